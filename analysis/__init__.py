@@ -1,0 +1,1 @@
+"""Comparison, scaling, sweeps, measured data and figures, for any engine's results."""

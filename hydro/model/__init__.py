@@ -1,0 +1,1 @@
+"""What every engine shares: rule, lattice, geometry, problem and result."""

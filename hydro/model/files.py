@@ -1,0 +1,97 @@
+"""Reading users' text in any common encoding, and writing files atomically."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import secrets
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from hydro.model.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+MAX_TEXT_BYTES = 64 * 2**20
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def read_bytes(path: PathLike, limit: int = MAX_TEXT_BYTES) -> bytes:
+    try:
+        with open(path, "rb") as stream:
+            data = b"" if os.fstat(stream.fileno()).st_size > limit else stream.read(limit + 1)
+            if max(len(data), os.fstat(stream.fileno()).st_size) > limit:
+                raise InputError(
+                    f"{path} is larger than the limit of {limit // 2**20} MiB for such a file. "
+                    "Check that it is the file you meant."
+                )
+            return data
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
+    """The file's text, with plain line ends and without a byte-order mark."""
+    data = read_bytes(path, limit)
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:4096]
+    if encoding is None and head.count(0) > len(head) // 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    text = _decode(data, [encoding] if encoding else ["utf-8", "cp1252"])
+    if text is None and encoding is None:
+        from charset_normalizer import from_bytes
+
+        guess = from_bytes(data).best()
+        text = None if guess is None else str(guess)
+    if text is None or "\0" in text:
+        raise InputError(f"{path} is not a text file. Save it as plain text, such as UTF-8.")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes, encodings: Iterable[str]) -> str | None:
+    for encoding in encodings:
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return None
+
+
+def check_writable(path: PathLike, suffixes: Iterable[str] = ()) -> Path:
+    """Refuse an output path now, rather than after the work."""
+    path, suffixes = Path(path), list(suffixes)
+    if suffixes and path.suffix.lower() not in suffixes:
+        raise InputError(f"Cannot write {path}: its name must end in {' or '.join(suffixes)}.")
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"Cannot write {path}: it is not a plain file. Give a file's name.")
+        if path.exists() and not os.access(path, os.W_OK):
+            raise InputError(f"Cannot write {path}: it is read-only. Choose another name.")
+        if not path.parent.is_dir():
+            raise InputError(f"Cannot write {path}: there is no folder {path.parent}. Create it.")
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+    return path
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Yield a hidden path with the same suffix, which replaces `path` once it is complete."""
+    path = Path(os.path.realpath(path))
+    draft = path.with_name(f".draft-{secrets.token_hex(6)}{path.suffix}")
+    try:
+        yield draft
+        with open(draft, "rb+") as stream:
+            os.fsync(stream.fileno())
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,146 @@
+"""A problem: a rule, a geometry, a start, the output times and each engine's settings."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from hydro.model.errors import InputError
+from hydro.model.geometry import Cylinder, Geometry, geometry_from_settings, geometry_settings
+from hydro.model.rule import Rule, rule_from_settings, rule_settings
+from hydro.model.start import as_start, start_settings
+from hydro.model.validation import (
+    Finite,
+    NonNegative,
+    Positive,
+    check_fields,
+    checked,
+    refuse_unknown,
+)
+
+MAX_TIMES = 100_000
+MAX_TIME = 1e15
+SECTIONS = ("rule", "geometry", "run")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What to solve. Lengths are in lattice steps and times in attempts.
+
+    Give `times`, or `steady=True`. `start` is a uniform density, an array with one density a
+    lattice site, a function of x or of (x, y), or an earlier result, whose clock then runs on.
+    A setting that belongs to another engine is accepted and ignored. `dataclasses.replace`
+    makes a changed copy.
+    """
+
+    rule: Rule
+    geometry: Geometry
+    times: Any = ()
+    _: KW_ONLY
+    steady: bool = False
+    start: Any = None
+    engine: Literal["pde", "ode", "ca"] = "pde"
+    # pde
+    spacing: Any = "auto"
+    # pde and ode
+    closure: Literal["pair", "mean-field"] = "pair"
+    method: Literal["auto", "BDF", "Radau", "LSODA", "RK45", "RK4"] = "auto"
+    rtol: Annotated[Finite, Field(ge=1e-13, le=1e-2)] = 1e-6
+    atol: Annotated[Finite, Field(ge=1e-16, le=1e-3)] = 1e-10
+    step: Positive | None = None
+    # ca
+    replicas: Annotated[int, Field(ge=1, le=10**9)] = 1000
+    seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    scheme: Literal["order", "independent", "clock"] = "order"
+    configurations: Annotated[int, Field(ge=0, le=10**6)] = 0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.rule, Rule):
+            raise InputError(f"{self.rule!r} is no rule. Give one such as hydro.gap(0.9).")
+        if not isinstance(self.geometry, Geometry):
+            raise InputError(
+                f"{self.geometry!r} is no geometry. Give one such as hydro.Cylinder(200)."
+            )
+        check_fields(self, skip=("rule", "geometry", "times", "start", "spacing"))
+        object.__setattr__(self, "spacing", _spacing(self.spacing))
+        object.__setattr__(self, "start", as_start(self.start, self.geometry))
+        object.__setattr__(self, "times", _times(self.times))
+        if self.steady == bool(self.times):
+            raise InputError(
+                "Give either times (--times 100,400) or steady = true (--steady)"
+                + (", not both." if self.steady else ".")
+            )
+        if self.times and self.times[0] < self.start.t:
+            raise InputError(
+                f"The start is a result at t = {self.start.t:g} and its clock runs on, so "
+                f"t = {self.times[0]:g} is in the past. Ask for later times."
+            )
+
+    @property
+    def output_times(self) -> tuple[float, ...]:
+        """The `t` coordinate of the result; infinity for a steady state."""
+        return (float("inf"),) if self.steady else self.times
+
+    @property
+    def reduced(self) -> bool:
+        """Whether the result has one space dimension."""
+        geometry = self.geometry
+        return isinstance(geometry, Cylinder) and not (geometry.full_2d or self.start.varies_with_y)
+
+
+RUN_KEYS = tuple(field.name for field in dataclasses.fields(Problem))[2:]
+
+
+def _spacing(value: Any) -> float | str:
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return "auto"
+    spacing = checked("spacing", value, Finite)
+    if spacing < 1:
+        raise InputError(
+            f"spacing = {value!r} is refused: the PDEs are ill-posed below the lattice step, "
+            'where short waves grow. Use 1 or more, or "auto".'
+        )
+    return spacing
+
+
+def _times(value: Any) -> tuple[float, ...]:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    many = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+    if many and hasattr(value, "__len__") and len(value) > MAX_TIMES:
+        raise InputError(f"{len(value):,} output times are past the limit of {MAX_TIMES:,}.")
+    times = sorted({checked("times", t, NonNegative) for t in (value if many else [value])})
+    if times and times[-1] > MAX_TIME:
+        raise InputError(
+            f"times = {times[-1]!r} is past the limit of {MAX_TIME:g}. For the final state, "
+            "use steady = true."
+        )
+    return tuple(times)
+
+
+def problem_from_settings(settings: Mapping[str, Any]) -> Problem:
+    """Build a problem from the sections of a problem file. `[sweep]` is left to the sweep."""
+    refuse_unknown(settings, [*SECTIONS, "sweep"], "the problem's sections")
+    run = settings.get("run", {})
+    refuse_unknown(run, RUN_KEYS, "[run]")
+    rule = rule_from_settings(settings.get("rule", {}))
+    return Problem(rule, geometry_from_settings(settings.get("geometry", {})), **run)
+
+
+def problem_settings(problem: Problem) -> dict[str, dict[str, Any]]:
+    """The inverse of `problem_from_settings`, as data that JSON holds and that needs no file.
+
+    A start given as a function stays that function.
+    """
+    run = {key: getattr(problem, key) for key in RUN_KEYS}
+    run.update(
+        times=list(problem.times), start=problem.start.function or start_settings(problem.start)
+    )
+    return {
+        "rule": rule_settings(problem.rule),
+        "geometry": geometry_settings(problem.geometry),
+        "run": run,
+    }

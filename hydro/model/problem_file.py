@@ -1,0 +1,92 @@
+"""Problem files, and the overrides that flags and sweeps lay over them."""
+
+from __future__ import annotations
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hydro.model.errors import InputError
+from hydro.model.files import PathLike, read_text
+from hydro.model.geometry import geometry_keys, geometry_name
+from hydro.model.problem import SECTIONS, Problem, problem_from_settings
+from hydro.model.rule import rule_keys
+from hydro.model.validation import refuse_unknown
+
+Settings = dict[str, dict[str, Any]]
+
+#: Settings that name a file, which is looked for beside the problem file.
+_PATHS = (("rule", "file"), ("geometry", "file"), ("run", "start"))
+#: Setting one of a pair clears the other.
+_RIVALS = (("times", "steady"), ("rates", "file"), ("layout", "file"))
+
+
+def load(path: PathLike) -> Problem:
+    """Read a problem file (TOML), or the problem stored in a result (.nc)."""
+    return problem_from_settings(read_settings(path))
+
+
+def read_settings(path: PathLike) -> Settings:
+    """The file's sections, with lower-case keys, before their values are checked."""
+    path = Path(path)
+    if path.suffix.lower() == ".nc":
+        from hydro.model.result import result_settings
+        from hydro.model.storage import open_result
+
+        return result_settings(open_result(path))
+    try:
+        document = _lower_keys(tomllib.loads(read_text(path)), path)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Write key = value, with text in plain quotes, "
+            "a point as the decimal mark, / in paths and # before a comment."
+        ) from None
+    settings = {}
+    for name, section in document.items():
+        if not isinstance(section, dict):
+            raise InputError(
+                f"{path}: {name!r} stands outside a section. Put each setting under [rule], "
+                "[geometry] or [run]."
+            )
+        settings[name] = _lower_keys(section, path)
+    refuse_unknown(settings, [*SECTIONS, "sweep"], f"the sections of {path}")
+    for name, key in _PATHS:
+        value = settings.get(name, {}).get(key)
+        if isinstance(value, str) and value.lower() != "empty":
+            settings[name][key] = str(path.parent / value)
+    return settings
+
+
+def _lower_keys(section: dict[str, Any], path: Path) -> dict[str, Any]:
+    lowered = {key.lower(): value for key, value in section.items()}
+    if len(lowered) < len(section):
+        raise InputError(f"{path} gives a key twice, in different letter case. Remove one.")
+    return lowered
+
+
+def override(settings: Mapping[str, Mapping[str, Any]], changes: Mapping[str, Any]) -> Settings:
+    """A copy of `settings` with `changes`, whose keys read like "rule.p".
+
+    A new rule or geometry name drops the old one's keys that it has no use for.
+    """
+    merged = {name: dict(section) for name, section in settings.items()}
+    for name in SECTIONS:
+        merged.setdefault(name, {})
+    for name in ("rule", "geometry"):
+        if (new := changes.get(f"{name}.name")) is not None:
+            kept = (
+                rule_keys(str(new).lower())
+                if name == "rule"
+                else geometry_keys(geometry_name({"name": new}))
+            )
+            merged[name] = {key: value for key, value in merged[name].items() if key in kept}
+    for dotted, value in changes.items():
+        name, _, key = dotted.partition(".")
+        refuse_unknown([name], SECTIONS, f"{dotted!r}")
+        for pair in _RIVALS:
+            rival = pair[1 - pair.index(key)] if key in pair else None
+            if rival and value is not False and f"{name}.{rival}" not in changes:
+                merged[name].pop(rival, None)
+        merged[name][key] = value
+    return merged

@@ -1,0 +1,1 @@
+"""The `hydro` command. Its flags are the interface; nothing here is meant to be imported."""

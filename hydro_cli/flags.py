@@ -1,0 +1,122 @@
+"""The flags that set or override a problem, shared by the commands that take one."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Iterable
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from hydro.model.errors import InputError
+
+ProblemFile = Annotated[
+    Path | None,
+    typer.Argument(metavar="[PROBLEM]", help="A problem file (TOML), or a result to run again."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the numbers as JSON.")]
+
+#: flag: (setting, type, help). Values stay text here; the model checks and converts them.
+_FLAGS: dict[str, tuple[str, type, str]] = {
+    "rule": ("rule.name", str, "exclusion, gap, adhesion, linear or table."),
+    "p": ("rule.p", str, "Gap rule: the rate of a jump that keeps a contact, 0 to 1."),
+    "q": ("rule.q", str, "Adhesion rule: the strength, 0 to 1."),
+    "alpha": ("rule.alpha", str, "Linear rule: T = alpha + beta m + gamma n."),
+    "beta": ("rule.beta", str, "Linear rule."),
+    "gamma": ("rule.gamma", str, "Linear rule."),
+    "rates": ("rule.file", str, "Table rule: a file of three rows of four rates."),
+    "proliferation": ("rule.proliferation", str, "The rate of division. Default 0."),
+    "geometry": ("geometry.name", str, "cylinder, radial or mask."),
+    "length": ("geometry.length", str, "Cylinder: the sink's column."),
+    "circumference": ("geometry.circumference", str, "Cylinder: sites a column. Default 32."),
+    "axis": ("geometry.axis", str, "Cylinder: perpendicular (default) or parallel to e0."),
+    "left": ("geometry.left", str, "Cylinder: source (default), sink or wall."),
+    "right": ("geometry.right", str, "Cylinder: sink (default), source or wall."),
+    "full_2d": ("geometry.full_2d", bool, "Cylinder: keep both dimensions."),
+    "r_src": ("geometry.r_src", str, "Radial: the source's radius."),
+    "r_snk": ("geometry.r_snk", str, "Radial: the sink's radius."),
+    "mask": ("geometry.file", str, "Mask: a text or PNG file."),
+    "periodic": ("geometry.periodic", bool, "Mask: join the top to the bottom."),
+    "times": ("run.times", str, "Output times, such as 100,400."),
+    "steady": ("run.steady", bool, "Solve for the steady state."),
+    "start": ("run.start", str, "empty (default), a uniform density, or an earlier result."),
+    "engine": ("run.engine", str, "pde (default), ode or ca."),
+    "spacing": ("run.spacing", str, "pde: the grid's step, 1 or more, or auto (default)."),
+    "closure": ("run.closure", str, "pde, ode: pair (default) or mean-field."),
+    "method": ("run.method", str, "pde, ode: auto (default), BDF, Radau, LSODA, RK45 or RK4."),
+    "rtol": ("run.rtol", str, "pde, ode: relative tolerance. Default 1e-6."),
+    "atol": ("run.atol", str, "pde, ode: absolute tolerance. Default 1e-10."),
+    "step": ("run.step", str, "RK4: the time step."),
+    "replicas": ("run.replicas", str, "ca: the number of independent runs. Default 1000."),
+    "seed": ("run.seed", str, "ca: the random seed."),
+    "scheme": ("run.scheme", str, "ca: order (default), independent or clock."),
+    "configurations": ("run.configurations", str, "ca: how many replicas to keep whole."),
+}
+RULE_FLAGS = [flag for flag, (setting, _, _) in _FLAGS.items() if setting.startswith("rule.")]
+#: Flags that say which rule or geometry is meant, when its name is not given.
+_IMPLIED = {
+    "rates": ("rule.name", "table"),
+    "mask": ("geometry.name", "mask"),
+    "length": ("geometry.name", "cylinder"),
+    "r_src": ("geometry.name", "radial"),
+    "r_snk": ("geometry.name", "radial"),
+}
+
+
+def problem_flags(
+    only: Iterable[str] = _FLAGS, without: Iterable[str] = ()
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Add the flags to a command, which gets those given as `changes`: {"rule.p": 0.9, ...}."""
+    names = [name for name in only if name not in without]
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @wraps(command)
+        def flagged(**arguments: Any) -> None:
+            given = {name: arguments.pop(name) for name in names}
+            given = {name: value for name, value in given.items() if value is not None}
+            changes = dict(_IMPLIED[name] for name in given if name in _IMPLIED)
+            changes |= {_FLAGS[name][0]: _value(name, text) for name, text in given.items()}
+            command(changes=changes, **arguments)
+
+        own = inspect.signature(command, eval_str=True).parameters.values()
+        parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in own if p.name != "changes"]
+        parameters += map(_parameter, names)
+        flagged.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        flagged.__annotations__ = {p.name: p.annotation for p in parameters}
+        return flagged
+
+    return decorate
+
+
+def _parameter(name: str) -> inspect.Parameter:
+    _, kind, text = _FLAGS[name]
+    metavar = "VALUE" if kind is str else None
+    option = typer.Option(f"--{name.replace('_', '-')}", help=text, metavar=metavar)
+    annotation: Any = Annotated[kind | None, option]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+
+
+def _value(name: str, text: Any) -> Any:
+    if name == "times":
+        parts = text.strip("[]").replace(",", " ").split()
+        if any(len(part) > 1 and part.isdigit() and part[0] == "0" for part in parts):
+            raise InputError(f"--times {text} is ambiguous. Write 1000, not 1,000.")
+        return [_value("time", part) for part in parts]
+    if isinstance(text, str) and name not in ("rates", "mask"):
+        for convert in (int, float):
+            try:
+                return convert(text)
+            except ValueError:
+                continue
+    return text
+
+
+def settings_from(file: Path | None, changes: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The file's sections, if there is a file, with the flags laid over them."""
+    from hydro.model.problem_file import override, read_settings
+
+    return override(read_settings(file) if file else {}, changes)

@@ -1,0 +1,80 @@
+"""Finds the command, runs it, and turns errors into messages and exit statuses."""
+
+from __future__ import annotations
+
+import os
+import pkgutil
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+import hydro
+from hydro.model.errors import HydroWarning, InputError, SolverError
+from hydro_cli import commands
+
+FAILED, REFUSED, INTERRUPTED = 1, 2, 130
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"hydrolimit {hydro.__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """From a jump rule on a lattice to macroscopic equations, and their solutions."""
+
+
+def _application(arguments: Sequence[str]) -> typer.Typer:
+    application = typer.Typer(
+        callback=_root,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in arguments[:1] if arguments and arguments[0] in names else names:
+        application.command(name)(import_module(f"{commands.__name__}.{name}").command)
+    return application
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line and return its exit status."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", HydroWarning)
+        warnings.showwarning = _show_warning
+        try:
+            _application(arguments)(list(arguments), prog_name="hydro")
+        except SystemExit as stop:
+            return stop.code if isinstance(stop.code, int) else FAILED
+        except KeyboardInterrupt:
+            return INTERRUPTED
+        except MemoryError:
+            print("Error: out of memory. Make the problem smaller.", file=sys.stderr)
+            return FAILED
+        except (InputError, SolverError, OSError) as error:
+            print(f"Error: {error}", file=sys.stderr)
+            return REFUSED if isinstance(error, InputError) else FAILED
+    return 0
+
+
+def main() -> None:
+    # The matrices here are too thin for threaded BLAS, whose idle threads slow the kernels.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if hasattr(sys.stdout, "reconfigure"):  # ρ and ∇ must not crash a legacy console
+        sys.stdout.reconfigure(errors="backslashreplace")
+    sys.exit(run(sys.argv[1:]))
