@@ -1,0 +1,7 @@
+"""The cellular automaton and the exact master equation, which know only the rule's table."""
+
+from ca_reference.configurations import positions
+from ca_reference.ensemble import solve
+from ca_reference.master_equation import solve_exact
+
+__all__ = ["positions", "solve", "solve_exact"]

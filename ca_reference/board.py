@@ -1,0 +1,88 @@
+"""The lattice as the automaton and the master equation see it: sites, neighbours and a start."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydro.model.errors import InputError
+from hydro.model.grid import FREE, SOURCE, Grid
+from hydro.model.lattice import ORIGIN, STEPS, contacts
+from hydro.model.problem import Problem
+from hydro.model.result import check_result_size
+
+#: A source two columns behind the edge can feed a free site, and has neighbours of its own.
+_MARGIN = 4
+#: Correlations in a start that are smaller than this are not worth a warning.
+_NEGLIGIBLE = 1e-6
+
+
+def _jump_directions() -> np.ndarray:
+    rows = []
+    for step in STEPS:
+        kept, lost = contacts(ORIGIN, step)
+        rows.append([STEPS.index(site) for site in (step, *kept, *lost)])
+    return np.array(rows)
+
+
+#: For each direction of a jump: itself, the two that keep contact and the three that lose it.
+JUMPS = _jump_directions()
+
+
+@dataclass(frozen=True, eq=False)
+class Board:
+    """`lattice` holds every site and `padded` adds what lies beyond; `grid` is the result's.
+
+    `free` and `sources` are flat indices into `padded`; only sources that touch a free site are
+    listed. `density` is the start's ρ and `place` the flat index in `grid`, for each free site.
+    `ahead[site, l]` is the position in `free` of the neighbour along e_l, or −1.
+    """
+
+    grid: Grid
+    lattice: Grid
+    padded: Grid
+    free: np.ndarray
+    sources: np.ndarray
+    density: np.ndarray
+    place: np.ndarray
+    ahead: np.ndarray
+    cautions: tuple[str, ...]
+
+    @property
+    def width(self) -> int:
+        """How many lattice sites one site of the result stands for."""
+        return self.lattice.kind.size // self.grid.kind.size
+
+
+def make_board(problem: Problem) -> Board:
+    lattice = problem.geometry.grid()
+    grid = problem.geometry.grid(reduced=problem.reduced)
+    check_result_size(problem, grid)
+    padded, _ = lattice.padded(_MARGIN)
+    kind = padded.kind.ravel()
+    free = np.flatnonzero(kind == FREE)
+    if len(set(padded.neighbours(free[:1])[0]) - {free[0]}) < len(STEPS):
+        raise InputError(
+            f"With a circumference of {lattice.kind.shape[1]}, the neighbours of a site coincide. "
+            f"Use at least {3 if lattice.axis == 'perpendicular' else 2} sites around."
+        )
+    number = np.full(kind.size, -1, dtype=np.int32)
+    number[free] = np.arange(len(free))
+    ahead, touched = np.empty((len(free), 3), dtype=np.int32), np.zeros(kind.size, dtype=bool)
+    for d, step in enumerate(padded.steps):
+        beside = padded.shifted(free, step)
+        touched[beside] = True
+        if d < 3:
+            ahead[:, d] = number[beside]
+    place = np.flatnonzero(lattice.kind == FREE) // (lattice.kind.size // grid.kind.size)
+    start = problem.start.sample(grid, bonds=True)
+    density = np.clip(start[0].ravel()[place], 0.0, 1.0)
+    cautions = []
+    if (largest := np.abs(np.nan_to_num(start[1:])).max()) > _NEGLIGIBLE:
+        cautions.append(
+            f"The start's correlations (|C| up to {largest:.2g}) are dropped: each site is filled "
+            "independently, with the start's density. Run from the beginning to keep them."
+        )
+    sources = np.flatnonzero(touched & (kind == SOURCE))
+    return Board(grid, lattice, padded, free, sources, density, place, ahead, tuple(cautions))

@@ -1,0 +1,182 @@
+"""From a problem to an ensemble of replicas, whole or in parts."""
+
+from __future__ import annotations
+
+import secrets
+import time
+import warnings
+from contextlib import closing
+from dataclasses import replace
+from typing import Annotated
+
+import numba
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from ca_reference.board import Board, make_board
+from ca_reference.kernel import attempt_rate, make_tables
+from ca_reference.moments import BLOCK, add_blocks
+from ca_reference.runner import Progress, run_in_order
+from ca_reference.steady import SAMPLES, changes, find_burn_in, window
+from ca_reference.tally import Tally, empty_tally, finish
+from hydro.model.errors import HydroWarning, InputError, Interrupted
+from hydro.model.problem import Problem
+from hydro.model.profiles import profile_bins
+from hydro.model.result import MAX_VALUES
+from hydro.model.validation import checked
+
+MAX_THREADS = 4096
+#: After this many seconds, a run that looks set to outlast `_LONG` seconds says so.
+_PATIENCE, _LONG = 15.0, 3600.0
+
+
+def solve(
+    problem: Problem, *, progress: Progress | None = None, threads: int | None = None
+) -> xr.Dataset:
+    """Simulate `problem.replicas` independent replicas, and average them.
+
+    The result adds the standard errors `rho_err` and `C_err`. `progress` is called with the
+    fraction done. `threads` is every core by default, and does not change the numbers.
+    After Ctrl-C, `Interrupted.partial` averages the replicas that were finished.
+    """
+    problem = seeded(problem)
+    board, tally = _prepare(problem)
+    try:
+        _fill(tally, problem, board, range(problem.replicas), threads, progress)
+    except KeyboardInterrupt:
+        stop = Interrupted("The automaton was interrupted.")
+        stop.partial = finish(problem, tally) if tally.sums.size[0] else None
+        raise stop from None
+    return finish(problem, tally)
+
+
+def seeded(problem: Problem) -> Problem:
+    """The problem with a seed: its own, or a new one that JSON readers hold exactly."""
+    return problem if problem.seed is not None else replace(problem, seed=secrets.randbits(53))
+
+
+def simulate(
+    problem: Problem,
+    start: int,
+    stop: int,
+    *,
+    progress: Progress | None = None,
+    threads: int | None = None,
+) -> Tally:
+    """Tally the replicas from `start` up to `stop` of a seeded problem, for `tally.merge`.
+
+    Both ends move up to the next edge of a block of at most 64 replicas. So any ranges that tile
+    the ensemble merge into exactly what `solve` gives, though a short range may be left empty.
+    """
+    if not 0 <= start <= stop <= problem.replicas:
+        raise ValueError(f"Replicas {start} to {stop} are not among the {problem.replicas}.")
+    board, tally = _prepare(problem)
+    blocks = _blocks(problem)
+    ends = (
+        -(-end * blocks // problem.replicas) * problem.replicas // blocks for end in (start, stop)
+    )
+    _fill(tally, problem, board, range(*ends), threads, progress)
+    return tally
+
+
+def _blocks(problem: Problem) -> int:
+    """Block k of n begins with replica k·replicas // n, so all are about equally large."""
+    return -(-problem.replicas // BLOCK)
+
+
+def _prepare(problem: Problem) -> tuple[Board, Tally]:
+    if problem.seed is None:
+        raise ValueError("The parts of an ensemble need one seed. Pass seeded(problem).")
+    if problem.configurations > problem.replicas:
+        raise InputError(
+            f"configurations = {problem.configurations} is more than the {problem.replicas} "
+            "replicas. Keep fewer, or run more."
+        )
+    board = make_board(problem)
+    sites = len(problem.output_times) * board.lattice.kind.size * max(1, problem.configurations)
+    if sites > MAX_VALUES:
+        raise InputError(
+            f"The automaton would hold snapshots of {sites:,} sites, past the limit of "
+            f"{MAX_VALUES:,}. Ask for fewer output times or configurations, or a smaller lattice."
+        )
+    if (board.width * (SAMPLES if problem.steady else 1)) ** 2 * problem.replicas >= 2**63:
+        raise InputError(
+            f"{problem.replicas:,} replicas of {board.width:,} sites around are past the limit of "
+            "the automaton's sums. Use fewer replicas or a smaller circumference."
+        )
+    return board, empty_tally(problem, board, problem.seed)
+
+
+def _marks(problem: Problem) -> np.ndarray:
+    """The output times in steps. One that is a whole step but for rounding is made so."""
+    steps = (np.array(problem.times) - problem.start.t) * attempt_rate(problem.rule, problem.scheme)
+    return np.where(np.abs(steps - np.round(steps)) <= 1e-13 * steps, np.round(steps), steps)
+
+
+def _watch(progress: Progress | None) -> Progress:
+    """Pass the fraction done on, and warn once if the run will take hours."""
+    began, warned = time.monotonic(), False
+
+    def report(fraction: float) -> None:
+        nonlocal warned
+        elapsed = time.monotonic() - began
+        if not warned and elapsed > _PATIENCE and 0 < fraction < elapsed / _LONG:
+            warned = True
+            warnings.warn(
+                f"At its present pace the automaton needs {elapsed / fraction / 3600:,.1f} hours. "
+                "Its cost is replicas × cells × time. Ctrl-C keeps the finished replicas.",
+                HydroWarning,
+                stacklevel=2,
+            )
+        if progress:
+            progress(fraction)
+
+    return report
+
+
+def _fill(
+    tally: Tally,
+    problem: Problem,
+    board: Board,
+    replicas: range,
+    threads: int | None,
+    progress: Progress | None,
+) -> None:
+    """Add whole blocks of replicas to the tally as they finish."""
+    if threads is None:
+        threads = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    threads = checked("threads", threads, Annotated[int, Field(ge=1, le=MAX_THREADS)])
+    began, tables = time.perf_counter(), make_tables(board, problem.rule, problem.scheme)
+    if problem.steady:
+        # The pilot's length is not known in advance, so it counts for nothing of the whole.
+        waiting = _watch(lambda _: progress(0.0) if progress else None)
+        found = find_burn_in(problem, board, tables, tally.seed, threads, waiting)
+        tally.burn_in, tally.settled = found
+    marks = window(tally.burn_in) if problem.steady else _marks(problem)
+    bins = profile_bins(problem.geometry, board.grid)[0].ravel()
+    layout = (board.width, board.place, board.ahead, bins, np.bincount(bins[bins >= 0]))
+    total, blocks = problem.replicas, _blocks(problem)
+    block, reached, held = -(-replicas.start * blocks // total), replicas.start, []
+    run = run_in_order(
+        tables, problem.scheme, tally.seed, replicas, marks, threads, _watch(progress)
+    )
+    with closing(run):
+        for snapshots, attempts in run:
+            held.append(snapshots)
+            reached, tally.attempts = reached + len(snapshots), tally.attempts + attempts
+            edges = np.arange(block, ((reached + 1) * blocks - 1) // total + 1) * total // blocks
+            if len(edges) == 1:
+                continue
+            ready, rest = np.split(np.concatenate(held), [edges[-1] - edges[0]])
+            block, held = block + len(edges) - 1, [rest.copy()]
+            for number in range(edges[0], min(edges[-1], problem.configurations)):
+                whole = ready[number - edges[0]]
+                tally.kept[number] = whole[-len(problem.output_times) :].copy()
+            if problem.steady:
+                change = changes(board, ready)
+                fixed = np.rint(np.stack([change, change**2]) / tally.unit).astype(np.int64)
+                tally.drift += fixed.sum(axis=1)
+            add_blocks(tally.sums, ready, edges, *layout, tally.unit)
+            tally.ranges = [range(replicas.start, int(edges[-1]))]
+            tally.seconds = time.perf_counter() - began

@@ -1,0 +1,183 @@
+"""The automaton's inner loop.
+
+Only cells are visited, so empty space costs nothing. One 64-bit draw gives an attempt its cell,
+its direction and its acceptance. An ordinary jump is made without a branch, since the processor
+cannot predict it. Indices are unsigned, which spares numba's test for negative ones.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit, uint64
+
+from ca_reference.board import JUMPS, Board
+from ca_reference.random_stream import choose, draw, exponential, fraction, new_stream
+from hydro.model.rule import Rule
+
+SCHEMES = ("order", "independent", "clock")
+_ORDER, _INDEPENDENT, _CLOCK = range(3)
+#: A site's byte. The flags are multiples of 16, so they drop out of the sum 4m + n.
+_CELL, _RESERVOIR, _WALL = 1, 16, 32
+_BYTE_OF_KIND = np.array([0, _RESERVOIR | _CELL, _RESERVOIR, _WALL], dtype=np.uint8)
+#: What a running kernel shares with its caller: an order to stop, and the replicas done so far.
+STOP, DONE = range(2)
+
+
+class Tables(NamedTuple):
+    """What the kernel reads.
+
+    Sites of one `shape` have their neighbours at the same `offsets[shape, direction, :6]`, which
+    are in the order of `JUMPS`. A uniform 63-bit number below `jump[4m + n]` is a jump, and one
+    from `divide` upwards is a division.
+    """
+
+    empty: np.ndarray
+    shape: np.ndarray
+    offsets: np.ndarray
+    free: np.ndarray
+    sources: np.ndarray
+    density: np.ndarray
+    jump: np.ndarray
+    divide: np.uint64
+
+
+def attempt_rate(rule: Rule, scheme: str) -> float:
+    """1/Δt: a cell's attempts in a unit of time. `clock` gives the same process at any rate."""
+    fastest = float(rule.rates.max()) + rule.proliferation
+    return fastest if scheme == "clock" and fastest > 1e-100 else max(1.0, fastest)
+
+
+def make_tables(board: Board, rule: Rule, scheme: str) -> Tables:
+    padded, rate = board.padded, attempt_rate(rule, scheme)
+    columns, rows = padded.kind.shape
+    row = np.arange(rows)
+    shape = (np.arange(columns)[:, None] % 2 + 2 * (row == 0) + 4 * (row == rows - 1)).ravel()
+    examples = np.arange(2 * rows, 4 * rows)
+    offsets = np.zeros((8, 6, 8), dtype=np.int64)
+    offsets[shape[examples], :, :6] = (padded.neighbours(examples) - examples[:, None])[:, JUMPS]
+    return Tables(
+        _BYTE_OF_KIND[padded.kind.ravel()],
+        (6 * shape).astype(np.uint8),
+        offsets.ravel().view(np.uint64),
+        board.free.astype(np.uint32),
+        board.sources.astype(np.uint32),
+        board.density,
+        (rule.rates.ravel() / rate * 2.0**63).astype(np.uint64),
+        np.uint64(2**63 - int(rule.proliferation / rate * 2.0**63)),
+    )
+
+
+@njit(inline="always")
+def _contacts(state: np.ndarray, offsets: np.ndarray, site: Any, at: Any) -> Any:
+    """4m + n, for the jump whose offsets begin at `at`."""
+    kept = state[site + offsets[at + uint64(1)]] + state[site + offsets[at + uint64(2)]]
+    lost = state[site + offsets[at + uint64(3)]] + state[site + offsets[at + uint64(4)]]
+    return (uint64(4) * kept + lost + state[site + offsets[at + uint64(5)]]) & uint64(15)
+
+
+@njit(cache=True)
+def _frozen(tables: Tables, state: np.ndarray, cells: np.ndarray, count: int) -> bool:
+    """Whether nothing can ever change again."""
+    for slot in range(count):
+        site = uint64(cells[slot])
+        for direction in range(6):
+            at = uint64(8 * (tables.shape[site] + direction))
+            there = state[site + tables.offsets[at]]
+            if there & (_CELL | _WALL) or there & state[site] & _RESERVOIR:
+                continue
+            if tables.jump[_contacts(state, tables.offsets, site, at)] > 0:
+                return False
+            if tables.divide < uint64(2**63) and there == 0:
+                return False
+    return True
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def run_replicas(
+    tables: Tables,
+    scheme: int,
+    seed: int,
+    first: int,
+    marks: np.ndarray,
+    snapshots: np.ndarray,
+    attempts: np.ndarray,
+    shared: np.ndarray,
+) -> None:
+    """Run the replicas from `first` on, to each of the `marks`, which are times in steps.
+
+    Sets one bit a free site in the zeroed `snapshots[replica, mark]`. Taking a snapshot draws no
+    random number, so the marks do not alter the path.
+    """
+    empty, shape, offsets, free, sources, density, jump, divide = tables
+    one, interacting = uint64(1), jump.min() != jump.max()
+    state, cells = empty.copy(), np.empty(len(free) + len(sources), dtype=np.uint32)
+    for replica in range(len(snapshots)):
+        stream, count = new_stream(seed, first + replica), uint64(len(sources))
+        for k in range(len(sources)):
+            cells[k] = sources[k]
+        for k in range(len(free)):
+            filled = density[k] > 0
+            if filled:
+                bits, stream = draw(stream)
+                filled = fraction(bits) < density[k]
+            state[free[k]], cells[count] = filled, free[k]
+            count += uint64(filled)
+        # `order`: cells[:waiting] have yet to take their turn in this step, which began with
+        # `turns` cells. The other schemes: the next attempt is `due` so far into this step.
+        bits, stream = draw(stream)
+        phase, turns, waiting = fraction(bits), count, count
+        wait, stream = exponential(stream)
+        due = (wait if scheme == _CLOCK else 1.0 - 1e-9) / count
+        step, next_check, frozen, made = 0.0, 4.0, False, 0
+        for mark in range(len(marks)):
+            while not frozen:
+                until = min(1.0, marks[mark] - step)
+                rest = turns - min(turns, uint64(until * turns + phase))
+                while waiting > rest if scheme == _ORDER else due <= until:
+                    bits, stream = draw(stream)
+                    if scheme == _ORDER:  # a Fisher-Yates shuffle, one draw at a time
+                        slot, bits = choose(bits, waiting)
+                        waiting -= one
+                        site = uint64(cells[slot])
+                        cells[slot], slot = cells[waiting], waiting
+                    else:
+                        slot, bits = choose(bits, count)
+                        site = uint64(cells[slot])
+                    direction, bits = choose(bits, uint64(6))
+                    bits >>= one
+                    at = uint64(8) * (shape[site] + direction)
+                    target = site + offsets[at]
+                    here, there = uint64(state[site]), uint64(state[target])
+                    limit = jump[_contacts(state, offsets, site, at)] if interacting else jump[0]
+                    moves = uint64(bits < limit) & uint64(there & uint64(_CELL | _WALL) == 0)
+                    if (moves * uint64(_RESERVOIR) & (here | there)) | uint64(bits >= divide):
+                        cells[slot] = site
+                        if there == 0:  # a daughter, or a cell out of a source
+                            state[target], cells[count] = _CELL, target
+                            count += one
+                        elif moves and here == _CELL:  # into a sink
+                            count -= one
+                            state[site], cells[slot] = 0, cells[count]
+                    else:
+                        state[site], state[target] = here ^ moves, there ^ moves
+                        cells[slot] = site + moves * (target - site)
+                    made += 1
+                    if scheme == _CLOCK:
+                        wait, stream = exponential(stream)
+                        due += wait / np.int64(count)
+                    elif scheme == _INDEPENDENT:
+                        due += 1.0 / np.int64(count)
+                if until < 1.0:
+                    break
+                step, due, turns, waiting = step + 1.0, due - 1.0, count, count
+                if step >= next_check:
+                    next_check, frozen = 2 * step, _frozen(tables, state, cells, np.int64(count))
+                if shared[STOP]:
+                    return
+                shared[DONE] = replica + min(step / marks[-1], 0.999)
+            for k in range(len(free)):
+                snapshots[replica, mark, k >> 3] |= state[free[k]] << (k & 7)
+        attempts[replica] = made
+        shared[DONE] = replica + 1

@@ -1,0 +1,188 @@
+"""The master equation itself, dp/dt = Q p, over every configuration of a few free sites.
+
+Bit k of a configuration's number is the occupation of free site k.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator
+from math import ceil, inf, log2
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from ca_reference.board import JUMPS, Board, make_board
+from hydro.model.errors import InputError, Interrupted, SolverError
+from hydro.model.grid import FREE, SINK, SOURCE, WALL
+from hydro.model.problem import Problem
+from hydro.model.result import make_result
+from hydro.model.rule import Rule
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+MAX_FREE_SITES = 18
+#: Up to this many configurations, a long interval is bridged by squaring a dense matrix.
+_DENSE = 1024
+#: One call of the sparse exponential covers this many mean lives of the briefest configuration.
+_STRIDE = 200.0
+
+
+def generator(board: Board, rule: Rule) -> csr_array:
+    """Q[to, from]. Each column adds up to zero."""
+    from scipy import sparse
+
+    states, kind = np.arange(2 ** len(board.free), dtype=np.int32), board.padded.kind.ravel()
+    bits = {site: 1 << k for k, site in enumerate(board.free)}
+    filled = {site: (states & bit > 0).view(np.int8) for site, bit in bits.items()}
+
+    def occupation(site: int) -> np.ndarray:
+        return filled[site] if site in bits else np.full(len(states), kind[site] == SOURCE, np.int8)
+
+    flips: dict[int, np.ndarray] = {}  # the rate at which these bits change, in each state
+    sites = np.concatenate([board.free, board.sources])
+    for site, around in zip(sites, board.padded.neighbours(sites), strict=True):
+        for target, *others in around[JUMPS]:
+            if kind[target] in (SOURCE, WALL) or (kind[site], kind[target]) == (SOURCE, SINK):
+                continue
+            possible = occupation(site) * (1 - occupation(target)) / len(JUMPS)
+            m, n = sum(map(occupation, others[:2])), sum(map(occupation, others[2:]))
+            jump = bits.get(site, 0) | bits.get(target, 0)
+            flips[jump] = flips.get(jump, 0.0) + possible * rule.rates[m, n]
+            if kind[target] == FREE:
+                flips[bits[target]] = flips.get(bits[target], 0.0) + possible * rule.proliferation
+    flips[0] = -sum(flips.values(), np.zeros(len(states)))
+    origins = {flip: states[rates != 0] for flip, rates in flips.items()}
+    values = np.concatenate([flips[flip][origin] for flip, origin in origins.items()])
+    rows = np.concatenate([origin ^ flip for flip, origin in origins.items()])
+    columns = np.concatenate(list(origins.values()))
+    return sparse.csr_array((values, (rows, columns)), shape=(len(states), len(states)))
+
+
+def product_state(density: np.ndarray) -> np.ndarray:
+    """The probability of each configuration when the sites are independent."""
+    p = np.ones(1)
+    for rho in density:
+        p = np.concatenate([(1 - rho) * p, rho * p])
+    return p
+
+
+def occupations(board: Board, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """⟨η⟩ of each free site, and ⟨η η′⟩ [site, l] with its free neighbour along e_l, or zero."""
+    filled = [np.arange(len(p)) >> k & 1 == 1 for k in range(len(board.free))]
+    pairs = np.zeros(board.ahead.shape)
+    for k, d in np.argwhere(board.ahead >= 0):
+        pairs[k, d] = p[filled[k] & filled[board.ahead[k, d]]].sum()
+    return np.array([p[one].sum() for one in filled]), pairs
+
+
+def _fields(board: Board, p: np.ndarray) -> np.ndarray:
+    rho, pairs = occupations(board, p)
+    C = (pairs - rho[:, None] * rho[board.ahead]) * (board.ahead >= 0)
+    kind = board.grid.kind
+    fields = np.array([np.bincount(board.place, v, kind.size) for v in (rho, *C.T)]) / board.width
+    fields[0, kind.ravel() == SOURCE] = 1.0
+    return fields.reshape(4, *kind.shape)
+
+
+def _by_squaring(Q: csr_array, p: np.ndarray, interval: float, fastest: float) -> np.ndarray:
+    """exp(Q t) p. Every term is positive, so even very slow rates keep their precision."""
+    squarings = ceil(log2(max(min(interval * fastest, 1e40), 1.0)))
+    size = min(interval * fastest, 1e40) / 2.0**squarings
+    term = identity = np.eye(len(p))
+    step, total = identity + Q.toarray() / fastest, identity
+    for order in range(1, 20):
+        term = term @ step * (size / order)
+        total = total + term
+    for _ in range(squarings):
+        total /= total.sum(axis=0)
+        total[total < 1e-150] = 0.0  # products must not underflow
+        total, before = total @ total, total
+        if np.allclose(total, before, rtol=1e-13, atol=1e-140):
+            break
+    return total / total.sum(axis=0) @ p
+
+
+def _limit(Q: csr_array, p: np.ndarray, tick: Callable[[], None]) -> np.ndarray:
+    """exp(Q t) p as t → ∞. Krylov corrections lie in Q's range, so they conserve what Q does."""
+    from scipy.sparse.linalg import lgmres
+
+    slowest = np.abs(Q.data).min()
+    correction, _ = lgmres(
+        Q,
+        -(Q @ p),
+        rtol=0.0,
+        atol=1e-14 * np.abs(Q.data).max(),
+        maxiter=200,
+        callback=lambda _: tick(),
+    )
+    p = p + correction
+    if not (np.abs(Q @ p).sum() < 1e-7 * slowest and p.min() > -1e-9):
+        raise SolverError(
+            "The master equation's steady state was not found: the rule's rates differ too "
+            f"widely. Give times instead, or use at most {log2(_DENSE):.0f} free sites."
+        )
+    return p
+
+
+def _evolve(
+    Q: csr_array, p: np.ndarray, problem: Problem, progress: Callable[[float], None]
+) -> Iterator[np.ndarray]:
+    from scipy.sparse.linalg import expm_multiply
+
+    now, fastest = problem.start.t, float(-Q.diagonal().min())
+    for t in problem.output_times:
+        if not fastest:
+            now = t
+        elif len(p) <= _DENSE and (t - now) * fastest > 10 * _STRIDE:
+            p, now = _by_squaring(Q, p, t - now, fastest), t
+        elif t == inf:
+            p, now = _limit(Q, p, lambda: progress(0.0)), t
+        while now < t:
+            stride = min(t - now, _STRIDE / fastest)
+            before, p = p, expm_multiply(Q * stride, p)
+            p, now = p / p.sum(), t if stride == t - now else now + stride
+            # exp(Q t) is a contraction, so p can never again change faster than it has just now.
+            change = np.abs(p - before).sum()
+            at_rest = change < 1e-14 and np.abs(Q.data).min() * stride > 1e-5
+            if at_rest or change * (t - now) < 1e-13 * stride:
+                now = t
+            progress((now - problem.start.t) / (problem.times[-1] - problem.start.t))
+        yield p
+
+
+def solve_exact(problem: Problem, *, progress: Callable[[float], None] | None = None) -> xr.Dataset:
+    """ρ and C from the master equation, with no closure and no noise, for up to 18 free sites.
+
+    This is the process that the automaton's `clock` scheme samples. A steady state is the limit
+    that the start tends to. `progress` is called with the fraction done.
+    """
+    began, board = time.perf_counter(), make_board(problem)
+    if len(board.free) > MAX_FREE_SITES:
+        raise InputError(
+            f"The exact solver is limited to {MAX_FREE_SITES} free sites, and this geometry has "
+            f"{len(board.free):,}. Make it smaller (on a cylinder, set the circumference too), "
+            "or use the automaton with scheme = clock."
+        )
+    fields: list[np.ndarray] = []
+
+    def result() -> xr.Dataset:
+        statistics = {"states": 2 ** len(board.free), "seconds": time.perf_counter() - began}
+        wrapped = make_result(
+            problem, "ca", board.grid, np.array(fields), statistics, board.cautions
+        )
+        return wrapped.assign_attrs(engine="exact")
+
+    Q, start = generator(board, problem.rule), product_state(board.density)
+    try:
+        for p in _evolve(Q, start, problem, progress or (lambda _: None)):
+            fields.append(_fields(board, p))
+    except KeyboardInterrupt:
+        stop = Interrupted("The exact solver was interrupted.")
+        stop.partial = result() if fields else None
+        raise stop from None
+    if progress:
+        progress(1.0)
+    return result()

@@ -1,0 +1,151 @@
+"""Sums over blocks of up to 64 replicas, from which means and standard errors follow.
+
+A site of the result stands for w samples: the rows of a cylinder, and the instants of a steady
+state. In one replica, let a and b count the cells at the two ends of a bond over those samples,
+and P the samples that have both. Over R replicas, the unbiased connected correlation is
+
+    C = ΣP / (R w) − (Σa Σb − Σab) / (R (R − 1) w²).
+
+It is not a plain mean, so its error comes from the jackknife. Within a block, each replica has a
+pseudo-value: R times the estimate, less R − 1 times the estimate without that replica. These add
+up linearly over a bin, and their scatter is the variance of one replica. Each block's
+contribution is rounded to a fixed-point integer, so sums do not depend on their order.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit, uint64
+
+BLOCK = 64
+
+
+class Sums(NamedTuple):
+    """Integer sums. `scatter`, `profile_scatter` and `groups` are in fixed point."""
+
+    #: [t, 7, site]: Σa, then ΣP and Σab for each direction.
+    counts: np.ndarray
+    #: [t, field, site] and [t, field, bin]: squared deviations from the blocks' means.
+    scatter: np.ndarray
+    profile_scatter: np.ndarray
+    #: [t, group, field, bin]: pseudo-values. Replica r belongs to group r modulo their number.
+    groups: np.ndarray
+    #: The number of replicas and of blocks.
+    size: np.ndarray
+
+
+@njit(cache=True)
+def _transpose(snapshots: np.ndarray, first: int, words: np.ndarray) -> None:
+    """Fill words[sample, site] with one bit a replica."""
+    words[:] = 0
+    for r in range(len(snapshots)):
+        for sample in range(len(words)):
+            for k in range(snapshots.shape[2]):
+                byte = uint64(snapshots[r, first + sample, k])
+                if byte:
+                    for bit in range(8):
+                        words[sample, 8 * k + bit] |= (byte >> uint64(bit) & uint64(1)) << uint64(r)
+
+
+@njit(inline="always")
+def _count(word: Any, counts: np.ndarray) -> None:
+    for r in range(BLOCK):
+        counts[r] += np.int64(word >> uint64(r) & uint64(1))
+
+
+@njit(cache=True)
+def _scatter(values: np.ndarray, size: int, unit: float) -> int:
+    mean = squares = 0.0
+    for r in range(size):
+        mean += values[r]
+    mean /= size
+    for r in range(size):
+        squares += (values[r] - mean) ** 2
+    return round(squares / unit)
+
+
+@njit(cache=True)
+def _bond(
+    a: np.ndarray, b: np.ndarray, both: np.ndarray, size: int, w: int, pseudo: np.ndarray
+) -> tuple[int, int]:
+    """Fill in the pseudo-values of C. Returns ΣP and Σab."""
+    sum_a = sum_b = pairs = products = 0
+    for r in range(size):
+        sum_a, sum_b = sum_a + a[r], sum_b + b[r]
+        pairs, products = pairs + both[r], products + a[r] * b[r]
+    crossed = float(sum_a) * sum_b - products
+    whole = crossed / (max(size - 1, 1) * w * w)
+    weight, share = 1 / (max(size - 2, 1) * w * w), 1 / w
+    for r in range(size):
+        own = float(a[r]) * (sum_b - b[r]) + float(b[r]) * (sum_a - a[r])
+        pseudo[r] = both[r] * share - whole + (crossed - own) * weight
+    return pairs, products
+
+
+@njit(cache=True, nogil=True)
+def add_blocks(
+    sums: Sums,
+    snapshots: np.ndarray,
+    edges: np.ndarray,
+    width: int,
+    place: np.ndarray,
+    ahead: np.ndarray,
+    bins: np.ndarray,
+    bin_sizes: np.ndarray,
+    unit: float,
+) -> None:
+    """Add the blocks between the replica numbers `edges`; `snapshots` begins with the first."""
+    counts, scatter, profile_scatter, groups, total = sums
+    samples = snapshots.shape[1] // len(counts)
+    w = width * samples
+    words = np.empty((samples, 8 * snapshots.shape[2]), dtype=np.uint64)
+    a, b, both = np.empty(BLOCK, np.int64), np.empty(BLOCK, np.int64), np.empty(BLOCK, np.int64)
+    pseudo, binned = np.zeros(BLOCK), np.empty((4, len(bin_sizes), BLOCK))
+    for block in range(len(edges) - 1):
+        size, offset = edges[block + 1] - edges[block], edges[block] - edges[0]
+        for t in range(len(counts)):
+            _transpose(snapshots[offset : offset + size], t * samples, words)
+            binned[:] = 0.0
+            for first in range(0, len(place), width):
+                site, seen = place[first], False
+                a[:] = 0
+                for sample in range(samples):
+                    for k in range(first, first + width):
+                        if words[sample, k]:
+                            _count(words[sample, k], a)
+                            seen = True
+                if not seen:
+                    continue
+                for r in range(size):
+                    counts[t, 0, site] += a[r]
+                    pseudo[r] = a[r] / w
+                    binned[0, bins[site], r] += pseudo[r]
+                scatter[t, 0, site] += _scatter(pseudo, size, unit)
+                for d in range(3):
+                    if ahead[first, d] < 0:
+                        continue
+                    b[:], both[:] = 0, 0
+                    for sample in range(samples):
+                        for k in range(first, first + width):
+                            _count(words[sample, ahead[k, d]], b)
+                            _count(words[sample, ahead[k, d]] & words[sample, k], both)
+                    pairs, products = _bond(a, b, both, size, w, pseudo)
+                    counts[t, 1 + d, site] += pairs
+                    counts[t, 4 + d, site] += products
+                    scatter[t, 1 + d, site] += _scatter(pseudo, size, unit)
+                    for end in (bins[site], bins[place[ahead[first, d]]]):
+                        for r in range(size):
+                            binned[1 + d, end, r] += pseudo[r] / 2
+            for field in range(4):
+                for k in range(len(bin_sizes)):
+                    for r in range(size):
+                        pseudo[r] = binned[field, k, r] / bin_sizes[k]
+                    profile_scatter[t, field, k] += _scatter(pseudo, size, unit)
+                    for r in range(size if groups.size else 0):
+                        if pseudo[r]:
+                            group = (edges[block] + r) % groups.shape[1]
+                            groups[t, group, field, k] += round(pseudo[r] / unit)
+        total[0] += size
+        total[1] += 1
