@@ -173,7 +173,7 @@ def _from_result(result: Any, geometry: Geometry) -> Start:
     fields, t = result_fields(result)[-1], float(np.atleast_1d(result["t"])[-1])
     _check_densities(fields[0], SLACK)
     return Start(
-        fields=fields.copy(),
+        fields=np.nan_to_num(fields),  # one replica of the automaton gives no estimate of C
         geometry=earlier,
         spacing=float(result.attrs["spacing"]),
         bonds=result.attrs["engine"] != "pde",

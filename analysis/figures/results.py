@@ -1,0 +1,182 @@
+"""A result as profiles, as maps, or as an animation of either."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from PIL import Image
+
+from analysis.figures import style
+from hydro.model.errors import InputError
+from hydro.model.files import PathLike, atomic, check_writable
+from hydro.model.geometry import Radial
+from hydro.model.grid import WALL
+from hydro.model.profiles import profiles
+from hydro.model.result import result_fields, result_geometry, result_grid, result_settings
+from hydro.model.rule import rule_from_settings
+from hydro.model.validation import choice
+
+MAX_FRAMES = 500
+_CURVES, _MAP_ROWS, _FRAME_MILLISECONDS = 8, 3, 200
+_LINES = {"C": ("$C$", "-"), "C0": ("$C^0$", "-"), "C1": ("$C^1$", "--"), "C2": ("$C^2$", ":")}
+_ENGINES = {"pde": "PDE", "ode": "lattice ODE", "ca": "automaton", "exact": "master equation"}
+
+
+def check_plot(path: PathLike, times: int) -> Path:
+    path = check_writable(path, (*style.SUFFIXES, ".gif"))
+    if path.suffix.lower() == ".gif" and times > MAX_FRAMES:
+        raise InputError(f"A GIF has at most {MAX_FRAMES} frames, not {times}. Use fewer times.")
+    return path
+
+
+def plot_result(
+    result: xr.Dataset | pd.DataFrame,
+    path: PathLike | None = None,
+    *,
+    kind: str = "auto",
+    time: float | None = None,
+) -> Figure:
+    """Draw a result or a profile table, and save it if there is a `path`; .gif animates it.
+
+    `kind` is "profiles", "maps", "configuration", or "auto": maps in two dimensions.
+    """
+    kind = choice("kind", kind, ("auto", "profiles", "maps", "configuration"))
+    if isinstance(result, xr.Dataset) and "t" not in result.dims:
+        result = result.expand_dims("t")
+    times = np.unique(result["t"])
+    if time is not None:
+        if not (near := np.isclose(times, time, rtol=1e-5)).any():
+            listed = ", ".join(f"{t:g}" for t in times[_spread(len(times), 12)])
+            raise InputError(f"There is no output at t = {time:g}. The times include {listed}.")
+        times = times[near][:1]
+    if path is not None:
+        path = check_plot(path, len(times))
+    draw, most = _painter(result, kind)
+    figure = draw(times[_spread(len(times), most)])
+    if isinstance(path, Path) and path.suffix.lower() == ".gif":
+        frames = (_frame(draw(np.array([t]))) for t in times)
+        with atomic(path) as draft:
+            options = {"duration": _FRAME_MILLISECONDS, "loop": 0}
+            next(frames).save(draft, save_all=True, append_images=frames, **options)
+    elif path is not None:
+        style.save_figure(figure, path)
+    return figure
+
+
+def _spread(count: int, most: int) -> np.ndarray:
+    """Up to `most` indices, evenly spread and ending with the last."""
+    return np.linspace(count - 1, 0, min(count, most)).round().astype(int)[::-1]
+
+
+def _frame(figure: Figure) -> Image.Image:
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3]).quantize()
+
+
+def _painter(result: Any, kind: str) -> tuple[Callable[[np.ndarray], Figure], int]:
+    """A function that draws some of the times, on scales that fit all; and how many it takes."""
+    if isinstance(result, pd.DataFrame):
+        if kind not in ("auto", "profiles"):
+            raise InputError(f"A profile table cannot give {kind}. Plot the .nc result instead.")
+        unit = result.attrs.get("x_unit") or "lattice steps"
+        return lambda times: _profiles(result, times, f"x ({style.literal(unit)})", ""), _CURVES
+    if kind == "configuration":
+        from analysis.figures.configuration import configuration_figure
+
+        return lambda times: configuration_figure(result.sel(t=times)), _MAP_ROWS
+    if kind == "maps" and "row" not in result.dims:
+        raise InputError("This result has one dimension. For maps, solve with full_2d = true.")
+    title = f"{rule_from_settings(result_settings(result)['rule'])}, "
+    title += _ENGINES.get(result.attrs["engine"], "")
+    title += " (partial result)" * (result.attrs["status"] == "partial")
+    if kind != "profiles" and "row" in result.dims:
+        return lambda times: _maps(result, times, title), _MAP_ROWS
+    table = profiles(result)
+    label = f"{'r' if isinstance(result_geometry(result), Radial) else 'x'} (lattice steps)"
+    return lambda times: _profiles(table, times, label, title), _CURVES
+
+
+def _profiles(table: pd.DataFrame, times: np.ndarray, label: str, title: str) -> Figure:
+    names = [name for name in _LINES if name in table and table[name].notna().any()]
+    if {"C1", "C2"} <= set(names) and np.allclose(table["C1"], table["C2"], atol=1e-12):
+        names.remove("C2")
+    figure = style.new_figure(9 if names else 5, 3.6)
+    axes = figure.subplots(1, 1 + bool(names), sharex=True, squeeze=False)[0]
+    every = np.unique(table["t"])
+    colours = dict(zip(every, style.time_colours(len(every)), strict=True))
+    for t in times:
+        rows = table[table["t"] == t]
+        for name in ("rho", *names):
+            ax, line = (axes[0], "-") if name == "rho" else (axes[1], _LINES[name][1])
+            ax.plot(rows["x"], rows[name], line, color=colours[t], label=style.time_label(t))
+            if (error := rows.get(f"{name}_err")) is not None:
+                band = rows[name] - error, rows[name] + error
+                ax.fill_between(rows["x"], *band, color=colours[t], alpha=0.25, linewidth=0)
+    for ax, columns in zip(axes, (["rho"], names), strict=False):
+        span = [(table["x"].min(), np.nanmin(table[columns])), (0, np.nanmax(table[columns]))]
+        ax.update_datalim(span, updatex=False)
+        ax.set_xlabel(label)
+    axes[0].set_ylabel(r"density $\rho$")
+    axes[0].legend(frameon=False, loc="upper right")
+    if names:
+        axes[1].set_ylabel("bond correlation $C$")
+        axes[1].axhline(0, color="0.8", linewidth=0.8, zorder=0)
+        axes[1].ticklabel_format(axis="y", scilimits=(-2, 2), useMathText=True)
+        labels = [_LINES[name][0] for name in names]
+        if "C1" in names and "C2" in table and "C2" not in names:
+            labels[-1] = "$C^1 = C^2$"
+        lines = [Line2D([], [], color="0.3", linestyle=_LINES[name][1]) for name in names]
+        axes[1].legend(lines, labels, frameon=False, loc="upper right")
+    invaded = table["x"][table["rho"].abs() > 1e-5 * table["rho"].abs().max()]
+    if len(invaded) > 1:  # leave out the empty space far ahead of the front
+        axes[0].set_xlim(min(0, table["x"].min()), min(1.1 * invaded.max(), table["x"].max()))
+    figure.suptitle(title)
+    return figure
+
+
+def _maps(result: xr.Dataset, times: np.ndarray, title: str) -> Figure:
+    grid, fields = result_grid(result), result_fields(result.sel(t=times))
+    (dx, dy), (x0, y0), (columns, rows) = grid.pitch, grid.origin, grid.kind.shape
+    extent = (x0 - dx / 2, x0 + (columns - 0.5) * dx, y0 - dy / 2, y0 + rows * dy)
+    shape = (extent[3] - extent[2]) / (extent[1] - extent[0])
+    figure = style.new_figure(11, 1.3 + 2.4 * np.clip(shape, 0.4, 1.6) * len(times))
+    axes = figure.subplots(len(times), 4, sharex=True, sharey=True, squeeze=False)
+    largest = float(np.nan_to_num(np.abs(result["C"]).max())) or 1e-3
+    scales = [ScalarMappable(Normalize(0, 1), style.SEQUENTIAL)]
+    scales += [ScalarMappable(Normalize(-largest, largest), style.DIVERGING)] * 3
+    common = {"origin": "lower", "extent": extent, "aspect": 1 if 0.2 < shape < 3 else "auto"}
+    walls = _bricks(np.where(grid.kind == WALL, 1.0, np.nan))
+    for row, t, state in zip(axes, times, fields, strict=True):
+        for k, (ax, values, scale) in enumerate(zip(row, state, scales, strict=True)):
+            ax.imshow(_bricks(values), cmap=scale.cmap, norm=scale.norm, **common)
+            ax.imshow(walls, cmap=ListedColormap(["0.45"]), interpolation="nearest", **common)
+            name = f"$C^{k - 1}$" if k else r"$\rho$"
+            ax.set_title(f"{name}, {style.time_label(t)}", fontsize=10)
+        row[0].set_ylabel("y (lattice steps)")
+    for ax in axes[-1]:
+        ax.set_xlabel("x (lattice steps)")
+    figure.colorbar(scales[0], ax=axes[:, 0], location="bottom", label=r"density $\rho$", aspect=12)
+    figure.colorbar(
+        scales[1], ax=axes[:, 1:], location="bottom", label="correlation $C$", aspect=40
+    )
+    figure.suptitle(title)
+    return figure
+
+
+def _bricks(values: np.ndarray) -> np.ndarray:
+    """A picture with two pixels a site, in which odd columns sit one pixel higher."""
+    picture = np.full((values.shape[0], 2 * values.shape[1] + 1), np.nan)
+    picture[::2, :-1] = values[::2].repeat(2, axis=1)
+    picture[1::2, 1:] = values[1::2].repeat(2, axis=1)
+    return picture.T

@@ -1,0 +1,1 @@
+"""Compiled systems of ODEs on a grid, their time integration and their steady states."""

@@ -1,0 +1,67 @@
+"""From a discretised problem to a result, whole or partial."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hydro.integration.nodes import Nodes
+from hydro.integration.steady import steady_state
+from hydro.integration.stepping import Progress as Progress
+from hydro.integration.stepping import integrate
+from hydro.integration.system import System
+from hydro.model.errors import Interrupted, SolverError
+from hydro.model.grid import WALL, Grid
+from hydro.model.problem import Problem
+from hydro.model.result import make_result
+
+
+def density_range(problem: Problem, grid: Grid, start: np.ndarray) -> tuple[float, float]:
+    """The densities that the solution can take: those of the start and the reservoirs."""
+    rho = np.clip(start[0][grid.kind != WALL], 0, 1)
+    return rho.min(), 1.0 if problem.rule.proliferation and rho.any() else rho.max()
+
+
+def run(
+    problem: Problem,
+    engine: str,
+    nodes: Nodes,
+    system: System,
+    start: np.ndarray,
+    cautions: Callable[[np.ndarray], list[str]],
+    progress: Progress | None = None,
+    shortcuts: bool = True,
+) -> xr.Dataset:
+    """`cautions` judges the fields [t, 4, column, row]. Without `shortcuts`, every node is
+    integrated from the first step and every Newton matrix is factored whole."""
+    fields, finished = np.zeros((len(problem.output_times), *start.shape)), 0
+    statistics: dict[str, Any] = {"unknowns": nodes.size}
+    began = time.perf_counter()
+
+    def result() -> xr.Dataset:
+        statistics.update(evaluations=system.evaluations, seconds=time.perf_counter() - began)
+        done = fields[:finished]
+        return make_result(problem, engine, nodes.grid, done, statistics, cautions(done))
+
+    y = nodes.pack(start)
+    try:
+        with np.errstate(all="ignore"):  # a blow-up is reported with its time and place instead
+            if problem.steady:
+                states = iter([steady_state(problem, nodes, system, y, statistics)])
+            else:
+                states = integrate(problem, nodes, system, y, statistics, progress, shortcuts)
+            for state in states:
+                nodes.unpack(state, fields[finished])
+                finished += 1
+    except SolverError as error:
+        error.partial = result() if finished else None
+        raise
+    except KeyboardInterrupt:
+        stop = Interrupted()
+        stop.partial = result() if finished else None
+        raise stop from None
+    return result()

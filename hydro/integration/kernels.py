@@ -1,0 +1,108 @@
+"""The compiled kernels. They run a straight-line program on blocks of LANES items at a time.
+
+`gather[block, input, lane]` and `scatter[block, output, lane]` index the array of values. An
+index past the unknowns is a constant to read, and nothing to write.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numba import njit
+
+from hydro.integration.lanes import LANES, load, multiply_add, reciprocal, splat, store
+
+kernel = njit(cache=True, nogil=True, error_model="numpy")
+
+
+@kernel
+def _run(
+    code: np.ndarray,
+    operands: np.ndarray,
+    constants: np.ndarray,
+    values: np.ndarray,
+    gather: np.ndarray,
+    rows: np.ndarray,
+) -> None:
+    store(rows, 0, splat(1.0))
+    for k in range(gather.shape[0]):
+        for lane in range(LANES):
+            rows[k + 1, lane] = values[gather[k, lane]]
+    one = np.uint64(1)  # unsigned counters spare the test for negative indices
+    at = constant = np.uint64(0)
+    for line in range(code.shape[0]):
+        total = splat(0.0)
+        for _ in range(code[line, 1]):
+            total = multiply_add(splat(constants[constant]), load(rows, operands[at]), total)
+            constant += one
+            at += one
+        for _ in range(code[line, 2]):
+            total = multiply_add(load(rows, operands[at]), load(rows, operands[at + one]), total)
+            at += one + one
+        if code[line, 3]:
+            total = reciprocal(total)
+        store(rows, code[line, 0], total)
+
+
+@kernel
+def add_values(
+    code: np.ndarray,
+    operands: np.ndarray,
+    constants: np.ndarray,
+    outputs: np.ndarray,
+    rows: np.ndarray,
+    values: np.ndarray,
+    gather: np.ndarray,
+    scatter: np.ndarray,
+    total: np.ndarray,
+) -> None:
+    """Add each item's outputs to `total`."""
+    for block in range(gather.shape[0]):
+        _run(code, operands, constants, values, gather[block], rows)
+        for k in range(outputs.size):
+            for lane in range(LANES):
+                target = scatter[block, k, lane]
+                if target < total.size:
+                    total[target] += rows[outputs[k], lane]
+
+
+@kernel
+def add_derivatives(
+    code: np.ndarray,
+    operands: np.ndarray,
+    constants: np.ndarray,
+    outputs: np.ndarray,
+    rows: np.ndarray,
+    values: np.ndarray,
+    gather: np.ndarray,
+    scatter: np.ndarray,
+    pairs: np.ndarray,
+    size: int,
+    band: int,
+    where: np.ndarray,
+    entries: np.ndarray,
+) -> int:
+    """Add the Jacobian's entries to a band matrix stored by rows, or list them if `band` < 0.
+
+    Returns how many were listed; `where` gets their rows and columns.
+    """
+    count = 0
+    for block in range(gather.shape[0]):
+        _run(code, operands, constants, values, gather[block], rows)
+        for k in range(outputs.size):
+            for lane in range(LANES):
+                i, j = scatter[block, pairs[k, 0], lane], gather[block, pairs[k, 1], lane]
+                if i < size and j < size:
+                    if band >= 0:
+                        entries[np.uint64(2 * band * i + band + j)] += rows[outputs[k], lane]
+                    else:
+                        where[0, count], where[1, count] = i, j
+                        entries[count] = rows[outputs[k], lane]
+                        count += 1
+    return count
+
+
+@kernel
+def copy_flushed(y: np.ndarray, values: np.ndarray) -> None:
+    """Copy, but drop the tiny tails whose powers would need slow subnormal arithmetic."""
+    for i in range(y.size):
+        values[i] = 0.0 if abs(y[i]) < 1e-36 else y[i]

@@ -1,0 +1,67 @@
+"""Solvers for the Newton systems (I − cJ) x = b of implicit steps.
+
+A singular matrix gives a solver that returns NaN, so that the integrator shortens its step.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+from hydro.integration.nodes import Nodes
+from hydro.integration.system import System
+
+Solve = Callable[[np.ndarray], np.ndarray]
+
+_NARROW_BAND = 48
+
+
+class Linear(Protocol):
+    def jacobian(self, y: np.ndarray) -> Any: ...
+
+    def factor(self, jacobian: Any, c: float) -> Solve: ...
+
+
+def factor_sparse(matrix: sparse.spmatrix) -> Solve:
+    """The pattern is symmetric and the diagonal strong: order for that, and pivot rarely."""
+    try:
+        return splu(
+            sparse.csc_matrix(matrix),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=1e-3,
+            options={"SymmetricMode": True},
+        ).solve
+    except RuntimeError:
+        return lambda b: np.full_like(b, np.nan)
+
+
+class Sparse:
+    def __init__(self, system: System) -> None:
+        self.jacobian = system.sparse_jacobian
+
+    def factor(self, jacobian: sparse.csr_matrix, c: float) -> Solve:
+        return factor_sparse(sparse.identity(jacobian.shape[0], format="csr") - c * jacobian)
+
+
+class Banded:
+    def __init__(self, system: System) -> None:
+        self.jacobian = system.banded_jacobian
+
+    def factor(self, jacobian: np.ndarray, c: float) -> Solve:
+        """Storage by rows is LAPACK's storage of the transpose."""
+        band = jacobian.shape[1] // 2
+        matrix = np.zeros((len(jacobian), 3 * band + 1))
+        np.multiply(jacobian, -c, out=matrix[:, band:])
+        matrix[:, 2 * band] += 1
+        factors, pivots, _ = lapack.dgbtrf(matrix.T, band, band, overwrite_ab=True)
+        return lambda b: lapack.dgbtrs(factors, band, band, b, pivots, trans=1)[0]
+
+
+def choose_linear(nodes: Nodes, system: System, approximate: bool) -> Linear:
+    narrow = nodes.grid.reduced and system.bandwidth <= _NARROW_BAND
+    return Banded(system) if narrow else Sparse(system)

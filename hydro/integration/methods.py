@@ -1,0 +1,157 @@
+"""scipy's integrators, set up with the system's analytic Jacobian.
+
+BDF and Radau have no public way to take another linear solver, nor BDF to change its size, so
+this module sets a few of their attributes. tests/hydro/test_methods.py pins each of them.
+"""
+
+from __future__ import annotations
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import integrate, sparse
+
+from hydro.integration.linear import Linear, choose_linear, factor_sparse
+from hydro.integration.nodes import Nodes
+from hydro.integration.runge_kutta import RK4
+from hydro.integration.system import System
+from hydro.model.errors import InputError
+from hydro.model.problem import Problem
+
+MAX_BAND_ENTRIES = 250_000_000
+MAX_EXPLICIT_STEPS = 2_000_000
+#: In two dimensions, explicit steps are the cheaper way up to this many time units.
+_EXPLICIT_SPAN = 1500
+
+
+def time_unit(problem: Problem) -> float:
+    """The time in which the fastest cell tries to move or divide once."""
+    return 1 / max(problem.rule.rates.max() + problem.rule.proliferation, 1e-100)
+
+
+def _rk4_step(problem: Problem) -> float:
+    return problem.step or 0.1 * time_unit(problem)
+
+
+def choose_method(problem: Problem, nodes: Nodes, system: System) -> str:
+    """Resolve "auto", and refuse a method that could not finish."""
+    span, method = problem.times[-1] - problem.start.t, problem.method
+    if method == "auto":
+        explicit = not nodes.grid.reduced and span <= _EXPLICIT_SPAN * time_unit(problem)
+        return "RK45" if explicit else "BDF"
+    if method == "LSODA" and (3 * system.bandwidth + 1) * system.size > MAX_BAND_ENTRIES:
+        raise InputError(
+            f"LSODA needs a banded Jacobian, and this grid's has more than {MAX_BAND_ENTRIES:,} "
+            "entries. Use BDF, which takes a sparse one."
+        )
+    steps = span / (_rk4_step(problem) if method == "RK4" else time_unit(problem))
+    if method.startswith("RK") and steps > MAX_EXPLICIT_STEPS:
+        raise InputError(
+            f"{method} would need about {steps:.2g} steps, past the limit of "
+            f"{MAX_EXPLICIT_STEPS:,}. Use BDF, whose steps grow with time."
+        )
+    return method
+
+
+class _Scaled:
+    """Stands for c·J in BDF's `I - c * J`, so that the matrix is formed only by our solver."""
+
+    __array_ufunc__ = None
+
+    def __init__(self, jacobian: Any, c: float = 1.0) -> None:
+        self.jacobian, self.c = jacobian, c
+
+    def __rmul__(self, c: float) -> _Scaled:
+        return _Scaled(self.jacobian, c)
+
+    def __rsub__(self, identity: object) -> _Scaled:
+        return self
+
+
+class Stepper:
+    """One of scipy's solvers, with its work counted in `statistics`."""
+
+    def __init__(
+        self,
+        method: str,
+        problem: Problem,
+        nodes: Nodes,
+        system: System,
+        y: np.ndarray,
+        statistics: dict[str, Any],
+        shortcuts: bool,
+    ) -> None:
+        self._method, self._problem, self._system = method, problem, system
+        self._statistics = statistics
+        statistics.update(steps=0, jacobians=0, factorisations=0)
+        self._linear: Linear = choose_linear(nodes, system, approximate=shortcuts)
+        self.solver = self._start(problem.start.t, y, None)
+
+    def _count(self, key: str, function: Any) -> Any:
+        statistics = self._statistics
+
+        def counted(*arguments: Any) -> Any:
+            statistics[key] += 1
+            return function(*arguments)
+
+        return counted
+
+    def _start(self, t: float, y: np.ndarray, first_step: float | None) -> Any:
+        problem, system, linear = self._problem, self._system, self._linear
+        if self._method == "RK4":
+            return RK4(system.rhs, t, y, problem.times, _rk4_step(problem))
+        make = partial(
+            getattr(integrate, self._method),
+            *(system.rhs, t, y, problem.times[-1]),
+            rtol=problem.rtol,
+            atol=problem.atol,
+            first_step=first_step,
+        )
+        if self._method == "RK45":
+            return make()
+        if self._method == "LSODA":
+            band = min(system.bandwidth, y.size - 1)
+            jacobian = self._count("jacobians", lambda t, y: _by_diagonals(system, y, band))
+            return make(jac=jacobian, lband=band, uband=band)
+        if self._method == "Radau":
+            solver = make(jac=self._count("jacobians", lambda t, y: system.sparse_jacobian(y)))
+            solver.lu = self._count("factorisations", factor_sparse)
+        else:
+            solver = make(jac=sparse.csc_matrix((y.size, y.size)))
+            solver.jac = self._count("jacobians", lambda t, y: _Scaled(linear.jacobian(y)))
+            solver.lu = self._count("factorisations", lambda cJ: linear.factor(cJ.jacobian, cJ.c))
+            solver.I, solver.J, solver.fun = None, solver.jac(t, y), system.rhs
+        solver.solve_lu = lambda solve, b: solve(b)
+        return solver
+
+    def resize(self, size: int) -> Any:
+        """Go on with more unknowns, which are zero. BDF keeps its order and history."""
+        solver = self.solver
+        y = np.append(solver.y, np.zeros(size - solver.y.size))
+        if self._method == "BDF":
+            solver.D = np.hstack([solver.D, np.zeros((len(solver.D), size - solver.n))])
+            solver.n, solver.y, solver.J, solver.LU = size, y, solver.jac(solver.t, y), None
+        else:
+            step = min(solver.step_size, solver.t_bound - solver.t) if solver.step_size else None
+            self.solver = self._start(solver.t, y, step)
+        return self.solver
+
+    def step(self) -> str | None:
+        """Take one step. Returns the reason if that failed."""
+        self._statistics["steps"] += 1
+        if self._method != "LSODA":
+            return self.solver.step()
+        with warnings.catch_warnings(action="ignore"):  # it warns of the failure that it returns
+            return self.solver.step()
+
+
+def _by_diagonals(system: System, y: np.ndarray, band: int) -> np.ndarray:
+    """J[i, j] at [band + i − j, j], as LSODA wants it."""
+    rows, packed = system.banded_jacobian(y), np.zeros((2 * band + 1, y.size))
+    for offset in range(-band, band + 1):
+        i = slice(max(0, -offset), y.size - max(0, offset))
+        j = slice(max(0, offset), y.size - max(0, -offset))
+        packed[band - offset, j] = rows[i, system.bandwidth + offset]
+    return packed

@@ -1,0 +1,99 @@
+"""Which unknown holds each field of each site."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from hydro.model.grid import FREE, SOURCE, Grid
+
+#: No equation reaches further beyond the grid than this many columns or rows.
+_MARGIN = 6
+
+
+class Symmetry(NamedTuple):
+    """For each site of a grid, the site that stands for it, and that site's field for each own."""
+
+    site: np.ndarray
+    field: np.ndarray
+
+
+def bond_graph(others: np.ndarray) -> sparse.csr_matrix:
+    """The graph in which node i is joined to each `others[i, :]` that is not negative."""
+    joined = others >= 0
+    starts = np.append(0, np.cumsum(joined.sum(axis=1)))
+    shape = (len(others), len(others))
+    return sparse.csr_matrix((np.ones(starts[-1]), others[joined], starts), shape=shape)
+
+
+class Nodes:
+    """The free sites that carry unknowns, each with `fields` of them in a row.
+
+    `padded` is the grid with a margin; `sites` and `slots[field, site]` refer to it. A slot past
+    the unknowns is the constant 0 (`zero`) or 1 (`zero` + 1). Nodes are sorted by `depth`, their
+    distance in bonds from the sources and the cells of the start, so that those ahead of the
+    front come last.
+    """
+
+    def __init__(
+        self, grid: Grid, start: np.ndarray, fields: int, symmetry: Symmetry | None = None
+    ) -> None:
+        self.grid, self.fields = grid, fields
+        self.padded, inner = grid.padded(_MARGIN)
+        self._outer = (
+            np.arange(self.padded.kind.size).reshape(self.padded.kind.shape)[inner].ravel()
+        )
+        free = np.flatnonzero(grid.kind == FREE)
+        twin = free if symmetry is None else symmetry.site[free]
+        self.own = free[twin == free]
+        self._number(free, twin)
+        self.depth = self._depths(start)
+        order = np.argsort(self.depth, kind="stable")
+        self.own, self.depth = self.own[order], self.depth[order]
+        self._number(free, twin)
+        self.zero = self.size = fields * len(self.own)
+        self.slots = np.full((fields, self.padded.kind.size), self.zero, dtype=np.uint32)
+        self.slots[0, self.padded.kind.ravel() == SOURCE] = self.zero + 1
+        field = np.arange(fields)[:, None] if symmetry is None else symmetry.field[:fields, free]
+        self.slots[:, self._outer[free]] = fields * self.node[self._outer[free]] + field
+
+    def _number(self, free: np.ndarray, twin: np.ndarray) -> None:
+        self.sites = self._outer[self.own]
+        self.node = np.full(self.padded.kind.size, -1, dtype=np.int32)
+        self.node[self.sites] = np.arange(len(self.sites))
+        self.node[self._outer[free]] = self.node[self._outer[twin]]
+        self.around = self.padded.neighbours(self.sites)
+        #: The kind of each node's six neighbours.
+        self.beside = self.padded.kind.ravel()[self.around]
+
+    def _depths(self, start: np.ndarray) -> np.ndarray:
+        seeds = start.reshape(4, -1)[:, self.own].any(axis=0) | (self.beside == SOURCE).any(axis=1)
+        if seeds.all() or not seeds.any():
+            return np.zeros(len(seeds))
+        if self.grid.reduced:  # keep the columns in order, and the Jacobian banded
+            return np.maximum(np.arange(len(seeds)) - np.flatnonzero(seeds)[-1], 0.0)
+        graph = bond_graph(self.node[self.around])
+        depth = csgraph.dijkstra(
+            graph, indices=np.flatnonzero(seeds), unweighted=True, min_only=True
+        )
+        return np.minimum(depth, 1e12)  # cut off by walls
+
+    def regions(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each node's connected region, and whether that touches a source."""
+        _, label = csgraph.connected_components(bond_graph(self.node[self.around]), directed=False)
+        return label, np.bincount(label, (self.beside == SOURCE).any(axis=1))[label] > 0
+
+    def pack(self, fields: np.ndarray) -> np.ndarray:
+        """The unknowns, from [4, column, row]."""
+        return fields.reshape(4, -1)[: self.fields, self.own].T.ravel()
+
+    def unpack(self, y: np.ndarray, fields: np.ndarray) -> None:
+        """Fill [4, column, row] from the first unknowns."""
+        values = np.concatenate([y, np.zeros(self.size - y.size), [0.0, 1.0]])
+        fields[: self.fields] = values[self.slots[:, self._outer]].reshape(-1, *fields.shape[1:])
+
+    def place(self, unknown: int) -> str:
+        return self.grid.place(self.own[unknown // self.fields])

@@ -1,0 +1,38 @@
+"""The classical fourth-order Runge-Kutta method, which the paper uses."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from math import ceil
+
+import numpy as np
+from scipy.integrate import OdeSolver
+
+
+class RK4(OdeSolver):
+    """Equal steps of at most `step` that land on each of the `times`. It controls no error."""
+
+    def __init__(
+        self,
+        rhs: Callable[[float, np.ndarray], np.ndarray],
+        t: float,
+        y: np.ndarray,
+        times: Sequence[float],
+        step: float,
+    ) -> None:
+        super().__init__(rhs, t, y, times[-1], vectorized=False)
+        self._times, self._step = times, step
+
+    def _step_impl(self) -> tuple[bool, None]:
+        t: float = self.t
+        y: np.ndarray = self.y
+        goal = self._times[bisect_right(self._times, t)]
+        left = max(1, ceil((goal - t) / self._step - 1e-6))
+        h = (goal - t) / left
+        k1 = self.fun(t, y)
+        k2 = self.fun(t + h / 2, y + h / 2 * k1)
+        k3 = self.fun(t + h / 2, y + h / 2 * k2)
+        k4 = self.fun(t + h, y + h * k3)
+        self.t, self.y = goal if left == 1 else t + h, y + h / 6 * (k1 + 2 * (k2 + k3) + k4)
+        return True, None

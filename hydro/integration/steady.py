@@ -1,0 +1,82 @@
+"""Steady states by Newton's method, damped as an implicit Euler step of growing length.
+
+Each such step conserves mass, so a closed region keeps the cells that it starts with.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hydro.derivation.transport import diffusivity
+from hydro.integration.linear import choose_linear, factor_sparse
+from hydro.integration.methods import time_unit
+from hydro.integration.nodes import Nodes, bond_graph
+from hydro.integration.stepping import check_state
+from hydro.integration.system import System
+from hydro.model.errors import SolverError
+from hydro.model.grid import SOURCE, WALL
+from hydro.model.problem import Problem
+from hydro.model.start import SLACK
+
+_ITERATIONS = 500
+#: A step that changes any value by more is taken again, shorter.
+_LARGEST_CHANGE = 0.15
+
+
+def steady_state(
+    problem: Problem, nodes: Nodes, system: System, y: np.ndarray, statistics: dict[str, Any]
+) -> np.ndarray:
+    statistics.update(method="Newton", steps=0)
+    if not system.rhs(0.0, y).any():
+        return y
+    y = _guess(problem, nodes, y)
+    linear = choose_linear(nodes, system, approximate=False)
+    # Far longer than diffusion takes to cross the grid; but round-off grows with the step.
+    long = 100 * (nodes.grid.spacing * max(nodes.grid.kind.shape)) ** 2 * time_unit(problem)
+    step, previous = 10 * time_unit(problem), np.inf
+    rate, jacobian = system.rhs(0.0, y), linear.jacobian(y)
+    while statistics["steps"] < _ITERATIONS:
+        statistics["steps"] += 1
+        change = linear.factor(jacobian, step)(step * rate)
+        size, rho = np.abs(change).max(), (y + change)[:: nodes.fields]
+        if not (size < _LARGEST_CHANGE and np.abs(rho - 0.5).max() < 0.5 + SLACK):
+            step /= 8
+            continue
+        y = y + change
+        rate, jacobian = system.rhs(0.0, y), linear.jacobian(y)
+        small = (np.abs(change) <= problem.atol + problem.rtol * np.abs(y)).all()
+        slow = size > previous / 4
+        if step >= long and small and (not slow or size < 1e-12):
+            statistics["residual"] = float(np.abs(rate).max())
+            check_state(y, "in the steady state", nodes)
+            return y
+        previous = size
+        if step < long or slow:
+            growth = min(30.0, _LARGEST_CHANGE / 3 / max(size, 1e-300))
+            step = min(step * max(growth, 1.0), long * (1 if step < long else 1e4))
+    raise SolverError(
+        f"No steady state was found in {_ITERATIONS} Newton steps; the solution still changes "
+        f"near {nodes.place(int(np.abs(rate).argmax()))}. Ask for a late time instead."
+    )
+
+
+def _guess(problem: Problem, nodes: Nodes, y: np.ndarray) -> np.ndarray:
+    """Where the steady state forgets the start, begin near it instead."""
+    state = y.reshape(-1, nodes.fields).copy()
+    region, fed = nodes.regions()
+    if problem.rule.proliferation:  # from above, so as not to land on the unstable empty state
+        chosen = fed | (np.bincount(region, state[:, 0])[region] > 0)
+        state[chosen], state[chosen, 0] = 0.0, 1.0
+    elif fed.any():
+        # Without gradients of C, the integral of D(ρ) is harmonic.
+        laplacian = sparse.diags(1.0 * (nodes.beside != WALL).sum(axis=1))
+        laplacian = (laplacian - bond_graph(nodes.node[nodes.around])).tocsr()[fed][:, fed]
+        harmonic = factor_sparse(laplacian)(1.0 * (nodes.beside[fed] == SOURCE).sum(axis=1))
+        rho = np.linspace(0, 1, 1001)
+        D = np.nan_to_num(diffusivity(problem.rule, (rho[1:] + rho[:-1]) / 2, problem.closure))
+        potential = np.append(0, np.cumsum(np.maximum(D, 1e-3 * abs(D).max() + 1e-100)))
+        state[fed], state[fed, 0] = 0.0, np.interp(harmonic * potential[-1], potential, rho)
+    return state.ravel()

@@ -1,0 +1,116 @@
+"""The loop over time steps: output times, the moving window and the guards against failure."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
+from hydro.integration.methods import Stepper, choose_method, time_unit
+from hydro.integration.nodes import Nodes
+from hydro.integration.system import System
+from hydro.model.errors import SolverError
+from hydro.model.problem import Problem
+from hydro.model.start import SLACK
+
+Progress = Callable[[float], None]
+
+#: The integrator has stalled if so many steps add less than a thousandth to the elapsed time.
+_STALL_STEPS = 2000
+_REMEDY = (
+    "Try a smaller rtol or step, another method or a finer grid; if it persists, the equations "
+    'do not hold here and engine = "ca" is the one to trust.'
+)
+
+
+class Window:
+    """The nodes that the front has reached, and a guard band ahead of it. The rest stay empty.
+
+    It widens as soon as a value in the guard band exceeds a hundredth of `atol`, or 1e-12.
+    """
+
+    def __init__(self, nodes: Nodes, atol: float, enabled: bool) -> None:
+        self._nodes, self._threshold = nodes, min(atol, 1e-10) / 100
+        self._reached = 24.0 if enabled else np.inf
+        self._measure()
+
+    def _measure(self) -> None:
+        depths = [self._reached, 1.125 * self._reached + 8]
+        counts = np.searchsorted(self._nodes.depth, depths, side="right")
+        self._guard, self.size = (self._nodes.fields * counts).tolist()
+
+    def widened(self, y: np.ndarray) -> bool:
+        if self.size == self._nodes.size or self._guard == self.size:
+            return False
+        if np.abs(y[self._guard :]).max() < self._threshold:
+            return False
+        before = self.size
+        self._reached = 1.25 * self._reached + 8
+        self._measure()
+        return self.size > before
+
+
+def check_state(y: np.ndarray, when: str, nodes: Nodes) -> None:
+    """Raise unless every value is a number and 0 ≤ ρ ≤ 1, within SLACK."""
+    rho = y[:: nodes.fields]
+    if not y.max() - y.min() < 3:
+        worst = int(np.argmax(np.nan_to_num(np.abs(y), nan=np.inf)))
+        fault = f"The solution blew up (a value of {y[worst]:.3g})"
+    elif rho.min() < -SLACK or rho.max() > 1 + SLACK:
+        worst = nodes.fields * int(np.abs(rho - 0.5).argmax())
+        fault = f"The density left [0, 1] (ρ = {y[worst]:.4g})"
+    else:
+        return
+    raise SolverError(f"{fault} {when}, near {nodes.place(worst)}. {_REMEDY}")
+
+
+def integrate(
+    problem: Problem,
+    nodes: Nodes,
+    system: System,
+    y: np.ndarray,
+    statistics: dict[str, Any],
+    progress: Progress | None,
+    shortcuts: bool,
+) -> Iterator[np.ndarray]:
+    """Yield the first unknowns at each output time; the others are zero."""
+    t0, times = problem.start.t, list(reversed(problem.times))
+    method = statistics["method"] = choose_method(problem, nodes, system)
+    if times[-1] == t0:
+        times.pop()
+        yield y
+    if not times:
+        return
+    # A growing front is pulled by its faintest tail, and LSODA cannot be resized.
+    moving = shortcuts and not problem.rule.proliferation and method != "LSODA"
+    window = Window(nodes, problem.atol, moving)
+    stepper = Stepper(method, problem, nodes, system, y[: window.size], statistics, shortcuts)
+    solver, landmark = stepper.solver, t0
+
+    def stalled(reason: str) -> SolverError:
+        speed = np.abs(system.rhs(solver.t, solver.y))
+        place = nodes.place(int(np.nan_to_num(speed, nan=np.inf).argmax()))
+        return SolverError(
+            f"{method} stalled at t = {solver.t:.6g}, near {place} ({reason}). {_REMEDY}"
+        )
+
+    while times:
+        if window.widened(solver.y):
+            solver = stepper.resize(window.size)
+        if reason := stepper.step():
+            raise stalled(reason)
+        check_state(solver.y, f"at t = {solver.t:.6g}", nodes)
+        while times and times[-1] <= solver.t:
+            t = times.pop()
+            state = solver.y if t == solver.t else solver.dense_output()(t)
+            check_state(state, f"at t = {t:.6g}", nodes)
+            yield state
+        if statistics["steps"] % _STALL_STEPS == 0 and method != "RK4" and times:
+            if solver.t - landmark < max(1e-3 * (solver.t - t0), 0.01 * time_unit(problem)):
+                raise stalled(f"{_STALL_STEPS} steps advanced it by {solver.t - landmark:.2g}")
+            landmark = solver.t
+        if progress:
+            fraction = (solver.t - t0) / (problem.times[-1] - t0)
+            progress(fraction if method.startswith("RK") else sqrt(fraction))

@@ -1,0 +1,168 @@
+"""A system of ODEs y' = f(y), assembled from local maps."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hydro.derivation.program import LocalMap, Program
+from hydro.integration import kernels
+from hydro.integration.lanes import LANES
+
+_NOWHERE = np.iinfo(np.uint32).max
+#: Blocks that are worth a thread of their own, and Jacobian entries listed at a time.
+_BLOCKS_PER_THREAD, _ENTRIES_PER_CHUNK = 64, 8_000_000
+
+
+def thread_count() -> int:
+    """The cores that this process may use, within the usual limits from the environment."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limits = [os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")]
+    return max(1, min([cores or 1, *(int(limit) for limit in limits if limit.isdigit())]))
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One for each process: a pool's threads do not survive a fork."""
+    return ThreadPoolExecutor(thread_name_prefix="hydro-kernel")
+
+
+def _blocks(indices: np.ndarray, filler: int) -> np.ndarray:
+    """[column, item] as [block, column, lane]."""
+    padded = np.full((len(indices), -(-indices.shape[1] // LANES) * LANES), filler, np.uint32)
+    padded[:, : indices.shape[1]] = indices
+    return np.ascontiguousarray(padded.reshape(len(indices), -1, LANES).transpose(1, 0, 2))
+
+
+def _bind(program: Program, parameters: np.ndarray) -> tuple[np.ndarray, ...]:
+    """A kernel's first arguments, with registers of their own that start on a cache line."""
+    memory = np.zeros((program.registers + 1) * LANES)
+    skip = -memory.ctypes.data % 64 // memory.itemsize
+    rows = memory[skip : skip + program.registers * LANES].reshape(-1, LANES)
+    return program.code, program.operands, program.constants(parameters), program.outputs, rows
+
+
+class Group:
+    """One local map, applied to items that read `gather[:, item]` and add to `scatter[:, item]`.
+
+    With `exclusive`, no two items add to the same place, so threads may share them out.
+    """
+
+    def __init__(
+        self,
+        local: LocalMap,
+        parameters: np.ndarray,
+        gather: np.ndarray,
+        scatter: np.ndarray,
+        exclusive: bool = False,
+    ) -> None:
+        self.local, self.parameters = local, parameters
+        self.gather, self.scatter = _blocks(gather, 0), _blocks(scatter, _NOWHERE)
+        self._first = np.minimum.accumulate(self.scatter.min(axis=(1, 2))[::-1])[::-1].astype(int)
+        threads = min(thread_count(), len(self.gather) // _BLOCKS_PER_THREAD) if exclusive else 1
+        self._bound = [_bind(local.value, parameters) for _ in range(max(1, threads))]
+        self.limit(_NOWHERE)
+
+    def limit(self, size: int) -> None:
+        """Skip the blocks that add to none of the first `size` unknowns."""
+        self.active = int(np.searchsorted(self._first, size))
+        threads = max(1, min(len(self._bound), self.active // _BLOCKS_PER_THREAD))
+        cuts = [self.active * k // threads for k in range(threads + 1)]
+        self._shares = [
+            (bound, self.gather[start:stop], self.scatter[start:stop])
+            for bound, start, stop in zip(self._bound, cuts, cuts[1:], strict=False)
+        ]
+
+    def add_values(self, values: np.ndarray, total: np.ndarray) -> None:
+        others = [
+            _pool(os.getpid()).submit(kernels.add_values, *bound, values, gather, scatter, total)
+            for bound, gather, scatter in self._shares[1:]
+        ]
+        bound, gather, scatter = self._shares[0]
+        kernels.add_values(*bound, values, gather, scatter, total)
+        for other in others:
+            other.result()
+
+    @cached_property
+    def _derivative(self) -> tuple[np.ndarray, ...]:
+        return _bind(self.local.derivative()[0], self.parameters)
+
+    def add_derivatives(self, values: np.ndarray, blocks: slice, *target: Any) -> int:
+        gather, scatter = self.gather[: self.active][blocks], self.scatter[: self.active][blocks]
+        pairs = self.local.derivative()[1]
+        return kernels.add_derivatives(*self._derivative, values, gather, scatter, pairs, *target)
+
+
+class System:
+    """The values that groups read are `size` unknowns and then the `constants`.
+
+    A y shorter than `size` holds the first unknowns, and the others are zero.
+    """
+
+    def __init__(self, size: int, constants: np.ndarray, groups: Sequence[Group]) -> None:
+        self.size, self.groups = size, groups
+        self._values = np.concatenate([np.zeros(size), constants])
+        self._active = size
+        self.evaluations = 0
+
+    def _set(self, y: np.ndarray) -> None:
+        if y.size != self._active:
+            self._active = y.size
+            self._values[y.size : self.size] = 0.0
+            for group in self.groups:
+                group.limit(y.size)
+        kernels.copy_flushed(np.ascontiguousarray(y), self._values)
+
+    def rhs(self, t: float, y: np.ndarray) -> np.ndarray:
+        self.evaluations += 1
+        self._set(y)
+        total = np.zeros(y.size)
+        for group in self.groups:
+            group.add_values(self._values, total)
+        return total
+
+    @cached_property
+    def bandwidth(self) -> int:
+        """The Jacobian's entries lie within this many places of its diagonal."""
+        widest = 0
+        for group in self.groups:
+            ends = []
+            for indices in (group.gather, group.scatter):
+                unknown = indices < self.size
+                low = indices.min(axis=1, where=unknown, initial=self.size).astype(int)
+                ends.append((low, indices.max(axis=1, where=unknown, initial=0).astype(int)))
+            (read_low, read_high), (low, high) = ends
+            reach = np.maximum(read_high - low, high - read_low)
+            widest = max(widest, int(reach.max(initial=0)))
+        return widest
+
+    def banded_jacobian(self, y: np.ndarray) -> np.ndarray:
+        """J[i, j] at [i, bandwidth + j − i]."""
+        self._set(y)
+        band = np.zeros((y.size, 2 * self.bandwidth + 1))
+        unused = np.empty((2, 0), np.int32)
+        for group in self.groups:
+            group.add_derivatives(
+                self._values, slice(None), y.size, self.bandwidth, unused, band.ravel()
+            )
+        return band
+
+    def sparse_jacobian(self, y: np.ndarray) -> sparse.csr_matrix:
+        self._set(y)
+        total = sparse.csr_matrix((y.size, y.size))
+        for group in self.groups:
+            per_block = max(1, len(group.local.derivative()[1])) * LANES
+            chunk = max(1, min(group.active, _ENTRIES_PER_CHUNK // per_block))
+            where, entries = np.empty((2, chunk * per_block), np.int32), np.empty(chunk * per_block)
+            for start in range(0, group.active, chunk):
+                blocks = slice(start, start + chunk)
+                count = group.add_derivatives(self._values, blocks, y.size, -1, where, entries)
+                part = sparse.csr_matrix((entries[:count], where[:, :count]), shape=total.shape)
+                total = total + part if total.nnz else part
+        return total

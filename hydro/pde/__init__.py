@@ -1,0 +1,1 @@
+"""The PDE engine: the method of lines on the magnified lattice."""

@@ -1,0 +1,120 @@
+"""Where each edge of the grid meets a reservoir or a wall."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from hydro.integration.nodes import Nodes, bond_graph
+from hydro.model.errors import InputError
+from hydro.model.geometry import Cylinder, Geometry, Mask, Radial, coarse_sites
+from hydro.model.grid import FREE, KIND_NAMES, PITCH, SINK, SOURCE, WALL, Grid
+
+#: A mask's reservoir needs as many coarse edges as one site has bonds.
+_FEWEST_EDGES = 6
+
+
+class Edges(NamedTuple):
+    """For each [node, step]: the `kind` of what the edge ends in, and two numbers.
+
+    `reach` is a grid step over the edge's length, which is shorter or longer where a reservoir
+    cuts it. `conductance` weighs its flux: `reach` over the node's area, and 0 at a wall.
+    """
+
+    kind: np.ndarray
+    conductance: np.ndarray
+    reach: np.ndarray
+
+
+def edges(geometry: Geometry, nodes: Nodes) -> Edges:
+    """At spacing 1 the boundaries are the lattice's own; on coarser grids, the true shapes."""
+    kind = nodes.beside
+    reach, area = np.ones(kind.shape), np.ones(kind.shape)
+    if nodes.grid.spacing > 1:
+        if isinstance(geometry, Cylinder):
+            _cut_cylinder(geometry, nodes, reach, area)
+        elif isinstance(geometry, Radial):
+            _cut_circles(geometry, nodes, reach)
+        else:
+            kind = _cut_mask(geometry, nodes, reach)
+    conductance = np.where(kind == WALL, 0.0, reach / area)
+    return Edges(kind, conductance.round(13), reach.round(13))
+
+
+def _cut_cylinder(cylinder: Cylinder, nodes: Nodes, reach: np.ndarray, area: np.ndarray) -> None:
+    grid, (low, high) = nodes.padded, cylinder.span()
+    column = nodes.sites // grid.kind.shape[1]
+    position = grid.x[column, None] / PITCH[grid.axis][0]
+    advance = np.broadcast_to(grid.steps[:, 0] * grid.spacing, reach.shape)
+    room = np.where(advance > 0, high - position, position - low)
+    cut = np.isin(nodes.beside, (SOURCE, SINK))
+    reach[cut] = np.abs(advance[cut]) / room[cut]
+    if cylinder.right == "wall":  # the last column's cells stretch or shrink to meet the wall
+        last = (column == column.max())[:, None] & (advance != 0)
+        area[last] = 0.5 + (high - position.max()) / grid.spacing
+
+
+def _cut_circles(radial: Radial, nodes: Nodes, reach: np.ndarray) -> None:
+    r = np.hypot(nodes.padded.x[:, None], nodes.padded.y).ravel()
+    for kind, radius in ((SOURCE, radial.r_src), (SINK, radial.r_snk)):
+        node, step = np.nonzero(nodes.beside == kind)
+        here, there = r[nodes.sites[node]], r[nodes.around[node, step]]
+        reach[node, step] = (here - there) / (here - radius)
+
+
+def _cut_mask(mask: Mask, nodes: Nodes, reach: np.ndarray) -> np.ndarray:
+    """Walk along each edge, site by site, so that thin walls and reservoirs are not missed."""
+    lattice, spacing = mask.grid(), int(nodes.grid.spacing)
+    kinds = np.append(lattice.kind, WALL)
+    origins = coarse_sites(lattice, spacing).ravel()[nodes.own]
+    ends = np.broadcast_to(origins[:, None], reach.shape)
+    for distance in range(1, spacing + 1):
+        walking = kinds[ends] == FREE
+        ends = np.where(walking, lattice.shifted(origins[:, None], distance * lattice.steps), ends)
+        reach[walking] = spacing / distance
+    kind = kinds[ends]
+    reach[kind == WALL] = 1.0
+    coarse = bond_graph(np.where(kind == FREE, nodes.node[nodes.around], -1))
+    _check_resolved(lattice, spacing, ends, csgraph.connected_components(coarse)[0])
+    return kind
+
+
+def _check_resolved(lattice: Grid, spacing: int, ends: np.ndarray, coarse_regions: int) -> None:
+    kind, around = lattice.kind.ravel(), lattice.neighbours()
+    beside = np.append(kind, WALL)[around]
+    count, region = csgraph.connected_components(
+        bond_graph(np.where(beside == kind[:, None], around, -1))
+    )
+    bonds = np.bincount(region, (beside == FREE).sum(axis=1))
+    met = np.bincount(region[ends[ends >= 0]], minlength=count)
+    poor = (bonds > 0) & ((bonds < _FEWEST_EDGES * spacing) | (met == 0))
+    fault = "to keep the free space of the mask connected as it is"
+    if len(lost := np.flatnonzero(poor[region] & np.isin(kind, (SOURCE, SINK)))):
+        fault = f"for the {KIND_NAMES[kind[lost[0]]]} at {lattice.place(lost[0])}"
+    elif len(np.unique(region[kind == FREE])) == coarse_regions:
+        return
+    raise InputError(f"spacing = {spacing} is too coarse {fault}. Use a smaller spacing.")
+
+
+@cache
+def mirror_weights() -> np.ndarray:
+    """[walls, d, e]: the rise towards wall neighbour d, per rise towards open neighbour e.
+
+    Bit d of `walls` says that step d ends in a wall. The mirrored field has no slope across the
+    wall, and along it the slope that fits the open neighbours best.
+    """
+    forward = np.array(
+        [(0, 1), (PITCH["perpendicular"][0], 0.5), (-PITCH["perpendicular"][0], 0.5)]
+    )
+    steps = np.concatenate([forward, -forward])
+    table = np.zeros((64, 6, 6))
+    for walls in range(64):
+        walled = (walls >> np.arange(6) & 1).astype(bool)
+        gradient = np.linalg.pinv(steps * ~walled[:, None], rcond=1e-9)
+        normal = steps[walled].sum(axis=0).round(9)
+        along = np.eye(2) - np.outer(normal, normal) / max(normal @ normal, 1e-9)
+        table[walls] = (steps * walled[:, None]) @ along @ gradient
+    return table

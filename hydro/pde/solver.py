@@ -1,0 +1,41 @@
+"""Solving the hydrodynamic PDEs."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from hydro.derivation.transport import instability
+from hydro.integration.driver import Progress, density_range, run
+from hydro.model.errors import InputError
+from hydro.model.geometry import Mask
+from hydro.model.problem import Problem
+from hydro.model.result import check_result_size
+from hydro.pde.discretisation import discretise
+from hydro.pde.spacing import choose_grid, steepness_cautions
+
+
+def solve(problem: Problem, *, progress: Progress | None = None) -> xr.Dataset:
+    """Solve the PDEs for ρ, C⁰, C¹ and C². `progress` is called with the fraction done.
+
+    Raises InputError before any work, or SolverError with the finished times in `partial`.
+    """
+    grid = choose_grid(problem)
+    check_result_size(problem, grid)
+    start = problem.start.sample(grid, bonds=False)
+    if fault := instability(problem.rule, problem.closure, *density_range(problem, grid, start)):
+        raise InputError(
+            f"{fault}, so it has no hydrodynamic limit there. "
+            'The lattice engines can still run it: set engine = "ode" or "ca".'
+        )
+
+    def cautions(fields: np.ndarray) -> list[str]:
+        found = steepness_cautions(problem, grid, fields)
+        if isinstance(problem.geometry, Mask) and grid.spacing > 1:
+            found.append(
+                f"At spacing {grid.spacing:g}, the mask's walls and edges are placed to within "
+                "a grid step only. Check the result at a smaller spacing."
+            )
+        return found
+
+    return run(problem, "pde", *discretise(problem, grid, start), start, cautions, progress)

@@ -1,0 +1,83 @@
+"""hydro run"""
+
+import json
+import sys
+from itertools import count
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from hydro.model.errors import InputError, Interrupted, SolverError
+from hydro_cli.flags import Json, ProblemFile, problem_flags, settings_from
+from hydro_cli.reporting import print_json, progress_bar
+
+
+@problem_flags()
+def command(
+    changes: dict[str, Any],
+    file: ProblemFile = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The whole result (.nc) or its profiles (.csv).")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="A figure (.png, .pdf, .svg) or an animation (.gif).")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Solve a problem. Flags override the file, and simple runs need no file.
+
+    Without --out, --plot or --json, the profile table goes to standard output.
+    """
+    import hydro
+    from analysis.engines import solve
+    from hydro.model.files import check_writable
+    from hydro.model.problem import problem_from_settings
+    from hydro.model.storage import SUFFIXES
+
+    problem = problem_from_settings(settings_from(file, changes))
+    if out:
+        check_writable(out, SUFFIXES)
+    if plot:
+        from analysis.figures.results import check_plot, plot_result
+
+        check_plot(plot, len(problem.output_times))
+    try:
+        with progress_bar("Solving") as progress:
+            result = solve(problem, progress=progress)
+    except (SolverError, Interrupted) as stop:
+        _keep(stop.partial, out or (plot.with_suffix(".nc") if plot else None))
+        raise
+    try:
+        if out:
+            hydro.save(result, out)
+        if plot:
+            plot_result(result, plot)
+    except InputError as error:  # it was writable before the work, so this is no refusal
+        raise SolverError(str(error)) from None
+    if as_json:
+        summary = {key: result.attrs[key] for key in ("engine", "status", "spacing")}
+        summary |= {key: json.loads(result.attrs[key]) for key in ("statistics", "warnings")}
+        table = {} if out else {"profiles": hydro.profiles(result).to_dict("list")}
+        print_json(summary | {"times": result["t"].values, "out": out and str(out)} | table)
+    elif out or plot:
+        print(f"Wrote {' and '.join(str(path) for path in (out, plot) if path)}.")
+    else:
+        hydro.profiles(result).to_csv(sys.stdout, index=False, lineterminator="\n")
+
+
+def _keep(partial: Any, out: Path | None) -> None:
+    """Save what was finished under a new name that says so, leaving every existing file alone."""
+    import hydro
+
+    if partial is None:
+        return
+    times = f"The partial result, up to t = {float(partial['t'][-1]):g},"
+    if out is None:
+        hydro.profiles(partial).to_csv(sys.stdout, index=False, lineterminator="\n")
+        print(f"{times} is printed above.", file=sys.stderr)
+        return
+    names = (f"{out.stem}.partial{f'-{n}' * (n > 1)}{out.suffix}" for n in count(1))
+    path = next(path for path in map(out.with_name, names) if not path.exists())
+    hydro.save(partial, path)
+    print(f"{times} is in {path}.", file=sys.stderr)

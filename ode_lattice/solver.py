@@ -1,0 +1,76 @@
+"""Solving the lattice equations."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from hydro.derivation.transport import instability
+from hydro.integration.driver import Progress, density_range, run
+from hydro.model.errors import InputError
+from hydro.model.geometry import Cylinder, Mask
+from hydro.model.grid import FREE, Grid, check_size
+from hydro.model.problem import Problem
+from hydro.model.result import check_result_size
+from ode_lattice.assembly import assemble
+
+MAX_SITES = 400_000
+#: A pair's probability may be this far below zero before it counts as more than numerical error.
+_TOLERANCE = 1e-5
+
+
+def solve(problem: Problem, *, progress: Progress | None = None) -> xr.Dataset:
+    """Solve the closed equations on the lattice. `progress` is called with the fraction done.
+
+    C^l at a site belongs to the bond from it along e_l. Raises InputError before any work, or
+    SolverError with the finished times in `partial`.
+    """
+    grid = problem.geometry.grid(reduced=problem.reduced)
+    check_size(np.count_nonzero(grid.kind == FREE), MAX_SITES, "The lattice")
+    check_result_size(problem, grid)
+    _check_circumference(problem, grid)
+    start = problem.start.sample(grid, bonds=True)
+
+    def cautions(fields: np.ndarray) -> list[str]:
+        found = _unphysical_pairs(problem, grid, fields)
+        densities = density_range(problem, grid, start)
+        if fault := instability(problem.rule, problem.closure, *densities):
+            found.append(
+                f"{fault}. Cells cluster there, which the closure describes poorly, and a steady "
+                'state may be unstable: check against engine = "ca".'
+            )
+        return found
+
+    return run(problem, "ode", *assemble(problem, grid, start), start, cautions, progress)
+
+
+def _check_circumference(problem: Problem, grid: Grid) -> None:
+    """The closure takes the ten sites around a bond to be distinct, with no bond round the back."""
+    geometry = problem.geometry
+    if isinstance(geometry, Cylinder | Mask) and grid.periodic:
+        rows = geometry.circumference if isinstance(geometry, Cylinder) else len(geometry.layout)
+        fewest = 5 if grid.axis == "perpendicular" else 3
+        if rows < fewest:
+            raise InputError(
+                f"A circumference of {rows} is so small that a jump's neighbours meet round the "
+                f"back. Use at least {fewest}."
+            )
+
+
+def _unphysical_pairs(problem: Problem, grid: Grid, fields: np.ndarray) -> list[str]:
+    """Each of a bond's four states has the probability P(one)·P(other) ± C."""
+    sites = np.flatnonzero(grid.kind == FREE)
+    others = grid.neighbours(sites)[:, :3].T
+    for t, state in zip(problem.output_times, fields, strict=False):
+        rho, C = np.append(state[0], 0.0), state[1:].reshape(3, -1)[:, sites]
+        a, b = rho[sites], rho[others]
+        least = np.minimum(
+            np.minimum(a * b, (1 - a) * (1 - b)) + C, np.minimum(a * (1 - b), (1 - a) * b) - C
+        ).min(axis=0)
+        if least.min() < -max(_TOLERANCE, problem.rtol):
+            return [
+                f"The closure has left the physical range: at t = {t:g}, near "
+                f"{grid.place(sites[least.argmin()])}, a pair of sites has the probability "
+                f'{least.min():.2g}. Check the result against engine = "ca".'
+            ]
+    return []
