@@ -10,7 +10,8 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit, uint64
+from numba import njit
+from numpy import uint64
 
 from ca_reference.board import JUMPS, Board
 from ca_reference.random_stream import choose, draw, exponential, fraction, new_stream
@@ -78,7 +79,7 @@ def _contacts(state: np.ndarray, offsets: np.ndarray, site: Any, at: Any) -> Any
 
 
 @njit(cache=True)
-def _frozen(tables: Tables, state: np.ndarray, cells: np.ndarray, count: int) -> bool:
+def _frozen(tables: Tables, state: np.ndarray, cells: np.ndarray, count: Any) -> bool:
     """Whether nothing can ever change again."""
     for slot in range(count):
         site = uint64(cells[slot])

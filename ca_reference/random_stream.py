@@ -29,8 +29,7 @@ def fraction(bits: Any) -> float:
     return np.int64(bits >> uint64(11)) * 2.0**-53  # type: ignore[return-value]
 
 
-@intrinsic
-def choose(context: Any, bits: Any, count: Any) -> Any:
+def _choose(context: Any, bits: Any, count: Any) -> Any:
     """One of `count` choices, and the bits left over: the two halves of bits × count.
 
     Each choice has the probability 1/count to within 2⁻⁶⁴.
@@ -44,6 +43,9 @@ def choose(context: Any, bits: Any, count: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, halves)
 
     return signature, generate
+
+
+choose: Any = intrinsic(_choose)
 
 
 @njit(cache=True)

@@ -66,8 +66,8 @@ def changes(board: Board, snapshots: np.ndarray) -> np.ndarray:
     one, direction = np.nonzero(board.ahead >= 0)
     cells, bonds = np.zeros((len(snapshots), sites), np.int64), np.zeros(len(snapshots), np.int64)
     for sample in range(2 * half):
-        filled = np.unpackbits(snapshots[:, sample], axis=1, count=sites, bitorder="little")
-        filled = filled.view(np.int8) * np.int8(1 if sample >= half else -1)
+        bits = np.unpackbits(snapshots[:, sample], axis=1, count=sites, bitorder="little")
+        filled = bits.view(np.int8) * np.int8(1 if sample >= half else -1)
         cells += filled
         bonds += (filled[:, one] & filled[:, board.ahead[one, direction]]).sum(axis=1)
     x, y = (2 * k - k.min() - k.max() for k in np.divmod(board.free, board.padded.kind.shape[1]))
