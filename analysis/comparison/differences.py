@@ -1,0 +1,211 @@
+"""The differences of several results from one of them, and the tolerances that judge them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from analysis.comparison.alignment import Aligned, align
+from hydro.model.errors import InputError
+from hydro.model.geometry import Cylinder, Geometry
+from hydro.model.profiles import FIELDS
+from hydro.model.result import result_geometry
+from hydro.model.validation import NonNegative, checked, choice
+
+#: Engines, from the most microscopic. The first that is present is the default reference.
+RANKING = ("exact", "ca", "ode", "pde")
+#: Differences this small are round-off, whatever the tolerance.
+_ROUND_OFF = 1e-12
+
+
+def listed(words: str | Iterable[str]) -> list[str]:
+    """Names from a list, or from one text such as "pde,ode"."""
+    return words.replace(",", " ").split() if isinstance(words, str) else list(words)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """How large a difference may be. See `Comparison.misses`."""
+
+    tolerance: float | None
+    tolerance_c: float | None
+    sigmas: float | None
+    fields: tuple[str, ...]
+
+    def __bool__(self) -> bool:
+        return any(limit is not None for limit in (self.tolerance, self.tolerance_c, self.sigmas))
+
+    def allowed(self, field: str, largest_C: float) -> float | None:
+        """The difference allowed before any noise, or None if this field is not judged."""
+        if field not in self.fields:
+            return None
+        if field != "rho" and self.tolerance_c is not None:
+            return self.tolerance_c * largest_C
+        return 0.0 if self.tolerance is None and self.sigmas is not None else self.tolerance
+
+
+def make_limits(
+    tolerance: float | None,
+    tolerance_c: float | None,
+    sigmas: float | None,
+    fields: str | Iterable[str],
+    noisy: bool,
+) -> Limits:
+    """Check the limits. `noisy` says whether the automaton is among the runs."""
+    given = {"tolerance": tolerance, "tolerance_c": tolerance_c, "sigmas": sigmas}
+    values = [v if v is None else checked(name, v, NonNegative) for name, v in given.items()]
+    names = [choice("fields", name, ["C", *FIELDS]) for name in listed(fields)]
+    chosen = tuple(field for field in FIELDS if field in names or field[0] in names)
+    limits = Limits(values[0], values[1], values[2], chosen)
+    if sigmas is not None and not noisy:
+        raise InputError(
+            "sigmas counts the automaton's standard errors, and the automaton is not among the "
+            "engines. Add ca, or give a tolerance instead."
+        )
+    if limits and all(limits.allowed(field, 1.0) is None for field in FIELDS):
+        raise InputError("No limit applies to the chosen fields. Add a field, or a tolerance.")
+    return limits
+
+
+def require_limits(limits: Limits) -> Limits:
+    if not limits:
+        raise InputError("Nothing would be judged. Give tolerance, tolerance_c or sigmas.")
+    return limits
+
+
+class Comparison:
+    """Named results on one geometry and at the same times, each set against a `reference`.
+
+    The default reference is the most microscopic result. Points nearer than `margin` lattice
+    steps to a source or a sink are left out. Profiles are compared or, with `sites`, single
+    sites. `seconds` holds the run times, where they are known.
+    """
+
+    def __init__(
+        self,
+        results: Mapping[str, xr.Dataset],
+        *,
+        reference: str | None = None,
+        margin: float = 0.0,
+        sites: bool = False,
+        seconds: Mapping[str, float] | None = None,
+    ) -> None:
+        if not isinstance(results, Mapping) or len(results) < 2:
+            raise InputError('Give two or more results by name, as in {"pde": one, "ca": other}.')
+        geometries = {name: result_geometry(result) for name, result in results.items()}
+        if reference is None:
+            reference = min(results, key=lambda name: RANKING.index(results[name].attrs["engine"]))
+        elif reference not in results:
+            raise InputError(f"reference = {reference!r} is not among {', '.join(results)}.")
+        self.results, self.reference, self.seconds = dict(results), reference, dict(seconds or {})
+        self.margin, self.sites = checked("margin", margin, NonNegative), bool(sites)
+        self._times = np.atleast_1d(results[reference]["t"].values)
+        for name, result in results.items():
+            if _outline(geometries[name]) != _outline(geometries[reference]):
+                raise InputError(
+                    f"{name} is on {geometries[name]} and {reference} on {geometries[reference]}. "
+                    "Compare results on one geometry."
+                )
+            if not np.array_equal(np.atleast_1d(result["t"].values), self._times):
+                raise InputError(
+                    f"{name} and {reference} have different output times. Select the common ones."
+                )
+        self._aligned = {
+            name: align(result, results[reference], self.margin, self.sites)
+            for name, result in results.items()
+            if name != reference
+        }
+
+    def __repr__(self) -> str:
+        return f"Comparison with {self.reference}\n{self.table.to_string(index=False)}"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each run, time and field.
+
+        `difference` is the run less the reference where they differ most, at `x` (and `y`).
+        `relative` is its size over the reference's largest ρ or |C| at that time. `sigmas_max`
+        and `sigmas_rms` are in the automaton's standard errors, and NaN without it.
+        """
+        rows = []
+        for name, aligned in self._aligned.items():
+            for (k, f), scale in np.ndenumerate(_scales(aligned)):
+                difference = aligned.difference[k, f]
+                worst = int(np.argmax(np.abs(difference)))
+                row = {"run": name, "t": self._times[k], "field": FIELDS[f]}
+                row |= {"difference": difference[worst], **_place(aligned, worst)}
+                row["relative"] = abs(difference[worst]) / scale if scale > _ROUND_OFF else np.nan
+                row["sigmas_max"], row["sigmas_rms"] = _sigmas(aligned, k, f)
+                rows.append(row)
+        return pd.DataFrame(rows)
+
+    def misses(
+        self,
+        tolerance: float | None = None,
+        *,
+        tolerance_c: float | None = None,
+        sigmas: float | None = None,
+        fields: str | Iterable[str] = FIELDS,
+    ) -> list[str]:
+        """A sentence for each run, time and field that is outside the limits; none if all agree.
+
+        `tolerance` is absolute, for every field. `tolerance_c` replaces it for C, as a fraction
+        of the reference's largest |C|. `sigmas` standard errors are allowed on top, point by
+        point, where the automaton takes part; alone, they are the whole limit.
+        """
+        noisy = any(aligned.error is not None for aligned in self._aligned.values())
+        limits = require_limits(make_limits(tolerance, tolerance_c, sigmas, fields, noisy))
+        found = []
+        for name, aligned in self._aligned.items():
+            for (k, f), scale in np.ndenumerate(_scales(aligned)):
+                if (allowed := limits.allowed(FIELDS[f], scale)) is None:
+                    continue
+                size = np.abs(aligned.difference[k, f])
+                error = np.zeros_like(size) if aligned.error is None else aligned.error[k, f]
+                bound = allowed + (limits.sigmas * error if limits.sigmas else np.zeros_like(size))
+                worst = int(np.argmax(size - bound))
+                if not size[worst] <= bound[worst] + _ROUND_OFF:  # so that NaN is a miss
+                    place = ", ".join(f"{c} = {v:.4g}" for c, v in _place(aligned, worst).items())
+                    noise = (
+                        f" ({size[worst] / error[worst]:.1f} standard errors)"
+                        if error[worst] > 0
+                        else ""
+                    )
+                    found.append(
+                        f"{name} differs from {self.reference} in {FIELDS[f]} by {size[worst]:.3g}"
+                        f"{noise} at t = {self._times[k]:g}, {place}; "
+                        f"{bound[worst]:.3g} is allowed."
+                    )
+        return found
+
+
+def _outline(geometry: Geometry) -> object:
+    """What two geometries must share. A cylinder's circumference may differ."""
+    if isinstance(geometry, Cylinder):
+        return replace(geometry, circumference=1, full_2d=False)
+    return geometry
+
+
+def _scales(aligned: Aligned) -> np.ndarray:
+    """[t, field]: the reference's largest ρ, and its largest |C| in any direction."""
+    largest = np.abs(aligned.reference).max(axis=2)
+    largest[:, 1:] = largest[:, 1:].max(axis=1, keepdims=True)
+    return largest
+
+
+def _place(aligned: Aligned, point: int) -> dict[str, float]:
+    return {"x": aligned.x[point]} | ({} if aligned.y is None else {"y": aligned.y[point]})
+
+
+def _sigmas(aligned: Aligned, k: int, f: int) -> tuple[float, float]:
+    """The largest deviation, and the root mean square over the points that the cells reached."""
+    if aligned.error is None:
+        return np.nan, np.nan
+    size, error = np.abs(aligned.difference[k, f]), aligned.error[k, f]
+    z = np.where(size <= _ROUND_OFF, 0.0, size / np.maximum(error, _ROUND_OFF))
+    reached = aligned.seen[k, f]
+    return z.max(), np.sqrt(np.mean(z[reached] ** 2)) if reached.any() else 0.0

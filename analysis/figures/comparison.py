@@ -1,0 +1,91 @@
+"""The engines laid over one another, with their differences beneath."""
+
+from __future__ import annotations
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from analysis.comparison import Comparison
+from analysis.comparison.alignment import align
+from analysis.figures.style import COLOURS, literal, new_figure, time_colours, time_label
+from hydro.model.geometry import Radial
+from hydro.model.profiles import FIELDS, profiles
+from hydro.model.result import result_geometry, result_settings
+from hydro.model.rule import rule_from_settings
+
+_SYMBOLS = (r"$\rho$", "$C^0$", "$C^1$", "$C^2$")
+_DASHES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
+_MOST_TIMES, _MOST_MARKERS = 4, 70
+_NOISE = "0.85"
+
+
+def comparison_figure(comparison: Comparison) -> Figure:
+    """Profiles above and their differences from the reference below, at up to four times."""
+    reference = comparison.results[comparison.reference]
+    times = np.atleast_1d(reference["t"].values)
+    shown = np.unique(np.linspace(0, len(times) - 1, _MOST_TIMES).round().astype(int))
+    colours = dict(zip(shown, time_colours(len(shown)), strict=True))
+    # Where the result has one dimension, a reflection makes C² equal to C¹.
+    columns = 4 if "row" in reference.dims else 3
+    figure = new_figure(3.5 * columns, 5.6)
+    top, bottom = figure.subplots(2, columns, sharex=True, height_ratios=[3, 2])
+    reach, dashes, keys = _reach(comparison), cycle(_DASHES), []
+    for (name, result), own in zip(comparison.results.items(), cycle(COLOURS)):
+        table, noisy = profiles(result), "profile_err" in result
+        style = {"ls": "none", "marker": "o", "ms": 2.5} if noisy else {"ls": next(dashes)}
+        if len(shown) == 1:  # colour is free to tell the runs apart
+            colours = {0: own}
+        keys.append(Line2D([], [], color="k" if shown[-1] else own, label=literal(name), **style))
+        for k, colour in colours.items():
+            rows = table[(table["t"] == times[k]) & (table["x"] <= reach)]
+            rows = rows[:: -(-len(rows) // _MOST_MARKERS)] if noisy else rows
+            for axes, field in zip(top, FIELDS, strict=False):
+                error = rows[f"{field}_err"] if noisy else None
+                axes.errorbar(rows["x"], rows[field], error, color=colour, lw=1.1, **style)
+        if name != comparison.reference:
+            _differences(bottom, comparison, name, colours, style)
+    if any("profile_err" in result for result in comparison.results.values()):
+        keys.append(Patch(color=_NOISE, label="± 2 standard errors"))  # type: ignore[arg-type]
+    title = str(rule_from_settings(result_settings(reference)["rule"]))
+    if len(shown) == 1:
+        title += f", {time_label(times[0])}"
+    else:
+        keys += [Line2D([], [], color=colours[k], lw=4, label=time_label(times[k])) for k in shown]
+    position = "r" if isinstance(result_geometry(reference), Radial) else "x"
+    for upper, lower, symbol in zip(top, bottom, _SYMBOLS, strict=False):
+        upper.set_ylabel(symbol)
+        lower.set(xlabel=f"{position} (lattice steps)", xlim=(0, 1.02 * reach))
+        lower.set_ylabel(f"{symbol} − {symbol} of {literal(comparison.reference)}")
+        lower.axhline(0, color="0.4", lw=0.6)
+    figure.suptitle(title)
+    figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 7), frameon=False)
+    return figure
+
+
+def _reach(comparison: Comparison) -> float:
+    """How far to draw: a little past the last cells of any run."""
+    tables = [profiles(result) for result in comparison.results.values()]
+    end = max(table["x"].max() for table in tables)
+    last = np.nanmax([0.0, *(table["x"][table["rho"] > 1e-3].max() for table in tables)])
+    first = max(table["x"].min() for table in tables)
+    return float(max(1.0, min(end, 1.2 * max(last, first) + 2) if last else end))
+
+
+def _differences(
+    row: list[Axes], comparison: Comparison, name: str, colours: dict, style: dict[str, Any]
+) -> None:
+    results = comparison.results
+    margin = 0.0 if comparison.sites else comparison.margin
+    aligned = align(results[name], results[comparison.reference], margin, sites=False)
+    for f, axes in enumerate(row):
+        for k, colour in colours.items():
+            if aligned.error is not None:
+                band = 2 * aligned.error[k, f]
+                axes.fill_between(aligned.x, -band, band, color=_NOISE, lw=0, zorder=0)
+            axes.plot(aligned.x, aligned.difference[k, f], color=colour, lw=1.1, **style)

@@ -1,0 +1,76 @@
+"""Single configurations of the automaton, drawn on their hexagons."""
+
+from __future__ import annotations
+
+from math import ceil, sqrt
+
+import numpy as np
+import xarray as xr
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from analysis.figures.style import COLOURS, new_figure, time_label
+from ca_reference.configurations import kept_configurations
+from hydro.model.errors import InputError
+from hydro.model.grid import FREE, SINK
+
+MAX_HEXAGONS = 1_000_000
+_MOST_PANELS = 6
+#: In the order of the kinds of site, then a free site that holds a cell.
+_FACES = {"empty": "#FFFFFF", "source": "#222222", "sink": COLOURS[4], "wall": "#A0A0A0"}
+_FACES["cell"] = COLOURS[0]
+
+
+def configuration_figure(result: xr.Dataset) -> Figure:
+    """The first kept replica at up to six times or, at a single time, up to six replicas.
+
+    Choose others by selecting first, as in `result.sel(replica=2, t=[100, 400])`.
+    """
+    kept, lattice = kept_configurations(result)
+    kind = lattice.kind
+    # Of a sink, only the rim is drawn.
+    drawn = (kind != SINK).ravel()
+    beside = lattice.neighbours(np.flatnonzero(kind == FREE))
+    drawn[beside[beside >= 0]] = True
+    if drawn.sum() > MAX_HEXAGONS:
+        raise InputError(
+            f"The lattice has {drawn.sum():,} hexagons, past the limit of {MAX_HEXAGONS:,} for a "
+            "figure. Plot the table from ca_reference.positions instead."
+        )
+    most = min(_MOST_PANELS, MAX_HEXAGONS // int(drawn.sum()))
+    if len(kept) > 1:
+        chosen = np.unique(np.linspace(len(kept) - 1, 0, most).round().astype(int))
+        panels = [kept[k, 0] for k in chosen]
+    else:
+        panels = list(kept[0, :most])
+    x = np.broadcast_to(lattice.x[:, None], kind.shape)
+    centres = np.stack([x, lattice.y], axis=-1).reshape(-1, 2)[drawn]
+    angles = np.pi / 3 * (np.arange(6) + 0.5 * (lattice.axis == "parallel"))
+    corners = centres[:, None] + np.column_stack([np.cos(angles), np.sin(angles)]) / sqrt(3)
+    low, high = centres.min(axis=0) - 0.7, centres.max(axis=0) + 0.7
+    aspect = float(np.clip((high - low)[1] / (high - low)[0], 0.05, 2.5))
+    rows = ceil(len(panels) / min(len(panels), 3 if aspect > 0.6 else 2 if aspect > 0.3 else 1))
+    across = ceil(len(panels) / rows)
+    width = min(10 / across, 6 / aspect)
+    figure = new_figure(max(6, across * (width + 0.7)), rows * (width * aspect + 0.85) + 0.4)
+    line = min(0.4, 5 * width / max((high - low)[0], (high - low)[1] / aspect))
+    for number, panel in enumerate(panels, start=1):
+        faces = np.where((kind == FREE) & (panel.values == 1), len(_FACES) - 1, kind).ravel()[drawn]
+        hexagons = PolyCollection(
+            corners,  # type: ignore[arg-type]
+            facecolors=to_rgba_array(list(_FACES.values()))[faces],
+            edgecolors="0.7",
+            linewidths=line if line > 0.08 else 0,
+            rasterized=len(corners) > 20_000,
+        )
+        axes = figure.add_subplot(rows, across, number)
+        axes.add_collection(hexagons, autolim=False)
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+        axes.set(xlabel="x (lattice steps)", ylabel="y (lattice steps)")
+        axes.set_title(f"{time_label(float(panel['t']))}, replica {int(panel['replica'])}")
+    present = [name for k, name in enumerate(_FACES) if name == "cell" or (kind == k).any()]
+    keys = [Patch(facecolor=_FACES[name], edgecolor="0.7", label=name) for name in present]
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
+    return figure
