@@ -16,7 +16,9 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# lattice-mc pins a version of coverage beside which numba cannot be imported.
 benchmark: $(VENV)/.has-benchmark
+	$(BIN)/python -m pip install --quiet --no-deps "lattice-mc>=1.0.4"
 	$(BIN)/python -m benchmarks $(ARGS)
 
 clean:

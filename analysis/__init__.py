@@ -14,6 +14,8 @@ _HOMES = {
     "figures.configuration": ["configuration_figure"],
     "tables": ["read_profiles"],
     "scaling": ["classify"],
+    "sweeps": ["geometric_range", "linear_range", "open_sweep", "sweep"],
+    "figures.sweep": ["sweep_figure"],
     "measurement": ["measure", "positions", "read_positions"],
     "fitting": ["Fit", "fit", "rank"],
 }

@@ -99,14 +99,21 @@ def _factor(variable: Variable, power: int, style: _Text) -> str:
     return style.square(text) if power == 2 else text
 
 
+def _signed(sign: int, coefficient: sympy.Expr) -> sympy.Expr:
+    """sign · coefficient, without multiplying out its leading number."""
+    number, rest = coefficient.as_coeff_Mul()
+    if rest.is_Add and abs(number) != 1:
+        return sympy.Mul(sign * number, rest, evaluate=False)
+    return sign * coefficient
+
+
 def _lines(terms: Sum, style: _Text) -> list[str]:
     """One line for each coefficient, times the sum of all the products that share it."""
     shared: dict[tuple[Any, ...], list[tuple[Monomial, sympy.Expr]]] = defaultdict(list)
     for monomial in sorted(terms, key=lambda m: (any(v[0] for v in m), any(v[1] for v in m), m)):
-        coefficient = terms[monomial]
-        sign = -1 if coefficient.could_extract_minus_sign() else 1
+        sign = -1 if terms[monomial].could_extract_minus_sign() else 1
         shape = tuple((kind, u > 0) for kind, u, _ in monomial)
-        shared[shape, sign * coefficient].append((monomial, sign))
+        shared[shape, _signed(sign, terms[monomial])].append((monomial, sign))
     lines = []
     for (_, size), members in shared.items():
         lead, products = members[0][1], []
@@ -132,7 +139,7 @@ def render(derived: Symbolic, latex: bool = False) -> str:
         style.equation(style.rate(0), [divergence, *growth]),
     ]
     for d, flux in enumerate(derived.flux):
-        current = {monomial: -coefficient for monomial, coefficient in flux.items()}
+        current = {monomial: _signed(-1, coefficient) for monomial, coefficient in flux.items()}
         blocks.append(style.equation(style.current(d), _lines(current, style) or ["0"]))
     for u, terms in enumerate(derived.local[1:], start=1):
         blocks.append(style.equation(style.rate(u), _lines(terms, style) or ["0"]))

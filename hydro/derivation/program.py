@@ -177,7 +177,7 @@ class Builder:
 
 
 class LocalMap:
-    """A function of a few gathered values, with its derivative with respect to the first `state`."""
+    """A function of a few gathered values, with its derivative by the first `state` of them."""
 
     def __init__(self, builder: Builder, outputs: Sequence[Row], state: int) -> None:
         self._builder, self._outputs, self._state = builder, outputs, state

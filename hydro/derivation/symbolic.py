@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from hydro.model.validation import NonNegative, checked, choice, refuse_unknown
 rho = sympy.Symbol("rho")
 
 _RHO = (VALUE, 0, 0)
+#: A polynomial in more symbols than this is slow to factor, and seldom has factors.
+_FEW_SYMBOLS = 5
 
 #: Each product of correlations and derivatives, with its coefficient, a polynomial in ρ.
 Sum = dict[Monomial, sympy.Expr]
@@ -41,6 +44,8 @@ def symbolic_rates(settings: Mapping[str, Any]) -> tuple[str, list[sympy.Expr]]:
         rule_from_settings(settings)
     name = choice("rule", settings["name"], [*PARAMETERS, "table"])
     refuse_unknown(settings, rule_keys(name), f"the {name} rule")
+    growth = settings.get("proliferation", 0)
+    settings = {**settings, "proliferation": 0}
     cells = [(m, n) for m in range(SHAPE[0]) for n in range(SHAPE[1])]
     given = {}
     if name != "table":
@@ -54,7 +59,6 @@ def symbolic_rates(settings: Mapping[str, Any]) -> tuple[str, list[sympy.Expr]]:
         rates = [_exact(rate) for rate in rule_from_settings(settings).rates.ravel().tolist()]
     else:
         rates = [sympy.Symbol(f"T{m}{n}") for m, n in cells]
-    growth = settings.get("proliferation", 0)
     if growth == "symbolic":
         rates.append(sympy.Symbol("lambda"))
     else:
@@ -70,14 +74,18 @@ def _exact(number: float) -> sympy.Rational:
 def symbolic_equations(settings: Mapping[str, Any], closure: str) -> Symbolic:
     title, rates = symbolic_rates(settings)
 
-    def value(coefficient: np.ndarray) -> sympy.Expr:
-        terms = zip(coefficient.tolist(), rates, strict=True)
-        return sympy.expand(sympy.Add(*(c * rate for c, rate in terms if c)) / DENOMINATOR)
+    symbols = sorted(sympy.Tuple(*rates).free_symbols, key=str)
+    ring, r, *_ = sympy.ring([rho, *symbols], sympy.QQ)  # far quicker than expressions
+    units = [ring(rate) / DENOMINATOR for rate in rates]
+
+    def value(coefficient: np.ndarray, power: int) -> Any:
+        terms = zip(coefficient.tolist(), units, strict=True)
+        return sum((c * unit for c, unit in terms if c), ring.zero) * r**power
 
     def grouped(polynomial: Polynomial) -> Sum:
-        total: Sum = defaultdict(int)
+        total: dict[Monomial, Any] = defaultdict(int)
         for monomial, c in polynomial.items():
-            total[tuple(v for v in monomial if v != _RHO)] += value(c) * rho ** monomial.count(_RHO)
+            total[tuple(v for v in monomial if v != _RHO)] += value(c, monomial.count(_RHO))
         return {rest: _tidy(series) for rest, series in total.items() if series != 0}
 
     derived = equations(closure)
@@ -85,9 +93,7 @@ def symbolic_equations(settings: Mapping[str, Any], closure: str) -> Symbolic:
         grouped({(*m, (FIRST, u, d)): c for u, K in enumerate(along) for m, c in K.items()})
         for d, along in enumerate(derived.flux)
     ]
-    long_waves = isotropic(
-        closure, lambda exact: sum(value(c) * rho**k for k, c in enumerate(exact))
-    )
+    long_waves = isotropic(closure, lambda exact: sum(value(c, k) for k, c in enumerate(exact)))
     C = D = sympy.S.Zero
     if long_waves.source != 0:
         C = -_tidy(long_waves.source) / _tidy(long_waves.decay)
@@ -97,10 +103,18 @@ def symbolic_equations(settings: Mapping[str, Any], closure: str) -> Symbolic:
     return Symbolic(f"{title}, {closure} closure", flux, local, C, _tidy(long_waves.bare) + D)
 
 
-def _tidy(polynomial: sympy.Expr) -> sympy.Expr:
+@lru_cache(maxsize=256)
+def _tidy(polynomial: Any) -> sympy.Expr:
     """Factored, with each factor ordered by powers of ρ."""
-    number, factors = sympy.factor_list(polynomial)
-    return number * sympy.Mul(*(sympy.collect(base, rho, sympy.factor) ** n for base, n in factors))
+    if polynomial.ring.ngens > _FEW_SYMBOLS:
+        number, factors = sympy.QQ.one, [(polynomial, 1)]
+    else:
+        number, factors = polynomial.factor_list()
+    number = sympy.QQ.to_sympy(number)
+    inner = sympy.factor_terms if polynomial.ring.ngens > _FEW_SYMBOLS else sympy.factor
+    rest = sympy.Mul(*(sympy.collect(base.as_expr(), rho, inner) ** n for base, n in factors))
+    spread = rest.is_Add and abs(number) != 1  # sympy would multiply the number into the sum
+    return sympy.Mul(number, rest, evaluate=False) if spread else number * rest
 
 
 def as_data(derived: Symbolic) -> dict[str, Any]:

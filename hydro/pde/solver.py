@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import numpy as np
+from functools import partial
+
 import xarray as xr
 
 from hydro.derivation.transport import instability
 from hydro.integration.driver import Progress, density_range, run
 from hydro.model.errors import InputError
-from hydro.model.geometry import Mask
 from hydro.model.problem import Problem
 from hydro.model.result import check_result_size
+from hydro.pde.cautions import cautions
 from hydro.pde.discretisation import discretise
-from hydro.pde.spacing import choose_grid, steepness_cautions
+from hydro.pde.spacing import choose_grid
 
 
 def solve(problem: Problem, *, progress: Progress | None = None) -> xr.Dataset:
@@ -28,14 +29,6 @@ def solve(problem: Problem, *, progress: Progress | None = None) -> xr.Dataset:
             f"{fault}, so it has no hydrodynamic limit there. "
             'The lattice engines can still run it: set engine = "ode" or "ca".'
         )
-
-    def cautions(fields: np.ndarray) -> list[str]:
-        found = steepness_cautions(problem, grid, fields)
-        if isinstance(problem.geometry, Mask) and grid.spacing > 1:
-            found.append(
-                f"At spacing {grid.spacing:g}, the mask's walls and edges are placed to within "
-                "a grid step only. Check the result at a smaller spacing."
-            )
-        return found
-
-    return run(problem, "pde", *discretise(problem, grid, start), start, cautions, progress)
+    nodes, system = discretise(problem, grid, start)
+    judge = partial(cautions, problem, grid, nodes.own)
+    return run(problem, "pde", nodes, system, start, judge, progress)

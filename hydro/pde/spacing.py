@@ -1,4 +1,4 @@
-"""Choosing the grid, and judging afterwards whether it was fine enough."""
+"""Choosing the grid."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from hydro.derivation.transport import diffusivity
 from hydro.model.errors import InputError
 from hydro.model.geometry import Cylinder, Mask, Radial
-from hydro.model.grid import FREE, MAX_SITES, WALL, Grid
+from hydro.model.grid import FREE, MAX_SITES, Grid
 from hydro.model.problem import Problem
 
 #: Grid steps across the front √(4Dt), across the domain, and across the source's radius.
@@ -17,8 +17,6 @@ _PER_FRONT, _PER_DOMAIN, _PER_RADIUS = 24, 64, 8
 _PER_STEADY_CYLINDER = 4096
 #: The largest second difference of the start on the grid.
 _START_CURVATURE = 0.004
-#: Changes of ρ over one lattice step, and over one coarse grid step, that earn a warning.
-STEEP, UNRESOLVED = 0.15, 0.1
 
 
 def choose_grid(problem: Problem) -> Grid:
@@ -80,32 +78,3 @@ def _start_limit(problem: Problem, limit: float) -> float:
 
 def _free_only(rho: np.ndarray, grid: Grid) -> np.ndarray:
     return np.append(np.where(grid.kind == FREE, rho, np.nan), np.nan)
-
-
-def steepness_cautions(problem: Problem, grid: Grid, fields: np.ndarray) -> list[str]:
-    """Warn of the last output time at which the front was too steep, for theory or for grid."""
-    kind = np.append(grid.kind, WALL)
-    free = np.flatnonzero(kind == FREE)
-    sites = np.tile(free, 6)
-    others = np.concatenate([grid.shifted(free, step) for step in grid.steps])
-    # An edge that a reservoir cuts may be longer than a grid step, by half.
-    kept, scale = kind[others] != WALL, np.where(kind[others] == FREE, 1.0, 1 / 1.5)
-    sites, others, scale = sites[kept], others[kept], scale[kept]
-    for t, state in reversed(list(zip(problem.output_times, fields, strict=False))):
-        rho = state[0].ravel()
-        rises = np.abs(rho[others] - rho[sites]) * scale
-        if t == problem.start.t or not rises.size:
-            continue
-        rise, place = rises.max(), grid.place(sites[rises.argmax()])
-        seen = f"At t = {t:g}, near {place}, ρ changes by {rise:.2g} in one"
-        if grid.spacing == 1 and rise > STEEP:
-            return [
-                f"{seen} lattice step. The front is too steep for the continuum: check it "
-                'against the lattice, with engine = "ode".'
-            ]
-        if grid.spacing > 1 and rise > UNRESOLVED:
-            return [
-                f"{seen} grid step. The front is too steep for spacing = {grid.spacing:g}: "
-                "use a smaller one."
-            ]
-    return []

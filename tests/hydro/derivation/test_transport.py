@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+import hydro
+import ode_lattice
+
+RHO = np.linspace(0, 1, 21)
+
+
+@pytest.mark.parametrize(
+    ("rule", "expected"),
+    [
+        (hydro.exclusion(), np.ones_like(RHO)),
+        (hydro.gap(0.8), 0.2 + 0.6 * RHO * (2 - RHO)),
+        (hydro.adhesion(0.3), (1 - 0.3 * RHO) ** 4 * (1 - 2.4 * RHO + 2.1 * RHO**2)),
+        (hydro.linear(1, 0.5, -0.1), 1 + RHO - 0.1 * RHO * (10 - 7 * RHO)),
+    ],
+    ids=str,
+)
+def test_mean_field_diffusivity_has_its_closed_form(rule, expected):
+    np.testing.assert_allclose(hydro.diffusivity(rule, RHO, "mean-field"), expected / 4, atol=1e-14)
+
+
+@pytest.mark.parametrize(("closure", "threshold"), [("pair", 0.5104), ("mean-field", 7 / 16)])
+def test_adhesion_loses_its_diffusivity_at_the_known_strength(closure, threshold):
+    rho = np.linspace(0, 1, 2001)
+    q = brentq(lambda q: hydro.diffusivity(hydro.adhesion(q), rho, closure).min(), 0.3, 0.6)
+    assert q == pytest.approx(threshold, abs=1e-4)
+
+
+def test_a_rule_that_ignores_lost_contacts_has_no_equilibrium_correlation():
+    assert not hydro.equilibrium_correlation(hydro.gap(0.9), RHO).any()
+
+
+def test_equilibrium_correlation_is_where_a_uniform_lattice_settles():
+    rule, ring = hydro.adhesion(0.3), hydro.Mask(["." * 120] * 6, periodic=True)
+    result = ode_lattice.solve(hydro.Problem(rule, ring, 60, start=0.4))
+    middle = result["C"].isel(t=0, x=60).values  # far from the walls at either end
+    np.testing.assert_allclose(middle, hydro.equilibrium_correlation(rule, 0.4), rtol=1e-5)
+
+
+def test_a_long_wave_on_the_lattice_decays_with_the_diffusivity():
+    rule, length, times = hydro.adhesion(0.3), 401, [2e4, 1e5]
+    k = np.pi / ((length - 1) * np.sqrt(3) / 2)
+
+    def wave(x):
+        """Odd about the middle, so the layers at the two walls cancel in its amplitude."""
+        return np.cos(k * (x - np.sqrt(3) / 4))
+
+    box = hydro.Cylinder(length, left="wall", right="wall")
+    problem = hydro.Problem(rule, box, times, start=lambda x: 0.5 + 1e-3 * wave(x), rtol=1e-9)
+    inside = ode_lattice.solve(problem).isel(x=slice(1, -1))
+    early, late = (inside["rho"] * wave(inside["x"])).sum("x").values
+    D = np.log(early / late) / k**2 / (times[1] - times[0])
+    assert pytest.approx(hydro.diffusivity(rule, 0.5), rel=0.01) == D

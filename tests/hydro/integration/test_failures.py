@@ -1,0 +1,86 @@
+"""A failure is an error with a time and a place, under every method, and keeps what was done."""
+
+import numpy as np
+import pytest
+
+import hydro
+import ode_lattice
+from hydro.integration.system import System
+
+METHODS = ["BDF", "Radau", "LSODA", "RK45", "RK4"]
+pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
+
+
+def problem(method, **settings):
+    rule, cylinder = hydro.gap(0.9), hydro.Cylinder(20)
+    return hydro.Problem(rule, cylinder, [1, 2, 500], method=method, spacing=1, **settings)
+
+
+def spoil(monkeypatch, fault, after=5):
+    """From that time on, the density at column 4 changes at the rate `fault(ρ)`."""
+    sound = System.rhs
+
+    def rhs(self, t, y):
+        rate = sound(self, t, y)
+        if t > after:
+            rate[12] = fault(y[12])
+        return rate
+
+    monkeypatch.setattr(System, "rhs", rhs)
+
+
+FAULTS = {
+    "nan": lambda rho: np.nan,
+    "infinity": lambda rho: np.inf,
+    "overfull": lambda rho: 0.1,
+    "negative": lambda rho: -0.1,
+    "blow-up": lambda rho: 1 + 1e3 * rho**2,
+    "chatter": lambda rho: -1e3 * np.sign(rho - 0.5),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("method", METHODS)
+def test_a_fault_is_an_error_with_its_time_and_place(monkeypatch, method, fault):
+    spoil(monkeypatch, FAULTS[fault])
+    with pytest.raises(hydro.SolverError, match=r"at t = \d.*near x = \d") as caught:
+        hydro.solve(problem(method))
+    assert caught.value.partial["t"].values.tolist() == [1, 2]
+    assert caught.value.partial.attrs["status"] == "partial"
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_nan_at_the_first_instant_is_an_error(monkeypatch, method):
+    spoil(monkeypatch, FAULTS["nan"], after=-1)
+    with pytest.raises(hydro.SolverError, match=r"at t = \d.*near x = \d") as caught:
+        hydro.solve(problem(method))
+    assert caught.value.partial is None
+
+
+@pytest.mark.parametrize("engine", [hydro, ode_lattice])
+def test_an_unstable_runge_kutta_step_is_an_error(engine):
+    with pytest.raises(hydro.SolverError, match="smaller rtol or step"):
+        engine.solve(problem("RK4", step=20))
+
+
+@pytest.mark.parametrize("engine", [hydro, ode_lattice])
+def test_ctrl_c_keeps_the_finished_times(engine):
+    def interrupt(fraction):
+        if fraction > 0.5:
+            raise KeyboardInterrupt
+
+    with pytest.raises(hydro.Interrupted) as caught:
+        engine.solve(problem("BDF"), progress=interrupt)
+    whole = engine.solve(problem("BDF"))
+    np.testing.assert_array_equal(caught.value.partial["rho"], whole["rho"][:2])
+
+
+def test_a_steady_state_that_is_not_found_is_an_error(monkeypatch):
+    spoil(monkeypatch, FAULTS["overfull"], after=-1)
+    with pytest.raises(hydro.SolverError, match="No steady state.*near x ="):
+        hydro.solve(hydro.Problem(hydro.gap(0.9), hydro.Cylinder(20), steady=True))
+
+
+def test_an_explicit_method_is_refused_for_a_span_that_it_could_not_finish():
+    with pytest.raises(hydro.InputError, match="Use BDF"):
+        hydro.solve(hydro.Problem(hydro.gap(0.9), hydro.Cylinder(20), 1e9, method="RK45"))
