@@ -1,0 +1,89 @@
+"""On independent sites the closure is exact, so the derivation must equal the master equation."""
+
+from math import prod
+
+import numpy as np
+import pytest
+
+import hydro
+import ode_lattice
+from ca_reference.board import make_board
+from ca_reference.master_equation import generator, occupations, product_state
+from hydro.derivation.lattice_equations import bond_effects
+from hydro.derivation.polynomial import for_rule
+from hydro.model.grid import FREE, SINK, SOURCE
+from hydro.model.result import result_fields
+
+RULES = [
+    hydro.exclusion(),
+    hydro.gap(0.9),
+    hydro.adhesion(0.4),
+    hydro.linear(1, 0.5, -0.1),
+    hydro.gap(1, proliferation=0.3),
+    hydro.table(np.random.default_rng(1).uniform(0, 2, (3, 4)), proliferation=0.7),
+]
+GEOMETRIES = {
+    "walls": hydro.Mask(["....", "....", "...#", "#..."]),
+    "reservoirs": hydro.Mask(["SS...K", "S....K", "SS.#.K", "#S..KK"]),
+    "cylinder": hydro.Cylinder(3, circumference=6, full_2d=True),
+    "parallel": hydro.Cylinder(5, circumference=3, axis="parallel", full_2d=True),
+}
+
+
+def _problem(rule, name, **settings):
+    """Every site has a density of its own."""
+    rng = np.random.default_rng(2)
+    rho = rng.uniform(0.05, 0.95, GEOMETRIES[name].grid().kind.shape)
+    start = rho.T if isinstance(GEOMETRIES[name], hydro.Mask) else rho
+    return hydro.Problem(rule, GEOMETRIES[name], start=start, **settings)
+
+
+def _exact_rates(board, rule):
+    """∂tρ and ∂tC as [4, free site]."""
+    rho, (drho, dpairs) = (
+        board.density,
+        occupations(board, generator(board, rule) @ product_state(board.density)),
+    )
+    dC = dpairs - drho[:, None] * rho[board.ahead] - rho[:, None] * drho[board.ahead]
+    return np.vstack([drho, (dC * (board.ahead >= 0)).T])
+
+
+def _derived_rates(board, rule):
+    """The same from the derived polynomials, summed over every bond that a cell can cross."""
+    grid, kind = board.padded, board.padded.kind.ravel()
+    rho = 1.0 * (kind == SOURCE)
+    rho[board.free] = board.density
+    rates, movers = np.zeros((4, kind.size)), np.append(board.free, board.sources)
+
+    def at(origins, variable):
+        return grid.shifted(origins, np.array(variable[1:]) @ grid.steps[1:3])
+
+    for step in range(6):
+        origins = movers[np.isin(kind[grid.shifted(movers, grid.steps[step])], (FREE, SINK))]
+        for variable, effect in bond_effects("pair", step).items():
+            for monomial, c in for_rule(effect, rule).items():
+                if all(field == 0 for field, _, _ in monomial):  # C = 0
+                    term = c * prod(rho[at(origins, factor)] for factor in monomial)
+                    np.add.at(rates[variable[0]], at(origins, variable), term)
+    return rates[:, board.free] * np.vstack([np.ones(len(board.free)), board.ahead.T >= 0])
+
+
+@pytest.mark.parametrize("rule", RULES, ids=str)
+@pytest.mark.parametrize("name", GEOMETRIES)
+def test_the_derived_rates_of_change_are_the_exact_ones_to_round_off(rule, name):
+    board = make_board(_problem(rule, name, times=[1]))
+    exact = _exact_rates(board, rule)
+    assert np.abs(exact).max(axis=1).min() > 1e-3
+    np.testing.assert_allclose(_derived_rates(board, rule), exact, rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("rule", RULES[1::2], ids=str)
+@pytest.mark.parametrize("name", GEOMETRIES)
+def test_the_lattice_solver_leaves_a_product_state_at_the_exact_rate(rule, name):
+    h = 1e-5
+    problem = _problem(rule, name, times=[0, h, 2 * h], method="RK4", step=h)
+    board = make_board(problem)
+    fields = result_fields(ode_lattice.solve(problem)).reshape(3, 4, -1)[..., board.place]
+    # The difference formula is good to h², and round-off adds 1e-16/h.
+    slope = (4 * fields[1] - 3 * fields[0] - fields[2]) / (2 * h)
+    np.testing.assert_allclose(slope, _exact_rates(board, rule), rtol=0, atol=1e-9)
