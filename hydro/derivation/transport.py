@@ -93,7 +93,8 @@ def instability(rule: Rule, closure: str, low: float = 0.0, high: float = 1.0) -
     noise = 1e-11 * rule.rates.max()
 
     def where(wrong: np.ndarray) -> str:
-        return f"for ρ from {rho[wrong][0]:.3g} to {rho[wrong][-1]:.3g}"
+        first, last = (f"{value:.3g}" for value in rho[wrong][[0, -1]])
+        return f"at ρ = {first}" if first == last else f"for ρ from {first} to {last}"
 
     if (negative := -noise > D).any():
         worst = np.nanargmin(D)

@@ -20,8 +20,8 @@ Progress = Callable[[float], None]
 #: The integrator has stalled if so many steps add less than a thousandth to the elapsed time.
 _STALL_STEPS = 2000
 _REMEDY = (
-    "Try a smaller rtol or step, another method or a finer grid; if it persists, the equations "
-    'do not hold here and engine = "ca" is the one to trust.'
+    "Try a smaller rtol or step, another method or a finer grid; if it persists, the closure "
+    'has left the physical range, and engine = "ca" is the one to trust.'
 )
 
 

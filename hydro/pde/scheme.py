@@ -23,7 +23,7 @@ PLAIN, CUT, WALLED = range(3)
 #: slope of ρ per lattice step. That acts at fourth order, and keeps steep fronts from blowing up.
 LIMITER = 25.0
 
-_PER_STEP, _PER_STEP_SQUARED = 1, 2  # parameter slots
+_PER_STEP, _PER_STEP_SQUARED, _DAMPING = 1, 2, 3  # parameter slots
 _RHO: Variable = (VALUE, 0, 0)
 
 Terms = dict[Monomial, Constant]
@@ -32,21 +32,32 @@ Terms = dict[Monomial, Constant]
 @cache
 def _coefficients(closure: str) -> Coefficients:
     derived = equations(closure)
-    return Coefficients([*derived.local, *(K for along in derived.flux for K in along)], reserved=3)
+    return Coefficients([*derived.local, *(K for along in derived.flux for K in along)], reserved=4)
+
+
+def damping(rule: Rule) -> float:
+    """κ of the term κ Σ_l ∇_l² (C^l − mean C) that is added to ∂tρ.
+
+    Where lone cells hardly move, the shortest waves of the grid grow at small ρ. The three C
+    differ by second derivatives, so this term acts at fourth order; κ = T[1][0]/4 is the least
+    that damps those waves at gap p = 1. It fades out as T[0][0] reaches T[1][0]/50.
+    """
+    return max(0.0, rule.rates[1, 0] - 50 * rule.rates[0, 0]) / 4
 
 
 def node_map(rule: Rule, closure: str, spacing: float, node: int) -> tuple[LocalMap, np.ndarray]:
     """The scheme for a PLAIN, CUT or WALLED node, and its parameters."""
     coefficients = _coefficients(closure)
-    parameters = np.append([1, 1 / spacing, 1 / spacing**2], coefficients.values(rule))
-    return _node_map(closure, coefficients.pattern(rule), node), parameters
+    kappa = damping(rule)
+    parameters = np.append([1, 1 / spacing, 1 / spacing**2, kappa], coefficients.values(rule))
+    return _node_map(closure, coefficients.pattern(rule), node, kappa > 0), parameters
 
 
 @lru_cache(maxsize=64)
-def _node_map(closure: str, pattern: bytes, node: int) -> LocalMap:
+def _node_map(closure: str, pattern: bytes, node: int, damped: bool) -> LocalMap:
     derived, coefficients = equations(closure), _coefficients(closure)
     fields = len(derived.local)
-    stencil = _Stencil(fields, node)
+    stencil = _Stencil(fields, node, damped)
     flux = [[coefficients.terms(K, pattern) for K in along] for along in derived.flux]
     local = [coefficients.terms(polynomial, pattern) for polynomial in derived.local]
     outputs = [stencil.density_rate(flux, local[0]), *map(stencil.correlation_rate, local[1:])]
@@ -54,7 +65,8 @@ def _node_map(closure: str, pattern: bytes, node: int) -> LocalMap:
 
 
 class _Stencil:
-    def __init__(self, fields: int, node: int) -> None:
+    def __init__(self, fields: int, node: int, damped: bool) -> None:
+        self._damped = damped
         self.builder = b = Builder(7 * fields + (0, 12, 48)[node])
         #: u[field][0] is at the node and u[field][1 + d] at its neighbour along step d.
         self.u = [b.inputs[7 * f : 7 * f + 7] for f in range(fields)]
@@ -140,8 +152,10 @@ class _Stencil:
             h.append(b.add([(PLUS, b.product([here] * k))], [(there, h[-1])]))
             g.append(b.add([(PLUS, h[-1])], [(there, g[-1])]))
         products = []
-        for terms, rise in zip(K, self.rise, strict=True):
+        for u, (terms, rise) in enumerate(zip(K, self.rise, strict=True)):
             series: dict[Row, list[tuple[Constant, Row]]] = defaultdict(list)
+            if u and self._damped:
+                series[ONE].append(((_DAMPING, (u - 1 == d % 3) - 1 / 3), ONE))
             for monomial, (slot, factor) in terms.items():
                 k = monomial.count(_RHO)
                 (C,) = [f for _, f, _ in monomial if f] or [0]  # K is linear in C

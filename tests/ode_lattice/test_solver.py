@@ -83,9 +83,12 @@ def test_at_p_1_the_steady_density_rises_again_beside_a_distant_sink(length, jum
 
 
 def test_leaving_the_physical_range_is_reported():
+    box = hydro.Cylinder(30, left="wall", right="wall")
     with pytest.warns(hydro.HydroWarning) as caught:
-        ode_lattice.solve(hydro.Problem(hydro.adhesion(0.7), hydro.Cylinder(30), 2000))
+        ode_lattice.solve(hydro.Problem(hydro.adhesion(1), box, 2000, start=0.3))
     assert any("physical range: at t = 2000, near x" in str(w.message) for w in caught)
+    with pytest.raises(hydro.SolverError, match=r"left \[0, 1\].*physical range"):
+        ode_lattice.solve(hydro.Problem(hydro.adhesion(0.9), box, 2000, start=0.8))
 
 
 def test_weak_adhesion_stays_physical():

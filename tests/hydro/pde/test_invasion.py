@@ -49,6 +49,16 @@ def test_the_sharp_start_does_not_blow_up(rule, geometry):
     assert abs(result["C"]).max() < 0.25  # the bound on the covariance of two occupations
 
 
+@pytest.mark.parametrize("axis", ["perpendicular", "parallel"])
+@pytest.mark.parametrize("rule", [hydro.gap(1), hydro.gap(0.999), hydro.linear(0, 1, 0)], ids=str)
+def test_the_tip_of_a_slow_front_stays_smooth_where_lone_cells_do_not_move(rule, axis):
+    problem = hydro.Problem(rule, hydro.Cylinder(1000, axis=axis), 1e5, spacing=1)
+    continuum, lattice = (hydro.profiles(engine.solve(problem)) for engine in (hydro, ode_lattice))
+    error = (continuum - lattice).abs().max()
+    assert error["rho"] < 2e-4
+    assert error["C0"] < 0.1 * lattice["C0"].abs().max()
+
+
 def test_a_new_rule_compiles_nothing():
     def compiled():
         return {

@@ -26,10 +26,11 @@ def test_a_negative_diffusivity_outside_the_problem_s_densities_is_no_obstacle()
     box = hydro.Cylinder(50, left="wall", right="wall")
     result = hydro.solve(hydro.Problem(hydro.adhesion(0.55), box, 100, start=0.05))
     assert float(result["rho"][0, 25]) == pytest.approx(0.05, abs=1e-3)
-    with pytest.raises(hydro.InputError, match="negative diffusivity for ρ from"):
+    with pytest.raises(hydro.InputError, match="negative diffusivity at ρ = 0.55"):
         hydro.solve(hydro.Problem(hydro.adhesion(0.55), box, 100, start=0.55))
 
 
-def test_the_short_waves_of_gap_p_1_beside_a_sink_give_a_warning():
-    with pytest.warns(hydro.HydroWarning, match="near x = 24.*up and down from node to node"):
-        hydro.solve(hydro.Problem(hydro.gap(1), hydro.Cylinder(288), steady=True, spacing=1))
+def test_ripples_from_node_to_node_give_a_warning(monkeypatch):
+    monkeypatch.setattr("hydro.pde.scheme.damping", lambda rule: 0.0)
+    with pytest.warns(hydro.HydroWarning, match="t = 25600, near x = 15.*up and down"):
+        hydro.solve(hydro.Problem(hydro.gap(1), hydro.Cylinder(300), 25600, spacing=1))
