@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from hydro.model.errors import InputError
+from hydro.model.files import check_writable
 
 #: keyword of the reader: (placeholder, help)
 _FLAGS = {
@@ -54,3 +58,20 @@ def _parameter(name: str) -> inspect.Parameter:
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
+
+
+def option(placeholder: str, text: str) -> Any:
+    """An option that takes a value, named after its parameter."""
+    return typer.Option(metavar=placeholder, help=text, show_default=False)
+
+
+def check_outputs(inputs: Iterable[Path], table: Path | None, figure: Path | None) -> None:
+    """Refuse, before the work, a table or figure that cannot be written or would replace data."""
+    if table:
+        check_writable(table, [".csv"])
+        if table.exists() and any(path.exists() and table.samefile(path) for path in inputs):
+            raise InputError(f"Cannot write {table}: it is the input. Choose another name.")
+    if figure:
+        from analysis.figures.style import SUFFIXES
+
+        check_writable(figure, SUFFIXES)

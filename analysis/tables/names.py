@@ -83,3 +83,9 @@ def split_unit(name: str) -> tuple[str, str | None]:
     if (match := _LAST_WORD.fullmatch(name)) and (unit := known_unit(match[2])):
         return match[1], unit
     return name, None
+
+
+def plural(unit: str | None) -> str:
+    """A unit as it follows a number; nothing for an unknown one."""
+    counted = unit in ("pixel", "lattice step", "day", "frame", "attempt")
+    return (unit or "") + "s" * counted

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 import hydro
-from analysis.tables.names import Column, key, known_unit
+from analysis.tables.names import Column, key, known_unit, split_unit
 from analysis.tables.reader import Table, read_table
+from analysis.tables.scales import SCALES
 from hydro.model.errors import InputError
 from hydro.model.files import PathLike
+from hydro.model.result import result_geometry
 
 CORRELATIONS = ("C", "C0", "C1", "C2")
 FIELDS = ("rho", *CORRELATIONS)
-LATTICE_UNITS = {"x_unit": "lattice step", "t_unit": "attempt", "lattice_step": 1.0}
 
 _DENSITY = ("rho", "ρ", "density")
 _ERROR_ENDINGS = ("err", "error", "sem", "se", "stderr")
@@ -41,12 +44,11 @@ def read_profiles(
     errors rho_err, C_err and so on. The keywords give the file's own names for them. t = inf is a
     steady state. `decimal` is "point" or "comma", for a file that leaves it open.
 
-    `attrs` holds `x_unit`, `t_unit` and `lattice_step`, each None unless the file states it.
+    `attrs` holds `x_unit`, `t_unit`, `lattice_step` and `geometry` ("planar" or "radial"), each
+    None unless the file states it.
     """
-    if _is_result(path):
-        frame = hydro.profiles(hydro.open_result(path))
-        frame.attrs.update(LATTICE_UNITS)
-        return frame
+    if is_result(path):
+        return result_profiles(hydro.open_result(path))
     columns = {
         "t": Column(("t", "time"), t, "--t", infinite=True),
         "x": Column(("x", "r", "position", "distance", "radius"), x, "--x"),
@@ -59,6 +61,7 @@ def read_profiles(
         "lattice_step": Column(("lattice_step",), required=False),
         "x_unit": Column(("x_unit",), required=False, numeric=False),
         "t_unit": Column(("t_unit",), required=False, numeric=False),
+        "geometry": Column(("geometry",), required=False, numeric=False),
     }
     for name in CORRELATIONS[1:] if correlation is None else ():
         columns[name] = Column((name,), required=False)
@@ -78,7 +81,15 @@ def read_profiles(
     return frame
 
 
-def _is_result(path: PathLike) -> bool:
+def result_profiles(result: xr.Dataset) -> pd.DataFrame:
+    """A result's profiles, with the same `attrs` as a table's."""
+    frame = hydro.profiles(result).dropna(axis="columns", how="all")
+    geometry = "radial" if isinstance(result_geometry(result), hydro.Radial) else "planar"
+    frame.attrs.update(lattice_step=1.0, x_unit="lattice step", t_unit="attempt", geometry=geometry)
+    return frame
+
+
+def is_result(path: PathLike) -> bool:
     try:
         with open(path, "rb") as stream:
             return Path(path).suffix.lower() == ".nc" or (
@@ -122,15 +133,35 @@ def _order(table: Table) -> np.ndarray:
     return order
 
 
-def _scales(table: Table) -> dict[str, str | float | None]:
-    """The units in the header, or those in the columns that `hydro measure` adds."""
-    scales = {"x_unit": table.units["x"], "t_unit": table.units["t"], "lattice_step": None}
-    for role in scales.keys() & table.columns.keys():
-        values = table.columns[role]
-        if (other := values != values[0]).any():
+def _scales(table: Table) -> dict[str, Any]:
+    """What the header says, or the columns that `hydro measure` adds."""
+    stated = {}
+    for role in table.columns.keys() & SCALES:
+        values = table.columns[role].tolist()
+        other = next((row for row, value in enumerate(values) if value != values[0]), None)
+        if other is not None:
             raise InputError(
-                f"{table.place(int(other.argmax()))}: {table.names[role]!r} differs from that on "
-                f"line {table.lines[0]}. Give all rows on the same scale."
+                f"{table.place(other)}: {table.names[role]!r} differs from that on line "
+                f"{table.lines[0]}. Give all rows on the same scale."
             )
-        scales[role] = values[0].item() if role == "lattice_step" else known_unit(values[0])
-    return {**scales}
+        stated[role] = values[0]
+    geometry = key(stated.get("geometry", ""))
+    if geometry not in ("planar", "radial"):
+        geometry = "radial" * (key(split_unit(table.names["x"])[0]) in ("r", "radius"))
+    return {
+        "lattice_step": stated.get("lattice_step"),
+        "x_unit": known_unit(stated.get("x_unit", "")) or table.units["x"],
+        "t_unit": known_unit(stated.get("t_unit", "")) or table.units["t"],
+        "geometry": geometry or None,
+    }
+
+
+def mean_correlation(table: pd.DataFrame) -> dict[str, pd.Series]:
+    """C and C_err, where the table has them or has the three directions to average."""
+    if "C" in table:
+        return {name: table[name] for name in ("C", "C_err") if name in table}
+    names = [name for name in CORRELATIONS[1:] if name in table]
+    mean = {"C": table[names].mean(axis="columns")} if names else {}
+    if names and all(f"{name}_err" in table for name in names):
+        mean["C_err"] = sum(table[f"{name}_err"] ** 2 for name in names) ** 0.5 / len(names)
+    return mean

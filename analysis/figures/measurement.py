@@ -1,0 +1,60 @@
+"""Measured profiles of ρ and C, with their error bars."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from analysis.figures.style import literal, new_figure, time_colours
+from analysis.tables.names import plural
+from analysis.tables.profiles import mean_correlation
+from analysis.tables.scales import table_scales
+
+MOST_TIMES = 6
+
+
+def measurement_figure(table: pd.DataFrame) -> Figure:
+    """ρ and the mean of C over the three directions, at up to six of the times."""
+    scales = table_scales(table)
+    figure = new_figure(7, 5.6)
+    density, correlation = figure.subplots(2, sharex=True)
+    table = table.assign(**mean_correlation(table))
+    for t, colour in shown_times(table["t"]):
+        rows = table[table["t"] == t]
+        draw_points(density, rows, "rho", colour, time_text(t, scales["t_unit"]))
+        draw_points(correlation, rows, "C", colour)
+    density.set_ylabel("ρ (fraction of a full lattice)")
+    correlation.axhline(0, color="0.5", linewidth=0.8)
+    correlation.set(xlabel=position_label(table), ylabel="C (mean of the directions)")
+    figure.legend(loc="outside right upper", frameon=False)
+    return figure
+
+
+def shown_times(times: pd.Series) -> list[tuple[float, np.ndarray]]:
+    """Evenly chosen times, each with its colour."""
+    distinct = np.unique(times)
+    chosen = np.unique(np.linspace(0, len(distinct) - 1, MOST_TIMES).round().astype(int))
+    return list(zip(distinct[chosen], time_colours(len(chosen)), strict=True))
+
+
+def draw_points(
+    axes: Axes, rows: pd.DataFrame, name: str, colour: np.ndarray, label: str | None = None
+) -> None:
+    errors = rows.get(f"{name}_err")
+    axes.errorbar(
+        rows["x"], rows[name], errors, fmt="o", ms=2.5, elinewidth=0.6, color=colour, label=label
+    )
+
+
+def time_text(t: float, unit: str | None) -> str:
+    if not np.isfinite(t):
+        return "steady state"
+    return f"frame {t:g}" if unit == "frame" else literal(f"t = {t:g} {plural(unit)}".strip())
+
+
+def position_label(table: pd.DataFrame) -> str:
+    scales = table_scales(table)
+    name = "r" if scales["geometry"] == "radial" else "x"
+    return literal(f"{name} ({plural(scales['x_unit']) or 'unit of the data'})")

@@ -1,0 +1,143 @@
+"""`hydro measure`: cell positions to profiles."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from hydro.model.errors import InputError
+from hydro_cli.flags import Json
+from hydro_cli.reporting import print_json, progress_bar
+from hydro_cli.table_flags import POSITION_FLAGS, check_outputs, option, table_flags
+
+
+@table_flags(POSITION_FLAGS)
+def command(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="POSITIONS...",
+            help="Tables of x, y; TrackMate, CellProfiler or ImageJ exports; an automaton's .nc.",
+        ),
+    ],
+    columns: dict[str, Any],
+    out: Annotated[
+        Path | None, option("FILE", "Write the table (.csv) instead of printing it.")
+    ] = None,
+    plot: Annotated[Path | None, option("FILE", "Draw the profiles (.png, .pdf, .svg).")] = None,
+    times: Annotated[str | None, option("T,T,...", "One time for each file.")] = None,
+    pixel_size: Annotated[float | None, option("UM", "Micrometres a pixel.")] = None,
+    frame_interval: Annotated[float | None, option("HOURS", "Hours a frame.")] = None,
+    step: Annotated[float | None, option("LENGTH", "The lattice step: a cell's size.")] = None,
+    capacity: Annotated[
+        float | None, option("DENSITY", "Cells per unit area of a full layer, instead of --step.")
+    ] = None,
+    along: Annotated[
+        str | None, option("AXIS", "x (default), y, -x, -y, or degrees from x towards y.")
+    ] = None,
+    origin: Annotated[float | None, option("LENGTH", "Where on that axis x is 0.")] = None,
+    centre: Annotated[
+        str | None,
+        typer.Option(
+            "--centre", "--center", metavar="X,Y", help="Measure about this point, or auto."
+        ),
+    ] = None,
+    radii: Annotated[str | None, option("INNER,OUTER", "The radii to measure between.")] = None,
+    field: Annotated[
+        str | None, option("X0,X1,Y0,Y1", "The area imaged. Default: the cells' extent.")
+    ] = None,
+    period: Annotated[
+        float | None, option("LENGTH", "The circumference of a simulated cylinder.")
+    ] = None,
+    bin_width: Annotated[float | None, option("LENGTH", "Default: one column or annulus.")] = None,
+    baseline: Annotated[
+        str, option("KIND", "What C is relative to: replicates (if any), image or sites.")
+    ] = "auto",
+    json: Json = False,
+) -> None:
+    """Turn cell positions into profiles of density and correlation.
+
+    All lengths are in the positions' unit: micrometres once --pixel-size is given.
+    """
+    from analysis.measurement import measure, read_positions
+    from hydro.model.files import atomic
+
+    check_outputs(files, out, plot)
+    cells = read_positions(
+        files,
+        times=_numbers("times", times),
+        pixel_size=pixel_size,
+        frame_interval=frame_interval,
+        **columns,
+    )
+    with progress_bar("Measuring") as progress:
+        table = measure(
+            cells,
+            step=step,
+            capacity=capacity,
+            along=along,
+            origin=origin,
+            centre="auto" if str(centre).lower() == "auto" else _numbers("centre", centre),
+            radii=_numbers("radii", radii),
+            field=_numbers("field", field),
+            period=period,
+            bin_width=bin_width,
+            baseline=baseline,
+            progress=progress,
+        )
+    if out:
+        with atomic(out) as draft:
+            table.to_csv(draft, index=False)
+    if plot:
+        from analysis.figures.measurement import measurement_figure
+        from analysis.figures.style import save_figure
+
+        save_figure(measurement_figure(table), plot)
+    facts = dict(table.attrs)
+    facts = facts.pop("summary") | facts
+    if json:
+        numbers = table.loc[:, :"C2_err"].to_dict("list")
+        print_json(facts if out else facts | {"profiles": numbers})
+        return
+    print(_report(facts), file=sys.stdout if out else sys.stderr)
+    if not out:
+        print(table.to_csv(index=False, lineterminator="\n"), end="")
+
+
+def _numbers(flag: str, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        raise InputError(
+            f"--{flag} {text} is refused: give plain numbers, with commas between."
+        ) from None
+
+
+def _report(facts: dict[str, Any]) -> str:
+    from analysis.tables.names import plural
+
+    length, time = plural(facts["x_unit"]), plural(facts["t_unit"])
+    kind = "annuli" if facts["geometry"] == "radial" else "bins"
+    mapping = "the cells lie on it" if facts["on_lattice"] else "each cell on its nearest site"
+    step = f"{facts['lattice_step']:.4g} {length or 'length units'}"
+    lines = {
+        "Points": f"{facts['points']:,}",
+        "Times": f"{facts['times']:,}",
+        "Replicates": f"{facts['replicates']:,}",
+        "Lattice": f"triangular, step {step}; {mapping}",
+        "Used": f"{facts['used']:,}; the other {facts['points'] - facts['used']:,} lie on the "
+        "field's edge or beyond",
+        "Share a site": f"{facts['shared']:,} ({facts['shared'] / facts['used']:.1%})",
+        "Profile": f"{facts['bins']:,} {kind} of width {facts['bin_width']:.4g}",
+        "Baseline of C": facts["baseline"],
+        "Unit of x": length or "not stated",
+        "Unit of t": time or "not stated",
+    }
+    if facts["x_unit"] in (None, "pixel"):
+        lines["Unit of x"] += " (--pixel-size converts pixels)"
+    if facts["t_unit"] in (None, "frame"):
+        lines["Unit of t"] += " (--frame-interval converts frames)"
+    return "\n".join(f"{name:<15}{text}" for name, text in lines.items())
