@@ -1,0 +1,68 @@
+"""What a reader of a fit's numbers must be told."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from analysis.fitting.intervals import Intervals
+from analysis.fitting.noise import Noise
+from analysis.fitting.search import Optimum
+
+_BOUNDS = {
+    "diffusivity": "The profiles hardly change, or are already mixed",
+    "proliferation": "The data show no growth, or more than the model can follow",
+    "q": "At 0 the data show no adhesion; past the upper bound the rule has no PDE",
+}
+
+
+def cautions(best: Optimum, noise: Noise, found: Intervals, steep: bool) -> list[str]:
+    model, said = best.model, []
+    values = model.unknowns.values(best.theta)
+    for name in found.undetermined:
+        low, high = found.ends[name]
+        said.append(
+            f"{name} is not determined by these data: its 95% interval runs from {low:.3g} to "
+            f"{high:.3g}. More replicates, a longer time or a wider range of densities would help."
+        )
+    for name in found.at_bound:
+        reason = _BOUNDS.get(name, "The best fit may lie outside this family of rules")
+        said.append(f"{name} = {values[name]:.3g} sits at a bound. {reason}.")
+    if not best.converged:
+        said.append("The search did not converge. Fix a parameter with --fix, or try another rule.")
+    if steep:
+        said.append(
+            "The fitted profile is too steep for the PDE or its grid, and the errors may be too "
+            "small. Leave out the earliest times, or give a smaller --spacing."
+        )
+    if noise.misfit > max(noise.scatter, 0.01 * best.rho.max()):
+        said.append(
+            "The model misses the data systematically, by more than their scatter. The errors "
+            "allow for that, but look at the residuals before reading the values as the cells' own."
+        )
+    return said + _changing_number(best)
+
+
+def _changing_number(best: Optimum) -> list[str]:
+    """Closed ends keep the cells in, so a trend in their number needs another model."""
+    model = best.model
+    if model.domain.start is None:
+        return []
+    rows = model.data.later
+    last = (rows["age"] == rows["age"].max()).to_numpy()
+    size = ((rows["high"] - rows["low"]) * rows["x"].abs() ** model.domain.radial).to_numpy()[last]
+    residuals = (rows["rho"].to_numpy() - best.rho)[last] * size
+    expected = best.rho[last] @ size
+    chance = np.sqrt(np.sum(np.diff(residuals) ** 2) / 2)
+    if abs(residuals.sum()) <= max(0.1 * expected, 3 * chance):
+        return []
+    grows = residuals.sum() > 0
+    if grows and "proliferation" in model.unknowns.free:
+        return []
+    return [
+        f"The last profile has {1 + residuals.sum() / expected:.2f} times the model's cells. "
+        + (
+            "If they divide, give --proliferation; if they come from a source, --start source."
+            if grows
+            else "If cells die or leave the field, closed ends do not describe the assay."
+        )
+    ]

@@ -1,0 +1,175 @@
+"""A user's profile table, brought to lattice steps and fractions of a full lattice."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from dataclasses import dataclass
+from math import isclose
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from analysis.tables.frames import numeric_columns
+from analysis.tables.names import plural
+from analysis.tables.profiles import CORRELATIONS, mean_correlation, read_profiles, result_profiles
+from analysis.tables.scales import lattice_step, table_scales
+from hydro.model.errors import HydroWarning, InputError
+from hydro.model.files import PathLike
+from hydro.model.validation import Positive, checked
+
+MAX_ROWS, MAX_TIMES = 1_000_000, 2000
+#: A table whose densities all lie below this is probably in cells per unit area.
+_DILUTE = 0.02
+
+Profiles: TypeAlias = pd.DataFrame | xr.Dataset | PathLike
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """`rows` are sorted by t and x, and hold t, x, rho and perhaps rho_err, C and C_err.
+
+    x is in lattice steps and rho a fraction of `capacity`. `age` is the time since the start,
+    still in the table's unit. Each row stands for the interval from `low` to `high`.
+    """
+
+    rows: pd.DataFrame
+    step: float
+    capacity: float | None
+    scales: dict[str, Any]
+
+    @property
+    def first(self) -> pd.DataFrame:
+        """The profile that the model starts from; empty for an invasion from a source."""
+        return self.rows[self.rows["age"] == 0]
+
+    @property
+    def later(self) -> pd.DataFrame:
+        """The rows that are fitted."""
+        return self.rows[self.rows["age"] > 0]
+
+    @property
+    def weights(self) -> np.ndarray:
+        """1/σ² of the later rows, with σ no less than the upper quartile of the stated errors.
+
+        Stated errors are small where few cells happened to be counted, and nil ahead of a front.
+        Taken as they are, they would pull the fit towards low counts.
+        """
+        errors = self.later.get("rho_err", pd.Series(0.0, self.later.index)).to_numpy()
+        if not errors.any():
+            return np.ones(len(errors))
+        return np.maximum(errors / np.quantile(errors[errors > 0], 0.75), 1.0) ** -2
+
+
+def observe(
+    table: Profiles, start: str, capacity: float | None, step: float | None
+) -> Observations:
+    if isinstance(table, xr.Dataset):
+        table = result_profiles(table)
+    elif isinstance(table, str | os.PathLike):
+        table = read_profiles(table)
+    elif not isinstance(table, pd.DataFrame):
+        raise InputError("Give the profiles as a pandas table, a result or a file's name.")
+    if len(table) > MAX_ROWS:
+        raise InputError(f"The table is past the limit of {MAX_ROWS:,} rows. Use wider bins.")
+    scales = table_scales(table)
+    optional = ["rho_err", *CORRELATIONS, *(f"{name}_err" for name in CORRELATIONS)]
+    rows = numeric_columns(table, ["t", "x", "rho"], optional, infinite=["t"])
+    rows = rows.assign(**mean_correlation(rows)).filter(["t", "x", "rho", "rho_err", "C", "C_err"])
+    rows = _timed(rows.sort_values(["t", "x"], ignore_index=True), start)
+    step, capacity = _lattice(scales, capacity, step)
+    rows["x"] /= step
+    rows[rows.columns.intersection(["rho", "rho_err"])] /= capacity or 1.0
+    _check_densities(rows, capacity)
+    edges = [_edges(x.to_numpy()) for _, x in rows.groupby("t")["x"]]
+    rows["low"] = np.concatenate([edge[:-1] for edge in edges])
+    rows["high"] = np.concatenate([edge[1:] for edge in edges])
+    return Observations(rows, step, capacity, scales)
+
+
+def _timed(rows: pd.DataFrame, start: str) -> pd.DataFrame:
+    if (repeats := rows.duplicated(["t", "x"])).any():
+        t, x = rows.loc[repeats.idxmax(), ["t", "x"]]
+        raise InputError(f"The table has t = {t:g}, x = {x:g} twice. Average replicates first.")
+    steady = np.isinf(rows["t"])
+    if steady.any() and not steady.all():
+        _warn("The steady state (t = inf) holds no time scale, and is left out of the fit.")
+    rows = rows[~steady]
+    if start == "source":
+        if (rows[["t", "x"]] < 0).any(axis=None):
+            raise InputError(
+                "--start source puts the source at x = 0 and t = 0, and the table has a negative "
+                "x or t. Measure both from there."
+            )
+        rows = rows[(rows["t"] > 0) & (rows["x"] > 0)]
+    rows = rows.assign(age=rows["t"] - (rows["t"].min() if start == "data" else 0.0))
+    if not (rows["age"] > 0).any():
+        raise InputError(
+            "The table has no profile at a finite time after the start, so it shows no motion. "
+            "Give two or more times, or --start source for an invasion that began at t = 0."
+        )
+    if (times := rows["t"].nunique()) > MAX_TIMES:
+        raise InputError(f"{times:,} times are past the limit of {MAX_TIMES:,}. Keep fewer.")
+    return rows.reset_index(drop=True)
+
+
+def _lattice(
+    scales: dict[str, Any], capacity: float | None, step: float | None
+) -> tuple[float, float | None]:
+    """The lattice step, and what to divide the densities by."""
+    given, own = lattice_step(step, capacity), scales["lattice_step"]
+    if own is not None:
+        own = checked("lattice_step", own, Positive)
+        if given is not None and not isclose(given, own, rel_tol=1e-3):
+            raise InputError(
+                f"The table's densities are already fractions of a lattice of step {own:.4g}, but "
+                f"--capacity or --step makes it {given:.4g}. Leave that flag out, or measure again."
+            )
+        return own, None
+    if given is None and scales["x_unit"] not in (None, "lattice step"):
+        raise InputError(
+            f"The table's x is in {plural(scales['x_unit'])}, so it needs a lattice. Give "
+            "--capacity, the cells per unit area of a full layer, or, if the densities are "
+            "fractions already, --step, the distance between cells in such a layer."
+        )
+    if given is None:
+        scales["x_unit"] = "lattice step"
+    return given or 1.0, None if capacity is None else float(capacity)
+
+
+def _check_densities(rows: pd.DataFrame, capacity: float | None) -> None:
+    rho = rows["rho"]
+    remedy = (
+        f"Check that --capacity {capacity:g} is in the unit of the densities."
+        if capacity
+        else "If the densities are cells per unit area, give --capacity, that of a full layer."
+    )
+    if "rho_err" in rows and (rows["rho_err"] < 0).any():
+        raise InputError("The table has a negative rho_err. Give standard errors, 0 or more.")
+    if rho.max() <= 0:
+        raise InputError("The table holds no cells: no density is above 0. Check --density.")
+    if rho.min() < -0.5 or rho.max() > 3 or (rho > 1.25).mean() > 0.1:
+        raise InputError(
+            f"The densities run from {rho.min():.3g} to {rho.max():.3g} of a full lattice, and "
+            f"the model's from 0 to 1. {remedy}"
+        )
+    if rho.max() < _DILUTE:
+        _warn(f"No density is above {rho.max():.2g} of a full lattice. {remedy}")
+    elif (over := (rho > 1.02).sum() / (rho > 0).sum()) > 0.1:
+        _warn(f"{over:.0%} of the densities exceed a full lattice, as the model's cannot. {remedy}")
+
+
+def _edges(x: np.ndarray) -> np.ndarray:
+    """Halfway between the positions, and half a bin beyond the outer ones, where a row may lack."""
+    if len(x) == 1:
+        return x + np.array([-0.5, 0.5])
+    gaps = np.diff(x)
+    return np.concatenate(
+        [[x[0] - gaps[:4].min() / 2], x[:-1] + gaps / 2, [x[-1] + gaps[-4:].min() / 2]]
+    )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, HydroWarning, stacklevel=5)

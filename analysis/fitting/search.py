@@ -1,0 +1,154 @@
+"""Least squares on the densities, with the PDE solver as the model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import ceil
+
+import numpy as np
+from scipy.optimize import least_squares
+
+import hydro
+from analysis.fitting.domain import Domain, Solution
+from analysis.fitting.observations import Observations
+from analysis.fitting.parameters import Unknowns
+from hydro.model.errors import InputError, SolverError
+
+#: The step of the finite differences in θ: far above the solver's noise, far below curvature.
+STEP = 1e-3
+_MOST_STEPS = 60
+#: The most grid steps along a profile when the spacing is automatic, by whether it is radial.
+_MOST_NODES = {False: 2000, True: 100}
+
+
+@dataclass(frozen=True)
+class Model:
+    """The densities at the fitted rows as a function of θ. `tick` is called after each solve."""
+
+    data: Observations
+    domain: Domain
+    unknowns: Unknowns
+    closure: str
+    tick: Callable[[], None]
+
+    @cached_property
+    def ages(self) -> np.ndarray:
+        return np.unique(self.data.later["age"])
+
+    def solve(self, theta: np.ndarray, ages: np.ndarray | None = None) -> Solution:
+        rule, rate = self.unknowns.model(theta)
+        solution = self.domain.solve(rule, rate, self.ages if ages is None else ages, self.closure)
+        self.tick()
+        return solution
+
+    def __call__(self, theta: np.ndarray) -> np.ndarray:
+        """NaN where θ has a negative rate or diffusivity, or the solver fails."""
+        try:
+            return self.solve(theta).at(self.data.later)
+        except (InputError, SolverError):
+            return np.full(len(self.data.later), np.nan)
+
+    def jacobian(self, theta: np.ndarray, rho: np.ndarray) -> np.ndarray:
+        """Forward differences, or backward ones at the edge of what can be solved."""
+        columns = np.zeros((len(theta), len(rho)))
+        for k, (low, high) in enumerate(self.unknowns.bounds.T):
+            for step in np.array([STEP, -STEP]) * (1 if k == 0 else max(1, abs(theta[k]))):
+                moved = theta + step * np.eye(len(theta))[k]
+                if low <= moved[k] <= high and np.isfinite(other := self(moved)).all():
+                    columns[k] = (other - rho) / step
+                    break
+        return columns.T
+
+
+@dataclass(frozen=True)
+class Optimum:
+    model: Model
+    theta: np.ndarray
+    rho: np.ndarray
+    jacobian: np.ndarray
+    squares: float
+    converged: bool
+
+
+def search(model: Model) -> Optimum:
+    """The grid is held while θ moves, since a change of grid would be a step in the objective."""
+    theta = _first_guess(model)
+    model = _with_grid(model, theta)
+    model.solve(theta)  # here a refusal or a failure is the user's to see
+    observed, scale = model.data.later["rho"].to_numpy(), np.sqrt(model.data.weights)
+    size = np.abs(observed).max()
+    latest: dict[bytes, np.ndarray] = {}
+
+    def densities(theta: np.ndarray) -> np.ndarray:
+        if theta.tobytes() not in latest:
+            latest.clear()
+            latest[theta.tobytes()] = model(theta)
+        return latest[theta.tobytes()]
+
+    found = least_squares(
+        lambda theta: (densities(theta) - observed) * scale / size,
+        theta,
+        lambda theta: model.jacobian(theta, densities(theta)) * scale[:, None] / size,
+        model.unknowns.bounds,
+        ftol=1e-6,
+        xtol=1e-5,
+        gtol=1e-10,
+        max_nfev=_MOST_STEPS,
+    )
+    # The optimiser stays a hair inside its bounds.
+    low, high = model.unknowns.bounds
+    theta = np.where(found.x < low + 1e-6, low, np.where(found.x > high - 1e-6, high, found.x))
+    theta = theta if (theta == found.x).all() or np.isfinite(model(theta)).all() else found.x
+    rho, jacobian = observed + found.fun * size / scale, found.jac * size / scale[:, None]
+    return Optimum(model, theta, rho, jacobian, 2 * found.cost * size**2, found.status > 0)
+
+
+def _first_guess(model: Model) -> np.ndarray:
+    """The best mean-field exclusion on a coarse scan, which keeps the search off the plateaus
+    where nothing moves or all is mixed."""
+    data, domain, unknowns = model.data, model.domain, model.unknowns
+    rows, extent = data.later, domain.high - domain.low
+    divisions = [unknowns.fixed.get("proliferation", 0.0) * unknowns.span]
+    if "proliferation" in unknowns.free:
+        divisions = [0.3, 3.0, 12.0] if domain.start is None else [_divisions(data)]
+    if domain.spacing == "auto":
+        domain = replace(domain, spacing=_allowed(domain, extent / (24 if domain.radial else 200)))
+    trials = []
+    for jumps in (extent * np.geomspace(0.003, 1, 7)) ** 2:
+        for count in divisions:
+            try:
+                rule = hydro.exclusion(proliferation=count / jumps)
+                rho = domain.solve(rule, jumps / unknowns.span, model.ages, "mean-field").at(rows)
+            except SolverError:
+                continue
+            model.tick()
+            trials.append((data.weights @ (rho - rows["rho"]) ** 2, jumps, count))
+    if not trials:
+        raise SolverError("The PDE could not be solved from this start. Try wider bins.")
+    return unknowns.guess(*min(trials)[1:])
+
+
+def _divisions(data: Observations) -> float:
+    """Logistic growth of the mean density from the first profile to the last."""
+    means = np.clip(data.rows.groupby("age")["rho"].mean().to_numpy()[[0, -1]], 1e-6, 0.98)
+    return max(0.05, float(np.diff(np.log(means / (1 - means)))[0]))
+
+
+def _allowed(domain: Domain, spacing: float) -> float:
+    """A source's radius must hold a grid step."""
+    return max(1.0, min(spacing, domain.low) if domain.radial else spacing)
+
+
+def _with_grid(model: Model, theta: np.ndarray) -> Model:
+    """The solver's own choice for the earliest time, unless that would take too many nodes."""
+    domain = model.domain
+    if domain.spacing != "auto":
+        return model
+    occupied = model.data.rows.query("rho > 0.001")["x"]
+    extent = (domain.high if domain.start or occupied.empty else occupied.max()) - domain.low
+    spacing = _allowed(domain, ceil(extent / _MOST_NODES[domain.radial]))
+    if spacing == 1:  # half the time, since the first guess may be a factor off
+        spacing = model.solve(theta, model.ages[:1] / 2).spacing
+    return replace(model, domain=replace(domain, spacing=spacing))

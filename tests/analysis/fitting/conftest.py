@@ -1,0 +1,19 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import erfc
+
+
+@pytest.fixture
+def invasion():
+    """Plain exclusion from a source: ρ = erfc(x/√(4Dt)) with D = 1/4."""
+    t, x = (a.ravel() for a in np.meshgrid([200.0, 800.0], np.arange(2, 90, 3.0), indexing="ij"))
+    return pd.DataFrame({"t": t, "x": x, "rho": erfc(x / np.sqrt(t))})
+
+
+@pytest.fixture
+def wave():
+    """Plain exclusion between walls at 0 and 52: one cosine that decays with D = 1/4."""
+    t, x = (a.ravel() for a in np.meshgrid([0, 300.0, 900], np.arange(1, 52, 2.0), indexing="ij"))
+    k = np.pi / 52
+    return pd.DataFrame({"t": t, "x": x, "rho": 0.5 + 0.4 * np.cos(k * x) * np.exp(-k * k * t / 4)})
