@@ -1,0 +1,212 @@
+"""A sweep's exponents against one setting, and its classes over two."""
+
+from __future__ import annotations
+
+import json
+from math import ceil
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from analysis.figures.style import COLOURS, literal, new_figure
+from analysis.sweeps.design import full_key
+from analysis.sweeps.summary import NUMBERS
+from hydro.model.errors import InputError
+
+MAX_PANELS = 12
+
+#: Each exponent's label, and the values that the classes predict for it.
+_EXPONENTS = {
+    "xi_peak": ("ξ of the peak", (0, 1, 2)),
+    "xi_tail": ("ξ of the tail", (2,)),
+    "front_exponent": ("front exponent", (0.5,)),
+    "velocity_exponent": ("velocity exponent", (-0.5,)),
+}
+_FILLS = {
+    "exclusion": COLOURS[0],
+    "contact": COLOURS[2],
+    "adhesion": COLOURS[4],
+    "undetermined": "#F3E3EC",
+    "failed": "#A0A0A0",
+    "pending": "white",
+}
+_NAMES = {
+    "rule.p": "p",
+    "rule.q": "q",
+    "rule.alpha": "α",
+    "rule.beta": "β",
+    "rule.gamma": "γ",
+    "rule.proliferation": "proliferation (per attempt)",
+    "geometry.length": "length (columns)",
+    "geometry.circumference": "circumference (sites)",
+    "geometry.r_src": "source radius (lattice steps)",
+    "geometry.r_snk": "sink radius (lattice steps)",
+    "run.spacing": "spacing (lattice steps)",
+    "run.times": "t (attempts)",
+}
+_MARKERS, _HATCH = "osD^vP*", "////"
+
+
+def exponents_figure(sweep: xr.Dataset, x: str | None = None) -> Figure:
+    """The four exponents against `x`, by default the swept setting with the most values.
+
+    Each combination of the other settings is a curve. Select with `sweep.sel` to have fewer.
+    """
+    table, keys = _table(sweep)
+    x = _chosen(x, keys) if x else max(keys, key=lambda key: table[key].nunique())
+    curves = _groups(table, [key for key in keys if key != x], len(COLOURS), "curves")
+    figure = new_figure(8, 5.5)
+    panels = figure.subplots(2, 2, sharex=True).ravel()
+    values, places = _scale(panels[0], "x", table[x], cells=False)
+    for axes, (name, (title, predicted)) in zip(panels, _EXPONENTS.items(), strict=True):
+        for level in predicted:
+            axes.axhline(level, color="0.7", linewidth=0.8, linestyle=":")
+        for (legend, rows), colour, marker in zip(curves, COLOURS, _MARKERS, strict=False):
+            rows = rows.assign(place=places[values.get_indexer(rows[x])]).sort_values("place")
+            style = {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1}
+            line = "-" if _numeric(table[x]) else "none"
+            errors = rows[f"{name}_err"].fillna(0)
+            axes.errorbar(rows["place"], rows[name], errors, ls=line, label=legend, **style)
+        failed = places[values.get_indexer(table[x][table["status"] == "failed"])]
+        if len(failed):
+            mark = {"color": "0.4", "label": "failed", "transform": axes.get_xaxis_transform()}
+            axes.plot(failed, np.full(len(failed), 0.04), "x", **mark)
+        if table[name].isna().all():
+            axes.text(0.5, 0.6, "not measured", ha="center", color="0.4", transform=axes.transAxes)
+        axes.set_ylabel(title)
+    for axes in panels[2:]:
+        axes.set_xlabel(_NAMES.get(x, x))
+    handles, labels = panels[0].get_legend_handles_labels()
+    if labels:
+        figure.legend(handles, labels, loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def class_map_figure(sweep: xr.Dataset, x: str | None = None, y: str | None = None) -> Figure:
+    """Each point's class over two settings, hatched where the rule's diffusivity turns negative.
+
+    They default to the two with the most values. Each combination of the others is a panel.
+    """
+    table, keys = _table(sweep)
+    if len(keys) < 2:
+        raise InputError(f"A class map needs two settings that vary, and here only {keys[0]} does.")
+    named = [key and _chosen(key, keys) for key in (x, y)]
+    rest = sorted((key for key in keys if key not in named), key=lambda k: -table[k].nunique())
+    spare = iter(sorted(rest[: named.count(None)], key=keys.index))
+    x, y = (key or next(spare) for key in named)
+    if x == y:
+        raise InputError(f"A class map needs two different settings, not {x} twice.")
+    table["fill"] = table["class"].where(table["status"] == "ok", table["status"])
+    groups = _groups(table, [key for key in keys if key not in (x, y)], MAX_PANELS, "panels")
+    columns = min(3, len(groups))
+    lines = ceil(len(groups) / columns)
+    figure = new_figure(3.4 + 3.6 * columns, 1 + 3.4 * lines)
+    for number, (title, rows) in enumerate(groups, start=1):
+        axes = figure.add_subplot(lines, columns, number)
+        across, up = _cells(axes, "x", table[x], rows[x]), _cells(axes, "y", table[y], rows[y])
+        corners = np.stack([across[:, [0, 1, 1, 0]], up[:, [0, 0, 1, 1]]], axis=-1)
+        fills = [_FILLS.get(fill, _FILLS["undetermined"]) for fill in rows["fill"]]
+        width = min(0.5, 200 / len(rows))
+        axes.add_collection(PolyCollection(list(corners), fc=fills, ec="white", lw=width))
+        negative = list(corners[rows["min_diffusivity"].to_numpy() < 0])
+        axes.add_collection(PolyCollection(negative, fc="none", ec="black", lw=0, hatch=_HATCH))
+        axes.set(xlabel=_NAMES.get(x, x), ylabel=_NAMES.get(y, y), title=title)
+    shown = set(table["fill"])
+    handles = [
+        Patch(fc=fill, ec="0.5", label=name) for name, fill in _FILLS.items() if name in shown
+    ]
+    if (table["min_diffusivity"] < 0).any():
+        handles.append(Patch(fc="none", ec="black", hatch=_HATCH, label="negative diffusivity"))
+    figure.legend(handles=handles, loc="outside right upper", frameon=False)
+    return figure
+
+
+def _table(sweep: xr.Dataset) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each point, and the swept keys that take more than one value."""
+    if not isinstance(sweep, xr.Dataset) or "keys" not in sweep.attrs:
+        raise InputError("This is not a sweep. Give what `sweep` or `open_sweep` returns.")
+    swept = [key for key in json.loads(sweep.attrs["keys"]) if key in sweep.coords]
+    like = sweep["status"].variable
+    table = pd.DataFrame(
+        {
+            name: sweep[name].variable.to_base_variable().set_dims(like.sizes).values.ravel()
+            for name in [*swept, "status", "class", "min_diffusivity", *NUMBERS]
+        }
+    ).infer_objects()
+    for key in swept:
+        if table[key].isna().any():  # a setting that only some of the explicit points have
+            table[key] = ["not set" if pd.isna(value) else _text(value) for value in table[key]]
+    keys = [key for key in swept if table[key].nunique() > 1]
+    if not keys:
+        raise InputError("There is nothing to draw against: no setting takes two values.")
+    return table, keys
+
+
+def _chosen(name: str, keys: list[str]) -> str:
+    if (key := full_key(name)) not in keys:
+        raise InputError(f"{key} does not vary in this sweep. Choose from: {', '.join(keys)}.")
+    return key
+
+
+def _text(value: Any) -> str:
+    text = f"{value:g}" if isinstance(value, float) else str(value)
+    return text if len(text) <= 24 else f"…{text[-23:]}"
+
+
+def _groups(
+    table: pd.DataFrame, keys: list[str], most: int, what: str
+) -> list[tuple[str, pd.DataFrame]]:
+    if not keys:
+        return [("", table)]
+    groups = table.groupby(keys, sort=False)
+    if len(groups) > most:
+        raise InputError(
+            f"The values of {' and '.join(keys)} would make {len(groups)} {what}, and {most} fit. "
+            "Select some with sweep.sel."
+        )
+    names = [_NAMES.get(key, key).partition(" (")[0] for key in keys]
+    return [
+        (literal(", ".join(map("{} = {}".format, names, map(_text, values)))), rows)
+        for values, rows in groups
+    ]
+
+
+def _numeric(column: pd.Series) -> bool:
+    return column.dtype.kind in "iuf"
+
+
+def _scale(axes: Axes, side: str, column: pd.Series, cells: bool) -> tuple[pd.Index, np.ndarray]:
+    """Set up one axis. Returns the distinct values, and their places or their cells' edges."""
+    values, logarithmic = pd.Index(column.unique()), False
+    if _numeric(column):
+        values = values.sort_values()
+        places = values.to_numpy(dtype=float)
+        if len(places) > 2 and places[0] > 0 and places[-1] >= 8 * places[0]:
+            steps, ratios = np.diff(places), np.diff(np.log(places))
+            logarithmic = ratios.max() / ratios.min() < steps.max() / steps.min()
+    else:
+        places = np.arange(len(values), dtype=float)
+        every = slice(None, None, ceil(len(values) / 12))
+        names = [literal(_text(value)) for value in values[every]]
+        getattr(axes, f"set_{side}ticks")(places[every], names)
+    if logarithmic:
+        axes.set(**{f"{side}scale": "log"})
+    if not cells:
+        return values, places
+    line = np.log(places) if logarithmic else places
+    padded = np.pad(line, 1, mode="reflect", reflect_type="odd")
+    edges = (padded[1:] + padded[:-1]) / 2
+    return values, np.exp(edges) if logarithmic else edges
+
+
+def _cells(axes: Axes, side: str, column: pd.Series, shown: pd.Series) -> np.ndarray:
+    """The two edges of each shown value's cell, halfway to the values on either side."""
+    values, edges = _scale(axes, side, column, cells=True)
+    axes.set(**{f"{side}lim": (edges[0], edges[-1])})
+    return edges[values.get_indexer(shown)[:, None] + [0, 1]]

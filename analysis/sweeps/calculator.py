@@ -1,0 +1,46 @@
+"""The process behind a slot. It reads tasks from standard input and answers on standard output."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import queue
+import sys
+import threading
+from contextlib import suppress
+from typing import IO, Any
+
+
+def _listen(stream: IO[bytes], requests: queue.SimpleQueue[Any]) -> None:
+    with suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            requests.put(pickle.load(stream))
+    os._exit(0)  # the worker has gone, and nobody waits for the task in hand
+
+
+def main() -> None:
+    incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a library or a user's function prints must not enter the replies
+    requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=[incoming, requests], daemon=True).start()
+
+    def send(kind: str, content: Any = None) -> None:
+        try:
+            sys.stdout.flush()
+            pickle.dump((kind, content), outgoing)
+            outgoing.flush()
+        except OSError:
+            os._exit(0)
+
+    while True:
+        packed, limit = requests.get()
+        try:
+            from analysis.sweeps.tasks import execute
+
+            send("reply", execute(pickle.loads(packed), limit, send))
+        except Exception as error:  # `execute` answers for the problem, so this is the installation
+            send("reply", {"unable": f"{type(error).__name__}: {error}"})
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,128 @@
+"""Reaching a dask cluster: the caller's client, a scheduler's address, or one of our own."""
+
+from __future__ import annotations
+
+import logging
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+from distributed.comm import get_address_host_port
+from pydantic import Field
+
+from analysis.sweeps.slots import retire_idle
+from hydro.model.errors import HydroWarning, InputError
+from hydro.model.validation import checked
+
+LOOPBACK = "127.0.0.1"
+MAX_WORKERS = 1024
+_CONNECT_SECONDS = 10
+
+#: The local cluster serves no web pages, and spends no time on watching itself.
+_LOCAL_CONFIG = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.scheduler.worker-ttl": None,  # a laptop may sleep
+    "distributed.scheduler.idle-timeout": None,
+}
+
+
+@dataclass(frozen=True)
+class Venue:
+    """Where to run. With nothing set, on a local cluster with a worker process for each core."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    client: Any = None
+
+    def __post_init__(self) -> None:
+        given = [name for name, value in vars(self).items() if value is not None]
+        if len(given) > 1:
+            raise InputError(
+                f"Give either {given[0]} or {given[1]}, not both: an existing cluster brings its "
+                "own workers."
+            )
+        if self.workers is not None:
+            kind = Annotated[int, Field(ge=1, le=MAX_WORKERS)]
+            object.__setattr__(self, "workers", checked("workers", self.workers, kind))
+        if self.scheduler is not None:
+            try:
+                get_address_host_port(self.scheduler)
+            except (TypeError, ValueError, NotImplementedError):
+                raise InputError(
+                    f"{self.scheduler!r} is no scheduler's address. Write it as tcp://HOST:PORT."
+                ) from None
+        if self.client is not None and (
+            not isinstance(self.client, Client)
+            or self.client.asynchronous
+            or self.client.status != "running"
+        ):
+            raise InputError("The client must be an open, synchronous distributed.Client.")
+
+    @contextmanager
+    def connect(self) -> Iterator[Client]:
+        """A client. Whatever is opened here is closed again, and nothing else."""
+        if self.client is not None:
+            yield self.client
+            return
+        with ExitStack() as stack:
+            # What goes wrong reaches the user as one message, not as dask's tracebacks.
+            log = logging.getLogger("distributed")
+            stack.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL)
+            if self.scheduler is None:
+                cluster = _local_cluster(self.workers or CPU_COUNT, stack)
+                client = Client(cluster, set_as_default=False)
+            else:
+                client = _reach(self.scheduler)
+            stack.callback(client.close)
+            yield client
+
+
+def _reach(address: str) -> Client:
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except OSError:
+        raise InputError(
+            f"No scheduler answered at {address} in {_CONNECT_SECONDS} s. Check the address, or "
+            "leave it out to run on this machine."
+        ) from None
+
+
+def _local_cluster(workers: int, stack: ExitStack) -> LocalCluster:
+    """One dask worker in this process, whose threads each keep a process for the real work.
+
+    So a script needs no `__main__` guard. Without a host, dask would look for an outside address,
+    and without a dashboard address it would serve HTTP on every interface.
+    """
+    if workers > CPU_COUNT:
+        warnings.warn(
+            f"{workers} workers will share {CPU_COUNT} cores, and slow each other down.",
+            HydroWarning,
+            stacklevel=2,
+        )
+    scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+    stack.enter_context(dask.config.set(_LOCAL_CONFIG | {"temporary-directory": scratch}))
+    stack.callback(retire_idle)
+    cluster = LocalCluster(
+        n_workers=1,
+        threads_per_worker=workers,
+        processes=False,
+        protocol="tcp://",
+        host=LOOPBACK,
+        dashboard_address=f"{LOOPBACK}:0",
+        scheduler_kwargs={"dashboard": False},
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+    )
+    stack.callback(cluster.close)
+    return cluster

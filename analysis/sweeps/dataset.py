@@ -1,0 +1,84 @@
+"""A stored sweep as one xarray dataset over the swept keys."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from analysis.sweeps.fields import lazy_fields
+from analysis.sweeps.folder import FORMAT_VERSION, Folder
+from analysis.sweeps.summary import COLUMNS, NUMBERS, outcome
+from hydro.model.files import PathLike
+
+#: What a record holds beyond the summary's columns.
+_EXTRAS = ("min_diffusivity", "seconds", "parts")
+
+
+def open_sweep(path: PathLike) -> xr.Dataset:
+    """The sweep in a folder, finished or not, with a dimension for each swept key.
+
+    Explicit points lie along the dimension `point`, indexed by their keys. The summary's columns
+    are in memory. `rho` and `C` are dask arrays, which read a point's file when it is needed.
+    They span every time and position of any point, and are NaN where a point has no value.
+    """
+    folder = Folder(path)
+    data, layouts = _read(folder)
+    files = data["file"]
+    variables, coords = lazy_fields(folder.path, files.values, files.dims, layouts)
+    return data.assign_coords(coords).assign(variables)
+
+
+def summary_dataset(folder: Folder) -> xr.Dataset:
+    """The dataset without the fields."""
+    return _read(folder)[0]
+
+
+def _read(folder: Folder) -> tuple[xr.Dataset, list[str]]:
+    """Also names one result file for each distinct layout of times and positions."""
+    columns: dict[str, list[Any]] = {name: [] for name in (*COLUMNS, *_EXTRAS)}
+    layouts = {}
+    for point in folder.points:
+        record = folder.record(point) or {"status": "pending"}
+        row = record | outcome(point, record)
+        for name, column in columns.items():
+            column.append(row.get(name))
+        if row["file"]:
+            layouts[record["layout"]] = row["file"]
+    sizes, coords = _dimensions(folder)
+    variables = {}
+    for name, column in columns.items():
+        if name in (*NUMBERS, *_EXTRAS):
+            values = np.array(column, dtype=float)
+        else:
+            values = np.array([text or "" for text in column], dtype=object)
+        variables[name] = (tuple(sizes), values.reshape(tuple(sizes.values())))
+    attrs = {
+        "format_version": FORMAT_VERSION,
+        "keys": json.dumps(folder.keys),
+        "folder": str(folder.path),
+    }
+    return xr.Dataset(variables, coords, attrs), list(layouts.values())
+
+
+def _dimensions(folder: Folder) -> tuple[dict[str, int], xr.Coordinates]:
+    sizes = {key: len(values) for key, values in folder.axes.items()}
+    coords = xr.Coordinates({key: _coordinate(values) for key, values in folder.axes.items()})
+    explicit = [key for key in folder.keys if key not in folder.axes]
+    if not explicit:
+        return sizes, coords
+    points = folder.points[:: int(np.prod(list(sizes.values())))]
+    levels = [_coordinate([point.labels[k] for point in points]) for k in range(len(explicit))]
+    index = pd.MultiIndex.from_arrays(levels, names=explicit)
+    indexed = xr.Coordinates.from_pandas_multiindex(index, "point")
+    return {"point": len(points)} | sizes, indexed.assign(coords)
+
+
+def _coordinate(values: list[Any]) -> np.ndarray:
+    """Numbers if all are, with NaN for a setting that a point lacks, and otherwise text."""
+    if any(isinstance(value, str) for value in values):
+        return np.array(["" if value is None else str(value) for value in values], dtype=object)
+    return np.array(values, dtype=float if None in values else None)

@@ -1,0 +1,132 @@
+"""Feeding jobs to a cluster, a few at a time, so that memory does not grow with the sweep."""
+
+from __future__ import annotations
+
+import queue
+import secrets
+import time
+import warnings
+from collections.abc import Callable, Generator
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from itertools import count
+
+import cloudpickle
+from distributed import Client, Future, KilledWorker
+
+import hydro
+from analysis.sweeps.jobs import Job
+from analysis.sweeps.slots import ProcessDied, perform
+from analysis.sweeps.tasks import Task
+from hydro.model.errors import InputError, SolverError
+
+#: How often a task is started before it is taken for the cause of its process's death.
+ATTEMPTS = 4
+_TICK, _CENSUS = 0.25, 2.0
+_RESUME = "The finished points are stored, and the same command resumes."
+
+
+class Dispatcher:
+    """`supply` gives the next job, or None, when told how many slots the cluster has."""
+
+    def __init__(self, client: Client, supply: Callable[[int], Job | None]) -> None:
+        self.slots = 0
+        self.jobs: list[Job] = []
+        self._client, self._supply = client, supply
+        self._running: dict[Future, tuple[Job, Task, int]] = {}
+        self._ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._group, self._numbers = f"hydro-sweep-{secrets.token_hex(8)}", count()
+        self._census_due = 0.0
+
+    def run(self) -> Generator[Job | None, None, None]:
+        """Yield each job as it ends, and None a few times a second in between."""
+        try:
+            while self._fill():
+                try:
+                    future = self._ended.get(timeout=_TICK)
+                except queue.Empty:
+                    yield None
+                    continue
+                yield self._collect(future) if future in self._running else None
+        except (OSError, CancelledError) as error:
+            raise SolverError(f"The scheduler was lost ({error}). {_RESUME}") from None
+        finally:
+            self._release(list(self._running))
+
+    def _fill(self) -> bool:
+        if self._client.status != "running":
+            raise OSError(f"the client is {self._client.status}")
+        if time.monotonic() > self._census_due:
+            self.slots = sum(self._client.nthreads().values())
+            self._census_due = time.monotonic() + (_CENSUS if self.slots else _TICK)
+        while len(self._running) < 2 * self.slots + 2:
+            job = next((job for job in self.jobs if job.waiting), None)
+            if job is None:
+                if (job := self._supply(self.slots)) is None:
+                    break
+                self.jobs.append(job)
+            self._submit(job, job.waiting.popleft(), 1)
+        return bool(self._running)
+
+    def _submit(self, job: Job, task: Task, attempt: int) -> None:
+        try:
+            packed = cloudpickle.dumps(task)
+        except Exception as error:
+            raise InputError(
+                f"The start cannot be sent to a worker ({error}). Give it as an array."
+            ) from None
+        number = next(self._numbers)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # scattered data can be lost
+            future = self._client.submit(
+                perform,
+                hydro.__version__,
+                packed,
+                job.allowance(task),
+                key=(self._group, number),
+                priority=int(attempt > 1 or task.tally is not None),
+            )
+        self._running[future] = (job, task, attempt)
+        future.add_done_callback(self._ended.put)
+
+    def _collect(self, future: Future) -> Job | None:
+        job, task, attempt = self._running[future]
+        try:
+            if not future.done():  # its worker died with the reply, and dask runs it again
+                future.add_done_callback(self._ended.put)
+                return None
+            reply = future.result(timeout=_CENSUS)
+        except TimeoutError:
+            future.add_done_callback(self._ended.put)
+            return None
+        except (ProcessDied, KilledWorker) as error:
+            if isinstance(error, ProcessDied) and attempt < ATTEMPTS:
+                self._release([future])
+                self._submit(job, task, attempt + 1)
+                return None
+            how = error if isinstance(error, ProcessDied) else "its worker was killed"
+            message = f"It was tried several times, and {how}. It may need more memory."
+            reply = {"cause": "died", "message": message}
+        except (OSError, CancelledError):
+            raise
+        except Exception as error:
+            reply = {"unable": f"{type(error).__name__}: {error}"}
+        self._release([future])
+        if "unable" in reply:
+            raise SolverError(
+                f"The cluster cannot run the sweep ({reply['unable']}). Its scheduler and workers "
+                f"need hydrolimit {hydro.__version__}, and any module the start uses. {_RESUME}"
+            )
+        job.receive(reply)
+        if job.record is None:
+            return None
+        self._release([other for other, (owner, *_) in self._running.items() if owner is job])
+        self.jobs.remove(job)
+        return job
+
+    def _release(self, futures: list[Future]) -> None:
+        """Dask cancels a task that nobody holds, and its slot then kills its process."""
+        for future in futures:
+            del self._running[future]
+            with suppress(OSError):
+                future.release()

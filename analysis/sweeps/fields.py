@@ -1,0 +1,99 @@
+"""The points' fields as lazy arrays on common coordinates, without interpolation."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import h5py
+import numpy as np
+
+from hydro.model.errors import InputError
+
+#: Positions nearer than this, in lattice steps, are one position of two grids.
+_SAME_PLACE = 1e-6
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """Reads one variable of a point into an array over `dims`, which have the sizes `shape`."""
+
+    folder: Path
+    name: str
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    t: np.ndarray
+    x: np.ndarray
+
+    def __call__(self, file: np.ndarray) -> np.ndarray:
+        block = np.full(self.shape, np.nan)
+        if file.item():
+            with _opened(self.folder / file.item()) as stored:
+                if self.name in stored:
+                    self._place(stored, block)
+        return block.reshape(file.shape + self.shape)
+
+    def _place(self, stored: h5py.File, block: np.ndarray) -> None:
+        values = stored[self.name][...]
+        places = {
+            "t": np.searchsorted(self.t, stored["t"][...]),
+            "direction": np.arange(3),
+            "x": np.searchsorted(self.x, stored["x"][...] - _SAME_PLACE),
+        }
+        if "row" in self.dims:  # a result in one dimension holds in every row
+            flat = values.ndim < len(self.dims)
+            places["row"] = np.arange(self.shape[-1] if flat else values.shape[-1])
+            values = values[..., None] if flat else values
+        block[np.ix_(*(places[dim] for dim in self.dims))] = values
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
+    """NetCDF-4 is HDF5, and opening it as such is many times as fast."""
+    try:
+        with h5py.File(path, "r", locking=False) as stored:
+            yield stored
+    except (OSError, KeyError):
+        raise InputError(
+            f"{path} is missing or damaged. Delete it, and run the sweep again to recompute it."
+        ) from None
+
+
+def lazy_fields(
+    folder: Path, files: np.ndarray, dims: Sequence[Hashable], layouts: list[str]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Variables and coordinates. `files` is over `dims`, with "" for a point without a result."""
+    if not layouts:
+        return {}, {}
+    t, x, rows, errors = np.empty(0), np.empty(0), 0, False
+    for file in layouts:
+        with _opened(folder / file) as stored:
+            t, x = np.union1d(t, stored["t"][...]), np.union1d(x, stored["x"][...])
+            rows = max([rows, *stored["rho"].shape[2:]])
+            errors |= "rho_err" in stored
+    x = x[np.diff(x, prepend=-np.inf) > _SAME_PLACE]
+    sizes = {"t": len(t), "direction": 3, "x": len(x), "row": rows}
+    space = ("x", "row") if rows else ("x",)
+    own: dict[str, tuple[str, ...]] = {"y": space} if rows else {}
+    for twin in ["", "_err"] if errors else [""]:
+        own |= {f"rho{twin}": ("t", *space), f"C{twin}": ("t", "direction", *space)}
+    names, variables = da.from_array(files, chunks=1, name=False), {}
+    for name, inner in own.items():
+        shape = tuple(sizes[dim] for dim in inner)
+        array = names.map_blocks(
+            _Reader(folder, name, inner, shape, t, x),
+            chunks=(1,) * files.ndim + shape,
+            new_axis=range(files.ndim, files.ndim + len(shape)),
+            meta=np.empty((0,) * (files.ndim + len(shape))),
+        )
+        variables[name] = ((*dims, *inner), array)
+    coords = {
+        "t": ("t", t, {"units": "attempts"}),
+        "x": ("x", x, {"units": "lattice steps"}),
+        "direction": np.arange(3),
+    }
+    return variables, coords

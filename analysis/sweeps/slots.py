@@ -1,0 +1,167 @@
+"""What runs on a dask worker: each of its threads hands its task to a process of its own.
+
+A thread cannot be stopped, and shares its libraries' thread pools with the others. A process can
+be held to one thread, killed at its time limit or when its sweep has gone, and can crash alone.
+"""
+
+from __future__ import annotations
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import IO, Any
+
+import psutil
+from distributed import get_worker
+
+import hydro
+
+THREAD_VARIABLES = (
+    "NUMBA_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+#: Seconds that a solver has to notice its time limit, and that a process is kept without work.
+_GRACE, _IDLE = 3.0, 30.0
+#: A process is replaced once it holds this many times the memory it had after its first task.
+_GROWTH = 2.0
+
+_idle: dict[Slot, threading.Timer] = {}
+_idle_lock = threading.Lock()
+
+
+class ProcessDied(RuntimeError):
+    """The process ended in the middle of a task, which may well succeed on another."""
+
+
+class Slot:
+    """A calculator process. It exits when its input closes, so it never outlives its worker."""
+
+    def __init__(self) -> None:
+        environment = os.environ | dict.fromkeys(THREAD_VARIABLES, "1")
+        environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "analysis.sweeps.calculator"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=environment,
+            start_new_session=True,  # Ctrl-C is for the sweep to handle
+        )
+        self._first_memory = 0
+        self._replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        threading.Thread(target=self._listen, args=[self.process.stdout], daemon=True).start()
+
+    def _listen(self, stream: IO[bytes]) -> None:
+        with stream, suppress(EOFError, OSError, pickle.UnpicklingError):
+            while True:
+                self._replies.put(pickle.load(stream))
+        self._replies.put(("died", None))
+
+    def ask(self, task: bytes, limit: float | None, wanted: Callable[[], bool]) -> Any:
+        """The task's reply, or None if it overran its limit or is no longer wanted."""
+        assert self.process.stdin
+        with suppress(OSError):  # the listener reports a process that has died
+            pickle.dump((task, limit), self.process.stdin)
+            self.process.stdin.flush()
+        deadline = float("inf")
+        while wanted():
+            try:
+                kind, content = self._replies.get(timeout=0.1)
+            except queue.Empty:
+                if time.monotonic() > deadline:
+                    break
+                continue
+            if kind == "reply":
+                return content
+            if kind == "died":
+                self.close()
+                raise ProcessDied(f"its process ended with status {self.process.returncode}")
+            timed = kind == "solving" and limit is not None
+            deadline = time.monotonic() + (limit or 0) + _GRACE if timed else float("inf")
+        return None
+
+    def healthy(self) -> bool:
+        """Whether it is alive and has not swollen, through a leak or one large problem."""
+        try:
+            memory = psutil.Process(self.process.pid).memory_info().rss
+        except psutil.Error:
+            return False
+        self._first_memory = self._first_memory or memory
+        return self.process.poll() is None and memory <= _GROWTH * self._first_memory
+
+    def close(self) -> None:
+        self.process.kill()
+        self.process.wait()
+        with suppress(OSError):
+            assert self.process.stdin
+            self.process.stdin.close()
+
+
+def perform(version: str, task: bytes, limit: float | None) -> dict[str, Any]:
+    """The function that dask runs. The task stays packed, so the worker imports no solver."""
+    if version != hydro.__version__:
+        raise ImportError(f"a worker has hydrolimit {hydro.__version__}, not {version}")
+    worker = get_worker()
+    key = worker.get_current_task()
+
+    def wanted() -> bool:
+        state = getattr(worker.state.tasks.get(key), "state", "cancelled")
+        return state != "cancelled" and worker.status.name not in ("closing", "closed")
+
+    slot, reply, began = _take(), None, time.monotonic()
+    try:
+        reply = slot.ask(task, limit, wanted)
+    finally:
+        if reply is not None and slot.healthy():
+            _keep(slot)
+        else:
+            slot.close()
+    if reply is None:
+        seconds = time.monotonic() - began
+        if limit is None or seconds < limit or not wanted():
+            raise ProcessDied("its worker gave it up")
+        reply = {"cause": "time limit", "seconds": seconds}
+    return reply | {"worker": worker.address}
+
+
+def _take() -> Slot:
+    while True:
+        with _idle_lock:
+            if not _idle:
+                break
+            slot, timer = _idle.popitem()
+        timer.cancel()
+        if slot.process.poll() is None:
+            return slot
+        slot.close()
+    return Slot()
+
+
+def _keep(slot: Slot) -> None:
+    timer = threading.Timer(_IDLE, _retire, [slot])
+    timer.daemon = True
+    with _idle_lock:
+        _idle[slot] = timer
+    timer.start()
+
+
+def _retire(slot: Slot) -> None:
+    with _idle_lock:
+        timer = _idle.pop(slot, None)
+    if timer:
+        timer.cancel()
+        slot.close()
+
+
+def retire_idle() -> None:
+    """End the processes that have no task, without waiting for them to time out."""
+    for slot in list(_idle):
+        _retire(slot)
