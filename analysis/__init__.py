@@ -14,8 +14,9 @@ _HOMES = {
     "figures.configuration": ["configuration_figure"],
     "tables": ["read_profiles"],
     "scaling": ["classify"],
-    "sweeps": ["geometric_range", "linear_range", "open_sweep", "sweep"],
-    "figures.sweep": ["sweep_figure"],
+    "sweeps.driver": ["sweep"],
+    "sweeps.dataset": ["open_sweep"],
+    "figures.sweep": ["class_map_figure", "exponents_figure"],
     "measurement": ["measure", "positions", "read_positions"],
     "fitting": ["Fit", "fit", "rank"],
 }
