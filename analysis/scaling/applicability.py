@@ -1,0 +1,73 @@
+"""Data to which √t scaling does not apply: a growing population, or no invasion at all."""
+
+from __future__ import annotations
+
+import json
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from analysis.scaling.exponents import power_law
+from analysis.scaling.invasion import Data, Invasion
+
+_GROWING = "√t scaling does not apply to a growing population"
+_FIT = "Estimate the interaction and the rate of division with `hydro fit --proliferation`."
+
+
+def stated_growth(data: Data) -> str | None:
+    """The one thing read from a result's rule is whether its cells divide."""
+    if not isinstance(data, xr.Dataset):
+        return None
+    rate = json.loads(data.attrs["problem"]).get("rule", {}).get("proliferation", 0)
+    if not rate:
+        return None
+    return (
+        f"{_GROWING}: these cells divide at rate {rate:g}, so the front ends up moving at a "
+        "constant speed. For the class of the jumps, run again without proliferation."
+    )
+
+
+def seen_growth(invasion: Invasion, features: pd.DataFrame) -> str | None:
+    """Diffusion from a source adds cells as √t at most, and cannot raise the highest density."""
+    mass = power_law(features["t"], features["mass"], features["mass"] * _mass_noise(features))
+    # A wrong zero of x or t also makes the exponent too large, but then it falls towards 1/2.
+    if mass and mass.late - 3 * mass.late_noise > 0.56 and (mass.drift > 0 or mass.late > 0.9):
+        return (
+            f"{_GROWING}, and this one seems to grow: the number of cells rises as "
+            f"t^{mass.late:.2f} at the end, where diffusion gives t^0.5. {_FIT} If the cells do "
+            "not divide, check that t counts from the start of the invasion."
+        )
+    if len(invasion.snapshots) > 1 and shape_misfit(invasion):
+        first, last = invasion.snapshots[0], invasion.snapshots[-1]
+        before, after = (np.trapezoid(s.rho, s.x) for s in (first, last))
+        tops = [np.quantile(s.rho, 0.75) for s in (first, last)]
+        # A source also fills the field, but it is at its full density from the start.
+        if after > 1.2 * before > 0 and tops[1] > 1.1 * max(tops[0], first.rho.max()):
+            return (
+                f"{_GROWING}, and this one seems to grow: the number of cells rises by "
+                f"{after / before - 1:.0%}, and the highest density with it. {_FIT}"
+            )
+    return None
+
+
+def _mass_noise(features: pd.DataFrame) -> pd.Series:
+    """Relative. The front's is a generous stand-in."""
+    return (features["front_err"] / features["front"]).fillna(0.0)
+
+
+def shape_misfit(invasion: Invasion) -> str | None:
+    """Says so unless the first profile falls from a source into empty space."""
+    if not invasion.snapshots:
+        return None
+    s = invasion.snapshots[0]
+    rise = s.rho - np.minimum.accumulate(s.rho + 3 * s.rho_err) - 3 * s.rho_err
+    if s.rho.max() <= 0:
+        return None
+    if rise.max() > 0.2 * s.rho.max() or s.rho[-1] > 0.5 * s.rho.max():
+        return (
+            f"At t = {s.t:g} the density does not fall from a source into empty space, and the "
+            "classes are defined for such an invasion. Give one front, with x measured from "
+            "its source, or use `hydro fit`, which takes any start."
+        )
+    return None

@@ -1,0 +1,170 @@
+"""`classify`: the exponents of an invasion, and the class of interaction that they show."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analysis.scaling.applicability import seen_growth, shape_misfit, stated_growth
+from analysis.scaling.corrections import Correction, correct
+from analysis.scaling.exponents import (
+    MIN_TIMES,
+    Exponent,
+    height_exponent,
+    power_law,
+    velocity_exponent,
+)
+from analysis.scaling.features import track_snapshots
+from analysis.scaling.invasion import MIN_POINTS, Data, Invasion, as_invasion
+from analysis.scaling.verdict import UNDETERMINED, Evidence, decide
+from analysis.scaling.window import EARLY, GOOD_SPAN, MIN_SPAN, SINK, screen, settled
+from hydro.model.errors import InputError
+from hydro.model.validation import NonNegative, checked
+
+EXPONENTS = ("xi_peak", "xi_tail", "front_exponent", "velocity_exponent")
+OUTSIDE = "outside the chosen window"
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """What `classify` found. `kind` is the class, and an exponent is None without its feature.
+
+    `times` were used, and `left_out` lists the others by cause. `features` is the table of
+    `track`, early times included. `raw` holds ξ before the `correction`, if there was one.
+    """
+
+    kind: str
+    reason: str
+    invasion: Invasion = field(repr=False)
+    features: pd.DataFrame = field(repr=False)
+    times: tuple[float, ...] = ()
+    left_out: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    xi_peak: Exponent | None = None
+    xi_tail: Exponent | None = None
+    front_exponent: Exponent | None = None
+    velocity_exponent: Exponent | None = None
+    correction: Correction | None = None
+    raw: dict[str, Exponent] = field(default_factory=dict, repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """`class`, each exponent and its `_err`, and `reason`: one flat row."""
+        row: dict[str, Any] = {"class": self.kind}
+        for name in EXPONENTS:
+            found = getattr(self, name)
+            row |= {name: found and found.value, f"{name}_err": found and found.error}
+        return row | {"reason": self.reason}
+
+    def details(self) -> dict[str, Any]:
+        """How the numbers of `to_dict` came about, as data that JSON holds."""
+        fits = {name: getattr(self, name) for name in EXPONENTS}
+        fits |= {f"xi_{name}_uncorrected": xi for name, xi in self.raw.items() if self.correction}
+        return {
+            "times_used": list(self.times),
+            "times_left_out": {cause: list(times) for cause, times in self.left_out.items()},
+            "field": self.invasion.field,
+            "origin": self.invasion.origin,
+            "noise": self.invasion.noise,
+            "correction": self.correction and asdict(self.correction),
+            "fits": {name: asdict(fit) for name, fit in fits.items() if fit},
+        }
+
+
+def classify(
+    data: Data,
+    *,
+    field: str = "mean",
+    origin: float | None = None,
+    t_min: float | None = None,
+    t_max: float | None = None,
+) -> Scaling:
+    """Measure the scaling of a result or a profile table, and name the class of its interaction.
+
+    `field` is C0, C1, C2 or their mean. `origin` is the source's position, if a table does not
+    have it at x = 0. `t_min` replaces the search for the end of the transient, and `t_max` leaves
+    out later times. Data that cannot settle the class give "undetermined" and the reason.
+    """
+    low = 0.0 if t_min is None else checked("t_min", t_min, NonNegative)
+    high = float("inf") if t_max is None else checked("t_max", t_max, NonNegative)
+    if low >= high:
+        raise InputError(f"t_min = {low:g} is not below t_max = {high:g}. Widen the window.")
+    invasion = as_invasion(data, field, origin)
+    inside = tuple(s for s in invasion.snapshots if low <= s.t <= high)
+    causes = {s.t: OUTSIDE for s in invasion.snapshots if not low <= s.t <= high}
+    causes |= screen(replace(invasion, snapshots=inside))
+    features = track_snapshots(invasion, (s for s in inside if s.t not in causes))
+    window = settled(features) if t_min is None else features
+    obstacle = invasion.misfit or stated_growth(data)
+    if obstacle is None and isinstance(data, pd.DataFrame):
+        obstacle = seen_growth(invasion, window)
+    if obstacle := obstacle or shape_misfit(invasion):
+        return Scaling(UNDETERMINED, obstacle, invasion, features)
+    causes |= dict.fromkeys(features["t"][: len(features) - len(window)], EARLY)
+    left_out = {c: tuple(sorted(t for t in causes if causes[t] == c)) for c in causes.values()}
+    times = tuple(window["t"])
+    found = Scaling(UNDETERMINED, "", invasion, features, times, dict(sorted(left_out.items())))
+    if len(times) >= MIN_TIMES:
+        found = _measure(found, window)
+    if len(times) < MIN_TIMES or times[-1] < 0.99 * MIN_SPAN * times[0]:
+        return replace(found, kind=UNDETERMINED, reason=_too_short(found))
+    return found
+
+
+def _measure(found: Scaling, window: pd.DataFrame) -> Scaling:
+    def series(name: str) -> tuple[pd.Series, pd.Series, pd.Series]:
+        return window["t"], window[name], window[f"{name}_err"]
+
+    invasion = found.invasion
+    noisy = invasion.noise != "none"
+    fits = {name: height_exponent(*series(name)) for name in ("peak", "tail")}
+    raw = {name: xi for name, xi in fits.items() if xi and _lasts(window, name, noisy)}
+    attempts = invasion.t_unit in (None, "attempt")
+    xi, correction = correct(window, raw, attempts) if noisy else (raw, None)
+    front = power_law(*series("front"))
+    kind, reason = decide(Evidence(window, front, raw, xi, noisy, invasion.radial))
+    return replace(
+        found,
+        kind=kind,
+        reason=reason,
+        xi_peak=xi.get("peak"),
+        xi_tail=xi.get("tail"),
+        front_exponent=front,
+        velocity_exponent=velocity_exponent(*series("peak_x")) if "peak" in xi else None,
+        correction=correction,
+        raw=raw,
+    )
+
+
+def _lasts(window: pd.DataFrame, name: str, noisy: bool) -> bool:
+    """A feature that dies out, or that noise mimics now and then, has no exponent."""
+    seen = window[name].notna().to_numpy()
+    return bool(seen[: np.flatnonzero(seen)[-1] + 1].mean() >= 0.5 if noisy else seen[-1])
+
+
+def _too_short(found: Scaling) -> str:
+    wanted = f"five or more times that span a factor {GOOD_SPAN:g}, such as 400, 800, … 6400"
+    if not found.invasion.snapshots:
+        return (
+            f"Too little data: no profile of {MIN_POINTS} points or more at a finite time after 0. "
+            f"A steady state has no scaling in time. Give {wanted}."
+        )
+    times = found.times
+    left = f"{len(times)} usable time{'s' * (len(times) != 1)}"
+    if len(times) > 1:
+        left += f" spanning a factor {times[-1] / times[0]:.2g}"
+    reason = (
+        f"Too short a window: {left}, where at least {MIN_TIMES} must span a factor {MIN_SPAN:g}."
+    )
+    if SINK in found.left_out:
+        reason += (
+            f" From t = {found.left_out[SINK][0]:g} the cells reach the far end: move the sink "
+            "away, or widen the field of view."
+        )
+    if EARLY in found.left_out:
+        reason += (
+            f" Up to t = {found.left_out[EARLY][-1]:g} the front is too few points wide: use "
+            "later times or a finer grid."
+        )
+    return f"{reason} Give {wanted}."

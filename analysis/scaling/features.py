@@ -1,0 +1,134 @@
+"""The density front, the correlation peak and the negative tail, between grid points."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import CubicSpline
+
+from analysis.scaling.invasion import Data, Invasion, Snapshot, as_invasion
+from analysis.scaling.noise import smooth
+
+_MEASURED = ("front", "peak_x", "peak", "tail_x", "tail", "pairing")
+COLUMNS = ("t", "mass", "peak_rho", *(n + end for n in _MEASURED for end in ("", "_err")))
+
+#: A feature exists if it is this many standard errors high, and this fraction of the largest |C|.
+SIGMAS, _FRACTION_EXACT, _FRACTION_NOISY = 3.0, 1e-3, 0.03
+#: Smoothing radii, in units of the invaded length ∫ρ dx. They grow with the profile, so the
+#: smoothing lowers a self-similar feature by a constant factor and leaves its exponent alone.
+_RADIUS = {"front": 0.3, "peak": 0.25, "tail": 0.55}
+_CENTRES = 80
+
+
+def track(data: Data, *, field: str = "mean", origin: float | None = None) -> pd.DataFrame:
+    """The features at each finite time after 0, with NaN where one is absent or lost in noise.
+
+    `front` is where ρ is half the source's. `peak` is the height of C's positive maximum, at
+    `peak_x` and density `peak_rho`. `tail` is the depth of its negative minimum, as a positive
+    number, at `tail_x`. `pairing` is ΣC/Σρ ahead of the peak, which is 1/6 where all cells travel
+    in pairs. `mass` is ∫ρ dx in units of the source's density. Positions are from the source.
+    """
+    invasion = as_invasion(data, field, origin)
+    return track_snapshots(invasion, invasion.snapshots)
+
+
+def track_snapshots(invasion: Invasion, snapshots: Iterable[Snapshot]) -> pd.DataFrame:
+    rows = [_features(s, invasion.source_density, invasion.noise != "none") for s in snapshots]
+    return pd.DataFrame(rows, columns=list(COLUMNS), dtype=float)
+
+
+def _features(s: Snapshot, density: float, noisy: bool) -> dict[str, float]:
+    mass = float(np.trapezoid(s.rho, s.x) + s.x[0] * (density + s.rho[0]) / 2) / density
+    row = {"t": s.t, "mass": mass}
+    row["front"], row["front_err"] = _front(s, density / 2, _RADIUS["front"] * mass * noisy)
+    found = {
+        name: _noisy_maximum(s, sign, _RADIUS[name] * mass, density) if noisy else _maximum(s, sign)
+        for name, sign in (("peak", 1), ("tail", -1))
+    }
+    floor = (_FRACTION_NOISY if noisy else _FRACTION_EXACT) * max(f[2] for f in found.values())
+    for name, (x, x_err, height, error) in found.items():
+        if height > max(floor, SIGMAS * error, 0.0):
+            row |= {f"{name}_x": x, f"{name}_x_err": x_err, name: height, f"{name}_err": error}
+    if "peak" in row:
+        row["peak_rho"] = float(np.interp(row["peak_x"], s.x, s.rho)) / density
+        row["pairing"], row["pairing_err"] = _pairing(s, row["peak_x"], row["peak"])
+    return row
+
+
+def _front(s: Snapshot, level: float, radius: float) -> tuple[float, float]:
+    # Counting the points above the level finds the crossing even where noise makes several.
+    k = int((s.rho > level).sum())
+    if not 0 < k < len(s.x):
+        return np.nan, np.nan
+    if radius > 0:
+        reach = max(radius, 2 * (s.x[k] - s.x[k - 1]))
+        x = np.linspace(max(s.x[0], s.x[k] - reach), min(s.x[-1], s.x[k] + reach), 15)
+        rho = smooth(s.x, s.rho, s.rho_err, x, radius)[0]
+    else:
+        near = slice(max(k - 3, 0), k + 3)
+        x = np.linspace(s.x[k - 1], s.x[k], 33)
+        rho = CubicSpline(s.x[near], s.rho[near])(x)
+    rho = np.minimum.accumulate(rho)
+    if not rho[0] >= level >= rho[-1] - 1e-12 * level or rho[0] == rho[-1]:
+        return np.nan, np.nan
+    # The density's noise is correlated along x, so smoothing is given no credit for reducing it.
+    slope = (rho[0] - rho[-1]) / (x[-1] - x[0])
+    return float(np.interp(-level, -rho, x)), float(s.rho_err[k - 1 : k + 1].mean() / slope)
+
+
+def _maximum(s: Snapshot, sign: int) -> tuple[float, float, float, float]:
+    """The position and height of the maximum of sign·C, on a spline. Their errors are zero."""
+    values = sign * s.C
+    k = int(values.argmax())
+    if values[k] <= 0 or k in (0, len(values) - 1):
+        return s.x[k], 0.0, values[k], 0.0
+    near = slice(max(k - 4, 0), k + 5)
+    spline = CubicSpline(s.x[near], values[near])
+    turns = np.append(spline.derivative().roots(extrapolate=False), s.x[k])
+    turns = turns[(turns > s.x[k - 1]) & (turns < s.x[k + 1])]
+    x = turns[spline(turns).argmax()]
+    return x, 0.0, float(spline(x)), 0.0
+
+
+def _noisy_maximum(
+    s: Snapshot, sign: int, radius: float, density: float
+) -> tuple[float, float, float, float]:
+    """The position and height of the maximum of the smoothed sign·C, each with its error."""
+    end = min(max(int((s.rho > 0.005 * density).sum()) + 2, 5), len(s.x))
+    at = np.linspace(s.x[0], s.x[end - 1], _CENTRES)
+    near = s.x <= at[-1] + radius
+    near[:5] = True
+    values, errors = smooth(s.x[near], sign * s.C[near], s.C_err[near], at, radius)
+    # The surest point, not the highest: the highest would favour places where the noise is large.
+    k = int((values - 2 * errors).argmax())
+    while 0 < k < _CENTRES - 1 and (step := int(values[k - 1 : k + 2].argmax()) - 1):
+        if errors[k + step] > 1.1 * errors[k]:
+            break
+        k += step
+    x, height, error = at[k], values[k], errors[k]
+    if 0 < k < _CENTRES - 1 and height >= values[k - 1 : k + 2].max():
+        behind, _, ahead = values[k - 1 : k + 2]
+        if (bend := 2 * height - behind - ahead) > 0:
+            x += (at[1] - at[0]) * (ahead - behind) / (2 * bend)
+    # A parabola that falls by half within w has slope noise of about error/radius at its top.
+    w = (values > height / 2).sum() * (at[1] - at[0]) / 2
+    span = max(radius, 2 * (s.x[1] - s.x[0]))
+    return x, min(w, 1.5 * w**2 / span * error / height) if height > 0 else 0.0, height, error
+
+
+def _pairing(s: Snapshot, peak_x: float, peak: float) -> tuple[float, float]:
+    """ΣC/Σρ from where C, ahead of its peak, has fallen to a third, and its error."""
+    low = (s.x > peak_x) & (peak / 3 > s.C)
+    k = int(low.argmax())
+    if not low.any() or k == 0:
+        return np.nan, np.nan
+    # Noise in the far field adds nothing but noise.
+    weight = ((np.arange(len(s.x)) >= k) & (s.x < 2 * s.x[k])).astype(float)
+    if s.C[k - 1] > peak / 3:  # the edge lies between two points
+        weight[k - 1] = (peak / 3 - s.C[k]) / (s.C[k - 1] - s.C[k])
+    cells = weight @ s.rho
+    if cells <= 0:
+        return np.nan, np.nan
+    return float(weight @ s.C / cells), float(np.sqrt(weight**2 @ s.C_err**2) / cells)

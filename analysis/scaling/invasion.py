@@ -1,0 +1,162 @@
+"""A result or a profile table, as the snapshots of an invasion from a source at x = 0."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import hydro
+from analysis.scaling.noise import looks_noisy, scatter
+from analysis.tables.profiles import CORRELATIONS, mean_correlation
+from analysis.tables.scales import table_scales
+from hydro.model.errors import InputError
+from hydro.model.grid import PITCH
+from hydro.model.result import result_geometry
+from hydro.model.validation import Finite, checked, choice
+
+Data: TypeAlias = xr.Dataset | pd.DataFrame
+MIN_POINTS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """One time. `x` rises from the source. The errors are zero where the data are exact."""
+
+    t: float
+    x: np.ndarray
+    rho: np.ndarray
+    C: np.ndarray
+    rho_err: np.ndarray
+    C_err: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Invasion:
+    """`noise` is "none", "error bars" or "scatter". `misfit` says why the geometry does not fit."""
+
+    snapshots: tuple[Snapshot, ...]
+    field: str
+    origin: float
+    source_density: float
+    noise: str
+    radial: bool
+    misfit: str | None
+    x_unit: str | None
+    t_unit: str | None
+
+
+def as_invasion(data: Data, field: str = "mean", origin: float | None = None) -> Invasion:
+    """`field` is C0, C1, C2 or their mean. `origin` is the source's position on the x axis."""
+    field = {"c0": "C0", "c1": "C1", "c2": "C2"}.get(str(field).lower(), field)
+    field = field if field in CORRELATIONS[1:] else choice("field", field, ["mean", *CORRELATIONS])
+    origin = None if origin is None else checked("origin", origin, Finite)
+    source, misfit, mirrored = None, None, False
+    if isinstance(data, xr.Dataset):
+        geometry = result_geometry(data)
+        table, (source, mirrored, misfit) = hydro.profiles(data), _source(geometry)
+        radial = isinstance(geometry, hydro.Radial)
+        scales = {"x_unit": "lattice step", "t_unit": "attempt"}
+    elif isinstance(data, pd.DataFrame):
+        table, scales = data, table_scales(data)
+        radial = scales["geometry"] == "radial"
+    else:
+        raise InputError(
+            f"A {type(data).__name__} is neither a result nor a profile table. Open a file with "
+            "analysis.read_profiles or hydro.open_result first."
+        )
+    snapshots = _snapshots(table, field)
+    if mirrored or (source is None and snapshots and _rises(snapshots[0].rho)):
+        mirrored, snapshots = True, [_mirror(snapshot) for snapshot in snapshots]
+    noise = "error bars" if any(s.C_err.any() for s in snapshots) else "none"
+    if noise == "none" and source is None and snapshots and looks_noisy(snapshots[-1].C):
+        noise = "scatter"
+        snapshots = [replace(s, C_err=scatter(s.C)) for s in snapshots]
+    if noise != "none" and not any(s.rho_err.any() for s in snapshots):
+        snapshots = [replace(s, rho_err=scatter(s.rho)) for s in snapshots]
+    top = max((float(s.rho[:3].max()) for s in snapshots), default=1.0)
+    density = 1.0 if source is not None or 0.7 < top < 1.1 or top <= 0 else top
+    sign = -1 if mirrored else 1
+    if origin is None:
+        origin = sign * _guess_origin(snapshots) + 0.0 if source is None else source
+    snapshots = [_beyond(s, sign * origin) for s in snapshots]
+    snapshots = [s for s in snapshots if len(s.x) >= MIN_POINTS]
+    units = scales["x_unit"], scales["t_unit"]
+    return Invasion(tuple(snapshots), field, origin, density, noise, radial, misfit, *units)
+
+
+def _source(geometry: object) -> tuple[float, bool, str | None]:
+    """The source's position, whether cells move towards smaller x, and what does not fit."""
+    if isinstance(geometry, hydro.Radial):
+        return geometry.r_src, False, None
+    if not isinstance(geometry, hydro.Cylinder):
+        misfit = (
+            "A mask has no single distance from the source, so x/√t has no meaning in it. Use a "
+            "cylinder or the radial geometry. If the mask is a plain channel, give its .csv table."
+        )
+        return 0.0, False, misfit
+    if (geometry.left == "source") == (geometry.right == "source"):
+        count = "two sources" if geometry.left == "source" else "no source"
+        return 0.0, False, f"The cylinder has {count}. The classes need a source at one end only."
+    mirrored = geometry.right == "source"
+    return mirrored * geometry.length * PITCH[geometry.axis][0], mirrored, None
+
+
+def _snapshots(table: pd.DataFrame, field: str) -> list[Snapshot]:
+    C = mean_correlation(table) if field == "mean" else {}
+    if field in table:
+        C = {"C": table[field], "C_err": table.get(f"{field}_err", 0.0)}
+    missing = [name for name in ("t", "x", "rho") if name not in table]
+    if missing or (field != "mean" and not C):
+        raise InputError(
+            f"The table has no column {(missing or [field])[0]!r}. It has "
+            f"{', '.join(map(str, table.columns))}."
+        )
+    columns = [table["t"], table["x"], table["rho"], C.get("C", 0.0)]
+    columns += [table.get("rho_err", 0.0), C.get("C_err", 0.0)]
+    try:
+        rows = np.array(np.broadcast_arrays(*(np.asarray(c, dtype=float) for c in columns)))
+    except (TypeError, ValueError):
+        raise InputError("The table holds text. Read it with analysis.read_profiles.") from None
+    rows[3:] = np.nan_to_num(rows[3:], nan=0.0) if np.isnan(rows[3]).all() else rows[3:]
+    rows[4:] = np.nan_to_num(rows[4:], nan=0.0)
+    rows = rows[:, np.isfinite(rows).all(axis=0) & (rows[0] > 0)]
+    rows = rows[:, np.lexsort((rows[1], rows[0]))]
+    if (repeated := ~np.diff(rows[:2]).any(axis=0)).any():
+        t, x = rows[:2, repeated.argmax()]
+        raise InputError(f"The table has two rows for t = {t:g}, x = {x:g}. Average them first.")
+    parts = np.split(rows, np.flatnonzero(np.diff(rows[0])) + 1, axis=1)
+    return [Snapshot(float(p[0, 0]), *p[1:]) for p in parts if p.shape[1] >= MIN_POINTS]
+
+
+def _rises(rho: np.ndarray) -> bool:
+    """Whether the cells come from the right."""
+    return bool(rho[-2:].mean() > 0.3 * rho.max() > 3 * rho[:2].mean())
+
+
+def _mirror(s: Snapshot) -> Snapshot:
+    return Snapshot(s.t, -s.x[::-1], s.rho[::-1], s.C[::-1], s.rho_err[::-1], s.C_err[::-1])
+
+
+def _beyond(s: Snapshot, origin: float) -> Snapshot:
+    keep = s.x > origin
+    return Snapshot(s.t, s.x[keep] - origin, s.rho[keep], s.C[keep], s.rho_err[keep], s.C_err[keep])
+
+
+def _guess_origin(snapshots: list[Snapshot]) -> float:
+    """Zero, unless the table begins far from zero and its profiles meet just before it begins.
+
+    That is what a table of radii looks like: all times have the source's density at its edge.
+    """
+    if len(snapshots) < 2:
+        return 0.0
+    early, late = snapshots[len(snapshots) // 3], snapshots[-1]
+    first, step = early.x[0], early.x[1] - early.x[0]
+    if -step <= first <= 2 * step:
+        return 0.0
+    (a, b), (c, d) = (np.polyfit(s.x[:4] - first, s.rho[:4], 1) for s in (early, late))
+    meeting = (d - b) / (a - c) if a < c else np.inf
+    return float(first + min(meeting, 0.0)) if abs(meeting) < min(2 * step, abs(first) / 2) else 0.0
