@@ -9,7 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from analysis.scaling.exponents import power_law
-from analysis.scaling.invasion import Data, Invasion
+from analysis.scaling.features import track_snapshots
+from analysis.scaling.invasion import Data, Invasion, as_invasion
+from analysis.scaling.window import screen, settled
 
 _GROWING = "√t scaling does not apply to a growing population"
 _FIT = "Estimate the interaction and the rate of division with `hydro fit --proliferation`."
@@ -26,6 +28,14 @@ def stated_growth(data: Data) -> str | None:
         f"{_GROWING}: these cells divide at rate {rate:g}, so the front ends up moving at a "
         "constant speed. For the class of the jumps, run again without proliferation."
     )
+
+
+def grows(table: pd.DataFrame) -> bool:
+    """Whether a table's density shows a growing population."""
+    invasion = as_invasion(table)
+    unfit = screen(invasion)
+    features = track_snapshots(invasion, (s for s in invasion.snapshots if s.t not in unfit))
+    return seen_growth(invasion, settled(features)) is not None
 
 
 def seen_growth(invasion: Invasion, features: pd.DataFrame) -> str | None:

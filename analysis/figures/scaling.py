@@ -1,0 +1,149 @@
+"""The raw profiles, their collapse onto x/√t, and the local slopes."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from analysis.figures.style import COLOURS, literal, new_figure, time_colours, time_label
+from analysis.scaling import Prediction, Scaling
+from analysis.scaling.collapsing import collapse_xi, correction_factor
+from analysis.scaling.corrections import LOGARITHM
+from analysis.scaling.exponents import local_slopes
+from analysis.scaling.invasion import Snapshot
+from analysis.scaling.verdict import CONTACT
+from hydro.model.errors import InputError
+
+_MOST_TIMES, _UNUSED = 5, "0.8"
+_LIMIT = {"color": "k", "ls": "--", "lw": 1.0, "zorder": 5}
+_ETA = r"$x/\sqrt{t}$"
+
+
+def scaling_figure(scaling: Scaling, prediction: Prediction | None = None) -> Figure:
+    """ρ above and C below. A prediction adds its limits f and h to the collapse."""
+    snapshots = scaling.invasion.snapshots
+    if not snapshots:
+        raise InputError("There is no profile at a finite time to draw. Use `hydro plot`.")
+    used = _few([s for s in snapshots if s.t in scaling.times] or list(snapshots), _MOST_TIMES)
+    unused = _few([s for s in snapshots if scaling.times and s.t not in scaling.times], 3)
+    xis = {n: collapse_xi(scaling, n) for n in ("peak", "tail") if getattr(scaling, f"xi_{n}")}
+    if len(set(xis.values())) < 2:
+        xis = dict([*xis.items(), ("peak", 0.0)][:1])
+    figure = new_figure(11, 6.6)
+    panels = figure.subplot_mosaic(
+        [["rho", "f", "positions"]] * 2 + [["C", name, "xi"] for name in [*xis, *xis][:2]]
+    )
+    colours, density = time_colours(len(used)), scaling.invasion.source_density
+    reach = max(s.x[min((s.rho > 0.003 * density).sum(), len(s.x) - 1)] / s.t**0.5 for s in used)
+    reach *= 1.1
+    for s, colour in [*((s, _UNUSED) for s in unused), *zip(used, colours, strict=True)]:
+        _curve(panels["rho"], s.x, s.rho, s.rho_err, colour)
+        if colour is not _UNUSED:
+            _curve(panels["C"], s.x, s.C, s.C_err, colour)
+            _curve(panels["f"], s.x / s.t**0.5, s.rho, s.rho_err, colour)
+    for name, xi in xis.items():
+        _collapsed(panels[name], scaling, used, name, xi, alone=len(xis) == 1)
+        panels[name].set(xlim=(0, reach), xlabel=_ETA)
+    unit = f" ({literal(u)}{'s' * u.endswith('step')})" if (u := scaling.invasion.x_unit) else ""
+    symbol = {"mean": "$C$", "C": "$C$"}.get(field := scaling.invasion.field, f"$C^{field[-1]}$")
+    for name, label in (("rho", r"$\rho$"), ("C", symbol)):
+        limits = 0, reach * used[-1].t ** 0.5
+        panels[name].set(xlim=limits, xlabel=f"distance from the source{unit}", ylabel=label)
+    panels["C"].axhline(0, color="0.4", lw=0.6)
+    panels["rho"].set_title("Profiles")
+    panels["f"].set(title="Collapse", xlim=(0, reach), xlabel=_ETA, ylabel=r"$\rho$")
+    keys = [
+        Line2D([], [], color=c, label=time_label(float(f"{s.t:.4g}")))
+        for s, c in zip(used, colours, strict=True)
+    ]
+    keys += [Line2D([], [], color=_UNUSED, label="left out")] * bool(unused)
+    if prediction and _limits(panels, scaling, prediction, xis, reach):
+        keys.append(Line2D([], [], label="predicted limit", **_LIMIT))  # type: ignore[arg-type]
+    panels["f"].legend(handles=keys, frameon=False, fontsize="small")
+    _slopes(panels["positions"], panels["xi"], scaling)
+    figure.suptitle(f"Class: {scaling.kind}")
+    return figure
+
+
+def _few(snapshots: list[Snapshot], most: int) -> list[Snapshot]:
+    if len(snapshots) <= most:
+        return snapshots
+    return [snapshots[k] for k in np.linspace(0, len(snapshots) - 1, most).round().astype(int)]
+
+
+def _curve(axes: Axes, x: np.ndarray, y: np.ndarray, error: np.ndarray, colour: object) -> None:
+    axes.plot(x, y, color=colour, lw=1.1)
+    if error.any():
+        axes.fill_between(x, y - error, y + error, color=colour, alpha=0.2, lw=0)
+
+
+def _collapsed(
+    axes: Axes, scaling: Scaling, used: list[Snapshot], name: str, xi: float, alone: bool
+) -> None:
+    depths = []
+    for s, colour in zip(used, time_colours(len(used)), strict=True):
+        scale = s.t ** (xi / 2) / correction_factor(scaling, name, s.t)
+        _curve(axes, s.x / s.t**0.5, s.C * scale, s.C_err * scale, colour)
+        depths.append(-(s.C * scale).min())
+    label = {0: "C", 1: r"C\,\sqrt{t}", 2: r"C\,t"}.get(xi, rf"C\,t^{{{xi / 2:.2f}}}")  # type: ignore[call-overload]
+    if (fit := scaling.correction) and fit.form == LOGARITHM:
+        label += r"\,/\ln t"
+    elif fit and fit.feature == name:
+        label += r"\,(t + k)/t"
+    axes.set_ylabel(f"${label}$" + f", {name}" * (not alone))
+    axes.axhline(0, color="0.4", lw=0.6)
+    if name == "tail" and not alone and (depth := float(np.median(depths))) > 0:
+        axes.set_ylim(-1.4 * depth, 0.7 * depth)
+
+
+def _limits(
+    panels: dict, scaling: Scaling, prediction: Prediction, xis: dict[str, float], reach: float
+) -> bool:
+    """The limits hold on the cylinder, in lattice units. h has no logarithm to compare with."""
+    invasion, fit = scaling.invasion, scaling.correction
+    units = invasion.x_unit in (None, "lattice step") and invasion.t_unit in (None, "attempt")
+    if prediction.profiles is None or invasion.radial or invasion.misfit or not units:
+        return False
+    eta = np.linspace(0, reach, 600)
+    panels["f"].plot(eta, prediction.f(eta), **_LIMIT)
+    h = prediction.h(eta, "mean" if invasion.field == "C" else invasion.field)
+    if prediction.kind == CONTACT:
+        h[prediction.f(eta) < 0.1] = np.nan
+    for name, xi in xis.items():
+        if xi == prediction.xi and not (fit and fit.form == LOGARITHM):
+            panels[name].plot(eta, h, **_LIMIT)
+    return True
+
+
+def _slopes(positions: Axes, heights: Axes, scaling: Scaling) -> None:
+    features = scaling.features
+    curves = [
+        (positions, "front", "front", 1, 2),
+        (positions, "peak_x", "peak", 1, 1),
+        (heights, "peak", "peak", -2, 1),
+        (heights, "tail", "tail", -2, 0),
+    ]
+    for axes, column, label, factor, k in curves:
+        t, slope, error = local_slopes(features["t"], features[column], features[f"{column}_err"])
+        if len(t):
+            style = {"color": COLOURS[k], "marker": "vos"[k], "ms": 3.5, "lw": 1, "label": label}
+            axes.errorbar(t, factor * slope, abs(factor) * error, elinewidth=0.6, **style)
+    unit = f" ({literal(u)}{'s' * (u == 'attempt')})" if (u := scaling.invasion.t_unit) else ""
+    times = [s.t for s in scaling.invasion.snapshots]
+    for axes, levels in ((positions, [0.5]), (heights, [0, 1, 2])):
+        for level in levels:
+            axes.axhline(level, color="0.4", lw=0.6, ls=":")
+        if len(scaling.times) > 1:
+            axes.axvspan(scaling.times[0], scaling.times[-1], color="0.93", label="times used")
+        axes.set(xscale="log", xlabel=f"t{unit}", xlim=(times[0] / 1.2, times[-1] * 1.2))
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(frameon=False, fontsize="small")
+    low, high = positions.get_ylim()
+    positions.set(title="Local slopes", ylabel="d ln x / d ln t")
+    positions.set_ylim(min(low, 0.45), max(high, 0.55))
+    low, high = heights.get_ylim()
+    heights.set(ylabel="ξ = −2 d ln(height) / d ln t", ylim=(max(low, -2), min(high, 4)))
+    if scaling.correction:
+        heights.set_title(f"before the {scaling.correction.form} correction", fontsize="small")
