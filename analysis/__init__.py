@@ -12,6 +12,7 @@ _HOMES = {
     "comparison": ["Comparison", "assert_agreement", "compare"],
     "figures.comparison": ["comparison_figure"],
     "figures.configuration": ["configuration_figure"],
+    "paper": ["reproduce_paper"],
     "tables": ["read_profiles"],
     "scaling": ["classify"],
     "sweeps.driver": ["sweep"],

@@ -1,0 +1,5 @@
+"""The figures and the claims of Ascolani, Badoual and Deroulers (arXiv:1210.2492), recomputed."""
+
+from analysis.paper.report import reproduce_paper
+
+__all__ = ["reproduce_paper"]

@@ -1,0 +1,121 @@
+"""Recomputing the paper into a folder: its figures, the table of its claims, and the data."""
+
+from __future__ import annotations
+
+import json
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import Annotated
+
+import pandas as pd
+from pydantic import Field
+
+import hydro
+from analysis.figures.style import SUFFIXES, save_figure
+from analysis.paper.problems import problems
+from analysis.paper.profile_claims import profile_claims
+from analysis.paper.runs import Runs, solve_all
+from analysis.paper.scaling_claims import scaling_claims
+from analysis.paper.verdicts import COVERAGE, ENGINES, Claim
+from hydro.model.errors import InputError
+from hydro.model.files import PathLike, atomic, check_writable
+from hydro.model.validation import Positive, checked, choice
+
+MAX_EFFORT = 1000
+FORMAT_VERSION = 1
+
+
+def reproduce_paper(
+    out: PathLike,
+    *,
+    effort: float = 1.0,
+    seed: int = 1,
+    resume: bool = False,
+    figure_format: str = "png",
+    progress: Callable[[float], None] | None = None,
+) -> pd.DataFrame:
+    """Write the figures, claims.md, claims.csv and data/ into `out`. Returns the claims.
+
+    `effort` multiplies every number of replicas; 50 gives the paper's statistics. With `resume`,
+    ensembles that an earlier run finished in `out` are read instead of simulated.
+    """
+    from analysis.figures.paper import FIGURES
+
+    effort = checked("effort", effort, Annotated[Positive, Field(le=MAX_EFFORT)])
+    seed = checked("seed", seed, Annotated[int, Field(ge=0, lt=2**53)])
+    suffix = "." + choice("format", figure_format, [suffix[1:] for suffix in SUFFIXES])
+    out, plan, began = Path(out), problems(effort, seed), time.perf_counter()
+    try:
+        (out / "data").mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {out / 'data'}: {error.strerror}. Choose another place."
+        ) from None
+    figures = [name + suffix for name in FIGURES]
+    for name in ["claims.md", "claims.csv", *figures, *(f"data/{run}.nc" for run in plan)]:
+        check_writable(out / name)
+    runs = solve_all(plan, out / "data", resume, progress or (lambda _: None))
+    for name, draw in zip(figures, FIGURES.values(), strict=True):
+        save_figure(draw(runs), out / name)
+    claims = [*scaling_claims(runs), *profile_claims(runs)]
+    table = claims_table(claims)
+    with atomic(out / "claims.csv") as draft:
+        table.to_csv(draft, index=False, encoding="utf-8-sig")
+    made = f"Made by hydrolimit {hydro.__version__} at effort {effort:g} with seed {seed}."
+    with atomic(out / "claims.md") as draft:
+        draft.write_text(_page(claims, runs, made), encoding="utf-8")
+    table.attrs.update(figures=figures, seconds=time.perf_counter() - began)
+    return table
+
+
+def claims_table(claims: Sequence[Claim]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "topic": claim.topic,
+            "rule": claim.rule,
+            "quantity": claim.quantity,
+            "engine": claim.engine,
+            "paper": claim.accepted.paper,
+            "accepted_low": claim.accepted.low,
+            "accepted_high": claim.accepted.high,
+            "value": claim.value,
+            "error": claim.error,
+            "verdict": claim.verdict,
+        }
+        for claim in claims
+    )
+
+
+def _page(claims: Sequence[Claim], runs: Runs, made: str) -> str:
+    counts = Counter(claim.verdict for claim in claims)
+    lines = [
+        "# The claims of Ascolani, Badoual and Deroulers (arXiv:1210.2492)",
+        "",
+        f"Of {len(claims)} checks, {counts['agrees']} agree, {counts['disagrees']} disagree and "
+        f"{counts['undecided']} are undecided. {made}",
+        "",
+        f"A verdict holds for our value ± {COVERAGE:g} uncertainties. The accepted ranges are "
+        "ours: the paper gives none.",
+    ]
+    for topic, group in groupby(claims, lambda claim: claim.topic):
+        lines += ["", f"### {topic}", ""]
+        lines += [
+            "| Rule | Quantity | Engine | Paper | Accepted | Ours | Verdict |",
+            "|---" * 7 + "|",
+        ]
+        for c in group:
+            verdict = f"**{c.verdict}**" if c.verdict == "disagrees" else c.verdict
+            numbers = [text.replace("-", "−") for text in (str(c.accepted), c.ours)]
+            cells = [c.rule, c.quantity, ENGINES[c.engine], c.accepted.paper, *numbers, verdict]
+            lines.append(f"| {' | '.join(cells)} |")
+    cautions = [
+        f"- {name}: {caution}"
+        for name, run in runs.items()
+        for caution in json.loads(run.result.attrs["warnings"])
+    ]
+    if cautions:
+        lines += ["", "## Warnings from the runs", "", *cautions]
+    return "\n".join(lines) + "\n"

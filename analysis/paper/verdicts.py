@@ -1,0 +1,69 @@
+"""A claim of the paper, set beside our value for it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import floor, inf, isfinite, log10
+
+#: A verdict must hold over our value plus or minus this many uncertainties.
+COVERAGE = 2.0
+ENGINES = {"ode": "lattice ODE", "pde": "PDE", "ca": "automaton"}
+
+
+@dataclass(frozen=True)
+class Accepted:
+    """What the paper says, and the values from `low` to `high` that we count as saying so."""
+
+    paper: str
+    low: float = -inf
+    high: float = inf
+
+    def __str__(self) -> str:
+        if not isfinite(self.low):
+            return f"< {self.high:.3g}"
+        return f"{self.low:.3g} to {self.high:.3g}" if isfinite(self.high) else f"> {self.low:.3g}"
+
+
+def exponent(paper: str, value: float) -> Accepted:
+    """An exponent is right to within 0.05, a tenth of the gap between two classes."""
+    return Accepted(paper, value - 0.05, value + 0.05)
+
+
+def about(paper: str, value: float) -> Accepted:
+    """A value that the paper calls approximate is right to within a fifth."""
+    return Accepted(paper, *sorted((0.8 * value, 1.2 * value)))
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`quantity` is what we measure for the `rule` with the `engine`, under a `topic`."""
+
+    topic: str
+    rule: str
+    quantity: str
+    engine: str
+    accepted: Accepted
+    value: float
+    error: float
+
+    @property
+    def verdict(self) -> str:
+        """ "agrees" or "disagrees" if our whole interval is inside or outside the accepted one."""
+        low, high = self.value - COVERAGE * self.error, self.value + COVERAGE * self.error
+        if self.accepted.low <= low and high <= self.accepted.high:
+            return "agrees"
+        if high < self.accepted.low or self.accepted.high < low:
+            return "disagrees"
+        return "undecided"  # NaN too
+
+    @property
+    def ours(self) -> str:
+        """The value and its uncertainty, which is rounded up where it is past the fourth digit."""
+        if not isfinite(self.value):
+            return "not measurable"
+        if not isfinite(self.error):
+            return f"{self.value:.2g} ± unknown"
+        least = 10.0 ** (floor(log10(max(abs(self.value), 1e-3))) - 3)
+        error = max(self.error, least)
+        decimals = max(0, -floor(log10(error / 3)) if error > least else -round(log10(least)))
+        return f"{self.value:z.{decimals}f} ± {error:.{decimals}f}"

@@ -1,0 +1,58 @@
+"""`hydro paper`: the paper's figures, and a verdict on each of its claims."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hydro.model.errors import InputError
+from hydro_cli.flags import Json
+from hydro_cli.reporting import print_json, progress_bar
+
+
+def command(
+    out: Annotated[Path, typer.Option(help="The folder to write into.", metavar="DIR")],
+    full: Annotated[
+        bool, typer.Option("--full", help="The paper's statistics: 50 times as long.")
+    ] = False,
+    effort: Annotated[
+        float | None,
+        typer.Option(help="Multiply every number of replicas by this. Default 1.", metavar="VALUE"),
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The automaton's seed.", metavar="VALUE")] = 1,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Reuse the ensembles already finished in DIR.")
+    ] = False,
+    figure_format: Annotated[
+        str, typer.Option("--format", help="Of the figures: png, pdf or svg.", metavar="NAME")
+    ] = "png",
+    as_json: Json = False,
+) -> None:
+    """Redraw the paper's figures and test its claims. Takes about five minutes on two cores."""
+    from analysis.paper.problems import FULL_EFFORT
+    from analysis.paper.report import FORMAT_VERSION, reproduce_paper
+
+    if full and effort is not None:
+        raise InputError(f"--full is --effort {FULL_EFFORT:g}. Give one of the two.")
+    if effort is None:
+        effort = FULL_EFFORT if full else 1.0
+    try:
+        with progress_bar("Recomputing the paper") as progress:
+            claims = reproduce_paper(
+                out,
+                effort=effort,
+                seed=seed,
+                resume=resume,
+                figure_format=figure_format,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        print(f"The finished runs are in {out / 'data'}. Go on with --resume.", file=sys.stderr)
+        raise
+    if as_json:
+        about = {"format_version": FORMAT_VERSION, "effort": effort, "seed": seed, "out": str(out)}
+        print_json(about | claims.attrs | {"claims": claims.to_dict("records")})
+        return
+    print((out / "claims.md").read_text(encoding="utf-8"))
+    print(f"Wrote claims.md, claims.csv, {', '.join(claims.attrs['figures'])} and data/ in {out}.")
