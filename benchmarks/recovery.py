@@ -31,6 +31,11 @@ def invasion(rule: hydro.Rule, seed: int, replicas: int) -> pd.DataFrame:
     return hydro.profiles(ca_reference.solve(replace(problem, seed=seed), threads=1))
 
 
+def spheroid(rule: hydro.Rule, seed: int) -> pd.DataFrame:
+    problem = hydro.Problem(rule, hydro.Radial(15, 60), [150, 300, 450], scheme="clock", replicas=5)
+    return hydro.profiles(ca_reference.solve(replace(problem, seed=seed), threads=1))
+
+
 def _scratch(rule: hydro.Rule) -> hydro.Problem:
     return hydro.Problem(
         rule,
@@ -66,6 +71,7 @@ class Case:
     start: str
     sets: int = 100
     rivals: tuple[str, ...] = ()
+    radius: float | None = None
 
 
 GROWING = hydro.adhesion(0.2, proliferation=0.002)
@@ -76,6 +82,7 @@ CASES = {
     "source-gap-1000": Case(hydro.gap(0.9), partial(invasion, replicas=1000), "source", 20),
     "source-adhesion-10": Case(hydro.adhesion(0.2), partial(invasion, replicas=10), "source"),
     "source-gap-10": Case(hydro.gap(0.9), partial(invasion, replicas=10), "source"),
+    "spheroid-gap-5": Case(hydro.gap(0.8), spheroid, "source", 30, radius=15),
     "scratch-adhesion-3": Case(GROWING, partial(scratch, replicas=3), "data"),
     "scratch-gap-100": Case(hydro.gap(0.7), partial(scratch, replicas=100), "data", 40),
     "fresh-adhesion-3": Case(GROWING, partial(fresh_scratch, replicas=3), "data"),
@@ -106,7 +113,13 @@ def run_case(name: str, sets: int, cache: Path | None) -> bool:
     for seed in range(sets):
         table = data_set(name, seed, cache)
         found = [
-            fit(table, candidate, start=case.start, proliferation=bool(rule.proliferation))
+            fit(
+                table,
+                candidate,
+                start=case.start,
+                source_radius=case.radius,
+                proliferation=bool(rule.proliferation),
+            )
             for candidate in (rule.name, *case.rivals)
         ]
         fits.append(found[0])

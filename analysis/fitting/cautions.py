@@ -11,7 +11,7 @@ from analysis.fitting.search import Optimum
 _BOUNDS = {
     "diffusivity": "The profiles hardly change, or are already mixed",
     "proliferation": "The data show no growth, or more than the model can follow",
-    "q": "At 0 the data show no adhesion; past the upper bound the rule has no PDE",
+    "q": "Below 0 cells would repel, and past the upper bound they cluster and have no PDE",
 }
 
 

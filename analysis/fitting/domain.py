@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
+from scipy.optimize import isotonic_regression
 from scipy.special import erfcinv
 
 import hydro
@@ -112,7 +113,8 @@ def closed_domain(data: Observations, radial: bool) -> Domain:
             HydroWarning,
             stacklevel=4,
         )
-    curve = PchipInterpolator(x, rho)
+    size = ((first["high"] - first["low"]) * (np.abs(x) + 0.5) ** radial).to_numpy()
+    curve = PchipInterpolator(x, 1 - _nonnegative(1 - _nonnegative(rho, size), size))
 
     def profile(position: np.ndarray) -> np.ndarray:
         return np.clip(curve(np.clip(position, x[0], x[-1])), 0, 1)
@@ -123,6 +125,15 @@ def closed_domain(data: Observations, radial: bool) -> Domain:
     offset = (low + high - length * COLUMN) / 2
     cylinder = hydro.Cylinder(length, left="wall", right="wall")
     return Domain(cylinder, low, high, False, lambda x: profile(x + offset), offset)
+
+
+def _nonnegative(values: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """Make up each deficit from the nearest bins. Clipping noise instead would create cells."""
+    if values.min() >= 0:
+        return values
+    total = np.cumsum(values * size)
+    rising = np.clip(isotonic_regression(total).x, 0, max(total[-1], 0))
+    return np.diff(rising, prepend=0.0) / size
 
 
 def _dish(profile: Callable[[np.ndarray], np.ndarray], low: float, high: float) -> Domain:

@@ -77,6 +77,17 @@ def search(model: Model) -> Optimum:
     theta = _first_guess(model)
     model = _with_grid(model, theta)
     model.solve(theta)  # here a refusal or a failure is the user's to see
+    best = _descend(model, theta)
+    # A bound can be a local minimum, so approach it once more from the far side of the range.
+    (low, high), free = model.unknowns.bounds, np.array(model.unknowns.free)
+    stuck = np.isin(free, ["p", "q"]) & (np.minimum(best.theta - low, high - best.theta) < STEP)
+    theta = np.where(stuck, 0.8 * (low + high) - 0.6 * best.theta, theta)
+    if stuck.any() and np.isfinite(model(theta)).all():
+        best = min(best, _descend(model, theta), key=lambda optimum: optimum.squares)
+    return best
+
+
+def _descend(model: Model, theta: np.ndarray) -> Optimum:
     observed, scale = model.data.later["rho"].to_numpy(), np.sqrt(model.data.weights)
     size = np.abs(observed).max()
     latest: dict[bytes, np.ndarray] = {}

@@ -149,6 +149,11 @@ def _without_header(
             above or head, key=lambda row: sum(bool(c.matches(row[1])) for c in columns.values())
         )
         raise _missing(f"{source}, line {best[0]}", best[1], columns, subject)
+    if short := [n for n, cells in head[:first] if _numbers(cells) == sum(map(bool, cells))]:
+        raise InputError(
+            f"{source}, line {short[0]}: this row has fewer numbers than those below it. "
+            "Complete it, or remove it."
+        )
     needed = [column for column in columns.values() if column.needed]
     if any(column.given and column.given.isdecimal() for column in needed):
         return Header(page, source, line - 1, data, _numbered(columns, len(data), source), False)
@@ -182,7 +187,7 @@ def _missing(
 ) -> InputError:
     lacking = [c for c in columns.values() if c.needed and not c.matches(cells)]
     if not lacking:
-        return InputError(f"{place}: the rows below this header have fewer cells than it has.")
+        return InputError(f"{place}: the rows below lack the header's last columns. Fill them in.")
     names = [cell[:40] for cell in cells if cell]
     listed = ", ".join(map(repr, names[:_LISTED]))
     listed += f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""

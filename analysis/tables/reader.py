@@ -111,14 +111,13 @@ def _collect(
     lines: list[int] = []
     kept: dict[str, list[str]] = {role: [] for role in header.index}
     subheaders, summaries = 0, []
-    labels = [k for k in range(2) if all(k != header.index[r] for r in kept.keys() - numeric)]
     for line, cells in _body(header):
         if not lines and subheaders < _SUBHEADERS and not any(map(numbers.is_number, cells)):
             subheaders += 1
             for role, k in header.index.items():
                 units[role] = known_unit(cells[k]) or units[role]
             continue
-        if any(cells[k].lstrip()[:1].isalpha() and key(cells[k]) in _SUMMARIES for k in labels):
+        if any(cell.lstrip()[:1].isalpha() and key(cell) in _SUMMARIES for cell in cells[:2]):
             summaries.append(line)
         else:
             summaries.clear()
@@ -127,7 +126,7 @@ def _collect(
         lines.append(line)
         for role, k in header.index.items():
             kept[role].append(cells[k])
-    if 0 < len(summaries) < len(lines):
+    if 0 < len(summaries) < min(len(lines), len(_SUMMARIES)):  # more are a replicate of that name
         warnings.warn(
             f"{header.source}: the summary from line {summaries[0]} on is left out.",
             HydroWarning,

@@ -53,8 +53,8 @@ def test_a_bessel_mode_in_a_closed_dish_gives_the_diffusivity(wave):
 
 
 def test_a_spheroid_gives_its_rule():
-    result = ode_lattice.solve(hydro.Problem(hydro.gap(0.7), hydro.Radial(6, 36), [100, 200]))
-    found = fit(result, "gap", start="source", source_radius=6)
+    result = ode_lattice.solve(hydro.Problem(hydro.gap(0.7), hydro.Radial(10, 40), [150, 250]))
+    found = fit(result, "gap", start="source", source_radius=10)
     assert found.values["p"] == pytest.approx(0.7, abs=0.02)  # the PDE against the lattice
     with pytest.raises(InputError, match="--source-radius"):
         fit(result, start="source")

@@ -38,6 +38,13 @@ def test_the_linear_noise_has_the_automatons_covariance_across_times(division):
     np.testing.assert_allclose(predicted, np.cov(halves), rtol=0.2)
 
 
+def test_noise_below_zero_in_the_first_profile_creates_no_cells(wave):
+    rho = 0.8 * (wave["x"] < 14) + 0.05 * (-1) ** np.arange(len(wave))
+    domain = closed_domain(observe(wave.assign(rho=rho), "data", None, None), False)
+    start = domain.start(np.linspace(0, 52, 2001) - domain.offset)
+    assert start.mean() == pytest.approx(rho.mean(), abs=0.004)  # clipping would add 0.017
+
+
 def test_stated_errors_count_even_where_the_data_lie_on_the_curve(invasion):
     found = fit(invasion.assign(rho_err=0.01), start="source", closure="mean-field")
     u = invasion["x"] / np.sqrt(invasion["t"])

@@ -67,6 +67,11 @@ def test_micrometres_and_hours_come_only_from_a_scale(files):
     np.testing.assert_array_equal(cells[["t", "x", "y"]], [[1, 5, 10]])
 
 
+def test_a_row_of_totals_is_no_replicate(files):
+    with pytest.warns(HydroWarning, match="summary from line 4"):
+        assert len(read_positions(files("well,x,y\nA,1,2\nA,3,4\nTotal,4,6\n"))) == 2
+
+
 def test_a_repeated_position_is_pointed_out(files):
     with pytest.warns(HydroWarning, match="line 3 is a duplicate"):
         read_positions(files(BODY + "1.5,2\n"))
@@ -79,6 +84,7 @@ def test_a_repeated_position_is_pointed_out(files):
         ([BODY, BODY], {"times": [1]}, "1 values for 2 files"),
         (["t,x,y\n0,1,2\n1,1,2\n"], {"times": [1]}, "several times"),
         (["0,1,2\n1,1,2\n"], {}, "no header"),
+        ([",7\n" + BODY], {}, "line 1.*fewer numbers"),
         (["x,y\n1,2\n3,lost\n"], {}, "line 3.*'lost'"),
         (["x,y,well\n1,2,A\n3,4,\n"], {}, "line 3.*empty"),
         (["x (mm),y (µm)\n1,2\n"], {}, "one unit"),
