@@ -96,7 +96,7 @@ CASES = {
 def data_set(name: str, seed: int, cache: Path | None) -> pd.DataFrame:
     path = cache / f"{name}-{seed}.csv" if cache else None
     if path and path.exists():
-        return pd.read_csv(path, float_precision="round_trip")
+        return pd.read_csv(path)
     table = CASES[name].make(CASES[name].rule, seed)
     if path:
         with atomic(path) as draft:

@@ -101,6 +101,11 @@ def _shapes(best: Optimum, blocks: sparse.csr_array) -> tuple[list[np.ndarray], 
     chance = [motion, independent(rho * (1 - rho) / sites), independent(np.ones(len(rows)))]
     if "rho_err" in rows:
         chance.append(independent(rows["rho_err"].to_numpy() ** 2))
+    if domain.start is not None:  # the cells beside a wall lack neighbours, as the PDE's do not
+        wall = np.minimum(data.later["low"] - domain.low, domain.high - data.later["high"])
+        layer = blocks @ np.exp(-np.maximum(wall.to_numpy(), 0))
+        left = blocks @ data.later["x"].to_numpy() < (domain.low + domain.high) / 2
+        chance.append(np.outer(layer, layer) * (left[:, None] == left))
     age, x = (blocks @ data.later[name].to_numpy() for name in ("age", "x"))
     level = blocks @ best.rho
     lasting = np.exp(-np.abs(age[:, None] - age) / age.max())
