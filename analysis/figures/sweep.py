@@ -79,7 +79,10 @@ def exponents_figure(sweep: xr.Dataset, x: str | None = None) -> Figure:
             axes.plot(failed, np.full(len(failed), 0.04), "x", **mark)
         if table[name].isna().all():
             axes.text(0.5, 0.6, "not measured", ha="center", color="0.4", transform=axes.transAxes)
-        axes.set_ylabel(title)
+        low, high = axes.get_ylim()  # never so narrow that rounding looks like a trend
+        axes.set(
+            ylabel=title, ylim=(min(low, predicted[0] - 0.05), max(high, predicted[-1] + 0.05))
+        )
     for axes in panels[2:]:
         axes.set_xlabel(_NAMES.get(x, x))
     handles, labels = panels[0].get_legend_handles_labels()

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import logging
+import signal
 import tempfile
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -79,13 +81,38 @@ class Venue:
             log = logging.getLogger("distributed")
             stack.callback(log.setLevel, log.level)
             log.setLevel(logging.CRITICAL)
-            if self.scheduler is None:
-                cluster = _local_cluster(self.workers or CPU_COUNT, stack)
-                client = Client(cluster, set_as_default=False)
-            else:
+            if self.scheduler is not None:
                 client = _reach(self.scheduler)
-            stack.callback(client.close)
-            yield client
+                stack.callback(client.close)
+                yield client
+                return
+            local = ExitStack()
+            try:
+                with _uninterrupted():
+                    cluster = _local_cluster(self.workers or CPU_COUNT, local)
+                    client = Client(cluster, set_as_default=False)
+                    local.callback(client.close)
+                yield client
+            finally:
+                with _uninterrupted():
+                    local.close()
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back for a moment: a cluster left half open keeps Python from exiting."""
+    main = threading.current_thread() is threading.main_thread()
+    if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    pressed = []
+    signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if pressed:
+        raise KeyboardInterrupt
 
 
 def _reach(address: str) -> Client:

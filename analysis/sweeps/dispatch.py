@@ -22,7 +22,8 @@ from hydro.model.errors import InputError, SolverError
 
 #: How often a task is started before it is taken for the cause of its process's death.
 ATTEMPTS = 4
-_TICK, _CENSUS = 0.25, 2.0
+#: Seconds between reports, between counts of the workers, and to wait for a reply that is ready.
+_TICK, _CENSUS, _PATIENCE = 0.25, 2.0, 5.0
 _RESUME = "The finished points are stored, and the same command resumes."
 
 
@@ -90,27 +91,24 @@ class Dispatcher:
         future.add_done_callback(self._ended.put)
 
     def _collect(self, future: Future) -> Job | None:
-        job, task, attempt = self._running[future]
+        job, _, attempt = self._running[future]
         try:
-            if not future.done():  # its worker died with the reply, and dask runs it again
-                future.add_done_callback(self._ended.put)
-                return None
-            reply = future.result(timeout=_CENSUS)
-        except TimeoutError:
-            future.add_done_callback(self._ended.put)
-            return None
+            reply = future.result(timeout=_PATIENCE)
         except (ProcessDied, KilledWorker) as error:
-            if isinstance(error, ProcessDied) and attempt < ATTEMPTS:
-                self._release([future])
-                self._submit(job, task, attempt + 1)
-                return None
             how = error if isinstance(error, ProcessDied) else "its worker was killed"
             message = f"It was tried several times, and {how}. It may need more memory."
             reply = {"cause": "died", "message": message}
-        except (OSError, CancelledError):
-            raise
+            if isinstance(error, ProcessDied) and attempt < ATTEMPTS:  # dask retries its own
+                self._retry(future, attempt + 1)
+                return None
         except Exception as error:
-            reply = {"unable": f"{type(error).__name__}: {error}"}
+            if future.status == "error":
+                reply = {"unable": f"{type(error).__name__}: {error}"}
+            elif isinstance(error, TimeoutError):  # its worker died while holding the reply
+                self._retry(future, attempt)
+                return None
+            else:
+                raise
         self._release([future])
         if "unable" in reply:
             raise SolverError(
@@ -123,6 +121,11 @@ class Dispatcher:
         self._release([other for other, (owner, *_) in self._running.items() if owner is job])
         self.jobs.remove(job)
         return job
+
+    def _retry(self, future: Future, attempt: int) -> None:
+        job, task, _ = self._running[future]
+        self._release([future])
+        self._submit(job, task, attempt)
 
     def _release(self, futures: list[Future]) -> None:
         """Dask cancels a task that nobody holds, and its slot then kills its process."""

@@ -31,6 +31,8 @@ from hydro.model.validation import Positive, checked
 
 #: The summary is rewritten this often in seconds, or less often if that takes 1% of the time.
 _SUMMARY_INTERVAL = 2.0
+#: Roughly the seconds that a point costs besides solving. The first point's other time is start-up.
+_HANDLING = 0.1
 
 
 @dataclass(frozen=True)
@@ -164,6 +166,8 @@ def _compute(
                 now = time.monotonic()
                 if job and job.record:
                     folder.store(job.name, job.record, job.result)
+                    if not ended and job.record["parts"] == 1:
+                        began = max(began, now - job.record["seconds"] - _HANDLING)
                     ended, count = ended + 1, pending[job.name]
                     failed = state.failed + count * (job.record["status"] == "failed")
                     state = replace(state, done=state.done + count, failed=failed)

@@ -30,6 +30,7 @@ _FOLLOWS = {
 #: For a setting that may name a file: the setting that takes its contents, and the reader.
 _FILES: dict[str, tuple[str, Any]] = {
     "rule.file": ("rates", read_rates),
+    "rule.rates": ("rates", read_rates),
     "geometry.file": ("layout", lambda path: Mask(path).layout),
     "run.start": ("start", open_result),
 }

@@ -45,8 +45,7 @@ def execute(task: Task, limit: float | None, announce: Callable[[str], None]) ->
 
     warnings.simplefilter("ignore", HydroWarning)  # a result carries its own warnings
     problem = task.problem
-    if limit is not None:
-        _warm_up(problem.engine, problem.closure)
+    _warm_up(problem.engine, problem.closure)
     announce("solving")
     began = time.monotonic()
 

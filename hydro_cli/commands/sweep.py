@@ -65,7 +65,10 @@ def command(
             raise InputError(f"{key} is given twice on the command line. Remove one.")
         given.add(key)
         axes[key] = values
-    plan = Plan(settings, design.varied(axes))
+    design = design.varied(axes)
+    if changes.get("run.steady") and "run.times" in design.keys:
+        raise InputError("--steady contradicts a sweep over run.times. Remove one.")
+    plan = Plan(settings, design)
     try:
         with _progress_display() as progress:
             state = run_plan(plan, out, venue, time_limit, retry_failed, figures, progress)

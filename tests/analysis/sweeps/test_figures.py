@@ -1,0 +1,69 @@
+import io
+import json
+
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib.colors import to_rgba
+
+import analysis
+import hydro
+from analysis.sweeps.summary import NUMBERS
+
+
+def made_up(**axes):
+    """A sweep in which every point is of the exclusion class, with numbers 0, 1, 2, ..."""
+    axes = {key.replace("_", ".", 1): values for key, values in axes.items()}
+    shape = tuple(map(len, axes.values()))
+    numbers = np.arange(float(np.prod(shape))).reshape(shape)
+    columns = {name: numbers.copy() for name in (*NUMBERS, "min_diffusivity")}
+    columns |= {
+        "status": np.full(shape, "ok", object),
+        "class": np.full(shape, "exclusion", object),
+    }
+    variables = {name: (tuple(axes), values) for name, values in columns.items()}
+    return xr.Dataset(variables, axes, {"keys": json.dumps(list(axes))})
+
+
+def test_exponents_are_drawn_in_order_with_a_curve_for_each_other_value():
+    figure = analysis.exponents_figure(made_up(run_engine=["pde", "ode"], rule_p=[1, 0.5, 0.7]))
+    curves = {curve.get_label(): curve.lines[0] for curve in figure.axes[0].containers}
+    assert curves["run.engine = ode"].get_xydata().tolist() == [[0.5, 4], [0.7, 5], [1, 3]]
+    assert figure.axes[0].get_xscale() == "linear" and figure.axes[2].get_xlabel() == "p"
+
+
+def test_a_geometric_range_gets_a_logarithmic_axis():
+    figure = analysis.exponents_figure(made_up(geometry_length=[10, 100, 1000]))
+    assert figure.axes[0].get_xscale() == "log"
+
+
+def test_the_class_map_colours_and_hatches_the_right_cell():
+    data = made_up(rule_beta=[0.2, 0, 0.1], rule_gamma=[-0.3, 0.1])
+    where = {"rule.beta": 0, "rule.gamma": -0.3}
+    data["min_diffusivity"].loc[where], data["status"].loc[where] = -1, "failed"
+    figure = analysis.class_map_figure(data)
+    cells, hatched = figure.axes[0].collections
+    (cell,) = hatched.get_paths()
+    np.testing.assert_allclose(cell.get_extents().get_points(), [[-0.05, -0.5], [0.05, -0.1]])
+    legend = {patch.get_label(): patch for patch in figure.legends[0].legend_handles}
+    assert list(legend) == ["exclusion", "failed", "negative diffusivity"]
+    for path, colour in zip(cells.get_paths(), cells.get_facecolors(), strict=True):
+        name = "failed" if path.contains_point((0, -0.3)) else "exclusion"
+        assert to_rgba(colour) == legend[name].get_facecolor()
+
+
+def test_a_users_text_is_not_read_as_mathematics():
+    data = made_up(geometry_file=[r"$\bad$.txt", "b"], rule_p=[0.5, 0.7, 1])
+    for draw in (analysis.exponents_figure, analysis.class_map_figure):
+        draw(data).savefig(image := io.BytesIO(), dpi=20)
+        assert image.getvalue().startswith(b"\x89PNG")
+
+
+def test_too_many_or_too_few_settings_are_refused_until_selected():
+    data = made_up(rule_p=range(9), run_seed=range(8))
+    with pytest.raises(hydro.InputError, match="8 curves.*sweep.sel"):
+        analysis.exponents_figure(data)
+    line = data.sel({"run.seed": 3})
+    assert len(analysis.exponents_figure(line).axes[0].containers) == 1
+    with pytest.raises(hydro.InputError, match="needs two settings"):
+        analysis.class_map_figure(line)

@@ -1,0 +1,88 @@
+import json
+import socket
+from pathlib import Path
+
+import psutil
+import pytest
+
+from analysis.sweeps import cluster
+from hydro_cli.commands.sweep import _axis
+
+SMALL = "--rule gap --length 20 --times 10,40 --out out"
+
+
+def test_a_sweep_runs_from_a_file_and_flags_override_it(cli):
+    Path("a.toml").write_text(
+        '[rule]\nname = "gap"\n[geometry]\nlength = 20\n[run]\ntimes = [10, 40]\n'
+        '[sweep]\n"rule.p" = [0.5, 0.9, 1.5]\n"run.engine" = ["pde", "ode"]\n'
+    )
+    before = set(psutil.Process().children())
+    done = cli("sweep a.toml --out out")
+    assert set(psutil.Process().children()) <= before
+    assert done.status == 0 and "6 points: 4 ok, 2 failed, 0 reused" in done.out
+    assert done.err.splitlines()[-1] == "6/6 points done, 2 failed, 0:00:00 left"
+    assert Path("out/exponents.png").exists() and Path("out/classes.png").exists()
+
+    again = cli("sweep a.toml --out out --engine ode --vary p=0.9,0.5 --json --no-figures")
+    report = json.loads(again.out)
+    assert (report["total"], report["reused"], report["figures"]) == (2, 2, [])
+    rows = [(row["rule.p"], row["run.engine"], row["status"]) for row in report["points"]]
+    assert rows == [(0.9, "ode", "ok"), (0.5, "ode", "ok")]
+
+    other = cli("sweep a.toml --out out --length 30")
+    assert other.status == 2 and "different problem" in other.err
+
+
+def test_a_sweep_in_which_every_point_fails_has_status_1(cli):
+    done = cli("sweep --rule adhesion --length 20 --times 10 --out out --vary q=0.9")
+    assert done.status == 1 and "Every point failed" in done.err
+    assert "negative diffusivity" in Path("out/summary.csv").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "text, values",
+    [
+        ("p=0.5, 1", [0.5, 1]),
+        ("p=[0.5, 1]", [0.5, 1]),
+        ("engine=pde,ca", ["pde", "ca"]),
+        ("full_2d=true,False", [True, False]),
+        ("times=[10,40],[20,80]", [[10, 40], [20, 80]]),
+        ("times=[10,40]", [[10, 40]]),
+        ("mask=C:/masks/a.txt", ["C:/masks/a.txt"]),
+        ("beta=-0.2:0.2:5", {"from": -0.2, "to": 0.2, "count": 5}),
+        ("length=10:80:4:geometric", {"from": 10, "to": 80, "count": 4, "scale": "geometric"}),
+    ],
+)
+def test_vary_reads_lists_and_ranges(text, values):
+    assert _axis(text)[1] == values
+
+
+@pytest.mark.parametrize(
+    "flags, message",
+    [
+        ("--p 0.5", "Nothing is swept"),
+        ("--vary p", "gives no values"),
+        ("--vary p=0:1", "is no range"),
+        ("--vary p=0:1:0.1", "count"),
+        ("--p 0.5 --vary replicas=1,000", "ambiguous"),
+        ("--vary p=0.5 --p 0.7", "given twice"),
+        ("--p 0.5 --vary start=0,0.1 --vary run.start=0.2", "given twice"),
+        ("--vary pp=0.5", "no such setting"),
+        ("--vary p=2,3", "Every point is refused"),
+        ("--vary p=0.5 --time-limit 0", "time_limit"),
+        ("--vary p=0.5 --scheduler nonsense://", "no scheduler's address"),
+    ],
+)
+def test_bad_input_is_refused_before_the_folder_is_made(cli, flags, message):
+    done = cli("sweep", SMALL, flags)
+    assert done.status == 2 and message in done.err
+    assert not Path("out").exists()
+
+
+def test_a_scheduler_that_does_not_answer_is_named(cli, monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.3)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        done = cli("sweep", SMALL, "--vary p=0.5 --scheduler", address)
+    assert done.status == 2 and f"No scheduler answered at {address}" in done.err
