@@ -45,7 +45,7 @@ _FLAGS: dict[str, tuple[str, type, str]] = {
     "engine": ("run.engine", str, "pde (default), ode or ca."),
     "spacing": ("run.spacing", str, "pde: the grid's step, 1 or more, or auto (default)."),
     "closure": ("run.closure", str, "pde, ode: pair (default) or mean-field."),
-    "method": ("run.method", str, "pde, ode: auto (default), BDF, Radau, LSODA, RK45 or RK4."),
+    "method": ("run.method", str, "pde, ode: auto, BDF, Radau, LSODA, RKC, RK45 or RK4."),
     "rtol": ("run.rtol", str, "pde, ode: relative tolerance. Default 1e-6."),
     "atol": ("run.atol", str, "pde, ode: absolute tolerance. Default 1e-10."),
     "step": ("run.step", str, "RK4: the time step."),

@@ -6,12 +6,14 @@ index past the unknowns is a constant to read, and nothing to write.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 
 from hydro.integration.lanes import LANES, load, multiply_add, reciprocal, splat, store
 
-kernel = njit(cache=True, nogil=True, error_model="numpy")
+kernel: Any = njit(cache=True, nogil=True, error_model="numpy")
 
 
 @kernel
@@ -99,6 +101,31 @@ def add_derivatives(
                         entries[count] = rows[outputs[k], lane]
                         count += 1
     return count
+
+
+@kernel
+def set_stencil_derivatives(
+    code: np.ndarray,
+    operands: np.ndarray,
+    constants: np.ndarray,
+    outputs: np.ndarray,
+    rows: np.ndarray,
+    values: np.ndarray,
+    gather: np.ndarray,
+    scatter: np.ndarray,
+    pairs: np.ndarray,
+    entries: np.ndarray,
+) -> None:
+    """Fill `entries[equation, field, node, place in the stencil]`, where an item is a node."""
+    fields, _, count, places = entries.shape
+    for block in range(gather.shape[0]):
+        _run(code, operands, constants, values, gather[block], rows)
+        nodes = scatter[block, 0] // fields
+        for k in range(outputs.size):
+            target, place = entries[pairs[k, 0], pairs[k, 1] // places], pairs[k, 1] % places
+            for lane in range(LANES):
+                if nodes[lane] < count:
+                    target[nodes[lane], place] = rows[outputs[k], lane]
 
 
 @kernel

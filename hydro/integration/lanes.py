@@ -1,6 +1,7 @@
 """A vector of LANES numbers for numba kernels, held in the processor's vector registers.
 
 numba would keep such an accumulator in memory. LLVM splits this type to fit any processor.
+numba's cache does not watch this file: after a change here, touch kernels.py.
 """
 
 from __future__ import annotations
@@ -8,12 +9,14 @@ from __future__ import annotations
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
 LANES = 32
 
+#: Callers leave out the first argument, which type checkers cannot know.
+intrinsic: Any = extending.intrinsic
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 

@@ -10,15 +10,11 @@ from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from hydro.integration.nodes import Nodes
 from hydro.integration.system import System
 
 Solve = Callable[[np.ndarray], np.ndarray]
-
-_NARROW_BAND = 48
 
 
 class Linear(Protocol):
@@ -46,22 +42,3 @@ class Sparse:
 
     def factor(self, jacobian: sparse.csr_matrix, c: float) -> Solve:
         return factor_sparse(sparse.identity(jacobian.shape[0], format="csr") - c * jacobian)
-
-
-class Banded:
-    def __init__(self, system: System) -> None:
-        self.jacobian = system.banded_jacobian
-
-    def factor(self, jacobian: np.ndarray, c: float) -> Solve:
-        """Storage by rows is LAPACK's storage of the transpose."""
-        band = jacobian.shape[1] // 2
-        matrix = np.zeros((len(jacobian), 3 * band + 1))
-        np.multiply(jacobian, -c, out=matrix[:, band:])
-        matrix[:, 2 * band] += 1
-        factors, pivots, _ = lapack.dgbtrf(matrix.T, band, band, overwrite_ab=True)
-        return lambda b: lapack.dgbtrs(factors, band, band, b, pivots, trans=1)[0]
-
-
-def choose_linear(nodes: Nodes, system: System, approximate: bool) -> Linear:
-    narrow = nodes.grid.reduced and system.bandwidth <= _NARROW_BAND
-    return Banded(system) if narrow else Sparse(system)

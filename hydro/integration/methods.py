@@ -13,7 +13,10 @@ from typing import Any
 import numpy as np
 from scipy import integrate, sparse
 
-from hydro.integration.linear import Linear, choose_linear, factor_sparse
+from hydro.integration.banded import Banded
+from hydro.integration.chebyshev import RKC
+from hydro.integration.condensed import Condensed
+from hydro.integration.linear import Linear, Sparse, factor_sparse
 from hydro.integration.nodes import Nodes
 from hydro.integration.runge_kutta import RK4
 from hydro.integration.system import System
@@ -24,6 +27,9 @@ MAX_BAND_ENTRIES = 250_000_000
 MAX_EXPLICIT_STEPS = 2_000_000
 #: In two dimensions, explicit steps are the cheaper way up to this many time units.
 _EXPLICIT_SPAN = 1500
+_NARROW_BAND = 48
+#: The share of the local error that BDF's Newton iteration may leave. scipy asks for √rtol.
+_NEWTON_TOLERANCE = 0.03
 
 
 def time_unit(problem: Problem) -> float:
@@ -47,12 +53,20 @@ def choose_method(problem: Problem, nodes: Nodes, system: System) -> str:
             "entries. Use BDF, which takes a sparse one."
         )
     steps = span / (_rk4_step(problem) if method == "RK4" else time_unit(problem))
+    if method == "RKC":
+        steps /= 100  # its longest steps advance as far for the same work
     if method.startswith("RK") and steps > MAX_EXPLICIT_STEPS:
         raise InputError(
             f"{method} would need about {steps:.2g} steps, past the limit of "
             f"{MAX_EXPLICIT_STEPS:,}. Use BDF, whose steps grow with time."
         )
     return method
+
+
+def choose_linear(nodes: Nodes, system: System, approximate: bool) -> Linear:
+    if nodes.grid.reduced and system.bandwidth <= _NARROW_BAND:
+        return Banded(system, quick=approximate)
+    return Condensed(system, nodes.fields) if approximate and system.by_node else Sparse(system)
 
 
 class _Scaled:
@@ -86,7 +100,8 @@ class Stepper:
         self._method, self._problem, self._system = method, problem, system
         self._statistics = statistics
         statistics.update(steps=0, jacobians=0, factorisations=0)
-        self._linear: Linear = choose_linear(nodes, system, approximate=shortcuts)
+        if method == "BDF":
+            self._linear = choose_linear(nodes, system, approximate=shortcuts)
         self.solver = self._start(problem.start.t, y, None)
 
     def _count(self, key: str, function: Any) -> Any:
@@ -99,17 +114,17 @@ class Stepper:
         return counted
 
     def _start(self, t: float, y: np.ndarray, first_step: float | None) -> Any:
-        problem, system, linear = self._problem, self._system, self._linear
+        problem, system = self._problem, self._system
         if self._method == "RK4":
             return RK4(system.rhs, t, y, problem.times, _rk4_step(problem))
         make = partial(
-            getattr(integrate, self._method),
+            RKC if self._method == "RKC" else getattr(integrate, self._method),
             *(system.rhs, t, y, problem.times[-1]),
             rtol=problem.rtol,
             atol=problem.atol,
             first_step=first_step,
         )
-        if self._method == "RK45":
+        if self._method in ("RK45", "RKC"):
             return make()
         if self._method == "LSODA":
             band = min(system.bandwidth, y.size - 1)
@@ -119,7 +134,8 @@ class Stepper:
             solver = make(jac=self._count("jacobians", lambda t, y: system.sparse_jacobian(y)))
             solver.lu = self._count("factorisations", factor_sparse)
         else:
-            solver = make(jac=sparse.csc_matrix((y.size, y.size)))
+            solver, linear = make(jac=sparse.csc_matrix((y.size, y.size))), self._linear
+            solver.newton_tol = max(solver.newton_tol, _NEWTON_TOLERANCE)
             solver.jac = self._count("jacobians", lambda t, y: _Scaled(linear.jacobian(y)))
             solver.lu = self._count("factorisations", lambda cJ: linear.factor(cJ.jacobian, cJ.c))
             solver.I, solver.J, solver.fun = None, solver.jac(t, y), system.rhs

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from hydro.derivation.transport import diffusivity
-from hydro.integration.linear import choose_linear, factor_sparse
-from hydro.integration.methods import time_unit
+from hydro.integration.linear import factor_sparse
+from hydro.integration.methods import choose_linear, time_unit
 from hydro.integration.nodes import Nodes, bond_graph
 from hydro.integration.stepping import check_state
 from hydro.integration.system import System

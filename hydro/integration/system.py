@@ -14,6 +14,7 @@ from scipy import sparse
 from hydro.derivation.program import LocalMap, Program
 from hydro.integration import kernels
 from hydro.integration.lanes import LANES
+from hydro.integration.native import native_kernel
 
 _NOWHERE = np.iinfo(np.uint32).max
 #: Blocks that are worth a thread of their own, and Jacobian entries listed at a time.
@@ -52,6 +53,7 @@ class Group:
     """One local map, applied to items that read `gather[:, item]` and add to `scatter[:, item]`.
 
     With `exclusive`, no two items add to the same place, so threads may share them out.
+    With `native`, the map's value is compiled.
     """
 
     def __init__(
@@ -61,8 +63,10 @@ class Group:
         gather: np.ndarray,
         scatter: np.ndarray,
         exclusive: bool = False,
+        native: bool = False,
     ) -> None:
-        self.local, self.parameters = local, parameters
+        self._kernel = native_kernel(local.value) if native else kernels.add_values
+        self.local, self.parameters, self.exclusive = local, parameters, exclusive
         self.gather, self.scatter = _blocks(gather, 0), _blocks(scatter, _NOWHERE)
         self._first = np.minimum.accumulate(self.scatter.min(axis=(1, 2))[::-1])[::-1].astype(int)
         threads = min(thread_count(), len(self.gather) // _BLOCKS_PER_THREAD) if exclusive else 1
@@ -80,12 +84,15 @@ class Group:
         ]
 
     def add_values(self, values: np.ndarray, total: np.ndarray) -> None:
+        if len(self._shares) == 1:
+            bound, gather, scatter = self._shares[0]
+            return self._kernel(*bound, values, gather, scatter, total)
         others = [
-            _pool(os.getpid()).submit(kernels.add_values, *bound, values, gather, scatter, total)
+            _pool(os.getpid()).submit(self._kernel, *bound, values, gather, scatter, total)
             for bound, gather, scatter in self._shares[1:]
         ]
         bound, gather, scatter = self._shares[0]
-        kernels.add_values(*bound, values, gather, scatter, total)
+        self._kernel(*bound, values, gather, scatter, total)
         for other in others:
             other.result()
 
@@ -98,6 +105,10 @@ class Group:
         pairs = self.local.derivative()[1]
         return kernels.add_derivatives(*self._derivative, values, gather, scatter, pairs, *target)
 
+    def set_stencil_derivatives(self, values: np.ndarray, entries: np.ndarray) -> None:
+        items = self.gather[: self.active], self.scatter[: self.active], self.local.derivative()[1]
+        kernels.set_stencil_derivatives(*self._derivative, values, *items, entries)
+
 
 class System:
     """The values that groups read are `size` unknowns and then the `constants`.
@@ -107,6 +118,8 @@ class System:
 
     def __init__(self, size: int, constants: np.ndarray, groups: Sequence[Group]) -> None:
         self.size, self.groups = size, groups
+        #: Whether each item is a node, which sets its own rates from its stencil.
+        self.by_node = all(group.exclusive for group in groups)
         self._values = np.concatenate([np.zeros(size), constants])
         self._active = size
         self.evaluations = 0
@@ -166,3 +179,20 @@ class System:
                 part = sparse.csr_matrix((entries[:count], where[:, :count]), shape=total.shape)
                 total = total + part if total.nnz else part
         return total
+
+    def stencil_columns(self, fields: int, inputs: int) -> np.ndarray:
+        """What each node reads, as [field, node, place in the stencil], where an item is a node."""
+        columns = np.zeros((self.size // fields, inputs), np.uint32)
+        for group in self.groups:
+            first = group.scatter[:, 0]
+            real = first != _NOWHERE
+            columns[first[real] // fields] = group.gather[:, :inputs].transpose(0, 2, 1)[real]
+        return np.ascontiguousarray(columns.reshape(len(columns), fields, -1).transpose(1, 0, 2))
+
+    def stencil_jacobian(self, y: np.ndarray, fields: int, places: int) -> np.ndarray:
+        """Each equation's derivatives by the values in `stencil_columns`."""
+        self._set(y)
+        entries = np.zeros((fields, fields, y.size // fields, places))
+        for group in self.groups:
+            group.set_stencil_derivatives(self._values, entries)
+        return entries

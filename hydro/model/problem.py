@@ -48,7 +48,7 @@ class Problem:
     spacing: Any = "auto"
     # pde and ode
     closure: Literal["pair", "mean-field"] = "pair"
-    method: Literal["auto", "BDF", "Radau", "LSODA", "RK45", "RK4"] = "auto"
+    method: Literal["auto", "BDF", "Radau", "LSODA", "RKC", "RK45", "RK4"] = "auto"
     rtol: Annotated[Finite, Field(ge=1e-13, le=1e-2)] = 1e-6
     atol: Annotated[Finite, Field(ge=1e-16, le=1e-3)] = 1e-10
     step: Positive | None = None

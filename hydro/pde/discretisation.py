@@ -16,13 +16,16 @@ from hydro.pde.symmetry import radial_symmetry
 
 #: Nodes with unknowns of their own. A symmetric radial problem needs one for twelve sites.
 MAX_NODES = 2_000_000
+#: From so many nodes on, the scheme is worth compiling once instead of interpreting.
+_NATIVE_NODES = 5000
 
 
 def discretise(
-    problem: Problem, grid: Grid, start: np.ndarray, fold: bool = True
+    problem: Problem, grid: Grid, start: np.ndarray, shortcuts: bool = True
 ) -> tuple[Nodes, System]:
+    """Without `shortcuts`, no symmetry is used and the scheme is interpreted on any grid."""
     symmetry, free = None, np.flatnonzero(grid.kind == FREE)
-    if fold and isinstance(problem.geometry, Radial):
+    if shortcuts and isinstance(problem.geometry, Radial):
         symmetry = radial_symmetry(grid, start)
         free = free[symmetry.site[free] == free]
     check_size(len(free), MAX_NODES, "The PDE grid, without its symmetric copies,")
@@ -32,6 +35,7 @@ def discretise(
     variety = np.where(((conductance != 1) | (reach != 1)).any(axis=1), CUT, PLAIN)
     variety[walled.any(axis=1)] = WALLED
     constants, groups = np.array([0.0, 1.0]), []
+    lengthy = shortcuts and np.ptp(problem.rule.rates) > 0  # plain exclusion has few terms
     for node in np.unique(variety).tolist():
         chosen = np.flatnonzero(variety == node)
         gather = _stencil_slots(nodes, chosen, kind[chosen])
@@ -43,8 +47,9 @@ def discretise(
             distinct, index = np.unique(np.hstack(numbers), return_inverse=True)
             slots = nodes.size + len(constants) + index.reshape(len(chosen), -1).T
             gather, constants = np.vstack([gather, slots]), np.append(constants, distinct)
-        local, parameters = node_map(problem.rule, problem.closure, grid.spacing, node)
-        groups.append(Group(local, parameters, gather, scatter, exclusive=True))
+        native = bool(lengthy) and node == PLAIN and len(chosen) >= _NATIVE_NODES
+        local, parameters = node_map(problem.rule, problem.closure, grid.spacing, node, native)
+        groups.append(Group(local, parameters, gather, scatter, exclusive=True, native=native))
     return nodes, System(nodes.size, constants, groups)
 
 

@@ -45,12 +45,19 @@ def damping(rule: Rule) -> float:
     return max(0.0, rule.rates[1, 0] - 50 * rule.rates[0, 0]) / 4
 
 
-def node_map(rule: Rule, closure: str, spacing: float, node: int) -> tuple[LocalMap, np.ndarray]:
-    """The scheme for a PLAIN, CUT or WALLED node, and its parameters."""
+def node_map(
+    rule: Rule, closure: str, spacing: float, node: int, general: bool = False
+) -> tuple[LocalMap, np.ndarray]:
+    """The scheme for a PLAIN, CUT or WALLED node, and its parameters.
+
+    The `general` scheme keeps the terms that vanish for this rule, so it is the same for all.
+    """
     coefficients = _coefficients(closure)
     kappa = damping(rule)
     parameters = np.append([1, 1 / spacing, 1 / spacing**2, kappa], coefficients.values(rule))
-    return _node_map(closure, coefficients.pattern(rule), node, kappa > 0), parameters
+    pattern = coefficients.pattern(rule)
+    pattern = b"\1" * len(pattern) if general else pattern
+    return _node_map(closure, pattern, node, general or kappa > 0), parameters
 
 
 @lru_cache(maxsize=64)

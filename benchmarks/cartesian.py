@@ -1,0 +1,47 @@
+"""A rule's PDEs in Cartesian derivatives, as text for the peer."""
+
+from __future__ import annotations
+
+from math import prod, sqrt
+
+import sympy
+
+from hydro.derivation.continuum import CROSS, FIRST, VALUE, equations
+from hydro.derivation.polynomial import for_rule
+from hydro.model.rule import Rule
+
+_NAMES = ("rho", "C0", "C1", "C2")
+_VECTORS = ((0.0, 1.0), (sqrt(3) / 2, 0.5), (-sqrt(3) / 2, 0.5))
+
+
+def cartesian_equations(rule: Rule, dimensions: int) -> list[str]:
+    """Each product of derivatives stands once, times its polynomial in ρ by Horner's scheme."""
+    suffixes = ("", "_x", "_xx", "_y", "_yy", "_xy")[: 3 * dimensions]
+    ring, *symbols = sympy.ring([name + s for name in _NAMES for s in suffixes], sympy.RR)
+    jets = [
+        [*symbols[u * len(suffixes) : (u + 1) * len(suffixes)], *[ring.zero] * 3] for u in range(4)
+    ]
+
+    def variable(kind: int, u: int, index: int) -> sympy.Expr:
+        value, x, xx, y, yy, xy = jets[u][:6]
+        if kind == VALUE:
+            return value
+        if kind == CROSS:
+            return sqrt(3) / 2 * (x * jets[index][3] - y * jets[index][1])
+        a, b = _VECTORS[index]
+        return a * x + b * y if kind == FIRST else a * a * xx + 2 * a * b * xy + b * b * yy
+
+    texts = []
+    for polynomial in equations("pair").expanded:
+        terms = for_rule(polynomial, rule).items()
+        total = sum(prod((variable(*v) for v in monomial), start=ring(c)) for monomial, c in terms)
+        series: dict[tuple[int, ...], sympy.Expr] = {}
+        for (power, *rest), c in total.terms():  # type: ignore[attr-defined]
+            if abs(c) > 1e-14:
+                series[tuple(rest)] = series.get(tuple(rest), 0) + c * ring.symbols[0] ** power
+        products = (
+            sympy.horner(factor, ring.symbols[0]) * prod(map(pow, ring.symbols[1:], rest))
+            for rest, factor in series.items()
+        )
+        texts.append(str(sympy.Add(*products)))
+    return texts

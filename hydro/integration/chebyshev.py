@@ -1,0 +1,105 @@
+"""The second-order Runge-Kutta-Chebyshev method of Sommeijer, Shampine and Verwer (1998).
+
+It is explicit, but s stages are stable for steps up to 0.65 s² over the fastest rate of decay.
+So it suits problems that are mildly stiff and too large to factor cheaply.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import sqrt
+
+import numpy as np
+from scipy.integrate import DenseOutput, OdeSolver
+from scipy.interpolate import CubicHermiteSpline
+
+from hydro.integration.kernels import kernel
+
+_MOST_STAGES = 200
+#: Steps between estimates of the fastest rate, and the margin on that estimate.
+_ESTIMATE_EVERY, _MARGIN = 25, 1.2
+
+
+@kernel
+def _combine(weights: tuple[float, ...], vectors: tuple[np.ndarray, ...], out: np.ndarray) -> None:
+    a, b, c, d, e = weights
+    u, v, w, x, y = vectors
+    for i in range(out.size):
+        out[i] = a * u[i] + b * v[i] + c * w[i] + d * x[i] + e * y[i]
+
+
+class RKC(OdeSolver):
+    def __init__(
+        self,
+        rhs: Callable[[float, np.ndarray], np.ndarray],
+        t: float,
+        y: np.ndarray,
+        end: float,
+        rtol: float,
+        atol: float,
+        first_step: float | None,
+    ) -> None:
+        super().__init__(rhs, t, np.ascontiguousarray(y), end, vectorized=False)
+        self._rtol, self._atol, self._rate = rtol, atol, self.fun(t, self.y)
+        self._wave, self._age = np.random.default_rng(0).standard_normal(y.size), 0
+        self._fastest = self._fastest_rate()
+        self._h = first_step or sqrt(rtol) / self._fastest
+
+    def _fastest_rate(self) -> float:
+        """The Jacobian's spectral radius, by the power method on differences of the rates."""
+        estimate, self._age = 0.0, 0
+        for _ in range(50):
+            size = np.abs(self._wave).max()
+            nudge = 1e-7 / size * self._wave
+            wave = self.fun(self.t, self.y + nudge) - self._rate
+            previous, estimate = estimate, float(np.linalg.norm(wave) / np.linalg.norm(nudge))
+            if not 0 < estimate < np.inf:
+                return 1.0
+            self._wave = wave
+            if abs(estimate - previous) < 0.01 * estimate:
+                break
+        return _MARGIN * estimate
+
+    def _stages(self, h: float, count: int) -> np.ndarray:
+        """The state after a step h, from the recurrence of the damped Chebyshev polynomials."""
+        w0 = 1 + 2 / (13 * count**2)
+        T = [(1.0, 0.0, 0.0), (w0, 1.0, 0.0)]  # T_j at w0, and two derivatives
+        for _ in range(count - 1):
+            (a, da, dda), (z, dz, ddz) = T[-2:]
+            T.append((2 * w0 * z - a, 2 * w0 * dz + 2 * z - da, 2 * w0 * ddz + 4 * dz - dda))
+        w1 = T[-1][1] / T[-1][2]
+        b = [T[max(j, 2)][2] / T[max(j, 2)][1] ** 2 for j in range(count + 1)]
+        older, old, new = self.y.copy(), self.y + h * b[1] * w1 * self._rate, np.empty(self.n)
+        for j in range(2, count + 1):
+            mu, nu, push = 2 * w0 * b[j] / b[j - 1], -b[j] / b[j - 2], 2 * h * w1 * b[j] / b[j - 1]
+            rate = self.fun(self.t + h * w1 * T[j - 1][2] / T[j - 1][1], old)
+            weights = 1 - mu - nu, mu, nu, push, -push * (1 - b[j - 1] * T[j - 1][0])
+            _combine(weights, (self.y, old, older, rate, self._rate), new)
+            older, old, new = old, new, older
+        return old
+
+    def _step_impl(self) -> tuple[bool, str | None]:
+        if self._age >= _ESTIMATE_EVERY:
+            self._fastest = self._fastest_rate()
+        while True:
+            left = self.t_bound - self.t
+            h = min(self._h, (_MOST_STAGES**2 - 1) / 1.54 / self._fastest, left)
+            if h < left and h <= 10 * np.spacing(max(self.t, 1e-20)):
+                return False, self.TOO_SMALL_STEP
+            y = self._stages(float(h), max(2, 1 + int(sqrt(1 + 1.54 * h * self._fastest))))
+            rate, defect = self.fun(self.t + h, y), np.empty(self.n)
+            _combine((0.8, -0.8, 0.4 * h, 0.4 * h, 0.0), (self.y, y, self._rate, rate, y), defect)
+            defect /= self._atol + self._rtol * np.maximum(np.abs(y), np.abs(self.y))
+            error = np.nan_to_num(np.linalg.norm(defect) / sqrt(self.n), nan=np.inf)
+            self._h = h * min(10.0, max(0.1, 0.8 / max(float(error), 1e-9) ** (1 / 3)))
+            if error <= 1:
+                break
+            if self._age:
+                self._fastest = self._fastest_rate()
+        self._before, self._rate, self._age = (self.y, self._rate), rate, self._age + 1
+        self.t, self.y = self.t_bound if h == left else self.t + h, y
+        return True, None
+
+    def _dense_output_impl(self) -> DenseOutput:
+        y, rate = self._before
+        return CubicHermiteSpline([self.t_old, self.t], [y, self.y], [rate, self._rate])
