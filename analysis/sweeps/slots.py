@@ -53,7 +53,7 @@ class Slot:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=environment,
-            start_new_session=True,  # Ctrl-C is for the sweep to handle
+            process_group=0,  # Ctrl-C is for the sweep to handle
         )
         self._first_memory = 0
         self._replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
