@@ -50,7 +50,7 @@ def _spread(found: list[Scaling], name: str) -> str:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicas", type=int, default=2000)
+    parser.add_argument("--replicas", type=int, default=1000)
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=1001)
     parser.add_argument("--cache", type=Path, help="keep the runs here, and reuse them")

@@ -42,7 +42,8 @@ def seen_growth(invasion: Invasion, features: pd.DataFrame) -> str | None:
     """Diffusion from a source adds cells as √t at most, and cannot raise the highest density."""
     mass = power_law(features["t"], features["mass"], features["mass"] * _mass_noise(features))
     # A wrong zero of x or t also makes the exponent too large, but then it falls towards 1/2.
-    if mass and mass.late - 3 * mass.late_noise > 0.56 and (mass.drift > 0 or mass.late > 0.9):
+    rising = mass and (mass.drift > 0.01 + 2 * mass.drift_noise or mass.late > 0.9)
+    if mass and rising and mass.late - 3 * mass.late_noise > 0.53:
         return (
             f"{_GROWING}, and this one seems to grow: the number of cells rises as "
             f"t^{mass.late:.2f} at the end, where diffusion gives t^0.5. {_FIT} If the cells do "
@@ -74,7 +75,9 @@ def shape_misfit(invasion: Invasion) -> str | None:
     rise = s.rho - np.minimum.accumulate(s.rho + 3 * s.rho_err) - 3 * s.rho_err
     if s.rho.max() <= 0:
         return None
-    if rise.max() > 0.2 * s.rho.max() or s.rho[-1] > 0.5 * s.rho.max():
+    middle, beyond = np.interp(s.x[-1] * np.array([0.4, 0.7]), s.x, s.rho) / s.rho.max()
+    background = beyond > max(0.9 * middle, 0.05)
+    if background or rise.max() > 0.2 * s.rho.max() or s.rho[-1] > 0.5 * s.rho.max():
         return (
             f"At t = {s.t:g} the density does not fall from a source into empty space, and the "
             "classes are defined for such an invasion. Give one front, with x measured from "

@@ -19,6 +19,7 @@ from analysis.scaling.exponents import (
 )
 from analysis.scaling.features import track_snapshots
 from analysis.scaling.invasion import MIN_POINTS, Data, Invasion, as_invasion
+from analysis.scaling.radial import decide_radial
 from analysis.scaling.verdict import UNDETERMINED, Evidence, decide
 from analysis.scaling.window import EARLY, GOOD_SPAN, MIN_SPAN, SINK, screen, settled
 from hydro.model.errors import InputError
@@ -123,7 +124,8 @@ def _measure(found: Scaling, window: pd.DataFrame) -> Scaling:
     attempts = invasion.t_unit in (None, "attempt")
     xi, correction = correct(window, raw, attempts) if noisy else (raw, None)
     front = power_law(*series("front"))
-    kind, reason = decide(Evidence(window, front, raw, xi, noisy, invasion.radial))
+    evidence = Evidence(window, front, raw, xi, noisy, invasion.radial)
+    kind, reason = decide_radial(evidence, attempts) if invasion.radial else decide(evidence)
     return replace(
         found,
         kind=kind,

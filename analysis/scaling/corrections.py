@@ -11,7 +11,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from analysis.scaling.exponents import Exponent, height_exponent, least_squares, measured
+from analysis.scaling.exponents import (
+    Exponent,
+    height_exponent,
+    least_squares,
+    logarithms,
+    measured,
+)
 
 LOGARITHM, SATURATION = "ln t", "t/(t + k)"
 _GRID = 161
@@ -68,7 +74,8 @@ def correct(
 
 def _logs(features: pd.DataFrame, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     t, y, errors = measured(features["t"], features[name], features[f"{name}_err"])
-    return t, np.log(y), np.full(len(t), np.inf) if errors is None else errors / y
+    z, sigma = logarithms(t, y, errors)
+    return t, z, np.full(len(t), np.inf) if sigma is None else sigma
 
 
 def _chi2(y: np.ndarray, sigma: np.ndarray) -> float:

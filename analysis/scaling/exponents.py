@@ -55,12 +55,12 @@ def power_law(t: ArrayLike, y: ArrayLike, errors: ArrayLike | None = None) -> Ex
     t, y, errors = measured(t, y, errors)
     if len(t) < MIN_TIMES:
         return None
-    u, sigma = np.log(t), None if errors is None else errors / y
+    u, (z, sigma) = np.log(t), logarithms(t, y, errors)
     u = u - np.average(u, weights=None if sigma is None else sigma**-2.0)
-    line, line_err = least_squares(np.vander(u, 2), np.log(y), sigma, rescale=False)
-    curve, curve_err = least_squares(np.vander(u, 3), np.log(y), sigma)
+    line, line_err = least_squares(np.vander(u, 2), z, sigma, rescale=False)
+    curve, curve_err = least_squares(np.vander(u, 3), z, sigma)
     # Curvature is drift, not noise: so the scatter is measured about the parabola.
-    noise = line_err[0] * _excess(np.vander(u, 3), np.log(y), sigma)
+    noise = line_err[0] * _excess(np.vander(u, 3), z, sigma)
     drift = 2 * curve[0] * u[-1] + curve[1] - line[0]
     numbers = line[0], noise, drift, 2 * curve_err[0] * u[-1], t[0], t[-1]
     return Exponent(*map(float, numbers))
@@ -132,6 +132,23 @@ def measured(
         return t[keep], y[keep], None
     typical = np.median((errors / y[keep])[errors > 0]) * y[keep]
     return t[keep], y[keep], np.where(errors > 0, errors, typical)
+
+
+def logarithms(
+    t: np.ndarray, y: np.ndarray, errors: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """ln y and its error, linearised about a smooth fit.
+
+    With each point's own y in its relative error, values that noise has raised would weigh more.
+    """
+    if errors is None:
+        return np.log(y), None
+    z, sigma, design = np.log(y), errors / y, np.vander(np.log(t / t[0]), min(3, len(t)))
+    for _ in range(2):
+        fitted = design @ least_squares(design, z, sigma, rescale=False)[0]
+        fitted = fitted.clip(np.log(np.maximum(y - 3 * errors, y / 3)), np.log(y + 3 * errors))
+        z, sigma = fitted + y / np.exp(fitted) - 1, errors / np.exp(fitted)
+    return z, sigma
 
 
 def least_squares(

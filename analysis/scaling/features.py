@@ -12,7 +12,8 @@ from analysis.scaling.invasion import Data, Invasion, Snapshot, as_invasion
 from analysis.scaling.noise import smooth
 
 _MEASURED = ("front", "peak_x", "peak", "tail_x", "tail", "pairing")
-COLUMNS = ("t", "mass", "peak_rho", *(n + end for n in _MEASURED for end in ("", "_err")))
+_CONTEXT = ("front_C", "front_slope", "peak_rho", "tail_slope")
+COLUMNS = ("t", "mass", *_CONTEXT, *(n + end for n in _MEASURED for end in ("", "_err")))
 
 #: A feature exists if it is this many standard errors high, and this fraction of the largest |C|.
 SIGMAS, _FRACTION_EXACT, _FRACTION_NOISY = 3.0, 1e-3, 0.03
@@ -20,32 +21,74 @@ SIGMAS, _FRACTION_EXACT, _FRACTION_NOISY = 3.0, 1e-3, 0.03
 #: smoothing lowers a self-similar feature by a constant factor and leaves its exponent alone.
 _RADIUS = {"front": 0.3, "peak": 0.25, "tail": 0.55}
 _CENTRES = 80
+_SIGNS = {"peak": 1, "tail": -1}
+#: A feature this many standard errors high is found by itself, without help from other times.
+_CLEAR = 7.0
 
 
 def track(data: Data, *, field: str = "mean", origin: float | None = None) -> pd.DataFrame:
     """The features at each finite time after 0, with NaN where one is absent or lost in noise.
 
-    `front` is where ρ is half the source's. `peak` is the height of C's positive maximum, at
-    `peak_x` and density `peak_rho`. `tail` is the depth of its negative minimum, as a positive
-    number, at `tail_x`. `pairing` is ΣC/Σρ ahead of the peak, which is 1/6 where all cells travel
-    in pairs. `mass` is ∫ρ dx in units of the source's density. Positions are from the source.
+    `front` is where ρ is half the source's, and `front_C` is C there. `peak` is the height of C's
+    positive maximum, at `peak_x` and density `peak_rho`. `tail` is the depth of its negative
+    minimum, as a positive number, at `tail_x`. A `_slope` is −∂ρ/∂x at that place. `pairing` is
+    ΣC/Σρ ahead of the peak, which is 1/6 where all cells travel in pairs. `mass` is ∫ρ dx in units
+    of the source's density. Positions are distances from the source.
     """
     invasion = as_invasion(data, field, origin)
     return track_snapshots(invasion, invasion.snapshots)
 
 
 def track_snapshots(invasion: Invasion, snapshots: Iterable[Snapshot]) -> pd.DataFrame:
-    rows = [_features(s, invasion.source_density, invasion.noise != "none") for s in snapshots]
-    return pd.DataFrame(rows, columns=list(COLUMNS), dtype=float)
+    snapshots, noisy = list(snapshots), invasion.noise != "none"
+    rows = [_features(s, invasion.source_density, noisy) for s in snapshots]
+    table = pd.DataFrame(rows, columns=list(COLUMNS), dtype=float)
+    for name, sign in _SIGNS.items() if noisy else ():
+        table[name], table[f"{name}_err"] = _faint_heights(table, snapshots, name, sign)
+    return table
+
+
+def _faint_heights(
+    table: pd.DataFrame, snapshots: list[Snapshot], name: str, sign: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Measure a faint feature again, where the other times say that it is.
+
+    The maximum of a noisy curve is too high, and so are the heights that pass a threshold. Both
+    would flatten the decay. So a time is kept or dropped by its neighbours' heights with its own.
+    """
+    t, mass, x, height, error = (
+        table[column].to_numpy(copy=True)
+        for column in ("t", "mass", f"{name}_x", name, f"{name}_err")
+    )
+    sigmas = np.divide(height, error, out=np.full(len(t), np.inf), where=error != 0)
+    faint = []
+    for k in np.flatnonzero(~(sigmas > _CLEAR)):
+        others = (np.abs(np.log(t / t[k])) < np.log(4.1)) & (t != t[k]) & np.isfinite(sigmas)
+        if others.sum() >= 2:
+            s, at = snapshots[k], np.median(x[others] / mass[others]) * mass[k : k + 1]
+            (height[k],), (error[k],) = smooth(
+                s.x, sign * s.C, s.C_err, at, _RADIUS[name] * mass[k]
+            )
+            faint.append(k)
+    sigmas = np.nan_to_num(height / np.where(error > 0, error, np.nan)).clip(max=_CLEAR)
+    floor = _FRACTION_NOISY * np.fmax(table["peak"], table["tail"]).fillna(0.0).to_numpy()
+    for k in faint:
+        if height[k] <= floor[k] or sigmas[np.abs(np.log(t / t[k])) < np.log(1.5)].mean() < 2:
+            height[k] = error[k] = np.nan
+    return height, error
 
 
 def _features(s: Snapshot, density: float, noisy: bool) -> dict[str, float]:
     mass = float(np.trapezoid(s.rho, s.x) + s.x[0] * (density + s.rho[0]) / 2) / density
     row = {"t": s.t, "mass": mass}
     row["front"], row["front_err"] = _front(s, density / 2, _RADIUS["front"] * mass * noisy)
+    if np.isfinite(row["front"]):
+        k = int(np.searchsorted(s.x, row["front"]))
+        near = slice(max(k - 3, 0), k + 3)
+        row["front_C"] = float(CubicSpline(s.x[near], s.C[near])(row["front"]))
     found = {
         name: _noisy_maximum(s, sign, _RADIUS[name] * mass, density) if noisy else _maximum(s, sign)
-        for name, sign in (("peak", 1), ("tail", -1))
+        for name, sign in _SIGNS.items()
     }
     floor = (_FRACTION_NOISY if noisy else _FRACTION_EXACT) * max(f[2] for f in found.values())
     for name, (x, x_err, height, error) in found.items():
@@ -54,6 +97,10 @@ def _features(s: Snapshot, density: float, noisy: bool) -> dict[str, float]:
     if "peak" in row:
         row["peak_rho"] = float(np.interp(row["peak_x"], s.x, s.rho)) / density
         row["pairing"], row["pairing_err"] = _pairing(s, row["peak_x"], row["peak"])
+    reach = max(1.5 * (s.x[1] - s.x[0]), _RADIUS["front"] * mass * noisy)
+    for name, x in (("front", row["front"]), ("tail", row.get("tail_x", np.nan))):
+        ends = np.clip([x - reach, x + reach], s.x[0], s.x[-1])
+        row[f"{name}_slope"] = float(-np.diff(np.interp(ends, s.x, s.rho))[0] / np.ptp(ends))
     return row
 
 

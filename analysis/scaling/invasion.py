@@ -59,7 +59,7 @@ def as_invasion(data: Data, field: str = "mean", origin: float | None = None) ->
         geometry = result_geometry(data)
         table, (source, mirrored, misfit) = hydro.profiles(data), _source(geometry)
         radial = isinstance(geometry, hydro.Radial)
-        scales = {"x_unit": "lattice step", "t_unit": "attempt"}
+        scales = {"geometry": None, "x_unit": "lattice step", "t_unit": "attempt"}
     elif isinstance(data, pd.DataFrame):
         table, scales = data, table_scales(data)
         radial = scales["geometry"] == "radial"
@@ -82,6 +82,8 @@ def as_invasion(data: Data, field: str = "mean", origin: float | None = None) ->
     sign = -1 if mirrored else 1
     if origin is None:
         origin = sign * _guess_origin(snapshots) + 0.0 if source is None else source
+    if source is None and origin > 0 and not mirrored and not scales["geometry"]:
+        radial = True  # a table of radii, most likely; a flat source loses nothing by this
     snapshots = [_beyond(s, sign * origin) for s in snapshots]
     snapshots = [s for s in snapshots if len(s.x) >= MIN_POINTS]
     units = scales["x_unit"], scales["t_unit"]
@@ -153,10 +155,11 @@ def _guess_origin(snapshots: list[Snapshot]) -> float:
     """
     if len(snapshots) < 2:
         return 0.0
-    early, late = snapshots[len(snapshots) // 3], snapshots[-1]
+    late = snapshots[-1]
+    early = next(s for s in snapshots if s.t >= late.t / 5 or s is snapshots[-2])
     first, step = early.x[0], early.x[1] - early.x[0]
     if -step <= first <= 2 * step:
         return 0.0
     (a, b), (c, d) = (np.polyfit(s.x[:4] - first, s.rho[:4], 1) for s in (early, late))
     meeting = (d - b) / (a - c) if a < c else np.inf
-    return float(first + min(meeting, 0.0)) if abs(meeting) < min(2 * step, abs(first) / 2) else 0.0
+    return float(first + min(meeting, 0.0)) if abs(meeting) < min(5 * step, abs(first) / 2) else 0.0

@@ -60,6 +60,8 @@ def _near(xi: Exponent | None, value: float, tolerance: float) -> bool:
     """Whether ξ is measured well enough, and is at this value when the window ends."""
     if xi is None or xi.noise > _NOISE:
         return False
+    if abs(xi.drift) > 0.25 + 2.5 * xi.drift_noise:  # it may be only passing through
+        return False
     slack = min(2 * xi.late_noise, 0.35)
     if abs(xi.drift) <= 2 * xi.drift_noise:  # then the mean slope is the better estimate
         return abs(xi.value - value) <= tolerance + min(2 * xi.noise, 0.35)
@@ -70,11 +72,16 @@ def _adhesion(e: Evidence) -> Verdict | None:
     for name, xi in e.xi.items():
         if not e.matters(name, 0.2) or xi.noise > _NOISE:
             continue
+        # An equilibrium travels with its density. What stays beside the source is a lattice effect.
+        path = power_law(*(e.features[n] for n in ("t", f"{name}_x", f"{name}_x_err")))
+        if path is None or path.value + 2 * path.noise * e.noisy < 0.3:
+            continue
         raw = e.raw[name]
         level = raw.value + raw.noise < 0.3 and (_near(xi, 0, 0.15) or _near(raw, 0, 0.15))
         # A young peak at the foot of the front pauses before it falls. One in the bulk does not.
         at_foot = name == "peak" and e.final("peak_rho") < 0.2
         lasting = abs(raw.value) + raw.error < 0.1 and raw.last >= 0.99 * GOOD_SPAN * raw.first
+        level &= e.noisy or (abs(raw.value) < 0.35 and abs(raw.drift) < 0.3)
         if level and (not at_foot or (lasting and (not e.noisy or e.final("pairing") < 0.08))):
             repulsion = " It is negative: neighbours repel, which is adhesion of the other sign."
             reason = f"The {name} keeps its height (ξ = {xi}), so C has a local equilibrium."
@@ -87,12 +94,14 @@ def _contact(e: Evidence) -> Verdict | None:
     if not (peak and tail and e.matters("peak") and _near(tail, 2, 0.25 if e.noisy else 0.15)):
         return None
     reason = f"{_capital(e.stated())}."
-    # A slow crossover to ξ = 2 passes through ξ = 1, but its pairs are seen to break up.
+    # A slow crossover to ξ = 2 passes through ξ = 1, but its pairs are seen to break up. They have
+    # had time to once the peak leads the tail. Later, the front's own foot dilutes them slowly.
+    lead = e.final("peak") / (_extrapolated_tail(e) or np.inf)
     if (
         pairing
-        and pairing.late - pairing.late_noise > -0.18
+        and pairing.late - pairing.late_noise > (-0.18 if e.final("peak_rho") < 0.018 else -0.11)
         and e.final("pairing") > 0.05
-        and e.final("peak") > 4.5 * _extrapolated_tail(e)
+        and lead > (4.5 if e.noisy else 5.5)
         and 0.5 < peak.late < 1.45
         and peak.noise < _NOISE
     ):
@@ -101,7 +110,8 @@ def _contact(e: Evidence) -> Verdict | None:
             f"than t = {peak.last:g} and then part would look the same."
         )
     peak, tail = e.raw["peak"], e.raw["tail"]
-    steady = abs(peak.drift) < 0.02 + 2 * peak.drift_noise and peak.drift_noise < 0.08
+    steady = abs(peak.drift) < 0.02 + 2 * peak.drift_noise
+    steady &= peak.drift_noise < (0.08 if e.noisy else 0.01)
     long = peak.last >= 0.99 * GOOD_SPAN * peak.first
     if steady and long and _near(peak, 1, 0.15) and abs(tail.value - 2) < 0.1 + tail.noise:
         return CONTACT, f"{reason} Neither drifts."
@@ -123,19 +133,42 @@ def _exclusion(e: Evidence) -> Verdict | None:
     for name in present:
         xi = e.xi[name]
         # A weak local equilibrium first shows as an exponent that moves away from 2.
-        leaving = (xi.late - 2) * xi.drift > 0 and abs(xi.late - 2) > 0.03
+        beyond = ((xi.value if e.noisy else xi.late) - 2) * np.sign(xi.drift)
+        leaving = beyond > 0.03
         if leaving and abs(xi.drift) > 0.015 + 2.5 * xi.drift_noise:
             return None
         if not (_near(xi, 2, 0.25 if e.noisy else 0.15) or (name == "peak" and _unpaired(e))):
             return None
         if e.noisy and xi.last < 8 * xi.first and xi.last < e.features["t"].max():
             return None
-    if not present:
+    if not present or _creep(e):
         return None
     reason = f"{_capital(e.stated())}, so C only follows the density's gradients."
     if "peak" in present and not _near(e.xi["peak"], 2, 0.25):
         reason += " The peak's ξ is still rising, but the pairs that slow it have broken up."
     return EXCLUSION, reason
+
+
+def _creep(e: Evidence) -> float:
+    """The late change of t·C at the front, over the largest t·|C|, if that change is not dying.
+
+    A weak local equilibrium adds a term ∝ t there long before it moves the peak or the tail.
+    """
+    rows = e.features[e.features["front_C"].notna()]
+    rows = rows[
+        (rows["t"] * GOOD_SPAN >= 0.99 * rows["t"].max()) | (np.arange(len(rows))[::-1] < 3)
+    ]
+    size = max(e.final("peak"), e.final("tail"))
+    if e.noisy or len(rows) < 3 or not size:
+        return 0.0
+    t, C = rows[["t", "front_C"]].to_numpy()[[0, len(rows) // 2, -1]].T
+    change = np.diff(t * C) / (t[-1] * size)
+    early, late = change / np.diff(np.log(t))
+    return (
+        float(change[1])
+        if abs(change[1]) > (0.06 if e.radial else 0.005) and not 0 < late / (early or late) < 1
+        else 0.0
+    )
 
 
 def _unpaired(e: Evidence) -> bool:
@@ -192,6 +225,11 @@ def _doubt(e: Evidence) -> str:
         return (
             f"A crossover: the {name}'s ξ moves from {xi.value - xi.drift:.2f} to {xi.late:.2f} "
             f"between t = {xi.first:g} and {xi.last:g}. {_LONGER}"
+        )
+    if (creep := _creep(e)) and all(abs(xi.value - 2) < 0.3 for xi in e.xi.values()):
+        return (
+            f"A crossover: {e.stated()}, but t·C at the front has begun to "
+            f"{'rise' if creep > 0 else 'fall'}, as it does with weak adhesion. {_LONGER}"
         )
     more = " More replicas would show whether ξ drifts." * e.noisy
     return f"{_capital(e.stated())}, which settles no class: it may be a crossover. {_LONGER}{more}"

@@ -1,0 +1,39 @@
+"""The class around a round source, where profiles are not self-similar.
+
+Once the front is a radius away, the density stays steep beside the source, and a C that only
+follows the gradient falls more slowly than 1/t. So C is judged against t·(∇ρ)², which is constant
+on the cylinder.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from analysis.scaling.corrections import correct
+from analysis.scaling.exponents import height_exponent
+from analysis.scaling.verdict import ADHESION, Evidence, Verdict, decide
+
+_NOTE = (
+    "A round source slows the front and keeps the density steep beside it, so the exponents are "
+    "not the cylinder's."
+)
+
+
+def decide_radial(e: Evidence, attempts: bool) -> Verdict:
+    """`attempts` says whether t is in the automaton's unit."""
+    kind, reason = decide(e)
+    if e.front is None or not 0.25 < e.front.late < 0.49:
+        return kind, reason
+    if kind == ADHESION or "tail" not in e.raw:
+        kind, reason = decide(replace(e, front=None))
+        return kind, f"{reason} {_NOTE}"
+    flat = e.features.copy()
+    for place, names in (("tail", ["tail", "tail_err"]), ("front", ["front_C"])):
+        steepness = flat["t"] * flat[f"{place}_slope"] ** 2
+        steepness = steepness.where(steepness > 0).interpolate(limit_direction="both")
+        flat[names] = flat[names].div(steepness / steepness.iloc[-1], axis="index")
+    tail = height_exponent(flat["t"], flat["tail"], flat["tail_err"])
+    raw = e.raw | {"tail": tail or e.raw["tail"]}
+    xi = correct(flat, raw, attempts)[0] if e.noisy else raw
+    kind, reason = decide(replace(e, features=flat, front=None, raw=raw, xi=xi))
+    return kind, f"{reason} {_NOTE} The tail's ξ in this reason is that of C/(t·(∇ρ)²)."
