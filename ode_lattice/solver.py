@@ -26,7 +26,7 @@ def solve(problem: Problem, *, progress: Progress | None = None) -> xr.Dataset:
     SolverError with the finished times in `partial`.
     """
     grid = problem.geometry.grid(reduced=problem.reduced)
-    check_size(np.count_nonzero(grid.kind == FREE), MAX_SITES, "The lattice")
+    check_size(int((grid.kind == FREE).sum()), MAX_SITES, "The lattice")
     check_result_size(problem, grid)
     _check_circumference(problem, grid)
     start = problem.start.sample(grid, bonds=True)

@@ -29,6 +29,9 @@ def _combine(weights: tuple[float, ...], vectors: tuple[np.ndarray, ...], out: n
 
 
 class RKC(OdeSolver):
+    t: float
+    y: np.ndarray
+
     def __init__(
         self,
         rhs: Callable[[float, np.ndarray], np.ndarray],

@@ -144,9 +144,7 @@ def _condense(jacobian: np.ndarray, columns: np.ndarray, c: float) -> tuple[np.n
 
 
 @kernel
-def _row(
-    jacobian: np.ndarray, columns: np.ndarray, f: int, g: int, i: int, x: np.ndarray
-) -> float:
+def _row(jacobian: np.ndarray, columns: np.ndarray, f: int, g: int, i: int, x: np.ndarray) -> float:
     total = 0.0
     for k in range(STENCIL):
         total += jacobian[f, g, i, k] * x[columns[g, i, k]]

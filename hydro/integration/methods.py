@@ -1,7 +1,7 @@
 """scipy's integrators, set up with the system's analytic Jacobian.
 
 BDF and Radau have no public way to take another linear solver, nor BDF to change its size, so
-this module sets a few of their attributes. tests/hydro/test_methods.py pins each of them.
+this module sets a few of their attributes. tests/hydro/integration/test_methods.py pins them.
 """
 
 from __future__ import annotations
@@ -25,8 +25,6 @@ from hydro.model.problem import Problem
 
 MAX_BAND_ENTRIES = 250_000_000
 MAX_EXPLICIT_STEPS = 2_000_000
-#: In two dimensions, explicit steps are the cheaper way up to this many time units.
-_EXPLICIT_SPAN = 1500
 _NARROW_BAND = 48
 #: The share of the local error that BDF's Newton iteration may leave. scipy asks for √rtol.
 _NEWTON_TOLERANCE = 0.03
@@ -41,12 +39,21 @@ def _rk4_step(problem: Problem) -> float:
     return problem.step or 0.1 * time_unit(problem)
 
 
+def _best_in_2d(problem: Problem, system: System, span: float) -> str:
+    """The crossovers were measured from the sharp start, at the default tolerances."""
+    rates, span = problem.rule.rates, span / time_unit(problem)
+    # C can be eliminated only from the PDEs, and only where it relaxes even among lone cells.
+    cheap_newton = system.by_node and rates[0, 0] > rates.max() / 50
+    if span <= (150 if cheap_newton else 1500):
+        return "RK45"
+    return "RKC" if not cheap_newton and span <= 1e5 and problem.rtol >= 1e-7 else "BDF"
+
+
 def choose_method(problem: Problem, nodes: Nodes, system: System) -> str:
     """Resolve "auto", and refuse a method that could not finish."""
     span, method = problem.times[-1] - problem.start.t, problem.method
     if method == "auto":
-        explicit = not nodes.grid.reduced and span <= _EXPLICIT_SPAN * time_unit(problem)
-        return "RK45" if explicit else "BDF"
+        return "BDF" if nodes.grid.reduced else _best_in_2d(problem, system, span)
     if method == "LSODA" and (3 * system.bandwidth + 1) * system.size > MAX_BAND_ENTRIES:
         raise InputError(
             f"LSODA needs a banded Jacobian, and this grid's has more than {MAX_BAND_ENTRIES:,} "

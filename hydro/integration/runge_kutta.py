@@ -13,6 +13,9 @@ from scipy.integrate import OdeSolver
 class RK4(OdeSolver):
     """Equal steps of at most `step` that land on each of the `times`. It controls no error."""
 
+    t: float
+    y: np.ndarray
+
     def __init__(
         self,
         rhs: Callable[[float, np.ndarray], np.ndarray],
@@ -25,8 +28,7 @@ class RK4(OdeSolver):
         self._times, self._step = times, step
 
     def _step_impl(self) -> tuple[bool, None]:
-        t: float = self.t
-        y: np.ndarray = self.y
+        t, y = self.t, self.y
         goal = self._times[bisect_right(self._times, t)]
         left = max(1, ceil((goal - t) / self._step - 1e-6))
         h = (goal - t) / left

@@ -63,8 +63,8 @@ def _start_limit(problem: Problem, limit: float) -> float:
     if isinstance(geometry, Radial):
         fine = max(fine, geometry.r_snk * 5 / sqrt(MAX_SITES))
     elif isinstance(geometry, Cylinder):
-        sites = 4 * geometry.length / MAX_SITES
-        fine = max(fine, sites if problem.reduced else sqrt(sites * geometry.circumference))
+        share = 4 * geometry.length / MAX_SITES
+        fine = max(fine, share if problem.reduced else sqrt(share * geometry.circumference))
     if fine >= limit:
         return limit
     grid = geometry.grid(fine, problem.reduced)

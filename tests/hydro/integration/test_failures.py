@@ -7,7 +7,7 @@ import hydro
 import ode_lattice
 from hydro.integration.system import System
 
-METHODS = ["BDF", "Radau", "LSODA", "RK45", "RK4"]
+METHODS = ["BDF", "Radau", "LSODA", "RKC", "RK45", "RK4"]
 pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 
 

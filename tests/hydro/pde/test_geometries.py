@@ -29,7 +29,9 @@ def test_radial_solution_has_the_symmetry_of_the_lattice_with_the_correlations_p
     problem = hydro.Problem(hydro.adhesion(0.2), hydro.Radial(4, 22), 100, spacing=spacing, **TIGHT)
     grid = problem.geometry.grid(spacing)
     start = problem.start.sample(grid, bonds=False)
-    whole = run(problem, "pde", *discretise(problem, grid, start, shortcuts=False), start, lambda _: [])
+    whole = run(
+        problem, "pde", *discretise(problem, grid, start, shortcuts=False), start, lambda _: []
+    )
     free = grid.kind == 0
     z = (grid.x[:, None] + 1j * grid.y)[free]
     rho, C = whole["rho"].values[0][free], whole["C"].values[0][:, free]

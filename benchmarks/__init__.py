@@ -1,0 +1,1 @@
+"""Speed, memory and long statistical checks. Run `python -m benchmarks`."""

@@ -1,0 +1,110 @@
+"""What we assume of scipy's integrators, and that every method gives one answer."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy import integrate, sparse
+
+import hydro
+import ode_lattice
+
+pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
+
+RATES = np.array([1.0, 30.0, 1000.0])
+
+
+def decay(t, y):
+    return -RATES[: y.size] * y
+
+
+def start(method, size=3):
+    jacobian = sparse.diags(-RATES[:size], format="csc")
+    return method(decay, 0, np.ones(size), 1, jac=lambda t, y: jacobian, rtol=1e-8, atol=1e-12)
+
+
+def finish(solver):
+    while solver.status == "running":
+        solver.step()
+    return solver.y
+
+
+def statistics(result):
+    return json.loads(result.attrs["statistics"])
+
+
+@pytest.mark.parametrize("method", [integrate.BDF, integrate.Radau])
+def test_scipy_solves_every_newton_system_through_lu_and_solve_lu(method):
+    solver = start(method)
+    solver.lu, solver.solve_lu = (lambda A: A.diagonal()), (lambda diagonal, b: b / diagonal)
+    np.testing.assert_allclose(finish(solver), np.exp(-RATES), atol=1e-7)
+    assert solver.nlu == 0  # its own factorisation, which counts, never ran
+
+
+def test_bdf_uses_its_jacobian_only_as_I_minus_cJ_and_calls_fun():
+    class Token:
+        __array_ufunc__ = None
+
+        def __init__(self, c=None):
+            self.c = c
+
+        def __rmul__(self, c):
+            return Token(c)
+
+        def __rsub__(self, identity):
+            assert identity is None
+            return self
+
+    solver = start(integrate.BDF)
+    evaluations = solver.nfev
+    solver.I, solver.J, solver.jac, solver.fun = None, Token(), lambda t, y: Token(), decay
+    solver.lu, solver.solve_lu = (lambda cJ: 1 + cJ.c * RATES), (lambda diagonal, b: b / diagonal)
+    np.testing.assert_allclose(finish(solver), np.exp(-RATES), atol=1e-7)
+    assert solver.nfev == evaluations
+
+
+def test_bdf_reads_newton_tol():
+    solver = start(integrate.BDF)
+    assert solver.newton_tol == pytest.approx(1e-4)
+    solver.newton_tol, solver.t_bound = -1.0, 1e-3  # no iteration can meet it
+    solver.solve_lu = lambda lu, b: 0.5 * lu.solve(b) + 1e-30
+    assert solver.step() is not None
+
+
+def test_bdf_keeps_its_whole_history_in_D():
+    solver = start(integrate.BDF, size=2)
+    for _ in range(40):
+        solver.step()
+    solver.D = np.hstack([solver.D, np.zeros((len(solver.D), 1))])
+    solver.n, solver.y, solver.LU = 3, np.append(solver.y, 0), None
+    solver.I, solver.J = sparse.identity(3, format="csc"), sparse.diags(-RATES, format="csc")
+    np.testing.assert_allclose(finish(solver), [*np.exp(-RATES[:2]), 0], atol=1e-7)
+
+
+@pytest.mark.parametrize("engine", [hydro, ode_lattice])
+@pytest.mark.parametrize("geometry", [hydro.Cylinder(30), hydro.Radial(2, 7)], ids=str)
+@pytest.mark.parametrize("method", ["auto", "BDF", "Radau", "LSODA", "RKC", "RK4"])
+def test_every_method_agrees_with_a_tight_explicit_solution(engine, geometry, method):
+    def solve(**settings):
+        return engine.solve(hydro.Problem(hydro.gap(0.9), geometry, [7.3, 60], **settings))
+
+    exact, result = solve(method="RK45", rtol=1e-10, atol=1e-13), solve(method=method)
+    assert result["t"].values.tolist() == [7.3, 60]
+    # The global error of a few hundred steps, each within rtol = 1e-6.
+    np.testing.assert_allclose(result["rho"], exact["rho"], atol=2e-5, rtol=0)
+    np.testing.assert_allclose(result["C"], exact["C"], atol=2e-6, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("engine", "p", "geometry", "t", "method"),
+    [
+        (hydro, 0.9, hydro.Cylinder(20), 10, "BDF"),
+        (hydro, 0.9, hydro.Radial(2, 6), 50, "RK45"),
+        (hydro, 0.9, hydro.Radial(2, 6), 2000, "BDF"),
+        (hydro, 1.0, hydro.Radial(2, 6), 2000, "RKC"),
+        (ode_lattice, 0.9, hydro.Radial(2, 6), 2000, "RKC"),
+        (ode_lattice, 0.9, hydro.Radial(2, 6), 1e7, "BDF"),
+    ],
+)
+def test_the_automatic_method_follows_the_stiffness(engine, p, geometry, t, method):
+    assert statistics(engine.solve(hydro.Problem(hydro.gap(p), geometry, t)))["method"] == method

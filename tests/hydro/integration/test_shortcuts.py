@@ -1,0 +1,137 @@
+"""Each shortcut gives what the plain path gives."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import hydro
+from hydro.integration import banded, condensed, native
+from hydro.integration.driver import run
+from hydro.pde import discretisation
+from hydro.pde.discretisation import discretise
+from hydro.pde.spacing import choose_grid
+from ode_lattice.assembly import assemble
+
+pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
+
+ROOM = hydro.Mask(["S........K", "S...#....K", "S...#....K", "S...##...K", "S........K"] * 2)
+
+
+def prepare(problem, shortcuts=True):
+    lattice = problem.engine == "ode"
+    grid = problem.geometry.grid(reduced=problem.reduced) if lattice else choose_grid(problem)
+    start = problem.start.sample(grid, bonds=lattice)
+    if lattice:
+        return *assemble(problem, grid, start), start
+    return *discretise(problem, grid, start, shortcuts), start
+
+
+def solve(problem, shortcuts):
+    return run(problem, problem.engine, *prepare(problem, shortcuts), lambda _: [], None, shortcuts)
+
+
+def state(nodes, seed=0):
+    y = np.random.default_rng(seed).uniform(-1, 1, (nodes.size // nodes.fields, nodes.fields))
+    y[:, 0] = 0.5 + 0.05 * y[:, 0]
+    y[:, 1:] *= 0.002
+    return y.ravel()
+
+
+CASES = {
+    "window and band": (hydro.gap(0.9), hydro.Cylinder(600), 2000, {"spacing": 1}),
+    "window at p = 1": (hydro.gap(1), hydro.Cylinder(300, axis="parallel"), 900, {"spacing": 1}),
+    "window of the lattice": (hydro.adhesion(0.2), hydro.Cylinder(300), 900, {"engine": "ode"}),
+    "window, explicit": (hydro.gap(0.9), hydro.Cylinder(300), 300, {"method": "RK45"}),
+    "window, Radau": (hydro.gap(0.9), hydro.Cylinder(300), 300, {"method": "Radau"}),
+    "fold and elimination": (hydro.adhesion(0.2), hydro.Radial(8, 44), 3000, {"spacing": 4}),
+    "elimination at walls": (hydro.gap(0.9), ROOM, 400, {}),
+    "elimination given up": (hydro.gap(1), ROOM, 400, {"method": "BDF"}),
+    "mean field": (hydro.adhesion(0.3), ROOM, 400, {"closure": "mean-field"}),
+    "growth": (hydro.gap(0.9, proliferation=0.01), ROOM, 400, {}),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_solution_with_shortcuts_equals_the_plain_one(case):
+    rule, geometry, t, settings = CASES[case]
+    problem = hydro.Problem(rule, geometry, [t / 10, t], rtol=1e-8, atol=1e-12, **settings)
+    quick, plain = solve(problem, True), solve(problem, False)
+    # Each is within some tens of rtol of the truth.
+    np.testing.assert_allclose(quick["rho"], plain["rho"], atol=5e-7, rtol=0)
+    np.testing.assert_allclose(quick["C"], plain["C"], atol=5e-8, rtol=0)
+
+
+def test_the_window_leaves_the_far_nodes_untouched():
+    problem = hydro.Problem(hydro.exclusion(), hydro.Cylinder(300), 400, spacing=1)
+    quick, plain = (solve(problem, shortcuts)["rho"].values[0] for shortcuts in (True, False))
+    assert not quick[250:].any()
+    assert 0 < plain[quick == 0].max() < 1e-12
+
+
+def test_the_fold_keeps_about_a_twelfth_of_the_unknowns():
+    problem = hydro.Problem(hydro.gap(0.9), hydro.Radial(5, 60), 1, spacing=1)
+    folded, whole = (
+        json.loads(solve(problem, shortcuts).attrs["statistics"])["unknowns"]
+        for shortcuts in (True, False)
+    )
+    assert 11 < whole / folded <= 12
+
+
+def residual(system, y, c, solver):
+    b = np.random.default_rng(1).standard_normal(y.size)
+    x = solver.factor(solver.jacobian(y), c)(b)
+    matrix = sparse.identity(y.size) - c * system.sparse_jacobian(y)
+    return np.linalg.norm(matrix @ x - b) / np.linalg.norm(b)
+
+
+@pytest.mark.parametrize("quick", [True, False])
+@pytest.mark.parametrize("c", [0.01, 10, 1e5])
+def test_banded_elimination_solves_the_newton_system(quick, c):
+    nodes, system, _ = prepare(hydro.Problem(hydro.adhesion(0.3), hydro.Cylinder(50), 1))
+    assert residual(system, state(nodes), c, banded.Banded(system, quick)) < 1e-10
+
+
+def test_a_zero_pivot_is_left_to_lapack():
+    nodes, system, _ = prepare(hydro.Problem(hydro.adhesion(0.3), hydro.Cylinder(50), 1))
+    y = state(nodes)
+    c = 1 / system.sparse_jacobian(y)[0, 0]
+    assert residual(system, y, c, banded.Banded(system, quick=True)) < 1e-8
+
+
+@pytest.mark.parametrize("c", [0.1, 30, 1e5])
+@pytest.mark.parametrize("geometry", [ROOM, hydro.Radial(3, 20)], ids=["walls", "folded"])
+def test_elimination_of_C_leaves_a_small_residual(geometry, c):
+    nodes, system, _ = prepare(hydro.Problem(hydro.adhesion(0.2), geometry, 1, spacing=1))
+    assert residual(system, state(nodes), c, condensed.Condensed(system, nodes.fields)) < 0.2
+
+
+RULES = [hydro.gap(1), hydro.adhesion(0.3, proliferation=0.1), hydro.linear(1, -0.1, 0.2)]
+
+
+def test_one_compiled_scheme_serves_every_rule_and_equals_the_interpreted_one(monkeypatch):
+    monkeypatch.setattr(discretisation, "_NATIVE_NODES", 1)
+    kernels = set()
+    for spacing, rule in enumerate(RULES, start=1):
+        problem = hydro.Problem(
+            rule, hydro.Cylinder(40, circumference=12, full_2d=True), 1, spacing=spacing
+        )
+        (nodes, compiled, _), (_, interpreted, _) = prepare(problem), prepare(problem, False)
+        y = state(nodes)
+        np.testing.assert_allclose(compiled.rhs(0, y), interpreted.rhs(0, y), atol=1e-15, rtol=0)
+        kernels.add(native.native_kernel(compiled.groups[0].local.value))
+    assert [len(kernel.signatures) for kernel in kernels] == [1]
+
+
+def test_threads_do_not_change_the_rates(monkeypatch):
+    problem = hydro.Problem(
+        hydro.exclusion(), hydro.Cylinder(200, circumference=100, full_2d=True), 1
+    )
+    rates = []
+    for threads in (1, 3):
+        monkeypatch.setattr("hydro.integration.system.thread_count", lambda count=threads: count)
+        nodes, system, _ = prepare(problem)
+        rates.append(system.rhs(0, state(nodes)))
+        assert len(system.groups[0]._shares) == threads
+    np.testing.assert_array_equal(*rates)
