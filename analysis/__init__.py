@@ -14,11 +14,12 @@ _HOMES = {
     "figures.configuration": ["configuration_figure"],
     "paper": ["reproduce_paper"],
     "tables": ["read_profiles"],
-    "scaling": ["classify"],
+    "scaling": ["Prediction", "Scaling", "classify", "collapse", "predict"],
+    "figures.scaling": ["scaling_figure"],
     "sweeps.driver": ["sweep"],
     "sweeps.dataset": ["open_sweep"],
     "figures.sweep": ["class_map_figure", "exponents_figure"],
-    "measurement": ["measure", "positions", "read_positions"],
+    "measurement": ["measure", "read_positions"],
     "fitting": ["Fit", "fit", "rank"],
 }
 __all__ = [name for names in _HOMES.values() for name in names]

@@ -77,9 +77,9 @@ class Case:
 GROWING = hydro.adhesion(0.2, proliferation=0.002)
 CASES = {
     "source-adhesion-1000": Case(
-        hydro.adhesion(0.2), partial(invasion, replicas=1000), "source", 20
+        hydro.adhesion(0.2), partial(invasion, replicas=1000), "source", 10
     ),
-    "source-gap-1000": Case(hydro.gap(0.9), partial(invasion, replicas=1000), "source", 20),
+    "source-gap-1000": Case(hydro.gap(0.9), partial(invasion, replicas=1000), "source", 10),
     "source-adhesion-10": Case(hydro.adhesion(0.2), partial(invasion, replicas=10), "source"),
     "source-gap-10": Case(hydro.gap(0.9), partial(invasion, replicas=10), "source"),
     "spheroid-gap-5": Case(hydro.gap(0.8), spheroid, "source", 30, radius=15),

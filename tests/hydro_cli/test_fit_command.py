@@ -1,10 +1,13 @@
 import json
+import re
+import runpy
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+ROOT = Path(__file__).resolve().parents[2]
 JIN = "--x Position --t Time --density AvgDens --capacity 1.7e-3 --rule exclusion --proliferation"
 
 
@@ -23,6 +26,20 @@ def test_jins_scratch_assays_give_the_fisher_kpp_values(cli, shared, seeded, dif
     assert found["diffusivity"] == pytest.approx(diffusivity, rel=0.1)
     assert found["proliferation"] == pytest.approx(division, rel=0.05)
     assert 0 < found["diffusivity_err"] < diffusivity and 0 < found["proliferation_err"] < division
+
+
+def test_the_manuals_example_goes_from_positions_to_the_simulated_rule(cli):
+    page = (ROOT / "docs" / "fit.md").read_text("utf-8")
+    script, measure, fit = page.split("```sh\n")[1].split("```")[0].splitlines()
+    runpy.run_path(str(ROOT / script.removeprefix("python ")))
+    assert cli(measure.removeprefix("hydro ")).status == 0
+    found = json.loads(cli(fit.removeprefix("hydro "), "--json").out)
+    assert (found["rule"], found["x_unit"], found["t_unit"]) == ("adhesion", "µm", "h")
+    for name, truth in {"diffusivity": 800, "proliferation": 0.016, "q": 0.25}.items():
+        assert abs(found[name] - truth) < 3 * found[f"{name}_err"] < truth / 2
+    printed = float(re.search(r"\n  q +(\S+) ±", page)[1])
+    assert found["q"] == pytest.approx(printed, abs=0.002), "the page's report is out of date"
+    assert [row["plausible"] for row in found["ranking"]] == [True, True, False]
 
 
 def test_several_rules_are_ranked_and_the_best_is_written(cli, table):
