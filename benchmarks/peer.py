@@ -1,14 +1,13 @@
 """The four PDEs in py-pde, on a Cartesian grid between a source and a sink.
 
 It imports nothing of hydrolimit, so that its start-up can be timed: run as a script, it solves
-the problem in a JSON file. There are two ways to state equations in py-pde, and both are here:
-as expressions, and as a class with a compiled right-hand side over py-pde's operators.
+the problem in a JSON file. The equations are a class with a compiled right-hand side over py-pde's
+operators, which both compiles and runs faster than py-pde's `PDE` made from expressions.
 """
 
 from __future__ import annotations
 
 import json
-import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -22,14 +21,8 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 
 FIELDS = ("rho", "C0", "C1", "C2")
-#: The suffix of each derivative in the equations' text, and py-pde's operators for it.
-OPERATORS = {
-    "x": "d_dx({})",
-    "xx": "d2_dx2({})",
-    "y": "d_dy({})",
-    "yy": "d2_dy2({})",
-    "xy": "d_dy(d_dx({}))",
-}
+#: The suffix of each derivative in the equations' text, and py-pde's operator. xy is y of x.
+OPERATORS = {"x": "d_dx", "xx": "d2_dx2", "y": "d_dy", "yy": "d2_dy2"}
 Rhs = Callable[[np.ndarray, float], np.ndarray]
 
 
@@ -41,17 +34,6 @@ def make_state(extent: list[float], shape: list[int]) -> pde.FieldCollection:
 
 def _ends(grid: Any, left: float) -> dict[str, Any]:
     return {"x-": {"value": left}, "x+": {"value": 0}} | ({"y": "periodic"} if grid.dim > 1 else {})
-
-
-def from_expressions(equations: list[str], state: pde.FieldCollection) -> pde.PDEBase:
-    def operator(match: re.Match[str]) -> str:
-        # py-pde sets boundary values by equation, so ρ − 1 + x/L, which has those of C, is used.
-        field, suffix, slope = match[1], match[2], float(1 / state.grid.axes_bounds[0][1])
-        text = OPERATORS[suffix].format(f"rho - 1 + {slope!r} * x" if field == "rho" else field)
-        return f"({text} - {slope!r})" if match[0] == "rho_x" else text
-
-    rhs = [re.sub(r"(rho|C\d)_([xy]+)", operator, text) for text in equations]
-    return pde.PDE(dict(zip(FIELDS, rhs, strict=True)), bc=_ends(state.grid, 0))
 
 
 class Compiled(pde.PDEBase):
@@ -73,12 +55,11 @@ class Compiled(pde.PDEBase):
         return self._rhs
 
     def _compile(self, grid: Any) -> Rhs:
-        suffixes = list(OPERATORS)[: 2 if grid.dim == 1 else 5]
+        suffixes = [*OPERATORS, "xy"][: 2 if grid.dim == 1 else 5]
         scope: dict[str, Any] = {"np": np, "prange": numba.prange}
         for name, left in (("rho", 1), ("C", 0)):
             for suffix in suffixes[:4]:
-                operator = OPERATORS[suffix].removesuffix("({})")
-                bc = _ends(grid, left)
+                operator, bc = OPERATORS[suffix], _ends(grid, left)
                 scope[f"{name}_{suffix}"] = grid.make_operator(operator, bc=bc, backend="numba")
         arrays = {}
         for u, field in enumerate(FIELDS):
@@ -104,6 +85,13 @@ class Compiled(pde.PDEBase):
         return numba.njit(scope["rhs"])
 
 
+def compiled_rhs(equations: list[str], state: pde.FieldCollection) -> Rhs:
+    """Ready for contiguous arrays, which `state.data` is not."""
+    rhs = Compiled(equations).make_pde_rhs(state, backend="numba")
+    rhs(np.ascontiguousarray(state.data), 0.0)
+    return rhs
+
+
 def sparsity(shape: tuple[int, ...]) -> sparse.csr_matrix:
     """Each field at a node depends on every field at the nodes around it."""
     pattern = sparse.csr_matrix(np.ones((4, 4)))
@@ -125,15 +113,29 @@ def integrate(rhs: Rhs, data: np.ndarray, t: float, method: str, **options: Any)
     return solution.y.reshape(data.shape) if solution.success else np.full_like(data, np.nan)
 
 
-def main(path: str, form: str) -> None:
+def euler(rhs: Rhs, data: np.ndarray, t: float, steps: int) -> np.ndarray:
+    """py-pde's default solver, less the compilation that it repeats for every step length."""
+    data = np.array(data, order="C")
+    for step in range(steps):
+        _advance(data.ravel(), rhs(data, 0.0).ravel(), t / steps)
+        if step % 32 == 0 and not np.isfinite(data.sum()):
+            break
+    return data
+
+
+@numba.njit(parallel=True)
+def _advance(values: np.ndarray, rates: np.ndarray, dt: float) -> None:
+    for i in numba.prange(values.size):  # type: ignore[attr-defined]
+        values[i] += dt * rates[i]
+
+
+def main(path: str) -> None:
     task = json.loads(Path(path).read_text())
     state = make_state([task["extent"]], [task["nodes"]])
-    equations = task["equations"]
-    model = Compiled(equations) if form == "class" else from_expressions(equations, state)
-    rhs = model.make_pde_rhs(state, backend="numpy" if form == "uncompiled" else "numba")
+    rhs = compiled_rhs(task["equations"], state)
     rho = integrate(rhs, state.data, task["t"], "BDF", rtol=1e-6, atol=1e-10)[0]
     np.savetxt(sys.stdout, np.transpose([state.grid.axes_coords[0], rho]))
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(sys.argv[1])

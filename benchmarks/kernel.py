@@ -1,0 +1,57 @@
+"""How close the 2-D right-hand side comes to one core's arithmetic peak and memory bandwidth."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from functools import partial
+
+import numba
+import numpy as np
+
+from benchmarks.harness import Row, fastest, isolated, share
+from benchmarks.plane import Case
+from hydro.integration.lanes import LANES, load, multiply_add, splat, store
+from hydro.pde.discretisation import discretise
+from hydro.pde.spacing import choose_grid
+
+_ROUNDS = 2_000_000
+
+
+@numba.njit
+def _only_arithmetic(rows: np.ndarray, factor: float) -> None:
+    """Three chains of LANES multiply-adds, all in registers."""
+    a, b, c, f = load(rows, 0), load(rows, 1), load(rows, 2), splat(factor)
+    for _ in range(_ROUNDS):
+        a, b, c = multiply_add(a, f, f), multiply_add(b, f, f), multiply_add(c, f, f)
+    store(rows, 0, multiply_add(a, b, c))
+
+
+def _rows() -> Iterator[Row]:
+    os.environ["OMP_NUM_THREADS"] = "1"
+    problem = Case(1).problem()
+    grid = choose_grid(problem)
+    start = problem.start.sample(grid, bonds=False)
+    nodes, system = discretise(problem, grid, start)
+    y = nodes.pack(start)
+    seconds, rates = fastest(partial(system.rhs, 0.0, y), 200)
+    plain = discretise(problem, grid, start, shortcuts=False)[1].rhs(0.0, y)
+    correct = np.abs(rates - plain).max() < 1e-13
+    operations = sum(
+        int(group.local.value.code[:, 1:3].sum()) * len(group.gather) * LANES
+        for group in system.groups
+    )
+    peak = 3 * LANES * _ROUNDS / fastest(partial(_only_arithmetic, np.ones((3, LANES)), 0.5), 20)[0]
+    pair = 2e-9 * operations / seconds, 2e-9 * peak
+    case = "2-D right-hand side, 256×256, one core"
+    yield share(case, "multiply-adds in registers", pair, "Gflop/s", None, correct)
+    # The indices; y, read and copied, and the copy read; the rates, cleared, read and written.
+    moved = sum(g.gather.nbytes + g.scatter.nbytes for g in system.groups) + 6 * y.nbytes
+    source, target = np.ones(40_000_000), np.ones(40_000_000)
+    bandwidth = 2 * source.nbytes / fastest(partial(np.copyto, target, source), 5)[0]
+    pair = 1e-9 * moved / seconds, 1e-9 * bandwidth
+    yield share(case, "a copy in main memory", pair, "GB/s", None, correct)
+
+
+def measure(quick: bool) -> list[Row]:
+    return isolated(_rows)

@@ -1,0 +1,153 @@
+"""Two-dimensional problems against py-pde.
+
+Each side is held to GOAL in all four fields, against its own solution with a tight tolerance,
+and enters the fastest of its settings that meets it. The two tight solutions must agree.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from math import ceil, sqrt
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import RegularGridInterpolator
+
+import hydro
+from benchmarks.cartesian import cartesian_equations
+from benchmarks.harness import Entry, Row, fastest, isolated, race, stop_after
+
+RULE, SIDE, GOAL = hydro.adhesion(0.2), 256, 1e-4
+#: How far the two spatial schemes may differ in ρ, and how many times our time the peer may take.
+_SCHEMES_DIFFER, _PATIENCE = 2e-3, 30
+_TOLERANCES = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6)
+#: Euler's step must be stable against C's relaxation, so it is of order 1 at any spacing.
+_EULER_STEPS = tuple(2.0 * 0.9**k for k in range(30))
+
+
+@dataclass(frozen=True)
+class Case:
+    spacing: int
+    side: int = SIDE
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        return self.side * self.spacing * sqrt(3) / 2, self.side * self.spacing
+
+    @property
+    def t(self) -> float:
+        return 450.0 * self.spacing**2
+
+    def start(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """A ramp with bumps. It fills the domain and has no symmetry, so no shortcut applies."""
+        u, v = np.pi * x / self.extent[0], np.pi * y / self.extent[1]
+        return 1 - u / np.pi + np.sin(u) ** 2 * np.sin(4 * u) * np.sin(8 * v) / 4
+
+    def problem(self, **settings: Any) -> hydro.Problem:
+        size = self.side * self.spacing
+        geometry = hydro.Cylinder(size, circumference=size)
+        settings |= {"start": self.start, "spacing": self.spacing}
+        return hydro.Problem(RULE, geometry, [self.t], **settings)
+
+
+def _distance(a: Any, b: Any) -> float:
+    return max(float(np.abs(a[name] - b[name]).max()) for name in ("rho", "C"))
+
+
+def _ours(case: Case) -> Iterator[Entry]:
+    tight = hydro.solve(case.problem(method="BDF", rtol=1e-7, atol=1e-9))
+    for method in ("RKC", "BDF")[case.spacing > 1 :]:
+        for tolerance in _TOLERANCES:
+            problem = case.problem(method=method, rtol=tolerance, atol=tolerance)
+            if (error := _distance(hydro.solve(problem), tight)) <= GOAL:
+                seconds, _ = fastest(partial(hydro.solve, problem), 5)
+                setting = f"{method}, tolerance {tolerance:g}, error {error:.1e}"
+                yield Entry(setting, seconds, error, tight)
+                break
+
+
+def _peer(case: Case, equations: list[str]) -> tuple[Any, Any, np.ndarray]:
+    from benchmarks import peer
+
+    state = peer.make_state(list(case.extent), [case.side] * 2)
+    data = np.zeros(state.data.shape)
+    data[0] = case.start(*np.meshgrid(*state.grid.axes_coords, indexing="ij"))
+    return state.grid, peer.compiled_rhs(equations, state), data
+
+
+def _theirs_short(case: Case, equations: list[str], patience: float) -> Iterator[Entry]:
+    from benchmarks import peer
+
+    grid, rhs, data = _peer(case, equations)
+    tight = peer.integrate(rhs, data, case.t, "RK45", rtol=1e-6, atol=1e-8)
+    ladders = {
+        "Euler, step": (_EULER_STEPS, lambda dt: peer.euler(rhs, data, case.t, ceil(case.t / dt))),
+        "RK23, tolerance": (
+            _TOLERANCES,
+            lambda tol: peer.integrate(rhs, data, case.t, "RK23", rtol=tol, atol=tol),
+        ),
+        "BDF, tolerance": (
+            _TOLERANCES,
+            lambda tol: peer.integrate(rhs, data, case.t, "BDF", rtol=tol, atol=tol),
+        ),
+    }
+    best = np.inf
+    for name, (values, solve) in ladders.items():
+        for value in values:
+            stop_after(2 * best if name.startswith("BDF") else 0)  # by then it has lost
+            if (error := np.abs(solve(value) - tight).max()) <= GOAL:
+                stop_after(0)
+                seconds, _ = fastest(partial(solve, value), 3)
+                setting = f"py-pde, {name} {value:.2g}, error {error:.1e}"
+                yield Entry(setting, seconds, error, (grid.axes_coords, tight[0]))
+                best = min(best, seconds)
+                break
+
+
+def _theirs_stiff(case: Case, equations: list[str], patience: float) -> Iterator[Entry]:
+    """Euler with its longest stable step, then BDF with the loosest tolerance. Only a solver that
+    ends within `patience` yields more than the bound, and its answer is then checked."""
+    from benchmarks import peer
+
+    grid, rhs, data = _peer(case, equations)
+    stable = (dt for dt in _EULER_STEPS if np.abs(peer.euler(rhs, data, 300 * dt, 300)).max() < 1.1)
+    dt, state, t, began = next(stable), data, 0.0, time.perf_counter()
+    while t < case.t and time.perf_counter() - began < patience:
+        steps = min(100, ceil((case.t - t) / dt))
+        state, t = peer.euler(rhs, state, steps * dt, steps), t + steps * dt
+    if t < case.t:
+        setting = f"py-pde, stopped: Euler at {t / case.t:.0%} of the way, BDF unfinished"
+        yield Entry(setting, patience)
+    else:
+        yield Entry("py-pde, Euler", time.perf_counter() - began, 0, (grid.axes_coords, state[0]))
+    stop_after(patience)
+    seconds, state = fastest(lambda: peer.integrate(rhs, data, case.t, "BDF", atol=1e-3), 1)
+    yield Entry("py-pde, BDF", seconds, 0, (grid.axes_coords, state[0]))
+
+
+def _agree(ours: Any, axes: tuple[np.ndarray, ...], rho: np.ndarray) -> bool:
+    between = RegularGridInterpolator(axes, rho, bounds_error=False)
+    apart = between(np.stack(np.broadcast_arrays(ours["x"].values[:, None], ours["y"]), axis=-1))
+    return bool(np.nanmax(np.abs(apart - ours["rho"].values[-1])) < _SCHEMES_DIFFER)
+
+
+def _race(case: Case) -> Row:
+    ours = min(isolated(_ours, case), key=lambda entry: entry.seconds)
+    contestant = _theirs_short if case.spacing == 1 else _theirs_stiff
+    entries = isolated(contestant, case, cartesian_equations(RULE, 2), _PATIENCE * ours.seconds)
+    theirs = min(entries, key=lambda entry: entry.seconds)
+    stopped = theirs.answer is None
+    if stopped:  # the problem differs from the short one only in scale, and so does ρ, nearly
+        short = hydro.solve(replace(case, spacing=4).problem())["rho"].values
+        correct = np.abs(short - ours.answer["rho"].values).max() < _SCHEMES_DIFFER
+    else:
+        correct = _agree(ours.answer, *theirs.answer)
+    name = f"2-D, {case.side}×{case.side}, spacing {case.spacing}, t = {case.t:,.0f}"
+    return race(name, ours, theirs, 10, correct) | {"bound": stopped}
+
+
+def measure(quick: bool) -> list[Row]:
+    return [_race(Case(spacing, 128 if quick else SIDE)) for spacing in (1, 16)]
