@@ -24,6 +24,8 @@ from hydro.model.validation import Positive, checked, choice
 MAX_WORK = 2_000_000_000
 #: Past this fraction of cells that share a site, the lattice is too coarse for exclusion.
 _CROWDED = 0.25
+#: A replicate with so many times fewer cells than another is no chance.
+_STRAY = 15
 
 
 def measure(
@@ -104,7 +106,7 @@ def measure(
         "on_lattice": own_axis is not None,
         "baseline": baseline,
     }
-    for caution in _cautions(summary, replicates, estimates):
+    for caution in _stray_images(cells) + _cautions(summary, replicates, estimates):
         warnings.warn(caution, HydroWarning, stacklevel=2)
     table = table.assign(**scales)
     table.attrs.update(scales, summary=summary)
@@ -141,6 +143,20 @@ def _table(times: np.ndarray, x: np.ndarray, estimates: list[Estimate]) -> pd.Da
     table |= dict(zip(FIELDS, means, strict=True))
     table |= {f"{name}_err": error for name, error in zip(FIELDS, errors, strict=True)}
     return pd.DataFrame(table)
+
+
+def _stray_images(cells: pd.DataFrame) -> list[str]:
+    """A mistyped label makes a replicate of a few cells, which pulls the mean density down."""
+    sizes = cells.groupby(["t", "replicate"]).size()
+    fullest = sizes.groupby("t").transform("max")
+    stray = sizes[sizes * _STRAY < fullest]
+    if stray.empty:
+        return []
+    return [
+        f"At t = {stray.index[0][0]:g} one replicate has {stray.iloc[0]:,} cells and another "
+        f"{fullest[stray.index[0]]:,}. Each counts alike in the mean. Check the column of "
+        "replicates for a mistyped label."
+    ]
 
 
 def _cautions(

@@ -187,7 +187,8 @@ def _missing(
 ) -> InputError:
     lacking = [c for c in columns.values() if c.needed and not c.matches(cells)]
     if not lacking:
-        return InputError(f"{place}: the rows below lack the header's last columns. Fill them in.")
+        last = max(c.matches(cells)[0] for c in columns.values() if c.needed)
+        return InputError(f"{place}: the column {cells[last]!r} is empty in every row. Fill it in.")
     names = [cell[:40] for cell in cells if cell]
     listed = ", ".join(map(repr, names[:_LISTED]))
     listed += f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""

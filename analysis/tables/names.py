@@ -66,6 +66,11 @@ def key(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
+def label(cell: str) -> str:
+    """A text cell without what the eye does not tell apart: kinds of space, accent and case."""
+    return " ".join(unicodedata.normalize("NFKC", cell).casefold().split())
+
+
 def known_unit(text: str) -> str | None:
     """The standard spelling of a unit of length or time."""
     if re.search(r"[/^*]", text):

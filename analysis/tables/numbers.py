@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 MARKS = {"point": ".", "comma": ","}
 
@@ -13,6 +13,7 @@ _SIGNS = str.maketrans({"−": "-", "–": "-", "∞": "inf"})
 _SPACED = re.compile(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d*)?")
 #: One mark before three digits: 1,600 and 1.600 are each either 1.6 or 1600.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SHORT = re.compile(r"[+-]?\d{1,3}")
 #: For each decimal mark, a number whose thousands are grouped by the other mark.
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{mark}\d*)?")
@@ -47,6 +48,12 @@ def is_number(cell: str) -> bool:
 
 def is_ambiguous(cell: str) -> bool:
     return _AMBIGUOUS.fullmatch(cell) is not None
+
+
+def looks_grouped(cells: Sequence[str]) -> bool:
+    """Whether a column runs like 925, 975, 1.025: whole hundreds, and no mark but such as these."""
+    plausible = all(_SHORT.fullmatch(cell) or is_ambiguous(cell) for cell in map(tidy, cells))
+    return plausible and any(len(tidy(cell).lstrip("+-")) == 3 for cell in cells)
 
 
 def marks_shown(cells: Iterable[str]) -> set[str]:

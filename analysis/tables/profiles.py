@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import hydro
 from analysis.tables.names import Column, key, known_unit, split_unit
 from analysis.tables.reader import Table, read_table
 from analysis.tables.scales import SCALES
-from hydro.model.errors import InputError
+from hydro.model.errors import HydroWarning, InputError
 from hydro.model.files import PathLike
 from hydro.model.result import result_geometry
 
@@ -147,6 +148,13 @@ def _scales(table: Table) -> dict[str, Any]:
         stated[role] = values[0]
     geometry = key(stated.get("geometry", ""))
     if geometry not in ("planar", "radial"):
+        if geometry:
+            warnings.warn(
+                f"{table.source}: the geometry {stated['geometry'][:40]!r} is neither planar nor "
+                "radial, and is ignored. Write one of the two there.",
+                HydroWarning,
+                stacklevel=3,
+            )
         geometry = "radial" * (key(split_unit(table.names["x"])[0]) in ("r", "radius"))
     return {
         "lattice_step": stated.get("lattice_step"),

@@ -11,7 +11,7 @@ import numpy as np
 
 from analysis.tables import numbers
 from analysis.tables.header import Header, find_header
-from analysis.tables.names import Column, key, known_unit, split_unit
+from analysis.tables.names import Column, key, known_unit, label, split_unit
 from analysis.tables.sheets import Row
 from hydro.model.errors import HydroWarning, InputError
 from hydro.model.files import PathLike
@@ -75,7 +75,8 @@ def read_table(
     table = Table(header.source, header.line, np.array(lines), {}, names, units)
     _convert(table, {role: cells[role] for role in numeric if role in cells}, columns, decimal)
     for role in cells.keys() - numeric:
-        table.columns[role] = np.array([cell.strip() for cell in cells[role]], dtype=object)
+        labels = {cell: label(cell) for cell in set(cells[role])}
+        table.columns[role] = np.array([labels[cell] for cell in cells[role]], dtype=object)
     return table
 
 
@@ -162,6 +163,10 @@ def _convert(
                 f"{table.place(row)}: the cell under {table.names[role]!r} {fault}. "
                 "Put a plain number there, or remove the row."
             )
+        fractions = values != np.round(values)
+        if not decimal and fractions.any() and numbers.looks_grouped(texts):
+            row = int(fractions.argmax())
+            raise _ambiguous(table, role, row, texts[row].strip())
 
 
 def _plain(texts: list[str]) -> np.ndarray | None:
@@ -177,10 +182,14 @@ def _parse(table: Table, role: str, texts: list[str], marks: set[str], fixed: bo
     values = np.empty(len(texts))
     for row, text in enumerate(texts):
         if len(marks) != 1 and ("," in text or marks) and numbers.is_ambiguous(text):
-            raise InputError(
-                f"{table.place(row)}: {text} under {table.names[role]!r} is ambiguous: its mark "
-                "may be a decimal mark or group thousands. Give --decimal point or --decimal comma."
-            )
+            raise _ambiguous(table, role, row, text)
         readings = (numbers.value(text, mark) for mark in tried)
         values[row] = next((value for value in readings if value is not None), np.nan)
     return values
+
+
+def _ambiguous(table: Table, role: str, row: int, text: str) -> InputError:
+    return InputError(
+        f"{table.place(row)}: {text} under {table.names[role]!r} is ambiguous: its mark "
+        "may be a decimal mark or group thousands. Give --decimal point or --decimal comma."
+    )

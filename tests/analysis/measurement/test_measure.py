@@ -131,6 +131,14 @@ def test_unlike_replicates_are_pointed_out_and_the_image_baseline_cures_them():
     assert measure(cells, step=1, baseline="image")[C].mean().abs().max() < 0.005
 
 
+def test_a_replicate_made_by_a_mistyped_label_is_pointed_out():
+    cells = scattered(uniform, 2)
+    cells.loc[0, "replicate"] = 11
+    with pytest.warns(HydroWarning) as caught:
+        measure(cells, step=1)
+    assert "one replicate has 1 cells" in str(caught[0].message)
+
+
 def test_a_guessed_or_crowded_lattice_is_pointed_out():
     with pytest.warns(HydroWarning, match="No lattice step is given"):
         measure(scattered(uniform))

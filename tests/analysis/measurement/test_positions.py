@@ -67,6 +67,12 @@ def test_micrometres_and_hours_come_only_from_a_scale(files):
     np.testing.assert_array_equal(cells[["t", "x", "y"]], [[1, 5, 10]])
 
 
+def test_labels_that_look_alike_are_one_replicate(files):
+    labels = ["Cuv\xe9e A", "Cuv\xe9e\xa0A", "Cuve\u0301e  a", "Cuv\xe9e B"]
+    text = "well,x,y\n" + "".join(f"{label},{k},0\n" for k, label in enumerate(labels))
+    assert read_positions(files(text))["replicate"].tolist() == [0, 0, 0, 1]
+
+
 def test_a_row_of_totals_is_no_replicate(files):
     with pytest.warns(HydroWarning, match="summary from line 4"):
         assert len(read_positions(files("well,x,y\nA,1,2\nA,3,4\nTotal,4,6\n"))) == 2

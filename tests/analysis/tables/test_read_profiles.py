@@ -106,6 +106,8 @@ def test_every_float_comes_back_exactly(tmp_path_factory, values, marks):
         (CLEAN.replace("0.9,", '"0.9,'), ["line 2", "quotation mark"]),
         ("t x rho C\n1 2 3 4\n1 3 4\n", ["line 3", "3 cells"]),
         ("t;x;rho\n1,600;1;0\n", ["line 2", "ambiguous", "--decimal"]),
+        ("t;x;rho\n0;975;8.2E-04\n0;1.025;0\n", ["line 3", "1.025", "ambiguous"]),
+        ("t,x,rho\n1,2,\n1,3,\n", ["line 1", "'rho' is empty"]),
         ("t,x,rho,rho\n1,2,3,4\n", ["line 1", "column 3", "column 4"]),
         ("t,x,rho,rho_err\n1,2,3,-4\n", ["line 2", "negative"]),
         ("t,x,rho\n", ["no rows"]),
@@ -123,6 +125,19 @@ def test_the_decimal_option_settles_an_ambiguous_number(read):
     text = "t;x;rho\n1,600;1;0\n"
     assert read(text, decimal="comma")["t"][0] == 1.6
     assert read(text, decimal="point")["t"][0] == 1600
+
+
+def test_three_decimals_are_decimals_where_the_column_shows_no_hundreds_or_other_fractions(read):
+    assert read("t,x,rho\n0,1.025,0\n0,2,0\n")["x"].tolist() == [1.025, 2]
+    assert read("t,x,rho\n0,1.025,0\n0,2.5,0\n0,975,0\n")["x"].tolist() == [1.025, 2.5, 975]
+    assert read("t,x,rho\n0,1.025,0\n0,975,0\n", decimal="point")["x"].tolist() == [1.025, 975]
+
+
+def test_a_stated_geometry_is_read_in_any_case_and_an_unknown_one_is_pointed_out(read):
+    text = "t,x,rho,geometry\n0,1,0,Radial\n0,2,0,radial\n"
+    assert read(text).attrs["geometry"] == "radial"
+    with pytest.warns(HydroWarning, match="'spheroid' is neither"):
+        assert read(text.lower().replace("radial", "spheroid")).attrs["geometry"] is None
 
 
 def test_columns_go_by_other_names_or_by_number(read):
