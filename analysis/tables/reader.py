@@ -164,7 +164,8 @@ def _convert(
                 "Put a plain number there, or remove the row."
             )
         fractions = values != np.round(values)
-        if not decimal and fractions.any() and numbers.looks_grouped(texts):
+        small = fractions.any() and np.abs(values[fractions]).max() < 100  # not 100, 141.421, 200
+        if small and not decimal and numbers.looks_grouped(texts):
             row = int(fractions.argmax())
             raise _ambiguous(table, role, row, texts[row].strip())
 

@@ -129,6 +129,7 @@ def test_the_decimal_option_settles_an_ambiguous_number(read):
 
 def test_three_decimals_are_decimals_where_the_column_shows_no_hundreds_or_other_fractions(read):
     assert read("t,x,rho\n0,1.025,0\n0,2,0\n")["x"].tolist() == [1.025, 2]
+    assert read("t,x,rho\n100,1,0\n141.421,1,0\n")["t"].tolist() == [100, 141.421]
     assert read("t,x,rho\n0,1.025,0\n0,2.5,0\n0,975,0\n")["x"].tolist() == [1.025, 2.5, 975]
     assert read("t,x,rho\n0,1.025,0\n0,975,0\n", decimal="point")["x"].tolist() == [1.025, 975]
 
