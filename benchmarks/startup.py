@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import io
 import json
 import os
 import subprocess
 import sys
 import tempfile
-import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,31 +21,29 @@ _HERE = Path(__file__).parent
 _DEMO = _HERE.parent / "examples" / "invasion.toml"
 _RUN = [str(Path(sys.executable).with_name("hydro")), "run"]
 _IMPORTS = "import scipy.integrate, xarray, numba"
+#: A process's peak memory starts from its parent's, so the parent must be small.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def _process(command: list[str], folder: Path, setting: str = "") -> Entry:
     """Run with every cache of compiled code and derived equations in `folder`."""
     caches = {name: str(folder / name) for name in ("NUMBA_CACHE_DIR", "HYDROLIMIT_CACHE_DIR")}
-    began = time.perf_counter()
-    with subprocess.Popen(
-        command,
-        cwd=folder,
-        env=os.environ | caches,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        text=True,
-    ) as process:
-        assert process.stdout
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{' '.join(command)} failed.")
-    memory = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
-    return Entry(setting, time.perf_counter() - began, answer=output, memory=memory)
+    launch = [sys.executable, "-S", "-c", _LAUNCHER, *command]
+    done = subprocess.run(launch, cwd=folder, env=os.environ | caches, capture_output=True)
+    if done.returncode:
+        raise RuntimeError(f"{' '.join(command)} failed: {done.stderr.decode()}")
+    *output, figures = done.stdout.decode().splitlines()
+    seconds, peak = map(float, figures.split())
+    memory = peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return Entry(setting, seconds, answer=output, memory=memory)
 
 
 def _first(folder: Path) -> Row:
-    """On the problem of `cylinder`, since py-pde's scheme is not stable at the demo's spacing."""
     task = {"extent": cylinder.EXTENT, "nodes": cylinder.NODES, "t": 1e6}
     equations = cartesian_equations(cylinder.PROBLEM.rule, 1)
     (folder / "task.json").write_text(json.dumps(task | {"equations": equations}))
@@ -55,7 +51,7 @@ def _first(folder: Path) -> Row:
     ours = _process([*_RUN, *flags.split()], folder)
     theirs = _process([sys.executable, "-P", str(_HERE / "peer.py"), "task.json"], folder, "py-pde")
     exact, result = cylinder.truth(cylinder.PROBLEM), hydro.open_result(folder / "first.nc")
-    answers = [(result["x"], result["rho"][-1]), np.loadtxt(io.StringIO(theirs.answer)).T]
+    answers = [(result["x"], result["rho"][-1]), np.loadtxt(theirs.answer).T]
     correct = all(np.abs(rho - exact(x)).max() < cylinder.GOAL for x, rho in answers)
     return race("First result, empty caches, whole process", ours, theirs, 3, correct)
 
