@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from math import prod, sqrt
+from typing import Any
 
 import sympy
 
@@ -34,9 +35,11 @@ def cartesian_equations(rule: Rule, dimensions: int) -> list[str]:
     texts = []
     for polynomial in equations("pair").expanded:
         terms = for_rule(polynomial, rule).items()
-        total = sum(prod((variable(*v) for v in monomial), start=ring(c)) for monomial, c in terms)
+        total: Any = sum(
+            prod((variable(*v) for v in monomial), start=ring(c)) for monomial, c in terms
+        )
         series: dict[tuple[int, ...], sympy.Expr] = {}
-        for (power, *rest), c in total.terms():  # type: ignore[attr-defined]
+        for (power, *rest), c in total.terms():
             if abs(c) > 1e-14:
                 series[tuple(rest)] = series.get(tuple(rest), 0) + c * ring.symbols[0] ** power
         products = (

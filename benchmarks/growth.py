@@ -28,7 +28,7 @@ def _solved(problem: hydro.Problem, repeats: int) -> Iterator[Entry]:
         hydro.solve(replace(Case(1, 80).problem(method="BDF"), times=[1]))
     before = peak_memory()
     seconds, result = fastest(partial(hydro.solve, problem), repeats, 60)
-    rho = result["rho"][-1] if problem.reduced else result["rho"][-1].mean(result["rho"].dims[-1])
+    rho = result["rho"][-1] if problem.reduced else result["rho"][-1].mean(axis=-1)
     yield Entry("", seconds, answer=(result["x"].values, rho.values), memory=peak_memory() - before)
 
 

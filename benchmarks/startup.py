@@ -51,7 +51,7 @@ def _first(folder: Path) -> Row:
     ours = _process([*_RUN, *flags.split()], folder)
     theirs = _process([sys.executable, "-P", str(_HERE / "peer.py"), "task.json"], folder, "py-pde")
     exact, result = cylinder.truth(cylinder.PROBLEM), hydro.open_result(folder / "first.nc")
-    answers = [(result["x"], result["rho"][-1]), np.loadtxt(theirs.answer).T]
+    answers = [np.array([result["x"], result["rho"][-1]]), np.loadtxt(theirs.answer).T]
     correct = all(np.abs(rho - exact(x)).max() < cylinder.GOAL for x, rho in answers)
     return race("First result, empty caches, whole process", ours, theirs, 3, correct)
 

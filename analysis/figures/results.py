@@ -28,7 +28,12 @@ from hydro.model.validation import choice
 
 MAX_FRAMES = 500
 _CURVES, _MAP_ROWS, _FRAME_MILLISECONDS = 8, 3, 200
-_LINES = {"C": ("$C$", "-"), "C0": ("$C^0$", "-"), "C1": ("$C^1$", "--"), "C2": ("$C^2$", ":")}
+_LINES: dict[str, Any] = {
+    "C": ("$C$", "-"),
+    "C0": ("$C^0$", "-"),
+    "C1": ("$C^1$", "--"),
+    "C2": ("$C^2$", ":"),
+}
 _ENGINES = {"pde": "PDE", "ode": "lattice ODE", "ca": "automaton", "exact": "master equation"}
 
 
@@ -66,8 +71,9 @@ def plot_result(
     if isinstance(path, Path) and path.suffix.lower() == ".gif":
         frames = (_frame(draw(np.array([t]))) for t in times)
         with atomic(path) as draft:
-            options = {"duration": _FRAME_MILLISECONDS, "loop": 0}
-            next(frames).save(draft, save_all=True, append_images=frames, **options)
+            next(frames).save(
+                draft, save_all=True, append_images=frames, duration=_FRAME_MILLISECONDS, loop=0
+            )
     elif path is not None:
         style.save_figure(figure, path)
     return figure

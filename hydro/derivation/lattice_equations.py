@@ -47,11 +47,12 @@ def _subsets(sites: list[Site]) -> list[tuple[Site, ...]]:
 @cache
 def _difference(kept: int, lost: int) -> np.ndarray:
     """The coefficient of a product of so many kept and lost contacts: a finite difference of T."""
-    return sum(
+    terms = [
         (-1) ** (kept - m + lost - n) * comb(kept, m) * comb(lost, n) * _UNIT[m * SHAPE[1] + n]
         for m in range(kept + 1)
         for n in range(lost + 1)
-    )
+    ]
+    return np.sum(terms, axis=0)
 
 
 def _events(target: Site) -> list[tuple[Rate, dict[Site, int]]]:

@@ -70,9 +70,9 @@ def _substitute(factors: np.ndarray, b: np.ndarray) -> np.ndarray:
             total -= factors[i, k] * x[i + k]
         x[i + band] = total * factors[i, band] if abs(total) > 1e-200 else total * 0.0
     for step in range(n):
-        i = n - one - step
-        total = x[i + band]
+        j = n - one - step
+        total = x[j + band]
         for k in range(band):  # the newest value last, so that rows overlap in the processor
-            total -= factors[i, band + band - k] * x[i + band + band - k]
-        x[i + band] = total
+            total -= factors[j, band + band - k] * x[j + band + band - k]
+        x[j + band] = total
     return x[band : n + band]

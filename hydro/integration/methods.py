@@ -124,7 +124,7 @@ class Stepper:
         problem, system = self._problem, self._system
         if self._method == "RK4":
             return RK4(system.rhs, t, y, problem.times, _rk4_step(problem))
-        make = partial(
+        make: Any = partial(
             RKC if self._method == "RKC" else getattr(integrate, self._method),
             *(system.rhs, t, y, problem.times[-1]),
             rtol=problem.rtol,

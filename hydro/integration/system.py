@@ -65,7 +65,7 @@ class Group:
         exclusive: bool = False,
         native: bool = False,
     ) -> None:
-        self._kernel = native_kernel(local.value) if native else kernels.add_values
+        self._kernel: Any = native_kernel(local.value) if native else kernels.add_values
         self.local, self.parameters, self.exclusive = local, parameters, exclusive
         self.gather, self.scatter = _blocks(gather, 0), _blocks(scatter, _NOWHERE)
         self._first = np.minimum.accumulate(self.scatter.min(axis=(1, 2))[::-1])[::-1].astype(int)
@@ -86,7 +86,8 @@ class Group:
     def add_values(self, values: np.ndarray, total: np.ndarray) -> None:
         if len(self._shares) == 1:
             bound, gather, scatter = self._shares[0]
-            return self._kernel(*bound, values, gather, scatter, total)
+            self._kernel(*bound, values, gather, scatter, total)
+            return
         others = [
             _pool(os.getpid()).submit(self._kernel, *bound, values, gather, scatter, total)
             for bound, gather, scatter in self._shares[1:]
