@@ -32,8 +32,8 @@ def track(data: Data, *, field: str = "mean", origin: float | None = None) -> pd
     `front` is where ρ is half the source's, and `front_C` is C there. `peak` is the height of C's
     positive maximum, at `peak_x` and density `peak_rho`. `tail` is the depth of its negative
     minimum, as a positive number, at `tail_x`. A `_slope` is −∂ρ/∂x at that place. `pairing` is
-    ΣC/Σρ ahead of the peak, which is 1/6 where all cells travel in pairs. `mass` is ∫ρ dx in units
-    of the source's density. Positions are distances from the source.
+    ΣC/Σρ ahead of the peak, which is 1/6 where all cells travel in pairs. It and `mass`, ∫ρ dx,
+    are in units of the source's density. Positions are distances from the source.
     """
     invasion = as_invasion(data, field, origin)
     return track_snapshots(invasion, invasion.snapshots)
@@ -96,7 +96,8 @@ def _features(s: Snapshot, density: float, noisy: bool) -> dict[str, float]:
             row |= {f"{name}_x": x, f"{name}_x_err": x_err, name: height, f"{name}_err": error}
     if "peak" in row:
         row["peak_rho"] = float(np.interp(row["peak_x"], s.x, s.rho)) / density
-        row["pairing"], row["pairing_err"] = _pairing(s, row["peak_x"], row["peak"])
+        pairing = _pairing(s, row["peak_x"], row["peak"])
+        row["pairing"], row["pairing_err"] = np.divide(pairing, density)
     reach = max(1.5 * (s.x[1] - s.x[0]), _RADIUS["front"] * mass * noisy)
     for name, x in (("front", row["front"]), ("tail", row.get("tail_x", np.nan))):
         ends = np.clip([x - reach, x + reach], s.x[0], s.x[-1])

@@ -160,6 +160,13 @@ def _guess_origin(snapshots: list[Snapshot]) -> float:
     first, step = early.x[0], early.x[1] - early.x[0]
     if -step <= first <= 2 * step:
         return 0.0
-    (a, b), (c, d) = (np.polyfit(s.x[:4] - first, s.rho[:4], 1) for s in (early, late))
+    # Beside a round source ρ is linear in ln r. Far from x = 0 that is the same as linear in x.
+    curved, points = min(first, late.x[0]) > 0, 4 if late.rho_err.any() else 2
+    (a, b), (c, d) = (
+        np.polyfit(first * np.log(x / first) if curved else x - first, rho, 1)
+        for x, rho in ((s.x[:points], s.rho[:points]) for s in (early, late))
+    )
     meeting = (d - b) / (a - c) if a < c else np.inf
+    if curved and meeting < 0:
+        meeting = first * np.expm1(meeting / first)
     return float(first + min(meeting, 0.0)) if abs(meeting) < min(5 * step, abs(first) / 2) else 0.0

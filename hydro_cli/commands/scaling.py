@@ -159,7 +159,7 @@ def _print(scaling: Scaling, collapses: dict[str, Collapse]) -> None:
     for cause, times in scaling.left_out.items():
         print(f"Left out, {cause}: {_span(times)}")
     if scaling.invasion.origin:
-        print(f"Distances are from a source at {scaling.invasion.origin:.4g}.")
+        print(f"Distances are from a source at {scaling.invasion.origin:.4g} (--origin).")
     if scaling.invasion.noise == "scatter":
         print("The table has no error bars, so its noise was estimated from its scatter.")
     if scaling.correction:

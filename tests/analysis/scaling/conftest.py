@@ -31,17 +31,17 @@ def solved():
 
 @pytest.fixture
 def made_up():
-    """A table whose features are known: ρ = erfc(η), a tail at η = 0.3 and a peak at η = 1.
+    """A table whose features are known: ρ = erfc(η), a tail at η = 0.3 and a peak at η = `at`.
 
     `peak` and `tail` give the heights as functions of t. `noise` is relative to the tail's.
     """
 
-    def table(peak=lambda t: 1 / t, tail=lambda t: 1 / t, *, times=TIMES, noise=0.0, seed=0):
+    def table(peak=lambda t: 1 / t, tail=lambda t: 1 / t, *, at=1, times=TIMES, noise=0, seed=0):
         random, parts = np.random.default_rng(seed), []
         for t in times:
             x = np.arange(1.0, 3.5 * max(times) ** 0.5)
             eta = x / t**0.5
-            C = peak(t) * _bump(eta, 1.0, 0.35) - tail(t) * _bump(eta, 0.3, 0.3)
+            C = peak(t) * _bump(eta, at, 0.35) - tail(t) * _bump(eta, 0.3, 0.3)
             part = pd.DataFrame({"t": t, "x": x, "rho": erfc(eta), "C": C})
             if noise:
                 part["C_err"] = noise * (tail(t) or peak(t))

@@ -1,0 +1,74 @@
+"""Error bars, the corrections to scaling, and the automaton."""
+
+import numpy as np
+import pytest
+
+import ca_reference
+import hydro
+from analysis import classify
+
+TIMES = np.geomspace(100, 6400, 19)
+
+
+def test_a_logarithm_is_fitted_and_divided_out(made_up):
+    def height(t):
+        return np.log(t) / t
+
+    found = classify(made_up(height, height, times=TIMES, noise=0.02))
+    assert found.kind == "exclusion" and found.correction.form == "ln t"
+    assert 0.3 < found.correction.parameter < 3  # τ of ln(t/τ)
+    # The logarithm lowers ξ by 2/ln t, which is 0.3 in the middle of the window.
+    assert found.raw["tail"].value == pytest.approx(1.7, abs=0.05)
+    assert found.xi_tail.value == pytest.approx(2, abs=0.05)
+
+
+def test_saturation_is_fitted_and_divided_out(made_up):
+    table = made_up(lambda t: 0.01 * t / (t + 80), lambda t: 0, at=0.5, times=TIMES, noise=0.01)
+    found = classify(table, t_min=0)
+    assert found.kind == "adhesion" and found.correction.form == "t/(t + k)"
+    assert found.correction.parameter == pytest.approx(80, rel=0.1)
+    assert found.raw["peak"].value < -0.15 and found.xi_peak.value == pytest.approx(0, abs=0.03)
+
+
+def test_data_without_a_correction_get_none(made_up):
+    found = classify(made_up(times=TIMES, noise=0.05))
+    assert found.kind == "exclusion" and found.correction is None
+
+
+def test_the_uncertainty_of_xi_covers_the_truth(made_up):
+    fits = [classify(made_up(times=TIMES[::2], noise=0.2, seed=k)).xi_peak for k in range(20)]
+    misses = np.array([(fit.value - 2) / fit.error for fit in fits])
+    assert (np.abs(misses) < 2).sum() >= 17  # fewer has a chance of 1.2%
+    assert np.sqrt(np.mean(misses**2)) > 0.3  # nor are the bars idle
+
+
+def test_a_table_without_error_bars_gets_them_from_its_scatter(made_up):
+    table = made_up(times=TIMES, noise=0.1)
+    given, guessed = classify(table), classify(table.drop(columns="C_err"))
+    assert (given.invasion.noise, guessed.invasion.noise) == ("error bars", "scatter")
+    assert guessed.kind == "exclusion"
+    assert guessed.xi_peak.noise == pytest.approx(given.xi_peak.noise, rel=0.5)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_noise_alone_has_no_class(made_up, seed):
+    found = classify(made_up(times=TIMES[::2], noise=100, seed=seed))
+    assert found.kind == "undetermined"
+    assert "Too much noise" in found.reason and "replicas" in found.reason
+
+
+@pytest.mark.parametrize(
+    ("rule", "replicas", "allowed"),
+    [
+        (hydro.adhesion(0.2), 200, {"adhesion"}),
+        (hydro.gap(0.9), 20, {"exclusion", "undetermined"}),
+        (hydro.gap(1), 20, {"contact", "undetermined"}),
+    ],
+    ids=["adhesion", "gap 0.9", "gap 1"],
+)
+def test_a_small_ensemble_of_the_automaton_gets_no_wrong_class(rule, replicas, allowed):
+    times = np.geomspace(50, 1600, 16).round()
+    problem = hydro.Problem(rule, hydro.Cylinder(110), times, replicas=replicas, seed=1)
+    found = classify(ca_reference.solve(problem))
+    assert found.kind in allowed and found.invasion.noise == "error bars"
+    assert found.front_exponent.value == pytest.approx(0.5, abs=0.05)
