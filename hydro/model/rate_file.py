@@ -13,10 +13,19 @@ _LAYOUT = "It needs three rows (m = 0..2) of four rates (n = 0..3)."
 def read_rates(path: PathLike) -> list[list[float]]:
     """Titles, a header, row labels, comments and blank rows are passed over."""
     rows: list[list[float]] = []
+    labelled = labels_promised = False
     for number, line in enumerate(read_text(path, 2**20).split("\n"), start=1):
         cells = _cells(line.partition("#")[0])
         values = [_number(cell) for cell in cells]
+        if not rows and len(cells) in (4, 5):
+            labels_promised |= cells[0].lower() in ("m", "m\\n", "m/n")
+            named = re.findall(r"(?im)^n\W*(\d)$", "\n".join(cells))
+            if named and named != list("0123"):
+                raise InputError(
+                    f"{path}, line {number}: the columns are n = {', '.join(named)}. {_LAYOUT}"
+                )
         if len(values) == 5 and values[0] in (None, len(rows)):
+            labelled |= any(value is not None for value in values) and bool(rows)
             cells, values = cells[1:], values[1:]
             if _is_header(line, values, rows):
                 continue
@@ -29,6 +38,8 @@ def read_rates(path: PathLike) -> list[list[float]]:
         del rows[0]
     if len(rows) != 3:
         raise InputError(f"{path} holds {len(rows)} rows of rates. {_LAYOUT}")
+    if labels_promised and not labelled and [row[0] for row in rows] == [0, 1, 2]:
+        raise InputError(f"{path} has only three rates after the column of m. {_LAYOUT}")
     return rows
 
 

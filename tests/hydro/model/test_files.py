@@ -56,6 +56,20 @@ def test_a_short_row_of_rates_is_named_by_its_line(tmp_path):
         hydro.table(tmp_path / "rates.csv")
 
 
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("m,n0,n1,n2\n0,1,1,1\n1,1,1,1\n2,1,1,1", "columns are n = 0, 1, 2"),
+        ("m,a,b,c,d\n0,1,1,1,\n1,1,1,1,\n2,1,1,1,", "only three rates"),
+        ("n=3 n=2 n=1 n=0\n1 2 3 4\n1 2 3 4\n1 2 3 4", "columns are n = 3, 2, 1, 0"),
+    ],
+)
+def test_rates_that_contradict_their_header_are_refused(tmp_path, text, words):
+    (tmp_path / "rates.csv").write_text(text)
+    with pytest.raises(hydro.InputError, match=words):
+        hydro.table(tmp_path / "rates.csv")
+
+
 def test_a_mask_is_the_same_from_an_array_text_or_a_picture(tmp_path):
     (tmp_path / "mask.txt").write_bytes(b"A narrow channel\r\n\r\ns..#k\r\ns.#.k\r\ns....\r\n")
     colours = np.array([(255, 255, 255), (237, 28, 36), (63, 72, 204), (0, 0, 0)], dtype=np.uint8)
