@@ -15,12 +15,12 @@ from hydro.integration.lanes import LANES, load, multiply_add, splat, store
 from hydro.pde.discretisation import discretise
 from hydro.pde.spacing import choose_grid
 
-_ROUNDS = 2_000_000
+_ROUNDS = 200_000
 
 
 @numba.njit
 def _only_arithmetic(rows: np.ndarray, factor: float) -> None:
-    """Three chains of LANES multiply-adds, all in registers."""
+    """Three chains of LANES multiply-adds, which fit in 512-bit registers."""
     a, b, c, f = load(rows, 0), load(rows, 1), load(rows, 2), splat(factor)
     for _ in range(_ROUNDS):
         a, b, c = multiply_add(a, f, f), multiply_add(b, f, f), multiply_add(c, f, f)
@@ -37,12 +37,11 @@ def _rows() -> Iterator[Row]:
     seconds, rates = fastest(partial(system.rhs, 0.0, y), 200)
     plain = discretise(problem, grid, start, shortcuts=False)[1].rhs(0.0, y)
     correct = np.abs(rates - plain).max() < 1e-13
-    operations = sum(
-        int(group.local.value.code[:, 1:3].sum()) * len(group.gather) * LANES
-        for group in system.groups
+    operations = sum(group.local.value.flops * len(group.gather) * LANES for group in system.groups)
+    peak = (
+        3 * LANES * _ROUNDS / fastest(partial(_only_arithmetic, np.ones((3, LANES)), 0.5), 200)[0]
     )
-    peak = 3 * LANES * _ROUNDS / fastest(partial(_only_arithmetic, np.ones((3, LANES)), 0.5), 20)[0]
-    pair = 2e-9 * operations / seconds, 2e-9 * peak
+    pair = 1e-9 * operations / seconds, 2e-9 * peak
     case = "2-D right-hand side, 256×256, one core"
     yield share(case, "multiply-adds in registers", pair, "Gflop/s", None, correct)
     # The indices; y, read and copied, and the copy read; the rates, cleared, read and written.

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
+from scipy.special import erfc
 
 import hydro
 from benchmarks.cartesian import cartesian_equations
@@ -32,6 +33,7 @@ _EULER_STEPS = tuple(2.0 * 0.9**k for k in range(30))
 class Case:
     spacing: int
     side: int = SIDE
+    front: bool = False
 
     @property
     def extent(self) -> tuple[float, float]:
@@ -42,8 +44,10 @@ class Case:
         return 450.0 * self.spacing**2
 
     def start(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """A ramp with bumps. It fills the domain and has no symmetry, so no shortcut applies."""
+        """A wavy front with empty space ahead, or a ramp with bumps that fills the domain."""
         u, v = np.pi * x / self.extent[0], np.pi * y / self.extent[1]
+        if self.front:
+            return erfc((x / self.spacing - 24 - 6 * np.sin(8 * v)) / 6) / 2
         return 1 - u / np.pi + np.sin(u) ** 2 * np.sin(4 * u) * np.sin(8 * v) / 4
 
     def problem(self, **settings: Any) -> hydro.Problem:
@@ -145,9 +149,11 @@ def _race(case: Case) -> Row:
         correct = np.abs(short - ours.answer["rho"].values).max() < _SCHEMES_DIFFER
     else:
         correct = _agree(ours.answer, *theirs.answer)
-    name = f"2-D, {case.side}×{case.side}, spacing {case.spacing}, t = {case.t:,.0f}"
+    name = f"2-D {'front' if case.front else 'ramp'}, {case.side}×{case.side}"
+    name += f", spacing {case.spacing}, t = {case.t:,.0f}"
     return race(name, ours, theirs, 10, correct) | {"bound": stopped}
 
 
 def measure(quick: bool) -> list[Row]:
-    return [_race(Case(spacing, 128 if quick else SIDE)) for spacing in (1, 16)]
+    side = 128 if quick else SIDE
+    return [_race(case) for case in (Case(1, side, front=True), Case(1, side), Case(16, side))]

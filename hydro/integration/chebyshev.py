@@ -40,13 +40,18 @@ class RKC(OdeSolver):
         end: float,
         rtol: float,
         atol: float,
-        first_step: float | None,
     ) -> None:
         super().__init__(rhs, t, np.ascontiguousarray(y), end, vectorized=False)
         self._rtol, self._atol, self._rate = rtol, atol, self.fun(t, self.y)
         self._wave, self._age = np.random.default_rng(0).standard_normal(y.size), 0
         self._fastest = self._fastest_rate()
-        self._h = first_step or sqrt(rtol) / self._fastest
+        self._h = sqrt(rtol) / self._fastest
+
+    def resize(self, y: np.ndarray) -> None:
+        """Go on from a longer y. The step and the fastest rate carry over."""
+        fresh = np.random.default_rng(0).standard_normal(y.size - self.y.size)
+        self._wave = np.append(self._wave, self._wave.std() * fresh)
+        self.n, self.y, self._rate = y.size, y, self.fun(self.t, y)
 
     def _fastest_rate(self) -> float:
         """The Jacobian's spectral radius, by the power method on differences of the rates."""

@@ -124,14 +124,16 @@ class Stepper:
         problem, system = self._problem, self._system
         if self._method == "RK4":
             return RK4(system.rhs, t, y, problem.times, _rk4_step(problem))
-        make: Any = partial(
-            RKC if self._method == "RKC" else getattr(integrate, self._method),
+        if self._method == "RKC":
+            return RKC(system.rhs, t, y, problem.times[-1], problem.rtol, problem.atol)
+        make = partial(
+            getattr(integrate, self._method),
             *(system.rhs, t, y, problem.times[-1]),
             rtol=problem.rtol,
             atol=problem.atol,
             first_step=first_step,
         )
-        if self._method in ("RK45", "RKC"):
+        if self._method == "RK45":
             return make()
         if self._method == "LSODA":
             band = min(system.bandwidth, y.size - 1)
@@ -156,6 +158,8 @@ class Stepper:
         if self._method == "BDF":
             solver.D = np.hstack([solver.D, np.zeros((len(solver.D), size - solver.n))])
             solver.n, solver.y, solver.J, solver.LU = size, y, solver.jac(solver.t, y), None
+        elif self._method == "RKC":
+            solver.resize(y)
         else:
             step = min(solver.step_size, solver.t_bound - solver.t) if solver.step_size else None
             self.solver = self._start(solver.t, y, step)

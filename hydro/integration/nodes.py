@@ -12,6 +12,8 @@ from hydro.model.grid import FREE, SOURCE, Grid
 
 #: No equation reaches further beyond the grid than this many columns or rows.
 _MARGIN = 6
+#: A hundredth of the smallest atol. The tail of a smooth start below it is ahead of the front.
+_EMPTY = 1e-18
 
 
 class Symmetry(NamedTuple):
@@ -70,7 +72,8 @@ class Nodes:
         self.beside = self.padded.kind.ravel()[self.around]
 
     def _depths(self, start: np.ndarray) -> np.ndarray:
-        seeds = start.reshape(4, -1)[:, self.own].any(axis=0) | (self.beside == SOURCE).any(axis=1)
+        seeds = (np.abs(start.reshape(4, -1)[:, self.own]) > _EMPTY).any(axis=0)
+        seeds |= (self.beside == SOURCE).any(axis=1)
         if seeds.all() or not seeds.any():
             return np.zeros(len(seeds))
         if self.grid.reduced:  # keep the columns in order, and the Jacobian banded

@@ -70,6 +70,16 @@ def test_the_window_leaves_the_far_nodes_untouched():
     assert 0 < plain[quick == 0].max() < 1e-12
 
 
+def test_the_faint_tail_of_a_smooth_start_is_ahead_of_the_front():
+    def start(x):
+        return np.exp(-((x / 20) ** 2))
+
+    problem = hydro.Problem(hydro.exclusion(), hydro.Cylinder(400), 100, start=start, spacing=1)
+    quick, plain = (solve(problem, shortcuts)["rho"].values[0] for shortcuts in (True, False))
+    assert not quick[300:].any() and plain[300:350].all()
+    np.testing.assert_allclose(quick, plain, rtol=0, atol=1e-5)
+
+
 def test_the_fold_keeps_about_a_twelfth_of_the_unknowns():
     problem = hydro.Problem(hydro.gap(0.9), hydro.Radial(5, 60), 1, spacing=1)
     folded, whole = (
