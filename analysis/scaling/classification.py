@@ -124,8 +124,10 @@ def _measure(found: Scaling, window: pd.DataFrame) -> Scaling:
     attempts = invasion.t_unit in (None, "attempt")
     xi, correction = correct(window, raw, attempts) if noisy else (raw, None)
     front = power_law(*series("front"))
-    evidence = Evidence(window, front, raw, xi, noisy, invasion.radial)
+    evidence = Evidence(window, front, raw, xi, noisy, invasion.radial, correction)
     kind, reason = decide_radial(evidence, attempts) if invasion.radial else decide(evidence)
+    if kind == UNDETERMINED and invasion.noise == "rounding":
+        reason += " The noise here is the rounding of C: write it with more digits."
     return replace(
         found,
         kind=kind,

@@ -24,6 +24,8 @@ _CENTRES = 80
 _SIGNS = {"peak": 1, "tail": -1}
 #: A feature this many standard errors high is found by itself, without help from other times.
 _CLEAR = 7.0
+#: Less smoothing is worth its noise if it raises the peaks by this many standard errors.
+_GAIN = 2.0
 
 
 def track(data: Data, *, field: str = "mean", origin: float | None = None) -> pd.DataFrame:
@@ -41,15 +43,39 @@ def track(data: Data, *, field: str = "mean", origin: float | None = None) -> pd
 
 def track_snapshots(invasion: Invasion, snapshots: Iterable[Snapshot]) -> pd.DataFrame:
     snapshots, noisy = list(snapshots), invasion.noise != "none"
-    rows = [_features(s, invasion.source_density, noisy) for s in snapshots]
+    density = invasion.source_density
+    radii = _RADIUS | {"peak": _peak_radius(snapshots, density)} if noisy else None
+    rows = [_features(s, density, radii) for s in snapshots]
     table = pd.DataFrame(rows, columns=list(COLUMNS), dtype=float)
-    for name, sign in _SIGNS.items() if noisy else ():
-        table[name], table[f"{name}_err"] = _faint_heights(table, snapshots, name, sign)
+    if radii:
+        for name in _SIGNS:
+            table[name], table[f"{name}_err"] = _faint_heights(table, snapshots, name, radii[name])
     return table
 
 
+def _peak_radius(snapshots: list[Snapshot], density: float) -> float:
+    """One radius for all times, halved for as long as that clearly raises the late peaks.
+
+    The peak of contact narrows in x/√t. Smoothed too widely, it would seem to fall as 1/t.
+    """
+    late = [s for s in snapshots if 4.1 * s.t > snapshots[-1].t]
+    radius = _RADIUS["peak"]
+    for _ in range(4):
+        gains = []
+        for s in late:
+            reach = radius * _mass(s, density)
+            x, _, height, error = _noisy_maximum(s, 1, reach, density)
+            (sharper,), (noise,) = smooth(s.x, s.C, s.C_err, np.array([x]), reach / 2)
+            if height > SIGMAS * error and noise > 0:
+                gains.append((sharper - 1.05 * height) / noise)
+        if sum(gains) <= _GAIN * np.sqrt(len(gains)):
+            break
+        radius /= 2
+    return radius
+
+
 def _faint_heights(
-    table: pd.DataFrame, snapshots: list[Snapshot], name: str, sign: int
+    table: pd.DataFrame, snapshots: list[Snapshot], name: str, radius: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Measure a faint feature again, where the other times say that it is.
 
@@ -67,7 +93,7 @@ def _faint_heights(
         if others.sum() >= 2:
             s, at = snapshots[k], np.median(x[others] / mass[others]) * mass[k : k + 1]
             (height[k],), (error[k],) = smooth(
-                s.x, sign * s.C, s.C_err, at, _RADIUS[name] * mass[k]
+                s.x, _SIGNS[name] * s.C, s.C_err, at, radius * mass[k]
             )
             faint.append(k)
     sigmas = np.nan_to_num(height / np.where(error > 0, error, np.nan)).clip(max=_CLEAR)
@@ -78,18 +104,27 @@ def _faint_heights(
     return height, error
 
 
-def _features(s: Snapshot, density: float, noisy: bool) -> dict[str, float]:
-    mass = float(np.trapezoid(s.rho, s.x) + s.x[0] * (density + s.rho[0]) / 2) / density
+def _mass(s: Snapshot, density: float) -> float:
+    return float(np.trapezoid(s.rho, s.x) + s.x[0] * (density + s.rho[0]) / 2) / density
+
+
+def _features(s: Snapshot, density: float, radii: dict[str, float] | None) -> dict[str, float]:
+    """Exact data have no `radii` of smoothing."""
+    mass, noisy = _mass(s, density), radii is not None
     row = {"t": s.t, "mass": mass}
     row["front"], row["front_err"] = _front(s, density / 2, _RADIUS["front"] * mass * noisy)
     if np.isfinite(row["front"]):
         k = int(np.searchsorted(s.x, row["front"]))
         near = slice(max(k - 3, 0), k + 3)
         row["front_C"] = float(CubicSpline(s.x[near], s.C[near])(row["front"]))
-    found = {
-        name: _noisy_maximum(s, sign, _RADIUS[name] * mass, density) if noisy else _maximum(s, sign)
-        for name, sign in _SIGNS.items()
-    }
+    if radii:
+        peak = _noisy_maximum(s, 1, radii["peak"] * mass, density)
+        tail = _noisy_maximum(s, -1, radii["tail"] * mass, density)
+        if peak[2] > max(2 * tail[2], SIGMAS * peak[3]):  # smoothing digs a trough beside it
+            tail = _noisy_maximum(s, -1, radii["tail"] * mass, density, avoid=peak[0])
+        found = {"peak": peak, "tail": tail}
+    else:
+        found = {name: _maximum(s, sign) for name, sign in _SIGNS.items()}
     floor = (_FRACTION_NOISY if noisy else _FRACTION_EXACT) * max(f[2] for f in found.values())
     for name, (x, x_err, height, error) in found.items():
         if height > max(floor, SIGMAS * error, 0.0):
@@ -141,14 +176,18 @@ def _maximum(s: Snapshot, sign: int) -> tuple[float, float, float, float]:
 
 
 def _noisy_maximum(
-    s: Snapshot, sign: int, radius: float, density: float
+    s: Snapshot, sign: int, radius: float, density: float, avoid: float = np.inf
 ) -> tuple[float, float, float, float]:
-    """The position and height of the maximum of the smoothed sign·C, each with its error."""
+    """The position and height of the maximum of the smoothed sign·C, each with its error.
+
+    It is not sought where the smoothing reaches the position to `avoid`.
+    """
     end = min(max(int((s.rho > 0.005 * density).sum()) + 2, 5), len(s.x))
-    at = np.linspace(s.x[0], s.x[end - 1], _CENTRES)
+    at = np.linspace(s.x[0], min(1.05 * s.x[end - 1], s.x[-1]), _CENTRES)
     near = s.x <= at[-1] + radius
     near[:5] = True
     values, errors = smooth(s.x[near], sign * s.C[near], s.C_err[near], at, radius)
+    values[np.abs(at - avoid) < 1.3 * radius] = 0.0
     # The surest point, not the highest: the highest would favour places where the noise is large.
     k = int((values - 2 * errors).argmax())
     while 0 < k < _CENTRES - 1 and (step := int(values[k - 1 : k + 2].argmax()) - 1):
@@ -160,6 +199,11 @@ def _noisy_maximum(
         behind, _, ahead = values[k - 1 : k + 2]
         if (bend := 2 * height - behind - ahead) > 0:
             x += (at[1] - at[0]) * (ahead - behind) / (2 * bend)
+            height += (ahead - behind) ** 2 / (8 * bend)
+    # Smoothing overshoots beside a feature of the other sign. Less of it shows that up.
+    (close,), (doubt,) = smooth(s.x, sign * s.C, s.C_err, np.array([x]), radius / 4)
+    if close + SIGMAS * doubt < height / 4:
+        return x, 0.0, 0.0, error
     # A parabola that falls by half within w has slope noise of about error/radius at its top.
     w = (values > height / 2).sum() * (at[1] - at[0]) / 2
     span = max(radius, 2 * (s.x[1] - s.x[0]))

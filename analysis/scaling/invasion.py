@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 import hydro
-from analysis.scaling.noise import looks_noisy, scatter
+from analysis.scaling.noise import looks_noisy, rounding, scatter
 from analysis.tables.profiles import CORRELATIONS, mean_correlation
 from analysis.tables.scales import table_scales
 from hydro.model.errors import InputError
@@ -36,7 +36,7 @@ class Snapshot:
 
 @dataclass(frozen=True, eq=False)
 class Invasion:
-    """`noise` is "none", "error bars" or "scatter". `misfit` says why the geometry does not fit."""
+    """`noise` is "none", "error bars", "scatter" or "rounding". `misfit` faults the geometry."""
 
     snapshots: tuple[Snapshot, ...]
     field: str
@@ -72,9 +72,10 @@ def as_invasion(data: Data, field: str = "mean", origin: float | None = None) ->
     if mirrored or (source is None and snapshots and _rises(snapshots[0].rho)):
         mirrored, snapshots = True, [_mirror(snapshot) for snapshot in snapshots]
     noise = "error bars" if any(s.C_err.any() for s in snapshots) else "none"
-    if noise == "none" and source is None and snapshots and looks_noisy(snapshots[-1].C):
-        noise = "scatter"
-        snapshots = [replace(s, C_err=scatter(s.C)) for s in snapshots]
+    if noise == "none" and source is None and snapshots:
+        columns = [n for n in CORRELATIONS if n in table] if field == "mean" else [field]
+        unit = rounding(np.nan_to_num(table[columns].to_numpy(dtype=float), posinf=0, neginf=0))
+        noise, snapshots = _estimate_noise(snapshots, unit)
     if noise != "none" and not any(s.rho_err.any() for s in snapshots):
         snapshots = [replace(s, rho_err=scatter(s.rho)) for s in snapshots]
     top = max((float(s.rho[:3].max()) for s in snapshots), default=1.0)
@@ -132,6 +133,16 @@ def _snapshots(table: pd.DataFrame, field: str) -> list[Snapshot]:
         raise InputError(f"The table has two rows for t = {t:g}, x = {x:g}. Average them first.")
     parts = np.split(rows, np.flatnonzero(np.diff(rows[0])) + 1, axis=1)
     return [Snapshot(float(p[0, 0]), *p[1:]) for p in parts if p.shape[1] >= MIN_POINTS]
+
+
+def _estimate_noise(snapshots: list[Snapshot], unit: float) -> tuple[str, list[Snapshot]]:
+    """Errors of C for a table that has none, and whose numbers are rounded to this `unit`."""
+    last = snapshots[-1].C
+    if looks_noisy(last):
+        return "scatter", [replace(s, C_err=scatter(s.C).clip(min=unit / 2)) for s in snapshots]
+    if unit > 2e-3 * np.abs(last).max():
+        return "rounding", [replace(s, C_err=np.full_like(s.C, unit / 2)) for s in snapshots]
+    return "none", snapshots
 
 
 def _rises(rho: np.ndarray) -> bool:

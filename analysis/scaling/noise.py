@@ -20,6 +20,17 @@ def looks_noisy(values: np.ndarray) -> bool:
     return bool(zigzag > 0.55 and np.median(np.abs(rough)) > 2e-3 * np.sqrt(_GAIN) * size)
 
 
+def rounding(values: np.ndarray) -> float:
+    """The unit of the last decimal place, if all values were written with the same few. Else 0."""
+    size = np.abs(values).max(initial=0)
+    if not size:
+        return 0.0
+    for unit in 10.0 ** (np.floor(np.log10(size)) - np.arange(6)):
+        if np.abs(values / unit - np.round(values / unit)).max() < 1e-6:
+            return float(unit)
+    return 0.0
+
+
 def scatter(values: np.ndarray) -> np.ndarray:
     """Each point's standard error, from the fourth differences of about fifteen neighbours."""
     squares = np.pad(np.diff(values, 4) ** 2 / _GAIN, 9, mode="symmetric")

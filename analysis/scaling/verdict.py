@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from analysis.scaling.corrections import SATURATION, Correction
 from analysis.scaling.exponents import Exponent, power_law
 from analysis.scaling.window import GOOD_SPAN
 
@@ -30,6 +31,7 @@ class Evidence:
     xi: dict[str, Exponent]
     noisy: bool
     radial: bool
+    correction: Correction | None
 
     def final(self, name: str) -> float:
         """A column at the end of the window; zero where it is absent. Noise is averaged down."""
@@ -70,23 +72,45 @@ def _near(xi: Exponent | None, value: float, tolerance: float) -> bool:
 
 def _adhesion(e: Evidence) -> Verdict | None:
     for name, xi in e.xi.items():
-        if not e.matters(name, 0.2) or xi.noise > _NOISE:
+        saturates = _saturates(e, name)
+        if not e.matters(name, 0.2) or (xi.noise > _NOISE and not saturates):
             continue
         # An equilibrium travels with its density. What stays beside the source is a lattice effect.
         path = power_law(*(e.features[n] for n in ("t", f"{name}_x", f"{name}_x_err")))
         if path is None or path.value + 2 * path.noise * e.noisy < 0.3:
             continue
+        # Nor is there one without cells: that is an offset in C.
+        if name == "peak" and e.final("peak_rho") < 0.02:
+            continue
         raw = e.raw[name]
-        level = raw.value + raw.noise < 0.3 and (_near(xi, 0, 0.15) or _near(raw, 0, 0.15))
+        level = saturates or _near(xi, 0, 0.15) or _near(raw, 0, 0.15)
+        level &= raw.value + raw.noise < 0.3
         # A young peak at the foot of the front pauses before it falls. One in the bulk does not.
         at_foot = name == "peak" and e.final("peak_rho") < 0.2
         lasting = abs(raw.value) + raw.error < 0.1 and raw.last >= 0.99 * GOOD_SPAN * raw.first
         level &= e.noisy or (abs(raw.value) < 0.35 and abs(raw.drift) < 0.3)
         if level and (not at_foot or (lasting and (not e.noisy or e.final("pairing") < 0.08))):
             repulsion = " It is negative: neighbours repel, which is adhesion of the other sign."
-            reason = f"The {name} keeps its height (ξ = {xi}), so C has a local equilibrium."
+            course = f"levels off as {SATURATION}" if saturates else f"keeps its height (ξ = {xi})"
+            reason = f"The {name} {course}, so C has a local equilibrium."
             return ADHESION, reason + repulsion * (name == "tail" and not e.matters("peak", 0.2))
     return None
+
+
+def _saturates(e: Evidence, name: str) -> bool:
+    """Whether t/(t + k) alone fits a long window, and ends nearly level.
+
+    That settles the class long before ξ and k can be fitted together, for they trade off.
+    """
+    fit, raw = e.correction, e.raw[name]
+    return bool(
+        fit
+        and (fit.form, fit.feature) == (SATURATION, name)
+        and fit.chi2 < fit.dof + 3 * np.sqrt(2 * fit.dof)
+        and fit.parameter + fit.parameter_err < raw.last / 8
+        and raw.last >= 0.99 * GOOD_SPAN * raw.first
+        and raw.noise < _NOISE / 2
+    )
 
 
 def _contact(e: Evidence) -> Verdict | None:
@@ -96,12 +120,11 @@ def _contact(e: Evidence) -> Verdict | None:
     reason = f"{_capital(e.stated())}."
     # A slow crossover to ξ = 2 passes through ξ = 1, but its pairs are seen to break up. They have
     # had time to once the peak leads the tail. Later, the front's own foot dilutes them slowly.
-    lead = e.final("peak") / (_extrapolated_tail(e) or np.inf)
     if (
         pairing
         and pairing.late - pairing.late_noise > (-0.18 if e.final("peak_rho") < 0.018 else -0.11)
         and e.final("pairing") > 0.05
-        and lead > (4.5 if e.noisy else 5.5)
+        and _leads(e)
         and 0.5 < peak.late < 1.45
         and peak.noise < _NOISE
     ):
@@ -116,6 +139,11 @@ def _contact(e: Evidence) -> Verdict | None:
     if steady and long and _near(peak, 1, 0.15) and abs(tail.value - 2) < 0.1 + tail.noise:
         return CONTACT, f"{reason} Neither drifts."
     return None
+
+
+def _leads(e: Evidence) -> bool:
+    """Whether the peak is several times as high as the tail is deep."""
+    return e.final("peak") > (4.5 if e.noisy else 5.5) * (_extrapolated_tail(e) or np.inf)
 
 
 def _extrapolated_tail(e: Evidence) -> float:
@@ -142,6 +170,10 @@ def _exclusion(e: Evidence) -> Verdict | None:
         if e.noisy and xi.last < 8 * xi.first and xi.last < e.features["t"].max():
             return None
     if not present or _creep(e):
+        return None
+    # Noise hides the narrow top of contact's peak, and what is left of it falls almost as 1/t.
+    at_foot = e.noisy and "peak" in present and e.final("peak_rho") < 0.2
+    if at_foot and ("tail" not in e.raw or _leads(e)) and not _unpaired(e):
         return None
     reason = f"{_capital(e.stated())}, so C only follows the density's gradients."
     if "peak" in present and not _near(e.xi["peak"], 2, 0.25):

@@ -160,8 +160,8 @@ def _print(scaling: Scaling, collapses: dict[str, Collapse]) -> None:
         print(f"Left out, {cause}: {_span(times)}")
     if scaling.invasion.origin:
         print(f"Distances are from a source at {scaling.invasion.origin:.4g} (--origin).")
-    if scaling.invasion.noise == "scatter":
-        print("The table has no error bars, so its noise was estimated from its scatter.")
+    if (noise := scaling.invasion.noise) in ("scatter", "rounding"):
+        print(f"The table has no error bars, so its noise was estimated from its {noise}.")
     if scaling.correction:
         _paragraph("Correction to scaling:", f"{scaling.correction}.")
     if collapses:

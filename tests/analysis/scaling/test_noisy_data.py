@@ -72,3 +72,41 @@ def test_a_small_ensemble_of_the_automaton_gets_no_wrong_class(rule, replicas, a
     found = classify(ca_reference.solve(problem))
     assert found.kind in allowed and found.invasion.noise == "error bars"
     assert found.front_exponent.value == pytest.approx(0.5, abs=0.05)
+
+
+def with_errors(result, fraction, seed=None):
+    """The mean C with error bars of a fraction of its largest value, and noise if seeded."""
+    table = hydro.profiles(result)
+    table = table[["t", "x", "rho"]].assign(C=table[["C0", "C1", "C2"]].mean(axis="columns"))
+    table["C_err"] = fraction * table["C"].abs().groupby(table["t"]).transform("max")
+    if seed is not None:
+        table["C"] += np.random.default_rng(seed).normal(0, table["C_err"])
+    return table
+
+
+@pytest.mark.parametrize("rule", [("gap", 0.9), ("gap", 1), ("adhesion", 0.2)], ids=str)
+def test_error_bars_alone_change_neither_the_class_nor_the_exponents(solved, rule):
+    """They bring in smoothing, which must not flatten a narrow peak or dig a trough beside it."""
+    exact, barred = classify(solved(*rule)), classify(with_errors(solved(*rule), 0.01))
+    assert barred.kind == exact.kind
+    for name in ("xi_peak", "xi_tail"):
+        assert barred.to_dict()[name] == pytest.approx(exact.to_dict()[name], abs=0.05)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_contact_in_heavy_noise_is_not_taken_for_exclusion(solved, seed):
+    result = solved("gap", 1, length=400, times=np.geomspace(400, 25_600, 7))
+    assert classify(with_errors(result, 0.3, seed)).kind in ("contact", "undetermined")
+
+
+@pytest.mark.parametrize(("p", "kind"), [(0.9, "exclusion"), (1, "contact")])
+def test_rounding_counts_as_noise(solved, p, kind):
+    table = hydro.profiles(solved("gap", p))
+    six, four = classify(table.round(6)), classify(table.round(4))
+    assert (six.kind, six.invasion.noise) == (kind, "rounding")
+    assert four.kind == "undetermined" and "more digits" in four.reason
+
+
+def test_an_offset_in_c_is_no_equilibrium(solved):
+    table = hydro.profiles(solved("exclusion"))
+    assert classify(table.assign(C0=table["C0"] + 6e-5)).kind == "undetermined"
