@@ -84,8 +84,8 @@ def closure(scale: float) -> Rows:
         "Largest C",
     ]
     for name, rule in RULES.items():
-        later = [(400, 40_000)] * (name in ("gap 0.9", "gap 1", "adhesion 0.2"))
-        for t, replicas in [(80, 200_000), *later]:
+        later = [(400, 20_000)] * (name in ("gap 1", "adhesion 0.2"))  # others are too faint
+        for t, replicas in [(80, 100_000), *later]:
             problem = hydro.Problem(
                 rule, CYLINDER, [t], scheme="clock", replicas=round(scale * replicas), seed=1
             )

@@ -22,14 +22,15 @@ FEW_REPLICAS = 1000
 
 #: Each invasion figure's rule, length, last time and replicas.
 INVASIONS = {
-    "gap_p1": (hydro.gap(1), 36, 450, 70_000),
-    "gap_p0.9": (hydro.gap(0.9), 36, 450, 90_000),
-    "adhesion_q0.2": (hydro.adhesion(0.2), 75, 900, 50_000),
+    "gap_p1": (hydro.gap(1), 36, 450, 40_000),
+    "gap_p0.9": (hydro.gap(0.9), 36, 450, 60_000),
+    "adhesion_q0.2": (hydro.adhesion(0.2), 75, 900, 30_000),
 }
 #: Rules whose late exponents the paper states, without a figure.
 LINEAR = {
     "exclusion": hydro.exclusion(),
     "linear_gap": hydro.linear(1, 0.5, 0),
+    "linear_contact": hydro.linear(0, 1, 0),
     "linear_adhesion": hydro.linear(1, -0.1, -0.1),
 }
 _TIMES = (28, 40, 56, 80, 112, 160, 225, 320, 450, 640, 900)
@@ -74,10 +75,12 @@ def problems(effort: float, seed: int) -> dict[str, Problem]:
     for length in LENGTHS["pde"]:  # at spacing 1, the last node of a long cylinder is spurious
         add(f"gap_p1-steady-{length}", "pde", steady(1, length), spacing=2)
     for length in LENGTHS["ca"]:
-        add(f"gap_p1-steady-{length}", "ca", steady(1, length), 400)
+        add(f"gap_p1-steady-{length}", "ca", steady(1, length), 300)
     add("gap_p0.9-steady-36", "ode pde ca", steady(0.9, 36), 300)
-    add("gap_p0.99-steady-36", "ca", steady(0.99, 36), 1000)
+    add("gap_p0.99-steady-36", "ca", steady(0.99, 36), 300)
     add("gap_p0.99-steady-4608", "ode", steady(0.99, 4608))
+    contact = replace(steady(1, 4608), rule=LINEAR["linear_contact"])
+    add("linear_contact-steady-4608", "ode", contact)
 
     radial = Problem(hydro.gap(1), hydro.Radial(3, 27), [112, 450])
     add("radial", "ode pde ca", radial, 60_000)
@@ -85,7 +88,7 @@ def problems(effort: float, seed: int) -> dict[str, Problem]:
 
     for around in (10, 40):
         narrow = Problem(hydro.gap(1), hydro.Cylinder(36, circumference=around), [112])
-        add(f"gap_p1-around-{around}", "ca", narrow, 4_000_000 // around)
+        add(f"gap_p1-around-{around}", "ca", narrow, 2_000_000 // around)
     box = hydro.Cylinder(21, circumference=20, left="wall", right="wall")
     add("gap_p0.9-closed", "ca", Problem(hydro.gap(0.9), box, [100], start=0.5), 5000)
     add("gap_p1-steady-1152-fine", "pde", steady(1, 1152))

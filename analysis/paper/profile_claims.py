@@ -81,14 +81,15 @@ def _sink(check: Check, runs: Runs) -> Iterator[Claim]:
     def rise(table: pd.DataFrame, length: int) -> float:
         return before_sink(table, length, 1) - before_sink(table, length, 2)
 
-    for p, length, engine, accepted in [
-        (1, 36, "ca", _POSITIVE),
-        (1, 36, "ode", _NEGATIVE),
-        (1, 4608, "ode", _POSITIVE),
-        (0.99, 36, "ca", _NEGATIVE),
-        (0.99, 4608, "ode", _NEGATIVE),
+    for rule, length, engine, accepted in [
+        ("gap_p1", 36, "ca", _POSITIVE),
+        ("gap_p1", 36, "ode", _NEGATIVE),
+        ("gap_p1", 4608, "ode", _POSITIVE),
+        ("linear_contact", 4608, "ode", _POSITIVE),
+        ("gap_p0.99", 36, "ca", _NEGATIVE),
+        ("gap_p0.99", 4608, "ode", _NEGATIVE),
     ]:
-        name, quantity = f"gap_p{p}-steady-{length}-{engine}", f"ρ(L−1) − ρ(L−2), L = {length}"
+        name, quantity = f"{rule}-steady-{length}-{engine}", f"ρ(L−1) − ρ(L−2), L = {length}"
         yield check(quantity, accepted, partial(rise, length=length), name)
     for spacing, name in [(1, "gap_p1-steady-1152-fine-pde"), (2, "gap_p1-steady-1152-pde")]:
         quantity = f"Largest rise of ρ from node to node, L = 1152, spacing {spacing}"

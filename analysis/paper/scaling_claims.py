@@ -34,6 +34,7 @@ _HEIGHTS = {
     "adhesion_q0.2": {"peak": _ZERO},
     "exclusion": {"tail": _MINUS_ONE},
     "linear_gap": {"tail": _MINUS_ONE},
+    "linear_contact": {"peak": _MINUS_HALF, "tail": _MINUS_ONE},
     "linear_adhesion": {"peak": _ZERO},
 }
 _LOGARITHM = ("ln t", np.log)
@@ -76,7 +77,7 @@ def _saturation_time(track: pd.DataFrame) -> float:
     return slope / intercept
 
 
-def _claims(name: str, engine: str, run: Run) -> Iterator[Claim]:
+def _claims(name: str, engine: str, run: Run, runs: Runs) -> Iterator[Claim]:
     def claim(topic: str, quantity: str, accepted: Accepted, found: Estimate) -> Claim:
         return Claim(topic, rule_name(run), quantity, engine, accepted, *found)
 
@@ -91,6 +92,10 @@ def _claims(name: str, engine: str, run: Run) -> Iterator[Claim]:
             yield claim(HEIGHT, f"{feature.title()} / {label}", accepted, found)
         else:
             yield claim(HEIGHT, feature.title(), accepted, _fitted(run, power_law, feature))
+    if engine == "ca" and "gap" in name:  # the ratio is free of the transient that both share
+        lattice = _tracked(runs[f"{name}-ode"]).table["peak"]
+        found = _fitted(run, power_law, "peak", lambda t: lattice * factor(t))
+        yield claim(HEIGHT, f"Peak / (the lattice's peak × {label})", _ZERO, found)
     if engine == "ca" and "adhesion" in name:
         k = estimate(_saturation_time, run)
         yield claim(HEIGHT, "k of a peak ∝ t/(t + k)", Accepted("6, chosen", 3, 12), k)
@@ -102,7 +107,7 @@ def scaling_claims(runs: Runs) -> list[Claim]:
         for name in _HEIGHTS
         for engine, kind in [("ode", "-late"), ("pde", "-late"), ("ca", "")]
         if (run := runs.get(f"{name}{kind}-{engine}"))
-        for claim in _claims(name, engine, _tracked(run))
+        for claim in _claims(name, engine, _tracked(run), runs)
     ]
     order = [MOTION, HEIGHT]
     return sorted(claims, key=lambda claim: order.index(claim.topic))

@@ -40,8 +40,9 @@ def test_paper_writes_every_figure_and_a_verdict_on_every_claim(cli):
     assert row("gap 1", r"Exponent of ρ\(L−1").value == pytest.approx(-0.36, abs=0.02)
     assert row("gap 1", r"Exponent of ρ\(L−2").value == pytest.approx(-0.53, abs=0.02)
     assert row("linear 0, 1, 0", "24").value == pytest.approx(1, abs=1e-3)
+    assert row("linear 0, 1, 0", "Tail$").value == pytest.approx(-1, abs=0.01)
     # So few replicas cannot settle the automaton's faint features, and must not pretend to.
-    assert row("gap 0.9", "Peak /", "ca").verdict == "undecided"
+    assert row("gap 0.9", "Peak / ln", "ca").verdict == "undecided"
     assert row("gap 1", "Position", "ca").verdict == "agrees"
 
 
