@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -68,7 +67,6 @@ def _million(radius: int) -> Iterator[Entry]:
 
 
 def _resident() -> float:
-    gc.collect()
     return psutil.Process().memory_info().rss / 1e6
 
 
@@ -95,8 +93,9 @@ def measure(quick: bool) -> list[Row]:
     name = f"2-D, {larger}×{larger} nodes against {side}×{side}"
     rows += _tenfold(name, _plane(side, 16), _plane(larger, 16), 20)
     (big,) = isolated(_million, radius)
-    memory = big.memory, 4000
-    rows += [share(f"Radial, {big.setting}", "the limit", memory, "MB", 1, big.error < 5e-3)]
+    # On the lattice a circle's radius is true only to about half a step.
+    memory, correct = (big.memory, 4000), big.error < 3 / radius
+    rows += [share(f"Radial, {big.setting}", "the limit", memory, "MB", 1, correct)]
     early, late = isolated(_many_solves, solves)
     case = f"Memory after {solves} solves, by four methods"
     rows += [share(case, f"after {solves // 10}", (late, early), "MB", FLAT, True)]

@@ -162,8 +162,18 @@ class Stepper:
             solver.resize(y)
         else:
             step = min(solver.step_size, solver.t_bound - solver.t) if solver.step_size else None
-            self.solver = self._start(solver.t, y, step)
+            t = solver.t
+            self.close()
+            self.solver = self._start(t, y, step)
         return self.solver
+
+    def close(self) -> None:
+        """scipy's solvers refer to themselves, so their matrices would wait for the collector."""
+        if self._method == "LSODA":  # scipy 1.17 leaks a reference to its work arrays every step
+            integrator = self.solver._lsoda_solver._integrator
+            for work in (integrator.rwork, integrator.iwork):
+                work.resize(0, refcheck=False)
+        vars(self.solver).clear()
 
     def step(self) -> str | None:
         """Take one step. Returns the reason if that failed."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from math import sqrt
 from typing import Any
 
@@ -96,21 +97,22 @@ def integrate(
             f"{method} stalled at t = {solver.t:.6g}, near {place} ({reason}). {_REMEDY}"
         )
 
-    while times:
-        if window.widened(solver.y):
-            solver = stepper.resize(window.size)
-        if reason := stepper.step():
-            raise stalled(reason)
-        check_state(solver.y, f"at t = {solver.t:.6g}", nodes)
-        while times and times[-1] <= solver.t:
-            t = times.pop()
-            state = solver.y if t == solver.t else solver.dense_output()(t)
-            check_state(state, f"at t = {t:.6g}", nodes)
-            yield state
-        if statistics["steps"] % _STALL_STEPS == 0 and method != "RK4" and times:
-            if solver.t - landmark < max(1e-3 * (solver.t - t0), 0.01 * time_unit(problem)):
-                raise stalled(f"{_STALL_STEPS} steps advanced it by {solver.t - landmark:.2g}")
-            landmark = solver.t
-        if progress:
-            fraction = (solver.t - t0) / (problem.times[-1] - t0)
-            progress(fraction if method.startswith("RK") else sqrt(fraction))
+    with closing(stepper):
+        while times:
+            if window.widened(solver.y):
+                solver = stepper.resize(window.size)
+            if reason := stepper.step():
+                raise stalled(reason)
+            check_state(solver.y, f"at t = {solver.t:.6g}", nodes)
+            while times and times[-1] <= solver.t:
+                t = times.pop()
+                state = solver.y if t == solver.t else solver.dense_output()(t)
+                check_state(state, f"at t = {t:.6g}", nodes)
+                yield state
+            if statistics["steps"] % _STALL_STEPS == 0 and method != "RK4" and times:
+                if solver.t - landmark < max(1e-3 * (solver.t - t0), 0.01 * time_unit(problem)):
+                    raise stalled(f"{_STALL_STEPS} steps advanced it by {solver.t - landmark:.2g}")
+                landmark = solver.t
+            if progress:
+                fraction = (solver.t - t0) / (problem.times[-1] - t0)
+                progress(fraction if method.startswith("RK") else sqrt(fraction))

@@ -1,5 +1,6 @@
 """What we assume of scipy's integrators, and that every method gives one answer."""
 
+import gc
 import json
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import integrate, sparse
 
 import hydro
 import ode_lattice
+from hydro.integration.system import System
 
 pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 
@@ -108,3 +110,17 @@ def test_every_method_agrees_with_a_tight_explicit_solution(engine, geometry, me
 )
 def test_the_automatic_method_follows_the_stiffness(engine, p, geometry, t, method):
     assert statistics(engine.solve(hydro.Problem(hydro.gap(p), geometry, t)))["method"] == method
+
+
+@pytest.mark.parametrize("method", ["BDF", "Radau", "LSODA", "RKC", "RK45", "RK4"])
+def test_a_solve_frees_its_system_without_the_garbage_collector(method):
+    problem = hydro.Problem(hydro.gap(0.9), hydro.Cylinder(100), 100, method=method)
+    hydro.solve(problem)
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(isinstance(each, System) for each in gc.get_objects())
+        hydro.solve(problem)
+        assert sum(isinstance(each, System) for each in gc.get_objects()) == before
+    finally:
+        gc.enable()
