@@ -1,12 +1,16 @@
 """hydro plot"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from hydro_cli.table_flags import table_flags
 
+
+@table_flags()
 def command(
+    columns: dict[str, Any],
     result: Annotated[Path, typer.Argument(help="A result (.nc) or a profile table.")],
     out: Annotated[
         Path | None,
@@ -30,7 +34,7 @@ def command(
     else:
         from analysis.tables import read_profiles
 
-        data = read_profiles(result)
+        data = read_profiles(result, **columns)
     if out is None:
         out = result.with_suffix(".png")
     plot_result(data, out, kind=kind, time=time)

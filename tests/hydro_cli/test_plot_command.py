@@ -16,6 +16,13 @@ def test_a_result_or_its_table_is_drawn_beside_it(cli, source):
         assert len(picture.convert("RGB").getcolors(10**6)) > 100
 
 
+def test_the_columns_of_a_table_are_named_by_flags(cli, tmp_path):
+    (tmp_path / "own.csv").write_text("hour;place;filling\n1;0;0,9\n1;1;0,5\n1;2;0,1\n")
+    assert cli("plot own.csv").status == 2
+    assert cli("plot own.csv --t hour --x place --density filling").status == 0
+    assert (tmp_path / "own.png").exists()
+
+
 def test_a_gif_has_a_frame_for_each_time(cli):
     cli("run --rule exclusion --r-src 3 --r-snk 12 --times 20,40 --out r.nc")
     assert cli("plot r.nc --out r.gif").status == 0
