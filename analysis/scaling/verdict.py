@@ -178,6 +178,9 @@ def _exclusion(e: Evidence) -> Verdict | None:
     reason = f"{_capital(e.stated())}, so C only follows the density's gradients."
     if "peak" in present and not _near(e.xi["peak"], 2, 0.25):
         reason += " The peak's ξ is still rising, but the pairs that slow it have broken up."
+    if e.noisy:
+        last = e.features["t"].max()
+        reason += f" Adhesion too weak to rise above the noise by t = {last:g} would look the same."
     return EXCLUSION, reason
 
 

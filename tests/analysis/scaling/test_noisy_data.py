@@ -33,6 +33,7 @@ def test_saturation_is_fitted_and_divided_out(made_up):
 def test_data_without_a_correction_get_none(made_up):
     found = classify(made_up(times=TIMES, noise=0.05))
     assert found.kind == "exclusion" and found.correction is None
+    assert "Adhesion too weak to rise above the noise by t = 6400" in found.reason
 
 
 def test_the_uncertainty_of_xi_covers_the_truth(made_up):
