@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -32,9 +34,8 @@ def scaling_figure(scaling: Scaling, prediction: Prediction | None = None) -> Fi
     if len(set(xis.values())) < 2:
         xis = dict([*xis.items(), ("peak", 0.0)][:1])
     figure = new_figure(11, 6.6)
-    panels = figure.subplot_mosaic(
-        [["rho", "f", "positions"]] * 2 + [["C", name, "xi"] for name in [*xis, *xis][:2]]
-    )
+    rows: Any = [["rho", "f", "positions"]] * 2 + [["C", name, "xi"] for name in [*xis, *xis][:2]]
+    panels = figure.subplot_mosaic(rows)
     colours, density = time_colours(len(used)), scaling.invasion.source_density
     reach = max(s.x[min((s.rho > 0.003 * density).sum(), len(s.x) - 1)] / s.t**0.5 for s in used)
     reach *= 1.1
@@ -128,8 +129,10 @@ def _slopes(positions: Axes, heights: Axes, scaling: Scaling) -> None:
     for axes, column, label, factor, k in curves:
         t, slope, error = local_slopes(features["t"], features[column], features[f"{column}_err"])
         if len(t):
-            style = {"color": COLOURS[k], "marker": "vos"[k], "ms": 3.5, "lw": 1, "label": label}
-            axes.errorbar(t, factor * slope, abs(factor) * error, elinewidth=0.6, **style)
+            style: dict[str, Any] = {"color": COLOURS[k], "marker": "vos"[k], "ms": 3.5, "lw": 1}
+            axes.errorbar(
+                t, factor * slope, abs(factor) * error, elinewidth=0.6, label=label, **style
+            )
     unit = f" ({literal(u)}{'s' * (u == 'attempt')})" if (u := scaling.invasion.t_unit) else ""
     times = [s.t for s in scaling.invasion.snapshots]
     for axes, levels in ((positions, [0.5]), (heights, [0, 1, 2])):
