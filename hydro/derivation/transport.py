@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,14 +38,20 @@ class Isotropic(NamedTuple):
 
 def isotropic(closure: str, convert: Callable[[np.ndarray], Any]) -> Isotropic:
     """`convert` makes a polynomial in ρ of exact coefficients [power of ρ, rate]."""
-    derived = equations(closure)
-    source, decay = _by_power(derived.local[1:2])
-    bare, coupling = _by_power([along[0] for along in derived.flux])
-    drag, _ = _by_power([K for along in derived.flux for K in along[1:]])
+    source, decay, bare, coupling, drag = _exact(closure)
     # Σ_l ∇_l² = (3/2) Δ, and the sums above hold three equal directions.
     return Isotropic(
         convert(source), convert(decay), *(convert(part) / 2 for part in (bare, coupling, drag))
     )
+
+
+@cache
+def _exact(closure: str) -> Isotropic:
+    derived = equations(closure)
+    source, decay = _by_power(derived.local[1:2])
+    bare, coupling = _by_power([along[0] for along in derived.flux])
+    drag, _ = _by_power([K for along in derived.flux for K in along[1:]])
+    return Isotropic(source, decay, bare, coupling, drag)
 
 
 def _by_power(polynomials: list[Polynomial]) -> np.ndarray:
