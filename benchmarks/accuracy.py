@@ -98,7 +98,14 @@ def closure(scale: float) -> Rows:
             errors = comparison.results["ca"]["profile_err"].values[0]
             densities = [f"{value:.4f}" for value in (rho, mean_field, errors[0].max())]
             noise = errors[1:].max() / abs(largest)
-            yield [name, str(t), *densities, f"{C:.0%}", f"{noise:.0%}", f"{largest:+.4f}"]
+            yield [
+                name,
+                str(t),
+                *densities,
+                f"{C:.0%}",
+                f"{noise:.0%}",
+                f"{largest:+.4f}".replace("-", "−"),
+            ]
 
 
 def late(scale: float) -> Rows:
