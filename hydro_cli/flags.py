@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable, Iterable
-from functools import wraps
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from hydro.model.errors import InputError
+from hydro_cli.shared_flags import Decorator, Flag, shared_flags
 
 ProblemFile = Annotated[
     Path | None,
@@ -65,39 +64,20 @@ _IMPLIED = {
 }
 
 
-def problem_flags(
-    only: Iterable[str] = _FLAGS, without: Iterable[str] = ()
-) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def problem_flags(only: Iterable[str] = _FLAGS, without: Iterable[str] = ()) -> Decorator:
     """Add the flags to a command, which gets those given as `changes`: {"rule.p": 0.9, ...}."""
-    names = [name for name in only if name not in without]
-
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        @wraps(command)
-        def flagged(**arguments: Any) -> None:
-            given = {name: arguments.pop(name) for name in names}
-            given = {name: value for name, value in given.items() if value is not None}
-            changes = dict(_IMPLIED[name] for name in given if name in _IMPLIED)
-            changes |= {_FLAGS[name][0]: _value(name, text) for name, text in given.items()}
-            command(changes=changes, **arguments)
-
-        own = inspect.signature(command, eval_str=True).parameters.values()
-        parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in own if p.name != "changes"]
-        parameters += map(_parameter, names)
-        flagged.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        flagged.__annotations__ = {p.name: p.annotation for p in parameters}
-        return flagged
-
-    return decorate
+    flags = {
+        name: Flag(kind, "VALUE" if kind is str else None, text)
+        for name in only
+        if name not in without
+        for _, kind, text in [_FLAGS[name]]
+    }
+    return shared_flags(flags, "changes", _changes)
 
 
-def _parameter(name: str) -> inspect.Parameter:
-    _, kind, text = _FLAGS[name]
-    metavar = "VALUE" if kind is str else None
-    option = typer.Option(f"--{name.replace('_', '-')}", help=text, metavar=metavar)
-    annotation: Any = Annotated[kind | None, option]
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-    )
+def _changes(given: dict[str, Any]) -> dict[str, Any]:
+    implied = dict(_IMPLIED[name] for name in given if name in _IMPLIED)
+    return implied | {_FLAGS[name][0]: _value(name, text) for name, text in given.items()}
 
 
 def _value(name: str, text: Any) -> Any:

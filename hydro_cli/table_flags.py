@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable, Iterable
-from functools import wraps
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
 from hydro.model.errors import InputError
 from hydro.model.files import check_writable
+from hydro_cli.shared_flags import Decorator, Flag, shared_flags
 
 #: keyword of the reader: (placeholder, help)
 _FLAGS = {
@@ -30,34 +29,9 @@ PROFILE_FLAGS = tuple(name for name in _FLAGS if name not in ("y", "replicate"))
 POSITION_FLAGS = ("t", "x", "y", "replicate", "sheet", "decimal")
 
 
-def table_flags(
-    names: tuple[str, ...] = PROFILE_FLAGS,
-) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def table_flags(names: tuple[str, ...] = PROFILE_FLAGS) -> Decorator:
     """Add the flags to a command, which gets those given as `columns`, the reader's keywords."""
-
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        @wraps(command)
-        def flagged(**arguments: Any) -> None:
-            given = {name: arguments.pop(name) for name in names}
-            command(columns={k: v for k, v in given.items() if v is not None}, **arguments)
-
-        own = inspect.signature(command, eval_str=True).parameters.values()
-        parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in own if p.name != "columns"]
-        parameters += map(_parameter, names)
-        flagged.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        flagged.__annotations__ = {p.name: p.annotation for p in parameters}
-        return flagged
-
-    return decorate
-
-
-def _parameter(name: str) -> inspect.Parameter:
-    metavar, text = _FLAGS[name]
-    option = typer.Option(f"--{name.replace('_', '-')}", help=text, metavar=metavar)
-    annotation: Any = Annotated[str | None, option]
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-    )
+    return shared_flags({name: Flag(str, *_FLAGS[name]) for name in names}, "columns", dict)
 
 
 def option(placeholder: str, text: str) -> Any:

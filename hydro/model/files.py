@@ -45,7 +45,10 @@ def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
     head = data[:4096]
     if encoding is None and head.count(0) > len(head) // 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    text = _decode(data, [encoding] if encoding else ["utf-8", "cp1252"])
+    text = _decode(data, [encoding or "utf-8"])
+    if text is None and encoding is None:
+        _refuse_damaged_utf8(data, path)
+        text = _decode(data, ["cp1252"])
     if text is None and encoding is None:
         from charset_normalizer import from_bytes
 
@@ -54,6 +57,17 @@ def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
     if text is None or "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as plain text, such as UTF-8.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _refuse_damaged_utf8(data: bytes, path: PathLike) -> None:
+    """Read in a code page, such a file would spell one word in two ways."""
+    text = data.decode("utf-8", errors="replace")
+    stray = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", errors="ignore")) > 3 * stray:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(
+            f"{path} is UTF-8, but line {line} has a character in another encoding. Type it again."
+        )
 
 
 def _decode(data: bytes, encodings: Iterable[str]) -> str | None:

@@ -22,6 +22,12 @@ def test_a_problem_file_loads_in_any_encoding_and_line_ending(tmp_path, encoding
     assert hydro.load(tmp_path / "p.toml") == hydro.Problem(hydro.gap(0.9), hydro.Cylinder(20), 5)
 
 
+def test_a_stray_byte_in_utf8_is_named_by_its_line(tmp_path):
+    (tmp_path / "p.toml").write_bytes(f"# µ µ\n{PROBLEM}".encode() + "# µ".encode("cp1252"))
+    with pytest.raises(hydro.InputError, match="line 11 .* another encoding"):
+        hydro.load(tmp_path / "p.toml")
+
+
 def test_letter_case_does_not_matter_in_a_problem_file(tmp_path):
     (tmp_path / "p.toml").write_text(PROBLEM.upper(), encoding="utf-8")
     assert hydro.load(tmp_path / "p.toml") == hydro.Problem(hydro.gap(0.9), hydro.Cylinder(20), 5)
