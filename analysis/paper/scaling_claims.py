@@ -22,8 +22,8 @@ MOTION, HEIGHT = (
 #: The automaton is fitted on the figures' own runs, as in the paper, from this time on.
 _FIRST = 56
 #: Smoothing lowers a peak of few columns more than a wide one. Against a spline through 70,000
-#: replicas of gap p = 1, the sharpest case, that raises the exponent by this much.
-_SMOOTHING = 0.02
+#: replicas of gap p = 1, the sharpest case, that raises the exponent by about this much.
+_SMOOTHING = 0.03
 
 _HALF, _MINUS_HALF = exponent("1/2", 0.5), exponent("−1/2", -0.5)
 _MINUS_ONE, _ZERO = exponent("−1", -1), exponent("0", 0)

@@ -28,7 +28,8 @@ UNEVEN = hydro.table(np.arange(1, 13).reshape(3, 4)[:, ::-1] ** 1.5 / 20, prolif
 def test_exact_solver_matches_a_naive_master_equation(naive, geometry):
     model = naive(geometry, UNEVEN)
     start = model.product_state(0.3)
-    Q = np.array([[model.rate_of_change({s: 1.0}).get(to, 0) for to in start] for s in start]).T
+    columns = [model.rate_of_change({cells: 1.0}) for cells in start]
+    Q = np.array([[column.get(to, 0) for column in columns] for to in start])
     times = [0, 0.7, 5, 1e4]
     result = ca_reference.solve_exact(hydro.Problem(UNEVEN, geometry, times, start=0.3))
     for t, fields in zip(times, result_fields(result), strict=True):

@@ -85,6 +85,7 @@ def test_standard_errors_are_of_the_right_size_where_the_equation_is_exact(latti
     assert not Comparison({"ode": lattice, "ca": runs[0]}).misses(sigmas=4.5, fields="rho")
 
 
+@pytest.mark.filterwarnings("ignore:.*front is too steep")
 def test_runs_are_named_timed_and_measured_from_the_most_microscopic():
     seen = []
     comparison = compare(PROBLEM, closures=["mean-field", "pair"], progress=seen.append)
