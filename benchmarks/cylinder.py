@@ -17,10 +17,13 @@ from benchmarks.harness import Entry, Row, fastest, isolated, race
 
 PROBLEM = hydro.Problem(hydro.gap(0.9), hydro.Cylinder(4000), [1e6], rtol=1e-6, atol=1e-10)
 NODES, EXTENT, GOAL = 1000, 4000 * sqrt(3) / 2, 1e-4
-SHORT = hydro.Problem(hydro.gap(0.9), hydro.Cylinder(200), [1e4])
+#: The PDEs describe the `clock` scheme. For the gap rule, the closure alone errs by over 1e-3.
+SHORT = hydro.Problem(hydro.adhesion(0.2), hydro.Cylinder(200), [1e4], scheme="clock")
 SHORT_GOAL = 1e-3
 #: Between the grids that are tried.
 _FINER = 1.04
+#: Either side is timed for about as long, so that both meet the same quiet moments.
+_REPEATS, _SECONDS = 1000, 8.0
 
 
 def truth(problem: hydro.Problem) -> CubicSpline:
@@ -45,7 +48,7 @@ def _given_and_coarsest(run: Callable[[int], Entry]) -> Iterator[Entry]:
 def _ours(exact: CubicSpline) -> Iterator[Entry]:
     def run(nodes: int) -> Entry:
         problem = replace(PROBLEM, spacing=max(1.0, 4000 / nodes))
-        seconds, result = fastest(partial(hydro.solve, problem), 10)
+        seconds, result = fastest(partial(hydro.solve, problem), _REPEATS, _SECONDS)
         error = np.abs(result["rho"][-1] - exact(result["x"])).max()
         return Entry(f"{nodes:,} nodes, error {float(error):.1e}", seconds, float(error))
 
@@ -59,7 +62,7 @@ def _theirs(exact: CubicSpline, equations: list[str]) -> Iterator[Entry]:
         state = peer.make_state([EXTENT], [nodes])
         rhs = peer.compiled_rhs(equations, state)
         solve = partial(peer.integrate, rhs, state.data, 1e6, "BDF", rtol=1e-6, atol=1e-10)
-        seconds, data = fastest(solve, 3)
+        seconds, data = fastest(solve, _REPEATS, _SECONDS)
         error = np.abs(data[0] - exact(state.grid.axes_coords[0])).max()
         return Entry(f"py-pde, {nodes:,} nodes, error {error:.1e}", seconds, error)
 

@@ -19,6 +19,7 @@ import pde
 import sympy
 from scipy import sparse
 from scipy.integrate import solve_ivp
+from threadpoolctl import threadpool_limits
 
 FIELDS = ("rho", "C0", "C1", "C2")
 #: The suffix of each derivative in the equations' text, and py-pde's operator. xy is y of x.
@@ -109,7 +110,8 @@ def integrate(rhs: Rhs, data: np.ndarray, t: float, method: str, **options: Any)
     def flat(t: float, y: np.ndarray) -> np.ndarray:
         return rhs(np.ascontiguousarray(y).reshape(data.shape), t).ravel()
 
-    solution = solve_ivp(flat, (0, t), data.ravel(), method, t_eval=[t], **options)
+    with threadpool_limits(1, user_api="blas"):  # its idle threads would slow the compiled loop
+        solution = solve_ivp(flat, (0, t), data.ravel(), method, t_eval=[t], **options)
     return solution.y.reshape(data.shape) if solution.success else np.full_like(data, np.nan)
 
 

@@ -24,6 +24,8 @@ from benchmarks.harness import Entry, Row, fastest, isolated, race, stop_after
 RULE, SIDE, GOAL = hydro.adhesion(0.2), 256, 1e-4
 #: How far the two spatial schemes may differ in ρ, and how many times our time the peer may take.
 _SCHEMES_DIFFER, _PATIENCE = 2e-3, 30
+#: More than fit in the ten seconds for which either side is timed.
+_REPEATS = 100
 _TOLERANCES = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6)
 #: Euler's step must be stable against C's relaxation, so it is of order 1 at any spacing.
 _EULER_STEPS = tuple(2.0 * 0.9**k for k in range(30))
@@ -67,7 +69,7 @@ def _ours(case: Case) -> Iterator[Entry]:
         for tolerance in _TOLERANCES:
             problem = case.problem(method=method, rtol=tolerance, atol=tolerance)
             if (error := _distance(hydro.solve(problem), tight)) <= GOAL:
-                seconds, _ = fastest(partial(hydro.solve, problem), 5)
+                seconds, _ = fastest(partial(hydro.solve, problem), _REPEATS)
                 setting = f"{method}, tolerance {tolerance:g}, error {error:.1e}"
                 yield Entry(setting, seconds, error, tight)
                 break
@@ -88,11 +90,11 @@ def _theirs_short(case: Case, equations: list[str], patience: float) -> Iterator
     grid, rhs, data = _peer(case, equations)
     tight = peer.integrate(rhs, data, case.t, "RK45", rtol=1e-6, atol=1e-8)
     ladders = {
-        "Euler, step": (_EULER_STEPS, lambda dt: peer.euler(rhs, data, case.t, ceil(case.t / dt))),
         "RK23, tolerance": (
             _TOLERANCES,
             lambda tol: peer.integrate(rhs, data, case.t, "RK23", rtol=tol, atol=tol),
         ),
+        "Euler, step": (_EULER_STEPS, lambda dt: peer.euler(rhs, data, case.t, ceil(case.t / dt))),
         "BDF, tolerance": (
             _TOLERANCES,
             lambda tol: peer.integrate(rhs, data, case.t, "BDF", rtol=tol, atol=tol),
@@ -102,12 +104,14 @@ def _theirs_short(case: Case, equations: list[str], patience: float) -> Iterator
     for name, (values, solve) in ladders.items():
         for value in values:
             stop_after(2 * best if name.startswith("BDF") else 0)  # by then it has lost
-            if (error := np.abs(solve(value) - tight).max()) <= GOAL:
-                stop_after(0)
-                seconds, _ = fastest(partial(solve, value), 3)
+            seconds, state = fastest(partial(solve, value), 1)
+            stop_after(0)
+            if (error := np.abs(state - tight).max()) <= GOAL:
+                seconds = min(seconds, fastest(partial(solve, value), _REPEATS)[0])
                 setting = f"py-pde, {name} {value:.2g}, error {error:.1e}"
                 yield Entry(setting, seconds, error, (grid.axes_coords, tight[0]))
                 best = min(best, seconds)
+            if error <= GOAL or seconds > 2 * best:  # the settings that follow are slower still
                 break
 
 

@@ -7,6 +7,7 @@ So it suits problems that are mildly stiff and too large to factor cheaply.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from math import sqrt
 
 import numpy as np
@@ -14,18 +15,38 @@ from scipy.integrate import DenseOutput, OdeSolver
 from scipy.interpolate import CubicHermiteSpline
 
 from hydro.integration.kernels import kernel
+from hydro.integration.threads import ranges, thread_count, together
 
 _MOST_STAGES = 200
+#: Unknowns that are worth a thread of their own.
+_PER_THREAD = 40_000
 #: Steps between estimates of the fastest rate, and the margin on that estimate.
 _ESTIMATE_EVERY, _MARGIN = 25, 1.2
 
 
 @kernel
-def _combine(weights: tuple[float, ...], vectors: tuple[np.ndarray, ...], out: np.ndarray) -> None:
+def _combine(
+    start: int,
+    stop: int,
+    weights: tuple[float, ...],
+    vectors: tuple[np.ndarray, ...],
+    out: np.ndarray,
+) -> None:
     a, b, c, d, e = weights
     u, v, w, x, y = vectors
-    for i in range(out.size):
+    for i in range(np.uint64(start), np.uint64(stop)):
         out[i] = a * u[i] + b * v[i] + c * w[i] + d * x[i] + e * y[i]
+
+
+@kernel
+def _error(h: float, ends: tuple[np.ndarray, ...], rtol: float, atol: float) -> float:
+    """The root mean square of a step's estimated error over its tolerance."""
+    y, rate, new, new_rate = ends
+    total = 0.0
+    for i in range(y.size):
+        defect = 0.8 * (y[i] - new[i]) + 0.4 * h * (rate[i] + new_rate[i])
+        total += (defect / (atol + rtol * max(abs(y[i]), abs(new[i])))) ** 2
+    return sqrt(total / y.size) if total < np.inf else np.inf
 
 
 class RKC(OdeSolver):
@@ -44,7 +65,7 @@ class RKC(OdeSolver):
         super().__init__(rhs, t, np.ascontiguousarray(y), end, vectorized=False)
         self._rtol, self._atol, self._rate = rtol, atol, self.fun(t, self.y)
         self._wave, self._age = np.random.default_rng(0).standard_normal(y.size), 0
-        self._fastest = self._fastest_rate()
+        self._fastest, self._threads = self._fastest_rate(), thread_count()
         self._h = sqrt(rtol) / self._fastest
 
     def resize(self, y: np.ndarray) -> None:
@@ -78,11 +99,12 @@ class RKC(OdeSolver):
         w1 = T[-1][1] / T[-1][2]
         b = [T[max(j, 2)][2] / T[max(j, 2)][1] ** 2 for j in range(count + 1)]
         older, old, new = self.y.copy(), self.y + h * b[1] * w1 * self._rate, np.empty(self.n)
+        parts = [partial(_combine, *part) for part in ranges(self.n, self._threads, _PER_THREAD)]
         for j in range(2, count + 1):
             mu, nu, push = 2 * w0 * b[j] / b[j - 1], -b[j] / b[j - 2], 2 * h * w1 * b[j] / b[j - 1]
             rate = self.fun(self.t + h * w1 * T[j - 1][2] / T[j - 1][1], old)
             weights = 1 - mu - nu, mu, nu, push, -push * (1 - b[j - 1] * T[j - 1][0])
-            _combine(weights, (self.y, old, older, rate, self._rate), new)
+            together(parts, weights, (self.y, old, older, rate, self._rate), new)
             older, old, new = old, new, older
         return old
 
@@ -95,11 +117,9 @@ class RKC(OdeSolver):
             if h < left and h <= 10 * np.spacing(max(self.t, 1e-20)):
                 return False, self.TOO_SMALL_STEP
             y = self._stages(float(h), max(2, 1 + int(sqrt(1 + 1.54 * h * self._fastest))))
-            rate, defect = self.fun(self.t + h, y), np.empty(self.n)
-            _combine((0.8, -0.8, 0.4 * h, 0.4 * h, 0.0), (self.y, y, self._rate, rate, y), defect)
-            defect /= self._atol + self._rtol * np.maximum(np.abs(y), np.abs(self.y))
-            error = np.nan_to_num(np.linalg.norm(defect) / sqrt(self.n), nan=np.inf)
-            self._h = h * min(10.0, max(0.1, 0.8 / max(float(error), 1e-9) ** (1 / 3)))
+            rate = self.fun(self.t + h, y)
+            error = _error(float(h), (self.y, self._rate, y, rate), self._rtol, self._atol)
+            self._h = h * min(10.0, max(0.1, 0.8 / max(error, 1e-9) ** (1 / 3)))
             if error <= 1:
                 break
             if self._age:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,14 @@ from hydro.integration.steady import steady_state
 from hydro.integration.stepping import Progress as Progress
 from hydro.integration.stepping import integrate
 from hydro.integration.system import System
+from hydro.integration.threads import serial_blas
 from hydro.model.errors import Interrupted, SolverError
 from hydro.model.grid import WALL, Grid
 from hydro.model.problem import Problem
 from hydro.model.result import make_result
+
+#: BLAS starts no threads for shorter vectors.
+_LONG = 10_000
 
 
 def density_range(problem: Problem, grid: Grid, start: np.ndarray) -> tuple[float, float]:
@@ -49,7 +54,8 @@ def run(
 
     y = nodes.pack(start)
     try:
-        with np.errstate(all="ignore"):  # a blow-up is reported with its time and place instead
+        # A blow-up is reported with its time and place, and needs no warning from numpy.
+        with np.errstate(all="ignore"), serial_blas() if nodes.size > _LONG else nullcontext():
             if problem.steady:
                 states = iter([steady_state(problem, nodes, system, y, statistics)])
             else:

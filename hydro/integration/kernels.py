@@ -52,9 +52,9 @@ def add_values(
     constants: np.ndarray,
     outputs: np.ndarray,
     rows: np.ndarray,
-    values: np.ndarray,
     gather: np.ndarray,
     scatter: np.ndarray,
+    values: np.ndarray,
     total: np.ndarray,
 ) -> None:
     """Add each item's outputs to `total`."""

@@ -6,6 +6,7 @@ this module sets a few of their attributes. tests/hydro/integration/test_methods
 
 from __future__ import annotations
 
+import operator
 import warnings
 from functools import partial
 from typing import Any
@@ -148,7 +149,7 @@ class Stepper:
             solver.jac = self._count("jacobians", lambda t, y: _Scaled(linear.jacobian(y)))
             solver.lu = self._count("factorisations", lambda cJ: linear.factor(cJ.jacobian, cJ.c))
             solver.I, solver.J, solver.fun = None, solver.jac(t, y), system.rhs
-        solver.solve_lu = lambda solve, b: solve(b)
+        solver.solve_lu = operator.call
         return solver
 
     def resize(self, size: int) -> Any:

@@ -44,9 +44,9 @@ def _compiled(digest: str) -> Callable[..., None]:
         constants: np.ndarray,
         outputs: np.ndarray,
         rows: np.ndarray,
-        values: np.ndarray,
         gather: np.ndarray,
         scatter: np.ndarray,
+        values: np.ndarray,
         total: np.ndarray,
     ) -> None:
         for block in range(gather.shape[0]):

@@ -52,9 +52,13 @@ class Nodes:
         twin = free if symmetry is None else symmetry.site[free]
         self.own = free[twin == free]
         self._number(free, twin)
+        self.around = self.padded.neighbours(self.sites)
+        #: The kind of each node's six neighbours.
+        self.beside = self.padded.kind.ravel()[self.around]
         self.depth = self._depths(start)
         order = np.argsort(self.depth, kind="stable")
         self.own, self.depth = self.own[order], self.depth[order]
+        self.around, self.beside = self.around.take(order, 0), self.beside.take(order, 0)
         self._number(free, twin)
         self.zero = self.size = fields * len(self.own)
         self.slots = np.full((fields, self.padded.kind.size), self.zero, dtype=np.uint32)
@@ -67,9 +71,6 @@ class Nodes:
         self.node = np.full(self.padded.kind.size, -1, dtype=np.int32)
         self.node[self.sites] = np.arange(len(self.sites))
         self.node[self._outer[free]] = self.node[self._outer[twin]]
-        self.around = self.padded.neighbours(self.sites)
-        #: The kind of each node's six neighbours.
-        self.beside = self.padded.kind.ravel()[self.around]
 
     def _depths(self, start: np.ndarray) -> np.ndarray:
         seeds = (np.abs(start.reshape(4, -1)[:, self.own]) > _EMPTY).any(axis=0)

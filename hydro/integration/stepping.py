@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hydro.integration.kernels import kernel
 from hydro.integration.methods import Stepper, choose_method, time_unit
 from hydro.integration.nodes import Nodes
 from hydro.integration.system import System
@@ -26,14 +27,23 @@ _REMEDY = (
 )
 
 
+@kernel
+def _strays(y: np.ndarray, stride: int, centre: float, reach: float) -> bool:
+    """Whether one of `y[::stride]` is NaN, or further than `reach` from `centre`."""
+    within = True
+    for i in range(y.size // stride):
+        within &= abs(y[np.uint64(i * stride)] - centre) <= reach
+    return not within
+
+
 class Window:
     """The nodes that the front has reached, and a guard band ahead of it. The rest stay empty.
 
-    It widens as soon as a value in the guard band exceeds a hundredth of `atol`, or 1e-12.
+    It widens as soon as a value in the guard band exceeds a hundredth of `atol`.
     """
 
     def __init__(self, nodes: Nodes, atol: float, enabled: bool) -> None:
-        self._nodes, self._threshold = nodes, min(atol, 1e-10) / 100
+        self._nodes, self._threshold = nodes, atol / 100
         self._reached = 24.0 if enabled else np.inf
         self._measure()
 
@@ -45,7 +55,7 @@ class Window:
     def widened(self, y: np.ndarray) -> bool:
         if self.size == self._nodes.size or self._guard == self.size:
             return False
-        if np.abs(y[self._guard :]).max() < self._threshold:
+        if not _strays(y[self._guard :], 1, 0.0, self._threshold):
             return False
         before = self.size
         self._reached = 1.25 * self._reached + 8
@@ -55,12 +65,12 @@ class Window:
 
 def check_state(y: np.ndarray, when: str, nodes: Nodes) -> None:
     """Raise unless every value is a number and 0 ≤ ρ ≤ 1, within SLACK."""
-    rho = y[:: nodes.fields]
-    if not y.max() - y.min() < 3:
+    y = np.ascontiguousarray(y)
+    if _strays(y, 1, 0.0, 2.0):
         worst = int(np.argmax(np.nan_to_num(np.abs(y), nan=np.inf)))
         fault = f"The solution blew up (a value of {y[worst]:.3g})"
-    elif rho.min() < -SLACK or rho.max() > 1 + SLACK:
-        worst = nodes.fields * int(np.abs(rho - 0.5).argmax())
+    elif _strays(y, nodes.fields, 0.5, 0.5 + SLACK):
+        worst = nodes.fields * int(np.abs(y[:: nodes.fields] - 0.5).argmax())
         fault = f"The density left [0, 1] (ρ = {y[worst]:.4g})"
     else:
         return

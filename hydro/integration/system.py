@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache, cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,23 +13,11 @@ from hydro.derivation.program import LocalMap, Program
 from hydro.integration import kernels
 from hydro.integration.lanes import LANES
 from hydro.integration.native import native_kernel
+from hydro.integration.threads import ranges, thread_count, together
 
 _NOWHERE = np.iinfo(np.uint32).max
 #: Blocks that are worth a thread of their own, and Jacobian entries listed at a time.
 _BLOCKS_PER_THREAD, _ENTRIES_PER_CHUNK = 64, 8_000_000
-
-
-def thread_count() -> int:
-    """The cores that this process may use, within the usual limits from the environment."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limits = [os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")]
-    return max(1, min([cores or 1, *(int(limit) for limit in limits if limit.isdigit())]))
-
-
-@cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """One for each process: a pool's threads do not survive a fork."""
-    return ThreadPoolExecutor(thread_name_prefix="hydro-kernel")
 
 
 def _blocks(indices: np.ndarray, filler: int) -> np.ndarray:
@@ -76,26 +62,14 @@ class Group:
     def limit(self, size: int) -> None:
         """Skip the blocks that add to none of the first `size` unknowns."""
         self.active = int(np.searchsorted(self._first, size))
-        threads = max(1, min(len(self._bound), self.active // _BLOCKS_PER_THREAD))
-        cuts = [self.active * k // threads for k in range(threads + 1)]
-        self._shares = [
-            (bound, self.gather[start:stop], self.scatter[start:stop])
-            for bound, start, stop in zip(self._bound, cuts, cuts[1:], strict=False)
+        parts = ranges(self.active, len(self._bound), _BLOCKS_PER_THREAD)
+        shares = [
+            partial(self._kernel, *bound, self.gather[start:stop], self.scatter[start:stop])
+            for bound, (start, stop) in zip(self._bound, parts, strict=False)
         ]
-
-    def add_values(self, values: np.ndarray, total: np.ndarray) -> None:
-        if len(self._shares) == 1:
-            bound, gather, scatter = self._shares[0]
-            self._kernel(*bound, values, gather, scatter, total)
-            return
-        others = [
-            _pool(os.getpid()).submit(self._kernel, *bound, values, gather, scatter, total)
-            for bound, gather, scatter in self._shares[1:]
-        ]
-        bound, gather, scatter = self._shares[0]
-        self._kernel(*bound, values, gather, scatter, total)
-        for other in others:
-            other.result()
+        self.threads = len(shares)
+        #: Called with the values, and the total to add to.
+        self.add_values = shares[0] if len(shares) == 1 else partial(together, shares)
 
     @cached_property
     def _derivative(self) -> tuple[np.ndarray, ...]:

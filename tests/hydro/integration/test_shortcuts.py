@@ -70,6 +70,17 @@ def test_the_window_leaves_the_far_nodes_untouched():
     assert 0 < plain[quick == 0].max() < 1e-12
 
 
+@pytest.mark.parametrize("rule", [hydro.gap(0.9), hydro.gap(1), hydro.adhesion(0.4)], ids=str)
+@pytest.mark.parametrize("atol", [1e-3, 1e-5])
+def test_the_window_costs_far_less_than_a_loose_atol(rule, atol):
+    # Fixed steps, so that the window is the only difference.
+    settings = {"spacing": 1, "method": "RK4", "step": 0.5, "atol": atol}
+    problem = hydro.Problem(rule, hydro.Cylinder(500), [200, 2000], **settings)
+    quick, plain = (solve(problem, shortcuts)["rho"].values for shortcuts in (True, False))
+    assert not quick[:, 400:].any()
+    assert np.abs(quick - plain).max() < atol / 100
+
+
 def test_the_faint_tail_of_a_smooth_start_is_ahead_of_the_front():
     def start(x):
         return np.exp(-((x / 20) ** 2))
@@ -143,5 +154,5 @@ def test_threads_do_not_change_the_rates(monkeypatch):
         monkeypatch.setattr("hydro.integration.system.thread_count", lambda count=threads: count)
         nodes, system, _ = prepare(problem)
         rates.append(system.rhs(0, state(nodes)))
-        assert len(system.groups[0]._shares) == threads
+        assert system.groups[0].threads == threads
     np.testing.assert_array_equal(*rates)

@@ -1,0 +1,61 @@
+"""The threads that share a large grid."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+
+_lock, _limit, _solves = threading.Lock(), ExitStack(), 0
+
+
+def thread_count() -> int:
+    """The cores that this process may use, within the usual limits from the environment."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limits = [os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")]
+    return max(1, min([cores or 1, *(int(limit) for limit in limits if limit.isdigit())]))
+
+
+def ranges(size: int, threads: int, least: int) -> list[tuple[int, int]]:
+    """Equal shares of range(size) for at most so many threads, with at least `least` in each."""
+    count = max(1, min(threads, size // least))
+    return [(size * k // count, size * (k + 1) // count) for k in range(count)]
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One for each process: a pool's threads do not survive a fork."""
+    return ThreadPoolExecutor(thread_name_prefix="hydro-kernel")
+
+
+def together(tasks: Sequence[Callable[..., None]], *arguments: object) -> None:
+    """Run the first task here, and each of the others on a thread of its own."""
+    others = [_pool(os.getpid()).submit(task, *arguments) for task in tasks[1:]]
+    tasks[0](*arguments)
+    for other in others:
+        other.result()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """After every norm of a long vector, BLAS's idle threads spin on the cores that ours need.
+
+    The limit holds for the whole process, so the last of the solves that overlap lifts it.
+    """
+    from threadpoolctl import threadpool_limits
+
+    global _solves
+    with _lock:
+        if not _solves:
+            _limit.enter_context(threadpool_limits(1, user_api="blas"))
+        _solves += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _solves -= 1
+            if not _solves:
+                _limit.close()
