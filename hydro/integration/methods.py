@@ -17,7 +17,7 @@ from scipy import integrate, sparse
 from hydro.integration.banded import Banded
 from hydro.integration.chebyshev import RKC
 from hydro.integration.condensed import Condensed
-from hydro.integration.linear import Linear, Sparse, factor_sparse
+from hydro.integration.linear import Linear, Solve, Sparse, factor_sparse
 from hydro.integration.nodes import Nodes
 from hydro.integration.runge_kutta import RK4
 from hydro.integration.system import System
@@ -82,11 +82,11 @@ class _Scaled:
 
     __array_ufunc__ = None
 
-    def __init__(self, jacobian: Any, c: float = 1.0) -> None:
-        self.jacobian, self.c = jacobian, c
+    def __init__(self, c: float = 1.0) -> None:
+        self.c = c
 
     def __rmul__(self, c: float) -> _Scaled:
-        return _Scaled(self.jacobian, c)
+        return _Scaled(c)
 
     def __rsub__(self, identity: object) -> _Scaled:
         return self
@@ -110,6 +110,8 @@ class Stepper:
         statistics.update(steps=0, jacobians=0, factorisations=0)
         if method == "BDF":
             self._linear = choose_linear(nodes, system, approximate=shortcuts)
+            #: A band's Jacobian costs less than the Newton iterations that a fresh one saves.
+            self._renew = shortcuts and isinstance(self._linear, Banded)
         self.solver = self._start(problem.start.t, y, None)
 
     def _count(self, key: str, function: Any) -> Any:
@@ -120,6 +122,20 @@ class Stepper:
             return function(*arguments)
 
         return counted
+
+    def _linearise(self, t: float, y: np.ndarray) -> _Scaled:
+        self._statistics["jacobians"] += 1
+        self._jacobian = self._linear.jacobian(y)
+        return _Scaled()
+
+    def _factor(self, cJ: _Scaled) -> Solve:
+        self._statistics["factorisations"] += 1
+        if self._jacobian is None:
+            self._linearise(self.solver.t, self.solver.y)
+        solve = self._linear.factor(self._jacobian, cJ.c)
+        if self._renew:
+            self._jacobian = None
+        return solve
 
     def _start(self, t: float, y: np.ndarray, first_step: float | None) -> Any:
         problem, system = self._problem, self._system
@@ -144,10 +160,9 @@ class Stepper:
             solver = make(jac=self._count("jacobians", lambda t, y: system.sparse_jacobian(y)))
             solver.lu = self._count("factorisations", factor_sparse)
         else:
-            solver, linear = make(jac=sparse.csc_matrix((y.size, y.size))), self._linear
+            solver = make(jac=sparse.csc_matrix((y.size, y.size)))
             solver.newton_tol = max(solver.newton_tol, _NEWTON_TOLERANCE)
-            solver.jac = self._count("jacobians", lambda t, y: _Scaled(linear.jacobian(y)))
-            solver.lu = self._count("factorisations", lambda cJ: linear.factor(cJ.jacobian, cJ.c))
+            solver.jac, solver.lu = self._linearise, self._factor
             solver.I, solver.J, solver.fun = None, solver.jac(t, y), system.rhs
         solver.solve_lu = operator.call
         return solver

@@ -59,7 +59,8 @@ def steady_state(
             step = min(step * max(growth, 1.0), long * (1 if step < long else 1e4))
     raise SolverError(
         f"No steady state was found in {_ITERATIONS} Newton steps; the solution still changes "
-        f"near {nodes.place(int(np.abs(rate).argmax()))}. Ask for a late time instead."
+        f"near {nodes.place(int(np.abs(rate).argmax()))}. Ask for a late time instead, or "
+        'for the PDEs try a larger spacing or engine = "ode".'
     )
 
 

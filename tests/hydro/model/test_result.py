@@ -32,7 +32,7 @@ def test_a_saved_result_opens_in_plain_xarray_and_holds_its_whole_problem(
 def test_a_profile_table_has_the_free_columns_at_full_precision(tmp_path):
     result = ode_lattice.solve(PROBLEMS[0])
     hydro.save(result, tmp_path / "profiles.csv")
-    table = pd.read_csv(tmp_path / "profiles.csv", float_precision="round_trip")
+    table = pd.read_csv(tmp_path / "profiles.csv", dtype=str).map(float)
     assert list(table) == ["t", "x", "rho", "C0", "C1", "C2"]
     late, C1 = table[table["t"] == 50], result["C"].values[1, 1]
     np.testing.assert_allclose(late["x"], np.arange(1, 20) * np.sqrt(3) / 2)

@@ -30,7 +30,17 @@ def test_a_negative_diffusivity_outside_the_problem_s_densities_is_no_obstacle()
         hydro.solve(hydro.Problem(hydro.adhesion(0.55), box, 100, start=0.55))
 
 
-def test_ripples_from_node_to_node_give_a_warning(monkeypatch):
-    monkeypatch.setattr("hydro.pde.scheme.damping", lambda rule: 0.0)
-    with pytest.warns(hydro.HydroWarning, match="t = 25600, near x = 15.*up and down"):
-        hydro.solve(hydro.Problem(hydro.gap(1), hydro.Cylinder(300), 25600, spacing=1))
+def test_ripples_from_node_to_node_give_a_warning():
+    with pytest.warns(hydro.HydroWarning, match="near x = 865.*up and down"):
+        result = hydro.solve(hydro.Problem(hydro.gap(1), hydro.Cylinder(1000), steady=True))
+    assert result["rho"][0, -2] > result["rho"][0, -3] + 0.01
+
+
+def test_a_long_invasion_needs_the_damping_and_is_never_spoilt_in_silence(monkeypatch):
+    problem = hydro.Problem(hydro.gap(1), hydro.Cylinder(300), 25600, spacing=1)
+    with warnings.catch_warnings(action="error"):
+        hydro.solve(problem)
+        monkeypatch.setattr("hydro.pde.scheme.damping", lambda rule: 0.0)
+        # The waves grow from round-off, which decides whether one of them dips below zero.
+        with pytest.raises((hydro.HydroWarning, hydro.SolverError), match="up and down|left"):
+            hydro.solve(problem)
