@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from math import sqrt
+from unittest.mock import patch
 
 import numpy as np
 import psutil
@@ -24,7 +25,9 @@ def _solved(problem: hydro.Problem, repeats: int) -> Iterator[Entry]:
     """Memory counts from after a small solve, so that the libraries' share does not hide it."""
     hydro.solve(_SMALL)
     if not problem.reduced:
-        hydro.solve(replace(Case(1, 80).problem(method="BDF"), times=[1]))
+        # Load the large grids' kernel on a tiny one, whose own memory does not count as theirs.
+        with patch("hydro.pde.discretisation._NATIVE_NODES", 1):
+            hydro.solve(_plane(16, 16))
     before = peak_memory()
     seconds, result = fastest(partial(hydro.solve, problem), repeats, 60)
     rho = result["rho"][-1] if problem.reduced else result["rho"][-1].mean(axis=-1)
