@@ -66,7 +66,7 @@ class Window:
 def check_state(y: np.ndarray, when: str, nodes: Nodes) -> None:
     """Raise unless every value is a number and 0 ≤ ρ ≤ 1, within SLACK."""
     y = np.ascontiguousarray(y)
-    if _strays(y, 1, 0.0, 2.0):
+    if _strays(y, 1, 0.0, 1.5):
         worst = int(np.argmax(np.nan_to_num(np.abs(y), nan=np.inf)))
         fault = f"The solution blew up (a value of {y[worst]:.3g})"
     elif _strays(y, nodes.fields, 0.5, 0.5 + SLACK):
