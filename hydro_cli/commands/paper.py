@@ -29,7 +29,7 @@ def command(
     ] = "png",
     as_json: Json = False,
 ) -> None:
-    """Redraw the paper's figures and test its claims. Takes about five minutes on two cores."""
+    """Redraw the paper's figures and test its claims. Takes about four minutes on two cores."""
     from analysis.paper.problems import FULL_EFFORT
     from analysis.paper.report import FORMAT_VERSION, reproduce_paper
 
