@@ -17,6 +17,7 @@ from scipy import integrate, sparse
 from hydro.integration.banded import Banded
 from hydro.integration.chebyshev import RKC
 from hydro.integration.condensed import Condensed
+from hydro.integration.corrector import quick_bdf
 from hydro.integration.linear import Linear, Solve, Sparse, factor_sparse
 from hydro.integration.nodes import Nodes
 from hydro.integration.runge_kutta import RK4
@@ -106,7 +107,7 @@ class Stepper:
         shortcuts: bool,
     ) -> None:
         self._method, self._problem, self._system = method, problem, system
-        self._statistics = statistics
+        self._statistics, self._quick = statistics, shortcuts and method == "BDF"
         statistics.update(steps=0, jacobians=0, factorisations=0)
         if method == "BDF":
             self._linear = choose_linear(nodes, system, approximate=shortcuts)
@@ -144,7 +145,7 @@ class Stepper:
         if self._method == "RKC":
             return RKC(system.rhs, t, y, problem.times[-1], problem.rtol, problem.atol)
         make = partial(
-            getattr(integrate, self._method),
+            quick_bdf() if self._quick else getattr(integrate, self._method),
             *(system.rhs, t, y, problem.times[-1]),
             rtol=problem.rtol,
             atol=problem.atol,

@@ -1,0 +1,76 @@
+"""The compiled Newton iteration decides and computes as scipy's own does."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy import integrate
+
+import hydro
+from hydro.integration import corrector, methods
+
+pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
+
+SCIPY = integrate.BDF._step_impl.__globals__
+
+
+def test_scipy_calls_our_iteration_and_keeps_its_own_for_others(monkeypatch):
+    calls, advance = [], corrector._advance
+    monkeypatch.setattr(corrector, "_advance", lambda *given: calls.append(1) or advance(*given))
+    hydro.solve(hydro.Problem(hydro.gap(0.9), hydro.Cylinder(30), 10))
+    assert calls
+    calls.clear()
+    assert integrate.solve_ivp(lambda t, y: -y, (0, 1), [1.0], "BDF").success
+    assert not calls
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("solve_bdf_system", lambda fun, t: None), ("solve_bdf_system", None), ("NEWTON_MAXITER", 5)],
+)
+def test_a_scipy_with_other_helpers_is_left_as_it_is(monkeypatch, name, value):
+    monkeypatch.setitem(SCIPY, name, value)
+    assert corrector.quick_bdf.__wrapped__() is integrate.BDF
+
+
+def test_slow_and_diverging_iterations_end_as_in_scipy():
+    rng, outcomes = np.random.default_rng(0), set()
+    for _ in range(500):
+        predicted, history = rng.uniform(0, 1, (2, 6))
+        diagonal = (1 + 3 * predicted**2) * 10 ** rng.uniform(-0.7, 0.3)
+        given = (lambda t, y: -(y**3), 0.0, predicted, 1.0, history, diagonal)
+        given += (lambda diagonal, b: b / diagonal, np.full(6, 10 ** rng.uniform(-1, 1)), 0.03)
+        ours, theirs = corrector.correct(*given), SCIPY["solve_bdf_system"](*given)
+        assert ours[:2] == theirs[:2]
+        if ours[0]:
+            np.testing.assert_array_equal(ours[2:], theirs[2:])
+        outcomes.add(ours[:2])
+    assert outcomes >= {(True, 2), (True, 3), (True, 4), (False, 2), (False, 3)}
+
+
+@pytest.mark.parametrize(
+    ("rate", "factor", "converges"),
+    [(0.0, 1.0, True), (np.nan, 1.0, False), (np.inf, 1.0, False), (1.0, np.nan, False)],
+)
+def test_a_state_at_rest_converges_and_one_that_is_no_number_never(rate, factor, converges):
+    given = (lambda t, y: np.full(3, rate), 0.0, np.ones(3), 1.0, np.zeros(3), factor)
+    assert corrector.correct(*given, np.multiply, np.ones(3), 0.03)[:2] == (converges, 1)
+
+
+@pytest.mark.parametrize(
+    ("rule", "geometry", "t"),
+    [
+        (hydro.gap(0.9), hydro.Cylinder(4000), 1e6),
+        (hydro.gap(1), hydro.Cylinder(200), 900),
+        (hydro.adhesion(0.2), hydro.Radial(4, 20), 3000),
+    ],
+)
+def test_a_solution_is_the_same_numbers_as_with_scipys_iteration(monkeypatch, rule, geometry, t):
+    problem = hydro.Problem(rule, geometry, [t / 10, t], method="BDF")
+    ours = hydro.solve(problem)
+    monkeypatch.setattr(methods, "quick_bdf", lambda: integrate.BDF)
+    theirs = hydro.solve(problem)
+    for field in ("rho", "C"):
+        np.testing.assert_array_equal(ours[field], theirs[field])
+    work = [json.loads(result.attrs["statistics"])["evaluations"] for result in (ours, theirs)]
+    assert work[0] == work[1]
