@@ -40,7 +40,8 @@ def _advance(update: np.ndarray, scale: np.ndarray, y: np.ndarray, moved: np.nda
     for i in range(y.size):
         y[i] += update[i]
         moved[i] += update[i]
-        squares += (update[i] / scale[i]) ** 2
+        scaled = update[i] / scale[i]
+        squares += scaled * scaled  # a power would take longer to compile
     return sqrt(squares / y.size)
 
 
