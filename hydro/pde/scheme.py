@@ -7,12 +7,14 @@ the numbers of `hydro.pde.boundaries.Edges`.
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import cache, lru_cache
+from math import prod
 
 import numpy as np
 
 from hydro.derivation.coefficients import Coefficients
-from hydro.derivation.continuum import CROSS, FIRST, SECOND, VALUE, equations
+from hydro.derivation.continuum import CROSS, FIRST, VALUE, equations
 from hydro.derivation.polynomial import Monomial, Variable
 from hydro.derivation.program import MINUS, ONE, PLUS, Builder, Constant, LocalMap, Row
 from hydro.derivation.stencil import weights
@@ -23,16 +25,18 @@ PLAIN, CUT, WALLED = range(3)
 #: slope of ρ per lattice step. That acts at fourth order, and keeps steep fronts from blowing up.
 LIMITER = 25.0
 
-_PER_STEP, _PER_STEP_SQUARED, _DAMPING = 1, 2, 3  # parameter slots
+_PER_STEP_SQUARED, _DAMPING = 1, 2  # parameter slots
 _RHO: Variable = (VALUE, 0, 0)
 
 Terms = dict[Monomial, Constant]
+#: A polynomial in ρ: the constants that sum to each power's coefficient.
+Series = dict[int, list[Constant]]
 
 
 @cache
 def _coefficients(closure: str) -> Coefficients:
     derived = equations(closure)
-    return Coefficients([*derived.local, *(K for along in derived.flux for K in along)], reserved=4)
+    return Coefficients([*derived.local, *(K for along in derived.flux for K in along)], reserved=3)
 
 
 def damping(rule: Rule) -> float:
@@ -54,7 +58,7 @@ def node_map(
     """
     coefficients = _coefficients(closure)
     kappa = damping(rule)
-    parameters = np.append([1, 1 / spacing, 1 / spacing**2, kappa], coefficients.values(rule))
+    parameters = np.append([1, 1 / spacing**2, kappa], coefficients.values(rule))
     pattern = coefficients.pattern(rule)
     pattern = b"\1" * len(pattern) if general else pattern
     return _node_map(closure, pattern, node, general or kappa > 0), parameters
@@ -91,85 +95,116 @@ class _Stencil:
                 for rise in self.full
             ]
 
-    def variable(self, variable: Variable) -> Row:
+    def _variable(self, variable: Variable) -> tuple[float, Row]:
+        """A factor and a row, whose product is the variable with lengths in grid steps."""
         kind, f, d = variable
         if kind == VALUE:
-            return self.u[f][0]
+            return 1.0, self.u[f][0]
         if kind == CROSS:
             return self._cross(f, d)
         behind, _, ahead = weights(1 if kind == FIRST else 2)  # they sum to zero: rises suffice
-        slot = _PER_STEP_SQUARED if kind == SECOND else _PER_STEP
         rise = self.full[f]
-        return self.builder.add([((slot, ahead), rise[d]), ((slot, behind), rise[d + 3])])
+        return ahead, self.builder.add([(PLUS, rise[d]), ((0, behind / ahead), rise[d + 3])])
 
-    def _cross(self, f: int, g: int) -> Row:
+    def _cross(self, f: int, g: int) -> tuple[float, Row]:
         """∇₁f ∇₂g − ∇₂f ∇₁g, averaged over the three pairs of directions that can express it."""
         b = self.builder
-        u, v = ([self.variable((FIRST, field, d)) for d in range(3)] for field in (f, g))
-        plus, minus = (0, 1 / 3), (0, -1 / 3)
+        factors, u = zip(*(self._variable((FIRST, f, d)) for d in range(3)), strict=True)
+        v = [self._variable((FIRST, g, d))[1] for d in range(3)]
         turned = [
-            b.add([(plus, u[1]), (minus, u[2])]),
-            b.add([(minus, u[0]), (minus, u[2])]),
-            b.add([(plus, u[0]), (plus, u[1])]),
+            b.add([(PLUS, u[1]), (MINUS, u[2])]),
+            b.add([(MINUS, u[0]), (MINUS, u[2])]),
+            b.add([(PLUS, u[0]), (PLUS, u[1])]),
         ]
-        return b.add(products=zip(turned, v, strict=True))
+        return factors[0] ** 2 / 3, b.add(products=zip(turned, v, strict=True))
 
     def _polynomial(self, terms: Terms) -> Row:
         """Each product of other variables, times its polynomial in ρ."""
         b = self.builder
-        grouped: dict[Monomial, list[tuple[Constant, Row]]] = defaultdict(list)
-        for monomial, constant in terms.items():
+        grouped: dict[Row, list[tuple[Constant, Row]]] = defaultdict(list)
+        for monomial, (slot, factor) in terms.items():
+            others = [self._variable(v) for v in reversed(monomial) if v != _RHO]
+            constant = slot, factor * prod(scale for scale, _ in others)
             power = b.product([self.u[0][0]] * monomial.count(_RHO))
-            grouped[tuple(v for v in monomial if v != _RHO)].append((constant, power))
-        return b.add(
-            products=[
-                (b.add(series), b.product([self.variable(v) for v in reversed(rest)]))
-                for rest, series in grouped.items()
-            ]
-        )
+            grouped[b.product([row for _, row in others])].append((constant, power))
+        return b.add(products=[(b.add(series), rest) for rest, series in grouped.items()])
+
+    def _factored(self, pairs: Iterable[tuple[Row, Row]]) -> list[tuple[Row, Row]]:
+        """The same sum of products, with each first factor only once."""
+        grouped: dict[Row, list[tuple[Constant, Row]]] = defaultdict(list)
+        for first, second in pairs:
+            grouped[first].append((PLUS, second))
+        return [(first, self.builder.add(seconds)) for first, seconds in grouped.items()]
+
+    def _local(self, terms: Terms, limiter: Row) -> Row:
+        """Every term with derivatives is of second order, so they share the grid's scale."""
+        b = self.builder
+        uniform = {m: c for m, c in terms.items() if all(kind == VALUE for kind, _, _ in m)}
+        derivatives = {m: c for m, c in terms.items() if m not in uniform}
+        scale = b.add([((_PER_STEP_SQUARED, 1.0), limiter)])
+        return b.add([(PLUS, self._polynomial(uniform))], [(scale, self._polynomial(derivatives))])
 
     def correlation_rate(self, terms: Terms) -> Row:
         b = self.builder
         squares = b.add(products=zip(self.full[0], self.full[0], strict=True))
         steepness = b.add([((_PER_STEP_SQUARED, LIMITER / 6), squares)])
-        limiter = b.add([(PLUS, ONE)], [(steepness, steepness)], reciprocal=True)
-        uniform = {m: c for m, c in terms.items() if all(kind == VALUE for kind, _, _ in m)}
-        derivatives = {m: c for m, c in terms.items() if m not in uniform}
-        return b.add(
-            [(PLUS, self._polynomial(uniform))], [(limiter, self._polynomial(derivatives))]
-        )
+        return self._local(terms, b.add([(PLUS, ONE)], [(steepness, steepness)], reciprocal=True))
 
     def density_rate(self, flux: list[list[Terms]], growth: Terms) -> Row:
         b = self.builder
+        means = [self._means(axis, K) for axis, K in enumerate(flux)]
         inflow = b.add(
-            products=[(self.conductance[d], self._inflow(d, flux[d % 3])) for d in range(6)]
+            products=[(self.conductance[d], self._inflow(d, means[d % 3])) for d in range(6)]
         )
-        return b.add([((_PER_STEP_SQUARED, 1.0), inflow), (PLUS, self._polynomial(growth))])
+        return b.add([((_PER_STEP_SQUARED, 1.0), inflow), (PLUS, self._local(growth, ONE))])
 
-    def _inflow(self, d: int, K: list[Terms]) -> Row:
-        """Σ_u ⟨K_u⟩ Δu along edge d, with K averaged exactly as the fields vary linearly.
+    def _inflow(self, d: int, means: list[list[Row]]) -> Row:
+        b, there = self.builder, self.u[0][1 + d]
+        pairs = [
+            (b.add(products=[(row, b.product([there] * j)) for j, row in enumerate(mean)]), rise[d])
+            for mean, rise in zip(means, self.rise, strict=True)
+            if mean
+        ]
+        return b.add(products=self._factored(pairs))
 
-        With ρ from a to b as s goes from 0 to 1, ∫ρ^k ds = h_k/(k + 1) and ∫sρ^k ds =
-        g_k/((k + 1)(k + 2)), where h_k = b·h_(k−1) + a^k and g_k = b·g_(k−1) + h_k.
+    def _means(self, axis: int, K: list[Terms]) -> list[list[Row]]:
+        """The factor of each Δu in an edge's ∫Σ_u K_u du, by powers of the neighbour's ρ.
+
+        The fields vary linearly along the edge, with ρ from a to b. Only K_ρ holds C, in terms
+        Cρ^(k−1). By parts, their integral is C(a)·⟨ρ^(k−1)⟩Δρ + (b^k − ⟨ρ^k⟩)ΔC/k.
         """
         b = self.builder
-        here, there = self.u[0][0], self.u[0][1 + d]
-        h, g = [ONE], [ONE]
-        for k in range(1, 1 + max((len(m) for terms in K for m in terms), default=0)):
-            h.append(b.add([(PLUS, b.product([here] * k))], [(there, h[-1])]))
-            g.append(b.add([(PLUS, h[-1])], [(there, g[-1])]))
-        products = []
-        for u, (terms, rise) in enumerate(zip(K, self.rise, strict=True)):
-            series: dict[Row, list[tuple[Constant, Row]]] = defaultdict(list)
+        averaged: list[Series] = [defaultdict(list) for _ in K]
+        at_end: list[Series] = [defaultdict(list) for _ in K]
+        of_C: list[Series] = [defaultdict(list) for _ in K]
+        for u, terms in enumerate(K):
             if u and self._damped:
-                series[ONE].append(((_DAMPING, (u - 1 == d % 3) - 1 / 3), ONE))
+                averaged[u][0].append((_DAMPING, (u - 1 == axis) - 1 / 3))
             for monomial, (slot, factor) in terms.items():
-                k = monomial.count(_RHO)
-                (C,) = [f for _, f, _ in monomial if f] or [0]  # K is linear in C
-                series[self.u[C][0] if C else ONE].append(((slot, factor / (k + 1)), h[k]))
-                if C:
-                    series[self.rise[C][d]].append(((slot, factor / (k + 1) / (k + 2)), g[k]))
-            if series:
-                mean = b.add(products=[(row, b.add(parts)) for row, parts in series.items()])
-                products.append((mean, rise[d]))
-        return b.add(products=products)
+                k = len(monomial)
+                if C := max((f for _, f, _ in monomial), default=0):
+                    of_C[C][k - 1].append((slot, factor))
+                    at_end[C][k].append((slot, factor / k))
+                    averaged[C][k].append((slot, -factor / k))
+                else:
+                    averaged[u][k].append((slot, factor))
+        parts = [(ONE, averaged[0]), *((self.u[C][0], of_C[C]) for C in range(1, len(K)))]
+        by_power: dict[int, list[tuple[Row, Row]]] = defaultdict(list)
+        for value, series in parts:
+            for j, row in enumerate(self._average(series)):
+                by_power[j].append((row, value))
+        return [[b.add(products=self._factored(pairs)) for pairs in by_power.values()]] + [
+            [
+                b.add([(PLUS, row), *((constant, ONE) for constant in at_end[C][j])])
+                for j, row in enumerate(self._average(averaged[C]))
+            ]
+            for C in range(1, len(K))
+        ]
+
+    def _average(self, series: Series) -> list[Row]:
+        """⟨Σ_k c_k ρ^k⟩ by powers of b, from ⟨ρ^k⟩ = Σ_j a^(k−j) b^j/(k + 1)."""
+        rows: list[Row] = []
+        for k in range(max(series, default=-1), -1, -1):
+            own = [((slot, factor / (k + 1)), ONE) for slot, factor in series.get(k, [])]
+            rows.insert(0, self.builder.add(own, [(self.u[0][0], row) for row in rows[:1]]))
+        return rows

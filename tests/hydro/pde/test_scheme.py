@@ -5,7 +5,9 @@ import pytest
 
 import hydro
 import ode_lattice.assembly
-from hydro.model.grid import FREE, SINK, SOURCE
+from hydro.derivation.continuum import CROSS, FIRST, SECOND, VALUE, equations
+from hydro.derivation.polynomial import for_rule
+from hydro.model.grid import FREE, PITCH, SINK, SOURCE
 from hydro.pde.discretisation import discretise
 
 RULE = hydro.table(np.random.default_rng(0).uniform(0.6, 1.4, (3, 4)))
@@ -37,6 +39,37 @@ def random_state(geometry, spacing, rule=RULE, closure="pair", build=discretise)
 def differences(system, y, step=1e-6):
     columns = [system.rhs(0, y + e) - system.rhs(0, y - e) for e in step * np.eye(y.size)]
     return np.transpose(columns) / (2 * step)
+
+
+@pytest.mark.parametrize("spacing", [1, 3])
+@pytest.mark.parametrize("closure", ["pair", "mean-field"])
+def test_the_scheme_gives_the_derived_pdes_on_gentle_parabolas(closure, spacing):
+    nodes, system, _ = random_state(hydro.Mask(["." * 16] * 16), spacing, GROWING, closure)
+    grid, node, rng = nodes.grid, nodes.size // nodes.fields // 2 + 2, np.random.default_rng(2)
+    assert (nodes.beside[node] == FREE).all()
+    place = np.stack(np.broadcast_arrays(grid.x[:, None], grid.y), axis=-1)
+    place -= place.reshape(-1, 2)[nodes.own[node]]
+    value = np.array([0.4, 0.03, -0.02, 0.01])
+    slope, bend = 1e-4 * rng.normal(size=(4, 2)), 1e-8 * rng.normal(size=(4, 2, 2))
+    fields = value + place @ slope.T + np.einsum("cri,fij,crj->crf", place, bend, place) / 2
+    e = grid.steps[:3] * PITCH[grid.axis] / [1, 2]
+    first = slope @ e.T
+    variables = {
+        VALUE: value[:, None],
+        FIRST: first,
+        SECOND: np.einsum("di,fij,dj->fd", e, bend, e),
+        CROSS: np.outer(first[:, 1], first[:, 2]) - np.outer(first[:, 2], first[:, 1]),
+    }
+    expected = [
+        sum(
+            c * np.prod([variables[k][f, d] for k, f, d in term])
+            for term, c in for_rule(equation, GROWING).items()
+        )
+        for equation in equations(closure).expanded
+    ]
+    rates = system.rhs(0, nodes.pack(np.moveaxis(fields, -1, 0))).reshape(-1, nodes.fields)
+    # Terms of second order are near 1e-9, and those of fourth order below round-off.
+    np.testing.assert_allclose(rates[node], expected, atol=1e-14, rtol=0)
 
 
 @pytest.mark.parametrize("closure", ["pair", "mean-field"])
