@@ -37,7 +37,7 @@ def _rows() -> Iterator[Row]:
     seconds, rates = fastest(partial(system.rhs, 0.0, y), 200)
     plain = discretise(problem, grid, start, shortcuts=False)[1].rhs(0.0, y)
     correct = np.abs(rates - plain).max() < 1e-13
-    operations = sum(group.local.value.flops * len(group.gather) * LANES for group in system.groups)
+    operations = sum(group.local.value.flops * group.active * LANES for group in system.groups)
     peak = (
         3 * LANES * _ROUNDS / fastest(partial(_only_arithmetic, np.ones((3, LANES)), 0.5), 200)[0]
     )
@@ -45,7 +45,7 @@ def _rows() -> Iterator[Row]:
     case = "2-D right-hand side, 256×256, one core"
     yield share(case, "multiply-adds in registers", pair, "Gflop/s", None, correct)
     # The indices; y, read and copied, and the copy read; the rates, cleared, read and written.
-    moved = sum(g.gather.nbytes + g.scatter.nbytes for g in system.groups) + 6 * y.nbytes
+    moved = sum(part.nbytes for group in system.groups for part in group.indices) + 6 * y.nbytes
     source, target = np.ones(40_000_000), np.ones(40_000_000)
     bandwidth = 2 * source.nbytes / fastest(partial(np.copyto, target, source), 5)[0]
     pair = 1e-9 * moved / seconds, 1e-9 * bandwidth

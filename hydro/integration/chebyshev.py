@@ -6,39 +6,21 @@ So it suits problems that are mildly stiff and too large to factor cheaply.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
 from math import sqrt
 
 import numpy as np
 from scipy.integrate import DenseOutput, OdeSolver
 from scipy.interpolate import CubicHermiteSpline
 
-from hydro.integration.kernels import kernel
-from hydro.integration.threads import ranges, thread_count, together
+from hydro.integration.kernels import reordering_kernel
+from hydro.integration.system import System
 
 _MOST_STAGES = 200
-#: Unknowns that are worth a thread of their own.
-_PER_THREAD = 40_000
 #: Steps between estimates of the fastest rate, and the margin on that estimate.
 _ESTIMATE_EVERY, _MARGIN = 25, 1.2
 
 
-@kernel
-def _combine(
-    start: int,
-    stop: int,
-    weights: tuple[float, ...],
-    vectors: tuple[np.ndarray, ...],
-    out: np.ndarray,
-) -> None:
-    a, b, c, d, e = weights
-    u, v, w, x, y = vectors
-    for i in range(np.uint64(start), np.uint64(stop)):
-        out[i] = a * u[i] + b * v[i] + c * w[i] + d * x[i] + e * y[i]
-
-
-@kernel
+@reordering_kernel
 def _error(h: float, ends: tuple[np.ndarray, ...], rtol: float, atol: float) -> float:
     """The root mean square of a step's estimated error over its tolerance."""
     y, rate, new, new_rate = ends
@@ -55,17 +37,17 @@ class RKC(OdeSolver):
 
     def __init__(
         self,
-        rhs: Callable[[float, np.ndarray], np.ndarray],
+        system: System,
         t: float,
         y: np.ndarray,
         end: float,
         rtol: float,
         atol: float,
     ) -> None:
-        super().__init__(rhs, t, np.ascontiguousarray(y), end, vectorized=False)
+        super().__init__(system.rhs, t, np.ascontiguousarray(y), end, vectorized=False)
         self._rtol, self._atol, self._rate = rtol, atol, self.fun(t, self.y)
         self._wave, self._age = np.random.default_rng(0).standard_normal(y.size), 0
-        self._fastest, self._threads = self._fastest_rate(), thread_count()
+        self._system, self._fastest = system, self._fastest_rate()
         self._h = sqrt(rtol) / self._fastest
 
     def resize(self, y: np.ndarray) -> None:
@@ -98,14 +80,12 @@ class RKC(OdeSolver):
             T.append((2 * w0 * z - a, 2 * w0 * dz + 2 * z - da, 2 * w0 * ddz + 4 * dz - dda))
         w1 = T[-1][1] / T[-1][2]
         b = [T[max(j, 2)][2] / T[max(j, 2)][1] ** 2 for j in range(count + 1)]
-        older, old, new = self.y.copy(), self.y + h * b[1] * w1 * self._rate, np.empty(self.n)
-        parts = [partial(_combine, *part) for part in ranges(self.n, self._threads, _PER_THREAD)]
+        older, old, spare = self.y, self.y + h * b[1] * w1 * self._rate, np.empty(self.n)
         for j in range(2, count + 1):
             mu, nu, push = 2 * w0 * b[j] / b[j - 1], -b[j] / b[j - 2], 2 * h * w1 * b[j] / b[j - 1]
-            rate = self.fun(self.t + h * w1 * T[j - 1][2] / T[j - 1][1], old)
-            weights = 1 - mu - nu, mu, nu, push, -push * (1 - b[j - 1] * T[j - 1][0])
-            together(parts, weights, (self.y, old, older, rate, self._rate), new)
-            older, old, new = old, new, older
+            weights = mu, nu, 1 - mu - nu, -push * (1 - b[j - 1] * T[j - 1][0]), push
+            self._system.stage(weights, (old, older, self.y, self._rate), spare)
+            older, old, spare = old, spare, np.empty(self.n) if older is self.y else older
         return old
 
     def _step_impl(self) -> tuple[bool, str | None]:

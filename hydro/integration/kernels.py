@@ -14,6 +14,10 @@ from numba import njit
 from hydro.integration.lanes import LANES, load, multiply_add, reciprocal, splat, store
 
 kernel: Any = njit(cache=True, nogil=True, error_model="numpy")
+#: For long sums, which can use vector instructions only if their order is free.
+reordering_kernel: Any = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})
+#: Smaller values are read as zero, because their powers would need slow subnormal arithmetic.
+_TINY = 1e-36
 
 
 @kernel
@@ -55,16 +59,17 @@ def add_values(
     gather: np.ndarray,
     scatter: np.ndarray,
     values: np.ndarray,
+    factor: float,
     total: np.ndarray,
 ) -> None:
-    """Add each item's outputs to `total`."""
+    """Add each item's outputs, times `factor`, to `total`."""
     for block in range(gather.shape[0]):
         _run(code, operands, constants, values, gather[block], rows)
         for k in range(outputs.size):
             for lane in range(LANES):
                 target = scatter[block, k, lane]
                 if target < total.size:
-                    total[target] += rows[outputs[k], lane]
+                    total[target] += factor * rows[outputs[k], lane]
 
 
 @kernel
@@ -130,6 +135,22 @@ def set_stencil_derivatives(
 
 @kernel
 def copy_flushed(y: np.ndarray, values: np.ndarray) -> None:
-    """Copy, but drop the tiny tails whose powers would need slow subnormal arithmetic."""
     for i in range(y.size):
-        values[i] = 0.0 if abs(y[i]) < 1e-36 else y[i]
+        values[i] = 0.0 if abs(y[i]) < _TINY else y[i]
+
+
+@kernel
+def copy_and_combine(
+    start: int,
+    stop: int,
+    weights: tuple[float, ...],
+    vectors: tuple[np.ndarray, ...],
+    values: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """`copy_flushed` of the first of four vectors, and their weighted sum, in one pass."""
+    a, b, c, d = weights
+    u, v, w, x = vectors
+    for i in range(np.uint64(start), np.uint64(stop)):
+        values[i] = 0.0 if abs(u[i]) < _TINY else u[i]
+        out[i] = a * u[i] + b * v[i] + c * w[i] + d * x[i]

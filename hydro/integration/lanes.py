@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
@@ -18,6 +19,13 @@ LANES = 32
 #: Callers leave out the first argument, which type checkers cannot know.
 intrinsic: Any = extending.intrinsic
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+def aligned_zeros(rows: int, columns: int) -> np.ndarray:
+    """An array that starts on a cache line."""
+    memory = np.zeros(rows * columns + 8)
+    skip = -memory.ctypes.data % 64 // memory.itemsize
+    return memory[skip : skip + rows * columns].reshape(rows, columns)
 
 
 class _Lanes(types.Type):

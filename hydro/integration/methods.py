@@ -143,7 +143,7 @@ class Stepper:
         if self._method == "RK4":
             return RK4(system.rhs, t, y, problem.times, _rk4_step(problem))
         if self._method == "RKC":
-            return RKC(system.rhs, t, y, problem.times[-1], problem.rtol, problem.atol)
+            return RKC(system, t, y, problem.times[-1], problem.rtol, problem.atol)
         make = partial(
             quick_bdf() if self._quick else getattr(integrate, self._method),
             *(system.rhs, t, y, problem.times[-1]),

@@ -1,110 +1,164 @@
-"""One program as machine code of its own, for large grids.
+"""One node's program as machine code of its own, for large grids.
 
-The interpreter of `kernels` passes every value through memory. Here they stay in registers. The
-constants are still arguments, so a program that holds every term serves every rule, and is
-compiled once and kept in numba's cache under its digest.
+The interpreter of `kernels` passes every value through memory. Here they stay in registers, and
+fields are moved two at a time: each node's FIELDS must lie side by side, in order. The constants
+are still arguments, so a program that holds every term serves every rule, and is compiled once
+and kept in numba's cache under its digest.
 """
 
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Iterator
-from functools import cache
-from itertools import count
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 
 from hydro.derivation.program import Program
 from hydro.integration.kernels import kernel
-from hydro.integration.lanes import LANES, intrinsic
+from hydro.integration.lanes import LANES, aligned_zeros, intrinsic
 
-_WIDTH = 8
-_VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), _WIDTH), ir.IntType(32)
-_PROGRAMS: dict[str, Program] = {}
+FIELDS, _PLACES = 4, 7
+_INDEX, _PAIR = ir.IntType(32), ir.VectorType(ir.DoubleType(), 2)
+_PROGRAMS: dict[str, tuple[Program, int]] = {}
 
 
-def native_kernel(program: Program) -> Callable[..., None]:
-    """A function that does what `kernels.add_values` does with this program."""
-    parts = program.code, program.operands, program.outputs
+def vector_width() -> int:
+    """Vectors wider than the processor's would need more registers than it has."""
+    return 8 if binding.get_host_cpu_features().get("avx512f") else 4
+
+
+def native_kernel(program: Program, parameters: np.ndarray) -> Callable[..., None]:
+    """A function of the last five arguments of `kernels.add_values`, given only ρ's indices."""
+    width, signs = vector_width(), _signs(program)
+    parts = program.code, program.operands, program.outputs, signs, np.array(width)
     digest = hashlib.sha256(b"/".join(part.tobytes() for part in parts)).hexdigest()
-    _PROGRAMS[digest] = program
-    return _compiled(digest)
+    _PROGRAMS[digest] = program, width
+    numbers = program.constants(parameters)[signs == 0]
+    constants = aligned_zeros(numbers.size, width)
+    constants[:] = numbers[:, None]
+    return partial(_compiled(digest, width), constants)
+
+
+def _signs(program: Program) -> np.ndarray:
+    """±1 for the constants that are so for every rule, and 0 for the others."""
+    return np.where((program.slots == 0) & (np.abs(program.factors) == 1), program.factors, 0.0)
 
 
 @cache
-def _compiled(digest: str) -> Callable[..., None]:
+def _compiled(digest: str, width: int) -> Callable[..., None]:
     @kernel
     def add_values(
-        code: np.ndarray,
-        operands: np.ndarray,
         constants: np.ndarray,
-        outputs: np.ndarray,
-        rows: np.ndarray,
         gather: np.ndarray,
         scatter: np.ndarray,
         values: np.ndarray,
+        factor: float,
         total: np.ndarray,
     ) -> None:
         for block in range(gather.shape[0]):
-            for lane in range(0, LANES, _WIDTH):
-                _evaluate(digest, constants, values, gather[block, 0, lane:], rows[0, lane:])
-            for k in range(outputs.size):
-                for lane in range(LANES):
-                    target = scatter[block, k, lane]
-                    if target < total.size:
-                        total[target] += rows[k, lane]
+            for lane in range(0, LANES, width):
+                reads, writes = gather[block, 0, lane:], scatter[block, 0, lane:]
+                _evaluate(digest, (constants, values, total, reads, writes), factor)
 
     return add_values
 
 
 @intrinsic(prefer_literal=True)
-def _evaluate(typing: Any, digest: Any, constants: Any, values: Any, gather: Any, rows: Any) -> Any:
-    """Run the program on _WIDTH lanes. `gather` and `rows` point into arrays of LANES columns."""
+def _evaluate(typing: Any, digest: Any, arrays: Any, factor: Any) -> Any:
+    """Run the program on one vector of nodes. The indices point into arrays of LANES columns."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        arrays = zip(signature.args[1:], arguments[1:], strict=True)
-        pointers = [context.make_array(kind)(context, builder, a).data for kind, a in arrays]
-        _emit(builder, _PROGRAMS[digest.literal_value], *pointers)
+        given = zip(arrays, cgutils.unpack_tuple(builder, arguments[1]), strict=True)
+        constants, values, total, gather, scatter = (
+            context.make_array(kind)(context, builder, array) for kind, array in given
+        )
+        program, width = _PROGRAMS[digest.literal_value]
+        writer = _Writer(builder, width)
+        outputs = writer.run(program, constants.data, values.data, gather.data)
+        writer.add(outputs, arguments[2], total.data, total.nitems, scatter.data)
         return context.get_dummy_value()
 
-    return types.none(digest, constants, values, gather, rows), emit
+    return types.none(digest, arrays, types.float64), emit
 
 
-def _emit(
-    builder: Any, program: Program, constants: Any, values: Any, gather: Any, rows: Any
-) -> None:
-    def element(array: Any, index: int) -> Any:
-        return builder.load(builder.gep(array, [_INDEX(index)]))
+class _Writer:
+    """Writes LLVM instructions on vectors that hold one number for each of `width` nodes."""
 
-    def read(register: int) -> Any:
-        if register not in held:  # an input, gathered when it is first needed
-            vector = _VECTOR(None)
-            for lane in range(_WIDTH):
-                slot = builder.zext(element(gather, (register - 1) * LANES + lane), ir.IntType(64))
-                value = builder.load(builder.gep(values, [slot]))
-                vector = builder.insert_element(vector, value, _INDEX(lane))
-            held[register] = vector
-        return held[register]
+    def __init__(self, builder: Any, width: int) -> None:
+        self._b, self._width, self._vector = builder, width, ir.VectorType(ir.DoubleType(), width)
 
-    def splat(index: int) -> Any:
-        first = builder.insert_element(_VECTOR(None), element(constants, index), _INDEX(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, _WIDTH)(None))
+    def run(self, program: Program, constants: Any, values: Any, gather: Any) -> list[Any]:
+        b, vector, width = self._b, self._vector, self._width
+        held = {0: vector([1.0] * width)}
 
-    kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-    fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{_WIDTH}f64")
-    held = {0: _VECTOR([1.0] * _WIDTH)}
-    operands: Iterator[Any] = map(read, program.operands.tolist())
-    factors = map(splat, count())
-    for register, linear, products, reciprocal in program.code.tolist():
-        total = _VECTOR([-0.0] * _WIDTH)
-        for term in range(linear + products):
-            left = next(factors if term < linear else operands)
-            total = builder.call(fused, [left, next(operands), total])
-        held[register] = builder.fdiv(held[0], total) if reciprocal else total
-    for k, register in enumerate(program.outputs.tolist()):
-        place = builder.bitcast(builder.gep(rows, [_INDEX(k * LANES)]), _VECTOR.as_pointer())
-        builder.store(read(register), place, align=8)
+        def read(register: int) -> Any:
+            if register not in held:  # an input, loaded when it is first needed
+                field, place = divmod(register - 1, _PLACES)
+                field -= field % 2
+                both = self._fields(values, b.gep(gather, [_INDEX(place * LANES)]), field)
+                for k, loaded in enumerate(both):
+                    held.setdefault(1 + (field + k) * _PLACES + place, loaded)
+            return held[register]
+
+        def factors() -> Iterator[Any]:
+            row = 0
+            for sign in _signs(program).tolist():
+                if sign:
+                    yield vector([sign] * width)
+                else:
+                    yield b.load(self._at(constants, _INDEX(row * width), vector), align=8)
+                    row += 1
+
+        kind = ir.FunctionType(vector, [vector] * 3)
+        fused = cgutils.get_or_insert_function(b.module, kind, f"llvm.fmuladd.v{width}f64")
+        operands, numbers = map(read, program.operands.tolist()), factors()
+        for register, linear, products, reciprocal in program.code.tolist():
+            total = vector([-0.0] * width)
+            for term in range(linear + products):
+                left = next(numbers if term < linear else operands)
+                total = b.call(fused, [left, next(operands), total])
+            held[register] = b.fdiv(held[0], total) if reciprocal else total
+        return [read(register) for register in program.outputs.tolist()]
+
+    def add(self, outputs: list[Any], factor: Any, total: Any, size: Any, scatter: Any) -> None:
+        b, first = self._b, self._b.insert_element(self._vector(None), factor, _INDEX(0))
+        outputs = [b.fmul(self._pick(first, first, [0] * self._width), row) for row in outputs]
+        for lane in range(self._width):
+            slot = self._slot(scatter, lane)
+            with b.if_then(b.icmp_unsigned("<", slot, size), likely=True):
+                for field in range(0, FIELDS, 2):
+                    place = self._at(b.gep(total, [slot]), _INDEX(field), _PAIR)
+                    pair = self._pick(
+                        outputs[field], outputs[field + 1], [lane, self._width + lane]
+                    )
+                    b.store(b.fadd(b.load(place, align=8), pair), place, align=8)
+
+    def _fields(self, values: Any, slots: Any, field: int) -> list[Any]:
+        """This field and the next, at the nodes that begin at these slots."""
+        b, lanes = self._b, range(self._width)
+        nodes = [b.gep(values, [self._slot(slots, lane)]) for lane in lanes]
+        pairs = [b.load(self._at(node, _INDEX(field), _PAIR), align=8) for node in nodes]
+        even, odd = self._join(pairs[::2]), self._join(pairs[1::2])
+        first = [lane - lane % 2 + lane % 2 * self._width for lane in lanes]
+        return [self._pick(even, odd, [index + k for index in first]) for k in range(2)]
+
+    def _slot(self, slots: Any, lane: int) -> Any:
+        return self._b.zext(self._b.load(self._b.gep(slots, [_INDEX(lane)])), cgutils.intp_t)
+
+    def _at(self, array: Any, index: Any, kind: Any) -> Any:
+        return self._b.bitcast(self._b.gep(array, [index]), kind.as_pointer())
+
+    def _pick(self, one: Any, other: Any, indices: Iterable[int]) -> Any:
+        chosen = list(indices)
+        return self._b.shuffle_vector(one, other, ir.VectorType(_INDEX, len(chosen))(chosen))
+
+    def _join(self, parts: list[Any]) -> Any:
+        if len(parts) == 1:
+            return parts[0]
+        low, high = self._join(parts[: len(parts) // 2]), self._join(parts[len(parts) // 2 :])
+        return self._pick(low, high, range(2 * low.type.count))

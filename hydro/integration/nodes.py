@@ -58,7 +58,7 @@ class Nodes:
         self.depth = self._depths(start)
         order = np.argsort(self.depth, kind="stable")
         self.own, self.depth = self.own[order], self.depth[order]
-        self.around, self.beside = self.around.take(order, 0), self.beside.take(order, 0)
+        self.around, self.beside = (a.T.take(order, 1).T for a in (self.around, self.beside))
         self._number(free, twin)
         self.zero = self.size = fields * len(self.own)
         self.slots = np.full((fields, self.padded.kind.size), self.zero, dtype=np.uint32)

@@ -4,85 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from hydro.derivation.program import LocalMap, Program
 from hydro.integration import kernels
+from hydro.integration.groups import NOWHERE, Group
 from hydro.integration.lanes import LANES
-from hydro.integration.native import native_kernel
 from hydro.integration.threads import ranges, thread_count, together
 
-_NOWHERE = np.iinfo(np.uint32).max
-#: Blocks that are worth a thread of their own, and Jacobian entries listed at a time.
-_BLOCKS_PER_THREAD, _ENTRIES_PER_CHUNK = 64, 8_000_000
-
-
-def _blocks(indices: np.ndarray, filler: int) -> np.ndarray:
-    """[column, item] as [block, column, lane]."""
-    padded = np.full((len(indices), -(-indices.shape[1] // LANES) * LANES), filler, np.uint32)
-    padded[:, : indices.shape[1]] = indices
-    return np.ascontiguousarray(padded.reshape(len(indices), -1, LANES).transpose(1, 0, 2))
-
-
-def _bind(program: Program, parameters: np.ndarray) -> tuple[np.ndarray, ...]:
-    """A kernel's first arguments, with registers of their own that start on a cache line."""
-    memory = np.zeros((program.registers + 1) * LANES)
-    skip = -memory.ctypes.data % 64 // memory.itemsize
-    rows = memory[skip : skip + program.registers * LANES].reshape(-1, LANES)
-    return program.code, program.operands, program.constants(parameters), program.outputs, rows
-
-
-class Group:
-    """One local map, applied to items that read `gather[:, item]` and add to `scatter[:, item]`.
-
-    With `exclusive`, no two items add to the same place, so threads may share them out.
-    With `native`, the map's value is compiled.
-    """
-
-    def __init__(
-        self,
-        local: LocalMap,
-        parameters: np.ndarray,
-        gather: np.ndarray,
-        scatter: np.ndarray,
-        exclusive: bool = False,
-        native: bool = False,
-    ) -> None:
-        self._kernel: Any = native_kernel(local.value) if native else kernels.add_values
-        self.local, self.parameters, self.exclusive = local, parameters, exclusive
-        self.gather, self.scatter = _blocks(gather, 0), _blocks(scatter, _NOWHERE)
-        self._first = np.minimum.accumulate(self.scatter.min(axis=(1, 2))[::-1])[::-1].astype(int)
-        threads = min(thread_count(), len(self.gather) // _BLOCKS_PER_THREAD) if exclusive else 1
-        self._bound = [_bind(local.value, parameters) for _ in range(max(1, threads))]
-        self.limit(_NOWHERE)
-
-    def limit(self, size: int) -> None:
-        """Skip the blocks that add to none of the first `size` unknowns."""
-        self.active = int(np.searchsorted(self._first, size))
-        parts = ranges(self.active, len(self._bound), _BLOCKS_PER_THREAD)
-        shares = [
-            partial(self._kernel, *bound, self.gather[start:stop], self.scatter[start:stop])
-            for bound, (start, stop) in zip(self._bound, parts, strict=False)
-        ]
-        self.threads = len(shares)
-        #: Called with the values, and the total to add to.
-        self.add_values = shares[0] if len(shares) == 1 else partial(together, shares)
-
-    @cached_property
-    def _derivative(self) -> tuple[np.ndarray, ...]:
-        return _bind(self.local.derivative()[0], self.parameters)
-
-    def add_derivatives(self, values: np.ndarray, blocks: slice, *target: Any) -> int:
-        gather, scatter = self.gather[: self.active][blocks], self.scatter[: self.active][blocks]
-        pairs = self.local.derivative()[1]
-        return kernels.add_derivatives(*self._derivative, values, gather, scatter, pairs, *target)
-
-    def set_stencil_derivatives(self, values: np.ndarray, entries: np.ndarray) -> None:
-        items = self.gather[: self.active], self.scatter[: self.active], self.local.derivative()[1]
-        kernels.set_stencil_derivatives(*self._derivative, values, *items, entries)
+#: Unknowns that are worth a thread of their own, and Jacobian entries listed at a time.
+_PER_THREAD, _ENTRIES_PER_CHUNK = 40_000, 8_000_000
 
 
 class System:
@@ -96,15 +28,18 @@ class System:
         #: Whether each item is a node, which sets its own rates from its stencil.
         self.by_node = all(group.exclusive for group in groups)
         self._values = np.concatenate([np.zeros(size), constants])
-        self._active = size
+        self._active, self._threads = size, thread_count()
         self.evaluations = 0
+
+    def _limit(self, size: int) -> None:
+        self._active = size
+        self._values[size : self.size] = 0.0
+        for group in self.groups:
+            group.limit(size)
 
     def _set(self, y: np.ndarray) -> None:
         if y.size != self._active:
-            self._active = y.size
-            self._values[y.size : self.size] = 0.0
-            for group in self.groups:
-                group.limit(y.size)
+            self._limit(y.size)
         kernels.copy_flushed(np.ascontiguousarray(y), self._values)
 
     def rhs(self, t: float, y: np.ndarray) -> np.ndarray:
@@ -112,8 +47,21 @@ class System:
         self._set(y)
         total = np.zeros(y.size)
         for group in self.groups:
-            group.add_values(self._values, total)
+            group.add_values(self._values, 1.0, total)
         return total
+
+    def stage(
+        self, weights: tuple[float, ...], vectors: tuple[np.ndarray, ...], out: np.ndarray
+    ) -> None:
+        """Set `out` to the weighted sum of four vectors and, last, of f at the first of them."""
+        self.evaluations += 1
+        if out.size != self._active:
+            self._limit(out.size)
+        parts = ranges(out.size, self._threads, _PER_THREAD)
+        shares = [partial(kernels.copy_and_combine, *part) for part in parts]
+        together(shares, weights[:4], vectors, self._values, out)
+        for group in self.groups:
+            group.add_values(self._values, weights[4], out)
 
     @cached_property
     def bandwidth(self) -> int:
@@ -160,7 +108,7 @@ class System:
         columns = np.zeros((self.size // fields, inputs), np.uint32)
         for group in self.groups:
             first = group.scatter[:, 0]
-            real = first != _NOWHERE
+            real = first != NOWHERE
             columns[first[real] // fields] = group.gather[:, :inputs].transpose(0, 2, 1)[real]
         return np.ascontiguousarray(columns.reshape(len(columns), fields, -1).transpose(1, 0, 2))
 

@@ -80,10 +80,20 @@ class Grid:
         return np.where(inside, column * rows + row, -1)
 
     def neighbours(self, sites: np.ndarray | None = None) -> np.ndarray:
-        """Flat indices [site, 6] in the order of `steps`; −1 outside the array."""
+        """Flat indices [site, 6] in the order of `steps`; −1 outside the array.
+
+        They are stored step by step, which makes a reduction over the six quick.
+        """
         if sites is None:
             sites = np.arange(self.kind.size)
-        return self.shifted(sites[:, None], self.steps)
+        (columns, rows), steps = self.kind.shape, self.steps[:, None]
+        column, row = np.divmod(sites, rows)
+        by_parity = steps[..., 0] * rows + (np.arange(2) + steps[..., 1]) // 2
+        around = by_parity.take(column & 1, axis=1)
+        around += sites
+        rim = (row == 0) | (row == rows - 1) | (column < 2) | (column >= columns - 2)
+        around[:, rim] = self.shifted(sites[rim], steps)
+        return around.T
 
     def padded(self, margin: int) -> tuple[Grid, tuple[slice, slice]]:
         """This grid with an even `margin` of what lies beyond it, and its place in the new one."""

@@ -32,14 +32,15 @@ class Edges(NamedTuple):
 def edges(geometry: Geometry, nodes: Nodes) -> Edges:
     """At spacing 1 the boundaries are the lattice's own; on coarser grids, the true shapes."""
     kind = nodes.beside
-    reach, area = np.ones(kind.shape), np.ones(kind.shape)
-    if nodes.grid.spacing > 1:
-        if isinstance(geometry, Cylinder):
-            _cut_cylinder(geometry, nodes, reach, area)
-        elif isinstance(geometry, Radial):
-            _cut_circles(geometry, nodes, reach)
-        else:
-            kind = _cut_mask(geometry, nodes, reach)
+    if nodes.grid.spacing == 1:
+        return Edges(kind, (kind != WALL).astype(float), np.ones_like(kind, float))
+    reach, area = np.ones_like(kind, float), np.ones_like(kind, float)
+    if isinstance(geometry, Cylinder):
+        _cut_cylinder(geometry, nodes, reach, area)
+    elif isinstance(geometry, Radial):
+        _cut_circles(geometry, nodes, reach)
+    else:
+        kind = _cut_mask(geometry, nodes, reach)
     conductance = np.where(kind == WALL, 0.0, reach / area)
     return Edges(kind, conductance.round(13), reach.round(13))
 

@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from hydro.derivation.closure import CLOSURES
+from hydro.integration.groups import Group, NativeGroup
+from hydro.integration.native import FIELDS
 from hydro.integration.nodes import Nodes
-from hydro.integration.system import Group, System
+from hydro.integration.system import System
 from hydro.model.geometry import Radial
 from hydro.model.grid import FREE, SOURCE, WALL, Grid, check_size
 from hydro.model.problem import Problem
@@ -34,10 +36,16 @@ def discretise(
     walled = kind == WALL
     variety = np.where(((conductance != 1) | (reach != 1)).any(axis=1), CUT, PLAIN)
     variety[walled.any(axis=1)] = WALLED
-    constants, groups = np.array([0.0, 1.0]), []
-    lengthy = shortcuts and np.ptp(problem.rule.rates) > 0  # plain exclusion has few terms
-    for node in np.unique(variety).tolist():
-        chosen = np.flatnonzero(variety == node)
+    constants, left = np.array([0.0, 1.0]), np.ones(len(variety), dtype=bool)
+    groups: list[Group] = []
+    # Mean field and plain exclusion have few terms, and gain little from being compiled.
+    if shortcuts and nodes.fields == FIELDS and np.ptp(problem.rule.rates) > 0:
+        orderly = _orderly(nodes) & (variety == PLAIN)
+        if np.count_nonzero(orderly) >= _NATIVE_NODES:
+            groups.append(_native_group(problem, nodes, np.flatnonzero(orderly)))
+            left = ~orderly
+    for node in np.unique(variety[left]).tolist():
+        chosen = np.flatnonzero(left & (variety == node))
         gather = _stencil_slots(nodes, chosen, kind[chosen])
         scatter = gather[::7]
         if node != PLAIN:
@@ -47,10 +55,22 @@ def discretise(
             distinct, index = np.unique(np.hstack(numbers), return_inverse=True)
             slots = nodes.size + len(constants) + index.reshape(len(chosen), -1).T
             gather, constants = np.vstack([gather, slots]), np.append(constants, distinct)
-        native = bool(lengthy) and node == PLAIN and len(chosen) >= _NATIVE_NODES
-        local, parameters = node_map(problem.rule, problem.closure, grid.spacing, node, native)
-        groups.append(Group(local, parameters, gather, scatter, exclusive=True, native=native))
+        local, parameters = node_map(problem.rule, problem.closure, grid.spacing, node)
+        groups.append(Group(local, parameters, gather, scatter, exclusive=True))
     return nodes, System(nodes.size, constants, groups)
+
+
+def _orderly(nodes: Nodes) -> np.ndarray:
+    """The nodes whose six neighbours all have unknowns, which no symmetry has permuted."""
+    in_order = (np.diff(nodes.slots, axis=0) == 1).all(axis=0)
+    return in_order[nodes.around].all(axis=1)
+
+
+def _native_group(problem: Problem, nodes: Nodes, chosen: np.ndarray) -> Group:
+    densities = nodes.slots[0]
+    stencil = np.vstack([densities[nodes.sites], densities[nodes.around.T]]).take(chosen, axis=1)
+    scheme = node_map(problem.rule, problem.closure, nodes.grid.spacing, PLAIN, general=True)
+    return NativeGroup(*scheme, stencil)
 
 
 def _stencil_slots(nodes: Nodes, chosen: np.ndarray, kind: np.ndarray) -> np.ndarray:

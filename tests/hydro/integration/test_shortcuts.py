@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 import hydro
-from hydro.integration import banded, condensed, native
+from hydro.integration import banded, condensed, groups, native
 from hydro.integration.driver import run
 from hydro.pde import discretisation
 from hydro.pde.discretisation import discretise
@@ -141,8 +141,35 @@ def test_one_compiled_scheme_serves_every_rule_and_equals_the_interpreted_one(mo
         (nodes, compiled, _), (_, interpreted, _) = prepare(problem), prepare(problem, False)
         y = state(nodes)
         np.testing.assert_allclose(compiled.rhs(0, y), interpreted.rhs(0, y), atol=1e-15, rtol=0)
-        kernels.add(native.native_kernel(compiled.groups[0].local.value))
+        group = compiled.groups[0]
+        kernels.add(native.native_kernel(group.local.value, group.parameters).func)
     assert [len(kernel.signatures) for kernel in kernels] == [1]
+
+
+@pytest.mark.parametrize("width", [4, 8])
+@pytest.mark.parametrize("geometry", [ROOM, hydro.Radial(3, 30)], ids=["walls", "folded"])
+@pytest.mark.parametrize("share", [1, 0.6], ids=["whole", "window"])
+def test_compiled_nodes_fit_in_with_the_others(monkeypatch, width, geometry, share):
+    monkeypatch.setattr(native, "vector_width", lambda: width)
+    problem = hydro.Problem(hydro.adhesion(0.3), geometry, 1, spacing=1)
+    nodes, interpreted, _ = prepare(problem)
+    monkeypatch.setattr(discretisation, "_NATIVE_NODES", 1)
+    compiled = prepare(problem)[1]
+    kinds = [type(system.groups[0]) for system in (compiled, interpreted)]
+    assert kinds == [groups.NativeGroup, groups.Group]
+    y = state(nodes)[: 4 * round(share * nodes.size / 4)]
+    np.testing.assert_allclose(compiled.rhs(0, y), interpreted.rhs(0, y), atol=1e-15, rtol=0)
+    assert abs(compiled.sparse_jacobian(y) - interpreted.sparse_jacobian(y)).max() < 1e-13
+
+
+@pytest.mark.parametrize("engine", ["pde", "ode"])
+def test_a_stage_is_the_weighted_sum_with_the_rates(monkeypatch, engine):
+    monkeypatch.setattr(discretisation, "_NATIVE_NODES", 1)
+    nodes, system, _ = prepare(hydro.Problem(hydro.gap(0.9), ROOM, 1, engine=engine))
+    vectors, weights = tuple(state(nodes, seed) for seed in range(4)), (0.3, -1.0, 2.0, 0.7, 5.0)
+    system.stage(weights, vectors, out := np.full(nodes.size, np.nan))
+    expected = np.dot(weights, [*vectors, system.rhs(0, vectors[0])])
+    np.testing.assert_allclose(out, expected, atol=1e-14, rtol=0)
 
 
 def test_threads_do_not_change_the_rates(monkeypatch):
@@ -151,7 +178,7 @@ def test_threads_do_not_change_the_rates(monkeypatch):
     )
     rates = []
     for threads in (1, 3):
-        monkeypatch.setattr("hydro.integration.system.thread_count", lambda count=threads: count)
+        monkeypatch.setattr("hydro.integration.groups.thread_count", lambda count=threads: count)
         nodes, system, _ = prepare(problem)
         rates.append(system.rhs(0, state(nodes)))
         assert system.groups[0].threads == threads

@@ -5,7 +5,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import hydro
-from hydro.integration import chebyshev
+from hydro.integration import system
 from hydro.integration.threads import ranges, serial_blas
 
 pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
@@ -32,11 +32,11 @@ def test_ranges_cover_all_and_leave_no_thread_too_little():
 
 
 def test_threads_do_not_change_the_chebyshev_stages(monkeypatch):
-    monkeypatch.setattr(chebyshev, "_PER_THREAD", 10)
+    monkeypatch.setattr(system, "_PER_THREAD", 10)
     problem = hydro.Problem(hydro.gap(0.9), hydro.Cylinder(100), 50, method="RKC")
     results = []
     for threads in (1, 3):
-        monkeypatch.setattr(chebyshev, "thread_count", lambda count=threads: count)
+        monkeypatch.setattr(system, "thread_count", lambda count=threads: count)
         results.append(hydro.solve(problem)["C"].values)
     np.testing.assert_array_equal(*results)
 
