@@ -65,6 +65,8 @@ class Builder:
         self.inputs = list(range(1, inputs + 1))
         self._instructions: dict[Row, Instruction] = {}
         self._rows: dict[Instruction, Row] = {}
+        self.zero: Row = -1
+        self.zero = self.add()  # the empty sum. Terms that it multiplies are dropped.
 
     def add(
         self,
@@ -72,8 +74,10 @@ class Builder:
         products: Iterable[tuple[Row, Row]] = (),
         reciprocal: bool = False,
     ) -> Row:
-        terms, pairs = [term for term in linear if term[0][1]], []
+        terms, pairs = [term for term in linear if term[0][1] and term[1] != self.zero], []
         for a, b in products:
+            if self.zero in (a, b):
+                continue
             if ONE in (a, b):
                 terms.append((PLUS, a + b))
             else:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 from scipy.linalg import lapack
 
@@ -16,15 +14,23 @@ _GROWTH = 1e4
 
 
 class Banded:
-    """With `quick`, elimination does not pivot, which halves the band and keeps it in cache."""
+    """With `quick`, elimination does not pivot, which halves the band and keeps it in cache.
+    Each solution is then overwritten by the next."""
 
     def __init__(self, system: System, quick: bool) -> None:
         self.jacobian, self._quick = system.banded_jacobian, quick
 
     def factor(self, jacobian: np.ndarray, c: float) -> Solve:
-        if self._quick and _eliminate(jacobian, c, factors := np.empty_like(jacobian)):
-            return partial(_substitute, factors)
         band = jacobian.shape[1] // 2
+        if self._quick and _eliminate(jacobian, c, factors := np.empty_like(jacobian)):
+            padded = np.zeros(len(jacobian) + 2 * band)
+            x = padded[band : band + len(jacobian)]
+
+            def solve(b: np.ndarray) -> np.ndarray:
+                _substitute(factors, b, padded)
+                return x
+
+            return solve
         matrix = np.zeros((len(jacobian), 3 * band + 1))
         np.multiply(jacobian, -c, out=matrix[:, band:])
         matrix[:, 2 * band] += 1
@@ -61,9 +67,10 @@ def _eliminate(jacobian: np.ndarray, c: float, factors: np.ndarray) -> bool:
 
 
 @kernel
-def _substitute(factors: np.ndarray, b: np.ndarray) -> np.ndarray:
+def _substitute(factors: np.ndarray, b: np.ndarray, x: np.ndarray) -> None:
+    """`x` has a band's width of zeros at each end."""
     n, band = np.uint64(len(factors)), np.uint64(factors.shape[1] // 2)
-    one, x = np.uint64(1), np.zeros(n + band + band)
+    one = np.uint64(1)
     for i in range(n):
         total = b[i]
         for k in range(band):
@@ -75,4 +82,3 @@ def _substitute(factors: np.ndarray, b: np.ndarray) -> np.ndarray:
         for k in range(band):  # the newest value last, so that rows overlap in the processor
             total -= factors[j, band + band - k] * x[j + band + band - k]
         x[j + band] = total
-    return x[band : n + band]

@@ -84,7 +84,8 @@ class RKC(OdeSolver):
         for j in range(2, count + 1):
             mu, nu, push = 2 * w0 * b[j] / b[j - 1], -b[j] / b[j - 2], 2 * h * w1 * b[j] / b[j - 1]
             weights = mu, nu, 1 - mu - nu, -push * (1 - b[j - 1] * T[j - 1][0]), push
-            self._system.stage(weights, (old, older, self.y, self._rate), spare)
+            t = self.t + h * w1 * T[j - 1][2] / T[j - 1][1]
+            self._system.stage(t, weights, (old, older, self.y, self._rate), spare)
             older, old, spare = old, spare, np.empty(self.n) if older is self.y else older
         return old
 

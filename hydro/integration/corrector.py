@@ -1,7 +1,7 @@
-"""scipy's BDF with the vector arithmetic of its Newton iteration compiled.
+"""scipy's BDF with quicker helpers for its vector arithmetic.
 
 On a few hundred unknowns, calling numpy costs more than the arithmetic. The steps, the orders and
-the error control remain scipy's, and the iterates are the same numbers.
+the error control remain scipy's, and the iterates differ from its own by round-off.
 """
 
 from __future__ import annotations
@@ -10,43 +10,62 @@ import inspect
 from collections.abc import Callable
 from functools import cache
 from math import isfinite, sqrt
-from types import FunctionType
+from types import FunctionType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 from scipy import integrate
 
-from hydro.integration.kernels import kernel
+from hydro.integration.kernels import TINY, copy_flushed, kernel
+from hydro.integration.system import System
 
-#: The arguments of the scipy function that `correct` stands in for, and its limit on iterations.
-_ARGUMENTS = ["fun", "t_new", "y_predict", "c", "psi", "LU", "solve_lu", "scale", "tol"]
+#: The arguments of the scipy functions that ours stand in for, and its limit on iterations.
+_ARGUMENTS = {
+    "solve_bdf_system": ["fun", "t_new", "y_predict", "c", "psi", "LU", "solve_lu", "scale", "tol"],
+    "change_D": ["D", "order", "factor"],
+}
 _ITERATIONS = 4
+_ONES = np.ones(8)
 
 
 @kernel
-def _to_residual(rates: np.ndarray, c: float, history: np.ndarray, moved: np.ndarray) -> bool:
-    """Overwrite `rates` with the residual of the BDF formula. False if one was not finite."""
-    finite = True
+def _to_residual(rates: np.ndarray, c: float, history: np.ndarray, moved: np.ndarray) -> None:
+    """Overwrite `rates` with the residual of the BDF formula."""
     for i in range(rates.size):
-        finite &= abs(rates[i]) < np.inf
         rates[i] = c * rates[i] - history[i] - moved[i]
-    return finite
 
 
 @kernel
-def _advance(update: np.ndarray, scale: np.ndarray, y: np.ndarray, moved: np.ndarray) -> float:
-    """Add `update` to `y` and `moved`. Returns its root mean square in units of `scale`."""
+def _advance(
+    update: np.ndarray,
+    scale: np.ndarray,
+    y: np.ndarray,
+    moved: np.ndarray,
+    values: np.ndarray,
+    rates: np.ndarray,
+) -> float:
+    """Add `update` to `y` and `moved`, and prepare `values` and `rates` for the next evaluation.
+
+    Returns the update's root mean square in units of `scale`.
+    """
     squares = 0.0
     for i in range(y.size):
         y[i] += update[i]
         moved[i] += update[i]
         scaled = update[i] / scale[i]
         squares += scaled * scaled  # a power would take longer to compile
+        values[i], rates[i] = 0.0 if abs(y[i]) < TINY else y[i], 0.0
     return sqrt(squares / y.size)
 
 
+def _is_round_off(share_of_tolerance: float, moved: np.ndarray) -> bool:
+    """In a state at rest, updates do not shrink. scipy takes that for divergence, and may shorten
+    its step for ever."""
+    return share_of_tolerance < 1e-3 or bool(np.abs(moved).max() < 1e-15)
+
+
 def correct(
-    rhs: Callable[[float, np.ndarray], np.ndarray],
+    system: System,
     t: float,
     predicted: np.ndarray,
     c: float,
@@ -56,20 +75,24 @@ def correct(
     scale: np.ndarray,
     tolerance: float,
 ) -> tuple[bool, int, np.ndarray, np.ndarray]:
-    """Solve y − predicted = c·rhs(y) − history, where `rhs` returns a new array each time.
+    """Solve y − predicted = c·f(y) − history.
 
     Returns whether it converged, the iterations, y and y − predicted. Updates that shrink by θ
     leave an error of θ/(1 − θ) times the last (Hairer and Wanner, Solving ODEs II, section IV.8).
     """
-    y, moved, before = predicted.copy(), np.zeros(predicted.size), 0.0
+    y, values, before = predicted.copy(), system.values(scale.size), 0.0
+    moved, rates = np.zeros(y.size), np.zeros(y.size)
+    copy_flushed(y, values)
     for done in range(1, _ITERATIONS + 1):
-        if not _to_residual(residual := rhs(t, y), c, history, moved):
-            break
-        size = _advance(solve(factors, residual), scale, y, moved)
+        system.add_rates(t, 1.0, rates)
+        _to_residual(rates, c, history, moved)
+        size = _advance(solve(factors, rates), scale, y, moved, values, rates)
         if size == 0:
             return True, done, y, moved
-        if not isfinite(size) or 0 < before <= size:
+        if not isfinite(size):
             break
+        if 0 < before <= size:
+            return _is_round_off(size / tolerance, moved), done, y, moved
         if before:
             theta = size / before
             left = theta / (1 - theta) * size
@@ -82,21 +105,51 @@ def correct(
 
 
 def _root_mean_square(x: np.ndarray) -> float:
-    return np.sqrt(x.dot(x)) / x.size**0.5
+    return sqrt(float(x.dot(x)) / x.size)
 
 
 @cache
-def quick_bdf() -> type:
-    """A subclass whose step is scipy's code, with two of the names that it calls bound anew.
+def _newton_basis(order: int) -> tuple[np.ndarray, ...]:
+    """The factors (m − 1 − j·ratio)/m, as constant and slope, and their products at ratio 1."""
+    j = np.arange(order + 1.0)
+    m = j[1:, None]
+    constant, slope = np.vstack([[1.0], (m - 1) / m]), np.vstack([0 * j, j / m])
+    return constant, slope, (constant - slope).cumprod(axis=0)
 
-    Other users of scipy are not affected. If its helpers are not the ones that we know, this is
-    the plain BDF.
+
+def rescale(differences: np.ndarray, order: int, ratio: float) -> None:
+    """Backward differences for a step `ratio` times as long (Shampine and Reichelt, 1997)."""
+    constant, slope, unit = _newton_basis(order)
+    used = differences[: order + 1]
+    used[:] = (constant - ratio * slope).cumprod(axis=0).dot(unit).T.dot(used)
+
+
+def _sum(array: np.ndarray, axis: int | None = None) -> Any:
+    quick = axis == 0 and array.ndim == 2 and len(array) <= len(_ONES)
+    return _ONES[: len(array)].dot(array) if quick else np.sum(array, axis)
+
+
+@cache
+def quick_bdf() -> type | None:
+    """A subclass whose step is scipy's code, with the helpers that it calls bound anew.
+
+    Its `fun` must be set to a System. Other users of scipy are not affected. None if scipy's
+    helpers are not the ones that we know.
     """
     step = integrate.BDF._step_impl
     names = step.__globals__
-    theirs = names.get("solve_bdf_system")
-    arguments = list(inspect.signature(theirs).parameters) if theirs else None
-    if arguments != _ARGUMENTS or names.get("NEWTON_MAXITER") != _ITERATIONS:
-        return integrate.BDF
-    ours = names | {"solve_bdf_system": correct, "norm": _root_mean_square}
-    return type("QuickBDF", (integrate.BDF,), {"_step_impl": FunctionType(step.__code__, ours)})
+    for name, arguments in _ARGUMENTS.items():
+        if not names.get(name) or list(inspect.signature(names[name]).parameters) != arguments:
+            return None
+    if names.get("NEWTON_MAXITER") != _ITERATIONS:
+        return None
+    numpy = SimpleNamespace(**vars(np) | {"sum": _sum, "abs": abs})
+    ours = {
+        "solve_bdf_system": correct,
+        "change_D": rescale,
+        "norm": _root_mean_square,
+        "np": numpy,
+    }
+    return type(
+        "QuickBDF", (integrate.BDF,), {"_step_impl": FunctionType(step.__code__, names | ours)}
+    )

@@ -17,7 +17,7 @@ kernel: Any = njit(cache=True, nogil=True, error_model="numpy")
 #: For long sums, which can use vector instructions only if their order is free.
 reordering_kernel: Any = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})
 #: Smaller values are read as zero, because their powers would need slow subnormal arithmetic.
-_TINY = 1e-36
+TINY = 1e-36
 
 
 @kernel
@@ -136,7 +136,7 @@ def set_stencil_derivatives(
 @kernel
 def copy_flushed(y: np.ndarray, values: np.ndarray) -> None:
     for i in range(y.size):
-        values[i] = 0.0 if abs(y[i]) < _TINY else y[i]
+        values[i] = 0.0 if abs(y[i]) < TINY else y[i]
 
 
 @kernel
@@ -152,5 +152,5 @@ def copy_and_combine(
     a, b, c, d = weights
     u, v, w, x = vectors
     for i in range(np.uint64(start), np.uint64(stop)):
-        values[i] = 0.0 if abs(u[i]) < _TINY else u[i]
+        values[i] = 0.0 if abs(u[i]) < TINY else u[i]
         out[i] = a * u[i] + b * v[i] + c * w[i] + d * x[i]

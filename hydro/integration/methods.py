@@ -107,7 +107,8 @@ class Stepper:
         shortcuts: bool,
     ) -> None:
         self._method, self._problem, self._system = method, problem, system
-        self._statistics, self._quick = statistics, shortcuts and method == "BDF"
+        self._statistics = statistics
+        self._quick = quick_bdf() if shortcuts and method == "BDF" else None
         statistics.update(steps=0, jacobians=0, factorisations=0)
         if method == "BDF":
             self._linear = choose_linear(nodes, system, approximate=shortcuts)
@@ -145,7 +146,7 @@ class Stepper:
         if self._method == "RKC":
             return RKC(system, t, y, problem.times[-1], problem.rtol, problem.atol)
         make = partial(
-            quick_bdf() if self._quick else getattr(integrate, self._method),
+            self._quick or getattr(integrate, self._method),
             *(system.rhs, t, y, problem.times[-1]),
             rtol=problem.rtol,
             atol=problem.atol,
@@ -164,7 +165,8 @@ class Stepper:
             solver = make(jac=sparse.csc_matrix((y.size, y.size)))
             solver.newton_tol = max(solver.newton_tol, _NEWTON_TOLERANCE)
             solver.jac, solver.lu = self._linearise, self._factor
-            solver.I, solver.J, solver.fun = None, solver.jac(t, y), system.rhs
+            solver.I, solver.J = None, solver.jac(t, y)
+            solver.fun = system if self._quick else system.rhs
         solver.solve_lu = operator.call
         return solver
 

@@ -51,7 +51,7 @@ def steady_state(
         slow = size > previous / 4
         if step >= long and small and (not slow or size < 1e-12):
             statistics["residual"] = float(np.abs(rate).max())
-            check_state(y, "in the steady state", nodes)
+            check_state(y, None, nodes)
             return y
         previous = size
         if step < long or slow:

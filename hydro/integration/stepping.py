@@ -28,11 +28,11 @@ _REMEDY = (
 
 
 @kernel
-def _strays(y: np.ndarray, stride: int, centre: float, reach: float) -> bool:
-    """Whether one of `y[::stride]` is NaN, or further than `reach` from `centre`."""
+def _strays(y: np.ndarray, start: int, stride: int, centre: float, reach: float) -> bool:
+    """Whether one of `y[start::stride]` is NaN, or further than `reach` from `centre`."""
     within = True
-    for i in range(y.size // stride):
-        within &= abs(y[np.uint64(i * stride)] - centre) <= reach
+    for i in range((y.size - start) // stride):
+        within &= abs(y[np.uint64(start + i * stride)] - centre) <= reach
     return not within
 
 
@@ -55,7 +55,7 @@ class Window:
     def widened(self, y: np.ndarray) -> bool:
         if self.size == self._nodes.size or self._guard == self.size:
             return False
-        if not _strays(y[self._guard :], 1, 0.0, self._threshold):
+        if not _strays(y, self._guard, 1, 0.0, self._threshold):
             return False
         before = self.size
         self._reached = 1.25 * self._reached + 8
@@ -63,17 +63,18 @@ class Window:
         return self.size > before
 
 
-def check_state(y: np.ndarray, when: str, nodes: Nodes) -> None:
-    """Raise unless every value is a number and 0 ≤ ρ ≤ 1, within SLACK."""
+def check_state(y: np.ndarray, t: float | None, nodes: Nodes) -> None:
+    """Raise unless every value is a number and 0 ≤ ρ ≤ 1, within SLACK. A steady state has no t."""
     y = np.ascontiguousarray(y)
-    if _strays(y, 1, 0.0, 1.5):
+    if _strays(y, 0, 1, 0.0, 1.5):
         worst = int(np.argmax(np.nan_to_num(np.abs(y), nan=np.inf)))
         fault = f"The solution blew up (a value of {y[worst]:.3g})"
-    elif _strays(y, nodes.fields, 0.5, 0.5 + SLACK):
+    elif _strays(y, 0, nodes.fields, 0.5, 0.5 + SLACK):
         worst = nodes.fields * int(np.abs(y[:: nodes.fields] - 0.5).argmax())
         fault = f"The density left [0, 1] (ρ = {y[worst]:.4g})"
     else:
         return
+    when = "in the steady state" if t is None else f"at t = {t:.6g}"
     raise SolverError(f"{fault} {when}, near {nodes.place(worst)}. {_REMEDY}")
 
 
@@ -113,11 +114,11 @@ def integrate(
                 solver = stepper.resize(window.size)
             if reason := stepper.step():
                 raise stalled(reason)
-            check_state(solver.y, f"at t = {solver.t:.6g}", nodes)
+            check_state(solver.y, solver.t, nodes)
             while times and times[-1] <= solver.t:
                 t = times.pop()
                 state = solver.y if t == solver.t else solver.dense_output()(t)
-                check_state(state, f"at t = {t:.6g}", nodes)
+                check_state(state, t, nodes)
                 yield state
             if statistics["steps"] % _STALL_STEPS == 0 and method != "RK4" and times:
                 if solver.t - landmark < max(1e-3 * (solver.t - t0), 0.01 * time_unit(problem)):

@@ -31,37 +31,37 @@ class System:
         self._active, self._threads = size, thread_count()
         self.evaluations = 0
 
-    def _limit(self, size: int) -> None:
-        self._active = size
-        self._values[size : self.size] = 0.0
-        for group in self.groups:
-            group.limit(size)
+    def values(self, size: int) -> np.ndarray:
+        """The array that `add_rates` reads, whose first `size` entries the caller must set."""
+        if size != self._active:
+            self._active = size
+            self._values[size : self.size] = 0.0
+            for group in self.groups:
+                group.limit(size)
+        return self._values
 
     def _set(self, y: np.ndarray) -> None:
-        if y.size != self._active:
-            self._limit(y.size)
-        kernels.copy_flushed(np.ascontiguousarray(y), self._values)
+        kernels.copy_flushed(np.ascontiguousarray(y), self.values(y.size))
+
+    def add_rates(self, t: float, factor: float, total: np.ndarray) -> None:
+        """Add f of the `values`, times `factor`, to `total`."""
+        self.evaluations += 1
+        for group in self.groups:
+            group.add_values(self._values, factor, total)
 
     def rhs(self, t: float, y: np.ndarray) -> np.ndarray:
-        self.evaluations += 1
         self._set(y)
-        total = np.zeros(y.size)
-        for group in self.groups:
-            group.add_values(self._values, 1.0, total)
+        self.add_rates(t, 1.0, total := np.zeros(y.size))
         return total
 
     def stage(
-        self, weights: tuple[float, ...], vectors: tuple[np.ndarray, ...], out: np.ndarray
+        self, t: float, weights: tuple[float, ...], vectors: tuple[np.ndarray, ...], out: np.ndarray
     ) -> None:
         """Set `out` to the weighted sum of four vectors and, last, of f at the first of them."""
-        self.evaluations += 1
-        if out.size != self._active:
-            self._limit(out.size)
         parts = ranges(out.size, self._threads, _PER_THREAD)
         shares = [partial(kernels.copy_and_combine, *part) for part in parts]
-        together(shares, weights[:4], vectors, self._values, out)
-        for group in self.groups:
-            group.add_values(self._values, weights[4], out)
+        together(shares, weights[:4], vectors, self.values(out.size), out)
+        self.add_rates(t, weights[4], out)
 
     @cached_property
     def bandwidth(self) -> int:

@@ -13,7 +13,7 @@ from hydro.model.geometry import Radial
 from hydro.model.grid import FREE, SOURCE, WALL, Grid, check_size
 from hydro.model.problem import Problem
 from hydro.pde.boundaries import edges, mirror_weights
-from hydro.pde.scheme import CUT, PLAIN, WALLED, node_map
+from hydro.pde.scheme import CUT, DISTINCT, PLAIN, WALLED, node_map
 from hydro.pde.symmetry import radial_symmetry
 
 #: Nodes with unknowns of their own. A symmetric radial problem needs one for twelve sites.
@@ -47,7 +47,12 @@ def discretise(
     for node in np.unique(variety[left]).tolist():
         chosen = np.flatnonzero(left & (variety == node))
         gather = _stencil_slots(nodes, chosen, kind[chosen])
-        scatter = gather[::7]
+        scatter, places = gather[::7], DISTINCT
+        if shortcuts and grid.reduced and node == PLAIN:  # a column is one node
+            columns = [0, *grid.steps[:, 0]]
+            _, first, same = np.unique(columns, return_index=True, return_inverse=True)
+            gather = gather.reshape(nodes.fields, 7, -1)[:, first].reshape(-1, len(chosen))
+            places = tuple(same.tolist())
         if node != PLAIN:
             numbers = [conductance[chosen], reach[chosen]]
             if node == WALLED:
@@ -55,7 +60,7 @@ def discretise(
             distinct, index = np.unique(np.hstack(numbers), return_inverse=True)
             slots = nodes.size + len(constants) + index.reshape(len(chosen), -1).T
             gather, constants = np.vstack([gather, slots]), np.append(constants, distinct)
-        local, parameters = node_map(problem.rule, problem.closure, grid.spacing, node)
+        local, parameters = node_map(problem.rule, problem.closure, grid.spacing, node, places)
         groups.append(Group(local, parameters, gather, scatter, exclusive=True))
     return nodes, System(nodes.size, constants, groups)
 

@@ -21,6 +21,8 @@ from hydro.derivation.stencil import weights
 from hydro.model.rule import Rule
 
 PLAIN, CUT, WALLED = range(3)
+#: Which input the node and each neighbour is. On a reduced grid, several are the same.
+DISTINCT = tuple(range(7))
 #: The C equations' derivative terms are divided by 1 + (LIMITER·s)², with s the mean squared
 #: slope of ρ per lattice step. That acts at fourth order, and keeps steep fronts from blowing up.
 LIMITER = 25.0
@@ -50,7 +52,12 @@ def damping(rule: Rule) -> float:
 
 
 def node_map(
-    rule: Rule, closure: str, spacing: float, node: int, general: bool = False
+    rule: Rule,
+    closure: str,
+    spacing: float,
+    node: int,
+    places: tuple[int, ...] = DISTINCT,
+    general: bool = False,
 ) -> tuple[LocalMap, np.ndarray]:
     """The scheme for a PLAIN, CUT or WALLED node, and its parameters.
 
@@ -61,28 +68,33 @@ def node_map(
     parameters = np.append([1, 1 / spacing**2, kappa], coefficients.values(rule))
     pattern = coefficients.pattern(rule)
     pattern = b"\1" * len(pattern) if general else pattern
-    return _node_map(closure, pattern, node, general or kappa > 0), parameters
+    return _node_map(closure, pattern, node, places, general or kappa > 0), parameters
 
 
 @lru_cache(maxsize=64)
-def _node_map(closure: str, pattern: bytes, node: int, damped: bool) -> LocalMap:
+def _node_map(
+    closure: str, pattern: bytes, node: int, places: tuple[int, ...], damped: bool
+) -> LocalMap:
     derived, coefficients = equations(closure), _coefficients(closure)
     fields = len(derived.local)
-    stencil = _Stencil(fields, node, damped)
+    stencil = _Stencil(fields, node, places, damped)
     flux = [[coefficients.terms(K, pattern) for K in along] for along in derived.flux]
     local = [coefficients.terms(polynomial, pattern) for polynomial in derived.local]
     outputs = [stencil.density_rate(flux, local[0]), *map(stencil.correlation_rate, local[1:])]
-    return LocalMap(stencil.builder, outputs, 7 * fields)
+    return LocalMap(stencil.builder, outputs, len(set(places)) * fields)
 
 
 class _Stencil:
-    def __init__(self, fields: int, node: int, damped: bool) -> None:
-        self._damped = damped
-        self.builder = b = Builder(7 * fields + (0, 12, 48)[node])
+    def __init__(self, fields: int, node: int, places: tuple[int, ...], damped: bool) -> None:
+        self._damped, count = damped, len(set(places))
+        self.builder = b = Builder(count * fields + (0, 12, 48)[node])
         #: u[field][0] is at the node and u[field][1 + d] at its neighbour along step d.
-        self.u = [b.inputs[7 * f : 7 * f + 7] for f in range(fields)]
-        self.rise = [[b.add([(PLUS, there), (MINUS, u[0])]) for there in u[1:]] for u in self.u]
-        extra = b.inputs[7 * fields :] or [ONE] * 12
+        self.u = [[b.inputs[count * f + place] for place in places] for f in range(fields)]
+        self.rise = [
+            [b.add([(PLUS, there), (MINUS, u[0])]) if there != u[0] else b.zero for there in u[1:]]
+            for u in self.u
+        ]
+        extra = b.inputs[count * fields :] or [ONE] * 12
         self.conductance, reach, mirror = extra[:6], extra[6:12], extra[12:]
         #: The rise over a whole grid step: extrapolated through a reservoir, mirrored at a wall.
         self.full = [list(map(b.product, zip(self.rise[0], reach, strict=True))), *self.rise[1:]]

@@ -18,15 +18,15 @@ def problem(method, **settings):
 
 def spoil(monkeypatch, fault, after=5):
     """From that time on, the density at column 4 changes at the rate `fault(ρ)`."""
-    sound = System.rhs
+    sound = System.add_rates
 
-    def rhs(self, t, y):
-        rate = sound(self, t, y)
+    def add_rates(self, t, factor, total):
+        before = total[12]
+        sound(self, t, factor, total)
         if t > after:
-            rate[12] = fault(y[12])
-        return rate
+            total[12] = before + factor * fault(self.values(total.size)[12])
 
-    monkeypatch.setattr(System, "rhs", rhs)
+    monkeypatch.setattr(System, "add_rates", add_rates)
 
 
 FAULTS = {

@@ -167,9 +167,20 @@ def test_a_stage_is_the_weighted_sum_with_the_rates(monkeypatch, engine):
     monkeypatch.setattr(discretisation, "_NATIVE_NODES", 1)
     nodes, system, _ = prepare(hydro.Problem(hydro.gap(0.9), ROOM, 1, engine=engine))
     vectors, weights = tuple(state(nodes, seed) for seed in range(4)), (0.3, -1.0, 2.0, 0.7, 5.0)
-    system.stage(weights, vectors, out := np.full(nodes.size, np.nan))
+    system.stage(0, weights, vectors, out := np.full(nodes.size, np.nan))
     expected = np.dot(weights, [*vectors, system.rhs(0, vectors[0])])
     np.testing.assert_allclose(out, expected, atol=1e-14, rtol=0)
+
+
+@pytest.mark.parametrize("axis", ["perpendicular", "parallel"])
+@pytest.mark.parametrize("rule", RULES, ids=str)
+def test_a_reduced_node_reads_each_column_once_and_gets_the_same_rates(axis, rule):
+    problem = hydro.Problem(rule, hydro.Cylinder(30, axis=axis), 1, spacing=2)
+    (nodes, quick, _), (_, plain, _) = prepare(problem), prepare(problem, False)
+    assert quick.groups[0].gather.shape[1] == 4 * (3 if axis == "perpendicular" else 5)
+    y = state(nodes)
+    np.testing.assert_allclose(quick.rhs(0, y), plain.rhs(0, y), atol=1e-15, rtol=0)
+    np.testing.assert_allclose(quick.banded_jacobian(y), plain.banded_jacobian(y), atol=1e-14)
 
 
 def test_threads_do_not_change_the_rates(monkeypatch):
