@@ -6,6 +6,7 @@ and enters the fastest of its settings that meets it. The two tight solutions mu
 
 from __future__ import annotations
 
+import json
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -65,14 +66,14 @@ def _distance(a: Any, b: Any) -> float:
 
 def _ours(case: Case) -> Iterator[Entry]:
     tight = hydro.solve(case.problem(method="BDF", rtol=1e-7, atol=1e-9))
-    for method in ("RKC", "BDF")[case.spacing > 1 :]:
-        for tolerance in _TOLERANCES:
-            problem = case.problem(method=method, rtol=tolerance, atol=tolerance)
-            if (error := _distance(hydro.solve(problem), tight)) <= GOAL:
-                seconds, _ = fastest(partial(hydro.solve, problem), _REPEATS)
-                setting = f"{method}, tolerance {tolerance:g}, error {error:.1e}"
-                yield Entry(setting, seconds, error, tight)
-                break
+    for tolerance in _TOLERANCES:
+        problem = case.problem(rtol=tolerance, atol=tolerance)
+        if (error := _distance(hydro.solve(problem), tight)) <= GOAL:
+            seconds, result = fastest(partial(hydro.solve, problem), _REPEATS)
+            method = json.loads(result.attrs["statistics"])["method"]
+            setting = f"{method}, tolerance {tolerance:g}, error {error:.1e}"
+            yield Entry(setting, seconds, error, tight)
+            return
 
 
 def _peer(case: Case, equations: list[str]) -> tuple[Any, Any, np.ndarray]:
@@ -143,7 +144,7 @@ def _agree(ours: Any, axes: tuple[np.ndarray, ...], rho: np.ndarray) -> bool:
 
 
 def _race(case: Case) -> Row:
-    ours = min(isolated(_ours, case), key=lambda entry: entry.seconds)
+    (ours,) = isolated(_ours, case)
     contestant = _theirs_short if case.spacing == 1 else _theirs_stiff
     entries = isolated(contestant, case, cartesian_equations(RULE, 2), _PATIENCE * ours.seconds)
     theirs = min(entries, key=lambda entry: entry.seconds)

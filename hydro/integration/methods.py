@@ -41,21 +41,24 @@ def _rk4_step(problem: Problem) -> float:
     return problem.step or 0.1 * time_unit(problem)
 
 
-def _best_in_2d(problem: Problem, system: System, span: float) -> str:
+def _best_in_2d(problem: Problem, nodes: Nodes, system: System, span: float) -> str:
     """The crossovers were measured from the sharp start, at the default tolerances."""
     rates, span = problem.rule.rates, span / time_unit(problem)
     # C can be eliminated only from the PDEs, and only where it relaxes even among lone cells.
     cheap_newton = system.by_node and rates[0, 0] > rates.max() / 50
     if span <= (150 if cheap_newton else 1500):
         return "RK45"
-    return "RKC" if not cheap_newton and span <= 1e5 and problem.rtol >= 1e-7 else "BDF"
+    # On the finest grids C spreads as fast as it relaxes, and the elimination often gives up.
+    large_and_fine = nodes.fields > 1 and nodes.size >= 20_000 and nodes.grid.spacing < 2
+    longest = 1e5 if not cheap_newton else 2e4 if large_and_fine else 0
+    return "RKC" if span <= longest and problem.rtol >= 1e-7 else "BDF"
 
 
 def choose_method(problem: Problem, nodes: Nodes, system: System) -> str:
     """Resolve "auto", and refuse a method that could not finish."""
     span, method = problem.times[-1] - problem.start.t, problem.method
     if method == "auto":
-        return "BDF" if nodes.grid.reduced else _best_in_2d(problem, system, span)
+        return "BDF" if nodes.grid.reduced else _best_in_2d(problem, nodes, system, span)
     if method == "LSODA" and (3 * system.bandwidth + 1) * system.size > MAX_BAND_ENTRIES:
         raise InputError(
             f"LSODA needs a banded Jacobian, and this grid's has more than {MAX_BAND_ENTRIES:,} "

@@ -2,6 +2,7 @@
 
 import gc
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -110,6 +111,16 @@ def test_every_method_agrees_with_a_tight_explicit_solution(engine, geometry, me
 )
 def test_the_automatic_method_follows_the_stiffness(engine, p, geometry, t, method):
     assert statistics(engine.solve(hydro.Problem(hydro.gap(p), geometry, t)))["method"] == method
+
+
+@pytest.mark.parametrize(("spacing", "method"), [(1, "RKC"), (2, "BDF")])
+def test_a_large_grid_at_the_finest_spacing_is_explicit_and_as_accurate_as_asked(spacing, method):
+    geometry = hydro.Radial(20, 135 * spacing)
+    problem = hydro.Problem(hydro.gap(0.9), geometry, 400, spacing=spacing)
+    result = hydro.solve(problem)
+    assert statistics(result)["method"] == method
+    tight = hydro.solve(replace(problem, method="RK45", rtol=1e-9, atol=1e-12))
+    np.testing.assert_allclose(result["rho"], tight["rho"], atol=2 * problem.rtol, rtol=0)
 
 
 @pytest.mark.parametrize("method", ["BDF", "Radau", "LSODA", "RKC", "RK45", "RK4"])
