@@ -5,12 +5,14 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from functools import partial
+from itertools import islice
 
 import numba
 import numpy as np
 
 from benchmarks.harness import Row, fastest, isolated, share
 from benchmarks.plane import Case
+from hydro.derivation.program import ONE, Program
 from hydro.integration.lanes import LANES, load, multiply_add, splat, store
 from hydro.pde.discretisation import discretise
 from hydro.pde.spacing import choose_grid
@@ -19,12 +21,31 @@ _ROUNDS = 200_000
 
 
 @numba.njit
-def _only_arithmetic(rows: np.ndarray, factor: float) -> None:
-    """Three chains of LANES multiply-adds, which fit in 512-bit registers."""
+def _one_chain(rows: np.ndarray, factor: float) -> None:
+    """LANES multiply-adds at a time fill the pipelines of a processor with 256-bit registers."""
+    a, f = load(rows, 0), splat(factor)
+    for _ in range(3 * _ROUNDS):
+        a = multiply_add(a, f, f)
+    store(rows, 0, a)
+
+
+@numba.njit
+def _three_chains(rows: np.ndarray, factor: float) -> None:
+    """With 512-bit registers, it takes more."""
     a, b, c, f = load(rows, 0), load(rows, 1), load(rows, 2), splat(factor)
     for _ in range(_ROUNDS):
         a, b, c = multiply_add(a, f, f), multiply_add(b, f, f), multiply_add(c, f, f)
     store(rows, 0, multiply_add(a, b, c))
+
+
+def _operations(program: Program) -> int:
+    """Additions, multiplications and divisions for one node. A factor of ±1 counts for nothing."""
+    operands, signs, count = iter(program.operands), iter(program.signs), 0
+    for _, linear, products, reciprocal in program.code.tolist():
+        scaled = [(next(signs) == 0, next(operands) != ONE) for _ in range(linear)]
+        list(islice(operands, 2 * products))
+        count += sum(map(all, scaled)) + products + max(0, linear + products - 1) + reciprocal
+    return count
 
 
 def _rows() -> Iterator[Row]:
@@ -37,10 +58,9 @@ def _rows() -> Iterator[Row]:
     seconds, rates = fastest(partial(system.rhs, 0.0, y), 200)
     plain = discretise(problem, grid, start, shortcuts=False)[1].rhs(0.0, y)
     correct = np.abs(rates - plain).max() < 1e-13
-    operations = sum(group.local.value.flops * group.active * LANES for group in system.groups)
-    peak = (
-        3 * LANES * _ROUNDS / fastest(partial(_only_arithmetic, np.ones((3, LANES)), 0.5), 200)[0]
-    )
+    operations = LANES * sum(_operations(g.local.value) * g.active for g in system.groups)
+    loops = (partial(loop, np.ones((3, LANES)), 0.5) for loop in (_one_chain, _three_chains))
+    peak = 3 * LANES * _ROUNDS / min(fastest(loop, 200)[0] for loop in loops)
     pair = 1e-9 * operations / seconds, 2e-9 * peak
     case = "2-D right-hand side, 256×256, one core"
     yield share(case, "multiply-adds in registers", pair, "Gflop/s", None, correct)

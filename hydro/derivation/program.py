@@ -53,9 +53,9 @@ class Program:
         return self.factors * parameters[self.slots]
 
     @property
-    def flops(self) -> int:
-        """Floating-point operations for one item: each term is a multiplication and an addition."""
-        return 2 * int(self.code[:, 1:3].sum())
+    def signs(self) -> np.ndarray:
+        """±1 for the constants that are so whatever the parameters, and 0 for the others."""
+        return np.where((self.slots == 0) & (np.abs(self.factors) == 1), self.factors, 0.0)
 
 
 class Builder:

@@ -34,7 +34,7 @@ def vector_width() -> int:
 
 def native_kernel(program: Program, parameters: np.ndarray) -> Callable[..., None]:
     """A function of the last five arguments of `kernels.add_values`, given only ρ's indices."""
-    width, signs = vector_width(), _signs(program)
+    width, signs = vector_width(), program.signs
     parts = program.code, program.operands, program.outputs, signs, np.array(width)
     digest = hashlib.sha256(b"/".join(part.tobytes() for part in parts)).hexdigest()
     _PROGRAMS[digest] = program, width
@@ -42,11 +42,6 @@ def native_kernel(program: Program, parameters: np.ndarray) -> Callable[..., Non
     constants = aligned_zeros(numbers.size, width)
     constants[:] = numbers[:, None]
     return partial(_compiled(digest, width), constants)
-
-
-def _signs(program: Program) -> np.ndarray:
-    """±1 for the constants that are so for every rule, and 0 for the others."""
-    return np.where((program.slots == 0) & (np.abs(program.factors) == 1), program.factors, 0.0)
 
 
 @cache
@@ -107,7 +102,7 @@ class _Writer:
 
         def factors() -> Iterator[Any]:
             row = 0
-            for sign in _signs(program).tolist():
+            for sign in program.signs.tolist():
                 if sign:
                     yield vector([sign] * width)
                 else:
