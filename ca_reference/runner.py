@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from math import fsum
 
 import numpy as np
 
@@ -55,8 +56,8 @@ def run_in_order(
                     suited = len(snapshots) * _TASK_SECONDS / (seconds + 1e-9)
                     size, done = max(1, min(most, int(suited))), done + len(snapshots)
                     yield snapshots, attempts
-                if progress:
-                    progress(float(done + sum(s[DONE] for _, s in pending)) / len(replicas))
+                if progress:  # a plain sum could fall by round-off when a task leaves the queue
+                    progress(fsum([done, *(s[DONE] for _, s in pending)]) / len(replicas))
         finally:
             for future, shared in pending:
                 future.cancel()
