@@ -12,8 +12,8 @@ import numpy as np
 
 from benchmarks.harness import Row, fastest, isolated, share
 from benchmarks.plane import Case
-from hydro.derivation.program import ONE, Program
-from hydro.integration.lanes import LANES, load, multiply_add, splat, store
+from hydro.codegen.lanes import LANES, load, multiply_add, splat, store
+from hydro.codegen.program import ONE, Program
 from hydro.pde.discretisation import discretise
 from hydro.pde.spacing import choose_grid
 

@@ -20,7 +20,7 @@ import pandas as pd
 import ca_reference
 import hydro
 from analysis.fitting import fit, rank
-from hydro.model.files import atomic
+from hydro.io.files import atomic
 
 TOLERANCE = 0.03
 

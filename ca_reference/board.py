@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydro.model.errors import InputError
-from hydro.model.grid import FREE, SOURCE, Grid
-from hydro.model.lattice import ORIGIN, STEPS, contacts
+from hydro.errors import InputError
+from hydro.lattice.grid import FREE, SOURCE, Grid
+from hydro.lattice.lattice import ORIGIN, STEPS, contacts
 from hydro.model.problem import Problem
 from hydro.model.result import check_result_size
 

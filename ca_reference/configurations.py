@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from ca_reference.board import Board
-from hydro.model.errors import InputError
-from hydro.model.grid import FREE, SOURCE, Grid
+from hydro.errors import InputError
+from hydro.lattice.grid import FREE, SOURCE, Grid
 from hydro.model.result import result_geometry
 
 DIMS = ("t", "replica", "x", "lattice_row")

@@ -20,11 +20,11 @@ from ca_reference.moments import BLOCK, add_blocks
 from ca_reference.runner import Progress, run_in_order
 from ca_reference.steady import SAMPLES, changes, find_burn_in, window
 from ca_reference.tally import Tally, empty_tally, finish
-from hydro.model.errors import HydroWarning, InputError, Interrupted
+from hydro.errors import HydroWarning, InputError, Interrupted
 from hydro.model.problem import Problem
 from hydro.model.profiles import profile_bins
 from hydro.model.result import MAX_VALUES
-from hydro.model.validation import checked
+from hydro.validation import checked
 
 MAX_THREADS = 4096
 #: After this many seconds, a run that looks set to outlast `_LONG` seconds says so.

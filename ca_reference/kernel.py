@@ -15,6 +15,7 @@ from numpy import uint64
 
 from ca_reference.board import JUMPS, Board
 from ca_reference.random_stream import choose, draw, exponential, fraction, new_stream
+from hydro.cache.kernels import kernel
 from hydro.model.rule import Rule
 
 SCHEMES = ("order", "independent", "clock")
@@ -78,7 +79,7 @@ def _contacts(state: np.ndarray, offsets: np.ndarray, site: Any, at: Any) -> Any
     return (uint64(4) * kept + lost + state[site + offsets[at + uint64(5)]]) & uint64(15)
 
 
-@njit(cache=True)
+@kernel
 def _frozen(tables: Tables, state: np.ndarray, cells: np.ndarray, count: Any) -> bool:
     """Whether nothing can ever change again."""
     for slot in range(count):
@@ -95,7 +96,7 @@ def _frozen(tables: Tables, state: np.ndarray, cells: np.ndarray, count: Any) ->
     return True
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def run_replicas(
     tables: Tables,
     scheme: int,

@@ -14,8 +14,8 @@ import numpy as np
 import xarray as xr
 
 from ca_reference.board import JUMPS, Board, make_board
-from hydro.model.errors import InputError, Interrupted, SolverError
-from hydro.model.grid import FREE, SINK, SOURCE, WALL
+from hydro.errors import InputError, Interrupted, SolverError
+from hydro.lattice.grid import FREE, SINK, SOURCE, WALL
 from hydro.model.problem import Problem
 from hydro.model.result import make_result
 from hydro.model.rule import Rule

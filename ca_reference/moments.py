@@ -19,6 +19,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit, uint64
 
+from hydro.cache.kernels import kernel
+
 BLOCK = 64
 
 
@@ -36,7 +38,7 @@ class Sums(NamedTuple):
     size: np.ndarray
 
 
-@njit(cache=True)
+@kernel
 def _transpose(snapshots: np.ndarray, first: int, words: np.ndarray) -> None:
     """Fill words[sample, site] with one bit a replica."""
     words[:] = 0
@@ -55,7 +57,7 @@ def _count(word: Any, counts: np.ndarray) -> None:
         counts[r] += np.int64(word >> uint64(r) & uint64(1))
 
 
-@njit(cache=True)
+@kernel
 def _scatter(values: np.ndarray, size: int, unit: float) -> int:
     mean = squares = 0.0
     for r in range(size):
@@ -66,7 +68,7 @@ def _scatter(values: np.ndarray, size: int, unit: float) -> int:
     return round(squares / unit)
 
 
-@njit(cache=True)
+@kernel
 def _bond(
     a: np.ndarray, b: np.ndarray, both: np.ndarray, size: int, w: int, pseudo: np.ndarray
 ) -> tuple[int, int]:
@@ -84,7 +86,7 @@ def _bond(
     return pairs, products
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def add_blocks(
     sums: Sums,
     snapshots: np.ndarray,

@@ -10,6 +10,8 @@ from llvmlite import ir
 from numba import njit, types, uint64
 from numba.extending import intrinsic
 
+from hydro.cache.kernels import kernel
+
 #: SFC64's three words and its counter. A tuple, so that it lives in registers.
 Stream = tuple[Any, Any, Any, Any]
 
@@ -48,7 +50,7 @@ def _choose(context: Any, bits: Any, count: Any) -> Any:
 choose: Any = intrinsic(_choose)
 
 
-@njit(cache=True)
+@kernel
 def new_stream(seed: int, replica: int) -> Stream:
     """Streams that start differently, at the same count, cannot meet within 2⁶⁴ draws."""
     odd = uint64(0x9E3779B97F4A7C15)

@@ -10,8 +10,8 @@ import numpy as np
 from ca_reference.board import JUMPS, Board
 from ca_reference.kernel import Tables, attempt_rate
 from ca_reference.runner import Progress, run_in_order
-from hydro.model.errors import InputError
-from hydro.model.grid import WALL
+from hydro.errors import InputError
+from hydro.lattice.grid import WALL
 from hydro.model.problem import Problem
 
 #: Snapshots of each replica, evenly spread from the burn-in to one and a half times that.

@@ -13,7 +13,7 @@ from ca_reference.configurations import configuration_variable
 from ca_reference.kernel import attempt_rate
 from ca_reference.moments import Sums
 from ca_reference.steady import OBSERVABLES, SAMPLES, steady_cautions
-from hydro.model.grid import FREE, SOURCE
+from hydro.lattice.grid import FREE, SOURCE
 from hydro.model.problem import Problem
 from hydro.model.profiles import profile_bins
 from hydro.model.result import field_variables, make_result

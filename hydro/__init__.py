@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "model.errors": ["HydroWarning", "InputError", "Interrupted", "SolverError"],
+    "errors": ["HydroWarning", "InputError", "Interrupted", "SolverError"],
     "model.rule": ["Rule", "adhesion", "exclusion", "gap", "linear", "table"],
     "model.geometry": ["Cylinder", "Mask", "Radial"],
     "model.problem": ["Problem"],
-    "model.problem_file": ["load"],
+    "storage.problem_file": ["load"],
     "model.profiles": ["profiles"],
-    "model.storage": ["open_result", "save"],
+    "storage.result_file": ["open_result", "save"],
     "derivation.transport": ["diffusivity", "equilibrium_correlation"],
     "pde.solver": ["solve"],
 }
@@ -37,15 +37,14 @@ def __dir__() -> list[str]:
 if TYPE_CHECKING:
     from hydro.derivation.transport import diffusivity as diffusivity
     from hydro.derivation.transport import equilibrium_correlation as equilibrium_correlation
-    from hydro.model.errors import HydroWarning as HydroWarning
-    from hydro.model.errors import InputError as InputError
-    from hydro.model.errors import Interrupted as Interrupted
-    from hydro.model.errors import SolverError as SolverError
+    from hydro.errors import HydroWarning as HydroWarning
+    from hydro.errors import InputError as InputError
+    from hydro.errors import Interrupted as Interrupted
+    from hydro.errors import SolverError as SolverError
     from hydro.model.geometry import Cylinder as Cylinder
     from hydro.model.geometry import Mask as Mask
     from hydro.model.geometry import Radial as Radial
     from hydro.model.problem import Problem as Problem
-    from hydro.model.problem_file import load as load
     from hydro.model.profiles import profiles as profiles
     from hydro.model.rule import Rule as Rule
     from hydro.model.rule import adhesion as adhesion
@@ -53,6 +52,7 @@ if TYPE_CHECKING:
     from hydro.model.rule import gap as gap
     from hydro.model.rule import linear as linear
     from hydro.model.rule import table as table
-    from hydro.model.storage import open_result as open_result
-    from hydro.model.storage import save as save
     from hydro.pde.solver import solve as solve
+    from hydro.storage.problem_file import load as load
+    from hydro.storage.result_file import open_result as open_result
+    from hydro.storage.result_file import save as save

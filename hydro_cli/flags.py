@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hydro.model.errors import InputError
+from hydro.errors import InputError
 from hydro_cli.shared_flags import Decorator, Flag, shared_flags
 
 ProblemFile = Annotated[
@@ -97,6 +97,6 @@ def _value(name: str, text: Any) -> Any:
 
 def settings_from(file: Path | None, changes: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """The file's sections, if there is a file, with the flags laid over them."""
-    from hydro.model.problem_file import override, read_settings
+    from hydro.storage.problem_file import override, read_settings
 
     return override(read_settings(file) if file else {}, changes)

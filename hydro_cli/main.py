@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import typer
 
 import hydro
-from hydro.model.errors import HydroWarning, InputError, SolverError
+from hydro.errors import HydroWarning, InputError, SolverError
 from hydro_cli import commands
 
 FAILED, REFUSED, INTERRUPTED = 1, 2, 130

@@ -8,8 +8,8 @@ from typing import Any
 
 import typer
 
-from hydro.model.errors import InputError
-from hydro.model.files import check_writable
+from hydro.errors import InputError
+from hydro.io.files import check_writable
 from hydro_cli.shared_flags import Decorator, Flag, shared_flags
 
 #: keyword of the reader: (placeholder, help)

@@ -6,16 +6,16 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from hydro.codegen.program import Builder, LocalMap
 from hydro.derivation.closure import CLOSURES, density
 from hydro.derivation.coefficients import Coefficients
 from hydro.derivation.lattice_equations import bond_effects
 from hydro.derivation.polynomial import Variable
-from hydro.derivation.program import Builder, LocalMap
 from hydro.integration.groups import Group
 from hydro.integration.nodes import Nodes
 from hydro.integration.system import System
-from hydro.model.grid import FREE, SINK, SOURCE, Grid
-from hydro.model.lattice import DIRECTIONS, ORIGIN, STEPS, Site, bond, contacts
+from hydro.lattice.grid import FREE, SINK, SOURCE, Grid
+from hydro.lattice.lattice import DIRECTIONS, ORIGIN, STEPS, Site, bond, contacts
 from hydro.model.problem import Problem
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from hydro.derivation.transport import instability
+from hydro.errors import InputError
 from hydro.integration.driver import Progress, density_range, run
-from hydro.model.errors import InputError
+from hydro.lattice.grid import FREE, Grid, check_size
 from hydro.model.geometry import Cylinder, Mask
-from hydro.model.grid import FREE, Grid, check_size
 from hydro.model.problem import Problem
 from hydro.model.result import check_result_size
 from ode_lattice.assembly import assemble

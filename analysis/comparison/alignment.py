@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from hydro.model.errors import InputError
+from hydro.errors import InputError
+from hydro.lattice.grid import FREE, SINK, SOURCE, Grid
+from hydro.lattice.resampling import centre_bonds, resample
 from hydro.model.geometry import Cylinder, Geometry, Radial
-from hydro.model.grid import FREE, SINK, SOURCE, Grid
 from hydro.model.profiles import FIELDS, profile_bins, profiles
-from hydro.model.resampling import centre_bonds, resample
 from hydro.model.result import result_fields, result_geometry, result_grid
 
 

@@ -10,11 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from analysis.comparison.alignment import Aligned, align
-from hydro.model.errors import InputError
+from hydro.errors import InputError
 from hydro.model.geometry import Cylinder, Geometry
 from hydro.model.profiles import FIELDS
 from hydro.model.result import result_geometry
-from hydro.model.validation import NonNegative, checked, choice
+from hydro.validation import NonNegative, checked, choice
 
 #: Engines, from the most microscopic. The first that is present is the default reference.
 RANKING = ("exact", "ca", "ode", "pde")

@@ -18,10 +18,10 @@ from analysis.comparison.differences import (
     make_limits,
     require_limits,
 )
-from hydro.model.errors import InputError, SolverError
+from hydro.errors import InputError, SolverError
 from hydro.model.problem import Problem
 from hydro.model.profiles import FIELDS
-from hydro.model.validation import NonNegative, checked, choice
+from hydro.validation import NonNegative, checked, choice
 
 DEFAULT_ENGINES = ("pde", "ode", "ca")
 _CLOSURES = ("pair", "mean-field")

@@ -13,8 +13,8 @@ from matplotlib.patches import Patch
 
 from analysis.figures.style import COLOURS, new_figure, time_label
 from ca_reference.configurations import kept_configurations
-from hydro.model.errors import InputError
-from hydro.model.grid import FREE, SINK
+from hydro.errors import InputError
+from hydro.lattice.grid import FREE, SINK
 
 MAX_HEXAGONS = 1_000_000
 _MOST_PANELS = 6

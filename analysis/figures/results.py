@@ -17,14 +17,14 @@ from matplotlib.lines import Line2D
 from PIL import Image
 
 from analysis.figures import style
-from hydro.model.errors import InputError
-from hydro.model.files import PathLike, atomic, check_writable
+from hydro.errors import InputError
+from hydro.io.files import PathLike, atomic, check_writable
+from hydro.lattice.grid import WALL
 from hydro.model.geometry import Radial
-from hydro.model.grid import WALL
 from hydro.model.profiles import profiles
 from hydro.model.result import result_fields, result_geometry, result_grid, result_settings
 from hydro.model.rule import rule_from_settings
-from hydro.model.validation import choice
+from hydro.validation import choice
 
 MAX_FRAMES = 500
 _CURVES, _MAP_ROWS, _FRAME_MILLISECONDS = 8, 3, 200

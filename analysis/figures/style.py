@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from hydro.model.files import PathLike, atomic, check_writable
+from hydro.io.files import PathLike, atomic, check_writable
 
 SUFFIXES = (".png", ".pdf", ".svg")
 #: Okabe and Ito's palette, which survives colour blindness.

@@ -16,9 +16,9 @@ from scipy.special import erfcinv
 
 import hydro
 from analysis.fitting.observations import Observations
-from hydro.model.errors import HydroWarning, InputError
+from hydro.errors import HydroWarning, InputError
+from hydro.lattice.grid import FREE, PITCH, WALL
 from hydro.model.geometry import Geometry
-from hydro.model.grid import FREE, PITCH, WALL
 from hydro.model.result import result_fields, result_grid
 
 COLUMN = PITCH["perpendicular"][0]

@@ -20,8 +20,8 @@ from analysis.fitting.outcome import Fit
 from analysis.fitting.parameters import unknowns
 from analysis.fitting.search import Model, Optimum, search
 from hydro.derivation.closure import CLOSURES
-from hydro.model.errors import HydroWarning, InputError
-from hydro.model.validation import Positive, checked, choice
+from hydro.errors import HydroWarning, InputError
+from hydro.validation import Positive, checked, choice
 
 #: The fewest rows beyond one for each parameter, which the estimate of the noise needs.
 _SPARE_ROWS = 5

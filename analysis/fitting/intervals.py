@@ -13,7 +13,7 @@ from analysis.fitting.noise import Noise
 from analysis.fitting.parameters import Unknowns
 from analysis.fitting.search import STEP, Optimum
 from hydro.derivation.transport import instability
-from hydro.model.errors import InputError
+from hydro.errors import InputError
 
 Z = float(ndtri(0.975))
 #: The closure's error in ρ, as a multiple of the difference between the two closures. Mean field

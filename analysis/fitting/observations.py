@@ -16,9 +16,9 @@ from analysis.tables.frames import numeric_columns
 from analysis.tables.names import plural
 from analysis.tables.profiles import CORRELATIONS, mean_correlation, read_profiles, result_profiles
 from analysis.tables.scales import lattice_step, table_scales
-from hydro.model.errors import HydroWarning, InputError
-from hydro.model.files import PathLike
-from hydro.model.validation import Positive, checked
+from hydro.errors import HydroWarning, InputError
+from hydro.io.files import PathLike
+from hydro.validation import Positive, checked
 
 MAX_ROWS, MAX_TIMES = 1_000_000, 2000
 #: A table whose densities all lie below this is probably in cells per unit area.

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import hydro
-from hydro.model.errors import InputError
+from hydro.errors import InputError
 
 #: Rules whose criterion is within this of the best cannot be told from it.
 DECISIVE = 6.0

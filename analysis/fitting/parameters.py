@@ -10,9 +10,9 @@ import numpy as np
 
 import hydro
 from hydro.derivation.transport import instability
-from hydro.model.errors import InputError
+from hydro.errors import InputError
 from hydro.model.rule import PARAMETERS, rule_from_settings, rule_settings
-from hydro.model.validation import NonNegative, Positive, checked, choice, refuse_unknown
+from hydro.validation import NonNegative, Positive, checked, choice, refuse_unknown
 
 #: Each parameter's first guess and its bounds. Rates scale out, so alpha is held at 1.
 RANGES = {

@@ -14,7 +14,7 @@ import hydro
 from analysis.fitting.domain import Domain, Solution
 from analysis.fitting.observations import Observations
 from analysis.fitting.parameters import Unknowns
-from hydro.model.errors import InputError, SolverError
+from hydro.errors import InputError, SolverError
 
 #: The step of the finite differences in θ: far above the solver's noise, far below curvature.
 STEP = 1e-3

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from analysis.measurement.sites import Sites
-from hydro.model.errors import InputError
+from hydro.errors import InputError
 
 #: With this many replicates their scatter gives the errors. With fewer, each bin is also cut
 #: across into at most this many strips.

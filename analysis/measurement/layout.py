@@ -13,8 +13,8 @@ from scipy.spatial import KDTree
 
 from analysis.measurement.sites import TOLERANCE, View, lattice_axis
 from analysis.tables.names import plural
-from hydro.model.errors import HydroWarning, InputError
-from hydro.model.validation import Finite, NonNegative, Positive, checked
+from hydro.errors import HydroWarning, InputError
+from hydro.validation import Finite, NonNegative, Positive, checked
 
 
 def guess_step(cells: pd.DataFrame, unit: str | None) -> float:

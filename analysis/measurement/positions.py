@@ -15,11 +15,11 @@ import hydro
 from analysis.tables import Column, Table, read_table
 from analysis.tables.names import key
 from analysis.tables.profiles import is_result
-from hydro.model.errors import HydroWarning, InputError
-from hydro.model.files import PathLike
-from hydro.model.grid import FREE
+from hydro.errors import HydroWarning, InputError
+from hydro.io.files import PathLike
+from hydro.lattice.grid import FREE
 from hydro.model.result import result_geometry
-from hydro.model.validation import Finite, Positive, checked
+from hydro.validation import Finite, Positive, checked
 
 MAX_POINTS = 20_000_000
 

@@ -16,9 +16,9 @@ from analysis.measurement.positions import MAX_POINTS, automaton_positions
 from analysis.measurement.sites import lattice_axis, lay_sites
 from analysis.tables.frames import numeric_columns
 from analysis.tables.scales import lattice_step
-from hydro.model.errors import HydroWarning, InputError
+from hydro.errors import HydroWarning, InputError
 from hydro.model.profiles import FIELDS
-from hydro.model.validation import Positive, checked, choice
+from hydro.validation import Positive, checked, choice
 
 #: The most images × sites.
 MAX_WORK = 2_000_000_000

@@ -10,8 +10,8 @@ from math import ceil, floor, sqrt
 
 import numpy as np
 
-from hydro.model.errors import InputError
-from hydro.model.grid import FREE, PITCH, Grid
+from hydro.errors import InputError
+from hydro.lattice.grid import FREE, PITCH, Grid
 
 MAX_SITES = 2_000_000
 #: Cells this near to sites, in steps, are taken to be on the lattice. It allows for rounded files.

@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 
 from analysis.paper.runs import Run
 from analysis.scaling import track
-from hydro.model.grid import PITCH
+from hydro.lattice.grid import PITCH
 from hydro.model.profiles import FIELDS
 from hydro.model.result import result_settings
 

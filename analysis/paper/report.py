@@ -20,9 +20,9 @@ from analysis.paper.profile_claims import profile_claims
 from analysis.paper.runs import Runs, solve_all
 from analysis.paper.scaling_claims import scaling_claims
 from analysis.paper.verdicts import COVERAGE, ENGINES, Claim
-from hydro.model.errors import InputError
-from hydro.model.files import PathLike, atomic, check_writable
-from hydro.model.validation import Positive, checked, choice
+from hydro.errors import InputError
+from hydro.io.files import PathLike, atomic, check_writable
+from hydro.validation import Positive, checked, choice
 
 MAX_EFFORT = 1000
 FORMAT_VERSION = 1
@@ -42,7 +42,7 @@ def reproduce_paper(
     `effort` multiplies every number of replicas; 50 gives the paper's statistics. With `resume`,
     ensembles that an earlier run finished in `out` are read instead of simulated.
     """
-    from analysis.figures.paper import FIGURES
+    from analysis.paper.figure import FIGURES
 
     effort = checked("effort", effort, Annotated[Positive, Field(le=MAX_EFFORT)])
     seed = checked("seed", seed, Annotated[int, Field(ge=0, lt=2**53)])

@@ -16,7 +16,7 @@ import xarray as xr
 
 import hydro
 from analysis.engines import solve
-from hydro.model.errors import HydroWarning, InputError, SolverError
+from hydro.errors import HydroWarning, InputError, SolverError
 from hydro.model.problem import Problem
 from hydro.model.profiles import FIELDS
 

@@ -22,8 +22,8 @@ from analysis.scaling.invasion import MIN_POINTS, Data, Invasion, as_invasion
 from analysis.scaling.radial import decide_radial
 from analysis.scaling.verdict import UNDETERMINED, Evidence, decide
 from analysis.scaling.window import EARLY, GOOD_SPAN, MIN_SPAN, SINK, screen, settled
-from hydro.model.errors import InputError
-from hydro.model.validation import NonNegative, checked
+from hydro.errors import InputError
+from hydro.validation import NonNegative, checked
 
 EXPONENTS = ("xi_peak", "xi_tail", "front_exponent", "velocity_exponent")
 OUTSIDE = "outside the chosen window"

@@ -13,10 +13,10 @@ import hydro
 from analysis.scaling.noise import looks_noisy, rounding, scatter
 from analysis.tables.profiles import CORRELATIONS, mean_correlation
 from analysis.tables.scales import table_scales
-from hydro.model.errors import InputError
-from hydro.model.grid import PITCH
+from hydro.errors import InputError
+from hydro.lattice.grid import PITCH
 from hydro.model.result import result_geometry
-from hydro.model.validation import Finite, checked, choice
+from hydro.validation import Finite, checked, choice
 
 Data: TypeAlias = xr.Dataset | pd.DataFrame
 MIN_POINTS = 5

@@ -15,9 +15,9 @@ from analysis.scaling.verdict import ADHESION, CONTACT, EXCLUSION, UNDETERMINED
 from hydro.derivation.continuum import CROSS, FIRST, SECOND, VALUE, equations
 from hydro.derivation.polynomial import evaluate_coefficients, for_rule
 from hydro.derivation.transport import instability, isotropic
-from hydro.model.errors import InputError, SolverError
+from hydro.errors import InputError, SolverError
 from hydro.model.rule import Rule
-from hydro.model.validation import choice
+from hydro.validation import choice
 
 #: e_l · (the cylinder's axis), for l = 0, 1, 2.
 _COSINES = {"perpendicular": (0.0, 3**0.5 / 2, -(3**0.5) / 2), "parallel": (1.0, 0.5, 0.5)}

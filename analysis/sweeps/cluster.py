@@ -19,8 +19,8 @@ from distributed.comm import get_address_host_port
 from pydantic import Field
 
 from analysis.sweeps.slots import retire_idle
-from hydro.model.errors import HydroWarning, InputError
-from hydro.model.validation import checked
+from hydro.errors import HydroWarning, InputError
+from hydro.validation import checked
 
 LOOPBACK = "127.0.0.1"
 MAX_WORKERS = 1024

@@ -12,7 +12,7 @@ import xarray as xr
 from analysis.sweeps.fields import lazy_fields
 from analysis.sweeps.folder import FORMAT_VERSION, Folder
 from analysis.sweeps.summary import COLUMNS, NUMBERS, outcome
-from hydro.model.files import PathLike
+from hydro.io.files import PathLike
 
 #: What a record holds beyond the summary's columns.
 _EXTRAS = ("min_diffusivity", "seconds", "parts")

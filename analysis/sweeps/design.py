@@ -13,11 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from analysis.sweeps.ranges import MAX_POINTS, range_values
-from hydro.model.errors import InputError
+from hydro.errors import InputError
 from hydro.model.geometry import geometry_keys
 from hydro.model.problem import RUN_KEYS, SECTIONS
 from hydro.model.rule import PARAMETERS, rule_keys
-from hydro.model.validation import suggestion
+from hydro.validation import suggestion
 
 MAX_KEYS = 16
 _LONGEST_LABEL = 120

@@ -18,7 +18,7 @@ import hydro
 from analysis.sweeps.jobs import Job
 from analysis.sweeps.slots import ProcessDied, perform
 from analysis.sweeps.tasks import Task
-from hydro.model.errors import InputError, SolverError
+from hydro.errors import InputError, SolverError
 
 #: How often a task is started before it is taken for the cause of its process's death.
 ATTEMPTS = 4

@@ -23,11 +23,11 @@ from analysis.sweeps.folder import CLASS_FIGURE, EXPONENTS_FIGURE, Folder, Recor
 from analysis.sweeps.jobs import Job
 from analysis.sweeps.plan import Plan
 from analysis.sweeps.summary import write_summary
-from hydro.model.errors import HydroWarning, InputError
-from hydro.model.files import PathLike
+from hydro.errors import HydroWarning, InputError
+from hydro.io.files import PathLike
 from hydro.model.problem import Problem, problem_settings
-from hydro.model.problem_file import read_settings
-from hydro.model.validation import Positive, checked
+from hydro.storage.problem_file import read_settings
+from hydro.validation import Positive, checked
 
 #: The summary is rewritten this often in seconds, or less often if that takes 1% of the time.
 _SUMMARY_INTERVAL = 2.0
@@ -187,7 +187,7 @@ def _compute(
 def _draw(folder: Folder) -> None:
     """Each figure that suits the sweep's shape."""
     from analysis.figures.style import save_figure
-    from analysis.figures.sweep import class_map_figure, exponents_figure
+    from analysis.sweeps.figure import class_map_figure, exponents_figure
 
     data = summary_dataset(folder)
     for name, draw in [(EXPONENTS_FIGURE, exponents_figure), (CLASS_FIGURE, class_map_figure)]:

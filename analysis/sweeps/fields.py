@@ -12,7 +12,7 @@ import dask.array as da
 import h5py
 import numpy as np
 
-from hydro.model.errors import InputError
+from hydro.errors import InputError
 
 #: Positions nearer than this, in lattice steps, are one position of two grids.
 _SAME_PLACE = 1e-6

@@ -23,8 +23,8 @@ import locket
 
 from analysis.sweeps.design import label
 from analysis.sweeps.plan import Plan, Point
-from hydro.model.errors import InputError
-from hydro.model.files import PathLike, atomic, read_bytes
+from hydro.errors import InputError
+from hydro.io.files import PathLike, atomic, read_bytes
 
 FORMAT_VERSION = 1
 MANIFEST, SUMMARY, POINTS = "sweep.json", "summary.csv", "points"

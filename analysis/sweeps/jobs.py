@@ -12,7 +12,7 @@ from typing import Any
 import hydro
 from analysis.sweeps.folder import Record
 from analysis.sweeps.tasks import Task
-from hydro.model.errors import InputError
+from hydro.errors import InputError
 from hydro.model.problem import Problem
 
 #: Replicas × sites × time in one part of an ensemble: a second or a few.

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from analysis.sweeps.design import Design, label, rounded
-from hydro.model.errors import InputError
+from hydro.errors import InputError
+from hydro.io.rate_file import read_rates
 from hydro.model.geometry import Mask, geometry_settings
 from hydro.model.problem import Problem, problem_from_settings, problem_settings
-from hydro.model.problem_file import override
-from hydro.model.rate_file import read_rates
-from hydro.model.storage import open_result
+from hydro.storage.problem_file import override
+from hydro.storage.result_file import open_result
 
 #: Sweeping the first of a pair also varies the second.
 _FOLLOWS = {

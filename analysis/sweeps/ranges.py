@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from hydro.model.errors import InputError
-from hydro.model.validation import Finite, checked, choice, refuse_unknown
+from hydro.errors import InputError
+from hydro.validation import Finite, checked, choice, refuse_unknown
 
 MAX_POINTS = 100_000
 

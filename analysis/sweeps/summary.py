@@ -9,7 +9,7 @@ from typing import Any
 
 from analysis.sweeps.folder import POINTS, SUMMARY, Folder, Record
 from analysis.sweeps.plan import Point
-from hydro.model.files import atomic
+from hydro.io.files import atomic
 
 EXPONENTS = ("xi_peak", "xi_tail", "front_exponent", "velocity_exponent")
 NUMBERS = tuple(f"{name}{twin}" for name in EXPONENTS for twin in ("", "_err"))

@@ -18,9 +18,9 @@ import xarray as xr
 
 import hydro
 from analysis.engines import solve
-from hydro.model.errors import HydroWarning, InputError, SolverError
+from hydro.errors import HydroWarning, InputError, SolverError
 from hydro.model.problem import Problem
-from hydro.model.storage import netcdf_bytes
+from hydro.storage.result_file import netcdf_bytes
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from hydro.model.errors import InputError
+from hydro.errors import InputError
 
 
 def numeric_columns(

@@ -11,8 +11,8 @@ from itertools import islice
 from analysis.tables.names import Column, key
 from analysis.tables.numbers import is_number
 from analysis.tables.sheets import Row, Sheet, sheets
-from hydro.model.errors import InputError
-from hydro.model.files import PathLike
+from hydro.errors import InputError
+from hydro.io.files import PathLike
 
 #: The header must be among the first so many lines.
 SEARCHED_LINES = 200

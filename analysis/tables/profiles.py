@@ -14,8 +14,8 @@ import hydro
 from analysis.tables.names import Column, key, known_unit, split_unit
 from analysis.tables.reader import Table, read_table
 from analysis.tables.scales import SCALES
-from hydro.model.errors import HydroWarning, InputError
-from hydro.model.files import PathLike
+from hydro.errors import HydroWarning, InputError
+from hydro.io.files import PathLike
 from hydro.model.result import result_geometry
 
 CORRELATIONS = ("C", "C0", "C1", "C2")

@@ -13,9 +13,9 @@ from analysis.tables import numbers
 from analysis.tables.header import Header, find_header
 from analysis.tables.names import Column, key, known_unit, label, split_unit
 from analysis.tables.sheets import Row
-from hydro.model.errors import HydroWarning, InputError
-from hydro.model.files import PathLike
-from hydro.model.validation import choice
+from hydro.errors import HydroWarning, InputError
+from hydro.io.files import PathLike
+from hydro.validation import choice
 
 MAX_ROWS = 5_000_000
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from hydro.model.errors import InputError
-from hydro.model.validation import Positive, checked
+from hydro.errors import InputError
+from hydro.validation import Positive, checked
 
 #: The columns, each of one value, with which a profile table describes itself.
 SCALES = ("lattice_step", "x_unit", "t_unit", "geometry")

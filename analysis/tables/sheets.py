@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from hydro.model.errors import InputError
-from hydro.model.files import PathLike, read_bytes, read_text
+from hydro.errors import InputError
+from hydro.io.files import PathLike, read_bytes, read_text
 
 MAX_BYTES = 512 * 2**20
 

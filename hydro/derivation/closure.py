@@ -12,7 +12,7 @@ from functools import cache
 from itertools import combinations
 
 from hydro.derivation.polynomial import Monomial, Variable
-from hydro.model.lattice import DIRECTIONS, Site, bond
+from hydro.lattice.lattice import DIRECTIONS, Site, bond
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from hydro.codegen.program import Constant
 from hydro.derivation.polynomial import Monomial, Polynomial, evaluate_coefficients
-from hydro.derivation.program import Constant
 from hydro.model.rule import Rule
 
 

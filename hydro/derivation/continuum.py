@@ -20,8 +20,8 @@ from typing import Any
 
 import numpy as np
 
+from hydro.cache.values import remembered
 from hydro.derivation.closure import CLOSURES
-from hydro.derivation.disk_cache import remembered
 from hydro.derivation.lattice_equations import lattice_equation
 from hydro.derivation.polynomial import (
     DIVISION,
@@ -32,7 +32,7 @@ from hydro.derivation.polynomial import (
     collect,
     divide,
 )
-from hydro.model.lattice import DIRECTIONS, ORIGIN, STEPS
+from hydro.lattice.lattice import DIRECTIONS, ORIGIN, STEPS
 
 VALUE, FIRST, SECOND, CROSS = range(4)
 

@@ -30,7 +30,7 @@ from hydro.derivation.polynomial import (
     Variable,
     collect,
 )
-from hydro.model.lattice import ORIGIN, STEPS, Site, contacts, neighbours
+from hydro.lattice.lattice import ORIGIN, STEPS, Site, contacts, neighbours
 from hydro.model.rule import SHAPE
 
 #: A polynomial in the occupations η. Since η² = η, a monomial is a set of sites.

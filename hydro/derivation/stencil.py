@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import cache
 
-from hydro.derivation.disk_cache import remembered
+from hydro.cache.values import remembered
 
 
 @cache

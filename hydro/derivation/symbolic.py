@@ -15,7 +15,7 @@ from hydro.derivation.continuum import CROSS, FIRST, VALUE, equations
 from hydro.derivation.polynomial import DENOMINATOR, Monomial, Polynomial
 from hydro.derivation.transport import isotropic
 from hydro.model.rule import FORMULAS, PARAMETERS, SHAPE, rule_from_settings, rule_keys
-from hydro.model.validation import NonNegative, checked, choice, refuse_unknown
+from hydro.validation import NonNegative, checked, choice, refuse_unknown
 
 rho = sympy.Symbol("rho")
 

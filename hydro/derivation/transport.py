@@ -14,7 +14,7 @@ from hydro.derivation.closure import CLOSURES
 from hydro.derivation.continuum import VALUE, equations
 from hydro.derivation.polynomial import DIVISION, RATES, Polynomial, evaluate_coefficients
 from hydro.model.rule import Rule
-from hydro.model.validation import choice
+from hydro.validation import choice
 
 _POWERS = 10
 

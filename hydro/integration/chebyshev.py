@@ -12,7 +12,7 @@ import numpy as np
 from scipy.integrate import DenseOutput, OdeSolver
 from scipy.interpolate import CubicHermiteSpline
 
-from hydro.integration.kernels import reordering_kernel
+from hydro.cache.kernels import reordering_kernel
 from hydro.integration.system import System
 
 _MOST_STAGES = 200

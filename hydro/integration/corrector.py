@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 from scipy import integrate
 
-from hydro.integration.kernels import TINY, copy_flushed, kernel
+from hydro.cache.kernels import kernel
+from hydro.codegen.interpreter import TINY, copy_flushed
 from hydro.integration.system import System
 
 #: The arguments of the scipy functions that ours stand in for, and its limit on iterations.

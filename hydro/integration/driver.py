@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hydro.errors import Interrupted, SolverError
 from hydro.integration.nodes import Nodes
 from hydro.integration.steady import steady_state
 from hydro.integration.stepping import Progress as Progress
 from hydro.integration.stepping import integrate
 from hydro.integration.system import System
 from hydro.integration.threads import serial_blas
-from hydro.model.errors import Interrupted, SolverError
-from hydro.model.grid import WALL, Grid
+from hydro.lattice.grid import WALL, Grid
 from hydro.model.problem import Problem
 from hydro.model.result import make_result
 

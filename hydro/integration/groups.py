@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from hydro.derivation.program import LocalMap, Program
-from hydro.integration import kernels
-from hydro.integration.lanes import LANES, aligned_zeros
-from hydro.integration.native import FIELDS, native_kernel
+from hydro.codegen import interpreter
+from hydro.codegen.lanes import LANES, aligned_zeros
+from hydro.codegen.native import FIELDS, native_kernel
+from hydro.codegen.program import LocalMap, Program
 from hydro.integration.threads import ranges, thread_count, together
 
 NOWHERE = np.iinfo(np.uint32).max
@@ -56,7 +56,7 @@ class Group:
         self.limit(NOWHERE)
 
     def _kernel(self) -> Callable[..., None]:
-        return partial(kernels.add_values, *_bind(self.local.value, self.parameters))
+        return partial(interpreter.add_values, *_bind(self.local.value, self.parameters))
 
     @cached_property
     def gather(self) -> np.ndarray:
@@ -85,11 +85,13 @@ class Group:
     def add_derivatives(self, values: np.ndarray, blocks: slice, *target: Any) -> int:
         gather, scatter = self.gather[: self.active][blocks], self.scatter[: self.active][blocks]
         pairs = self.local.derivative()[1]
-        return kernels.add_derivatives(*self._derivative, values, gather, scatter, pairs, *target)
+        return interpreter.add_derivatives(
+            *self._derivative, values, gather, scatter, pairs, *target
+        )
 
     def set_stencil_derivatives(self, values: np.ndarray, entries: np.ndarray) -> None:
         items = self.gather[: self.active], self.scatter[: self.active], self.local.derivative()[1]
-        kernels.set_stencil_derivatives(*self._derivative, values, *items, entries)
+        interpreter.set_stencil_derivatives(*self._derivative, values, *items, entries)
 
 
 class NativeGroup(Group):

@@ -14,15 +14,15 @@ from typing import Any
 import numpy as np
 from scipy import integrate, sparse
 
-from hydro.integration.banded import Banded
+from hydro.errors import InputError
 from hydro.integration.chebyshev import RKC
-from hydro.integration.condensed import Condensed
 from hydro.integration.corrector import quick_bdf
-from hydro.integration.linear import Linear, Solve, Sparse, factor_sparse
+from hydro.integration.linear.banded import Banded
+from hydro.integration.linear.condensed import Condensed
+from hydro.integration.linear.sparse import Linear, Solve, Sparse, factor_sparse
 from hydro.integration.nodes import Nodes
 from hydro.integration.runge_kutta import RK4
 from hydro.integration.system import System
-from hydro.model.errors import InputError
 from hydro.model.problem import Problem
 
 MAX_BAND_ENTRIES = 250_000_000

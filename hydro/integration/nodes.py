@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from hydro.model.grid import FREE, SOURCE, Grid
+from hydro.lattice.grid import FREE, SOURCE, Grid
 
 #: No equation reaches further beyond the grid than this many columns or rows.
 _MARGIN = 6

@@ -11,13 +11,13 @@ import numpy as np
 from scipy import sparse
 
 from hydro.derivation.transport import diffusivity
-from hydro.integration.linear import factor_sparse
+from hydro.errors import SolverError
+from hydro.integration.linear.sparse import factor_sparse
 from hydro.integration.methods import choose_linear, time_unit
 from hydro.integration.nodes import Nodes, bond_graph
 from hydro.integration.stepping import check_state
 from hydro.integration.system import System
-from hydro.model.errors import SolverError
-from hydro.model.grid import SOURCE, WALL
+from hydro.lattice.grid import SOURCE, WALL
 from hydro.model.problem import Problem
 from hydro.model.start import SLACK
 

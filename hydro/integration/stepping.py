@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from hydro.integration.kernels import kernel
+from hydro.cache.kernels import kernel
+from hydro.errors import SolverError
 from hydro.integration.methods import Stepper, choose_method, time_unit
 from hydro.integration.nodes import Nodes
 from hydro.integration.system import System
-from hydro.model.errors import SolverError
 from hydro.model.problem import Problem
 from hydro.model.start import SLACK
 

@@ -8,9 +8,9 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
-from hydro.integration import kernels
+from hydro.codegen import interpreter
+from hydro.codegen.lanes import LANES
 from hydro.integration.groups import NOWHERE, Group
-from hydro.integration.lanes import LANES
 from hydro.integration.threads import ranges, thread_count, together
 
 #: Unknowns that are worth a thread of their own, and Jacobian entries listed at a time.
@@ -41,7 +41,7 @@ class System:
         return self._values
 
     def _set(self, y: np.ndarray) -> None:
-        kernels.copy_flushed(np.ascontiguousarray(y), self.values(y.size))
+        interpreter.copy_flushed(np.ascontiguousarray(y), self.values(y.size))
 
     def add_rates(self, t: float, factor: float, total: np.ndarray) -> None:
         """Add f of the `values`, times `factor`, to `total`."""
@@ -59,7 +59,7 @@ class System:
     ) -> None:
         """Set `out` to the weighted sum of four vectors and, last, of f at the first of them."""
         parts = ranges(out.size, self._threads, _PER_THREAD)
-        shares = [partial(kernels.copy_and_combine, *part) for part in parts]
+        shares = [partial(interpreter.copy_and_combine, *part) for part in parts]
         together(shares, weights[:4], vectors, self.values(out.size), out)
         self.add_rates(t, weights[4], out)
 

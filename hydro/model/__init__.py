@@ -1,1 +1,1 @@
-"""What every engine shares: rule, lattice, geometry, problem and result."""
+"""What every engine shares: rule, geometry, start, closure, problem and result."""

@@ -11,10 +11,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from hydro.model.errors import InputError
-from hydro.model.grid import FREE, KIND_NAMES, PITCH, SINK, SOURCE, Grid, check_size
-from hydro.model.mask_file import mask_rows, rows_to_kinds
-from hydro.model.validation import NonNegative, check_fields, checked, choice, refuse_unknown
+from hydro.errors import InputError
+from hydro.io.mask_file import mask_rows, rows_to_kinds
+from hydro.lattice.grid import FREE, KIND_NAMES, PITCH, SINK, SOURCE, Grid, check_size
+from hydro.validation import NonNegative, check_fields, checked, choice, refuse_unknown
 
 End = Literal["source", "sink", "wall"]
 

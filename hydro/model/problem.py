@@ -9,11 +9,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from hydro.model.errors import InputError
+from hydro.errors import InputError
 from hydro.model.geometry import Cylinder, Geometry, geometry_from_settings, geometry_settings
 from hydro.model.rule import Rule, rule_from_settings, rule_settings
 from hydro.model.start import as_start, start_settings
-from hydro.model.validation import (
+from hydro.validation import (
     Finite,
     NonNegative,
     Positive,

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hydro.lattice.grid import FREE, Grid
+from hydro.lattice.resampling import centre_bonds
 from hydro.model.geometry import Geometry, Radial
-from hydro.model.grid import FREE, Grid
-from hydro.model.resampling import centre_bonds
 from hydro.model.result import result_fields, result_geometry, result_grid
 
 FIELDS = ("rho", "C0", "C1", "C2")

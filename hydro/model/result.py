@@ -13,9 +13,9 @@ import numpy as np
 import xarray as xr
 
 from hydro import __version__
-from hydro.model.errors import HydroWarning, InputError
+from hydro.errors import HydroWarning, InputError
+from hydro.lattice.grid import KIND_NAMES, Grid
 from hydro.model.geometry import Geometry, geometry_from_settings
-from hydro.model.grid import KIND_NAMES, Grid
 from hydro.model.problem import Problem, problem_settings
 from hydro.model.start import Start, start_settings
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hydro.model.errors import InputError
-from hydro.model.files import PathLike
-from hydro.model.rate_file import read_rates
-from hydro.model.validation import Finite, Fraction, NonNegative, checked, choice, refuse_unknown
+from hydro.errors import InputError
+from hydro.io.files import PathLike
+from hydro.io.rate_file import read_rates
+from hydro.validation import Finite, Fraction, NonNegative, checked, choice, refuse_unknown
 
 SHAPE = (3, 4)
 MAX_RATE = 1e6

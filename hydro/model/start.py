@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -10,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from hydro.model.errors import InputError
+from hydro.errors import InputError
+from hydro.lattice.grid import FREE, SOURCE, Grid
+from hydro.lattice.resampling import centre_bonds, resample, split_bonds
 from hydro.model.geometry import Cylinder, Geometry, Mask, geometry_from_settings, geometry_settings
-from hydro.model.grid import FREE, SOURCE, Grid
-from hydro.model.resampling import centre_bonds, resample, split_bonds
-from hydro.model.validation import Fraction, NonNegative, checked, refuse_unknown
+from hydro.model.start_function import check_densities, evaluate, takes_y
+from hydro.validation import Fraction, NonNegative, checked, refuse_unknown
 
 #: How far an earlier result may stray outside [0, 1]; the solvers allow themselves as much.
 SLACK = 1e-3
@@ -54,7 +54,7 @@ class Start:
     def varies_with_y(self) -> bool:
         """Whether it may: a function of (x, y) is taken at its word."""
         if self.function is not None:
-            return _takes_y(self.function)
+            return takes_y(self.function)
         return self.fields is not None and bool(np.ptp(self.fields, axis=2).max() > 1e-12)
 
     def sample(self, grid: Grid, bonds: bool) -> np.ndarray:
@@ -70,7 +70,7 @@ class Start:
                 values = resample(centred, own, grid)
                 values = split_bonds(values, grid) if bonds else values
         elif self.function is not None:
-            values[0][free] = _evaluate(self.function, grid, free)
+            values[0][free] = evaluate(self.function, grid, free)
         else:
             values[0] = self.density
         values[:, ~free] = 0.0
@@ -85,34 +85,6 @@ def _aligned(one: Grid, other: Grid) -> bool:
     )
 
 
-def _takes_y(function: Callable[..., Any]) -> bool:
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return False
-    return sum(p.default is p.empty or p.name == "y" for p in parameters) > 1
-
-
-def _evaluate(function: Callable[..., Any], grid: Grid, free: np.ndarray) -> np.ndarray:
-    x = np.broadcast_to(grid.x[:, None], free.shape)[free]
-    position = (x, grid.y[free]) if _takes_y(function) else (x,)
-    try:
-        rho = np.broadcast_to(np.asarray(function(*position), dtype=float), x.shape)
-    except (TypeError, ValueError):  # written for one point at a time
-        rho = np.vectorize(function, otypes=[float])(*position)
-    _check_densities(rho, 0.0)
-    return rho
-
-
-def _check_densities(rho: np.ndarray, slack: float) -> None:
-    wrong = ~((rho >= -slack - 1e-12) & (rho <= 1 + slack + 1e-12))
-    if wrong.any():
-        raise InputError(
-            f"The start has the density {rho[wrong].flat[0]:g}. Give fractions of a full "
-            "lattice, from 0 to 1."
-        )
-
-
 def as_start(value: Any, geometry: Geometry) -> Start:
     """Accept whatever a user may give as `start`."""
     if isinstance(value, Start):
@@ -120,7 +92,7 @@ def as_start(value: Any, geometry: Geometry) -> Start:
     if value is None or (isinstance(value, str) and value.lower() == "empty"):
         return Start()
     if isinstance(value, str | os.PathLike):
-        from hydro.model.storage import open_result
+        from hydro.storage.result_file import open_result
 
         value = open_result(value)
     if hasattr(value, "data_vars"):
@@ -155,7 +127,7 @@ def _from_array(value: Any, geometry: Geometry) -> Start:
         raise InputError(
             f"The start has the shape {given}. Give one density for each lattice site: {wanted}."
         )
-    _check_densities(rho, SLACK if hasattr(value, "dims") else 0.0)
+    check_densities(rho, SLACK if hasattr(value, "dims") else 0.0)
     return Start(fields=np.concatenate([rho[None], np.zeros((3, *shape))]), geometry=geometry)
 
 
@@ -171,7 +143,7 @@ def _from_result(result: Any, geometry: Geometry) -> Start:
             "Use the same kind of geometry, or give the density as a function."
         )
     fields, t = result_fields(result)[-1], float(np.atleast_1d(result["t"])[-1])
-    _check_densities(fields[0], SLACK)
+    check_densities(fields[0], SLACK)
     return Start(
         fields=np.nan_to_num(fields),  # one replica of the automaton gives no estimate of C
         geometry=earlier,
@@ -193,7 +165,7 @@ def _from_settings(settings: Mapping[str, Any]) -> Start:
         fits = False
     if not fits or not np.isfinite(fields).all():
         raise InputError("The stored start is damaged. Give a density, an array or a result file.")
-    _check_densities(fields[0], SLACK)
+    check_densities(fields[0], SLACK)
     return Start(0.0, None, fields, geometry, spacing, bool(bonds), checked("t", t, NonNegative))
 
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csgraph
 
+from hydro.errors import InputError
 from hydro.integration.nodes import Nodes, bond_graph
-from hydro.model.errors import InputError
+from hydro.lattice.grid import FREE, KIND_NAMES, PITCH, SINK, SOURCE, WALL, Grid
 from hydro.model.geometry import Cylinder, Geometry, Mask, Radial, coarse_sites
-from hydro.model.grid import FREE, KIND_NAMES, PITCH, SINK, SOURCE, WALL, Grid
 
 #: A mask's reservoir needs as many coarse edges as one site has bonds.
 _FEWEST_EDGES = 6

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from hydro.codegen.native import FIELDS
 from hydro.derivation.closure import CLOSURES
 from hydro.integration.groups import Group, NativeGroup
-from hydro.integration.native import FIELDS
 from hydro.integration.nodes import Nodes
 from hydro.integration.system import System
+from hydro.lattice.grid import FREE, SOURCE, WALL, Grid, check_size
+from hydro.lattice.symmetry import radial_symmetry
 from hydro.model.geometry import Radial
-from hydro.model.grid import FREE, SOURCE, WALL, Grid, check_size
 from hydro.model.problem import Problem
 from hydro.pde.boundaries import edges, mirror_weights
 from hydro.pde.scheme import CUT, DISTINCT, PLAIN, WALLED, node_map
-from hydro.pde.symmetry import radial_symmetry
 
 #: Nodes with unknowns of their own. A symmetric radial problem needs one for twelve sites.
 MAX_NODES = 2_000_000

@@ -13,10 +13,10 @@ from math import prod
 
 import numpy as np
 
+from hydro.codegen.program import MINUS, ONE, PLUS, Builder, Constant, LocalMap, Row
 from hydro.derivation.coefficients import Coefficients
 from hydro.derivation.continuum import CROSS, FIRST, VALUE, equations
 from hydro.derivation.polynomial import Monomial, Variable
-from hydro.derivation.program import MINUS, ONE, PLUS, Builder, Constant, LocalMap, Row
 from hydro.derivation.stencil import weights
 from hydro.model.rule import Rule
 

@@ -7,13 +7,13 @@ from functools import partial
 import xarray as xr
 
 from hydro.derivation.transport import instability
+from hydro.errors import InputError
 from hydro.integration.driver import Progress, density_range, run
-from hydro.model.errors import InputError
 from hydro.model.problem import Problem
 from hydro.model.result import check_result_size
-from hydro.pde.cautions import cautions
 from hydro.pde.discretisation import discretise
 from hydro.pde.spacing import choose_grid
+from hydro.pde.validity import cautions
 
 
 def solve(problem: Problem, *, progress: Progress | None = None) -> xr.Dataset:

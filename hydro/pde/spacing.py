@@ -7,9 +7,9 @@ from math import floor, log2, sqrt
 import numpy as np
 
 from hydro.derivation.transport import diffusivity
-from hydro.model.errors import InputError
+from hydro.errors import InputError
+from hydro.lattice.grid import FREE, MAX_SITES, Grid
 from hydro.model.geometry import Cylinder, Mask, Radial
-from hydro.model.grid import FREE, MAX_SITES, Grid
 from hydro.model.problem import Problem
 
 #: Grid steps across the front √(4Dt), across the domain, and across the source's radius.

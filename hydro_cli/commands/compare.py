@@ -52,13 +52,13 @@ def command(
     """Run several engines on one problem, and report their differences and run times."""
     from analysis.comparison.differences import make_limits
     from analysis.comparison.runs import chosen_engines, compare
-    from hydro.model.files import check_writable
+    from hydro.io.files import check_writable
     from hydro.model.problem import problem_from_settings
 
     problem = problem_from_settings(settings_from(file, changes))
     limits = make_limits(tolerance, tolerance_c, sigmas, fields, "ca" in chosen_engines(engines))
     if plot:
-        from analysis.figures.comparison import comparison_figure
+        from analysis.comparison.figure import comparison_figure
         from analysis.figures.style import SUFFIXES, save_figure
 
         check_writable(plot, SUFFIXES)

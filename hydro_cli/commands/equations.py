@@ -22,7 +22,7 @@ def command(
     from hydro.derivation.closure import CLOSURES
     from hydro.derivation.printing import render
     from hydro.derivation.symbolic import as_data, symbolic_equations
-    from hydro.model.validation import choice
+    from hydro.validation import choice
 
     settings = settings_from(file, changes)
     closure = choice("closure", settings["run"].get("closure", "pair"), CLOSURES)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hydro.model.errors import HydroWarning, InputError
+from hydro.errors import HydroWarning, InputError
 from hydro_cli.flags import Json
 from hydro_cli.reporting import print_json, progress_bar
 from hydro_cli.table_flags import check_outputs, option, table_flags
@@ -60,7 +60,7 @@ def command(
     """
     from analysis.fitting import fit, rank
     from analysis.tables import read_profiles
-    from hydro.model.files import atomic
+    from hydro.io.files import atomic
 
     check_outputs([table, rates or table], out, plot)
     rules = _rules(rule or [], rates, _fixed(fix or []))
@@ -96,8 +96,8 @@ def command(
         with atomic(out) as draft:
             fits[0].table.assign(**fits[0].table.attrs).to_csv(draft, index=False)
     if plot:
-        from analysis.figures.fit import fit_figure
         from analysis.figures.style import save_figure
+        from analysis.fitting.figure import fit_figure
 
         save_figure(fit_figure(fits[0]), plot)
     if json:
@@ -130,7 +130,7 @@ def _rules(
     """Each rule with the fixed values that belong to it."""
     import hydro
     from hydro.model.rule import PARAMETERS
-    from hydro.model.validation import choice, refuse_unknown
+    from hydro.validation import choice, refuse_unknown
 
     words = [word for text in texts for word in text.replace(",", " ").split()]
     words += ["table"] if rates else [] if words else ["exclusion"]

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hydro.model.errors import InputError
+from hydro.errors import InputError
 from hydro_cli.flags import Json
 from hydro_cli.reporting import print_json, progress_bar
 from hydro_cli.table_flags import POSITION_FLAGS, check_outputs, option, table_flags
@@ -63,7 +63,7 @@ def command(
     All lengths are in the positions' unit: micrometres once --pixel-size is given.
     """
     from analysis.measurement import measure, read_positions
-    from hydro.model.files import atomic
+    from hydro.io.files import atomic
 
     check_outputs(files, out, plot)
     cells = read_positions(
@@ -92,8 +92,8 @@ def command(
         with atomic(out) as draft:
             table.to_csv(draft, index=False)
     if plot:
-        from analysis.figures.measurement import measurement_figure
         from analysis.figures.style import save_figure
+        from analysis.measurement.figure import measurement_figure
 
         save_figure(measurement_figure(table), plot)
     facts = dict(table.attrs)

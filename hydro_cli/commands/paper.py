@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hydro.model.errors import InputError
+from hydro.errors import InputError
 from hydro_cli.flags import Json
 from hydro_cli.reporting import print_json, progress_bar
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hydro.model.errors import InputError, Interrupted, SolverError
+from hydro.errors import InputError, Interrupted, SolverError
 from hydro_cli.flags import Json, ProblemFile, problem_flags, settings_from
 from hydro_cli.reporting import print_json, progress_bar
 
@@ -31,9 +31,9 @@ def command(
     """
     import hydro
     from analysis.engines import solve
-    from hydro.model.files import check_writable
+    from hydro.io.files import check_writable
     from hydro.model.problem import problem_from_settings
-    from hydro.model.storage import SUFFIXES
+    from hydro.storage.result_file import SUFFIXES
 
     problem = problem_from_settings(settings_from(file, changes))
     if out:

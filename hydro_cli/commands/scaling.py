@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hydro.model.errors import InputError
+from hydro.errors import InputError
 from hydro_cli.flags import RULE_FLAGS, Json, problem_flags, settings_from
 from hydro_cli.reporting import print_json
 from hydro_cli.table_flags import check_outputs, option, table_flags
@@ -53,7 +53,7 @@ def command(
     rule, or from --rule. Without FILE, only the prediction is made.
     """
     from analysis.scaling import classify, collapse
-    from hydro.model.files import atomic
+    from hydro.io.files import atomic
 
     if file is None and (plot or out or not changes):
         raise InputError(
@@ -93,8 +93,8 @@ def command(
     if plot and not scaling.invasion.snapshots:
         print(f"Warning: {plot} was not drawn: no profile has a finite time.", file=sys.stderr)
     elif plot:
-        from analysis.figures.scaling import scaling_figure
         from analysis.figures.style import save_figure
+        from analysis.scaling.figure import scaling_figure
 
         save_figure(scaling_figure(scaling, prediction), plot)
 
@@ -123,9 +123,9 @@ def _read(file: Path, columns: dict[str, Any]) -> Any:
 def _predict(data: Any, changes: dict[str, Any]) -> tuple[str | None, Prediction | None]:
     """For the rule of the flags if they name one, and otherwise the result's, changed by them."""
     from analysis.scaling import predict
-    from hydro.model.problem_file import override
     from hydro.model.result import result_settings
     from hydro.model.rule import rule_from_settings
+    from hydro.storage.problem_file import override
 
     stored = hasattr(data, "data_vars")
     if not stored and not changes:

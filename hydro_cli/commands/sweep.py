@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hydro.model.errors import InputError, SolverError
+from hydro.errors import InputError, SolverError
 from hydro_cli.flags import Json, ProblemFile, problem_flags, settings_from
 from hydro_cli.reporting import print_json
 

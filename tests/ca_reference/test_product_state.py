@@ -11,7 +11,7 @@ from ca_reference.board import make_board
 from ca_reference.master_equation import generator, occupations, product_state
 from hydro.derivation.lattice_equations import bond_effects
 from hydro.derivation.polynomial import for_rule
-from hydro.model.grid import FREE, SINK, SOURCE
+from hydro.lattice.grid import FREE, SINK, SOURCE
 from hydro.model.result import result_fields
 
 RULES = [

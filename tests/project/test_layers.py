@@ -10,13 +10,14 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 PACKAGES = ("hydro", "ode_lattice", "ca_reference", "analysis", "hydro_cli", "benchmarks")
+BASE = [f"hydro.{name}" for name in ("errors", "validation", "lattice", "io", "cache", "model")]
+SOLVING = [*BASE, "hydro.codegen", "hydro.derivation", "hydro.integration"]
 ALLOWED = {
-    "hydro/model": ["hydro.model", "hydro.__version__"],
-    "hydro/derivation": ["hydro.model", "hydro.derivation", "hydro.__version__"],
-    "hydro/integration": ["hydro.model", "hydro.derivation", "hydro.integration"],
+    "hydro/derivation": [*BASE, "hydro.codegen", "hydro.derivation"],
+    "hydro/integration": SOLVING,
     "hydro": ["hydro"],
-    "ode_lattice": ["ode_lattice", "hydro.model", "hydro.derivation", "hydro.integration"],
-    "ca_reference": ["ca_reference", "hydro.model"],
+    "ode_lattice": ["ode_lattice", *SOLVING],
+    "ca_reference": ["ca_reference", *BASE],
     "analysis": ["analysis", "hydro", "ode_lattice", "ca_reference"],
     "hydro_cli": ["hydro_cli", "analysis", "hydro", "ode_lattice", "ca_reference"],
 }

@@ -9,7 +9,7 @@ import ca_reference
 import hydro
 import ode_lattice
 from analysis.comparison import Comparison, assert_agreement, compare
-from analysis.figures.comparison import comparison_figure
+from analysis.comparison.figure import comparison_figure
 
 PROBLEM = hydro.Problem(
     hydro.exclusion(), hydro.Cylinder(30, circumference=8), [20, 60], scheme="clock", seed=1

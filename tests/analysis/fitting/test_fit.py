@@ -9,7 +9,7 @@ import ode_lattice
 from analysis.fitting import fit, rank
 from hydro import HydroWarning, InputError
 
-pytestmark = pytest.mark.filterwarnings("error::hydro.model.errors.HydroWarning")
+pytestmark = pytest.mark.filterwarnings("error::hydro.errors.HydroWarning")
 QUICK = {"closure": "mean-field"}
 
 

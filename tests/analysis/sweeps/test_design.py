@@ -6,7 +6,7 @@ import pytest
 import hydro
 from analysis.sweeps.design import Design, read_design
 from analysis.sweeps.plan import Plan
-from hydro.model.problem_file import read_settings
+from hydro.storage.problem_file import read_settings
 
 BASE = {"rule": {"name": "gap", "p": 0.9}, "geometry": {"length": 20}, "run": {"times": [10]}}
 

@@ -1,4 +1,4 @@
-from hydro.derivation.disk_cache import remembered
+from hydro.cache.values import remembered
 
 
 def test_a_value_is_computed_once_and_again_when_its_file_is_damaged(tmp_path, monkeypatch):

@@ -7,8 +7,10 @@ import pytest
 from scipy import sparse
 
 import hydro
-from hydro.integration import banded, condensed, groups, native
+from hydro.codegen import native
+from hydro.integration import groups
 from hydro.integration.driver import run
+from hydro.integration.linear import banded, condensed
 from hydro.pde import discretisation
 from hydro.pde.discretisation import discretise
 from hydro.pde.spacing import choose_grid

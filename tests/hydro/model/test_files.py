@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 import hydro
-from hydro.model.files import atomic
+from hydro.io.files import atomic
 
 PROBLEM = (
     '# ρ at λ = 1\n[rule]\nname = "gap"\np = 0.9\n\n[geometry]\nlength = 20\n[run]\ntimes = [5]\n'

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hydro.model.grid import Grid
+from hydro.lattice.grid import Grid
 
 
 @pytest.mark.parametrize("axis", ["perpendicular", "parallel"])

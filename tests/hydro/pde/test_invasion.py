@@ -6,7 +6,6 @@ import pytest
 
 import hydro
 import ode_lattice
-from hydro.integration import kernels
 
 CASES = [
     ("gap_p0.9_L36", hydro.gap(0.9), 36, 0.01),
@@ -62,7 +61,9 @@ def test_the_tip_of_a_slow_front_stays_smooth_where_lone_cells_do_not_move(rule,
 def test_a_new_rule_compiles_nothing():
     def compiled():
         return {
-            name: len(f.signatures) for name, f in vars(kernels).items() if hasattr(f, "py_func")
+            name: len(f.signatures)
+            for name, f in vars(interpreter).items()
+            if hasattr(f, "py_func")
         }
 
     def solve(rule, **settings):

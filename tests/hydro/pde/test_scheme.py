@@ -7,7 +7,7 @@ import hydro
 import ode_lattice.assembly
 from hydro.derivation.continuum import CROSS, FIRST, SECOND, VALUE, equations
 from hydro.derivation.polynomial import for_rule
-from hydro.model.grid import FREE, PITCH, SINK, SOURCE
+from hydro.lattice.grid import FREE, PITCH, SINK, SOURCE
 from hydro.pde.discretisation import discretise
 
 RULE = hydro.table(np.random.default_rng(0).uniform(0.6, 1.4, (3, 4)))

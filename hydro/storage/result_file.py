@@ -6,8 +6,8 @@ from math import prod
 
 import xarray as xr
 
-from hydro.model.errors import InputError
-from hydro.model.files import PathLike, atomic, check_writable
+from hydro.errors import InputError
+from hydro.io.files import PathLike, atomic, check_writable
 from hydro.model.profiles import profiles
 from hydro.model.result import FORMAT_VERSION, MAX_VALUES
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from analysis.figures.measurement import draw_points, position_label, shown_times, time_text
 from analysis.figures.style import new_figure
+from analysis.measurement.figure import draw_points, position_label, shown_times, time_text
 
 if TYPE_CHECKING:
     from analysis.fitting import Fit

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from hydro.lattice.grid import FREE, WALL, Grid
 from hydro.model.geometry import Mask
-from hydro.model.grid import FREE, WALL, Grid
 from hydro.model.problem import Problem
 
 #: Changes of ρ over one lattice step, and over one coarse grid step, that earn a warning.

@@ -1,4 +1,4 @@
-"""Solvers for the Newton systems (I − cJ) x = b of implicit steps.
+"""Newton systems solved by sparse factorisation, and what every solver of them offers.
 
 A singular matrix gives a solver that returns NaN, so that the integrator shortens its step.
 """

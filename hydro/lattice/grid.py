@@ -7,7 +7,7 @@ from math import sqrt
 
 import numpy as np
 
-from hydro.model.errors import InputError
+from hydro.errors import InputError
 
 FREE, SOURCE, SINK, WALL = range(4)
 KIND_NAMES = ("free", "source", "sink", "wall")

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-from hydro.integration.kernels import kernel
-from hydro.integration.linear import Solve
+from hydro.cache.kernels import kernel
+from hydro.integration.linear.sparse import Solve
 from hydro.integration.system import System
 
 #: Elimination without pivoting gives way to LAPACK when an entry grows by more than this.

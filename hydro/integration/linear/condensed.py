@@ -14,8 +14,8 @@ from math import acosh, ceil, log, sqrt
 import numpy as np
 from scipy import sparse
 
-from hydro.integration.kernels import kernel
-from hydro.integration.linear import Solve, factor_sparse
+from hydro.cache.kernels import kernel
+from hydro.integration.linear.sparse import Solve, factor_sparse
 from hydro.integration.system import System
 
 STENCIL = 7

@@ -6,16 +6,11 @@ index past the unknowns is a constant to read, and nothing to write.
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numba import njit
 
-from hydro.integration.lanes import LANES, load, multiply_add, reciprocal, splat, store
+from hydro.cache.kernels import kernel
+from hydro.codegen.lanes import LANES, load, multiply_add, reciprocal, splat, store
 
-kernel: Any = njit(cache=True, nogil=True, error_model="numpy")
-#: For long sums, which can use vector instructions only if their order is free.
-reordering_kernel: Any = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})
 #: Smaller values are read as zero, because their powers would need slow subnormal arithmetic.
 TINY = 1e-36
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from hydro.model.errors import InputError
-from hydro.model.files import PathLike, read_text
+from hydro.errors import InputError
+from hydro.io.files import PathLike, read_text
 
 _LAYOUT = "It needs three rows (m = 0..2) of four rates (n = 0..3)."
 

@@ -18,9 +18,9 @@ from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 
-from hydro.derivation.program import Program
-from hydro.integration.kernels import kernel
-from hydro.integration.lanes import LANES, aligned_zeros, intrinsic
+from hydro.cache.kernels import kernel
+from hydro.codegen.lanes import LANES, aligned_zeros, intrinsic
+from hydro.codegen.program import Program
 
 FIELDS, _PLACES = 4, 7
 _INDEX, _PAIR = ir.IntType(32), ir.VectorType(ir.DoubleType(), 2)

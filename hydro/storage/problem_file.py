@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hydro.model.errors import InputError
-from hydro.model.files import PathLike, read_text
+from hydro.errors import InputError
+from hydro.io.files import PathLike, read_text
 from hydro.model.geometry import geometry_keys, geometry_name
 from hydro.model.problem import SECTIONS, Problem, problem_from_settings
 from hydro.model.rule import rule_keys
-from hydro.model.validation import refuse_unknown
+from hydro.validation import refuse_unknown
 
 Settings = dict[str, dict[str, Any]]
 
@@ -32,7 +32,7 @@ def read_settings(path: PathLike) -> Settings:
     path = Path(path)
     if path.suffix.lower() == ".nc":
         from hydro.model.result import result_settings
-        from hydro.model.storage import open_result
+        from hydro.storage.result_file import open_result
 
         return result_settings(open_result(path))
     try:

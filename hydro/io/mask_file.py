@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from hydro.model.errors import InputError
-from hydro.model.files import read_bytes, read_text
-from hydro.model.grid import check_size
+from hydro.errors import InputError
+from hydro.io.files import read_bytes, read_text
+from hydro.lattice.grid import check_size
 
 _SYMBOLS = ".SK#"
 _SPELLINGS = str.maketrans("0123sk", _SYMBOLS + "SK")

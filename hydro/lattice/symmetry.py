@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hydro.integration.nodes import Symmetry
-from hydro.model.grid import FREE, Grid
+from hydro.lattice.grid import FREE, Grid
 
 
 def radial_symmetry(grid: Grid, start: np.ndarray) -> Symmetry:

@@ -17,7 +17,7 @@ from matplotlib.patches import Patch
 from analysis.figures.style import COLOURS, literal, new_figure
 from analysis.sweeps.design import full_key
 from analysis.sweeps.summary import NUMBERS
-from hydro.model.errors import InputError
+from hydro.errors import InputError
 
 MAX_PANELS = 12
 

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 import numpy as np
 from pydantic import Field, TypeAdapter, ValidationError
 
-from hydro.model.errors import InputError
+from hydro.errors import InputError
 
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Fraction = Annotated[Finite, Field(ge=0, le=1)]

@@ -16,7 +16,7 @@ from analysis.scaling.corrections import LOGARITHM
 from analysis.scaling.exponents import local_slopes
 from analysis.scaling.invasion import Snapshot
 from analysis.scaling.verdict import CONTACT
-from hydro.model.errors import InputError
+from hydro.errors import InputError
 
 _MOST_TIMES, _UNUSED = 5, "0.8"
 _LIMIT = {"color": "k", "ls": "--", "lw": 1.0, "zorder": 5}

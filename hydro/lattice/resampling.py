@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hydro.model.grid import FREE, WALL, Grid
+from hydro.lattice.grid import FREE, WALL, Grid
 
 
 def _behind(values: np.ndarray, grid: Grid, d: int) -> np.ndarray:

@@ -13,14 +13,14 @@ from typing import Any
 
 from platformdirs import user_cache_path
 
-from hydro.model.files import atomic
+from hydro.io.files import atomic
 
 
 @cache
 def _fingerprint() -> str:
     """Changes with any source file that a cached value may depend on."""
     package = Path(__file__).parents[1]
-    sources = [*sorted(package.glob("derivation/*.py")), package / "model" / "lattice.py"]
+    sources = [*sorted(package.glob("derivation/*.py")), *sorted(package.glob("lattice/*.py"))]
     return _digest(b"".join(source.read_bytes() for source in sources))
 
 

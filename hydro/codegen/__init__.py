@@ -1,0 +1,1 @@
+"""Straight-line programs, their interpreter and their machine code."""

@@ -1,0 +1,1 @@
+"""Solvers for the Newton systems (I − cJ) x = b of implicit steps."""

@@ -1,0 +1,1 @@
+"""Files as plain values: text, masks, rates and NetCDF. Nothing here knows the model."""

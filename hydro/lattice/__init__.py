@@ -1,0 +1,1 @@
+"""Lattices as data, finite grids of them, and their symmetries."""

@@ -1,0 +1,1 @@
+"""Whole problems and results, to and from files."""
