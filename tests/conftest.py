@@ -11,6 +11,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session")
+def data():
+    """Our own reference solutions, released files and small inputs."""
+    return Path(__file__).resolve().parent / "data"
+
+
 @pytest.fixture
 def shared():
     """The optional folder of reference solutions and public data beside the checkout."""
