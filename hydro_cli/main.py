@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import os
 import pkgutil
 import sys
@@ -73,21 +72,9 @@ def run(arguments: Sequence[str]) -> int:
     return 0
 
 
-def _spare_start_up() -> None:
-    """A small problem takes less time to solve than the libraries take to load."""
-    # xarray loads dask wherever it is installed. None is Python's mark for a missing module.
-    for name in ("dask", "distributed"):
-        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
-    gc.set_threshold(50_000)
-
-
 def main() -> None:
     # The matrices here are too thin for threaded BLAS, whose idle threads slow the kernels.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if hasattr(sys.stdout, "reconfigure"):  # ρ and ∇ must not crash a legacy console
         sys.stdout.reconfigure(errors="backslashreplace")
-    if sys.argv[1:2] == ["run"]:
-        _spare_start_up()
-    status = run(sys.argv[1:])
-    gc.freeze()  # nothing is gained by searching the libraries for garbage on the way out
-    sys.exit(status)
+    sys.exit(run(sys.argv[1:]))
