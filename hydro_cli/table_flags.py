@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import typer
 
-from hydro.errors import InputError
-from hydro.io.files import check_writable
 from hydro_cli.shared_flags import Decorator, Flag, shared_flags
 
 #: keyword of the reader: (placeholder, help)
@@ -37,15 +33,3 @@ def table_flags(names: tuple[str, ...] = PROFILE_FLAGS) -> Decorator:
 def option(placeholder: str, text: str) -> Any:
     """An option that takes a value, named after its parameter."""
     return typer.Option(metavar=placeholder, help=text, show_default=False)
-
-
-def check_outputs(inputs: Iterable[Path], table: Path | None, figure: Path | None) -> None:
-    """Refuse, before the work, a table or figure that cannot be written or would replace data."""
-    if table:
-        check_writable(table, [".csv"])
-        if table.exists() and any(path.exists() and table.samefile(path) for path in inputs):
-            raise InputError(f"Cannot write {table}: it is the input. Choose another name.")
-    if figure:
-        from analysis.figures.style import SUFFIXES
-
-        check_writable(figure, SUFFIXES)

@@ -9,10 +9,10 @@ from difflib import get_close_matches
 from itertools import islice
 
 from analysis.tables.names import Column, key
-from analysis.tables.numbers import is_number
 from analysis.tables.sheets import Row, Sheet, sheets
 from hydro.errors import InputError
 from hydro.io.files import PathLike
+from hydro.io.numbers import is_number
 
 #: The header must be among the first so many lines.
 SEARCHED_LINES = 200

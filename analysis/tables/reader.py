@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.tables import numbers
 from analysis.tables.header import Header, find_header
 from analysis.tables.names import Column, key, known_unit, label, split_unit
 from analysis.tables.sheets import Row
 from hydro.errors import HydroWarning, InputError
+from hydro.io import numbers
 from hydro.io.files import PathLike
 from hydro.validation import choice
 

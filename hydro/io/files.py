@@ -38,9 +38,32 @@ def read_bytes(path: PathLike, limit: int = MAX_TEXT_BYTES) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
 
 
-def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
-    """The file's text, with plain line ends and without a byte-order mark."""
+def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES, encoding: str | None = None) -> str:
+    """The file's text, with plain line ends and without a byte-order mark.
+
+    Without an `encoding`, it is told from the bytes.
+    """
     data = read_bytes(path, limit)
+    text = _detect(data, path) if encoding is None else _decode_as(encoding, data, path)
+    if text is None or "\0" in text:
+        raise InputError(f"{path} is not a text file. Save it as plain text, such as UTF-8.")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode_as(encoding: str, data: bytes, path: PathLike) -> str:
+    try:
+        return data.decode(encoding)
+    except LookupError:
+        raise InputError(
+            f"encoding = {encoding!r} is unknown. Give one such as utf-8, cp1251 or shift-jis."
+        ) from None
+    except UnicodeError:
+        raise InputError(
+            f"{path} is not in the encoding {encoding}. Give another, or leave it out."
+        ) from None
+
+
+def _detect(data: bytes, path: PathLike) -> str | None:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:4096]
     if encoding is None and head.count(0) > len(head) // 4:
@@ -54,9 +77,7 @@ def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
 
         guess = from_bytes(data).best()
         text = None if guess is None else str(guess)
-    if text is None or "\0" in text:
-        raise InputError(f"{path} is not a text file. Save it as plain text, such as UTF-8.")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return text
 
 
 def _refuse_damaged_utf8(data: bytes, path: PathLike) -> None:
@@ -95,6 +116,27 @@ def check_writable(path: PathLike, suffixes: Iterable[str] = ()) -> Path:
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
     return path
+
+
+def refuse_overwriting(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:
+    """Refuse an output that is one of the inputs, or another of the outputs, under any name."""
+    outputs, inputs = list(outputs), list(inputs)
+    for place, output in enumerate(outputs):
+        for path in inputs:
+            if _same_file(output, path):
+                alias = "" if Path(path) == Path(output) else f" {path}"
+                raise InputError(
+                    f"Cannot write {output}: it is the input{alias}. Choose another name."
+                )
+        if any(_same_file(output, path) for path in outputs[:place]):
+            raise InputError(f"Two outputs both name {output}. Give each its own file.")
+
+
+def _same_file(one: PathLike, other: PathLike) -> bool:
+    try:
+        return os.path.samefile(one, other)
+    except OSError:  # one of them is not there yet
+        return os.path.normcase(os.path.realpath(one)) == os.path.normcase(os.path.realpath(other))
 
 
 @contextmanager

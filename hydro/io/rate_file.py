@@ -10,7 +10,7 @@ from hydro.io.files import PathLike, read_text
 _LAYOUT = "It needs three rows (m = 0..2) of four rates (n = 0..3)."
 
 
-def read_rates(path: PathLike) -> list[list[float]]:
+def read_rates(path: PathLike, shape: tuple[int, int] = (3, 4)) -> list[list[float]]:
     """Titles, a header, row labels, comments and blank rows are passed over."""
     rows: list[list[float]] = []
     labelled = labels_promised = False

@@ -10,8 +10,9 @@ import typer
 
 from hydro.errors import HydroWarning, InputError
 from hydro_cli.flags import Json
+from hydro_cli.outputs import check_outputs
 from hydro_cli.reporting import print_json, progress_bar
-from hydro_cli.table_flags import check_outputs, option, table_flags
+from hydro_cli.table_flags import option, table_flags
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,7 +63,7 @@ def command(
     from analysis.tables import read_profiles
     from hydro.io.files import atomic
 
-    check_outputs([table, rates or table], out, plot)
+    check_outputs([table, rates], tables=[out], figures=[plot])
     rules = _rules(rule or [], rates, _fixed(fix or []))
     profiles, fits = read_profiles(table, **columns), []
     for chosen, fixed in rules:

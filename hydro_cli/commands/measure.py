@@ -10,8 +10,9 @@ import typer
 
 from hydro.errors import InputError
 from hydro_cli.flags import Json
+from hydro_cli.outputs import check_outputs
 from hydro_cli.reporting import print_json, progress_bar
-from hydro_cli.table_flags import POSITION_FLAGS, check_outputs, option, table_flags
+from hydro_cli.table_flags import POSITION_FLAGS, option, table_flags
 
 
 @table_flags(POSITION_FLAGS)
@@ -65,7 +66,7 @@ def command(
     from analysis.measurement import measure, read_positions
     from hydro.io.files import atomic
 
-    check_outputs(files, out, plot)
+    check_outputs(files, tables=[out], figures=[plot])
     cells = read_positions(
         files,
         times=_numbers("times", times),

@@ -12,8 +12,9 @@ import typer
 
 from hydro.errors import InputError
 from hydro_cli.flags import RULE_FLAGS, Json, problem_flags, settings_from
+from hydro_cli.outputs import check_outputs
 from hydro_cli.reporting import print_json
-from hydro_cli.table_flags import check_outputs, option, table_flags
+from hydro_cli.table_flags import option, table_flags
 
 if TYPE_CHECKING:
     from analysis.scaling import Collapse, Prediction, Scaling
@@ -60,11 +61,7 @@ def command(
             "Give a result or a profile table: hydro scaling FILE. For a rule's prediction "
             "alone, give the rule, such as --rule gap --p 0.9, without --plot and --out."
         )
-    inputs = [Path(name) for name in (file, changes.get("rule.file")) if name]
-    check_outputs(inputs, out, plot)
-    check_outputs(inputs, limits, None)
-    if out and limits and out.resolve() == limits.resolve():
-        raise InputError(f"--out and --limits both name {out}. Give each its own file.")
+    check_outputs([file, changes.get("rule.file")], tables=[out, limits], figures=[plot])
     data = _read(file, columns) if file else None
     rule, prediction = _predict(data, changes)
     if limits and (prediction is None or prediction.profiles is None):
