@@ -4,10 +4,13 @@ The names below are the public interface. They load on first use, so that the co
 starts quickly and the automaton runs without the derivation that it checks.
 """
 
+import time
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+#: A source file that is newer may not be the one that this process runs.
+_IMPORTED = time.time()
 
 _HOMES = {
     "errors": ["HydroWarning", "InputError", "Interrupted", "SolverError"],
