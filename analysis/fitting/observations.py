@@ -12,9 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from analysis.tables.frames import numeric_columns
+from analysis.tables import checked_profiles, mean_correlation, read_profiles, result_profiles
 from analysis.tables.names import plural
-from analysis.tables.profiles import CORRELATIONS, mean_correlation, read_profiles, result_profiles
 from analysis.tables.scales import lattice_step, table_scales
 from hydro.errors import HydroWarning, InputError
 from hydro.io.files import PathLike
@@ -75,10 +74,9 @@ def observe(
     if len(table) > MAX_ROWS:
         raise InputError(f"The table is past the limit of {MAX_ROWS:,} rows. Use wider bins.")
     scales = table_scales(table)
-    optional = ["rho_err", *CORRELATIONS, *(f"{name}_err" for name in CORRELATIONS)]
-    rows = numeric_columns(table, ["t", "x", "rho"], optional, infinite=["t"])
+    rows = checked_profiles(table)
     rows = rows.assign(**mean_correlation(rows)).filter(["t", "x", "rho", "rho_err", "C", "C_err"])
-    rows = _timed(rows.sort_values(["t", "x"], ignore_index=True), start)
+    rows = _timed(rows, start)
     step, capacity = _lattice(scales, capacity, step)
     rows["x"] /= step
     rows[rows.columns.intersection(["rho", "rho_err"])] /= capacity or 1.0
@@ -90,9 +88,6 @@ def observe(
 
 
 def _timed(rows: pd.DataFrame, start: str) -> pd.DataFrame:
-    if (repeats := rows.duplicated(["t", "x"])).any():
-        t, x = rows.loc[repeats.idxmax(), ["t", "x"]]
-        raise InputError(f"The table has t = {t:g}, x = {x:g} twice. Average replicates first.")
     steady = np.isinf(rows["t"])
     if steady.any() and not steady.all():
         _warn("The steady state (t = inf) holds no time scale, and is left out of the fit.")
@@ -146,8 +141,6 @@ def _check_densities(rows: pd.DataFrame, capacity: float | None) -> None:
         if capacity
         else "If the densities are cells per unit area, give --capacity, that of a full layer."
     )
-    if "rho_err" in rows and (rows["rho_err"] < 0).any():
-        raise InputError("The table has a negative rho_err. Give standard errors, 0 or more.")
     if rho.max() <= 0:
         raise InputError("The table holds no cells: no density is above 0. Check --density.")
     if rho.min() < -0.5 or rho.max() > 3 or (rho > 1.25).mean() > 0.1:

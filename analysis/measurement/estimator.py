@@ -25,7 +25,7 @@ _FEWEST_SITES = 3
 
 
 @dataclass(frozen=True)
-class Estimate:
+class BinMeans:
     """`mean` and `error` are [field, bin]. `shared_drift` is the part of C, averaged over all
     bins, that distant sites of a layer have too, and that comes from unlike replicates."""
 
@@ -67,7 +67,7 @@ class Estimator:
         self.squared_weights = [(merge @ matrix).power(2) for matrix in self.sums]
         self.x = merge @ (self.sums[0] @ sites.along[seen]) / self.sites
 
-    def estimate(self, images: Sequence[np.ndarray], baseline: str) -> Estimate:
+    def estimate(self, images: Sequence[np.ndarray], baseline: str) -> BinMeans:
         """From the site of each cell in each replicate."""
         count, size = len(images), self.layer.size
         images = [self.number[image[image >= 0]] for image in images]
@@ -96,7 +96,7 @@ class Estimator:
             total += sums.reshape(total.shape) / count
             each[replicate] = sums.reshape(total.shape).sum(axis=2) / terms
         mean = total.sum(axis=2) / terms
-        return Estimate(mean, self._errors(each, total, variance, baseline == "sites"), drift)
+        return BinMeans(mean, self._errors(each, total, variance, baseline == "sites"), drift)
 
     def _layer_mean(self, values: np.ndarray) -> np.ndarray:
         return (np.bincount(self.layer, values) / self.layer_size)[self.layer]

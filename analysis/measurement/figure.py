@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analysis.figures.style import literal, new_figure, time_colours
+from analysis.tables import mean_correlation
 from analysis.tables.names import plural
-from analysis.tables.profiles import mean_correlation
 from analysis.tables.scales import table_scales
 
 MOST_TIMES = 6

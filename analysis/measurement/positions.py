@@ -12,9 +12,9 @@ import pandas as pd
 import xarray as xr
 
 import hydro
-from analysis.tables import Column, Table, read_table
-from analysis.tables.names import key
-from analysis.tables.profiles import is_result
+from analysis.tables import is_result
+from analysis.tables.names import Column, key
+from analysis.tables.reader import Table, read_table
 from hydro.errors import HydroWarning, InputError
 from hydro.io.files import PathLike
 from hydro.lattice.grid import FREE

@@ -11,7 +11,7 @@ import xarray as xr
 
 import hydro
 from analysis.scaling.noise import looks_noisy, rounding, scatter
-from analysis.tables.profiles import CORRELATIONS, mean_correlation
+from analysis.tables import CORRELATIONS, checked_profiles, mean_correlation
 from analysis.tables.scales import table_scales
 from hydro.errors import InputError
 from hydro.lattice.grid import PITCH
@@ -109,28 +109,17 @@ def _source(geometry: object) -> tuple[float, bool, str | None]:
 
 
 def _snapshots(table: pd.DataFrame, field: str) -> list[Snapshot]:
+    table = checked_profiles(table, gaps=True)
     C = mean_correlation(table) if field == "mean" else {}
     if field in table:
         C = {"C": table[field], "C_err": table.get(f"{field}_err", 0.0)}
-    missing = [name for name in ("t", "x", "rho") if name not in table]
-    if missing or (field != "mean" and not C):
-        raise InputError(
-            f"The table has no column {(missing or [field])[0]!r}. It has "
-            f"{', '.join(map(str, table.columns))}."
-        )
+    elif field != "mean":
+        raise InputError(f"The table has no column {field!r}. It has {', '.join(table.columns)}.")
     columns = [table["t"], table["x"], table["rho"], C.get("C", 0.0)]
     columns += [table.get("rho_err", 0.0), C.get("C_err", 0.0)]
-    try:
-        rows = np.array(np.broadcast_arrays(*(np.asarray(c, dtype=float) for c in columns)))
-    except (TypeError, ValueError):
-        raise InputError("The table holds text. Read it with analysis.read_profiles.") from None
-    rows[3:] = np.nan_to_num(rows[3:], nan=0.0) if np.isnan(rows[3]).all() else rows[3:]
+    rows = np.array(np.broadcast_arrays(*columns))
     rows[4:] = np.nan_to_num(rows[4:], nan=0.0)
     rows = rows[:, np.isfinite(rows).all(axis=0) & (rows[0] > 0)]
-    rows = rows[:, np.lexsort((rows[1], rows[0]))]
-    if (repeated := ~np.diff(rows[:2]).any(axis=0)).any():
-        t, x = rows[:2, repeated.argmax()]
-        raise InputError(f"The table has two rows for t = {t:g}, x = {x:g}. Average them first.")
     parts = np.split(rows, np.flatnonzero(np.diff(rows[0])) + 1, axis=1)
     return [Snapshot(float(p[0, 0]), *p[1:]) for p in parts if p.shape[1] >= MIN_POINTS]
 

@@ -1,7 +1,13 @@
 """The one reader of users' tables: CSV, TSV and xlsx, as people really save them."""
 
-from analysis.tables.names import Column
-from analysis.tables.profiles import read_profiles
-from analysis.tables.reader import Table, read_table
+from analysis.tables.frames import CORRELATIONS, checked_profiles, mean_correlation
+from analysis.tables.profile_file import is_result, read_profiles, result_profiles
 
-__all__ = ["Column", "Table", "read_profiles", "read_table"]
+__all__ = [
+    "CORRELATIONS",
+    "checked_profiles",
+    "is_result",
+    "mean_correlation",
+    "read_profiles",
+    "result_profiles",
+]

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import islice
 
 from analysis.tables.names import Column, key
-from analysis.tables.sheets import Row, Sheet, sheets
 from hydro.errors import InputError
 from hydro.io.files import PathLike
 from hydro.io.numbers import is_number
+from hydro.io.sheets import Row, Sheet, sheets
 
 #: The header must be among the first so many lines.
 SEARCHED_LINES = 200
@@ -73,7 +73,7 @@ def _chosen(pages: list[Sheet], name: str | None, path: PathLike) -> list[Sheet]
 def _head(sheet: Sheet) -> list[Row]:
     """The first rows that are not blank. A wrong separator may break off early."""
     rows = []
-    with suppress(*[InputError] * (sheet.name is None)):
+    with suppress(InputError) if sheet.name is None else nullcontext():
         for line, cells in islice(sheet.rows(), SEARCHED_LINES):
             cells = [cell.strip() for cell in cells]
             while cells and not cells[-1]:
@@ -93,7 +93,7 @@ def _is_header(row: Row, head: list[Row], columns: Mapping[str, Column]) -> bool
         if column.needed:
             if not (found := column.matches(cells)):
                 return False
-            places += found[:1] * column.numeric
+            places += found[:1] if column.numeric else []
     below = [other for number, other in head if number > line]
     return not below or any(len(other) > max(places, default=0) for other in below)
 

@@ -93,4 +93,4 @@ def split_unit(name: str) -> tuple[str, str | None]:
 def plural(unit: str | None) -> str:
     """A unit as it follows a number; nothing for an unknown one."""
     counted = unit in ("pixel", "lattice step", "day", "frame", "attempt")
-    return (unit or "") + "s" * counted
+    return f"{unit}s" if counted else unit or ""

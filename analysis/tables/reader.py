@@ -11,10 +11,10 @@ import numpy as np
 
 from analysis.tables.header import Header, find_header
 from analysis.tables.names import Column, key, known_unit, label, split_unit
-from analysis.tables.sheets import Row
 from hydro.errors import HydroWarning, InputError
 from hydro.io import numbers
 from hydro.io.files import PathLike
+from hydro.io.sheets import Row
 from hydro.validation import choice
 
 MAX_ROWS = 5_000_000

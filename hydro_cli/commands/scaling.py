@@ -99,7 +99,7 @@ def command(
 def _read(file: Path, columns: dict[str, Any]) -> Any:
     import hydro
     from analysis.scaling.applicability import grows
-    from analysis.tables.profiles import is_result, mean_correlation, read_profiles
+    from analysis.tables import is_result, mean_correlation, read_profiles
 
     if file.suffix.lower() == ".toml":
         raise InputError(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from analysis.measurement.estimator import Estimate, Estimator
+from analysis.measurement.estimator import BinMeans, Estimator
 from analysis.measurement.layout import guess_step, place
 from analysis.measurement.positions import MAX_POINTS, automaton_positions
 from analysis.measurement.sites import lattice_axis, lay_sites
@@ -137,7 +137,7 @@ def _baseline(baseline: str, replicates: pd.Series, by_site: bool) -> str:
     return baseline
 
 
-def _table(times: np.ndarray, x: np.ndarray, estimates: list[Estimate]) -> pd.DataFrame:
+def _table(times: np.ndarray, x: np.ndarray, estimates: list[BinMeans]) -> pd.DataFrame:
     table = {"t": np.repeat(times, len(x)), "x": np.tile(x, len(times))}
     means, errors = np.hstack([e.mean for e in estimates]), np.hstack([e.error for e in estimates])
     table |= dict(zip(FIELDS, means, strict=True))
@@ -160,7 +160,7 @@ def _stray_images(cells: pd.DataFrame) -> list[str]:
 
 
 def _cautions(
-    summary: dict[str, Any], replicates: pd.Series, estimates: list[Estimate]
+    summary: dict[str, Any], replicates: pd.Series, estimates: list[BinMeans]
 ) -> list[str]:
     cautions = []
     if summary["shared"] > _CROWDED * summary["used"]:

@@ -6,20 +6,17 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 import hydro
+from analysis.tables.frames import CORRELATIONS, checked_profiles
 from analysis.tables.names import Column, key, known_unit, split_unit
 from analysis.tables.reader import Table, read_table
 from analysis.tables.scales import SCALES
 from hydro.errors import HydroWarning, InputError
 from hydro.io.files import PathLike
 from hydro.model.result import result_geometry
-
-CORRELATIONS = ("C", "C0", "C1", "C2")
-FIELDS = ("rho", *CORRELATIONS)
 
 _DENSITY = ("rho", "ρ", "density")
 _ERROR_ENDINGS = ("err", "error", "sem", "se", "stderr")
@@ -68,18 +65,14 @@ def read_profiles(
         columns[name] = Column((name,), required=False)
         columns[f"{name}_err"] = _error_column((name,), None, None, None)
     table = read_table(path, columns, subject="profiles", sheet=sheet, decimal=decimal)
-    fields = [name for name in FIELDS if name in table.columns]
-    errors = [f"{name}_err" for name in fields if f"{name}_err" in table.columns]
-    if need_correlation and fields == ["rho"]:
+    if need_correlation and table.columns.keys().isdisjoint(CORRELATIONS):
         raise InputError(
             f"{table.source}, line {table.header_line}: the table has no column of correlations, "
             "'C' or 'C0', 'C1', 'C2'. If it has one under another name, give --correlation."
         )
-    _refuse_negative(table, errors)
-    order = _order(table)
-    frame = pd.DataFrame({n: table.columns[n][order] for n in ["t", "x", *fields, *errors]})
+    frame = pd.DataFrame(table.columns, table.lines).drop(columns=list(SCALES), errors="ignore")
     frame.attrs.update(_scales(table))
-    return frame
+    return checked_profiles(frame, row=f"{table.source}, line")
 
 
 def result_profiles(result: xr.Dataset) -> pd.DataFrame:
@@ -109,31 +102,6 @@ def _error_column(
     return Column(names, given, flag, required=False)
 
 
-def _refuse_negative(table: Table, errors: list[str]) -> None:
-    for role in errors:
-        if (negative := table.columns[role] < 0).any():
-            row = int(negative.argmax())
-            raise InputError(
-                f"{table.place(row)}: the error {table.columns[role][row]:g} under "
-                f"{table.names[role]!r} is negative. Give standard errors, 0 or more."
-            )
-
-
-def _order(table: Table) -> np.ndarray:
-    t, x = table.columns["t"], table.columns["x"]
-    order = np.lexsort((x, t))
-    earlier, later = order[:-1], order[1:]
-    repeated = np.flatnonzero((t[earlier] == t[later]) & (x[earlier] == x[later]))
-    if repeated.size:
-        k = repeated[later[repeated].argmin()]
-        raise InputError(
-            f"{table.place(later[k])}: a duplicate of t = {t[later[k]]:g}, x = {x[later[k]]:g} on "
-            f"line {table.lines[earlier[k]]}. Keep one row for each time and position, and "
-            "average replicates first."
-        )
-    return order
-
-
 def _scales(table: Table) -> dict[str, Any]:
     """What the header says, or the columns that `hydro measure` adds."""
     stated = {}
@@ -155,21 +123,11 @@ def _scales(table: Table) -> dict[str, Any]:
                 HydroWarning,
                 stacklevel=3,
             )
-        geometry = "radial" * (key(split_unit(table.names["x"])[0]) in ("r", "radius"))
+        radial = key(split_unit(table.names["x"])[0]) in ("r", "radius")
+        geometry = "radial" if radial else ""
     return {
         "lattice_step": stated.get("lattice_step"),
         "x_unit": known_unit(stated.get("x_unit", "")) or table.units["x"],
         "t_unit": known_unit(stated.get("t_unit", "")) or table.units["t"],
         "geometry": geometry or None,
     }
-
-
-def mean_correlation(table: pd.DataFrame) -> dict[str, pd.Series]:
-    """C and C_err, where the table has them or has the three directions to average."""
-    if "C" in table:
-        return {name: table[name] for name in ("C", "C_err") if name in table}
-    names = [name for name in CORRELATIONS[1:] if name in table]
-    mean = {"C": table[names].mean(axis="columns")} if names else {}
-    if names and all(f"{name}_err" in table for name in names):
-        mean["C_err"] = sum(table[f"{name}_err"] ** 2 for name in names) ** 0.5 / len(names)
-    return mean
