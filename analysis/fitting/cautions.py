@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from analysis.fitting.covariance import Noise
 from analysis.fitting.intervals import Intervals
-from analysis.fitting.noise import Noise
+from analysis.fitting.observations import bin_sizes
 from analysis.fitting.search import Optimum
 
 _BOUNDS = {
@@ -49,7 +50,7 @@ def _changing_number(best: Optimum) -> list[str]:
         return []
     rows = model.data.later
     last = (rows["age"] == rows["age"].max()).to_numpy()
-    size = ((rows["high"] - rows["low"]) * rows["x"].abs() ** model.domain.radial).to_numpy()[last]
+    size = bin_sizes(rows, model.domain.radial)[last]
     residuals = (rows["rho"].to_numpy() - best.rho)[last] * size
     expected = best.rho[last] @ size
     chance = np.sqrt(np.sum(np.diff(residuals) ** 2) / 2)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 from typing import Any, NamedTuple
 
@@ -15,10 +15,11 @@ from scipy.optimize import isotonic_regression
 from scipy.special import erfcinv
 
 import hydro
-from analysis.fitting.observations import Observations
+from analysis.fitting.observations import Observations, bin_sizes
 from hydro.errors import HydroWarning, InputError
 from hydro.lattice.grid import FREE, PITCH, WALL
 from hydro.model.geometry import Geometry
+from hydro.model.profiles import profile_bins
 from hydro.model.result import result_fields, result_grid
 
 COLUMN = PITCH["perpendicular"][0]
@@ -77,16 +78,13 @@ class Domain:
         with warnings.catch_warnings(action="ignore", category=HydroWarning):
             result = hydro.solve(problem)
         grid, fields = result_grid(result), result_fields(result)
-        free = grid.kind == FREE
-        x = np.broadcast_to(grid.x[:, None], free.shape)[free] + self.offset
-        values = [fields[:, 0][:, free], fields[:, 1:].mean(axis=1)[:, free]]
-        if self.radial:
-            r = np.hypot(x, grid.y[free] + self.offset)
-            ring = np.unique(np.ceil(r / grid.spacing - 1e-9), return_inverse=True)[1]
-            size = np.bincount(ring)
-            x = np.bincount(ring, r) / size
-            values = [np.array([np.bincount(ring, v) / size for v in f]) for f in values]
-        rho, C = values
+        grid = replace(grid, origin=tuple(np.add(grid.origin, self.offset)))
+        bins, x = profile_bins(hydro.Radial(0, self.high) if self.radial else self.geometry, grid)
+        label, free = bins[bins >= 0], bins >= 0
+        rho, C = (
+            np.array([np.bincount(label, values[free]) for values in field]) / np.bincount(label)
+            for field in (fields[:, 0], fields[:, 1:].mean(axis=1))
+        )
         if self.start is None:
             x = np.concatenate([[self.low], x, [max(self.high, x[-1])]])
             rho = np.pad(rho, ((0, 0), (1, 1)), constant_values=((0, 0), (1, 0)))
@@ -113,7 +111,7 @@ def closed_domain(data: Observations, radial: bool) -> Domain:
             HydroWarning,
             stacklevel=4,
         )
-    size = ((first["high"] - first["low"]) * (np.abs(x) + 0.5) ** radial).to_numpy()
+    size = bin_sizes(first, radial)
     curve = PchipInterpolator(x, 1 - _nonnegative(1 - _nonnegative(rho, size), size))
 
     def profile(position: np.ndarray) -> np.ndarray:

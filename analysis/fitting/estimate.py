@@ -12,9 +12,9 @@ import pandas as pd
 
 import hydro
 from analysis.fitting.cautions import cautions
+from analysis.fitting.covariance import estimate_noise
 from analysis.fitting.domain import Domain, Solution, closed_domain, source_domains
 from analysis.fitting.intervals import closure_shift, intervals
-from analysis.fitting.noise import estimate_noise
 from analysis.fitting.observations import Observations, Profiles, observe
 from analysis.fitting.outcome import Fit
 from analysis.fitting.parameters import unknowns
@@ -51,10 +51,8 @@ def fit(
     `capacity` is the density of a full lattice, which fixes the lattice `step`; with neither, the
     table is in lattice units. `geometry` is "planar" or "radial". C is not fitted.
     """
-    start, closure = (
-        choice("start", start, ["data", "source"]),
-        choice("closure", closure, CLOSURES),
-    )
+    start = choice("start", start, ["data", "source"])
+    closure = choice("closure", closure, CLOSURES)
     data = observe(table, start, capacity, step)
     domains = _domains(data, start, geometry, source_radius, sink)
     if str(spacing).strip().lower() != "auto":

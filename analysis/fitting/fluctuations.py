@@ -34,7 +34,8 @@ def fluctuations(best: Optimum, blocks: sparse.csr_array) -> tuple[np.ndarray, n
     area = np.maximum(edges, 0.0) if domain.radial else np.ones(len(edges))
     volume = np.diff(edges) * (area[1:] + area[:-1]) / 2
     conductance = area / np.diff(np.concatenate([edges[:1], centres, edges[-1:]]))
-    conductance[[0, -1]] *= domain.start is None
+    if domain.start is not None:  # closed ends
+        conductance[[0, -1]] = 0.0
     ends = np.union1d(model.ages, model.ages[-1] * (np.arange(_SUBSTEPS) / _SUBSTEPS) ** 2)
     solution = model.solve(best.theta, (ends[1:] + ends[:-1]) / 2)
     rule, rate = model.unknowns.model(best.theta)

@@ -9,16 +9,16 @@ from math import exp, inf, log
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from analysis.fitting.noise import Noise
+from analysis.fitting.covariance import Noise
 from analysis.fitting.parameters import Unknowns
 from analysis.fitting.search import STEP, Optimum
 from hydro.derivation.transport import instability
 from hydro.errors import InputError
 
 Z = float(ndtri(0.975))
-#: The closure's error in ρ, as a multiple of the difference between the two closures. Mean field
-#: lacks the correlations, and the pair closure misses about half of them.
-_CLOSURE_ERROR = {"mean-field": 1.0, "pair": 0.5}
+#: For each closure of the PDEs, another one, and its own error in ρ as a multiple of their
+#: difference. Mean field lacks the correlations, and the pair closure misses about half of them.
+_CLOSURE_ERROR = {"mean-field": ("pair", 1.0), "pair": ("mean-field", 0.5)}
 #: A parameter is undetermined if its interval reaches further than this to either side. For the
 #: diffusivity, that is a factor.
 _WIDEST = {"diffusivity": 3.0, "p": 0.25, "q": 0.15, "beta": 0.5, "gamma": 0.3}
@@ -35,15 +35,15 @@ class Intervals:
 def closure_shift(best: Optimum) -> np.ndarray | None:
     """How far the closure's error may move θ. None if the other closure cannot be solved."""
     model, scale = best.model, np.sqrt(best.model.data.weights)
-    other = replace(model, closure="pair" if model.closure == "mean-field" else "mean-field")
+    closure, multiple = _CLOSURE_ERROR[model.closure]
     own = [name not in ("diffusivity", "proliferation") for name in model.unknowns.free]
     # Strong adhesion has a limit under the pair closure only, so look a little short of it.
     for shrink in (1.0, 0.8) if any(own) else (1.0,):
         theta = np.where(own, shrink, 1.0) * best.theta
-        difference = other(theta) - (best.rho if shrink == 1 else model(theta))
+        difference = replace(model, closure=closure)(theta) - model(theta)
         if np.isfinite(difference).all():
             shift = np.linalg.lstsq(best.jacobian * scale[:, None], difference * scale, 1e-6)[0]
-            return _CLOSURE_ERROR[model.closure] * shift / shrink
+            return multiple * shift / shrink
     return None
 
 
@@ -64,22 +64,19 @@ def intervals(best: Optimum, noise: Noise, shift: np.ndarray | None) -> Interval
             at_bound.append(name)
         if name == "diffusivity":
             # Near p = 1 a lone cell hardly moves, and its D is judged against the others'.
-            size = max(
-                value, exp(theta[k]) / unknowns.span * unknowns.step**2 / 8 * ("p" in values)
-            )
+            typical = exp(theta[k]) / unknowns.span * unknowns.step**2 / 8
+            size = max(value, typical) if "p" in values else value
             error = inf if name in at_bound else error
             vague = Z * error > log(_WIDEST[name]) * size
         elif name == "proliferation":
             low, high = 0.0, inf
             vague = Z * error > max(value, 0.25 / unknowns.span)
         else:
-            vague = Z * error > max(_WIDEST[name], abs(value) * (name == "beta"))
+            vague = Z * error > max(_WIDEST[name], abs(value) if name == "beta" else 0)
         if vague:
             undetermined.append(name)
-        errors[name], ends[name] = (
-            error,
-            (max(low, value - Z * error), min(high, value + Z * error)),
-        )
+        errors[name] = error
+        ends[name] = (max(low, value - Z * error), min(high, value + Z * error))
         if name == "diffusivity" and "p" not in unknowns.free and error < 10 * value:
             ends[name] = (value * exp(-Z * error / value), value * exp(Z * error / value))
     return Intervals(errors, ends, tuple(undetermined), tuple(at_bound))

@@ -62,6 +62,11 @@ class Observations:
         return np.maximum(errors / np.quantile(errors[errors > 0], 0.75), 1.0) ** -2
 
 
+def bin_sizes(rows: pd.DataFrame, radial: bool) -> np.ndarray:
+    """The number of sites in each row's bin, up to a factor."""
+    return ((rows["high"] - rows["low"]) * (rows["x"].abs() + 0.5 if radial else 1)).to_numpy()
+
+
 def observe(
     table: Profiles, start: str, capacity: float | None, step: float | None
 ) -> Observations:

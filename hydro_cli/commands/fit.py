@@ -88,7 +88,7 @@ def command(
             )
         for text in (str(warning.message) for warning in caught):
             if text in fits[-1].warnings:
-                warnings.warn(f"{name}: " * (len(rules) > 1) + text, HydroWarning, stacklevel=1)
+                warnings.warn(f"{name}: {text}" if rules[1:] else text, HydroWarning, stacklevel=1)
             elif len(fits) == 1:  # about the table, and the same for every rule
                 warnings.warn(text, HydroWarning, stacklevel=1)
     ranking = rank(fits)
@@ -105,13 +105,12 @@ def command(
         rows = zip(ranking.to_dict("records"), fits, strict=True)
         ranked = [row | one.summary() for row, one in rows]
         decided = bool(ranking["plausible"].sum() == 1)
-        print_json(
-            fits[0].summary() | {"ranking": ranked, "decided": decided}
-            if fits[1:]
-            else fits[0].summary()
-        )
+        comparison = {"ranking": ranked, "decided": decided} if len(fits) > 1 else {}
+        print_json(fits[0].summary() | comparison)
     else:
-        print("\n\n".join([*map(_report, fits), *[_ranking(ranking)] * (len(fits) > 1)]))
+        print("\n\n".join(map(_report, fits)))
+        if len(fits) > 1:
+            print(f"\n{_ranking(ranking)}")
 
 
 def _fixed(texts: list[str]) -> dict[str, float]:
@@ -161,13 +160,13 @@ def _report(fit: Fit) -> str:
     ]
     for name, value in fit.values.items():
         if name in fit.fixed:
-            text = f"{value:.4g}{units.get(name, '') * bool(value)} (fixed)"
+            text = f"{value:.4g}{units.get(name, '') if value else ''} (fixed)"
         else:
             low, high = fit.intervals[name]
             text = f"{value:.4g} ± {float(f'{fit.errors[name]:.2g}'):g}{units.get(name, '')}"
             text += f"; 95%: {low:.4g} to {high:.4g}"
-        text += "; at a bound" * (name in fit.at_bound)
-        lines.append(f"  {name:<15}{text}{'; not determined' * (name in fit.undetermined)}")
+        notes = {"at a bound": fit.at_bound, "not determined": fit.undetermined}
+        lines.append("; ".join([f"  {name:<15}{text}", *(n for n in notes if name in notes[n])]))
     lines.append(f"  {'lattice step':<15}{facts['lattice_step']:.4g}")
     lines.append(f"  {'rms residual':<15}{fit.rms_residual:.2g} of a full lattice")
     return "\n".join(lines)

@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.linalg import eigh
 
 from analysis.fitting.fluctuations import fluctuations
+from analysis.fitting.observations import bin_sizes
 from analysis.fitting.search import Optimum
 
 #: The most blocks in time and in all.
@@ -27,7 +28,8 @@ _ITERATIONS = 40
 class Noise:
     """`covariance` is that of θ, and `freedom` counts the blocks less the parameters.
 
-    `dispersion` is what one useless parameter takes off the sum of squares, at most.
+    `dispersion` is the largest ratio of that covariance to (JᵀWJ)⁻¹ in any direction: for
+    independent errors, their variance.
     `misfit` is the size of the smooth error of the model in ρ, and `scatter` that of the rest.
     """
 
@@ -97,7 +99,7 @@ def _shapes(best: Optimum, blocks: sparse.csr_array) -> tuple[list[np.ndarray], 
         return own + (response * variance[:count]) @ response.T
 
     rho = np.clip(np.concatenate([data.first["rho"], best.rho]), 0, 0.99)
-    sites = ((rows["high"] - rows["low"]) * (rows["x"].abs() + 0.5) ** domain.radial).to_numpy()
+    sites = bin_sizes(rows, domain.radial)
     chance = [motion, independent(rho * (1 - rho) / sites), independent(np.ones(len(rows)))]
     if "rho_err" in rows:
         chance.append(independent(rows["rho_err"].to_numpy() ** 2))
