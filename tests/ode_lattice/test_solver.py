@@ -20,9 +20,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 
 @pytest.mark.parametrize("method", ["BDF", "Radau", "LSODA", "RK4"])
 @pytest.mark.parametrize("name", REFERENCES)
-def test_every_reference_file_is_matched(shared, name, method):
+def test_every_reference_file_is_matched(data, name, method):
     rule, length = REFERENCES[name]
-    reference = pd.read_csv(shared / "reference" / f"{name}.csv", comment="#")
+    reference = pd.read_csv(data / "reference" / f"{name}.csv", comment="#")
     problem = hydro.Problem(rule, hydro.Cylinder(length), reference["t"].unique(), **TIGHT)
     result = ode_lattice.solve(replace(problem, method=method))
     for t, rows in reference.groupby("t"):
