@@ -1,61 +1,131 @@
-"""A file as rows of text cells: once for each sheet of a workbook, or each possible separator."""
+"""A file as rows of text cells: a workbook's sheets, or a text split at its one separator."""
 
 from __future__ import annotations
 
 import csv
-import io
 import re
-import warnings
-import zipfile
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from itertools import islice
 
 from hydro.errors import InputError
-from hydro.io.files import PathLike, read_bytes, read_text
+from hydro.io.files import PathLike, read_text
+from hydro.io.formats import foreign_format, text_format
+from hydro.io.numbers import is_number
+from hydro.io.workbook import Number, Row, worksheets
+
+__all__ = ["MAX_BYTES", "SEPARATORS", "Number", "Row", "Sheet", "sheets"]
 
 MAX_BYTES = 512 * 2**20
+MAX_LINE = 2**20
+#: In the order of preference, where they split a text equally well.
+SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 
-#: A line number, counted from 1, and that line's cells.
-Row = tuple[int, list[str]]
-
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+#: The separator is told from so many lines, and from about so many characters of their last ones.
+_SAMPLE_LINES, _SAMPLE_SIZE = 300, 2**16
 #: A quoted cell, or a word with the unit in brackets that may follow it.
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+(?: [(\[][^)\]]*[)\]])?)')
+#: Fortran leaves no space before a negative number that fills its field: 1.0E+00-2.0E-01.
+_TOUCHING = re.compile(r"(?<=\d[EeDd][+-]\d\d)(?=-\d*\.\d)")
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """One way to read a file. `name` is a worksheet's; `separator` is a text file's."""
+    """The rows of a worksheet, which has a `name`, or of a text, which has a `separator`.
+
+    `length` is the number of lines, where it is known before they are parsed. `first_lines` are a
+    text's, as they were written.
+    """
 
     rows: Callable[[], Iterator[Row]]
     name: str | None = None
     separator: str | None = None
+    length: int = 0
+    first_lines: tuple[str, ...] = ()
 
 
-def sheets(path: PathLike) -> list[Sheet]:
-    """The kind of file is told from its content, since names mislead."""
+def sheets(
+    path: PathLike,
+    encoding: str | None = None,
+    limit: int | None = None,
+    xml: Callable[[str, PathLike], Sheet] | None = None,
+) -> list[Sheet]:
+    """A workbook's sheets, or the one of a text. The content tells which, since names mislead.
+
+    `limit` is in bytes. `xml` makes the sheet of an XML text, which is otherwise refused.
+    """
+    limit = limit or MAX_BYTES
     try:
         with open(path, "rb") as stream:
-            mark = stream.read(4) if stream.seekable() else b""
+            start = stream.read(100) if stream.seekable() else b""
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if mark == _OLD_EXCEL:
-        raise InputError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
-    if mark == _ZIP:
-        return _worksheets(path)
-    text = read_text(path, MAX_BYTES)
-    split = [Sheet(partial(_separated, text, s, path), separator=s) for s in "\t;,|" if s in text]
-    return [*split, Sheet(partial(_spaced, text), separator=" ")]
+    if refusal := foreign_format(path, start):
+        raise refusal
+    if start.startswith(b"PK\x03\x04"):
+        return [Sheet(rows, name) for name, rows in worksheets(path, limit).items()]
+    text = read_text(path, limit, encoding)
+    if kind := text_format(text):
+        if xml and kind.startswith("XML"):
+            return [xml(text, path)]
+        raise InputError(f"{path} is {kind}, which is not read. Export its table as CSV.")
+    first = tuple(islice(_lines(text, path), _SAMPLE_LINES))
+    separator = _separator(first, path)
+    length = text.count("\n", 0, len(text.rstrip())) + 1
+    return [Sheet(partial(_split, text, separator, path), None, separator, length, first)]
 
 
-def _lines(text: str) -> Iterator[str]:
-    return (match.group() for match in re.finditer(r".*\n|.+", text))
+def _separator(lines: tuple[str, ...], path: PathLike) -> str:
+    """The one that gives most rows of data. Spaces also split names, so they must give far more."""
+    plain = [line for line in lines if not line.lstrip().startswith(("#", "%"))]
+    for chosen in (plain, lines):
+        count = max(3, _SAMPLE_SIZE // max(map(len, chosen), default=1))
+        sample = "".join(chosen[-count:])
+        merits = {s: _merit(sample, s, path) for s in SEPARATORS if s in sample or s == " "}
+        best = max(merits, key=merits.__getitem__)
+        if merits[best][1]:
+            break
+    return best
 
 
-def _separated(text: str, separator: str, path: PathLike) -> Iterator[Row]:
-    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True)
+def _merit(sample: str, separator: str, path: PathLike) -> tuple[float, float]:
+    """The rows with two numbers or more and none left unsplit, and the numbers in all rows."""
+    rows = numbers = 0
+    with suppress(InputError):  # quotation marks need not pair up under a wrong separator
+        for _, cells in _split(sample, separator, path):
+            if separator == ",":  # 100,5 200,5 is two numbers, and not three with 5 200
+                cells = [cell.strip().replace(" ", ";") for cell in cells]
+            found = [is_number(cell) for cell in cells]
+            others = (cell for cell, number in zip(cells, found, strict=True) if not number)
+            rows += sum(found) > 1 and not any(map(_several_numbers, others))
+            numbers += sum(found)
+    weight = 0.5 if separator == " " else 1
+    return weight * rows, weight * numbers
+
+
+def _several_numbers(cell: str) -> bool:
+    return all(map(is_number, re.split(r"[\t;,| ]+", cell.strip())))
+
+
+def _lines(text: str, path: PathLike) -> Iterator[str]:
+    for number, match in enumerate(re.finditer(r".*\n|.+", text), start=1):
+        if match.end() - match.start() > MAX_LINE:
+            raise InputError(
+                f"{path}, line {number} is past the limit of {MAX_LINE:,} characters. Give a "
+                "table with one row on each line."
+            )
+        yield match.group()
+
+
+def _split(text: str, separator: str, path: PathLike) -> Iterator[Row]:
+    lines = _lines(text, path)
+    return _spaced(lines) if separator == " " else _separated(lines, separator, path)
+
+
+def _separated(lines: Iterator[str], separator: str, path: PathLike) -> Iterator[Row]:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for cells in reader:
@@ -76,39 +146,7 @@ def _swallows_rows(cells: list[str], separator: str) -> bool:
     return any(line.count(separator) >= max(1, len(cells) - 1) for line in later)
 
 
-def _spaced(text: str) -> Iterator[Row]:
-    for number, line in enumerate(_lines(text), start=1):
-        line = re.sub(r"^([#%]+)\s+", r"\1", line.strip())
+def _spaced(lines: Iterator[str]) -> Iterator[Row]:
+    for number, line in enumerate(lines, start=1):
+        line = _TOUCHING.sub(" ", re.sub(r"^([#%]+)\s+", r"\1", line.strip()))
         yield number, [quoted or bare for quoted, bare in _WORD.findall(line)]
-
-
-def _worksheets(path: PathLike) -> list[Sheet]:
-    import openpyxl
-
-    data = io.BytesIO(read_bytes(path, MAX_BYTES))
-    try:
-        with zipfile.ZipFile(data) as archive:
-            unpacked = sum(entry.file_size for entry in archive.infolist())
-        if unpacked <= MAX_BYTES:
-            with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-                book = openpyxl.load_workbook(data, read_only=True, data_only=True)
-            return [Sheet(partial(_cells, page, path), page.title) for page in book.worksheets]
-    except Exception:  # openpyxl passes on whatever its zip and XML readers raise
-        raise _damaged(path) from None
-    raise InputError(
-        f"{path} unpacks to more than the limit of {MAX_BYTES // 2**20} MiB. Save the columns "
-        "that are needed as CSV."
-    )
-
-
-def _cells(page: Any, path: PathLike) -> Iterator[Row]:
-    page.reset_dimensions()  # some programs store a wrong size, which would cut the table short
-    try:
-        for number, values in enumerate(page.iter_rows(values_only=True), start=1):
-            yield number, ["" if value is None else str(value) for value in values]
-    except Exception:
-        raise _damaged(path) from None
-
-
-def _damaged(path: PathLike) -> InputError:
-    return InputError(f"{path} is not an .xlsx workbook, or is damaged. Save it as .xlsx or CSV.")
