@@ -79,8 +79,8 @@ def appendix_density(parameter):
     )
 
 
-def appendix_correlation(parameter, j, vectors=None, lost_factor=r):
-    """A^j + ΣB^j. Correction 4, R^(+ξ) for R^(−ξ), is 1 in lattice units."""
+def appendix_correlation(parameter, j, vectors=None, lost_factor=r, r_to_xi=1):
+    """A^j + ΣB^j. `r_to_xi` is the factor of correction 4, which is 1 in lattice units."""
     e, a, b = vectors or ROTATED[j]
     C, Ca, Cb = (FIELDS[1 + (j + k) % 3] for k in range(3))
     mirrored = [(Ca, a, b), (Cb, b, a)]
@@ -95,7 +95,8 @@ def appendix_correlation(parameter, j, vectors=None, lost_factor=r):
             - C.v * (28 * R.dd(a, b) + 57 * R.laplacian) / 48
             + sum((N.v * R.dd(f, e + f) - N.d(g) * R.d(e + f)) / 3 for N, f, g in mirrored)
         )
-    A = r * (-3 * r * (1 - r) ** 2 + (r + 2) * (Ca.v + Cb.v) - (7 * r + 5) * C.v) / 3 - C.v
+    source = -3 * r * (1 - r) ** 2 * r_to_xi
+    A = r * (source + (r + 2) * (Ca.v + Cb.v) - (7 * r + 5) * C.v) / 3 - C.v
     density = (24 * r**2 - 26 * r + 3) * R.d(e) ** 2 + r * (r - 1) * (
         (3 - 14 * r) * (R.dd(a, a) + R.dd(b, b)) + 6 * (1 - 4 * r) * R.dd(a, b)
     )
@@ -151,11 +152,13 @@ def test_correction_3_indices_modulo_three_are_wrong_without_the_rotation(j):
     assert ours("alpha", 1 + j) != appendix_correlation("alpha", j, literal)
 
 
-def test_correction_4_the_gamma_source_grows_as_the_correlation_is_scaled_down():
-    """With C = Ĉ/s and s = R^ξ, the source of ∂tĈ is s times the source of ∂tC."""
-    s, uniform = 7, [(jet, 0) for field in FIELDS for jet in field.jet]
-    rate = s * ours("gamma", 1).subs(uniform).compose([(C.v, C.v / s) for C in FIELDS[1:]])
-    assert rate.subs([(C.v, 0) for C in FIELDS[1:]]) == -s * r**2 * (1 - r) ** 2
+def test_correction_4_the_gamma_source_has_r_to_the_plus_xi():
+    """The paper has C = Ĉ/R^ξ, and without gradients ∂tĈ = γ·A_γ. Here R^ξ = 7."""
+    scale, uniform = QQ(7), [(jet, 0) for field in FIELDS for jet in field.jet]
+    scaled = [(C.v, C.v / scale) for C in FIELDS[1:]]
+    A = scale * ours("gamma", 1).subs(uniform).compose(scaled)
+    assert appendix_correlation("gamma", 0, r_to_xi=scale).subs(uniform) == A
+    assert appendix_correlation("gamma", 0, r_to_xi=1 / scale).subs(uniform) != A  # as printed
 
 
 @pytest.mark.parametrize("closure", ["pair", "mean-field"])

@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -41,7 +42,8 @@ def test_radial_solution_has_the_symmetry_of_the_lattice_with_the_correlations_p
         np.testing.assert_allclose(rho[image], rho, atol=1e-11)
         np.testing.assert_allclose(C[directions][:, image], C, atol=1e-11)
     folded = hydro.solve(problem)
-    assert folded.attrs["statistics"] != whole.attrs["statistics"]
+    few, many = (json.loads(one.attrs["statistics"])["unknowns"] for one in (folded, whole))
+    assert few < many / 6  # a twelfth, and the nodes on the mirror lines
     for name in ("rho", "C"):
         assert abs(folded[name] - whole[name]).max() < 1e-8
 
@@ -129,8 +131,10 @@ def test_a_start_given_as_an_array_equals_the_same_function():
 
 def test_results_are_saved_at_exactly_the_requested_times():
     times = [0.0, 1e-3, *np.logspace(0, 3, 7).tolist()]
-    result = hydro.solve(hydro.Problem(hydro.gap(0.9), hydro.Cylinder(50), times[::-1]))
+    result = hydro.solve(hydro.Problem(hydro.exclusion(), hydro.Cylinder(50), times[::-1]))
     assert result["t"].values.tolist() == times
+    # At first, column 1 fills through two bonds to the source, each at the rate 1/6.
+    assert result["rho"].values[:2, 1] == pytest.approx([0, 1e-3 * 2 / 6], rel=0.01)
 
 
 def test_a_uniform_population_grows_logistically_in_mean_field():
