@@ -1,5 +1,1 @@
 """The figures and the claims of Ascolani, Badoual and Deroulers (arXiv:1210.2492), recomputed."""
-
-from analysis.paper.report import reproduce_paper
-
-__all__ = ["reproduce_paper"]
