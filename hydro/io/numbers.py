@@ -13,6 +13,8 @@ _SIGNS = str.maketrans({"−": "-", "–": "-", "∞": "inf"})
 _SPACED = re.compile(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d*)?")
 #: One mark before three digits: 1,600 and 1.600 are each either 1.6 or 1600.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+#: Fortran writes a double's exponent with D: 1.0D+02.
+_FORTRAN = re.compile(r"^([+-]?\d*\.\d*)[dD]([+-]?\d+)$")
 _SHORT = re.compile(r"[+-]?\d{1,3}")
 #: For each decimal mark, a number whose thousands are grouped by the other mark.
 _GROUPED = {
@@ -26,7 +28,7 @@ def tidy(cell: str) -> str:
         cell = "".join(
             c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in cell
         ).translate(_SIGNS)
-    cell = cell.strip()
+    cell = _FORTRAN.sub(r"\1e\2", cell.strip())
     return re.sub("[ '’]", "", cell) if _SPACED.fullmatch(cell) else cell
 
 

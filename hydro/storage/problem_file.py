@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -20,6 +21,8 @@ Settings = dict[str, dict[str, Any]]
 _PATHS = (("rule", "file"), ("geometry", "file"), ("run", "start"))
 #: Setting one of a pair clears the other.
 _RIVALS = (("times", "steady"), ("rates", "file"), ("layout", "file"))
+#: Text in double or single quotes, or a comment.
+_TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|#.*""")
 
 
 def load(path: PathLike) -> Problem:
@@ -35,8 +38,10 @@ def read_settings(path: PathLike) -> Settings:
         from hydro.storage.result_file import open_result
 
         return result_settings(open_result(path))
+    text = read_text(path)
+    _refuse_backslashes(text, path)
     try:
-        document = _lower_keys(tomllib.loads(read_text(path)), path)
+        document = _lower_keys(tomllib.loads(text), path)
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Write key = value, with text in plain quotes, "
@@ -56,6 +61,18 @@ def read_settings(path: PathLike) -> Settings:
         if isinstance(value, str) and value.lower() != "empty":
             settings[name][key] = str(path.parent / value)
     return settings
+
+
+def _refuse_backslashes(text: str, path: Path) -> None:
+    r"""In double quotes, TOML reads the \r of "masks\ref.txt" as a carriage return."""
+    for number, line in enumerate(text.split("\n"), start=1):
+        for token in _TOKEN.findall(line):
+            names_a_file = re.fullmatch(r'".*\.[A-Za-z]\w*"', token)
+            if names_a_file and "\\" in re.sub(r"\\(\\|u[0-9a-fA-F]{4})", "", token):
+                raise InputError(
+                    f"{path}, line {number}: between double quotes, the backslash in {token} "
+                    "starts an escape. Write / instead, which works on Windows too."
+                )
 
 
 def _lower_keys(section: dict[str, Any], path: Path) -> dict[str, Any]:

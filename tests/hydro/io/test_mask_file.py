@@ -1,0 +1,98 @@
+"""Masks as text, pictures and arrays."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from PIL import Image
+
+import hydro
+from hydro.io.mask_file import mask_layers, mask_rows
+
+KINDS = np.array([[1, 0, 0, 3, 2], [1, 0, 3, 0, 2], [1, 0, 0, 0, 0]])
+MASK = hydro.Mask(["S..#K", "S.#.K", "S...."])
+
+
+def test_a_mask_is_the_same_from_an_array_text_or_a_picture(tmp_path):
+    (tmp_path / "mask.txt").write_bytes(b"A narrow channel\r\n\r\ns..#k\r\ns.#.k\r\ns....\r\n")
+    colours = np.array([(255, 255, 255), (237, 28, 36), (63, 72, 204), (0, 0, 0)], dtype=np.uint8)
+    Image.fromarray(colours[KINDS]).save(tmp_path / "mask.png")
+    for layout in (KINDS, tmp_path / "mask.txt", tmp_path / "mask.png"):
+        assert hydro.Mask(layout) == MASK
+
+
+@pytest.mark.parametrize(
+    ("layout", "words"),
+    [
+        (["S..K", "S.K"], "line 2: 3 sites"),
+        (["S..K", "S.xK"], "line 2: 'x'"),
+        (["S,,.,K", "S,.,,K"], "line 1: an empty cell"),
+        (["1 0.1 2", "1 0.3 2"], "line 1: '0.1'"),
+        (["1 10 2", "1 30 2"], "line 1: '10'"),
+        (["SK"], "no free site"),
+        ([[0, 7]], r"7 at \[0, 1\]"),
+    ],
+)
+def test_a_faulty_mask_is_refused_with_the_place(layout, words):
+    with pytest.raises(hydro.InputError, match=words):
+        hydro.Mask(layout)
+
+
+def test_a_picture_with_an_unclear_colour_is_refused(tmp_path):
+    Image.new("RGB", (3, 3), (128, 128, 128)).save(tmp_path / "mask.png")
+    with pytest.raises(hydro.InputError, match=r"colour \(128, 128, 128\)"):
+        hydro.Mask(tmp_path / "mask.png")
+
+
+@pytest.mark.parametrize("name", ["clean.png", "clean.tif", "labels.png", "office_colours.png"])
+def test_a_picture_has_the_sites_that_were_drawn(data, name):
+    sites = "".join(mask_rows(data / "cases/masks" / name))
+    assert [sites.count(symbol) for symbol in ".#SK"] == [752, 128, 80, 80]
+
+
+def test_a_smoothed_edge_goes_to_the_colour_that_it_has_more_of(data):
+    path = data / "cases/masks/antialiased.png"
+    rows = mask_rows(path)
+    assert {row[:6] + row[-6:] for row in rows} == {"SSSSS..KKKKK"}
+    dark = np.asarray(Image.open(path)).max(axis=-1) < 128
+    assert [[site == "#" for site in row] for row in rows] == dark.tolist()
+
+
+@pytest.mark.parametrize(("name", "grey"), [("grey_wall.png", 170), ("greyscale.png", 76)])
+def test_a_grey_area_is_refused_by_its_colour(data, name, grey):
+    with pytest.raises(hydro.InputError, match=rf"colour \({grey}, {grey}, {grey}\)"):
+        hydro.Mask(data / "cases/masks" / name)
+
+
+@pytest.mark.parametrize("colour", [(200, 200, 200), (0, 160, 0), (255, 160, 0)])
+def test_a_thin_line_of_another_colour_is_not_taken_for_smoothing(tmp_path, colour):
+    pixels = np.full((6, 9, 3), 255, np.uint8)
+    pixels[:, 0], pixels[:, 1] = (255, 0, 0), colour
+    Image.fromarray(pixels).save(tmp_path / "mask.png")
+    with pytest.raises(hydro.InputError, match="row 0, column 1"):
+        hydro.Mask(tmp_path / "mask.png")
+
+
+def test_numbers_from_a_spreadsheet_give_one_site_each(tmp_path):
+    frame, bare = pd.DataFrame(KINDS, dtype=float), {"header": False, "index": False}
+    frame.to_csv(tmp_path / "mask.csv", sep=";", decimal=",", **bare)
+    frame.to_excel(tmp_path / "mask.xlsx", **bare)
+    assert hydro.Mask(tmp_path / "mask.csv") == hydro.Mask(tmp_path / "mask.xlsx") == MASK
+
+
+@pytest.mark.parametrize("kind", [np.uint8, np.uint16, np.float32])
+def test_pages_and_a_third_axis_are_layers(tmp_path, kind):
+    stack = np.stack([KINDS, KINDS[::-1]])
+    first, second = map(Image.fromarray, stack.astype(kind))
+    first.save(tmp_path / "mask.tif", save_all=True, append_images=[second])
+    layers = (MASK.layout, MASK.layout[::-1])
+    assert mask_layers(tmp_path / "mask.tif") == mask_layers(stack) == mask_layers(layers) == layers
+    with pytest.raises(hydro.InputError, match="2 layers"):
+        mask_rows(stack)
+
+
+def test_a_stack_past_the_limit_is_refused_before_it_is_unpacked(tmp_path):
+    page = Image.new("1", (2000, 2000))
+    page.save(tmp_path / "big.tif", save_all=True, append_images=[page] * 2, compression="packbits")
+    for layout in (tmp_path / "big.tif", np.broadcast_to(0, (10**4,) * 3)):
+        with pytest.raises(hydro.InputError, match="past the limit"):
+            mask_layers(layout)

@@ -1,0 +1,86 @@
+"""Tables of rates, as people save them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hydro
+from hydro.io.rate_file import read_rates
+
+RATES = [[1, 0.5, 0.25, 0.125], [2, 1.5, 1, 0.5], [3, 2.5, 2, 1.5]]
+CASE = [[1, 0.8, 0.6, 0.5], [0.8, 0.6, 0.5, 0.4], [0.6, 0.5, 0.4, 0.3]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1,0.5,0.25,0.125\n2,1.5,1,0.5\n3,2.5,2,1.5",
+        "My rates\n\n1;0,5;0,25;0,125\n;;;\n2;1,5;1;0,5\n3;2,5;2;1,5\n",
+        "m\\n\t0\t1\t2\t3\n0\t1\t.5\t.25\t.125\n1\t2\t1.5\t1\t.5\n2\t3\t2.5\t2\t1.5\n",
+        '"1","0,5","0,25","0,125"\n"2","1,5","1","0,5"\n"3","2,5","2","1,5" # last\n',
+        "n=3 n=2 n=1 n=0\n.125 .25 .5 1\n.5 1 1.5 2\n1.5 2 2.5 3",
+        "n;0;1;2;3\n2;3;2,5;2;1,5\n0;1;1/2;1/4;1/8\n1;2;1,5;1;0,5\nMeasured in May",
+        "# T[m][n]\n0 1 2 3\n1 .5 .25 .125  # alone\n2 1.5 1 .5\n3 2.5 2 1.5",
+    ],
+)
+def test_a_rate_file_loads_however_it_was_saved(tmp_path, text):
+    (tmp_path / "rates.csv").write_text(text, encoding="utf-16")
+    assert hydro.table(tmp_path / "rates.csv").rates.tolist() == RATES
+
+
+def test_a_short_row_of_rates_is_named_by_its_line(tmp_path):
+    (tmp_path / "rates.csv").write_text("1 1 1 1\n1 1 1\n1 1 1 1\n")
+    with pytest.raises(hydro.InputError, match="line 2"):
+        hydro.table(tmp_path / "rates.csv")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("m,n0,n1,n2\n0,1,1,1\n1,1,1,1\n2,1,1,1", "columns are labelled n0, n1, n2"),
+        ("m,a,b,c,d\n0,1,1,1,\n1,1,1,1,\n2,1,1,1,", "only 3 rates"),
+        ("m1,1,1,1,1\nm2,1,1,1,1\nm3,1,1,1,1", "rows are labelled m1, m2, m3"),
+        ("1,1,1,1,1\n1,1,1,1,1\n1,1,1,1,1", "rows are labelled 1, 1, 1"),
+        ("1,1,1,1\n1,,1,1\n1,1,1,1", "line 2: an empty cell"),
+        ("1,1,1,1\n1,1,1,#DIV/0!\n1,1,1,1", "line 2: '#DIV/0!'"),
+        ("1 1 1 1\n1 1/0 1 1\n1 1 1 1", "line 2: '1/0'"),
+        ("0.5;1;1;1\n1;1,500;1;1\n1;1;1;1", "line 2: the comma in 1,500"),
+        ("1 1 1\n" * 4, "this row has 3 rates"),
+    ],
+)
+def test_rates_that_contradict_their_header_are_refused(tmp_path, text, words):
+    (tmp_path / "rates.csv").write_text(text)
+    with pytest.raises(hydro.InputError, match=words):
+        hydro.table(tmp_path / "rates.csv")
+
+
+@pytest.mark.parametrize(
+    ("name", "rates"),
+    [
+        ("rates_rev.csv", CASE),
+        ("rates_pandas.csv", CASE),
+        ("rates_T.csv", CASE),
+        ("rates.xlsx", [CASE[0]] * 3),
+        ("rates_frac.txt", [RATES[0], [1] * 4, [1] * 4]),
+    ],
+)
+def test_labels_workbooks_and_fractions_are_followed(data, name, rates):
+    assert hydro.table(data / "cases/rates" / name).rates.tolist() == rates
+
+
+@pytest.mark.parametrize("shape", [(3, 4), (1, 4), (5, 4), (1, 6)])
+def test_a_table_of_any_shape_is_read_plain_labelled_or_transposed(tmp_path, shape):
+    rates, path = np.random.default_rng(0).random(shape), tmp_path / "rates.csv"
+    frame = pd.DataFrame(rates)
+    named = frame.add_prefix("n").add_prefix("m", axis=0)
+    for text in (
+        frame.to_csv(header=False, index=False),
+        frame.to_csv(),
+        frame.to_csv(index=False),
+        named.iloc[::-1, ::-1].to_csv(sep=";", decimal=","),
+        named.T.to_csv(),
+    ):
+        path.write_text(text)
+        assert read_rates(path, shape) == rates.tolist(), text
+        with pytest.raises(hydro.InputError, match="It needs 2 rows"):
+            read_rates(path, (2, 7))
