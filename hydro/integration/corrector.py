@@ -1,4 +1,4 @@
-"""scipy's BDF with quicker helpers for its vector arithmetic.
+"""Quicker helpers for the vector arithmetic of scipy's BDF. `scipy_adapter` binds them to it.
 
 On a few hundred unknowns, calling numpy costs more than the arithmetic. The steps, the orders and
 the error control remain scipy's, and the iterates differ from its own by round-off.
@@ -6,26 +6,18 @@ the error control remain scipy's, and the iterates differ from its own by round-
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable
 from functools import cache
 from math import isfinite, sqrt
-from types import FunctionType, SimpleNamespace
 from typing import Any
 
 import numpy as np
-from scipy import integrate
 
 from hydro.cache.kernels import kernel
 from hydro.codegen.interpreter import TINY, copy_flushed
 from hydro.integration.system import System
 
-#: The arguments of the scipy functions that ours stand in for, and its limit on iterations.
-_ARGUMENTS = {
-    "solve_bdf_system": ["fun", "t_new", "y_predict", "c", "psi", "LU", "solve_lu", "scale", "tol"],
-    "change_D": ["D", "order", "factor"],
-}
-_ITERATIONS = 4
+ITERATIONS = 4
 _ONES = np.ones(8)
 
 
@@ -84,7 +76,7 @@ def correct(
     y, values, before = predicted.copy(), system.values(scale.size), 0.0
     moved, rates = np.zeros(y.size), np.zeros(y.size)
     copy_flushed(y, values)
-    for done in range(1, _ITERATIONS + 1):
+    for done in range(1, ITERATIONS + 1):
         system.add_rates(t, 1.0, rates)
         _to_residual(rates, c, history, moved)
         size = _advance(solve(factors, rates), scale, y, moved, values, rates)
@@ -99,13 +91,13 @@ def correct(
             left = theta / (1 - theta) * size
             if left < tolerance:
                 return True, done, y, moved
-            if left * theta ** (_ITERATIONS - done) > tolerance:
+            if left * theta ** (ITERATIONS - done) > tolerance:
                 break
         before = size
     return False, done, y, moved
 
 
-def _root_mean_square(x: np.ndarray) -> float:
+def root_mean_square(x: np.ndarray) -> float:
     return sqrt(float(x.dot(x)) / x.size)
 
 
@@ -125,32 +117,6 @@ def rescale(differences: np.ndarray, order: int, ratio: float) -> None:
     used[:] = (constant - ratio * slope).cumprod(axis=0).dot(unit).T.dot(used)
 
 
-def _sum(array: np.ndarray, axis: int | None = None) -> Any:
+def quick_sum(array: np.ndarray, axis: int | None = None) -> Any:
     quick = axis == 0 and array.ndim == 2 and len(array) <= len(_ONES)
     return _ONES[: len(array)].dot(array) if quick else np.sum(array, axis)
-
-
-@cache
-def quick_bdf() -> type | None:
-    """A subclass whose step is scipy's code, with the helpers that it calls bound anew.
-
-    Its `fun` must be set to a System. Other users of scipy are not affected. None if scipy's
-    helpers are not the ones that we know.
-    """
-    step = integrate.BDF._step_impl
-    names = step.__globals__
-    for name, arguments in _ARGUMENTS.items():
-        if not names.get(name) or list(inspect.signature(names[name]).parameters) != arguments:
-            return None
-    if names.get("NEWTON_MAXITER") != _ITERATIONS:
-        return None
-    numpy = SimpleNamespace(**vars(np) | {"sum": _sum, "abs": abs})
-    ours = {
-        "solve_bdf_system": correct,
-        "change_D": rescale,
-        "norm": _root_mean_square,
-        "np": numpy,
-    }
-    return type(
-        "QuickBDF", (integrate.BDF,), {"_step_impl": FunctionType(step.__code__, names | ours)}
-    )

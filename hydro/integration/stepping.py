@@ -11,8 +11,9 @@ import numpy as np
 
 from hydro.cache.kernels import kernel
 from hydro.errors import SolverError
-from hydro.integration.methods import Stepper, choose_method, time_unit
+from hydro.integration.methods import choose_method, time_unit
 from hydro.integration.nodes import Nodes
+from hydro.integration.stepper import Stepper
 from hydro.integration.system import System
 from hydro.model.problem import Problem
 from hydro.model.start import SLACK
@@ -28,7 +29,7 @@ _REMEDY = (
 
 
 @kernel
-def _strays(y: np.ndarray, start: int, stride: int, centre: float, reach: float) -> bool:
+def _any_outside(y: np.ndarray, start: int, stride: int, centre: float, reach: float) -> bool:
     """Whether one of `y[start::stride]` is NaN, or further than `reach` from `centre`."""
     within = True
     for i in range((y.size - start) // stride):
@@ -55,7 +56,7 @@ class Window:
     def widened(self, y: np.ndarray) -> bool:
         if self.size == self._nodes.size or self._guard == self.size:
             return False
-        if not _strays(y, self._guard, 1, 0.0, self._threshold):
+        if not _any_outside(y, self._guard, 1, 0.0, self._threshold):
             return False
         before = self.size
         self._reached = 1.25 * self._reached + 8
@@ -66,10 +67,10 @@ class Window:
 def check_state(y: np.ndarray, t: float | None, nodes: Nodes) -> None:
     """Raise unless every value is a number and 0 ≤ ρ ≤ 1, within SLACK. A steady state has no t."""
     y = np.ascontiguousarray(y)
-    if _strays(y, 0, 1, 0.0, 1.5):
+    if _any_outside(y, 0, 1, 0.0, 1.5):
         worst = int(np.argmax(np.nan_to_num(np.abs(y), nan=np.inf)))
         fault = f"The solution blew up (a value of {y[worst]:.3g})"
-    elif _strays(y, 0, nodes.fields, 0.5, 0.5 + SLACK):
+    elif _any_outside(y, 0, nodes.fields, 0.5, 0.5 + SLACK):
         worst = nodes.fields * int(np.abs(y[:: nodes.fields] - 0.5).argmax())
         fault = f"The density left [0, 1] (ρ = {y[worst]:.4g})"
     else:
@@ -88,9 +89,11 @@ def integrate(
     shortcuts: bool,
 ) -> Iterator[np.ndarray]:
     """Yield the first unknowns at each output time; the others are zero."""
-    t0, times = problem.start.t, list(reversed(problem.times))
+    # The solver's clock starts at zero: beside a late start, short steps would be lost in rounding.
+    t0 = problem.start.t
+    times = [t - t0 for t in reversed(problem.times)]
     method = statistics["method"] = choose_method(problem, nodes, system)
-    if times[-1] == t0:
+    if times[-1] == 0:
         times.pop()
         yield y
     if not times:
@@ -99,31 +102,31 @@ def integrate(
     moving = shortcuts and not problem.rule.proliferation and method != "LSODA"
     window = Window(nodes, problem.atol, moving)
     stepper = Stepper(method, problem, nodes, system, y[: window.size], statistics, shortcuts)
-    solver, landmark = stepper.solver, t0
+    span, landmark = times[0], 0.0
 
     def stalled(reason: str) -> SolverError:
-        speed = np.abs(system.rhs(solver.t, solver.y))
-        place = nodes.place(int(np.nan_to_num(speed, nan=np.inf).argmax()))
+        t, y = stepper.solver.t, stepper.solver.y
+        place = nodes.place(int(np.nan_to_num(np.abs(system.rhs(t, y)), nan=np.inf).argmax()))
         return SolverError(
-            f"{method} stalled at t = {solver.t:.6g}, near {place} ({reason}). {_REMEDY}"
+            f"{method} stalled at t = {t0 + t:.6g}, near {place} ({reason}). {_REMEDY}"
         )
 
     with closing(stepper):
         while times:
-            if window.widened(solver.y):
-                solver = stepper.resize(window.size)
+            if window.widened(stepper.solver.y):
+                stepper.resize(window.size)
             if reason := stepper.step():
                 raise stalled(reason)
-            check_state(solver.y, solver.t, nodes)
-            while times and times[-1] <= solver.t:
+            now, y = stepper.solver.t, stepper.solver.y
+            check_state(y, t0 + now, nodes)
+            while times and times[-1] <= now:
                 t = times.pop()
-                state = solver.y if t == solver.t else solver.dense_output()(t)
-                check_state(state, t, nodes)
+                state = y if t == now else stepper.solver.dense_output()(t)
+                check_state(state, t0 + t, nodes)
                 yield state
             if statistics["steps"] % _STALL_STEPS == 0 and method != "RK4" and times:
-                if solver.t - landmark < max(1e-3 * (solver.t - t0), 0.01 * time_unit(problem)):
-                    raise stalled(f"{_STALL_STEPS} steps advanced it by {solver.t - landmark:.2g}")
-                landmark = solver.t
+                if now - landmark < max(1e-3 * now, 0.01 * time_unit(problem)):
+                    raise stalled(f"{_STALL_STEPS} steps advanced it by {now - landmark:.2g}")
+                landmark = now
             if progress:
-                fraction = (solver.t - t0) / (problem.times[-1] - t0)
-                progress(fraction if method.startswith("RK") else sqrt(fraction))
+                progress(now / span if method.startswith("RK") else sqrt(now / span))

@@ -8,7 +8,7 @@ from scipy import integrate
 
 import hydro
 import ode_lattice
-from hydro.integration import corrector, methods
+from hydro.integration import corrector, scipy_adapter
 
 pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 
@@ -49,7 +49,7 @@ def test_scipy_calls_our_iteration_and_keeps_its_own_for_others(monkeypatch):
 )
 def test_a_scipy_with_other_helpers_is_left_as_it_is(monkeypatch, name, value):
     monkeypatch.setitem(SCIPY, name, value)
-    assert corrector.quick_bdf.__wrapped__() is None
+    assert scipy_adapter.quick_bdf.__wrapped__() is None
 
 
 def test_slow_and_diverging_iterations_end_as_in_scipy():
@@ -100,7 +100,7 @@ def test_differences_are_rescaled_as_in_scipy(order, ratio):
 @pytest.mark.parametrize("axis", [None, 0, -1])
 def test_our_sum_is_numpys(shape, axis):
     array = np.random.default_rng(0).uniform(size=shape)
-    np.testing.assert_allclose(corrector._sum(array, axis), np.sum(array, axis), rtol=1e-14)
+    np.testing.assert_allclose(corrector.quick_sum(array, axis), np.sum(array, axis), rtol=1e-14)
 
 
 @pytest.mark.parametrize(
@@ -114,7 +114,7 @@ def test_our_sum_is_numpys(shape, axis):
 def test_a_solution_takes_the_same_steps_as_with_scipys_helpers(monkeypatch, rule, geometry, t):
     problem = hydro.Problem(rule, geometry, [t / 10, t], method="BDF")
     ours = hydro.solve(problem)
-    monkeypatch.setattr(methods, "quick_bdf", lambda: None)
+    monkeypatch.setattr(scipy_adapter, "quick_bdf", lambda: None)
     theirs = hydro.solve(problem)
     for field in ("rho", "C"):
         np.testing.assert_allclose(ours[field], theirs[field], atol=1e-11, rtol=0)

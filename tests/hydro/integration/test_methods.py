@@ -2,6 +2,7 @@
 
 import gc
 import json
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import integrate, sparse
 
 import hydro
 import ode_lattice
+from hydro.integration import scipy_adapter
 from hydro.integration.system import System
 
 pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
@@ -135,3 +137,64 @@ def test_a_solve_frees_its_system_without_the_garbage_collector(method):
         assert sum(isinstance(each, System) for each in gc.get_objects()) == before
     finally:
         gc.enable()
+
+
+def test_this_scipy_gets_the_quick_paths():
+    assert scipy_adapter.bdf_is_adaptable()
+    assert scipy_adapter.quick_bdf()
+
+
+def behind_a_wrapper(method):
+    """The same integrator as a later scipy might have it, with nothing but its public parts."""
+
+    class Wrapper(integrate.OdeSolver):
+        def __init__(self, fun, t, y, end, **options):
+            super().__init__(fun, t, y, end, vectorized=False)
+            self._inner = method(fun, t, y, end, **options)
+
+        def _step_impl(self):
+            message = self._inner.step()
+            self.t, self.y = self._inner.t, self._inner.y
+            return message is None, message
+
+        def _dense_output_impl(self):
+            return self._inner.dense_output()
+
+    return Wrapper
+
+
+@pytest.mark.parametrize("method", ["BDF", "Radau", "LSODA"])
+def test_a_scipy_without_the_private_parts_gives_the_same_solution(monkeypatch, method):
+    # Long enough for the moving window to widen.
+    problem = hydro.Problem(hydro.gap(0.9), hydro.Cylinder(80), [7.3, 200], method=method)
+    usual = hydro.solve(problem)
+    monkeypatch.setattr(integrate, method, behind_a_wrapper(getattr(integrate, method)))
+    for guard in ("bdf_is_adaptable", "quick_bdf"):
+        monkeypatch.setattr(scipy_adapter, guard, getattr(scipy_adapter, guard).__wrapped__)
+    plain = hydro.solve(problem)
+    assert statistics(plain)["factorisations"] == 0
+    np.testing.assert_allclose(plain["rho"], usual["rho"], atol=2e-5, rtol=0)  # as above
+
+
+def test_lsoda_runs_under_the_callers_own_warning_filters(monkeypatch):
+    seen, rhs = [], System.rhs
+
+    def watched(self, t, y):
+        seen.append(list(warnings.filters))
+        return rhs(self, t, y)
+
+    monkeypatch.setattr(System, "rhs", watched)
+    hydro.solve(hydro.Problem(hydro.gap(0.9), hydro.Cylinder(20), 10, method="LSODA"))
+    assert seen and all(filters == warnings.filters for filters in seen)
+
+
+@pytest.mark.parametrize("method", ["BDF", "Radau", "LSODA", "RKC", "RK45", "RK4"])
+def test_a_late_restart_runs_as_an_early_one(method):
+    steady = hydro.solve(hydro.Problem(hydro.gap(0.9), hydro.Cylinder(50), 1e7))
+    drained, results = hydro.Cylinder(50, left="sink"), []
+    for t in (0.0, 1e12):
+        start = steady.assign_coords(t=[t])
+        problem = hydro.Problem(hydro.gap(0.9), drained, t + 100, start=start, method=method)
+        results.append(hydro.solve(problem)["rho"].values)
+    np.testing.assert_array_equal(*results)
+    assert results[1][0, 1] < 0.5 < steady["rho"][0, 1]
