@@ -14,7 +14,7 @@ from hydro.errors import InputError
 from hydro.io import numbers
 from hydro.io.files import read_bytes, read_text
 from hydro.io.sheets import Row, sheets
-from hydro.lattice.grid import check_size
+from hydro.lattice.grid import KIND_NAMES, check_size
 
 #: One layer of a mask, top row first.
 Rows = tuple[str, ...]
@@ -52,6 +52,12 @@ def rows_to_kinds(rows: Rows) -> np.ndarray:
     codes = np.zeros(128, dtype=np.int8)
     codes[list(_SYMBOLS.encode())] = range(len(_SYMBOLS))
     return codes[np.frombuffer("".join(rows).encode(), np.uint8)].reshape(len(rows), -1)
+
+
+def count_sites(layout: Rows | tuple[Rows, ...]) -> dict[str, int]:
+    """How many free, source, sink and wall sites there are, in rows or in layers of rows."""
+    sites = "".join(map("".join, layout))
+    return {kind: sites.count(symbol) for kind, symbol in zip(KIND_NAMES, _SYMBOLS, strict=True)}
 
 
 def _is_text(layout: Any) -> bool:
@@ -126,6 +132,8 @@ def _site(cell: str) -> str:
 
 def _is_title(cells: list[str]) -> bool:
     """Words have several different letters; a row drawn with a wrong symbol has one or two."""
+    if len(cells) > 2 and 2 * sum(_site(cell) in set(_SYMBOLS) for cell in cells) > len(cells):
+        return False
     text = "".join(cell for cell in cells if not numbers.is_number(cell)).translate(_SPELLINGS)
     strangers = [symbol for symbol in text if symbol not in _SYMBOLS]
     return len(set(strangers)) >= 3 and len(strangers) > len(text) / 3

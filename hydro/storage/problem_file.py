@@ -6,7 +6,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 from hydro.errors import InputError
 from hydro.io.files import PathLike, read_text
@@ -22,7 +22,7 @@ _PATHS = (("rule", "file"), ("geometry", "file"), ("run", "start"))
 #: Setting one of a pair clears the other.
 _RIVALS = (("times", "steady"), ("rates", "file"), ("layout", "file"))
 #: Text in double or single quotes, or a comment.
-_TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|#.*""")
+_TOKEN = re.compile(r""""(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*""")
 
 
 def load(path: PathLike) -> Problem:
@@ -38,7 +38,8 @@ def read_settings(path: PathLike) -> Settings:
         from hydro.storage.result_file import open_result
 
         return result_settings(open_result(path))
-    text = read_text(path)
+    # A no-break space, as copied from a page, is a space unless it is within quotes.
+    text = re.sub(f"({_TOKEN.pattern})|\xa0", lambda match: match[1] or " ", read_text(path))
     _refuse_backslashes(text, path)
     try:
         document = _lower_keys(tomllib.loads(text), path)
@@ -57,10 +58,20 @@ def read_settings(path: PathLike) -> Settings:
         settings[name] = _lower_keys(section, path)
     refuse_unknown(settings, [*SECTIONS, "sweep"], f"the sections of {path}")
     for name, key in _PATHS:
-        value = settings.get(name, {}).get(key)
-        if isinstance(value, str) and value.lower() != "empty":
+        if is_path(value := settings.get(name, {}).get(key)):
             settings[name][key] = str(path.parent / value)
     return settings
+
+
+def is_path(value: Any) -> TypeGuard[str | Path]:
+    """Whether the value of a setting that may name a file does so."""
+    return isinstance(value, str | Path) and str(value).lower() != "empty"
+
+
+def named_files(settings: Mapping[str, Mapping[str, Any]]) -> list[Path]:
+    """The rates, the mask and the start, where they are given as files."""
+    values = (settings.get(name, {}).get(key) for name, key in _PATHS)
+    return [Path(value) for value in values if is_path(value)]
 
 
 def _refuse_backslashes(text: str, path: Path) -> None:

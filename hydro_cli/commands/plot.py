@@ -1,10 +1,13 @@
 """hydro plot"""
 
+from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from analysis.outputs import is_figure
+from hydro_cli.outputs import check_outputs
 from hydro_cli.table_flags import table_flags
 
 
@@ -35,7 +38,14 @@ def command(
         from analysis.tables import read_profiles
 
         data = read_profiles(result, **columns)
-    if out is None:
-        out = result.with_suffix(".png")
+    out = out or _figure_beside(result)
+    check_outputs([result], others=[out])
     plot_result(data, out, kind=kind, time=time)
     print(f"Wrote {out}.")
+
+
+def _figure_beside(result: Path) -> Path:
+    """RESULT.png or, if that is taken by anything but an earlier figure, RESULT-2.png and so on."""
+    names = (f"{result.stem}-{n}.png" if n > 1 else f"{result.stem}.png" for n in count(1))
+    paths = map(result.with_name, names)
+    return next(path for path in paths if not path.exists() or is_figure(path))

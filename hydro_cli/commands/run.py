@@ -10,6 +10,7 @@ import typer
 
 from hydro.errors import InputError, Interrupted, SolverError
 from hydro_cli.flags import Json, ProblemFile, problem_flags, settings_from
+from hydro_cli.outputs import check_outputs, problem_inputs
 from hydro_cli.reporting import print_json, progress_bar
 
 
@@ -42,6 +43,8 @@ def command(
         from analysis.figures.results import check_plot, plot_result
 
         check_plot(plot, len(problem.output_times))
+    check_outputs(problem_inputs(file, changes), others=[out, plot])
+    sites = _report_mask(problem)
     try:
         with progress_bar("Solving") as progress:
             result = solve(problem, progress=progress)
@@ -58,12 +61,26 @@ def command(
     if as_json:
         summary = {key: result.attrs[key] for key in ("engine", "status", "spacing")}
         summary |= {key: json.loads(result.attrs[key]) for key in ("statistics", "warnings")}
+        summary |= {"sites": sites} if sites else {}
         table = {} if out else {"profiles": hydro.profiles(result).to_dict("list")}
         print_json(summary | {"times": result["t"].values, "out": out and str(out)} | table)
     elif out or plot:
         print(f"Wrote {' and '.join(str(path) for path in (out, plot) if path)}.")
     else:
         hydro.profiles(result).to_csv(sys.stdout, index=False, lineterminator="\n")
+
+
+def _report_mask(problem: Any) -> dict[str, int] | None:
+    """Say how many sites of each kind a mask has, so that a misread picture shows at once."""
+    from hydro import Mask
+    from hydro.io.mask_file import count_sites
+
+    if not isinstance(problem.geometry, Mask):
+        return None
+    sites = count_sites(problem.geometry.layout)
+    *first, last = (f"{count:,} {kind}" for kind, count in sites.items())
+    print(f"The mask has {', '.join(first)} and {last} sites.", file=sys.stderr)
+    return sites
 
 
 def _keep(partial: Any, out: Path | None) -> None:

@@ -72,6 +72,12 @@ def test_a_thin_line_of_another_colour_is_not_taken_for_smoothing(tmp_path, colo
         hydro.Mask(tmp_path / "mask.png")
 
 
+def test_a_first_row_with_one_bad_cell_is_no_title(tmp_path):
+    (tmp_path / "mask.csv").write_text("n/a,0,0,2\n1,0,0,2")
+    with pytest.raises(hydro.InputError, match="line 1: 'n/a'"):
+        hydro.Mask(tmp_path / "mask.csv")
+
+
 def test_numbers_from_a_spreadsheet_give_one_site_each(tmp_path):
     frame, bare = pd.DataFrame(KINDS, dtype=float), {"header": False, "index": False}
     frame.to_csv(tmp_path / "mask.csv", sep=";", decimal=",", **bare)
