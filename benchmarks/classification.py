@@ -17,7 +17,7 @@ import xarray as xr
 
 import analysis
 import hydro
-from analysis.scaling import classify, predict
+from analysis import classify, predict
 
 TIMES = np.geomspace(400, 25_600, 13)
 CYLINDER = hydro.Cylinder(700)

@@ -16,7 +16,7 @@ import xarray as xr
 
 import ca_reference
 import hydro
-from analysis.scaling import Scaling, classify
+from analysis import Scaling, classify
 
 CASES = {
     "exclusion": hydro.gap(0.9),

@@ -14,7 +14,7 @@ from hydro.errors import InputError
 from hydro.model.geometry import Cylinder, Geometry
 from hydro.model.profiles import FIELDS
 from hydro.model.result import result_geometry
-from hydro.validation import NonNegative, checked, choice
+from hydro.validation import NonNegative, check_fields, checked, choice
 
 #: Engines, from the most microscopic. The first that is present is the default reference.
 RANKING = ("exact", "ca", "ode", "pde")
@@ -29,52 +29,34 @@ def listed(words: str | Iterable[str]) -> list[str]:
 
 @dataclass(frozen=True)
 class Limits:
-    """How large a difference may be. See `Comparison.misses`."""
+    """How large a difference may be; see `Comparison.misses`. `noisy`: the automaton takes part."""
 
-    tolerance: float | None
-    tolerance_c: float | None
-    sigmas: float | None
-    fields: tuple[str, ...]
+    tolerance: NonNegative | None
+    tolerance_c: NonNegative | None
+    sigmas: NonNegative | None
+    fields: list[str]
+    noisy: bool
 
-    def __bool__(self) -> bool:
-        return any(limit is not None for limit in (self.tolerance, self.tolerance_c, self.sigmas))
+    def __post_init__(self) -> None:
+        check_fields(self)
+        self.fields[:] = [choice("fields", name, ["C", *FIELDS]) for name in self.fields]
+        if (self.tolerance, self.tolerance_c, self.sigmas) == (None, None, None):
+            raise InputError("Nothing would be judged. Give tolerance, tolerance_c or sigmas.")
+        if self.sigmas is not None and not self.noisy:
+            raise InputError(
+                "sigmas counts the automaton's standard errors, and the automaton is not among "
+                "the engines. Add ca, or give a tolerance instead."
+            )
+        if all(self.allowed(field, 1.0) is None for field in FIELDS):
+            raise InputError("No limit applies to the chosen fields. Add a field, or a tolerance.")
 
     def allowed(self, field: str, largest_C: float) -> float | None:
         """The difference allowed before any noise, or None if this field is not judged."""
-        if field not in self.fields:
+        if field not in self.fields and field[0] not in self.fields:
             return None
         if field != "rho" and self.tolerance_c is not None:
             return self.tolerance_c * largest_C
         return 0.0 if self.tolerance is None and self.sigmas is not None else self.tolerance
-
-
-def make_limits(
-    tolerance: float | None,
-    tolerance_c: float | None,
-    sigmas: float | None,
-    fields: str | Iterable[str],
-    noisy: bool,
-) -> Limits:
-    """Check the limits. `noisy` says whether the automaton is among the runs."""
-    given = {"tolerance": tolerance, "tolerance_c": tolerance_c, "sigmas": sigmas}
-    values = [v if v is None else checked(name, v, NonNegative) for name, v in given.items()]
-    names = [choice("fields", name, ["C", *FIELDS]) for name in listed(fields)]
-    chosen = tuple(field for field in FIELDS if field in names or field[0] in names)
-    limits = Limits(values[0], values[1], values[2], chosen)
-    if sigmas is not None and not noisy:
-        raise InputError(
-            "sigmas counts the automaton's standard errors, and the automaton is not among the "
-            "engines. Add ca, or give a tolerance instead."
-        )
-    if limits and all(limits.allowed(field, 1.0) is None for field in FIELDS):
-        raise InputError("No limit applies to the chosen fields. Add a field, or a tolerance.")
-    return limits
-
-
-def require_limits(limits: Limits) -> Limits:
-    if not limits:
-        raise InputError("Nothing would be judged. Give tolerance, tolerance_c or sigmas.")
-    return limits
 
 
 class Comparison:
@@ -158,7 +140,7 @@ class Comparison:
         point, where the automaton takes part; alone, they are the whole limit.
         """
         noisy = any(aligned.error is not None for aligned in self._aligned.values())
-        limits = require_limits(make_limits(tolerance, tolerance_c, sigmas, fields, noisy))
+        limits = Limits(tolerance, tolerance_c, sigmas, listed(fields), noisy)
         found = []
         for name, aligned in self._aligned.items():
             for (k, f), scale in np.ndenumerate(_scales(aligned)):
@@ -170,11 +152,8 @@ class Comparison:
                 worst = int(np.argmax(size - bound))
                 if not size[worst] <= bound[worst] + _ROUND_OFF:  # so that NaN is a miss
                     place = ", ".join(f"{c} = {v:.4g}" for c, v in _place(aligned, worst).items())
-                    noise = (
-                        f" ({size[worst] / error[worst]:.1f} standard errors)"
-                        if error[worst] > 0
-                        else ""
-                    )
+                    z = size[worst] / error[worst] if error[worst] > 0 else None
+                    noise = "" if z is None else f" ({z:.1f} standard errors)"
                     found.append(
                         f"{name} differs from {self.reference} in {FIELDS[f]} by {size[worst]:.3g}"
                         f"{noise} at t = {self._times[k]:g}, {place}; "

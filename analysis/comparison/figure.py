@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from analysis.comparison import Comparison
 from analysis.comparison.alignment import align
-from analysis.figures.style import COLOURS, literal, new_figure, time_colours, time_label
+from analysis.comparison.differences import Comparison
+from analysis.figures.style import COLOURS, literal, new_figure, spread, time_colours, time_label
 from hydro.model.geometry import Radial
 from hydro.model.profiles import FIELDS, profiles
 from hydro.model.result import result_geometry, result_settings
@@ -29,7 +29,7 @@ def comparison_figure(comparison: Comparison) -> Figure:
     """Profiles above and their differences from the reference below, at up to four times."""
     reference = comparison.results[comparison.reference]
     times = np.atleast_1d(reference["t"].values)
-    shown = np.unique(np.linspace(0, len(times) - 1, _MOST_TIMES).round().astype(int))
+    shown = spread(range(len(times)), _MOST_TIMES)
     colours = dict(zip(shown, time_colours(len(shown)), strict=True))
     # Where the result has one dimension, a reflection makes C² equal to C¹.
     columns = 4 if "row" in reference.dims else 3

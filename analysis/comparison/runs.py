@@ -11,13 +11,7 @@ from typing import Any
 import xarray as xr
 
 from analysis.comparison.alignment import points
-from analysis.comparison.differences import (
-    RANKING,
-    Comparison,
-    listed,
-    make_limits,
-    require_limits,
-)
+from analysis.comparison.differences import RANKING, Comparison, Limits, listed
 from hydro.errors import InputError, SolverError
 from hydro.model.problem import Problem
 from hydro.model.profiles import FIELDS
@@ -128,8 +122,7 @@ def assert_agreement(
     fields = listed(fields)
     if not isinstance(subject, Comparison):
         options["engines"] = chosen_engines(options.get("engines", DEFAULT_ENGINES))
-        noisy = "ca" in options["engines"]
-        require_limits(make_limits(tolerance, tolerance_c, sigmas, fields, noisy))
+        Limits(tolerance, tolerance_c, sigmas, fields, "ca" in options["engines"])  # refuse early
         subject = compare(subject, **options)
     elif options:
         raise InputError(

@@ -11,7 +11,7 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from analysis.figures.style import COLOURS, new_figure, time_label
+from analysis.figures.style import COLOURS, new_figure, spread, time_label
 from ca_reference.configurations import kept_configurations
 from hydro.errors import InputError
 from hydro.lattice.grid import FREE, SINK
@@ -40,11 +40,7 @@ def configuration_figure(result: xr.Dataset) -> Figure:
             "figure. Plot the table from ca_reference.positions instead."
         )
     most = min(_MOST_PANELS, MAX_HEXAGONS // int(drawn.sum()))
-    if len(kept) > 1:
-        chosen = np.unique(np.linspace(len(kept) - 1, 0, most).round().astype(int))
-        panels = [kept[k, 0] for k in chosen]
-    else:
-        panels = list(kept[0, :most])
+    panels = spread(kept[:, 0], most) if len(kept) > 1 else list(kept[0, :most])
     x = np.broadcast_to(lattice.x[:, None], kind.shape)
     centres = np.stack([x, lattice.y], axis=-1).reshape(-1, 2)[drawn]
     angles = np.pi / 3 * (np.arange(6) + 0.5 * (lattice.axis == "parallel"))

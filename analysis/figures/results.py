@@ -61,13 +61,13 @@ def plot_result(
     times = np.unique(result["t"])
     if time is not None:
         if not (near := np.isclose(times, time, rtol=1e-5)).any():
-            listed = ", ".join(f"{t:g}" for t in times[_spread(len(times), 12)])
+            listed = ", ".join(f"{t:g}" for t in style.spread(times, 12))
             raise InputError(f"There is no output at t = {time:g}. The times include {listed}.")
         times = times[near][:1]
     if path is not None:
         path = check_plot(path, len(times))
     draw, most = _painter(result, kind)
-    figure = draw(times[_spread(len(times), most)])
+    figure = draw(np.array(style.spread(times, most)))
     if isinstance(path, Path) and path.suffix.lower() == ".gif":
         frames = (_frame(draw(np.array([t]))) for t in times)
         with atomic(path) as draft:
@@ -77,11 +77,6 @@ def plot_result(
     elif path is not None:
         style.save_figure(figure, path)
     return figure
-
-
-def _spread(count: int, most: int) -> np.ndarray:
-    """Up to `most` indices, evenly spread and ending with the last."""
-    return np.linspace(count - 1, 0, min(count, most)).round().astype(int)[::-1]
 
 
 def _frame(figure: Figure) -> Image.Image:
@@ -105,7 +100,7 @@ def _painter(result: Any, kind: str) -> tuple[Callable[[np.ndarray], Figure], in
         raise InputError("This result has one dimension. For maps, solve with full_2d = true.")
     title = f"{rule_from_settings(result_settings(result)['rule'])}, "
     title += _ENGINES.get(result.attrs["engine"], "")
-    title += " (partial result)" * (result.attrs["status"] == "partial")
+    title += " (partial result)" if result.attrs["status"] == "partial" else ""
     if kind != "profiles" and "row" in result.dims:
         return lambda times: _maps(result, times, title), _MAP_ROWS
     table = profiles(result)
@@ -118,17 +113,15 @@ def _profiles(table: pd.DataFrame, times: np.ndarray, label: str, title: str) ->
     if {"C1", "C2"} <= set(names) and np.allclose(table["C1"], table["C2"], atol=1e-12):
         names.remove("C2")
     figure = style.new_figure(9 if names else 5, 3.6)
-    axes = figure.subplots(1, 1 + bool(names), sharex=True, squeeze=False)[0]
+    axes = figure.subplots(1, 2 if names else 1, sharex=True, squeeze=False)[0]
     every = np.unique(table["t"])
     colours = dict(zip(every, style.time_colours(len(every)), strict=True))
     for t in times:
         rows = table[table["t"] == t]
         for name in ("rho", *names):
             ax, line = (axes[0], "-") if name == "rho" else (axes[1], _LINES[name][1])
-            ax.plot(rows["x"], rows[name], line, color=colours[t], label=style.time_label(t))
-            if (error := rows.get(f"{name}_err")) is not None:
-                band = rows[name] - error, rows[name] + error
-                ax.fill_between(rows["x"], *band, color=colours[t], alpha=0.25, linewidth=0)
+            look = {"ls": line, "label": style.time_label(t)}
+            style.curve(ax, rows["x"], rows[name], rows.get(f"{name}_err", 0), colours[t], **look)
     for ax, columns in zip(axes, (["rho"], names), strict=False):
         span = [(table["x"].min(), np.nanmin(table[columns])), (0, np.nanmax(table[columns]))]
         ax.update_datalim(span, updatex=False)

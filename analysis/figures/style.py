@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hydro.io.files import PathLike, atomic, check_writable
@@ -21,6 +24,18 @@ def new_figure(width: float, height: float) -> Figure:
 def time_colours(count: int) -> np.ndarray:
     """One colour for each time, from dark (early) to light (late)."""
     return colormaps[SEQUENTIAL](np.linspace(0, 0.85, count))
+
+
+def spread(items: Any, most: int) -> list:
+    """Up to `most` of the items, evenly spread and ending with the last."""
+    return [items[round(k)] for k in np.linspace(len(items) - 1, 0, min(len(items), most))[::-1]]
+
+
+def curve(axes: Axes, x: Any, y: Any, error: Any, colour: Any, **look: Any) -> None:
+    """A line, in a band of one standard error if there is any."""
+    axes.plot(x, y, color=colour, lw=1.2, **look)
+    if np.any(error):
+        axes.fill_between(x, y - error, y + error, color=colour, alpha=0.22, lw=0)
 
 
 def time_label(t: float) -> str:

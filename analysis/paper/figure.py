@@ -65,9 +65,9 @@ def _engine_keys(engines: Iterable[str] = _STYLES) -> list[Line2D]:
     return [Line2D([], [], color="k", label=ENGINES[e], **_STYLES[e]) for e in engines]
 
 
-def _finish(figure: Figure, title: str, keys: list[Line2D], columns: int = 9) -> Figure:
+def _finish(figure: Figure, title: str, keys: list[Line2D]) -> Figure:
     figure.suptitle(title)
-    figure.legend(handles=keys, loc="outside lower center", ncols=columns, frameon=False)
+    figure.legend(handles=keys, loc="outside lower center", ncols=9, frameon=False)
     return figure
 
 
@@ -101,10 +101,8 @@ def invasion_figure(runs: Runs, name: str) -> Figure:
     rule, length, _, _ = INVASIONS[name]
     insets = _INSETS[name]
     figure = new_figure(11, 7.4)
-    layout: Any = [["rho", "similar", "similar"]] * 2 + [
-        ["C", 0, 1],
-        ["C", *range(len(insets))[-2:]],
-    ]
+    top = ["rho", "similar", "similar"]
+    layout: Any = [top, top, ["C", 0, 1], ["C", len(insets) - 2, len(insets) - 1]]
     axes: dict[Any, Axes] = figure.subplot_mosaic(layout, width_ratios=[2.3, 1, 1])
     times = np.unique(runs[f"{name}-ca"].table["t"])[::-2][4::-1]
     colours = dict(zip(times, time_colours(len(times)), strict=True))
@@ -163,9 +161,8 @@ def discontinuity_figure(runs: Runs) -> Figure:
             tables = [runs[f"gap_p1-steady-{length}-{engine}"].table for length in lengths]
             rows[engine] = pd.DataFrame({"x": lengths})
             for field in tables[0].filter(like="rho"):
-                rows[engine][field] = list(
-                    map(partial(before_sink, back=back, field=field), tables, lengths)
-                )
+                read = partial(before_sink, back=back, field=field)
+                rows[engine][field] = list(map(read, tables, lengths))
             _draw(axes, rows[engine], "rho", engine, colour, ms=4)
         x, rho = rows["ode"]["x"].to_numpy()[-4:], rows["ode"]["rho"].iloc[-1]
         guide = (1.15 if back == 1 else 0.8) * rho * (x / x[-1]) ** power

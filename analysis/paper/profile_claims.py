@@ -10,18 +10,10 @@ import numpy as np
 import pandas as pd
 
 import hydro
+from analysis.paper import readings
 from analysis.paper.problems import FEW_REPLICAS, INVASIONS, LENGTHS
-from analysis.paper.readings import (
-    at_time,
-    before_sink,
-    density_at,
-    features,
-    mean_C,
-    rule_name,
-    six_bonds,
-    upward_crossing,
-)
-from analysis.paper.runs import Estimate, Run, Runs, estimate
+from analysis.paper.readings import at_time, before_sink, density_at, features, mean_C, six_bonds
+from analysis.paper.runs import Run, Runs, Uncertain, estimate
 from analysis.paper.verdicts import Accepted, Claim, about
 from hydro.derivation.lattice_equations import lattice_equation
 from hydro.derivation.polynomial import for_rule
@@ -32,15 +24,13 @@ _POSITIVE, _NEGATIVE = Accepted("positive", low=0), Accepted("negative", high=0)
 Check = Callable[..., Claim]
 
 
-def _checker(runs: Runs, topic: str) -> Check:
-    """Makes claims about a statistic of the named runs. The first gives the rule and engine."""
-
-    def check(quantity: str, accepted: Accepted, statistic: Callable, *names: str) -> Claim:
-        found = estimate(statistic, *(runs[name] for name in names))
-        engine = runs[names[0]].result.attrs["engine"]
-        return Claim(topic, rule_name(runs[names[0]]), quantity, engine, accepted, *found)
-
-    return check
+def _check(
+    runs: Runs, topic: str, quantity: str, accepted: Accepted, statistic: Callable, *names: str
+) -> Claim:
+    """A claim about a statistic of the named runs. The first gives the rule and the engine."""
+    first, found = runs[names[0]], estimate(statistic, *(runs[name] for name in names))
+    engine = first.result.attrs["engine"]
+    return Claim(topic, readings.rule_name(first), quantity, engine, accepted, *found)
 
 
 def _distance(one: pd.DataFrame, other: pd.DataFrame) -> float:
@@ -108,7 +98,7 @@ def _sink(check: Check, runs: Runs) -> Iterator[Claim]:
         yield Claim(SINK, "gap 1", quantity, "ode", accepted, *found)
 
 
-def _pair_diffusivity() -> Estimate:
+def _pair_diffusivity() -> Uncertain:
     """The decay rate over k² of a long wave in C where ρ = 0, from the derived equations."""
     rule = hydro.linear(0, 1, 0)
 
@@ -122,20 +112,20 @@ def _pair_diffusivity() -> Estimate:
                     )
         return -np.linalg.eigvals(symbol).real.max() / k**2
 
-    return Estimate(decay(0.005), abs(decay(0.005) - decay(0.01)))
+    return Uncertain(decay(0.005), abs(decay(0.005) - decay(0.01)))
 
 
-def _density_at_peak(run: Run, t: float) -> Estimate:
+def _density_at_peak(run: Run, t: float) -> Uncertain:
     """A broad peak's position can jump with the noise, which the jackknife alone would miss."""
     found = estimate(lambda table: features(at_time(table, t))["peak_rho"].iloc[0], run)
     x, error = features(at_time(run.table, t))[["peak_x", "peak_x_err"]].iloc[0]
     spread = np.ptp(density_at(run.table, t, [x - error, x + error])) / 2
-    return Estimate(found.value, np.maximum(found.error, spread))
+    return Uncertain(found.value, np.maximum(found.error, spread))
 
 
 def _wave(check: Check, runs: Runs) -> Iterator[Claim]:
     def at_crossing(table: pd.DataFrame) -> float:
-        return density_at(table, 225, [upward_crossing(at_time(table, 225))])[0]
+        return density_at(table, 225, [readings.upward_crossing(at_time(table, 225))])[0]
 
     quantity = "ρ where C∥ turns positive, t = 225"
     yield check(quantity, about("about 1/3", 1 / 3), at_crossing, "gap_p1-ca")
@@ -177,14 +167,14 @@ def _dish(check: Check, runs: Runs) -> Iterator[Claim]:
             f"gap_p1-{engine}",
         )
 
-    def clarity(t: float) -> Estimate:
+    def clarity(t: float) -> Uncertain:
         """The highest C over the standard error that the few replicas have there."""
         many, few = (mean_C(runs[name], t) for name in ("radial-ca", "radial-few-ca"))
         top = many["C"].idxmax()
         ratio = many["C"][top] / few["C_err"][top]
         # A standard error from n groups is itself uncertain by 1/√(2n − 2).
         own = (2 * len(runs["radial-few-ca"].variants) - 2) ** -0.5
-        return Estimate(ratio, abs(ratio) * hypot(own, many["C_err"][top] / many["C"][top]))
+        return Uncertain(ratio, abs(ratio) * hypot(own, many["C_err"][top] / many["C"][top]))
 
     early, late = clarity(112), clarity(450)
     quantity = f"Peak over its standard error with {FEW_REPLICAS:,} replicas, t = 450"
@@ -197,8 +187,8 @@ def _dish(check: Check, runs: Runs) -> Iterator[Claim]:
 
 def profile_claims(runs: Runs) -> list[Claim]:
     return [
-        *_wave(_checker(runs, WAVE), runs),
-        *_sink(_checker(runs, SINK), runs),
-        *_agreement(_checker(runs, AGREEMENT)),
-        *_dish(_checker(runs, DISH), runs),
+        *_wave(partial(_check, runs, WAVE), runs),
+        *_sink(partial(_check, runs, SINK), runs),
+        *_agreement(partial(_check, runs, AGREEMENT)),
+        *_dish(partial(_check, runs, DISH), runs),
     ]

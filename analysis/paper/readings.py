@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from analysis.paper.runs import Run
-from analysis.scaling import track
+from analysis.scaling.features import track
 from hydro.lattice.grid import PITCH
 from hydro.model.profiles import FIELDS
 from hydro.model.result import result_settings

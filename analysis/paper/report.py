@@ -15,6 +15,7 @@ from pydantic import Field
 
 import hydro
 from analysis.figures.style import SUFFIXES, save_figure
+from analysis.paper.figure import FIGURES
 from analysis.paper.problems import problems
 from analysis.paper.profile_claims import profile_claims
 from analysis.paper.runs import Runs, solve_all
@@ -42,8 +43,6 @@ def reproduce_paper(
     `effort` multiplies every number of replicas; 50 gives the paper's statistics. With `resume`,
     ensembles that an earlier run finished in `out` are read instead of simulated.
     """
-    from analysis.paper.figure import FIGURES
-
     effort = checked("effort", effort, Annotated[Positive, Field(le=MAX_EFFORT)])
     seed = checked("seed", seed, Annotated[int, Field(ge=0, lt=2**53)])
     suffix = "." + choice("format", figure_format, [suffix[1:] for suffix in SUFFIXES])
@@ -61,7 +60,7 @@ def reproduce_paper(
     for name, draw in zip(figures, FIGURES.values(), strict=True):
         save_figure(draw(runs), out / name)
     claims = [*scaling_claims(runs), *profile_claims(runs)]
-    table = claims_table(claims)
+    table = pd.DataFrame(map(_row, claims))
     with atomic(out / "claims.csv") as draft:
         table.to_csv(draft, index=False, encoding="utf-8-sig")
     made = f"Made by hydrolimit {hydro.__version__} at effort {effort:g} with seed {seed}."
@@ -71,22 +70,10 @@ def reproduce_paper(
     return table
 
 
-def claims_table(claims: Sequence[Claim]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "topic": claim.topic,
-            "rule": claim.rule,
-            "quantity": claim.quantity,
-            "engine": claim.engine,
-            "paper": claim.accepted.paper,
-            "accepted_low": claim.accepted.low,
-            "accepted_high": claim.accepted.high,
-            "value": claim.value,
-            "error": claim.error,
-            "verdict": claim.verdict,
-        }
-        for claim in claims
-    )
+def _row(c: Claim) -> dict[str, str | float]:
+    row: dict = {name: getattr(c, name) for name in ("topic", "rule", "quantity", "engine")}
+    row |= dict(paper=c.accepted.paper, accepted_low=c.accepted.low, accepted_high=c.accepted.high)
+    return row | {"value": c.value, "error": c.error, "verdict": c.verdict}
 
 
 def _page(claims: Sequence[Claim], runs: Runs, made: str) -> str:
@@ -101,11 +88,8 @@ def _page(claims: Sequence[Claim], runs: Runs, made: str) -> str:
         "ours: the paper gives none.",
     ]
     for topic, group in groupby(claims, lambda claim: claim.topic):
-        lines += ["", f"### {topic}", ""]
-        lines += [
-            "| Rule | Quantity | Engine | Paper | Accepted | Ours | Verdict |",
-            "|---" * 7 + "|",
-        ]
+        header = "| Rule | Quantity | Engine | Paper | Accepted | Ours | Verdict |"
+        lines += ["", f"### {topic}", "", header, "|---" * 7 + "|"]
         for c in group:
             verdict = f"**{c.verdict}**" if c.verdict == "disagrees" else c.verdict
             numbers = [text.replace("-", "−") for text in (str(c.accepted), c.ours)]

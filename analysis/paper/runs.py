@@ -26,7 +26,7 @@ _LOOSER = 10
 _ATTEMPTS_A_SOLVE = 1e8
 
 
-class Estimate(NamedTuple):
+class Uncertain(NamedTuple):
     value: float
     error: float
 
@@ -47,14 +47,14 @@ class Run:
 Runs = Mapping[str, Run]
 
 
-def estimate(statistic: Callable[..., float], *runs: Run) -> Estimate:
+def estimate(statistic: Callable[..., float], *runs: Run) -> Uncertain:
     """A function of one table from each of some independent runs, with its jackknife error."""
     tables = [run.table for run in runs]
     value, variance = float(statistic(*tables)), 0.0
     for k, run in enumerate(runs):
         varied = np.array([statistic(*tables[:k], one, *tables[k + 1 :]) for one in run.variants])
         variance += np.mean((varied - value) ** 2) * max(len(varied) - 1, 1)
-    return Estimate(value, sqrt(variance))
+    return Uncertain(value, sqrt(variance))
 
 
 def automaton_run(result: xr.Dataset) -> Run:

@@ -11,14 +11,12 @@ import pandas as pd
 
 from analysis.paper.problems import INVASIONS
 from analysis.paper.readings import features, rule_name
-from analysis.paper.runs import Estimate, Run, Runs, estimate
+from analysis.paper.runs import Run, Runs, Uncertain, estimate
 from analysis.paper.verdicts import Accepted, Claim, exponent
-from analysis.scaling import power_law, velocity_exponent
+from analysis.scaling.exponents import power_law, velocity_exponent
 
-MOTION, HEIGHT = (
-    "Exponents of the front and of the peak's velocity",
-    "Exponents of the height of C∥",
-)
+MOTION = "Exponents of the front and of the peak's velocity"
+HEIGHT = "Exponents of the height of C∥"
 #: The automaton is fitted on the figures' own runs, as in the paper, from this time on.
 _FIRST = 56
 #: Smoothing lowers a peak of few columns more than a wide one. Against a spline through 70,000
@@ -47,7 +45,7 @@ def _tracked(run: Run) -> Run:
     return replace(run, table=tracks[0], variants=tracks[1:])
 
 
-def _fitted(run: Run, fit: Callable, name: str, factor: Callable = np.ones_like) -> Estimate:
+def _fitted(run: Run, fit: Callable, name: str, factor: Callable = np.ones_like) -> Uncertain:
     """An exponent of a feature over `factor(t)`, uncertain by noise and by drift in the window.
 
     The replicas are the same at every time, so the noise is the jackknife's, unless the fit's own
@@ -55,7 +53,7 @@ def _fitted(run: Run, fit: Callable, name: str, factor: Callable = np.ones_like)
     """
     t = run.table["t"]
 
-    def part(attribute: str) -> Estimate:
+    def part(attribute: str) -> Uncertain:
         def statistic(track: pd.DataFrame) -> float:
             found = fit(t, track[name] / factor(t), run.table[f"{name}_err"] / factor(t))
             return getattr(found, attribute) if found and track[name].notna().all() else nan
@@ -65,8 +63,8 @@ def _fitted(run: Run, fit: Callable, name: str, factor: Callable = np.ones_like)
     value, drift = part("value"), part("drift")
     beyond_noise = np.sqrt(np.maximum(drift.value**2 - drift.error**2, 0.0))
     noise = np.maximum(value.error, part("noise").value)
-    smoothing = _SMOOTHING * (name.startswith("peak") and "profile_err" in run.result)
-    return Estimate(value.value, hypot(noise, beyond_noise, smoothing))
+    smoothing = _SMOOTHING if name.startswith("peak") and "profile_err" in run.result else 0.0
+    return Uncertain(value.value, hypot(noise, beyond_noise, smoothing))
 
 
 def _saturation_time(track: pd.DataFrame) -> float:
@@ -78,7 +76,7 @@ def _saturation_time(track: pd.DataFrame) -> float:
 
 
 def _claims(name: str, engine: str, run: Run, runs: Runs) -> Iterator[Claim]:
-    def claim(topic: str, quantity: str, accepted: Accepted, found: Estimate) -> Claim:
+    def claim(topic: str, quantity: str, accepted: Accepted, found: Uncertain) -> Claim:
         return Claim(topic, rule_name(run), quantity, engine, accepted, *found)
 
     if name in INVASIONS:
@@ -109,5 +107,4 @@ def scaling_claims(runs: Runs) -> list[Claim]:
         if (run := runs.get(f"{name}{kind}-{engine}"))
         for claim in _claims(name, engine, _tracked(run), runs)
     ]
-    order = [MOTION, HEIGHT]
-    return sorted(claims, key=lambda claim: order.index(claim.topic))
+    return sorted(claims, key=lambda claim: [MOTION, HEIGHT].index(claim.topic))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+import analysis.scaling.thresholds as th
 from analysis.scaling.exponents import power_law
 from analysis.scaling.features import track_snapshots
 from analysis.scaling.invasion import Data, Invasion, as_invasion
@@ -40,10 +41,12 @@ def grows(table: pd.DataFrame) -> bool:
 
 def seen_growth(invasion: Invasion, features: pd.DataFrame) -> str | None:
     """Diffusion from a source adds cells as √t at most, and cannot raise the highest density."""
-    mass = power_law(features["t"], features["mass"], features["mass"] * _mass_noise(features))
+    noise = (features["front_err"] / features["front"]).fillna(0.0)  # a generous stand-in
+    mass = power_law(features["t"], features["mass"], features["mass"] * noise)
     # A wrong zero of x or t also makes the exponent too large, but then it falls towards 1/2.
-    rising = mass and (mass.drift > 0.01 + 2 * mass.drift_noise or mass.late > 0.9)
-    if mass and rising and mass.late - 3 * mass.late_noise > 0.53:
+    rising = mass and mass.drift > th.STEADY / 2 + 2 * mass.drift_noise
+    fast = mass and mass.late - 3 * mass.late_noise > th.GROWING_MASS
+    if mass and fast and (rising or mass.late > th.BALLISTIC_MASS):
         return (
             f"{_GROWING}, and this one seems to grow: the number of cells rises as "
             f"t^{mass.late:.2f} at the end, where diffusion gives t^0.5. {_FIT} If the cells do "
@@ -54,7 +57,9 @@ def seen_growth(invasion: Invasion, features: pd.DataFrame) -> str | None:
         before, after = (np.trapezoid(s.rho, s.x) for s in (first, last))
         tops = [np.quantile(s.rho, 0.75) for s in (first, last)]
         # A source also fills the field, but it is at its full density from the start.
-        if after > 1.2 * before > 0 and tops[1] > 1.1 * max(tops[0], first.rho.max()):
+        if after > th.MORE_CELLS * before > 0 and tops[1] > th.HIGHER_TOP * max(
+            tops[0], first.rho.max()
+        ):
             return (
                 f"{_GROWING}, and this one seems to grow: the number of cells rises by "
                 f"{after / before - 1:.0%}, and the highest density with it. {_FIT}"
@@ -62,22 +67,14 @@ def seen_growth(invasion: Invasion, features: pd.DataFrame) -> str | None:
     return None
 
 
-def _mass_noise(features: pd.DataFrame) -> pd.Series:
-    """Relative. The front's is a generous stand-in."""
-    return (features["front_err"] / features["front"]).fillna(0.0)
-
-
 def shape_misfit(invasion: Invasion) -> str | None:
     """Says so unless the first profile falls from a source into empty space."""
-    if not invasion.snapshots:
+    if not invasion.snapshots or (s := invasion.snapshots[0]).rho.max() <= 0:
         return None
-    s = invasion.snapshots[0]
     rise = s.rho - np.minimum.accumulate(s.rho + 3 * s.rho_err) - 3 * s.rho_err
-    if s.rho.max() <= 0:
-        return None
     middle, beyond = np.interp(s.x[-1] * np.array([0.4, 0.7]), s.x, s.rho) / s.rho.max()
-    background = beyond > max(0.9 * middle, 0.05)
-    if background or rise.max() > 0.2 * s.rho.max() or s.rho[-1] > 0.5 * s.rho.max():
+    background = beyond > max(th.FLAT * middle, th.BACKGROUND)
+    if background or rise.max() > th.RISE * s.rho.max() or s.rho[-1] > th.FULL_END * s.rho.max():
         return (
             f"At t = {s.t:g} the density does not fall from a source into empty space, and the "
             "classes are defined for such an invasion. Give one front, with x measured from "

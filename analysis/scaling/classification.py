@@ -20,8 +20,9 @@ from analysis.scaling.exponents import (
 from analysis.scaling.features import track_snapshots
 from analysis.scaling.invasion import MIN_POINTS, Data, Invasion, as_invasion
 from analysis.scaling.radial import decide_radial
+from analysis.scaling.thresholds import GOOD_SPAN, MIN_SPAN
 from analysis.scaling.verdict import UNDETERMINED, Evidence, decide
-from analysis.scaling.window import EARLY, GOOD_SPAN, MIN_SPAN, SINK, screen, settled
+from analysis.scaling.window import EARLY, SINK, screen, settled, spans
 from hydro.errors import InputError
 from hydro.validation import NonNegative, checked
 
@@ -108,7 +109,7 @@ def classify(
     found = Scaling(UNDETERMINED, "", invasion, features, times, dict(sorted(left_out.items())))
     if len(times) >= MIN_TIMES:
         found = _measure(found, window)
-    if len(times) < MIN_TIMES or times[-1] < 0.99 * MIN_SPAN * times[0]:
+    if len(times) < MIN_TIMES or not spans(times[0], times[-1], MIN_SPAN):
         return replace(found, kind=UNDETERMINED, reason=_too_short(found))
     return found
 
@@ -155,7 +156,7 @@ def _too_short(found: Scaling) -> str:
             f"A steady state has no scaling in time. Give {wanted}."
         )
     times = found.times
-    left = f"{len(times)} usable time{'s' * (len(times) != 1)}"
+    left = f"{len(times)} usable time{'' if len(times) == 1 else 's'}"
     if len(times) > 1:
         left += f" spanning a factor {times[-1] / times[0]:.2g}"
     reason = (

@@ -11,13 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from analysis.scaling.exponents import (
-    Exponent,
-    height_exponent,
-    least_squares,
-    logarithms,
-    measured,
-)
+import analysis.scaling.thresholds as th
+from analysis.scaling import exponents
+from analysis.scaling.exponents import Exponent, height_exponent, least_squares
 
 LOGARITHM, SATURATION = "ln t", "t/(t + k)"
 _GRID = 161
@@ -57,24 +53,24 @@ def correct(
     ln t has a meaning only if t is in `attempts`.
     """
     for name, xi in sorted(raw.items()):
-        if xi.value < 0.1:
+        if xi.value < th.SATURATING_XI:
             t, y, sigma = _logs(features, name)
             fit = _fit(SATURATION, name, t, y, sigma)
-            if fit and fit.chi2 < fit.chi2_plain - 4:
+            if fit and fit.chi2 < fit.chi2_plain - th.SATURATION_GAIN:
                 return raw | {name: _saturated(t, y, sigma, xi)}, fit
             return raw, None
     if attempts and "tail" in raw and features["t"].min() > 3:
         t, y, sigma = _logs(features, "tail")
         fit = _fit(LOGARITHM, "tail", t, y + np.log(t), sigma)
         plain, paper = (_chi2(y + np.log(t) - f, sigma) for f in (0.0, np.log(np.log(t))))
-        if fit and paper < plain - 1:
+        if fit and paper < plain - th.LOGARITHM_GAIN:
             return {name: _logarithmic(features, name, xi) for name, xi in raw.items()}, fit
     return raw, None
 
 
 def _logs(features: pd.DataFrame, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    t, y, errors = measured(features["t"], features[name], features[f"{name}_err"])
-    z, sigma = logarithms(t, y, errors)
+    t, y, errors = exponents.measured(features["t"], features[name], features[f"{name}_err"])
+    z, sigma = exponents.logarithms(t, y, errors)
     return t, z, np.full(len(t), np.inf) if sigma is None else sigma
 
 
@@ -124,5 +120,5 @@ def _saturated(t: np.ndarray, y: np.ndarray, sigma: np.ndarray, raw: Exponent) -
     k = int(chi2.argmin())
     allowed = chi2 <= chi2[k] + max(1.0, chi2[k] / max(len(t) - 3, 1))
     xi = height_exponent(t, np.exp(left[:, k]), np.exp(left[:, k]) * sigma) or raw
-    noise = 2 * least_squares(design, left[:, k], sigma)[1][0]
-    return replace(xi, noise=float(np.hypot(noise, np.ptp(lines[0, allowed]))))
+    _, errors, excess = least_squares(design, left[:, k], sigma)
+    return replace(xi, noise=float(np.hypot(2 * errors[0] * excess, np.ptp(lines[0, allowed]))))

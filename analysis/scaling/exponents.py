@@ -57,12 +57,11 @@ def power_law(t: ArrayLike, y: ArrayLike, errors: ArrayLike | None = None) -> Ex
         return None
     u, (z, sigma) = np.log(t), logarithms(t, y, errors)
     u = u - np.average(u, weights=None if sigma is None else sigma**-2.0)
-    line, line_err = least_squares(np.vander(u, 2), z, sigma, rescale=False)
-    curve, curve_err = least_squares(np.vander(u, 3), z, sigma)
+    line, line_err, _ = least_squares(np.vander(u, 2), z, sigma)
     # Curvature is drift, not noise: so the scatter is measured about the parabola.
-    noise = line_err[0] * _excess(np.vander(u, 3), z, sigma)
+    curve, curve_err, excess = least_squares(np.vander(u, 3), z, sigma)
     drift = 2 * curve[0] * u[-1] + curve[1] - line[0]
-    numbers = line[0], noise, drift, 2 * curve_err[0] * u[-1], t[0], t[-1]
+    numbers = line[0], line_err[0] * excess, drift, 2 * curve_err[0] * excess * u[-1], t[0], t[-1]
     return Exponent(*map(float, numbers))
 
 
@@ -145,28 +144,25 @@ def logarithms(
         return np.log(y), None
     z, sigma, design = np.log(y), errors / y, np.vander(np.log(t / t[0]), min(3, len(t)))
     for _ in range(2):
-        fitted = design @ least_squares(design, z, sigma, rescale=False)[0]
+        fitted = design @ least_squares(design, z, sigma)[0]
         fitted = fitted.clip(np.log(np.maximum(y - 3 * errors, y / 3)), np.log(y + 3 * errors))
         z, sigma = fitted + y / np.exp(fitted) - 1, errors / np.exp(fitted)
     return z, sigma
 
 
 def least_squares(
-    design: np.ndarray, y: np.ndarray, sigma: np.ndarray | None, rescale: bool = True
-) -> tuple[np.ndarray, np.ndarray]:
-    """Coefficients and their errors, which grow if the scatter is more than `sigma` allows."""
+    design: np.ndarray, y: np.ndarray, sigma: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Coefficients, their errors, and the factor by which the scatter would raise those.
+
+    The factor is the scatter in units of `sigma`, and at least 1; without `sigma`, as it is.
+    """
     weight = np.ones_like(y) if sigma is None else 1 / sigma
     inverse = np.linalg.pinv(design * weight[:, None])
-    errors = np.linalg.norm(inverse, axis=1)
-    return inverse @ (y * weight), errors * (_excess(design, y, sigma) if rescale else 1.0)
-
-
-def _excess(design: np.ndarray, y: np.ndarray, sigma: np.ndarray | None) -> float:
-    """The scatter about the fit in units of `sigma`, and at least 1; without `sigma`, as it is."""
-    weight = np.ones_like(y) if sigma is None else 1 / sigma
-    residual = (y - design @ least_squares(design, y, sigma, rescale=False)[0]) * weight
+    fit = inverse @ (y * weight)
+    residual = (y - design @ fit) * weight
     scatter = float(np.sqrt(residual @ residual / max(len(y) - design.shape[1], 1)))
-    return scatter if sigma is None else max(scatter, 1.0)
+    return fit, np.linalg.norm(inverse, axis=1), scatter if sigma is None else max(scatter, 1.0)
 
 
 def local_slopes(
@@ -179,7 +175,7 @@ def local_slopes(
     for start, end in enumerate(ends[ends < len(t)]):
         part = slice(start, end + 1)
         sigma = None if errors is None else (errors / y)[part]
-        fit, error = least_squares(np.vander(u[part], 2), np.log(y[part]), sigma, rescale=False)
+        fit, error, _ = least_squares(np.vander(u[part], 2), np.log(y[part]), sigma)
         rows.append((np.exp(u[part].mean()), fit[0], 0.0 if errors is None else error[0]))
     middle, slope, error = np.reshape(rows, (-1, 3)).T
     return middle, slope, error

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.interpolate import CubicSpline
 
 from analysis.scaling.invasion import Data, Invasion, Snapshot, as_invasion
-from analysis.scaling.noise import smooth
+from analysis.scaling.smoothing import smooth
 
 _MEASURED = ("front", "peak_x", "peak", "tail_x", "tail", "pairing")
 _CONTEXT = ("front_C", "front_slope", "peak_rho", "tail_slope")
@@ -110,9 +110,9 @@ def _mass(s: Snapshot, density: float) -> float:
 
 def _features(s: Snapshot, density: float, radii: dict[str, float] | None) -> dict[str, float]:
     """Exact data have no `radii` of smoothing."""
-    mass, noisy = _mass(s, density), radii is not None
-    row = {"t": s.t, "mass": mass}
-    row["front"], row["front_err"] = _front(s, density / 2, _RADIUS["front"] * mass * noisy)
+    mass = _mass(s, density)
+    row, front_radius = {"t": s.t, "mass": mass}, radii["front"] * mass if radii else 0.0
+    row["front"], row["front_err"] = _front(s, density / 2, front_radius)
     if np.isfinite(row["front"]):
         k = int(np.searchsorted(s.x, row["front"]))
         near = slice(max(k - 3, 0), k + 3)
@@ -125,7 +125,7 @@ def _features(s: Snapshot, density: float, radii: dict[str, float] | None) -> di
         found = {"peak": peak, "tail": tail}
     else:
         found = {name: _maximum(s, sign) for name, sign in _SIGNS.items()}
-    floor = (_FRACTION_NOISY if noisy else _FRACTION_EXACT) * max(f[2] for f in found.values())
+    floor = (_FRACTION_NOISY if radii else _FRACTION_EXACT) * max(f[2] for f in found.values())
     for name, (x, x_err, height, error) in found.items():
         if height > max(floor, SIGMAS * error, 0.0):
             row |= {f"{name}_x": x, f"{name}_x_err": x_err, name: height, f"{name}_err": error}
@@ -133,7 +133,7 @@ def _features(s: Snapshot, density: float, radii: dict[str, float] | None) -> di
         row["peak_rho"] = float(np.interp(row["peak_x"], s.x, s.rho)) / density
         pairing = _pairing(s, row["peak_x"], row["peak"])
         row["pairing"], row["pairing_err"] = np.divide(pairing, density)
-    reach = max(1.5 * (s.x[1] - s.x[0]), _RADIUS["front"] * mass * noisy)
+    reach = max(1.5 * (s.x[1] - s.x[0]), front_radius)
     for name, x in (("front", row["front"]), ("tail", row.get("tail_x", np.nan))):
         ends = np.clip([x - reach, x + reach], s.x[0], s.x[-1])
         row[f"{name}_slope"] = float(-np.diff(np.interp(ends, s.x, s.rho))[0] / np.ptp(ends))

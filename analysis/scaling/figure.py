@@ -9,13 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from analysis.figures.style import COLOURS, literal, new_figure, time_colours, time_label
-from analysis.scaling import Prediction, Scaling
+from analysis.figures import style
+from analysis.scaling.classification import Scaling
 from analysis.scaling.collapsing import collapse_xi, correction_factor
 from analysis.scaling.corrections import LOGARITHM
 from analysis.scaling.exponents import local_slopes
 from analysis.scaling.invasion import Snapshot
+from analysis.scaling.prediction import Prediction
 from analysis.scaling.verdict import CONTACT
+from analysis.tables.names import plural
 from hydro.errors import InputError
 
 _MOST_TIMES, _UNUSED = 5, "0.8"
@@ -28,26 +30,26 @@ def scaling_figure(scaling: Scaling, prediction: Prediction | None = None) -> Fi
     snapshots = scaling.invasion.snapshots
     if not snapshots:
         raise InputError("There is no profile at a finite time to draw. Use `hydro plot`.")
-    used = _few([s for s in snapshots if s.t in scaling.times] or list(snapshots), _MOST_TIMES)
-    unused = _few([s for s in snapshots if scaling.times and s.t not in scaling.times], 3)
+    used = style.spread([s for s in snapshots if s.t in scaling.times] or snapshots, _MOST_TIMES)
+    unused = style.spread([s for s in snapshots if scaling.times and s.t not in scaling.times], 3)
     xis = {n: collapse_xi(scaling, n) for n in ("peak", "tail") if getattr(scaling, f"xi_{n}")}
     if len(set(xis.values())) < 2:
         xis = dict([*xis.items(), ("peak", 0.0)][:1])
-    figure = new_figure(11, 6.6)
+    figure = style.new_figure(11, 6.6)
     rows: Any = [["rho", "f", "positions"]] * 2 + [["C", name, "xi"] for name in [*xis, *xis][:2]]
     panels = figure.subplot_mosaic(rows)
-    colours, density = time_colours(len(used)), scaling.invasion.source_density
+    colours, density = style.time_colours(len(used)), scaling.invasion.source_density
     reach = max(s.x[min((s.rho > 0.003 * density).sum(), len(s.x) - 1)] / s.t**0.5 for s in used)
     reach *= 1.1
     for s, colour in [*((s, _UNUSED) for s in unused), *zip(used, colours, strict=True)]:
-        _curve(panels["rho"], s.x, s.rho, s.rho_err, colour)
+        style.curve(panels["rho"], s.x, s.rho, s.rho_err, colour)
         if colour is not _UNUSED:
-            _curve(panels["C"], s.x, s.C, s.C_err, colour)
-            _curve(panels["f"], s.x / s.t**0.5, s.rho, s.rho_err, colour)
+            style.curve(panels["C"], s.x, s.C, s.C_err, colour)
+            style.curve(panels["f"], s.x / s.t**0.5, s.rho, s.rho_err, colour)
     for name, xi in xis.items():
         _collapsed(panels[name], scaling, used, name, xi, alone=len(xis) == 1)
         panels[name].set(xlim=(0, reach), xlabel=_ETA)
-    unit = f" ({literal(u)}{'s' * u.endswith('step')})" if (u := scaling.invasion.x_unit) else ""
+    unit = f" ({style.literal(plural(u))})" if (u := scaling.invasion.x_unit) else ""
     symbol = {"mean": "$C$", "C": "$C$"}.get(field := scaling.invasion.field, f"$C^{field[-1]}$")
     for name, label in (("rho", r"$\rho$"), ("C", symbol)):
         limits = 0, reach * used[-1].t ** 0.5
@@ -56,10 +58,10 @@ def scaling_figure(scaling: Scaling, prediction: Prediction | None = None) -> Fi
     panels["rho"].set_title("Profiles")
     panels["f"].set(title="Collapse", xlim=(0, reach), xlabel=_ETA, ylabel=r"$\rho$")
     keys = [
-        Line2D([], [], color=c, label=time_label(float(f"{s.t:.4g}")))
+        Line2D([], [], color=c, label=style.time_label(float(f"{s.t:.4g}")))
         for s, c in zip(used, colours, strict=True)
     ]
-    keys += [Line2D([], [], color=_UNUSED, label="left out")] * bool(unused)
+    keys += [Line2D([], [], color=_UNUSED, label="left out")] if unused else []
     if prediction and _limits(panels, scaling, prediction, xis, reach):
         keys.append(Line2D([], [], label="predicted limit", **_LIMIT))  # type: ignore[arg-type]
     panels["f"].legend(handles=keys, frameon=False, fontsize="small")
@@ -68,32 +70,20 @@ def scaling_figure(scaling: Scaling, prediction: Prediction | None = None) -> Fi
     return figure
 
 
-def _few(snapshots: list[Snapshot], most: int) -> list[Snapshot]:
-    if len(snapshots) <= most:
-        return snapshots
-    return [snapshots[k] for k in np.linspace(0, len(snapshots) - 1, most).round().astype(int)]
-
-
-def _curve(axes: Axes, x: np.ndarray, y: np.ndarray, error: np.ndarray, colour: object) -> None:
-    axes.plot(x, y, color=colour, lw=1.1)
-    if error.any():
-        axes.fill_between(x, y - error, y + error, color=colour, alpha=0.2, lw=0)
-
-
 def _collapsed(
     axes: Axes, scaling: Scaling, used: list[Snapshot], name: str, xi: float, alone: bool
 ) -> None:
     depths = []
-    for s, colour in zip(used, time_colours(len(used)), strict=True):
+    for s, colour in zip(used, style.time_colours(len(used)), strict=True):
         scale = s.t ** (xi / 2) / correction_factor(scaling, name, s.t)
-        _curve(axes, s.x / s.t**0.5, s.C * scale, s.C_err * scale, colour)
+        style.curve(axes, s.x / s.t**0.5, s.C * scale, s.C_err * scale, colour)
         depths.append(-(s.C * scale).min())
     label = {0: "C", 1: r"C\,\sqrt{t}", 2: r"C\,t"}.get(xi, rf"C\,t^{{{xi / 2:.2f}}}")  # type: ignore[call-overload]
     if (fit := scaling.correction) and fit.form == LOGARITHM:
         label += r"\,/\ln t"
     elif fit and fit.feature == name:
         label += r"\,(t + k)/t"
-    axes.set_ylabel(f"${label}$" + f", {name}" * (not alone))
+    axes.set_ylabel(f"${label}$" if alone else f"${label}$, {name}")
     axes.axhline(0, color="0.4", lw=0.6)
     if name == "tail" and not alone and (depth := float(np.median(depths))) > 0:
         axes.set_ylim(-1.4 * depth, 0.7 * depth)
@@ -129,11 +119,9 @@ def _slopes(positions: Axes, heights: Axes, scaling: Scaling) -> None:
     for axes, column, label, factor, k in curves:
         t, slope, error = local_slopes(features["t"], features[column], features[f"{column}_err"])
         if len(t):
-            style: dict[str, Any] = {"color": COLOURS[k], "marker": "vos"[k], "ms": 3.5, "lw": 1}
-            axes.errorbar(
-                t, factor * slope, abs(factor) * error, elinewidth=0.6, label=label, **style
-            )
-    unit = f" ({literal(u)}{'s' * (u == 'attempt')})" if (u := scaling.invasion.t_unit) else ""
+            look: Any = {"color": style.COLOURS[k], "marker": "vos"[k], "ms": 3.5, "lw": 0.8}
+            axes.errorbar(t, factor * slope, abs(factor) * error, label=label, **look)
+    unit = f" ({style.literal(plural(u))})" if (u := scaling.invasion.t_unit) else ""
     times = [s.t for s in scaling.invasion.snapshots]
     for axes, levels in ((positions, [0.5]), (heights, [0, 1, 2])):
         for level in levels:

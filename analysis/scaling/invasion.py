@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 import hydro
-from analysis.scaling.noise import looks_noisy, rounding, scatter
+from analysis.scaling.smoothing import looks_noisy, rounding, scatter
 from analysis.tables import CORRELATIONS, checked_profiles, mean_correlation
 from analysis.tables.scales import table_scales
 from hydro.errors import InputError
@@ -51,8 +51,7 @@ class Invasion:
 
 def as_invasion(data: Data, field: str = "mean", origin: float | None = None) -> Invasion:
     """`field` is C0, C1, C2 or their mean. `origin` is the source's position on the x axis."""
-    field = {"c0": "C0", "c1": "C1", "c2": "C2"}.get(str(field).lower(), field)
-    field = field if field in CORRELATIONS[1:] else choice("field", field, ["mean", *CORRELATIONS])
+    field = choice("field", field, ["mean", *CORRELATIONS])
     origin = None if origin is None else checked("origin", origin, Finite)
     source, misfit, mirrored = None, None, False
     if isinstance(data, xr.Dataset):

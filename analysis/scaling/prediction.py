@@ -85,7 +85,7 @@ def predict(rule: Rule, axis: str = "perpendicular") -> Prediction:
         kind, xi, h = ADHESION, 0, np.tile(C, (3, 1))
         reason = (
             f"The rates depend on the contacts lost, so C has a local equilibrium: {C[k]:.3g} at "
-            f"ρ = {_RHO[k]:.2f}." + " It is negative: neighbours repel." * bool(C[k] < 0)
+            f"ρ = {_RHO[k]:.2f}.{' It is negative: neighbours repel.' if C[k] < 0 else ''}"
         )
     else:
         kind, xi = EXCLUSION if local.decay.coef[0] else CONTACT, 2

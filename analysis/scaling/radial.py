@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import analysis.scaling.thresholds as th
 from analysis.scaling.corrections import correct
 from analysis.scaling.exponents import height_exponent
 from analysis.scaling.verdict import ADHESION, Evidence, Verdict, decide
@@ -22,7 +23,7 @@ _NOTE = (
 def decide_radial(e: Evidence, attempts: bool) -> Verdict:
     """`attempts` says whether t is in the automaton's unit."""
     kind, reason = decide(e)
-    if e.front is None or not 0.25 < e.front.late < 0.49:
+    if e.front is None or not th.RADIAL_FRONT[0] < e.front.late < th.RADIAL_FRONT[1]:
         return kind, reason
     if kind == ADHESION or "tail" not in e.raw:
         kind, reason = decide(replace(e, front=None))

@@ -41,7 +41,7 @@ def execute(task: Task, limit: float | None, announce: Callable[[str], None]) ->
 
     Only solving counts towards the `limit`. Its beginning and its end are announced.
     """
-    from analysis.scaling import classify
+    from analysis.scaling.classification import classify
 
     warnings.simplefilter("ignore", HydroWarning)  # a result carries its own warnings
     problem = task.problem

@@ -9,81 +9,70 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hydro_cli.flags import Json, ProblemFile, problem_flags, settings_from
+from hydro_cli.outputs import check_outputs
 from hydro_cli.reporting import print_json, progress_bar
+from hydro_cli.table_flags import option
 
 if TYPE_CHECKING:
     from analysis.comparison import Comparison
-
-
-def _option(text: str, metavar: str) -> Any:
-    return typer.Option(help=text, metavar=metavar)
 
 
 @problem_flags(without=["engine", "configurations"])
 def command(
     changes: dict[str, Any],
     file: ProblemFile = None,
-    engines: Annotated[str, _option("Any of pde, ode, ca and exact.", "LIST")] = "pde,ode,ca",
+    engines: Annotated[str, option("LIST", "Any of pde, ode, ca and exact.")] = "pde,ode,ca",
     closures: Annotated[
-        str | None, _option("pair, mean-field or both. Default: the problem's.", "LIST")
+        str | None, option("LIST", "pair, mean-field or both. Default: the problem's.")
     ] = None,
     reference: Annotated[
-        str | None, _option("The run to measure from. Default: the most microscopic.", "RUN")
+        str | None, option("RUN", "The run to measure from. Default: the most microscopic.")
     ] = None,
     margin: Annotated[
-        float, _option("Leave out this many lattice steps beside sources and sinks.", "VALUE")
+        float, option("VALUE", "Leave out this many lattice steps beside sources and sinks.")
     ] = 0.0,
     sites: Annotated[
         bool, typer.Option("--sites", help="Compare single sites, not profiles.")
     ] = False,
     tolerance: Annotated[
-        float | None, _option("Exit 1 if a field differs by more than this.", "VALUE")
+        float | None, option("VALUE", "Exit 1 if a field differs by more than this.")
     ] = None,
     tolerance_c: Annotated[
-        float | None, _option("The tolerance for C, as a fraction of its largest size.", "VALUE")
+        float | None, option("VALUE", "The tolerance for C, as a fraction of its largest size.")
     ] = None,
     sigmas: Annotated[
-        float | None, _option("Allow this many of the automaton's standard errors.", "VALUE")
+        float | None, option("VALUE", "Allow this many of the automaton's standard errors.")
     ] = None,
-    fields: Annotated[str, _option("The fields that the limits apply to.", "LIST")] = "rho,C",
-    plot: Annotated[Path | None, _option("Draw the overlay: .png, .pdf or .svg.", "FILE")] = None,
+    fields: Annotated[str, option("LIST", "The fields that the limits apply to.")] = "rho,C",
+    plot: Annotated[Path | None, option("FILE", "Draw the overlay: .png, .pdf or .svg.")] = None,
     as_json: Json = False,
 ) -> None:
     """Run several engines on one problem, and report their differences and run times."""
-    from analysis.comparison.differences import make_limits
+    from analysis.comparison.differences import Limits, listed
     from analysis.comparison.runs import chosen_engines, compare
-    from hydro.io.files import check_writable
     from hydro.model.problem import problem_from_settings
 
     problem = problem_from_settings(settings_from(file, changes))
-    limits = make_limits(tolerance, tolerance_c, sigmas, fields, "ca" in chosen_engines(engines))
-    if plot:
-        from analysis.comparison.figure import comparison_figure
-        from analysis.figures.style import SUFFIXES, save_figure
-
-        check_writable(plot, SUFFIXES)
+    if limits := (tolerance, tolerance_c, sigmas) != (None, None, None):  # refuse bad ones early
+        Limits(tolerance, tolerance_c, sigmas, listed(fields), "ca" in chosen_engines(engines))
+    check_outputs([file, changes.get("geometry.file")], figures=[plot])
     with progress_bar("Comparing") as progress:
-        comparison = compare(
-            problem,
-            engines,
-            closures=closures,
-            reference=reference,
-            margin=margin,
-            sites=sites,
-            progress=progress,
-        )
+        options: Any = dict(closures=closures, reference=reference, margin=margin, sites=sites)
+        comparison = compare(problem, engines, **options, progress=progress)
     misses = []
     if limits:
         misses = comparison.misses(tolerance, tolerance_c=tolerance_c, sigmas=sigmas, fields=fields)
     if as_json:
-        print_json(
-            _report(comparison) | {"passed": not misses if limits else None, "misses": misses}
-        )
+        verdict = {"passed": not misses if limits else None, "misses": misses}
+        print_json(_report(comparison) | verdict)
     else:
         _print(comparison)
         if limits and not misses:
             print("\nEvery run is within the limits.")
     if plot:
+        from analysis.comparison.figure import comparison_figure
+        from analysis.figures.style import save_figure
+
         save_figure(comparison_figure(comparison), plot)
     for miss in misses:
         print(f"Miss: {miss}", file=sys.stderr)
@@ -118,8 +107,11 @@ def _print(comparison: "Comparison") -> None:
         if name == "ca":
             detail = "{replicas:,} replicas, {scheme}, seed {seed}".format(**run["statistics"])
         print(f"{name:<{width}}  {run['seconds']:8.3f} s  {detail}".rstrip())
-    beyond = f", {comparison.margin:g} steps or more from the reservoirs" * bool(comparison.margin)
-    print(f"\nLargest differences from {comparison.reference}{beyond}:")
+    margin = comparison.margin
+    beyond = f", {margin:g} steps or more from the reservoirs"
+    print(
+        f"\nLargest differences from {comparison.reference}{beyond if comparison.margin else ''}:"
+    )
     columns = {
         "run": ("run", ""),
         "t": ("t", "g"),

@@ -2,25 +2,23 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from hydro.errors import InputError
 from hydro_cli.flags import Json
 from hydro_cli.reporting import print_json, progress_bar
+from hydro_cli.table_flags import option
 
 
 def command(
-    out: Annotated[Path, typer.Option(help="The folder to write into.", metavar="DIR")],
+    out: Annotated[Path, option("DIR", "The folder to write into.")],
     full: Annotated[
         bool, typer.Option("--full", help="The paper's statistics: 50 times as long.")
     ] = False,
-    effort: Annotated[
-        float | None,
-        typer.Option(help="Multiply every number of replicas by this. Default 1.", metavar="VALUE"),
-    ] = None,
-    seed: Annotated[int, typer.Option(help="The automaton's seed.", metavar="VALUE")] = 1,
+    effort: Annotated[float | None, option("VALUE", "Multiply all replicas. Default 1.")] = None,
+    seed: Annotated[int, option("VALUE", "The automaton's seed. Default 1.")] = 1,
     resume: Annotated[
         bool, typer.Option("--resume", help="Reuse the ensembles already finished in DIR.")
     ] = False,
@@ -37,16 +35,10 @@ def command(
         raise InputError(f"--full is --effort {FULL_EFFORT:g}. Give one of the two.")
     if effort is None:
         effort = FULL_EFFORT if full else 1.0
+    options: Any = dict(effort=effort, seed=seed, resume=resume, figure_format=figure_format)
     try:
         with progress_bar("Recomputing the paper") as progress:
-            claims = reproduce_paper(
-                out,
-                effort=effort,
-                seed=seed,
-                resume=resume,
-                figure_format=figure_format,
-                progress=progress,
-            )
+            claims = reproduce_paper(out, **options, progress=progress)
     except KeyboardInterrupt:
         print(f"The finished runs are in {out / 'data'}. Go on with --resume.", file=sys.stderr)
         raise

@@ -17,7 +17,7 @@ from hydro_cli.reporting import print_json
 from hydro_cli.table_flags import option, table_flags
 
 if TYPE_CHECKING:
-    from analysis.scaling import Collapse, Prediction, Scaling
+    from analysis import Collapse, Prediction, Scaling
 
 FORMAT_VERSION = 1
 _LABELS = {
@@ -53,7 +53,7 @@ def command(
     The class comes from the data alone. Beside it stands the class predicted from the result's
     rule, or from --rule. Without FILE, only the prediction is made.
     """
-    from analysis.scaling import classify, collapse
+    from analysis import classify, collapse
     from hydro.io.files import atomic
 
     if file is None and (plot or out or not changes):
@@ -80,10 +80,8 @@ def command(
             _print(scaling, collapses)
         if prediction:
             _paragraph(f"Predicted for {rule}: {prediction.kind}", prediction.reason)
-    for path, table in (
-        (out, out and scaling.features),
-        (limits, prediction and prediction.profiles),
-    ):
+    tables = [(out, out and scaling.features), (limits, prediction and prediction.profiles)]
+    for path, table in tables:
         if path:
             with atomic(path) as draft:
                 table.to_csv(draft, index=False)  # type: ignore[union-attr]
@@ -119,7 +117,7 @@ def _read(file: Path, columns: dict[str, Any]) -> Any:
 
 def _predict(data: Any, changes: dict[str, Any]) -> tuple[str | None, Prediction | None]:
     """For the rule of the flags if they name one, and otherwise the result's, changed by them."""
-    from analysis.scaling import predict
+    from analysis import predict
     from hydro.model.result import result_settings
     from hydro.model.rule import rule_from_settings
     from hydro.storage.problem_file import override
@@ -166,6 +164,6 @@ def _print(scaling: Scaling, collapses: dict[str, Collapse]) -> None:
     for name, c in collapses.items():
         a, xi = f"{c.free_a:.4f} ± {c.free_a_err:.4f}", f"{c.free_xi:.3f} ± {c.free_xi_err:.3f}"
         row = f"{name:<10}{c.xi:<6g}{c.mismatch:<10.2%}{c.noise:<8.1%}{a:<18}"
-        print((row + xi * (name != "rho")).rstrip())
+        print(row.rstrip() if name == "rho" else row + xi)
     if scaling.times or scaling.left_out:
         print()

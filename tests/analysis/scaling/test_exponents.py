@@ -5,7 +5,8 @@ import pytest
 from scipy.special import erfcinv
 
 import analysis
-from analysis.scaling import height_exponent, power_law, track, velocity_exponent
+from analysis.scaling.exponents import height_exponent, power_law, velocity_exponent
+from analysis.scaling.features import track
 
 T = np.geomspace(100, 6400, 13)
 
