@@ -8,50 +8,59 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ca_reference.board import Board
+from ca_reference.domain import Domain
 from hydro.errors import InputError
 from hydro.lattice.grid import FREE, SOURCE, Grid
-from hydro.model.result import result_geometry
+from hydro.model.result import result_geometry, result_lattice
 
-DIMS = ("t", "replica", "x", "lattice_row")
+DIMS = ("t", "replica", "x", "lattice_row", "lattice_layer")
 
 
-def configuration_variable(board: Board, kept: Mapping[int, np.ndarray]) -> xr.DataArray:
+def configuration_variable(domain: Domain, kept: Mapping[int, np.ndarray]) -> xr.DataArray:
     """1 where a site holds a cell, from each replica's snapshots [t, byte]."""
-    numbers, kind = sorted(kept), board.lattice.kind
+    numbers, kind = sorted(kept), domain.whole.kind
     packed = np.stack([kept[number] for number in numbers], axis=1)
     filled = np.empty((*packed.shape[:2], *kind.shape), dtype=np.int8)
     filled[:] = kind == SOURCE
-    filled[..., kind == FREE] = np.unpackbits(packed, -1, len(board.free), bitorder="little")
-    return xr.DataArray(filled, {"replica": numbers}, DIMS)
+    filled[..., kind == FREE] = np.unpackbits(packed, -1, len(domain.free), bitorder="little")
+    return xr.DataArray(filled, {"replica": numbers}, DIMS[: filled.ndim])
 
 
 def kept_configurations(result: xr.Dataset) -> tuple[xr.DataArray, Grid]:
-    """The result's configurations, with all of `DIMS`, and the lattice that they lie on."""
-    lattice = result_geometry(result).grid()
+    """The result's configurations, as [t, replica, *grid], and the whole grid that they lie on."""
+    whole = result_geometry(result).grid(lattice=result_lattice(result))
+    dims = DIMS[: 2 + whole.kind.ndim]
     if "configuration" not in result:
         raise InputError(
             "This result keeps no configuration. Run the automaton with configurations = 1 or "
             "more (--engine ca --configurations 1), and save the result as .nc."
         )
     kept = result["configuration"]
-    if tuple(kept.sizes.get(name) for name in DIMS[2:]) != lattice.kind.shape:
+    if tuple(kept.sizes.get(name) for name in dims[2:]) != whole.kind.shape:
         raise InputError("The result has been cut in space. Give it whole; times may be selected.")
-    return kept.expand_dims([d for d in DIMS if d not in kept.dims]).transpose(*DIMS), lattice
+    return kept.expand_dims([d for d in dims if d not in kept.dims]).transpose(*dims), whole
 
 
 def positions(result: xr.Dataset) -> pd.DataFrame:
-    """The table t, replica, x, y of the cells in the kept configurations, in lattice steps.
+    """List the cells of the automaton's kept configurations. Those of the source are left out.
 
-    Cells of the source are left out.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        Of a problem with `configurations` = 1 or more.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns t (attempts), replica, x, y and, in three dimensions, z (lattice steps).
+
+    Raises
+    ------
+    hydro.InputError
+        If the result keeps no configuration, or has been cut in space.
     """
-    kept, lattice = kept_configurations(result)
-    t, replica, column, row = np.nonzero((kept.values == 1) & (lattice.kind == FREE))
-    return pd.DataFrame(
-        {
-            "t": kept["t"].values[t],
-            "replica": kept["replica"].values[replica],
-            "x": lattice.x[column],
-            "y": lattice.y[column, row],
-        }
-    )
+    kept, whole = kept_configurations(result)
+    cells = (kept.values == 1) & (whole.kind == FREE)
+    t, replica = np.nonzero(cells)[:2]
+    table = {"t": kept["t"].values[t], "replica": kept["replica"].values[replica]}
+    return pd.DataFrame(table | dict(zip("xyz", whole.positions(cells), strict=False)))

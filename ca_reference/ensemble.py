@@ -14,16 +14,16 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from ca_reference.board import Board, make_board
+from ca_reference.domain import Domain, make_domain
 from ca_reference.kernel import attempt_rate, make_tables
 from ca_reference.moments import BLOCK, add_blocks
 from ca_reference.runner import Progress, run_in_order
 from ca_reference.steady import SAMPLES, changes, find_burn_in, window
 from ca_reference.tally import Tally, empty_tally, finish
 from hydro.errors import HydroWarning, InputError, Interrupted
+from hydro.io.netcdf import MAX_VALUES
 from hydro.model.problem import Problem
 from hydro.model.profiles import profile_bins
-from hydro.model.result import MAX_VALUES
 from hydro.validation import checked
 
 MAX_THREADS = 4096
@@ -41,9 +41,9 @@ def solve(
     After Ctrl-C, `Interrupted.partial` averages the replicas that were finished.
     """
     problem = seeded(problem)
-    board, tally = _prepare(problem)
+    domain, tally = _prepare(problem)
     try:
-        _fill(tally, problem, board, range(problem.replicas), threads, progress)
+        _fill(tally, problem, domain, range(problem.replicas), threads, progress)
     except KeyboardInterrupt:
         stop = Interrupted("The automaton was interrupted.")
         stop.partial = finish(problem, tally) if tally.sums.size[0] else None
@@ -71,12 +71,12 @@ def simulate(
     """
     if not 0 <= start <= stop <= problem.replicas:
         raise ValueError(f"Replicas {start} to {stop} are not among the {problem.replicas}.")
-    board, tally = _prepare(problem)
+    domain, tally = _prepare(problem)
     blocks = _blocks(problem)
     ends = (
         -(-end * blocks // problem.replicas) * problem.replicas // blocks for end in (start, stop)
     )
-    _fill(tally, problem, board, range(*ends), threads, progress)
+    _fill(tally, problem, domain, range(*ends), threads, progress)
     return tally
 
 
@@ -85,7 +85,7 @@ def _blocks(problem: Problem) -> int:
     return -(-problem.replicas // BLOCK)
 
 
-def _prepare(problem: Problem) -> tuple[Board, Tally]:
+def _prepare(problem: Problem) -> tuple[Domain, Tally]:
     if problem.seed is None:
         raise ValueError("The parts of an ensemble need one seed. Pass seeded(problem).")
     if problem.configurations > problem.replicas:
@@ -93,19 +93,19 @@ def _prepare(problem: Problem) -> tuple[Board, Tally]:
             f"configurations = {problem.configurations} is more than the {problem.replicas} "
             "replicas. Keep fewer, or run more."
         )
-    board = make_board(problem)
-    sites = len(problem.output_times) * board.lattice.kind.size * max(1, problem.configurations)
+    domain = make_domain(problem)
+    sites = len(problem.output_times) * domain.whole.kind.size * max(1, problem.configurations)
     if sites > MAX_VALUES:
         raise InputError(
             f"The automaton would hold snapshots of {sites:,} sites, past the limit of "
             f"{MAX_VALUES:,}. Ask for fewer output times or configurations, or a smaller lattice."
         )
-    if (board.width * (SAMPLES if problem.steady else 1)) ** 2 * problem.replicas >= 2**63:
+    if (domain.width * (SAMPLES if problem.steady else 1)) ** 2 * problem.replicas >= 2**63:
         raise InputError(
-            f"{problem.replicas:,} replicas of {board.width:,} sites around are past the limit of "
+            f"{problem.replicas:,} replicas of {domain.width:,} sites around are past the limit of "
             "the automaton's sums. Use fewer replicas or a smaller circumference."
         )
-    return board, empty_tally(problem, board, problem.seed)
+    return domain, empty_tally(problem, domain, problem.seed)
 
 
 def _marks(problem: Problem) -> np.ndarray:
@@ -138,7 +138,7 @@ def _watch(progress: Progress | None) -> Progress:
 def _fill(
     tally: Tally,
     problem: Problem,
-    board: Board,
+    domain: Domain,
     replicas: range,
     threads: int | None,
     progress: Progress | None,
@@ -147,15 +147,15 @@ def _fill(
     if threads is None:
         threads = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
     threads = checked("threads", threads, Annotated[int, Field(ge=1, le=MAX_THREADS)])
-    began, tables = time.perf_counter(), make_tables(board, problem.rule, problem.scheme)
+    began, tables = time.perf_counter(), make_tables(domain, problem.rule, problem.scheme)
     if problem.steady:
         # The pilot's length is not known in advance, so it counts for nothing of the whole.
         waiting = _watch(lambda _: progress(0.0) if progress else None)
-        found = find_burn_in(problem, board, tables, tally.seed, threads, waiting)
+        found = find_burn_in(problem, domain, tables, tally.seed, threads, waiting)
         tally.burn_in, tally.settled = found
     marks = window(tally.burn_in) if problem.steady else _marks(problem)
-    bins = profile_bins(problem.geometry, board.grid)[0].ravel()
-    layout = (board.width, board.place, board.ahead, bins, np.bincount(bins[bins >= 0]))
+    bins = profile_bins(problem.geometry, domain.grid)[0].ravel()
+    layout = (domain.width, domain.place, domain.ahead, bins, np.bincount(bins[bins >= 0]))
     total, blocks = problem.replicas, _blocks(problem)
     block, reached, held = -(-replicas.start * blocks // total), replicas.start, []
     run = run_in_order(
@@ -174,7 +174,7 @@ def _fill(
                 whole = ready[number - edges[0]]
                 tally.kept[number] = whole[-len(problem.output_times) :].copy()
             if problem.steady:
-                change = changes(board, ready)
+                change = changes(domain, ready)
                 fixed = np.rint(np.stack([change, change**2]) / tally.unit).astype(np.int64)
                 tally.drift += fixed.sum(axis=1)
             add_blocks(tally.sums, ready, edges, *layout, tally.unit)

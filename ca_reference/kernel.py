@@ -13,15 +13,15 @@ import numpy as np
 from numba import njit
 from numpy import uint64
 
-from ca_reference.board import JUMPS, Board
+from ca_reference.domain import Domain, jump_table
 from ca_reference.random_stream import choose, draw, exponential, fraction, new_stream
 from hydro.cache.kernels import kernel
-from hydro.model.rule import Rule
+from hydro.model.rule import Rule, event_rate
 
 SCHEMES = ("order", "independent", "clock")
 _ORDER, _INDEPENDENT, _CLOCK = range(3)
-#: A site's byte. The flags are multiples of 16, so they drop out of the sum 4m + n.
-_CELL, _RESERVOIR, _WALL = 1, 16, 32
+#: A site's byte. The flags are multiples of 32, so they drop out of an index into T.
+_CELL, _RESERVOIR, _WALL = 1, 32, 64
 _BYTE_OF_KIND = np.array([0, _RESERVOIR | _CELL, _RESERVOIR, _WALL], dtype=np.uint8)
 #: What a running kernel shares with its caller: an order to stop, and the replicas done so far.
 STOP, DONE = range(2)
@@ -30,9 +30,10 @@ STOP, DONE = range(2)
 class Tables(NamedTuple):
     """What the kernel reads.
 
-    Sites of one `shape` have their neighbours at the same `offsets[shape, direction, :6]`, which
-    are in the order of `JUMPS`. A uniform 63-bit number below `jump[4m + n]` is a jump, and one
-    from `divide` upwards is a division.
+    Sites of one `shape` have their neighbours at the same `offsets[shape + direction, contact]`, in
+    the order of `jump_table`. A uniform 63-bit number below `jump[m, n]` is a jump, one from `die`
+    up to `divide` is a death, and a larger one is a division. `sizes` holds three tuples, as long
+    as there are directions, contacts kept and contacts lost: the compiler knows their lengths.
     """
 
     empty: np.ndarray
@@ -42,41 +43,59 @@ class Tables(NamedTuple):
     sources: np.ndarray
     density: np.ndarray
     jump: np.ndarray
+    die: np.uint64
     divide: np.uint64
+    sizes: tuple[tuple[int, ...], ...]
 
 
 def attempt_rate(rule: Rule, scheme: str) -> float:
     """1/Δt: a cell's attempts in a unit of time. `clock` gives the same process at any rate."""
-    fastest = float(rule.rates.max()) + rule.proliferation
+    fastest = event_rate(rule)
     return fastest if scheme == "clock" and fastest > 1e-100 else max(1.0, fastest)
 
 
-def make_tables(board: Board, rule: Rule, scheme: str) -> Tables:
-    padded, rate = board.padded, attempt_rate(rule, scheme)
-    columns, rows = padded.kind.shape
-    row = np.arange(rows)
-    shape = (np.arange(columns)[:, None] % 2 + 2 * (row == 0) + 4 * (row == rows - 1)).ravel()
-    examples = np.arange(2 * rows, 4 * rows)
-    offsets = np.zeros((8, 6, 8), dtype=np.int64)
-    offsets[shape[examples], :, :6] = (padded.neighbours(examples) - examples[:, None])[:, JUMPS]
+def make_tables(domain: Domain, rule: Rule, scheme: str) -> Tables:
+    padded, rate = domain.padded, attempt_rate(rule, scheme)
+    jumps, (m, n) = jump_table(rule.lattice), rule.lattice.table_shape
+    # Offsets depend on whether the column is odd, and on whether a row or layer wraps round.
+    column, *across = np.indices(padded.kind.shape, sparse=True)
+    shape = (column % 2).astype(np.uint8)
+    for index in across:
+        shape = 3 * shape + (index == 0) + np.uint8(2) * (index == index.max())
+    shape, examples = shape.ravel(), np.arange(2 * padded.kind[0].size, 4 * padded.kind[0].size)
+    offsets = np.zeros((shape.max() + 1, *jumps.shape), dtype=np.int64)
+    offsets[shape[examples]] = (padded.neighbours(examples) - examples[:, None])[:, jumps]
+    divide = 2**63 - int(rule.proliferation / rate * 2.0**63)
+    die = max(0, divide - int(rule.death / rate * 2.0**63))
     return Tables(
         _BYTE_OF_KIND[padded.kind.ravel()],
-        (6 * shape).astype(np.uint8),
+        len(jumps) * shape,
         offsets.ravel().view(np.uint64),
-        board.free.astype(np.uint32),
-        board.sources.astype(np.uint32),
-        board.density,
+        domain.free.astype(np.uint32),
+        domain.sources.astype(np.uint32),
+        domain.density,
         (rule.rates.ravel() / rate * 2.0**63).astype(np.uint64),
-        np.uint64(2**63 - int(rule.proliferation / rate * 2.0**63)),
+        np.uint64(die),
+        np.uint64(divide),
+        tuple((0,) * count for count in (len(jumps), m - 1, n - 1)),
     )
 
 
 @njit(inline="always")
-def _contacts(state: np.ndarray, offsets: np.ndarray, site: Any, at: Any) -> Any:
-    """4m + n, for the jump whose offsets begin at `at`."""
-    kept = state[site + offsets[at + uint64(1)]] + state[site + offsets[at + uint64(2)]]
-    lost = state[site + offsets[at + uint64(3)]] + state[site + offsets[at + uint64(4)]]
-    return (uint64(4) * kept + lost + state[site + offsets[at + uint64(5)]]) & uint64(15)
+def _row(sizes: Any, shape: Any, direction: Any) -> Any:
+    """Where the offsets of this jump begin."""
+    return uint64(1 + len(sizes[1]) + len(sizes[2])) * (uint64(shape) + uint64(direction))
+
+
+@njit(inline="always")
+def _contacts(sizes: Any, state: np.ndarray, offsets: np.ndarray, site: Any, at: Any) -> Any:
+    """The flat index of T[m][n], for the jump whose offsets begin at `at`."""
+    m = n = uint64(0)
+    for k in range(len(sizes[1])):
+        m += state[site + offsets[at + uint64(1 + k)]]
+    for k in range(len(sizes[2])):
+        n += state[site + offsets[at + uint64(1 + len(sizes[1]) + k)]]
+    return (uint64(len(sizes[2]) + 1) * m + n) & uint64(_RESERVOIR - 1)
 
 
 @kernel
@@ -84,12 +103,14 @@ def _frozen(tables: Tables, state: np.ndarray, cells: np.ndarray, count: Any) ->
     """Whether nothing can ever change again."""
     for slot in range(count):
         site = uint64(cells[slot])
-        for direction in range(6):
-            at = uint64(8 * (tables.shape[site] + direction))
+        if tables.die < tables.divide and state[site] == _CELL:
+            return False
+        for direction in range(len(tables.sizes[0])):
+            at = _row(tables.sizes, tables.shape[site], direction)
             there = state[site + tables.offsets[at]]
             if there & (_CELL | _WALL) or there & state[site] & _RESERVOIR:
                 continue
-            if tables.jump[_contacts(state, tables.offsets, site, at)] > 0:
+            if tables.jump[_contacts(tables.sizes, state, tables.offsets, site, at)] > 0:
                 return False
             if tables.divide < uint64(2**63) and there == 0:
                 return False
@@ -112,7 +133,7 @@ def run_replicas(
     Sets one bit a free site in the zeroed `snapshots[replica, mark]`. Taking a snapshot draws no
     random number, so the marks do not alter the path.
     """
-    empty, shape, offsets, free, sources, density, jump, divide = tables
+    empty, shape, offsets, free, sources, density, jump, die, divide, sizes = tables
     one, interacting = uint64(1), jump.min() != jump.max()
     state, cells = empty.copy(), np.empty(len(free) + len(sources), dtype=np.uint32)
     for replica in range(len(snapshots)):
@@ -147,19 +168,22 @@ def run_replicas(
                     else:
                         slot, bits = choose(bits, count)
                         site = uint64(cells[slot])
-                    direction, bits = choose(bits, uint64(6))
+                    direction, bits = choose(bits, uint64(len(sizes[0])))
                     bits >>= one
-                    at = uint64(8) * (shape[site] + direction)
+                    at = _row(sizes, shape[site], direction)
                     target = site + offsets[at]
                     here, there = uint64(state[site]), uint64(state[target])
-                    limit = jump[_contacts(state, offsets, site, at)] if interacting else jump[0]
+                    limit = (
+                        jump[_contacts(sizes, state, offsets, site, at)] if interacting else jump[0]
+                    )
                     moves = uint64(bits < limit) & uint64(there & uint64(_CELL | _WALL) == 0)
-                    if (moves * uint64(_RESERVOIR) & (here | there)) | uint64(bits >= divide):
+                    if (moves * uint64(_RESERVOIR) & (here | there)) | uint64(bits >= die):
                         cells[slot] = site
-                        if there == 0:  # a daughter, or a cell out of a source
+                        dies = die <= bits < divide
+                        if there == 0 and not dies:  # a daughter, or a cell out of a source
                             state[target], cells[count] = _CELL, target
                             count += one
-                        elif moves and here == _CELL:  # into a sink
+                        elif (moves or dies) and here == _CELL:  # into a sink, or dead
                             count -= one
                             state[site], cells[slot] = 0, cells[count]
                     else:

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from ca_reference.board import JUMPS, Board, make_board
+from ca_reference.domain import Domain, jump_table, make_domain
 from hydro.errors import InputError, Interrupted, SolverError
 from hydro.lattice.grid import FREE, SINK, SOURCE, WALL
 from hydro.model.problem import Problem
-from hydro.model.result import make_result
+from hydro.model.recording import make_result
 from hydro.model.rule import Rule
 
 if TYPE_CHECKING:
@@ -30,25 +30,27 @@ _DENSE = 1024
 _STRIDE = 200.0
 
 
-def generator(board: Board, rule: Rule) -> csr_array:
+def generator(domain: Domain, rule: Rule) -> csr_array:
     """Q[to, from]. Each column adds up to zero."""
     from scipy import sparse
 
-    states, kind = np.arange(2 ** len(board.free), dtype=np.int32), board.padded.kind.ravel()
-    bits = {site: 1 << k for k, site in enumerate(board.free)}
+    states, kind = np.arange(2 ** len(domain.free), dtype=np.int32), domain.padded.kind.ravel()
+    bits = {site: 1 << k for k, site in enumerate(domain.free)}
     filled = {site: (states & bit > 0).view(np.int8) for site, bit in bits.items()}
 
     def occupation(site: int) -> np.ndarray:
         return filled[site] if site in bits else np.full(len(states), kind[site] == SOURCE, np.int8)
 
-    flips: dict[int, np.ndarray] = {}  # the rate at which these bits change, in each state
-    sites = np.concatenate([board.free, board.sources])
-    for site, around in zip(sites, board.padded.neighbours(sites), strict=True):
-        for target, *others in around[JUMPS]:
+    # The rate at which these bits change, in each state.
+    flips = {bit: rule.death * occupation(site) for site, bit in bits.items()}
+    jumps, kept = jump_table(rule.lattice), rule.lattice.table_shape[0] - 1
+    sites = np.concatenate([domain.free, domain.sources])
+    for site, around in zip(sites, domain.padded.neighbours(sites), strict=True):
+        for target, *others in around[jumps]:
             if kind[target] in (SOURCE, WALL) or (kind[site], kind[target]) == (SOURCE, SINK):
                 continue
-            possible = occupation(site) * (1 - occupation(target)) / len(JUMPS)
-            m, n = sum(map(occupation, others[:2])), sum(map(occupation, others[2:]))
+            possible = occupation(site) * (1 - occupation(target)) / len(jumps)
+            m, n = sum(map(occupation, others[:kept])), sum(map(occupation, others[kept:]))
             jump = bits.get(site, 0) | bits.get(target, 0)
             flips[jump] = flips.get(jump, 0.0) + possible * rule.rates[m, n]
             if kind[target] == FREE:
@@ -69,22 +71,22 @@ def product_state(density: np.ndarray) -> np.ndarray:
     return p
 
 
-def occupations(board: Board, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def occupations(domain: Domain, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """⟨η⟩ of each free site, and ⟨η η′⟩ [site, l] with its free neighbour along e_l, or zero."""
-    filled = [np.arange(len(p)) >> k & 1 == 1 for k in range(len(board.free))]
-    pairs = np.zeros(board.ahead.shape)
-    for k, d in np.argwhere(board.ahead >= 0):
-        pairs[k, d] = p[filled[k] & filled[board.ahead[k, d]]].sum()
+    filled = [np.arange(len(p)) >> k & 1 == 1 for k in range(len(domain.free))]
+    pairs = np.zeros(domain.ahead.shape)
+    for k, d in np.argwhere(domain.ahead >= 0):
+        pairs[k, d] = p[filled[k] & filled[domain.ahead[k, d]]].sum()
     return np.array([p[one].sum() for one in filled]), pairs
 
 
-def _fields(board: Board, p: np.ndarray) -> np.ndarray:
-    rho, pairs = occupations(board, p)
-    C = (pairs - rho[:, None] * rho[board.ahead]) * (board.ahead >= 0)
-    kind = board.grid.kind
-    fields = np.array([np.bincount(board.place, v, kind.size) for v in (rho, *C.T)]) / board.width
+def _fields(domain: Domain, p: np.ndarray) -> np.ndarray:
+    rho, pairs = occupations(domain, p)
+    C = (pairs - rho[:, None] * rho[domain.ahead]) * (domain.ahead >= 0)
+    kind = domain.grid.kind
+    fields = np.array([np.bincount(domain.place, v, kind.size) for v in (rho, *C.T)]) / domain.width
     fields[0, kind.ravel() == SOURCE] = 1.0
-    return fields.reshape(4, *kind.shape)
+    return fields.reshape(-1, *kind.shape)
 
 
 def _by_squaring(Q: csr_array, p: np.ndarray, interval: float, fastest: float) -> np.ndarray:
@@ -154,31 +156,49 @@ def _evolve(
 
 
 def solve_exact(problem: Problem, *, progress: Callable[[float], None] | None = None) -> xr.Dataset:
-    """ρ and C from the master equation, with no closure and no noise, for up to 18 free sites.
+    """ρ and C from the master equation, with no closure and no noise.
 
-    This is the process that the automaton's `clock` scheme samples. A steady state is the limit
-    that the start tends to. `progress` is called with the fraction done.
+    This is the process that the automaton's `clock` scheme samples.
+
+    Parameters
+    ----------
+    problem : hydro.Problem
+        With at most 18 free sites. A steady state is the limit that the start tends to.
+    progress : callable, optional
+        Called with the fraction done.
+
+    Returns
+    -------
+    xarray.Dataset
+        `rho` and `C` at each time, as from the lattice equations.
+
+    Raises
+    ------
+    hydro.InputError
+        If there are too many free sites.
+    hydro.SolverError
+        If the steady state is not found.
     """
-    began, board = time.perf_counter(), make_board(problem)
-    if len(board.free) > MAX_FREE_SITES:
+    began, domain = time.perf_counter(), make_domain(problem)
+    if len(domain.free) > MAX_FREE_SITES:
         raise InputError(
             f"The exact solver is limited to {MAX_FREE_SITES} free sites, and this geometry has "
-            f"{len(board.free):,}. Make it smaller (on a cylinder, set the circumference too), "
+            f"{len(domain.free):,}. Make it smaller (on a cylinder, set the circumference too), "
             "or use the automaton with scheme = clock."
         )
     fields: list[np.ndarray] = []
 
     def result() -> xr.Dataset:
-        statistics = {"states": 2 ** len(board.free), "seconds": time.perf_counter() - began}
+        statistics = {"states": 2 ** len(domain.free), "seconds": time.perf_counter() - began}
         wrapped = make_result(
-            problem, "ca", board.grid, np.array(fields), statistics, board.cautions
+            problem, "ca", domain.grid, np.array(fields), statistics, domain.cautions
         )
         return wrapped.assign_attrs(engine="exact")
 
-    Q, start = generator(board, problem.rule), product_state(board.density)
+    Q, start = generator(domain, problem.rule), product_state(domain.density)
     try:
         for p in _evolve(Q, start, problem, progress or (lambda _: None)):
-            fields.append(_fields(board, p))
+            fields.append(_fields(domain, p))
     except KeyboardInterrupt:
         stop = Interrupted("The exact solver was interrupted.")
         stop.partial = result() if fields else None

@@ -27,7 +27,7 @@ BLOCK = 64
 class Sums(NamedTuple):
     """Integer sums. `scatter`, `profile_scatter` and `groups` are in fixed point."""
 
-    #: [t, 7, site]: Σa, then ΣP and Σab for each direction.
+    #: [t, sum, site]: Σa, then ΣP for each direction, then Σab for each.
     counts: np.ndarray
     #: [t, field, site] and [t, field, bin]: squared deviations from the blocks' means.
     scatter: np.ndarray
@@ -101,10 +101,10 @@ def add_blocks(
     """Add the blocks between the replica numbers `edges`; `snapshots` begins with the first."""
     counts, scatter, profile_scatter, groups, total = sums
     samples = snapshots.shape[1] // len(counts)
-    w = width * samples
+    w, bonds = width * samples, ahead.shape[1]
     words = np.empty((samples, 8 * snapshots.shape[2]), dtype=np.uint64)
     a, b, both = np.empty(BLOCK, np.int64), np.empty(BLOCK, np.int64), np.empty(BLOCK, np.int64)
-    pseudo, binned = np.zeros(BLOCK), np.empty((4, len(bin_sizes), BLOCK))
+    pseudo, binned = np.zeros(BLOCK), np.empty((1 + bonds, len(bin_sizes), BLOCK))
     for block in range(len(edges) - 1):
         size, offset = edges[block + 1] - edges[block], edges[block] - edges[0]
         for t in range(len(counts)):
@@ -125,7 +125,7 @@ def add_blocks(
                     pseudo[r] = a[r] / w
                     binned[0, bins[site], r] += pseudo[r]
                 scatter[t, 0, site] += _scatter(pseudo, size, unit)
-                for d in range(3):
+                for d in range(bonds):
                     if ahead[first, d] < 0:
                         continue
                     b[:], both[:] = 0, 0
@@ -135,12 +135,12 @@ def add_blocks(
                             _count(words[sample, ahead[k, d]] & words[sample, k], both)
                     pairs, products = _bond(a, b, both, size, w, pseudo)
                     counts[t, 1 + d, site] += pairs
-                    counts[t, 4 + d, site] += products
+                    counts[t, 1 + bonds + d, site] += products
                     scatter[t, 1 + d, site] += _scatter(pseudo, size, unit)
                     for end in (bins[site], bins[place[ahead[first, d]]]):
                         for r in range(size):
                             binned[1 + d, end, r] += pseudo[r] / 2
-            for field in range(4):
+            for field in range(1 + bonds):
                 for k in range(len(bin_sizes)):
                     for r in range(size):
                         pseudo[r] = binned[field, k, r] / bin_sizes[k]

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from contextlib import closing
-from math import ceil, log2
+from math import ceil, comb, log2
 
 import numpy as np
 
-from ca_reference.board import JUMPS, Board
+from ca_reference.domain import Domain
 from ca_reference.kernel import Tables, attempt_rate
 from ca_reference.runner import Progress, run_in_order
 from hydro.errors import InputError
@@ -21,12 +21,10 @@ MAX_FREE_SITES = 200_000
 _RELAXATIONS, _DOUBLINGS = 8, 6
 #: The pilot's replicas are numbered beyond those of any ensemble.
 _PILOT = range(2**40, 2**40 + 32)
-#: Ten mean waiting times of a jump whose T is 1.
-_TEN_WAITS = 60.0
+#: The slowest event is given this many of its mean waiting times.
+_WAITS = 10
 #: A change of more standard errors than this is a drift.
 _PILOT_DRIFT, _FINAL_DRIFT = 3.5, 4.5
-#: The cells, the occupied bonds, and the cells weighted by x, x², y and y².
-OBSERVABLES = 6
 
 
 def window(burn_in: float) -> np.ndarray:
@@ -34,19 +32,24 @@ def window(burn_in: float) -> np.ndarray:
     return burn_in + ceil(burn_in / 2 / SAMPLES) * np.arange(1.0, SAMPLES + 1)
 
 
-def relaxation_time(board: Board) -> float:
+def relaxation_time(domain: Domain) -> float:
     """The time in which plain exclusion's slowest mode falls by e, by inverse iteration."""
     from scipy import sparse
     from scipy.sparse.csgraph import connected_components
     from scipy.sparse.linalg import splu
 
-    sites, (one, direction) = len(board.free), np.nonzero(board.ahead >= 0)
-    half = sparse.coo_array((np.ones(len(one)), (one, board.ahead[one, direction])), (sites, sites))
+    sites, jumps = len(domain.free), domain.grid.lattice.jump_directions
+    one, direction = np.nonzero((domain.ahead >= 0) & np.isin(range(domain.ahead.shape[1]), jumps))
+    half = sparse.coo_array(
+        (np.ones(len(one)), (one, domain.ahead[one, direction])), (sites, sites)
+    )
     links = (half + half.T).tocsr()
-    exits = (board.padded.kind.ravel()[board.padded.neighbours(board.free)] != WALL).sum(axis=1)
+    exits = (
+        domain.padded.kind.ravel()[domain.padded.neighbours(domain.free)[:, jumps]] != WALL
+    ).sum(axis=1)
     _, region = connected_components(links)
     closed = np.bincount(region, exits - links.sum(axis=1)) == 0
-    factors = splu((sparse.diags_array(exits + 1e-12) - links).tocsc() / len(JUMPS))
+    factors = splu((sparse.diags_array(exits + 1e-12) - links).tocsc() / len(jumps))
 
     def decaying(mode: np.ndarray) -> np.ndarray:  # a closed region keeps its mass
         return mode - (closed * np.bincount(region, mode) / np.bincount(region))[region]
@@ -60,18 +63,23 @@ def relaxation_time(board: Board) -> float:
     return growth
 
 
-def changes(board: Board, snapshots: np.ndarray) -> np.ndarray:
-    """[replica, observable]: the later half of the snapshots less the earlier, from −1 to 1."""
-    sites, half = len(board.free), snapshots.shape[1] // 2
-    one, direction = np.nonzero(board.ahead >= 0)
+def changes(domain: Domain, snapshots: np.ndarray) -> np.ndarray:
+    """[replica, observable]: the later half of the snapshots less the earlier, from −1 to 1.
+
+    The observables are the cells, the cells weighted by each coordinate and by its square, and the
+    occupied bonds.
+    """
+    sites, half = len(domain.free), snapshots.shape[1] // 2
+    one, direction = np.nonzero(domain.ahead >= 0)
     cells, bonds = np.zeros((len(snapshots), sites), np.int64), np.zeros(len(snapshots), np.int64)
     for sample in range(2 * half):
         bits = np.unpackbits(snapshots[:, sample], axis=1, count=sites, bitorder="little")
         filled = bits.view(np.int8) * np.int8(1 if sample >= half else -1)
         cells += filled
-        bonds += (filled[:, one] & filled[:, board.ahead[one, direction]]).sum(axis=1)
-    x, y = (2 * k - k.min() - k.max() for k in np.divmod(board.free, board.padded.kind.shape[1]))
-    weights = np.stack([np.ones_like(x), x, x * x, y, y * y], axis=1)
+        bonds += (filled[:, one] & filled[:, domain.ahead[one, direction]]).sum(axis=1)
+    index = np.unravel_index(domain.free, domain.padded.kind.shape)
+    centred = [2 * k - k.min() - k.max() for k in index]
+    weights = np.stack([np.ones(sites, int), *(k**power for k in centred for power in (1, 2))], 1)
     totals = np.column_stack([cells @ weights, bonds])
     return totals / (half * np.maximum(1, [*np.abs(weights).sum(axis=0), len(one)]))
 
@@ -82,23 +90,27 @@ def _drifts(total: np.ndarray, squares: np.ndarray, count: int, limit: float) ->
 
 
 def _slowest_rate(problem: Problem) -> float:
-    rates = np.append(problem.rule.rates, problem.rule.proliferation)
+    rates = np.append(problem.rule.rates, [problem.rule.proliferation, problem.rule.death])
     return float(rates[rates > 0].min(initial=1.0))
 
 
 def find_burn_in(
-    problem: Problem, board: Board, tables: Tables, seed: int, threads: int, progress: Progress
+    problem: Problem, domain: Domain, tables: Tables, seed: int, threads: int, progress: Progress
 ) -> tuple[float, bool]:
     """The steps to wait, doubled until a pilot ensemble stops drifting; and whether it did."""
-    if len(board.free) > MAX_FREE_SITES:
+    if len(domain.free) > MAX_FREE_SITES:
         raise InputError(
             f"The automaton's steady state is limited to {MAX_FREE_SITES:,} free sites, and this "
-            f"geometry has {len(board.free):,}. Make it smaller, or use the ode or pde engine."
+            f"geometry has {len(domain.free):,}. Make it smaller, or use the ode or pde engine."
         )
-    half_full = float(np.array([1, 2, 1]) @ problem.rule.rates @ np.array([1, 3, 3, 1])) / 32
+    m, n = (np.array([comb(size - 1, k) for k in range(size)]) for size in problem.rule.rates.shape)
+    half_full = float(m @ problem.rule.rates @ n) / (m.sum() * n.sum())
     typical = max(half_full + problem.rule.proliferation, 1e-3 * _slowest_rate(problem))
-    duration = _RELAXATIONS * max(relaxation_time(board), 1.0) / typical
-    duration = max(duration, min(_TEN_WAITS / _slowest_rate(problem), max(duration, 1e4)))
+    duration = _RELAXATIONS * max(relaxation_time(domain), 1.0) / typical
+    duration = max(
+        duration,
+        min(_WAITS * len(problem.lattice.jumps) / _slowest_rate(problem), max(duration, 1e4)),
+    )
     steps = min(duration * attempt_rate(problem.rule, problem.scheme), 2.0**50)
     burn_in = float(ceil(2 ** (ceil(4 * log2(steps) - 1e-6) / 4)))  # alike on every machine
     for _ in range(_DOUBLINGS + 1):
@@ -106,7 +118,7 @@ def find_burn_in(
         marks = np.concatenate([early, window(burn_in)])
         pilot = run_in_order(tables, problem.scheme, seed, _PILOT, marks, threads, progress)
         with closing(pilot):
-            change = np.concatenate([changes(board, snapshots) for snapshots, _ in pilot])
+            change = np.concatenate([changes(domain, snapshots) for snapshots, _ in pilot])
         if not _drifts(change.sum(axis=0), (change**2).sum(axis=0), len(change), _PILOT_DRIFT):
             return burn_in, True
         burn_in *= 2
@@ -122,7 +134,7 @@ def steady_cautions(
         return [
             f"The automaton was still drifting at t = {waited:g}, so it is not steady. {remedy}"
         ]
-    if waited * (slowest := _slowest_rate(problem)) < 0.99 * _TEN_WAITS:
+    if waited * (slowest := _slowest_rate(problem)) < 0.99 * _WAITS * len(problem.lattice.jumps):
         return [
             f"The rule's slowest rate, {slowest:.2g}, has hardly acted by t = {waited:g}, where "
             f"the automaton was sampled, so the state may only look steady. {remedy}"

@@ -8,15 +8,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import xarray as xr
 
-from ca_reference.board import Board, make_board
 from ca_reference.configurations import configuration_variable
+from ca_reference.domain import Domain, make_domain
 from ca_reference.kernel import attempt_rate
 from ca_reference.moments import Sums
-from ca_reference.steady import OBSERVABLES, SAMPLES, steady_cautions
+from ca_reference.steady import SAMPLES, steady_cautions
 from hydro.lattice.grid import FREE, SOURCE
 from hydro.model.problem import Problem
 from hydro.model.profiles import profile_bins
-from hydro.model.result import field_variables, make_result
+from hydro.model.recording import field_variables, make_result
 
 GROUPS = 20
 #: `profile_groups` is left out of a result in which it would hold more numbers than this.
@@ -30,16 +30,16 @@ class Tally:
     seed: int
     replicas: int
     sums: Sums
+    #: For a steady state: the fixed-point sums of each observable's change and of its square.
+    drift: np.ndarray
     ranges: list[range] = field(default_factory=list)
     #: The kept replicas' snapshots [t, byte], by number.
     kept: dict[int, np.ndarray] = field(default_factory=dict)
     attempts: int = 0
     seconds: float = 0.0
-    #: For a steady state: the steps waited, whether the pilot settled, and the fixed-point sums
-    #: of each observable's change and of its square.
+    #: For a steady state: the steps waited, and whether the pilot settled.
     burn_in: float = 0.0
     settled: bool = True
-    drift: np.ndarray = field(default_factory=lambda: np.zeros((2, OBSERVABLES), np.int64))
 
     @property
     def unit(self) -> float:
@@ -47,12 +47,21 @@ class Tally:
         return 2.0 ** (self.replicas.bit_length() - 58)
 
 
-def empty_tally(problem: Problem, board: Board, seed: int) -> Tally:
-    times, sites = len(problem.output_times), board.grid.kind.size
-    bins = len(profile_bins(problem.geometry, board.grid)[1])
-    groups = GROUPS * (problem.replicas >= GROUPS and times * GROUPS * 4 * bins <= MAX_GROUP_VALUES)
-    shapes = [(times, 7, sites), (times, 4, sites), (times, 4, bins), (times, groups, 4, bins), 2]
-    return Tally(seed, problem.replicas, Sums(*(np.zeros(shape, np.int64) for shape in shapes)))  # type: ignore[call-overload]
+def empty_tally(problem: Problem, domain: Domain, seed: int) -> Tally:
+    times, sites = len(problem.output_times), domain.grid.kind.size
+    bins = len(profile_bins(problem.geometry, domain.grid)[1])
+    fields = len(problem.lattice.field_names)
+    grouped = problem.replicas >= GROUPS and times * GROUPS * fields * bins <= MAX_GROUP_VALUES
+    sums = Sums(
+        counts=np.zeros((times, 2 * fields - 1, sites), np.int64),
+        scatter=np.zeros((times, fields, sites), np.int64),
+        profile_scatter=np.zeros((times, fields, bins), np.int64),
+        groups=np.zeros((times, GROUPS if grouped else 0, fields, bins), np.int64),
+        size=np.zeros(2, np.int64),
+    )
+    return Tally(
+        seed, problem.replicas, sums, np.zeros((2, 2 + 2 * problem.lattice.dimension), np.int64)
+    )
 
 
 def merge(tallies: Iterable[Tally]) -> Tally:
@@ -81,17 +90,20 @@ def merge(tallies: Iterable[Tally]) -> Tally:
     return total
 
 
-def _means(board: Board, counts: np.ndarray, replicas: int, w: int) -> np.ndarray:
-    """ρ and the unbiased C of `moments`, as [t, 4, site]."""
-    kind, beside = board.grid.kind.ravel(), board.grid.neighbours()
-    fields = np.zeros((len(counts), 4, len(kind)))
+def _means(domain: Domain, counts: np.ndarray, replicas: int, w: int) -> np.ndarray:
+    """ρ and the unbiased C of `moments`, as [t, field, site]."""
+    kind, beside = domain.grid.kind.ravel(), domain.grid.neighbours()
+    bonds = domain.ahead.shape[1]
+    fields = np.zeros((len(counts), 1 + bonds, len(kind)))
     fields[:, 0] = counts[:, 0] / (replicas * w) + (kind == SOURCE)
-    for d in range(3):
+    for d in range(bonds):
         one = np.flatnonzero((kind == FREE) & (beside[:, d] >= 0) & (kind[beside[:, d]] == FREE))
         if replicas == 1:
             fields[:, 1 + d, one] = np.nan
             continue
-        crossed = 1.0 * counts[:, 0, one] * counts[:, 0, beside[one, d]] - counts[:, 4 + d, one]
+        crossed = (
+            1.0 * counts[:, 0, one] * counts[:, 0, beside[one, d]] - counts[:, 1 + bonds + d, one]
+        )
         pairs = counts[:, 1 + d, one] / (replicas * w)
         fields[:, 1 + d, one] = pairs - crossed / (float(replicas) * (replicas - 1) * w * w)
     return fields
@@ -107,8 +119,8 @@ def _errors(scatter: np.ndarray, tally: Tally) -> np.ndarray:
 
 def finish(problem: Problem, tally: Tally) -> xr.Dataset:
     """The result. It is marked as partial unless the tally has every replica."""
-    problem, board, sums = replace(problem, seed=tally.seed), make_board(problem), tally.sums
-    grid, replicas = board.grid, int(sums.size[0])
+    problem, domain, sums = replace(problem, seed=tally.seed), make_domain(problem), tally.sums
+    grid, replicas = domain.grid, int(sums.size[0])
     rate, samples = attempt_rate(problem.rule, problem.scheme), SAMPLES if problem.steady else 1
     statistics = {
         "scheme": problem.scheme,
@@ -119,7 +131,7 @@ def finish(problem: Problem, tally: Tally) -> xr.Dataset:
         "attempts": tally.attempts,
         "seconds": tally.seconds,
     }
-    cautions = list(board.cautions)
+    cautions = list(domain.cautions)
     if problem.steady:
         waited = statistics["burn_in"] = tally.burn_in / rate
         drift = tally.drift * tally.unit
@@ -131,8 +143,8 @@ def finish(problem: Problem, tally: Tally) -> xr.Dataset:
             "Too few replicas for every estimate: C and the error of ρ need 2, and the error of "
             "C needs 3. What cannot be estimated is NaN."
         )
-    shape = (-1, 4, *grid.kind.shape)
-    fields = _means(board, sums.counts, replicas, board.width * samples).reshape(shape)
+    shape = (len(sums.counts), -1, *grid.kind.shape)
+    fields = _means(domain, sums.counts, replicas, domain.width * samples).reshape(shape)
     result = make_result(problem, "ca", grid, fields, statistics, cautions)
     errors = np.where(grid.kind == FREE, _errors(sums.scatter, tally).reshape(shape), 0.0)
     result = result.assign(field_variables(errors, grid, "_err"))
@@ -144,5 +156,5 @@ def finish(problem: Problem, tally: Tally) -> xr.Dataset:
         groups = sums.groups * (tally.unit / members[:, None, None])
         result["profile_groups"] = (("t", "group", "field", "bin"), groups)
     if tally.kept:
-        result["configuration"] = configuration_variable(board, tally.kept)
+        result["configuration"] = configuration_variable(domain, tally.kept)
     return result

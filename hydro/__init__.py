@@ -1,4 +1,4 @@
-"""From a jump rule on the triangular lattice to hydrodynamic PDEs, and their solutions.
+"""From a jump rule on a lattice to hydrodynamic PDEs, and their solutions.
 
 The names below are the public interface. They load on first use, so that the command line
 starts quickly and the automaton runs without the derivation that it checks.
@@ -19,7 +19,8 @@ _HOMES = {
     "model.problem": ["Problem"],
     "storage.problem_file": ["load"],
     "model.profiles": ["profiles"],
-    "storage.result_file": ["open_result", "save"],
+    "io.netcdf": ["open_result"],
+    "storage.result_file": ["save"],
     "derivation.transport": ["diffusivity", "equilibrium_correlation"],
     "pde.solver": ["solve"],
 }
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     from hydro.errors import InputError as InputError
     from hydro.errors import Interrupted as Interrupted
     from hydro.errors import SolverError as SolverError
+    from hydro.io.netcdf import open_result as open_result
     from hydro.model.geometry import Cylinder as Cylinder
     from hydro.model.geometry import Mask as Mask
     from hydro.model.geometry import Radial as Radial
@@ -57,5 +59,4 @@ if TYPE_CHECKING:
     from hydro.model.rule import table as table
     from hydro.pde.solver import solve as solve
     from hydro.storage.problem_file import load as load
-    from hydro.storage.result_file import open_result as open_result
     from hydro.storage.result_file import save as save

@@ -9,9 +9,10 @@ from hydro.derivation.transport import instability
 from hydro.errors import InputError
 from hydro.integration.driver import Progress, density_range, run
 from hydro.lattice.grid import FREE, Grid, check_size
-from hydro.model.geometry import Cylinder, Mask
+from hydro.lattice.lattice import plus
+from hydro.model.geometry import Cylinder
 from hydro.model.problem import Problem
-from hydro.model.result import check_result_size
+from hydro.model.recording import check_result_size
 from ode_lattice.assembly import assemble
 
 MAX_SITES = 400_000
@@ -20,12 +21,34 @@ _TOLERANCE = 1e-5
 
 
 def solve(problem: Problem, *, progress: Progress | None = None) -> xr.Dataset:
-    """Solve the closed equations on the lattice. `progress` is called with the fraction done.
+    """Solve the closed equations on the lattice itself, whatever `problem.engine` says.
 
-    C^l at a site belongs to the bond from it along e_l. Raises InputError before any work, or
-    SolverError with the finished times in `partial`.
+    Parameters
+    ----------
+    problem : hydro.Problem
+    progress : callable, optional
+        Called with the fraction done.
+
+    Returns
+    -------
+    xarray.Dataset
+        `rho` and `C` at each time. C^l at a site belongs to the bond from it along e_l.
+
+    Raises
+    ------
+    hydro.InputError
+        Before any work, if the lattice is too large or too narrow.
+    hydro.SolverError, hydro.Interrupted
+        With the finished times in `partial`.
+
+    Examples
+    --------
+    >>> import hydro
+    >>> result = solve(hydro.Problem(hydro.exclusion(), hydro.Cylinder(4), steady=True))
+    >>> result["rho"].values.round(3)
+    array([[1.  , 0.75, 0.5 , 0.25, 0.  ]])
     """
-    grid = problem.geometry.grid(reduced=problem.reduced)
+    grid = problem.grid()
     check_size(int((grid.kind == FREE).sum()), MAX_SITES, "The lattice")
     check_result_size(problem, grid)
     _check_circumference(problem, grid)
@@ -45,24 +68,30 @@ def solve(problem: Problem, *, progress: Progress | None = None) -> xr.Dataset:
 
 
 def _check_circumference(problem: Problem, grid: Grid) -> None:
-    """The closure takes the ten sites around a bond to be distinct, with no bond round the back."""
-    geometry = problem.geometry
-    if isinstance(geometry, Cylinder | Mask) and grid.periodic:
-        rows = geometry.circumference if isinstance(geometry, Cylinder) else len(geometry.layout)
-        fewest = 5 if grid.axis == "perpendicular" else 3
-        if rows < fewest:
-            raise InputError(
-                f"A circumference of {rows} is so small that a jump's neighbours meet round the "
-                f"back. Use at least {fewest}."
-            )
+    """The closure takes the sites around a bond to be distinct, with no bond round the back."""
+    if not grid.periodic:
+        return
+    lattice, geometry, fewest = grid.lattice, problem.geometry, 0
+    for jump in lattice.jumps:
+        near = grid.offset(
+            [plus(end, step) for end in (lattice.origin, jump) for step in lattice.contacts]
+        )
+        apart = near[:, None, None] + grid.steps[:, None] - near
+        fewest = max(fewest, apart[..., 1][apart[..., 0] == 0].max() // 2 + 1)
+    rows = geometry.circumference if isinstance(geometry, Cylinder) else min(grid.kind.shape[1:])
+    if rows < fewest:
+        raise InputError(
+            f"A circumference of {rows} is so small that a jump's neighbours meet round the "
+            f"back. Use at least {fewest}."
+        )
 
 
 def _unphysical_pairs(problem: Problem, grid: Grid, fields: np.ndarray) -> list[str]:
     """Each of a bond's four states has the probability P(one)·P(other) ± C."""
     sites = np.flatnonzero(grid.kind == FREE)
-    others = grid.neighbours(sites)[:, :3].T
+    others = grid.neighbours(sites)[:, : len(grid.lattice.bonds)].T
     for t, state in zip(problem.output_times, fields, strict=False):
-        rho, C = np.append(state[0], 0.0), state[1:].reshape(3, -1)[:, sites]
+        rho, C = np.append(state[0], 0.0), state[1:].reshape(len(others), -1)[:, sites]
         a, b = rho[sites], rho[others]
         least = np.minimum(
             np.minimum(a * b, (1 - a) * (1 - b)) + C, np.minimum(a * (1 - b), (1 - a) * b) - C

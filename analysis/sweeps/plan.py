@@ -14,11 +14,11 @@ import numpy as np
 
 from analysis.sweeps.design import Design, label, rounded
 from hydro.errors import InputError
+from hydro.io.netcdf import open_result
 from hydro.io.rate_file import read_rates
 from hydro.model.geometry import Mask, geometry_settings
 from hydro.model.problem import Problem, problem_from_settings, problem_settings
 from hydro.storage.problem_file import override
-from hydro.storage.result_file import open_result
 
 #: Sweeping the first of a pair also varies the second.
 _FOLLOWS = {
@@ -128,7 +128,7 @@ def _describe(problem: Problem) -> dict[str, Any]:
 def _sampled(problem: Problem) -> np.ndarray:
     """A start that is a function is known by its values, since its code can change unseen."""
     try:
-        grid = problem.geometry.grid(1.0, problem.reduced)
+        grid = problem.grid()
     except InputError:  # too large for the lattice, which the PDE may not mind
         from hydro.pde.spacing import choose_grid
 

@@ -1,7 +1,6 @@
 """A vector of LANES numbers for numba kernels, held in the processor's vector registers.
 
 numba would keep such an accumulator in memory. LLVM splits this type to fit any processor.
-numba's cache does not watch this file: after a change here, touch kernels.py.
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
 """One node's program as machine code of its own, for large grids.
 
-The interpreter of `kernels` passes every value through memory. Here they stay in registers, and
-fields are moved two at a time: each node's FIELDS must lie side by side, in order. The constants
+The interpreter passes every value through memory. Here they stay in registers, and
+fields are moved two at a time: each node's fields must lie side by side, in order. The constants
 are still arguments, so a program that holds every term serves every rule, and is compiled once
 and kept in numba's cache under its digest.
 """
@@ -22,9 +22,8 @@ from hydro.cache.kernels import kernel
 from hydro.codegen.lanes import LANES, aligned_zeros, intrinsic
 from hydro.codegen.program import Program
 
-FIELDS, _PLACES = 4, 7
 _INDEX, _PAIR = ir.IntType(32), ir.VectorType(ir.DoubleType(), 2)
-_PROGRAMS: dict[str, tuple[Program, int]] = {}
+_PROGRAMS: dict[str, tuple[Program, int, int]] = {}
 
 
 def vector_width() -> int:
@@ -32,12 +31,15 @@ def vector_width() -> int:
     return 8 if binding.get_host_cpu_features().get("avx512f") else 4
 
 
-def native_kernel(program: Program, parameters: np.ndarray) -> Callable[..., None]:
-    """A function of the last five arguments of `kernels.add_values`, given only ρ's indices."""
+def native_kernel(program: Program, parameters: np.ndarray, places: int) -> Callable[..., None]:
+    """A function of the last five arguments of `interpreter.add_values`, given only ρ's indices.
+
+    The program reads each field at so many `places`, and has one output for each field.
+    """
     width, signs = vector_width(), program.signs
-    parts = program.code, program.operands, program.outputs, signs, np.array(width)
+    parts = program.code, program.operands, program.outputs, signs, np.array([width, places])
     digest = hashlib.sha256(b"/".join(part.tobytes() for part in parts)).hexdigest()
-    _PROGRAMS[digest] = program, width
+    _PROGRAMS[digest] = program, width, places
     numbers = program.constants(parameters)[signs == 0]
     constants = aligned_zeros(numbers.size, width)
     constants[:] = numbers[:, None]
@@ -72,9 +74,9 @@ def _evaluate(typing: Any, digest: Any, arrays: Any, factor: Any) -> Any:
         constants, values, total, gather, scatter = (
             context.make_array(kind)(context, builder, array) for kind, array in given
         )
-        program, width = _PROGRAMS[digest.literal_value]
+        program, width, places = _PROGRAMS[digest.literal_value]
         writer = _Writer(builder, width)
-        outputs = writer.run(program, constants.data, values.data, gather.data)
+        outputs = writer.run(program, places, constants.data, values.data, gather.data)
         writer.add(outputs, arguments[2], total.data, total.nitems, scatter.data)
         return context.get_dummy_value()
 
@@ -87,17 +89,20 @@ class _Writer:
     def __init__(self, builder: Any, width: int) -> None:
         self._b, self._width, self._vector = builder, width, ir.VectorType(ir.DoubleType(), width)
 
-    def run(self, program: Program, constants: Any, values: Any, gather: Any) -> list[Any]:
+    def run(
+        self, program: Program, places: int, constants: Any, values: Any, gather: Any
+    ) -> list[Any]:
         b, vector, width = self._b, self._vector, self._width
         held = {0: vector([1.0] * width)}
 
         def read(register: int) -> Any:
             if register not in held:  # an input, loaded when it is first needed
-                field, place = divmod(register - 1, _PLACES)
+                field, place = divmod(register - 1, places)
                 field -= field % 2
                 both = self._fields(values, b.gep(gather, [_INDEX(place * LANES)]), field)
                 for k, loaded in enumerate(both):
-                    held.setdefault(1 + (field + k) * _PLACES + place, loaded)
+                    if field + k < len(program.outputs):
+                        held.setdefault(1 + (field + k) * places + place, loaded)
             return held[register]
 
         def factors() -> Iterator[Any]:
@@ -126,12 +131,16 @@ class _Writer:
         for lane in range(self._width):
             slot = self._slot(scatter, lane)
             with b.if_then(b.icmp_unsigned("<", slot, size), likely=True):
-                for field in range(0, FIELDS, 2):
+                for field in range(0, len(outputs) - 1, 2):
                     place = self._at(b.gep(total, [slot]), _INDEX(field), _PAIR)
                     pair = self._pick(
                         outputs[field], outputs[field + 1], [lane, self._width + lane]
                     )
                     b.store(b.fadd(b.load(place, align=8), pair), place, align=8)
+                if len(outputs) % 2:
+                    place = b.gep(b.gep(total, [slot]), [_INDEX(len(outputs) - 1)])
+                    last = b.extract_element(outputs[-1], _INDEX(lane))
+                    b.store(b.fadd(b.load(place), last), place)
 
     def _fields(self, values: Any, slots: Any, field: int) -> list[Any]:
         """This field and the next, at the nodes that begin at these slots."""

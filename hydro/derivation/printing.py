@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections import defaultdict
 from itertools import groupby
@@ -12,24 +13,23 @@ import sympy
 from hydro.derivation.continuum import CROSS, SECOND, VALUE
 from hydro.derivation.polynomial import Monomial, Variable
 from hydro.derivation.symbolic import Sum, Symbolic
+from hydro.lattice.lattice import Lattice
 
-_GREEK = {"rho": "ρ", "alpha": "α", "beta": "β", "gamma": "γ", "lambda": "λ"}
+_GREEK = {"rho": "ρ", "alpha": "α", "beta": "β", "gamma": "γ", "lambda": "λ", "delta": "δ"}
 _RAISED, _LOWERED = (str.maketrans("0123456789", s) for s in ("⁰¹²³⁴⁵⁶⁷⁸⁹", "₀₁₂₃₄₅₆₇₈₉"))
-_NOTES = (
-    "Lengths are in lattice steps and times in attempts. ∇_l is the derivative along e_l, with "
-    "e₀ = (0, 1), e₁ = (√3/2, 1/2) and e₂ = (−√3/2, 1/2), and {u, v} = ∇₁u ∇₂v − ∇₂u ∇₁v."
-)
 
 
 class _Text:
     indent, product = "\n      ", " "
-    equilibrium, diffusivity = "C_eq(ρ)", "D(ρ)"
+
+    def of_density(self, name: str) -> str:
+        return f"{name}(ρ)"
 
     def field(self, u: int) -> str:
         return f"C{u - 1}".translate(_RAISED) if u else "ρ"
 
     def nabla(self, d: int, order: int = 1) -> str:
-        return f"∇{d}".translate(_LOWERED) + "²" * (order == 2)
+        return f"∇{d}".translate(_LOWERED) + ("²" if order == 2 else "")
 
     def cross(self, u: str, v: str) -> str:
         return f"{{{u}, {v}}}"
@@ -44,8 +44,7 @@ class _Text:
         return f"J{d}".translate(_LOWERED)
 
     def expression(self, expression: sympy.Expr) -> str:
-        head, *powers = sympy.sstr(expression).split("**")
-        text = head + "".join(power[0].translate(_RAISED) + power[1:] for power in powers)
+        text = re.sub(r"\*\*(\d+)", lambda m: m[1].translate(_RAISED), sympy.sstr(expression))
         for name, letter in _GREEK.items():
             text = text.replace(name, letter)
         return text.replace("*", " ").replace("-", "−")
@@ -60,13 +59,15 @@ class _Text:
 
 class _Latex(_Text):
     product = r" \, "
-    equilibrium, diffusivity = r"C_{eq}(\rho)", r"D(\rho)"
+
+    def of_density(self, name: str) -> str:
+        return name.replace("_eq", "_{eq}") + r"(\rho)"
 
     def field(self, u: int) -> str:
         return f"C^{u - 1}" if u else r"\rho"
 
     def nabla(self, d: int, order: int = 1) -> str:
-        return rf"\nabla_{d}" + "^2" * (order == 2) + " "
+        return rf"\nabla_{d}^2 " if order == 2 else rf"\nabla_{d} "
 
     def cross(self, u: str, v: str) -> str:
         return rf"\{{{u}, {v}\}}"
@@ -81,7 +82,9 @@ class _Latex(_Text):
         return f"J_{d}"
 
     def expression(self, expression: sympy.Expr) -> str:
-        return sympy.latex(expression, symbol_names={sympy.Symbol("C_eq'"): "C_{eq}'"})
+        slopes = [symbol for symbol in expression.free_symbols if symbol.name.endswith("'")]
+        names = {symbol: symbol.name.replace("_eq", "_{eq}") for symbol in slopes}
+        return sympy.latex(expression, symbol_names=names)
 
     def equation(self, left: str, lines: list[str]) -> str:
         body = " \\\\\n  & ".join(lines).replace("−", "-")
@@ -130,23 +133,53 @@ def _lines(terms: Sum, style: _Text) -> list[str]:
     return [lines[0].removeprefix("+ "), *lines[1:]] if lines else []
 
 
+def _notes(lattice: Lattice) -> str:
+    def number(value: float) -> str:
+        exact = str(
+            sympy.sign(round(value, 9)) * sympy.sqrt(sympy.nsimplify(value**2, tolerance=1e-9))
+        )
+        return re.sub(r"sqrt\((\d+)\)", r"√\1", exact).replace("-", "−")
+
+    *vectors, last = (
+        f"e{d}".translate(_LOWERED) + f" = ({', '.join(map(number, vector))})"
+        for d, vector in enumerate(lattice.position(lattice.bonds).tolist())
+    )
+    notes = (
+        "Lengths are in lattice steps and times in attempts. ∇_l is the derivative along e_l, with "
+        f"{', '.join(vectors)} and {last}"
+    )
+    if lattice.dimension > 2:
+        return f"{notes}."
+    a, b = (_Text().nabla(lattice.bonds.index(vector)) for vector in ((1, 0), (0, 1)))
+    return f"{notes}, and {{u, v}} = {a}u {b}v − {b}u {a}v."
+
+
 def render(derived: Symbolic, latex: bool = False) -> str:
     style = _Latex() if latex else _Text()
-    divergence = "− " + " − ".join(style.nabla(d) + style.current(d) for d in range(3))
+    moving = [d for d, flux in enumerate(derived.flux) if flux] or range(len(derived.flux))
+    divergence = "− " + " − ".join(style.nabla(d) + style.current(d) for d in moving)
     growth = [line if line[0] in "+−" else f"+ {line}" for line in _lines(derived.local[0], style)]
     blocks = [
-        style.prose(f"Hydrodynamic equations of the {derived.title}. {_NOTES}"),
+        style.prose(f"Hydrodynamic equations of the {derived.title}. {_notes(derived.lattice)}"),
         style.equation(style.rate(0), [divergence, *growth]),
     ]
-    for d, flux in enumerate(derived.flux):
-        current = {monomial: _signed(-1, coefficient) for monomial, coefficient in flux.items()}
+    for d in moving:
+        current = {
+            monomial: _signed(-1, coefficient) for monomial, coefficient in derived.flux[d].items()
+        }
         blocks.append(style.equation(style.current(d), _lines(current, style) or ["0"]))
     for u, terms in enumerate(derived.local[1:], start=1):
         blocks.append(style.equation(style.rate(u), _lines(terms, style) or ["0"]))
+    for bonds, (name, C) in zip(
+        derived.lattice.bond_classes, derived.correlations.items(), strict=True
+    ):
+        equal = " = ".join(_Text().field(1 + d) for d in bonds)
+        blocks += [
+            style.prose(f"Under the jumps, a uniform population settles at {equal} = {name}:"),
+            style.equation(style.of_density(name), [style.expression(C)]),
+        ]
     blocks += [
-        style.prose("Under the jumps, a uniform population settles at C⁰ = C¹ = C² = C_eq:"),
-        style.equation(style.equilibrium, [style.expression(derived.correlation)]),
         style.prose("Long waves then diffuse as ∂t ρ = ∇·(D ∇ρ), where C_eq' is dC_eq/dρ:"),
-        style.equation(style.diffusivity, [style.expression(derived.diffusivity)]),
+        style.equation(style.of_density("D"), [style.expression(derived.diffusivity)]),
     ]
     return "\n\n".join(blocks)

@@ -13,9 +13,19 @@ import sympy
 
 from hydro.derivation.continuum import CROSS, FIRST, VALUE, equations
 from hydro.derivation.polynomial import DENOMINATOR, Monomial, Polynomial
-from hydro.derivation.transport import isotropic
-from hydro.model.rule import FORMULAS, PARAMETERS, SHAPE, rule_from_settings, rule_keys
-from hydro.validation import NonNegative, checked, choice, refuse_unknown
+from hydro.derivation.transport import long_waves
+from hydro.lattice.catalogue import TRIANGULAR, as_lattice, lattice_setting
+from hydro.lattice.lattice import Lattice
+from hydro.model.rule import (
+    FORMULAS,
+    PARAMETERS,
+    VITAL,
+    check_meaningful,
+    rule_from_settings,
+    rule_name,
+    tabulate,
+)
+from hydro.validation import NonNegative, checked
 
 rho = sympy.Symbol("rho")
 
@@ -32,39 +42,39 @@ class Symbolic:
     """∂t u = `local[u]`, plus Σ_l ∇_l `flux[l]` for u = ρ; then C at equilibrium and D(ρ)."""
 
     title: str
+    lattice: Lattice
     flux: list[Sum]
     local: list[Sum]
-    correlation: sympy.Expr
+    #: By the symbol that stands for it in `diffusivity`, for each class of equal bonds.
+    correlations: dict[str, sympy.Expr]
     diffusivity: sympy.Expr
 
 
-def symbolic_rates(settings: Mapping[str, Any]) -> tuple[str, list[sympy.Expr]]:
-    """A title and the thirteen rates of a `[rule]` section. What it leaves out stays a symbol."""
-    if "name" not in settings:
-        rule_from_settings(settings)
-    name = choice("rule", settings["name"], [*PARAMETERS, "table"])
-    refuse_unknown(settings, rule_keys(name), f"the {name} rule")
-    growth = settings.get("proliferation", 0)
-    settings = {**settings, "proliferation": 0}
-    cells = [(m, n) for m in range(SHAPE[0]) for n in range(SHAPE[1])]
-    given = {}
+def symbolic_rates(settings: Mapping[str, Any]) -> tuple[str, Lattice, list[sympy.Expr]]:
+    """A title, the lattice and the rates of a `[rule]` section. What it omits stays a symbol."""
+    name, lattice = rule_name(settings), as_lattice(settings.get("lattice", TRIANGULAR))
+    jumps, given = {key: value for key, value in settings.items() if key not in VITAL}, {}
     if name != "table":
         kinds = PARAMETERS[name]
         given = {key: checked(key, settings[key], kinds[key]) for key in kinds if key in settings}
+        check_meaningful(name, given, lattice)
         if len(given) == len(kinds):
-            rule_from_settings(settings)
+            rule_from_settings(jumps)
         values = {key: _exact(given[key]) if key in given else sympy.Symbol(key) for key in kinds}
-        rates = [sympy.expand(FORMULAS[name](m, n, **values)) for m, n in cells]
+        table = tabulate(FORMULAS[name], lattice, **values)
     elif {"rates", "file"} & set(settings):
-        rates = [_exact(rate) for rate in rule_from_settings(settings).rates.ravel().tolist()]
+        table = [list(map(_exact, row)) for row in rule_from_settings(jumps).rates.tolist()]
     else:
-        rates = [sympy.Symbol(f"T{m}{n}") for m, n in cells]
-    if growth == "symbolic":
-        rates.append(sympy.Symbol("lambda"))
-    else:
-        rates.append(_exact(checked("proliferation", growth, NonNegative)))
-        given |= {"proliferation": growth} if growth else {}
-    return f"{name} rule" + "".join(f", {k} = {value}" for k, value in given.items()), rates
+        table = tabulate(lambda m, n: sympy.Symbol(f"T{m}{n}"), lattice)
+    rates = [sympy.expand(rate) for row in table for rate in row]
+    for key, symbol in zip(VITAL, ("lambda", "delta"), strict=True):
+        if (rate := settings.get(key, 0)) == "symbolic":
+            rates.append(sympy.Symbol(symbol))
+        else:
+            rates.append(_exact(checked(key, rate, NonNegative)))
+            given |= {key: rate} if rate else {}
+    stated = "".join(f", {k} = {value}" for k, value in (given | lattice_setting(lattice)).items())
+    return f"{name} rule{stated}", lattice, rates
 
 
 def _exact(number: float) -> sympy.Rational:
@@ -72,8 +82,7 @@ def _exact(number: float) -> sympy.Rational:
 
 
 def symbolic_equations(settings: Mapping[str, Any], closure: str) -> Symbolic:
-    title, rates = symbolic_rates(settings)
-
+    title, lattice, rates = symbolic_rates(settings)
     symbols = sorted(sympy.Tuple(*rates).free_symbols, key=str)
     ring, r, *_ = sympy.ring([rho, *symbols], sympy.QQ)  # far quicker than expressions
     units = [ring(rate) / DENOMINATOR for rate in rates]
@@ -88,19 +97,22 @@ def symbolic_equations(settings: Mapping[str, Any], closure: str) -> Symbolic:
             total[tuple(v for v in monomial if v != _RHO)] += value(c, monomial.count(_RHO))
         return {rest: _tidy(series) for rest, series in total.items() if series != 0}
 
-    derived = equations(closure)
+    derived = equations(closure, lattice)
     flux = [
         grouped({(*m, (FIRST, u, d)): c for u, K in enumerate(along) for m, c in K.items()})
         for d, along in enumerate(derived.flux)
     ]
-    long_waves = isotropic(closure, lambda exact: sum(value(c, k) for k, c in enumerate(exact)))
-    C = D = sympy.S.Zero
-    if long_waves.source != 0:
-        C = -_tidy(long_waves.source) / _tidy(long_waves.decay)
-        D = _tidy(long_waves.coupling) * sympy.Symbol("C_eq")
-        D += _tidy(long_waves.drag) * sympy.Symbol("C_eq'")
-    local = [grouped(polynomial) for polynomial in derived.local]
-    return Symbolic(f"{title}, {closure} closure", flux, local, C, _tidy(long_waves.bare) + D)
+    waves = long_waves(lattice, closure, lambda exact: sum(map(value, exact, range(len(exact)))))
+    numerators, common = waves.equilibrium()
+    names = [f"C{members[0] or ''}_eq" for members in lattice.bond_classes]
+    correlations, D = dict.fromkeys(names, sympy.S.Zero), sympy.S.Zero
+    for j, name in enumerate(names):
+        if numerators[j] != 0:
+            correlations[name] = -_tidy(-numerators[j]) / _tidy(common)
+            D += _tidy(waves.per_C[j]) * sympy.Symbol(name)
+            D += _tidy(waves.per_gradient[j]) * sympy.Symbol(f"{name}'")
+    local, D = [grouped(polynomial) for polynomial in derived.local], _tidy(waves.mean_field) + D
+    return Symbolic(f"{title}, {closure} closure", lattice, flux, local, correlations, D)
 
 
 @lru_cache(maxsize=256)
@@ -119,7 +131,7 @@ def _tidy(polynomial: Any) -> sympy.Expr:
 
 def as_data(derived: Symbolic) -> dict[str, Any]:
     """Expressions that sympy reads back, in the symbols rho, C0, d1_rho, dd1_rho, cross_rho_C0."""
-    names = ("rho", "C0", "C1", "C2")
+    names = derived.lattice.field_names
 
     def symbol(kind: int, u: int, index: int) -> sympy.Symbol:
         prefix = ("", f"d{index}_", f"dd{index}_", f"cross_{names[u]}_")[kind]
@@ -129,12 +141,16 @@ def as_data(derived: Symbolic) -> dict[str, Any]:
         products = (sympy.Mul(sign * c, *(symbol(*v) for v in m)) for m, c in terms.items())
         return str(sympy.Add(*products))
 
-    C = derived.correlation
-    D = derived.diffusivity.subs({sympy.Symbol("C_eq"): C, sympy.Symbol("C_eq'"): C.diff(rho)})
+    D = derived.diffusivity
+    for name, C in derived.correlations.items():
+        D = D.subs({sympy.Symbol(name): C, sympy.Symbol(f"{name}'"): C.diff(rho)})
     return {
         "title": derived.title,
         "current": [text(flux, -1) for flux in derived.flux],
         "local": dict(zip(names, map(text, derived.local), strict=False)),
-        "equilibrium_correlation": str(C),
+        **{
+            "equilibrium_correlation" + name.removeprefix("C").removesuffix("_eq"): str(C)
+            for name, C in derived.correlations.items()
+        },
         "diffusivity": str(D),
     }

@@ -10,93 +10,162 @@ import numpy as np
 from numpy.polynomial import Polynomial as Series
 from numpy.typing import ArrayLike
 
-from hydro.derivation.closure import CLOSURES
 from hydro.derivation.continuum import VALUE, equations
-from hydro.derivation.polynomial import DIVISION, RATES, Polynomial, evaluate_coefficients
+from hydro.derivation.polynomial import DIVISION, Polynomial, evaluate_coefficients, rate_count
+from hydro.lattice.catalogue import TRIANGULAR
+from hydro.lattice.lattice import Lattice
+from hydro.model.closures import CLOSURES
 from hydro.model.rule import Rule
 from hydro.validation import choice
 
-_POWERS = 10
 
+class LongWaves(NamedTuple):
+    """Polynomials in ρ that describe the jumps when each class j of equal bonds has one C_j.
 
-class Isotropic(NamedTuple):
-    """Polynomials in ρ that describe the jumps when C⁰ = C¹ = C² = C.
+    Without gradients, ∂tC_i = source_i + Σ_j decay_ij C_j. The current is
 
-    Without gradients, ∂tC = source + decay·C. The current is −(bare + coupling·C) ∇ρ − drag ∇C.
+        −(mean_field + Σ_j per_C_j C_j) ∇ρ − Σ_j per_gradient_j ∇C_j.
     """
 
-    source: Any
-    decay: Any
-    bare: Any
-    coupling: Any
-    drag: Any
+    source: list[Any]
+    decay: list[list[Any]]
+    mean_field: Any
+    per_C: list[Any]
+    per_gradient: list[Any]
 
-    def diffusivity(self, C: Any, slope: Any) -> Any:
-        """D(ρ), given C(ρ) and dC/dρ."""
-        return self.bare + self.coupling * C + self.drag * slope
+    def equilibrium(self) -> tuple[list[Any], Any]:
+        """Each C_j's numerator, and their common denominator, by Cramer's rule."""
+        rows = list(zip(self.decay, self.source, strict=True))
+        numerators = [
+            _determinant([[*row[:j], -source, *row[j + 1 :]] for row, source in rows])
+            for j in range(len(rows))
+        ]
+        return numerators, _determinant(self.decay)
 
 
-def isotropic(closure: str, convert: Callable[[np.ndarray], Any]) -> Isotropic:
-    """`convert` makes a polynomial in ρ of exact coefficients [power of ρ, rate]."""
-    source, decay, bare, coupling, drag = _exact(closure)
-    # Σ_l ∇_l² = (3/2) Δ, and the sums above hold three equal directions.
-    return Isotropic(
-        convert(source), convert(decay), *(convert(part) / 2 for part in (bare, coupling, drag))
+def _determinant(matrix: list[list[Any]]) -> Any:
+    if len(matrix) == 1:
+        return matrix[0][0]
+    return sum(
+        (-1) ** j * entry * _determinant([row[:j] + row[j + 1 :] for row in matrix[1:]])
+        for j, entry in enumerate(matrix[0])
     )
 
 
+def long_waves(lattice: Lattice, closure: str, convert: Callable[[np.ndarray], Any]) -> LongWaves:
+    """`convert` makes a polynomial in ρ of exact coefficients [power of ρ, rate]."""
+    local, flux = _exact(lattice, closure)
+    # An isotropic Σ_l K_l ∇_l² is the Laplacian times Σ_l K_l |e_l|² over the dimension.
+    mean_field, *per_C = (convert(part) / lattice.dimension for part in flux[0])
+    return LongWaves(
+        [convert(equation[0]) for equation in local],
+        [list(map(convert, equation[1:])) for equation in local],
+        mean_field,
+        per_C,
+        [convert(K[0]) / lattice.dimension for K in flux[1:]],
+    )
+
+
+def isotropic(closure: str, convert: Callable[[np.ndarray], Any]) -> Any:
+    waves: Any = long_waves(TRIANGULAR, closure, convert)
+    return waves._replace(source=waves.source[0], decay=waves.decay[0][0])
+
+
 @cache
-def _exact(closure: str) -> Isotropic:
-    derived = equations(closure)
-    source, decay = _by_power(derived.local[1:2])
-    bare, coupling = _by_power([along[0] for along in derived.flux])
-    drag, _ = _by_power([K for along in derived.flux for K in along[1:]])
-    return Isotropic(source, decay, bare, coupling, drag)
+def _exact(lattice: Lattice, closure: str) -> tuple[np.ndarray, np.ndarray]:
+    """The C equations and the flux, as [equation or gradient, factor, power of ρ, rate].
 
+    A factor is 1 or a C_j, and a gradient that of ρ or a C_j.
+    """
+    derived, classes = equations(closure, lattice), lattice.bond_classes
+    place = {0: 0} | {1 + d: 1 + j for j, members in enumerate(classes) for d in members}
+    shape = 1 + len(classes), len(lattice.contacts) + 4, rate_count(lattice)
+    local, flux = np.zeros((2, 1 + len(classes), *shape), dtype=np.int64)
 
-def _by_power(polynomials: list[Polynomial]) -> np.ndarray:
-    """The terms without derivatives, as [power of C, power of ρ, rate]."""
-    total = np.zeros((2, _POWERS, RATES), dtype=np.int64)
-    for polynomial in polynomials:
+    def add(polynomial: Polynomial, weight: int, total: np.ndarray) -> None:
         for monomial, c in polynomial.items():
             if all(kind == VALUE for kind, _, _ in monomial):
-                power = monomial.count((VALUE, 0, 0))
-                total[len(monomial) - power, power, :DIVISION] += c[:DIVISION]
-    return total
+                factor = place[max((u for _, u, _ in monomial), default=0)]
+                total[factor, monomial.count((VALUE, 0, 0)), :DIVISION] += weight * c[:DIVISION]
+
+    for j, members in enumerate(classes if derived.local[1:] else ()):
+        add(derived.local[1 + members[0]], 1, local[j])
+    for weight, along in zip(lattice.squared_length(lattice.bonds), derived.flux, strict=True):
+        for u, K in enumerate(along):
+            add(K, weight, flux[place[u]])
+    return local[:-1], flux
 
 
-def _long_waves(rule: Rule, rho: ArrayLike, closure: str) -> tuple[np.ndarray, ...]:
-    """C, D and the rate at which C grows away from equilibrium."""
-    closure = choice("closure", closure, CLOSURES)
-    series = isotropic(closure, lambda exact: Series(evaluate_coefficients(exact, rule)))
-    rho = np.asarray(rho, dtype=float)
-    at = Isotropic(*(part(rho) for part in series))
-    source, decay = series.source, series.decay
-    C = slope = np.zeros_like(rho)
-    if source.coef.any():
-        while source.coef[0] == 0 and decay.coef[0] == 0:  # a common factor ρ
-            source, decay = Series(source.coef[1:]), Series(decay.coef[1:])
-        with np.errstate(divide="ignore", invalid="ignore"):
-            C = -source(rho) / decay(rho)
-            slope = -(source.deriv()(rho) + C * decay.deriv()(rho)) / decay(rho)
-    with np.errstate(invalid="ignore"):
-        return C + 0.0, at.diffusivity(C, slope), at.decay
+def _at_equilibrium(rule: Rule, rho: ArrayLike, closure: str) -> tuple[np.ndarray, ...]:
+    """C [class, ...], D, and the matrix `decay` [..., class, class]."""
+    closure, rho = choice("closure", closure, CLOSURES), np.asarray(rho, dtype=float)
+    waves = long_waves(rule.lattice, closure, lambda c: Series(evaluate_coefficients(c, rule)))
+    C, D = np.zeros((len(waves.source), *rho.shape)), waves.mean_field(rho)
+    numerators, common = waves.equilibrium()
+    for j, above in enumerate(numerators):
+        if above.coef.any():
+            below = common
+            while above.coef[0] == 0 and below.coef[0] == 0 and below.coef.any():  # both hold ρ
+                above, below = Series(above.coef[1:]), Series(below.coef[1:])
+            with np.errstate(divide="ignore", invalid="ignore"):
+                C[j] = above(rho) / below(rho)
+                slope = (above.deriv()(rho) - C[j] * below.deriv()(rho)) / below(rho)
+                D = D + waves.per_C[j](rho) * C[j] + waves.per_gradient[j](rho) * slope
+    decay = np.array([[entry(rho) for entry in row] for row in waves.decay])
+    return C + 0.0, D, np.moveaxis(decay, (0, 1), (-2, -1))
 
 
 def equilibrium_correlation(rule: Rule, rho: ArrayLike) -> np.ndarray:
-    """The C at which a uniform population of density ρ settles under the pair closure."""
-    return _long_waves(rule, rho, "pair")[0]
+    """The C at which a uniform population settles under the jumps, with the pair closure.
+
+    Parameters
+    ----------
+    rule : Rule
+    rho : float or array
+        Densities, from 0 to 1.
+
+    Returns
+    -------
+    numpy.ndarray
+        C of two sites one step apart, at each density.
+    """
+    return _at_equilibrium(rule, rho, "pair")[0][0]
 
 
 def diffusivity(rule: Rule, rho: ArrayLike, closure: str = "pair") -> np.ndarray:
-    """D(ρ) in lattice steps² per attempt, with C at local equilibrium. Exclusion has 1/4."""
-    return _long_waves(rule, rho, closure)[1]
+    """The diffusivity of long waves, with C at local equilibrium.
+
+    Parameters
+    ----------
+    rule : Rule
+    rho : float or array
+        Densities, from 0 to 1.
+    closure : {"pair", "mean-field"}
+
+    Returns
+    -------
+    numpy.ndarray
+        D(ρ) in lattice steps² per attempt.
+
+    Raises
+    ------
+    InputError
+        If the closure is unknown.
+
+    Examples
+    --------
+    >>> import hydro
+    >>> hydro.diffusivity(hydro.exclusion(), [0.0, 0.5])
+    array([0.25, 0.25])
+    """
+    return _at_equilibrium(rule, rho, closure)[1]
 
 
 def instability(rule: Rule, closure: str, low: float = 0.0, high: float = 1.0) -> str | None:
     """Says where uniform densities between `low` and `high` are unstable, if anywhere."""
     rho = np.linspace(low, high, 2001)
-    _, D, growth = _long_waves(rule, rho, closure)
+    _, D, decay = _at_equilibrium(rule, rho, closure)
+    growth = np.linalg.eigvals(decay).real.max(axis=1) if decay.shape[1] > 1 else decay.ravel()
     noise = 1e-11 * rule.rates.max()
 
     def where(wrong: np.ndarray) -> str:

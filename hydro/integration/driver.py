@@ -19,7 +19,7 @@ from hydro.integration.system import System
 from hydro.integration.threads import serial_blas
 from hydro.lattice.grid import WALL, Grid
 from hydro.model.problem import Problem
-from hydro.model.result import make_result
+from hydro.model.recording import make_result
 
 #: BLAS starts no threads for shorter vectors.
 _LONG = 10_000
@@ -28,7 +28,8 @@ _LONG = 10_000
 def density_range(problem: Problem, grid: Grid, start: np.ndarray) -> tuple[float, float]:
     """The densities that the solution can take: those of the start and the reservoirs."""
     rho = np.clip(start[0][grid.kind != WALL], 0, 1)
-    return rho.min(), 1.0 if problem.rule.proliferation and rho.any() else rho.max()
+    lowest = 0.0 if problem.rule.death else rho.min()
+    return lowest, 1.0 if problem.rule.proliferation and rho.any() else rho.max()
 
 
 def run(
@@ -41,7 +42,7 @@ def run(
     progress: Progress | None = None,
     shortcuts: bool = True,
 ) -> xr.Dataset:
-    """`cautions` judges the fields [t, 4, column, row]. Without `shortcuts`, every node is
+    """`cautions` judges the fields [t, field, *grid]. Without `shortcuts`, every node is
     integrated from the first step and every Newton matrix is factored whole."""
     fields, finished = np.zeros((len(problem.output_times), *start.shape)), 0
     statistics: dict[str, Any] = {"unknowns": nodes.size}

@@ -10,7 +10,7 @@ import numpy as np
 
 from hydro.codegen import interpreter
 from hydro.codegen.lanes import LANES, aligned_zeros
-from hydro.codegen.native import FIELDS, native_kernel
+from hydro.codegen.native import native_kernel
 from hydro.codegen.program import LocalMap, Program
 from hydro.integration.threads import ranges, thread_count, together
 
@@ -95,20 +95,23 @@ class Group:
 
 
 class NativeGroup(Group):
-    """Nodes whose rates are compiled. `stencil[place, node]` is the first of FIELDS slots in a
-    row, and place 0 is the node's own. Only a Jacobian needs the indices of the other fields."""
+    """Nodes whose rates are compiled. `stencil[place, node]` is the first of a node's slots,
+    which lie in a row, and place 0 is its own. Only a Jacobian needs the other fields' indices."""
 
     def __init__(self, local: LocalMap, parameters: np.ndarray, stencil: np.ndarray) -> None:
+        self._places, self._fields = len(stencil), len(local.value.outputs)
         super().__init__(local, parameters, stencil, stencil[:1], exclusive=True)
 
     def _kernel(self) -> Callable[..., None]:
-        return native_kernel(self.local.value, self.parameters)
+        return native_kernel(self.local.value, self.parameters, self._places)
 
     @cached_property
     def gather(self) -> np.ndarray:
-        return np.hstack([self.indices[0] + np.uint32(field) for field in range(FIELDS)])
+        return np.hstack([self.indices[0] + np.uint32(field) for field in range(self._fields)])
 
     @cached_property
     def scatter(self) -> np.ndarray:
         own = self.indices[1]
-        return np.where(own == NOWHERE, own, own + np.arange(FIELDS, dtype=np.uint32)[:, None])
+        return np.where(
+            own == NOWHERE, own, own + np.arange(self._fields, dtype=np.uint32)[:, None]
+        )

@@ -9,6 +9,7 @@ from hydro.integration.linear.sparse import Linear, Sparse
 from hydro.integration.nodes import Nodes
 from hydro.integration.system import System
 from hydro.model.problem import Problem
+from hydro.model.rule import event_rate
 
 MAX_BAND_ENTRIES = 250_000_000
 MAX_EXPLICIT_STEPS = 2_000_000
@@ -16,8 +17,8 @@ _NARROW_BAND = 48
 
 
 def time_unit(problem: Problem) -> float:
-    """The time in which the fastest cell tries to move or divide once."""
-    return 1 / max(problem.rule.rates.max() + problem.rule.proliferation, 1e-100)
+    """The time in which the fastest cell tries to move, divide or die once."""
+    return 1 / max(event_rate(problem.rule), 1e-100)
 
 
 def rk4_step(problem: Problem) -> float:
@@ -61,4 +62,6 @@ def choose_method(problem: Problem, nodes: Nodes, system: System) -> str:
 def choose_linear(nodes: Nodes, system: System, approximate: bool) -> Linear:
     if nodes.grid.reduced and system.bandwidth <= _NARROW_BAND:
         return Banded(system, quick=approximate)
-    return Condensed(system, nodes.fields) if approximate and system.by_node else Sparse(system)
+    if approximate and system.by_node:
+        return Condensed(system, nodes.fields, len(nodes.grid.lattice.contacts))
+    return Sparse(system)

@@ -2,25 +2,17 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from hydro.lattice.grid import FREE, SOURCE, Grid
+from hydro.lattice.symmetry import Symmetry
 
 #: No equation reaches further beyond the grid than this many columns or rows.
 _MARGIN = 6
 #: A hundredth of the smallest atol. The tail of a smooth start below it is ahead of the front.
 _EMPTY = 1e-18
-
-
-class Symmetry(NamedTuple):
-    """For each site of a grid, the site that stands for it, and that site's field for each own."""
-
-    site: np.ndarray
-    field: np.ndarray
 
 
 def bond_graph(others: np.ndarray) -> sparse.csr_matrix:
@@ -53,7 +45,7 @@ class Nodes:
         self.own = free[twin == free]
         self._number(free, twin)
         self.around = self.padded.neighbours(self.sites)
-        #: The kind of each node's six neighbours.
+        #: The kind of each node's neighbours.
         self.beside = self.padded.kind.ravel()[self.around]
         self.depth = self._depths(start)
         order = np.argsort(self.depth, kind="stable")
@@ -72,8 +64,17 @@ class Nodes:
         self.node[self.sites] = np.arange(len(self.sites))
         self.node[self._outer[free]] = self.node[self._outer[twin]]
 
+    @property
+    def jump_graph(self) -> sparse.csr_matrix:
+        """Joins the nodes between which a cell can jump."""
+        return bond_graph(self.node[self.around[:, self.grid.lattice.jump_directions]])
+
+    def targets(self, kind: int) -> np.ndarray:
+        """How many of each node's jumps end on a site of this kind."""
+        return (self.beside[:, self.grid.lattice.jump_directions] == kind).sum(axis=1)
+
     def _depths(self, start: np.ndarray) -> np.ndarray:
-        seeds = (np.abs(start.reshape(4, -1)[:, self.own]) > _EMPTY).any(axis=0)
+        seeds = (np.abs(start.reshape(len(start), -1)[:, self.own]) > _EMPTY).any(axis=0)
         seeds |= (self.beside == SOURCE).any(axis=1)
         if seeds.all() or not seeds.any():
             return np.zeros(len(seeds))
@@ -87,17 +88,20 @@ class Nodes:
 
     def regions(self) -> tuple[np.ndarray, np.ndarray]:
         """Each node's connected region, and whether that touches a source."""
-        _, label = csgraph.connected_components(bond_graph(self.node[self.around]), directed=False)
-        return label, np.bincount(label, (self.beside == SOURCE).any(axis=1))[label] > 0
+        _, label = csgraph.connected_components(self.jump_graph, directed=False)
+        return label, np.bincount(label, self.targets(SOURCE))[label] > 0
 
     def pack(self, fields: np.ndarray) -> np.ndarray:
-        """The unknowns, from [4, column, row]."""
-        return fields.reshape(4, -1)[: self.fields, self.own].T.ravel()
+        """The unknowns, from the reported fields [field, *grid]. Any others are zero."""
+        y = np.zeros((len(self.own), self.fields))
+        y[:, : len(fields)] = fields.reshape(len(fields), -1)[: self.fields, self.own].T
+        return y.ravel()
 
     def unpack(self, y: np.ndarray, fields: np.ndarray) -> None:
-        """Fill [4, column, row] from the first unknowns."""
+        """Fill the reported fields [field, *grid] from the first unknowns."""
         values = np.concatenate([y, np.zeros(self.size - y.size), [0.0, 1.0]])
-        fields[: self.fields] = values[self.slots[:, self._outer]].reshape(-1, *fields.shape[1:])
+        reported = self.slots[: len(fields), self._outer]
+        fields[: self.fields] = values[reported].reshape(-1, *fields.shape[1:])
 
     def place(self, unknown: int) -> str:
         return self.grid.place(self.own[unknown // self.fields])

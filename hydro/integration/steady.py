@@ -14,7 +14,7 @@ from hydro.derivation.transport import diffusivity
 from hydro.errors import SolverError
 from hydro.integration.linear.sparse import factor_sparse
 from hydro.integration.methods import choose_linear, time_unit
-from hydro.integration.nodes import Nodes, bond_graph
+from hydro.integration.nodes import Nodes
 from hydro.integration.stepping import check_state
 from hydro.integration.system import System
 from hydro.lattice.grid import SOURCE, WALL
@@ -73,9 +73,9 @@ def _guess(problem: Problem, nodes: Nodes, y: np.ndarray) -> np.ndarray:
         state[chosen], state[chosen, 0] = 0.0, 1.0
     elif fed.any():
         # Without gradients of C, the integral of D(ρ) is harmonic.
-        laplacian = sparse.diags(1.0 * (nodes.beside != WALL).sum(axis=1))
-        laplacian = (laplacian - bond_graph(nodes.node[nodes.around])).tocsr()[fed][:, fed]
-        harmonic = factor_sparse(laplacian)(1.0 * (nodes.beside[fed] == SOURCE).sum(axis=1))
+        laplacian = sparse.diags(1.0 * len(problem.lattice.jumps) - nodes.targets(WALL))
+        laplacian = (laplacian - nodes.jump_graph).tocsr()[fed][:, fed]
+        harmonic = factor_sparse(laplacian)(1.0 * nodes.targets(SOURCE)[fed])
         rho = np.linspace(0, 1, 1001)
         D = np.nan_to_num(diffusivity(problem.rule, (rho[1:] + rho[:-1]) / 2, problem.closure))
         potential = np.append(0, np.cumsum(np.maximum(D, 1e-3 * abs(D).max() + 1e-100)))

@@ -1,22 +1,22 @@
-"""A finite piece of the lattice, or of the lattice magnified, stored as columns of sites."""
+"""A finite piece of a lattice, or of the lattice magnified, stored as columns of sites."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from math import sqrt
+from math import prod
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hydro.errors import InputError
+from hydro.lattice.catalogue import TRIANGULAR
+from hydro.lattice.lattice import Frame, Lattice
 
 FREE, SOURCE, SINK, WALL = range(4)
 KIND_NAMES = ("free", "source", "sink", "wall")
 MAX_SITES = 8_000_000
 
-#: e0, e1, e2 as (columns, half rows), for each direction of the x axis relative to e0.
-_STEPS = {"perpendicular": ((0, 2), (1, 1), (-1, 1)), "parallel": ((2, 0), (1, 1), (1, -1))}
-#: The distance between columns and between rows, in steps.
-PITCH = {"perpendicular": (sqrt(3) / 2, 1.0), "parallel": (0.5, sqrt(3))}
+PITCH = {axis: TRIANGULAR.frame(axis).pitch for axis, _ in TRIANGULAR.axes}
 
 
 def check_size(sites: float, limit: int = MAX_SITES, what: str = "The grid") -> None:
@@ -29,26 +29,43 @@ def check_size(sites: float, limit: int = MAX_SITES, what: str = "The grid") -> 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Sites indexed [column, row]. Odd columns sit half a row higher than even ones.
+    """Sites indexed [column, row] or [column, row, layer], as the lattice's `Frame` lays them.
 
-    `kind` holds FREE, SOURCE, SINK or WALL. `origin` is the position of site [0, 0].
-    `periodic` joins the last row to the first. A `reduced` grid has one row, which stands for
-    every row of a cylinder. Beyond the array lies wall, unless `extends`: then the outermost
-    sites continue for ever.
+    `kind` holds FREE, SOURCE, SINK or WALL. `origin` is the position of the first site.
+    `periodic` joins the last row to the first, and likewise the layers. A `reduced` grid has one
+    site a column, which stands for the whole column of a cylinder. Beyond the array lies wall,
+    unless `extends`: then the outermost sites continue for ever.
     """
 
     kind: np.ndarray
     spacing: float = 1.0
-    origin: tuple[float, float] = (0.0, 0.0)
+    origin: tuple[float, ...] = ()
     axis: str = "perpendicular"
     periodic: bool = False
     reduced: bool = False
     extends: bool = False
+    lattice: Lattice = TRIANGULAR
+
+    def __post_init__(self) -> None:
+        unstated = (0.0,) * (self.kind.ndim - len(self.origin))
+        object.__setattr__(self, "origin", (*self.origin, *unstated))
 
     @property
-    def pitch(self) -> tuple[float, float]:
-        dx, dy = PITCH[self.axis]
-        return dx * self.spacing, dy * self.spacing
+    def frame(self) -> Frame:
+        return self.lattice.frame(self.axis)
+
+    @property
+    def pitch(self) -> tuple[float, ...]:
+        return tuple(distance * self.spacing for distance in self.frame.pitch)
+
+    @property
+    def coordinates(self) -> list[np.ndarray]:
+        """x, y and perhaps z in lattice steps, each of which broadcasts against `kind`."""
+        column, row, *layer = np.indices(self.kind.shape, sparse=True)
+        counts = column, row + column % 2 * self.frame.stagger / 2, *layer
+        return [
+            at + pitch * k for at, pitch, k in zip(self.origin, self.pitch, counts, strict=True)
+        ]
 
     @property
     def x(self) -> np.ndarray:
@@ -58,57 +75,73 @@ class Grid:
     @property
     def y(self) -> np.ndarray:
         """Position of each site along its column, in lattice steps."""
-        columns, rows = self.kind.shape
-        half_rows = 2 * np.arange(rows) + np.arange(columns)[:, None] % 2
-        return self.origin[1] + self.pitch[1] / 2 * half_rows
+        return np.broadcast_to(self.coordinates[1], self.kind.shape)
+
+    @property
+    def radius(self) -> np.ndarray:
+        """Each site's distance from x = y = z = 0."""
+        return np.sqrt(sum(coordinate**2 for coordinate in self.coordinates))
+
+    def positions(self, chosen: np.ndarray) -> list[np.ndarray]:
+        """x, y and perhaps z of the sites at which `chosen` is true."""
+        return [np.broadcast_to(along, chosen.shape)[chosen] for along in self.coordinates]
+
+    def offset(self, step: ArrayLike) -> np.ndarray:
+        """Lattice vectors in columns, half rows and layers."""
+        return np.asarray(step) @ self.frame.offsets
 
     @property
     def steps(self) -> np.ndarray:
-        """+e0, +e1, +e2, −e0, −e1, −e2 as (columns, half rows)."""
-        forward = np.array(_STEPS[self.axis])
-        return np.concatenate([forward, -forward])
+        """The `offset` of each of the lattice's contacts."""
+        return self.offset(self.lattice.contacts)
 
-    def shifted(self, sites: np.ndarray, step: np.ndarray) -> np.ndarray:
-        """Flat indices of the sites at `step` = (columns, half rows) from these; −1 if outside."""
-        columns, rows = self.kind.shape
-        column, row = np.divmod(sites, rows)
-        row = row + (column % 2 + step[..., 1]) // 2
-        column = column + step[..., 0]
-        if self.periodic:
-            row %= rows
-        inside = (column >= 0) & (column < columns) & (row >= 0) & (row < rows)
-        return np.where(inside, column * rows + row, -1)
+    def shifted(self, sites: np.ndarray, offset: np.ndarray) -> np.ndarray:
+        """Flat indices of the sites at this `offset` from these; −1 if outside."""
+        shape = self.kind.shape
+        column, *across = np.unravel_index(sites % self.kind.size, shape)
+        moves = [(column % 2 * self.frame.stagger + offset[..., 1]) // 2]
+        moves += [offset[..., k] for k in range(2, len(shape))]
+        flat = column + offset[..., 0]
+        inside = (flat >= 0) & (flat < shape[0]) & (sites >= 0)
+        for index, move, size in zip(across, moves, shape[1:], strict=True):
+            index = (index + move) % size if self.periodic else index + move
+            flat, inside = flat * size + index, inside & (index >= 0) & (index < size)
+        return np.where(inside, flat, -1)
 
     def neighbours(self, sites: np.ndarray | None = None) -> np.ndarray:
-        """Flat indices [site, 6] in the order of `steps`; −1 outside the array.
+        """Flat indices [site, contact]; −1 outside the array.
 
-        They are stored step by step, which makes a reduction over the six quick.
+        They are stored contact by contact, which makes a reduction over the contacts quick.
         """
         if sites is None:
             sites = np.arange(self.kind.size)
-        (columns, rows), steps = self.kind.shape, self.steps[:, None]
-        column, row = np.divmod(sites, rows)
-        by_parity = steps[..., 0] * rows + (np.arange(2) + steps[..., 1]) // 2
-        around = by_parity.take(column & 1, axis=1)
+        shape, steps = self.kind.shape, self.steps[:, None]
+        column, *across = np.unravel_index(sites, shape)
+        moves = steps.repeat(2, axis=1)  # from an even column, and from an odd one
+        moves[..., 1] = (moves[..., 1] + [0, self.frame.stagger]) // 2
+        strides = [prod(shape[k + 1 :]) for k in range(len(shape))]
+        around = (moves @ strides).take(column & 1, axis=1)
         around += sites
-        rim = (row == 0) | (row == rows - 1) | (column < 2) | (column >= columns - 2)
+        rim = (column < 2) | (column >= shape[0] - 2)
+        for index, size in zip(across, shape[1:], strict=True):
+            rim |= (index == 0) | (index == size - 1)
         around[:, rim] = self.shifted(sites[rim], steps)
         return around.T
 
-    def padded(self, margin: int) -> tuple[Grid, tuple[slice, slice]]:
+    def padded(self, margin: int) -> tuple[Grid, tuple[slice, ...]]:
         """This grid with an even `margin` of what lies beyond it, and its place in the new one."""
-        side = 0 if self.periodic else margin
-        width = ((margin, margin), (side, side))
+        sides = [margin] + [0 if self.periodic else margin] * (self.kind.ndim - 1)
+        widths = [(side, side) for side in sides]
         if self.extends:
-            kind = np.pad(self.kind, width, mode="edge")
+            kind = np.pad(self.kind, widths, mode="edge")
         else:
-            kind = np.pad(self.kind, width, constant_values=WALL)
-        origin = (self.origin[0] - margin * self.pitch[0], self.origin[1] - side * self.pitch[1])
-        inner = (slice(margin, -margin), slice(side, kind.shape[1] - side))
+            kind = np.pad(self.kind, widths, constant_values=WALL)
+        origin = tuple((np.array(self.origin) - np.multiply(sides, self.pitch)).tolist())
+        inner = tuple(slice(s, size - s) for s, size in zip(sides, kind.shape, strict=True))
         return replace(self, kind=kind, origin=origin), inner
 
     def place(self, site: int) -> str:
         """Where a site is, for a message."""
-        column, row = divmod(int(site), self.kind.shape[1])
-        x = f"x = {self.x[column]:.6g}"
-        return x if self.reduced else f"{x}, y = {self.y[column, row]:.6g}"
+        at = [np.broadcast_to(along, self.kind.shape).flat[site] for along in self.coordinates]
+        names = "x" if self.reduced else "xyz"
+        return ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, at, strict=False))

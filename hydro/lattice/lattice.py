@@ -1,30 +1,153 @@
-"""The triangular lattice. A site (a, b) lies at a·e1 + b·e2, and e0 = e1 + e2."""
+"""A lattice as a few lines of data, and all that follows from them."""
 
 from __future__ import annotations
 
-Site = tuple[int, int]
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import product
+from operator import add, sub
+from typing import NamedTuple
 
-#: e0, e1, e2, then their opposites: step d + 3 undoes step d.
-STEPS: tuple[Site, ...] = ((1, 1), (1, 0), (0, 1), (-1, -1), (-1, 0), (0, -1))
-DIRECTIONS = 3
-ORIGIN: Site = (0, 0)
+import numpy as np
+from numpy.typing import ArrayLike
 
+from hydro.errors import InputError
 
-def neighbours(site: Site) -> list[Site]:
-    return [(site[0] + a, site[1] + b) for a, b in STEPS]
-
-
-def contacts(site: Site, target: Site) -> tuple[list[Site], list[Site]]:
-    """The neighbours with which a jump from `site` to `target` keeps contact, and loses it."""
-    around = [other for other in neighbours(site) if other != target]
-    kept = [other for other in around if other in neighbours(target)]
-    return kept, [other for other in around if other not in kept]
+#: A site, or a step between two, in whole multiples of the basis vectors.
+Site = tuple[int, ...]
 
 
-def bond(one: Site, other: Site) -> tuple[int, Site] | None:
-    """The pair as (l, s), the bond from s to s + e_l. None unless the sites are neighbours."""
-    step = (other[0] - one[0], other[1] - one[1])
-    if step not in STEPS:
-        return None
-    d = STEPS.index(step)
-    return (d, one) if d < DIRECTIONS else (d - DIRECTIONS, other)
+def plus(site: Site, step: Site) -> Site:
+    return tuple(map(add, site, step))
+
+
+def minus(site: Site, step: Site) -> Site:
+    return tuple(map(sub, site, step))
+
+
+class Frame(NamedTuple):
+    """How an array [column, row, layer] holds a lattice, for one direction of the x axis.
+
+    `pitch` is the distance between columns, rows and layers. With `stagger` 1, odd columns sit
+    half a row higher. `site @ offsets` is a lattice vector in columns, half rows and layers.
+    """
+
+    pitch: tuple[float, ...]
+    stagger: int
+    offsets: np.ndarray
+
+
+@dataclass(frozen=True, repr=False)
+class Lattice:
+    """`basis` holds Cartesian vectors, in steps of a jump.
+
+    Each of the `bonds` e_l joins two sites in contact and has a correlation C^l. Its first
+    non-zero coordinate is positive. Cells jump along the shortest bonds, in both senses. `axes`
+    names the ways to lay the lattice in a geometry, as the order of the Cartesian coordinates.
+    """
+
+    name: str
+    basis: tuple[tuple[float, ...], ...]
+    bonds: tuple[Site, ...]
+    axes: tuple[tuple[str, tuple[int, ...]], ...]
+
+    def __repr__(self) -> str:
+        return self.name
+
+    @property
+    def dimension(self) -> int:
+        return len(self.basis)
+
+    @property
+    def origin(self) -> Site:
+        return (0,) * self.dimension
+
+    def position(self, sites: ArrayLike) -> np.ndarray:
+        """Cartesian coordinates [..., dimension]."""
+        return np.asarray(sites) @ np.array(self.basis)
+
+    def squared_length(self, steps: ArrayLike) -> np.ndarray:
+        """A whole number, so that equal lengths compare as equal."""
+        return np.rint((self.position(steps) ** 2).sum(axis=-1)).astype(int)
+
+    @cached_property
+    def contacts(self) -> tuple[Site, ...]:
+        """The steps to a site's neighbours: the bonds, then their opposites in the same order."""
+        return self.bonds + tuple(minus(self.origin, bond) for bond in self.bonds)
+
+    @cached_property
+    def jump_directions(self) -> list[int]:
+        """Which of the `contacts` a cell can jump to."""
+        return np.flatnonzero(self.squared_length(self.contacts) == 1).tolist()
+
+    @cached_property
+    def jumps(self) -> tuple[Site, ...]:
+        return tuple(self.contacts[d] for d in self.jump_directions)
+
+    def kept_and_lost(self, jump: Site) -> tuple[list[Site], list[Site]]:
+        """The neighbours with which this jump from the origin keeps contact, and loses it."""
+        others = [site for site in self.contacts if site != jump]
+        kept = [site for site in others if minus(site, jump) in self.contacts]
+        return kept, [site for site in others if site not in kept]
+
+    @cached_property
+    def table_shape(self) -> tuple[int, int]:
+        """The shape of a rule's T[m][n]."""
+        kept, lost = self.kept_and_lost(self.jumps[0])
+        return len(kept) + 1, len(lost) + 1
+
+    @cached_property
+    def field_names(self) -> tuple[str, ...]:
+        """The fields that a result reports."""
+        return ("rho", *(f"C{d}" for d in range(len(self.bonds))))
+
+    @property
+    def diffusivity(self) -> float:
+        """D of a lone cell whose T is 1, in steps² per attempt."""
+        return 1 / (2 * self.dimension)
+
+    @property
+    def site_volume(self) -> float:
+        """The area of a site or, in three dimensions, its volume."""
+        return abs(float(np.linalg.det(self.basis)))
+
+    @cached_property
+    def point_group(self) -> np.ndarray:
+        """[operation, :, :]: the rotations and reflections, as `site @ operation`.
+
+        The identity comes first.
+        """
+        basis, gram = np.array(self.basis), np.inner(self.basis, self.basis)
+        images = np.array(list(product(self.contacts, repeat=self.dimension)))
+        turned = images @ basis
+        group = images[np.abs(turned @ turned.swapaxes(1, 2) - gram).max(axis=(1, 2)) < 1e-9]
+        moves = (group != np.eye(self.dimension)).any(axis=(1, 2))
+        return group[np.argsort(moves, kind="stable")]
+
+    def turned_bonds(self, operation: np.ndarray) -> list[int]:
+        """The direction l that each bond has after the operation, in either sense."""
+        images = (np.array(self.bonds) @ operation).tolist()
+        return [self.contacts.index(tuple(image)) % len(self.bonds) for image in images]
+
+    @cached_property
+    def bond_classes(self) -> tuple[tuple[int, ...], ...]:
+        """The directions that symmetry makes equal. Their C agree in a uniform population."""
+        orbits = zip(*map(self.turned_bonds, self.point_group), strict=True)
+        return tuple(sorted({tuple(sorted(set(orbit))) for orbit in orbits}))
+
+    @cache  # noqa: B019 (the few lattices live as long as the program)
+    def frame(self, axis: str) -> Frame:
+        axes = dict(self.axes)
+        if axis not in axes:
+            raise InputError(
+                f"The {self.name} lattice has no {axis} axis. Use {' or '.join(axes)}, or leave "
+                "axis out."
+            )
+        basis = np.array(self.basis, dtype=float)[:, axes[axis]]
+        near = np.abs(np.array(list(product((-1, 0, 1), repeat=self.dimension))) @ basis)
+        moves = near > 1e-9
+        # Columns are the lattice's nearest planes; rows and layers are periods along y and z.
+        moves[:, 1:] &= moves.sum(axis=1, keepdims=True) == 1
+        pitch = near.min(axis=0, where=moves, initial=np.inf)
+        offsets = np.rint(basis / pitch * [1, 2, 1][: self.dimension]).astype(int)
+        return Frame(tuple(pitch.tolist()), int((offsets[:, 1] % 2).any()), offsets)

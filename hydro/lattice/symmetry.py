@@ -1,33 +1,41 @@
-"""The rotations and reflections that a radial problem shares with the lattice."""
+"""The rotations and reflections that a radial problem shares with its lattice."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from hydro.integration.nodes import Symmetry
 from hydro.lattice.grid import FREE, Grid
 
 
+class Symmetry(NamedTuple):
+    """Field f at site s equals field `field[f, s]` at site `site[s]`, the one that is solved."""
+
+    site: np.ndarray
+    field: np.ndarray
+
+
 def radial_symmetry(grid: Grid, start: np.ndarray) -> Symmetry:
-    """Fold the grid by those of the twelve operations that leave the start unchanged."""
-    columns, rows = grid.kind.shape
-    free = np.flatnonzero(grid.kind == FREE).astype(np.int32)
-    column, row = np.divmod(free, rows)
-    across, up = column - columns // 2, 2 * (row - rows // 2) + column % 2
-    a, b = (up + across) // 2, (up - across) // 2  # the site is a·e1 + b·e2
-    start = start.reshape(4, -1)
+    """Fold a grid about its middle, by the operations that keep the site-centred start."""
+    lattice, shape, (_, stagger, offsets) = grid.lattice, grid.kind.shape, grid.frame
+    free = np.flatnonzero(grid.kind == FREE)
+    middle = np.array(shape)[:, None] // 2
+    offset = (np.unravel_index(free, shape) - middle).astype(np.float32)
+    offset[1] = 2 * offset[1] + offset[0] % 2 * stagger
+    start = start.reshape(len(start), -1)
     own = start[:, free] if start[:, free].any() else None
-    best, best_field = free.copy(), np.tile(np.arange(4, dtype=np.int8)[:, None], len(free))
-    field = np.arange(4)
-    for operation in range(1, 12):
-        if operation == 6:  # reflect: e1 ↔ e2
-            a, b, field = b, a, np.array([0, 1, 3, 2])[field]
-        else:  # turn by 60°: e1 → e0 → e2 → −e1
-            a, b, field = a - b, a, np.array([0, 3, 1, 2])[field]
-        image = (a - b + columns // 2) * rows + (a + b) // 2 + rows // 2
+    best = free.copy()
+    best_field = np.tile(np.arange(len(start), dtype=np.int8)[:, None], len(free))
+    for operation in lattice.point_group[1:]:
+        turn = np.linalg.solve(offsets, operation @ offsets).astype(np.float32)
+        index = np.rint(turn.T @ offset).astype(np.int32)
+        index[1] >>= 1
+        image = np.ravel_multi_index(tuple(index + middle), shape)
+        field = np.array([0, *(1 + d for d in lattice.turned_bonds(operation))])
         if own is None or np.abs(start[field[:, None], image] - own).max() < 1e-14:
             better = image < best
             best[better], best_field[:, better] = image[better], field[:, None]
-    symmetry = Symmetry(np.arange(grid.kind.size), np.zeros((4, grid.kind.size), dtype=np.int8))
+    symmetry = Symmetry(np.arange(grid.kind.size), np.zeros(start.shape, dtype=np.int8))
     symmetry.site[free], symmetry.field[:, free] = best, best_field
     return symmetry

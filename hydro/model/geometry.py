@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
-from math import ceil, floor
+from dataclasses import KW_ONLY, dataclass, replace
+from math import ceil, floor, prod
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from hydro.errors import InputError
-from hydro.io.mask_file import mask_rows, rows_to_kinds
-from hydro.lattice.grid import FREE, KIND_NAMES, PITCH, SINK, SOURCE, Grid, check_size
+from hydro.io.mask_file import mask_layers, rows_to_kinds
+from hydro.lattice.catalogue import TRIANGULAR
+from hydro.lattice.grid import FREE, KIND_NAMES, SINK, SOURCE, WALL, Grid, check_size
+from hydro.lattice.lattice import Lattice
 from hydro.validation import NonNegative, check_fields, checked, choice, refuse_unknown
 
 End = Literal["source", "sink", "wall"]
@@ -28,10 +30,28 @@ _LARGEST = 10**9
 
 @dataclass(frozen=True)
 class Cylinder:
-    """Columns 0 to `length`, each a ring of `circumference` sites. The end columns are not free.
+    """Columns 0 to `length`, each a ring of sites. The two end columns are not free.
 
-    `axis` is the direction of the cylinder's axis relative to e0. The solution is reduced to
-    one dimension unless `full_2d` is set or the start varies around the cylinder.
+    On the cubic lattice it is a slab, periodic in y and z.
+
+    Parameters
+    ----------
+    length : int
+        The number of the last column, 2 or more.
+    circumference : int
+        Sites around each ring.
+    axis : {"perpendicular", "parallel"}
+        The direction of the cylinder's axis relative to e0. Only the triangular lattice has both.
+    left, right : {"source", "sink", "wall"}
+        What columns 0 and `length` are.
+    full_2d : bool
+        Keep every dimension. Otherwise the solution is reduced to one, unless the start varies
+        around the cylinder.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
     """
 
     length: Annotated[int, Field(le=_LARGEST)]
@@ -54,7 +74,9 @@ class Cylinder:
         """The ends, in lattice columns. A wall acts half a column inside its own sites."""
         return 0.5 * (self.left == "wall"), self.length - 0.5 * (self.right == "wall")
 
-    def grid(self, spacing: float = 1.0, reduced: bool = False) -> Grid:
+    def grid(
+        self, spacing: float = 1.0, reduced: bool = False, lattice: Lattice = TRIANGULAR
+    ) -> Grid:
         low, high = self.span()
         first = low - spacing / 2 * (self.left == "wall")
         steps = (high - first) / spacing
@@ -65,16 +87,37 @@ class Cylinder:
                 f"Use at most {max(1, (high - low) / _FEWEST_STEPS):g}."
             )
         rows = 1 if reduced else max(1, round(self.circumference / spacing))
-        check_size((last + 2) * rows)
-        kind = np.full((last + 2, rows), FREE, dtype=np.int8)
+        shape = last + 2, *[rows] * (lattice.dimension - 1)
+        check_size(prod(shape))
+        kind = np.full(shape, FREE, dtype=np.int8)
         kind[0], kind[-1] = KIND_NAMES.index(self.left), KIND_NAMES.index(self.right)
-        origin = (first * PITCH[self.axis][0], 0.0)
-        return Grid(kind, spacing, origin, self.axis, periodic=True, reduced=reduced, extends=True)
+        origin = (first * lattice.frame(self.axis).pitch[0],)
+        return Grid(
+            kind,
+            spacing,
+            origin,
+            self.axis,
+            periodic=True,
+            reduced=reduced,
+            extends=True,
+            lattice=lattice,
+        )
 
 
 @dataclass(frozen=True)
 class Radial:
-    """A spheroid on a dish: r ≤ `r_src` is source and r > `r_snk` is sink, in lattice steps."""
+    """A spheroid on a dish: a disc or, on the cubic lattice, a sphere.
+
+    Parameters
+    ----------
+    r_src, r_snk : float
+        Sites with r ≤ `r_src` are source and those with r > `r_snk` are sink, in lattice steps.
+
+    Raises
+    ------
+    InputError
+        If `r_snk` is less than `r_src` + 1.
+    """
 
     r_src: NonNegative
     r_snk: Annotated[NonNegative, Field(le=_LARGEST)]
@@ -88,33 +131,46 @@ class Radial:
                 f"{fault}. Make r_snk at least r_src + 1."
             )
 
-    def grid(self, spacing: float = 1.0, reduced: bool = False) -> Grid:
+    def grid(
+        self, spacing: float = 1.0, reduced: bool = False, lattice: Lattice = TRIANGULAR
+    ) -> Grid:
         coarsest = max(1.0, min(self.r_src, (self.r_snk - self.r_src) / _FEWEST_STEPS))
         if spacing > coarsest:
             raise InputError(
                 f"spacing = {spacing:g} is too coarse for a source of radius {self.r_src:g} "
                 f"inside a sink at {self.r_snk:g}. Use at most {coarsest:g}."
             )
-        dx = PITCH["perpendicular"][0]
-        columns = 2 * ceil((self.r_snk / spacing / dx + 1) / 2)
-        rows = ceil(self.r_snk / spacing) + 1
-        check_size((2 * columns + 1) * (2 * rows + 1))
-        a = np.arange(-columns, columns + 1)[:, None]
-        v = 2 * np.arange(-rows, rows + 1) + a % 2
-        r = spacing * np.sqrt((3 * a**2 + v**2) // 4)  # whole numbers, so the symmetry is exact
+        dx, *across = lattice.frame("perpendicular").pitch
+        half = [2 * ceil((self.r_snk / spacing / dx + 1) / 2)]  # even, so the centre is a site
+        half += [ceil(self.r_snk / spacing / pitch) + 1 for pitch in across]
+        check_size(prod(2 * count + 1 for count in half))
+        kind = np.full([2 * count + 1 for count in half], FREE, dtype=np.int8)
+        origin = [-count * pitch for count, pitch in zip(half, [dx, *across], strict=True)]
+        unit = Grid(kind, origin=tuple(origin), extends=True, lattice=lattice)
+        r = spacing * np.sqrt(np.rint(unit.radius**2))  # whole numbers, so the symmetry is exact
         margin = _MARGIN * spacing if spacing > 1 else 0.0
-        kind = np.full(r.shape, FREE, dtype=np.int8)
         kind[r <= self.r_src + margin] = SOURCE
         kind[r > self.r_snk - margin] = SINK
-        return Grid(kind, spacing, (-columns * dx * spacing, -rows * spacing), extends=True)
+        return replace(unit, spacing=spacing, origin=tuple(at * spacing for at in origin))
 
 
 @dataclass(frozen=True, repr=False)
 class Mask:
     """Any layout, one entry a site, with the top row first. Beyond its edges lies wall.
 
-    `layout` is a text or PNG file, rows of the characters `.` (free), `S` (source), `K` (sink)
-    and `#` (wall), or an array of 0, 1, 2 and 3 in that order. `periodic` joins top and bottom.
+    Parameters
+    ----------
+    layout : path, list of str or array
+        A text file or a picture; rows of the characters `.` (free), `S` (source), `K` (sink) and
+        `#` (wall); or an array of 0, 1, 2 and 3, in that order. For the cubic lattice, a TIFF
+        stack or an array [layer, row, column].
+    periodic : bool
+        Join the top to the bottom, and the last layer to the first.
+
+    Raises
+    ------
+    InputError
+        If the layout cannot be read, or has no free site.
     """
 
     layout: Any
@@ -122,34 +178,51 @@ class Mask:
     periodic: bool = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "layout", mask_rows(self.layout))
+        layers = mask_layers(self.layout)
+        object.__setattr__(self, "layout", layers if layers[1:] else layers[0])
         object.__setattr__(self, "periodic", checked("periodic", self.periodic, bool))
-        if not any("." in row for row in self.layout):
+        if not any("." in row for rows in layers for row in rows):
             raise InputError("The mask leaves no room: it has no free site. Mark some as free.")
 
     def __repr__(self) -> str:
-        return f"Mask({len(self.layout)} rows of {len(self.layout[0])} sites)"
+        counts = zip(self._kinds().shape[::-1], ("sites", "rows", "layers"), strict=False)
+        return f"Mask({' of '.join(reversed([f'{count} {name}' for count, name in counts]))})"
 
-    def grid(self, spacing: float = 1.0, reduced: bool = False) -> Grid:
-        lattice = Grid(rows_to_kinds(self.layout)[::-1].T.copy(), periodic=self.periodic)
+    def _kinds(self) -> np.ndarray:
+        """[row, column] or [layer, row, column]."""
+        flat = isinstance(self.layout[0], str)
+        return (
+            rows_to_kinds(self.layout) if flat else np.array(list(map(rows_to_kinds, self.layout)))
+        )
+
+    def grid(
+        self, spacing: float = 1.0, reduced: bool = False, lattice: Lattice = TRIANGULAR
+    ) -> Grid:
+        kind = np.flip(self._kinds(), axis=-2).T.copy()
+        if kind.ndim != lattice.dimension:
+            raise InputError(
+                f"The mask has {kind.ndim} dimensions, and the {lattice} lattice has "
+                f"{lattice.dimension}. A flat lattice takes one picture, and the cubic lattice a "
+                "stack of them: a TIFF file or an array [layer, row, column]."
+            )
+        fine = Grid(kind, periodic=self.periodic, lattice=lattice)
         if spacing == 1:
-            return lattice
-        if spacing % 1 or (self.periodic and len(self.layout) % spacing):
+            return fine
+        if spacing % 1 or (self.periodic and any(size % spacing for size in kind.shape[1:])):
+            periods = " and ".join(map(str, kind.shape[1:]))
             raise InputError(
                 f"spacing = {spacing:g} does not fit the mask. Use a whole number"
-                + (f" that divides its {len(self.layout)} rows." if self.periodic else ".")
+                + (f" that divides its period, {periods}." if self.periodic else ".")
             )
-        sites = coarse_sites(lattice, int(spacing))
-        kind = np.append(lattice.kind, np.int8(KIND_NAMES.index("wall")))[sites]
-        return Grid(kind, spacing, periodic=self.periodic)
+        coarse = np.append(kind, np.int8(WALL))[coarse_sites(fine, int(spacing))]
+        return replace(fine, kind=coarse, spacing=spacing)
 
 
-def coarse_sites(lattice: Grid, spacing: int) -> np.ndarray:
+def coarse_sites(fine: Grid, spacing: int) -> np.ndarray:
     """The lattice site under each node of a mask's coarse grid; −1 outside the mask."""
-    columns, rows = (ceil(size / spacing) for size in lattice.kind.shape)
-    column, row = np.indices((columns, rows))
-    steps = spacing * np.stack([column, 2 * row + column % 2], axis=-1)
-    return lattice.shifted(np.zeros_like(column), steps)
+    column, row, *layer = np.indices([ceil(size / spacing) for size in fine.kind.shape])
+    offsets = np.stack([column, 2 * row + column % 2 * fine.frame.stagger, *layer], axis=-1)
+    return fine.shifted(np.zeros_like(column), spacing * offsets)
 
 
 Geometry = Cylinder | Radial | Mask
@@ -159,7 +232,7 @@ _GEOMETRIES: dict[str, Any] = {"cylinder": Cylinder, "radial": Radial, "mask": M
 def geometry_keys(name: str) -> list[str]:
     """The keys that a `[geometry]` section of this name may hold."""
     fields = [field.name for field in dataclasses.fields(_GEOMETRIES[name])]
-    return ["name", *["file"] * (name == "mask"), *fields]
+    return ["name", "file", *fields] if name == "mask" else ["name", *fields]
 
 
 def geometry_name(settings: Mapping[str, Any]) -> str:
@@ -192,5 +265,7 @@ def geometry_settings(geometry: Geometry) -> dict[str, Any]:
     """The inverse of `geometry_from_settings`. A mask is written out, so it needs no file."""
     values = dataclasses.asdict(geometry)
     if isinstance(geometry, Mask):
-        values["layout"] = list(geometry.layout)
+        values["layout"] = [
+            part if isinstance(part, str) else list(part) for part in geometry.layout
+        ]
     return {"name": type(geometry).__name__.lower(), **values}

@@ -10,15 +10,21 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from hydro.errors import InputError
+from hydro.lattice.grid import Grid
+from hydro.lattice.lattice import Lattice
+from hydro.model.closures import CLOSURES
+from hydro.model.engines import ENGINES
 from hydro.model.geometry import Cylinder, Geometry, geometry_from_settings, geometry_settings
 from hydro.model.rule import Rule, rule_from_settings, rule_settings
-from hydro.model.start import as_start, start_settings
+from hydro.model.start import start_settings
+from hydro.model.start_forms import as_start
 from hydro.validation import (
     Finite,
     NonNegative,
     Positive,
     check_fields,
     checked,
+    choice,
     refuse_unknown,
 )
 
@@ -31,10 +37,52 @@ SECTIONS = ("rule", "geometry", "run")
 class Problem:
     """What to solve. Lengths are in lattice steps and times in attempts.
 
-    Give `times`, or `steady=True`. `start` is a uniform density, an array with one density a
-    lattice site, a function of x or of (x, y), or an earlier result, whose clock then runs on.
-    A setting that belongs to another engine is accepted and ignored. `dataclasses.replace`
-    makes a changed copy.
+    A setting that belongs to another engine is accepted and ignored. `dataclasses.replace` makes
+    a changed copy.
+
+    Parameters
+    ----------
+    rule : Rule
+        From `exclusion`, `gap`, `adhesion`, `linear` or `table`. It holds the lattice.
+    geometry : Cylinder, Radial or Mask
+    times : float or sequence of float
+        The output times. Give these or `steady`.
+    steady : bool
+        Solve for the steady state.
+    start : float, array, function or result, optional
+        A uniform density, one density a lattice site, a function of position, or an earlier result
+        (or its file), whose clock then runs on. Empty by default.
+    engine : {"pde", "ode", "ca"}
+        The PDEs, the lattice equations or the automaton, for `analysis.solve` and the commands.
+    spacing : float or "auto"
+        pde: the grid's step, 1 or more.
+    closure : {"pair", "mean-field"}
+        pde, ode: which correlations are kept.
+    method : {"auto", "BDF", "Radau", "LSODA", "RKC", "RK45", "RK4"}
+        pde, ode: the integrator.
+    rtol, atol : float
+        pde, ode: its relative and absolute tolerances.
+    step : float, optional
+        The time step of RK4.
+    replicas : int
+        ca: the number of independent runs.
+    seed : int, optional
+        ca: by default a new one, which the result records.
+    scheme : {"order", "independent", "clock"}
+        ca: how cells take turns. `clock` is the master equation; `order` is the paper's.
+    configurations : int
+        ca: how many replicas to keep whole.
+
+    Raises
+    ------
+    InputError
+        If a setting is out of range, or two of them do not fit together.
+
+    Examples
+    --------
+    >>> import hydro
+    >>> hydro.Problem(hydro.gap(0.9), hydro.Cylinder(200), times=[400, 100]).times
+    (100.0, 400.0)
     """
 
     rule: Rule
@@ -43,11 +91,11 @@ class Problem:
     _: KW_ONLY
     steady: bool = False
     start: Any = None
-    engine: Literal["pde", "ode", "ca"] = "pde"
+    engine: str = "pde"
     # pde
     spacing: Any = "auto"
     # pde and ode
-    closure: Literal["pair", "mean-field"] = "pair"
+    closure: str = "pair"
     method: Literal["auto", "BDF", "Radau", "LSODA", "RKC", "RK45", "RK4"] = "auto"
     rtol: Annotated[Finite, Field(ge=1e-13, le=1e-2)] = 1e-6
     atol: Annotated[Finite, Field(ge=1e-16, le=1e-3)] = 1e-10
@@ -65,9 +113,16 @@ class Problem:
             raise InputError(
                 f"{self.geometry!r} is no geometry. Give one such as hydro.Cylinder(200)."
             )
-        check_fields(self, skip=("rule", "geometry", "times", "start", "spacing"))
+        check_fields(
+            self, skip=("rule", "geometry", "times", "start", "spacing", "engine", "closure")
+        )
+        engines = [name for name, engine in ENGINES.items() if engine.general]
+        object.__setattr__(self, "engine", choice("engine", self.engine, engines))
+        object.__setattr__(self, "closure", choice("closure", self.closure, CLOSURES))
+        if isinstance(self.geometry, Cylinder):
+            self.lattice.frame(self.geometry.axis)  # refuses an axis that the lattice lacks
         object.__setattr__(self, "spacing", _spacing(self.spacing))
-        object.__setattr__(self, "start", as_start(self.start, self.geometry))
+        object.__setattr__(self, "start", as_start(self.start, self.geometry, self.lattice))
         object.__setattr__(self, "times", _times(self.times))
         if self.steady == bool(self.times):
             raise InputError(
@@ -79,6 +134,16 @@ class Problem:
                 f"The start is a result at t = {self.start.t:g} and its clock runs on, so "
                 f"t = {self.times[0]:g} is in the past. Ask for later times."
             )
+
+    @property
+    def lattice(self) -> Lattice:
+        return self.rule.lattice
+
+    def grid(self, spacing: float = 1.0, reduced: bool | None = None) -> Grid:
+        """The geometry on the rule's lattice; by default as `reduced` as the result is."""
+        return self.geometry.grid(
+            spacing, self.reduced if reduced is None else reduced, self.lattice
+        )
 
     @property
     def output_times(self) -> tuple[float, ...]:

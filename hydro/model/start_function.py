@@ -21,8 +21,8 @@ def takes_y(function: Callable[..., Any]) -> bool:
 
 
 def evaluate(function: Callable[..., Any], grid: Grid, free: np.ndarray) -> np.ndarray:
-    x = np.broadcast_to(grid.x[:, None], free.shape)[free]
-    position = (x, grid.y[free]) if takes_y(function) else (x,)
+    x, *others = grid.positions(free)
+    position = (x, *others) if takes_y(function) else (x,)
     try:
         rho = np.broadcast_to(np.asarray(function(*position), dtype=float), x.shape)
     except (TypeError, ValueError):  # written for one point at a time

@@ -10,11 +10,9 @@ from scipy.sparse import csgraph
 
 from hydro.errors import InputError
 from hydro.integration.nodes import Nodes, bond_graph
-from hydro.lattice.grid import FREE, KIND_NAMES, PITCH, SINK, SOURCE, WALL, Grid
+from hydro.lattice.grid import FREE, KIND_NAMES, SINK, SOURCE, WALL, Grid
+from hydro.lattice.lattice import Lattice, minus
 from hydro.model.geometry import Cylinder, Geometry, Mask, Radial, coarse_sites
-
-#: A mask's reservoir needs as many coarse edges as one site has bonds.
-_FEWEST_EDGES = 6
 
 
 class Edges(NamedTuple):
@@ -33,6 +31,7 @@ def edges(geometry: Geometry, nodes: Nodes) -> Edges:
     """At spacing 1 the boundaries are the lattice's own; on coarser grids, the true shapes."""
     kind = nodes.beside
     if nodes.grid.spacing == 1:
+        kind = _close_corners(nodes.grid.lattice, kind)
         return Edges(kind, (kind != WALL).astype(float), np.ones_like(kind, float))
     reach, area = np.ones_like(kind, float), np.ones_like(kind, float)
     if isinstance(geometry, Cylinder):
@@ -45,10 +44,24 @@ def edges(geometry: Geometry, nodes: Nodes) -> Edges:
     return Edges(kind, conductance.round(13), reach.round(13))
 
 
+def _close_corners(lattice: Lattice, kind: np.ndarray) -> np.ndarray:
+    """Wall off each diagonal edge that no two jumps replace, so that no mass slips through."""
+    kind = kind.copy(order="K")
+    for d, step in enumerate(lattice.contacts):
+        if step not in lattice.jumps:
+            ways = [
+                k
+                for k in lattice.jump_directions
+                if minus(step, lattice.contacts[k]) in lattice.jumps
+            ]
+            kind[(kind[:, ways] == WALL).all(axis=1), d] = WALL
+    return kind
+
+
 def _cut_cylinder(cylinder: Cylinder, nodes: Nodes, reach: np.ndarray, area: np.ndarray) -> None:
     grid, (low, high) = nodes.padded, cylinder.span()
-    column = nodes.sites // grid.kind.shape[1]
-    position = grid.x[column, None] / PITCH[grid.axis][0]
+    column = nodes.sites // grid.kind[0].size
+    position = grid.x[column, None] / grid.frame.pitch[0]
     advance = np.broadcast_to(grid.steps[:, 0] * grid.spacing, reach.shape)
     room = np.where(advance > 0, high - position, position - low)
     cut = np.isin(nodes.beside, (SOURCE, SINK))
@@ -59,7 +72,7 @@ def _cut_cylinder(cylinder: Cylinder, nodes: Nodes, reach: np.ndarray, area: np.
 
 
 def _cut_circles(radial: Radial, nodes: Nodes, reach: np.ndarray) -> None:
-    r = np.hypot(nodes.padded.x[:, None], nodes.padded.y).ravel()
+    r = nodes.padded.radius.ravel()
     for kind, radius in ((SOURCE, radial.r_src), (SINK, radial.r_snk)):
         node, step = np.nonzero(nodes.beside == kind)
         here, there = r[nodes.sites[node]], r[nodes.around[node, step]]
@@ -68,54 +81,53 @@ def _cut_circles(radial: Radial, nodes: Nodes, reach: np.ndarray) -> None:
 
 def _cut_mask(mask: Mask, nodes: Nodes, reach: np.ndarray) -> np.ndarray:
     """Walk along each edge, site by site, so that thin walls and reservoirs are not missed."""
-    lattice, spacing = mask.grid(), int(nodes.grid.spacing)
-    kinds = np.append(lattice.kind, WALL)
-    origins = coarse_sites(lattice, spacing).ravel()[nodes.own]
+    fine, spacing = mask.grid(lattice=nodes.grid.lattice), int(nodes.grid.spacing)
+    kinds, jumps = np.append(fine.kind, WALL), fine.lattice.jump_directions
+    origins = coarse_sites(fine, spacing).ravel()[nodes.own]
     ends = np.broadcast_to(origins[:, None], reach.shape)
     for distance in range(1, spacing + 1):
         walking = kinds[ends] == FREE
-        ends = np.where(walking, lattice.shifted(origins[:, None], distance * lattice.steps), ends)
+        ends = np.where(walking, fine.shifted(origins[:, None], distance * fine.steps), ends)
         reach[walking] = spacing / distance
     kind = kinds[ends]
     reach[kind == WALL] = 1.0
-    coarse = bond_graph(np.where(kind == FREE, nodes.node[nodes.around], -1))
-    _check_resolved(lattice, spacing, ends, csgraph.connected_components(coarse)[0])
+    coarse = bond_graph(np.where(kind == FREE, nodes.node[nodes.around], -1)[:, jumps])
+    _check_resolved(fine, spacing, ends[:, jumps], csgraph.connected_components(coarse)[0])
     return kind
 
 
-def _check_resolved(lattice: Grid, spacing: int, ends: np.ndarray, coarse_regions: int) -> None:
-    kind, around = lattice.kind.ravel(), lattice.neighbours()
+def _check_resolved(fine: Grid, spacing: int, ends: np.ndarray, coarse_regions: int) -> None:
+    """A reservoir needs as many coarse edges as one site has jumps."""
+    kind, around = fine.kind.ravel(), fine.neighbours()[:, fine.lattice.jump_directions]
     beside = np.append(kind, WALL)[around]
     count, region = csgraph.connected_components(
         bond_graph(np.where(beside == kind[:, None], around, -1))
     )
     bonds = np.bincount(region, (beside == FREE).sum(axis=1))
     met = np.bincount(region[ends[ends >= 0]], minlength=count)
-    poor = (bonds > 0) & ((bonds < _FEWEST_EDGES * spacing) | (met == 0))
+    fewest = len(fine.lattice.jumps) * spacing ** (fine.kind.ndim - 1)
+    poor = (bonds > 0) & ((bonds < fewest) | (met == 0))
     fault = "to keep the free space of the mask connected as it is"
     if len(lost := np.flatnonzero(poor[region] & np.isin(kind, (SOURCE, SINK)))):
-        fault = f"for the {KIND_NAMES[kind[lost[0]]]} at {lattice.place(lost[0])}"
+        fault = f"for the {KIND_NAMES[kind[lost[0]]]} at {fine.place(lost[0])}"
     elif len(np.unique(region[kind == FREE])) == coarse_regions:
         return
     raise InputError(f"spacing = {spacing} is too coarse {fault}. Use a smaller spacing.")
 
 
 @cache
-def mirror_weights() -> np.ndarray:
+def mirror_weights(lattice: Lattice) -> np.ndarray:
     """[walls, d, e]: the rise towards wall neighbour d, per rise towards open neighbour e.
 
     Bit d of `walls` says that step d ends in a wall. The mirrored field has no slope across the
     wall, and along it the slope that fits the open neighbours best.
     """
-    forward = np.array(
-        [(0, 1), (PITCH["perpendicular"][0], 0.5), (-PITCH["perpendicular"][0], 0.5)]
-    )
-    steps = np.concatenate([forward, -forward])
-    table = np.zeros((64, 6, 6))
-    for walls in range(64):
-        walled = (walls >> np.arange(6) & 1).astype(bool)
+    steps = lattice.position(lattice.contacts)
+    table = np.zeros((2 ** len(steps), len(steps), len(steps)))
+    for walls in range(len(table)):
+        walled = (walls >> np.arange(len(steps)) & 1).astype(bool)
         gradient = np.linalg.pinv(steps * ~walled[:, None], rcond=1e-9)
         normal = steps[walled].sum(axis=0).round(9)
-        along = np.eye(2) - np.outer(normal, normal) / max(normal @ normal, 1e-9)
+        along = np.eye(lattice.dimension) - np.outer(normal, normal) / max(normal @ normal, 1e-9)
         table[walls] = (steps * walled[:, None]) @ along @ gradient
     return table

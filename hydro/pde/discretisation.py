@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from hydro.codegen.native import FIELDS
-from hydro.derivation.closure import CLOSURES
 from hydro.integration.groups import Group, NativeGroup
 from hydro.integration.nodes import Nodes
 from hydro.integration.system import System
 from hydro.lattice.grid import FREE, SOURCE, WALL, Grid, check_size
 from hydro.lattice.symmetry import radial_symmetry
+from hydro.model.closures import CLOSURES
 from hydro.model.geometry import Radial
 from hydro.model.problem import Problem
 from hydro.pde.boundaries import edges, mirror_weights
-from hydro.pde.scheme import CUT, DISTINCT, PLAIN, WALLED, node_map
+from hydro.pde.scheme import CUT, PLAIN, WALLED, node_map
 
-#: Nodes with unknowns of their own. A symmetric radial problem needs one for twelve sites.
+#: Nodes with unknowns of their own. In a radial problem, symmetric sites share one.
 MAX_NODES = 2_000_000
 #: From so many nodes on, the scheme is worth compiling once instead of interpreting.
 _NATIVE_NODES = 5000
@@ -31,32 +30,35 @@ def discretise(
         symmetry = radial_symmetry(grid, start)
         free = free[symmetry.site[free] == free]
     check_size(len(free), MAX_NODES, "The PDE grid, without its symmetric copies,")
-    nodes = Nodes(grid, start, CLOSURES[problem.closure].fields, symmetry)
+    nodes = Nodes(grid, start, len(CLOSURES[problem.closure].clusters(grid.lattice)), symmetry)
     kind, conductance, reach = edges(problem.geometry, nodes)
-    walled = kind == WALL
+    walled, contacts = kind == WALL, len(grid.lattice.contacts)
     variety = np.where(((conductance != 1) | (reach != 1)).any(axis=1), CUT, PLAIN)
     variety[walled.any(axis=1)] = WALLED
     constants, left = np.array([0.0, 1.0]), np.ones(len(variety), dtype=bool)
     groups: list[Group] = []
     # Mean field and plain exclusion have few terms, and gain little from being compiled.
-    if shortcuts and nodes.fields == FIELDS and np.ptp(problem.rule.rates) > 0:
-        orderly = _orderly(nodes) & (variety == PLAIN)
-        if np.count_nonzero(orderly) >= _NATIVE_NODES:
-            groups.append(_native_group(problem, nodes, np.flatnonzero(orderly)))
-            left = ~orderly
+    if shortcuts and nodes.fields > 1 and np.ptp(problem.rule.rates) > 0:
+        interior = _interior(nodes) & (variety == PLAIN)
+        if np.count_nonzero(interior) >= _NATIVE_NODES:
+            groups.append(_native_group(problem, nodes, np.flatnonzero(interior)))
+            left = ~interior
     for node in np.unique(variety[left]).tolist():
         chosen = np.flatnonzero(left & (variety == node))
         gather = _stencil_slots(nodes, chosen, kind[chosen])
-        scatter, places = gather[::7], DISTINCT
+        scatter, places = gather[:: 1 + contacts], tuple[int, ...]()
         if shortcuts and grid.reduced and node == PLAIN:  # a column is one node
             columns = [0, *grid.steps[:, 0]]
             _, first, same = np.unique(columns, return_index=True, return_inverse=True)
-            gather = gather.reshape(nodes.fields, 7, -1)[:, first].reshape(-1, len(chosen))
+            gather = gather.reshape(nodes.fields, 1 + contacts, -1)[:, first].reshape(
+                -1, len(chosen)
+            )
             places = tuple(same.tolist())
         if node != PLAIN:
             numbers = [conductance[chosen], reach[chosen]]
             if node == WALLED:
-                numbers.append(mirror_weights()[walled[chosen] @ 2 ** np.arange(6)].reshape(-1, 36))
+                pattern = walled[chosen] @ 2 ** np.arange(contacts)
+                numbers.append(mirror_weights(grid.lattice)[pattern].reshape(len(chosen), -1))
             distinct, index = np.unique(np.hstack(numbers), return_inverse=True)
             slots = nodes.size + len(constants) + index.reshape(len(chosen), -1).T
             gather, constants = np.vstack([gather, slots]), np.append(constants, distinct)
@@ -65,8 +67,8 @@ def discretise(
     return nodes, System(nodes.size, constants, groups)
 
 
-def _orderly(nodes: Nodes) -> np.ndarray:
-    """The nodes whose six neighbours all have unknowns, which no symmetry has permuted."""
+def _interior(nodes: Nodes) -> np.ndarray:
+    """The nodes whose neighbours all have unknowns, which no symmetry has permuted."""
     in_order = (np.diff(nodes.slots, axis=0) == 1).all(axis=0)
     return in_order[nodes.around].all(axis=1)
 

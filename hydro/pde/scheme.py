@@ -1,6 +1,6 @@
 """The finite-difference scheme at one node, as a program.
 
-The inputs are each field at the node and at its six neighbours. A node at a boundary also gets
+The inputs are each field at the node and at its contacts. A node at a boundary also gets
 the numbers of `hydro.pde.boundaries.Edges`.
 """
 
@@ -18,13 +18,12 @@ from hydro.derivation.coefficients import Coefficients
 from hydro.derivation.continuum import CROSS, FIRST, VALUE, equations
 from hydro.derivation.polynomial import Monomial, Variable
 from hydro.derivation.stencil import weights
+from hydro.lattice.lattice import Lattice
 from hydro.model.rule import Rule
 
 PLAIN, CUT, WALLED = range(3)
-#: Which input the node and each neighbour is. On a reduced grid, several are the same.
-DISTINCT = tuple(range(7))
-#: The C equations' derivative terms are divided by 1 + (LIMITER·s)², with s the mean squared
-#: slope of ρ per lattice step. That acts at fourth order, and keeps steep fronts from blowing up.
+#: The C equations' derivative terms are divided by 1 + (LIMITER·s)², with s half the squared
+#: gradient of ρ per lattice step. That acts at fourth order, and keeps steep fronts finite.
 LIMITER = 25.0
 
 _PER_STEP_SQUARED, _DAMPING = 1, 2  # parameter slots
@@ -36,8 +35,8 @@ Series = dict[int, list[Constant]]
 
 
 @cache
-def _coefficients(closure: str) -> Coefficients:
-    derived = equations(closure)
+def _coefficients(lattice: Lattice, closure: str) -> Coefficients:
+    derived = equations(closure, lattice)
     return Coefficients([*derived.local, *(K for along in derived.flux for K in along)], reserved=3)
 
 
@@ -48,7 +47,8 @@ def damping(rule: Rule) -> float:
     differ by second derivatives, so this term acts at fourth order; κ = T[1][0]/4 is the least
     that damps those waves at gap p = 1. It fades out as T[0][0] reaches T[1][0]/50.
     """
-    return max(0.0, rule.rates[1, 0] - 50 * rule.rates[0, 0]) / 4
+    alone, accompanied = rule.rates[0, 0], rule.rates[1:2, 0].max(initial=0.0)
+    return max(0.0, accompanied - 50 * alone) / 4
 
 
 def node_map(
@@ -56,28 +56,31 @@ def node_map(
     closure: str,
     spacing: float,
     node: int,
-    places: tuple[int, ...] = DISTINCT,
+    places: tuple[int, ...] = (),
     general: bool = False,
 ) -> tuple[LocalMap, np.ndarray]:
     """The scheme for a PLAIN, CUT or WALLED node, and its parameters.
 
-    The `general` scheme keeps the terms that vanish for this rule, so it is the same for all.
+    `places` says which input the node and each contact is, where some are the same, as on a
+    reduced grid. The `general` scheme keeps the terms that vanish for this rule, so it is the
+    same for all.
     """
-    coefficients = _coefficients(closure)
+    coefficients = _coefficients(rule.lattice, closure)
     kappa = damping(rule)
     parameters = np.append([1, 1 / spacing**2, kappa], coefficients.values(rule))
     pattern = coefficients.pattern(rule)
     pattern = b"\1" * len(pattern) if general else pattern
-    return _node_map(closure, pattern, node, places, general or kappa > 0), parameters
+    places = places or tuple(range(1 + len(rule.lattice.contacts)))
+    return _node_map(rule.lattice, closure, pattern, node, places, general or kappa > 0), parameters
 
 
 @lru_cache(maxsize=64)
 def _node_map(
-    closure: str, pattern: bytes, node: int, places: tuple[int, ...], damped: bool
+    lattice: Lattice, closure: str, pattern: bytes, node: int, places: tuple[int, ...], damped: bool
 ) -> LocalMap:
-    derived, coefficients = equations(closure), _coefficients(closure)
+    derived, coefficients = equations(closure, lattice), _coefficients(lattice, closure)
     fields = len(derived.local)
-    stencil = _Stencil(fields, node, places, damped)
+    stencil = _Stencil(lattice, fields, node, places, damped)
     flux = [[coefficients.terms(K, pattern) for K in along] for along in derived.flux]
     local = [coefficients.terms(polynomial, pattern) for polynomial in derived.local]
     outputs = [stencil.density_rate(flux, local[0]), *map(stencil.correlation_rate, local[1:])]
@@ -85,25 +88,28 @@ def _node_map(
 
 
 class _Stencil:
-    def __init__(self, fields: int, node: int, places: tuple[int, ...], damped: bool) -> None:
-        self._damped, count = damped, len(set(places))
-        self.builder = b = Builder(count * fields + (0, 12, 48)[node])
+    def __init__(
+        self, lattice: Lattice, fields: int, node: int, places: tuple[int, ...], damped: bool
+    ) -> None:
+        self._lattice, self._damped, self._bonds = lattice, damped, len(lattice.bonds)
+        count, edges = len(set(places)), len(lattice.contacts)
+        numbers = {PLAIN: 0, CUT: 2 * edges, WALLED: (2 + edges) * edges}[node]
+        self.builder = b = Builder(count * fields + numbers)
         #: u[field][0] is at the node and u[field][1 + d] at its neighbour along step d.
         self.u = [[b.inputs[count * f + place] for place in places] for f in range(fields)]
         self.rise = [
             [b.add([(PLUS, there), (MINUS, u[0])]) if there != u[0] else b.zero for there in u[1:]]
             for u in self.u
         ]
-        extra = b.inputs[count * fields :] or [ONE] * 12
-        self.conductance, reach, mirror = extra[:6], extra[6:12], extra[12:]
+        extra = b.inputs[count * fields :] or [ONE] * 2 * edges
+        self.conductance, reach, *mirror = (
+            extra[k : k + edges] for k in range(0, len(extra), edges)
+        )
         #: The rise over a whole grid step: extrapolated through a reservoir, mirrored at a wall.
         self.full = [list(map(b.product, zip(self.rise[0], reach, strict=True))), *self.rise[1:]]
         if mirror:
             self.full = [
-                [
-                    b.add([(PLUS, rise[d])], zip(mirror[6 * d : 6 * d + 6], rise, strict=True))
-                    for d in range(6)
-                ]
+                [b.add([(PLUS, rise[d])], zip(mirror[d], rise, strict=True)) for d in range(edges)]
                 for rise in self.full
             ]
 
@@ -116,19 +122,23 @@ class _Stencil:
             return self._cross(f, d)
         behind, _, ahead = weights(1 if kind == FIRST else 2)  # they sum to zero: rises suffice
         rise = self.full[f]
-        return ahead, self.builder.add([(PLUS, rise[d]), ((0, behind / ahead), rise[d + 3])])
+        return ahead, self.builder.add(
+            [(PLUS, rise[d]), ((0, behind / ahead), rise[d + self._bonds])]
+        )
 
     def _cross(self, f: int, g: int) -> tuple[float, Row]:
-        """∇₁f ∇₂g − ∇₂f ∇₁g, averaged over the three pairs of directions that can express it."""
-        b = self.builder
-        factors, u = zip(*(self._variable((FIRST, f, d)) for d in range(3)), strict=True)
-        v = [self._variable((FIRST, g, d))[1] for d in range(3)]
+        """∇_a f ∇_b g − ∇_b f ∇_a g, from the gradients that fit all the directions best."""
+        b, bonds = self.builder, range(self._bonds)
+        factors, u = zip(*(self._variable((FIRST, f, d)) for d in bonds), strict=True)
+        v = [self._variable((FIRST, g, d))[1] for d in bonds]
+        along_a, along_b = np.linalg.pinv(self._lattice.bonds)
+        weights = np.outer(along_b, along_a) - np.outer(along_a, along_b)
+        scale = np.abs(weights).max()
         turned = [
-            b.add([(PLUS, u[1]), (MINUS, u[2])]),
-            b.add([(MINUS, u[0]), (MINUS, u[2])]),
-            b.add([(PLUS, u[0]), (PLUS, u[1])]),
+            b.add(((0, weight), row) for weight, row in zip(line, u, strict=True))
+            for line in (weights / scale).round(12).tolist()
         ]
-        return factors[0] ** 2 / 3, b.add(products=zip(turned, v, strict=True))
+        return factors[0] ** 2 * scale, b.add(products=zip(turned, v, strict=True))
 
     def _polynomial(self, terms: Terms) -> Row:
         """Each product of other variables, times its polynomial in ρ."""
@@ -159,14 +169,18 @@ class _Stencil:
     def correlation_rate(self, terms: Terms) -> Row:
         b = self.builder
         squares = b.add(products=zip(self.full[0], self.full[0], strict=True))
-        steepness = b.add([((_PER_STEP_SQUARED, LIMITER / 6), squares)])
+        lattice = self._lattice
+        share = lattice.dimension / 2 / lattice.squared_length(lattice.contacts).sum()
+        steepness = b.add([((_PER_STEP_SQUARED, LIMITER * share), squares)])
         return self._local(terms, b.add([(PLUS, ONE)], [(steepness, steepness)], reciprocal=True))
 
     def density_rate(self, flux: list[list[Terms]], growth: Terms) -> Row:
         b = self.builder
         means = [self._means(axis, K) for axis, K in enumerate(flux)]
         inflow = b.add(
-            products=[(self.conductance[d], self._inflow(d, means[d % 3])) for d in range(6)]
+            products=[
+                (self.conductance[d], self._inflow(d, mean)) for d, mean in enumerate(2 * means)
+            ]
         )
         return b.add([((_PER_STEP_SQUARED, 1.0), inflow), (PLUS, self._local(growth, ONE))])
 
@@ -189,9 +203,10 @@ class _Stencil:
         averaged: list[Series] = [defaultdict(list) for _ in K]
         at_end: list[Series] = [defaultdict(list) for _ in K]
         of_C: list[Series] = [defaultdict(list) for _ in K]
+        alike = next(bonds for bonds in self._lattice.bond_classes if axis in bonds)
         for u, terms in enumerate(K):
-            if u and self._damped:
-                averaged[u][0].append((_DAMPING, (u - 1 == axis) - 1 / 3))
+            if self._damped and u - 1 in alike:
+                averaged[u][0].append((_DAMPING, (u - 1 == axis) - 1 / len(alike)))
             for monomial, (slot, factor) in terms.items():
                 k = len(monomial)
                 if C := max((f for _, f, _ in monomial), default=0):

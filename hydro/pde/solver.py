@@ -10,7 +10,7 @@ from hydro.derivation.transport import instability
 from hydro.errors import InputError
 from hydro.integration.driver import Progress, density_range, run
 from hydro.model.problem import Problem
-from hydro.model.result import check_result_size
+from hydro.model.recording import check_result_size
 from hydro.pde.discretisation import discretise
 from hydro.pde.spacing import choose_grid
 from hydro.pde.validity import cautions

@@ -30,7 +30,7 @@ def choose_grid(problem: Problem) -> Grid:
             f"spacing = {spacing:g} does not divide the circumference, {geometry.circumference}. "
             "In two dimensions it must: change one of them."
         )
-    return geometry.grid(spacing, problem.reduced)
+    return problem.grid(spacing)
 
 
 def _misfits_circumference(problem: Problem, spacing: float) -> bool:
@@ -67,10 +67,10 @@ def _start_limit(problem: Problem, limit: float) -> float:
         fine = max(fine, share if problem.reduced else sqrt(share * geometry.circumference))
     if fine >= limit:
         return limit
-    grid = geometry.grid(fine, problem.reduced)
+    grid = problem.grid(fine)
     rho, worst = _free_only(problem.start.sample(grid, bonds=False)[0], grid), 1e-30
     sites = np.arange(grid.kind.size)
-    for step in grid.steps[:3]:
+    for step in grid.offset(grid.lattice.bonds):
         bend = rho[grid.shifted(sites, step)] + rho[grid.shifted(sites, -step)] - 2 * rho[:-1]
         worst = max(worst, np.nanmax(np.abs(bend), initial=0.0))
     return fine * sqrt(_START_CURVATURE / worst)

@@ -10,8 +10,10 @@ from typing import Any, TypeGuard
 
 from hydro.errors import InputError
 from hydro.io.files import PathLike, read_text
+from hydro.io.netcdf import open_result
 from hydro.model.geometry import geometry_keys, geometry_name
 from hydro.model.problem import SECTIONS, Problem, problem_from_settings
+from hydro.model.result import result_settings
 from hydro.model.rule import rule_keys
 from hydro.validation import refuse_unknown
 
@@ -26,7 +28,22 @@ _TOKEN = re.compile(r""""(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*""")
 
 
 def load(path: PathLike) -> Problem:
-    """Read a problem file (TOML), or the problem stored in a result (.nc)."""
+    """Read a problem file (TOML), or the problem stored in a result (.nc).
+
+    Parameters
+    ----------
+    path : path
+        Files that the problem names are looked for beside it.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or a setting is unknown or out of range.
+    """
     return problem_from_settings(read_settings(path))
 
 
@@ -34,9 +51,6 @@ def read_settings(path: PathLike) -> Settings:
     """The file's sections, with lower-case keys, before their values are checked."""
     path = Path(path)
     if path.suffix.lower() == ".nc":
-        from hydro.model.result import result_settings
-        from hydro.storage.result_file import open_result
-
         return result_settings(open_result(path))
     # A no-break space, as copied from a page, is a space unless it is within quotes.
     text = re.sub(f"({_TOKEN.pattern})|\xa0", lambda match: match[1] or " ", read_text(path))

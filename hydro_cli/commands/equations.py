@@ -17,11 +17,12 @@ def command(
 ) -> None:
     """Print a rule's PDEs, equilibrium correlation and diffusivity.
 
-    Parameters that are not given stay symbols; so does "--proliferation symbolic".
+    Parameters that are not given stay symbols; so do "--proliferation symbolic" and
+    "--death symbolic".
     """
-    from hydro.derivation.closure import CLOSURES
     from hydro.derivation.printing import render
     from hydro.derivation.symbolic import as_data, symbolic_equations
+    from hydro.model.closures import CLOSURES
     from hydro.validation import choice
 
     settings = settings_from(file, changes)

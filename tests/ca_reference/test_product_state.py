@@ -7,9 +7,9 @@ import pytest
 
 import hydro
 import ode_lattice
-from ca_reference.board import make_board
+from ca_reference.domain import make_domain
 from ca_reference.master_equation import generator, occupations, product_state
-from hydro.derivation.lattice_equations import bond_effects
+from hydro.derivation.lattice_equations import effects
 from hydro.derivation.polynomial import for_rule
 from hydro.lattice.grid import FREE, SINK, SOURCE
 from hydro.model.result import result_fields
@@ -38,43 +38,43 @@ def _problem(rule, name, **settings):
     return hydro.Problem(rule, GEOMETRIES[name], start=start, **settings)
 
 
-def _exact_rates(board, rule):
+def _exact_rates(domain, rule):
     """∂tρ and ∂tC as [4, free site]."""
     rho, (drho, dpairs) = (
-        board.density,
-        occupations(board, generator(board, rule) @ product_state(board.density)),
+        domain.density,
+        occupations(domain, generator(domain, rule) @ product_state(domain.density)),
     )
-    dC = dpairs - drho[:, None] * rho[board.ahead] - rho[:, None] * drho[board.ahead]
-    return np.vstack([drho, (dC * (board.ahead >= 0)).T])
+    dC = dpairs - drho[:, None] * rho[domain.ahead] - rho[:, None] * drho[domain.ahead]
+    return np.vstack([drho, (dC * (domain.ahead >= 0)).T])
 
 
-def _derived_rates(board, rule):
+def _derived_rates(domain, rule):
     """The same from the derived polynomials, summed over every bond that a cell can cross."""
-    grid, kind = board.padded, board.padded.kind.ravel()
+    grid, kind = domain.padded, domain.padded.kind.ravel()
     rho = 1.0 * (kind == SOURCE)
-    rho[board.free] = board.density
-    rates, movers = np.zeros((4, kind.size)), np.append(board.free, board.sources)
+    rho[domain.free] = domain.density
+    rates, movers = np.zeros((4, kind.size)), np.append(domain.free, domain.sources)
 
     def at(origins, variable):
         return grid.shifted(origins, np.array(variable[1:]) @ grid.steps[1:3])
 
     for step in range(6):
         origins = movers[np.isin(kind[grid.shifted(movers, grid.steps[step])], (FREE, SINK))]
-        for variable, effect in bond_effects("pair", step).items():
+        for variable, effect in effects(rule.lattice, "pair", rule.lattice.jumps[step]).items():
             for monomial, c in for_rule(effect, rule).items():
                 if all(field == 0 for field, _, _ in monomial):  # C = 0
                     term = c * prod(rho[at(origins, factor)] for factor in monomial)
                     np.add.at(rates[variable[0]], at(origins, variable), term)
-    return rates[:, board.free] * np.vstack([np.ones(len(board.free)), board.ahead.T >= 0])
+    return rates[:, domain.free] * np.vstack([np.ones(len(domain.free)), domain.ahead.T >= 0])
 
 
 @pytest.mark.parametrize("rule", RULES, ids=str)
 @pytest.mark.parametrize("name", GEOMETRIES)
 def test_the_derived_rates_of_change_are_the_exact_ones_to_round_off(rule, name):
-    board = make_board(_problem(rule, name, times=[1]))
-    exact = _exact_rates(board, rule)
+    domain = make_domain(_problem(rule, name, times=[1]))
+    exact = _exact_rates(domain, rule)
     assert np.abs(exact).max(axis=1).min() > 1e-3
-    np.testing.assert_allclose(_derived_rates(board, rule), exact, rtol=0, atol=1e-13)
+    np.testing.assert_allclose(_derived_rates(domain, rule), exact, rtol=0, atol=1e-13)
 
 
 @pytest.mark.parametrize("rule", RULES[1::2], ids=str)
@@ -82,8 +82,8 @@ def test_the_derived_rates_of_change_are_the_exact_ones_to_round_off(rule, name)
 def test_the_lattice_solver_leaves_a_product_state_at_the_exact_rate(rule, name):
     h = 1e-5
     problem = _problem(rule, name, times=[0, h, 2 * h], method="RK4", step=h)
-    board = make_board(problem)
-    fields = result_fields(ode_lattice.solve(problem)).reshape(3, 4, -1)[..., board.place]
+    domain = make_domain(problem)
+    fields = result_fields(ode_lattice.solve(problem)).reshape(3, 4, -1)[..., domain.place]
     # The difference formula is good to h², and round-off adds 1e-16/h.
     slope = (4 * fields[1] - 3 * fields[0] - fields[2]) / (2 * h)
-    np.testing.assert_allclose(slope, _exact_rates(board, rule), rtol=0, atol=1e-9)
+    np.testing.assert_allclose(slope, _exact_rates(domain, rule), rtol=0, atol=1e-9)

@@ -10,7 +10,7 @@ from scipy import stats
 
 import ca_reference
 import hydro
-from ca_reference.board import make_board
+from ca_reference.domain import make_domain
 from ca_reference.steady import relaxation_time
 from hydro.model.profiles import FIELDS
 from hydro.model.result import result_fields
@@ -118,8 +118,8 @@ def test_the_steady_state_is_the_master_equations(deviations, rule, left):
 def test_the_relaxation_time_is_that_of_the_slowest_cosine():
     for ends, wavenumber in [(("source", "sink"), np.pi / 30), (("wall", "wall"), np.pi / 29)]:
         geometry = hydro.Cylinder(30, circumference=4, left=ends[0], right=ends[1])
-        board = make_board(hydro.Problem(hydro.exclusion(), geometry, steady=True))
-        assert relaxation_time(board) == pytest.approx(1.5 / (1 - np.cos(wavenumber)), rel=1e-3)
+        domain = make_domain(hydro.Problem(hydro.exclusion(), geometry, steady=True))
+        assert relaxation_time(domain) == pytest.approx(1.5 / (1 - np.cos(wavenumber)), rel=1e-3)
 
 
 def test_a_slow_rule_is_given_a_longer_burn_in():

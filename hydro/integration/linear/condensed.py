@@ -1,8 +1,8 @@
-"""Newton systems of two-dimensional PDEs, with C eliminated node by node.
+"""Newton systems of PDEs in two or three dimensions, with C eliminated node by node.
 
 In blocks for ρ and C, the Jacobian is [[A, B], [E, D]]. The stiffness of C is local, so D and E
-are replaced by their sums over the stencil. What is left for ρ is the seven-point matrix
-S = I − cA − c²B(I − cD)⁻¹E, a sixteenth of the whole. The neglected terms slow Newton's iteration
+are replaced by their sums over the stencil. What is left for ρ is a matrix of one field,
+S = I − cA − c²B(I − cD)⁻¹E, on the same stencil. The neglected terms slow Newton's iteration
 and do not change its limit. Each factorisation is tried on short waves, where they matter most.
 """
 
@@ -18,7 +18,8 @@ from hydro.cache.kernels import kernel
 from hydro.integration.linear.sparse import Solve, factor_sparse
 from hydro.integration.system import System
 
-STENCIL = 7
+#: The places of the stencil. A tuple's length is known to the compiler, which unrolls the loops.
+Places = tuple[int, ...]
 #: The share of a residual that a solve may leave, and that the iteration for S aims at.
 _ENOUGH, _AIM = 0.12, 0.01
 #: Corrections with the whole matrix, beyond which factoring it is the better way.
@@ -26,37 +27,37 @@ _MOST_CORRECTIONS = 6
 
 
 class Condensed:
-    """For a system of one item a node, which reads each field at its STENCIL places."""
+    """For a system of one item a node, which reads each field at itself and its contacts."""
 
-    def __init__(self, system: System, fields: int) -> None:
-        self._system, self._fields = system, fields
-        self._columns = system.stencil_columns(fields, STENCIL * fields)
+    def __init__(self, system: System, fields: int, contacts: int) -> None:
+        self._system, self._fields, self._places = system, fields, tuple(range(1 + contacts))
+        self._columns = system.stencil_columns(fields, len(self._places) * fields)
 
     def jacobian(self, y: np.ndarray) -> np.ndarray:
         """[equation, field, node, place in the stencil]."""
-        return self._system.stencil_jacobian(y, self._fields, STENCIL)
+        return self._system.stencil_jacobian(y, self._fields, len(self._places))
 
     def factor(self, jacobian: np.ndarray, c: float) -> Solve:
-        fields, _, count, _ = jacobian.shape
+        (fields, _, count, _), places = jacobian.shape, self._places
         # Beyond the unknowns in use lie constants, and one more place that stands for them all.
         columns = np.minimum(self._columns[:, :count], np.uint32(count * fields))
-        inverse, schur = _condense(jacobian, columns, c)
+        inverse, schur = _condense(jacobian, columns, places, c)
         densities = _density_solver(schur, columns[0] // np.uint32(fields))
 
         def rough(b: np.ndarray) -> np.ndarray:
-            rho = densities(_reduce(jacobian, columns, inverse, c, b))
-            return _expand(jacobian, columns, inverse, c, b, rho)
+            rho = densities(_reduce(jacobian, columns, places, inverse, c, b))
+            return _expand(jacobian, columns, places, inverse, c, b, rho)
 
         def corrected(b: np.ndarray, corrections: int) -> np.ndarray:
             x = rough(b)
             for _ in range(corrections):
-                x += rough(b - _multiply(jacobian, columns, c, x))
+                x += rough(b - _multiply(jacobian, columns, places, c, x))
             return x
 
         error = np.random.default_rng(0).standard_normal(count * fields)
         allowed = _ENOUGH * np.linalg.norm(error)
         for corrections in range(_MOST_CORRECTIONS + 1):
-            error -= rough(_multiply(jacobian, columns, c, error))
+            error -= rough(_multiply(jacobian, columns, places, c, error))
             if np.linalg.norm(error) < allowed:
                 return partial(corrected, corrections=corrections)
         return factor_sparse(_whole(jacobian, columns, c))
@@ -86,14 +87,14 @@ def _density_solver(schur: np.ndarray, nodes: np.ndarray) -> Solve:
     radius = max(float((beside / diagonal).max()), 1e-9) if (diagonal > 0).all() else np.inf
     if radius < 1 and (sweeps := ceil(log(2 / _AIM) / acosh(1 / radius))) < 10 + sqrt(n) / 2:
         scaled = (schur[:, 1:] / diagonal[:, None]).astype(np.float32)
-        places = np.ascontiguousarray(nodes[:, 1:])
-        return lambda b: _chebyshev(scaled, places, b / diagonal, radius, sweeps)
+        others, places = np.ascontiguousarray(nodes[:, 1:]), tuple(range(schur.shape[1]))
+        return lambda b: _chebyshev(scaled, others, places, b / diagonal, radius, sweeps)
     return factor_sparse(_matrix(schur, nodes))
 
 
 @kernel
 def _chebyshev(
-    beside: np.ndarray, nodes: np.ndarray, b: np.ndarray, radius: float, sweeps: int
+    beside: np.ndarray, nodes: np.ndarray, places: Places, b: np.ndarray, radius: float, sweeps: int
 ) -> np.ndarray:
     """Solve (I + `beside`) x = b, where the eigenvalues of `beside` lie within ±radius."""
     x, old, weight = np.zeros(b.size + 1), np.zeros(b.size + 1), 2.0
@@ -103,7 +104,7 @@ def _chebyshev(
         weight = 1 / (1 - weight * radius * radius / 4)
         for i in range(b.size):
             total = b[i] - old[i]
-            for k in range(STENCIL - 1):
+            for k in range(len(places) - 1):
                 total -= beside[i, k] * x[nodes[i, k]]
             old[i] += weight * total
         x, old = old, x
@@ -111,17 +112,19 @@ def _chebyshev(
 
 
 @kernel
-def _condense(jacobian: np.ndarray, columns: np.ndarray, c: float) -> tuple[np.ndarray, np.ndarray]:
+def _condense(
+    jacobian: np.ndarray, columns: np.ndarray, places: Places, c: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Each node's (I − cD)⁻¹, in rows and columns 1 and up, and its row of S."""
     fields, _, count, _ = jacobian.shape
-    inverse, schur = np.zeros((count, fields, fields)), np.zeros((count, STENCIL))
+    inverse, schur = np.zeros((count, fields, fields)), np.zeros((count, len(places)))
     response = np.zeros(count * fields + 1)  # of each C to its node's ρ
     for i in range(count):
         block = inverse[i]
         for f in range(1, fields):
             block[f, f] = 1.0
             for g in range(fields):
-                for k in range(STENCIL):
+                for k in range(len(places)):
                     block[f, g] -= c * jacobian[f, g, i, k]
         for f in range(1, fields):  # Gauss and Jordan's elimination, in place
             pivot, block[f, f] = 1 / block[f, f], 1.0
@@ -138,22 +141,29 @@ def _condense(jacobian: np.ndarray, columns: np.ndarray, c: float) -> tuple[np.n
     for i in range(count):
         schur[i, 0] = 1.0
         for g in range(fields):
-            for k in range(STENCIL):
+            for k in range(len(places)):
                 schur[i, k] -= c * jacobian[0, g, i, k] * response[columns[g, i, k]]
     return inverse, schur
 
 
 @kernel
-def _row(jacobian: np.ndarray, columns: np.ndarray, f: int, g: int, i: int, x: np.ndarray) -> float:
+def _row(
+    jacobian: np.ndarray, columns: np.ndarray, places: Places, f: int, g: int, i: int, x: np.ndarray
+) -> float:
     total = 0.0
-    for k in range(STENCIL):
+    for k in range(len(places)):
         total += jacobian[f, g, i, k] * x[columns[g, i, k]]
     return total
 
 
 @kernel
 def _reduce(
-    jacobian: np.ndarray, columns: np.ndarray, inverse: np.ndarray, c: float, b: np.ndarray
+    jacobian: np.ndarray,
+    columns: np.ndarray,
+    places: Places,
+    inverse: np.ndarray,
+    c: float,
+    b: np.ndarray,
 ) -> np.ndarray:
     """The right-hand side for S: b_ρ + cB(I − cD)⁻¹b_C."""
     fields, _, count, _ = jacobian.shape
@@ -165,7 +175,7 @@ def _reduce(
                 x[i * fields + f] += inverse[i, f, g] * b[i * fields + g]
     for g in range(1, fields):
         for i in range(count):
-            reduced[i] += c * _row(jacobian, columns, 0, g, i, x)
+            reduced[i] += c * _row(jacobian, columns, places, 0, g, i, x)
     return reduced
 
 
@@ -173,6 +183,7 @@ def _reduce(
 def _expand(
     jacobian: np.ndarray,
     columns: np.ndarray,
+    places: Places,
     inverse: np.ndarray,
     c: float,
     b: np.ndarray,
@@ -185,14 +196,16 @@ def _expand(
         x[i * fields] = rho[i]
     for i in range(count):
         for g in range(1, fields):
-            source = b[i * fields + g] + c * _row(jacobian, columns, g, 0, i, x)
+            source = b[i * fields + g] + c * _row(jacobian, columns, places, g, 0, i, x)
             for f in range(1, fields):
                 x[i * fields + f] += inverse[i, f, g] * source
     return x[:-1]
 
 
 @kernel
-def _multiply(jacobian: np.ndarray, columns: np.ndarray, c: float, x: np.ndarray) -> np.ndarray:
+def _multiply(
+    jacobian: np.ndarray, columns: np.ndarray, places: Places, c: float, x: np.ndarray
+) -> np.ndarray:
     """(I − cJ)x."""
     fields, _, count, _ = jacobian.shape
     padded, product = np.zeros(x.size + 1), np.zeros(x.size)
@@ -201,5 +214,5 @@ def _multiply(jacobian: np.ndarray, columns: np.ndarray, c: float, x: np.ndarray
     for f in range(fields):
         for g in range(fields):
             for i in range(count):
-                product[i * fields + f] -= c * _row(jacobian, columns, f, g, i, padded)
+                product[i * fields + f] -= c * _row(jacobian, columns, places, f, g, i, padded)
     return product

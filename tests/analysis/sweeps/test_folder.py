@@ -10,7 +10,7 @@ import xarray as xr
 
 import analysis
 import hydro
-from hydro.storage.result_file import netcdf_bytes
+from hydro.io.netcdf import netcdf_bytes
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too steep")
 

@@ -9,7 +9,7 @@ import hydro
 from analysis.tables import read_profiles, reader
 from hydro import HydroWarning, InputError
 from hydro.io import sheets
-from hydro.model.result import make_result
+from hydro.model.recording import make_result
 
 CLEAN = "t,x,rho,C\n100,0.5,0.9,-0.002\n100,1.5,0.25,0.001\n1600,0.5,0.95,-1e-05\n"
 EXPECTED = pd.DataFrame(

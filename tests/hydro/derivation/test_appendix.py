@@ -45,7 +45,7 @@ def variable(kind, u, index):
 
 
 def rates(parameter):
-    return [RATES[parameter](m, n) for m in range(3) for n in range(4)] + [0]
+    return [RATES[parameter](m, n) for m in range(3) for n in range(4)] + [0, 0]
 
 
 def derived(polynomial, table):
@@ -163,7 +163,7 @@ def test_correction_4_the_gamma_source_has_r_to_the_plus_xi():
 
 @pytest.mark.parametrize("closure", ["pair", "mean-field"])
 def test_flux_form_equals_the_expanded_density_equation_for_any_rule(closure):
-    table = [*np.random.default_rng(1).integers(1, 1000, 13).tolist()]
+    table = [*np.random.default_rng(1).integers(1, 1000, 14).tolist()]
     system = equations(closure)
     total = derived(system.local[0], table)
     for e, along in zip(E, system.flux, strict=True):

@@ -127,7 +127,7 @@ def test_a_zero_pivot_is_left_to_lapack():
 @pytest.mark.parametrize("geometry", [ROOM, hydro.Radial(3, 20)], ids=["walls", "folded"])
 def test_elimination_of_C_leaves_a_small_residual(geometry, c):
     nodes, system, _ = prepare(hydro.Problem(hydro.adhesion(0.2), geometry, 1, spacing=1))
-    assert residual(system, state(nodes), c, condensed.Condensed(system, nodes.fields)) < 0.2
+    assert residual(system, state(nodes), c, condensed.Condensed(system, nodes.fields, 6)) < 0.2
 
 
 RULES = [hydro.gap(1), hydro.adhesion(0.3, proliferation=0.1), hydro.linear(1, -0.1, 0.2)]
@@ -144,7 +144,7 @@ def test_one_compiled_scheme_serves_every_rule_and_equals_the_interpreted_one(mo
         y = state(nodes)
         np.testing.assert_allclose(compiled.rhs(0, y), interpreted.rhs(0, y), atol=1e-15, rtol=0)
         group = compiled.groups[0]
-        kernels.add(native.native_kernel(group.local.value, group.parameters).func)
+        kernels.add(native.native_kernel(group.local.value, group.parameters, 7).func)
     assert [len(kernel.signatures) for kernel in kernels] == [1]
 
 

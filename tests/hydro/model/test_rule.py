@@ -31,5 +31,5 @@ def test_a_rule_survives_its_settings(numbers):
 
 @pytest.mark.parametrize("rates", [np.ones((4, 3)), [[1, 2], [3]], np.full((3, 4), np.nan)])
 def test_a_table_of_the_wrong_shape_or_without_numbers_is_refused(rates):
-    with pytest.raises(hydro.InputError, match="three rows|must be a number"):
+    with pytest.raises(hydro.InputError, match="needs 3×4 numbers|must be a number"):
         hydro.table(rates)

@@ -6,6 +6,7 @@ import pytest
 
 import hydro
 import ode_lattice
+from hydro.codegen import interpreter
 
 CASES = [
     ("gap_p0.9_L36", hydro.gap(0.9), 36, 0.01),
@@ -16,8 +17,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 
 
 @pytest.mark.parametrize(("name", "rule", "length", "tolerance"), CASES)
-def test_density_is_near_the_reference(shared, name, rule, length, tolerance):
-    reference = pd.read_csv(shared / "reference" / f"{name}.csv", comment="#").query("t == 450")
+def test_density_is_near_the_reference(data, name, rule, length, tolerance):
+    reference = pd.read_csv(data / "reference" / f"{name}.csv", comment="#").query("t == 450")
     result = hydro.solve(hydro.Problem(rule, hydro.Cylinder(length), 450, spacing=1))
     rho = result["rho"].values[0, reference["column"]]
     assert np.abs(rho - reference["rho"]).max() < tolerance

@@ -7,7 +7,7 @@ import hydro
 import ode_lattice.assembly
 from hydro.derivation.continuum import CROSS, FIRST, SECOND, VALUE, equations
 from hydro.derivation.polynomial import for_rule
-from hydro.lattice.grid import FREE, PITCH, SINK, SOURCE
+from hydro.lattice.grid import FREE, SINK, SOURCE
 from hydro.pde.discretisation import discretise
 
 RULE = hydro.table(np.random.default_rng(0).uniform(0.6, 1.4, (3, 4)))
@@ -52,7 +52,7 @@ def test_the_scheme_gives_the_derived_pdes_on_gentle_parabolas(closure, spacing)
     value = np.array([0.4, 0.03, -0.02, 0.01])
     slope, bend = 1e-4 * rng.normal(size=(4, 2)), 1e-8 * rng.normal(size=(4, 2, 2))
     fields = value + place @ slope.T + np.einsum("cri,fij,crj->crf", place, bend, place) / 2
-    e = grid.steps[:3] * PITCH[grid.axis] / [1, 2]
+    e = grid.lattice.position(grid.lattice.bonds)
     first = slope @ e.T
     variables = {
         VALUE: value[:, None],

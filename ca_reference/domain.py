@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from hydro.errors import InputError
 from hydro.lattice.grid import FREE, SOURCE, Grid
-from hydro.lattice.lattice import ORIGIN, STEPS, contacts
+from hydro.lattice.lattice import Lattice
 from hydro.model.problem import Problem
-from hydro.model.result import check_result_size
+from hydro.model.recording import check_result_size
 
 #: A source two columns behind the edge can feed a free site, and has neighbours of its own.
 _MARGIN = 4
@@ -18,21 +19,15 @@ _MARGIN = 4
 _NEGLIGIBLE = 1e-6
 
 
-def _jump_directions() -> np.ndarray:
-    rows = []
-    for step in STEPS:
-        kept, lost = contacts(ORIGIN, step)
-        rows.append([STEPS.index(site) for site in (step, *kept, *lost)])
-    return np.array(rows)
-
-
-#: For each direction of a jump: itself, the two that keep contact and the three that lose it.
-JUMPS = _jump_directions()
+def jump_table(lattice: Lattice) -> np.ndarray:
+    """For each jump, as numbers of contacts: its target, those that it keeps and those it loses."""
+    rows = [[jump, *chain(*lattice.kept_and_lost(jump))] for jump in lattice.jumps]
+    return np.array([[lattice.contacts.index(site) for site in row] for row in rows])
 
 
 @dataclass(frozen=True, eq=False)
-class Board:
-    """`lattice` holds every site and `padded` adds what lies beyond; `grid` is the result's.
+class Domain:
+    """`whole` holds every site and `padded` adds what lies beyond; `grid` is the result's.
 
     `free` and `sources` are flat indices into `padded`; only sources that touch a free site are
     listed. `density` is the start's ρ and `place` the flat index in `grid`, for each free site.
@@ -40,7 +35,7 @@ class Board:
     """
 
     grid: Grid
-    lattice: Grid
+    whole: Grid
     padded: Grid
     free: np.ndarray
     sources: np.ndarray
@@ -52,30 +47,29 @@ class Board:
     @property
     def width(self) -> int:
         """How many lattice sites one site of the result stands for."""
-        return self.lattice.kind.size // self.grid.kind.size
+        return self.whole.kind.size // self.grid.kind.size
 
 
-def make_board(problem: Problem) -> Board:
-    lattice = problem.geometry.grid()
-    grid = problem.geometry.grid(reduced=problem.reduced)
+def make_domain(problem: Problem) -> Domain:
+    whole, grid, bonds = problem.grid(reduced=False), problem.grid(), len(problem.lattice.bonds)
     check_result_size(problem, grid)
-    padded, _ = lattice.padded(_MARGIN)
+    padded, _ = whole.padded(_MARGIN)
     kind = padded.kind.ravel()
     free = np.flatnonzero(kind == FREE)
-    if len(set(padded.neighbours(free[:1])[0]) - {free[0]}) < len(STEPS):
+    if len(set(padded.neighbours(free[:1])[0]) - {free[0]}) < 2 * bonds:
         raise InputError(
-            f"With a circumference of {lattice.kind.shape[1]}, the neighbours of a site coincide. "
-            f"Use at least {3 if lattice.axis == 'perpendicular' else 2} sites around."
+            f"With a circumference of {min(whole.kind.shape[1:])}, the neighbours of a site "
+            f"coincide. Use at least {grid.steps[:, 1].max() + 1} sites around."
         )
     number = np.full(kind.size, -1, dtype=np.int32)
     number[free] = np.arange(len(free))
-    ahead, touched = np.empty((len(free), 3), dtype=np.int32), np.zeros(kind.size, dtype=bool)
+    ahead, touched = np.empty((len(free), bonds), dtype=np.int32), np.zeros(kind.size, dtype=bool)
     for d, step in enumerate(padded.steps):
         beside = padded.shifted(free, step)
         touched[beside] = True
-        if d < 3:
+        if d < bonds:
             ahead[:, d] = number[beside]
-    place = np.flatnonzero(lattice.kind == FREE) // (lattice.kind.size // grid.kind.size)
+    place = np.flatnonzero(whole.kind == FREE) // (whole.kind.size // grid.kind.size)
     start = problem.start.sample(grid, bonds=True)
     density = np.clip(start[0].ravel()[place], 0.0, 1.0)
     cautions = []
@@ -85,4 +79,4 @@ def make_board(problem: Problem) -> Board:
             "independently, with the start's density. Run from the beginning to keep them."
         )
     sources = np.flatnonzero(touched & (kind == SOURCE))
-    return Board(grid, lattice, padded, free, sources, density, place, ahead, tuple(cautions))
+    return Domain(grid, whole, padded, free, sources, density, place, ahead, tuple(cautions))

@@ -1,0 +1,46 @@
+"""The one list of lattices. On each, e0 runs along y, inside a column."""
+
+from __future__ import annotations
+
+from math import sqrt
+from typing import Any
+
+from hydro.lattice.lattice import Lattice
+from hydro.validation import choice
+
+TRIANGULAR = Lattice(
+    "triangular",
+    basis=((sqrt(3) / 2, 0.5), (-sqrt(3) / 2, 0.5)),
+    bonds=((1, 1), (1, 0), (0, 1)),
+    axes=(("perpendicular", (0, 1)), ("parallel", (1, 0))),
+)
+SQUARE = Lattice(
+    "square",
+    basis=((0, 1), (1, 0)),
+    bonds=((1, 0), (0, 1)),
+    axes=(("perpendicular", (0, 1)),),
+)
+SQUARE_MOORE = Lattice(
+    "square-moore",
+    basis=SQUARE.basis,
+    bonds=((1, 0), (0, 1), (1, 1), (1, -1)),
+    axes=SQUARE.axes,
+)
+CUBIC = Lattice(
+    "cubic",
+    basis=((0, 1, 0), (1, 0, 0), (0, 0, 1)),
+    bonds=((1, 0, 0), (0, 1, 0), (0, 0, 1)),
+    axes=(("perpendicular", (0, 1, 2)),),
+)
+
+LATTICES = {lattice.name: lattice for lattice in (TRIANGULAR, SQUARE, SQUARE_MOORE, CUBIC)}
+
+
+def as_lattice(value: Any) -> Lattice:
+    """The lattice of this name."""
+    return LATTICES[choice("lattice", str(value), LATTICES)]
+
+
+def lattice_setting(lattice: Lattice) -> dict[str, str]:
+    """What a file says of its lattice: nothing of the default, so that old files stay valid."""
+    return {} if lattice == TRIANGULAR else {"lattice": lattice.name}

@@ -1,0 +1,48 @@
+"""Families of clusters of sites, each cluster given once up to translation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cache
+
+from hydro.lattice.lattice import Lattice, Site, minus, plus
+
+#: Sites in increasing order, the first at the origin.
+Cluster = tuple[Site, ...]
+
+
+def anchored(sites: Iterable[Site]) -> tuple[Cluster, Site]:
+    """The cluster of which these sites are a translate, and where its first site lies."""
+    ordered = sorted(sites)
+    return tuple(minus(site, ordered[0]) for site in ordered), ordered[0]
+
+
+@cache
+def ball(lattice: Lattice, radius: int) -> frozenset[Site]:
+    """The sites within so many steps between contacts of the origin."""
+    if radius == 0:
+        return frozenset([lattice.origin])
+    inner = ball(lattice, radius - 1)
+    return inner.union(plus(site, step) for site in inner for step in lattice.contacts)
+
+
+@cache
+def family(lattice: Lattice, diameters: tuple[int, ...]) -> tuple[Cluster, ...]:
+    """The single site, then the clusters of k + 2 sites no wider than `diameters[k]`.
+
+    The pairs in contact come first among them, in the order of the lattice's bonds.
+    """
+    found: list[Cluster] = [(lattice.origin,)]
+    found += [(lattice.origin, bond) for bond in lattice.bonds if diameters]
+    for size, diameter in enumerate(diameters, start=2):
+        near = ball(lattice, diameter)
+        ahead, grown = sorted(near), found[:1]
+        for _ in range(size - 1):
+            grown = [
+                (*cluster, site)
+                for cluster in grown
+                for site in ahead
+                if site > cluster[-1] and all(minus(site, other) in near for other in cluster)
+            ]
+        found += grown
+    return tuple(dict.fromkeys(found))

@@ -1,0 +1,31 @@
+"""The one list of engines. `analysis.engines` loads their solvers."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+
+class Engine(NamedTuple):
+    name: str
+    #: The package and the function that solve a problem.
+    solver: tuple[str, str]
+    #: Whether it works on the lattice itself, with C on the bonds, and so takes no spacing.
+    on_lattice: bool = True
+    #: Whether it solves closed equations, and so takes a closure.
+    closed: bool = False
+    #: Whether its results have standard errors.
+    noisy: bool = False
+    #: Whether `Problem.engine` may name it.
+    general: bool = True
+
+
+#: From the most macroscopic to the most microscopic.
+ENGINES = {
+    engine.name: engine
+    for engine in (
+        Engine("pde", ("hydro", "solve"), on_lattice=False, closed=True),
+        Engine("ode", ("ode_lattice", "solve"), closed=True),
+        Engine("ca", ("ca_reference", "solve"), noisy=True),
+        Engine("exact", ("ca_reference", "solve_exact"), general=False),
+    )
+}
