@@ -2,32 +2,72 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 import typer
 
+from hydro.errors import InputError
 from hydro_cli.shared_flags import Decorator, Flag, shared_flags
 
-#: keyword of the reader: (placeholder, help)
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COLUMN, _COLUMNS = (str, "COLUMN"), (list[str], "COLUMN")
+#: By the readers' keywords. A column is given by its name, or by its number from 1.
 _FLAGS = {
-    "t": ("COLUMN", "The column of times, if not t."),
-    "x": ("COLUMN", "The column of positions, if not x."),
-    "y": ("COLUMN", "The column of the second coordinate, if not y."),
-    "replicate": ("COLUMN", "The column that tells replicates apart, if not replicate."),
-    "density": ("COLUMN", "The column of densities, if not rho."),
-    "density_err": ("COLUMN", "The column of their standard errors, if not rho_err."),
-    "correlation": ("COLUMN", "The column of correlations, if not C or C0, C1, C2."),
-    "correlation_err": ("COLUMN", "The column of their standard errors, if not C_err."),
-    "sheet": ("NAME", "The sheet of a workbook that has several tables."),
-    "decimal": ("MARK", "point or comma, where a number such as 1,600 leaves it open."),
+    "t": Flag(*_COLUMNS, "The column of times, if not t: its name, or its number from 1."),
+    "x": Flag(*_COLUMNS, "The column of positions, if not x. Repeat for tables side by side."),
+    "y": Flag(*_COLUMNS, "The column of the second coordinate, if not y."),
+    "density": Flag(*_COLUMNS, "The column of densities, if not rho. Repeat for replicates."),
+    "density_err": Flag(*_COLUMN, "The column of their standard errors, if not rho_err."),
+    "correlation": Flag(*_COLUMN, "The column of correlations, if not C or C0, C1, ..."),
+    "correlation_err": Flag(*_COLUMN, "The column of their standard errors, if not C_err."),
+    "replicate": Flag(*_COLUMNS, "A column that tells replicates apart. May be repeated."),
+    "pool": Flag(*_COLUMNS, "A column that seems to separate images, but does not."),
+    "wide": Flag(str, "KIND", "times or positions: what a wide table's columns are."),
+    "sheet": Flag(list[str], "NAME", "A sheet of a workbook. May be repeated."),
+    "times": Flag(str, "T,T,...", "One time for each file, sheet or table that has none."),
+    "length_unit": Flag(str, "UNIT", "The unit of x, such as um, if the file states none."),
+    "time_unit": Flag(str, "UNIT", "The unit of t, such as h, if the file states none."),
+    "decimal": Flag(str, "MARK", "point or comma, where a number such as 1,600 leaves it open."),
+    "encoding": Flag(str, "NAME", "A code page that cannot be guessed, such as cp1251."),
 }
-PROFILE_FLAGS = tuple(name for name in _FLAGS if name not in ("y", "replicate"))
-POSITION_FLAGS = ("t", "x", "y", "replicate", "sheet", "decimal")
+PROFILE_FLAGS = tuple(name for name in _FLAGS if name != "y")
+POSITION_FLAGS = tuple(name for name in _FLAGS if not name.startswith(("dens", "corr", "wide")))
 
 
 def table_flags(names: tuple[str, ...] = PROFILE_FLAGS) -> Decorator:
     """Add the flags to a command, which gets those given as `columns`, the reader's keywords."""
-    return shared_flags({name: Flag(str, *_FLAGS[name]) for name in names}, "columns", dict)
+    return shared_flags({name: _FLAGS[name] for name in names}, "columns", _keywords)
+
+
+def _keywords(given: dict[str, Any]) -> dict[str, Any]:
+    return given | ({"times": numbers("times", given["times"])} if "times" in given else {})
+
+
+def numbers(flag: str, text: str | None) -> list[float] | None:
+    """The numbers in a flag's value, such as 0,12,24."""
+    try:
+        return None if text is None else [float(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        raise InputError(
+            f"--{flag} {text} is refused: give plain numbers, with commas between."
+        ) from None
+
+
+def report_reading(
+    *tables: pd.DataFrame | Any, json: bool, file: TextIO | None = None
+) -> dict[str, Any]:
+    """Begin a report with what was read from these tables, and return the same for its JSON.
+
+    With `json`, nothing is printed. A result, which is no user's table, adds nothing.
+    """
+    read = [table for table in tables if "read" in getattr(table, "attrs", ())]
+    for table in () if json else read:
+        from analysis.tables import reading_report
+
+        print(reading_report(table), end="\n\n", file=file, flush=True)
+    return {"read": [entry for table in read for entry in table.attrs["read"]]} if read else {}
 
 
 def option(placeholder: str, text: str) -> Any:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,29 +12,32 @@ import pandas as pd
 import xarray as xr
 
 import hydro
+from analysis.measurement import exports
 from analysis.tables import is_result
-from analysis.tables.names import Column, key
-from analysis.tables.reader import Table, read_table
-from hydro.errors import HydroWarning, InputError
+from analysis.tables.header import Columns, Header, Page, named_header, unnamed_header
+from analysis.tables.names import listed
+from analysis.tables.pooling import check_pooling, row_labels
+from analysis.tables.reader import Table, check_length, read_table
+from analysis.tables.report import account
+from analysis.tables.sources import (
+    Given,
+    check_times,
+    find_tables,
+    open_pages,
+    set_times,
+    side_by_side,
+)
+from analysis.tables.trackmate import trackmate_sheet
+from analysis.tables.units import named_unit
+from hydro.errors import InputError
 from hydro.io.files import PathLike
+from hydro.io.numbers import value
+from hydro.io.sheets import sheets
 from hydro.lattice.grid import FREE
 from hydro.model.result import result_geometry
-from hydro.validation import Finite, Positive, checked
+from hydro.validation import Finite, checked
 
 MAX_POINTS = 20_000_000
-
-#: Plain tables and ImageJ, TrackMate, CellProfiler (twice), ImageJ's centre of mass, and others.
-_COORDINATE = (
-    "{}",
-    "POSITION_{}",
-    "Location_Center_{}",
-    "AreaShape_Center_{}",
-    "{}M",
-    "centroid_{}",
-)
-_TIMES = ("t", "time", "POSITION_T", "Metadata_Time", "Metadata_Timepoint")
-_FRAMES = ("frame", "Metadata_Frame", "slice", "Slice n°", "ImageNumber")
-_REPLICATES = ("replicate", "replica", "rep", "well", "Metadata_Well")
 
 
 def read_positions(
@@ -43,48 +46,105 @@ def read_positions(
     times: Sequence[float] | None = None,
     pixel_size: float | None = None,
     frame_interval: float | None = None,
-    t: str | None = None,
-    x: str | None = None,
-    y: str | None = None,
-    replicate: str | None = None,
-    sheet: str | None = None,
+    t: Given = None,
+    x: Given = None,
+    y: Given = None,
+    replicate: Given = None,
+    sheet: Given = None,
     decimal: str | None = None,
+    pool: Given = None,
+    length_unit: str | None = None,
+    time_unit: str | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
-    """The table t, replicate, x, y of the cells in one or more files.
+    """Read the positions of cells from tables, trackers' exports or the automaton's results.
 
-    `times` gives one time for each file that has none of its own. Files that share a time are
-    replicates. `pixel_size` (µm a pixel) and `frame_interval` (hours a frame) convert the units,
-    which `attrs` holds as `x_unit` and `t_unit`: None where nothing states them.
+    Parameters
+    ----------
+    files : path or list of paths
+        Files, sheets and tables that share a time are replicates.
+    times : list of float, optional
+        One time for each file, sheet or table that has none of its own. For a single table with
+        `t` given, one time for each label in that column.
+    pixel_size : float, optional
+        Micrometres a pixel. It converts positions that are in pixels or in no stated unit.
+    frame_interval : float, optional
+        Hours a frame. It converts a column of frames.
+    t, x, y : str or list of str, optional
+        The columns' names, or their numbers from 1. Lists give tables that stand side by side.
+    replicate : str or list of str, optional
+        The columns that tell replicates apart, if not "replicate" or "well".
+    sheet : str or list of str, optional
+        The sheets of a workbook.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, where the numbers leave it open.
+    pool : str or list of str, optional
+        Columns that seem to separate images, but whose rows do form one picture.
+    length_unit, time_unit : str, optional
+        The units, such as "um" and "h", where the file states none. Nothing is converted.
+    encoding : str, optional
+        A code page that cannot be guessed, such as "cp1251".
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns t, replicate, x and y. `attrs` holds `x_unit` and `t_unit`, each None unless
+        known, and `read`, the account of the columns and rows that were taken.
+
+    Raises
+    ------
+    InputError
+        If a file is ambiguous, faulty or too large, or if several images would be pooled.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "cells.csv")
+    ...     _ = path.write_text("frame,x,y\\n4,10,20\\n")
+    ...     cells = read_positions(path, pixel_size=0.5, frame_interval=0.25)
+    >>> cells[["t", "x", "y"]].values.tolist(), cells.attrs["t_unit"]
+    ([[1.0, 5.0, 10.0]], 'h')
     """
-    paths = [files] if isinstance(files, str | os.PathLike) else list(files)
-    _check_files(paths, times)
-    columns = {
-        "x": Column(tuple(name.format("x") for name in _COORDINATE), x, "--x"),
-        "y": Column(tuple(name.format("y") for name in _COORDINATE), y, "--y"),
-        "t": Column(_TIMES + _FRAMES, t, "--t", required=False),
-        "replicate": Column(_REPLICATES, replicate, "--replicate", required=False, numeric=False),
-    }
-    parts: list[pd.DataFrame] = []
-    for number, path in enumerate(paths):
-        if is_result(path):
-            part = automaton_positions(hydro.open_result(path))
-        else:
-            bare = {2: ("x", "y")}
-            options = {"sheet": sheet, "decimal": decimal}
-            part = _frame(
-                read_table(path, columns, subject="cell positions", unnamed=bare, **options)
-            )
-        _set_time(part, path, None if times is None else times[number], len(paths))
-        _scale(part, path, pixel_size, frame_interval)
-        if parts and part.attrs != parts[0].attrs:
+    paths = _distinct([files] if isinstance(files, str | os.PathLike) else list(files))
+    if results := [path for path in paths if is_result(path)]:
+        if len(results) < len(paths) or pixel_size or frame_interval:
             raise InputError(
-                f"{path} ({_units(part)}) and {paths[0]} ({_units(parts[0])}) differ in their "
-                "units or geometry. Give files on one scale."
+                f"{results[0]} is in lattice steps and attempts. Measure it without tables, "
+                "--pixel-size or --frame-interval."
             )
-        parts.append(part)
-        if sum(map(len, parts)) > MAX_POINTS:
-            raise InputError(f"The files are past the limit of {MAX_POINTS:,} cells. Give fewer.")
-    return _join(parts)
+        named_unit("x", "lattice step", length_unit, str(results[0]))
+        named_unit("t", "attempt", time_unit, str(results[0]))
+        return _from_results(paths, times)
+    columns = exports.position_columns(replicate, frame_interval is not None)
+    blocks = side_by_side(columns, {"x": x, "y": y, "t": t})
+    labelled = len(paths) == len(blocks) == 1 and t is not None and times is not None
+    labelled = labelled and len(listed(sheet)) < 2
+    locate = partial(_locate, blocks=[exports.with_time_labels(blocks[0])] if labelled else blocks)
+    sheets_each = 0 if times is None or labelled else len(times) // (len(paths) * len(blocks))
+    headers: list[Header] = []
+    for path in paths:
+        pages = open_pages(path, sheets(path, encoding, xml=trackmate_sheet), sheet)
+        headers += find_tables(pages, locate, bool(sheet), sheets_each)
+        check_length(headers[-1])
+        _check_count(sum(header.page.sheet.length - header.line for header in headers))
+    if not labelled:
+        check_times(times, len(headers))
+    tables = [read_table(header, decimal) for header in headers]
+    for table in tables:
+        exports.apply_conventions(table)
+    if labelled and times is not None:
+        for table in tables:
+            _time_labels(table, times)
+    else:
+        set_times(tables, [None] * len(tables) if times is None else list(times), len(tables) == 1)
+    for table in tables:
+        exports.scale(table, "x", pixel_size, length_unit)
+        exports.scale(table, "t", frame_interval, time_unit)
+        check_pooling(table, listed(pool))
+    cells = _join([_frame(table) for table in tables], [table.source for table in tables])
+    cells.attrs["read"] = [account(table) for table in tables]
+    return cells
 
 
 def automaton_positions(result: xr.Dataset) -> pd.DataFrame:
@@ -106,91 +166,85 @@ def automaton_positions(result: xr.Dataset) -> pd.DataFrame:
     return table
 
 
-def _check_files(paths: list[PathLike], times: Sequence[float] | None) -> None:
+def _distinct(paths: list[PathLike]) -> list[PathLike]:
     if not paths:
         raise InputError("No file of positions is given. Give one or more.")
-    if times is not None and len(times) != len(paths):
-        raise InputError(
-            f"--times has {len(times)} values for {len(paths)} files. Give one time for each "
-            "file, in their order; repeat a time for replicates."
-        )
     seen = set()
     for path in paths:
         if os.path.realpath(path) in seen:
             raise InputError(f"{path} is given twice. A copy is no replicate: give it once.")
         seen.add(os.path.realpath(path))
+    return paths
+
+
+def _check_count(cells: int) -> None:
+    if cells > MAX_POINTS:
+        raise InputError(f"The files are past the limit of {MAX_POINTS:,} cells. Give fewer.")
+
+
+def _from_results(paths: list[PathLike], times: Sequence[float] | None) -> pd.DataFrame:
+    check_times(times, len(paths))
+    parts = []
+    for k, path in enumerate(paths):
+        parts.append(automaton_positions(hydro.open_result(path)))
+        _check_count(sum(map(len, parts)))
+        if times is not None:
+            if parts[k]["t"].nunique() > 1:
+                raise InputError(f"{path} holds several times of its own. Leave out --times.")
+            parts[k]["t"], parts[k].attrs["t_unit"] = checked("times", times[k], Finite), None
+    return _join(parts, list(map(str, paths)))
+
+
+def _locate(page: Page, blocks: list[Columns]) -> list[Header]:
+    return [
+        named_header(page, columns)
+        or unnamed_header(page, columns, {2: ("x", "y")}, "cell positions")
+        for columns in blocks
+    ]
+
+
+def _time_labels(table: Table, times: Sequence[float]) -> None:
+    """Numbers take the times in rising order, and other labels in the order of the file."""
+    labels = pd.unique(table.columns["t"]).tolist()
+    if all(value(label, ".") is not None for label in labels):
+        labels.sort(key=lambda label: value(label, ".") or 0)
+    if len(labels) != len(times):
+        raise InputError(
+            f"{table.source} holds several times of its own: {table.names['t']!r} has "
+            f"{len(labels):,} labels, and --times {len(times)} values. Give one for each label."
+        )
+    time = {label: checked("times", t, Finite) for label, t in zip(labels, times, strict=True)}
+    table.columns["t"], table.units["t"] = np.array([time[k] for k in table.columns["t"]]), None
+    table.notes.append(f"Times: {', '.join(f'{k[:30]!r} = {t:g}' for k, t in time.items())}.")
 
 
 def _frame(table: Table) -> pd.DataFrame:
-    part = pd.DataFrame(table.columns)
-    x_unit, t_unit = table.units["x"] or table.units["y"], table.units.get("t")
-    if table.units["y"] not in (None, x_unit):
-        raise InputError(
-            f"{table.source}: x is in {x_unit} and y in {table.units['y']}. Give both in one unit."
-        )
-    if key(table.names["x"]) in ("locationcenterx", "areashapecenterx"):
-        x_unit = "pixel"
-    if "t" in part and key(table.names["t"]) in map(key, _FRAMES):
-        t_unit = "frame"
-        if key(table.names["t"]) == "imagenumber" and part["t"].nunique() > 1:
-            _warn(
-                f"{table.source}: each ImageNumber is taken as a frame in time. If the images are "
-                "replicates, give --replicate ImageNumber."
-            )
-    if "replicate" not in part:
-        part["replicate"] = ""
-    elif (unnamed := part["replicate"] == "").any():
-        raise InputError(
-            f"{table.place(unnamed.argmax())}: the cell under {table.names['replicate']!r} is "
-            "empty. Name the replicate in every row."
-        )
+    labels = row_labels(table).astype(str)
+    part = pd.DataFrame({name: table.columns[name] for name in "txy"}).assign(replicate="")
+    for role in labels:
+        part["replicate"] += labels[role] + "\n"
     if (repeats := part.duplicated()).any():
-        _warn(
-            f"{table.place(repeats.argmax())} is a duplicate of an earlier position "
+        table.warn(
+            f"line {table.lines[repeats.argmax()]} is a duplicate of an earlier position "
             f"({repeats.sum()} in all). Each is counted as a cell; remove those that are not."
         )
-    part.attrs.update(x_unit=x_unit, t_unit=t_unit)
+    part.attrs.update(x_unit=table.units["x"], t_unit=table.units["t"])
     return part
-
-
-def _set_time(part: pd.DataFrame, path: PathLike, time: float | None, files: int) -> None:
-    if time is not None:
-        if "t" in part and part["t"].nunique() > 1:
-            raise InputError(f"{path} holds several times of its own. Leave out --times.")
-        part["t"], part.attrs["t_unit"] = checked("times", time, Finite), None
-    elif "t" not in part:
-        if files > 1:
-            raise InputError(
-                f"{path} has no column of times. Give one time for each file with --times, such "
-                "as --times 0,12,24; repeat a time for replicates."
-            )
-        part["t"] = 0.0
-
-
-def _scale(
-    part: pd.DataFrame, path: PathLike, pixel_size: float | None, frame_interval: float | None
-) -> None:
-    for flag, factor, axis, names, raw, unit in [
-        ("--pixel-size", pixel_size, "x_unit", ["x", "y"], "pixel", "µm"),
-        ("--frame-interval", frame_interval, "t_unit", ["t"], "frame", "h"),
-    ]:
-        if factor is None:
-            continue
-        if part.attrs[axis] not in (None, raw):
-            raise InputError(
-                f"{path} states that {names[0]} is in {part.attrs[axis]}, and {flag} converts "
-                f"{raw}s. Leave it out, or name a column of {raw}s with --{names[0]}."
-            )
-        part[names] *= checked(flag, factor, Positive)
-        part.attrs[axis] = unit
 
 
 def _units(part: pd.DataFrame) -> str:
     return ", ".join(f"{c} in {part.attrs[f'{c}_unit'] or 'no stated unit'}" for c in "xt")
 
 
-def _join(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    """The second file to hold a given time and label is the second replicate of that label."""
+def _join(parts: list[pd.DataFrame], sources: list[str]) -> pd.DataFrame:
+    """The second table to hold a given time and label is the second replicate of that label."""
+    for part, source in zip(parts, sources, strict=True):
+        if part.attrs != parts[0].attrs:
+            raise InputError(
+                f"{source} ({_units(part)}) and {sources[0]} ({_units(parts[0])}) differ in their "
+                "units or geometry. Give files on one scale."
+            )
+    _check_count(sum(map(len, parts)))
     table = pd.concat([part.assign(file=k) for k, part in enumerate(parts)], ignore_index=True)
     table["replicate"] = pd.factorize(table["replicate"])[0]
     table["file"] = table.groupby(["t", "replicate"])["file"].rank("dense")
@@ -198,7 +252,3 @@ def _join(parts: list[pd.DataFrame]) -> pd.DataFrame:
     table = table[["t", "replicate", "x", "y"]]
     table.attrs = parts[0].attrs
     return table
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, HydroWarning, stacklevel=4)

@@ -2,6 +2,8 @@
 
 from analysis.tables.frames import CORRELATIONS, checked_profiles, mean_correlation
 from analysis.tables.profile_file import is_result, read_profiles, result_profiles
+from analysis.tables.replicates import replicate_columns
+from analysis.tables.report import reading_report
 
 __all__ = [
     "CORRELATIONS",
@@ -9,5 +11,7 @@ __all__ = [
     "is_result",
     "mean_correlation",
     "read_profiles",
+    "reading_report",
+    "replicate_columns",
     "result_profiles",
 ]

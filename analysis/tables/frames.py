@@ -7,10 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from analysis.tables.replicates import average, replicate_columns
 from analysis.tables.scales import table_scales
 from hydro.errors import InputError
 
-CORRELATIONS = ("C", "C0", "C1", "C2")
+#: C, or one Cl for each direction of the lattice.
+CORRELATIONS = ("C", "C0", "C1", "C2", "C3")
 FIELDS = ("rho", *CORRELATIONS)
 ERRORS = tuple(f"{name}_err" for name in FIELDS)
 
@@ -18,6 +20,7 @@ ERRORS = tuple(f"{name}_err" for name in FIELDS)
 def checked_profiles(table: pd.DataFrame, *, gaps: bool = False, row: str = "Row") -> pd.DataFrame:
     """The columns t, x, `FIELDS` and `ERRORS` that the table has, as floats sorted by t and x.
 
+    Rows that differ in a column `replicate` are averaged, and single replicates are kept.
     With `gaps`, a number need not be finite. In a message, `row` precedes a label of the index.
     """
     frame = numeric_columns(table, ["t", "x", "rho"], [*CORRELATIONS, *ERRORS], ["t"], gaps)
@@ -27,14 +30,19 @@ def checked_profiles(table: pd.DataFrame, *, gaps: bool = False, row: str = "Row
                 f"{row} {table.index[negative.argmax()]} has a negative {name}. Give standard "
                 "errors, 0 or more."
             )
-    points = frame[["t", "x"]].dropna()
+    frame = frame.join(numeric_columns(table, [], replicate_columns(table), gaps=True))
+    labels = table["replicate"] if "replicate" in table else pd.Series(0, table.index)
+    frame["replicate"] = pd.factorize(labels, use_na_sentinel=False)[0]
+    points = frame[["t", "x", "replicate"]].dropna()
     if (repeats := points.duplicated()).any():
-        t, x = points.loc[repeats.idxmax()]
-        first, second = table.index[(frame["t"] == t) & (frame["x"] == x)][:2]
+        t, x, _ = point = points.loc[repeats.idxmax()]
+        first, second = table.index[points.index[(points == point).all(axis="columns")][:2]]
         raise InputError(
             f"{row} {second} is a duplicate of {row.split()[-1].lower()} {first}: there are two "
-            f"rows for t = {t:g}, x = {x:g}. Give no point twice; average replicates first."
+            f"rows for t = {t:g}, x = {x:g}. Give no point twice, or tell replicates apart in a "
+            "column named replicate."
         )
+    frame = average(frame, [name for name in FIELDS if name in frame])
     frame = frame.sort_values(["t", "x"], ignore_index=True)
     frame.attrs = table.attrs | table_scales(table)
     return frame

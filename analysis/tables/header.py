@@ -1,202 +1,234 @@
-"""Finding the sheet, the separator and the line that hold a table's header."""
+"""Finding the line that holds a table's header, and the column for each role."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import islice
 
-from analysis.tables.names import Column, key
+from analysis.tables.names import Column, known_unit
 from hydro.errors import InputError
-from hydro.io.files import PathLike
 from hydro.io.numbers import is_number
-from hydro.io.sheets import Row, Sheet, sheets
+from hydro.io.sheets import Row, Sheet
 
 #: The header must be among the first so many lines.
 SEARCHED_LINES = 200
+#: TrackMate puts three rows of names and units below its header.
+SUBHEADERS = 3
 _LISTED = 12
+
+Columns = Mapping[str, Column]
+
+
+class NoTable(InputError):
+    """This sheet does not hold the columns that are wanted. Another may."""
+
+
+@dataclass(frozen=True)
+class Page:
+    """A sheet with its `head`, the first rows that are not blank. Messages call it `source`."""
+
+    sheet: Sheet
+    source: str
+    head: list[Row]
+
+    def above(self, line: int) -> list[str]:
+        """The row above this line, where a label holds for the empty cells to its right too."""
+        labels = list(dict(self.head).get(line - 1, []))
+        for k in range(1, max(len(cells) for _, cells in self.head) if labels else 0):
+            labels[k : k + 1] = [(labels[k] if k < len(labels) else "") or labels[k - 1]]
+        return labels
 
 
 @dataclass(frozen=True)
 class Header:
-    """`index` gives the place of each column found. The data begin after `line`."""
+    """`index` gives the place of each of the `columns` found. The data begin after `line`."""
 
-    sheet: Sheet
-    source: str
+    page: Page
     line: int
     cells: list[str]
+    columns: Columns
     index: dict[str, int]
     named: bool = True
 
-
-def find_header(
-    path: PathLike,
-    columns: Mapping[str, Column],
-    sheet: str | None,
-    unnamed: Mapping[int, tuple[str, ...]],
-    subject: str,
-) -> Header:
-    """The first row that names every required column, under whichever separator gives one."""
-    readings = [(page, _head(page)) for page in _chosen(sheets(path), sheet, path)]
-    found = []
-    for page, head in readings:
-        row = next((row for row in head if _is_header(row, head, columns)), None)
-        if row is not None:
-            found.append((page, row))
-    if not found:
-        return _without_header(path, readings, columns, unnamed, subject)
-    if len(found) > 1 and found[0][0].name is not None:
-        names = ", ".join(repr(page.name) for page, _ in found)
-        raise InputError(f"{path} has such a table on the sheets {names}. Choose one with --sheet.")
-    page, (line, cells) = found[0]
-    source = _source(path, page)
-    return Header(page, source, line, cells, _index(cells, columns, f"{source}, line {line}"))
+    def name(self, place: int) -> str:
+        return (self.cells[place] if self.named else "") or f"column {place + 1}"
 
 
-def _source(path: PathLike, sheet: Sheet) -> str:
-    return str(path) if sheet.name is None else f"{path}, sheet {sheet.name!r}"
-
-
-def _chosen(pages: list[Sheet], name: str | None, path: PathLike) -> list[Sheet]:
-    names = [page.name for page in pages if page.name is not None]
-    if name is None or not names:
-        return pages
-    chosen = [page for page in pages if page.name == name]
-    chosen = chosen or [page for page in pages if key(page.name or "") == key(name)]
-    if not chosen:
-        raise InputError(f"{path} has no sheet {name!r}. Choose from: {', '.join(names)}.")
-    return chosen
-
-
-def _head(sheet: Sheet) -> list[Row]:
-    """The first rows that are not blank. A wrong separator may break off early."""
-    rows = []
+def open_page(sheet: Sheet, source: str) -> Page:
+    head = []
+    # A fault among a text's rows is reported when the rows are read.
     with suppress(InputError) if sheet.name is None else nullcontext():
         for line, cells in islice(sheet.rows(), SEARCHED_LINES):
             cells = [cell.strip() for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                rows.append((line, cells))
-    return rows
+                head.append((line, cells))
+    return Page(sheet, source, head)
 
 
-def _is_header(row: Row, head: list[Row], columns: Mapping[str, Column]) -> bool:
-    """A title such as "rho against x and t" has the names too, but no numbers below them."""
-    line, cells = row
-    if all(is_number(cell) for cell in cells):
-        return False
-    places = []
-    for column in columns.values():
-        if column.needed:
-            if not (found := column.matches(cells)):
-                return False
-            places += found[:1] if column.numeric else []
-    below = [other for number, other in head if number > line]
-    return not below or any(len(other) > max(places, default=0) for other in below)
+def named_header(page: Page, columns: Columns) -> Header | None:
+    """The first row that names every needed column, other than those given by number."""
+    needed = [column for column in columns.values() if column.needed]
+    named = [column for column in needed if column.number is None]
+    for k, (line, cells) in enumerate(page.head if named else []):
+        if count_numbers(cells) == len(cells) or not all(c.matches(cells) for c in named):
+            continue
+        # A title such as "rho against x and t" has the names too, but no cells below them.
+        last = max((c.matches(cells)[0] for c in named if c.numeric), default=0)
+        below = page.head[k + 1 :]
+        if not below or any(len(other) > last for _, other in below):
+            return _header(page, line, cells, columns)
+    return None
 
 
-def _index(cells: list[str], columns: Mapping[str, Column], place: str) -> dict[str, int]:
-    index: dict[str, int] = {}
-    for role, column in sorted(columns.items(), key=lambda item: item[1].given is None):
-        found = column.matches(cells)
-        if len(found) > 1:
-            listed = " and ".join(f"{cells[k]!r} (column {k + 1})" for k in found[:_LISTED])
-            choose = f", or choose with {column.flag}" if column.flag else ""
-            raise InputError(f"{place}: {listed} could each be {role}. Rename one{choose}.")
-        if found and found[0] not in index.values():
-            index[role] = found[0]
-        elif found and column.needed:
-            other = next(name for name, k in index.items() if k == found[0])
-            raise InputError(
-                f"{place}: the column {cells[found[0]]!r} cannot be both {other} and {role}. "
-                f"Name another for {role}" + (f" with {column.flag}." if column.flag else ".")
+def unnamed_header(
+    page: Page, columns: Columns, orders: Mapping[int, tuple[str, ...]], subject: str
+) -> Header:
+    """Take columns by their numbers, or bare ones in their usual order, or say what is lacking.
+
+    `orders` gives the usual roles for some numbers of columns.
+    """
+    head, needed = page.head, [column for column in columns.values() if column.needed]
+    most = max(count_numbers(cells) for _, cells in head)
+    first = next(k for k, row in enumerate(head) if count_numbers(row[1]) > most / 2 or not most)
+    line, data = head[first]
+    filled = [k for k, cell in enumerate(data) if cell]
+    numbered = all(column.number is not None for column in needed)
+    least = len(needed) if numbered else len(filled) - 1
+    above = [row for row in head[:first] if sum(map(bool, row[1])) >= max(2, least)]
+    if short := [n for n, cells in head[:first] if count_numbers(cells) == sum(map(bool, cells))]:
+        above = [row for row in above if row[0] > short[-1]]
+        if not above:
+            raise NoTable(
+                f"{page.source}, line {short[0]}: this row has fewer numbers than those below it. "
+                "Complete it, or remove it."
             )
-    return index
+    if above or not most:
+        near = above[-1 - SUBHEADERS :] if numbered else above
+        best = max(near or head, key=lambda row: _merit(row[1], columns))
+        if numbered and above and not _holds_data(best[1], needed):
+            return _header(page, *best, columns)
+        if not (numbered and above):
+            raise _missing(f"{page.source}, line {best[0]}", best[1], columns, subject)
+        line = best[0]
+    blank = [""] * max(len(cells) for _, cells in head[first : first + 1])
+    if numbered:
+        return Header(page, line - 1, blank, columns, _index(page, line, blank, columns), False)
+    if len(filled) in orders and not any(column.given for column in needed):
+        index = dict(zip(orders[len(filled)], filled, strict=True))
+        return Header(page, line - 1, blank, columns, index, named=False)
+    example = " ".join(f"{c.flag} {k}" for k, c in enumerate(needed, start=1) if c.flag)
+    raise NoTable(
+        f"{page.source}, line {line}: {len(filled)} columns of data begin with no header above "
+        f"them. Add a header that names {', '.join(column.title for column in needed)}, or give "
+        f"the columns by number, as in {example}."
+    )
 
 
-def _numbers(cells: list[str]) -> int:
+def count_numbers(cells: list[str]) -> int:
     return sum(map(is_number, cells))
 
 
-def _without_header(
-    path: PathLike,
-    readings: list[tuple[Sheet, list[Row]]],
-    columns: Mapping[str, Column],
-    unnamed: Mapping[int, tuple[str, ...]],
-    subject: str,
-) -> Header:
-    """Read bare numbers in their usual order, or say what the table's own header lacks."""
-
-    def merit(reading: tuple[Sheet, list[Row]]) -> tuple[int, int]:
-        rows = [cells for _, cells in reading[1]]
-        clean = sum(len(cells) > 1 and _numbers(cells) == sum(map(bool, cells)) for cells in rows)
-        return clean, sum(map(_numbers, rows))
-
-    if not any(head for _, head in readings):
-        raise InputError(f"{path} is empty. Give a table of {subject}.")
-    page, head = max((reading for reading in readings if reading[1]), key=merit)
-    source = _source(path, page)
-    most = max(_numbers(cells) for _, cells in head)
-    first = next(k for k, (_, cells) in enumerate(head) if _numbers(cells) > most / 2 or not most)
-    line, data = head[first]
-    filled = [k for k, cell in enumerate(data) if cell]
-    above = [row for row in head[:first] if sum(map(bool, row[1])) >= max(2, len(filled) - 1)]
-    if above or not most:
-        best = max(
-            above or head, key=lambda row: sum(bool(c.matches(row[1])) for c in columns.values())
-        )
-        raise _missing(f"{source}, line {best[0]}", best[1], columns, subject)
-    if short := [n for n, cells in head[:first] if _numbers(cells) == sum(map(bool, cells))]:
-        raise InputError(
-            f"{source}, line {short[0]}: this row has fewer numbers than those below it. "
-            "Complete it, or remove it."
-        )
-    needed = [column for column in columns.values() if column.needed]
-    if any(column.given and column.given.isdecimal() for column in needed):
-        return Header(page, source, line - 1, data, _numbered(columns, len(data), source), False)
-    if len(filled) in unnamed and not any(column.given for column in needed):
-        index = dict(zip(unnamed[len(filled)], filled, strict=True))
-        return Header(page, source, line - 1, data, index, named=False)
-    example = " ".join(f"{c.flag} {k}" for k, c in enumerate(needed, start=1) if c.flag)
-    raise InputError(
-        f"{source}, line {line}: {len(filled)} columns of data begin with no header above them. "
-        f"Add a header that names {', '.join(column.title for column in needed)}, or give the "
-        f"columns by number, as in {example}."
-    )
+def _holds_data(cells: list[str], needed: list[Column]) -> bool:
+    """Whether the row has a number in one of the chosen columns: it is data with a fault."""
+    places = {column.number for column in needed if column.numeric}
+    return any(is_number(cell) for k, cell in enumerate(cells) if k in places)
 
 
-def _numbered(columns: Mapping[str, Column], width: int, source: str) -> dict[str, int]:
-    index: dict[str, int] = {}
-    for role, column in columns.items():
-        if column.needed:
-            number = int(column.given) if column.given and column.given.isdecimal() else 0
-            if not 1 <= number <= width or number - 1 in index.values():
-                raise InputError(
-                    f"{source} has no header, so {role} needs a column number of its own, from "
-                    f"1 to {width}. Give it with {column.flag}."
+def _merit(cells: list[str], columns: Columns) -> tuple[int, int]:
+    """How much a row looks like the header: its usual names, then its distinct ones."""
+    usual = sum(bool(Column(c.names).matches(cells) or c.matches(cells)) for c in columns.values())
+    return usual, len({cell for cell in cells if cell and not known_unit(cell)})
+
+
+def _header(page: Page, line: int, cells: list[str], columns: Columns) -> Header:
+    if _has_row_names(page, line, cells, columns):
+        cells = ["", *cells]
+    return Header(page, line, cells, columns, _index(page, line, cells, columns))
+
+
+def _has_row_names(page: Page, line: int, names: list[str], columns: Columns) -> bool:
+    """R begins each row with its name, in quotation marks or not, and gives that no heading."""
+    rows = [(number, cells) for number, cells in page.head if number > line]
+    if not page.sheet.first_lines or {len(cells) for _, cells in rows} != {len(names) + 1}:
+        return False
+    written = [page.sheet.first_lines[n - 1].strip() for n, _ in rows[:_LISTED]]
+    if all(text.startswith('"') and text.count('"') < 2 * len(names) for text in written):
+        return names[0] in page.sheet.first_lines[line - 1].split('"')[1:2]
+    numeric = any(column.numeric and column.matches(names[:1]) for column in columns.values())
+    return numeric and not any(is_number(cells[0]) for _, cells in rows)
+
+
+def _index(page: Page, line: int, cells: list[str], columns: Columns) -> dict[str, int]:
+    place, index = f"{page.source}, line {line}", dict[str, int]()
+    for role, column in sorted(columns.items(), key=lambda item: item[1].given is None):
+        found = column.matches(cells, () if column.given else index.values())
+        if not found and column.number is not None:
+            if not 0 <= column.number < len(cells):
+                raise NoTable(
+                    f"{place}: there is no column {column.given}. Give {column.flag} a number "
+                    f"from 1 to {len(cells)}."
                 )
-            index[role] = number - 1
-    return index
+            found = [column.number]
+        found = found or (column.matches(cells) if column.needed else [])
+        if len(found) > 1:
+            raise _ambiguous(place, found, cells, page.above(line), column)
+        if found and found[0] in index.values():
+            other = next(columns[name] for name, k in index.items() if k == found[0])
+            raise InputError(
+                f"{place}: column {found[0] + 1}, {cells[found[0]]!r}, cannot be both "
+                f"{other.names[0]} and {column.names[0]}. Name another with {column.flag}."
+            )
+        if found:
+            index[role] = found[0]
+    return {role: index[role] for role in columns if role in index}
 
 
-def _missing(
-    place: str, cells: list[str], columns: Mapping[str, Column], subject: str
+def _ambiguous(
+    place: str, found: list[int], cells: list[str], above: list[str], column: Column
 ) -> InputError:
-    lacking = [c for c in columns.values() if c.needed and not c.matches(cells)]
-    if not lacking:
-        last = max(c.matches(cells)[0] for c in columns.values() if c.needed)
-        return InputError(f"{place}: the column {cells[last]!r} is empty in every row. Fill it in.")
-    names = [cell[:40] for cell in cells if cell]
-    listed = ", ".join(map(repr, names[:_LISTED]))
-    listed += f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-    close = [name for c in lacking for name in get_close_matches(c.title, names, n=1, cutoff=0.7)]
-    flags = " and ".join(column.flag for column in lacking if column.flag)
-    return InputError(
-        f"{place}: the header has no column {' or '.join(repr(c.title) for c in lacking)}, so no "
-        f"{subject} can be read. It has {listed}. "
-        + (f"Did you mean {close[0]!r}? " if close else "")
-        + (f"If the table has them under other names, give {flags}." if flags else "Add it.")
+    groups = [f", under {label[:40]!r}" for label in above] if len(set(above)) > 1 else []
+    choices = " and ".join(
+        f"{cells[k]!r} (column {k + 1}{''.join(groups[k : k + 1])})" for k in found[:_LISTED]
     )
+    remedy = f"Choose by number, as in {column.flag} {found[0] + 1}, or rename one."
+    return InputError(
+        f"{place}: {choices} could each be {column.names[0]}. "
+        + (remedy if column.flag else "Rename one.")
+    )
+
+
+def _missing(place: str, cells: list[str], columns: Columns, subject: str) -> NoTable:
+    named = [column for column in columns.values() if column.needed and column.number is None]
+    lacking = [column for column in named if not column.matches(cells)]
+    if not lacking:
+        last = max(column.matches(cells)[0] for column in named)
+        return NoTable(f"{place}: the column {cells[last]!r} is empty in every row. Fill it in.")
+    names = [cell[:40] for cell in cells if cell]
+    shown = ", ".join(map(repr, names[:_LISTED]))
+    shown += f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
+    sentences = [
+        f"{place}: the header has no column {' or '.join(repr(c.title) for c in lacking)}, so no "
+        f"{subject} can be read. It has {shown}."
+    ]
+    for column in lacking:
+        stems = [name.lower() for name in column.names if len(name) > 2]
+        series = [n for n in names if (m := re.fullmatch(r"(\D{3,}?)[\W_]*\d+", n.lower()))
+                  and any(stem.startswith(m[1]) for stem in stems)]  # fmt: skip
+        if column.flag == "--density" and len(series) > 1:
+            flags = " ".join(f"--density {name}" for name in series[:_LISTED])
+            sentences.append(f"If {', '.join(series[:_LISTED])} are replicates, give {flags}.")
+        elif close := get_close_matches(column.title, names, n=1, cutoff=0.7):
+            sentences.append(f"Did you mean {close[0]!r}?")
+    flags = " and ".join(dict.fromkeys(column.flag for column in lacking if column.flag))
+    sentences.append(f"Give other names, or column numbers, with {flags}.")
+    if any(column.flag == "--t" and not column.given for column in lacking):
+        sentences.append("A table of one time gets it from --times.")
+    if re.search("[\x80-\xff]{4}", "".join(names)):
+        sentences.append("If the names are garbled, give the file's --encoding, such as cp1251.")
+    return NoTable(" ".join(sentences))

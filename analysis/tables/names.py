@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 _SPELLINGS = {
@@ -12,26 +12,39 @@ _SPELLINGS = {
     "µm": "μm um micron micrometer micrometre",
     "mm": "mm millimeter millimetre",
     "cm": "cm",
+    "m": "m meter metre",
     "inch": "inch inches",
     "pixel": "px pix pixel",
     "lattice step": "latticestep",
+    "ms": "ms msec millisecond",
     "s": "s sec second",
     "min": "min minute",
     "h": "h hr hour",
     "day": "d day",
+    "week": "wk week",
     "frame": "frame",
     "attempt": "attempt",
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+#: The units of each axis, in micrometres or seconds. None marks a count of something.
+UNITS: dict[str, dict[str, float | None]] = {
+    "x": {"nm": 1e-3, "µm": 1, "mm": 1e3, "cm": 1e4, "m": 1e6, "inch": 25400}
+    | {"pixel": None, "lattice step": None},
+    "t": {"ms": 1e-3, "s": 1, "min": 60, "h": 3600, "day": 86400, "week": 604800}
+    | {"frame": None, "attempt": None},
+}
+#: A name so long is also found at the end of another, as in Nuclei_Location_Center_X.
+_DISTINCTIVE = 14
 _BRACKETS = re.compile(r"(.+?)\s*[(\[]([^)\]]*)[)\]]")
 _LAST_WORD = re.compile(r"(.+?)(?:\s+in)?[\s_/,.]+([^\s_/,.]+)")
 
 
 @dataclass(frozen=True)
 class Column:
-    """A column to look for: under the name that the user has `given`, or else its usual `names`.
+    """A column to look for: by the name or number that the user has `given`, or its usual `names`.
 
-    The first of the names that the table has is taken. `flag` is the option that renames it.
+    The first of the names that the table has is taken. `flag` is the option that chooses another.
+    A column with `gaps` may lack values.
     """
 
     names: tuple[str, ...]
@@ -40,6 +53,7 @@ class Column:
     required: bool = True
     numeric: bool = True
     infinite: bool = False
+    gaps: bool = False
 
     @property
     def needed(self) -> bool:
@@ -49,16 +63,37 @@ class Column:
     def title(self) -> str:
         return self.given or self.names[0]
 
-    def matches(self, header: Sequence[str]) -> list[int]:
-        """The columns of this header that fit best: one, unless it is missing or ambiguous."""
+    @property
+    def number(self) -> int | None:
+        """The place of a column that is given by its number, counted from 0."""
+        return int(self.given) - 1 if self.given and self.given.isdecimal() else None
+
+    def matches(self, header: Sequence[str], taken: Collection[int] = ()) -> list[int]:
+        """The columns of this header whose names fit best: one, unless it is missing or ambiguous.
+
+        Those that are `taken` are passed over.
+        """
+        header = ["" if k in taken else cell for k, cell in enumerate(header)]
         keys = [key(cell) for cell in header]
         bare = [key(split_unit(cell)[0]) for cell in header]
         for name in self.names if self.given is None else [self.given]:
-            spellings = [(header, name), (keys, key(name)), (bare, key(name))]
-            for cells, wanted in spellings:
-                if found := [k for k, cell in enumerate(cells) if wanted and cell == wanted]:
+            wanted = key(name)
+            spellings = [(header, name), (keys, wanted), (bare, wanted)]
+            if self.number is not None:  # 1 is not the name 1 h, nor is 15 the name 1.5
+                del spellings[1:]
+            elif self.given is None and len(wanted) >= _DISTINCTIVE:
+                spellings.append(([cell[-len(wanted) :] for cell in bare], wanted))
+            for cells, text in spellings:
+                if found := [k for k, cell in enumerate(cells) if text and cell == text]:
                     return found
         return []
+
+
+def listed(given: str | int | Sequence[str | int] | None) -> list[str]:
+    """What was given for a keyword that takes one value or several."""
+    if given is None:
+        return []
+    return [str(given)] if isinstance(given, str | int) else [str(value) for value in given]
 
 
 def key(name: str) -> str:
@@ -92,5 +127,5 @@ def split_unit(name: str) -> tuple[str, str | None]:
 
 def plural(unit: str | None) -> str:
     """A unit as it follows a number; nothing for an unknown one."""
-    counted = unit in ("pixel", "lattice step", "day", "frame", "attempt")
+    counted = unit in ("pixel", "lattice step", "day", "week", "frame", "attempt")
     return f"{unit}s" if counted else unit or ""

@@ -2,77 +2,159 @@
 
 from __future__ import annotations
 
-import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 import hydro
-from analysis.tables.frames import CORRELATIONS, checked_profiles
-from analysis.tables.names import Column, key, known_unit, split_unit
-from analysis.tables.reader import Table, read_table
+from analysis.tables import profile_columns
+from analysis.tables.body import SUMMARIES, SUMMARY
+from analysis.tables.frames import CORRELATIONS, ERRORS, FIELDS, checked_profiles
+from analysis.tables.names import UNITS, key, known_unit, listed, split_unit
+from analysis.tables.pooling import check_pooling, row_labels
+from analysis.tables.reader import Table, check_length, read_table
+from analysis.tables.replicates import replicate_columns
+from analysis.tables.report import account
 from analysis.tables.scales import SCALES
-from hydro.errors import HydroWarning, InputError
+from analysis.tables.sources import Given, check_times, find_tables, open_pages, set_times
+from analysis.tables.units import area_unit, named_unit
+from analysis.tables.wide import LAYOUTS, WideHeader, lengthen
+from hydro.errors import InputError
 from hydro.io.files import PathLike
+from hydro.io.sheets import sheets
 from hydro.model.result import result_geometry
+from hydro.validation import choice
 
-_DENSITY = ("rho", "ρ", "density")
-_ERROR_ENDINGS = ("err", "error", "sem", "se", "stderr")
 _HDF5 = b"\x89HDF"
+#: HDF5 files of other programs, which are refused by name.
+_FOREIGN = (".ims", ".h5", ".hdf5", ".h5ad", ".mat")
 
 
 def read_profiles(
     path: PathLike,
     *,
-    t: str | None = None,
-    x: str | None = None,
-    density: str | None = None,
+    t: Given = None,
+    x: Given = None,
+    density: Given = None,
     density_err: str | None = None,
     correlation: str | None = None,
     correlation_err: str | None = None,
-    sheet: str | None = None,
+    sheet: Given = None,
     decimal: str | None = None,
     need_correlation: bool = False,
+    replicate: Given = None,
+    pool: Given = None,
+    times: Sequence[float] | None = None,
+    wide: str | None = None,
+    length_unit: str | None = None,
+    time_unit: str | None = None,
+    encoding: str | None = None,
+    max_rows: int | None = None,
 ) -> pd.DataFrame:
-    """The profiles in a CSV, TSV or xlsx table, or in a saved result, sorted by t and x.
+    """Read the profiles in a CSV, TSV or xlsx table, or in a saved result.
 
-    The columns are t, x, rho and, where the file has them, C or C0, C1, C2 and the standard
-    errors rho_err, C_err and so on. The keywords give the file's own names for them. t = inf is a
-    steady state. `decimal` is "point" or "comma", for a file that leaves it open.
+    Parameters
+    ----------
+    path : path
+        A long table, with a row for each time and position, or a wide one, with a column for each
+        time or for each position.
+    t, x, density, density_err, correlation, correlation_err : str, optional
+        The columns' names, or their numbers from 1, where the names are not the usual ones. A list
+        of densities gives replicates. Lists of x and density give tables that stand side by side.
+    sheet : str or list of str, optional
+        The sheets of a workbook.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, where the numbers leave it open.
+    need_correlation : bool
+        Refuse a table that has no correlations.
+    replicate : str or list of str, optional
+        The columns that tell replicates apart, if not "replicate" or "well".
+    pool : str or list of str, optional
+        Columns that seem to separate samples, but do not.
+    times : list of float, optional
+        One time for each sheet or table that has none of its own.
+    wide : {"times", "positions"}, optional
+        What the columns of a wide table are, where its header does not say.
+    length_unit, time_unit : str, optional
+        The units of x and t, such as "um" and "h", where the file states none.
+    encoding : str, optional
+        A code page that cannot be guessed, such as "cp1251".
+    max_rows : int, optional
+        Refuse a longer text before parsing it. The default is also the most: 5,000,000.
 
-    `attrs` holds `x_unit`, `t_unit`, `lattice_step` and `geometry` ("planar" or "radial"), each
-    None unless the file states it.
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each t and x, sorted, in the file's units; t = inf is a steady state. The
+        columns are t, x, rho and, where the file has them, C or C0 to C3 and the standard errors
+        rho_err, C_err and so on. Replicates give rho as their mean and rho_err as its standard
+        error, and stay as rho_rep1, rho_rep2, ... `attrs` holds `x_unit`, `t_unit`, `lattice`,
+        `lattice_step` and `geometry`, each None unless known, and `read`, the account of the
+        columns and rows that were taken.
+
+    Raises
+    ------
+    InputError
+        If the file is ambiguous, faulty or too large. The message names the line and the remedy.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "wide.csv")
+    ...     _ = path.write_text("Position,0 h,12 h\\n25,0.9,0.7\\n75,0,0.2\\n")
+    ...     table = read_profiles(path)
+    >>> table["rho"].tolist(), table.attrs["t_unit"]
+    ([0.9, 0.0, 0.7, 0.2], 'h')
     """
     if is_result(path):
+        given = [t, x, density, density_err, correlation, correlation_err, replicate, times, wide]
+        if any(value is not None for value in given):
+            raise InputError(f"{path} is a result, whose columns are fixed. Choose none.")
+        named_unit("x", "lattice step", length_unit, str(path))
+        named_unit("t", "attempt", time_unit, str(path))
         return result_profiles(hydro.open_result(path))
-    columns = {
-        "t": Column(("t", "time"), t, "--t", infinite=True),
-        "x": Column(("x", "r", "position", "distance", "radius"), x, "--x"),
-        "rho": Column(_DENSITY, density, "--density"),
-        "rho_err": _error_column(_DENSITY, density, density_err, "--density-err"),
-        "C": Column(("C", "correlation"), correlation, "--correlation", required=False),
-        "C_err": _error_column(
-            ("C", "correlation"), correlation, correlation_err, "--correlation-err"
-        ),
-        "lattice_step": Column(("lattice_step",), required=False),
-        "x_unit": Column(("x_unit",), required=False, numeric=False),
-        "t_unit": Column(("t_unit",), required=False, numeric=False),
-        "geometry": Column(("geometry",), required=False, numeric=False),
-    }
-    for name in CORRELATIONS[1:] if correlation is None else ():
-        columns[name] = Column((name,), required=False)
-        columns[f"{name}_err"] = _error_column((name,), None, None, None)
-    table = read_table(path, columns, subject="profiles", sheet=sheet, decimal=decimal)
-    if need_correlation and table.columns.keys().isdisjoint(CORRELATIONS):
-        raise InputError(
-            f"{table.source}, line {table.header_line}: the table has no column of correlations, "
-            "'C' or 'C0', 'C1', 'C2'. If it has one under another name, give --correlation."
-        )
-    frame = pd.DataFrame(table.columns, table.lines).drop(columns=list(SCALES), errors="ignore")
-    frame.attrs.update(_scales(table))
-    return checked_profiles(frame, row=f"{table.source}, line")
+    pages = open_pages(path, sheets(path, encoding), sheet)
+    blocks = profile_columns.wanted(
+        pages, t, x, density, density_err, correlation, correlation_err, replicate
+    )
+    across = wide and LAYOUTS[choice("wide", wide, LAYOUTS)]
+    locate = partial(profile_columns.locate, blocks=blocks, timed=times is not None, across=across)
+    headers = find_tables(pages, locate, bool(sheet), 0 if times is None else len(times))
+    check_times(times, len(headers))
+    tables = []
+    for header in headers:
+        check_length(header, max_rows, sum(role.split()[0] == "rho" for role in header.index))
+        table = read_table(header, decimal)
+        if need_correlation and table.columns.keys().isdisjoint(CORRELATIONS):
+            raise InputError(
+                f"{table.source}, line {header.line}: the table has no column of correlations, "
+                "'C' or 'C0', 'C1', 'C2'. If it has one under another name, give --correlation."
+            )
+        is_wide = isinstance(header, WideHeader)
+        tables.append(lengthen(table, header, decimal) if is_wide else _stack(table))  # type: ignore[arg-type]
+    set_times(tables, [None] * len(tables) if times is None else list(times), alone=False)
+    scales = [_scales(table, length_unit, time_unit) for table in tables]
+    for table, own in zip(tables, scales, strict=True):
+        if own != scales[0]:
+            raise InputError(
+                f"{table.source} and {tables[0].source} differ in their units, lattice or "
+                "geometry. Give tables on one scale."
+            )
+        _leave_out_averages(table)
+        check_pooling(table, listed(pool))
+    frame = _join(tables)
+    frame.attrs = scales[0] | {"read": [account(table) for table in tables]}
+    if count := len(replicate_columns(frame)):
+        note = f"rho is the mean of {count} replicates, and rho_err its standard error."
+        frame.attrs["read"][-1]["notes"].append(note)
+    return frame
 
 
 def result_profiles(result: xr.Dataset) -> pd.DataFrame:
@@ -84,50 +166,114 @@ def result_profiles(result: xr.Dataset) -> pd.DataFrame:
 
 
 def is_result(path: PathLike) -> bool:
+    """Whether this file is a saved result, rather than a table."""
+    suffix = Path(path).suffix.lower()
     try:
         with open(path, "rb") as stream:
-            return Path(path).suffix.lower() == ".nc" or (
-                stream.seekable() and stream.read(4) == _HDF5
-            )
+            marked = stream.seekable() and stream.read(4) == _HDF5
     except OSError:
         return False
+    return suffix == ".nc" or (marked and suffix not in _FOREIGN)
 
 
-def _error_column(
-    usual: tuple[str, ...], renamed: str | None, given: str | None, flag: str | None
-) -> Column:
-    """The error of a renamed column goes by that column's name: rho_err belongs to rho alone."""
-    stems = usual if renamed is None or key(renamed) in map(key, usual) else (renamed,)
-    names = tuple(f"{stem}_{ending}" for stem in stems for ending in _ERROR_ENDINGS)
-    return Column(names, given, flag, required=False)
+def _stack(table: Table) -> Table:
+    """Columns of replicates as rows. What they share stays with the first of each line."""
+    roles = [role for role in table.columns if role.startswith("rho ")]
+    if not roles:
+        return table
+    rho = np.column_stack([table.columns.pop(role) for role in roles])
+    count = np.count_nonzero(~np.isnan(rho), axis=1)
+    table.leave_out(count == 0, "without a density")
+    rho, count = rho[count > 0], count[count > 0]
+    row, column = np.nonzero(~np.isnan(rho))
+    columns = {role: values[row] for role, values in table.columns.items()}
+    for name in columns.keys() & {*CORRELATIONS, *ERRORS[1:]}:
+        columns[name][1:][np.diff(row) == 0] = np.nan
+    if "rho_err" in columns:  # it is the error of the mean
+        columns["rho_err"] *= np.sqrt(count[row])
+    columns |= {"rho": rho[row, column], "replicate column": column}
+    others = {k: (labels, codes[row]) for k, (labels, codes) in table.others.items()}
+    return replace(table, lines=table.lines[row], columns=columns, others=others)
 
 
-def _scales(table: Table) -> dict[str, Any]:
-    """What the header says, or the columns that `hydro measure` adds."""
+def _leave_out_averages(table: Table) -> None:
+    """A replicate named Mean or SD is a summary of the others."""
+    for role in [role for role in table.names if role.startswith("replicate")]:
+        labels = pd.Series(table.columns[role])
+        summary = labels.isin([name for name in labels.unique() if key(name) in SUMMARIES])
+        if not summary.all():
+            table.leave_out(summary.to_numpy(), SUMMARY)
+
+
+def _join(tables: list[Table]) -> pd.DataFrame:
+    """Tables that share a time are replicates, as files of positions are."""
+    parts = []
+    for table in tables:
+        names = [name for name in ("t", "x", *FIELDS, *ERRORS) if name in table.columns]
+        part = pd.DataFrame({name: table.columns[name] for name in names})
+        parts.append(part.join(row_labels(table)).set_index(table.lines).assign(table=len(parts)))
+    rows = pd.concat(parts)
+    rows["table"] = rows.groupby("t")["table"].rank("dense").to_numpy()
+    labels = ["table", *(name for name in rows if name.startswith("replicate"))]
+    rows["replicate"] = rows.groupby(labels, sort=False, dropna=False).ngroup().to_numpy()
+    source = " or ".join(dict.fromkeys(table.source for table in tables))
+    return checked_profiles(rows, gaps=True, row=f"{source}, line")
+
+
+def _scales(table: Table, length_unit: str | None, time_unit: str | None) -> dict[str, Any]:
+    """What the header says, or the columns that `hydro measure` adds, or else the user."""
     stated = {}
-    for role in table.columns.keys() & SCALES:
-        values = table.columns[role].tolist()
-        other = next((row for row, value in enumerate(values) if value != values[0]), None)
-        if other is not None:
+    for role in table.columns.keys() & {*SCALES, "varies_along"}:
+        values = table.columns[role]
+        if (other := values != values[0]).any():
             raise InputError(
-                f"{table.place(other)}: {table.names[role]!r} differs from that on line "
+                f"{table.place(other.argmax())}: {table.names[role]!r} differs from that on line "
                 f"{table.lines[0]}. Give all rows on the same scale."
             )
-        stated[role] = values[0]
+        stated[role] = values[:1].tolist()[0]
+    for axis, given in (("x", length_unit), ("t", time_unit)):
+        own = known_unit(stated.get(f"{axis}_unit", "")) or table.units[axis]
+        table.units[axis] = named_unit(axis, own, given, table.source)
+    _match_area(table)
+    if along := stated.get("varies_along"):
+        table.warn(
+            f"the density of these cells varies more along {along[:20]} than along the axis of "
+            "the profile, which therefore says little of their motion. Measure them again with "
+            "--along or --centre."
+        )
     geometry = key(stated.get("geometry", ""))
     if geometry not in ("planar", "radial"):
         if geometry:
-            warnings.warn(
-                f"{table.source}: the geometry {stated['geometry'][:40]!r} is neither planar nor "
-                "radial, and is ignored. Write one of the two there.",
-                HydroWarning,
-                stacklevel=3,
+            table.warn(
+                f"the geometry {stated['geometry'][:40]!r} is neither planar nor radial, and is "
+                "ignored. Write one of the two there."
             )
-        radial = key(split_unit(table.names["x"])[0]) in ("r", "radius")
+        radial = key(split_unit(table.names.get("x", ""))[0]) in ("r", "radius")
         geometry = "radial" if radial else ""
     return {
         "lattice_step": stated.get("lattice_step"),
-        "x_unit": known_unit(stated.get("x_unit", "")) or table.units["x"],
-        "t_unit": known_unit(stated.get("t_unit", "")) or table.units["t"],
+        "x_unit": table.units["x"],
+        "t_unit": table.units["t"],
         "geometry": geometry or None,
+        "lattice": stated.get("lattice"),
     }
+
+
+def _match_area(table: Table) -> None:
+    """A capacity fixes the lattice step, so it must be per square of the unit of x."""
+    units = {area_unit(name) for role, name in table.names.items() if role.split()[0] == "rho"}
+    if len(units) > 1:
+        raise InputError(f"{table.source}: the densities differ in their units. Use one unit.")
+    own, wanted = next(iter(units), None), table.units["x"]
+    if own is None or own == wanted:
+        return
+    size, target = UNITS["x"][own], UNITS["x"].get(wanted or "")
+    if not (size and target):
+        table.warn(f"the densities are per {own}². A fit takes x to be in {own} too: check that.")
+        return
+    for name in table.columns.keys() & {"rho", "rho_err"}:
+        table.columns[name] = table.columns[name] * (target / size) ** 2
+    table.warn(
+        f"the densities are converted from cells per {own}² to cells per {wanted}², to match x. "
+        f"Give --capacity per {wanted}² too."
+    )

@@ -1,185 +1,187 @@
-"""Reading chosen columns of a user's table, with the line of every row."""
+"""Reading the chosen columns of a user's table as numbers and labels, with the line of each row."""
 
 from __future__ import annotations
 
-import re
 import warnings
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from analysis.tables.header import Header, find_header
-from analysis.tables.names import Column, key, known_unit, label, split_unit
+from analysis.tables.body import SUMMARY, read_body
+from analysis.tables.header import Header
+from analysis.tables.names import UNITS, known_unit, label, split_unit
+from analysis.tables.units import common_unit, quantity
 from hydro.errors import HydroWarning, InputError
 from hydro.io import numbers
-from hydro.io.files import PathLike
-from hydro.io.sheets import Row
+from hydro.io.sheets import Number
 from hydro.validation import choice
 
 MAX_ROWS = 5_000_000
 
-#: TrackMate puts three rows of names and units below its header.
-_SUBHEADERS = 3
 _ABSENT = {"", "nan", "na", "n/a", "#n/a"}
-_SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "sd", "min", "max"}
-#: A comment or a code fence, but not a spreadsheet's error such as #N/A or #DIV/0!.
-_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]?\s*$)|%|```)")
+#: The roles that have a unit, and the axis whose units they take.
+_AXES = {"t": "t", "x": "x", "y": "x"}
 
 
-@dataclass(frozen=True)
+@dataclass
 class Table:
-    """The columns that were found, by role, with their `names` and `units` in the file."""
+    """The `columns` that were found, by role, with their `names` and `units` in the file.
 
-    source: str
-    header_line: int
+    `others` and `left_out` are as in `Body`. `notes` tell the user what else was done or assumed.
+    """
+
+    header: Header
     lines: np.ndarray
     columns: dict[str, np.ndarray]
     names: dict[str, str]
     units: dict[str, str | None]
+    others: dict[int, tuple[list[str], np.ndarray]]
+    left_out: dict[str, list[int]]
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def source(self) -> str:
+        return self.header.page.source
 
     def place(self, row: int) -> str:
         return f"{self.source}, line {self.lines[row]}"
 
+    def leave_out(self, rows: np.ndarray, reason: str) -> None:
+        """Drop the rows that are marked True."""
+        if rows.all():
+            raise InputError(f"{self.source} has no row to use: all are {reason}. Check the file.")
+        if rows.any():
+            self.left_out.setdefault(reason, []).extend(self.lines[rows].tolist())
+            self.lines = self.lines[~rows]
+            self.columns = {role: values[~rows] for role, values in self.columns.items()}
+            self.others = {k: (names, codes[~rows]) for k, (names, codes) in self.others.items()}
 
-def read_table(
-    path: PathLike,
-    columns: Mapping[str, Column],
-    *,
-    subject: str,
-    unnamed: Mapping[int, tuple[str, ...]] | None = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
-) -> Table:
-    """Read `columns` from a CSV, TSV or xlsx file. `subject` says in messages what it holds.
+    def warn(self, message: str) -> None:
+        self.notes.append(message)
+        warnings.warn(f"{self.source}: {message}", HydroWarning, stacklevel=2)
 
-    A table with no header is read if `unnamed` gives the roles for its number of columns.
-    An optional column that holds no value at all counts as absent.
-    """
-    if decimal is not None and decimal not in numbers.MARKS.values():
-        decimal = numbers.MARKS[choice("decimal", decimal, numbers.MARKS)]
-    header = find_header(path, columns, sheet, unnamed or {}, subject)
-    numeric = [role for role in header.index if columns[role].numeric]
-    names = {
-        role: header.cells[k] if header.named else f"column {k + 1}"
-        for role, k in header.index.items()
-    }
-    units = {role: split_unit(name)[1] for role, name in names.items()}
-    lines, cells = _collect(header, numeric, units)
-    if not lines:
-        raise InputError(f"{header.source} has a header but no rows. Give a table of {subject}.")
-    for role in list(cells):
-        optional = header.named and not columns[role].needed
-        if optional and all(cell.strip().lower() in _ABSENT for cell in cells[role]):
-            del cells[role]
-    table = Table(header.source, header.line, np.array(lines), {}, names, units)
-    _convert(table, {role: cells[role] for role in numeric if role in cells}, columns, decimal)
-    for role in cells.keys() - numeric:
-        labels = {cell: label(cell) for cell in set(cells[role])}
-        table.columns[role] = np.array([labels[cell] for cell in cells[role]], dtype=object)
+
+def check_length(header: Header, limit: int | None = None, values_a_row: int = 1) -> None:
+    """Refuse a text that is too long before its rows are parsed."""
+    limit = limit or MAX_ROWS
+    if (header.page.sheet.length - header.line) * values_a_row > limit:
+        counted = "rows" if values_a_row == 1 else "values"
+        raise InputError(
+            f"{header.page.source} is past the limit of {limit:,} {counted}. Split it."
+        )
+
+
+def decimal_mark(decimal: str | None) -> str | None:
+    if decimal is None or decimal in numbers.MARKS.values():
+        return decimal
+    return numbers.MARKS[choice("decimal", decimal, numbers.MARKS)]
+
+
+def read_table(header: Header, decimal: str | None) -> Table:
+    """The table below this header. An optional column that holds no value counts as absent."""
+    check_length(header)
+    body, source = read_body(header), header.page.source
+    if not body.lines:
+        raise InputError(f"{source} has a header but no rows of data. Check that it is complete.")
+    names = {role: header.name(k) for role, k in header.index.items()}
+    units = {}
+    for role in names.keys() & _AXES.keys():
+        stated = [known_unit(row[header.index[role]]) for row in body.subheaders[::-1]]
+        stated.append(split_unit(names[role])[1])
+        units[role] = next((unit for unit in stated if unit in UNITS[_AXES[role]]), None)
+    table = Table(header, np.array(body.lines), {}, names, units, body.others, body.left_out)
+    if SUMMARY in body.left_out:
+        table.warn(f"the summary from line {body.left_out[SUMMARY][0]} on is left out.")
+    numeric = {}
+    for role, cells in body.cells.items():
+        column = header.columns[role]
+        if header.named and not column.needed and all(map(_is_absent, cells)):
+            del names[role]
+        elif column.numeric:
+            numeric[role] = cells
+        else:
+            labels = {cell: label(cell) for cell in set(cells)}
+            table.columns[role] = np.array([labels[cell] for cell in cells], dtype=object)
+    _convert(table, numeric, decimal_mark(decimal))
     return table
 
 
-def _body(header: Header) -> Iterator[Row]:
-    """The rows below the header, without blanks, comments and repeats of the header."""
-    width = len(header.cells)
-    for line, cells in header.sheet.rows():
-        if line <= header.line or not any(map(str.strip, cells)) or _COMMENT.match(cells[0]):
-            continue
-        count = len(cells)
-        cells += [""] * (width - count)
-        if header.named and all(cells[k].strip() == header.cells[k] for k in header.index.values()):
-            continue
-        separator = header.sheet.separator
-        spills = separator is not None and any(map(str.strip, cells[width:]))
-        if spills or (separator == " " and count < width and numbers.is_number(cells[0])):
-            raise InputError(
-                f"{header.source}, line {line}: this row has {count} cells where "
-                f"{width} are expected. "
-                + (
-                    "If its commas are decimal marks, save the table with semicolons or tabs."
-                    if separator == ","
-                    else "Give each column one name and each row one cell for it."
-                )
-            )
-        yield line, cells
+def _is_absent(cell: str) -> bool:
+    return cell.strip().lower() in _ABSENT
 
 
-def _collect(
-    header: Header, numeric: list[str], units: dict[str, str | None]
-) -> tuple[list[int], dict[str, list[str]]]:
-    """The lines and cells of the data. Units in the rows just below the header go to `units`."""
-    lines: list[int] = []
-    kept: dict[str, list[str]] = {role: [] for role in header.index}
-    subheaders, summaries = 0, []
-    for line, cells in _body(header):
-        if not lines and subheaders < _SUBHEADERS and not any(map(numbers.is_number, cells)):
-            subheaders += 1
-            for role, k in header.index.items():
-                units[role] = known_unit(cells[k]) or units[role]
-            continue
-        if any(cell.lstrip()[:1].isalpha() and key(cell) in _SUMMARIES for cell in cells[:2]):
-            summaries.append(line)
-        else:
-            summaries.clear()
-        if len(lines) == MAX_ROWS:
-            raise InputError(f"{header.source} is past the limit of {MAX_ROWS:,} rows. Split it.")
-        lines.append(line)
-        for role, k in header.index.items():
-            kept[role].append(cells[k])
-    if 0 < len(summaries) < min(len(lines), len(_SUMMARIES)):  # more are a replicate of that name
-        warnings.warn(
-            f"{header.source}: the summary from line {summaries[0]} on is left out.",
-            HydroWarning,
-            stacklevel=4,
-        )
-        end = -len(summaries)
-        return lines[:end], {role: cells[:end] for role, cells in kept.items()}
-    return lines, kept
-
-
-def _convert(
-    table: Table, cells: dict[str, list[str]], columns: Mapping[str, Column], decimal: str | None
-) -> None:
+def _convert(table: Table, cells: dict[str, list[str]], decimal: str | None) -> None:
     """A column's decimal mark is the one that it proves, or else the one that the table proves."""
-    plain = {role: _plain(texts) for role, texts in cells.items()} if decimal != "," else {}
-    if plain and all(values is not None for values in plain.values()):
-        table.columns.update({role: v for role, v in plain.items() if v is not None})
-    else:
-        tidied = {role: list(map(numbers.tidy, texts)) for role, texts in cells.items()}
-        shown = {role: numbers.marks_shown(set(texts)) for role, texts in tidied.items()}
-        anywhere = set().union(*shown.values())
-        for role, texts in tidied.items():
-            marks = {decimal} if decimal else shown[role] or anywhere
-            table.columns[role] = _parse(table, role, texts, marks, bool(decimal))
-    for role, texts in cells.items():
-        values = table.columns[role]
-        wrong = ~(np.isfinite(values) | (columns[role].infinite & (values == np.inf)))
+    texts, factors, settled = {}, {}, {}
+    for role, column in cells.items():
+        texts[role], factors[role] = _without_units(table, role, column)
+        settled[role] = _settled(table, role, column)
+        if settled[role]:
+            texts[role] = ["0" if k in settled[role] else c for k, c in enumerate(texts[role])]
+    parsed = _parse_all(table, texts, decimal)
+    for role, values in parsed.items():
+        wrong = ~(np.isfinite(values) | (table.header.columns[role].infinite & (values == np.inf)))
         if wrong.any():
             row = int(wrong.argmax())
-            text = texts[row].strip()
-            fault = f"holds {text[:40]!r}, which is not a finite number" if text else "is empty"
-            raise InputError(
-                f"{table.place(row)}: the cell under {table.names[role]!r} {fault}. "
-                "Put a plain number there, or remove the row."
-            )
+            raise _not_a_number(table, role, row, cells[role][row].strip())
         fractions = values != np.round(values)
         small = fractions.any() and np.abs(values[fractions]).max() < 100  # not 100, 141.421, 200
-        if small and not decimal and numbers.looks_grouped(texts):
+        if small and not decimal and numbers.looks_grouped(texts[role]):
             row = int(fractions.argmax())
-            raise _ambiguous(table, role, row, texts[row].strip())
+            raise _ambiguous(table, role, row, texts[role][row].strip())
+        values[list(settled[role])] = list(settled[role].values())
+        table.columns[role] = values * factors[role]
 
 
-def _plain(texts: list[str]) -> np.ndarray | None:
-    try:
-        return None if "_" in "".join(texts) else np.array(list(map(float, texts)))
-    except ValueError:
-        return None
+def _without_units(table: Table, role: str, cells: list[str]) -> tuple[list[str], list[float]]:
+    """Times or positions such as "12 h" as bare numbers, and the factors to their common unit."""
+    axis = _AXES.get(role)
+    if axis is None or (numbers.is_number(cells[0]) and numbers.is_number(cells[-1])):
+        return cells, [1.0]
+    found = {cell: quantity(cell) for cell in dict.fromkeys(cells)}
+    labels = {cell: q for cell, q in found.items() if q and q.axis in (axis, None)}
+    if len(labels) < len(found):
+        return cells, [1.0]
+    units = [q.unit or table.units[role] for q in labels.values()]
+    table.units[role], factors = common_unit(units, f"{table.source}: {table.names[role]!r}")
+    factor = dict(zip(labels, factors, strict=True))
+    return [labels[cell].number for cell in cells], [factor[cell] for cell in cells]
 
 
-def _parse(table: Table, role: str, texts: list[str], marks: set[str], fixed: bool) -> np.ndarray:
+def _settled(table: Table, role: str, cells: list[str]) -> dict[int, float]:
+    """The rows whose values no decimal mark bears on: a workbook's numbers, and allowed gaps."""
+    values = {}
+    if table.header.page.sheet.separator is None:
+        values = {k: float(cell) for k, cell in enumerate(cells) if isinstance(cell, Number)}
+    if table.header.columns[role].gaps:
+        values |= {k: np.nan for k, cell in enumerate(cells) if _is_absent(cell)}
+    return values
+
+
+def _parse_all(
+    table: Table, texts: dict[str, list[str]], decimal: str | None
+) -> dict[str, np.ndarray]:
+    if decimal != "," and not any("_" in "".join(column) for column in texts.values()):
+        try:
+            return {role: np.array(list(map(float, column))) for role, column in texts.items()}
+        except ValueError:
+            pass
+    tidied = {role: list(map(numbers.tidy, column)) for role, column in texts.items()}
+    shown = {role: numbers.marks_shown(set(column)) for role, column in tidied.items()}
+    anywhere = set().union(*shown.values())
+    return {
+        role: _parse(
+            table, role, column, {decimal} if decimal else shown[role] or anywhere, decimal
+        )
+        for role, column in tidied.items()
+    }
+
+
+def _parse(
+    table: Table, role: str, texts: list[str], marks: set[str], decimal: str | None
+) -> np.ndarray:
     """NaN stands for a cell that is no number."""
-    tried = sorted(marks if fixed else ".,", key=lambda mark: (mark not in marks, mark != "."))
+    tried = sorted(decimal or ".,", key=lambda mark: (mark not in marks, mark != "."))
     values = np.empty(len(texts))
     for row, text in enumerate(texts):
         if len(marks) != 1 and ("," in text or marks) and numbers.is_ambiguous(text):
@@ -187,6 +189,17 @@ def _parse(table: Table, role: str, texts: list[str], marks: set[str], fixed: bo
         readings = (numbers.value(text, mark) for mark in tried)
         values[row] = next((value for value in readings if value is not None), np.nan)
     return values
+
+
+def _not_a_number(table: Table, role: str, row: int, text: str) -> InputError:
+    cell = f"{table.place(row)}: the cell under {table.names[role]!r}"
+    if text.startswith("="):
+        return InputError(
+            f"{cell} holds the formula {text[:40]!r} but not its value. Open the file in a "
+            "spreadsheet program and save it there, which computes the formulas."
+        )
+    fault = f"holds {text[:40]!r}, which is not a finite number" if text else "is empty"
+    return InputError(f"{cell} {fault}. Put a plain number there, or remove the row.")
 
 
 def _ambiguous(table: Table, role: str, row: int, text: str) -> InputError:

@@ -11,7 +11,7 @@ from hydro.errors import InputError
 from hydro.validation import Positive, checked
 
 #: The columns, each of one value, with which a profile table describes itself.
-SCALES = ("lattice_step", "x_unit", "t_unit", "geometry")
+SCALES = ("lattice_step", "x_unit", "t_unit", "geometry", "lattice")
 
 
 def lattice_step(step: float | None, capacity: float | None) -> float | None:

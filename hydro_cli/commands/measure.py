@@ -8,11 +8,10 @@ from typing import Annotated, Any
 
 import typer
 
-from hydro.errors import InputError
 from hydro_cli.flags import Json
 from hydro_cli.outputs import check_outputs
 from hydro_cli.reporting import print_json, progress_bar
-from hydro_cli.table_flags import POSITION_FLAGS, option, table_flags
+from hydro_cli.table_flags import POSITION_FLAGS, numbers, option, report_reading, table_flags
 
 
 @table_flags(POSITION_FLAGS)
@@ -29,7 +28,6 @@ def command(
         Path | None, option("FILE", "Write the table (.csv) instead of printing it.")
     ] = None,
     plot: Annotated[Path | None, option("FILE", "Draw the profiles (.png, .pdf, .svg).")] = None,
-    times: Annotated[str | None, option("T,T,...", "One time for each file.")] = None,
     pixel_size: Annotated[float | None, option("UM", "Micrometres a pixel.")] = None,
     frame_interval: Annotated[float | None, option("HOURS", "Hours a frame.")] = None,
     step: Annotated[float | None, option("LENGTH", "The lattice step: a cell's size.")] = None,
@@ -67,13 +65,9 @@ def command(
     from hydro.io.files import atomic
 
     check_outputs(files, tables=[out], figures=[plot])
-    cells = read_positions(
-        files,
-        times=_numbers("times", times),
-        pixel_size=pixel_size,
-        frame_interval=frame_interval,
-        **columns,
-    )
+    cells = read_positions(files, pixel_size=pixel_size, frame_interval=frame_interval, **columns)
+    stream = sys.stdout if out else sys.stderr
+    read = report_reading(cells, json=json, file=stream)
     with progress_bar("Measuring") as progress:
         table = measure(
             cells,
@@ -81,9 +75,9 @@ def command(
             capacity=capacity,
             along=along,
             origin=origin,
-            centre="auto" if str(centre).lower() == "auto" else _numbers("centre", centre),
-            radii=_numbers("radii", radii),
-            field=_numbers("field", field),
+            centre="auto" if str(centre).lower() == "auto" else numbers("centre", centre),
+            radii=numbers("radii", radii),
+            field=numbers("field", field),
             period=period,
             bin_width=bin_width,
             baseline=baseline,
@@ -98,29 +92,20 @@ def command(
 
         save_figure(measurement_figure(table), plot)
     facts = dict(table.attrs)
-    facts = facts.pop("summary") | facts
+    facts = read | facts.pop("summary") | facts
     if json:
-        numbers = table.loc[:, :"C2_err"].to_dict("list")
-        print_json(facts if out else facts | {"profiles": numbers})
+        profiles = table.loc[:, :"C2_err"].to_dict("list")
+        print_json(facts if out else facts | {"profiles": profiles})
         return
-    print(_report(facts), file=sys.stdout if out else sys.stderr)
+    print(_report(facts), file=stream)
     if not out:
         print(table.to_csv(index=False, lineterminator="\n"), end="")
-
-
-def _numbers(flag: str, text: str | None) -> list[float] | None:
-    try:
-        return None if text is None else [float(word) for word in text.replace(",", " ").split()]
-    except ValueError:
-        raise InputError(
-            f"--{flag} {text} is refused: give plain numbers, with commas between."
-        ) from None
 
 
 def _report(facts: dict[str, Any]) -> str:
     from analysis.tables.names import plural
 
-    length, time = plural(facts["x_unit"]), plural(facts["t_unit"])
+    length = plural(facts["x_unit"])
     kind = "annuli" if facts["geometry"] == "radial" else "bins"
     mapping = "the cells lie on it" if facts["on_lattice"] else "each cell on its nearest site"
     step = f"{facts['lattice_step']:.4g} {length or 'length units'}"
@@ -134,11 +119,5 @@ def _report(facts: dict[str, Any]) -> str:
         "Share a site": f"{facts['shared']:,} ({facts['shared'] / facts['used']:.1%})",
         "Profile": f"{facts['bins']:,} {kind} of width {facts['bin_width']:.4g}",
         "Baseline of C": facts["baseline"],
-        "Unit of x": length or "not stated",
-        "Unit of t": time or "not stated",
     }
-    if facts["x_unit"] in (None, "pixel"):
-        lines["Unit of x"] += " (--pixel-size converts pixels)"
-    if facts["t_unit"] in (None, "frame"):
-        lines["Unit of t"] += " (--frame-interval converts frames)"
     return "\n".join(f"{name:<15}{text}" for name, text in lines.items())

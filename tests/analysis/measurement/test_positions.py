@@ -19,6 +19,10 @@ FORMS = {
 }
 
 
+def units(cells):
+    return cells.attrs["x_unit"], cells.attrs["t_unit"]
+
+
 @pytest.fixture
 def files(tmp_path):
     def write(*texts):
@@ -46,7 +50,7 @@ def test_every_form_gives_the_same_points(files, form):
 def test_real_exports_are_read_as_they_are(shared, name, points, times, unit):
     cells = read_positions(shared / "data" / "exports" / f"{name}.csv")
     assert (len(cells), cells["t"].nunique()) == (points, times)
-    assert cells.attrs == {"x_unit": unit, "t_unit": "frame"}
+    assert units(cells) == (unit, "frame")
 
 
 def test_an_export_without_positions_is_refused_by_name(shared):
@@ -61,9 +65,9 @@ def test_files_that_share_a_time_are_replicates(files):
 
 def test_micrometres_and_hours_come_only_from_a_scale(files):
     paths = files("frame,x (px),y (px)\n4,10,20\n")
-    assert read_positions(paths).attrs == {"x_unit": "pixel", "t_unit": "frame"}
+    assert units(read_positions(paths)) == ("pixel", "frame")
     cells = read_positions(paths, pixel_size=0.5, frame_interval=0.25)
-    assert cells.attrs == {"x_unit": "µm", "t_unit": "h"}
+    assert units(cells) == ("µm", "h")
     np.testing.assert_array_equal(cells[["t", "x", "y"]], [[1, 5, 10]])
 
 

@@ -78,7 +78,7 @@ def test_a_table_reads_the_same_however_it_is_saved(read, form):
 def test_encodings_keep_the_values_and_the_units(read, encoding):
     table = read(FORMS["words and units"], encoding)
     pd.testing.assert_frame_equal(table, EXPECTED)
-    assert table.attrs == {"x_unit": "µm", "t_unit": "h", "lattice_step": None, "geometry": None}
+    assert [table.attrs[name] for name in ("x_unit", "t_unit", "lattice_step")] == ["µm", "h", None]
 
 
 @given(
