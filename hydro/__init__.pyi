@@ -1,0 +1,24 @@
+from .derivation.transport import diffusivity as diffusivity
+from .derivation.transport import equilibrium_correlation as equilibrium_correlation
+from .errors import HydroWarning as HydroWarning
+from .errors import InputError as InputError
+from .errors import Interrupted as Interrupted
+from .errors import SolverError as SolverError
+from .io.netcdf import open_result as open_result
+from .model.geometry import Cylinder as Cylinder
+from .model.geometry import Mask as Mask
+from .model.geometry import Radial as Radial
+from .model.problem import Problem as Problem
+from .model.profiles import profiles as profiles
+from .model.rule import Rule as Rule
+from .model.rule import adhesion as adhesion
+from .model.rule import exclusion as exclusion
+from .model.rule import gap as gap
+from .model.rule import linear as linear
+from .model.rule import table as table
+from .pde.solver import solve as solve
+from .storage.problem_file import load as load
+from .storage.result_file import save as save
+
+__version__: str
+_IMPORTED: float
