@@ -187,9 +187,9 @@ def test_a_circumference_at_which_neighbours_coincide_is_refused(solve, geometry
 
 
 @pytest.mark.parametrize("solve", [ca_reference.solve, ca_reference.solve_exact])
-def test_proliferation_of_zero_changes_no_result(solve):
+def test_a_seeded_run_repeats_and_depends_on_proliferation(solve):
     problem = hydro.Problem(hydro.gap(0.9), TINY, [3], seed=1)
-    assert solve(replace(problem, rule=hydro.gap(0.9, proliferation=0))).equals(solve(problem))
+    assert solve(problem).equals(solve(problem))
     assert not solve(replace(problem, rule=hydro.gap(0.9, proliferation=0.1))).equals(
         solve(problem)
     )

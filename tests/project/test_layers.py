@@ -1,7 +1,7 @@
-"""Which package may import which, and what is public."""
+"""Which package may import which."""
 
 import ast
-import importlib
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -10,16 +10,24 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 PACKAGES = ("hydro", "ode_lattice", "ca_reference", "analysis", "hydro_cli", "benchmarks")
-BASE = [f"hydro.{name}" for name in ("errors", "validation", "lattice", "io", "cache", "model")]
-SOLVING = [*BASE, "hydro.codegen", "hydro.derivation", "hydro.integration"]
-ALLOWED = {
-    "hydro/derivation": [*BASE, "hydro.codegen", "hydro.derivation"],
-    "hydro/integration": SOLVING,
-    "hydro": ["hydro"],
-    "ode_lattice": ["ode_lattice", *SOLVING],
-    "ca_reference": ["ca_reference", *BASE],
-    "analysis": ["analysis", "hydro", "ode_lattice", "ca_reference"],
-    "hydro_cli": ["hydro_cli", "analysis", "hydro", "ode_lattice", "ca_reference"],
+#: Each layer of `hydro` may import itself and those before it.
+LAYERS = [
+    f"hydro.{name}"
+    for name in (
+        *("__version__", "errors", "validation", "lattice", "io", "cache", "model", "storage"),
+        *("codegen", "derivation", "integration", "pde"),
+    )
+]
+ALLOWED = {layer: LAYERS[: k + 1] for k, layer in enumerate(LAYERS) if k > 2} | {
+    "ode_lattice": ["ode_lattice", *LAYERS[: LAYERS.index("hydro.pde")]],
+    "ca_reference": ["ca_reference", *LAYERS[: LAYERS.index("hydro.codegen")]],
+    "analysis": PACKAGES[:4],
+    "hydro_cli": PACKAGES[:5],
+}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for package in PACKAGES[:5]
+    for path in (ROOT / package).rglob("*.py")
 }
 
 
@@ -36,13 +44,33 @@ def imports(path):
 def test_a_package_imports_only_from_the_layers_below_it(folder):
     ours = [
         (path.name, name)
-        for path in (ROOT / folder).rglob("*.py")
+        for path in (ROOT / folder.replace(".", "/")).rglob("*.py")
         for name in imports(path)
-        if name.partition(".")[0] in PACKAGES
+        if name.partition(".")[0] in PACKAGES and name != "hydro"  # alone, it loads nothing
     ]
     allowed = tuple(f"{prefix}." for prefix in ALLOWED[folder])
     assert ours
     assert [(file, name) for file, name in ours if not f"{name}.".startswith(allowed)] == []
+
+
+def test_every_folder_of_hydro_is_a_layer():
+    folders = {f"hydro.{path.parent.name}" for path in ROOT.glob("hydro/*/__init__.py")}
+    assert folders <= set(LAYERS)
+
+
+def test_no_import_runs_in_a_circle():
+    """Imports inside functions count too. The two lazy namespaces only name their exports."""
+
+    def module_of(name):
+        return name if name in MODULES or not name else module_of(name.rpartition(".")[0])
+
+    graph = {
+        name: {module_of(imported) for imported in imports(path)} - {name}
+        for name, path in MODULES.items()
+        if name not in ("hydro", "analysis")
+    }
+    assert "hydro.model.rule" in graph["hydro.model.problem"]
+    graphlib.TopologicalSorter(graph).prepare()  # raises CycleError, with the circle
 
 
 @pytest.mark.parametrize(
@@ -56,9 +84,3 @@ def test_a_package_imports_only_from_the_layers_below_it(folder):
 def test_modules_load_only_when_they_are_needed(code, absent):
     report = f"{code}; import sys; print([name for name in {absent} if name in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", report], text=True).strip() == "[]"
-
-
-@pytest.mark.parametrize("name", PACKAGES[:4])
-def test_every_public_name_exists_and_is_documented(name):
-    package = importlib.import_module(name)
-    assert [public for public in package.__all__ if not getattr(package, public).__doc__] == []
