@@ -20,6 +20,7 @@ from hydro.derivation.polynomial import Monomial, Variable
 from hydro.derivation.stencil import weights
 from hydro.lattice.lattice import Lattice
 from hydro.model.rule import Rule
+from hydro.pde.damping import damping, damping_weights
 
 PLAIN, CUT, WALLED = range(3)
 #: The C equations' derivative terms are divided by 1 + (LIMITER·s)², with s half the squared
@@ -38,17 +39,6 @@ Series = dict[int, list[Constant]]
 def _coefficients(lattice: Lattice, closure: str) -> Coefficients:
     derived = equations(closure, lattice)
     return Coefficients([*derived.local, *(K for along in derived.flux for K in along)], reserved=3)
-
-
-def damping(rule: Rule) -> float:
-    """κ of the term κ Σ_l ∇_l² (C^l − mean C) that is added to ∂tρ.
-
-    Where lone cells hardly move, the shortest waves of the grid grow at small ρ. The three C
-    differ by second derivatives, so this term acts at fourth order; κ = T[1][0]/4 is the least
-    that damps those waves at gap p = 1. It fades out as T[0][0] reaches T[1][0]/50.
-    """
-    alone, accompanied = rule.rates[0, 0], rule.rates[1:2, 0].max(initial=0.0)
-    return max(0.0, accompanied - 50 * alone) / 4
 
 
 def node_map(
@@ -203,10 +193,9 @@ class _Stencil:
         averaged: list[Series] = [defaultdict(list) for _ in K]
         at_end: list[Series] = [defaultdict(list) for _ in K]
         of_C: list[Series] = [defaultdict(list) for _ in K]
-        alike = next(bonds for bonds in self._lattice.bond_classes if axis in bonds)
         for u, terms in enumerate(K):
-            if self._damped and u - 1 in alike:
-                averaged[u][0].append((_DAMPING, (u - 1 == axis) - 1 / len(alike)))
+            if self._damped and u:
+                averaged[u][0].append((_DAMPING, damping_weights(self._lattice)[axis][u - 1]))
             for monomial, (slot, factor) in terms.items():
                 k = len(monomial)
                 if C := max((f for _, f, _ in monomial), default=0):
