@@ -15,6 +15,7 @@ import typer
 import hydro
 from hydro.errors import HydroWarning, InputError, SolverError
 from hydro_cli import commands
+from hydro_cli.shared_flags import Command
 
 FAILED, REFUSED, INTERRUPTED = 1, 2, 130
 
@@ -44,7 +45,8 @@ def _application(arguments: Sequence[str]) -> typer.Typer:
     )
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     for name in arguments[:1] if arguments and arguments[0] in names else names:
-        application.command(name)(import_module(f"{commands.__name__}.{name}").command)
+        module = import_module(f"{commands.__name__}.{name}")
+        application.command(name, cls=Command)(module.command)
     return application
 
 

@@ -1,4 +1,4 @@
-"""Gives several commands one set of flags. typer reads flags from a function's signature."""
+"""What the commands' flags share. typer reads flags from a function's signature."""
 
 from __future__ import annotations
 
@@ -8,8 +8,26 @@ from functools import wraps
 from typing import Annotated, Any, NamedTuple
 
 import typer
+from typer.core import TyperCommand, TyperOption
+
+from hydro.errors import InputError
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
+
+class Command(TyperCommand):
+    """Refuses a second value for a flag that takes one, where typer would keep only the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _, _, given = self.make_parser(ctx).parse_args(args=list(args))
+        for flag in given:
+            if isinstance(flag, TyperOption) and given.count(flag) > 1:
+                is_switch = flag.is_flag and not flag.secondary_opts
+                if not (flag.multiple or is_switch):
+                    raise InputError(
+                        f"{flag.opts[0]} is given twice, and takes one value. Give it once."
+                    )
+        return super().parse_args(ctx, args)
 
 
 class Flag(NamedTuple):

@@ -17,6 +17,7 @@ from matplotlib.lines import Line2D
 from PIL import Image
 
 from analysis.figures import style
+from analysis.measurement.figure import position_label
 from hydro.errors import InputError
 from hydro.io.files import PathLike, atomic, check_writable
 from hydro.lattice.grid import WALL
@@ -90,8 +91,7 @@ def _painter(result: Any, kind: str) -> tuple[Callable[[np.ndarray], Figure], in
     if isinstance(result, pd.DataFrame):
         if kind not in ("auto", "profiles"):
             raise InputError(f"A profile table cannot give {kind}. Plot the .nc result instead.")
-        unit = result.attrs.get("x_unit") or "lattice steps"
-        return lambda times: _profiles(result, times, f"x ({style.literal(unit)})", ""), _CURVES
+        return lambda times: _profiles(result, times, position_label(result), ""), _CURVES
     if kind == "configuration":
         from analysis.figures.configuration import configuration_figure
 

@@ -114,9 +114,8 @@ def read_profiles(
     ([0.9, 0.0, 0.7, 0.2], 'h')
     """
     if is_result(path):
-        given = [t, x, density, density_err, correlation, correlation_err, replicate, times, wide]
-        if any(value is not None for value in given):
-            raise InputError(f"{path} is a result, whose columns are fixed. Choose none.")
+        if times is not None:
+            raise InputError(f"{path} is a result, which has its own times. Leave out --times.")
         named_unit("x", "lattice step", length_unit, str(path))
         named_unit("t", "attempt", time_unit, str(path))
         return result_profiles(hydro.open_result(path))

@@ -7,8 +7,11 @@ from typing import Annotated, Any
 import typer
 
 from analysis.outputs import is_figure
+from hydro.errors import InputError
+from hydro_cli.flags import Json
 from hydro_cli.outputs import check_outputs
-from hydro_cli.table_flags import table_flags
+from hydro_cli.reporting import print_json
+from hydro_cli.table_flags import report_reading, table_flags
 
 
 @table_flags()
@@ -27,12 +30,15 @@ def command(
         ),
     ] = "auto",
     time: Annotated[float | None, typer.Option(help="Draw this output time only.")] = None,
+    json: Json = False,
 ) -> None:
     """Draw a result: profiles, 2-D maps, or a GIF over time."""
     import hydro
     from analysis.figures.results import plot_result
 
     if result.suffix.lower() == ".nc":
+        if "times" in columns:
+            raise InputError("--times is for tables. To draw one time of a result, give --time.")
         data = hydro.open_result(result)
     else:
         from analysis.tables import read_profiles
@@ -40,8 +46,12 @@ def command(
         data = read_profiles(result, **columns)
     out = out or _figure_beside(result)
     check_outputs([result], others=[out])
+    read = report_reading(data, json=json)
     plot_result(data, out, kind=kind, time=time)
-    print(f"Wrote {out}.")
+    if json:
+        print_json(read | {"figure": str(out)})
+    else:
+        print(f"Wrote {out}.")
 
 
 def _figure_beside(result: Path) -> Path:

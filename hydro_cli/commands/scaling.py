@@ -14,7 +14,7 @@ from hydro.errors import InputError
 from hydro_cli.flags import RULE_FLAGS, Json, problem_flags, settings_from
 from hydro_cli.outputs import check_outputs
 from hydro_cli.reporting import print_json
-from hydro_cli.table_flags import option, table_flags
+from hydro_cli.table_flags import option, report_reading, table_flags
 
 if TYPE_CHECKING:
     from analysis import Collapse, Prediction, Scaling
@@ -63,6 +63,7 @@ def command(
         )
     check_outputs([file, changes.get("rule.file")], tables=[out, limits], figures=[plot])
     data = _read(file, columns) if file else None
+    read = report_reading(data, json=as_json)
     rule, prediction = _predict(data, changes)
     if limits and (prediction is None or prediction.profiles is None):
         cause = prediction.reason if prediction else "A table holds no rule: give --rule."
@@ -74,7 +75,7 @@ def command(
         report = scaling.to_dict() | scaling.details() | report
         report["collapse"] = {name: asdict(found) for name, found in collapses.items()}
     if as_json:
-        print_json(report | {"format_version": FORMAT_VERSION})
+        print_json(read | report | {"format_version": FORMAT_VERSION})
     else:
         if data is not None:
             _print(scaling, collapses)
