@@ -17,7 +17,7 @@ from matplotlib.lines import Line2D
 from PIL import Image
 
 from analysis.figures import style
-from analysis.measurement.figure import position_label
+from analysis.tables.scales import position_name
 from hydro.errors import InputError
 from hydro.io.files import PathLike, atomic, check_writable
 from hydro.lattice.grid import WALL
@@ -91,7 +91,8 @@ def _painter(result: Any, kind: str) -> tuple[Callable[[np.ndarray], Figure], in
     if isinstance(result, pd.DataFrame):
         if kind not in ("auto", "profiles"):
             raise InputError(f"A profile table cannot give {kind}. Plot the .nc result instead.")
-        return lambda times: _profiles(result, times, position_label(result), ""), _CURVES
+        label = style.literal(position_name(result))
+        return lambda times: _profiles(result, times, label, ""), _CURVES
     if kind == "configuration":
         from analysis.figures.configuration import configuration_figure
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from analysis.figures.style import literal, new_figure, time_colours
 from analysis.tables import mean_correlation
 from analysis.tables.names import plural
-from analysis.tables.scales import table_scales
+from analysis.tables.scales import position_name, table_scales
 
 MOST_TIMES = 6
 
@@ -55,6 +55,4 @@ def time_text(t: float, unit: str | None) -> str:
 
 
 def position_label(table: pd.DataFrame) -> str:
-    scales = table_scales(table)
-    name = "r" if scales["geometry"] == "radial" else "x"
-    return literal(f"{name} ({plural(scales['x_unit']) or 'unit of the data'})")
+    return literal(position_name(table))

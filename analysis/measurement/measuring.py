@@ -17,7 +17,7 @@ from analysis.measurement.sites import lattice_axis, lay_sites
 from analysis.tables.frames import numeric_columns
 from analysis.tables.scales import lattice_step
 from hydro.errors import HydroWarning, InputError
-from hydro.model.profiles import FIELDS
+from hydro.lattice.catalogue import TRIANGULAR
 from hydro.validation import Positive, checked, choice
 
 #: The most images × sites.
@@ -94,6 +94,7 @@ def measure(
     table = _table(replicates.index.to_numpy(), estimator.x * step, estimates)
     scales = {"lattice_step": step, "x_unit": x_unit, "t_unit": t_unit}
     scales["geometry"] = "radial" if view.radii else "planar"
+    scales["lattice"] = TRIANGULAR.name
     sharing = np.unique((image * sites.seen.size + site)[site >= 0], return_counts=True)[1]
     summary = {
         "points": len(cells),
@@ -140,8 +141,10 @@ def _baseline(baseline: str, replicates: pd.Series, by_site: bool) -> str:
 def _table(times: np.ndarray, x: np.ndarray, estimates: list[BinMeans]) -> pd.DataFrame:
     table = {"t": np.repeat(times, len(x)), "x": np.tile(x, len(times))}
     means, errors = np.hstack([e.mean for e in estimates]), np.hstack([e.error for e in estimates])
-    table |= dict(zip(FIELDS, means, strict=True))
-    table |= {f"{name}_err": error for name, error in zip(FIELDS, errors, strict=True)}
+    table |= dict(zip(TRIANGULAR.field_names, means, strict=True))
+    table |= {
+        f"{name}_err": error for name, error in zip(TRIANGULAR.field_names, errors, strict=True)
+    }
     return pd.DataFrame(table)
 
 

@@ -33,8 +33,9 @@ from hydro.errors import InputError
 from hydro.io.files import PathLike
 from hydro.io.numbers import value
 from hydro.io.sheets import sheets
+from hydro.lattice.catalogue import TRIANGULAR
 from hydro.lattice.grid import FREE
-from hydro.model.result import result_geometry
+from hydro.model.result import result_geometry, result_lattice
 from hydro.validation import Finite, checked
 
 MAX_POINTS = 20_000_000
@@ -151,9 +152,14 @@ def automaton_positions(result: xr.Dataset) -> pd.DataFrame:
     """The kept configurations, with the arguments of `measure` that their geometry settles."""
     import ca_reference
 
+    if (own := result_lattice(result)) != TRIANGULAR:
+        raise InputError(
+            f"This result is on the {own} lattice, and positions are measured on the triangular "
+            "one. Its own profiles need no measuring: give the result itself to hydro fit or plot."
+        )
     table = ca_reference.positions(result).rename(columns={"replica": "replicate"})
     geometry = result_geometry(result)
-    lattice = geometry.grid()
+    lattice = geometry.grid(lattice=TRIANGULAR)
     column, row = np.nonzero(lattice.kind == FREE)
     x, y = lattice.x[column], lattice.y[column, row]
     layout: dict[str, Any] = {"field": (x.min(), x.max(), y.min(), y.max())}

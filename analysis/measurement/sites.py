@@ -11,7 +11,8 @@ from math import ceil, floor, sqrt
 import numpy as np
 
 from hydro.errors import InputError
-from hydro.lattice.grid import FREE, PITCH, Grid
+from hydro.lattice.catalogue import TRIANGULAR
+from hydro.lattice.grid import FREE, Grid
 
 MAX_SITES = 2_000_000
 #: Cells this near to sites, in steps, are taken to be on the lattice. It allows for rounded files.
@@ -74,7 +75,7 @@ class Sites:
 
 def _nearest(z: np.ndarray, axis: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Column, row and distance of the nearest site, which lies in one of the two next columns."""
-    dx, dy = PITCH[axis]
+    dx, dy = TRIANGULAR.frame(axis).pitch
     column = np.floor(z.real / dx) + np.array([[0], [1]])
     row = np.round(z.imag / dy - column % 2 / 2)
     distance = np.abs(z - (column * dx + 1j * dy * (row + column % 2 / 2)))
@@ -84,7 +85,7 @@ def _nearest(z: np.ndarray, axis: str) -> tuple[np.ndarray, np.ndarray, np.ndarr
 
 def lattice_axis(z: np.ndarray) -> str | None:
     """The orientation of the unit lattice on which all these points lie, if there is one."""
-    for axis in PITCH:
+    for axis, _ in TRIANGULAR.axes:
         if all(_nearest(part - z[0], axis)[2].max() < TOLERANCE for part in (z[:100], z)):
             return axis if np.abs(z - z[0]).max() > 0.5 else None
     return None
@@ -122,7 +123,7 @@ def lay_sites(view: View, z: np.ndarray, own_axis: str | None) -> Sites:
 
 def _grid(view: View, anchor: complex, axis: str) -> Grid:
     """A grid with a site at `anchor` that covers the view, with a margin."""
-    dx, dy = PITCH[axis]
+    dx, dy = TRIANGULAR.frame(axis).pitch
     x, y = (view.corners - anchor).real / dx, (view.corners - anchor).imag / dy
     height = np.ptp(y) if view.period is None else view.period / dy
     if not (np.ptp(x) + 7) * (height + 5) <= MAX_SITES:

@@ -10,9 +10,10 @@ import pandas as pd
 from analysis.tables.replicates import average, replicate_columns
 from analysis.tables.scales import table_scales
 from hydro.errors import InputError
+from hydro.lattice.catalogue import LATTICES
 
 #: C, or one Cl for each direction of the lattice.
-CORRELATIONS = ("C", "C0", "C1", "C2", "C3")
+CORRELATIONS = ("C", *max((lattice.field_names[1:] for lattice in LATTICES.values()), key=len))
 FIELDS = ("rho", *CORRELATIONS)
 ERRORS = tuple(f"{name}_err" for name in FIELDS)
 
@@ -45,6 +46,13 @@ def checked_profiles(table: pd.DataFrame, *, gaps: bool = False, row: str = "Row
     frame = average(frame, [name for name in FIELDS if name in frame])
     frame = frame.sort_values(["t", "x"], ignore_index=True)
     frame.attrs = table.attrs | table_scales(table)
+    lattice = LATTICES.get(frame.attrs["lattice"])
+    for name in frame.columns.intersection(CORRELATIONS[1:]):
+        if lattice and name not in lattice.field_names:
+            raise InputError(
+                f"The table has a column {name}, but its lattice, {lattice}, has only "
+                f"{', '.join(lattice.field_names[1:])}. Correct the column `lattice`."
+            )
     return frame
 
 

@@ -28,7 +28,7 @@ from analysis.tables.wide import LAYOUTS, WideHeader, lengthen
 from hydro.errors import InputError
 from hydro.io.files import PathLike
 from hydro.io.sheets import sheets
-from hydro.model.result import result_geometry
+from hydro.model.result import result_geometry, result_lattice
 from hydro.validation import choice
 
 _HDF5 = b"\x89HDF"
@@ -161,6 +161,7 @@ def result_profiles(result: xr.Dataset) -> pd.DataFrame:
     frame = hydro.profiles(result).dropna(axis="columns", how="all")
     geometry = "radial" if isinstance(result_geometry(result), hydro.Radial) else "planar"
     frame.attrs.update(lattice_step=1.0, x_unit="lattice step", t_unit="attempt", geometry=geometry)
+    frame.attrs["lattice"] = result_lattice(result).name
     return frame
 
 

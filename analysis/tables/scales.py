@@ -2,25 +2,33 @@
 
 from __future__ import annotations
 
-from math import sqrt
 from typing import Any
 
 import pandas as pd
 
+from analysis.tables.names import plural
 from hydro.errors import InputError
+from hydro.lattice.catalogue import TRIANGULAR, as_lattice
+from hydro.lattice.lattice import Lattice
 from hydro.validation import Positive, checked
 
 #: The columns, each of one value, with which a profile table describes itself.
 SCALES = ("lattice_step", "x_unit", "t_unit", "geometry", "lattice")
 
 
-def lattice_step(step: float | None, capacity: float | None) -> float | None:
-    """A full triangular lattice of step λ has the capacity 2/(√3 λ²) cells per unit area."""
+def lattice_step(
+    step: float | None, capacity: float | None, lattice: Lattice = TRIANGULAR
+) -> float | None:
+    """The step λ of a full lattice that has `capacity` cells per unit area, or volume.
+
+    A triangular one has 2/(√3 λ²), a square one 1/λ² and a cubic one 1/λ³.
+    """
     if capacity is None:
         return None if step is None else checked("step", step, Positive)
     if step is not None:
         raise InputError("--step and --capacity each fix the lattice step. Give one of the two.")
-    return sqrt(2 / sqrt(3) / checked("capacity", capacity, Positive))
+    volume = 1 / checked("capacity", capacity, Positive)
+    return float((volume / lattice.site_volume) ** (1 / lattice.dimension))
 
 
 def table_scales(table: pd.DataFrame) -> dict[str, Any]:
@@ -31,4 +39,15 @@ def table_scales(table: pd.DataFrame) -> dict[str, Any]:
             if len(values) > 1:
                 raise InputError(f"The table mixes values of {name}. Give all rows on one scale.")
             scales[name] = values[0]
+    if scales["lattice"] is not None:
+        scales["lattice"] = as_lattice(scales["lattice"]).name
+    elif scales["lattice_step"] is not None:  # only the default lattice may go unnamed
+        scales["lattice"] = TRIANGULAR.name
     return scales
+
+
+def position_name(table: pd.DataFrame) -> str:
+    """The name of a figure's axis of positions, such as "x (µm)"."""
+    scales = table_scales(table)
+    name = "r" if scales["geometry"] == "radial" else "x"
+    return f"{name} ({plural(scales['x_unit']) or 'unit of the data'})"
