@@ -28,13 +28,20 @@ def shared():
 
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
-    """Run `hydro` in this process, in an empty folder. Gives status, out and err."""
+    """Run `hydro` in this process, in an empty folder. Gives status, out and err.
+
+    The flags in `instead` are added, each in place of an earlier one of its name.
+    """
     from hydro_cli.main import run
 
     monkeypatch.chdir(tmp_path)
 
-    def call(*arguments):
-        status = run([word for argument in arguments for word in _words(argument)])
+    def call(*arguments, instead=""):
+        words = [word for argument in arguments for word in _words(argument)]
+        for flag in instead.split():
+            if flag.startswith("--") and flag in words:
+                del words[words.index(flag) : words.index(flag) + 2]
+        status = run(words + instead.split())
         out, err = capsys.readouterr()
         return SimpleNamespace(status=status, out=out, err=err)
 

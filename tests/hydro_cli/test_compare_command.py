@@ -63,7 +63,7 @@ def test_a_problem_file_is_compared_with_flags_laid_over_it(cli):
     ],
 )
 def test_bad_input_exits_2_with_its_cause(cli, flags, message):
-    done = cli(RUN, flags)
+    done = cli(RUN, instead=flags)
     assert (done.status, done.out) == (2, "")
     assert message in done.err
 

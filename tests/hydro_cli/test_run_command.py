@@ -56,7 +56,7 @@ def test_flags_override_the_file_and_other_engines_settings_are_accepted(cli):
 )
 def test_a_bad_flag_is_refused_before_any_work(cli, monkeypatch, flags, words):
     monkeypatch.delattr(System, "rhs")
-    done = cli(GAP, flags)
+    done = cli(GAP, instead=flags)
     assert (done.status, done.out) == (2, "")
     assert all(word in done.err for word in words), done.err
     assert not list(Path().iterdir())
@@ -101,7 +101,7 @@ def test_a_misspelt_file_is_refused(cli, old, new, words):
 
 def test_a_failure_keeps_the_finished_times_beside_the_existing_file(cli):
     Path("r.nc").write_text("precious")
-    done = cli(GAP, "--times 0.5,1000 --method RK4 --step 50 --out r.nc")
+    done = cli(GAP, instead="--times 0.5,1000 --method RK4 --step 50 --out r.nc")
     assert done.status == 1
     assert "r.partial.nc" in done.err
     assert Path("r.nc").read_text() == "precious"
@@ -112,7 +112,7 @@ def test_a_failure_keeps_the_finished_times_beside_the_existing_file(cli):
 def test_ctrl_c_in_a_real_process_keeps_the_finished_times(tmp_path):
     """The first line of progress is the sign that the solver is running."""
     program = "import hydro_cli.reporting as r, hydro_cli.main as m; r._LOG_INTERVAL = 0; m.main()"
-    flags = f"{GAP} --times 0,150000 --method RK4 --out r.nc".split()
+    flags = f"{GAP.replace('100,400', '0,150000')} --method RK4 --out r.nc".split()
     with subprocess.Popen(
         [sys.executable, "-c", program, *flags],
         cwd=tmp_path,

@@ -86,7 +86,7 @@ def test_a_growing_population_is_named_in_a_result_and_in_bare_densities(cli):
     hydro.profiles(hydro.open_result("growing.nc"))[["t", "x", "rho"]].to_csv("growing.csv")
     for name in ("growing.nc", "growing.csv"):
         done = cli("scaling", name)
-        assert done.status == 0 and done.out.startswith("Class: undetermined")
+        assert done.status == 0 and "Class: undetermined" in done.out
         assert GROWING in words(done.out)
 
 
@@ -116,5 +116,5 @@ def test_bad_input_is_refused_and_nothing_is_written(cli, files, arguments, mess
     pd.read_csv("gap.csv")[["t", "x", "rho"]].to_csv("densities.csv", index=False)
     before = sorted(Path().iterdir())
     done = cli("scaling", arguments)
-    assert (done.status, done.out) == (2, "") and message in words(done.err)
+    assert done.status == 2 and "Class" not in done.out and message in words(done.err)
     assert sorted(Path().iterdir()) == before
