@@ -18,7 +18,7 @@ from distributed import Client, LocalCluster
 from distributed.comm import get_address_host_port
 from pydantic import Field
 
-from analysis.sweeps.slots import retire_idle
+from analysis.sweeps.worker import retire_idle
 from hydro.errors import HydroWarning, InputError
 from hydro.validation import checked
 
@@ -39,7 +39,7 @@ _LOCAL_CONFIG = {
 
 
 @dataclass(frozen=True)
-class Venue:
+class ClusterOptions:
     """Where to run. With nothing set, on a local cluster with a worker process for each core."""
 
     workers: int | None = None

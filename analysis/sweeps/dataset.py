@@ -26,19 +26,14 @@ def open_sweep(path: PathLike) -> xr.Dataset:
     They span every time and position of any point, and are NaN where a point has no value.
     """
     folder = Folder(path)
-    data, layouts = _read(folder)
+    data, layouts = read_summary(folder)
     files = data["file"]
     variables, coords = lazy_fields(folder.path, files.values, files.dims, layouts)
     return data.assign_coords(coords).assign(variables)
 
 
-def summary_dataset(folder: Folder) -> xr.Dataset:
-    """The dataset without the fields."""
-    return _read(folder)[0]
-
-
-def _read(folder: Folder) -> tuple[xr.Dataset, list[str]]:
-    """Also names one result file for each distinct layout of times and positions."""
+def read_summary(folder: Folder) -> tuple[xr.Dataset, list[str]]:
+    """The dataset without the fields, and one result file for each layout of t and x."""
     columns: dict[str, list[Any]] = {name: [] for name in (*COLUMNS, *_EXTRAS)}
     layouts = {}
     for point in folder.points:

@@ -16,35 +16,34 @@ from distributed import Client, Future, KilledWorker
 
 import hydro
 from analysis.sweeps.jobs import Job
-from analysis.sweeps.slots import ProcessDied, perform
 from analysis.sweeps.tasks import Task
+from analysis.sweeps.worker import ProcessDied, perform
 from hydro.errors import InputError, SolverError
 
 #: How often a task is started before it is taken for the cause of its process's death.
 ATTEMPTS = 4
-#: Seconds between reports, between counts of the workers, and to wait for a reply that is ready.
-_TICK, _CENSUS, _PATIENCE = 0.25, 2.0, 5.0
+_SECONDS_BETWEEN_REPORTS, _SECONDS_BETWEEN_COUNTS, _SECONDS_FOR_A_REPLY = 0.25, 2.0, 5.0
 _RESUME = "The finished points are stored, and the same command resumes."
 
 
 class Dispatcher:
-    """`supply` gives the next job, or None, when told how many slots the cluster has."""
+    """`supply` gives the next job, or None, when told how many threads the cluster has."""
 
     def __init__(self, client: Client, supply: Callable[[int], Job | None]) -> None:
-        self.slots = 0
+        self.threads = 0
         self.jobs: list[Job] = []
         self._client, self._supply = client, supply
         self._running: dict[Future, tuple[Job, Task, int]] = {}
         self._ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._group, self._numbers = f"hydro-sweep-{secrets.token_hex(8)}", count()
-        self._census_due = 0.0
+        self._count_due = 0.0
 
     def run(self) -> Generator[Job | None, None, None]:
         """Yield each job as it ends, and None a few times a second in between."""
         try:
-            while self._fill():
+            while self._top_up():
                 try:
-                    future = self._ended.get(timeout=_TICK)
+                    future = self._ended.get(timeout=_SECONDS_BETWEEN_REPORTS)
                 except queue.Empty:
                     yield None
                     continue
@@ -54,16 +53,16 @@ class Dispatcher:
         finally:
             self._release(list(self._running))
 
-    def _fill(self) -> bool:
+    def _top_up(self) -> bool:
         if self._client.status != "running":
             raise OSError(f"the client is {self._client.status}")
-        if time.monotonic() > self._census_due:
-            self.slots = sum(self._client.nthreads().values())
-            self._census_due = time.monotonic() + (_CENSUS if self.slots else _TICK)
-        while len(self._running) < 2 * self.slots + 2:
+        if time.monotonic() > self._count_due:
+            self.threads = sum(self._client.nthreads().values())
+            self._count_due = time.monotonic() + (_SECONDS_BETWEEN_COUNTS if self.threads else 0)
+        while len(self._running) < 2 * self.threads + 2:
             job = next((job for job in self.jobs if job.waiting), None)
             if job is None:
-                if (job := self._supply(self.slots)) is None:
+                if (job := self._supply(self.threads)) is None:
                     break
                 self.jobs.append(job)
             self._submit(job, job.waiting.popleft(), 1)
@@ -83,7 +82,7 @@ class Dispatcher:
                 perform,
                 hydro.__version__,
                 packed,
-                job.allowance(task),
+                job.seconds_left(task),
                 key=(self._group, number),
                 priority=int(attempt > 1 or task.tally is not None),
             )
@@ -93,7 +92,7 @@ class Dispatcher:
     def _collect(self, future: Future) -> Job | None:
         job, _, attempt = self._running[future]
         try:
-            reply = future.result(timeout=_PATIENCE)
+            reply = future.result(timeout=_SECONDS_FOR_A_REPLY)
         except (ProcessDied, KilledWorker) as error:
             how = error if isinstance(error, ProcessDied) else "its worker was killed"
             message = f"It was tried several times, and {how}. It may need more memory."
@@ -128,7 +127,7 @@ class Dispatcher:
         self._submit(job, task, attempt)
 
     def _release(self, futures: list[Future]) -> None:
-        """Dask cancels a task that nobody holds, and its slot then kills its process."""
+        """Dask cancels a task that nobody holds, and its worker then kills its process."""
         for future in futures:
             del self._running[future]
             with suppress(OSError):

@@ -15,8 +15,8 @@ from typing import Any
 import xarray as xr
 
 import hydro
-from analysis.sweeps.cluster import Venue
-from analysis.sweeps.dataset import open_sweep, summary_dataset
+from analysis.sweeps.cluster import ClusterOptions
+from analysis.sweeps.dataset import open_sweep, read_summary
 from analysis.sweeps.design import read_design
 from analysis.sweeps.dispatch import Dispatcher
 from analysis.sweeps.folder import CLASS_FIGURE, EXPONENTS_FIGURE, Folder, Record, writing
@@ -31,12 +31,12 @@ from hydro.validation import Positive, checked
 
 #: The summary is rewritten this often in seconds, or less often if that takes 1% of the time.
 _SUMMARY_INTERVAL = 2.0
-#: Roughly the seconds that a point costs besides solving. The first point's other time is start-up.
+#: Roughly the seconds that a point costs besides solving; any more, at the first, is start-up.
 _HANDLING = 0.1
 
 
 @dataclass(frozen=True)
-class Progress:
+class SweepStatus:
     """`done` of `total` points have ended. Of those, `failed` failed and `reused` were stored."""
 
     total: int
@@ -61,7 +61,7 @@ def sweep(
     time_limit: float | None = None,
     retry_failed: bool = False,
     figures: bool = True,
-    progress: Callable[[Progress], None] | None = None,
+    progress: Callable[[SweepStatus], None] | None = None,
 ) -> xr.Dataset:
     """Run a problem, or a problem file, over its settings. Returns `open_sweep(out)`.
 
@@ -71,7 +71,7 @@ def sweep(
     solves for more than `time_limit` seconds, is recorded as failed. Points already in `out` are
     not computed again, unless they failed and `retry_failed` is set.
     """
-    venue = Venue(workers, scheduler, client)
+    cluster = ClusterOptions(workers, scheduler, client)
     if isinstance(problem, Problem):
         settings, origin = problem_settings(replace(problem, start=None)), Path()
         settings["run"]["start"] = problem.start
@@ -80,32 +80,32 @@ def sweep(
     else:
         raise InputError(f"{problem!r} is no problem. Give a hydro.Problem or a problem file.")
     plan = Plan(settings, read_design(settings.get("sweep", {}), origin).varied(vary, points))
-    run_plan(plan, out, venue, time_limit, retry_failed, figures, progress)
+    run_plan(plan, out, cluster, time_limit, retry_failed, figures, progress)
     return open_sweep(out)
 
 
 def run_plan(
     plan: Plan,
     out: PathLike,
-    venue: Venue,
+    cluster: ClusterOptions,
     time_limit: float | None,
     retry_failed: bool,
     figures: bool,
-    progress: Callable[[Progress], None] | None,
-) -> Progress:
+    progress: Callable[[SweepStatus], None] | None,
+) -> SweepStatus:
     time_limit = plan.design.time_limit if time_limit is None else time_limit
     if time_limit is not None:
         time_limit = checked("time_limit", time_limit, Positive)
     report = progress or (lambda _: None)
     with writing(out, plan) as folder:
-        pending, state = _survey(folder, time_limit, retry_failed)
+        pending, state = _pending(folder, time_limit, retry_failed)
         for name in (EXPONENTS_FIGURE, CLASS_FIGURE):  # they may show other points than these
             (folder.path / name).unlink(missing_ok=True)
         try:
             write_summary(folder)
             report(state)
             if pending:
-                state = _compute(plan, folder, venue, time_limit, pending, state, report)
+                state = _compute(plan, folder, cluster, time_limit, pending, state, report)
         finally:
             write_summary(folder)
         if figures:
@@ -113,15 +113,15 @@ def run_plan(
     return state
 
 
-def _survey(
+def _pending(
     folder: Folder, time_limit: float | None, retry_failed: bool
-) -> tuple[Counter[str], Progress]:
+) -> tuple[Counter[str], SweepStatus]:
     """The names still to compute, each with its number of points, and the state at the start."""
     pending: Counter[str] = Counter()
     failed, reused, versions = 0, 0, set()
     for point in folder.points:
         record = folder.record(point)
-        if point.name and (record is None or _again(record, time_limit, retry_failed)):
+        if point.name and (record is None or _needs_rerun(record, time_limit, retry_failed)):
             pending[point.name] += 1
         elif record:
             failed, reused = failed + (record["status"] == "failed"), reused + bool(point.name)
@@ -134,10 +134,10 @@ def _survey(
             stacklevel=4,
         )
     total = len(folder.points)
-    return pending, Progress(total, total - pending.total(), failed, reused)
+    return pending, SweepStatus(total, total - pending.total(), failed, reused)
 
 
-def _again(record: Record, time_limit: float | None, retry_failed: bool) -> bool:
+def _needs_rerun(record: Record, time_limit: float | None, retry_failed: bool) -> bool:
     if record.get("cause") == "time limit" and (time_limit or float("inf")) > record["time_limit"]:
         return True
     return retry_failed and record["status"] == "failed"
@@ -146,19 +146,19 @@ def _again(record: Record, time_limit: float | None, retry_failed: bool) -> bool
 def _compute(
     plan: Plan,
     folder: Folder,
-    venue: Venue,
+    cluster: ClusterOptions,
     time_limit: float | None,
     pending: Counter[str],
-    state: Progress,
-    report: Callable[[Progress], None],
-) -> Progress:
+    state: SweepStatus,
+    report: Callable[[SweepStatus], None],
+) -> SweepStatus:
     names, ended = iter(pending), 0
 
-    def supply(slots: int) -> Job | None:
+    def supply(threads: int) -> Job | None:
         name = next(names, None)
-        return Job(name, plan.problem(name), folder.seed, slots, time_limit) if name else None
+        return Job(name, plan.problem(name), folder.seed, threads, time_limit) if name else None
 
-    with venue.connect() as client:
+    with cluster.connect() as client:
         dispatcher = Dispatcher(client, supply)
         began = summary_due = time.monotonic()
         with closing(dispatcher.run()) as jobs:
@@ -176,10 +176,10 @@ def _compute(
                             write_summary(folder)
                         summary_due = now + max(_SUMMARY_INTERVAL, 100 * (time.monotonic() - now))
                 work = ended + sum(other.fraction for other in dispatcher.jobs)
-                if not (work or dispatcher.slots):
+                if not (work or dispatcher.threads):
                     began = now  # the wait in a batch queue says nothing of the pace
                 left = (now - began) * (len(pending) / work - 1) if work else None
-                state = replace(state, seconds_left=left, workers=dispatcher.slots)
+                state = replace(state, seconds_left=left, workers=dispatcher.threads)
                 report(state)
     return state
 
@@ -189,7 +189,7 @@ def _draw(folder: Folder) -> None:
     from analysis.figures.style import save_figure
     from analysis.sweeps.figure import class_map_figure, exponents_figure
 
-    data = summary_dataset(folder)
+    data = read_summary(folder)[0]
     for name, draw in [(EXPONENTS_FIGURE, exponents_figure), (CLASS_FIGURE, class_map_figure)]:
         try:
             figure = draw(data)

@@ -103,13 +103,13 @@ def writing(path: PathLike, plan: Plan) -> Iterator[Folder]:
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. {_ELSEWHERE}") from None
     try:
-        _adopt(path, plan)
+        _write_manifest(path, plan)
         yield Folder(path)
     finally:
         lock.release()
 
 
-def _adopt(path: Path, plan: Plan) -> None:
+def _write_manifest(path: Path, plan: Plan) -> None:
     if (path / MANIFEST).exists():
         earlier = Folder(path)
         _check_same_problem(earlier, plan, path)

@@ -26,13 +26,13 @@ class Job:
     """`waiting` holds the tasks to submit. The job is over once it has a `record`."""
 
     def __init__(
-        self, name: str, problem: Problem, seed: int, slots: int, time_limit: float | None
+        self, name: str, problem: Problem, seed: int, threads: int, time_limit: float | None
     ) -> None:
         if problem.engine == "ca" and problem.seed is None:
             digest = hashlib.sha256(f"{seed} {name}".encode()).digest()
             problem = replace(problem, seed=int.from_bytes(digest[:8], "big") >> 11)
         self.name, self._problem, self._time_limit = name, problem, time_limit
-        self._parts = part_count(problem, slots)
+        self._parts = part_count(problem, threads)
         edges = (k * problem.replicas // self._parts for k in range(self._parts + 1))
         parts = [Task(problem, range(*ends)) for ends in pairwise(edges)]
         self.waiting = deque(parts if self._parts > 1 else [Task(problem)])
@@ -46,7 +46,7 @@ class Job:
     def fraction(self) -> float:
         return self._merged / (self._parts + 1)
 
-    def allowance(self, task: Task) -> float | None:
+    def seconds_left(self, task: Task) -> float | None:
         """The seconds left. The parts share one limit, as if they ran one after another."""
         if self._time_limit is None or task.tally is not None:
             return None
@@ -87,7 +87,7 @@ class Job:
         }
 
 
-def part_count(problem: Problem, slots: int) -> int:
+def part_count(problem: Problem, threads: int) -> int:
     """How many tasks share the point. The numbers do not depend on it."""
     if problem.engine != "ca":
         return 1
@@ -100,4 +100,4 @@ def part_count(problem: Problem, slots: int) -> int:
     work = max(PART_WORK, 2000.0 * kind.size * len(problem.output_times))
     worthwhile = int(problem.replicas * kind.size * duration / work)
     possible = problem.replicas // (_FEWEST_STEADY if problem.steady else _FEWEST)
-    return max(1, min(worthwhile, possible, max(64, 4 * slots)))
+    return max(1, min(worthwhile, possible, max(64, 4 * threads)))

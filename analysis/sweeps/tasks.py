@@ -41,8 +41,6 @@ def execute(task: Task, limit: float | None, announce: Callable[[str], None]) ->
 
     Only solving counts towards the `limit`. Its beginning and its end are announced.
     """
-    from analysis.scaling.classification import classify
-
     warnings.simplefilter("ignore", HydroWarning)  # a result carries its own warnings
     problem = task.problem
     _warm_up(problem.engine, problem.closure)
@@ -60,8 +58,7 @@ def execute(task: Task, limit: float | None, announce: Callable[[str], None]) ->
         announce("solved")
         if task.replicas is not None:
             return reply | {"tally": pickle.dumps(answer)}
-        record = _record(problem, answer, classify)
-        reply |= {"record": record, "result": bytes(netcdf_bytes(answer))}
+        reply |= {"record": _record(answer), "result": bytes(netcdf_bytes(answer))}
     except Exception as error:
         reply = _failure(error) | {"seconds": time.monotonic() - began}
         announce("solved")
@@ -98,7 +95,9 @@ def _failure(error: Exception) -> dict[str, Any]:
     return {"cause": "error", "message": f"{type(error).__name__}: {error}"}
 
 
-def _record(problem: Problem, result: xr.Dataset, classify: Callable[..., Any]) -> dict[str, Any]:
+def _record(result: xr.Dataset) -> dict[str, Any]:
+    from analysis.scaling import classify
+
     cautions = json.loads(result.attrs["warnings"])
     try:
         scaling = classify(result).to_dict()

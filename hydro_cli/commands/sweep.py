@@ -49,14 +49,14 @@ def command(
     The values come from the file's [sweep] section or from --vary. The same command resumes
     a sweep that was stopped, and computes only the points that the folder lacks.
     """
-    from analysis.sweeps.cluster import Venue
+    from analysis.sweeps.cluster import ClusterOptions
     from analysis.sweeps.design import full_key, read_design
     from analysis.sweeps.driver import run_plan
     from analysis.sweeps.folder import CLASS_FIGURE, EXPONENTS_FIGURE, SUMMARY, Folder
     from analysis.sweeps.plan import Plan
     from analysis.sweeps.summary import summary_rows
 
-    venue, settings = Venue(workers, scheduler), settings_from(file, changes)
+    cluster, settings = ClusterOptions(workers, scheduler), settings_from(file, changes)
     design = read_design(settings.get("sweep", {}), file.parent if file else Path())
     axes = {key: [value] for key, value in changes.items() if key in design.keys}
     given = set(changes)
@@ -71,7 +71,7 @@ def command(
     plan = Plan(settings, design)
     try:
         with _progress_display() as progress:
-            state = run_plan(plan, out, venue, time_limit, retry_failed, figures, progress)
+            state = run_plan(plan, out, cluster, time_limit, retry_failed, figures, progress)
     except KeyboardInterrupt:
         print("Interrupted. The same command resumes the sweep.", file=sys.stderr)
         raise

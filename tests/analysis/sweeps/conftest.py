@@ -63,13 +63,13 @@ class Cluster:
     def close(self):
         if hasattr(self, "client"):
             self.client.close()
-        calculators = []
+        solvers = []
         for process in [*self.workers, self.scheduler]:
             if process.poll() is None:
-                calculators += psutil.Process(process.pid).children()
+                solvers += psutil.Process(process.pid).children()
             process.kill()
             process.wait()
-        _wait_until(lambda: all(map(_gone, calculators)))
+        _wait_until(lambda: all(map(_gone, solvers)))
 
 
 @pytest.fixture(scope="session")

@@ -64,7 +64,7 @@ def test_the_parts_of_an_ensemble_share_one_time_limit(small, monkeypatch):
     problem = replace(small, engine="ca", replicas=192)
     job = jobs.Job("name", problem, 0, 2, time_limit=100)
     job.receive({"seconds": 60, "tally": pickle.dumps(simulate(problem, 0, 64))})
-    assert job.record is None and job.allowance(job.waiting[0]) == 40
+    assert job.record is None and job.seconds_left(job.waiting[0]) == 40
     job.receive({"seconds": 60, "tally": b""})
     assert job.record["cause"] == "time limit" and not job.waiting
 
@@ -79,14 +79,14 @@ def test_a_hung_point_is_killed_and_runs_again_once_the_limit_is_lifted(sweep, s
     assert sweep(problem, {"p": [0.5]})["status"].item() == "ok"
 
 
-@pytest.mark.parametrize("victim", ["worker", "calculator"])
+@pytest.mark.parametrize("victim", ["worker", "solver"])
 def test_a_killed_process_costs_only_a_retry(sweep, cluster, small, tmp_path, victim):
     problem, killed = replace(small, start=hanging_start(tmp_path)), []
 
     def kill(_):
         if noted(tmp_path) and not killed:
-            calculator = psutil.Process(noted(tmp_path)[0])
-            killed.append(calculator.parent() if victim == "worker" else calculator)
+            solver = psutil.Process(noted(tmp_path)[0])
+            killed.append(solver.parent() if victim == "worker" else solver)
             killed[0].kill()
             if victim == "worker":
                 next(worker for worker in cluster.workers if worker.pid == killed[0].pid).wait()

@@ -1,4 +1,4 @@
-"""The process behind a slot. It reads tasks from standard input and answers on standard output."""
+"""The main program of a solver process: tasks on standard input, replies on standard output."""
 
 from __future__ import annotations
 

@@ -34,22 +34,21 @@ _GRACE, _IDLE = 3.0, 30.0
 #: A process is replaced once it holds this many times the memory it had after its first task.
 _GROWTH = 2.0
 
-_idle: dict[Slot, threading.Timer] = {}
-_idle_lock = threading.Lock()
+_idle: dict[SolverProcess, threading.Timer] = {}
 
 
 class ProcessDied(RuntimeError):
     """The process ended in the middle of a task, which may well succeed on another."""
 
 
-class Slot:
-    """A calculator process. It exits when its input closes, so it never outlives its worker."""
+class SolverProcess:
+    """A process that runs `solver_main`. It exits when its worker closes its input, or dies."""
 
     def __init__(self) -> None:
         environment = os.environ | dict.fromkeys(THREAD_VARIABLES, "1")
         environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "analysis.sweeps.calculator"],
+            [sys.executable, "-P", "-m", "analysis.sweeps.solver_main"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=environment,
@@ -116,14 +115,14 @@ def perform(version: str, task: bytes, limit: float | None) -> dict[str, Any]:
         state = getattr(worker.state.tasks.get(key), "state", "cancelled")
         return state != "cancelled" and worker.status.name not in ("closing", "closed")
 
-    slot, reply, began = _take(), None, time.monotonic()
+    solver, reply, began = _take_idle(), None, time.monotonic()
     try:
-        reply = slot.ask(task, limit, wanted)
+        reply = solver.ask(task, limit, wanted)
     finally:
-        if reply is not None and slot.healthy():
-            _keep(slot)
+        if reply is not None and solver.healthy():
+            _keep_idle(solver)
         else:
-            slot.close()
+            solver.close()
     if reply is None:
         seconds = time.monotonic() - began
         if limit is None or seconds < limit or not wanted():
@@ -132,36 +131,29 @@ def perform(version: str, task: bytes, limit: float | None) -> dict[str, Any]:
     return reply | {"worker": worker.address}
 
 
-def _take() -> Slot:
-    while True:
-        with _idle_lock:
-            if not _idle:
-                break
-            slot, timer = _idle.popitem()
-        timer.cancel()
-        if slot.process.poll() is None:
-            return slot
-        slot.close()
-    return Slot()
+def _take_idle() -> SolverProcess:
+    for solver in reversed(list(_idle)):
+        if _leave_idle(solver):
+            if solver.process.poll() is None:
+                return solver
+            solver.close()
+    return SolverProcess()
 
 
-def _keep(slot: Slot) -> None:
-    timer = threading.Timer(_IDLE, _retire, [slot])
+def _keep_idle(solver: SolverProcess) -> None:
+    timer = _idle[solver] = threading.Timer(_IDLE, retire_idle, [solver])
     timer.daemon = True
-    with _idle_lock:
-        _idle[slot] = timer
     timer.start()
 
 
-def _retire(slot: Slot) -> None:
-    with _idle_lock:
-        timer = _idle.pop(slot, None)
-    if timer:
+def _leave_idle(solver: SolverProcess) -> bool:
+    """Whether the caller now has the process. `dict.pop` is atomic, so only one thread can."""
+    if timer := _idle.pop(solver, None):
         timer.cancel()
-        slot.close()
+    return timer is not None
 
 
-def retire_idle() -> None:
-    """End the processes that have no task, without waiting for them to time out."""
-    for slot in list(_idle):
-        _retire(slot)
+def retire_idle(*solvers: SolverProcess) -> None:
+    """End these processes, or by default all, if they have no task."""
+    for solver in filter(_leave_idle, solvers or list(_idle)):
+        solver.close()
