@@ -51,10 +51,12 @@ def _source_in(path: Path, inputs: list[PathLike]) -> str | None:
         return None
     from hydro.io.mask_file import mask_layers
     from hydro.io.rate_file import read_rates
+    from hydro.lattice.catalogue import LATTICES
 
     if _reads(mask_layers, path) or _has_few_colours(path):
         return "a mask"
-    if any(_reads(read_rates, path, shape) for shape in [(3, 4)]):
+    shapes = {lattice.table_shape for lattice in LATTICES.values()}
+    if any(_reads(read_rates, path, shape) for shape in shapes):
         return "a table of rates"
     return None
 

@@ -38,9 +38,9 @@ _FLAGS: dict[str, tuple[str, type, str]] = {
     "full_2d": ("geometry.full_2d", bool, "Cylinder: keep every dimension."),
     "r_src": ("geometry.r_src", str, "Radial: the source's radius."),
     "r_snk": ("geometry.r_snk", str, "Radial: the sink's radius."),
-    "mask": ("geometry.file", str, "Mask: a text or PNG file."),
+    "mask": ("geometry.file", str, "Mask: a text file or a picture."),
     "periodic": ("geometry.periodic", bool, "Mask: join the top to the bottom."),
-    "times": ("run.times", str, "Output times, such as 100,400."),
+    "times": ("run.times", str, "Output times: 100,400 or FROM:TO:COUNT[:geometric]."),
     "steady": ("run.steady", bool, "Solve for the steady state."),
     "start": ("run.start", str, "empty (default), a uniform density, or an earlier result."),
     "engine": ("run.engine", str, "pde (default), ode or ca."),
@@ -84,6 +84,10 @@ def _changes(given: dict[str, Any]) -> dict[str, Any]:
 
 def _value(name: str, text: Any) -> Any:
     if name == "times":
+        from hydro.io.ranges import parse_range, range_values
+
+        if spread := parse_range(text):
+            return range_values("times", spread)
         parts = text.strip("[]").replace(",", " ").split()
         if any(len(part) > 1 and part.isdigit() and part[0] == "0" for part in parts):
             raise InputError(f"--times {text} is ambiguous. Write 1000, not 1,000.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 import signal
 import tempfile
 import threading
@@ -13,8 +14,9 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import dask
+import distributed.utils
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Security
 from distributed.comm import get_address_host_port
 from pydantic import Field
 
@@ -37,6 +39,9 @@ _LOCAL_CONFIG = {
     "distributed.scheduler.idle-timeout": None,
 }
 
+#: The processes that have run a sweep. A forked child inherits its parent's entry.
+_used_by: set[int] = set()
+
 
 @dataclass(frozen=True)
 class ClusterOptions:
@@ -47,6 +52,7 @@ class ClusterOptions:
     client: Any = None
 
     def __post_init__(self) -> None:
+        _refuse_after_fork()
         given = [name for name, value in vars(self).items() if value is not None]
         if len(given) > 1:
             raise InputError(
@@ -61,8 +67,11 @@ class ClusterOptions:
                 get_address_host_port(self.scheduler)
             except (TypeError, ValueError, NotImplementedError):
                 raise InputError(
-                    f"{self.scheduler!r} is no scheduler's address. Write it as tcp://HOST:PORT."
+                    f"{self.scheduler!r} is no scheduler's address. Write it as tcp://HOST:PORT "
+                    "or tls://HOST:PORT."
                 ) from None
+            if self.scheduler.startswith("tls://"):
+                _check_certificates()
         if self.client is not None and (
             not isinstance(self.client, Client)
             or self.client.asynchronous
@@ -73,6 +82,7 @@ class ClusterOptions:
     @contextmanager
     def connect(self) -> Iterator[Client]:
         """A client. Whatever is opened here is closed again, and nothing else."""
+        _used_by.add(os.getpid())
         if self.client is not None:
             yield self.client
             return
@@ -98,6 +108,27 @@ class ClusterOptions:
                     local.close()
 
 
+def _refuse_after_fork() -> None:
+    """A fork copies dask's pools of threads but not the threads, so dask would wait for ever."""
+    pool = getattr(distributed.utils, "_offload_executor", None)  # shows other uses of dask too
+    lost = any(not thread.is_alive() for thread in getattr(pool, "_threads", ()))
+    if lost or _used_by - {os.getpid()}:
+        raise InputError(
+            "A sweep cannot run in a process that was forked from one that had used dask. Run it "
+            'in the parent, or start the child with multiprocessing.get_context("spawn").'
+        )
+
+
+def _check_certificates() -> None:
+    settings = "DASK_DISTRIBUTED__COMM__TLS__CA_FILE, ...__CLIENT__CERT and ...__CLIENT__KEY"
+    try:
+        context = Security().get_connection_args("client")["ssl_context"]
+    except OSError as error:
+        raise InputError(f"The TLS files cannot be read ({error}). Check {settings}.") from None
+    if context is None:
+        raise InputError(f"A tls:// scheduler needs certificates. Name their files in {settings}.")
+
+
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
     """Hold Ctrl-C back for a moment: a cluster left half open keeps Python from exiting."""
@@ -120,9 +151,11 @@ def _reach(address: str) -> Client:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except OSError:
         raise InputError(
-            f"No scheduler answered at {address} in {_CONNECT_SECONDS} s. Check the address, or "
-            "leave it out to run on this machine."
+            f"No scheduler answered at {address} in {_CONNECT_SECONDS} s. Check the address, "
+            "its tcp:// or tls:// and any certificates. Leave it out to run on this machine."
         ) from None
+    except RuntimeError as error:  # dask's settings demand encryption
+        raise InputError(f"Cannot connect to {address}: {error}") from None
 
 
 def _local_cluster(workers: int, stack: ExitStack) -> LocalCluster:

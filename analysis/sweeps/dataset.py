@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from analysis.sweeps.design import short_key
 from analysis.sweeps.fields import lazy_fields
 from analysis.sweeps.folder import FORMAT_VERSION, Folder
 from analysis.sweeps.summary import COLUMNS, NUMBERS, outcome
@@ -19,17 +20,43 @@ _EXTRAS = ("min_diffusivity", "seconds", "parts")
 
 
 def open_sweep(path: PathLike) -> xr.Dataset:
-    """The sweep in a folder, finished or not, with a dimension for each swept key.
+    """Open a sweep's folder, finished or not.
 
-    Explicit points lie along the dimension `point`, indexed by their keys. The summary's columns
-    are in memory. `rho` and `C` are dask arrays, which read a point's file when it is needed.
-    They span every time and position of any point, and are NaN where a point has no value.
+    Parameters
+    ----------
+    path : path
+        A folder that `sweep` or `hydro sweep` wrote.
+
+    Returns
+    -------
+    xarray.Dataset
+        With a dimension for each swept key, and `point` for explicit points. The summary's columns
+        are in memory. `rho` and `C` are dask arrays, which read a point's file when it is needed.
+        They span the times (attempts) and positions (lattice steps) of all points, and are NaN
+        where a point has no value.
+
+    Raises
+    ------
+    hydro.InputError
+        If the folder holds no sweep, is damaged, or is of a later format.
     """
     folder = Folder(path)
     data, layouts = read_summary(folder)
     files = data["file"]
     variables, coords = lazy_fields(folder.path, files.values, files.dims, layouts)
-    return data.assign_coords(coords).assign(variables)
+    return _with_short_keys(data.assign_coords(coords).assign(variables), folder.keys)
+
+
+def _with_short_keys(data: xr.Dataset, keys: list[str]) -> xr.Dataset:
+    """Add `p` as a coordinate beside `rule.p`, so that `sel(p=0.5)` works."""
+    for key in keys:
+        if (short := short_key(key)) not in data.variables:
+            data = data.assign_coords({short: (data[key].dims, data[key].values)})
+            try:
+                data.sel({short: data[short].values[0]})
+            except KeyError:  # an older xarray needs an index, though that hinders `stack`
+                data = data.set_xindex(short)
+    return data
 
 
 def read_summary(folder: Folder) -> tuple[xr.Dataset, list[str]]:

@@ -12,15 +12,17 @@ from math import isfinite, prod
 from pathlib import Path
 from typing import Any
 
-from analysis.sweeps.ranges import MAX_POINTS, range_values
 from hydro.errors import InputError
+from hydro.io.ranges import range_values
 from hydro.model.geometry import geometry_keys
 from hydro.model.problem import RUN_KEYS, SECTIONS
 from hydro.model.rule import PARAMETERS, rule_keys
 from hydro.validation import suggestion
 
-MAX_KEYS = 16
+MAX_POINTS, MAX_KEYS = 100_000, 16
 _LONGEST_LABEL = 120
+#: The settings whose ranges are rounded to whole numbers.
+_WHOLE = ("length", "circumference", "replicas", "seed", "configurations")
 
 _KEYS = dict.fromkeys(
     [f"rule.{key}" for name in [*PARAMETERS, "table"] for key in rule_keys(name)]
@@ -107,6 +109,11 @@ def full_key(name: Any) -> str:
     return key
 
 
+def short_key(key: str) -> str:
+    """The name of a setting's flag, such as p for rule.p."""
+    return next((short for short, full in _SHORT.items() if full == key), key)
+
+
 def label(value: Any) -> Any:
     """A value as it stands in a table: itself, or a list's text."""
     if not isinstance(value, list):
@@ -155,7 +162,7 @@ def _listed(name: str, values: Any, example: str) -> list[Any]:
 
 def _axis(key: str, values: Any) -> list[Any]:
     if isinstance(values, Mapping):
-        return _distinct(range_values(key, values))
+        return _distinct(range_values(key, values, whole=short_key(key) in _WHOLE))
     example = "[0.5, 0.7, 0.9], or as the range { from = 0.5, to = 1, count = 11 }"
     return _distinct([_plain(key, value) for value in _listed(key, values, example)])
 

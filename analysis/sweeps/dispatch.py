@@ -10,14 +10,14 @@ from collections.abc import Callable, Generator
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from itertools import count
+from typing import Any
 
 import cloudpickle
 from distributed import Client, Future, KilledWorker
 
-import hydro
 from analysis.sweeps.jobs import Job
 from analysis.sweeps.tasks import Task
-from analysis.sweeps.worker import ProcessDied, perform
+from analysis.sweeps.worker import ProcessDied, installation, perform
 from hydro.errors import InputError, SolverError
 
 #: How often a task is started before it is taken for the cause of its process's death.
@@ -37,10 +37,13 @@ class Dispatcher:
         self._ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._group, self._numbers = f"hydro-sweep-{secrets.token_hex(8)}", count()
         self._count_due = 0.0
+        #: By a running task's number: the seconds that it has spent, and the fraction done.
+        self._progress: dict[int, tuple[float, float]] = {}
 
     def run(self) -> Generator[Job | None, None, None]:
         """Yield each job as it ends, and None a few times a second in between."""
         try:
+            self._client.subscribe_topic(self._group, self._hear)
             while self._top_up():
                 try:
                     future = self._ended.get(timeout=_SECONDS_BETWEEN_REPORTS)
@@ -52,6 +55,17 @@ class Dispatcher:
             raise SolverError(f"The scheduler was lost ({error}). {_RESUME}") from None
         finally:
             self._release(list(self._running))
+            with suppress(Exception):  # the scheduler may have gone
+                self._client.unsubscribe_topic(self._group)
+
+    def progress(self, job: Job) -> list[tuple[float, float]]:
+        """The seconds spent and the fraction done, for each of the job's tasks that has said."""
+        numbers = (_number(future) for future, (owner, *_) in self._running.items() if owner is job)
+        return [self._progress[number] for number in numbers if number in self._progress]
+
+    def _hear(self, event: tuple[float, Any]) -> None:
+        number, seconds, fraction = event[1]
+        self._progress[number] = (seconds, fraction)
 
     def _top_up(self) -> bool:
         if self._client.status != "running":
@@ -80,7 +94,7 @@ class Dispatcher:
             warnings.filterwarnings("ignore", "Sending large graph")  # scattered data can be lost
             future = self._client.submit(
                 perform,
-                hydro.__version__,
+                installation(),
                 packed,
                 job.seconds_left(task),
                 key=(self._group, number),
@@ -112,7 +126,7 @@ class Dispatcher:
         if "unable" in reply:
             raise SolverError(
                 f"The cluster cannot run the sweep ({reply['unable']}). Its scheduler and workers "
-                f"need hydrolimit {hydro.__version__}, and any module the start uses. {_RESUME}"
+                f"need {installation()}, and any module the start uses. {_RESUME}"
             )
         job.receive(reply)
         if job.record is None:
@@ -130,5 +144,10 @@ class Dispatcher:
         """Dask cancels a task that nobody holds, and its worker then kills its process."""
         for future in futures:
             del self._running[future]
+            self._progress.pop(_number(future), None)
             with suppress(OSError):
                 future.release()
+
+
+def _number(future: Any) -> int:
+    return future.key[1]

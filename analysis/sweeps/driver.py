@@ -6,8 +6,8 @@ import os
 import time
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,16 +15,25 @@ from typing import Any
 import xarray as xr
 
 import hydro
+from analysis.outputs import protect
 from analysis.sweeps.cluster import ClusterOptions
 from analysis.sweeps.dataset import open_sweep, read_summary
 from analysis.sweeps.design import read_design
 from analysis.sweeps.dispatch import Dispatcher
-from analysis.sweeps.folder import CLASS_FIGURE, EXPONENTS_FIGURE, Folder, Record, writing
+from analysis.sweeps.folder import (
+    CLASS_FIGURE,
+    EXPONENTS_FIGURE,
+    MANIFEST,
+    SUMMARY,
+    Folder,
+    Record,
+    writing,
+)
 from analysis.sweeps.jobs import Job
 from analysis.sweeps.plan import Plan
 from analysis.sweeps.summary import write_summary
 from hydro.errors import HydroWarning, InputError
-from hydro.io.files import PathLike
+from hydro.io.files import PathLike, atomic
 from hydro.model.problem import Problem, problem_settings
 from hydro.storage.problem_file import read_settings
 from hydro.validation import Positive, checked
@@ -63,24 +72,67 @@ def sweep(
     figures: bool = True,
     progress: Callable[[SweepStatus], None] | None = None,
 ) -> xr.Dataset:
-    """Run a problem, or a problem file, over its settings. Returns `open_sweep(out)`.
+    """Run a problem over many values of its settings, and classify each result.
 
-    `vary` maps keys such as "rule.p" to lists or ranges, which form a full grid, and `points`
-    lists explicit combinations. Both override the file's `[sweep]`. The work goes to `workers`
-    local processes, or to the dask cluster behind `scheduler` or `client`. A point that fails, or
-    solves for more than `time_limit` seconds, is recorded as failed. Points already in `out` are
-    not computed again, unless they failed and `retry_failed` is set.
+    Points that are already in `out` are not computed again. A point that fails is recorded as
+    failed, and the others go on.
+
+    Parameters
+    ----------
+    problem : hydro.Problem or path
+        The problem, or its file.
+    out : path
+        The folder for the results, summary.csv and the figures.
+    vary : dict, optional
+        Lists or ranges under keys such as "rule.p" or "p", which form a full grid.
+    points : list of dict, optional
+        Explicit combinations of settings. These and `vary` override the file's `[sweep]`.
+    workers : int, optional
+        Local processes; by default one for each core.
+    scheduler : str, optional
+        The address of a running dask scheduler, instead.
+    client : distributed.Client, optional
+        An open client, instead. It is left open.
+    time_limit : float, optional
+        The seconds that one point may solve for.
+    retry_failed : bool
+        Run the points that failed earlier again.
+    figures : bool
+        Draw the exponents and the class map.
+    progress : callable, optional
+        Gets an object with `total`, `done`, `failed`, `reused`, `seconds_left` and `workers`.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `open_sweep(out)`.
+
+    Raises
+    ------
+    hydro.InputError
+        If no point is valid, or the folder is in use or holds a different problem.
+    hydro.SolverError
+        If the cluster is lost, or has other versions. The finished points are kept.
+
+    Examples
+    --------
+    >>> import tempfile, analysis, hydro
+    >>> problem = hydro.Problem(hydro.gap(0.9), hydro.Cylinder(20), times=[40])
+    >>> with tempfile.TemporaryDirectory() as out:
+    ...     data = analysis.sweep(problem, out, {"p": [0.5, 1.5]}, workers=1, figures=False)
+    >>> data["status"].values.tolist()
+    ['ok', 'failed']
     """
     cluster = ClusterOptions(workers, scheduler, client)
     if isinstance(problem, Problem):
-        settings, origin = problem_settings(replace(problem, start=None)), Path()
+        settings, origin, inputs = problem_settings(replace(problem, start=None)), Path(), []
         settings["run"]["start"] = problem.start
     elif isinstance(problem, str | os.PathLike):
-        settings, origin = read_settings(problem), Path(problem).parent
+        settings, origin, inputs = read_settings(problem), Path(problem).parent, [Path(problem)]
     else:
         raise InputError(f"{problem!r} is no problem. Give a hydro.Problem or a problem file.")
     plan = Plan(settings, read_design(settings.get("sweep", {}), origin).varied(vary, points))
-    run_plan(plan, out, cluster, time_limit, retry_failed, figures, progress)
+    run_plan(plan, out, cluster, time_limit, retry_failed, figures, progress, inputs)
     return open_sweep(out)
 
 
@@ -92,25 +144,51 @@ def run_plan(
     retry_failed: bool,
     figures: bool,
     progress: Callable[[SweepStatus], None] | None,
-) -> SweepStatus:
+    inputs: list[Path],
+) -> tuple[SweepStatus, list[str]]:
+    """Returns how the sweep ended, and the names of the summary and figures that were written."""
     time_limit = plan.design.time_limit if time_limit is None else time_limit
     if time_limit is not None:
         time_limit = checked("time_limit", time_limit, Positive)
     report = progress or (lambda _: None)
+    inputs = [*inputs, *plan.files]
+    protect(
+        (Path(out, name) for name in (MANIFEST, SUMMARY, EXPONENTS_FIGURE, CLASS_FIGURE)), inputs
+    )
     with writing(out, plan) as folder:
         pending, state = _pending(folder, time_limit, retry_failed)
+        protect(map(folder.result_path, pending), inputs)
         for name in (EXPONENTS_FIGURE, CLASS_FIGURE):  # they may show other points than these
-            (folder.path / name).unlink(missing_ok=True)
+            with _unless_held_open(name):
+                (folder.path / name).unlink(missing_ok=True)
+        written: list[str] = []
         try:
-            write_summary(folder)
+            with suppress(PermissionError):
+                write_summary(folder)
             report(state)
             if pending:
                 state = _compute(plan, folder, cluster, time_limit, pending, state, report)
         finally:
-            write_summary(folder)
+            with _unless_held_open(SUMMARY):
+                write_summary(folder)
+                written.append(SUMMARY)
         if figures:
-            _draw(folder)
-    return state
+            written += _draw(folder)
+    return state, written
+
+
+@contextmanager
+def _unless_held_open(name: str) -> Iterator[None]:
+    """Windows does not replace a file that a spreadsheet or a viewer has open."""
+    try:
+        yield
+    except PermissionError:
+        warnings.warn(
+            f"{name} is out of date: it cannot be replaced, perhaps because another program has it "
+            "open. Close it and repeat the command, which computes no finished point again.",
+            HydroWarning,
+            stacklevel=1,
+        )
 
 
 def _pending(
@@ -152,7 +230,7 @@ def _compute(
     state: SweepStatus,
     report: Callable[[SweepStatus], None],
 ) -> SweepStatus:
-    names, ended = iter(pending), 0
+    names, ended, warned = iter(pending), 0, False
 
     def supply(threads: int) -> Job | None:
         name = next(names, None)
@@ -172,10 +250,12 @@ def _compute(
                     failed = state.failed + count * (job.record["status"] == "failed")
                     state = replace(state, done=state.done + count, failed=failed)
                     if now > summary_due:
-                        with suppress(PermissionError):  # Windows, while a spreadsheet has it open
+                        with suppress(PermissionError):  # the last attempt warns of it
                             write_summary(folder)
                         summary_due = now + max(_SUMMARY_INTERVAL, 100 * (time.monotonic() - now))
-                work = ended + sum(other.fraction for other in dispatcher.jobs)
+                running = {other: dispatcher.progress(other) for other in dispatcher.jobs}
+                work = ended + sum(other.fraction(tasks) for other, tasks in running.items())
+                warned = warned or _warn_if_long(plan, running, dispatcher.threads)
                 if not (work or dispatcher.threads):
                     began = now  # the wait in a batch queue says nothing of the pace
                 left = (now - began) * (len(pending) / work - 1) if work else None
@@ -184,9 +264,22 @@ def _compute(
     return state
 
 
-def _draw(folder: Folder) -> None:
-    """Each figure that suits the sweep's shape."""
-    from analysis.figures.style import save_figure
+def _warn_if_long(plan: Plan, running: dict[Job, list[tuple[float, float]]], threads: int) -> bool:
+    for job, tasks in running.items():
+        if (hours := job.seconds_needed(tasks, threads) / 3600) > 1:
+            warnings.warn(
+                f"At its present pace the automaton needs {hours:,.1f} hours for the point "
+                f"{plan.title(job.name)}. Its cost is replicas × cells × time. Ctrl-C keeps the "
+                "finished points, and --time-limit gives up on slow ones.",
+                HydroWarning,
+                stacklevel=5,
+            )
+            return True
+    return False
+
+
+def _draw(folder: Folder) -> Iterator[str]:
+    """Draw each figure that suits the sweep's shape, and yield its file's name."""
     from analysis.sweeps.figure import class_map_figure, exponents_figure
 
     data = read_summary(folder)[0]
@@ -195,4 +288,7 @@ def _draw(folder: Folder) -> None:
             figure = draw(data)
         except InputError:
             continue
-        save_figure(figure, folder.path / name)
+        with _unless_held_open(name):
+            with atomic(folder.path / name) as draft:
+                figure.savefig(draft)
+            yield name

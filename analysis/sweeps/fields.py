@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 
 from hydro.errors import InputError
+from hydro.model.result import SPACE_DIMS
 
 #: Positions nearer than this, in lattice steps, are one position of two grids.
 _SAME_PLACE = 1e-6
@@ -39,15 +40,13 @@ class _Reader:
 
     def _place(self, stored: h5py.File, block: np.ndarray) -> None:
         values = stored[self.name][...]
-        places = {
-            "t": np.searchsorted(self.t, stored["t"][...]),
-            "direction": np.arange(3),
-            "x": np.searchsorted(self.x, stored["x"][...] - _SAME_PLACE),
-        }
-        if "row" in self.dims:  # a result in one dimension holds in every row
-            flat = values.ndim < len(self.dims)
-            places["row"] = np.arange(self.shape[-1] if flat else values.shape[-1])
-            values = values[..., None] if flat else values
+        values = values.reshape(values.shape + (1,) * (len(self.dims) - values.ndim))
+        places = {dim: np.arange(size) for dim, size in zip(self.dims, values.shape, strict=True)}
+        places["t"] = np.searchsorted(self.t, stored["t"][...])
+        places["x"] = np.searchsorted(self.x, stored["x"][...] - _SAME_PLACE)
+        if "y" not in stored:  # a result in one dimension holds in every row and layer
+            sizes = zip(self.dims, self.shape, strict=True)
+            places |= {dim: np.arange(size) for dim, size in sizes if dim in SPACE_DIMS[1:]}
         block[np.ix_(*(places[dim] for dim in self.dims))] = values
 
 
@@ -69,16 +68,21 @@ def lazy_fields(
     """Variables and coordinates. `files` is over `dims`, with "" for a point without a result."""
     if not layouts:
         return {}, {}
-    t, x, rows, errors = np.empty(0), np.empty(0), 0, False
+    t, x, errors = np.empty(0), np.empty(0), False
+    sizes: dict[str, int] = {}
     for file in layouts:
         with _opened(folder / file) as stored:
             t, x = np.union1d(t, stored["t"][...]), np.union1d(x, stored["x"][...])
-            rows = max([rows, *stored["rho"].shape[2:]])
             errors |= "rho_err" in stored
+            for dim in stored.keys() & {"direction", *SPACE_DIMS}:
+                sizes[dim] = max(sizes.get(dim, 0), len(stored[dim]))
     x = x[np.diff(x, prepend=-np.inf) > _SAME_PLACE]
-    sizes = {"t": len(t), "direction": 3, "x": len(x), "row": rows}
-    space = ("x", "row") if rows else ("x",)
-    own: dict[str, tuple[str, ...]] = {"y": space} if rows else {}
+    sizes = {"direction": 0} | sizes | {"t": len(t), "x": len(x)}
+    space = tuple(dim for dim in SPACE_DIMS if dim in sizes)
+    positions = {"y": ("x", "row"), "z": ("layer",)}
+    own: dict[str, tuple[str, ...]] = {
+        name: on for name, on in positions.items() if on[-1] in sizes
+    }
     for twin in ["", "_err"] if errors else [""]:
         own |= {f"rho{twin}": ("t", *space), f"C{twin}": ("t", "direction", *space)}
     names, variables = da.from_array(files, chunks=1, name=False), {}
@@ -94,6 +98,6 @@ def lazy_fields(
     coords = {
         "t": ("t", t, {"units": "attempts"}),
         "x": ("x", x, {"units": "lattice steps"}),
-        "direction": np.arange(3),
+        "direction": np.arange(sizes["direction"]),
     }
     return variables, coords

@@ -43,6 +43,8 @@ _NAMES = {
     "rule.beta": "β",
     "rule.gamma": "γ",
     "rule.proliferation": "proliferation (per attempt)",
+    "rule.death": "death (per attempt)",
+    "rule.lattice": "lattice",
     "geometry.length": "length (columns)",
     "geometry.circumference": "circumference (sites)",
     "geometry.r_src": "source radius (lattice steps)",
@@ -54,9 +56,23 @@ _MARKERS, _HATCH = "osD^vP*", "////"
 
 
 def exponents_figure(sweep: xr.Dataset, x: str | None = None) -> Figure:
-    """The four exponents against `x`, by default the swept setting with the most values.
+    """Draw the four exponents against one setting, with a curve for each value of the others.
 
-    Each combination of the other settings is a curve. Select with `sweep.sel` to have fewer.
+    Parameters
+    ----------
+    sweep : xarray.Dataset
+        From `sweep` or `open_sweep`. Select with `sweep.sel` to draw less.
+    x : str, optional
+        The setting's key; by default the one with the most values.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    hydro.InputError
+        If `x` does not vary, or there would be more than 7 curves.
     """
     table, keys = _table(sweep)
     x = _chosen(x, keys) if x else max(keys, key=lambda key: table[key].nunique())
@@ -92,9 +108,25 @@ def exponents_figure(sweep: xr.Dataset, x: str | None = None) -> Figure:
 
 
 def class_map_figure(sweep: xr.Dataset, x: str | None = None, y: str | None = None) -> Figure:
-    """Each point's class over two settings, hatched where the rule's diffusivity turns negative.
+    """Draw each point's class over two settings, with a panel for each value of the others.
 
-    They default to the two with the most values. Each combination of the others is a panel.
+    A point is hatched if its rule's diffusivity is negative at some density.
+
+    Parameters
+    ----------
+    sweep : xarray.Dataset
+        From `sweep` or `open_sweep`. Select with `sweep.sel` to draw less.
+    x, y : str, optional
+        The settings' keys; by default the two with the most values.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    hydro.InputError
+        If fewer than two settings vary, or there would be more than 12 panels.
     """
     table, keys = _table(sweep)
     if len(keys) < 2:
@@ -195,17 +227,32 @@ def _scale(axes: Axes, side: str, column: pd.Series, cells: bool) -> tuple[pd.In
             logarithmic = ratios.max() / ratios.min() < steps.max() / steps.min()
     else:
         places = np.arange(len(values), dtype=float)
-        every = slice(None, None, ceil(len(values) / 12))
-        names = [literal(_text(value)) for value in values[every]]
-        getattr(axes, f"set_{side}ticks")(places[every], names)
     if logarithmic:
         axes.set(**{f"{side}scale": "log"})
+    if cells or not _numeric(column):
+        _mark_values(axes, side, values, places, np.log(places) if logarithmic else places)
     if not cells:
         return values, places
     line = np.log(places) if logarithmic else places
     padded = np.pad(line, 1, mode="reflect", reflect_type="odd")
     edges = (padded[1:] + padded[:-1]) / 2
     return values, np.exp(edges) if logarithmic else edges
+
+
+def _mark_values(
+    axes: Axes, side: str, values: pd.Index, places: np.ndarray, along: np.ndarray
+) -> None:
+    """Put ticks at the swept values, as many as have room. `along` is their place on the page."""
+    names = [literal(f"{v:.4g}" if isinstance(v, float) else _text(v)) for v in values]
+    # A panel is about 50 characters wide and 16 lines high.
+    room = np.ptp(along) * ((max(map(len, names)) + 2) / 50 if side == "x" else 1 / 16)
+    kept = [0]
+    for index in range(1, len(values)):
+        if along[index] - along[kept[-1]] >= room:
+            kept.append(index)
+    axis = getattr(axes, f"{side}axis")
+    axis.set_ticks(places[kept], [names[index] for index in kept])
+    axis.set_ticks([], minor=True)
 
 
 def _cells(axes: Axes, side: str, column: pd.Series, shown: pd.Series) -> np.ndarray:

@@ -22,7 +22,7 @@ from typing import Any
 import locket
 
 from analysis.sweeps.design import label
-from analysis.sweeps.plan import Plan, Point
+from analysis.sweeps.plan import LATER_DEFAULTS, Plan, Point
 from hydro.errors import InputError
 from hydro.io.files import PathLike, atomic, read_bytes
 
@@ -138,9 +138,11 @@ def _write_manifest(path: Path, plan: Plan) -> None:
 
 def _check_same_problem(earlier: Folder, plan: Plan, path: Path) -> None:
     """Values may come and go, and a fixed setting may become swept if it keeps its value."""
+    unswept = LATER_DEFAULTS.keys() - set(earlier.keys)
+    fixed = {key: json.dumps(LATER_DEFAULTS[key]) for key in sorted(unswept)} | earlier.fixed
     faults = [
         f"{key} is {value} there and {' or '.join(sorted(plan.values[key])[:5])} here"
-        for key, value in earlier.fixed.items()
+        for key, value in fixed.items()
         if value not in plan.values.get(key, [value])
     ]
     faults += [f"{key} is swept there and not here" for key in earlier.keys if key not in plan.keys]

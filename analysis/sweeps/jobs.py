@@ -7,12 +7,14 @@ import pickle
 from collections import deque
 from dataclasses import replace
 from itertools import pairwise
+from math import ceil
 from typing import Any
 
 import hydro
 from analysis.sweeps.folder import Record
 from analysis.sweeps.tasks import Task
 from hydro.errors import InputError
+from hydro.model.engines import ENGINES
 from hydro.model.problem import Problem
 
 #: Replicas × sites × time in one part of an ensemble: a second or a few.
@@ -20,6 +22,8 @@ PART_WORK = 2.5e8
 #: The fewest replicas in a part: a block of the automaton or, for a steady state, enough to be
 #: worth the pilot run that each part repeats.
 _FEWEST, _FEWEST_STEADY = 64, 256
+#: Seconds of work after which a task's pace is trusted.
+_SETTLING = 10.0
 
 
 class Job:
@@ -28,7 +32,7 @@ class Job:
     def __init__(
         self, name: str, problem: Problem, seed: int, threads: int, time_limit: float | None
     ) -> None:
-        if problem.engine == "ca" and problem.seed is None:
+        if ENGINES[problem.engine].noisy and problem.seed is None:
             digest = hashlib.sha256(f"{seed} {name}".encode()).digest()
             problem = replace(problem, seed=int.from_bytes(digest[:8], "big") >> 11)
         self.name, self._problem, self._time_limit = name, problem, time_limit
@@ -42,9 +46,15 @@ class Job:
         self._merged, self._seconds = 0, 0.0
         self._workers: set[str] = set()
 
-    @property
-    def fraction(self) -> float:
-        return self._merged / (self._parts + 1)
+    def fraction(self, running: list[tuple[float, float]]) -> float:
+        """The part of the work that is done, given each running task's seconds and fraction."""
+        tasks = self._parts + 1 if self._parts > 1 else 1  # the parts, and adding them up
+        return (self._merged + sum(fraction for _, fraction in running)) / tasks
+
+    def seconds_needed(self, running: list[tuple[float, float]], threads: int) -> float:
+        """For the whole point, at the pace of its running tasks; 0 while that is not known."""
+        paces = [seconds / part for seconds, part in running if part and seconds > _SETTLING]
+        return min(paces, default=0.0) * ceil(self._parts / max(1, threads))
 
     def seconds_left(self, task: Task) -> float | None:
         """The seconds left. The parts share one limit, as if they ran one after another."""
@@ -89,10 +99,10 @@ class Job:
 
 def part_count(problem: Problem, threads: int) -> int:
     """How many tasks share the point. The numbers do not depend on it."""
-    if problem.engine != "ca":
+    if not ENGINES[problem.engine].noisy:
         return 1
     try:
-        kind = problem.geometry.grid().kind
+        kind = problem.grid(reduced=False).kind
     except InputError:  # the automaton will say so
         return 1
     duration = 4 * max(kind.shape) ** 2 if problem.steady else problem.times[-1] - problem.start.t

@@ -16,9 +16,10 @@ from analysis.sweeps.design import Design, label, rounded
 from hydro.errors import InputError
 from hydro.io.netcdf import open_result
 from hydro.io.rate_file import read_rates
+from hydro.lattice.catalogue import TRIANGULAR, as_lattice
 from hydro.model.geometry import Mask, geometry_settings
 from hydro.model.problem import Problem, problem_from_settings, problem_settings
-from hydro.storage.problem_file import override
+from hydro.storage.problem_file import is_path, override
 
 #: Sweeping the first of a pair also varies the second.
 _FOLLOWS = {
@@ -34,6 +35,9 @@ _FILES: dict[str, tuple[str, Any]] = {
     "geometry.file": ("layout", lambda path: Mask(path).layout),
     "run.start": ("start", open_result),
 }
+#: Settings that the first release lacked. At these values they stay out of a point's name, and a
+#: folder that does not mention them has them.
+LATER_DEFAULTS = {"rule.lattice": TRIANGULAR.name, "rule.death": 0, "run.clusters": "auto"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,7 +60,7 @@ class Plan:
         self.values: dict[str, set[str]] = defaultdict(set)
         self._settings = settings
         self._changes: dict[str, dict[str, Any]] = {}
-        self._files: dict[tuple[str, Path], Any] = {}
+        self._files: dict[tuple[str, tuple[Any, ...]], Any] = {}
         for changes in self.design:
             self.points.append(self._point(changes))
         if not self._changes:
@@ -78,6 +82,15 @@ class Plan:
     def problem(self, name: str) -> Problem:
         return self._build(self._changes[name])
 
+    def title(self, name: str) -> str:
+        """The swept settings of a point, for a message."""
+        return ", ".join(f"{key} = {label(value)}" for key, value in self._changes[name].items())
+
+    @property
+    def files(self) -> list[Path]:
+        """The masks, rates and starts that were read."""
+        return [arguments[0] for _, arguments in self._files]
+
     def _point(self, changes: dict[str, Any]) -> Point:
         try:
             described = _describe(self._build(changes))
@@ -86,6 +99,9 @@ class Plan:
         texts = {key: json.dumps(rounded(value)) for key, value in described.items()}
         for key, text in texts.items():
             self.values[key].add(text if len(text) < 400 else _digest(text.encode()))
+        for key, default in LATER_DEFAULTS.items():
+            if described[key] == default:
+                del texts[key]
         name = _digest(json.dumps(texts, sort_keys=True).encode())
         self._changes.setdefault(name, changes)
         return Point(tuple(label((described | changes).get(key)) for key in self.keys), name)
@@ -96,16 +112,18 @@ class Plan:
             name, key = dotted.split(".")
             section = settings[name]
             value = section.get(key)
-            if not isinstance(value, str | Path) or str(value).lower() == "empty":
+            if not is_path(value):
                 continue
             if target != key and target in section:
                 continue  # both are given, which the model refuses in its own words
             origin = self.design.origins.get(dotted) if dotted in changes else None
             path = (origin or Path()) / value
-            if (dotted, path) not in self._files:
-                self._files[dotted, path] = read(path)
+            shape = as_lattice(section.get("lattice", TRIANGULAR)).table_shape
+            arguments = (path, shape) if name == "rule" else (path,)
+            if (dotted, arguments) not in self._files:
+                self._files[dotted, arguments] = read(*arguments)
             del section[key]
-            section[target] = self._files[dotted, path]
+            section[target] = self._files[dotted, arguments]
         return problem_from_settings(settings)
 
 
@@ -122,7 +140,8 @@ def _describe(problem: Problem) -> dict[str, Any]:
         where = start.geometry and geometry_settings(start.geometry)
         frame = json.dumps([fields.shape, where, start.spacing, start.bonds, start.t])
         settings["run"]["start"] = _digest(frame.encode() + fields.astype("<f8").tobytes())
-    return {f"{name}.{k}": v for name, section in settings.items() for k, v in section.items()}
+    dotted = {f"{name}.{k}": v for name, section in settings.items() for k, v in section.items()}
+    return LATER_DEFAULTS | dotted
 
 
 def _sampled(problem: Problem) -> np.ndarray:

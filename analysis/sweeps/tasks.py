@@ -9,7 +9,7 @@ import time
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -19,8 +19,11 @@ import xarray as xr
 import hydro
 from analysis.engines import solve
 from hydro.errors import HydroWarning, InputError, SolverError
+from hydro.model.engines import ENGINES
 from hydro.model.problem import Problem
 from hydro.storage.result_file import netcdf_bytes
+
+_SECONDS_BETWEEN_REPORTS = 2.0
 
 
 @dataclass(frozen=True)
@@ -36,20 +39,26 @@ class _Overdue(Exception):
     pass
 
 
-def execute(task: Task, limit: float | None, announce: Callable[[str], None]) -> dict[str, Any]:
+def execute(task: Task, limit: float | None, announce: Callable[..., None]) -> dict[str, Any]:
     """A reply with `seconds`, and a `result` and its `record`, a `tally`, or a failure's `cause`.
 
-    Only solving counts towards the `limit`. Its beginning and its end are announced.
+    Only solving counts towards the `limit`. Its beginning and its end are announced, and in
+    between the automaton's progress, as the seconds spent and the fraction done.
     """
     warnings.simplefilter("ignore", HydroWarning)  # a result carries its own warnings
     problem = task.problem
-    _warm_up(problem.engine, problem.closure)
+    _warm_up(problem.engine, problem.closure, problem.lattice.name)
     announce("solving")
-    began = time.monotonic()
+    began, due = time.monotonic(), _SECONDS_BETWEEN_REPORTS
 
-    def watch(_: float) -> None:
-        if limit is not None and time.monotonic() - began > limit:
+    def watch(fraction: float) -> None:
+        nonlocal due
+        seconds = time.monotonic() - began
+        if limit is not None and seconds > limit:
             raise _Overdue
+        if seconds > due and ENGINES[problem.engine].noisy:  # no other pace is steady
+            announce("progress", (seconds, float(fraction)))
+            due = seconds + _SECONDS_BETWEEN_REPORTS
 
     try:
         answer = _compute(task, watch)
@@ -78,10 +87,11 @@ def _compute(task: Task, watch: Callable[[float], None]) -> Any:
 
 
 @cache
-def _warm_up(engine: Any, closure: Any) -> None:
+def _warm_up(engine: str, closure: str, lattice: str) -> None:
     """Import, derive and compile now, which is not the time of whichever point comes first."""
-    small = Problem(hydro.gap(0.9), hydro.Cylinder(8), [50], replicas=4, seed=0)
-    solve(replace(small, engine=engine, closure=closure))
+    rule, geometry = hydro.adhesion(0.1, lattice=lattice), hydro.Cylinder(8)
+    with suppress(InputError, SolverError):  # the point itself will say why
+        solve(Problem(rule, geometry, [50], engine=engine, closure=closure, replicas=4, seed=0))
 
 
 def _failure(error: Exception) -> dict[str, Any]:
@@ -96,14 +106,14 @@ def _failure(error: Exception) -> dict[str, Any]:
 
 
 def _record(result: xr.Dataset) -> dict[str, Any]:
-    from analysis.scaling import classify
+    from analysis.scaling.classification import classify
 
     cautions = json.loads(result.attrs["warnings"])
     try:
         scaling = classify(result).to_dict()
     except Exception as error:  # the result is good, and worth keeping, all the same
         scaling = {"class": "undetermined", "reason": f"It could not be analysed: {error}"}
-    layout = hashlib.sha256(repr([result["rho"].shape, "rho_err" in result]).encode())
+    layout = hashlib.sha256(repr([result["C"].shape, "rho_err" in result]).encode())
     layout.update(result["t"].values.tobytes() + result["x"].values.tobytes())
     return {
         "message": " ".join(cautions),

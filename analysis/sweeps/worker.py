@@ -64,7 +64,13 @@ class SolverProcess:
                 self._replies.put(pickle.load(stream))
         self._replies.put(("died", None))
 
-    def ask(self, task: bytes, limit: float | None, wanted: Callable[[], bool]) -> Any:
+    def ask(
+        self,
+        task: bytes,
+        limit: float | None,
+        wanted: Callable[[], bool],
+        publish: Callable[[Any], None],
+    ) -> Any:
         """The task's reply, or None if it overran its limit or is no longer wanted."""
         assert self.process.stdin
         with suppress(OSError):  # the listener reports a process that has died
@@ -83,8 +89,12 @@ class SolverProcess:
             if kind == "died":
                 self.close()
                 raise ProcessDied(f"its process ended with status {self.process.returncode}")
-            timed = kind == "solving" and limit is not None
-            deadline = time.monotonic() + (limit or 0) + _GRACE if timed else float("inf")
+            if kind == "progress":
+                publish(content)
+            elif kind == "solving" and limit is not None:
+                deadline = time.monotonic() + limit + _GRACE
+            else:
+                deadline = float("inf")
         return None
 
     def healthy(self) -> bool:
@@ -104,20 +114,31 @@ class SolverProcess:
             self.process.stdin.close()
 
 
-def perform(version: str, task: bytes, limit: float | None) -> dict[str, Any]:
-    """The function that dask runs. The task stays packed, so the worker imports no solver."""
-    if version != hydro.__version__:
-        raise ImportError(f"a worker has hydrolimit {hydro.__version__}, not {version}")
+def installation() -> str:
+    """What both ends must share. A function packed by one Python can crash another."""
+    return f"hydrolimit {hydro.__version__} on Python {sys.version_info[0]}.{sys.version_info[1]}"
+
+
+def perform(expected: str, task: bytes, limit: float | None) -> dict[str, Any]:
+    """The function that dask runs. The task stays packed, so the worker imports no solver.
+
+    Its key is (sweep, number). Its progress is published under the sweep's name.
+    """
+    if expected != installation():
+        return {"unable": f"a worker has {installation()}"}
     worker = get_worker()
-    key = worker.get_current_task()
+    key: Any = worker.get_current_task()
 
     def wanted() -> bool:
         state = getattr(worker.state.tasks.get(key), "state", "cancelled")
         return state != "cancelled" and worker.status.name not in ("closing", "closed")
 
+    def publish(progress: Any) -> None:
+        worker.log_event(key[0], [key[1], *progress])
+
     solver, reply, began = _take_idle(), None, time.monotonic()
     try:
-        reply = solver.ask(task, limit, wanted)
+        reply = solver.ask(task, limit, wanted, publish)
     finally:
         if reply is not None and solver.healthy():
             _keep_idle(solver)

@@ -40,14 +40,6 @@ def mask_layers(layout: Any) -> tuple[Rows, ...]:
     return _from_array(layout)
 
 
-def mask_rows(layout: Any) -> Rows:
-    """The one layer of a flat mask."""
-    layers = mask_layers(layout)
-    if len(layers) > 1:
-        raise InputError(f"The mask has {len(layers)} layers, and the lattice is flat. Give one.")
-    return layers[0]
-
-
 def rows_to_kinds(rows: Rows) -> np.ndarray:
     codes = np.zeros(128, dtype=np.int8)
     codes[list(_SYMBOLS.encode())] = range(len(_SYMBOLS))

@@ -20,7 +20,7 @@ class _Misfit(Exception):
     """Why a sheet is no table of rates, and on which line if that is known."""
 
 
-def read_rates(path: PathLike, shape: tuple[int, int] = (3, 4)) -> list[list[float]]:
+def read_rates(path: PathLike, shape: tuple[int, int]) -> list[list[float]]:
     """The rates as rows m of columns n, for a table of this `shape`.
 
     Labels of the rows and columns are followed, in any order and with m and n either way round.

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from hydro.errors import InputError
+from hydro.io.ranges import range_values
 from hydro.lattice.grid import Grid
 from hydro.lattice.lattice import Lattice
 from hydro.model.closures import CLOSURES
@@ -45,8 +46,9 @@ class Problem:
     rule : Rule
         From `exclusion`, `gap`, `adhesion`, `linear` or `table`. It holds the lattice.
     geometry : Cylinder, Radial or Mask
-    times : float or sequence of float
-        The output times. Give these or `steady`.
+    times : float, sequence of float or dict
+        The output times, or a range such as {"from": 100, "to": 400, "count": 4}. Give these or
+        `steady`.
     steady : bool
         Solve for the steady state.
     start : float, array, function or result, optional
@@ -173,8 +175,10 @@ def _spacing(value: Any) -> float | str:
 
 
 def _times(value: Any) -> tuple[float, ...]:
+    if isinstance(value, Mapping):
+        value = range_values("times", value)
     value = value.tolist() if hasattr(value, "tolist") else value
-    many = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+    many = isinstance(value, Iterable) and not isinstance(value, str)
     if many and hasattr(value, "__len__") and len(value) > MAX_TIMES:
         raise InputError(f"{len(value):,} output times are past the limit of {MAX_TIMES:,}.")
     times = sorted({checked("times", t, NonNegative) for t in (value if many else [value])})

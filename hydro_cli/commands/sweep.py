@@ -1,9 +1,12 @@
 """hydro sweep"""
 
 import re
+import shutil
 import sys
+import textwrap
 import time
 import tomllib
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
@@ -14,10 +17,12 @@ import typer
 
 from hydro.errors import InputError, SolverError
 from hydro_cli.flags import Json, ProblemFile, problem_flags, settings_from
+from hydro_cli.outputs import problem_inputs
 from hydro_cli.reporting import print_json
 
 #: Seconds between lines of progress where standard error is not a terminal.
 _LOG_INTERVAL = 10.0
+_TABLE_ROWS = 24
 _VARY = "KEY=0.5,0.7,0.9, KEY=FROM:TO:COUNT or KEY=FROM:TO:COUNT:geometric"
 
 
@@ -49,10 +54,11 @@ def command(
     The values come from the file's [sweep] section or from --vary. The same command resumes
     a sweep that was stopped, and computes only the points that the folder lacks.
     """
+    print("Checking the points ...", file=sys.stderr, flush=True)  # loading dask takes a while
     from analysis.sweeps.cluster import ClusterOptions
     from analysis.sweeps.design import full_key, read_design
     from analysis.sweeps.driver import run_plan
-    from analysis.sweeps.folder import CLASS_FIGURE, EXPONENTS_FIGURE, SUMMARY, Folder
+    from analysis.sweeps.folder import SUMMARY, Folder
     from analysis.sweeps.plan import Plan
     from analysis.sweeps.summary import summary_rows
 
@@ -71,57 +77,99 @@ def command(
     plan = Plan(settings, design)
     try:
         with _progress_display() as progress:
-            state = run_plan(plan, out, cluster, time_limit, retry_failed, figures, progress)
+            state, written = run_plan(
+                plan,
+                out,
+                cluster,
+                time_limit,
+                retry_failed,
+                figures,
+                progress,
+                problem_inputs(file, changes),
+            )
     except KeyboardInterrupt:
         print("Interrupted. The same command resumes the sweep.", file=sys.stderr)
         raise
     ok, summary = state.done - state.failed, out / SUMMARY
-    drawn = [str(out / name) for name in (EXPONENTS_FIGURE, CLASS_FIGURE) if (out / name).exists()]
+    rows = list(summary_rows(Folder(out)))
+    if warned := sum(row["status"] == "ok" and bool(row["message"]) for row in rows):
+        note = f"{warned} of the points gave warnings. Read the column message of {summary}."
+        print(f"Warning: {note}", file=sys.stderr)
     if as_json:
         counts = {"total": state.total, "ok": ok, "failed": state.failed, "reused": state.reused}
-        points = list(summary_rows(Folder(out)))
-        print_json(counts | {"summary": str(summary), "figures": drawn, "points": points})
+        drawn = [str(out / name) for name in written if name != SUMMARY]
+        print_json(counts | {"summary": str(summary), "figures": drawn, "points": rows})
     else:
+        print(_table(rows, plan.keys), end="\n\n")
         print(f"{state.total} points: {ok} ok, {state.failed} failed, {state.reused} reused.")
-        print(f"Wrote {', '.join([str(summary), *drawn])}.")
+        if written:
+            print(f"Wrote {', '.join(str(out / name) for name in written)}.")
     if not ok:
         raise SolverError(f"Every point failed. The reasons are in {summary}.")
 
 
 def _axis(text: str) -> tuple[str, Any]:
+    from hydro.io.ranges import parse_range, parse_value
+
     name, equals, values = text.partition("=")
     if not (equals and values.strip()):
         raise InputError(f"--vary {text} gives no values. Write {_VARY}.")
-    if re.match(r"\s*[-+.\d][-+.,\deE]*\s*:", values):
-        parts = [_value(part) for part in values.split(":")]
-        if len(parts) not in (3, 4):
-            raise InputError(f"--vary {text} is no range. Write {_VARY}.")
-        return name, dict(zip(["from", "to", "count", "scale"], parts, strict=False))
+    if spread := parse_range(values):
+        return name, spread
     if "[" in values:
         try:
             listed = tomllib.loads(f"values = [{values}]")["values"]
         except tomllib.TOMLDecodeError:
             raise InputError(f"--vary {text}: write lists as [100,400],[200,800].") from None
-        timed = name.strip().lower().endswith(("times", "rates", "start", "layout"))
-        return name, listed[0] if len(listed) == 1 and not timed else listed
+        takes_lists = (
+            name.strip().lower().endswith(("times", "rates", "start", "layout", "clusters"))
+        )
+        return name, listed[0] if len(listed) == 1 and not takes_lists else listed
     if re.search(r"(^|,)\s*0\d+\s*(,|$)", values):
         raise InputError(f"--vary {text} is ambiguous. Write 1000, not 1,000, and 0.05, not 0,05.")
-    return name, [_value(part) for part in values.split(",") if part.strip()]
+    return name, [parse_value(part) for part in values.split(",") if part.strip()]
 
 
-def _value(text: str) -> Any:
-    text = text.strip()
-    for convert in (int, float):
-        try:
-            return convert(text)
-        except ValueError:
-            continue
-    return {"true": True, "false": False}.get(text.lower(), text)
+def _table(rows: list[dict[str, Any]], keys: list[str]) -> str:
+    """Each point's class, or why it failed. A long table loses its middle, and gains totals."""
+    from analysis.sweeps.design import short_key
+
+    def outcome(row: dict[str, Any]) -> str:
+        return row["class"] if row["status"] == "ok" else "failed"
+
+    def text(value: Any) -> str:
+        return f"{value:.6g}" if isinstance(value, float) else str("-" if value is None else value)
+
+    long = len(rows) > _TABLE_ROWS
+    shown = rows[: _TABLE_ROWS // 2] + rows[-_TABLE_ROWS // 2 :] if long else rows
+    cells = [[*map(short_key, keys), "class"]]
+    cells += [[*(text(row[key]) for key in keys), outcome(row)] for row in shown]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = ["  ".join(map(str.ljust, line, widths)) for line in cells]
+    room = max(20, shutil.get_terminal_size().columns - len(lines[0]) - 3)
+    notes = [
+        "",
+        *(textwrap.shorten(row["message"] or "", room, placeholder=" ...") for row in shown),
+    ]
+    lines = [f"{line}  {note}".rstrip() for line, note in zip(lines, notes, strict=True)]
+    if long:
+        lines.insert(1 + _TABLE_ROWS // 2, f"... {len(rows) - _TABLE_ROWS:,} more ...")
+        totals = Counter(map(outcome, rows)).most_common()
+        lines.append(f"In all: {', '.join(f'{count:,} {name}' for name, count in totals)}.")
+    return "\n".join(lines)
+
+
+def _duration(seconds: float) -> str:
+    return (
+        str(timedelta(seconds=round(seconds)))
+        if seconds < 86400
+        else f"{seconds / 3600:,.0f} hours"
+    )
 
 
 def _describe(state: Any) -> str:
     if state.done == state.total or state.seconds_left is not None:
-        left = f"{timedelta(seconds=round(state.seconds_left or 0))} left"
+        left = f"{_duration(state.seconds_left or 0)} left"
     else:
         left = "time left not yet known"
     waiting = ", waiting for workers" if state.workers == 0 and state.done < state.total else ""

@@ -20,7 +20,9 @@ def test_a_sweep_runs_from_a_file_and_flags_override_it(cli):
     done = cli("sweep a.toml --out out")
     assert set(psutil.Process().children()) <= before
     assert done.status == 0 and "6 points: 4 ok, 2 failed, 0 reused" in done.out
-    assert done.err.splitlines()[-1] == "6/6 points done, 2 failed, 0:00:00 left"
+    assert "6/6 points done, 2 failed, 0:00:00 left" in done.err.splitlines()
+    table = [line.split()[:3] for line in done.out.splitlines()]
+    assert table[0] == ["p", "engine", "class"] and table[6] == ["1.5", "ode", "failed"]
     assert Path("out/exponents.png").exists() and Path("out/classes.png").exists()
 
     again = cli("sweep a.toml --out out --engine ode --vary p=0.9,0.5 --json --no-figures")

@@ -26,6 +26,7 @@ def contents(folder):
         ({"times": [10, 50]}, {"p": [0.5]}, r"run.times is \[10, 40\] there"),
         ({"start": np.linspace(1, 0, 21)}, {"p": [0.5]}, "run.start is 0 there"),
         ({"rule": hydro.adhesion(0.1)}, {"q": [0.2]}, 'rule.name is "gap" there'),
+        ({"rule": hydro.gap(0.9, death=0.1)}, {"p": [0.5]}, "rule.death is 0 there and 0.1 here"),
         ({}, {"length": [20]}, "rule.p is swept there and not here"),
         ({}, {"p": [0.5], "length": [30, 40]}, "geometry.length is 20 there and 30 or 40 here"),
     ],
@@ -71,6 +72,30 @@ def test_a_result_in_one_dimension_holds_in_every_row_beside_one_in_two(sweep, s
     rho = sweep(problem, {"full_2d": [False, True]})["rho"]
     assert rho.dims == ("geometry.full_2d", "t", "x", "row")
     np.testing.assert_allclose(rho[0], rho[1], atol=1e-5)  # ten times the solver's rtol
+
+
+def test_the_short_key_selects_too(sweep, small):
+    data = sweep(small, {"length": [20, 24]}, points=[{"p": 0.5, "death": 0}, {"p": 0.9}])
+    assert data.sel(p=0.9, length=24)["file"].item() == data["file"].values[1, 1]
+    assert data["death"].values.tolist() == [0, 0]
+
+
+def test_lattices_and_death_are_swept_and_their_defaults_keep_a_point(sweep, small):
+    geometry = hydro.Cylinder(4, circumference=6, full_2d=True)
+    problem = replace(small, rule=hydro.adhesion(0.1), geometry=geometry, engine="ode")
+    before = sweep(problem, {"q": [0.1]})["file"].item()
+    data = sweep(
+        problem, {"q": [0.1], "lattice": ["triangular", "square", "cubic"], "death": [0, 0.01]}
+    )
+    assert data["file"].values[0, 0, 0] == before
+    for lattice in data["lattice"].values:
+        alone = analysis.solve(
+            replace(problem, rule=hydro.adhesion(0.1, lattice=lattice, death=0.01))
+        )
+        C = data["C"].sel(q=0.1, lattice=lattice, death=0.01).load()
+        for dim in C.dims:
+            C = C.dropna(dim, how="all")
+        np.testing.assert_array_equal(C.squeeze(), alone["C"])
 
 
 def test_a_field_is_read_only_when_it_is_asked_for(sweep, small, tmp_path):

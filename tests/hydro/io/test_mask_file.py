@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 import hydro
-from hydro.io.mask_file import mask_layers, mask_rows
+from hydro.io.mask_file import mask_layers
 
 KINDS = np.array([[1, 0, 0, 3, 2], [1, 0, 3, 0, 2], [1, 0, 0, 0, 0]])
 MASK = hydro.Mask(["S..#K", "S.#.K", "S...."])
@@ -45,13 +45,13 @@ def test_a_picture_with_an_unclear_colour_is_refused(tmp_path):
 
 @pytest.mark.parametrize("name", ["clean.png", "clean.tif", "labels.png", "office_colours.png"])
 def test_a_picture_has_the_sites_that_were_drawn(data, name):
-    sites = "".join(mask_rows(data / "cases/masks" / name))
+    sites = "".join(hydro.Mask(data / "cases/masks" / name).layout)
     assert [sites.count(symbol) for symbol in ".#SK"] == [752, 128, 80, 80]
 
 
 def test_a_smoothed_edge_goes_to_the_colour_that_it_has_more_of(data):
     path = data / "cases/masks/antialiased.png"
-    rows = mask_rows(path)
+    rows = hydro.Mask(path).layout
     assert {row[:6] + row[-6:] for row in rows} == {"SSSSS..KKKKK"}
     dark = np.asarray(Image.open(path)).max(axis=-1) < 128
     assert [[site == "#" for site in row] for row in rows] == dark.tolist()
@@ -92,8 +92,6 @@ def test_pages_and_a_third_axis_are_layers(tmp_path, kind):
     first.save(tmp_path / "mask.tif", save_all=True, append_images=[second])
     layers = (MASK.layout, MASK.layout[::-1])
     assert mask_layers(tmp_path / "mask.tif") == mask_layers(stack) == mask_layers(layers) == layers
-    with pytest.raises(hydro.InputError, match="2 layers"):
-        mask_rows(stack)
 
 
 def test_a_stack_past_the_limit_is_refused_before_it_is_unpacked(tmp_path):

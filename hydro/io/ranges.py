@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Annotated, Any
@@ -12,19 +13,33 @@ from pydantic import Field
 from hydro.errors import InputError
 from hydro.validation import Finite, checked, choice, refuse_unknown
 
-MAX_POINTS = 100_000
-
-_WHOLE = (
-    "geometry.length",
-    "geometry.circumference",
-    "run.replicas",
-    "run.seed",
-    "run.configurations",
-)
+MAX_COUNT = 100_000
+FORMS = "FROM:TO:COUNT or FROM:TO:COUNT:geometric"
 
 
-def range_values(key: str, given: Mapping[str, Any]) -> list[Any]:
-    """The values of `{from, to, count or step, scale}`, both ends included.
+def parse_range(text: str) -> dict[str, Any] | None:
+    """A range as a flag writes it, in the form that a file has. None if the text is no range."""
+    if not re.match(r"\s*[-+.\d][-+.,\deE]*\s*:", text):
+        return None
+    parts = [parse_value(part) for part in text.split(":")]
+    if len(parts) not in (3, 4):
+        raise InputError(f"{text} is no range. Write {FORMS}.")
+    return dict(zip(["from", "to", "count", "scale"], parts, strict=False))
+
+
+def parse_value(text: str) -> Any:
+    """A whole number, a real number, true, false, or else the text."""
+    text = text.strip()
+    for convert in (int, float):
+        try:
+            return convert(text)
+        except ValueError:
+            continue
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def range_values(key: str, given: Mapping[str, Any], whole: bool = False) -> list[Any]:
+    """The values of `{from, to, count or step, scale}`, both ends included, rounded if `whole`.
 
     They are the decimals that one would type, so that a finer range meets a coarser one's values.
     """
@@ -52,8 +67,8 @@ def range_values(key: str, given: Mapping[str, Any]) -> list[Any]:
                 f"{float(last):g}. Change the step."
             )
         count = (last - first) // step + 1
-    if count > MAX_POINTS:
-        raise InputError(f"The range of {key} is past the limit of {MAX_POINTS:,} points.")
+    if count > MAX_COUNT:
+        raise InputError(f"The range of {key} is past the limit of {MAX_COUNT:,} values.")
     if scale == "linear":
         exact = [first + k * step for k in range(count)]
     elif first * last > 0:
@@ -63,7 +78,7 @@ def range_values(key: str, given: Mapping[str, Any]) -> list[Any]:
         raise InputError(
             f"The geometric range of {key} cannot reach or cross 0. Give ends of one sign."
         )
-    return [round(value) if key in _WHOLE else float(value) for value in exact]
+    return [round(value) if whole else float(value) for value in exact]
 
 
 def _decimal(name: str, value: Any) -> Fraction:
