@@ -13,7 +13,7 @@ from hydro.model.closures import CLOSURES
 from hydro.model.geometry import Radial
 from hydro.model.problem import Problem
 from hydro.pde.boundaries import edges, mirror_weights
-from hydro.pde.scheme import CUT, PLAIN, WALLED, node_map
+from hydro.pde.scheme import CUT, PLAIN, WALLED, node_map, stencil_places
 
 #: Nodes with unknowns of their own. In a radial problem, symmetric sites share one.
 MAX_NODES = 2_000_000
@@ -48,12 +48,11 @@ def discretise(
         gather = _stencil_slots(nodes, chosen, kind[chosen])
         scatter, places = gather[:: 1 + contacts], tuple[int, ...]()
         if shortcuts and grid.reduced and node == PLAIN:  # a column is one node
-            columns = [0, *grid.steps[:, 0]]
-            _, first, same = np.unique(columns, return_index=True, return_inverse=True)
+            places = stencil_places(grid)
+            first = np.unique(places, return_index=True)[1]
             gather = gather.reshape(nodes.fields, 1 + contacts, -1)[:, first].reshape(
                 -1, len(chosen)
             )
-            places = tuple(same.tolist())
         if node != PLAIN:
             numbers = [conductance[chosen], reach[chosen]]
             if node == WALLED:

@@ -18,6 +18,7 @@ from hydro.derivation.coefficients import Coefficients
 from hydro.derivation.continuum import CROSS, FIRST, VALUE, equations
 from hydro.derivation.polynomial import Monomial, Variable
 from hydro.derivation.stencil import weights
+from hydro.lattice.grid import Grid
 from hydro.lattice.lattice import Lattice
 from hydro.model.rule import Rule
 from hydro.pde.damping import damping, damping_weights
@@ -41,6 +42,13 @@ def _coefficients(lattice: Lattice, closure: str) -> Coefficients:
     return Coefficients([*derived.local, *(K for along in derived.flux for K in along)], reserved=3)
 
 
+def stencil_places(grid: Grid) -> tuple[int, ...]:
+    """Which input the node and each contact is. On a reduced grid, a column is one input."""
+    if not grid.reduced:
+        return tuple(range(1 + len(grid.steps)))
+    return tuple(np.unique([0, *grid.steps[:, 0]], return_inverse=True)[1].tolist())
+
+
 def node_map(
     rule: Rule,
     closure: str,
@@ -51,9 +59,8 @@ def node_map(
 ) -> tuple[LocalMap, np.ndarray]:
     """The scheme for a PLAIN, CUT or WALLED node, and its parameters.
 
-    `places` says which input the node and each contact is, where some are the same, as on a
-    reduced grid. The `general` scheme keeps the terms that vanish for this rule, so it is the
-    same for all.
+    `places` are the `stencil_places`; by default each is an input of its own. The `general` scheme
+    keeps the terms that vanish for this rule, so it is the same for all.
     """
     coefficients = _coefficients(rule.lattice, closure)
     kappa = damping(rule)

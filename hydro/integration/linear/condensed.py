@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from hydro.cache.kernels import kernel
+from hydro.integration.linear.krylov import TIGHT, iterate_flexibly, iterate_sparse
 from hydro.integration.linear.sparse import Solve, factor_sparse
 from hydro.integration.system import System
 
@@ -27,9 +28,15 @@ _MOST_CORRECTIONS = 6
 
 
 class Condensed:
-    """For a system of one item a node, which reads each field at itself and its contacts."""
+    """For a system of one item a node, which reads each field at itself and its contacts.
 
-    def __init__(self, system: System, fields: int, contacts: int) -> None:
+    On a `wide` grid nothing is factored. There it can also be `exact`, by iterating to the end.
+    """
+
+    def __init__(
+        self, system: System, fields: int, contacts: int, wide: bool = False, exact: bool = False
+    ) -> None:
+        self._wide, self._exact = wide, exact
         self._system, self._fields, self._places = system, fields, tuple(range(1 + contacts))
         self._columns = system.stencil_columns(fields, len(self._places) * fields)
 
@@ -42,7 +49,8 @@ class Condensed:
         # Beyond the unknowns in use lie constants, and one more place that stands for them all.
         columns = np.minimum(self._columns[:, :count], np.uint32(count * fields))
         inverse, schur = _condense(jacobian, columns, places, c)
-        densities = _density_solver(schur, columns[0] // np.uint32(fields))
+        densities = _density_solver(schur, columns[0] // np.uint32(fields), self._wide)
+        multiply = partial(_multiply, jacobian, columns, places, c)
 
         def rough(b: np.ndarray) -> np.ndarray:
             rho = densities(_reduce(jacobian, columns, places, inverse, c, b))
@@ -51,13 +59,15 @@ class Condensed:
         def corrected(b: np.ndarray, corrections: int) -> np.ndarray:
             x = rough(b)
             for _ in range(corrections):
-                x += rough(b - _multiply(jacobian, columns, places, c, x))
+                x += rough(b - multiply(x))
             return x
 
+        if self._wide:
+            return iterate_flexibly(multiply, rough, count * fields, TIGHT if self._exact else _AIM)
         error = np.random.default_rng(0).standard_normal(count * fields)
         allowed = _ENOUGH * np.linalg.norm(error)
         for corrections in range(_MOST_CORRECTIONS + 1):
-            error -= rough(_multiply(jacobian, columns, places, c, error))
+            error -= rough(multiply(error))
             if np.linalg.norm(error) < allowed:
                 return partial(corrected, corrections=corrections)
         return factor_sparse(_whole(jacobian, columns, c))
@@ -79,17 +89,19 @@ def _whole(jacobian: np.ndarray, columns: np.ndarray, c: float) -> sparse.csr_ma
     return sparse.identity(count * fields, format="csr") - c * _matrix(by_row, places)
 
 
-def _density_solver(schur: np.ndarray, nodes: np.ndarray) -> Solve:
-    """Chebyshev's iteration while the step is short enough for it to beat a factorisation."""
+def _density_solver(schur: np.ndarray, nodes: np.ndarray, wide: bool) -> Solve:
+    """Chebyshev's iteration while the step is short enough for it to beat the other ways."""
     n, diagonal = len(schur), schur[:, 0].copy()
     # Conservation of mass makes the columns dominant, which bounds the spectrum by Gershgorin.
     beside = np.bincount(nodes[:, 1:].ravel(), np.abs(schur[:, 1:]).ravel(), n + 1)[:n]
     radius = max(float((beside / diagonal).max()), 1e-9) if (diagonal > 0).all() else np.inf
-    if radius < 1 and (sweeps := ceil(log(2 / _AIM) / acosh(1 / radius))) < 10 + sqrt(n) / 2:
+    most = 10 + (4 * n ** (1 / 3) if wide else sqrt(n) / 2)
+    if radius < 1 and (sweeps := ceil(log(2 / _AIM) / acosh(1 / radius))) < most:
         scaled = (schur[:, 1:] / diagonal[:, None]).astype(np.float32)
         others, places = np.ascontiguousarray(nodes[:, 1:]), tuple(range(schur.shape[1]))
         return lambda b: _chebyshev(scaled, others, places, b / diagonal, radius, sweeps)
-    return factor_sparse(_matrix(schur, nodes))
+    matrix = _matrix(schur, nodes)
+    return iterate_sparse(matrix, _AIM) if wide else factor_sparse(matrix)
 
 
 @kernel

@@ -37,8 +37,12 @@ def factor_sparse(matrix: sparse.spmatrix) -> Solve:
 
 
 class Sparse:
-    def __init__(self, system: System) -> None:
-        self.jacobian = system.sparse_jacobian
+    """`solver` takes the matrix I − cJ."""
+
+    def __init__(
+        self, system: System, solver: Callable[[sparse.spmatrix], Solve] = factor_sparse
+    ) -> None:
+        self.jacobian, self._solver = system.sparse_jacobian, solver
 
     def factor(self, jacobian: sparse.csr_matrix, c: float) -> Solve:
-        return factor_sparse(sparse.identity(jacobian.shape[0], format="csr") - c * jacobian)
+        return self._solver(sparse.identity(jacobian.shape[0], format="csr") - c * jacobian)
