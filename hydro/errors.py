@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -26,3 +28,30 @@ class Interrupted(KeyboardInterrupt):
 
 class HydroWarning(UserWarning):
     """The computation ended, but part of its result should not be trusted."""
+
+
+def is_ctrl_c(error: BaseException | None) -> bool:
+    """Whether Ctrl-C is behind this error. Compiled code can turn it into a SystemError."""
+    seen = []
+    while error is not None and error not in seen:
+        if isinstance(error, KeyboardInterrupt):
+            return True
+        seen.append(error)
+        error = error.__cause__ or (error.__context__ if isinstance(error, SystemError) else None)
+    return False
+
+
+@contextmanager
+def keeping_partial(partial: Callable[[], xr.Dataset | None]) -> Iterator[None]:
+    """Attach `partial()` to a SolverError, or to the Interrupted that any Ctrl-C becomes."""
+    try:
+        yield
+    except SolverError as error:
+        error.partial = partial()
+        raise
+    except BaseException as error:
+        if not is_ctrl_c(error):
+            raise
+        stop = Interrupted("The solver was interrupted.")
+        stop.partial = partial()
+        raise stop from None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import pkgutil
 import sys
 import warnings
@@ -13,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 import hydro
-from hydro.errors import HydroWarning, InputError, SolverError
+from hydro.errors import HydroWarning, InputError, SolverError, is_ctrl_c
 from hydro_cli import commands
 from hydro_cli.shared_flags import Command
 
@@ -55,7 +54,8 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def run(arguments: Sequence[str]) -> int:
-    """Run one command line and return its exit status."""
+    """Run one command line and return its exit status. The program owns standard error, so it
+    prints warnings in its own way until the command ends."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", HydroWarning)
         warnings.showwarning = _show_warning
@@ -63,20 +63,20 @@ def run(arguments: Sequence[str]) -> int:
             _application(arguments)(list(arguments), prog_name="hydro")
         except SystemExit as stop:
             return stop.code if isinstance(stop.code, int) else FAILED
-        except KeyboardInterrupt:
-            return INTERRUPTED
         except MemoryError:
             print("Error: out of memory. Make the problem smaller.", file=sys.stderr)
             return FAILED
         except (InputError, SolverError, OSError) as error:
             print(f"Error: {error}", file=sys.stderr)
             return REFUSED if isinstance(error, InputError) else FAILED
+        except BaseException as error:
+            if is_ctrl_c(error):
+                return INTERRUPTED
+            raise
     return 0
 
 
 def main() -> None:
-    # The matrices here are too thin for threaded BLAS, whose idle threads slow the kernels.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if hasattr(sys.stdout, "reconfigure"):  # ρ and ∇ must not crash a legacy console
         sys.stdout.reconfigure(errors="backslashreplace")
     sys.exit(run(sys.argv[1:]))

@@ -21,13 +21,13 @@ _ESTIMATE_EVERY, _MARGIN = 25, 1.2
 
 
 @reordering_kernel
-def _error(h: float, ends: tuple[np.ndarray, ...], rtol: float, atol: float) -> float:
+def _error(h: float, ends: tuple[np.ndarray, ...], rtol: float, atol: np.ndarray) -> float:
     """The root mean square of a step's estimated error over its tolerance."""
     y, rate, new, new_rate = ends
     total = 0.0
     for i in range(y.size):
         defect = 0.8 * (y[i] - new[i]) + 0.4 * h * (rate[i] + new_rate[i])
-        total += (defect / (atol + rtol * max(abs(y[i]), abs(new[i])))) ** 2
+        total += (defect / (atol[i] + rtol * max(abs(y[i]), abs(new[i])))) ** 2
     return sqrt(total / y.size) if total < np.inf else np.inf
 
 
@@ -42,10 +42,10 @@ class RKC(OdeSolver):
         y: np.ndarray,
         end: float,
         rtol: float,
-        atol: float,
+        atol: float | np.ndarray,
     ) -> None:
         super().__init__(system.rhs, t, np.ascontiguousarray(y), end, vectorized=False)
-        self._rtol, self._atol, self._rate = rtol, atol, self.fun(t, self.y)
+        self._rtol, self._atol, self._rate = rtol, np.full(y.size, atol), self.fun(t, self.y)
         self._wave, self._age = np.random.default_rng(0).standard_normal(y.size), 0
         self._system, self._fastest = system, self._fastest_rate()
         self._h = sqrt(rtol) / self._fastest
@@ -54,6 +54,7 @@ class RKC(OdeSolver):
         """Go on from a longer y. The step and the fastest rate carry over."""
         fresh = np.random.default_rng(0).standard_normal(y.size - self.y.size)
         self._wave = np.append(self._wave, self._wave.std() * fresh)
+        self._atol = np.pad(self._atol, (0, fresh.size), mode="edge")
         self.n, self.y, self._rate = y.size, y, self.fun(self.t, y)
 
     def _fastest_rate(self) -> float:

@@ -4,25 +4,21 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from hydro.errors import Interrupted, SolverError
+from hydro.errors import keeping_partial
 from hydro.integration.nodes import Nodes
 from hydro.integration.steady import steady_state
 from hydro.integration.stepping import Progress as Progress
 from hydro.integration.stepping import integrate
 from hydro.integration.system import System
-from hydro.integration.threads import serial_blas
+from hydro.integration.tolerance import too_faint
 from hydro.lattice.grid import WALL, Grid
 from hydro.model.problem import Problem
 from hydro.model.recording import make_result
-
-#: BLAS starts no threads for shorter vectors.
-_LONG = 10_000
 
 
 def density_range(problem: Problem, grid: Grid, start: np.ndarray) -> tuple[float, float]:
@@ -51,12 +47,13 @@ def run(
     def result() -> xr.Dataset:
         statistics.update(evaluations=system.evaluations, seconds=time.perf_counter() - began)
         done = fields[:finished]
-        return make_result(problem, engine, nodes.grid, done, statistics, cautions(done))
+        doubts = cautions(done) + too_faint(problem, nodes, y)
+        return make_result(problem, engine, nodes.grid, done, statistics, doubts)
 
     y = nodes.pack(start)
-    try:
+    with keeping_partial(lambda: result() if finished else None):
         # A blow-up is reported with its time and place, and needs no warning from numpy.
-        with np.errstate(all="ignore"), serial_blas() if nodes.size > _LONG else nullcontext():
+        with np.errstate(all="ignore"):
             if problem.steady:
                 states = iter([steady_state(problem, nodes, system, y, statistics)])
             else:
@@ -64,11 +61,4 @@ def run(
             for state in states:
                 nodes.unpack(state, fields[finished])
                 finished += 1
-    except SolverError as error:
-        error.partial = result() if finished else None
-        raise
-    except KeyboardInterrupt:
-        stop = Interrupted()
-        stop.partial = result() if finished else None
-        raise stop from None
-    return result()
+        return result()

@@ -15,6 +15,7 @@ from hydro.errors import SolverError
 from hydro.integration.linear.sparse import factor_sparse
 from hydro.integration.methods import choose_linear, time_unit
 from hydro.integration.nodes import Nodes
+from hydro.integration.rest import at_rest
 from hydro.integration.stepping import check_state
 from hydro.integration.system import System
 from hydro.lattice.grid import SOURCE, WALL
@@ -30,9 +31,12 @@ def steady_state(
     problem: Problem, nodes: Nodes, system: System, y: np.ndarray, statistics: dict[str, Any]
 ) -> np.ndarray:
     statistics.update(method="Newton", steps=0)
-    if not system.rhs(0.0, y).any():
+    grows = problem.rule.proliferation > 0
+    if not system.rhs(0.0, y).any() or (not grows and at_rest(nodes, system, y)):
         return y
-    y = _guess(problem, nodes, y)
+    # A source that no cell can leave for an empty lattice does not make it forget the start.
+    if grows or not at_rest(nodes, system, np.zeros(y.size)):
+        y = _guess(problem, nodes, y)
     linear = choose_linear(nodes, system, approximate=False)
     # Far longer than diffusion takes to cross the grid; but round-off grows with the step.
     long = 100 * (nodes.grid.spacing * max(nodes.grid.kind.shape)) ** 2 * time_unit(problem)

@@ -16,6 +16,7 @@ from hydro.integration.methods import choose_linear, rk4_step
 from hydro.integration.nodes import Nodes
 from hydro.integration.runge_kutta import RK4
 from hydro.integration.system import System
+from hydro.integration.tolerance import Tolerance
 from hydro.model.problem import Problem
 
 
@@ -35,7 +36,7 @@ class Stepper:
         self._method, self._problem, self._system = method, problem, system
         self._statistics, self._shortcuts = statistics, shortcuts
         self._times = [t - problem.start.t for t in problem.times]
-        self._atol = problem.atol
+        self._tolerance = Tolerance(problem, nodes, y)
         self._adapted = method == "BDF" and scipy_adapter.bdf_is_adaptable()
         statistics.update(steps=0, jacobians=0, factorisations=0)
         if self._adapted:
@@ -62,13 +63,13 @@ class Stepper:
         if method == "RK4":
             return RK4(system.rhs, t, y, self._times, rk4_step(self._problem))
         if method == "RKC":
-            return RKC(system, t, y, self._times[-1], self._problem.rtol, self._atol)
+            return RKC(system, t, y, self._times[-1], self._problem.rtol, self._tolerance.atol)
         quick = self._adapted and self._shortcuts and scipy_adapter.quick_bdf()
         make = partial(
             quick or getattr(integrate, method),
             *(system.rhs, t, y, self._times[-1]),
             rtol=self._problem.rtol,
-            atol=self._atol,
+            atol=self._tolerance.atol,
             first_step=first_step,
         )
         if method == "RK45":
@@ -112,6 +113,8 @@ class Stepper:
     def step(self) -> str | None:
         """Take one step. Returns the reason if that failed."""
         self._statistics["steps"] += 1
+        if self._tolerance.renewed(self.solver.y):
+            self._restart(self.solver.y.copy())
         try:
             return self.solver.step()
         except UserWarning as warning:  # LSODA warns as it fails, and warnings may be errors

@@ -13,6 +13,7 @@ from hydro.cache.kernels import kernel
 from hydro.errors import SolverError
 from hydro.integration.methods import choose_method, time_unit
 from hydro.integration.nodes import Nodes
+from hydro.integration.rest import RestWatch
 from hydro.integration.stepper import Stepper
 from hydro.integration.system import System
 from hydro.model.problem import Problem
@@ -102,7 +103,7 @@ def integrate(
     moving = shortcuts and not problem.rule.proliferation and method != "LSODA"
     window = Window(nodes, problem.atol, moving)
     stepper = Stepper(method, problem, nodes, system, y[: window.size], statistics, shortcuts)
-    span, landmark = times[0], 0.0
+    span, landmark, rest = times[0], 0.0, RestWatch(problem, nodes, system)
 
     def stalled(reason: str) -> SolverError:
         t, y = stepper.solver.t, stepper.solver.y
@@ -124,6 +125,9 @@ def integrate(
                 state = y if t == now else stepper.solver.dense_output()(t)
                 check_state(state, t0 + t, nodes)
                 yield state
+            if rest.has_ended(now, y):
+                yield from [y] * len(times)
+                now, times = span, []
             if statistics["steps"] % _STALL_STEPS == 0 and method != "RK4" and times:
                 if now - landmark < max(1e-3 * now, 0.01 * time_unit(problem)):
                     raise stalled(f"{_STALL_STEPS} steps advanced it by {now - landmark:.2g}")

@@ -3,13 +3,9 @@
 from __future__ import annotations
 
 import os
-import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
 from functools import cache
-
-_lock, _limit, _solves = threading.Lock(), ExitStack(), 0
 
 
 def thread_count() -> int:
@@ -37,25 +33,3 @@ def together(tasks: Sequence[Callable[..., None]], *arguments: object) -> None:
     tasks[0](*arguments)
     for other in others:
         other.result()
-
-
-@contextmanager
-def serial_blas() -> Iterator[None]:
-    """After every norm of a long vector, BLAS's idle threads spin on the cores that ours need.
-
-    The limit holds for the whole process, so the last of the solves that overlap lifts it.
-    """
-    from threadpoolctl import threadpool_limits
-
-    global _solves
-    with _lock:
-        if not _solves:
-            _limit.enter_context(threadpool_limits(1, user_api="blas"))
-        _solves += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _solves -= 1
-            if not _solves:
-                _limit.close()

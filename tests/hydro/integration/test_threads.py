@@ -1,4 +1,4 @@
-"""Threads change no number, and BLAS gets its own back."""
+"""Threads change no number, and BLAS keeps its own."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import hydro
 from hydro.integration import system
-from hydro.integration.threads import ranges, serial_blas
+from hydro.integration.threads import ranges
 
 pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 
@@ -41,7 +41,7 @@ def test_threads_do_not_change_the_chebyshev_stages(monkeypatch):
     np.testing.assert_array_equal(*results)
 
 
-def test_a_large_solve_holds_blas_to_one_thread_until_it_ends(two_blas_threads):
+def test_a_large_solve_leaves_blas_its_threads(two_blas_threads):
     seen = []
 
     def interrupt(fraction):
@@ -50,14 +50,5 @@ def test_a_large_solve_holds_blas_to_one_thread_until_it_ends(two_blas_threads):
 
     with pytest.raises(KeyboardInterrupt):
         hydro.solve(hydro.Problem(hydro.exclusion(), PLANE, 1, spacing=1), progress=interrupt)
-    assert seen == [{1}]
-    assert blas_threads() == {2}
-
-
-def test_the_last_of_overlapping_solves_lifts_the_limit(two_blas_threads):
-    first, second = serial_blas(), serial_blas()
-    first.__enter__()
-    with second:
-        first.__exit__(None, None, None)
-        assert blas_threads() == {1}
+    assert seen == [{2}]
     assert blas_threads() == {2}

@@ -1,0 +1,53 @@
+"""Telling a state at rest, whose rates are nothing but round-off.
+
+Round-off adds to a conserved quantity, such as a closed region's cells, and nothing takes it away
+again. Over a very long time it would move the solution, or hold the steps short.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hydro.integration.methods import time_unit
+from hydro.integration.nodes import Nodes
+from hydro.integration.system import System
+from hydro.lattice.grid import SOURCE
+from hydro.model.problem import Problem
+
+#: The relative error of a rate, which is a sum of many rounded products.
+_ROUND_OFF = 16 * np.finfo(float).eps
+
+
+def at_rest(nodes: Nodes, system: System, y: np.ndarray) -> bool:
+    """Whether no rate is larger than a change in the densities' last digits would make it."""
+    largest = 1.0 if (nodes.beside == SOURCE).any() else np.abs(y).max()
+    rates, nudge = system.rhs(0.0, y), np.zeros(y.size)
+    densities = np.s_[:: nodes.fields]
+    nudge[densities] = 1e-6 * largest * np.random.default_rng(0).random(y.size // nodes.fields)
+    noise = np.abs(system.rhs(0.0, y + nudge) - rates) * (_ROUND_OFF / 1e-6)
+    # The correlations may respond far faster than the densities, and must not vouch for them.
+    return bool(
+        np.abs(rates[densities]).max() <= noise[densities].max()
+        and np.abs(rates).max() <= noise.max()
+    )
+
+
+class RestWatch:
+    """Looks at the state each time that the elapsed time has doubled.
+
+    It waits for rest twice running, so that a slow decay whose rate has just sunk into round-off
+    can finish. It begins only when round-off could add up to a share of the tolerance.
+    """
+
+    def __init__(self, problem: Problem, nodes: Nodes, system: System) -> None:
+        self._nodes, self._system, self._rested = nodes, system, False
+        self._due = 0.01 * problem.rtol / _ROUND_OFF * time_unit(problem)
+        if problem.rule.proliferation:  # the faintest remnant can grow, and nothing is conserved
+            self._due = np.inf
+
+    def has_ended(self, elapsed: float, y: np.ndarray) -> bool:
+        if elapsed < self._due:
+            return False
+        before, self._rested = self._rested, at_rest(self._nodes, self._system, y)
+        self._due = 2 * elapsed
+        return before and self._rested
