@@ -5,6 +5,7 @@ from __future__ import annotations
 import secrets
 import time
 import warnings
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from typing import Annotated
@@ -17,7 +18,7 @@ from pydantic import Field
 from ca_reference.domain import Domain, make_domain
 from ca_reference.kernel import attempt_rate, make_tables
 from ca_reference.moments import BLOCK, add_blocks
-from ca_reference.runner import Progress, run_in_order
+from ca_reference.runner import run_in_order
 from ca_reference.steady import SAMPLES, changes, find_burn_in, window
 from ca_reference.tally import Tally, empty_tally, finish
 from hydro.errors import HydroWarning, InputError, Interrupted
@@ -32,7 +33,7 @@ _PATIENCE, _LONG = 15.0, 3600.0
 
 
 def solve(
-    problem: Problem, *, progress: Progress | None = None, threads: int | None = None
+    problem: Problem, *, progress: Callable[[float], None] | None = None, threads: int | None = None
 ) -> xr.Dataset:
     """Simulate `problem.replicas` independent replicas, and average them.
 
@@ -61,7 +62,7 @@ def simulate(
     start: int,
     stop: int,
     *,
-    progress: Progress | None = None,
+    progress: Callable[[float], None] | None = None,
     threads: int | None = None,
 ) -> Tally:
     """Tally the replicas from `start` up to `stop` of a seeded problem, for `tally.merge`.
@@ -108,13 +109,13 @@ def _prepare(problem: Problem) -> tuple[Domain, Tally]:
     return domain, empty_tally(problem, domain, problem.seed)
 
 
-def _marks(problem: Problem) -> np.ndarray:
+def _snapshot_steps(problem: Problem) -> np.ndarray:
     """The output times in steps. One that is a whole step but for rounding is made so."""
     steps = (np.array(problem.times) - problem.start.t) * attempt_rate(problem.rule, problem.scheme)
     return np.where(np.abs(steps - np.round(steps)) <= 1e-13 * steps, np.round(steps), steps)
 
 
-def _watch(progress: Progress | None) -> Progress:
+def _watch(progress: Callable[[float], None] | None) -> Callable[[float], None]:
     """Pass the fraction done on, and warn once if the run will take hours."""
     began, warned = time.monotonic(), False
 
@@ -141,7 +142,7 @@ def _fill(
     domain: Domain,
     replicas: range,
     threads: int | None,
-    progress: Progress | None,
+    progress: Callable[[float], None] | None,
 ) -> None:
     """Add whole blocks of replicas to the tally as they finish."""
     if threads is None:
@@ -153,13 +154,13 @@ def _fill(
         waiting = _watch(lambda _: progress(0.0) if progress else None)
         found = find_burn_in(problem, domain, tables, tally.seed, threads, waiting)
         tally.burn_in, tally.settled = found
-    marks = window(tally.burn_in) if problem.steady else _marks(problem)
+    snapshot_steps = window(tally.burn_in) if problem.steady else _snapshot_steps(problem)
     bins = profile_bins(problem.geometry, domain.grid)[0].ravel()
     layout = (domain.width, domain.place, domain.ahead, bins, np.bincount(bins[bins >= 0]))
     total, blocks = problem.replicas, _blocks(problem)
     block, reached, held = -(-replicas.start * blocks // total), replicas.start, []
     run = run_in_order(
-        tables, problem.scheme, tally.seed, replicas, marks, threads, _watch(progress)
+        tables, problem.scheme, tally.seed, replicas, snapshot_steps, threads, _watch(progress)
     )
     with closing(run):
         for snapshots, attempts in run:

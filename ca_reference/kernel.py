@@ -123,15 +123,15 @@ def run_replicas(
     scheme: int,
     seed: int,
     first: int,
-    marks: np.ndarray,
+    snapshot_steps: np.ndarray,
     snapshots: np.ndarray,
     attempts: np.ndarray,
     shared: np.ndarray,
 ) -> None:
-    """Run the replicas from `first` on, to each of the `marks`, which are times in steps.
+    """Run the replicas from `first` on, to each of the `snapshot_steps`.
 
-    Sets one bit a free site in the zeroed `snapshots[replica, mark]`. Taking a snapshot draws no
-    random number, so the marks do not alter the path.
+    Sets one bit a free site in the zeroed `snapshots[replica, snapshot]`. That draws no random
+    number, so taking snapshots does not alter the path.
     """
     empty, shape, offsets, free, sources, density, jump, die, divide, sizes = tables
     one, interacting = uint64(1), jump.min() != jump.max()
@@ -154,9 +154,9 @@ def run_replicas(
         wait, stream = exponential(stream)
         due = (wait if scheme == _CLOCK else 1.0 - 1e-9) / count
         step, next_check, frozen, made = 0.0, 4.0, False, 0
-        for mark in range(len(marks)):
+        for snapshot in range(len(snapshot_steps)):
             while not frozen:
-                until = min(1.0, marks[mark] - step)
+                until = min(1.0, snapshot_steps[snapshot] - step)
                 rest = turns - min(turns, uint64(until * turns + phase))
                 while waiting > rest if scheme == _ORDER else due <= until:
                     bits, stream = draw(stream)
@@ -202,8 +202,8 @@ def run_replicas(
                     next_check, frozen = 2 * step, _frozen(tables, state, cells, np.int64(count))
                 if shared[STOP]:
                     return
-                shared[DONE] = replica + min(step / marks[-1], 0.999)
+                shared[DONE] = replica + min(step / snapshot_steps[-1], 0.999)
             for k in range(len(free)):
-                snapshots[replica, mark, k >> 3] |= state[free[k]] << (k & 7)
+                snapshots[replica, snapshot, k >> 3] |= state[free[k]] << (k & 7)
         attempts[replica] = made
         shared[DONE] = replica + 1

@@ -12,8 +12,6 @@ import numpy as np
 
 from ca_reference.kernel import DONE, SCHEMES, STOP, Tables, run_replicas
 
-Progress = Callable[[float], None]
-
 #: A thread's task is sized to last about this many seconds, and to fill at most this many bytes.
 _TASK_SECONDS, _TASK_BYTES = 0.02, 2**18
 _REPORT_SECONDS = 0.2
@@ -24,21 +22,23 @@ def run_in_order(
     scheme: str,
     seed: int,
     replicas: range,
-    marks: np.ndarray,
+    snapshot_steps: np.ndarray,
     threads: int,
-    progress: Progress | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> Generator[tuple[np.ndarray, int], None, None]:
-    """Yield snapshots [replica, mark, byte] of consecutive replicas, and the attempts they took.
+    """Yield snapshots [replica, snapshot, byte] of consecutive replicas, and their attempts.
 
     Closing the generator stops the threads within one step of the automaton.
     """
-    shape = (len(marks), -(-len(tables.free) // 8))
+    shape = (len(snapshot_steps), -(-len(tables.free) // 8))
     most = max(1, _TASK_BYTES // (shape[0] * shape[1] + 8))
 
     def task(first: int, count: int, shared: np.ndarray) -> tuple[np.ndarray, int, float]:
         snapshots, attempts = np.zeros((count, *shape), np.uint8), np.zeros(count, np.int64)
         began = time.perf_counter()
-        run_replicas(tables, SCHEMES.index(scheme), seed, first, marks, snapshots, attempts, shared)
+        run_replicas(
+            tables, SCHEMES.index(scheme), seed, first, snapshot_steps, snapshots, attempts, shared
+        )
         return snapshots, int(attempts.sum()), time.perf_counter() - began
 
     pending: deque[tuple[Future, np.ndarray]] = deque()

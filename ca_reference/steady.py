@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import closing
 from math import ceil, comb, log2
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from ca_reference.domain import Domain
 from ca_reference.kernel import Tables, attempt_rate
-from ca_reference.runner import Progress, run_in_order
+from ca_reference.runner import run_in_order
 from hydro.errors import InputError
 from hydro.lattice.grid import WALL
 from hydro.model.problem import Problem
@@ -95,7 +96,12 @@ def _slowest_rate(problem: Problem) -> float:
 
 
 def find_burn_in(
-    problem: Problem, domain: Domain, tables: Tables, seed: int, threads: int, progress: Progress
+    problem: Problem,
+    domain: Domain,
+    tables: Tables,
+    seed: int,
+    threads: int,
+    progress: Callable[[float], None],
 ) -> tuple[float, bool]:
     """The steps to wait, doubled until a pilot ensemble stops drifting; and whether it did."""
     if len(domain.free) > MAX_FREE_SITES:
@@ -115,8 +121,10 @@ def find_burn_in(
     burn_in = float(ceil(2 ** (ceil(4 * log2(steps) - 1e-6) / 4)))  # alike on every machine
     for _ in range(_DOUBLINGS + 1):
         early = np.floor(np.linspace(burn_in / 2, burn_in * 3 / 4, SAMPLES))
-        marks = np.concatenate([early, window(burn_in)])
-        pilot = run_in_order(tables, problem.scheme, seed, _PILOT, marks, threads, progress)
+        snapshot_steps = np.concatenate([early, window(burn_in)])
+        pilot = run_in_order(
+            tables, problem.scheme, seed, _PILOT, snapshot_steps, threads, progress
+        )
         with closing(pilot):
             change = np.concatenate([changes(domain, snapshots) for snapshots, _ in pilot])
         if not _drifts(change.sum(axis=0), (change**2).sum(axis=0), len(change), _PILOT_DRIFT):

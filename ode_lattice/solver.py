@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import xarray as xr
 
 from hydro.derivation.transport import instability
 from hydro.errors import InputError
-from hydro.integration.driver import Progress, density_range, run
+from hydro.integration.driver import density_range, run
 from hydro.lattice.grid import FREE, Grid, check_size
 from hydro.lattice.lattice import plus
 from hydro.model.geometry import Cylinder
@@ -20,7 +22,7 @@ MAX_SITES = 400_000
 _TOLERANCE = 1e-5
 
 
-def solve(problem: Problem, *, progress: Progress | None = None) -> xr.Dataset:
+def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) -> xr.Dataset:
     """Solve the closed equations on the lattice itself, whatever `problem.engine` says.
 
     Parameters

@@ -21,7 +21,7 @@ from typing import Any
 
 import numpy as np
 
-from hydro.cache.values import remembered
+from hydro.cache.values import cached_on_disk
 from hydro.derivation.lattice_equations import lattice_equation
 from hydro.derivation.polynomial import (
     DIVISION,
@@ -61,7 +61,7 @@ def equations(closure: str, lattice: Lattice = TRIANGULAR) -> Equations:
 
     expanded = [
         {tuple(map(tuple, monomial)): np.array(c) for monomial, c in terms}
-        for terms in remembered(f"equations-{lattice}-{closure}", derive)
+        for terms in cached_on_disk(f"equations-{lattice}-{closure}", derive)
     ]
     vital = np.zeros(rate_count(lattice), dtype=bool)
     vital[DIVISION:] = True

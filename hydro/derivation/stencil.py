@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import cache
 
-from hydro.cache.values import remembered
+from hydro.cache.values import cached_on_disk
 
 
 @cache
@@ -17,4 +17,4 @@ def weights(order: int) -> list[float]:
         exact = coefficients(order, offsets=[-1, 0, 1], symbolic=True)["coefficients"]
         return [float(weight) for weight in exact]
 
-    return remembered(f"weights-{order}", compute)
+    return cached_on_disk(f"weights-{order}", compute)

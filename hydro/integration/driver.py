@@ -12,7 +12,6 @@ import xarray as xr
 from hydro.errors import keeping_partial
 from hydro.integration.nodes import Nodes
 from hydro.integration.steady import steady_state
-from hydro.integration.stepping import Progress as Progress
 from hydro.integration.stepping import integrate
 from hydro.integration.system import System
 from hydro.integration.tolerance import too_faint
@@ -35,7 +34,7 @@ def run(
     system: System,
     start: np.ndarray,
     cautions: Callable[[np.ndarray], list[str]],
-    progress: Progress | None = None,
+    progress: Callable[[float], None] | None = None,
     shortcuts: bool = True,
 ) -> xr.Dataset:
     """`cautions` judges the fields [t, field, *grid]. Without `shortcuts`, every node is

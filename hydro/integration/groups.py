@@ -12,7 +12,7 @@ from hydro.codegen import interpreter
 from hydro.codegen.lanes import LANES, aligned_zeros
 from hydro.codegen.native import native_kernel
 from hydro.codegen.program import LocalMap, Program
-from hydro.integration.threads import ranges, thread_count, together
+from hydro.integration.threads import ranges, run_on_threads, thread_count
 
 NOWHERE = np.iinfo(np.uint32).max
 #: Blocks that are worth a thread of their own.
@@ -76,7 +76,7 @@ class Group:
         ]
         self.threads = len(shares)
         #: Called with the values, a factor, and the total that gets the outputs times the factor.
-        self.add_values = shares[0] if len(shares) == 1 else partial(together, shares)
+        self.add_values = shares[0] if len(shares) == 1 else partial(run_on_threads, shares)
 
     @cached_property
     def _derivative(self) -> tuple[np.ndarray, ...]:

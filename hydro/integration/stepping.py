@@ -19,8 +19,6 @@ from hydro.integration.system import System
 from hydro.model.problem import Problem
 from hydro.model.start import SLACK
 
-Progress = Callable[[float], None]
-
 #: The integrator has stalled if so many steps add less than a thousandth to the elapsed time.
 _STALL_STEPS = 2000
 _REMEDY = (
@@ -86,7 +84,7 @@ def integrate(
     system: System,
     y: np.ndarray,
     statistics: dict[str, Any],
-    progress: Progress | None,
+    progress: Callable[[float], None] | None,
     shortcuts: bool,
 ) -> Iterator[np.ndarray]:
     """Yield the first unknowns at each output time; the others are zero."""

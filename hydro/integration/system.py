@@ -11,7 +11,7 @@ from scipy import sparse
 from hydro.codegen import interpreter
 from hydro.codegen.lanes import LANES
 from hydro.integration.groups import NOWHERE, Group
-from hydro.integration.threads import ranges, thread_count, together
+from hydro.integration.threads import ranges, run_on_threads, thread_count
 
 #: Unknowns that are worth a thread of their own, and Jacobian entries listed at a time.
 _PER_THREAD, _ENTRIES_PER_CHUNK = 40_000, 8_000_000
@@ -60,7 +60,7 @@ class System:
         """Set `out` to the weighted sum of four vectors and, last, of f at the first of them."""
         parts = ranges(out.size, self._threads, _PER_THREAD)
         shares = [partial(interpreter.copy_and_combine, *part) for part in parts]
-        together(shares, weights[:4], vectors, self.values(out.size), out)
+        run_on_threads(shares, weights[:4], vectors, self.values(out.size), out)
         self.add_rates(t, weights[4], out)
 
     @cached_property

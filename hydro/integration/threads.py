@@ -27,7 +27,7 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_name_prefix="hydro-kernel")
 
 
-def together(tasks: Sequence[Callable[..., None]], *arguments: object) -> None:
+def run_on_threads(tasks: Sequence[Callable[..., None]], *arguments: object) -> None:
     """Run the first task here, and each of the others on a thread of its own."""
     others = [_pool(os.getpid()).submit(task, *arguments) for task in tasks[1:]]
     tasks[0](*arguments)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import xarray as xr
 
 from hydro.derivation.transport import instability
 from hydro.errors import InputError
-from hydro.integration.driver import Progress, density_range, run
+from hydro.integration.driver import density_range, run
 from hydro.model.problem import Problem
 from hydro.model.recording import check_result_size
 from hydro.pde.discretisation import discretise
@@ -16,7 +17,7 @@ from hydro.pde.spacing import choose_grid
 from hydro.pde.validity import cautions
 
 
-def solve(problem: Problem, *, progress: Progress | None = None) -> xr.Dataset:
+def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) -> xr.Dataset:
     """Solve the PDEs for ρ, C⁰, C¹ and C². `progress` is called with the fraction done.
 
     Raises InputError before any work, or SolverError with the finished times in `partial`.

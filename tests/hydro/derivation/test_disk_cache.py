@@ -1,16 +1,16 @@
-from hydro.cache.values import remembered
+from hydro.cache.values import cached_on_disk
 
 
 def test_a_value_is_computed_once_and_again_when_its_file_is_damaged(tmp_path, monkeypatch):
     monkeypatch.setenv("HYDROLIMIT_CACHE_DIR", str(tmp_path))
-    assert remembered("value", lambda: [1.5]) == [1.5]
-    assert remembered("value", lambda: [2.5]) == [1.5]
+    assert cached_on_disk("value", lambda: [1.5]) == [1.5]
+    assert cached_on_disk("value", lambda: [2.5]) == [1.5]
     (file,) = tmp_path.iterdir()
     file.write_bytes(file.read_bytes().replace(b"1.5", b"1.6"))
-    assert remembered("value", lambda: [3.5]) == [3.5]
+    assert cached_on_disk("value", lambda: [3.5]) == [3.5]
 
 
 def test_an_unwritable_cache_is_no_error(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("HYDROLIMIT_CACHE_DIR", str(tmp_path / "file" / "folder"))
-    assert remembered("value", lambda: 3) == 3
+    assert cached_on_disk("value", lambda: 3) == 3
