@@ -6,6 +6,8 @@ again. Over a very long time it would move the solution, or hold the steps short
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from hydro.integration.methods import time_unit
@@ -18,11 +20,15 @@ from hydro.model.problem import Problem
 _ROUND_OFF = 16 * np.finfo(float).eps
 
 
-def at_rest(nodes: Nodes, system: System, y: np.ndarray) -> bool:
+def at_rest(problem: Problem, nodes: Nodes, system: System, y: np.ndarray) -> bool:
     """Whether no rate is larger than a change in the densities' last digits would make it."""
-    largest = 1.0 if (nodes.beside == SOURCE).any() else np.abs(y).max()
-    rates, nudge = system.rhs(0.0, y), np.zeros(y.size)
+    if not y.size:
+        return True
     densities = np.s_[:: nodes.fields]
+    if problem.rule.proliferation and y[densities].min() < 1e-6:  # the faintest remnant can grow
+        return not system.rhs(0.0, y).any()
+    largest = 1.0 if nodes.targets(SOURCE).any() else np.abs(y).max()
+    rates, nudge = system.rhs(0.0, y), np.zeros(y.size)
     nudge[densities] = 1e-6 * largest * np.random.default_rng(0).random(y.size // nodes.fields)
     noise = np.abs(system.rhs(0.0, y + nudge) - rates) * (_ROUND_OFF / 1e-6)
     # The correlations may respond far faster than the densities, and must not vouch for them.
@@ -40,14 +46,12 @@ class RestWatch:
     """
 
     def __init__(self, problem: Problem, nodes: Nodes, system: System) -> None:
-        self._nodes, self._system, self._rested = nodes, system, False
+        self._at_rest, self._rested = partial(at_rest, problem, nodes, system), False
         self._due = 0.01 * problem.rtol / _ROUND_OFF * time_unit(problem)
-        if problem.rule.proliferation:  # the faintest remnant can grow, and nothing is conserved
-            self._due = np.inf
 
     def has_ended(self, elapsed: float, y: np.ndarray) -> bool:
         if elapsed < self._due:
             return False
-        before, self._rested = self._rested, at_rest(self._nodes, self._system, y)
+        before, self._rested = self._rested, self._at_rest(y)
         self._due = 2 * elapsed
         return before and self._rested

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from hydro.derivation.transport import diffusivity
 from hydro.errors import SolverError
-from hydro.integration.linear.sparse import factor_sparse
+from hydro.integration.linear.sparse import Solve, factor_sparse
 from hydro.integration.methods import choose_linear, time_unit
 from hydro.integration.nodes import Nodes
 from hydro.integration.rest import at_rest
@@ -31,15 +31,16 @@ def steady_state(
     problem: Problem, nodes: Nodes, system: System, y: np.ndarray, statistics: dict[str, Any]
 ) -> np.ndarray:
     statistics.update(method="Newton", steps=0)
-    grows = problem.rule.proliferation > 0
-    if not system.rhs(0.0, y).any() or (not grows and at_rest(nodes, system, y)):
+    if at_rest(problem, nodes, system, y):
         return y
-    # A source that no cell can leave for an empty lattice does not make it forget the start.
-    if grows or not at_rest(nodes, system, np.zeros(y.size)):
-        y = _guess(problem, nodes, y)
     linear = choose_linear(nodes, system, approximate=False)
     # Far longer than diffusion takes to cross the grid; but round-off grows with the step.
     long = 100 * (nodes.grid.spacing * max(nodes.grid.kind.shape)) ** 2 * time_unit(problem)
+    empty = np.zeros(y.size)
+    if problem.rule.proliferation:
+        y = _filled(nodes, y, linear.factor(linear.jacobian(empty), 1e4 * long))
+    elif not at_rest(problem, nodes, system, empty):  # or else no cell leaves a source unaided
+        y = _invaded(problem, nodes, y)
     step, previous = 10 * time_unit(problem), np.inf
     rate, jacobian = system.rhs(0.0, y), linear.jacobian(y)
     while statistics["steps"] < _ITERATIONS:
@@ -68,14 +69,27 @@ def steady_state(
     )
 
 
-def _guess(problem: Problem, nodes: Nodes, y: np.ndarray) -> np.ndarray:
-    """Where the steady state forgets the start, begin near it instead."""
+def _filled(nodes: Nodes, y: np.ndarray, step_when_empty: Solve) -> np.ndarray:
+    """Fill the regions that growth will populate, so as not to land on their unstable empty state.
+
+    A region keeps its start if a few cells would die out in it, since a crowd might still survive.
+    A long implicit step about the empty state tells which: it turns a growing density negative.
+    """
     state = y.reshape(-1, nodes.fields).copy()
     region, fed = nodes.regions()
-    if problem.rule.proliferation:  # from above, so as not to land on the unstable empty state
-        chosen = fed | (np.bincount(region, state[:, 0])[region] > 0)
-        state[chosen], state[chosen, 0] = 0.0, 1.0
-    elif fed.any():
+    few = np.zeros_like(state)
+    few[:, 0] = 1.0
+    grown = ~(step_when_empty(few.ravel())[:: nodes.fields] > 0)
+    unstable, seeded = (np.bincount(region, each)[region] > 0 for each in (grown, state[:, 0]))
+    chosen = fed | (unstable & seeded)
+    state[chosen], state[chosen, 0] = 0.0, 1.0
+    return state.ravel()
+
+
+def _invaded(problem: Problem, nodes: Nodes, y: np.ndarray) -> np.ndarray:
+    """A region with a source forgets its start, so begin near its steady state instead."""
+    state, fed = y.reshape(-1, nodes.fields).copy(), nodes.regions()[1]
+    if fed.any():
         # Without gradients of C, the integral of D(ρ) is harmonic.
         laplacian = sparse.diags(1.0 * len(problem.lattice.jumps) - nodes.targets(WALL))
         laplacian = (laplacian - nodes.jump_graph).tocsr()[fed][:, fed]

@@ -75,6 +75,35 @@ def test_ctrl_c_keeps_the_finished_times(engine):
     np.testing.assert_array_equal(caught.value.partial["rho"], whole["rho"][:2])
 
 
+def disguised_ctrl_c():
+    """What Python makes of Ctrl-C while numba wraps a kernel's result, twice over."""
+    inner = SystemError("returned a result with an exception set")
+    inner.__cause__ = KeyboardInterrupt()
+    raise SystemError("CPUDispatcher returned a result with an exception set") from inner
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_ctrl_c_inside_a_kernel_keeps_the_finished_times(monkeypatch, method):
+    spoil(monkeypatch, lambda rho: disguised_ctrl_c())
+    with pytest.raises(hydro.Interrupted) as caught:
+        hydro.solve(problem(method))
+    assert caught.value.partial["t"].values.tolist() == [1, 2]
+
+
+def test_ctrl_c_inside_a_kernel_ends_the_command_with_its_partial_result(monkeypatch, cli):
+    spoil(monkeypatch, lambda rho: disguised_ctrl_c())
+    assert cli("run --rule gap --p 0.9 --length 20 --times 1,2,500 --out a.nc").status == 130
+    assert hydro.open_result("a.partial.nc")["t"].values.tolist() == [1, 2]
+
+
+def test_another_system_error_is_not_taken_for_ctrl_c():
+    def fail(fraction):
+        raise SystemError("a fault")
+
+    with pytest.raises(SystemError, match="a fault"):
+        hydro.solve(problem("BDF"), progress=fail)
+
+
 def test_a_steady_state_that_is_not_found_is_an_error(monkeypatch):
     spoil(monkeypatch, FAULTS["overfull"], after=-1)
     with pytest.raises(hydro.SolverError, match="No steady state.*near x ="):
