@@ -21,7 +21,7 @@ from ca_reference.moments import BLOCK, add_blocks
 from ca_reference.runner import run_in_order
 from ca_reference.steady import SAMPLES, changes, find_burn_in, window
 from ca_reference.tally import Tally, empty_tally, finish
-from hydro.errors import HydroWarning, InputError, Interrupted
+from hydro.errors import HydroWarning, InputError, keeping_partial
 from hydro.io.netcdf import MAX_VALUES
 from hydro.model.problem import Problem
 from hydro.model.profiles import profile_bins
@@ -30,6 +30,8 @@ from hydro.validation import checked
 MAX_THREADS = 4096
 #: After this many seconds, a run that looks set to outlast `_LONG` seconds says so.
 _PATIENCE, _LONG = 15.0, 3600.0
+#: Reports come several times a second. A longer silence is compilation, or a computer asleep.
+_LONGEST_GAP = 0.5
 
 
 def solve(
@@ -37,19 +39,42 @@ def solve(
 ) -> xr.Dataset:
     """Simulate `problem.replicas` independent replicas, and average them.
 
-    The result adds the standard errors `rho_err` and `C_err`. `progress` is called with the
-    fraction done. `threads` is every core by default, and does not change the numbers.
-    After Ctrl-C, `Interrupted.partial` averages the replicas that were finished.
+    Parameters
+    ----------
+    problem : hydro.Problem
+        What to simulate, with lengths in lattice steps and times in attempts. Its `replicas`,
+        `seed`, `scheme` and `configurations` belong to the automaton.
+    progress : callable, optional
+        Called with the fraction done, from 0 to 1.
+    threads : int, optional
+        Every core by default. It does not change the numbers.
+
+    Returns
+    -------
+    xarray.Dataset
+        The density `rho` and the bond correlations `C`, with their standard errors `rho_err` and
+        `C_err`. The attribute `warnings` lists what should not be trusted.
+
+    Raises
+    ------
+    InputError
+        Before any work, if the problem is past a limit of the automaton.
+    Interrupted
+        After Ctrl-C. Its `partial` averages the replicas that were finished.
+
+    Examples
+    --------
+    >>> import ca_reference, hydro
+    >>> problem = hydro.Problem(hydro.gap(0.9), hydro.Cylinder(20), [10, 40], replicas=50, seed=1)
+    >>> result = ca_reference.solve(problem)
+    >>> result["rho"].dims, bool(result["rho_err"].max() < 0.05)
+    (('t', 'x'), True)
     """
     problem = seeded(problem)
     domain, tally = _prepare(problem)
-    try:
+    with keeping_partial(lambda: finish(problem, tally) if tally.sums.size[0] else None):
         _fill(tally, problem, domain, range(problem.replicas), threads, progress)
-    except KeyboardInterrupt:
-        stop = Interrupted("The automaton was interrupted.")
-        stop.partial = finish(problem, tally) if tally.sums.size[0] else None
-        raise stop from None
-    return finish(problem, tally)
+        return finish(problem, tally)
 
 
 def seeded(problem: Problem) -> Problem:
@@ -117,11 +142,14 @@ def _snapshot_steps(problem: Problem) -> np.ndarray:
 
 def _watch(progress: Callable[[float], None] | None) -> Callable[[float], None]:
     """Pass the fraction done on, and warn once if the run will take hours."""
-    began, warned = time.monotonic(), False
+    last, elapsed, warned = time.monotonic(), 0.0, False
 
     def report(fraction: float) -> None:
-        nonlocal warned
-        elapsed = time.monotonic() - began
+        nonlocal last, elapsed, warned
+        now = time.monotonic()
+        if fraction > 0:  # until then, the automaton is being compiled
+            elapsed += min(now - last, _LONGEST_GAP)
+        last = now
         if not warned and elapsed > _PATIENCE and 0 < fraction < elapsed / _LONG:
             warned = True
             warnings.warn(

@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from ca_reference.domain import Domain, jump_table, make_domain
-from hydro.errors import InputError, Interrupted, SolverError
+from hydro.errors import InputError, SolverError, keeping_partial
 from hydro.lattice.grid import FREE, SINK, SOURCE, WALL
 from hydro.model.problem import Problem
 from hydro.model.recording import make_result
@@ -196,13 +196,9 @@ def solve_exact(problem: Problem, *, progress: Callable[[float], None] | None = 
         return wrapped.assign_attrs(engine="exact")
 
     Q, start = generator(domain, problem.rule), product_state(domain.density)
-    try:
+    with keeping_partial(lambda: result() if fields else None):
         for p in _evolve(Q, start, problem, progress or (lambda _: None)):
             fields.append(_fields(domain, p))
-    except KeyboardInterrupt:
-        stop = Interrupted("The exact solver was interrupted.")
-        stop.partial = result() if fields else None
-        raise stop from None
     if progress:
         progress(1.0)
     return result()

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import xarray as xr
 
+from ca_reference.circumference import circumference_cautions
 from ca_reference.configurations import configuration_variable
 from ca_reference.domain import Domain, make_domain
 from ca_reference.kernel import attempt_rate
@@ -131,7 +132,7 @@ def finish(problem: Problem, tally: Tally) -> xr.Dataset:
         "attempts": tally.attempts,
         "seconds": tally.seconds,
     }
-    cautions = list(domain.cautions)
+    cautions = [*domain.cautions, *circumference_cautions(problem, domain)]
     if problem.steady:
         waited = statistics["burn_in"] = tally.burn_in / rate
         drift = tally.drift * tally.unit

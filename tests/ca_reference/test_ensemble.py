@@ -7,6 +7,7 @@ import sys
 import threading
 import tracemalloc
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -117,6 +118,52 @@ def test_an_endless_replica_reports_progress_warns_and_can_be_stopped(monkeypatc
 
     with pytest.warns(hydro.HydroWarning, match="needs .* hours"), pytest.raises(ZeroDivisionError):
         ca_reference.solve(replace(BASE, times=[1e14]), progress=stop)
+
+
+@pytest.mark.parametrize(("seconds", "warns"), [(160, False), (7200, True)])
+def test_the_time_left_does_not_count_compilation(monkeypatch, recwarn, seconds, warns):
+    now = [0.0]
+    monkeypatch.setattr(ensemble, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    report = ensemble._watch(None)
+    # 20 s compile the automaton, with reports, and 20 s the tally, without. Then the work begins.
+    pauses = [(0.2, 0.0)] * 100 + [(0.2, 1e-9), (20.0, 1e-5)]
+    for pause, fraction in pauses + [(0.2, 0.2 * k / seconds) for k in range(1, 200)]:
+        now[0] += pause
+        report(fraction)
+    assert [str(w.message).count("needs 2.1 hours") for w in recwarn] == ([1] if warns else [])
+
+
+@pytest.mark.parametrize(
+    ("geometry", "settings", "wanted"),
+    [
+        (hydro.Cylinder(40, circumference=10), {"times": [50, 400]}, 20),
+        (hydro.Cylinder(12, circumference=4), {"steady": True}, 12),
+        (hydro.Mask(["S" + "." * 30] * 6, periodic=True), {"times": 100}, 10),
+        (hydro.Mask(["S" + "." * 30] * 6), {"times": 100}, None),
+        (hydro.Cylinder(60), {"times": 1600}, None),
+        (hydro.Cylinder(6, circumference=6), {"times": 1000}, None),
+        (hydro.Cylinder(40, circumference=4, left="wall", right="wall"), {"times": 400}, None),
+    ],
+)
+def test_a_circumference_below_the_reach_of_correlations_is_warned_of(
+    recwarn, geometry, settings, wanted
+):
+    problem = hydro.Problem(hydro.exclusion(), geometry, start=0.3, replicas=4, seed=1, **settings)
+    stored = json.loads(ca_reference.solve(problem).attrs["warnings"])
+    assert stored == [str(warning.message) for warning in recwarn]
+    assert [f"circumference of {wanted} or more" in text for text in stored] == (
+        [True] if wanted else []
+    )
+
+
+def test_ctrl_c_that_a_kernel_disguises_keeps_the_finished_replicas():
+    def stop(fraction):
+        if fraction > 1e-6:
+            raise SystemError from KeyboardInterrupt()
+
+    with pytest.warns(hydro.HydroWarning, match="Only"), pytest.raises(hydro.Interrupted) as caught:
+        ca_reference.solve(replace(BASE, replicas=10**9), progress=stop)
+    assert caught.value.partial.attrs["status"] == "partial"
 
 
 def test_progress_rises_to_one():

@@ -1,0 +1,36 @@
+"""Whether a periodic lattice is wide enough for its correlations to be those of the plane."""
+
+from __future__ import annotations
+
+from math import ceil, sqrt
+
+import numpy as np
+
+from ca_reference.domain import Domain
+from hydro.lattice.grid import SINK, SOURCE
+from hydro.model.problem import Problem
+
+#: For exclusion at t = 400, the mean C at a circumference of 0.5 √t is a third larger than on a
+#: wide cylinder, and at 1.6 √t it is the same within its error.
+_NARROW = 0.8
+#: Over fewer sites there is no regime of the plane to miss, and the lattice is small on purpose.
+_SHORT_REACH = 10
+
+
+def circumference_cautions(problem: Problem, domain: Domain) -> list[str]:
+    """Correlations spread by diffusion, over √(4Dt) but no further than the lattice is long."""
+    grid, rule = domain.whole, problem.rule
+    driven = rule.proliferation or rule.death or np.isin(grid.kind, (SOURCE, SINK)).any()
+    if not grid.periodic or not (driven or np.ptp(domain.density) > 0):
+        return []  # without a flow of cells, correlations stay within a few sites
+    columns, around = grid.kind.shape[:2]
+    t, D = problem.output_times[-1], problem.lattice.diffusivity * float(rule.rates.max())
+    reach = min(sqrt(4 * D * (t - problem.start.t)), columns - 1) if D else 0.0
+    if reach < _SHORT_REACH or around >= _NARROW * reach:
+        return []
+    when = "In the steady state" if problem.steady else f"By t = {t:g}"
+    return [
+        f"{when}, correlations reach over about {reach:.0f} sites, and the circumference is only "
+        f"{around}. So C depends on the circumference; ρ does so far less. For the C of a wide "
+        f"lattice, use a circumference of {ceil(reach)} or more."
+    ]
