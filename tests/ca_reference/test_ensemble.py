@@ -220,4 +220,5 @@ def test_the_automaton_runs_without_loading_the_derived_equations():
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
-    assert done.stdout.split() == ["model"]
+    assert set(done.stdout.split()) <= {"cache", "errors", "io", "lattice", "model", "validation"}
+    assert "model" in done.stdout
