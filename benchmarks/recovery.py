@@ -1,12 +1,14 @@
 """How well `hydro fit` recovers known rules, and how often its 95% intervals cover the truth.
 
 Run `python -m benchmarks.recovery [NAME ...] [--sets N] [--cache DIR]`. Each data set has its own
-seed. The exit status is 1 if an estimate of p or q from 1,000 replicas is off by more than 0.03.
+seed. The exit status is 1 if an estimate of p or q from 1,000 replicas is off by more than 0.03, or
+if intervals hold the truth in less than 92% of 200 or more data sets.
 """
 
 from __future__ import annotations
 
 import argparse
+import json
 import sys
 import warnings
 from collections.abc import Callable
@@ -20,9 +22,10 @@ import pandas as pd
 import ca_reference
 import hydro
 from analysis.fitting import fit, rank
+from analysis.measurement import measure
 from hydro.io.files import atomic
 
-TOLERANCE = 0.03
+TOLERANCE, COVERAGE = 0.03, 0.92
 
 
 def invasion(rule: hydro.Rule, seed: int, replicas: int) -> pd.DataFrame:
@@ -58,6 +61,28 @@ def fresh_scratch(rule: hydro.Rule, seed: int, replicas: int) -> pd.DataFrame:
     return pd.concat(table[table["t"] == 100 * k] for k, table in enumerate(tables))
 
 
+def sparse_scratch(rule: hydro.Rule, seed: int) -> pd.DataFrame:
+    """Three wells of about 360 cells each, which nearly triple, measured from their positions."""
+    problem = hydro.Problem(
+        rule,
+        hydro.Cylinder(91, circumference=60, left="wall", right="wall"),
+        [0, 126, 252],
+        start=lambda x: np.where(np.abs(x - 42) > 15.6, 0.11, 0.005),
+        scheme="clock",
+        replicas=3,
+        configurations=3,
+        seed=seed,
+    )
+    cells = ca_reference.positions(ca_reference.solve(problem, threads=1))
+    cells.attrs = {}  # as from a file, with nothing known of the field of view
+    return measure(cells, step=1)
+
+
+def sparse_rule(seed: int) -> hydro.Rule:
+    """The golden ratio spreads any run of seeds evenly over p from 0.6 to 0.98."""
+    return hydro.gap(0.6 + 0.38 * (seed * (5**0.5 - 1) / 2 % 1), proliferation=0.005)
+
+
 def noisy_pde(rule: hydro.Rule, seed: int) -> pd.DataFrame:
     """The model's own solution with independent errors of 0.02, which the table does not state."""
     table = hydro.profiles(hydro.solve(_scratch(rule)))[["t", "x", "rho"]]
@@ -66,12 +91,15 @@ def noisy_pde(rule: hydro.Rule, seed: int) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Case:
-    rule: hydro.Rule
+    rule: hydro.Rule | Callable[[int], hydro.Rule]  # perhaps another for each seed
     make: Callable[[hydro.Rule, int], pd.DataFrame]
     start: str
     sets: int = 100
     rivals: tuple[str, ...] = ()
     radius: float | None = None
+
+    def truth(self, seed: int) -> hydro.Rule:
+        return self.rule(seed) if callable(self.rule) else self.rule
 
 
 GROWING = hydro.adhesion(0.2, proliferation=0.002)
@@ -87,70 +115,78 @@ CASES = {
     "scratch-gap-100": Case(hydro.gap(0.7), partial(scratch, replicas=100), "data", 40),
     "fresh-adhesion-3": Case(GROWING, partial(fresh_scratch, replicas=3), "data"),
     "noisy-pde": Case(GROWING, noisy_pde, "data"),
+    "sparse-gap-3": Case(sparse_rule, sparse_scratch, "data", 200),
     "ranking": Case(
         hydro.exclusion(), partial(scratch, replicas=3), "data", 50, ("gap", "adhesion")
     ),
 }
 
 
-def data_set(name: str, seed: int, cache: Path | None) -> pd.DataFrame:
-    path = cache / f"{name}-{seed}.csv" if cache else None
-    if path and path.exists():
-        return pd.read_csv(path)
-    table = CASES[name].make(CASES[name].rule, seed)
-    if path:
+def trial(name: str, seed: int) -> dict:
+    """Fit one data set. Gives the fit's summary, and whether the true rule stays plausible."""
+    case = CASES[name]
+    rule = case.truth(seed)
+    table = case.make(rule, seed)
+    options = {"start": case.start, "source_radius": case.radius}
+    options |= {"proliferation": bool(rule.proliferation)}
+    fits = [fit(table, candidate, **options) for candidate in (rule.name, *case.rivals)]
+    return fits[0].summary() | {"plausible": bool(rank(fits).loc[0, "plausible"])}
+
+
+def kept_trial(name: str, seed: int, cache: Path | None) -> dict:
+    if cache is None:
+        return trial(name, seed)
+    path = cache / f"{name}-{seed}.json"
+    if not path.exists():
         with atomic(path) as draft:
-            table.to_csv(draft, index=False)
-    return table
+            draft.write_text(json.dumps(trial(name, seed)))
+    return json.loads(path.read_text())
+
+
+def true_values(rule: hydro.Rule) -> dict[str, float]:
+    values = rule.parameters | {"diffusivity": rule.rates[0, 0] / 4}
+    return values | ({"proliferation": rule.proliferation} if rule.proliferation else {})
+
+
+def holds(interval: list[float | None], value: float) -> bool:
+    low, high = interval
+    return low <= value and (high is None or value <= high)
 
 
 def run_case(name: str, sets: int, cache: Path | None) -> bool:
-    """Print a row for each fitted parameter. Returns whether the recovery target is met."""
-    case, fits, kept, met = CASES[name], [], 0, True
-    rule = case.rule
-    truth = rule.parameters | {"diffusivity": rule.rates[0, 0] / 4}
-    truth |= {"proliferation": rule.proliferation} if rule.proliferation else {}
-    for seed in range(sets):
-        table = data_set(name, seed, cache)
-        found = [
-            fit(
-                table,
-                candidate,
-                start=case.start,
-                source_radius=case.radius,
-                proliferation=bool(rule.proliferation),
-            )
-            for candidate in (rule.name, *case.rivals)
-        ]
-        fits.append(found[0])
-        kept += bool(rank(found).loc[0, "plausible"])
+    """Print a row for each fitted parameter. Returns whether the targets are met."""
+    case, met = CASES[name], True
+    found = pd.DataFrame([kept_trial(name, seed, cache) for seed in range(sets)])
+    truth = pd.DataFrame([true_values(case.truth(seed)) for seed in range(sets)])
     for key, true in truth.items():
-        values = np.array([one.values[key] for one in fits])
-        error = np.median([one.errors[key] for one in fits])
-        covered = sum(one.intervals[key][0] <= true <= one.intervals[key][1] for one in fits)
-        worst = np.abs(values - true).max()
-        met &= not (name.endswith("-1000") and key in rule.parameters and worst > TOLERANCE)
-        numbers = " | ".join(f"{v:.3g}" for v in (true, values.mean()))
-        spreads = " | ".join(f"{v:.2g}" for v in (values.std(ddof=1), worst, error))
-        print(f"| {name} | {key} | {numbers} | {spreads} | {covered}/{sets} |", flush=True)
+        miss = found[key] - true
+        covered = sum(map(holds, found[f"{key}_interval"], true))
+        if name.endswith("-1000") and key in ("p", "q"):
+            met &= miss.abs().max() <= TOLERANCE
+        met &= sets < 200 or covered >= COVERAGE * sets
+        values = " to ".join(f"{value:.2g}" for value in sorted({true.min(), true.max()}))
+        error = found[f"{key}_err"].fillna(np.inf).median()
+        spreads = " | ".join(f"{value:.2g}" for value in (miss.mean(), miss.std(), error))
+        print(f"| {name} | {key} | {values} | {spreads} | {covered}/{sets} |", flush=True)
     if case.rivals:
-        print(f"| {name} | the true rule stays plausible | | | | | | {kept}/{sets} |", flush=True)
-    return met
+        kept = found["plausible"].sum()
+        print(f"| {name} | the true rule stays plausible | | | | | {kept}/{sets} |", flush=True)
+    return bool(met)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(CASES))
     parser.add_argument("--sets", type=int, help="The most data sets for each case, 2 or more.")
-    parser.add_argument("--cache", type=Path, help="A folder that keeps the simulated data.")
+    parser.add_argument("--cache", type=Path, help="A folder that keeps each fit, to resume.")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(CASES):
         parser.error(f"unknown case {unknown.pop()}; choose from {', '.join(CASES)}")
     if arguments.cache:
         arguments.cache.mkdir(parents=True, exist_ok=True)
     warnings.simplefilter("ignore", hydro.HydroWarning)
-    print("| Case | Parameter | Truth | Mean | Scatter | Worst miss | Median error | Covered |")
-    print("|---" * 8 + "|")
+    print("| Case | Parameter | Truth | Bias | Scatter | Median error | Covered |")
+    print("|---" * 7 + "|")
     met = True
     for name in arguments.names or CASES:
         sets = max(2, min(CASES[name].sets, arguments.sets or CASES[name].sets))

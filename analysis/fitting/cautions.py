@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from analysis.fitting.covariance import Noise
+from analysis.fitting.domain import Solution
 from analysis.fitting.intervals import Intervals
+from analysis.fitting.model import Experiment
 from analysis.fitting.observations import bin_sizes
 from analysis.fitting.search import Optimum
 
@@ -16,7 +18,7 @@ _BOUNDS = {
 }
 
 
-def cautions(best: Optimum, noise: Noise, found: Intervals, steep: bool) -> list[str]:
+def cautions(best: Optimum, noise: Noise, found: Intervals, solutions: list[Solution]) -> list[str]:
     model, said = best.model, []
     values = model.unknowns.values(best.theta)
     for name in found.undetermined:
@@ -30,34 +32,39 @@ def cautions(best: Optimum, noise: Noise, found: Intervals, steep: bool) -> list
         said.append(f"{name} = {values[name]:.3g} sits at a bound. {reason}.")
     if not best.converged:
         said.append("The search did not converge. Fix a parameter with --fix, or try another rule.")
-    if steep:
-        said.append(
-            "The fitted profile is too steep for the PDE or its grid, and the errors may be too "
-            "small. Leave out the earliest times, or give a smaller --spacing."
-        )
-    if noise.misfit > max(noise.scatter, 0.01 * best.rho.max()):
-        said.append(
-            "The model misses the data systematically, by more than their scatter. The errors "
-            "allow for that, but look at the residuals before reading the values as the cells' own."
-        )
-    return said + _changing_number(best)
+    for k, (experiment, rho) in enumerate(
+        zip(model.experiments, model.split(best.rho), strict=True)
+    ):
+        own = [
+            f"The fitted rule takes the PDE out of its range, and the errors may be too small. In "
+            f"lattice steps and attempts: {text}"
+            for text in solutions[k].warnings
+        ]
+        if noise.misfit[k] > max(noise.scatter[k], 0.01 * rho.max()):
+            own.append(
+                "The model misses the data systematically, by more than their scatter. The errors "
+                "allow for that, but look at the residuals before reading the values as the "
+                "cells' own."
+            )
+        own += _changing_number(experiment, rho, model.unknowns.free)
+        said += [experiment.about(text) for text in own]
+    return said
 
 
-def _changing_number(best: Optimum) -> list[str]:
+def _changing_number(experiment: Experiment, rho: np.ndarray, free: tuple[str, ...]) -> list[str]:
     """Closed ends keep the cells in, so a trend in their number needs another model."""
-    model = best.model
-    if model.domain.start is None:
+    if experiment.domain.start is None:
         return []
-    rows = model.data.later
+    rows = experiment.data.later
     last = (rows["age"] == rows["age"].max()).to_numpy()
-    size = bin_sizes(rows, model.domain.radial)[last]
-    residuals = (rows["rho"].to_numpy() - best.rho)[last] * size
-    expected = best.rho[last] @ size
+    size = bin_sizes(rows, experiment.domain.radial)[last]
+    residuals = (rows["rho"].to_numpy() - rho)[last] * size
+    expected = rho[last] @ size
     chance = np.sqrt(np.sum(np.diff(residuals) ** 2) / 2)
     if abs(residuals.sum()) <= max(0.1 * expected, 3 * chance):
         return []
     grows = residuals.sum() > 0
-    if grows and "proliferation" in model.unknowns.free:
+    if grows and "proliferation" in free:
         return []
     return [
         f"The last profile has {1 + residuals.sum() / expected:.2f} times the model's cells. "

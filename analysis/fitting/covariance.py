@@ -3,17 +3,24 @@
 The residuals are averaged over blocks of rows. Their covariance Σ is taken as a sum of known
 shapes, whose sizes are estimated by restricted maximum likelihood. The least-squares estimate
 then has the covariance (JᵀWJ)⁻¹ JᵀW Σ WJ (JᵀWJ)⁻¹.
+
+Each experiment has its own sizes. Chance is independent between experiments, but the model's
+error is likely to recur in all of them, so it is not allowed to average out.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.linalg import eigh
 
 from analysis.fitting.fluctuations import fluctuations
+from analysis.fitting.model import Experiment
 from analysis.fitting.observations import bin_sizes
 from analysis.fitting.search import Optimum
 
@@ -22,47 +29,94 @@ _PERIODS, _BLOCKS = 8, 200
 #: What the solver's grid and tolerances leave in ρ, as a fraction of its largest value.
 _ACCURACY = 1e-4
 _ITERATIONS = 40
+#: The last so many of an experiment's shapes are errors of the model.
+_SMOOTH = 2
 
 
 @dataclass(frozen=True)
 class Noise:
     """`covariance` is that of θ, and `freedom` counts the blocks less the parameters.
 
-    `dispersion` is the largest ratio of that covariance to (JᵀWJ)⁻¹ in any direction: for
-    independent errors, their variance.
-    `misfit` is the size of the smooth error of the model in ρ, and `scatter` that of the rest.
+    For each experiment, `misfit` is the size of the smooth error of the model in ρ, and `scatter`
+    that of the rest.
     """
 
     covariance: np.ndarray
-    dispersion: float
     freedom: int
-    misfit: float
-    scatter: float
+    misfit: list[float]
+    scatter: list[float]
+
+
+class _Blocks(NamedTuple):
+    """An experiment's block means, and the possible `shapes` of their covariance."""
+
+    J: np.ndarray
+    residuals: np.ndarray
+    weight: np.ndarray
+    shapes: np.ndarray
 
 
 def estimate_noise(best: Optimum) -> Noise:
-    rows, weights = best.model.data.later, best.model.data.weights
-    blocks, weight = _blocks(best)
-    J, residuals = blocks @ best.jacobian, blocks @ (rows["rho"].to_numpy() - best.rho)
-    chance, smooth = _shapes(best, blocks)
-    shapes = np.array([shape / max(np.diag(shape).mean(), 1e-300) for shape in chance + smooth])
+    model, parts = best.model, []
+    by_row = map(model.split, (best.rho, best.jacobian, model.weights))
+    for experiment, rho, J, weights in zip(model.experiments, *by_row, strict=True):
+        rows = experiment.data.later
+        blocks, weight = _blocks(rows, rho, weights)
+        shapes = [
+            s / max(np.diag(s).mean(), 1e-300) for s in _shapes(best, experiment, rho, blocks)
+        ]
+        residuals = blocks @ (rows["rho"].to_numpy() - rho)
+        parts.append(_Blocks(blocks @ J, residuals, weight, np.array(shapes)))
     floor = (_ACCURACY * best.rho.max()) ** 2
-    sizes = _sizes(shapes, J, residuals, floor / 100)
-    sigma = np.tensordot(sizes, shapes, 1) + floor * (shapes[-1] + np.eye(len(J)))
-    scores = J * weight[:, None]
-    information = J.T @ scores + 1e-14 * weight.sum() * best.rho.max() ** 2 * np.eye(J.shape[1])
-    spread = scores.T @ sigma @ scores + sigma.diagonal().mean() * (information - J.T @ scores)
-    inverse = np.linalg.inv(information)
-    covariance = inverse @ spread @ inverse
-    dispersion = eigh(spread, information, eigvals_only=True)[-1]
-    if "rho_err" in rows:  # however small the residuals, the stated errors stand
-        stated = best.jacobian * (weights * rows["rho_err"].to_numpy())[:, None]
+    sizes = _sizes(parts, floor / 100)
+    inverse = np.linalg.inv(sum(p.J.T * p.weight @ p.J for p in parts) + ridge(best))
+    covariance = _sandwich(parts, sizes, floor, inverse, ridge(best))
+    # However small the residuals, the stated errors stand.
+    errors = pd.concat(one.data.later for one in model.experiments).get("rho_err")
+    if errors is not None:
+        stated = best.jacobian * (model.weights * errors.fillna(0).to_numpy())[:, None]
         least = inverse @ stated.T @ stated @ inverse
         if (least.diagonal() > covariance.diagonal()).any():
             covariance = covariance + _excess(least, covariance)
-        dispersion = max(dispersion, eigh(stated.T @ stated, information, eigvals_only=True)[-1])
-    parts = np.sqrt([sizes[len(chance) :].sum(), sizes[: len(chance)].sum()])
-    return Noise(covariance, float(dispersion), len(J) - J.shape[1], *parts.tolist())
+    return Noise(
+        covariance,
+        sum(len(part.J) for part in parts) - len(best.theta),
+        [sqrt(size[-_SMOOTH:].sum()) for size in sizes],
+        [sqrt(size[:-_SMOOTH].sum()) for size in sizes],
+    )
+
+
+def ridge(best: Optimum) -> np.ndarray:
+    """Added to JᵀWJ, it gives a parameter without any effect a huge error, not an infinite one."""
+    return 1e-14 * best.model.weights.sum() * best.rho.max() ** 2 * np.eye(len(best.theta))
+
+
+def _sandwich(
+    parts: list[_Blocks],
+    sizes: list[np.ndarray],
+    floor: float,
+    inverse: np.ndarray,
+    ridge: np.ndarray,
+) -> np.ndarray:
+    """The chance parts add as variances, and the model's errors as standard deviations."""
+    half = _root(inverse)
+    chance, smooth = np.zeros((2, *inverse.shape))
+    for part, size in zip(parts, sizes, strict=True):
+        scores = part.J * part.weight[:, None] @ half
+        sigma = np.tensordot(size[:-_SMOOTH], part.shapes[:-_SMOOTH], 1) + floor * np.eye(
+            len(scores)
+        )
+        error = np.tensordot(size[-_SMOOTH:], part.shapes[-_SMOOTH:], 1) + floor * part.shapes[-1]
+        chance += (
+            scores.T @ sigma @ scores + (sigma + error).diagonal().mean() * half @ ridge @ half
+        )
+        smooth += _root(scores.T @ error @ scores)
+    return half @ (chance + smooth @ smooth) @ half
+
+
+def _root(matrix: np.ndarray) -> np.ndarray:
+    values, axes = eigh(matrix)
+    return axes * np.sqrt(np.maximum(values, 0)) @ axes.T
 
 
 def _excess(one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -71,11 +125,12 @@ def _excess(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return (other @ axes * np.maximum(ratios - 1, 0)) @ (other @ axes).T
 
 
-def _blocks(best: Optimum) -> tuple[sparse.csr_array, np.ndarray]:
+def _blocks(
+    rows: pd.DataFrame, rho: np.ndarray, weights: np.ndarray
+) -> tuple[sparse.csr_array, np.ndarray]:
     """The matrix of weighted block means, and each block's weight. Rows ahead of the front have
     neither cells nor noise, and are left out."""
-    rows, weights = best.model.data.later, best.model.data.weights
-    kept = np.flatnonzero(best.rho >= 2e-3 * best.rho.max())
+    kept = np.flatnonzero(rho >= 2e-3 * rho.max())
     kept = kept if len(kept) > 8 else np.arange(len(rows))
     order = np.unique(rows["age"].to_numpy()[kept], return_inverse=True)[1]
     periods = min(_PERIODS, order.max() + 1)
@@ -88,17 +143,19 @@ def _blocks(best: Optimum) -> tuple[sparse.csr_array, np.ndarray]:
     return sparse.csr_array(entries, shape=(len(weight), len(rows))), weight
 
 
-def _shapes(best: Optimum, blocks: sparse.csr_array) -> tuple[list[np.ndarray], list[np.ndarray]]:
+def _shapes(
+    best: Optimum, experiment: Experiment, fitted: np.ndarray, blocks: sparse.csr_array
+) -> list[np.ndarray]:
     """The covariances of the blocks from each kind of chance, and from smooth model errors."""
-    data, domain = best.model.data, best.model.domain
+    data, domain = experiment.data, experiment.domain
     rows, count = data.rows, len(data.first)
-    motion, response = fluctuations(best, blocks)
+    motion, response = fluctuations(best, experiment, blocks)
 
     def independent(variance: np.ndarray) -> np.ndarray:
         own = np.diag(blocks.power(2) @ variance[count:])
         return own + (response * variance[:count]) @ response.T
 
-    rho = np.clip(np.concatenate([data.first["rho"], best.rho]), 0, 0.99)
+    rho = np.clip(np.concatenate([data.first["rho"], fitted]), 0, 0.99)
     sites = bin_sizes(rows, domain.radial)
     chance = [motion, independent(rho * (1 - rho) / sites), independent(np.ones(len(rows)))]
     if "rho_err" in rows:
@@ -109,10 +166,10 @@ def _shapes(best: Optimum, blocks: sparse.csr_array) -> tuple[list[np.ndarray], 
         left = blocks @ data.later["x"].to_numpy() < (domain.low + domain.high) / 2
         chance.append(np.outer(layer, layer) * (left[:, None] == left))
     age, x = (blocks @ data.later[name].to_numpy() for name in ("age", "x"))
-    level = blocks @ best.rho
+    level = blocks @ fitted
     lasting = np.exp(-np.abs(age[:, None] - age) / age.max())
     lasting *= np.sqrt(np.outer(level * np.abs(1 - level), level * np.abs(1 - level)))
-    return chance, [lasting * _near(x, np.ptp(x) / 8), lasting * _near(level, level.max() / 4)]
+    return [*chance, lasting * _near(x, np.ptp(x) / 8), lasting * _near(level, level.max() / 4)]
 
 
 def _near(values: np.ndarray, length: float) -> np.ndarray:
@@ -121,15 +178,25 @@ def _near(values: np.ndarray, length: float) -> np.ndarray:
     return (1 + distance) * np.exp(-distance)
 
 
-def _sizes(shapes: np.ndarray, J: np.ndarray, residuals: np.ndarray, floor: float) -> np.ndarray:
+def _sizes(parts: list[_Blocks], floor: float) -> list[np.ndarray]:
     """Each size is scaled by the ratio of the squares that it explains to those that it should,
-    which is stationary at the restricted likelihood's maximum."""
-    sizes = np.full(len(shapes), np.mean(residuals**2) / len(shapes))
+    which is stationary at the restricted likelihood's maximum.
+
+    θ is shared, so that a disagreement between experiments stays in their residuals.
+    """
+    sizes = [np.full(len(p.shapes), np.mean(p.residuals**2) / len(p.shapes)) for p in parts]
     for _ in range(_ITERATIONS):
-        nugget = (floor + 1e-6 * sizes.sum()) * np.eye(len(J))
-        P = np.linalg.inv(np.tensordot(sizes, shapes, 1) + nugget)
-        P -= P @ J @ np.linalg.pinv(J.T @ P @ J, hermitian=True) @ (P @ J).T
-        white = P @ residuals
-        expected = np.maximum(np.tensordot(shapes, P, 2), 1e-300)
-        sizes = sizes * np.clip(shapes @ white @ white / expected, 0.1, 10)
+        precisions = [
+            np.linalg.inv(
+                np.tensordot(s, p.shapes, 1) + (floor + 1e-6 * s.sum()) * np.eye(len(p.J))
+            )
+            for p, s in zip(parts, sizes, strict=True)
+        ]
+        pairs = list(zip(parts, precisions, strict=True))
+        inverse = np.linalg.pinv(sum(p.J.T @ P @ p.J for p, P in pairs), hermitian=True)
+        shift = inverse @ sum(p.J.T @ (P @ p.residuals) for p, P in pairs)
+        for (part, P), size in zip(pairs, sizes, strict=True):
+            white, scores = P @ (part.residuals - part.J @ shift), P @ part.J
+            expected = np.tensordot(part.shapes, P - scores @ inverse @ scores.T, 2)
+            size *= np.clip(part.shapes @ white @ white / np.maximum(expected, 1e-300), 0.1, 10)
     return sizes

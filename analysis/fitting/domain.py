@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -27,23 +28,17 @@ COLUMN = PITCH["perpendicular"][0]
 MIN_STEPS, MAX_STEPS, MAX_RADIUS = 4, 1_000_000, 800
 #: A front has not arrived where the density is below this.
 _EMPTY = 0.002
-#: The largest change of ρ in one grid step that the PDE follows well.
-_STEEP = 0.15
 
 
 class Solution(NamedTuple):
-    """`rho` and the mean `C` of the three directions, as [age, x]."""
+    """`rho` and the mean `C` of the directions, as [age, x], and the PDE engine's `warnings`."""
 
     ages: np.ndarray
     x: np.ndarray
     rho: np.ndarray
     C: np.ndarray
     spacing: float
-
-    @property
-    def steep(self) -> bool:
-        """Whether the grid, or the lattice itself, is coarse for the front at most of the times."""
-        return bool(np.median(np.abs(np.diff(self.rho[self.ages > 0])).max(axis=1)) > _STEEP)
+    warnings: list[str]
 
     def at(self, rows: pd.DataFrame, field: str = "rho") -> np.ndarray:
         """The values at rows that are sorted by age."""
@@ -89,9 +84,10 @@ class Domain:
             x = np.concatenate([[self.low], x, [max(self.high, x[-1])]])
             rho = np.pad(rho, ((0, 0), (1, 1)), constant_values=((0, 0), (1, 0)))
             C = np.pad(C, ((0, 0), (1, 1)))
+        said = json.loads(result.attrs["warnings"])
         # Two ages a rounding error apart may have become one time.
         index = np.unique(rate * ages, return_inverse=True)[1]
-        return Solution(ages, x, rho[index], C[index], grid.spacing)
+        return Solution(ages, x, rho[index], C[index], grid.spacing, said)
 
 
 def closed_domain(data: Observations, radial: bool) -> Domain:

@@ -18,16 +18,19 @@ from scipy.linalg import eigh_tridiagonal
 from scipy.special import exprel
 
 import hydro
+from analysis.fitting.model import Experiment
 from analysis.fitting.search import Optimum
 
 _CELLS, _SUBSTEPS = 120, 24
 
 
-def fluctuations(best: Optimum, blocks: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+def fluctuations(
+    best: Optimum, experiment: Experiment, blocks: sparse.csr_array
+) -> tuple[np.ndarray, np.ndarray]:
     """The covariance of the block means `blocks @ rows`, and their response to each row of the
     first profile, from which the model starts."""
-    model, domain = best.model, best.model.domain
-    rows, first = model.data.later, model.data.first
+    model, data, domain = best.model, experiment.data, experiment.domain
+    rows, first = data.later, data.first
     used = rows.iloc[np.unique(blocks.indices)]
     edges = _edges(pd.concat([first, used]), domain.low, domain.high)
     centres = (edges[1:] + edges[:-1]) / 2
@@ -36,8 +39,8 @@ def fluctuations(best: Optimum, blocks: sparse.csr_array) -> tuple[np.ndarray, n
     conductance = area / np.diff(np.concatenate([edges[:1], centres, edges[-1:]]))
     if domain.start is not None:  # closed ends
         conductance[[0, -1]] = 0.0
-    ends = np.union1d(model.ages, model.ages[-1] * (np.arange(_SUBSTEPS) / _SUBSTEPS) ** 2)
-    solution = model.solve(best.theta, (ends[1:] + ends[:-1]) / 2)
+    ends = np.union1d(data.ages, data.ages[-1] * (np.arange(_SUBSTEPS) / _SUBSTEPS) ** 2)
+    solution = model.solve(domain, best.theta, (ends[1:] + ends[:-1]) / 2)
     rule, rate = model.unknowns.model(best.theta)
     levels = np.linspace(0.001, 0.999, 101)
     diffusivities = np.nan_to_num(hydro.diffusivity(rule, levels, model.closure))

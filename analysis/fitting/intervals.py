@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from math import exp, inf, log
+from dataclasses import dataclass
+from math import exp, inf, log, sqrt
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from analysis.fitting.covariance import Noise
-from analysis.fitting.parameters import Unknowns
-from analysis.fitting.search import STEP, Optimum
+from analysis.fitting.covariance import Noise, ridge
+from analysis.fitting.model import STEP
+from analysis.fitting.parameters import RANGES
+from analysis.fitting.profile_likelihood import End, furthest
+from analysis.fitting.search import Optimum
 from hydro.derivation.transport import instability
 from hydro.errors import InputError
 
 Z = float(ndtri(0.975))
-#: For each closure of the PDEs, another one, and its own error in ρ as a multiple of their
-#: difference. Mean field lacks the correlations, and the pair closure misses about half of them.
-_CLOSURE_ERROR = {"mean-field": ("pair", 1.0), "pair": ("mean-field", 0.5)}
 #: A parameter is undetermined if its interval reaches further than this to either side. For the
 #: diffusivity, that is a factor.
 _WIDEST = {"diffusivity": 3.0, "p": 0.25, "q": 0.15, "beta": 0.5, "gamma": 0.3}
@@ -26,70 +24,70 @@ _WIDEST = {"diffusivity": 3.0, "p": 0.25, "q": 0.15, "beta": 0.5, "gamma": 0.3}
 
 @dataclass(frozen=True)
 class Intervals:
+    """`rises` gives, for each fitted parameter, how far S rises to the ends of its interval."""
+
+    rises: dict[str, float]
     errors: dict[str, float]
     ends: dict[str, tuple[float, float]]
     undetermined: tuple[str, ...]
     at_bound: tuple[str, ...]
 
 
-def closure_shift(best: Optimum) -> np.ndarray | None:
-    """How far the closure's error may move θ. None if the other closure cannot be solved."""
-    model, scale = best.model, np.sqrt(best.model.data.weights)
-    closure, multiple = _CLOSURE_ERROR[model.closure]
-    own = [name not in ("diffusivity", "proliferation") for name in model.unknowns.free]
-    # Strong adhesion has a limit under the pair closure only, so look a little short of it.
-    for shrink in (1.0, 0.8) if any(own) else (1.0,):
-        theta = np.where(own, shrink, 1.0) * best.theta
-        difference = replace(model, closure=closure)(theta) - model(theta)
-        if np.isfinite(difference).all():
-            shift = np.linalg.lstsq(best.jacobian * scale[:, None], difference * scale, 1e-6)[0]
-            return multiple * shift / shrink
-    return None
+def intervals(best: Optimum, noise: Noise, shifts: list[np.ndarray]) -> Intervals:
+    """Profile-likelihood intervals, scaled for correlated residuals and the PDE's `shifts` of θ.
 
-
-def intervals(best: Optimum, noise: Noise, shift: np.ndarray | None) -> Intervals:
+    The sum of squares S may rise by Z² times the ratio of a value's variance to that which
+    (JᵀWJ)⁻¹ gives it. For a linear model far from bounds, the interval is then ± Z errors.
+    """
     unknowns, theta = best.model.unknowns, best.theta
-    values = unknowns.values(theta)
     covariance = noise.covariance * (stdtrit(max(noise.freedom, 1), 0.975) / Z) ** 2
-    covariance = covariance + (0 if shift is None else np.outer(shift, shift))
-    slopes = np.array([_slope(unknowns, theta, k) for k in range(len(theta))])
-    spread = np.sqrt(np.abs(np.diag(slopes.T @ covariance @ slopes)))
+    covariance = covariance + sum(np.outer(shift, shift) for shift in shifts)
+    information = best.jacobian.T * best.model.weights @ best.jacobian + ridge(best)
+    plain = np.linalg.inv(information)
+    worst = Z**2 * float(np.linalg.eigvals(information @ covariance).real.max())
+    values = unknowns.values(theta)
     errors = dict.fromkeys(values, 0.0)
     ends = {name: (value, value) for name, value in values.items()}
-    undetermined, at_bound = [], []
-    for k, name in enumerate(unknowns.free):
-        value, error = values[name], float(spread[list(values).index(name)])
-        low, high = (0.0, inf) if name == "diffusivity" else unknowns.bounds[:, k].tolist()
-        if _at_bound(best, k):
-            at_bound.append(name)
-        if name == "diffusivity":
-            # Near p = 1 a lone cell hardly moves, and its D is judged against the others'.
-            typical = exp(theta[k]) / unknowns.span * unknowns.step**2 / 8
-            size = max(value, typical) if "p" in values else value
-            error = inf if name in at_bound else error
-            vague = Z * error > log(_WIDEST[name]) * size
-        elif name == "proliferation":
-            low, high = 0.0, inf
-            vague = Z * error > max(value, 0.25 / unknowns.span)
-        else:
-            vague = Z * error > max(_WIDEST[name], abs(value) if name == "beta" else 0)
-        if vague:
-            undetermined.append(name)
-        errors[name] = error
-        ends[name] = (max(low, value - Z * error), min(high, value + Z * error))
-        if name == "diffusivity" and "p" not in unknowns.free and error < 10 * value:
-            ends[name] = (value * exp(-Z * error / value), value * exp(Z * error / value))
-    return Intervals(errors, ends, tuple(undetermined), tuple(at_bound))
+    at_bound = tuple(name for k, name in enumerate(unknowns.free) if _at_bound(best, k))
+    rises = {}
+    for name in unknowns.free:
+        slope = unknowns.slope(theta, name)
+        variance = abs(float(slope @ covariance @ slope))
+        linear = Z**2 * variance / float(slope @ plain @ slope) if variance else worst
+        lower, upper = (furthest(best, name, sign, linear, worst) for sign in (-1, 1))
+        rises[name] = max(lower.rise, upper.rise)
+        low, high = ends[name] = _ends(best, name, lower, upper)
+        # Beside a bound the linear error can be far smaller than the interval shows it to be.
+        errors[name] = max(sqrt(variance), (high - low) / (2 * Z))
+    undetermined = tuple(name for name in unknowns.free if _vague(best, name, *ends[name]))
+    return Intervals(rises, errors, ends, undetermined, at_bound)
 
 
-def _slope(unknowns: Unknowns, theta: np.ndarray, k: int) -> np.ndarray:
-    """The derivative of the reported values by θ[k]."""
-    here = np.array(list(unknowns.values(theta).values()))
-    for step in (1e-7, -1e-7):
-        with suppress(InputError):
-            there = unknowns.values(theta + step * np.eye(len(theta))[k])
-            return (np.array(list(there.values())) - here) / step
-    return np.full(len(here), inf)
+def _ends(best: Optimum, name: str, lower: End, upper: End) -> tuple[float, float]:
+    unknowns, value = best.model.unknowns, best.model.unknowns.value(best.theta, name)
+    k = unknowns.free.index(name)
+    low, high = lower.value, upper.value
+    if name not in RANGES:  # a rate, whose bounds only limit the search
+        least, most = unknowns.bounds[:, k]
+        low = 0.0 if lower.theta[k] < least + 1e-9 else max(low, 0.0)
+        high = inf if upper.theta[k] > most - 1e-9 else high
+    return min(low, value), max(high, value)
+
+
+def _vague(best: Optimum, name: str, low: float, high: float) -> bool:
+    unknowns = best.model.unknowns
+    values = unknowns.values(best.theta)
+    value = values[name]
+    reach = max(high - value, value - low)
+    if name == "diffusivity" and "p" in values:
+        # Near p = 1 a lone cell hardly moves, and its D is judged against that at p = 1/2.
+        typical = exp(best.theta[0]) / unknowns.span * unknowns.step**2 / 8
+        return reach > log(_WIDEST[name]) * max(value, typical)
+    if name == "diffusivity":
+        return not low * _WIDEST[name] > value > high / _WIDEST[name]
+    if name == "proliferation":
+        return reach > max(value, 0.25 / unknowns.span)
+    return reach > max(_WIDEST[name], abs(value) if name == "beta" else 0)
 
 
 def _at_bound(best: Optimum, k: int) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from math import isclose
 from typing import Any, TypeAlias
 
@@ -39,27 +40,37 @@ class Observations:
     capacity: float | None
     scales: dict[str, Any]
 
-    @property
+    @cached_property
     def first(self) -> pd.DataFrame:
         """The profile that the model starts from; empty for an invasion from a source."""
         return self.rows[self.rows["age"] == 0]
 
-    @property
+    @cached_property
     def later(self) -> pd.DataFrame:
         """The rows that are fitted."""
         return self.rows[self.rows["age"] > 0]
 
-    @property
+    @cached_property
+    def ages(self) -> np.ndarray:
+        """Those of the later rows."""
+        return np.unique(self.later["age"])
+
+    @cached_property
+    def usual_error(self) -> float:
+        """The upper quartile of the later rows' stated errors; 0 if they state none."""
+        errors = np.asarray(self.later.get("rho_err", 0.0))
+        return float(np.quantile(errors[errors > 0], 0.75)) if errors.any() else 0.0
+
+    @cached_property
     def weights(self) -> np.ndarray:
-        """1/σ² of the later rows, with σ no less than the upper quartile of the stated errors.
+        """(usual error / σ)² of the later rows, with σ no less than the usual error.
 
         Stated errors are small where few cells happened to be counted, and nil ahead of a front.
         Taken as they are, they would pull the fit towards low counts.
         """
-        errors = self.later.get("rho_err", pd.Series(0.0, self.later.index)).to_numpy()
-        if not errors.any():
-            return np.ones(len(errors))
-        return np.maximum(errors / np.quantile(errors[errors > 0], 0.75), 1.0) ** -2
+        if not self.usual_error:
+            return np.ones(len(self.later))
+        return np.maximum(self.later["rho_err"].to_numpy() / self.usual_error, 1.0) ** -2
 
 
 def bin_sizes(rows: pd.DataFrame, radial: bool) -> np.ndarray:

@@ -1,8 +1,7 @@
-"""What a fit gives, and the ranking of several."""
+"""What a fit gives."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import isfinite
 from typing import Any
@@ -11,21 +10,32 @@ import numpy as np
 import pandas as pd
 
 import hydro
-from hydro.errors import InputError
-
-#: Rules whose criterion is within this of the best cannot be told from it.
-DECISIVE = 6.0
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     """The estimate of one rule.
 
-    `values`, their standard `errors` and 95% `intervals` are in the table's units, under the names
-    diffusivity (of a lone cell), proliferation and the rule's own parameters. `rule` is the same
-    estimate in lattice units, and `attempt_rate` the attempts in the table's unit of time.
-    `table` has the data beside `rho_model`, `C_model` and `residual`, with each density a
-    fraction of a full lattice. `warnings` repeats what was warned of.
+    Attributes
+    ----------
+    rule : hydro.Rule
+        The estimate in lattice units, ready to be solved.
+    values, errors, intervals : dict
+        Estimates, standard errors and 95% intervals (low, high), by name: `diffusivity` of a lone
+        cell in the table's length² per unit of its time, `proliferation` per unit of that time,
+        and the rule's own parameters. Near a bound only the interval is to be relied on.
+    fixed, undetermined, at_bound : tuple of str
+        The parameters that were held, that the data leave open, and that sit at a bound.
+    attempt_rate : float
+        The attempts in the table's unit of time.
+    settings : dict
+        The start, geometry, closure, grid and units that were used. A fit to several tables has
+        each one's under `experiments`, and None where they differ.
+    warnings : tuple of str
+        What was warned of.
+    table : pandas.DataFrame
+        The data beside `rho_model`, `C_model` and `residual`, with each density a fraction of a
+        full lattice. Several tables are told apart by the column `experiment`.
     """
 
     rule: hydro.Rule
@@ -41,9 +51,11 @@ class Fit:
     table: pd.DataFrame = field(repr=False)
     _squares: float = field(repr=False)
     _dispersion: float = field(repr=False)
+    _rises: dict[str, float] = field(repr=False, default_factory=dict)
 
     @property
     def rms_residual(self) -> float:
+        """The root mean square of the residuals, as a fraction of a full lattice."""
         return float(np.sqrt((self.table["residual"] ** 2).mean()))
 
     def summary(self) -> dict[str, Any]:
@@ -60,35 +72,3 @@ class Fit:
             | self.settings
             | {name: list(getattr(self, name)) for name in lists}
         )
-
-
-def rank(fits: Iterable[Fit]) -> pd.DataFrame:
-    """Fits to one table, best first, by the quasi-likelihood form of Akaike's criterion.
-
-    QAIC = S/ĉ + 2k for k parameters and the sum of squares S. The dispersion ĉ, that of the
-    closest fit, allows for correlated residuals and model error. `delta` is the excess over the
-    best, and a fit is `plausible` if the data cannot tell it from the best. The index gives each
-    fit's place in `fits`.
-    """
-    fits = list(fits)
-    if not fits:
-        raise InputError("There is no fit to rank. Give one or more.")
-    first, *others = (
-        fit.table.dropna(subset="residual").filter(["t", "x", "rho", "rho_err"]).to_numpy()
-        for fit in fits
-    )
-    if not all(np.array_equal(first, other) for other in others):
-        raise InputError("These fits are to different data. Rank fits to one table and start.")
-    closest = min(fits, key=lambda fit: fit._squares)
-    table = pd.DataFrame(
-        {
-            "rule": [fit.rule.name for fit in fits],
-            "parameters": [len(fit.values) - len(fit.fixed) for fit in fits],
-            "rms_residual": [fit.rms_residual for fit in fits],
-        }
-    )
-    squares = np.array([fit._squares for fit in fits])
-    table["qaic"] = squares / closest._dispersion + 2 * table["parameters"]
-    table["delta"] = table["qaic"] - table["qaic"].min()
-    table["plausible"] = table["delta"] < DECISIVE
-    return table.sort_values("delta", kind="stable")

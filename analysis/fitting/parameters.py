@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from math import exp, log
 
@@ -21,6 +22,7 @@ RANGES = {
     "beta": (0.0, -0.5, 50.0),
     "gamma": (0.0, -1 / 3, 50.0),
 }
+_STRIDES = {"p": 0.25, "q": 0.15, "beta": 0.5, "gamma": 0.3}
 #: The most divisions a cell may attempt during the assay.
 _MOST_DIVISIONS = 1000.0
 
@@ -60,6 +62,24 @@ class Unknowns:
         lone = float(rule.rates[0, 0] / 4 * self.step**2 * rate)
         values = {"diffusivity": lone, "proliferation": float(rule.proliferation * rate)}
         return values | rule.parameters | self.fixed
+
+    def value(self, theta: np.ndarray, name: str) -> float:
+        return self.values(theta)[name]
+
+    def slope(self, theta: np.ndarray, name: str) -> np.ndarray:
+        """The gradient of a reported value in θ."""
+        here, slope = self.value(theta, name), np.zeros(len(theta))
+        for k, shift in enumerate(1e-7 * np.eye(len(theta))):
+            for sign in (1, -1):
+                with suppress(InputError):  # past the parameter's range
+                    slope[k] = sign * (self.value(theta + sign * shift, name) - here) / 1e-7
+                    break
+        return slope
+
+    def strides(self, theta: np.ndarray) -> np.ndarray:
+        """How far each entry of θ can move before the model is far from linear in it."""
+        usual = [_STRIDES.get(name, 1.0) for name in self.free]
+        return np.where(np.array(self.free) == "diffusivity", usual, np.maximum(usual, theta / 4))
 
     def guess(self, jumps: float, divisions: float) -> np.ndarray:
         first = {name: limits[0] for name, limits in RANGES.items()}

@@ -2,64 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from math import ceil
 
 import numpy as np
 from scipy.optimize import least_squares
 
 import hydro
-from analysis.fitting.domain import Domain, Solution
+from analysis.fitting.domain import Domain
+from analysis.fitting.model import STEP, Experiment, Model
 from analysis.fitting.observations import Observations
-from analysis.fitting.parameters import Unknowns
-from hydro.errors import InputError, SolverError
+from hydro.errors import SolverError
 
-#: The step of the finite differences in θ: far above the solver's noise, far below curvature.
-STEP = 1e-3
 _MOST_STEPS = 60
 #: The most grid steps along a profile when the spacing is automatic, by whether it is radial.
 _MOST_NODES = {False: 2000, True: 100}
-
-
-@dataclass(frozen=True)
-class Model:
-    """The densities at the fitted rows as a function of θ. `tick` is called after each solve."""
-
-    data: Observations
-    domain: Domain
-    unknowns: Unknowns
-    closure: str
-    tick: Callable[[], None]
-
-    @cached_property
-    def ages(self) -> np.ndarray:
-        return np.unique(self.data.later["age"])
-
-    def solve(self, theta: np.ndarray, ages: np.ndarray | None = None) -> Solution:
-        rule, rate = self.unknowns.model(theta)
-        solution = self.domain.solve(rule, rate, self.ages if ages is None else ages, self.closure)
-        self.tick()
-        return solution
-
-    def __call__(self, theta: np.ndarray) -> np.ndarray:
-        """NaN where θ has a negative rate or diffusivity, or the solver fails."""
-        try:
-            return self.solve(theta).at(self.data.later)
-        except (InputError, SolverError):
-            return np.full(len(self.data.later), np.nan)
-
-    def jacobian(self, theta: np.ndarray, rho: np.ndarray) -> np.ndarray:
-        """Forward differences, or backward ones at the edge of what can be solved."""
-        columns = np.zeros((len(theta), len(rho)))
-        for k, (low, high) in enumerate(self.unknowns.bounds.T):
-            for step in np.array([STEP, -STEP]) * (1 if k == 0 else max(1, abs(theta[k]))):
-                moved = theta + step * np.eye(len(theta))[k]
-                if low <= moved[k] <= high and np.isfinite(other := self(moved)).all():
-                    columns[k] = (other - rho) / step
-                    break
-        return columns.T
 
 
 @dataclass(frozen=True)
@@ -75,8 +32,10 @@ class Optimum:
 def search(model: Model) -> Optimum:
     """The grid is held while θ moves, since a change of grid would be a step in the objective."""
     theta = _first_guess(model)
-    model = _with_grid(model, theta)
-    model.solve(theta)  # here a refusal or a failure is the user's to see
+    model = replace(
+        model, experiments=tuple(_with_grid(model, e, theta) for e in model.experiments)
+    )
+    model.densities(theta)  # here a refusal or a failure is the user's to see
     best = _descend(model, theta)
     # A bound can be a local minimum, so approach it once more from the far side of the range.
     (low, high), free = model.unknowns.bounds, np.array(model.unknowns.free)
@@ -88,7 +47,7 @@ def search(model: Model) -> Optimum:
 
 
 def _descend(model: Model, theta: np.ndarray) -> Optimum:
-    observed, scale = model.data.later["rho"].to_numpy(), np.sqrt(model.data.weights)
+    observed, scale = model.observed, np.sqrt(model.weights)
     size = np.abs(observed).max()
     latest: dict[bytes, np.ndarray] = {}
 
@@ -118,10 +77,17 @@ def _descend(model: Model, theta: np.ndarray) -> Optimum:
 
 def _first_guess(model: Model) -> np.ndarray:
     """The best mean-field exclusion on a coarse scan, which keeps the search off the plateaus
-    where nothing moves or all is mixed."""
-    data, domain, unknowns = model.data, model.domain, model.unknowns
+    where nothing moves or all is mixed. Several experiments give the median of their guesses."""
+    guesses = [_scan(model, experiment) for experiment in model.experiments]
+    return model.unknowns.guess(*np.median(guesses, axis=0))
+
+
+def _scan(model: Model, experiment: Experiment) -> np.ndarray:
+    """The jumps and the divisions that a cell attempts during the longest experiment."""
+    data, domain, unknowns = experiment.data, experiment.domain, model.unknowns
+    span = data.ages[-1]
     rows, extent = data.later, domain.high - domain.low
-    divisions = [unknowns.fixed.get("proliferation", 0.0) * unknowns.span]
+    divisions = [unknowns.fixed.get("proliferation", 0.0) * span]
     if "proliferation" in unknowns.free:
         divisions = [0.3, 3.0, 12.0] if domain.start is None else [_divisions(data)]
     if domain.spacing == "auto":
@@ -131,14 +97,14 @@ def _first_guess(model: Model) -> np.ndarray:
         for count in divisions:
             try:
                 rule = hydro.exclusion(proliferation=count / jumps)
-                rho = domain.solve(rule, jumps / unknowns.span, model.ages, "mean-field").at(rows)
+                rho = domain.solve(rule, jumps / span, data.ages, "mean-field").at(rows)
             except SolverError:
                 continue
             model.tick()
             trials.append((data.weights @ (rho - rows["rho"]) ** 2, jumps, count))
     if not trials:
         raise SolverError("The PDE could not be solved from this start. Try wider bins.")
-    return unknowns.guess(*min(trials)[1:])
+    return np.array(min(trials)[1:]) * unknowns.span / span
 
 
 def _divisions(data: Observations) -> float:
@@ -152,14 +118,14 @@ def _allowed(domain: Domain, spacing: float) -> float:
     return max(1.0, min(spacing, domain.low) if domain.radial else spacing)
 
 
-def _with_grid(model: Model, theta: np.ndarray) -> Model:
+def _with_grid(model: Model, experiment: Experiment, theta: np.ndarray) -> Experiment:
     """The solver's own choice for the earliest time, unless that would take too many nodes."""
-    domain = model.domain
+    data, domain = experiment.data, experiment.domain
     if domain.spacing != "auto":
-        return model
-    occupied = model.data.rows.query("rho > 0.001")["x"]
+        return experiment
+    occupied = data.rows.query("rho > 0.001")["x"]
     extent = (domain.high if domain.start or occupied.empty else occupied.max()) - domain.low
     spacing = _allowed(domain, ceil(extent / _MOST_NODES[domain.radial]))
     if spacing == 1:  # half the time, since the first guess may be a factor off
-        spacing = model.solve(theta, model.ages[:1] / 2).spacing
-    return replace(model, domain=replace(domain, spacing=spacing))
+        spacing = model.solve(domain, theta, data.ages[:1] / 2).spacing
+    return replace(experiment, domain=replace(domain, spacing=spacing))

@@ -7,9 +7,10 @@ import hydro
 from analysis.fitting import fit
 from analysis.fitting.domain import closed_domain
 from analysis.fitting.fluctuations import fluctuations
+from analysis.fitting.model import Experiment, Model
 from analysis.fitting.observations import observe
 from analysis.fitting.parameters import unknowns
-from analysis.fitting.search import Model, search
+from analysis.fitting.search import search
 
 
 @pytest.mark.parametrize("division", [0, 0.01])
@@ -31,9 +32,11 @@ def test_the_linear_noise_has_the_automatons_covariance_across_times(division):
     halves = result["configuration"].values[1:, :, 1:16].mean(axis=(2, 3))
     data = observe(result, "data", None, None)
     wanted = unknowns("exclusion", False, {"proliferation": division}, "pair", 100, 1, 26)
-    best = search(Model(data, closed_domain(data, False), wanted, "pair", lambda: None))
+    best = search(
+        Model((Experiment(data, closed_domain(data, False)),), wanted, "pair", lambda: None)
+    )
     blocks = sparse.csr_array(np.kron(np.eye(2), np.arange(30) < 15) / 15)
-    predicted = fluctuations(best, blocks)[0] / sites
+    predicted = fluctuations(best, best.model.experiments[0], blocks)[0] / sites
     # A variance of 1,500 samples is good to 4%; the rest is the lattice and the closure.
     np.testing.assert_allclose(predicted, np.cov(halves), rtol=0.2)
 
