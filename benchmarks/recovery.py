@@ -144,7 +144,7 @@ def kept_trial(name: str, seed: int, cache: Path | None) -> dict:
 
 
 def true_values(rule: hydro.Rule) -> dict[str, float]:
-    values = rule.parameters | {"diffusivity": rule.rates[0, 0] / 4}
+    values = rule.parameters | {"diffusivity": rule.rates[0, 0] * rule.lattice.diffusivity}
     return values | ({"proliferation": rule.proliferation} if rule.proliferation else {})
 
 

@@ -13,15 +13,15 @@ from analysis.fitting.search import Optimum
 
 #: For each closure of the PDEs, another one, and its own error in ρ as a multiple of their
 #: difference. Mean field lacks the correlations, and the pair closure misses about half of them.
-_CLOSURE_ERROR = {"mean-field": ("pair", 1.0), "pair": ("mean-field", 0.5)}
-#: No rate is taken to be biased by more than this fraction.
-_MOST_BLOCKED = 0.5
+CLOSURE_ERROR = {"mean-field": ("pair", 1.0), "pair": ("mean-field", 0.5)}
+#: The estimate of the blocked share is of first order, and is not followed beyond this.
+_MOST_BLOCKED = 0.2
 
 
 def closure_shift(best: Optimum) -> np.ndarray | None:
     """How far the closure's error may move θ. None if the other closure cannot be solved."""
     model, scale = best.model, np.sqrt(best.model.weights)
-    closure, multiple = _CLOSURE_ERROR[model.closure]
+    closure, multiple = CLOSURE_ERROR[model.closure]
     own = [name not in ("diffusivity", "proliferation") for name in model.unknowns.free]
     # Strong adhesion has a limit under the pair closure only, so look a little short of it.
     for shrink in (1.0, 0.8) if any(own) else (1.0,):
@@ -45,12 +45,13 @@ def division_shift(best: Optimum) -> np.ndarray:
     if "proliferation" not in model.unknowns.free:
         return np.zeros(len(best.theta))
     rule, rate = model.unknowns.model(best.theta)
-    d, volume, contacts, lone = 2, 3**0.5 / 2, 6, 0.25
+    lattice = rule.lattice
+    d, volume = lattice.dimension, lattice.site_volume
     rho = np.clip(best.rho, 1e-9, 0.999)
     levels = np.linspace(0, 0.999, 41)
     D = np.interp(rho, levels, np.nan_to_num(hydro.diffusivity(rule, levels, model.closure)))
     spreading = 8 * pi * max(np.average(D, weights=rho * (1 - rho)), 0.0)
-    at_birth = (contacts * volume) ** (2 / d)  # 8πDt at which P = 1 / contacts
+    at_birth = (len(lattice.jumps) * volume) ** (2 / d)  # 8πDt at which P = 1/z
     lifetime = min(model.unknowns.span * rate, 1 / max(rule.proliferation, 1e-300))
     # In u = ln(1 + t), since the integral has a long tail.
     meetings, _ = quad(
@@ -59,7 +60,11 @@ def division_shift(best: Optimum) -> np.ndarray:
         np.log1p(lifetime),
     )
     walls = [
-        2 * lone * own[[0, -1]].mean() / own.mean() / (one.domain.high - one.domain.low)
+        2
+        * lattice.diffusivity
+        * own[[0, -1]].mean()
+        / own.mean()
+        / (one.domain.high - one.domain.low)
         for one, own in zip(model.experiments, model.split(rho), strict=True)
         if one.domain.start is not None
     ]

@@ -14,6 +14,7 @@ from analysis.fitting.search import Optimum
 _BOUNDS = {
     "diffusivity": "The profiles hardly change, or are already mixed",
     "proliferation": "The data show no growth, or more than the model can follow",
+    "death": "The data show no loss of cells, or more than the model can follow",
     "q": "Below 0 cells would repel, and past the upper bound they cluster and have no PDE",
 }
 
@@ -21,6 +22,13 @@ _BOUNDS = {
 def cautions(best: Optimum, noise: Noise, found: Intervals, solutions: list[Solution]) -> list[str]:
     model, said = best.model, []
     values = model.unknowns.values(best.theta)
+    if found.net_growth:
+        said.append(
+            "These data cannot separate death from proliferation. The difference, proliferation "
+            f"less death, is {values['proliferation'] - values['death']:.3g} (95%: "
+            f"{found.net_growth[0]:.3g} to {found.net_growth[1]:.3g}). To part them, add an "
+            "experiment that nears a full layer, or hold a measured rate with --fix death=RATE."
+        )
     for name in found.undetermined:
         low, high = found.ends[name]
         said.append(
@@ -57,20 +65,20 @@ def _changing_number(experiment: Experiment, rho: np.ndarray, free: tuple[str, .
         return []
     rows = experiment.data.later
     last = (rows["age"] == rows["age"].max()).to_numpy()
-    size = bin_sizes(rows, experiment.domain.radial)[last]
+    size = bin_sizes(rows, experiment.domain.power)[last]
     residuals = (rows["rho"].to_numpy() - rho)[last] * size
     expected = rho[last] @ size
     chance = np.sqrt(np.sum(np.diff(residuals) ** 2) / 2)
     if abs(residuals.sum()) <= max(0.1 * expected, 3 * chance):
         return []
     grows = residuals.sum() > 0
-    if grows and "proliferation" in free:
+    if ("proliferation" if grows else "death") in free:
         return []
     return [
         f"The last profile has {1 + residuals.sum() / expected:.2f} times the model's cells. "
         + (
             "If they divide, give --proliferation; if they come from a source, --start source."
             if grows
-            else "If cells die or leave the field, closed ends do not describe the assay."
+            else "If cells die, give --death. If they leave the field, closed ends do not hold."
         )
     ]

@@ -156,7 +156,7 @@ def _shapes(
         return own + (response * variance[:count]) @ response.T
 
     rho = np.clip(np.concatenate([data.first["rho"], fitted]), 0, 0.99)
-    sites = bin_sizes(rows, domain.radial)
+    sites = bin_sizes(rows, domain.power)
     chance = [motion, independent(rho * (1 - rho) / sites), independent(np.ones(len(rows)))]
     if "rho_err" in rows:
         chance.append(independent(rows["rho_err"].to_numpy() ** 2))

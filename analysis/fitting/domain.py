@@ -11,21 +11,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import isotonic_regression
 from scipy.special import erfcinv
 
 import hydro
-from analysis.fitting.observations import Observations, bin_sizes
+from analysis.fitting.observations import Observations, bin_sizes, column_distance
+from analysis.tables import mean_correlation
 from hydro.errors import HydroWarning, InputError
-from hydro.lattice.grid import FREE, PITCH, WALL
+from hydro.lattice.grid import FREE, WALL, Grid
+from hydro.lattice.lattice import Lattice
 from hydro.model.geometry import Geometry
 from hydro.model.profiles import profile_bins
 from hydro.model.result import result_fields, result_grid
 
-COLUMN = PITCH["perpendicular"][0]
-#: The least and the greatest extent of a profile, and the greatest radius of a closed dish.
-MIN_STEPS, MAX_STEPS, MAX_RADIUS = 4, 1_000_000, 800
+#: The least and the greatest extent of a profile, in lattice steps.
+MIN_STEPS, MAX_STEPS = 4, 1_000_000
+#: By dimension, the greatest radius of a closed disc or sphere, and the grid steps along it.
+MAX_RADIUS, _PER_RADIUS = {2: 800, 3: 60}, {2: 48, 3: 16}
 #: A front has not arrived where the density is below this.
 _EMPTY = 0.002
 
@@ -52,11 +56,13 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True)
 class Domain:
-    """From `low` to `high`, in the table's x. The geometry's own x is less by `offset`.
+    """From `low` to `high`, in the table's x. The geometry's own x is less by `offset`, and a
+    mask has its `centre` at r = 0.
 
     Without a `start` profile, `low` is a source and `high` a sink. With one, both are closed.
     """
 
+    lattice: Lattice
     geometry: Geometry
     low: float
     high: float
@@ -65,6 +71,12 @@ class Domain:
     offset: float = 0.0
     spacing: float | str = "auto"
     sink_felt: bool = False
+    centre: tuple[float, ...] = ()
+
+    @property
+    def power(self) -> int:
+        """The number of sites at x grows as this power of x."""
+        return self.lattice.dimension - 1 if self.radial else 0
 
     def solve(self, rule: hydro.Rule, rate: float, ages: np.ndarray, closure: str) -> Solution:
         """At rising `ages`, with `rate` attempts in the table's unit of time."""
@@ -72,14 +84,7 @@ class Domain:
         problem = hydro.Problem(rule, self.geometry, rate * ages, start=self.start, **settings)
         with warnings.catch_warnings(action="ignore", category=HydroWarning):
             result = hydro.solve(problem)
-        grid, fields = result_grid(result), result_fields(result)
-        grid = replace(grid, origin=tuple(np.add(grid.origin, self.offset)))
-        bins, x = profile_bins(hydro.Radial(0, self.high) if self.radial else self.geometry, grid)
-        label, free = bins[bins >= 0], bins >= 0
-        rho, C = (
-            np.array([np.bincount(label, values[free]) for values in field]) / np.bincount(label)
-            for field in (fields[:, 0], fields[:, 1:].mean(axis=1))
-        )
+        x, rho, C = self._profiles(result)
         if self.start is None:
             x = np.concatenate([[self.low], x, [max(self.high, x[-1])]])
             rho = np.pad(rho, ((0, 0), (1, 1)), constant_values=((0, 0), (1, 0)))
@@ -87,7 +92,24 @@ class Domain:
         said = json.loads(result.attrs["warnings"])
         # Two ages a rounding error apart may have become one time.
         index = np.unique(rate * ages, return_inverse=True)[1]
-        return Solution(ages, x, rho[index], C[index], grid.spacing, said)
+        return Solution(ages, x, rho[index], C[index], result.attrs["spacing"], said)
+
+    def _profiles(self, result: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """x, and ρ and the mean C as [time, x]."""
+        if not self.centre:
+            table, shape = hydro.profiles(result), (result.sizes["t"], -1)
+            columns = table["x"] + self.offset, table["rho"], mean_correlation(table)["C"]
+            x, rho, C = (column.to_numpy().reshape(shape) for column in columns)
+            return x[0], rho, C
+        # A mask's own profile is by columns, and not by the distance from a centre.
+        grid = replace(result_grid(result), origin=tuple(-at for at in self.centre))
+        bins, r = profile_bins(hydro.Radial(0, self.high), grid)
+        fields, label = result_fields(result)[..., bins >= 0], bins[bins >= 0]
+        rho, C = (
+            np.array([np.bincount(label, values) for values in field]) / np.bincount(label)
+            for field in (fields[:, 0], fields[:, 1:].mean(axis=1))
+        )
+        return r, rho, C
 
 
 def closed_domain(data: Observations, radial: bool) -> Domain:
@@ -107,18 +129,19 @@ def closed_domain(data: Observations, radial: bool) -> Domain:
             HydroWarning,
             stacklevel=4,
         )
-    size = bin_sizes(first, radial)
+    size = bin_sizes(first, data.lattice.dimension - 1 if radial else 0)
     curve = PchipInterpolator(x, 1 - _nonnegative(1 - _nonnegative(rho, size), size))
 
     def profile(position: np.ndarray) -> np.ndarray:
         return np.clip(curve(np.clip(position, x[0], x[-1])), 0, 1)
 
     if radial:
-        return _dish(profile, low if low > x[1] - x[0] else 0.0, high)
-    length = round((high - low) / COLUMN) + 1
-    offset = (low + high - length * COLUMN) / 2
+        return _dish(data.lattice, profile, low if low > x[1] - x[0] else 0.0, high)
+    column = column_distance(data.lattice)
+    length = round((high - low) / column) + 1
+    offset = (low + high - length * column) / 2
     cylinder = hydro.Cylinder(length, left="wall", right="wall")
-    return Domain(cylinder, low, high, False, lambda x: profile(x + offset), offset)
+    return Domain(data.lattice, cylinder, low, high, False, lambda x: profile(x + offset), offset)
 
 
 def _nonnegative(values: np.ndarray, size: np.ndarray) -> np.ndarray:
@@ -130,29 +153,33 @@ def _nonnegative(values: np.ndarray, size: np.ndarray) -> np.ndarray:
     return np.diff(rising, prepend=0.0) / size
 
 
-def _dish(profile: Callable[[np.ndarray], np.ndarray], low: float, high: float) -> Domain:
-    """A disc or a ring with closed edges, drawn as a mask."""
-    if high > MAX_RADIUS:
+def _dish(
+    lattice: Lattice, profile: Callable[[np.ndarray], np.ndarray], low: float, high: float
+) -> Domain:
+    """A disc, ring, sphere or shell with closed edges, drawn as a mask."""
+    if high > (limit := MAX_RADIUS[lattice.dimension]):
         raise InputError(
-            f"The radius, {high:.0f} lattice steps, is past the limit of {MAX_RADIUS} for closed "
+            f"The radius, {high:.0f} lattice steps, is past the limit of {limit} for closed "
             "edges. Check --capacity or --step, or measure out to a smaller radius."
         )
-    spacing = ceil(min(high / 48, (high - low) / 12))
-    middle = 2 * spacing * ceil(high / COLUMN / 2 / spacing + 1)
-    centre = middle * COLUMN
-    column, row = np.indices((2 * middle + 1, ceil(2 * centre) + 1))
-    r = np.hypot(column * COLUMN - centre, row + column % 2 / 2 - centre)
-    mask = hydro.Mask(np.where((r >= low) & (r <= high), FREE, WALL).T[::-1])
+    spacing = ceil(min(high / _PER_RADIUS[lattice.dimension], (high - low) / 12))
+    pitch = np.array(lattice.frame("perpendicular").pitch)
+    # The centre is a node of the coarse grid, in an even column.
+    middle = 2 * spacing * np.ceil((high / pitch + 1) / 2 / spacing).astype(int)
+    centre = tuple((middle * pitch).tolist())
+    sites = Grid(np.zeros(2 * middle + 1, np.int8), origin=tuple(-middle * pitch), lattice=lattice)
+    r = sites.radius.round(9)
+    mask = hydro.Mask(np.flip(np.where((r >= low) & (r <= high), FREE, WALL).T, axis=-2))
 
-    def start(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return profile(np.hypot(x - centre, y - centre))
+    def start(x: np.ndarray, y: np.ndarray, z: np.ndarray | float = 0.0) -> np.ndarray:
+        return profile(np.sqrt(sum((a - b) ** 2 for a, b in zip((x, y, z), centre, strict=False))))
 
-    return Domain(mask, low, high, True, start, -centre, spacing)
+    return Domain(lattice, mask, low, high, True, start, spacing=spacing, centre=centre)
 
 
 def source_domains(data: Observations, radius: float | None, sink: float | None) -> list[Domain]:
     """The domains to try. A front that reaches the table's end may meet a sink there, or none."""
-    rows, low = data.rows, radius or 0.0
+    rows, low, column = data.rows, radius or 0.0, column_distance(data.lattice)
     end = rows["x"].max()
     if rows["x"].min() <= low:
         raise InputError(
@@ -162,9 +189,11 @@ def source_domains(data: Observations, radius: float | None, sink: float | None)
 
     def domain(high: float, felt: bool) -> Domain:
         if radius is not None:
-            return Domain(hydro.Radial(low, high), low, high, True, sink_felt=felt)
-        length = round(high / COLUMN)
-        return Domain(hydro.Cylinder(length), 0.0, length * COLUMN, False, sink_felt=felt)
+            return Domain(data.lattice, hydro.Radial(low, high), low, high, True, sink_felt=felt)
+        length = round(high / column)
+        return Domain(
+            data.lattice, hydro.Cylinder(length), 0.0, length * column, False, sink_felt=felt
+        )
 
     if sink is not None:
         if not end <= sink <= MAX_STEPS:
@@ -179,7 +208,7 @@ def source_domains(data: Observations, radius: float | None, sink: float | None)
     unbounded = domain(end + max(2 * width, 4), False)
     if arrived < _EMPTY:
         return [unbounded]
-    return [unbounded, domain(end + (COLUMN if radius is None else 0.5), True)]
+    return [unbounded, domain(end + (column if radius is None else 0.5), True)]
 
 
 def _check_extent(extent: float, data: Observations) -> None:

@@ -6,25 +6,17 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import count
-from typing import Any
-
-import numpy as np
-import pandas as pd
 
 import hydro
-from analysis.fitting.bias import closure_shift, division_shift
-from analysis.fitting.cautions import cautions
-from analysis.fitting.covariance import estimate_noise
-from analysis.fitting.domain import Solution
+from analysis.fitting.bias import CLOSURE_ERROR
 from analysis.fitting.experiments import Tables, candidates
-from analysis.fitting.intervals import Z, intervals
+from analysis.fitting.findings import findings
 from analysis.fitting.model import Experiment, Model
-from analysis.fitting.observations import Observations
 from analysis.fitting.outcome import Fit
 from analysis.fitting.parameters import unknowns
 from analysis.fitting.search import Optimum, search
-from hydro.derivation.closure import CLOSURES
 from hydro.errors import HydroWarning, InputError
+from hydro.lattice.catalogue import as_lattice
 from hydro.validation import choice
 
 #: The fewest rows beyond one for each parameter, which the estimate of the noise needs.
@@ -46,6 +38,8 @@ def fit(
     closure: str = "pair",
     spacing: float | str = "auto",
     progress: Callable[[float], None] | None = None,
+    lattice: str | None = None,
+    death: bool = False,
 ) -> Fit:
     """Fit a lone cell's diffusivity and a rule's parameters to density profiles.
 
@@ -80,6 +74,11 @@ def fit(
         The step of the PDE's grid, in lattice steps.
     progress : callable, optional
         Is called with an estimate of the fraction done.
+    lattice : {"triangular", "square", "square-moore", "cubic"}, optional
+        By default that of the `hydro.Rule` or of the table, or else triangular. On cubic,
+        `capacity` is per unit volume, and radial profiles are those of a sphere.
+    death : bool
+        Whether to fit the rate of death too.
 
     Returns
     -------
@@ -105,14 +104,18 @@ def fit(
     >>> round(analysis.fit(runs).values["diffusivity"], 2)
     0.25
     """
-    closure = choice("closure", closure, CLOSURES)
+    closure = choice("closure", closure, CLOSURE_ERROR)
     each = {"start": start, "geometry": geometry, "source_radius": source_radius, "sink": sink}
-    options = candidates(table, capacity, step, spacing, **each)
+    if isinstance(rule, hydro.Rule):
+        if lattice is not None and as_lattice(lattice) != rule.lattice:
+            raise InputError(f"The rule is on the {rule.lattice} lattice. Make it on {lattice}.")
+        lattice = rule.lattice.name
+    options = candidates(table, lattice, capacity, step, spacing, **each)
     experiments = tuple(choices[0] for choices in options)
     span = max(float(one.data.ages[-1]) for one in experiments)
     extent = max(float(one.data.rows["high"].max() - one.domain.low) for one in experiments)
-    step = experiments[0].data.step
-    wanted = unknowns(rule, proliferation, fixed or {}, closure, span, step, extent)
+    data, vital = experiments[0].data, {"proliferation": proliferation, "death": death}
+    wanted = unknowns(rule, vital, fixed or {}, closure, data.lattice, span, data.step, extent)
     for one in experiments:
         if (rows := len(one.data.later)) < (needed := len(wanted.free) + _SPARE_ROWS):
             raise InputError(
@@ -127,7 +130,7 @@ def fit(
         if progress:
             progress(1 - 0.3 ** (next(solves) / usual))
 
-    outcome = _outcome(_closest(Model(experiments, wanted, closure, tick), options))
+    outcome = findings(_closest(Model(experiments, wanted, closure, tick), options))
     for caution in outcome.warnings:
         warnings.warn(caution, HydroWarning, stacklevel=2)
     return outcome
@@ -144,74 +147,3 @@ def _closest(model: Model, options: list[list[Experiment]]) -> Optimum:
         return alone(options[0])
     chosen = [alone(each).model.experiments[0] if each[1:] else each[0] for each in options]
     return search(replace(model, experiments=tuple(chosen)))
-
-
-def _outcome(best: Optimum) -> Fit:
-    model, data = best.model, best.model.experiments[0].data
-    noise, shift = estimate_noise(best), closure_shift(best)
-    found = intervals(best, noise, [division_shift(best), *([] if shift is None else [shift])])
-    solutions = [
-        model.solve(one.domain, best.theta, np.unique(one.data.rows["age"]))
-        for one in model.experiments
-    ]
-    rule, rate = model.unknowns.model(best.theta)
-    said = cautions(best, noise, found, solutions)
-    if shift is None:
-        said.append("The other closure cannot be solved here, so the errors omit the closure's.")
-    tables = [_table(one.data, s) for one, s in zip(model.experiments, solutions, strict=True)]
-    each = [_settings(one) for one in model.experiments]
-    settings = {
-        key: value if all(own[key] == value for own in each) else None
-        for key, value in each[0].items()
-    }
-    scales = {name: data.scales[name] for name in ("x_unit", "t_unit")}
-    scales |= {"lattice_step": data.step, "geometry": settings["geometry"]}
-    settings |= scales | {"closure": model.closure, "points": len(model.observed)}
-    table = tables[0]
-    if len(tables) > 1:
-        names = [one.name for one in model.experiments]
-        settings["experiments"] = [
-            {"name": name, **own, "rms_residual": float(np.sqrt((rows["residual"] ** 2).mean()))}
-            for name, own, rows in zip(names, each, tables, strict=True)
-        ]
-        table = pd.concat(tables, keys=names, names=["experiment"])
-        table = table.reset_index("experiment").reset_index(drop=True)
-    table.attrs = scales
-    # Rules differ in their own parameters, so it is those whose noise matters to a ranking.
-    telling = [found.rises[name] for name in rule.parameters if name in found.rises]
-    return Fit(
-        rule,
-        model.unknowns.values(best.theta),
-        found.errors,
-        found.ends,
-        tuple(model.unknowns.fixed),
-        found.undetermined,
-        found.at_bound,
-        float(rate),
-        settings,
-        tuple(said),
-        table,
-        best.squares,
-        max(telling or found.rises.values()) / Z**2,
-        found.rises,
-    )
-
-
-def _settings(experiment: Experiment) -> dict[str, Any]:
-    data, domain = experiment.data, experiment.domain
-    return {
-        "start": "source" if domain.start is None else "data",
-        "geometry": "radial" if domain.radial else "planar",
-        "spacing": float(domain.spacing),
-        "capacity": data.capacity,
-        "sink": float(domain.high * data.step) if domain.sink_felt else None,
-        "points": len(data.later),
-    }
-
-
-def _table(data: Observations, solution: Solution) -> pd.DataFrame:
-    """The first profile is not fitted, and has no residual."""
-    rows = data.rows
-    table = rows.drop(columns=["age", "low", "high"]).assign(x=rows["x"] * data.step)
-    table["rho_model"], table["C_model"] = solution.at(rows), solution.at(rows, "C")
-    return table.assign(residual=(table["rho"] - table["rho_model"]).where(rows["age"] > 0))

@@ -12,12 +12,15 @@ from math import isclose
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from analysis.fitting.domain import Domain, closed_domain, source_domains
 from analysis.fitting.model import Experiment
-from analysis.fitting.observations import Observations, Profiles, observe
+from analysis.fitting.observations import Observations, Profiles, as_table, observe, own_lattice
 from hydro.errors import InputError
+from hydro.lattice.catalogue import TRIANGULAR, as_lattice
+from hydro.lattice.lattice import Lattice
 from hydro.validation import Positive, checked, choice
 
 MAX_EXPERIMENTS = 400
@@ -26,13 +29,22 @@ Tables: TypeAlias = Profiles | Sequence[Profiles] | Mapping[str, Profiles]
 
 
 def candidates(
-    tables: Tables, capacity: float | None, step: float | None, spacing: float | str, **each: Any
+    tables: Tables,
+    lattice: str | None,
+    capacity: float | None,
+    step: float | None,
+    spacing: float | str,
+    **each: Any,
 ) -> list[list[Experiment]]:
     """For each table, the experiments that it may be: with a sink in reach, or without.
 
     `each` holds start, geometry, source_radius and sink, as one value or one for each table.
     """
-    named, found = _named(tables), []
+    named, found = {}, []
+    for name, table in _named(tables).items():
+        with _naming(name):
+            named[name] = as_table(table)
+    chosen = common_lattice(named, lattice)
     each = {key: _one_each(key, value, len(named)) for key, value in each.items()}
     if str(spacing).strip().lower() != "auto":
         spacing = checked("spacing", spacing, Positive)
@@ -40,7 +52,7 @@ def candidates(
         own = {key: values[k] for key, values in each.items()}
         own["start"] = choice("start", own["start"], ["data", "source"])
         with _naming(name):
-            data = observe(table, own["start"], capacity, step)
+            data = observe(table, own["start"], capacity, step, chosen)
             domains = _domains(data, **own)
         if not isinstance(spacing, str):
             domains = [replace(domain, spacing=spacing) for domain in domains]
@@ -48,6 +60,21 @@ def candidates(
     for first, other in combinations([options[0] for options in found], 2):
         _check_pair(first, other)
     return found
+
+
+def common_lattice(tables: Mapping[str, pd.DataFrame], asked: str | None) -> Lattice:
+    """The lattice that is `asked` for, or else the tables' own, or else the triangular one."""
+    lattice = None if asked is None else as_lattice(asked)
+    for name, table in tables.items():
+        own = own_lattice(table)
+        lattice = lattice or own
+        if own not in (None, lattice):
+            raise InputError(
+                f"{name or 'The table'} is in the units of the {own} lattice, and the fit is on "
+                f"the {lattice} lattice. A step and a full layer differ between the two. Fit it "
+                f"with --lattice {own}, or give a table of cells per unit area, with --capacity."
+            )
+    return lattice or TRIANGULAR
 
 
 def _named(tables: Tables) -> dict[str, Profiles]:

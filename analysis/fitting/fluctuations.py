@@ -1,10 +1,11 @@
-"""How the chance motion and division of cells make residuals covary, across space and time.
+"""How the chance motion, division and death of cells make residuals covary, across space and time.
 
 About the fitted profile, a small excess δ of density obeys the linear Langevin equation
 
-    ∂t δ = Δ(D(ρ) δ) + g (1 − 2ρ) δ + ∇·(√(2Dχ) ξ) + √(gχ) ξ′,    χ = ρ(1 − ρ),
+    ∂t δ = Δ(D(ρ) δ) + [g (1 − 2ρ) − d] δ + ∇·(√(2Dχ) ξ) + √(gχ + dρ) ξ′,    χ = ρ(1 − ρ),
 
-up to a factor for the number of sites and replicates. Long waves outlive the interval between
+up to a factor for the number of sites and replicates. g and d are the rates of division and death,
+and ξ and ξ′ white noises. Long waves outlive the interval between
 images, so the same replicates err in the same way at successive times. The covariance is carried
 forward exactly over short intervals, on a coarse grid of finite volumes.
 """
@@ -34,7 +35,7 @@ def fluctuations(
     used = rows.iloc[np.unique(blocks.indices)]
     edges = _edges(pd.concat([first, used]), domain.low, domain.high)
     centres = (edges[1:] + edges[:-1]) / 2
-    area = np.maximum(edges, 0.0) if domain.radial else np.ones(len(edges))
+    area = np.maximum(edges, 0.0) ** domain.power
     volume = np.diff(edges) * (area[1:] + area[:-1]) / 2
     conductance = area / np.diff(np.concatenate([edges[:1], centres, edges[-1:]]))
     if domain.start is not None:  # closed ends
@@ -55,7 +56,7 @@ def fluctuations(
     for end, duration, profile in zip(ends[1:], np.diff(ends), solution.rho, strict=True):
         rho = np.clip(np.interp(centres, solution.x, profile), 0, 1)
         D = np.interp(rho, levels, diffusivities)
-        move, noise = _advance(rho, D, rule.proliferation, volume, conductance, rate * duration)
+        move, noise = _advance(rho, D, rule, volume, conductance, rate * duration)
         state, cross, carried = move @ state @ move.T + noise, move @ cross, move @ carried
         now = slice(np.searchsorted(ages, end), np.searchsorted(ages, end, side="right"))
         if now.stop > now.start:
@@ -71,21 +72,22 @@ def fluctuations(
 def _advance(
     rho: np.ndarray,
     D: np.ndarray,
-    growth: float,
+    rule: hydro.Rule,
     volume: np.ndarray,
     conductance: np.ndarray,
     duration: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The propagator of δ over `duration`, and the covariance that the noise adds meanwhile."""
     chi, s = rho * (1 - rho), np.sqrt(D / volume)  # √(D·volume) δ has a symmetric equation
-    diagonal = growth * (1 - 2 * rho) - s**2 * (conductance[1:] + conductance[:-1])
+    growth, death = rule.proliferation, rule.death
+    diagonal = growth * (1 - 2 * rho) - death - s**2 * (conductance[1:] + conductance[:-1])
     rates, modes = eigh_tridiagonal(diagonal, s[1:] * s[:-1] * conductance[1:-1])
     rates = np.minimum(rates * duration, 3.0)  # an empty region amplifies nothing without limit
     into, back = modes.T * s * volume, modes / (s * volume)[:, None]
     mobility = np.pad(D * chi, 1, mode="edge")
     currents = np.diff(np.pad(into / volume, ((0, 0), (1, 1))), axis=1)
     noise = (currents * conductance * (mobility[1:] + mobility[:-1])) @ currents.T
-    noise += (into * growth * chi / volume) @ into.T
+    noise += (into * (growth * chi + death * rho) / volume) @ into.T
     noise *= duration * exprel(rates[:, None] + rates)
     return (back * np.exp(rates)) @ into, back @ noise @ back.T
 

@@ -10,11 +10,12 @@ from scipy.special import ndtri, stdtrit
 
 from analysis.fitting.covariance import Noise, ridge
 from analysis.fitting.model import STEP
-from analysis.fitting.parameters import RANGES
+from analysis.fitting.parameters import NET_GROWTH, OWN
 from analysis.fitting.profile_likelihood import End, furthest
 from analysis.fitting.search import Optimum
 from hydro.derivation.transport import instability
 from hydro.errors import InputError
+from hydro.model.rule import VITAL
 
 Z = float(ndtri(0.975))
 #: A parameter is undetermined if its interval reaches further than this to either side. For the
@@ -31,6 +32,8 @@ class Intervals:
     ends: dict[str, tuple[float, float]]
     undetermined: tuple[str, ...]
     at_bound: tuple[str, ...]
+    #: The interval of proliferation less death, if the data cannot separate the two.
+    net_growth: tuple[float, float] | None
 
 
 def intervals(best: Optimum, noise: Noise, shifts: list[np.ndarray]) -> Intervals:
@@ -49,25 +52,33 @@ def intervals(best: Optimum, noise: Noise, shifts: list[np.ndarray]) -> Interval
     errors = dict.fromkeys(values, 0.0)
     ends = {name: (value, value) for name, value in values.items()}
     at_bound = tuple(name for k, name in enumerate(unknowns.free) if _at_bound(best, k))
-    rises = {}
-    for name in unknowns.free:
+
+    def profile(name: str) -> tuple[float, End, End]:
         slope = unknowns.slope(theta, name)
         variance = abs(float(slope @ covariance @ slope))
         linear = Z**2 * variance / float(slope @ plain @ slope) if variance else worst
         lower, upper = (furthest(best, name, sign, linear, worst) for sign in (-1, 1))
+        return sqrt(variance), lower, upper
+
+    rises, net = {}, None
+    for name in unknowns.free:
+        error, lower, upper = profile(name)
         rises[name] = max(lower.rise, upper.rise)
         low, high = ends[name] = _ends(best, name, lower, upper)
         # Beside a bound the linear error can be far smaller than the interval shows it to be.
-        errors[name] = max(sqrt(variance), (high - low) / (2 * Z))
+        errors[name] = max(error, (high - low) / (2 * Z))
     undetermined = tuple(name for name in unknowns.free if _vague(best, name, *ends[name]))
-    return Intervals(rises, errors, ends, undetermined, at_bound)
+    if set(VITAL) <= set(unknowns.free) and set(VITAL) & set(undetermined):
+        _, lower, upper = profile(NET_GROWTH)
+        net = lower.value, upper.value
+    return Intervals(rises, errors, ends, undetermined, at_bound, net)
 
 
 def _ends(best: Optimum, name: str, lower: End, upper: End) -> tuple[float, float]:
     unknowns, value = best.model.unknowns, best.model.unknowns.value(best.theta, name)
     k = unknowns.free.index(name)
     low, high = lower.value, upper.value
-    if name not in RANGES:  # a rate, whose bounds only limit the search
+    if name not in OWN:  # a rate, whose bounds only limit the search
         least, most = unknowns.bounds[:, k]
         low = 0.0 if lower.theta[k] < least + 1e-9 else max(low, 0.0)
         high = inf if upper.theta[k] > most - 1e-9 else high
@@ -81,11 +92,13 @@ def _vague(best: Optimum, name: str, low: float, high: float) -> bool:
     reach = max(high - value, value - low)
     if name == "diffusivity" and "p" in values:
         # Near p = 1 a lone cell hardly moves, and its D is judged against that at p = 1/2.
-        typical = exp(best.theta[0]) / unknowns.span * unknowns.step**2 / 8
+        typical = (
+            exp(best.theta[0]) / unknowns.span * unknowns.step**2 * unknowns.lattice.diffusivity / 2
+        )
         return reach > log(_WIDEST[name]) * max(value, typical)
     if name == "diffusivity":
         return not low * _WIDEST[name] > value > high / _WIDEST[name]
-    if name == "proliferation":
+    if name in VITAL:
         return reach > max(value, 0.25 / unknowns.span)
     return reach > max(_WIDEST[name], abs(value) if name == "beta" else 0)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +19,8 @@ from analysis.tables.names import plural
 from analysis.tables.scales import lattice_step, table_scales
 from hydro.errors import HydroWarning, InputError
 from hydro.io.files import PathLike
+from hydro.lattice.catalogue import LATTICES, as_lattice
+from hydro.lattice.lattice import Lattice
 from hydro.validation import Positive, checked
 
 MAX_ROWS, MAX_TIMES = 1_000_000, 2000
@@ -39,6 +42,7 @@ class Observations:
     step: float
     capacity: float | None
     scales: dict[str, Any]
+    lattice: Lattice
 
     @cached_property
     def first(self) -> pd.DataFrame:
@@ -73,34 +77,58 @@ class Observations:
         return np.maximum(self.later["rho_err"].to_numpy() / self.usual_error, 1.0) ** -2
 
 
-def bin_sizes(rows: pd.DataFrame, radial: bool) -> np.ndarray:
-    """The number of sites in each row's bin, up to a factor."""
-    return ((rows["high"] - rows["low"]) * (rows["x"].abs() + 0.5 if radial else 1)).to_numpy()
+def bin_sizes(rows: pd.DataFrame, power: int) -> np.ndarray:
+    """The number of sites in each row's bin, up to a factor, if it grows as this power of x."""
+    return ((rows["high"] - rows["low"]) * (rows["x"].abs() + 0.5) ** power).to_numpy()
 
 
-def observe(
-    table: Profiles, start: str, capacity: float | None, step: float | None
-) -> Observations:
+def as_table(table: Profiles) -> pd.DataFrame:
     if isinstance(table, xr.Dataset):
         table = result_profiles(table)
     elif isinstance(table, str | os.PathLike):
-        table = read_profiles(table)
+        table = read_profiles(table, max_rows=MAX_ROWS)
     elif not isinstance(table, pd.DataFrame):
         raise InputError("Give the profiles as a pandas table, a result or a file's name.")
     if len(table) > MAX_ROWS:
         raise InputError(f"The table is past the limit of {MAX_ROWS:,} rows. Use wider bins.")
+    return table
+
+
+def own_lattice(table: pd.DataFrame) -> Lattice | None:
+    """The lattice that a table was measured or solved on, if it shows that.
+
+    One that names none may show it by its columns C0, C1, ..., and by how far apart its rows lie.
+    """
+    if (name := table_scales(table)["lattice"]) is not None:
+        return as_lattice(name)
+    names = [str(name) for name in table if re.fullmatch(r"C\d", str(name))]
+    fitting = [one for one in LATTICES.values() if list(one.field_names[1:]) == sorted(names)]
+    if len(fitting) > 1:
+        gaps = np.diff(np.unique(checked_profiles(table)["x"]))
+        fitting = [one for one in fitting if np.allclose(gaps, column_distance(one), rtol=1e-3)]
+    return fitting[0] if len(fitting) == 1 else None
+
+
+def column_distance(lattice: Lattice) -> float:
+    """In lattice steps, along a cylinder."""
+    return lattice.frame("perpendicular").pitch[0]
+
+
+def observe(
+    table: pd.DataFrame, start: str, capacity: float | None, step: float | None, lattice: Lattice
+) -> Observations:
     scales = table_scales(table)
     rows = checked_profiles(table)
     rows = rows.assign(**mean_correlation(rows)).filter(["t", "x", "rho", "rho_err", "C", "C_err"])
     rows = _timed(rows, start)
-    step, capacity = _lattice(scales, capacity, step)
+    step, capacity = _step(scales, capacity, step, lattice)
     rows["x"] /= step
     rows[rows.columns.intersection(["rho", "rho_err"])] /= capacity or 1.0
     _check_densities(rows, capacity)
     edges = [_edges(x.to_numpy()) for _, x in rows.groupby("t")["x"]]
     rows["low"] = np.concatenate([edge[:-1] for edge in edges])
     rows["high"] = np.concatenate([edge[1:] for edge in edges])
-    return Observations(rows, step, capacity, scales)
+    return Observations(rows, step, capacity, scales, lattice)
 
 
 def _timed(rows: pd.DataFrame, start: str) -> pd.DataFrame:
@@ -126,11 +154,11 @@ def _timed(rows: pd.DataFrame, start: str) -> pd.DataFrame:
     return rows.reset_index(drop=True)
 
 
-def _lattice(
-    scales: dict[str, Any], capacity: float | None, step: float | None
+def _step(
+    scales: dict[str, Any], capacity: float | None, step: float | None, lattice: Lattice
 ) -> tuple[float, float | None]:
     """The lattice step, and what to divide the densities by."""
-    given, own = lattice_step(step, capacity), scales["lattice_step"]
+    given, own = lattice_step(step, capacity, lattice), scales["lattice_step"]
     if own is not None:
         own = checked("lattice_step", own, Positive)
         if given is not None and not isclose(given, own, rel_tol=1e-3):
@@ -142,8 +170,8 @@ def _lattice(
     if given is None and scales["x_unit"] not in (None, "lattice step"):
         raise InputError(
             f"The table's x is in {plural(scales['x_unit'])}, so it needs a lattice. Give "
-            "--capacity, the cells per unit area of a full layer, or, if the densities are "
-            "fractions already, --step, the distance between cells in such a layer."
+            "--capacity, the cells per unit area (or volume) of a full lattice, or, if the "
+            "densities are fractions already, --step, the distance between its cells."
         )
     if given is None:
         scales["x_unit"] = "lattice step"

@@ -22,14 +22,15 @@ class Fit:
         The estimate in lattice units, ready to be solved.
     values, errors, intervals : dict
         Estimates, standard errors and 95% intervals (low, high), by name: `diffusivity` of a lone
-        cell in the table's length² per unit of its time, `proliferation` per unit of that time,
-        and the rule's own parameters. Near a bound only the interval is to be relied on.
+        cell in the table's length² per unit of its time, `proliferation` and (if asked for) `death`
+        per unit of that time, and the rule's own parameters. Rely on the interval, which need not
+        be symmetric.
     fixed, undetermined, at_bound : tuple of str
         The parameters that were held, that the data leave open, and that sit at a bound.
     attempt_rate : float
         The attempts in the table's unit of time.
     settings : dict
-        The start, geometry, closure, grid and units that were used. A fit to several tables has
+        The start, geometry, lattice, closure, grid and units. A fit to several tables has
         each one's under `experiments`, and None where they differ.
     warnings : tuple of str
         What was warned of.

@@ -44,10 +44,10 @@ def rank(fits: Iterable[Fit]) -> pd.DataFrame:
     first, *others = (
         fit.table.dropna(subset="residual").filter(["t", "x", "rho", "rho_err"]) for fit in fits
     )
-    if not all(first.equals(other) for other in others):
+    if not all(first.shape == one.shape and np.allclose(first, one, 1e-12, 0) for one in others):
         raise InputError(
             "These fits are to different data. Rank fits to the same tables, with the same start "
-            "and lattice."
+            "and capacity."
         )
     closest = min(fits, key=lambda fit: fit._squares)
     table = pd.DataFrame(
@@ -72,6 +72,8 @@ def _rejects(closer: Fit, other: Fit) -> bool:
     held = {"death": 0.0} | other.values
     if np.ptp(other.rule.rates) <= 1e-6 * other.rule.rates.max():
         held |= _NEUTRAL
+    if any(closer.settings[key] != other.settings[key] for key in ("lattice", "closure")):
+        held = {}  # no special case of the closer fit
     inside = [
         closer.intervals[name][0] <= held[name] <= closer.intervals[name][1]
         for name in extra

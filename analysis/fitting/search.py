@@ -15,8 +15,9 @@ from analysis.fitting.observations import Observations
 from hydro.errors import SolverError
 
 _MOST_STEPS = 60
-#: The most grid steps along a profile when the spacing is automatic, by whether it is radial.
-_MOST_NODES = {False: 2000, True: 100}
+#: The most grid steps along a profile when the spacing is automatic, and those of the first scan,
+#: on a line, a disc and a sphere.
+_MOST_NODES, _SCAN_NODES = (2000, 100, 24), (200, 24, 10)
 
 
 @dataclass(frozen=True)
@@ -83,34 +84,39 @@ def _first_guess(model: Model) -> np.ndarray:
 
 
 def _scan(model: Model, experiment: Experiment) -> np.ndarray:
-    """The jumps and the divisions that a cell attempts during the longest experiment."""
+    """The jumps, divisions and deaths that a cell attempts during the longest experiment."""
     data, domain, unknowns = experiment.data, experiment.domain, model.unknowns
-    span = data.ages[-1]
-    rows, extent = data.later, domain.high - domain.low
+    span, rows, extent = data.ages[-1], data.later, domain.high - domain.low
+    growth = _growth(data) if domain.start else 0.0
+    deaths = unknowns.fixed.get("death", 0.0) * span
     divisions = [unknowns.fixed.get("proliferation", 0.0) * span]
+    if "death" in unknowns.free:
+        deaths = max(0.3, divisions[0] - growth)
     if "proliferation" in unknowns.free:
-        divisions = [0.3, 3.0, 12.0] if domain.start is None else [_divisions(data)]
+        divisions = [max(0.05, growth + deaths)] if domain.start else [0.3, 3.0, 12.0]
     if domain.spacing == "auto":
-        domain = replace(domain, spacing=_allowed(domain, extent / (24 if domain.radial else 200)))
+        domain = replace(domain, spacing=_allowed(domain, extent / _SCAN_NODES[domain.power]))
     trials = []
     for jumps in (extent * np.geomspace(0.003, 1, 7)) ** 2:
         for count in divisions:
             try:
-                rule = hydro.exclusion(proliferation=count / jumps)
+                rule = hydro.exclusion(
+                    proliferation=count / jumps, death=deaths / jumps, lattice=domain.lattice.name
+                )
                 rho = domain.solve(rule, jumps / span, data.ages, "mean-field").at(rows)
             except SolverError:
                 continue
             model.tick()
-            trials.append((data.weights @ (rho - rows["rho"]) ** 2, jumps, count))
+            trials.append((data.weights @ (rho - rows["rho"]) ** 2, jumps, count, deaths))
     if not trials:
         raise SolverError("The PDE could not be solved from this start. Try wider bins.")
     return np.array(min(trials)[1:]) * unknowns.span / span
 
 
-def _divisions(data: Observations) -> float:
+def _growth(data: Observations) -> float:
     """Logistic growth of the mean density from the first profile to the last."""
     means = np.clip(data.rows.groupby("age")["rho"].mean().to_numpy()[[0, -1]], 1e-6, 0.98)
-    return max(0.05, float(np.diff(np.log(means / (1 - means)))[0]))
+    return float(np.diff(np.log(means / (1 - means)))[0])
 
 
 def _allowed(domain: Domain, spacing: float) -> float:
@@ -125,7 +131,7 @@ def _with_grid(model: Model, experiment: Experiment, theta: np.ndarray) -> Exper
         return experiment
     occupied = data.rows.query("rho > 0.001")["x"]
     extent = (domain.high if domain.start or occupied.empty else occupied.max()) - domain.low
-    spacing = _allowed(domain, ceil(extent / _MOST_NODES[domain.radial]))
+    spacing = _allowed(domain, ceil(extent / _MOST_NODES[domain.power]))
     if spacing == 1:  # half the time, since the first guess may be a factor off
         spacing = model.solve(domain, theta, data.ages[:1] / 2).spacing
     return replace(experiment, domain=replace(domain, spacing=spacing))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -12,17 +12,15 @@ from hydro.errors import HydroWarning, InputError
 from hydro_cli.flags import Json
 from hydro_cli.outputs import check_outputs
 from hydro_cli.reporting import print_json, progress_bar
-from hydro_cli.table_flags import option, table_flags
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from analysis.fitting import Fit
+from hydro_cli.table_flags import numbers, option, report_reading, table_flags
 
 
 @table_flags()
 def command(
-    table: Annotated[Path, typer.Argument(help="A profile table, or a result (.nc).")],
+    tables: Annotated[
+        list[Path],
+        typer.Argument(help="Profile tables or results (.nc). Several are fitted together."),
+    ],
     columns: dict[str, Any],
     rule: Annotated[
         list[str] | None,
@@ -32,14 +30,19 @@ def command(
     proliferation: Annotated[
         bool, typer.Option("--proliferation", help="Fit the rate of division too.")
     ] = False,
+    death: Annotated[bool, typer.Option("--death", help="Fit the rate of death too.")] = False,
     fix: Annotated[
         list[str] | None, option("NAME=VALUE", "Hold a parameter, such as diffusivity=0.25.")
     ] = None,
     start: Annotated[
         str, option("KIND", "data (default): the first profile, closed ends. source: an invasion.")
     ] = "data",
+    lattice: Annotated[
+        str | None,
+        option("NAME", "triangular, square, square-moore or cubic; default: the table's."),
+    ] = None,
     capacity: Annotated[
-        float | None, option("DENSITY", "Cells per unit area of a full lattice. Fixes the step.")
+        float | None, option("DENSITY", "Cells per unit area (cubic: volume) of a full lattice.")
     ] = None,
     step: Annotated[
         float | None, option("LENGTH", "The lattice step, if the densities are fractions.")
@@ -47,8 +50,8 @@ def command(
     geometry: Annotated[
         str | None, option("KIND", "planar or radial, if the table does not say.")
     ] = None,
-    source_radius: Annotated[float | None, option("LENGTH", "The spheroid's radius.")] = None,
-    sink: Annotated[float | None, option("LENGTH", "Where an invasion meets a sink.")] = None,
+    source_radius: Annotated[str | None, option("LENGTH", "The spheroid's radius.")] = None,
+    sink: Annotated[str | None, option("LENGTH", "Where an invasion meets a sink.")] = None,
     closure: Annotated[str, option("KIND", "pair (default) or mean-field.")] = "pair",
     spacing: Annotated[str, option("STEPS", "The PDE grid's step, or auto (default).")] = "auto",
     out: Annotated[Path | None, option("FILE", "Write data, model and residuals (.csv).")] = None,
@@ -58,14 +61,24 @@ def command(
     """Estimate a rule's parameters and a lone cell's diffusivity from density profiles.
 
     Without --capacity or --step, a table that states no lattice is in lattice units.
+
+    Several tables are experiments that share all parameters, each with its own start. For them,
+    --start, --geometry, --source-radius and --sink take one value, or one for each, as in 90,120.
     """
     from analysis.fitting import fit, rank
+    from analysis.fitting.experiments import common_lattice
+    from analysis.fitting.observations import MAX_ROWS
+    from analysis.fitting.report import fits_report
     from analysis.tables import read_profiles
     from hydro.io.files import atomic
 
-    check_outputs([table, rates], tables=[out], figures=[plot])
-    rules = _rules(rule or [], rates, _fixed(fix or []))
-    profiles, fits = read_profiles(table, **columns), []
+    check_outputs([*tables, rates], tables=[out], figures=[plot])
+    if len(set(tables)) < len(tables):
+        raise InputError("A table is given twice, and would count twice. Give each one once.")
+    profiles = {_name(path): read_profiles(path, max_rows=MAX_ROWS, **columns) for path in tables}
+    lattice = common_lattice(profiles, lattice).name
+    rules, fits = _rules(rule or [], rates, _fixed(fix or []), lattice), []
+    read = report_reading(*profiles.values(), json=json)
     for chosen, fixed in rules:
         name = getattr(chosen, "name", chosen)
         with warnings.catch_warnings(record=True) as caught, progress_bar(f"Fitting {name}") as bar:
@@ -74,13 +87,15 @@ def command(
                     profiles,
                     chosen,
                     proliferation=proliferation,
+                    death=death,
                     fixed=fixed,
-                    start=start,
+                    start=start.split(","),
+                    lattice=lattice,
                     capacity=capacity,
                     step=step,
-                    geometry=geometry,
-                    source_radius=source_radius,
-                    sink=sink,
+                    geometry=geometry and geometry.split(","),
+                    source_radius=numbers("source-radius", source_radius),
+                    sink=numbers("sink", sink),
                     closure=closure,
                     spacing=spacing,
                     progress=bar,
@@ -106,17 +121,22 @@ def command(
         ranked = [row | one.summary() for row, one in rows]
         decided = bool(ranking["plausible"].sum() == 1)
         comparison = {"ranking": ranked, "decided": decided} if len(fits) > 1 else {}
-        print_json(fits[0].summary() | comparison)
+        print_json(read | fits[0].summary() | comparison)
     else:
-        print("\n\n".join(map(_report, fits)))
-        if len(fits) > 1:
-            print(f"\n{_ranking(ranking)}")
+        print(fits_report(fits, ranking))
+
+
+def _name(path: Path) -> str:
+    """The name of an experiment, which no spreadsheet takes for a formula."""
+    return f"./{path}" if str(path).lstrip().startswith(tuple("=+-@")) else str(path)
 
 
 def _fixed(texts: list[str]) -> dict[str, float]:
     fixed = {}
     for text in ",".join(texts).split(",") if texts else ():
         name, _, value = text.partition("=")
+        if name.strip().lower() in fixed:
+            raise InputError(f"--fix holds {name.strip()} twice. Give one value.")
         try:
             fixed[name.strip().lower()] = float(value)
         except ValueError:
@@ -125,11 +145,12 @@ def _fixed(texts: list[str]) -> dict[str, float]:
 
 
 def _rules(
-    texts: list[str], rates: Path | None, fixed: dict[str, float]
+    texts: list[str], rates: Path | None, fixed: dict[str, float], lattice: str
 ) -> list[tuple[Any, dict[str, float]]]:
     """Each rule with the fixed values that belong to it."""
     import hydro
-    from hydro.model.rule import PARAMETERS
+    from hydro.lattice.catalogue import as_lattice
+    from hydro.model.rule import PARAMETERS, VITAL, check_meaningful
     from hydro.validation import choice, refuse_unknown
 
     words = [word for text in texts for word in text.replace(",", " ").split()]
@@ -137,45 +158,14 @@ def _rules(
     names = dict.fromkeys(choice("rule", word, [*PARAMETERS, "table"]) for word in words)
     if "table" in names and rates is None:
         raise InputError("The table rule needs its rates. Give their file with --rates.")
-    own = {name: ["diffusivity", "proliferation", *PARAMETERS.get(name, ())] for name in names}
+    for name in names:
+        check_meaningful(name, {}, as_lattice(lattice))
+    own = {name: ["diffusivity", *VITAL, *PARAMETERS.get(name, ())] for name in names}
     refuse_unknown(fixed, dict.fromkeys(key for keys in own.values() for key in keys), "--fix")
     return [
         (
-            hydro.table(rates) if rates and name == "table" else name,
+            hydro.table(rates, lattice=lattice) if rates and name == "table" else name,
             {key: value for key, value in fixed.items() if key in keys},
         )
         for name, keys in own.items()
     ]
-
-
-def _report(fit: Fit) -> str:
-    facts = fit.settings
-    length, time = facts["x_unit"] or "(unit of x)", facts["t_unit"] or "(unit of t)"
-    units = {"diffusivity": f" {length}²/{time}", "proliferation": f" per {time}"}
-    ends = "closed ends" if facts["start"] == "data" else "no sink in reach"
-    ends = ends if facts["sink"] is None else f"a sink at {facts['sink']:.4g}"
-    lines = [
-        f"{fit.rule.name}: {facts['points']:,} points, {facts['geometry']}, from the "
-        f"{facts['start']}, {ends}, {facts['closure']} closure"
-    ]
-    for name, value in fit.values.items():
-        if name in fit.fixed:
-            text = f"{value:.4g}{units.get(name, '') if value else ''} (fixed)"
-        else:
-            low, high = fit.intervals[name]
-            text = f"{value:.4g} ± {float(f'{fit.errors[name]:.2g}'):g}{units.get(name, '')}"
-            text += f"; 95%: {low:.4g} to {high:.4g}"
-        notes = {"at a bound": fit.at_bound, "not determined": fit.undetermined}
-        lines.append("; ".join([f"  {name:<15}{text}", *(n for n in notes if name in notes[n])]))
-    lines.append(f"  {'lattice step':<15}{facts['lattice_step']:.4g}")
-    lines.append(f"  {'rms residual':<15}{fit.rms_residual:.2g} of a full lattice")
-    return "\n".join(lines)
-
-
-def _ranking(ranking: pd.DataFrame) -> str:
-    lines = [f"{'rule':<12}{'parameters':>10}{'ΔQAIC':>10}"]
-    lines += [f"{r.rule:<12}{r.parameters:>10}{r.delta:>10.1f}" for r in ranking.itertuples()]
-    *others, last = ranking.loc[ranking["plausible"], "rule"]
-    if others:
-        return "\n".join([*lines, f"The data cannot tell {', '.join(others)} and {last} apart."])
-    return "\n".join([*lines, f"Of these rules, the data favour {last}."])

@@ -8,9 +8,10 @@ from analysis.fitting import fit
 from analysis.fitting.domain import closed_domain
 from analysis.fitting.fluctuations import fluctuations
 from analysis.fitting.model import Experiment, Model
-from analysis.fitting.observations import observe
+from analysis.fitting.observations import as_table, observe
 from analysis.fitting.parameters import unknowns
 from analysis.fitting.search import search
+from hydro.lattice.catalogue import TRIANGULAR
 
 
 @pytest.mark.parametrize("division", [0, 0.01])
@@ -30,8 +31,8 @@ def test_the_linear_noise_has_the_automatons_covariance_across_times(division):
     )
     result = ca_reference.solve(problem)
     halves = result["configuration"].values[1:, :, 1:16].mean(axis=(2, 3))
-    data = observe(result, "data", None, None)
-    wanted = unknowns("exclusion", False, {"proliferation": division}, "pair", 100, 1, 26)
+    data = observe(as_table(result), "data", None, None, TRIANGULAR)
+    wanted = unknowns("exclusion", {}, {"proliferation": division}, "pair", TRIANGULAR, 100, 1, 26)
     best = search(
         Model((Experiment(data, closed_domain(data, False)),), wanted, "pair", lambda: None)
     )
@@ -43,7 +44,7 @@ def test_the_linear_noise_has_the_automatons_covariance_across_times(division):
 
 def test_noise_below_zero_in_the_first_profile_creates_no_cells(wave):
     rho = 0.8 * (wave["x"] < 14) + 0.05 * (-1) ** np.arange(len(wave))
-    domain = closed_domain(observe(wave.assign(rho=rho), "data", None, None), False)
+    domain = closed_domain(observe(wave.assign(rho=rho), "data", None, None, TRIANGULAR), False)
     start = domain.start(np.linspace(0, 52, 2001) - domain.offset)
     assert start.mean() == pytest.approx(rho.mean(), abs=0.004)  # clipping would add 0.017
 
