@@ -1,14 +1,13 @@
-"""Running a sweep: find what is left to do, compute it, and store each point as it ends."""
+"""Running a sweep: find what is left to do, have it computed, and write the summary and figures."""
 
 from __future__ import annotations
 
 import os
-import time
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass, replace
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +16,9 @@ import xarray as xr
 import hydro
 from analysis.outputs import protect
 from analysis.sweeps.cluster import ClusterOptions
+from analysis.sweeps.computation import SweepStatus, compute
 from analysis.sweeps.dataset import open_sweep, read_summary
 from analysis.sweeps.design import read_design
-from analysis.sweeps.dispatch import Dispatcher
 from analysis.sweeps.folder import (
     CLASS_FIGURE,
     EXPONENTS_FIGURE,
@@ -29,7 +28,6 @@ from analysis.sweeps.folder import (
     Record,
     writing,
 )
-from analysis.sweeps.jobs import Job
 from analysis.sweeps.plan import Plan
 from analysis.sweeps.summary import write_summary
 from hydro.errors import HydroWarning, InputError
@@ -37,25 +35,6 @@ from hydro.io.files import PathLike, atomic
 from hydro.model.problem import Problem, problem_settings
 from hydro.storage.problem_file import read_settings
 from hydro.validation import Positive, checked
-
-#: The summary is rewritten this often in seconds, or less often if that takes 1% of the time.
-_SUMMARY_INTERVAL = 2.0
-#: Roughly the seconds that a point costs besides solving; any more, at the first, is start-up.
-_HANDLING = 0.1
-
-
-@dataclass(frozen=True)
-class SweepStatus:
-    """`done` of `total` points have ended. Of those, `failed` failed and `reused` were stored."""
-
-    total: int
-    done: int = 0
-    failed: int = 0
-    reused: int = 0
-    #: At this run's pace so far; None until there is one.
-    seconds_left: float | None = None
-    #: The tasks that the cluster can run at once; None when there is no cluster.
-    workers: int | None = None
 
 
 def sweep(
@@ -167,7 +146,7 @@ def run_plan(
                 write_summary(folder)
             report(state)
             if pending:
-                state = _compute(plan, folder, cluster, time_limit, pending, state, report)
+                state = compute(plan, folder, cluster, time_limit, pending, state, report)
         finally:
             with _unless_held_open(SUMMARY):
                 write_summary(folder)
@@ -219,63 +198,6 @@ def _needs_rerun(record: Record, time_limit: float | None, retry_failed: bool) -
     if record.get("cause") == "time limit" and (time_limit or float("inf")) > record["time_limit"]:
         return True
     return retry_failed and record["status"] == "failed"
-
-
-def _compute(
-    plan: Plan,
-    folder: Folder,
-    cluster: ClusterOptions,
-    time_limit: float | None,
-    pending: Counter[str],
-    state: SweepStatus,
-    report: Callable[[SweepStatus], None],
-) -> SweepStatus:
-    names, ended, warned = iter(pending), 0, False
-
-    def supply(threads: int) -> Job | None:
-        name = next(names, None)
-        return Job(name, plan.problem(name), folder.seed, threads, time_limit) if name else None
-
-    with cluster.connect() as client:
-        dispatcher = Dispatcher(client, supply)
-        began = summary_due = time.monotonic()
-        with closing(dispatcher.run()) as jobs:
-            for job in jobs:
-                now = time.monotonic()
-                if job and job.record:
-                    folder.store(job.name, job.record, job.result)
-                    if not ended and job.record["parts"] == 1:
-                        began = max(began, now - job.record["seconds"] - _HANDLING)
-                    ended, count = ended + 1, pending[job.name]
-                    failed = state.failed + count * (job.record["status"] == "failed")
-                    state = replace(state, done=state.done + count, failed=failed)
-                    if now > summary_due:
-                        with suppress(PermissionError):  # the last attempt warns of it
-                            write_summary(folder)
-                        summary_due = now + max(_SUMMARY_INTERVAL, 100 * (time.monotonic() - now))
-                running = {other: dispatcher.progress(other) for other in dispatcher.jobs}
-                work = ended + sum(other.fraction(tasks) for other, tasks in running.items())
-                warned = warned or _warn_if_long(plan, running, dispatcher.threads)
-                if not (work or dispatcher.threads):
-                    began = now  # the wait in a batch queue says nothing of the pace
-                left = (now - began) * (len(pending) / work - 1) if work else None
-                state = replace(state, seconds_left=left, workers=dispatcher.threads)
-                report(state)
-    return state
-
-
-def _warn_if_long(plan: Plan, running: dict[Job, list[tuple[float, float]]], threads: int) -> bool:
-    for job, tasks in running.items():
-        if (hours := job.seconds_needed(tasks, threads) / 3600) > 1:
-            warnings.warn(
-                f"At its present pace the automaton needs {hours:,.1f} hours for the point "
-                f"{plan.title(job.name)}. Its cost is replicas × cells × time. Ctrl-C keeps the "
-                "finished points, and --time-limit gives up on slow ones.",
-                HydroWarning,
-                stacklevel=5,
-            )
-            return True
-    return False
 
 
 def _draw(folder: Folder) -> Iterator[str]:

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import json
 from math import ceil
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from analysis.figures.style import COLOURS, literal, new_figure
+from analysis.sweeps.axes import cell_edges, is_numeric, set_scale, value_text
 from analysis.sweeps.design import full_key
 from analysis.sweeps.summary import NUMBERS
 from hydro.errors import InputError
@@ -79,14 +78,14 @@ def exponents_figure(sweep: xr.Dataset, x: str | None = None) -> Figure:
     curves = _groups(table, [key for key in keys if key != x], len(COLOURS), "curves")
     figure = new_figure(8, 5.5)
     panels = figure.subplots(2, 2, sharex=True).ravel()
-    values, places = _scale(panels[0], "x", table[x], cells=False)
+    values, places = set_scale(panels[0], "x", table[x], cells=False)
     for axes, (name, (title, predicted)) in zip(panels, _EXPONENTS.items(), strict=True):
         for level in predicted:
             axes.axhline(level, color="0.7", linewidth=0.8, linestyle=":")
         for (legend, rows), colour, marker in zip(curves, COLOURS, _MARKERS, strict=False):
             rows = rows.assign(place=places[values.get_indexer(rows[x])]).sort_values("place")
             style = {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1}
-            line = "-" if _numeric(table[x]) else "none"
+            line = "-" if is_numeric(table[x]) else "none"
             errors = rows[f"{name}_err"].fillna(0)
             axes.errorbar(rows["place"], rows[name], errors, ls=line, label=legend, **style)
         failed = places[values.get_indexer(table[x][table["status"] == "failed"])]
@@ -144,7 +143,10 @@ def class_map_figure(sweep: xr.Dataset, x: str | None = None, y: str | None = No
     figure = new_figure(3.4 + 3.6 * columns, 1 + 3.4 * lines)
     for number, (title, rows) in enumerate(groups, start=1):
         axes = figure.add_subplot(lines, columns, number)
-        across, up = _cells(axes, "x", table[x], rows[x]), _cells(axes, "y", table[y], rows[y])
+        across, up = (
+            cell_edges(axes, "x", table[x], rows[x]),
+            cell_edges(axes, "y", table[y], rows[y]),
+        )
         corners = np.stack([across[:, [0, 1, 1, 0]], up[:, [0, 0, 1, 1]]], axis=-1)
         fills = [_FILLS.get(fill, _FILLS["undetermined"]) for fill in rows["fill"]]
         width = min(0.5, 200 / len(rows))
@@ -176,7 +178,9 @@ def _table(sweep: xr.Dataset) -> tuple[pd.DataFrame, list[str]]:
     ).infer_objects()
     for key in swept:
         if table[key].isna().any():  # a setting that only some of the explicit points have
-            table[key] = ["not set" if pd.isna(value) else _text(value) for value in table[key]]
+            table[key] = [
+                "not set" if pd.isna(value) else value_text(value) for value in table[key]
+            ]
     keys = [key for key in swept if table[key].nunique() > 1]
     if not keys:
         raise InputError("There is nothing to draw against: no setting takes two values.")
@@ -187,11 +191,6 @@ def _chosen(name: str, keys: list[str]) -> str:
     if (key := full_key(name)) not in keys:
         raise InputError(f"{key} does not vary in this sweep. Choose from: {', '.join(keys)}.")
     return key
-
-
-def _text(value: Any) -> str:
-    text = f"{value:g}" if isinstance(value, float) else str(value)
-    return text if len(text) <= 24 else f"…{text[-23:]}"
 
 
 def _groups(
@@ -207,56 +206,6 @@ def _groups(
         )
     names = [_NAMES.get(key, key).partition(" (")[0] for key in keys]
     return [
-        (literal(", ".join(map("{} = {}".format, names, map(_text, values)))), rows)
+        (literal(", ".join(map("{} = {}".format, names, map(value_text, values)))), rows)
         for values, rows in groups
     ]
-
-
-def _numeric(column: pd.Series) -> bool:
-    return column.dtype.kind in "iuf"
-
-
-def _scale(axes: Axes, side: str, column: pd.Series, cells: bool) -> tuple[pd.Index, np.ndarray]:
-    """Set up one axis. Returns the distinct values, and their places or their cells' edges."""
-    values, logarithmic = pd.Index(column.unique()), False
-    if _numeric(column):
-        values = values.sort_values()
-        places = values.to_numpy(dtype=float)
-        if len(places) > 2 and places[0] > 0 and places[-1] >= 8 * places[0]:
-            steps, ratios = np.diff(places), np.diff(np.log(places))
-            logarithmic = ratios.max() / ratios.min() < steps.max() / steps.min()
-    else:
-        places = np.arange(len(values), dtype=float)
-    if logarithmic:
-        axes.set(**{f"{side}scale": "log"})
-    if cells or not _numeric(column):
-        _mark_values(axes, side, values, places, np.log(places) if logarithmic else places)
-    if not cells:
-        return values, places
-    line = np.log(places) if logarithmic else places
-    padded = np.pad(line, 1, mode="reflect", reflect_type="odd")
-    edges = (padded[1:] + padded[:-1]) / 2
-    return values, np.exp(edges) if logarithmic else edges
-
-
-def _mark_values(
-    axes: Axes, side: str, values: pd.Index, places: np.ndarray, along: np.ndarray
-) -> None:
-    """Put ticks at the swept values, as many as have room. `along` is their place on the page."""
-    names = [literal(f"{v:.4g}" if isinstance(v, float) else _text(v)) for v in values]
-    # A panel is about 50 characters wide and 16 lines high.
-    room = np.ptp(along) * ((max(map(len, names)) + 2) / 50 if side == "x" else 1 / 16)
-    kept = [0]
-    for index in range(1, len(values)):
-        if along[index] - along[kept[-1]] >= room:
-            kept.append(index)
-    axis = getattr(axes, f"{side}axis")
-    axis.set_ticks(places[kept], [names[index] for index in kept])
-    axis.set_ticks([], minor=True)
-
-
-def _cells(axes: Axes, side: str, column: pd.Series, shown: pd.Series) -> np.ndarray:
-    """The two edges of each shown value's cell, halfway to the values on either side."""
-    values, edges = _scale(axes, side, column, cells=True)
-    axes.set(**{f"{side}lim": (edges[0], edges[-1])})
-    return edges[values.get_indexer(shown)[:, None] + [0, 1]]
