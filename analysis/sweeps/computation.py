@@ -48,7 +48,7 @@ def compute(
     state: SweepStatus,
     report: Callable[[SweepStatus], None],
 ) -> SweepStatus:
-    names, ended, warned = iter(pending), 0, False
+    names, ended, work, warned = iter(pending), 0, 0.0, False
 
     def supply(threads: int) -> Job | None:
         name = next(names, None)
@@ -72,6 +72,8 @@ def compute(
                             write_summary(folder)
                         summary_due = now + max(_SUMMARY_INTERVAL, 100 * (time.monotonic() - now))
                 running = {other: dispatcher.progress(other) for other in dispatcher.jobs}
+                if not (work or ended) and any(running.values()):  # leave out the start-up
+                    began = now - max(seconds for tasks in running.values() for seconds, _ in tasks)
                 work = ended + sum(other.fraction(tasks) for other, tasks in running.items())
                 warned = warned or _warn_if_long(plan, running, dispatcher.threads)
                 if not (work or dispatcher.threads):

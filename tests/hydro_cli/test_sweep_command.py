@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from analysis.sweeps import cluster
-from hydro_cli.commands.sweep import _axis
+from hydro_cli.commands.sweep import _axis, _table
 
 SMALL = "--rule gap --length 20 --times 10,40 --out out"
 
@@ -35,6 +35,13 @@ def test_a_sweep_runs_from_a_file_and_flags_override_it(cli):
     assert other.status == 2 and "different problem" in other.err
 
 
+def test_a_long_table_keeps_its_ends_and_counts_the_rest():
+    rows = [{"rule.p": k, "status": "ok", "class": "contact", "message": ""} for k in range(100)]
+    lines = _table(rows, ["rule.p"]).splitlines()
+    assert (lines[1], lines[13], lines[-2]) == ("0   contact", "... 76 more ...", "99  contact")
+    assert lines[-1] == "In all: 100 contact."
+
+
 def test_a_sweep_in_which_every_point_fails_has_status_1(cli):
     done = cli("sweep --rule adhesion --length 20 --times 10 --out out --vary q=0.9")
     assert done.status == 1 and "Every point failed" in done.err
@@ -50,6 +57,7 @@ def test_a_sweep_in_which_every_point_fails_has_status_1(cli):
         ("full_2d=true,False", [True, False]),
         ("times=[10,40],[20,80]", [[10, 40], [20, 80]]),
         ("times=[10,40]", [[10, 40]]),
+        ("clusters=[8,3,2]", [[8, 3, 2]]),
         ("mask=C:/masks/a.txt", ["C:/masks/a.txt"]),
         ("beta=-0.2:0.2:5", {"from": -0.2, "to": 0.2, "count": 5}),
         ("length=10:80:4:geometric", {"from": 10, "to": 80, "count": 4, "scale": "geometric"}),

@@ -52,6 +52,13 @@ def test_the_class_map_colours_and_hatches_the_right_cell():
         assert to_rgba(colour) == legend[name].get_facecolor()
 
 
+def test_the_class_map_is_marked_at_swept_values_that_have_room():
+    data = made_up(rule_beta=np.arange(101) / 300, geometry_length=[30, 90, 270])
+    axes = analysis.class_map_figure(data).axes[0]
+    assert [tick.get_text() for tick in axes.get_yticklabels()] == ["30", "90", "270"]
+    assert set(axes.get_xticks()) < set(data["rule.beta"].values) and len(axes.get_xticks()) < 10
+
+
 def test_a_users_text_is_not_read_as_mathematics():
     data = made_up(geometry_file=[r"$\bad$.txt", "b"], rule_p=[0.5, 0.7, 1])
     for draw in (analysis.exponents_figure, analysis.class_map_figure):
