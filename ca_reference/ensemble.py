@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import secrets
 import time
-import warnings
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
@@ -21,7 +20,7 @@ from ca_reference.moments import BLOCK, add_blocks
 from ca_reference.runner import run_in_order
 from ca_reference.steady import SAMPLES, changes, find_burn_in, window
 from ca_reference.tally import Tally, empty_tally, finish
-from hydro.errors import HydroWarning, InputError, keeping_partial
+from hydro.errors import InputError, keeping_partial, warn
 from hydro.io.netcdf import MAX_VALUES
 from hydro.model.problem import Problem
 from hydro.model.profiles import profile_bins
@@ -152,10 +151,9 @@ def _watch(progress: Callable[[float], None] | None) -> Callable[[float], None]:
         last = now
         if not warned and elapsed > _PATIENCE and 0 < fraction < elapsed / _LONG:
             warned = True
-            warnings.warn(
+            warn(
                 f"At its present pace the automaton needs {elapsed / fraction / 3600:,.1f} hours. "
                 "Its cost is replicas × cells × time. Ctrl-C keeps the finished replicas.",
-                HydroWarning,
                 stacklevel=2,
             )
         if progress:

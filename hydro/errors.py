@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -28,6 +30,31 @@ class Interrupted(KeyboardInterrupt):
 
 class HydroWarning(UserWarning):
     """The computation ended, but part of its result should not be trusted."""
+
+
+_withheld: ContextVar[list[str] | None] = ContextVar("withheld", default=None)
+
+
+def warn(message: str, stacklevel: int = 1) -> None:
+    """Issue a HydroWarning, unless this thread is inside `withheld_warnings`."""
+    if (withheld := _withheld.get()) is None:
+        warnings.warn(message, HydroWarning, stacklevel=stacklevel + 1)
+    else:
+        withheld.append(message)
+
+
+@contextmanager
+def withheld_warnings() -> Iterator[list[str]]:
+    """Collect this thread's messages to `warn` instead of issuing them.
+
+    `warnings.catch_warnings` would act on every thread, and for good if two of them overlap.
+    """
+    messages: list[str] = []
+    token = _withheld.set(messages)
+    try:
+        yield messages
+    finally:
+        _withheld.reset(token)
 
 
 def is_ctrl_c(error: BaseException | None) -> bool:

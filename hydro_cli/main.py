@@ -58,6 +58,9 @@ def run(arguments: Sequence[str]) -> int:
     prints warnings in its own way until the command ends."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", HydroWarning)
+        # Of no use to our users: a workbook's styles are not read, and a large start must be sent.
+        warnings.filterwarnings("ignore", module="openpyxl")
+        warnings.filterwarnings("ignore", "Sending large graph")
         warnings.showwarning = _show_warning
         try:
             _application(arguments)(list(arguments), prog_name="hydro")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import queue
 import secrets
 import time
-import warnings
 from collections.abc import Callable, Generator
 from concurrent.futures import CancelledError
 from contextlib import suppress
@@ -90,16 +89,14 @@ class Dispatcher:
                 f"The start cannot be sent to a worker ({error}). Give it as an array."
             ) from None
         number = next(self._numbers)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")  # scattered data can be lost
-            future = self._client.submit(
-                perform,
-                installation(),
-                packed,
-                job.seconds_left(task),
-                key=(self._group, number),
-                priority=int(attempt > 1 or task.tally is not None),
-            )
+        future = self._client.submit(
+            perform,
+            installation(),
+            packed,
+            job.seconds_left(task),
+            key=(self._group, number),
+            priority=int(attempt > 1 or task.tally is not None),
+        )
         self._running[future] = (job, task, attempt)
         future.add_done_callback(self._ended.put)
 

@@ -3,7 +3,7 @@
 The interpreter passes every value through memory. Here they stay in registers, and
 fields are moved two at a time: each node's fields must lie side by side, in order. The constants
 are still arguments, so a program that holds every term serves every rule, and is compiled once
-and kept in numba's cache under its digest.
+and kept on disk under its digest.
 """
 
 from __future__ import annotations

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -33,9 +32,8 @@ def worksheets(path: PathLike, limit: int) -> dict[str, Callable[[], Iterator[Ro
     try:
         has_formulas, stale = _inspect(data, path, limit)
         load = partial(openpyxl.load_workbook, read_only=True)
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-            book = load(io.BytesIO(data), data_only=True)
-            formulas = load(io.BytesIO(data)) if has_formulas else None
+        book = load(io.BytesIO(data), data_only=True)
+        formulas = load(io.BytesIO(data)) if has_formulas else None
         return {
             page.title: partial(_rows, page, formulas and formulas[page.title], stale, path)
             for page in book.worksheets
