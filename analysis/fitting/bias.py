@@ -33,8 +33,8 @@ def closure_shift(best: Optimum) -> np.ndarray | None:
     return None
 
 
-def division_shift(best: Optimum) -> np.ndarray:
-    """How far θ may move because more divisions are blocked than the PDE knows.
+def blocked_divisions(best: Optimum) -> float:
+    """The share of divisions that are blocked though the PDE lets them happen.
 
     A daughter is born beside its mother and keeps returning, which closures of contact pairs
     hardly see. With the division rate g, relatives then fill a share 2g ∫ P dt of the sites
@@ -42,8 +42,6 @@ def division_shift(best: Optimum) -> np.ndarray:
     are at a given neighbouring site, v being a site's volume. A wall blocks divisions too.
     """
     model = best.model
-    if "proliferation" not in model.unknowns.free:
-        return np.zeros(len(best.theta))
     rule, rate = model.unknowns.model(best.theta)
     lattice = rule.lattice
     d, volume = lattice.dimension, lattice.site_volume
@@ -68,5 +66,4 @@ def division_shift(best: Optimum) -> np.ndarray:
         for one, own in zip(model.experiments, model.split(rho), strict=True)
         if one.domain.start is not None
     ]
-    blocked = min(2 * rule.proliferation * meetings + max(walls, default=0.0), _MOST_BLOCKED)
-    return np.where(np.array(model.unknowns.free) == "proliferation", blocked * best.theta, 0.0)
+    return float(min(2 * rule.proliferation * meetings + max(walls, default=0.0), _MOST_BLOCKED))

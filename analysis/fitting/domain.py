@@ -19,7 +19,7 @@ from scipy.special import erfcinv
 import hydro
 from analysis.fitting.observations import Observations, bin_sizes, column_distance
 from analysis.tables import mean_correlation
-from hydro.errors import HydroWarning, InputError
+from hydro.errors import HydroWarning, InputError, warn
 from hydro.lattice.grid import FREE, WALL, Grid
 from hydro.lattice.lattice import Lattice
 from hydro.model.geometry import Geometry
@@ -123,11 +123,9 @@ def closed_domain(data: Observations, radial: bool) -> Domain:
     _check_extent(high - low, data)
     x, rho = first["x"].to_numpy(), first["rho"].to_numpy()
     if max(x[0] - low, high - x[-1]) > 1.6 * np.diff(x).max():
-        warnings.warn(
+        warn(
             "The first profile covers less than the later ones. It is continued with the "
             f"densities at its ends, {rho[0]:.2g} and {rho[-1]:.2g} of a full lattice.",
-            HydroWarning,
-            stacklevel=4,
         )
     size = bin_sizes(first, data.lattice.dimension - 1 if radial else 0)
     curve = PchipInterpolator(x, 1 - _nonnegative(1 - _nonnegative(rho, size), size))

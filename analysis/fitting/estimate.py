@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import count
@@ -15,7 +14,7 @@ from analysis.fitting.model import Experiment, Model
 from analysis.fitting.outcome import Fit
 from analysis.fitting.parameters import unknowns
 from analysis.fitting.search import Optimum, search
-from hydro.errors import HydroWarning, InputError
+from hydro.errors import InputError, warn
 from hydro.lattice.catalogue import as_lattice
 from hydro.validation import choice
 
@@ -132,7 +131,7 @@ def fit(
 
     outcome = findings(_closest(Model(experiments, wanted, closure, tick), options))
     for caution in outcome.warnings:
-        warnings.warn(caution, HydroWarning, stacklevel=2)
+        warn(caution, stacklevel=2)
     return outcome
 
 

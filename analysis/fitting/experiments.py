@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -18,7 +17,7 @@ import xarray as xr
 from analysis.fitting.domain import Domain, closed_domain, source_domains
 from analysis.fitting.model import Experiment
 from analysis.fitting.observations import Observations, Profiles, as_table, observe, own_lattice
-from hydro.errors import InputError
+from hydro.errors import InputError, warn, withheld_warnings
 from hydro.lattice.catalogue import TRIANGULAR, as_lattice
 from hydro.lattice.lattice import Lattice
 from hydro.validation import Positive, checked, choice
@@ -110,14 +109,14 @@ def _naming(name: str) -> Iterator[None]:
     """Say which of several tables an error or a warning is about."""
     prefix = f"{name}: " if name else ""
     try:
-        with warnings.catch_warnings(record=True, action="always") as caught:
+        with withheld_warnings() as caught:
             yield
     except InputError as error:
         if str(error).startswith(name):
             raise
         raise InputError(f"{prefix}{error}") from None
-    for warning in caught:
-        warnings.warn(f"{prefix}{warning.message}", warning.category, stacklevel=5)
+    for message in caught:
+        warn(prefix + message, stacklevel=5)
 
 
 def _check_pair(first: Experiment, other: Experiment) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.fitting.bias import closure_shift, division_shift
+from analysis.fitting.bias import closure_shift
 from analysis.fitting.cautions import cautions
 from analysis.fitting.covariance import estimate_noise
 from analysis.fitting.domain import Solution
@@ -21,7 +21,7 @@ from analysis.fitting.search import Optimum
 def findings(best: Optimum) -> Fit:
     model, data = best.model, best.model.experiments[0].data
     noise, shift = estimate_noise(best), closure_shift(best)
-    found = intervals(best, noise, [division_shift(best), *([] if shift is None else [shift])])
+    found = intervals(best, noise, shift)
     solutions = [
         model.solve(one.domain, best.theta, np.unique(one.data.rows["age"]))
         for one in model.experiments

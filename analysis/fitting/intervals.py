@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import exp, inf, log, sqrt
+from math import exp, hypot, inf, log, sqrt
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from analysis.fitting.bias import blocked_divisions
 from analysis.fitting.covariance import Noise, ridge
 from analysis.fitting.model import STEP
 from analysis.fitting.parameters import NET_GROWTH, OWN
@@ -18,9 +19,12 @@ from hydro.errors import InputError
 from hydro.model.rule import VITAL
 
 Z = float(ndtri(0.975))
-#: A parameter is undetermined if its interval reaches further than this to either side. For the
-#: diffusivity, that is a factor.
-_WIDEST = {"diffusivity": 3.0, "p": 0.25, "q": 0.15, "beta": 0.5, "gamma": 0.3}
+#: A parameter is undetermined if its interval reaches further than this to either side.
+_WIDEST = {"p": 0.25, "q": 0.15, "beta": 0.5, "gamma": 0.3}
+#: The same for the diffusivity and the rates of division and death, as a factor.
+_WIDEST_FACTOR = 3.0
+#: So many divisions or deaths of a cell during the assay are as good as none.
+_NEGLIGIBLE = 0.25
 
 
 @dataclass(frozen=True)
@@ -36,15 +40,16 @@ class Intervals:
     net_growth: tuple[float, float] | None
 
 
-def intervals(best: Optimum, noise: Noise, shifts: list[np.ndarray]) -> Intervals:
-    """Profile-likelihood intervals, scaled for correlated residuals and the PDE's `shifts` of θ.
+def intervals(best: Optimum, noise: Noise, shift: np.ndarray | None) -> Intervals:
+    """Profile-likelihood intervals, scaled for correlated residuals and the closure's `shift` of θ.
 
     The sum of squares S may rise by Z² times the ratio of a value's variance to that which
     (JᵀWJ)⁻¹ gives it. For a linear model far from bounds, the interval is then ± Z errors.
     """
     unknowns, theta = best.model.unknowns, best.theta
     covariance = noise.covariance * (stdtrit(max(noise.freedom, 1), 0.975) / Z) ** 2
-    covariance = covariance + sum(np.outer(shift, shift) for shift in shifts)
+    if shift is not None:
+        covariance = covariance + np.outer(shift, shift)
     information = best.jacobian.T * best.model.weights @ best.jacobian + ridge(best)
     plain = np.linalg.inv(information)
     worst = Z**2 * float(np.linalg.eigvals(information @ covariance).real.max())
@@ -58,6 +63,12 @@ def intervals(best: Optimum, noise: Noise, shifts: list[np.ndarray]) -> Interval
         variance = abs(float(slope @ covariance @ slope))
         linear = Z**2 * variance / float(slope @ plain @ slope) if variance else worst
         lower, upper = (furthest(best, name, sign, linear, worst) for sign in (-1, 1))
+        if name in ("proliferation", NET_GROWTH):  # the fitted rate is, if anything, too low
+            value, bias = (
+                unknowns.value(theta, name),
+                blocked_divisions(best) * values["proliferation"],
+            )
+            upper = upper._replace(value=value + hypot(upper.value - value, Z * bias))
         return sqrt(variance), lower, upper
 
     rises, net = {}, None
@@ -95,11 +106,11 @@ def _vague(best: Optimum, name: str, low: float, high: float) -> bool:
         typical = (
             exp(best.theta[0]) / unknowns.span * unknowns.step**2 * unknowns.lattice.diffusivity / 2
         )
-        return reach > log(_WIDEST[name]) * max(value, typical)
-    if name == "diffusivity":
-        return not low * _WIDEST[name] > value > high / _WIDEST[name]
-    if name in VITAL:
-        return reach > max(value, 0.25 / unknowns.span)
+        return reach > log(_WIDEST_FACTOR) * max(value, typical)
+    if name in VITAL and reach <= _NEGLIGIBLE / unknowns.span:
+        return False
+    if name not in OWN:
+        return not low * _WIDEST_FACTOR > value > high / _WIDEST_FACTOR
     return reach > max(_WIDEST[name], abs(value) if name == "beta" else 0)
 
 

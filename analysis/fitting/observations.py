@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from math import isclose
@@ -17,7 +16,7 @@ import xarray as xr
 from analysis.tables import checked_profiles, mean_correlation, read_profiles, result_profiles
 from analysis.tables.names import plural
 from analysis.tables.scales import lattice_step, table_scales
-from hydro.errors import HydroWarning, InputError
+from hydro.errors import InputError, warn
 from hydro.io.files import PathLike
 from hydro.lattice.catalogue import LATTICES, as_lattice
 from hydro.lattice.lattice import Lattice
@@ -134,7 +133,7 @@ def observe(
 def _timed(rows: pd.DataFrame, start: str) -> pd.DataFrame:
     steady = np.isinf(rows["t"])
     if steady.any() and not steady.all():
-        _warn("The steady state (t = inf) holds no time scale, and is left out of the fit.")
+        warn("The steady state (t = inf) holds no time scale, and is left out of the fit.")
     rows = rows[~steady]
     if start == "source":
         if (rows[["t", "x"]] < 0).any(axis=None):
@@ -193,9 +192,9 @@ def _check_densities(rows: pd.DataFrame, capacity: float | None) -> None:
             f"the model's from 0 to 1. {remedy}"
         )
     if rho.max() < _DILUTE:
-        _warn(f"No density is above {rho.max():.2g} of a full lattice. {remedy}")
+        warn(f"No density is above {rho.max():.2g} of a full lattice. {remedy}")
     elif (over := (rho > 1.02).sum() / (rho > 0).sum()) > 0.1:
-        _warn(f"{over:.0%} of the densities exceed a full lattice, as the model's cannot. {remedy}")
+        warn(f"{over:.0%} of the densities exceed a full lattice, as the model's cannot. {remedy}")
 
 
 def _edges(x: np.ndarray) -> np.ndarray:
@@ -206,7 +205,3 @@ def _edges(x: np.ndarray) -> np.ndarray:
     return np.concatenate(
         [[x[0] - gaps[:4].min() / 2], x[:-1] + gaps / 2, [x[-1] + gaps[-4:].min() / 2]]
     )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, HydroWarning, stacklevel=5)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from hydro.errors import HydroWarning, InputError
+from hydro.errors import InputError, warn, withheld_warnings
 from hydro_cli.flags import Json
 from hydro_cli.outputs import check_outputs
 from hydro_cli.reporting import print_json, progress_bar
@@ -81,7 +80,7 @@ def command(
     read = report_reading(*profiles.values(), json=json)
     for chosen, fixed in rules:
         name = getattr(chosen, "name", chosen)
-        with warnings.catch_warnings(record=True) as caught, progress_bar(f"Fitting {name}") as bar:
+        with withheld_warnings() as caught, progress_bar(f"Fitting {name}") as bar:
             fits.append(
                 fit(
                     profiles,
@@ -101,11 +100,11 @@ def command(
                     progress=bar,
                 )
             )
-        for text in (str(warning.message) for warning in caught):
+        for text in caught:
             if text in fits[-1].warnings:
-                warnings.warn(f"{name}: {text}" if rules[1:] else text, HydroWarning, stacklevel=1)
+                warn(f"{name}: {text}" if rules[1:] else text)
             elif len(fits) == 1:  # about the table, and the same for every rule
-                warnings.warn(text, HydroWarning, stacklevel=1)
+                warn(text)
     ranking = rank(fits)
     fits = [fits[place] for place in ranking.index]
     if out:
