@@ -45,7 +45,13 @@ _FLAGS: dict[str, tuple[str, type, str]] = {
     "start": ("run.start", str, "empty (default), a uniform density, or an earlier result."),
     "engine": ("run.engine", str, "pde (default), ode or ca."),
     "spacing": ("run.spacing", str, "pde: the grid's step, 1 or more, or auto (default)."),
-    "closure": ("run.closure", str, "pde, ode: pair (default) or mean-field."),
+    "closure": ("run.closure", str, "pde, ode: pair (default) or mean-field. ode: also cluster."),
+    "clusters": (
+        "run.clusters",
+        str,
+        "Cluster closure: diameters such as 8,3,2, or auto (default).",
+    ),
+    "pair_distance": ("run.pair_distance", str, "Keep the pair correlation up to this distance."),
     "method": ("run.method", str, "pde, ode: auto, BDF, Radau, LSODA, RKC, RK45 or RK4."),
     "rtol": ("run.rtol", str, "pde, ode: relative tolerance. Default 1e-6."),
     "atol": ("run.atol", str, "pde, ode: absolute tolerance. Default 1e-10."),
@@ -56,13 +62,14 @@ _FLAGS: dict[str, tuple[str, type, str]] = {
     "configurations": ("run.configurations", str, "ca: how many replicas to keep whole."),
 }
 RULE_FLAGS = [flag for flag, (setting, _, _) in _FLAGS.items() if setting.startswith("rule.")]
-#: Flags that say which rule or geometry is meant, when its name is not given.
+#: Flags that say which rule, geometry or closure is meant, when its name is not given.
 _IMPLIED = {
     "rates": ("rule.name", "table"),
     "mask": ("geometry.name", "mask"),
     "length": ("geometry.name", "cylinder"),
     "r_src": ("geometry.name", "radial"),
     "r_snk": ("geometry.name", "radial"),
+    "clusters": ("run.closure", "cluster"),
 }
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -12,10 +13,12 @@ from hydro.errors import InputError
 from hydro.integration.driver import density_range, run
 from hydro.lattice.grid import FREE, Grid, check_size
 from hydro.lattice.lattice import plus
+from hydro.model.closures import CLOSURES
 from hydro.model.geometry import Cylinder
 from hydro.model.problem import Problem
 from hydro.model.recording import check_result_size
 from ode_lattice.assembly import assemble
+from ode_lattice.clusters.solver import solve_clusters
 
 MAX_SITES = 400_000
 #: A pair's probability may be this far below zero before it counts as more than numerical error.
@@ -34,7 +37,8 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
     Returns
     -------
     xarray.Dataset
-        `rho` and `C` at each time. C^l at a site belongs to the bond from it along e_l.
+        `rho` and `C` at each time. C^l at a site belongs to the bond from it along e_l. The
+        cluster closure adds the attribute `clusters` and, if asked, `pair_correlation`.
 
     Raises
     ------
@@ -55,6 +59,9 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
     check_result_size(problem, grid)
     _check_circumference(problem, grid)
     start = problem.start.sample(grid, bonds=True)
+    if not CLOSURES[problem.closure].has_pdes:
+        judge = partial(_unphysical_pairs, problem, grid)
+        return solve_clusters(problem, grid, start, judge, progress)
 
     def cautions(fields: np.ndarray) -> list[str]:
         found = _unphysical_pairs(problem, grid, fields)

@@ -14,10 +14,11 @@ from numba.core import cgutils
 from numba.extending import models, register_model
 
 LANES = 32
+#: The length of the shorter vector of `read`, `write` and `repeat`, for short runs of sites.
+WIDTH = 16
 
 #: Callers leave out the first argument, which type checkers cannot know.
 intrinsic: Any = extending.intrinsic
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 def aligned_zeros(rows: int, columns: int) -> np.ndarray:
@@ -28,54 +29,59 @@ def aligned_zeros(rows: int, columns: int) -> np.ndarray:
 
 
 class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name=f"Lanes{LANES}")
+    def __init__(self, count: int) -> None:
+        self.vector = ir.VectorType(ir.DoubleType(), count)
+        super().__init__(name=f"Lanes{count}")
 
 
-_lanes = _Lanes()
+_lanes, _short = _Lanes(LANES), _Lanes(WIDTH)
 
 
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, kind.vector)
 
 
-def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    row = context.cast(builder, arguments[1], signature.args[1], types.uintp)
-    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [row])
+def _access(kind: _Lanes, stride: int) -> tuple[Any, Any, Any]:
+    """Intrinsics that load a vector from `index × stride` in a contiguous array of float64, store
+    one there, and make one with the same number in every lane."""
+
+    def pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        index = context.cast(builder, arguments[1], signature.args[1], types.uintp)
+        at = builder.gep(data, [builder.mul(index, index.type(stride))])
+        return builder.bitcast(at, kind.vector.as_pointer())
+
+    def load(typing: Any, array: Any, index: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.load(pointer(context, builder, signature, arguments), align=8)
+
+        return kind(array, index), emit
+
+    def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            builder.store(arguments[2], pointer(context, builder, signature, arguments), align=8)
+            return context.get_dummy_value()
+
+        return types.none(array, index, vector), emit
+
+    def splat(typing: Any, number: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            index = ir.IntType(32)
+            first = builder.insert_element(kind.vector(None), arguments[0], index(0))
+            return builder.shuffle_vector(
+                first, first, ir.VectorType(index, kind.vector.count)(None)
+            )
+
+        return kind(types.float64), emit
+
+    return intrinsic(load), intrinsic(store), intrinsic(splat)
 
 
-@intrinsic
-def load(typing: Any, rows: Any, index: Any) -> Any:
-    """Row `index` of a contiguous array of float64 with LANES columns."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature, arguments), align=8)
-
-    return _lanes(rows, index), emit
-
-
-@intrinsic
-def store(typing: Any, rows: Any, index: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=8)
-        return context.get_dummy_value()
-
-    return types.none(rows, index, vector), emit
-
-
-@intrinsic
-def splat(typing: Any, number: Any) -> Any:
-    """The number in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        index = ir.IntType(32)
-        first = builder.insert_element(_VECTOR(None), arguments[0], index(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(index, LANES)(None))
-
-    return _lanes(types.float64), emit
+#: By rows of an array with LANES columns, and from any entry of a flat array.
+load, store, splat = _access(_lanes, LANES)
+read, write, repeat = _access(_short, 1)
 
 
 @intrinsic
@@ -83,16 +89,16 @@ def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        name = f"llvm.fmuladd.v{LANES}f64"
+        kind = ir.FunctionType(a.vector, [a.vector] * 3)
+        name = f"llvm.fmuladd.v{a.vector.count}f64"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
-    return _lanes(a, b, c), emit
+    return a(a, b, c), emit
 
 
 @intrinsic
 def reciprocal(typing: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fdiv(_VECTOR([1.0] * LANES), arguments[0])
+        return builder.fdiv(_lanes.vector([1.0] * LANES), arguments[0])
 
     return _lanes(vector), emit

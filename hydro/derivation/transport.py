@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
@@ -10,11 +11,14 @@ import numpy as np
 from numpy.polynomial import Polynomial as Series
 from numpy.typing import ArrayLike
 
+from hydro.derivation.cluster_choice import UNIFORM_FAMILY, breakdown
 from hydro.derivation.continuum import VALUE, equations
+from hydro.derivation.moment_transport import cluster_waves
 from hydro.derivation.polynomial import DIVISION, Polynomial, evaluate_coefficients, rate_count
+from hydro.errors import HydroWarning, InputError
 from hydro.lattice.catalogue import TRIANGULAR
 from hydro.lattice.lattice import Lattice
-from hydro.model.closures import CLOSURES
+from hydro.model.closures import CLOSURES, as_diameters
 from hydro.model.rule import Rule
 from hydro.validation import choice
 
@@ -115,24 +119,61 @@ def _at_equilibrium(rule: Rule, rho: ArrayLike, closure: str) -> tuple[np.ndarra
     return C + 0.0, D, np.moveaxis(decay, (0, 1), (-2, -1))
 
 
-def equilibrium_correlation(rule: Rule, rho: ArrayLike) -> np.ndarray:
-    """The C at which a uniform population settles under the jumps, with the pair closure.
+def _coefficients(rule: Rule, rho: ArrayLike, closure: str, clusters: Any) -> tuple[Any, Any]:
+    """C of two sites one step apart, and D."""
+    closure, rho = choice("closure", closure, CLOSURES), np.asarray(rho, dtype=float)
+    if CLOSURES[closure].has_pdes:
+        C, D, _ = _at_equilibrium(rule, rho, closure)
+        return C[0] if len(C) else np.zeros(rho.shape), D
+    if not ((rho >= 0) & (rho <= 1)).all():
+        raise InputError("The cluster closure takes densities from 0 to 1.")
+    given = as_diameters(clusters)
+    diameters = UNIFORM_FAMILY if isinstance(given, str) else given
+    if fault := breakdown(rule, diameters, rho.min(initial=1), rho.max(initial=0))[0]:
+        warnings.warn(f"{fault}.", HydroWarning, stacklevel=3)
+    states = map(cluster_waves(rule, diameters).at, rho.ravel())
+    values = np.array([(state.correlation, state.diffusivity) for state in states])
+    C, D = values.T.reshape(2, *rho.shape)
+    return C, D
+
+
+def equilibrium_correlation(
+    rule: Rule, rho: ArrayLike, closure: str = "pair", clusters: Any = "auto"
+) -> np.ndarray:
+    """The C at which a uniform population settles under the jumps.
 
     Parameters
     ----------
     rule : Rule
     rho : float or array
         Densities, from 0 to 1.
+    closure : {"pair", "mean-field", "cluster"}
+    clusters : sequence of int or "auto"
+        The cluster closure's diameters, as in `Problem`. Here "auto" is [8, 3, 2].
 
     Returns
     -------
     numpy.ndarray
         C of two sites one step apart, at each density.
+
+    Raises
+    ------
+    InputError
+        If the closure or the clusters are unknown. Where the cluster closure is inaccurate or
+        unstable, a HydroWarning says so.
+
+    Examples
+    --------
+    >>> import hydro
+    >>> print(hydro.equilibrium_correlation(hydro.adhesion(0.2), 0.5, "cluster").round(4))
+    0.0157
     """
-    return _at_equilibrium(rule, rho, "pair")[0][0]
+    return _coefficients(rule, rho, closure, clusters)[0]
 
 
-def diffusivity(rule: Rule, rho: ArrayLike, closure: str = "pair") -> np.ndarray:
+def diffusivity(
+    rule: Rule, rho: ArrayLike, closure: str = "pair", clusters: Any = "auto"
+) -> np.ndarray:
     """The diffusivity of long waves, with C at local equilibrium.
 
     Parameters
@@ -140,7 +181,9 @@ def diffusivity(rule: Rule, rho: ArrayLike, closure: str = "pair") -> np.ndarray
     rule : Rule
     rho : float or array
         Densities, from 0 to 1.
-    closure : {"pair", "mean-field"}
+    closure : {"pair", "mean-field", "cluster"}
+    clusters : sequence of int or "auto"
+        The cluster closure's diameters, as in `Problem`. Here "auto" is [8, 3, 2].
 
     Returns
     -------
@@ -150,7 +193,8 @@ def diffusivity(rule: Rule, rho: ArrayLike, closure: str = "pair") -> np.ndarray
     Raises
     ------
     InputError
-        If the closure is unknown.
+        If the closure or the clusters are unknown. Where the cluster closure is inaccurate or
+        unstable, a HydroWarning says so.
 
     Examples
     --------
@@ -158,7 +202,7 @@ def diffusivity(rule: Rule, rho: ArrayLike, closure: str = "pair") -> np.ndarray
     >>> hydro.diffusivity(hydro.exclusion(), [0.0, 0.5])
     array([0.25, 0.25])
     """
-    return _at_equilibrium(rule, rho, closure)[1]
+    return _coefficients(rule, rho, closure, clusters)[1]
 
 
 def instability(rule: Rule, closure: str, low: float = 0.0, high: float = 1.0) -> str | None:

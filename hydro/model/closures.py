@@ -2,25 +2,73 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import re
+from numbers import Real
+from typing import Any, NamedTuple
 
+from hydro.errors import InputError
 from hydro.lattice.clusters import Cluster, family
 from hydro.lattice.lattice import Lattice
+
+#: The most sites in a cluster, and its largest diameter.
+MAX_SITES, MAX_DIAMETER = 12, 400
 
 
 class Closure(NamedTuple):
     """Keeps the central moments of a family of clusters, and sets all others to zero.
 
     `diameters[k]` is the largest diameter of the clusters of k + 2 sites. Whatever is solved,
-    a result reports ρ and the C of the pairs in contact.
+    a result reports ρ and the C of the pairs in contact. A closure without `diameters` takes them
+    from the problem's `clusters`, and has lattice equations but no PDEs.
     """
 
     name: str
-    diameters: tuple[int, ...]
+    diameters: tuple[int, ...] | None
+
+    @property
+    def has_pdes(self) -> bool:
+        return self.diameters is not None
+
+    def require_pdes(self) -> tuple[int, ...]:
+        """The diameters, for a use that needs the PDEs."""
+        if self.diameters is None:
+            raise InputError(
+                f'closure = "{self.name}" has no PDEs: it keeps distant pairs, which only the '
+                'lattice equations can hold. Solve it with engine = "ode" (--engine ode).'
+            )
+        return self.diameters
 
     def clusters(self, lattice: Lattice) -> tuple[Cluster, ...]:
         """The fields that are solved: ρ of the single site, then a moment for each other."""
-        return family(lattice, self.diameters)
+        return family(lattice, self.require_pdes())
 
 
-CLOSURES = {closure.name: closure for closure in (Closure("pair", (1,)), Closure("mean-field", ()))}
+CLOSURES = {
+    closure.name: closure
+    for closure in (Closure("pair", (1,)), Closure("mean-field", ()), Closure("cluster", None))
+}
+
+
+def as_diameters(value: Any) -> tuple[int, ...] | str:
+    """The setting `clusters`, from "auto", a list, one number or text such as "8,3,2"."""
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return "auto"
+    given = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(given, str):
+        given = [int(n) if n.isdecimal() else n for n in re.findall(r"[^\s,;\[\]()]+", given)]
+    numbers = list(given) if isinstance(given, list | tuple) else [given]
+    whole = all(isinstance(n, Real) and not isinstance(n, bool) and n % 1 == 0 for n in numbers)
+    if not (
+        whole and 0 < len(numbers) < MAX_SITES and 1 <= min(numbers) <= max(numbers) <= MAX_DIAMETER
+    ):
+        raise InputError(
+            f'clusters = {value!r} is refused. Give "auto", or the largest diameters of the '
+            f"clusters of 2, 3, ... sites, such as [8, 3, 2]: up to {MAX_SITES - 1} whole numbers "
+            f"from 1 to {MAX_DIAMETER}."
+        )
+    if numbers != sorted(numbers, reverse=True):
+        raise InputError(
+            f"clusters = {value!r} keeps clusters whose parts it drops. No diameter may be larger "
+            "than the one before it, as in [8, 3, 2]."
+        )
+    return tuple(map(int, numbers))

@@ -13,7 +13,7 @@ from hydro.errors import InputError
 from hydro.io.ranges import range_values
 from hydro.lattice.grid import Grid
 from hydro.lattice.lattice import Lattice
-from hydro.model.closures import CLOSURES
+from hydro.model.closures import CLOSURES, as_diameters
 from hydro.model.engines import ENGINES
 from hydro.model.geometry import Cylinder, Geometry, geometry_from_settings, geometry_settings
 from hydro.model.rule import Rule, rule_from_settings, rule_settings
@@ -58,8 +58,8 @@ class Problem:
         The PDEs, the lattice equations or the automaton, for `analysis.solve` and the commands.
     spacing : float or "auto"
         pde: the grid's step, 1 or more.
-    closure : {"pair", "mean-field"}
-        pde, ode: which correlations are kept.
+    closure : {"pair", "mean-field", "cluster"}
+        pde, ode: which correlations are kept. `cluster` is for the lattice equations alone.
     method : {"auto", "BDF", "Radau", "LSODA", "RKC", "RK45", "RK4"}
         pde, ode: the integrator.
     rtol, atol : float
@@ -74,6 +74,10 @@ class Problem:
         ca: how cells take turns. `clock` is the master equation; `order` is the paper's.
     configurations : int
         ca: how many replicas to keep whole.
+    clusters : sequence of int or "auto"
+        The cluster closure: the largest diameter, in steps, of its clusters of 2, 3, ... sites.
+    pair_distance : float, optional
+        The cluster closure, ca: also give the pair correlation up to this distance, at most 100.
 
     Raises
     ------
@@ -107,6 +111,10 @@ class Problem:
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
     scheme: Literal["order", "independent", "clock"] = "order"
     configurations: Annotated[int, Field(ge=0, le=10**6)] = 0
+    # the cluster closure
+    clusters: Any = "auto"
+    # the cluster closure and ca
+    pair_distance: Annotated[Finite, Field(ge=1, le=100)] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.rule, Rule):
@@ -115,12 +123,12 @@ class Problem:
             raise InputError(
                 f"{self.geometry!r} is no geometry. Give one such as hydro.Cylinder(200)."
             )
-        check_fields(
-            self, skip=("rule", "geometry", "times", "start", "spacing", "engine", "closure")
-        )
+        own = "rule", "geometry", "times", "start", "spacing", "engine", "closure", "clusters"
+        check_fields(self, skip=own)
         engines = [name for name, engine in ENGINES.items() if engine.general]
         object.__setattr__(self, "engine", choice("engine", self.engine, engines))
         object.__setattr__(self, "closure", choice("closure", self.closure, CLOSURES))
+        object.__setattr__(self, "clusters", as_diameters(self.clusters))
         if isinstance(self.geometry, Cylinder):
             self.lattice.frame(self.geometry.axis)  # refuses an axis that the lattice lacks
         object.__setattr__(self, "spacing", _spacing(self.spacing))
@@ -208,6 +216,12 @@ def problem_settings(problem: Problem) -> dict[str, dict[str, Any]]:
     run.update(
         times=list(problem.times), start=problem.start.function or start_settings(problem.start)
     )
+    # Settings that play no part are left out, so that older files and sweeps stay valid.
+    clusters = run.pop("clusters")
+    if not CLOSURES[problem.closure].has_pdes:
+        run["clusters"] = clusters if clusters == "auto" else list(clusters)
+    if problem.pair_distance is None:
+        del run["pair_distance"]
     return {
         "rule": rule_settings(problem.rule),
         "geometry": geometry_settings(problem.geometry),

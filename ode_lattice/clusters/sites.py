@@ -1,0 +1,110 @@
+"""A grid's sites by their lattice coordinates, and the symmetries that a problem has."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hydro.integration.nodes import Nodes
+from hydro.lattice.grid import FREE, WALL, Grid
+
+
+class Sites:
+    """Looks up lattice points near the free sites, by their addresses `point @ strides`.
+
+    Free sites are numbered in the grid's order. On a reduced grid a column is one site, and on a
+    periodic one a site has many points. `symmetries` index the lattice's point group: they keep
+    each column of a reduced grid, or turn a `centred` one about its middle, and they leave the
+    start as it is.
+    """
+
+    def __init__(self, grid: Grid, start: np.ndarray, centred: bool) -> None:
+        self.grid, self.free = grid, np.flatnonzero(grid.kind == FREE)
+        self.nodes = nodes = Nodes(grid, start, 1)
+        margins = (np.array(nodes.padded.kind.shape) - grid.kind.shape) // 2
+        self._origin = margins + (np.array(grid.kind.shape) // 2 if centred else 0)
+        #: The lattice coordinates [site, dimension] of the free sites.
+        self.points = self._points(nodes.padded.kind == FREE)
+        self.cover(2)
+        #: The geometry's largest width, in lattice steps.
+        self.extent = max(float(np.ptp(along)) for along in grid.coordinates)
+        self._start = start.reshape(len(start), -1)[:, self.free]
+        operations = grid.lattice.point_group
+        if grid.reduced:
+            allowed = np.flatnonzero((operations @ self.strides == self.strides).all(axis=1))
+        else:
+            allowed = np.arange(len(operations) if centred else 1)
+        self.symmetries = tuple(k for k in allowed.tolist() if self._keeps_start(operations[k]))
+        self.operations = operations[list(self.symmetries)]
+        depth = np.minimum(nodes.depth[np.argsort(nodes.own)], len(self.free))
+        #: Each free site's distance from the first cells, which the moving window goes by.
+        self.depth = np.min([depth[self.number(self.points @ g)] for g in self.operations], axis=0)
+
+    def _points(self, chosen: np.ndarray) -> np.ndarray:
+        _, stagger, offsets = self.grid.frame
+        offset = np.argwhere(chosen) - self._origin
+        offset[:, 1] = 2 * offset[:, 1] + offset[:, 0] % 2 * stagger
+        return np.rint(offset @ np.linalg.inv(offsets)).astype(np.int64)
+
+    def cover(self, reach: int) -> None:
+        """Make ready for points within so many steps of a free site. This changes `strides`."""
+        padded, contacts = self.nodes.padded, np.array(self.grid.lattice.contacts)
+        if self.grid.reduced:
+            self.strides = self.grid.frame.offsets[:, 0]
+            columns, margin = self.points @ self.strides, reach * (contacts @ self.strides).max()
+            self._first = columns.min() - margin
+            offsets = np.zeros((columns.max() + margin + 1 - self._first, contacts.shape[1]), int)
+            offsets[:, 0] = self._first + np.arange(len(offsets))
+        else:
+            margin = reach * contacts.max()
+            low, high = self.points.min(axis=0) - margin, self.points.max(axis=0) + margin
+            box = high - low + 1
+            self.strides = np.append(np.cumprod(box[:0:-1])[::-1], 1)
+            self._first = low @ self.strides
+            offsets = padded.offset(np.indices(box).reshape(len(box), -1).T + low)
+        origin = np.ravel_multi_index(tuple(self._origin), padded.kind.shape)
+        site = padded.shifted(np.array([origin]), offsets)
+        kind = np.append(padded.kind, WALL)
+        self._kind = kind[site].astype(np.int8)
+        self._number = np.where(kind == FREE, np.cumsum(kind == FREE) - 1, -1)[site].astype(
+            np.int32
+        )
+
+    def kind(self, points: np.ndarray) -> np.ndarray:
+        return self._kind[points @ self.strides - self._first]
+
+    def number(self, points: np.ndarray) -> np.ndarray:
+        """Which free site each point is, or −1."""
+        return self.number_at(points @ self.strides)
+
+    def number_at(self, addresses: np.ndarray) -> np.ndarray:
+        return self._number[addresses - self._first]
+
+    def _keeps_start(self, operation: np.ndarray) -> bool:
+        lattice, start = self.grid.lattice, self._start
+        images = self.points @ operation
+        if not np.allclose(start[0, self.number(images)], start[0], rtol=1e-12, atol=1e-18):
+            return False
+        for C, bond, turned in zip(
+            start[1:], lattice.bonds, lattice.turned_bonds(operation), strict=True
+        ):
+            step = np.array(bond) @ operation
+            base = self.number(images if tuple(step) in lattice.bonds else images + step)
+            if np.abs(start[1 + turned, base] - C)[base >= 0].max(initial=0) > 1e-14:
+                return False
+        return True
+
+    def bonds(self, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first points of the bonds along `step` that cells can cross, and their shares.
+
+        Of the bonds that the symmetries make alike, one is given. Its share is their number.
+        """
+        behind = self.points - step
+        points = np.vstack([self.points, behind[self.kind(behind) != FREE]])
+        points = points[(self.kind(points) != WALL) & (self.kind(points + step) != WALL)]
+        if self.grid.reduced:  # its symmetries move no site, and are in the tables
+            return points, np.ones(len(points))
+        middles = 2 * points + step
+        order = (2 * np.abs(middles).sum(axis=1).max(initial=0) + 1) ** np.arange(len(step))[::-1]
+        images = np.array([middles @ (operation @ order) for operation in self.operations])
+        chosen = images[0] == images.max(axis=0)
+        return points[chosen], len(images) / (images == images[0]).sum(axis=0)[chosen]

@@ -1,0 +1,148 @@
+"""Solving a problem with the cluster closure."""
+
+from __future__ import annotations
+
+import json
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import psutil
+import xarray as xr
+
+from hydro.derivation.cluster_choice import breakdown
+from hydro.errors import InputError, SolverError, keeping_partial
+from hydro.integration.driver import density_range
+from hydro.integration.steady import steady_state
+from hydro.integration.threads import thread_count
+from hydro.integration.tolerance import too_faint
+from hydro.lattice.families import family_of
+from hydro.lattice.grid import Grid
+from hydro.model.geometry import Radial
+from hydro.model.pair_correlation import with_pair_correlation
+from hydro.model.problem import Problem
+from hydro.model.recording import make_result
+from ode_lattice.assembly import assemble
+from ode_lattice.clusters.distances import PairAverage
+from ode_lattice.clusters.family import choose_family, holds_every_cluster, tables_for
+from ode_lattice.clusters.layout import Layout
+from ode_lattice.clusters.marching import March, choose_method
+from ode_lattice.clusters.sites import Sites
+from ode_lattice.clusters.system import MomentSystem
+from ode_lattice.clusters.unknowns import Unknowns
+
+#: The most memory that a run may need, if the machine has it. Addresses have 31 bits.
+MAX_BYTES = 16e9
+_RESTART = (
+    "The start holds only ρ and the C of neighbours, so distant pairs and larger clusters begin "
+    "again from zero. C is then wrong for about as long as the start took to develop. For the "
+    "closure's own accuracy, run from the first start to the last time."
+)
+
+
+def solve_clusters(
+    problem: Problem,
+    grid: Grid,
+    start: np.ndarray,
+    judge: Callable[[np.ndarray], list[str]],
+    progress: Callable[[float], None] | None,
+) -> xr.Dataset:
+    """`judge` gives the cautions that the fields [t, field, *grid] call for."""
+    began = time.perf_counter()
+    choose_method(problem)
+    sites = Sites(grid, start, centred=isinstance(problem.geometry, Radial))
+    diameters, cautions = choose_family(problem, sites)
+    fault = _fault(problem, sites, diameters, start)
+    cautions += [fault] if fault else []
+    cautions += too_faint(problem, sites.nodes, sites.nodes.pack(start))
+    if diameters != (1,) and np.abs(start[1:]).max() > 1e-12:
+        cautions.append(_RESTART)
+    unknowns, system = _assemble(problem, sites, diameters)
+    average = PairAverage(problem, sites, unknowns) if problem.pair_distance else None
+    statistics: dict[str, Any] = {"clusters": list(diameters), "unknowns": unknowns.size}
+    march = March(problem, unknowns, system, statistics)
+    fields, pairs = np.zeros((len(problem.output_times), *start.shape)), []
+    finished = 0
+
+    def states() -> Iterator[np.ndarray]:
+        if problem.steady:
+            y = unknowns.pack(_near_steady(problem, sites, start))
+            yield march.steady_state(y, sites.extent, progress)
+        else:
+            times = [t - problem.start.t for t in problem.times]
+            yield from march.states(unknowns.pack(start), times, progress)
+
+    def result() -> xr.Dataset:
+        statistics.update(evaluations=system.evaluations, seconds=time.perf_counter() - began)
+        done = fields[:finished]
+        made = make_result(problem, "ode", grid, done, statistics, cautions + judge(done))
+        made.attrs["clusters"] = json.dumps(diameters)
+        if average:
+            made = with_pair_correlation(made, problem, grid, np.array(pairs[:finished]))
+        return made
+
+    with keeping_partial(lambda: result() if finished else None), np.errstate(all="ignore"):
+        try:
+            for y in states():
+                unknowns.unpack(y, fields[finished])
+                pairs += [average(y)] if average else []
+                finished += 1
+        except SolverError as error:
+            error.args = (f"{error} {fault}".strip(),)
+            raise
+        return result()
+
+
+def _fault(problem: Problem, sites: Sites, diameters: tuple[int, ...], start: np.ndarray) -> str:
+    """A caution if the rule is beyond the closure at the densities that may occur."""
+    if holds_every_cluster(problem, sites, diameters):
+        return ""
+    densities = density_range(problem, sites.grid, start)
+    fault, unstable = breakdown(problem.rule, diameters, *densities)
+    if unstable and problem.steady:
+        raise InputError(f'{fault}. So it has no steady state: use engine = "ca".')
+    return fault and f'{fault}. Check the result against engine = "ca".'
+
+
+def _assemble(
+    problem: Problem, sites: Sites, diameters: tuple[int, ...]
+) -> tuple[Unknowns, MomentSystem]:
+    family = family_of(problem.lattice, diameters)
+    limit = min(MAX_BYTES, 0.8 * psutil.virtual_memory().total)
+
+    def check_memory(needed: float) -> None:
+        if needed > limit:
+            raise InputError(
+                f"clusters = {list(diameters)} has {len(family):,} clusters at each of "
+                f"{len(sites.free):,} sites, and needs {needed / 1e9:.3g} GB or more. The limit "
+                f"here is {limit / 1e9:.3g} GB. Give smaller clusters or a smaller geometry."
+            )
+
+    vectors = 8 * (16 if choose_method(problem) == "RK45" else 14) + 20
+    count = len(family) * len(sites.free) / len(sites.operations)
+    check_memory(vectors * count)
+    tables = tables_for(problem, sites, diameters)
+    sites.cover(diameters[0] + max(diameters[1:], default=0) + 4)
+    layout = Layout(sites, family, tables)
+    needed = vectors * count + 16 * layout.length + 16 * layout.entry_count
+    check_memory(needed)
+    # Each further thread has an array of rates to itself.
+    threads = int(min(thread_count(), 1 + min(limit - needed, needed) // (8 * layout.length)))
+    unknowns = Unknowns(layout)
+    return unknowns, MomentSystem(problem.rule, layout, unknowns, tables, threads)
+
+
+def _near_steady(problem: Problem, sites: Sites, start: np.ndarray) -> np.ndarray:
+    """The start, with the pair closure's steady state wherever a source makes it forget."""
+    fed = sites.nodes.own[sites.nodes.regions()[1]]
+    fields, pair = start.copy(), replace(problem, closure="pair", method="auto")
+    if fed.size:
+        nodes, system = assemble(pair, sites.grid, start)
+        with suppress(SolverError):
+            nodes.unpack(steady_state(pair, nodes, system, nodes.pack(start), {}), fields)
+    near = start.reshape(len(start), -1).copy()
+    near[:, fed] = fields.reshape(near.shape)[:, fed]
+    return near
