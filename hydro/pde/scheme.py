@@ -27,6 +27,8 @@ PLAIN, CUT, WALLED = range(3)
 #: The C equations' derivative terms are divided by 1 + (LIMITER·s)², with s half the squared
 #: gradient of ρ per lattice step. That acts at fourth order, and keeps steep fronts finite.
 LIMITER = 25.0
+#: Below this density of cells or of holes, the diagonals carry no flux.
+_FAINT = 1e-7
 
 _PER_STEP_SQUARED, _DAMPING = 1, 2  # parameter slots
 _RHO: Variable = (VALUE, 0, 0)
@@ -176,10 +178,22 @@ class _Stencil:
         means = [self._means(axis, K) for axis, K in enumerate(flux)]
         inflow = b.add(
             products=[
-                (self.conductance[d], self._inflow(d, mean)) for d, mean in enumerate(2 * means)
+                (self._passage(d), self._inflow(d, mean)) for d, mean in enumerate(2 * means)
             ]
         )
         return b.add([((_PER_STEP_SQUARED, 1.0), inflow), (PLUS, self._local(growth, ONE))])
+
+    def _passage(self, d: int) -> Row:
+        """An edge's conductance. No cell jumps along a diagonal, whose flux is that of C alone and
+        could drain an empty node. So it is scaled by 2χχ′/(χ² + χ′²), with χ = ρ(1 − ρ) at the
+        ends. That differs from 1 at second order."""
+        b = self.builder
+        if d in self._lattice.jump_directions:
+            return self.conductance[d]
+        ends = [self.u[0][0], self.u[0][1 + d]]
+        chi = [b.add([(PLUS, rho), (MINUS, b.product([rho, rho]))]) for rho in ends]
+        inverse = b.add([((0, _FAINT**2), ONE)], zip(chi, chi, strict=True), reciprocal=True)
+        return b.product([b.add([((0, 2.0), chi[0])]), chi[1], inverse, self.conductance[d]])
 
     def _inflow(self, d: int, means: list[list[Row]]) -> Row:
         b, there = self.builder, self.u[0][1 + d]

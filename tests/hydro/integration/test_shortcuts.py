@@ -164,6 +164,17 @@ def test_compiled_nodes_fit_in_with_the_others(monkeypatch, width, geometry, sha
     assert abs(compiled.sparse_jacobian(y) - interpreted.sparse_jacobian(y)).max() < 1e-13
 
 
+@pytest.mark.parametrize("lattice", ["square", "square-moore", "cubic"])
+def test_the_compiled_scheme_takes_any_number_of_fields(monkeypatch, lattice):
+    monkeypatch.setattr(discretisation, "_NATIVE_NODES", 1)
+    rule = hydro.adhesion(0.2, lattice=lattice, death=0.1)
+    problem = hydro.Problem(rule, hydro.Cylinder(9, circumference=5, full_2d=True), 1)
+    (nodes, compiled, _), (_, interpreted, _) = prepare(problem), prepare(problem, False)
+    assert isinstance(compiled.groups[0], groups.NativeGroup)
+    y = state(nodes)
+    np.testing.assert_allclose(compiled.rhs(0, y), interpreted.rhs(0, y), atol=1e-15, rtol=0)
+
+
 @pytest.mark.parametrize("engine", ["pde", "ode"])
 def test_a_stage_is_the_weighted_sum_with_the_rates(monkeypatch, engine):
     monkeypatch.setattr(discretisation, "_NATIVE_NODES", 1)

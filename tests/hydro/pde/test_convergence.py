@@ -1,6 +1,7 @@
 """Observed orders, from the differences between successive grids or from exact solutions."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -9,6 +10,11 @@ from scipy.special import erfc
 import hydro
 
 RULES = [hydro.gap(0.9), hydro.adhesion(0.2)]
+OTHERS = [
+    hydro.adhesion(0.3, lattice="square", proliferation=1e-5, death=1e-5),
+    hydro.gap(0.9, lattice="square-moore"),
+    hydro.adhesion(0.2, lattice="cubic"),
+]
 pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")  # of the coarsest grids
 
 
@@ -34,17 +40,22 @@ def successive_differences(problem, spacings, inside):
     ]
 
 
-@pytest.mark.parametrize("axis", ["perpendicular", "parallel"])
-@pytest.mark.parametrize("rule", RULES, ids=str)
+@pytest.mark.parametrize(
+    ("rule", "axis"),
+    [*product(RULES, ["perpendicular", "parallel"]), *product(OTHERS, ["perpendicular"])],
+    ids=str,
+)
 def test_invasion_of_the_cylinder_converges_at_second_order(rule, axis):
     problem = hydro.Problem(rule, hydro.Cylinder(3200, axis=axis), 2e5, rtol=1e-10, atol=1e-14)
     for errors in successive_differences(problem, [16, 8, 4, 2], lambda x: (x > 60) & (x < 900)):
         np.testing.assert_allclose(orders(errors), 2, atol=0.2)
 
 
-@pytest.mark.parametrize("rule", RULES, ids=str)
+@pytest.mark.parametrize(
+    "rule", [*RULES, *(pytest.param(rule, marks=pytest.mark.slow) for rule in OTHERS[:2])], ids=str
+)
 def test_a_pattern_along_both_axes_converges_at_second_order(rule):
-    width = 256 * np.sqrt(3) / 2
+    width = 256 * rule.lattice.frame("perpendicular").pitch[0]
 
     def start(x, y):
         return 1 - x / width + 0.25 * np.sin(np.pi * x / width) ** 2 * np.sin(2 * np.pi * y / 256)
@@ -53,6 +64,23 @@ def test_a_pattern_along_both_axes_converges_at_second_order(rule):
     problem = hydro.Problem(rule, geometry, 300, start=start, rtol=1e-8, atol=1e-12)
     for errors in successive_differences(problem, [16, 8, 4, 2], lambda x: abs(x - 111) < 60):
         np.testing.assert_allclose(orders(errors), 2, atol=0.2)
+
+
+def test_a_pattern_along_three_axes_converges_at_second_order():
+    def start(x, y, z):
+        k = 2 * np.pi / 256
+        return 0.5 + 0.2 * np.sin(k * x / 2) ** 2 * np.sin(k * y) * np.cos(k * z)
+
+    box = hydro.Cylinder(256, circumference=256, left="sink")
+    problem = hydro.Problem(OTHERS[2], box, 20, start=start, rtol=1e-7, atol=1e-12)
+    results = [hydro.solve(replace(problem, spacing=32 / k)) for k in (1, 2, 4)]
+    for name in ("rho", "C"):
+        values = [
+            result[name].values[..., 3 * k : 5 * k + 1 : k, ::k, ::k]  # far from the sinks
+            for result, k in zip(results, (1, 2, 4), strict=True)
+        ]
+        errors = [np.linalg.norm(change) for change in np.diff(values, axis=0)]
+        assert orders(errors) == pytest.approx([2], abs=0.2)
 
 
 def test_radial_steady_state_converges_to_its_logarithm():

@@ -1,17 +1,28 @@
 """The discrete right-hand side and its Jacobian, at random states."""
 
+from functools import cache
+from math import fsum, prod
+
 import numpy as np
 import pytest
 
 import hydro
 import ode_lattice.assembly
 from hydro.derivation.continuum import CROSS, FIRST, SECOND, VALUE, equations
+from hydro.derivation.lattice_equations import lattice_equation
 from hydro.derivation.polynomial import for_rule
+from hydro.lattice.catalogue import LATTICES
 from hydro.lattice.grid import FREE, SINK, SOURCE
 from hydro.pde.discretisation import discretise
 
-RULE = hydro.table(np.random.default_rng(0).uniform(0.6, 1.4, (3, 4)))
-GROWING = hydro.table(RULE.rates, proliferation=0.1)
+
+def random_rule(lattice, **vital):
+    rates = np.random.default_rng(0).uniform(0.6, 1.4, LATTICES[lattice].table_shape)
+    return hydro.table(rates, lattice=lattice, **vital)
+
+
+VITAL = {"proliferation": 0.1, "death": 0.03}
+RULE, GROWING = random_rule("triangular"), random_rule("triangular", **VITAL)
 OBSTACLES = ["SS....#..K", "SS..##...K", "S....#...K", "....#....K", "#........K", "..#......."]
 THICK = np.kron([[1, 0, 0, 0, 2], [1, 0, 3, 0, 2], [1, 0, 0, 0, 2]], np.ones((4, 4), dtype=int))
 CASES = {
@@ -29,7 +40,7 @@ CASES = {
 
 def random_state(geometry, spacing, rule=RULE, closure="pair", build=discretise):
     problem = hydro.Problem(rule, geometry, 1, closure=closure)
-    grid = geometry.grid(spacing, problem.reduced)
+    grid = problem.grid(spacing)
     nodes, system = build(problem, grid, problem.start.sample(grid, bonds=False))
     y = np.random.default_rng(1).uniform(-0.05, 0.05, (nodes.size // nodes.fields, nodes.fields))
     y[:, 0] = 0.5 + 8 * y[:, 0]
@@ -41,35 +52,84 @@ def differences(system, y, step=1e-6):
     return np.transpose(columns) / (2 * step)
 
 
+class Parabolas:
+    """A gentle parabola for each field. Terms of second order are near 1e-9, and those of fourth
+    order below round-off."""
+
+    def __init__(self, lattice):
+        rng, shape = np.random.default_rng(2), (len(lattice.field_names), lattice.dimension)
+        self.value = np.array([0.4, 0.03, -0.02, 0.01, 0.04])[: shape[0]]
+        self.slope = 1e-4 * rng.normal(size=shape)
+        self.bend = 1e-8 * rng.normal(size=(*shape, lattice.dimension))
+
+    def at(self, place):
+        """[..., field] at the Cartesian places [..., axis]."""
+        curved = np.einsum("...i,fij,...j->...f", place, self.bend, place) / 2
+        return self.value + place @ self.slope.T + curved
+
+    def pde_rates(self, rule, closure):
+        e = rule.lattice.position(rule.lattice.bonds)
+        a, b = np.array(rule.lattice.basis)[:2] @ self.slope.T
+        variables = {
+            VALUE: self.value[:, None],
+            FIRST: self.slope @ e.T,
+            SECOND: np.einsum("di,fij,dj->fd", e, self.bend, e),
+            CROSS: np.outer(a, b) - np.outer(b, a),
+        }
+        return [
+            sum(
+                c * np.prod([variables[k][f, d] for k, f, d in term])
+                for term, c in for_rule(equation, rule).items()
+            )
+            for equation in equations(closure, rule.lattice).expanded
+        ]
+
+
+@pytest.mark.parametrize("name", LATTICES)
+def test_the_pdes_give_the_lattice_equations_on_gentle_parabolas(name):
+    """This fails if a lattice has a second-order term that derivatives along bonds cannot hold."""
+    rule, lattice = random_rule(name, **VITAL), LATTICES[name]
+    parabolas = Parabolas(lattice)
+    middles = np.array([lattice.origin, *lattice.bonds]) / 2
+    rates = []
+    for field, middle in enumerate(middles):
+
+        @cache
+        def value(variable, middle=middle):
+            u, *site = variable
+            return parabolas.at(lattice.position(site + middles[u] - middle))[u]
+
+        terms = for_rule(lattice_equation("pair", field, lattice), rule)
+        rates.append(fsum(c * prod(map(value, monomial)) for monomial, c in terms.items()))
+    np.testing.assert_allclose(parabolas.pde_rates(rule, "pair"), rates, atol=1e-14, rtol=0)
+
+
 @pytest.mark.parametrize("spacing", [1, 3])
 @pytest.mark.parametrize("closure", ["pair", "mean-field"])
-def test_the_scheme_gives_the_derived_pdes_on_gentle_parabolas(closure, spacing):
-    nodes, system, _ = random_state(hydro.Mask(["." * 16] * 16), spacing, GROWING, closure)
-    grid, node, rng = nodes.grid, nodes.size // nodes.fields // 2 + 2, np.random.default_rng(2)
-    assert (nodes.beside[node] == FREE).all()
-    place = np.stack(np.broadcast_arrays(grid.x[:, None], grid.y), axis=-1)
-    place -= place.reshape(-1, 2)[nodes.own[node]]
-    value = np.array([0.4, 0.03, -0.02, 0.01])
-    slope, bend = 1e-4 * rng.normal(size=(4, 2)), 1e-8 * rng.normal(size=(4, 2, 2))
-    fields = value + place @ slope.T + np.einsum("cri,fij,crj->crf", place, bend, place) / 2
-    e = grid.lattice.position(grid.lattice.bonds)
-    first = slope @ e.T
-    variables = {
-        VALUE: value[:, None],
-        FIRST: first,
-        SECOND: np.einsum("di,fij,dj->fd", e, bend, e),
-        CROSS: np.outer(first[:, 1], first[:, 2]) - np.outer(first[:, 2], first[:, 1]),
-    }
-    expected = [
-        sum(
-            c * np.prod([variables[k][f, d] for k, f, d in term])
-            for term, c in for_rule(equation, GROWING).items()
-        )
-        for equation in equations(closure).expanded
-    ]
+@pytest.mark.parametrize("name", LATTICES)
+def test_the_scheme_gives_the_derived_pdes_on_gentle_parabolas(name, closure, spacing):
+    rule, parabolas = random_rule(name, **VITAL), Parabolas(LATTICES[name])
+    box = hydro.Mask(np.zeros([10] * rule.lattice.dimension, dtype=int))
+    nodes, system, _ = random_state(box, spacing, rule, closure)
+    node = np.flatnonzero((nodes.beside == FREE).all(axis=1))[0]
+    place = np.stack(np.broadcast_arrays(*nodes.grid.coordinates), axis=-1)
+    fields = parabolas.at(place - place.reshape(-1, place.shape[-1])[nodes.own[node]])
     rates = system.rhs(0, nodes.pack(np.moveaxis(fields, -1, 0))).reshape(-1, nodes.fields)
-    # Terms of second order are near 1e-9, and those of fourth order below round-off.
-    np.testing.assert_allclose(rates[node], expected, atol=1e-14, rtol=0)
+    np.testing.assert_allclose(rates[node], parabolas.pde_rates(rule, closure), atol=1e-14, rtol=0)
+
+
+@pytest.mark.parametrize(
+    "case", ["cut cylinder", "walled cylinder", "2-D cylinder", "cut radial", "mask"]
+)
+@pytest.mark.parametrize("name", [name for name in LATTICES if name != "triangular"])
+def test_jacobian_equals_finite_differences_on_the_other_lattices(name, case):
+    geometry, spacing = CASES[case]
+    if case == "mask" and name == "cubic":
+        geometry = hydro.Mask([OBSTACLES, OBSTACLES[::-1], OBSTACLES])
+    _, system, y = random_state(geometry, spacing, random_rule(name, **VITAL))
+    for direction in np.random.default_rng(3).uniform(-1, 1, (3, y.size)):
+        change = system.rhs(0, y + 1e-6 * direction) - system.rhs(0, y - 1e-6 * direction)
+        np.testing.assert_allclose(system.sparse_jacobian(y) @ direction, change / 2e-6, atol=2e-8)
 
 
 @pytest.mark.parametrize("closure", ["pair", "mean-field"])
@@ -93,10 +153,13 @@ def test_lattice_jacobian_equals_finite_differences(case):
 
 @pytest.mark.parametrize("spacing", [1, 2])
 @pytest.mark.parametrize("build", [discretise, ode_lattice.assembly.assemble])
-def test_mass_is_conserved_between_walls(build, spacing):
-    closed = hydro.Mask(np.where(THICK == 3, 3, 0))
-    _, system, y = random_state(closed, spacing, build=build)
-    rate = system.rhs(0, y)[::4]
+@pytest.mark.parametrize("name", LATTICES)
+def test_mass_is_conserved_between_walls(name, build, spacing):
+    closed = np.where(THICK == 3, 3, 0)
+    closed[0, 1] = closed[2, 3] = closed[3, 2] = 3 if spacing == 1 else 0  # corners that touch
+    mask = hydro.Mask(np.stack([closed, closed, 0 * closed]) if name == "cubic" else closed)
+    nodes, system, y = random_state(mask, spacing, random_rule(name), build=build)
+    rate = system.rhs(0, y)[:: nodes.fields]
     assert abs(rate.sum()) < 1e-14 * np.abs(rate).sum()
 
 
