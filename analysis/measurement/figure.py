@@ -25,6 +25,10 @@ def measurement_figure(table: pd.DataFrame) -> Figure:
         rows = table[table["t"] == t]
         draw_points(density, rows, "rho", colour, time_text(t, scales["t_unit"]))
         draw_points(correlation, rows, "C", colour)
+        if "C_discs" in rows:
+            correlation.plot(rows["x"], rows["C_discs"], "--", color=colour, linewidth=1.2)
+    if "C_discs" in table:
+        correlation.plot([], [], "--", color="0.3", label="C of hard discs")
     density.set_ylabel("ρ (fraction of a full lattice)")
     correlation.axhline(0, color="0.5", linewidth=0.8)
     correlation.set(xlabel=position_label(table), ylabel="C (mean of the directions)")

@@ -17,15 +17,24 @@ from hydro.errors import HydroWarning, InputError
 from hydro.validation import Finite, NonNegative, Positive, checked
 
 
+def nearest_distances(cells: pd.DataFrame) -> np.ndarray:
+    """Each cell's distance to its nearest, in the fullest image."""
+    image = cells.groupby(["t", "replicate"]).ngroup().to_numpy()
+    points = np.unique(cells[["x", "y"]].to_numpy()[image == np.bincount(image).argmax()], axis=0)
+    return KDTree(points).query(points, k=2)[0][:, 1]
+
+
+def across_name(view: View) -> str:
+    """The direction at right angles to the profile."""
+    degrees = round(np.angle(view.turn, deg=True) + 90, 6) % 180
+    return "the circles" if view.radii else {0: "x", 90: "y"}.get(degrees, f"{degrees:g} degrees")
+
+
 def guess_step(cells: pd.DataFrame, unit: str | None) -> float:
     """The step of the lattice that the cells are on, or else their median distance apart."""
-    image = cells.groupby(["t", "replicate"]).ngroup().to_numpy()
-    z = cells["x"].to_numpy() + 1j * cells["y"].to_numpy()
-    crowded = np.unique(z[image == np.bincount(image).argmax()])
-    if len(crowded) < 3:
+    z, distances = cells["x"].to_numpy() + 1j * cells["y"].to_numpy(), nearest_distances(cells)
+    if len(distances) < 3:
         raise InputError("There are too few cells to tell their size. Give it with --step.")
-    points = np.column_stack([crowded.real, crowded.imag])
-    distances = KDTree(points).query(points, k=2)[0][:, 1]
     touching = distances[distances < (1 + 2 * TOLERANCE) * distances.min()].mean()
     for step in (1.0, float(f"{touching:.3g}"), float(touching)):
         if lattice_axis(z / step) or lattice_axis(z / step / 1j):
@@ -51,15 +60,21 @@ def place(
     radii: Sequence[float] | None,
     field: Sequence[float] | None,
     period: float | None,
+    offsets: np.ndarray | float = 0.0,
 ) -> tuple[np.ndarray, View]:
-    """The cells as complex numbers whose real part runs along the profile, or about its centre."""
+    """The cells as complex numbers whose real part runs along the profile, or about its centre.
+
+    Each cell is moved back along the axis by its `offsets`, and the view is what all then share.
+    """
     z = cells["x"].to_numpy() + 1j * cells["y"].to_numpy()
     turn = 1 + 0j
     if centre is None:
         if radii is not None:
             raise InputError("--radii belongs to a profile about a centre. Give --centre too.")
         turn = _turn("x" if along is None else along)
-        shift = np.full(len(z), turn * checked("origin", origin or 0.0, Finite))
+        shift = np.full(len(z), turn * (checked("origin", origin or 0.0, Finite) + offsets))
+        if field is None and np.any(offsets):
+            field = (z.real.min(), z.real.max(), z.imag.min(), z.imag.max())
     else:
         if any(value is not None for value in (along, origin, period)):
             raise InputError(

@@ -10,10 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from analysis.measurement.cautions import cautions, varies_across
+from analysis.measurement.discs import disc_sizes, size_effect
 from analysis.measurement.estimator import BinMeans, Estimator
-from analysis.measurement.layout import guess_step, place
+from analysis.measurement.layout import across_name, guess_step, place
 from analysis.measurement.positions import MAX_POINTS, automaton_positions
-from analysis.measurement.sites import lattice_axis, lay_sites
+from analysis.measurement.scratches import scratch_offsets
+from analysis.measurement.sites import View, lattice_axis, lay_sites
 from analysis.tables.frames import numeric_columns
 from analysis.tables.scales import lattice_step
 from hydro.errors import HydroWarning, InputError
@@ -22,10 +25,6 @@ from hydro.validation import Positive, checked, choice
 
 #: The most images × sites.
 MAX_WORK = 2_000_000_000
-#: Past this fraction of cells that share a site, the lattice is too coarse for exclusion.
-_CROWDED = 0.25
-#: A replicate with so many times fewer cells than another is no chance.
-_STRAY = 15
 
 
 def measure(
@@ -42,23 +41,70 @@ def measure(
     bin_width: float | None = None,
     baseline: str = "auto",
     progress: Callable[[float], None] | None = None,
+    align: bool = False,
+    diameter: float | None = None,
 ) -> pd.DataFrame:
-    """Profiles of ρ and C with standard errors, from a table x, y and optionally t, replicate.
+    """Measure profiles of ρ and C, with standard errors, from the positions of cells.
 
-    `positions` may also be an automaton's result that kept configurations. Each cell goes to the
-    nearest site of a triangular lattice of the given `step`, or of `capacity` sites per unit area.
-    The profile runs `along` "x", "y" or an angle in degrees from `origin`, or about a `centre`
-    (x, y) or "auto" between two `radii`. `field` = (x0, x1, y0, y1) is the area that was imaged,
-    by default the cells' extent, and a `period` joins its sides. Lengths are in the positions'
-    unit, and so is x in the table. C is relative to the `baseline`: a layer's mean over the
-    "replicates" or in its own "image", or the mean of single "sites" over the replicates.
+    Each cell goes to the nearest site of a triangular lattice. All lengths are in the positions'
+    unit.
 
-    `attrs["summary"]` counts the points, those used and those that share a site.
+    Parameters
+    ----------
+    positions : pandas.DataFrame or xarray.Dataset
+        A table x, y and optionally t and replicate, as from `read_positions`; or a result of the
+        automaton on the triangular lattice that kept configurations.
+    step, capacity : float, optional
+        The lattice step, or the number of sites per unit area. Without either, the step is the
+        median distance between nearest cells, with a warning.
+    along : {"x", "y", "-x", "-y"} or float, optional
+        The axis of the profile, or its angle in degrees from x towards y. The default is x.
+    origin : float, optional
+        Where on that axis x is 0.
+    centre : (x, y) or "auto", optional
+        Measure about this point instead, or about the mean of each replicate's first image.
+    radii : (inner, outer), optional
+        The radii to measure between.
+    field : (x0, x1, y0, y1), optional
+        The area that was imaged. The default is the cells' extent.
+    period : float, optional
+        The circumference of a simulated cylinder.
+    bin_width : float, optional
+        It is rounded to whole columns or annuli. The default is one.
+    baseline : {"auto", "replicates", "image", "sites"}
+        The mean that C subtracts: a layer's over the replicates or in its own image, or a single
+        site's over the replicates.
+    progress : callable, optional
+        Called with the fraction done.
+    align : bool
+        Shift the replicates along the axis so that their scratches coincide.
+    diameter : float, optional
+        The size of the hard discs whose C is given for comparison. The default is the step.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A profile table: t, x, rho (cells a site), C0, C1, C2, their errors, and the columns that
+        state its scales. Unless the cells lie on a lattice, `C_discs` is the C of hard discs at the
+        same density. `attrs["summary"]` holds the counts and the means that `hydro measure` prints.
+
+    Raises
+    ------
+    InputError
+        If the positions or the layout are faulty, or past a limit.
+
+    Examples
+    --------
+    >>> points = np.random.default_rng(0).uniform(0, 1000, (700, 2))
+    >>> table = measure(pd.DataFrame(points, columns=["x", "y"]), step=20, bin_width=100)
+    >>> round(float(table["rho"].mean()), 1)  # 700 cells on 2,887 sites
+    0.2
     """
     if isinstance(positions, xr.Dataset):
         positions = automaton_positions(positions)
     cells = _cells(positions)
     baseline = choice("baseline", baseline, ["auto", "replicates", "image", "sites"])
+    diameter = None if diameter is None else checked("diameter", diameter, Positive)
     x_unit, t_unit = positions.attrs.get("x_unit"), positions.attrs.get("t_unit")
     layout: dict[str, Any] = dict(
         along=along, origin=origin, centre=centre, radii=radii, field=field, period=period
@@ -69,6 +115,12 @@ def measure(
         step, by_site = step or 1.0, layout.pop("by_site")
     step = step or guess_step(cells, x_unit)
     z, view = place(cells, step, **layout)
+    simulated = "layout" in positions.attrs
+    offsets = None if simulated and not align else _offsets(cells, z, view, align)
+    if align and offsets is not None:
+        z, view = place(
+            cells, step, **layout, offsets=step * offsets[cells["replicate"]].to_numpy()
+        )
     own_axis = lattice_axis(z)
     sites = lay_sites(view, z, own_axis)
     thickness = step * (1.0 if view.radii else sites.grid.pitch[0])
@@ -96,7 +148,8 @@ def measure(
     scales["geometry"] = "radial" if view.radii else "planar"
     scales["lattice"] = TRIANGULAR.name
     sharing = np.unique((image * sites.seen.size + site)[site >= 0], return_counts=True)[1]
-    summary = {
+    crosswise = not simulated and varies_across(sites, images, replicates)
+    summary: dict[str, Any] = {
         "points": len(cells),
         "used": int(sharing.sum()),
         "shared": int(sharing[sharing > 1].sum()),
@@ -106,10 +159,19 @@ def measure(
         "bin_width": layers * thickness,
         "on_lattice": own_axis is not None,
         "baseline": baseline,
+        "varies_along": across_name(view) if crosswise else None,
+        "offsets": None if offsets is None else (step * offsets).tolist(),
+        "aligned": bool(align),
     }
-    for caution in _stray_images(cells) + _cautions(summary, replicates, estimates):
+    for caution in cautions(cells, summary, estimates):
         warnings.warn(caution, HydroWarning, stacklevel=2)
     table = table.assign(**scales)
+    if own_axis is None:
+        sizes = disc_sizes(cells, step, diameter)
+        table["C_discs"], means = size_effect(table, estimator.sites, layers, sizes, step)
+        summary |= means
+    if crosswise:  # so that whatever reads this table later can warn too
+        table["varies_along"] = summary["varies_along"]
     table.attrs.update(scales, summary=summary)
     return table
 
@@ -148,43 +210,19 @@ def _table(times: np.ndarray, x: np.ndarray, estimates: list[BinMeans]) -> pd.Da
     return pd.DataFrame(table)
 
 
-def _stray_images(cells: pd.DataFrame) -> list[str]:
-    """A mistyped label makes a replicate of a few cells, which pulls the mean density down."""
-    sizes = cells.groupby(["t", "replicate"]).size()
-    fullest = sizes.groupby("t").transform("max")
-    stray = sizes[sizes * _STRAY < fullest]
-    if stray.empty:
-        return []
-    return [
-        f"At t = {stray.index[0][0]:g} one replicate has {stray.iloc[0]:,} cells and another "
-        f"{fullest[stray.index[0]]:,}. Each counts alike in the mean. Check the column of "
-        "replicates for a mistyped label."
-    ]
-
-
-def _cautions(
-    summary: dict[str, Any], replicates: pd.Series, estimates: list[BinMeans]
-) -> list[str]:
-    cautions = []
-    if summary["shared"] > _CROWDED * summary["used"]:
-        cautions.append(
-            f"{summary['shared'] / summary['used']:.0%} of the cells share a site, which the "
-            "model forbids. If the lattice step is larger than a cell, give a smaller --step."
+def _offsets(cells: pd.DataFrame, z: np.ndarray, view: View, align: bool) -> pd.Series | None:
+    """How far each replicate's scratch is offset, in steps: if that is asked, or beyond chance."""
+    several = cells["replicate"].nunique() > 1
+    usable = several and not view.radii
+    found = scratch_offsets(cells, z.real, view.corners.real) if usable else None
+    if align and found is None:
+        raise InputError(
+            "--align needs a profile along an axis, and two or more replicates whose first images "
+            "each show a scratch or a front. Check --along and --replicate, or leave it out."
         )
-    if replicates.min() < replicates.max():
-        cautions.append(
-            f"At t = {replicates.idxmin():g} only {replicates.min()} of {replicates.max()} "
-            "replicates have a cell. The others count as not imaged then, and not as empty."
-        )
-    drift = np.mean([e.shared_drift for e in estimates])
-    errors = np.array([e.error[1:] for e in estimates])
-    mean, error = (
-        np.mean([e.mean[1:] for e in estimates]),
-        np.sqrt(np.mean(errors**2) / errors.size),
-    )
-    if drift > max(3 * error, abs(mean) / 2):
-        cautions.append(
-            f"The replicates differ in their profiles, which adds about {drift:.2g} to C at any "
-            "distance. If they were seeded or aligned unequally, use --baseline image."
-        )
-    return cautions
+    if found is None or not (align or found.significant):
+        return None
+    if align and (axis := lattice_axis(z)):  # whole periods keep the cells on their lattice
+        period = 2 * TRIANGULAR.frame(axis).pitch[0]
+        return (found.shift / period).round() * period
+    return found.shift

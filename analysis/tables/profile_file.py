@@ -148,8 +148,8 @@ def read_profiles(
             )
         _leave_out_averages(table)
         check_pooling(table, listed(pool))
-    frame = _join(tables)
-    frame.attrs = scales[0] | {"read": [account(table) for table in tables]}
+    frame = _join(tables, scales[0])
+    frame.attrs["read"] = [account(table) for table in tables]
     if count := len(replicate_columns(frame)):
         note = f"rho is the mean of {count} replicates, and rho_err its standard error."
         frame.attrs["read"][-1]["notes"].append(note)
@@ -205,7 +205,7 @@ def _leave_out_averages(table: Table) -> None:
             table.leave_out(summary.to_numpy(), SUMMARY)
 
 
-def _join(tables: list[Table]) -> pd.DataFrame:
+def _join(tables: list[Table], scales: dict[str, Any]) -> pd.DataFrame:
     """Tables that share a time are replicates, as files of positions are."""
     parts = []
     for table in tables:
@@ -216,6 +216,7 @@ def _join(tables: list[Table]) -> pd.DataFrame:
     rows["table"] = rows.groupby("t")["table"].rank("dense").to_numpy()
     labels = ["table", *(name for name in rows if name.startswith("replicate"))]
     rows["replicate"] = rows.groupby(labels, sort=False, dropna=False).ngroup().to_numpy()
+    rows.attrs = scales
     source = " or ".join(dict.fromkeys(table.source for table in tables))
     return checked_profiles(rows, gaps=True, row=f"{source}, line")
 

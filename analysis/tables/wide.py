@@ -47,10 +47,11 @@ def wide_header(page: Page, columns: Columns, across: str | None) -> WideHeader 
             for _, row in page.head[:k]
         )  # fmt: skip
         stated = {q.axis for q in labels.values() if q.axis} | {_OTHER[axis] for axis in keys}
-        if is_data or (names_above and not stated) or len(stated) > 1:
+        is_data |= len({label.axis for label in labels.values()}) > 1 and not keys
+        if is_data or (names_above and not keys) or len(stated) > 1:
             return None
-        if not (across or stated or _has_axes(cells, below)):
-            if count_numbers(cells) >= widest - 1:
+        if not (across or (stated and not bare) or _has_axes(cells, below)):
+            if bare:
                 return None
             continue
         place = f"{page.source}, line {line}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from math import isnan
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -55,6 +56,12 @@ def command(
     baseline: Annotated[
         str, option("KIND", "What C is relative to: replicates (if any), image or sites.")
     ] = "auto",
+    align: Annotated[
+        bool, typer.Option("--align", help="Shift replicates so that their scratches coincide.")
+    ] = False,
+    diameter: Annotated[
+        float | None, option("LENGTH", "Of the hard discs whose C is shown. Default: the step.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Turn cell positions into profiles of density and correlation.
@@ -82,6 +89,8 @@ def command(
             bin_width=bin_width,
             baseline=baseline,
             progress=progress,
+            align=align,
+            diameter=diameter,
         )
     if out:
         with atomic(out) as draft:
@@ -94,7 +103,7 @@ def command(
     facts = dict(table.attrs)
     facts = read | facts.pop("summary") | facts
     if json:
-        profiles = table.loc[:, :"C2_err"].to_dict("list")
+        profiles = table.filter(regex=r"^(t|x)$|^(rho|C)").to_dict("list")
         print_json(facts if out else facts | {"profiles": profiles})
         return
     print(_report(facts), file=stream)
@@ -120,4 +129,23 @@ def _report(facts: dict[str, Any]) -> str:
         "Profile": f"{facts['bins']:,} {kind} of width {facts['bin_width']:.4g}",
         "Baseline of C": facts["baseline"],
     }
-    return "\n".join(f"{name:<15}{text}" for name, text in lines.items())
+    if facts["aligned"]:
+        lines["Aligned"] = "shifted by " + ", ".join(f"{-d:+.3g}" for d in facts["offsets"])
+    rows = [*lines.items(), *(_size_report(facts) if "discs" in facts else [])]
+    return "\n".join(f"{name:<15}{text}" for name, text in rows)
+
+
+def _size_report(facts: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = [("Mean C", f"{facts['mean_C']:.4f} ± {facts['mean_C_err']:.4f}")]
+    names = {"step": "the step; see --diameter", "closest approach": "the cells' closest approach"}
+    dense = facts["too_dense_for_discs"]
+    for discs in facts["discs"]:
+        size = f"hard discs of diameter {discs['diameter']:.3g}"
+        size += f" ({names[discs['size']]})" if discs["size"] in names else ""
+        text = f"{discs['mean_C']:.4f}, for {size} with no adhesion"
+        rows.append(("Size alone", f"{size} would be jammed" if isnan(discs["mean_C"]) else text))
+    if 0 < dense < 1:
+        rows.append(
+            ("", f"These means leave out {dense:.0%} of the bins, too dense for such discs.")
+        )
+    return rows
