@@ -7,11 +7,28 @@ from importlib import import_module
 
 import xarray as xr
 
+from hydro.model.engines import ENGINES
 from hydro.model.problem import Problem
-
-_PACKAGES = {"pde": "hydro", "ode": "ode_lattice", "ca": "ca_reference"}
 
 
 def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) -> xr.Dataset:
-    """Solve with `problem.engine`. `progress` is called with the fraction done."""
-    return import_module(_PACKAGES[problem.engine]).solve(problem, progress=progress)
+    """Solve a problem with the engine that it names.
+
+    Parameters
+    ----------
+    problem : hydro.Problem
+    progress : callable, optional
+        Called with the fraction done.
+
+    Returns
+    -------
+    xarray.Dataset
+        ρ and C at the problem's times, in lattice steps and attempts.
+
+    Raises
+    ------
+    hydro.InputError, hydro.SolverError
+        If the engine refuses the problem, or fails on it.
+    """
+    package, function = ENGINES[problem.engine].solver
+    return getattr(import_module(package), function)(problem, progress=progress)

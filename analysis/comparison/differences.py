@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from html import escape
 
 import numpy as np
 import pandas as pd
@@ -11,13 +12,11 @@ import xarray as xr
 
 from analysis.comparison.alignment import Aligned, align
 from hydro.errors import InputError
+from hydro.model.engines import ENGINES
 from hydro.model.geometry import Cylinder, Geometry
-from hydro.model.profiles import FIELDS
-from hydro.model.result import result_geometry
+from hydro.model.result import result_geometry, result_lattice
 from hydro.validation import NonNegative, check_fields, checked, choice
 
-#: Engines, from the most microscopic. The first that is present is the default reference.
-RANKING = ("exact", "ca", "ode", "pde")
 #: Differences this small are round-off, whatever the tolerance.
 _ROUND_OFF = 1e-12
 
@@ -25,6 +24,11 @@ _ROUND_OFF = 1e-12
 def listed(words: str | Iterable[str]) -> list[str]:
     """Names from a list, or from one text such as "pde,ode"."""
     return words.replace(",", " ").split() if isinstance(words, str) else list(words)
+
+
+def most_microscopic(engines: Mapping[str, str]) -> str:
+    """The name of a run, given each run's engine."""
+    return max(engines, key=lambda name: list(ENGINES).index(engines[name]))
 
 
 @dataclass(frozen=True)
@@ -36,10 +40,11 @@ class Limits:
     sigmas: NonNegative | None
     fields: list[str]
     noisy: bool
+    names: tuple[str, ...]  # of the lattice's fields
 
     def __post_init__(self) -> None:
         check_fields(self)
-        self.fields[:] = [choice("fields", name, ["C", *FIELDS]) for name in self.fields]
+        self.fields[:] = [choice("fields", name, ["C", *self.names]) for name in self.fields]
         if (self.tolerance, self.tolerance_c, self.sigmas) == (None, None, None):
             raise InputError("Nothing would be judged. Give tolerance, tolerance_c or sigmas.")
         if self.sigmas is not None and not self.noisy:
@@ -47,7 +52,7 @@ class Limits:
                 "sigmas counts the automaton's standard errors, and the automaton is not among "
                 "the engines. Add ca, or give a tolerance instead."
             )
-        if all(self.allowed(field, 1.0) is None for field in FIELDS):
+        if all(self.allowed(field, 1.0) is None for field in self.names):
             raise InputError("No limit applies to the chosen fields. Add a field, or a tolerance.")
 
     def allowed(self, field: str, largest_C: float) -> float | None:
@@ -60,11 +65,25 @@ class Limits:
 
 
 class Comparison:
-    """Named results on one geometry and at the same times, each set against a `reference`.
+    """Results on one lattice and geometry and at the same times, each set against a reference.
 
-    The default reference is the most microscopic result. Points nearer than `margin` lattice
-    steps to a source or a sink are left out. Profiles are compared or, with `sites`, single
-    sites. `seconds` holds the run times, where they are known.
+    Parameters
+    ----------
+    results : dict of str to xarray.Dataset
+        Two or more, by name.
+    reference : str, optional
+        The run that the others are measured from. By default the most microscopic.
+    margin : float
+        Points nearer than this many lattice steps to a source or a sink are left out.
+    sites : bool
+        Compare single sites instead of profiles.
+    seconds : dict of str to float, optional
+        The run times.
+
+    Raises
+    ------
+    hydro.InputError
+        If the lattices, geometries or times differ, or the margin leaves no point.
     """
 
     def __init__(
@@ -80,13 +99,21 @@ class Comparison:
             raise InputError('Give two or more results by name, as in {"pde": one, "ca": other}.')
         geometries = {name: result_geometry(result) for name, result in results.items()}
         if reference is None:
-            reference = min(results, key=lambda name: RANKING.index(results[name].attrs["engine"]))
+            reference = most_microscopic(
+                {n: result.attrs["engine"] for n, result in results.items()}
+            )
         elif reference not in results:
             raise InputError(f"reference = {reference!r} is not among {', '.join(results)}.")
         self.results, self.reference, self.seconds = dict(results), reference, dict(seconds or {})
         self.margin, self.sites = checked("margin", margin, NonNegative), bool(sites)
         self._times = np.atleast_1d(results[reference]["t"].values)
+        self._lattice = result_lattice(results[reference])
         for name, result in results.items():
+            if result_lattice(result) != self._lattice:
+                raise InputError(
+                    f"{name} is on the {result_lattice(result)} lattice and {reference} on the "
+                    f"{self._lattice} one, so their fields differ in meaning. Use one lattice."
+                )
             if _outline(geometries[name]) != _outline(geometries[reference]):
                 raise InputError(
                     f"{name} is on {geometries[name]} and {reference} on {geometries[reference]}. "
@@ -103,23 +130,31 @@ class Comparison:
         }
 
     def __repr__(self) -> str:
-        return f"Comparison with {self.reference}\n{self.table.to_string(index=False)}"
+        table = self.table.dropna(axis="columns", how="all")
+        rows = table.to_string(index=False, max_rows=40, float_format="{:.4g}".format)
+        return f"Comparison with {self.reference}\n{rows}"
+
+    def _repr_html_(self) -> str:
+        table = self.table.dropna(axis="columns", how="all")
+        rows = table.to_html(index=False, max_rows=40, float_format="{:.4g}".format)
+        return f"<p>Largest differences from <b>{escape(str(self.reference))}</b></p>{rows}"
 
     @property
     def table(self) -> pd.DataFrame:
         """A row for each run, time and field.
 
-        `difference` is the run less the reference where they differ most, at `x` (and `y`).
+        `difference` is the run less the reference where they differ most, at `x` (`y`, `z`).
         `relative` is its size over the reference's largest ρ or |C| at that time. `sigmas_max`
         and `sigmas_rms` are in the automaton's standard errors, and NaN without it.
         """
-        rows = []
+        rows, names = [], self._lattice.field_names
         for name, aligned in self._aligned.items():
             for (k, f), scale in np.ndenumerate(_scales(aligned)):
                 difference = aligned.difference[k, f]
                 worst = int(np.argmax(np.abs(difference)))
-                row = {"run": name, "t": self._times[k], "field": FIELDS[f]}
-                row |= {"difference": difference[worst], **_place(aligned, worst)}
+                row = {"run": name, "t": self._times[k], "field": names[f]}
+                row |= {"difference": difference[worst]}
+                row |= {axis: along[worst] for axis, along in aligned.place.items()}
                 row["relative"] = abs(difference[worst]) / scale if scale > _ROUND_OFF else np.nan
                 row["sigmas_max"], row["sigmas_rms"] = _sigmas(aligned, k, f)
                 rows.append(row)
@@ -131,31 +166,49 @@ class Comparison:
         *,
         tolerance_c: float | None = None,
         sigmas: float | None = None,
-        fields: str | Iterable[str] = FIELDS,
+        fields: str | Iterable[str] = ("rho", "C"),
     ) -> list[str]:
-        """A sentence for each run, time and field that is outside the limits; none if all agree.
+        """Judge the differences.
 
-        `tolerance` is absolute, for every field. `tolerance_c` replaces it for C, as a fraction
-        of the reference's largest |C|. `sigmas` standard errors are allowed on top, point by
-        point, where the automaton takes part; alone, they are the whole limit.
+        Parameters
+        ----------
+        tolerance : float, optional
+            The absolute difference allowed in every field.
+        tolerance_c : float, optional
+            Replaces it for C, as a fraction of the reference's largest |C|.
+        sigmas : float, optional
+            So many of the automaton's standard errors are allowed on top, point by point.
+        fields : str or list of str
+            The fields that are judged: rho, C, or single directions such as C0.
+
+        Returns
+        -------
+        list of str
+            A sentence for each run, time and field that is outside the limits.
+
+        Raises
+        ------
+        hydro.InputError
+            If the limits would judge nothing.
         """
         noisy = any(aligned.error is not None for aligned in self._aligned.values())
-        limits = Limits(tolerance, tolerance_c, sigmas, listed(fields), noisy)
+        names = self._lattice.field_names
+        limits = Limits(tolerance, tolerance_c, sigmas, listed(fields), noisy, names)
         found = []
         for name, aligned in self._aligned.items():
             for (k, f), scale in np.ndenumerate(_scales(aligned)):
-                if (allowed := limits.allowed(FIELDS[f], scale)) is None:
+                if (allowed := limits.allowed(names[f], scale)) is None:
                     continue
                 size = np.abs(aligned.difference[k, f])
                 error = np.zeros_like(size) if aligned.error is None else aligned.error[k, f]
                 bound = allowed + (limits.sigmas * error if limits.sigmas else np.zeros_like(size))
                 worst = int(np.argmax(size - bound))
                 if not size[worst] <= bound[worst] + _ROUND_OFF:  # so that NaN is a miss
-                    place = ", ".join(f"{c} = {v:.4g}" for c, v in _place(aligned, worst).items())
+                    place = ", ".join(f"{c} = {v[worst]:.4g}" for c, v in aligned.place.items())
                     z = size[worst] / error[worst] if error[worst] > 0 else None
                     noise = "" if z is None else f" ({z:.1f} standard errors)"
                     found.append(
-                        f"{name} differs from {self.reference} in {FIELDS[f]} by {size[worst]:.3g}"
+                        f"{name} differs from {self.reference} in {names[f]} by {size[worst]:.3g}"
                         f"{noise} at t = {self._times[k]:g}, {place}; "
                         f"{bound[worst]:.3g} is allowed."
                     )
@@ -174,10 +227,6 @@ def _scales(aligned: Aligned) -> np.ndarray:
     largest = np.abs(aligned.reference).max(axis=2)
     largest[:, 1:] = largest[:, 1:].max(axis=1, keepdims=True)
     return largest
-
-
-def _place(aligned: Aligned, point: int) -> dict[str, float]:
-    return {"x": aligned.x[point]} | ({} if aligned.y is None else {"y": aligned.y[point]})
 
 
 def _sigmas(aligned: Aligned, k: int, f: int) -> tuple[float, float]:

@@ -13,26 +13,44 @@ from matplotlib.patches import Patch
 
 from analysis.comparison.alignment import align
 from analysis.comparison.differences import Comparison
-from analysis.figures.style import COLOURS, literal, new_figure, spread, time_colours, time_label
+from analysis.figures.style import (
+    COLOURS,
+    literal,
+    new_figure,
+    spread,
+    symbol,
+    time_colours,
+    time_label,
+)
+from hydro.lattice.grid import Grid
 from hydro.model.geometry import Radial
-from hydro.model.profiles import FIELDS, profiles
-from hydro.model.result import result_geometry, result_settings
+from hydro.model.profiles import profiles
+from hydro.model.result import result_geometry, result_grid, result_settings
 from hydro.model.rule import rule_from_settings
 
-_SYMBOLS = (r"$\rho$", "$C^0$", "$C^1$", "$C^2$")
 _DASHES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 _MOST_TIMES, _MOST_MARKERS = 4, 70
 _NOISE = "0.85"
 
 
 def comparison_figure(comparison: Comparison) -> Figure:
-    """Profiles above and their differences from the reference below, at up to four times."""
+    """Draw profiles above and their differences from the reference below, at up to four times.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        Of the directions of C that symmetry makes equal, one is drawn.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     reference = comparison.results[comparison.reference]
     times = np.atleast_1d(reference["t"].values)
     shown = spread(range(len(times)), _MOST_TIMES)
     colours = dict(zip(shown, time_colours(len(shown)), strict=True))
-    # Where the result has one dimension, a reflection makes C² equal to C¹.
-    columns = 4 if "row" in reference.dims else 3
+    fields = _distinct_fields(result_grid(reference))
+    columns = len(fields)
     figure = new_figure(3.5 * columns, 5.6)
     top, bottom = figure.subplots(2, columns, sharex=True, height_ratios=[3, 2])
     reach, dashes, keys = _reach(comparison), cycle(_DASHES), []
@@ -45,11 +63,11 @@ def comparison_figure(comparison: Comparison) -> Figure:
         for k, colour in colours.items():
             rows = table[(table["t"] == times[k]) & (table["x"] <= reach)]
             rows = rows[:: -(-len(rows) // _MOST_MARKERS)] if noisy else rows
-            for axes, field in zip(top, FIELDS, strict=False):
+            for axes, field in zip(top, fields.values(), strict=True):
                 error = rows[f"{field}_err"] if noisy else None
                 axes.errorbar(rows["x"], rows[field], error, color=colour, lw=1.1, **style)
         if name != comparison.reference:
-            _differences(bottom, comparison, name, colours, style)
+            _differences(dict(zip(fields, bottom, strict=True)), comparison, name, colours, style)
     if any("profile_err" in result for result in comparison.results.values()):
         keys.append(Patch(color=_NOISE, label="± 2 standard errors"))  # type: ignore[arg-type]
     title = str(rule_from_settings(result_settings(reference)["rule"]))
@@ -58,14 +76,22 @@ def comparison_figure(comparison: Comparison) -> Figure:
     else:
         keys += [Line2D([], [], color=colours[k], lw=4, label=time_label(times[k])) for k in shown]
     position = "r" if isinstance(result_geometry(reference), Radial) else "x"
-    for upper, lower, symbol in zip(top, bottom, _SYMBOLS, strict=False):
-        upper.set_ylabel(symbol)
+    for upper, lower, label in zip(top, bottom, map(symbol, fields.values()), strict=True):
+        upper.set_ylabel(label)
         lower.set(xlabel=f"{position} (lattice steps)", xlim=(0, 1.02 * reach))
-        lower.set_ylabel(f"{symbol} − {symbol} of {literal(comparison.reference)}")
+        lower.set_ylabel(f"{label} − {label} of {literal(comparison.reference)}")
         lower.axhline(0, color="0.4", lw=0.6)
     figure.suptitle(title)
     figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 7), frameon=False)
     return figure
+
+
+def _distinct_fields(grid: Grid) -> dict[int, str]:
+    """By number. In one dimension, equal bonds that cross as many columns have the same C."""
+    bonds, names = grid.lattice.bonds, grid.lattice.field_names
+    kinds = [(abs(grid.offset(bond)[0]), grid.lattice.squared_length(bond)) for bond in bonds]
+    kept = [d for d, kind in enumerate(kinds) if not grid.reduced or kinds.index(kind) == d]
+    return {0: "rho"} | {1 + d: names[1 + d] for d in kept}
 
 
 def _reach(comparison: Comparison) -> float:
@@ -78,14 +104,14 @@ def _reach(comparison: Comparison) -> float:
 
 
 def _differences(
-    row: list[Axes], comparison: Comparison, name: str, colours: dict, style: dict[str, Any]
+    row: dict[int, Axes], comparison: Comparison, name: str, colours: dict, style: dict[str, Any]
 ) -> None:
     results = comparison.results
     margin = 0.0 if comparison.sites else comparison.margin
     aligned = align(results[name], results[comparison.reference], margin, sites=False)
-    for f, axes in enumerate(row):
+    for f, axes in row.items():
         for k, colour in colours.items():
             if aligned.error is not None:
                 band = 2 * aligned.error[k, f]
-                axes.fill_between(aligned.x, -band, band, color=_NOISE, lw=0, zorder=0)
-            axes.plot(aligned.x, aligned.difference[k, f], color=colour, lw=1.1, **style)
+                axes.fill_between(aligned.place["x"], -band, band, color=_NOISE, lw=0, zorder=0)
+            axes.plot(aligned.place["x"], aligned.difference[k, f], color=colour, lw=1.1, **style)

@@ -11,26 +11,29 @@ from typing import Any
 import xarray as xr
 
 from analysis.comparison.alignment import points
-from analysis.comparison.differences import RANKING, Comparison, Limits, listed
+from analysis.comparison.differences import Comparison, Limits, listed, most_microscopic
 from hydro.errors import InputError, SolverError
+from hydro.model.closures import CLOSURES
+from hydro.model.engines import ENGINES
 from hydro.model.problem import Problem
-from hydro.model.profiles import FIELDS
 from hydro.validation import NonNegative, checked, choice
 
 DEFAULT_ENGINES = ("pde", "ode", "ca")
-_CLOSURES = ("pair", "mean-field")
-#: In the order of running: the cheap first, so that a refusal does not wait for the automaton.
-_SOLVERS = {
-    "exact": ("ca_reference", "solve_exact"),
-    "pde": ("hydro", "solve"),
-    "ode": ("ode_lattice", "solve"),
-    "ca": ("ca_reference", "solve"),
-}
 
 
 def chosen_engines(engines: str | Iterable[str]) -> list[str]:
-    chosen = {choice("engines", engine, _SOLVERS) for engine in listed(engines)}
-    return [engine for engine in _SOLVERS if engine in chosen]
+    """In the order of running: those that may refuse at once first, and the automaton last."""
+    chosen = {choice("engines", engine, ENGINES) for engine in listed(engines)}
+    ordered = sorted(ENGINES.values(), key=lambda engine: (engine.noisy, engine.general))
+    return [engine.name for engine in ordered if engine.name in chosen]
+
+
+def checked_limits(problem: Problem, engines: str | Iterable[str], *limits: Any) -> Limits:
+    """The tolerance, tolerance_c, sigmas and fields, refused now if they could not judge."""
+    noisy = any(ENGINES[engine].noisy for engine in chosen_engines(engines))
+    tolerance, tolerance_c, sigmas, fields = limits
+    names = problem.lattice.field_names
+    return Limits(tolerance, tolerance_c, sigmas, listed(fields), noisy, names)
 
 
 def _plan(
@@ -38,21 +41,21 @@ def _plan(
 ) -> dict[str, tuple[str, Problem]]:
     """Each run's engine and problem, by name."""
     wanted = [problem.closure] if closures is None else listed(closures)
-    chosen = {choice("closures", closure, _CLOSURES) for closure in wanted}
+    chosen = {choice("closures", closure, CLOSURES) for closure in wanted}
     runs = {}
     for engine in chosen_engines(engines):
-        if engine in ("ca", "exact"):
+        if not ENGINES[engine].closed:
             runs[engine] = (engine, problem)
             continue
-        for closure in sorted(chosen, key=_CLOSURES.index):
+        for closure in sorted(chosen, key=list(CLOSURES).index):
             name = engine if closure == "pair" else f"{engine}-{closure}"
             runs[name] = (engine, replace(problem, closure=closure))  # type: ignore[arg-type]
     if len(runs) < 2:
         raise InputError(
-            "A comparison needs two runs. Choose more engines (pde, ode, ca, exact), or both "
-            "closures (pair, mean-field)."
+            f"A comparison needs two runs. Choose more engines ({', '.join(ENGINES)}) or "
+            f"closures ({', '.join(CLOSURES)})."
         )
-    if "ca" in runs and problem.replicas < 3:
+    if any(ENGINES[engine].noisy for engine, _ in runs.values()) and problem.replicas < 3:
         raise InputError(
             f"replicas = {problem.replicas} gives the automaton no standard errors. Use 3 or more; "
             "hundreds are usual."
@@ -70,20 +73,54 @@ def compare(
     sites: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> Comparison:
-    """Solve the problem with each of the `engines` (pde, ode, ca, exact) and `closures`.
+    """Solve one problem with several engines, and set their results against one another.
 
-    A run is named after its engine, with "-mean-field" added for that closure. The other
-    arguments are `Comparison`'s. `progress` is called with the fraction done.
+    Parameters
+    ----------
+    problem : hydro.Problem
+    engines : str or list of str
+        Any of pde, ode, ca and exact.
+    closures : str or list of str, optional
+        By default the problem's. A run is named after its engine, and after its closure unless that
+        is pair: "ode", "ode-mean-field".
+    reference : str, optional
+        The run that the others are measured from. By default the most microscopic.
+    margin : float
+        Points nearer than this many lattice steps to a source or a sink are left out.
+    sites : bool
+        Compare single sites instead of profiles.
+    progress : callable, optional
+        Called with the fraction done.
+
+    Returns
+    -------
+    Comparison
+
+    Raises
+    ------
+    hydro.InputError
+        If there would be only one run, or an engine refuses the problem.
+    hydro.SolverError
+        If a run fails. The message begins with its name.
+
+    Examples
+    --------
+    >>> import analysis, hydro
+    >>> problem = hydro.Problem(hydro.gap(0.9), hydro.Cylinder(60), [400])
+    >>> analysis.compare(problem, "pde,ode").misses(0.01)
+    []
     """
     if not isinstance(problem, Problem):
         raise InputError("compare takes a hydro.Problem. For finished results, use Comparison.")
     runs, margin = _plan(problem, engines, closures), checked("margin", margin, NonNegative)
     if reference is None:
-        reference = min(runs, key=lambda name: RANKING.index(runs[name][0]))
+        reference = most_microscopic({name: engine for name, (engine, _) in runs.items()})
     reference = choice("reference", reference, runs)
-    if margin and runs[reference][0] != "pde":  # refuse too wide a margin before the work
-        points(problem.geometry, problem.geometry.grid(reduced=problem.reduced), margin, sites)
-    weights = {name: 20.0 if name == "ca" else 1.0 for name in runs}
+    if (
+        margin and ENGINES[runs[reference][0]].on_lattice
+    ):  # refuse too wide a margin before the work
+        points(problem.geometry, problem.grid(), margin, sites)
+    weights = {name: 20.0 if ENGINES[runs[name][0]].noisy else 1.0 for name in runs}
     results: dict[str, xr.Dataset] = {}
     seconds: dict[str, float] = {}
 
@@ -93,8 +130,8 @@ def compare(
 
     total = sum(weights.values())
     for name, (engine, own) in runs.items():
-        solve = getattr(import_module(_SOLVERS[engine][0]), _SOLVERS[engine][1])
-        began = time.perf_counter()
+        package, function = ENGINES[engine].solver
+        solve, began = getattr(import_module(package), function), time.perf_counter()
         try:
             results[name] = solve(own, progress=report)
         except (InputError, SolverError) as error:
@@ -110,20 +147,45 @@ def assert_agreement(
     *,
     tolerance_c: float | None = None,
     sigmas: float | None = None,
-    fields: str | Iterable[str] = FIELDS,
+    fields: str | Iterable[str] = ("rho", "C"),
     **options: Any,
 ) -> Comparison:
-    """Raise AssertionError, listing the misses, unless every run is within the limits.
+    """Check, as in a test, that every run is within the limits.
 
-    The limits are those of `Comparison.misses`. A problem is first solved by `compare`, which
-    takes the other `options`. Returns the comparison.
+    Parameters
+    ----------
+    subject : hydro.Problem or Comparison
+        A problem is first solved by `compare`.
+    tolerance : float, optional
+        The absolute difference allowed in every field.
+    tolerance_c : float, optional
+        Replaces it for C, as a fraction of the reference's largest |C|.
+    sigmas : float, optional
+        So many of the automaton's standard errors are allowed on top, point by point.
+    fields : str or list of str
+        The fields that are judged: rho, C, or single directions such as C0.
+    **options
+        The other arguments of `compare`.
+
+    Returns
+    -------
+    Comparison
+
+    Raises
+    ------
+    AssertionError
+        With a line for each miss.
+    hydro.InputError
+        If the limits would judge nothing.
     """
     __tracebackhide__ = True
     fields = listed(fields)
-    if not isinstance(subject, Comparison):
+    if isinstance(subject, Problem):
         options["engines"] = chosen_engines(options.get("engines", DEFAULT_ENGINES))
-        Limits(tolerance, tolerance_c, sigmas, fields, "ca" in options["engines"])  # refuse early
+        checked_limits(subject, options["engines"], tolerance, tolerance_c, sigmas, fields)
         subject = compare(subject, **options)
+    elif not isinstance(subject, Comparison):
+        raise InputError("Give a hydro.Problem or a Comparison. For results, make a Comparison.")
     elif options:
         raise InputError(
             f"{', '.join(options)} cannot change a finished comparison. Give a problem."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -29,13 +30,7 @@ from hydro.validation import choice
 
 MAX_FRAMES = 500
 _CURVES, _MAP_ROWS, _FRAME_MILLISECONDS = 8, 3, 200
-_LINES: dict[str, Any] = {
-    "C": ("$C$", "-"),
-    "C0": ("$C^0$", "-"),
-    "C1": ("$C^1$", "--"),
-    "C2": ("$C^2$", ":"),
-}
-_ENGINES = {"pde": "PDE", "ode": "lattice ODE", "ca": "automaton", "exact": "master equation"}
+_DASHES = ("-", "--", ":", "-.")
 
 
 def check_plot(path: PathLike, times: int) -> Path:
@@ -52,9 +47,27 @@ def plot_result(
     kind: str = "auto",
     time: float | None = None,
 ) -> Figure:
-    """Draw a result or a profile table, and save it if there is a `path`; .gif animates it.
+    """Draw a result or a profile table.
 
-    `kind` is "profiles", "maps", "configuration", or "auto": maps in two dimensions.
+    Parameters
+    ----------
+    result : xarray.Dataset or pandas.DataFrame
+    path : path, optional
+        Saves the figure as .png, .pdf or .svg, or an animation over time as .gif.
+    kind : {"auto", "profiles", "maps", "configuration"}
+        "auto" gives maps unless the result has one dimension. In three dimensions, maps and
+        configurations show the middle layer.
+    time : float, optional
+        Draws only this output time, in the data's unit.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    hydro.InputError
+        If the data lack that time or cannot give that kind, or the file cannot be written.
     """
     kind = choice("kind", kind, ("auto", "profiles", "maps", "configuration"))
     if isinstance(result, xr.Dataset) and "t" not in result.dims:
@@ -94,13 +107,13 @@ def _painter(result: Any, kind: str) -> tuple[Callable[[np.ndarray], Figure], in
         label = style.literal(position_name(result))
         return lambda times: _profiles(result, times, label, ""), _CURVES
     if kind == "configuration":
-        from analysis.figures.configuration import configuration_figure
+        from analysis.figures.configuration import configuration_figure  # loads the automaton
 
         return lambda times: configuration_figure(result.sel(t=times)), _MAP_ROWS
     if kind == "maps" and "row" not in result.dims:
         raise InputError("This result has one dimension. For maps, solve with full_2d = true.")
     title = f"{rule_from_settings(result_settings(result)['rule'])}, "
-    title += _ENGINES.get(result.attrs["engine"], "")
+    title += style.ENGINE_LABELS.get(result.attrs["engine"], "")
     title += " (partial result)" if result.attrs["status"] == "partial" else ""
     if kind != "profiles" and "row" in result.dims:
         return lambda times: _maps(result, times, title), _MAP_ROWS
@@ -110,9 +123,11 @@ def _painter(result: Any, kind: str) -> tuple[Callable[[np.ndarray], Figure], in
 
 
 def _profiles(table: pd.DataFrame, times: np.ndarray, label: str, title: str) -> Figure:
-    names = [name for name in _LINES if name in table and table[name].notna().any()]
-    if {"C1", "C2"} <= set(names) and np.allclose(table["C1"], table["C2"], atol=1e-12):
-        names.remove("C2")
+    equal: dict[str, list[str]] = {}  # the C that are drawn, each with those that it stands for
+    for name in table.filter(regex=r"^C\d?$").dropna(axis="columns", how="all"):
+        twins = (n for n in equal if np.allclose(table[n], table[name], atol=1e-12))
+        equal.setdefault(next(twins, name), []).append(name)
+    names, dashes = list(equal), dict(zip(equal, cycle(_DASHES)))
     figure = style.new_figure(9 if names else 5, 3.6)
     axes = figure.subplots(1, 2 if names else 1, sharex=True, squeeze=False)[0]
     every = np.unique(table["t"])
@@ -120,7 +135,7 @@ def _profiles(table: pd.DataFrame, times: np.ndarray, label: str, title: str) ->
     for t in times:
         rows = table[table["t"] == t]
         for name in ("rho", *names):
-            ax, line = (axes[0], "-") if name == "rho" else (axes[1], _LINES[name][1])
+            ax, line = (axes[0], "-") if name == "rho" else (axes[1], dashes[name])
             look = {"ls": line, "label": style.time_label(t)}
             style.curve(ax, rows["x"], rows[name], rows.get(f"{name}_err", 0), colours[t], **look)
     for ax, columns in zip(axes, (["rho"], names), strict=False):
@@ -133,10 +148,8 @@ def _profiles(table: pd.DataFrame, times: np.ndarray, label: str, title: str) ->
         axes[1].set_ylabel("bond correlation $C$")
         axes[1].axhline(0, color="0.8", linewidth=0.8, zorder=0)
         axes[1].ticklabel_format(axis="y", scilimits=(-2, 2), useMathText=True)
-        labels = [_LINES[name][0] for name in names]
-        if "C1" in names and "C2" in table and "C2" not in names:
-            labels[-1] = "$C^1 = C^2$"
-        lines = [Line2D([], [], color="0.3", linestyle=_LINES[name][1]) for name in names]
+        labels = [" = ".join(map(style.symbol, twins)) for twins in equal.values()]
+        lines = [Line2D([], [], color="0.3", linestyle=dashes[name]) for name in names]
         axes[1].legend(lines, labels, frameon=False, loc="upper right")
     invaded = table["x"][table["rho"].abs() > 1e-5 * table["rho"].abs().max()]
     if len(invaded) > 1:  # leave out the empty space far ahead of the front
@@ -146,23 +159,25 @@ def _profiles(table: pd.DataFrame, times: np.ndarray, label: str, title: str) ->
 
 
 def _maps(result: xr.Dataset, times: np.ndarray, title: str) -> Figure:
-    grid, fields = result_grid(result), result_fields(result.sel(t=times))
-    (dx, dy), (x0, y0), (columns, rows) = grid.pitch, grid.origin, grid.kind.shape
-    extent = (x0 - dx / 2, x0 + (columns - 0.5) * dx, y0 - dy / 2, y0 + rows * dy)
+    grid = result_grid(result)
+    fields, where = style.middle_slice(result_fields(result.sel(t=times)), grid)
+    (dx, dy), (x0, y0), (columns, rows) = grid.pitch[:2], grid.origin[:2], grid.kind.shape[:2]
+    names, stagger = grid.lattice.field_names, grid.frame.stagger
+    top = y0 + (rows - 0.5 + stagger / 2) * dy
+    extent = (x0 - dx / 2, x0 + (columns - 0.5) * dx, y0 - dy / 2, top)
     shape = (extent[3] - extent[2]) / (extent[1] - extent[0])
-    figure = style.new_figure(11, 1.3 + 2.4 * np.clip(shape, 0.4, 1.6) * len(times))
-    axes = figure.subplots(len(times), 4, sharex=True, sharey=True, squeeze=False)
+    figure = style.new_figure(2.75 * len(names), 1.3 + 2.4 * np.clip(shape, 0.4, 1.6) * len(times))
+    axes = figure.subplots(len(times), len(names), sharex=True, sharey=True, squeeze=False)
     largest = float(np.nan_to_num(np.abs(result["C"]).max())) or 1e-3
     scales = [ScalarMappable(Normalize(0, 1), style.SEQUENTIAL)]
-    scales += [ScalarMappable(Normalize(-largest, largest), style.DIVERGING)] * 3
+    scales += [ScalarMappable(Normalize(-largest, largest), style.DIVERGING)] * len(names[1:])
     common = {"origin": "lower", "extent": extent, "aspect": 1 if 0.2 < shape < 3 else "auto"}
-    walls = _bricks(np.where(grid.kind == WALL, 1.0, np.nan))
+    walls = _picture(np.where(style.middle_slice(grid.kind, grid)[0] == WALL, 1, np.nan), stagger)
     for row, t, state in zip(axes, times, fields, strict=True):
-        for k, (ax, values, scale) in enumerate(zip(row, state, scales, strict=True)):
-            ax.imshow(_bricks(values), cmap=scale.cmap, norm=scale.norm, **common)
+        for name, ax, values, scale in zip(names, row, state, scales, strict=True):
+            ax.imshow(_picture(values, stagger), cmap=scale.cmap, norm=scale.norm, **common)
             ax.imshow(walls, cmap=ListedColormap(["0.45"]), interpolation="nearest", **common)
-            name = f"$C^{k - 1}$" if k else r"$\rho$"
-            ax.set_title(f"{name}, {style.time_label(t)}", fontsize=10)
+            ax.set_title(f"{style.symbol(name)}, {style.time_label(t)}", fontsize=10)
         row[0].set_ylabel("y (lattice steps)")
     for ax in axes[-1]:
         ax.set_xlabel("x (lattice steps)")
@@ -170,13 +185,13 @@ def _maps(result: xr.Dataset, times: np.ndarray, title: str) -> Figure:
     figure.colorbar(
         scales[1], ax=axes[:, 1:], location="bottom", label="correlation $C$", aspect=40
     )
-    figure.suptitle(title)
+    figure.suptitle(title + where)
     return figure
 
 
-def _bricks(values: np.ndarray) -> np.ndarray:
-    """A picture with two pixels a site, in which odd columns sit one pixel higher."""
-    picture = np.full((values.shape[0], 2 * values.shape[1] + 1), np.nan)
-    picture[::2, :-1] = values[::2].repeat(2, axis=1)
-    picture[1::2, 1:] = values[1::2].repeat(2, axis=1)
+def _picture(values: np.ndarray, stagger: int) -> np.ndarray:
+    """Two pixels a site, so that with a `stagger` of 1 the odd columns can sit one pixel higher."""
+    picture = np.full((values.shape[0], 2 * values.shape[1] + stagger), np.nan)
+    picture[::2, : 2 * values.shape[1]] = values[::2].repeat(2, axis=1)
+    picture[1::2, stagger:] = values[1::2].repeat(2, axis=1)
     return picture.T

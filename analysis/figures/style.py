@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from io import BytesIO
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,26 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hydro.io.files import PathLike, atomic, check_writable
+from hydro.lattice.grid import Grid
 
 SUFFIXES = (".png", ".pdf", ".svg")
 #: Okabe and Ito's palette, which survives colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
+#: What the engines are called in figures and reports.
+ENGINE_LABELS = {"pde": "PDE", "ode": "lattice ODE", "ca": "automaton", "exact": "master equation"}
+
+
+class NotebookFigure(Figure):
+    """Shows in a notebook even where pyplot, which would see to that, was never used."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(picture := BytesIO(), format="png", dpi=90)
+        return picture.getvalue()
 
 
 def new_figure(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained", dpi=130)
+    return NotebookFigure(figsize=(width, height), layout="constrained", dpi=130)
 
 
 def time_colours(count: int) -> np.ndarray:
@@ -40,6 +52,19 @@ def curve(axes: Axes, x: Any, y: Any, error: Any, colour: Any, **look: Any) -> N
 
 def time_label(t: float) -> str:
     return f"t = {t:g}" if np.isfinite(t) else "steady state"
+
+
+def symbol(field: str) -> str:
+    """The symbol of rho, C or a Cl."""
+    return {"rho": r"$\rho$", "C": "$C$"}.get(field, f"$C^{field[1:]}$")
+
+
+def middle_slice(values: np.ndarray, grid: Grid) -> tuple[np.ndarray, str]:
+    """Values [..., column, row], in three dimensions of the middle layer, and words for a title."""
+    if grid.kind.ndim == 2:
+        return values, ""
+    k = grid.kind.shape[2] // 2
+    return values[..., k], f", slice at z = {round(grid.coordinates[2].flat[k], 6) + 0:g}"
 
 
 def literal(text: str) -> str:

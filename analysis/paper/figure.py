@@ -12,11 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from analysis.figures.style import COLOURS, new_figure, time_colours, time_label
+from analysis.figures.style import COLOURS, ENGINE_LABELS, new_figure, time_colours, time_label
 from analysis.paper.problems import INVASIONS, LENGTHS
 from analysis.paper.readings import at_time, before_sink, mean_C, replicas
 from analysis.paper.runs import Runs
-from analysis.paper.verdicts import ENGINES
 
 _STYLES: dict[str, dict[str, Any]] = {
     "ca": {"ls": "none", "marker": "o", "ms": 2.6},
@@ -62,7 +61,7 @@ def _draw(
 
 
 def _engine_keys(engines: Iterable[str] = _STYLES) -> list[Line2D]:
-    return [Line2D([], [], color="k", label=ENGINES[e], **_STYLES[e]) for e in engines]
+    return [Line2D([], [], color="k", label=ENGINE_LABELS[e], **_STYLES[e]) for e in engines]
 
 
 def _finish(figure: Figure, title: str, keys: list[Line2D]) -> Figure:
@@ -186,7 +185,7 @@ def radial_figure(runs: Runs) -> Figure:
     ]
     keys = []
     for name, style, colour in curves:
-        rows, label = mean_C(runs[name], 450), ENGINES[name.split("-")[-1]]
+        rows, label = mean_C(runs[name], 450), ENGINE_LABELS[name.split("-")[-1]]
         if name.endswith("ca"):
             label += f", {replicas(runs[name]):,} replicas"
         rows = rows if style == "ca" else rows[["x", "rho", "C"]]

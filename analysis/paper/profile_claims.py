@@ -105,11 +105,10 @@ def _pair_diffusivity() -> Uncertain:
     def decay(k: float) -> float:
         symbol = np.zeros((3, 3), dtype=complex)
         for row in range(3):
-            for (first, *more), c in for_rule(lattice_equation("pair", 1 + row), rule).items():
-                if first[0] and not more:  # the site (a, b) lies at x = (a − b) √3/2
-                    symbol[row, first[0] - 1] += c * np.exp(
-                        0.75**0.5 * 1j * k * (first[1] - first[2])
-                    )
+            equation = lattice_equation("pair", 1 + row)
+            for ((field, *site), *more), c in for_rule(equation, rule).items():
+                if field and not more:
+                    symbol[row, field - 1] += c * np.exp(1j * k * rule.lattice.position(site)[0])
         return -np.linalg.eigvals(symbol).real.max() / k**2
 
     return Uncertain(decay(0.005), abs(decay(0.005) - decay(0.01)))

@@ -12,11 +12,10 @@ from scipy.interpolate import CubicSpline
 
 from analysis.paper.runs import Run
 from analysis.scaling.features import track
-from hydro.lattice.grid import PITCH
-from hydro.model.profiles import FIELDS
+from hydro.lattice.catalogue import TRIANGULAR
 from hydro.model.result import result_settings
 
-_COLUMN = PITCH["perpendicular"][0]
+_COLUMN = TRIANGULAR.frame("perpendicular").pitch[0]
 
 
 def replicas(run: Run) -> int:
@@ -45,7 +44,7 @@ def before_sink(table: pd.DataFrame, length: int, back: int, field: str = "rho")
 
 def six_bonds(table: pd.DataFrame) -> pd.DataFrame:
     """The table with `C`, the mean over a site's six bonds."""
-    return table.assign(C=table[list(FIELDS[1:])].mean(axis="columns"))
+    return table.assign(C=table[list(TRIANGULAR.field_names[1:])].mean(axis="columns"))
 
 
 def mean_C(run: Run, t: float) -> pd.DataFrame:

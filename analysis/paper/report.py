@@ -14,13 +14,14 @@ import pandas as pd
 from pydantic import Field
 
 import hydro
-from analysis.figures.style import SUFFIXES, save_figure
+from analysis.figures.style import ENGINE_LABELS, SUFFIXES, save_figure
+from analysis.outputs import protect
 from analysis.paper.figure import FIGURES
 from analysis.paper.problems import problems
 from analysis.paper.profile_claims import profile_claims
 from analysis.paper.runs import Runs, solve_all
 from analysis.paper.scaling_claims import scaling_claims
-from analysis.paper.verdicts import COVERAGE, ENGINES, Claim
+from analysis.paper.verdicts import COVERAGE, Claim
 from hydro.errors import InputError
 from hydro.io.files import PathLike, atomic, check_writable
 from hydro.validation import Positive, checked, choice
@@ -38,10 +39,33 @@ def reproduce_paper(
     figure_format: str = "png",
     progress: Callable[[float], None] | None = None,
 ) -> pd.DataFrame:
-    """Write the figures, claims.md, claims.csv and data/ into `out`. Returns the claims.
+    """Redraw the paper's figures and test its claims, on the triangular lattice.
 
-    `effort` multiplies every number of replicas; 50 gives the paper's statistics. With `resume`,
-    ensembles that an earlier run finished in `out` are read instead of simulated.
+    Parameters
+    ----------
+    out : path
+        The folder for the figures, claims.md, claims.csv and data/.
+    effort : float
+        Multiplies every number of replicas, by at most 1000. 50 gives the paper's statistics.
+    seed : int
+        The automaton's seed.
+    resume : bool
+        Read the ensembles that an earlier run finished in `out`.
+    figure_format : {"png", "pdf", "svg"}
+    progress : callable, optional
+        Called with the fraction done.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows of claims.csv.
+
+    Raises
+    ------
+    hydro.InputError
+        If a value is out of range, or the folder cannot be written.
+    hydro.SolverError
+        If a run fails.
     """
     effort = checked("effort", effort, Annotated[Positive, Field(le=MAX_EFFORT)])
     seed = checked("seed", seed, Annotated[int, Field(ge=0, lt=2**53)])
@@ -54,8 +78,8 @@ def reproduce_paper(
             f"Cannot make the folder {out / 'data'}: {error.strerror}. Choose another place."
         ) from None
     figures = [name + suffix for name in FIGURES]
-    for name in ["claims.md", "claims.csv", *figures, *(f"data/{run}.nc" for run in plan)]:
-        check_writable(out / name)
+    names = ["claims.md", "claims.csv", *figures, *(f"data/{run}.nc" for run in plan)]
+    protect([check_writable(out / name) for name in names])
     runs = solve_all(plan, out / "data", resume, progress or (lambda _: None))
     for name, draw in zip(figures, FIGURES.values(), strict=True):
         save_figure(draw(runs), out / name)
@@ -93,7 +117,14 @@ def _page(claims: Sequence[Claim], runs: Runs, made: str) -> str:
         for c in group:
             verdict = f"**{c.verdict}**" if c.verdict == "disagrees" else c.verdict
             numbers = [text.replace("-", "−") for text in (str(c.accepted), c.ours)]
-            cells = [c.rule, c.quantity, ENGINES[c.engine], c.accepted.paper, *numbers, verdict]
+            cells = [
+                c.rule,
+                c.quantity,
+                ENGINE_LABELS[c.engine],
+                c.accepted.paper,
+                *numbers,
+                verdict,
+            ]
             lines.append(f"| {' | '.join(cells)} |")
     cautions = [
         f"- {name}: {caution}"

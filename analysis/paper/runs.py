@@ -17,8 +17,9 @@ import xarray as xr
 import hydro
 from analysis.engines import solve
 from hydro.errors import HydroWarning, InputError, SolverError
+from hydro.model.engines import ENGINES
 from hydro.model.problem import Problem
-from hydro.model.profiles import FIELDS
+from hydro.model.result import result_lattice
 
 #: An equation is solved a second time with tolerances this many times wider.
 _LOOSER = 10
@@ -61,8 +62,9 @@ def automaton_run(result: xr.Dataset) -> Run:
     table = hydro.profiles(result)
     groups = result["profile_groups"].transpose("group", "field", "t", "bin").values
     shifts = (groups.mean(axis=0) - groups).reshape(*groups.shape[:2], -1) / (len(groups) - 1)
+    names = result_lattice(result).field_names
     variants = [
-        table.assign(**{name: table[name] + by for name, by in zip(FIELDS, shift, strict=True)})
+        table.assign(**{name: table[name] + by for name, by in zip(names, shift, strict=True)})
         for shift in shifts
     ]
     return Run(result, table, variants)
@@ -87,7 +89,7 @@ def _kept(path: Path, problem: Problem) -> xr.Dataset | None:
 
 def _cost(problem: Problem) -> float:
     """Roughly, in attempts. An invasion has about √t cells for each site along its source."""
-    if problem.engine != "ca":
+    if not ENGINES[problem.engine].noisy:
         return _ATTEMPTS_A_SOLVE
     around = getattr(problem.geometry, "circumference", 32)
     t = 6 * getattr(problem.geometry, "length", 0) ** 2 if problem.steady else problem.times[-1]
@@ -107,11 +109,11 @@ def solve_all(
     def report(fraction: float) -> None:
         progress((sum(costs[done] for done in runs) + fraction * costs[name]) / sum(costs.values()))
 
-    for name in sorted(plan, key=lambda name: (plan[name].engine == "ca", costs[name])):
+    for name in sorted(plan, key=lambda name: (ENGINES[plan[name].engine].noisy, costs[name])):
         problem, path = plan[name], folder / f"{name}.nc"
         try:
             with warnings.catch_warnings(action="ignore", category=HydroWarning):
-                if problem.engine != "ca":
+                if not ENGINES[problem.engine].noisy:
                     run = _equation_run(problem)
                 else:
                     kept = _kept(path, problem) if resume else None

@@ -7,7 +7,6 @@ from math import floor, inf, isfinite, log10
 
 #: A verdict must hold over our value plus or minus this many uncertainties.
 COVERAGE = 2.0
-ENGINES = {"ode": "lattice ODE", "pde": "PDE", "ca": "automaton"}
 
 
 @dataclass(frozen=True)

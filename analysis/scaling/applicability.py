@@ -1,4 +1,4 @@
-"""Data to which √t scaling does not apply: a growing population, or no invasion at all."""
+"""Data to which √t scaling does not apply: cells that divide or die, or no invasion at all."""
 
 from __future__ import annotations
 
@@ -18,16 +18,21 @@ _GROWING = "√t scaling does not apply to a growing population"
 _FIT = "Estimate the interaction and the rate of division with `hydro fit --proliferation`."
 
 
+def not_conserved(proliferation: float, death: float) -> str:
+    if proliferation > death:
+        return f"{_GROWING}: these cells divide at rate {proliferation:g}"
+    return f"√t scaling does not apply where cells die: these do so at rate {death:g}"
+
+
 def stated_growth(data: Data) -> str | None:
-    """The one thing read from a result's rule is whether its cells divide."""
-    if not isinstance(data, xr.Dataset):
-        return None
-    rate = json.loads(data.attrs["problem"]).get("rule", {}).get("proliferation", 0)
-    if not rate:
+    """Of a result's rates, only those of division and death are read."""
+    rule = json.loads(data.attrs["problem"])["rule"] if isinstance(data, xr.Dataset) else {}
+    birth, death = rule.get("proliferation", 0), rule.get("death", 0)
+    if not birth and not death:
         return None
     return (
-        f"{_GROWING}: these cells divide at rate {rate:g}, so the front ends up moving at a "
-        "constant speed. For the class of the jumps, run again without proliferation."
+        f"{not_conserved(birth, death)}, so the front ends up at rest or at a constant speed. For "
+        "the class of the jumps, run again without proliferation and death."
     )
 
 

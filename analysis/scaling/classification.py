@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, field, replace
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -20,22 +21,51 @@ from analysis.scaling.exponents import (
 from analysis.scaling.features import track_snapshots
 from analysis.scaling.invasion import MIN_POINTS, Data, Invasion, as_invasion
 from analysis.scaling.radial import decide_radial
-from analysis.scaling.thresholds import GOOD_SPAN, MIN_SPAN
-from analysis.scaling.verdict import UNDETERMINED, Evidence, decide
+from analysis.scaling.thresholds import COARSE, GOOD_SPAN, MAJOR, MIN_SPAN
+from analysis.scaling.verdict import EXCLUSION, UNDETERMINED, Evidence, decide
 from analysis.scaling.window import EARLY, SINK, screen, settled, spans
 from hydro.errors import InputError
+from hydro.lattice.catalogue import LATTICES
 from hydro.validation import NonNegative, checked
 
-EXPONENTS = ("xi_peak", "xi_tail", "front_exponent", "velocity_exponent")
+#: Each exponent's attribute, and its name in a report.
+EXPONENTS = {
+    "xi_peak": "ξ of the peak",
+    "xi_tail": "ξ of the tail",
+    "front_exponent": "front exponent",
+    "velocity_exponent": "velocity exponent",
+}
 OUTSIDE = "outside the chosen window"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Scaling:
-    """What `classify` found. `kind` is the class, and an exponent is None without its feature.
+    """What `classify` found. An exponent is None where its feature is absent.
 
-    `times` were used, and `left_out` lists the others by cause. `features` is the table of
-    `track`, early times included. `raw` holds ξ before the `correction`, if there was one.
+    Attributes
+    ----------
+    kind : {"exclusion", "contact", "adhesion", "undetermined"}
+        The class.
+    reason : str
+        The evidence for it, or what would settle it.
+    invasion : Invasion
+        The profiles as they were read, with their origin and their kind of noise.
+    features : pandas.DataFrame
+        Positions and heights at each time, early ones included, in the data's units.
+    times : tuple of float
+        The times used.
+    left_out : dict
+        The other times, by cause.
+    xi_peak, xi_tail : Exponent or None
+        ξ of the heights t^(−ξ/2) of C's positive maximum and of its negative minimum.
+    front_exponent : Exponent or None
+        a of x ∝ t^a, where ρ is half the source's.
+    velocity_exponent : Exponent or None
+        ν of the peak's velocity, dx/dt ∝ t^ν.
+    correction : Correction or None
+        The correction to scaling that was divided out of noisy heights.
+    raw : dict
+        ξ of the "peak" and the "tail" before that correction.
     """
 
     kind: str
@@ -50,6 +80,15 @@ class Scaling:
     velocity_exponent: Exponent | None = None
     correction: Correction | None = None
     raw: dict[str, Exponent] = field(default_factory=dict, repr=False)
+
+    def __repr__(self) -> str:
+        found = [(label, getattr(self, name)) for name, label in EXPONENTS.items()]
+        rows = [f"{label}: {exponent}" for label, exponent in found if exponent]
+        return "\n".join([f"Class: {self.kind}", self.reason, *rows])
+
+    def _repr_html_(self) -> str:
+        title, *rows = escape(repr(self)).splitlines()
+        return f"<p><b>{title}</b><br>{'<br>'.join(rows)}</p>"
 
     def to_dict(self) -> dict[str, Any]:
         """`class`, each exponent and its `_err`, and `reason`: one flat row."""
@@ -82,11 +121,35 @@ def classify(
     t_min: float | None = None,
     t_max: float | None = None,
 ) -> Scaling:
-    """Measure the scaling of a result or a profile table, and name the class of its interaction.
+    """Measure the scaling of an invasion, and name the class of its interaction.
 
-    `field` is C0, C1, C2 or their mean. `origin` is the source's position, if a table does not
-    have it at x = 0. `t_min` replaces the search for the end of the transient, and `t_max` leaves
-    out later times. Data that cannot settle the class give "undetermined" and the reason.
+    Parameters
+    ----------
+    data : xarray.Dataset or pandas.DataFrame
+        A result of any engine and lattice, or a profile table in any units.
+    field : str
+        One direction of C, such as "C0", or the "mean" of all.
+    origin : float, optional
+        The source's position, in the data's unit of x, if a table does not have it at x = 0.
+    t_min, t_max : float, optional
+        The window, in the data's unit of t. `t_min` replaces the search for the transient's end.
+
+    Returns
+    -------
+    Scaling
+        Data that cannot settle the class give "undetermined", with the reason.
+
+    Raises
+    ------
+    hydro.InputError
+        If the table is faulty or lacks the field, or the window is empty.
+
+    Examples
+    --------
+    >>> import analysis, hydro
+    >>> problem = hydro.Problem(hydro.gap(0.9), hydro.Cylinder(200), [400, 800, 1600, 3200, 6400])
+    >>> analysis.classify(hydro.solve(problem)).kind
+    'exclusion'
     """
     low = 0.0 if t_min is None else checked("t_min", t_min, NonNegative)
     high = float("inf") if t_max is None else checked("t_max", t_max, NonNegative)
@@ -111,7 +174,23 @@ def classify(
         found = _measure(found, window)
     if len(times) < MIN_TIMES or not spans(times[0], times[-1], MIN_SPAN):
         return replace(found, kind=UNDETERMINED, reason=_too_short(found))
+    if isinstance(data, pd.DataFrame) and (reason := _too_coarse(found)):
+        return replace(found, kind=UNDETERMINED, reason=reason)
     return found
+
+
+def _too_coarse(found: Scaling) -> str | None:
+    """Between too few points, the narrow peak of contact passes for a crossover or exclusion."""
+    used = [s for s in found.invasion.snapshots if s.t in found.times]
+    width = np.median([(s.C.max() / 2 < s.C).sum() for s in used])
+    doubtful = {UNDETERMINED: width <= COARSE, EXCLUSION: width < COARSE}.get(found.kind)
+    leads = used[-1].C.max() > -MAJOR * used[-1].C.min()
+    if not (doubtful and leads and found.xi_peak and found.invasion.noise == "none"):
+        return None
+    return (
+        f"The table is too coarse: the peak of C is only {width:g} of its points wide, so its "
+        "height is not known. Give points at least twice as close, or later times."
+    )
 
 
 def _measure(found: Scaling, window: pd.DataFrame) -> Scaling:
@@ -122,11 +201,13 @@ def _measure(found: Scaling, window: pd.DataFrame) -> Scaling:
     noisy = invasion.noise != "none"
     fits = {name: height_exponent(*series(name)) for name in ("peak", "tail")}
     raw = {name: xi for name, xi in fits.items() if xi and _lasts(window, name, noisy)}
-    attempts = invasion.t_unit in (None, "attempt")
-    xi, correction = correct(window, raw, attempts) if noisy else (raw, None)
+    # ln t needs t in attempts, and belongs to two dimensions.
+    flat = invasion.lattice not in LATTICES or LATTICES[invasion.lattice].dimension == 2
+    logarithm = flat and invasion.t_unit in (None, "attempt")
+    xi, correction = correct(window, raw, logarithm) if noisy else (raw, None)
     front = power_law(*series("front"))
     evidence = Evidence(window, front, raw, xi, noisy, invasion.radial, correction)
-    kind, reason = decide_radial(evidence, attempts) if invasion.radial else decide(evidence)
+    kind, reason = decide_radial(evidence, logarithm) if invasion.radial else decide(evidence)
     if kind == UNDETERMINED and invasion.noise == "rounding":
         reason += " The noise here is the rounding of C: write it with more digits."
     return replace(

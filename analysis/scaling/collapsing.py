@@ -27,12 +27,21 @@ CLASS_XI = {
 
 @dataclass(frozen=True)
 class Collapse:
-    """A profile as t^(−ξ/2)·F(x/t^a).
+    """A profile as t^(−ξ/2)·F(x/t^a). All its numbers are dimensionless.
 
-    A `mismatch` is the rms spread of the rescaled curves over their rms size: 0 is perfect. It is
-    taken at a = 1/2 and the given `xi`, and `noise` is what the error bars alone would give.
-    `free_mismatch` is the least one, at `free_a` and `free_xi`. The errors of those join their
-    change from the early half of the times to the late half, and their scatter among subsets.
+    Attributes
+    ----------
+    xi : float
+        The class's ξ if the feature has it, and otherwise the measured one.
+    mismatch : float
+        The rms spread of the rescaled curves over their rms size, at a = 1/2 and `xi`.
+    noise : float
+        The mismatch that the error bars alone would give.
+    free_a, free_xi, free_mismatch : float
+        The exponents of the least mismatch, and that mismatch.
+    free_a_err, free_xi_err : float
+        Their change from the early half of the times to the late half, joined with their scatter
+        among subsets of the times.
     """
 
     xi: float
@@ -46,9 +55,18 @@ class Collapse:
 
 
 def collapse(scaling: Scaling) -> dict[str, Collapse]:
-    """The collapse of "rho", and of C about its "peak" and "tail", over the times used.
+    """Rescale the profiles of the times used onto one curve.
 
-    C is first divided by the correction to scaling, if one was fitted.
+    Parameters
+    ----------
+    scaling : Scaling
+        From `classify`. C is first divided by its correction to scaling, if it has one.
+
+    Returns
+    -------
+    dict of str to Collapse
+        For "rho", and for C about its "peak" and "tail" where it has them. Empty with fewer than
+        three usable times.
     """
     used = [s for s in scaling.invasion.snapshots if s.t in scaling.times]
     if len(used) < MIN_TIMES or not scaling.front_exponent:

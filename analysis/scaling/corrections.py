@@ -23,9 +23,17 @@ _GRID = 161
 class Correction:
     """One feature's height, fitted with ξ held at its class's value.
 
-    `parameter` is τ of ln(t/τ), or k of t/(t + k), and `parameter_err` half the range in which χ²
-    is within 1 of its least. `chi2_plain` is the χ² of the bare power law, which has one more
-    degree of freedom than `dof`.
+    Attributes
+    ----------
+    form : {"ln t", "t/(t + k)"}
+    feature : {"peak", "tail"}
+    parameter, parameter_err : float
+        τ of ln(t/τ), or k, in the data's unit of t; and half the range in which χ² is within 1 of
+        its least.
+    chi2, chi2_plain : float
+        χ² with the correction, and of the bare power law.
+    dof : int
+        The degrees of freedom of `chi2`. `chi2_plain` has one more.
     """
 
     form: str
@@ -46,11 +54,11 @@ class Correction:
 
 
 def correct(
-    features: pd.DataFrame, raw: dict[str, Exponent], attempts: bool
+    features: pd.DataFrame, raw: dict[str, Exponent], logarithm: bool
 ) -> tuple[dict[str, Exponent], Correction | None]:
     """The exponents of `raw` ("peak", "tail") with the correction that the heights call for.
 
-    ln t has a meaning only if t is in `attempts`.
+    `logarithm` says whether ln t may be tried.
     """
     for name, xi in sorted(raw.items()):
         if xi.value < th.SATURATING_XI:
@@ -59,7 +67,7 @@ def correct(
             if fit and fit.chi2 < fit.chi2_plain - th.SATURATION_GAIN:
                 return raw | {name: _saturated(t, y, sigma, xi)}, fit
             return raw, None
-    if attempts and "tail" in raw and features["t"].min() > 3:
+    if logarithm and "tail" in raw and features["t"].min() > 3:
         t, y, sigma = _logs(features, "tail")
         fit = _fit(LOGARITHM, "tail", t, y + np.log(t), sigma)
         plain, paper = (_chi2(y + np.log(t) - f, sigma) for f in (0.0, np.log(np.log(t))))

@@ -14,11 +14,18 @@ MIN_TIMES = 3
 
 @dataclass(frozen=True)
 class Exponent:
-    """A slope against ln t, fitted from `first` to `last`.
+    """A slope against ln t. Its `error` joins the noise, the drift and the systematic doubt.
 
-    `noise` is its standard error. `drift` is how much the local slope changes from the middle of
-    the window to its end, and `drift_noise` the standard error of that. `systematic` is the doubt
-    that a correction to scaling leaves.
+    Attributes
+    ----------
+    value, noise : float
+        The slope, and its standard error.
+    drift, drift_noise : float
+        The change of the local slope from the middle of the window to its end, and its error.
+    first, last : float
+        The window, in the data's unit of t.
+    systematic : float
+        The doubt that a correction to scaling leaves.
     """
 
     value: float

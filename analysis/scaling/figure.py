@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator
 
 from analysis.figures import style
 from analysis.scaling.classification import Scaling
@@ -26,10 +27,32 @@ _ETA = r"$x/\sqrt{t}$"
 
 
 def scaling_figure(scaling: Scaling, prediction: Prediction | None = None) -> Figure:
-    """ρ above and C below. A prediction adds its limits f and h to the collapse."""
+    """Draw the profiles, their collapse and the local slopes, with ρ above and C below.
+
+    Parameters
+    ----------
+    scaling : Scaling
+        From `classify`.
+    prediction : Prediction, optional
+        Adds its limits f and h, if the data are of a cylinder and in lattice units.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    hydro.InputError
+        If no profile has a finite time, or the prediction is for another lattice.
+    """
     snapshots = scaling.invasion.snapshots
     if not snapshots:
         raise InputError("There is no profile at a finite time to draw. Use `hydro plot`.")
+    if prediction and scaling.invasion.lattice not in (None, prediction.lattice):
+        raise InputError(
+            f"The data are on the {scaling.invasion.lattice} lattice, and the prediction is for "
+            f"the {prediction.lattice} one. Give the rule the data's lattice."
+        )
     used = style.spread([s for s in snapshots if s.t in scaling.times] or snapshots, _MOST_TIMES)
     unused = style.spread([s for s in snapshots if scaling.times and s.t not in scaling.times], 3)
     xis = {n: collapse_xi(scaling, n) for n in ("peak", "tail") if getattr(scaling, f"xi_{n}")}
@@ -50,7 +73,7 @@ def scaling_figure(scaling: Scaling, prediction: Prediction | None = None) -> Fi
         _collapsed(panels[name], scaling, used, name, xi, alone=len(xis) == 1)
         panels[name].set(xlim=(0, reach), xlabel=_ETA)
     unit = f" ({style.literal(plural(u))})" if (u := scaling.invasion.x_unit) else ""
-    symbol = {"mean": "$C$", "C": "$C$"}.get(field := scaling.invasion.field, f"$C^{field[-1]}$")
+    symbol = style.symbol(scaling.invasion.field.replace("mean", "C"))
     for name, label in (("rho", r"$\rho$"), ("C", symbol)):
         limits = 0, reach * used[-1].t ** 0.5
         panels[name].set(xlim=limits, xlabel=f"distance from the source{unit}", ylabel=label)
@@ -123,12 +146,17 @@ def _slopes(positions: Axes, heights: Axes, scaling: Scaling) -> None:
             axes.errorbar(t, factor * slope, abs(factor) * error, label=label, **look)
     unit = f" ({style.literal(plural(u))})" if (u := scaling.invasion.t_unit) else ""
     times = [s.t for s in scaling.invasion.snapshots]
+    ticks = [1] if times[-1] > 40 * times[0] else [1, 2, 5]
     for axes, levels in ((positions, [0.5]), (heights, [0, 1, 2])):
         for level in levels:
             axes.axhline(level, color="0.4", lw=0.6, ls=":")
         if len(scaling.times) > 1:
-            axes.axvspan(scaling.times[0], scaling.times[-1], color="0.93", label="times used")
+            window = scaling.times[0], scaling.times[-1]
+            axes.axvspan(*window, facecolor="0.93", edgecolor="0.6", lw=0.6, label="times used")
         axes.set(xscale="log", xlabel=f"t{unit}", xlim=(times[0] / 1.2, times[-1] * 1.2))
+        axes.xaxis.set_major_locator(LogLocator(subs=ticks))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")
         if axes.get_legend_handles_labels()[0]:
             axes.legend(frameon=False, fontsize="small")
     low, high = positions.get_ylim()

@@ -14,8 +14,8 @@ from analysis.scaling.smoothing import looks_noisy, rounding, scatter
 from analysis.tables import CORRELATIONS, checked_profiles, mean_correlation
 from analysis.tables.scales import table_scales
 from hydro.errors import InputError
-from hydro.lattice.grid import PITCH
-from hydro.model.result import result_geometry
+from hydro.lattice.lattice import Lattice
+from hydro.model.result import result_geometry, result_lattice
 from hydro.validation import Finite, checked, choice
 
 Data: TypeAlias = xr.Dataset | pd.DataFrame
@@ -47,18 +47,20 @@ class Invasion:
     misfit: str | None
     x_unit: str | None
     t_unit: str | None
+    lattice: str | None
 
 
 def as_invasion(data: Data, field: str = "mean", origin: float | None = None) -> Invasion:
-    """`field` is C0, C1, C2 or their mean. `origin` is the source's position on the x axis."""
+    """`field` is C0, C1, ... or their mean. `origin` is the source's position on the x axis."""
     field = choice("field", field, ["mean", *CORRELATIONS])
     origin = None if origin is None else checked("origin", origin, Finite)
     source, misfit, mirrored = None, None, False
     if isinstance(data, xr.Dataset):
-        geometry = result_geometry(data)
-        table, (source, mirrored, misfit) = hydro.profiles(data), _source(geometry)
+        geometry, lattice = result_geometry(data), result_lattice(data)
+        table, (source, mirrored, misfit) = hydro.profiles(data), _source(geometry, lattice)
         radial = isinstance(geometry, hydro.Radial)
         scales = {"geometry": None, "x_unit": "lattice step", "t_unit": "attempt"}
+        scales["lattice"] = lattice.name
     elif isinstance(data, pd.DataFrame):
         table, scales = data, table_scales(data)
         radial = scales["geometry"] == "radial"
@@ -86,11 +88,11 @@ def as_invasion(data: Data, field: str = "mean", origin: float | None = None) ->
         radial = True  # a table of radii, most likely; a flat source loses nothing by this
     snapshots = [_beyond(s, sign * origin) for s in snapshots]
     snapshots = [s for s in snapshots if len(s.x) >= MIN_POINTS]
-    units = scales["x_unit"], scales["t_unit"]
-    return Invasion(tuple(snapshots), field, origin, density, noise, radial, misfit, *units)
+    stated = scales["x_unit"], scales["t_unit"], scales.get("lattice")
+    return Invasion(tuple(snapshots), field, origin, density, noise, radial, misfit, *stated)
 
 
-def _source(geometry: object) -> tuple[float, bool, str | None]:
+def _source(geometry: object, lattice: Lattice) -> tuple[float, bool, str | None]:
     """The source's position, whether cells move towards smaller x, and what does not fit."""
     if isinstance(geometry, hydro.Radial):
         return geometry.r_src, False, None
@@ -104,7 +106,8 @@ def _source(geometry: object) -> tuple[float, bool, str | None]:
         count = "two sources" if geometry.left == "source" else "no source"
         return 0.0, False, f"The cylinder has {count}. The classes need a source at one end only."
     mirrored = geometry.right == "source"
-    return mirrored * geometry.length * PITCH[geometry.axis][0], mirrored, None
+    end = geometry.length * lattice.frame(geometry.axis).pitch[0]
+    return end if mirrored else 0.0, mirrored, None
 
 
 def _snapshots(table: pd.DataFrame, field: str) -> list[Snapshot]:

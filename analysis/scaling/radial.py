@@ -20,8 +20,8 @@ _NOTE = (
 )
 
 
-def decide_radial(e: Evidence, attempts: bool) -> Verdict:
-    """`attempts` says whether t is in the automaton's unit."""
+def decide_radial(e: Evidence, logarithm: bool) -> Verdict:
+    """`logarithm` says whether the correction ln t may be tried."""
     kind, reason = decide(e)
     if e.front is None or not th.RADIAL_FRONT[0] < e.front.late < th.RADIAL_FRONT[1]:
         return kind, reason
@@ -35,6 +35,6 @@ def decide_radial(e: Evidence, attempts: bool) -> Verdict:
         flat[names] = flat[names].div(steepness / steepness.iloc[-1], axis="index")
     tail = height_exponent(flat["t"], flat["tail"], flat["tail_err"])
     raw = e.raw | {"tail": tail or e.raw["tail"]}
-    xi = correct(flat, raw, attempts)[0] if e.noisy else raw
+    xi = correct(flat, raw, logarithm)[0] if e.noisy else raw
     kind, reason = decide(replace(e, features=flat, front=None, raw=raw, xi=xi))
     return kind, f"{reason} {_NOTE} The tail's ξ in this reason is that of C/(t·(∇ρ)²)."

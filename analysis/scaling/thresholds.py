@@ -20,6 +20,7 @@ ROUNDED = 0.99  # times are rounded, so this much of a span counts as all of it
 INVADED, MIN_INVADED = 0.02, 6  # fewer points above this density cannot show peak and tail
 FELT = 0.01  # at this ρ near the far end, the sink changes exclusion's front by 1e-6
 XI_SETTLED, FRONT_SETTLED = 0.05, 0.005  # smaller drifts are not worth the loss of a time
+COARSE = 2  # a peak with no more points above half its height falls between them by chance
 
 # Any exponent.
 FRONT_TOLERANCE = 0.08  # of 1/2; more than a source misplaced by a site or two explains

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from hydro.model.engines import ENGINES
 from hydro_cli.flags import Json, ProblemFile, problem_flags, settings_from
-from hydro_cli.outputs import check_outputs
+from hydro_cli.outputs import check_outputs, problem_inputs
 from hydro_cli.reporting import print_json, progress_bar
 from hydro_cli.table_flags import option
 
@@ -21,9 +22,9 @@ if TYPE_CHECKING:
 def command(
     changes: dict[str, Any],
     file: ProblemFile = None,
-    engines: Annotated[str, option("LIST", "Any of pde, ode, ca and exact.")] = "pde,ode,ca",
+    engines: Annotated[str, option("LIST", f"Any of {', '.join(ENGINES)}.")] = "pde,ode,ca",
     closures: Annotated[
-        str | None, option("LIST", "pair, mean-field or both. Default: the problem's.")
+        str | None, option("LIST", "One or more closures. Default: the problem's.")
     ] = None,
     reference: Annotated[
         str | None, option("RUN", "The run to measure from. Default: the most microscopic.")
@@ -48,14 +49,13 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Run several engines on one problem, and report their differences and run times."""
-    from analysis.comparison.differences import Limits, listed
-    from analysis.comparison.runs import chosen_engines, compare
+    from analysis.comparison.runs import checked_limits, compare
     from hydro.model.problem import problem_from_settings
 
     problem = problem_from_settings(settings_from(file, changes))
     if limits := (tolerance, tolerance_c, sigmas) != (None, None, None):  # refuse bad ones early
-        Limits(tolerance, tolerance_c, sigmas, listed(fields), "ca" in chosen_engines(engines))
-    check_outputs([file, changes.get("geometry.file")], figures=[plot])
+        checked_limits(problem, engines, tolerance, tolerance_c, sigmas, fields)
+    check_outputs(problem_inputs(file, changes), figures=[plot])
     with progress_bar("Comparing") as progress:
         options: Any = dict(closures=closures, reference=reference, margin=margin, sites=sites)
         comparison = compare(problem, engines, **options, progress=progress)
@@ -103,8 +103,9 @@ def _print(comparison: "Comparison") -> None:
     runs = _report(comparison)["runs"]
     width = max(map(len, runs))
     for name, run in runs.items():
-        detail = f"spacing {run['spacing']:g}" if name.startswith("pde") else ""
-        if name == "ca":
+        engine = ENGINES[comparison.results[name].attrs["engine"]]
+        detail = "" if engine.on_lattice else f"spacing {run['spacing']:g}"
+        if engine.noisy:
             detail = "{replicas:,} replicas, {scheme}, seed {seed}".format(**run["statistics"])
         print(f"{name:<{width}}  {run['seconds']:8.3f} s  {detail}".rstrip())
     margin = comparison.margin
@@ -119,6 +120,7 @@ def _print(comparison: "Comparison") -> None:
         "difference": ("difference", "+.2e"),
         "x": ("at x", ".4g"),
         "y": ("y", ".4g"),
+        "z": ("z", ".4g"),
         "relative": ("of largest", ".2%"),
         "sigmas_max": ("max/s.e.", ".1f"),
         "sigmas_rms": ("rms/s.e.", ".1f"),

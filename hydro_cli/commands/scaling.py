@@ -11,33 +11,29 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hydro.errors import InputError
-from hydro_cli.flags import RULE_FLAGS, Json, problem_flags, settings_from
-from hydro_cli.outputs import check_outputs
-from hydro_cli.reporting import print_json
-from hydro_cli.table_flags import option, report_reading, table_flags
+from hydro_cli.flags import Json, problem_flags, settings_from
+from hydro_cli.outputs import check_outputs, problem_inputs
+from hydro_cli.reporting import print_json, progress_bar
+from hydro_cli.table_flags import PROFILE_FLAGS, option, report_reading, table_flags
 
 if TYPE_CHECKING:
     from analysis import Collapse, Prediction, Scaling
 
 FORMAT_VERSION = 1
-_LABELS = {
-    "xi_peak": "ξ of the peak",
-    "xi_tail": "ξ of the tail",
-    "front_exponent": "front exponent",
-    "velocity_exponent": "velocity exponent",
-}
 
 
-@problem_flags(only=[*RULE_FLAGS, "axis"])
-@table_flags()
+@problem_flags(without=["configurations"])
+@table_flags(tuple(name for name in PROFILE_FLAGS if name != "times"))
 def command(
     changes: dict[str, Any],
     columns: dict[str, Any],
     file: Annotated[
         Path | None,
-        typer.Argument(metavar="[FILE]", help="A result (.nc), or a table of t, x, rho and C."),
+        typer.Argument(
+            metavar="[FILE]", help="A result (.nc), a table of profiles, or a problem (.toml)."
+        ),
     ] = None,
-    field: Annotated[str, option("NAME", "C0, C1, C2, or their mean (default).")] = "mean",
+    field: Annotated[str, option("NAME", "C0, C1, ... or their mean (default).")] = "mean",
     origin: Annotated[float | None, option("X", "Where a table's source is, if not at 0.")] = None,
     t_min: Annotated[float | None, option("T", "Use the times from this one on.")] = None,
     t_max: Annotated[float | None, option("T", "Leave out later times.")] = None,
@@ -51,20 +47,41 @@ def command(
     """Measure how an invasion scales, and name the class of its interaction.
 
     The class comes from the data alone. Beside it stands the class predicted from the result's
-    rule, or from --rule. Without FILE, only the prediction is made.
+    rule, or from --rule. A problem, in a file or in flags, is solved first. A rule alone gives
+    only the prediction.
     """
-    from analysis import classify, collapse
+    from analysis import classify, collapse, solve
+    from analysis.tables import is_result
     from hydro.io.files import atomic
+    from hydro.model.problem import problem_from_settings
 
-    if file is None and (plot or out or not changes):
+    solves = file.suffix.lower() == ".toml" if file else "run.times" in changes
+    if file and not solves and "run.times" in changes:  # they are those of a table's sheets
+        columns["times"] = changes.pop("run.times")
+    if not file and not solves and (plot or out or not changes):
         raise InputError(
-            "Give a result or a profile table: hydro scaling FILE. For a rule's prediction "
-            "alone, give the rule, such as --rule gap --p 0.9, without --plot and --out."
+            "Give a result, a profile table or a problem: hydro scaling FILE, or the flags of "
+            "`hydro run` with --times. For a rule's prediction alone, give the rule, such as "
+            "--rule gap --p 0.9, without --plot and --out."
         )
-    check_outputs([file, changes.get("rule.file")], tables=[out, limits], figures=[plot])
-    data = _read(file, columns) if file else None
+    unused = [key for key in changes if not key.startswith("rule.") and key != "geometry.axis"]
+    if unused and not solves:
+        raise InputError(
+            f"{unused[-1]} belongs to a problem that is to be solved. Leave its flag out, or give "
+            "a problem file or --times instead of finished data."
+        )
+    if columns and (solves or not file or is_result(file)):
+        flag = next(iter(columns)).replace("_", "-")
+        raise InputError(f"--{flag} is for tables, and no table is given. Leave it out.")
+    inputs = problem_inputs(file if solves else None, changes)
+    check_outputs([file, *inputs], tables=[out, limits], figures=[plot])
+    if solves:
+        with progress_bar("Solving") as progress:
+            data = solve(problem_from_settings(settings_from(file, changes)), progress=progress)
+    else:
+        data = _read(file, columns) if file else None
     read = report_reading(data, json=as_json)
-    rule, prediction = _predict(data, changes)
+    rule, prediction = _predict(data, {} if solves else changes)
     if limits and (prediction is None or prediction.profiles is None):
         cause = prediction.reason if prediction else "A table holds no rule: give --rule."
         raise InputError(f"There are no limiting profiles to write. {cause}")
@@ -100,14 +117,7 @@ def _read(file: Path, columns: dict[str, Any]) -> Any:
     from analysis.scaling.applicability import grows
     from analysis.tables import is_result, mean_correlation, read_profiles
 
-    if file.suffix.lower() == ".toml":
-        raise InputError(
-            f"{file} is a problem, not its result. Run `hydro run {file} --out result.nc` first."
-        )
     if is_result(file):
-        if columns:
-            flag = next(iter(columns)).replace("_", "-")
-            raise InputError(f"--{flag} is for tables, and {file} is a result. Leave it out.")
         return hydro.open_result(file)
     table = read_profiles(file, **columns)
     # The density is enough to say that a population grows. Anything else needs C.
@@ -119,7 +129,7 @@ def _read(file: Path, columns: dict[str, Any]) -> Any:
 def _predict(data: Any, changes: dict[str, Any]) -> tuple[str | None, Prediction | None]:
     """For the rule of the flags if they name one, and otherwise the result's, changed by them."""
     from analysis import predict
-    from hydro.model.result import result_settings
+    from hydro.model.result import result_lattice, result_settings
     from hydro.model.rule import rule_from_settings
     from hydro.storage.problem_file import override
 
@@ -127,7 +137,10 @@ def _predict(data: Any, changes: dict[str, Any]) -> tuple[str | None, Prediction
     if not stored and not changes:
         return None, None
     settings = override(result_settings(data), changes) if stored else settings_from(None, changes)
-    rule = rule_from_settings(settings.get("rule", {}))
+    lattice = result_lattice(data).name if stored else getattr(data, "attrs", {}).get("lattice")
+    rule = rule_from_settings(({"lattice": lattice} if lattice else {}) | settings["rule"])
+    if lattice not in (None, rule.lattice.name):
+        raise InputError(f"The data are on the {lattice} lattice. Leave --lattice out.")
     return str(rule), predict(rule, settings.get("geometry", {}).get("axis", "perpendicular"))
 
 
@@ -142,10 +155,12 @@ def _span(times: tuple[float, ...]) -> str:
 
 
 def _print(scaling: Scaling, collapses: dict[str, Collapse]) -> None:
+    from analysis.scaling.classification import EXPONENTS
+
     _paragraph(f"Class: {scaling.kind}", scaling.reason)
     print()
     if scaling.front_exponent:
-        for name, label in _LABELS.items():
+        for name, label in EXPONENTS.items():
             raw = scaling.raw.get(name.removeprefix("xi_")) if scaling.correction else None
             before = f"(uncorrected: {raw})" if raw and raw != getattr(scaling, name) else ""
             print(f"{label:<19}{getattr(scaling, name) or 'absent'!s:<18}{before}".rstrip())

@@ -64,6 +64,26 @@ def test_a_rule_on_the_command_line_changes_only_the_prediction(cli, files):
     assert (report["class"], report["predicted"]["class"]) == ("exclusion", "adhesion")
 
 
+@pytest.mark.parametrize(
+    "problem",
+    [
+        Path(__file__).parents[2] / "examples" / "invasion.toml",
+        "--rule exclusion --lattice cubic --length 300 --times 400,1600,6400",
+    ],
+    ids=["demo", "flags"],
+)
+def test_a_problem_is_solved_and_gets_its_class(cli, problem):
+    report = json.loads(cli("scaling --json", problem).out)
+    assert report["class"] == report["predicted"]["class"] == "exclusion"
+
+
+def test_a_result_with_death_has_no_class_and_keeps_its_lattice_under_another_rule(cli):
+    cli("run --rule exclusion --lattice square --death 0.001 --length 99 --times 99 --out r.nc")
+    report = json.loads(cli("scaling r.nc --rule adhesion --q 0.2 --json").out)
+    assert report["class"] == "undetermined" and "cells die" in report["reason"]
+    assert "square lattice" in report["predicted"]["rule"]
+
+
 def test_a_rule_alone_gives_its_limits(cli):
     done = cli("scaling --rule exclusion --limits limits.csv")
     assert done.status == 0 and done.out.startswith("Predicted for exclusion: exclusion")
@@ -100,7 +120,9 @@ def test_a_real_scratch_assay_is_seen_to_grow(cli, shared):
     [
         ("", "hydro scaling FILE"),
         ("missing.nc", "missing.nc"),
-        ("problem.toml", "hydro run problem.toml"),
+        ("problem.toml", "problem.toml"),
+        ("gap.nc --length 50", "geometry.length belongs to a problem"),
+        ("gap.nc --lattice square-moore", "on the triangular lattice"),
         ("densities.csv", "--correlation"),
         ("gap.nc --x position", "--x is for tables"),
         ("gap.nc --field C5", "field"),

@@ -75,6 +75,20 @@ def test_a_small_ensemble_of_the_automaton_gets_no_wrong_class(rule, replicas, a
     assert found.front_exponent.value == pytest.approx(0.5, abs=0.05)
 
 
+@pytest.mark.parametrize(("p", "kind"), [(0.9, "exclusion"), (1, "contact")])
+def test_an_automaton_run_of_a_gap_rule_gets_its_class(p, kind):
+    cylinder, times = hydro.Cylinder(80, circumference=64), np.geomspace(25, 800, 21).round()
+    problem = hydro.Problem(hydro.gap(p), cylinder, times, replicas=400, seed=1)
+    assert classify(ca_reference.solve(problem)).kind == kind
+
+
+def test_no_logarithm_is_divided_out_in_three_dimensions(made_up):
+    table = made_up(*[lambda t: np.log(t) / t] * 2, times=TIMES[::2], noise=0.02)
+    assert classify(table).correction.form == "ln t"
+    table.attrs["lattice"] = "cubic"
+    assert classify(table).correction is None
+
+
 def with_errors(result, fraction, seed=None):
     """The mean C with error bars of a fraction of its largest value, and noise if seeded."""
     table = hydro.profiles(result)

@@ -3,7 +3,7 @@ import pytest
 from scipy.special import erfc
 
 import hydro
-from analysis import predict
+from analysis import classify, predict
 
 ETA = np.linspace(0, 3, 61)
 
@@ -31,8 +31,9 @@ def test_the_equations_give_the_papers_classes(rule, kind):
         (hydro.adhesion(0.6), "diffusivity"),
         (hydro.exclusion(proliferation=0.01), "growing population"),
         (hydro.table(np.zeros((3, 4))), "move"),
+        (hydro.exclusion(death=0.01), "cells die"),
     ],
-    ids=["unstable", "growing", "frozen"],
+    ids=["unstable", "growing", "frozen", "dying"],
 )
 def test_a_rule_without_a_limit_says_why(rule, cause):
     found = predict(rule)
@@ -66,3 +67,31 @@ def test_late_solutions_converge_to_the_limits(rule, axis, gain):
     errors = np.array(errors)
     assert (errors[1:] < errors[:-1] / gain).all()
     assert (errors[-1] < [1e-4 if axis == "perpendicular" else 2e-3, 0.02]).all()
+
+
+@pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
+@pytest.mark.parametrize(
+    ("rule", "kind"),
+    [
+        (hydro.exclusion(lattice="square"), "exclusion"),
+        (hydro.exclusion(lattice="cubic"), "exclusion"),
+        (hydro.gap(0.9, lattice="square-moore"), "exclusion"),
+        (hydro.gap(1, lattice="square-moore"), "contact"),
+        (hydro.adhesion(0.3, lattice="square"), "adhesion"),
+        (hydro.adhesion(0.15, lattice="square-moore"), "adhesion"),
+        (hydro.adhesion(0.2, lattice="cubic"), "adhesion"),
+    ],
+    ids=str,
+)
+def test_on_each_lattice_the_late_solution_has_the_predicted_class_and_profiles(rule, kind):
+    times = [400 * 2**k for k in range(7)]
+    result = hydro.solve(hydro.Problem(rule, hydro.Cylinder(700), times, spacing=1))
+    limit, t, names = predict(rule), times[-1], list(rule.lattice.field_names[1:])
+    assert limit.kind == classify(result).kind == kind
+    rows = hydro.profiles(result.sel(t=[t])).query("x > 16")
+    rows = rows.query("rho > 0.3") if kind == "contact" else rows  # its h is the tail alone
+    eta = rows["x"] / t**0.5
+    h = np.array([limit.h(eta, name) for name in names])
+    # What is left falls as 1/t. A wrong factor or direction would be off by tens of per cent.
+    assert np.abs(rows["rho"] - limit.f(eta)).max() < 5e-5
+    assert np.abs(rows[names].to_numpy().T * t ** (limit.xi / 2) - h).max() < 0.004 * abs(h).max()

@@ -36,6 +36,15 @@ def test_a_stated_origin_is_used(made_up):
     table = made_up()
     found = classify(table.assign(x=table["x"] + 30), origin=30)
     assert found.front_exponent.value == pytest.approx(0.5, abs=1e-4)
+    # The guess finds about the same origin, so only a wrong one shows that the statement counts.
+    assert classify(table.assign(x=table["x"] + 30), origin=0).front_exponent.value < 0.4
+
+
+@pytest.mark.parametrize("stride", [3, 4])
+def test_a_table_that_steps_over_the_peak_of_contact_is_called_too_coarse(solved, stride):
+    table = hydro.profiles(solved("gap", 1))
+    found = classify(table[table["x"].isin(table["x"].unique()[stride // 2 :: stride])], t_max=6500)
+    assert found.kind == "undetermined" and "too coarse" in found.reason
 
 
 def test_many_times_are_thinned(made_up):
