@@ -13,7 +13,8 @@ def test_a_result_or_its_table_is_drawn_beside_it(cli, source):
     cli(CYLINDER, "--out", source)
     assert cli("plot", source).status == 0
     with Image.open("r.png") as picture:
-        assert len(picture.convert("RGB").getcolors(10**6)) > 100
+        colourful = np.ptp(np.asarray(picture.convert("RGB")), axis=-1) > 50
+    assert colourful.sum() > 2000  # axes and text are grey, and the legend's keys are far fewer
 
 
 def test_the_columns_of_a_table_are_named_by_flags(cli, tmp_path):
