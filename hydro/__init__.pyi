@@ -16,6 +16,7 @@ from .model.rule import exclusion as exclusion
 from .model.rule import gap as gap
 from .model.rule import linear as linear
 from .model.rule import table as table
+from .model.start_function import by_radius as by_radius
 from .pde.solver import solve as solve
 from .storage.problem_file import load as load
 from .storage.result_file import save as save

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import sys
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from hydro import __version__
-from hydro.errors import HydroWarning, InputError
+from hydro.errors import InputError, warn
 from hydro.io.netcdf import FORMAT_VERSION, MAX_VALUES
 from hydro.lattice.catalogue import lattice_setting
 from hydro.lattice.grid import KIND_NAMES, Grid
@@ -21,6 +20,7 @@ from hydro.model.engines import ENGINES
 from hydro.model.problem import Problem, problem_settings
 from hydro.model.result import SPACE_DIMS
 from hydro.model.start import start_settings
+from hydro.model.start_cautions import start_cautions
 
 
 def check_result_size(problem: Problem, grid: Grid) -> None:
@@ -78,13 +78,16 @@ def make_result(
         coords["z"] = ("layer", grid.coordinates[2].ravel(), {"units": "lattice steps"})
     settings = problem_settings(replace(problem, engine=engine, start=None))
     settings["run"]["start"] = start_settings(problem.start) if problem.start.uniform else "stored"
+    rho: Any = problem.start.density
     if not problem.start.uniform:
         start = problem.start.sample(grid, bonds=ENGINES[engine].on_lattice)
         variables["start"] = (("field", *dims), _squeezed(start, grid), {"t": problem.start.t})
+        rho = start[0]
+    cautions = [*start_cautions(problem, grid, rho), *cautions]
     libraries = [name for name in ("numpy", "scipy", "numba", "xarray") if name in sys.modules]
     versions = {name: sys.modules[name].__version__ for name in libraries}
     for caution in cautions:
-        warnings.warn(caution, HydroWarning, stacklevel=3)
+        warn(caution, stacklevel=3)
     return xr.Dataset(
         variables,
         coords,

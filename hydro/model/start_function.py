@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,24 +12,159 @@ import numpy as np
 from hydro.errors import InputError
 from hydro.lattice.grid import Grid
 
+_AXES = "xyz"
+#: At so many points, a function's answer for the whole grid is held against that for one point.
+_SPOT_CHECKS = 4
+
+
+@dataclass(frozen=True)
+class _ByRadius:
+    function: Callable[..., Any]
+    centre: tuple[float, ...]
+
+    def __call__(self, x: Any, y: Any, z: Any = None) -> np.ndarray:
+        position = [x, y] if z is None else [x, y, z]
+        squares = [(a - b) ** 2 for a, b in zip(position, (*self.centre, 0.0), strict=False)]
+        r = np.sqrt(sum(squares)).round(10)  # so that sites on one circle have one radius
+        return _values(self.function, [np.ravel(r)]).reshape(np.shape(r))
+
+
+def by_radius(
+    function: Callable[..., Any], centre: Sequence[float] = (0.0, 0.0)
+) -> Callable[..., np.ndarray]:
+    """A start whose density depends on the distance r from a centre.
+
+    Parameters
+    ----------
+    function : callable
+        The density, from 0 to 1, as a function of r in lattice steps.
+    centre : sequence of float
+        (x, y) or (x, y, z) in lattice steps. The default is the centre of the radial geometry.
+
+    Returns
+    -------
+    callable
+        A function of position, to give as a problem's `start`.
+
+    Raises
+    ------
+    InputError
+        If `function` is not one, or `centre` is not two or three numbers.
+
+    Examples
+    --------
+    >>> import hydro
+    >>> disc = hydro.by_radius(lambda r: 0.5 * (r < 10))
+    >>> float(disc(-3.0, 4.0)), float(disc(-30.0, 4.0))
+    (0.5, 0.0)
+    """
+    if not callable(function):
+        raise InputError(f"by_radius takes a function of r, and {function!r} is none.")
+    try:
+        point = tuple(float(value) for value in centre)
+    except (TypeError, ValueError):
+        point = ()
+    if len(point) not in (2, 3) or not np.isfinite(point).all():
+        raise InputError(f"centre = {centre!r} is refused: give (x, y) or (x, y, z).")
+    return _ByRadius(function, point)
+
+
+def argument_names(function: Callable[..., Any]) -> list[str]:
+    """The arguments that stand for coordinates: those without a default, and x, y and z."""
+    function = function.pyfunc if isinstance(function, np.vectorize) else function
+    if isinstance(function, np.ufunc):
+        return list(_AXES[: function.nin])
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return ["x"]
+    if [p.kind for p in parameters] == [
+        inspect.Parameter.VAR_POSITIONAL,
+        inspect.Parameter.VAR_KEYWORD,
+    ]:
+        return ["x", "y"]  # a wrapper that hides its function's arguments
+    positional = [p for p in parameters if p.kind < p.KEYWORD_ONLY]
+    wanted = [p.default is p.empty or p.name in ("y", "z") for p in positional]
+    return [p.name for p in positional[: 1 + sum(wanted[1:])]]
+
+
+def _axes(function: Callable[..., Any]) -> list[int]:
+    """Which coordinate each argument gets: by name if all are x, y or z, and else in order."""
+    names = argument_names(function)
+    if set(names) <= set(_AXES):
+        return [_AXES.index(name) for name in names]
+    return list(range(len(names)))
+
 
 def takes_y(function: Callable[..., Any]) -> bool:
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return False
-    return sum(p.default is p.empty or p.name == "y" for p in parameters) > 1
+    return any(_axes(function))
 
 
 def evaluate(function: Callable[..., Any], grid: Grid, free: np.ndarray) -> np.ndarray:
-    x, *others = grid.positions(free)
-    position = (x, *others) if takes_y(function) else (x,)
-    try:
-        rho = np.broadcast_to(np.asarray(function(*position), dtype=float), x.shape)
-    except (TypeError, ValueError):  # written for one point at a time
-        rho = np.vectorize(function, otypes=[float])(*position)
+    """The densities at the `free` sites."""
+    position, axes = grid.positions(free), _axes(function)
+    if not axes:
+        raise InputError("The start is a function of nothing. Give one of x, or of (x, y).")
+    # A third argument gets nothing in two dimensions, and so needs a default.
+    rho = _values(function, [position[axis] for axis in axes if axis < len(position)])
     check_densities(rho, 0.0)
     return rho
+
+
+def _values(function: Callable[..., Any], position: list[np.ndarray]) -> np.ndarray:
+    """Call it once for all points if it was written for that, and else once for each."""
+    if isinstance(function, np.vectorize):  # it would round 0.8 to 0 if its first value were 0
+        return _one_by_one(function.pyfunc, position)
+    rho = _all_at_once(function, position)
+    if rho is None:
+        return _one_by_one(function, position)
+    if rho.size > 1 and _mixes_points(function, position, rho):
+        raise InputError(
+            "The start function gives one density for a point alone, and another when it is "
+            "called with arrays of all points, as np.linalg.norm or np.max would cause. Wrap it "
+            "in np.vectorize to have it called point by point, or give the start as an array."
+        )
+    return rho
+
+
+def _all_at_once(function: Callable[..., Any], position: list[np.ndarray]) -> np.ndarray | None:
+    try:
+        rho = np.asarray(function(*(along.copy() for along in position)))
+        fits = rho.shape == position[0].shape and not np.iscomplexobj(rho)
+        return rho.astype(float) if fits else None
+    except InputError:
+        raise
+    except Exception:  # a fault of its own shows again, and is named, point by point
+        return None
+
+
+def _one_by_one(function: Callable[..., Any], position: list[np.ndarray]) -> np.ndarray:
+    rho = np.empty(len(position[0]))
+    for k, point in enumerate(zip(*(along.tolist() for along in position), strict=True)):
+        try:
+            rho[k] = float(np.asarray(function(*point)).item())
+        except Exception as error:
+            raise InputError(
+                f"The start function fails at ({', '.join(f'{value:g}' for value in point)}) with "
+                f"{type(error).__name__}: {error}. It must take a position, in lattice steps, and "
+                "return one density."
+            ) from error
+    return rho
+
+
+def _mixes_points(function: Callable[..., Any], position: list[np.ndarray], rho: Any) -> bool:
+    """Whether the densities `rho` of all points at once differ from those of single points."""
+    # A uniform answer is the usual symptom, and may be wrong in a small patch only.
+    count = _SPOT_CHECKS if np.ptp(rho) else min(len(rho), 10_000)
+    spots = np.append(np.linspace(0, len(rho) - 1, count).astype(int), rho.argmax())
+    try:
+        alone = _one_by_one(function, [along[spots] for along in position])
+    except InputError:  # it was written for arrays only
+        return False
+    if np.allclose(alone, rho[spots], rtol=1e-5, atol=1e-12, equal_nan=True):
+        return False
+    again = _all_at_once(function, position)
+    return again is not None and np.array_equal(again, rho)  # or else it is random
 
 
 def check_densities(rho: np.ndarray, slack: float) -> None:

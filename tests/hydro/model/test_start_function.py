@@ -1,0 +1,104 @@
+import json
+import math
+import warnings
+
+import numpy as np
+import pytest
+
+import analysis
+import hydro
+
+BOX, DISH = hydro.Mask(["." * 30] * 30), hydro.Radial(2, 16)
+
+
+def start_of(function, geometry=BOX, rule=None):
+    """The start as the lattice sees it, and the coordinates of its sites."""
+    problem = hydro.Problem(rule or hydro.exclusion(), geometry, 1, start=function)
+    grid = problem.grid(1.0)
+    free = grid.kind == 0
+    return problem.start.sample(grid, bonds=True)[0][free], *grid.positions(free)
+
+
+def disc(x, y):
+    return 0.8 if np.linalg.norm([x - 12, y - 15]) < 5 else 0
+
+
+@pytest.mark.parametrize("function", [disc, np.vectorize(disc), lambda y, x: disc(x, y)])
+def test_a_function_written_for_one_point_is_called_for_each(function):
+    assert start_of(function)[0].sum() == pytest.approx(69.6)  # 87 sites
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        np.vectorize(lambda x: 0.5 if x > 3 else 0),
+        lambda x: 0.5 * math.copysign(1, x - 3) if x > 3 else 0,
+        lambda x, level=0.5, **unused: level * (x > 3),
+        lambda x: np.full(x.shape, 0.5) * (x > 3),
+    ],
+)
+def test_a_function_of_x_alone_keeps_the_cylinder_in_one_dimension(function):
+    rho, x, _ = start_of(function, hydro.Cylinder(10))
+    assert rho.tolist() == [0] * 3 + [0.5] * 6
+
+
+def test_a_function_of_y_alone_gets_y():
+    rho, _, y = start_of(lambda y: y / 40)
+    assert rho == pytest.approx(y / 40)
+
+
+def test_z_goes_to_the_functions_that_take_it():
+    rule, slab = hydro.exclusion(lattice="cubic"), hydro.Cylinder(4, circumference=5)
+    rho, _, y, z = start_of(lambda x, y, z: z / 5, slab, rule)
+    assert rho == pytest.approx(z / 5)
+    assert start_of(lambda x, y: y / 5, slab, rule)[0] == pytest.approx(y / 5)
+    rho, *position = start_of(hydro.by_radius(lambda r: 1 / r), hydro.Radial(2, 5), rule)
+    assert rho == pytest.approx(1 / np.linalg.norm(position, axis=0))
+
+
+def test_a_random_function_is_accepted():
+    rng = np.random.default_rng(0)
+    assert start_of(lambda x, y: rng.random(np.shape(x)))[0].std() == pytest.approx(0.29, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("function", "words"),
+    [
+        (lambda x, y: np.exp(-x) * (np.linalg.norm([x - 12, y - 15]) < 5), "np.vectorize"),
+        (lambda x, y, t: 0.5, "fails at .*missing 1 required"),
+        (lambda: 0.5, "function of nothing"),
+        (lambda x: math.log(x), r"fails at \(0\) with ValueError"),
+        (lambda x: [0.1, 0.2], "return one density"),
+        (lambda x: None, "return one density"),
+        (lambda x: x, "density 1.73"),
+    ],
+)
+def test_a_function_that_cannot_be_read_is_refused_by_name(function, words):
+    with pytest.raises(hydro.InputError, match=words):
+        start_of(function)
+
+
+def test_a_function_of_r_is_read_as_x_with_a_warning_and_by_radius_reads_it_as_r():
+    def ring(r):
+        return 0.5 * (r < 10)
+
+    with pytest.warns(hydro.HydroWarning, match="argument r is a Cartesian.*by_radius"):
+        result = hydro.solve(hydro.Problem(hydro.exclusion(), DISH, 0, start=ring))
+    assert float(result["rho"][0].where(result["x"] < -12).max()) == 0.5
+    with warnings.catch_warnings(action="error"):
+        hydro.solve(hydro.Problem(hydro.exclusion(), DISH, 0, start=hydro.by_radius(ring)))
+    rho, x, y = start_of(hydro.by_radius(ring), DISH)
+    assert rho.tolist() == ring(np.hypot(x, y) + 1e-9).tolist()
+    assert start_of(hydro.by_radius(lambda r: 0.8 if r < 5 else 0, (12, 15)))[
+        0
+    ].sum() == pytest.approx(69.6)
+
+
+@pytest.mark.parametrize("engine", ["pde", "ode", "ca"])
+@pytest.mark.parametrize("start", [None, lambda x: 0 * x])
+def test_a_run_with_no_source_and_no_cells_warns(engine, start):
+    closed = hydro.Cylinder(6, left="wall")
+    problem = hydro.Problem(hydro.exclusion(), closed, 1, start=start, engine=engine, replicas=4)
+    with pytest.warns(hydro.HydroWarning, match="no source and the start is empty"):
+        result = analysis.solve(problem)
+    assert "no source" in json.loads(result.attrs["warnings"])[0]
