@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
@@ -31,9 +32,8 @@ def split_bonds(fields: np.ndarray, grid: Grid) -> np.ndarray:
     return bonds
 
 
-def resample(fields: np.ndarray, old: Grid, new: Grid) -> np.ndarray:
-    """Interpolate site-centred fields linearly. Walls give no weight, and beyond `old` is empty."""
-    total, weights = np.zeros((len(fields), *new.kind.shape)), np.zeros(new.kind.shape)
+def _corners(old: Grid, new: Grid) -> Iterator[tuple[list[np.ndarray], np.ndarray]]:
+    """The index in `old` of each corner around the sites of `new`, and its linear weight."""
     for corner in product((0, 1), repeat=old.kind.ndim):
         weight, index = np.ones(1), list[np.ndarray]()
         for k, (coordinate, size) in enumerate(zip(new.coordinates, old.kind.shape, strict=True)):
@@ -44,7 +44,30 @@ def resample(fields: np.ndarray, old: Grid, new: Grid) -> np.ndarray:
             whole = whole % size if k and old.periodic else whole
             index.append(np.clip(whole, 0, size - 1))
             weight = weight * (index[k] == whole)
-        weight = weight * (old.kind[*index] != WALL)
+        yield index, weight * (old.kind[*index] != WALL)
+
+
+def resample(fields: np.ndarray, old: Grid, new: Grid) -> np.ndarray:
+    """Interpolate site-centred fields linearly. Walls give no weight, and beyond `old` is empty."""
+    total, weights = np.zeros((len(fields), *new.kind.shape)), np.zeros(new.kind.shape)
+    for index, weight in _corners(old, new):
         total += weight * fields[:, *index]
         weights += weight
     return total / np.where(weights > 0, weights, 1.0)
+
+
+def average(rho: np.ndarray, fine: Grid, coarse: Grid, default: np.ndarray) -> np.ndarray:
+    """Share each free site's ρ among the nodes around it, by the weights of `resample`.
+
+    This keeps the number of cells. A node that gets no share has the `default`.
+    """
+    corners, free = list(_corners(coarse, fine)), fine.kind == FREE
+    whole = np.maximum(np.sum([weight for _, weight in corners], axis=0), 1e-300)
+    cells, room = np.zeros((2, coarse.kind.size))
+    for index, weight in corners:
+        node = np.broadcast_to(np.ravel_multi_index(index, coarse.kind.shape), free.shape)[free]
+        share = (weight / whole)[free]
+        cells += np.bincount(node, share * rho[free], len(cells))
+        room += np.bincount(node, share, len(room))
+    means = np.divide(cells, room, out=default.flatten(), where=room > 0)
+    return means.reshape(coarse.kind.shape)

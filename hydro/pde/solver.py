@@ -12,18 +12,47 @@ from hydro.errors import InputError
 from hydro.integration.driver import density_range, run
 from hydro.model.problem import Problem
 from hydro.model.recording import check_result_size
+from hydro.pde.coarse_start import with_start_on
 from hydro.pde.discretisation import discretise
 from hydro.pde.spacing import choose_grid
 from hydro.pde.validity import cautions
 
 
 def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) -> xr.Dataset:
-    """Solve the PDEs for ρ, C⁰, C¹ and C². `progress` is called with the fraction done.
+    """Solve the PDEs for the density ρ and the correlations C^l.
 
-    Raises InputError before any work, or SolverError with the finished times in `partial`.
+    Where the continuum or the grid cannot be trusted, a `HydroWarning` says why and where. The
+    result keeps it in `attrs["warnings"]`.
+
+    Parameters
+    ----------
+    problem : Problem
+        Its `engine` is ignored; `analysis.solve` follows it.
+    progress : callable, optional
+        Is called with the fraction done.
+
+    Returns
+    -------
+    xarray.Dataset
+        `rho` and `C` at each output time (attempts) and each node (lattice steps).
+
+    Raises
+    ------
+    InputError
+        Before any work, if the rule has no hydrodynamic limit or the grid does not fit.
+    SolverError
+        If the integration fails. Its `partial` holds the times that were finished.
+
+    Examples
+    --------
+    >>> import hydro
+    >>> result = hydro.solve(hydro.Problem(hydro.exclusion(), hydro.Cylinder(10), steady=True))
+    >>> result["rho"].values[0, :3].round(6).tolist()
+    [1.0, 0.9, 0.8]
     """
     grid = choose_grid(problem)
     check_result_size(problem, grid)
+    problem = with_start_on(grid, problem)
     start = problem.start.sample(grid, bonds=False)
     if fault := instability(problem.rule, problem.closure, *density_range(problem, grid, start)):
         raise InputError(
@@ -31,5 +60,5 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
             'The lattice engines can still run it: set engine = "ode" or "ca".'
         )
     nodes, system = discretise(problem, grid, start)
-    judge = partial(cautions, problem, grid, nodes.own)
+    judge = partial(cautions, problem, nodes, start)
     return run(problem, "pde", nodes, system, start, judge, progress)

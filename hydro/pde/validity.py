@@ -4,51 +4,148 @@ from __future__ import annotations
 
 import numpy as np
 
-from hydro.lattice.grid import FREE, WALL, Grid
+from hydro.integration.nodes import Nodes
+from hydro.lattice.grid import FREE, SINK, SOURCE, WALL, Grid
 from hydro.model.geometry import Mask
 from hydro.model.problem import Problem
+from hydro.pde.defect import Defect
+from hydro.pde.spacing import fine_features
 
-#: Changes of ρ over one lattice step, and over one coarse grid step, that earn a warning.
-STEEP, UNRESOLVED = 0.15, 0.1
+#: The estimated error in ρ that earns a warning. The true error is up to twice the estimate.
+TOLERANCE = 0.008
+#: The lattice steps beside a reservoir in which the PDEs are never right, and are not judged.
+MARGIN = 3
+#: The change of ρ over one coarse grid step that earns a warning.
+UNRESOLVED = 0.1
 #: The least height of a ripple, a maximum of ρ next to a minimum, that earns one.
 RIPPLE = 1e-3
+#: A growing front that errs in shape errs in speed: it drifts by this share of the former for
+#: each e-folding of the population. Measured for gap p = 0.7 to 1, where it is 0.03 to 0.13.
+_DRIFT = 0.1
+#: Of many output times, those are judged whose ages differ by this factor.
+_AGES_APART = 3.0
+
+_STUCK = "cells leave a source or a sharp edge of the start at another pace on the lattice"
+_DAUGHTERS = "on the lattice, cells beside a wall divide less often"
+_WALLS = "walls change the jumps of the cells beside them, which the PDEs leave out"
+_STEEP = "the front is too steep for the continuum"
+_RESERVOIR = f"{_STEEP} at a reservoir, which cells leave or enter at another rate on the lattice"
 
 
-def cautions(problem: Problem, grid: Grid, sites: np.ndarray, fields: np.ndarray) -> list[str]:
-    """Warn of the last output time at which ρ is too steep or ripples, at these free sites."""
+def cautions(problem: Problem, nodes: Nodes, start: np.ndarray, fields: np.ndarray) -> list[str]:
+    """The warnings that the `fields` [t, field, *grid], solved from this `start`, have earned."""
+    grid, times = nodes.grid, zip(problem.output_times, fields, strict=False)
+    states = {t: state[0].ravel() for t, state in times if t > problem.start.t}
+    if not states or not nodes.size:
+        return []
+    found = [
+        _continuum(problem, nodes, start[0].ravel(), states),
+        *_roughness(grid, nodes.own, states),
+    ]
+    found += [
+        f"spacing = {grid.spacing:g} is too coarse for {feature.name}. Use at most "
+        f"{max(1.0, feature.spacing):.2g}."
+        for feature in fine_features(problem)
+        if grid.spacing > 1.5 * max(1.0, feature.spacing)
+    ]
+    if isinstance(problem.geometry, Mask) and grid.spacing > 1:
+        found.append(
+            f"At spacing {grid.spacing:g}, the mask's walls and edges are placed to within "
+            "a grid step only. Check the result at a smaller spacing."
+        )
+    return [caution for caution in found if caution]
+
+
+def _continuum(
+    problem: Problem, nodes: Nodes, start: np.ndarray, states: dict[float, np.ndarray]
+) -> str | None:
+    """Warn of the last time at which ρ may be too far from that of the lattice equations."""
+    defect, start = Defect(problem, nodes), np.clip(start[nodes.own], 0, 1)
+    edges, far = defect.sharp_edges(start), ~defect.near_reservoir(MARGIN)
+    for t in _judged_times(list(states), problem.start.t):
+        rho = np.clip(states[t][nodes.own], 0, 1)
+        # While nothing happens beyond the margin, the margin is all that the result has to tell.
+        judged = far | (np.abs(rho - start)[far] < TOLERANCE).all()
+        errors = _errors(problem, defect, start, edges, rho, t - problem.start.t, judged)
+        total = np.sum(list(errors.values()), axis=0)
+        if total[worst := int(total.argmax())] > TOLERANCE:
+            cause = max(errors, key=lambda cause: errors[cause][worst])
+            if cause == _STEEP:
+                cause = _origin(defect.worst_surroundings(rho))
+            when = "In the steady state" if problem.steady else f"At t = {t:g}"
+            size = f"roughly {total.max():.1g}" if total.max() < 0.1 else "0.1 or more"
+            return (
+                f"{when}, near {nodes.grid.place(nodes.own[worst])}, {cause}. ρ may be off by "
+                f'{size}: solve on the lattice, with engine = "ode".'
+            )
+    return None
+
+
+def _judged_times(times: list[float], t0: float) -> list[float]:
+    """The last, the first and a few between them, the latest first."""
+    chosen = [times[-1]]
+    for t in times[-2::-1]:
+        if t == times[0] or (t - t0) * _AGES_APART <= chosen[-1] - t0:
+            chosen.append(t)
+    return chosen
+
+
+def _errors(
+    problem: Problem,
+    defect: Defect,
+    start: np.ndarray,
+    edges: tuple[np.ndarray, np.ndarray],
+    rho: np.ndarray,
+    age: float,
+    judged: np.ndarray,
+) -> dict[str, np.ndarray]:
+    """The size of the error in ρ at each node, by its cause."""
+    on_lattice, in_pde = edges
+    wait = np.maximum(on_lattice - in_pde, 0.0)
+    errors = {
+        _STEEP: np.abs(defect.of_currents(rho, age)) * judged,
+        _STUCK: np.abs(rho - start) * (wait / (wait + min(age, 1e30))) ** 2,
+    }
+    if problem.rule.proliferation and not problem.steady:
+        errors[_DAUGHTERS] = defect.of_lost_daughters(rho, age) * judged
+        if rho.min() < 1e-3:  # a front is on its way
+            errors[_STEEP] *= 1 + _DRIFT * problem.rule.proliferation * age
+        # Growth keeps the lead or lag with which a front set out. This is its size in steps.
+        lead = np.log(np.clip(on_lattice / in_pde, 0.1, 10)) ** 2 / 2
+        errors[_STUCK] += lead.max() * defect.slopes(rho) * judged
+    return errors
+
+
+def _origin(beside: np.ndarray) -> str:
+    """The cause of a wrong current, from the kinds of site beside its bond."""
+    if (beside == WALL).any():
+        return _WALLS
+    return _RESERVOIR if np.isin(beside, (SOURCE, SINK)).any() else _STEEP
+
+
+def _roughness(grid: Grid, sites: np.ndarray, states: dict[float, np.ndarray]) -> list[str | None]:
+    """Warn of the last time at which ρ is too steep for a coarse grid, and at which it ripples."""
     around = grid.neighbours(sites).T
     kind = np.append(grid.kind, WALL)[around]
     around = np.where(kind == WALL, sites, around)
     # An edge that a reservoir cuts may be longer than a grid step, by half.
     scale = np.where(kind == FREE, 1.0, 1 / 1.5)
     steep = ripple = None
-    for t, state in reversed(list(zip(problem.output_times, fields, strict=False))):
-        if t > problem.start.t and sites.size and not (steep and ripple):
-            rho = state[0].ravel()
-            rises = (rho[around] - rho[sites]) * scale
+    for t, rho in reversed(states.items()):
+        rises = (rho[around] - rho[sites]) * scale
+        if grid.spacing > 1:
             steep = steep or _steepness(t, grid, sites, np.abs(rises).max(axis=0))
-            ripple = ripple or _ripple(t, grid, sites, around, rises)
-    found = [caution for caution in (steep, ripple) if caution]
-    if isinstance(problem.geometry, Mask) and grid.spacing > 1:
-        found.append(
-            f"At spacing {grid.spacing:g}, the mask's walls and edges are placed to within "
-            "a grid step only. Check the result at a smaller spacing."
-        )
-    return found
+        ripple = ripple or _ripple(t, grid, sites, around, rises)
+    return [steep, ripple]
 
 
 def _steepness(t: float, grid: Grid, sites: np.ndarray, rises: np.ndarray) -> str | None:
-    if rises.max() <= (STEEP if grid.spacing == 1 else UNRESOLVED):
+    if rises.max() <= UNRESOLVED:
         return None
-    seen = f"At t = {t:g}, near {grid.place(sites[rises.argmax()])}, ρ changes by {rises.max():.2g}"
-    if grid.spacing == 1:
-        return (
-            f"{seen} in one lattice step. The front is too steep for the continuum: check it "
-            'against the lattice, with engine = "ode".'
-        )
     return (
-        f"{seen} in one grid step. The front is too steep for spacing = {grid.spacing:g}: "
-        "use a smaller one."
+        f"At t = {t:g}, near {grid.place(sites[rises.argmax()])}, ρ changes by {rises.max():.2g} "
+        f"in one grid step. The front is too steep for spacing = {grid.spacing:g}: use a smaller "
+        "one."
     )
 
 
@@ -57,8 +154,9 @@ def _ripple(
 ) -> str | None:
     up, down = rises.max(axis=0), -rises.min(axis=0)
     peaks = np.flatnonzero((down > RIPPLE) & (up < down / 10))
-    troughs = sites[(up > RIPPLE) & (down < up / 10)]
-    peaks = peaks[np.isin(around[:, peaks], troughs).any(axis=0)]
+    if peaks.size:
+        troughs = sites[(up > RIPPLE) & (down < up / 10)]
+        peaks = peaks[np.isin(around[:, peaks], troughs).any(axis=0)]
     if not peaks.size:
         return None
     return (

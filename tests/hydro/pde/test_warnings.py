@@ -1,9 +1,15 @@
 import json
+import re
 import warnings
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 import hydro
+import ode_lattice
+from analysis import Comparison
+from benchmarks.validity import RIGHT, WRONG, outcomes
 
 
 @pytest.mark.parametrize(
@@ -13,7 +19,7 @@ import hydro
 def test_a_steep_front_gives_a_warning_that_the_result_keeps(rule, spacing, words):
     with pytest.warns(hydro.HydroWarning, match=f"t = 80, near x = .*{words}"):
         result = hydro.solve(hydro.Problem(rule, hydro.Cylinder(100), 80, spacing=spacing))
-    assert words in json.loads(result.attrs["warnings"])[0]
+    assert words in result.attrs["warnings"]
 
 
 def test_a_smooth_front_gives_no_warning():
@@ -44,3 +50,91 @@ def test_a_long_invasion_needs_the_damping_and_is_never_spoilt_in_silence(monkey
         # The waves grow from round-off, which decides whether one of them dips below zero.
         with pytest.raises((hydro.HydroWarning, hydro.SolverError), match="up and down|left"):
             hydro.solve(problem)
+
+
+def channel(width):
+    return hydro.Mask(["S" + "." * 39 + "K"] * width)
+
+
+def obstacles():
+    kinds = np.where(np.random.default_rng(0).random((24, 41)) < 0.2, 3, 0)
+    kinds[:, 0], kinds[:, -1] = 1, 2
+    return hydro.Mask(kinds)
+
+
+def one_cell(x, y):
+    return 1.0 * (np.hypot(x - 5.2, y - 6) < 0.4)
+
+
+BOX = hydro.Mask(["." * 12] * 12)
+SLIT = Path(__file__).resolve().parents[3] / "examples" / "slit.toml"
+NO_WAY_OUT = hydro.table(lambda m, n: float((m, n) != (1, 3)))
+OUTSIDE_THE_CONTINUUM = {
+    "narrow channel": (hydro.Problem(hydro.gap(0.9), channel(1), 800), "walls"),
+    "adhesion in a channel": (hydro.Problem(hydro.adhesion(0.3), channel(3), 800), "walls"),
+    "obstacles": (hydro.Problem(hydro.gap(0.9), obstacles(), 1500), "walls"),
+    "gap 0": (hydro.Problem(hydro.gap(0), hydro.Cylinder(200), 25600), "source|reservoir"),
+    "gap 0.01": (hydro.Problem(hydro.gap(0.01), hydro.Cylinder(200), 25600), "reservoir"),
+    "one zero rate": (hydro.Problem(NO_WAY_OUT, hydro.Cylinder(100), 2000), "leave a source"),
+    "lone cell": (hydro.Problem(hydro.gap(1), BOX, 100, start=one_cell), "sharp edge"),
+    "at rest": (hydro.Problem(hydro.adhesion(0.3), BOX, steady=True, start=0.5), "walls"),
+    "growth in a channel": (
+        hydro.Problem(
+            hydro.exclusion(proliferation=0.02), hydro.Mask(["." * 9] * 2), 300, start=0.01
+        ),
+        "divide less often",
+    ),
+    "late start of a growing front": (
+        hydro.Problem(hydro.gap(0.1, proliferation=0.03), hydro.Cylinder(150), 600),
+        "leave a source",
+    ),
+    "drift of a growing front": (
+        hydro.Problem(hydro.gap(0.9, proliferation=0.03), hydro.Cylinder(330), 2000, rtol=1e-4),
+        "too steep for the continuum",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", OUTSIDE_THE_CONTINUUM)
+def test_an_answer_far_from_the_lattice_s_says_why_and_where(name):
+    problem, cause = OUTSIDE_THE_CONTINUUM[name]
+    with pytest.warns(hydro.HydroWarning) as caught:
+        result = hydro.solve(problem)
+    said = json.loads(result.attrs["warnings"])
+    assert said == [str(warning.message) for warning in caught]
+    assert re.search(f'near x = .*({cause}).*engine = "ode"', said[0])
+    with warnings.catch_warnings(action="ignore"):
+        both = {"pde": result, "ode": ode_lattice.solve(problem)}
+    assert Comparison(both, margin=3, sites=True).misses(0.02, fields="rho")
+
+
+def test_the_slit_example_runs_on_the_lattice_since_the_pdes_would_warn():
+    problem = hydro.load(SLIT)
+    assert problem.engine == "ode"
+    with pytest.warns(hydro.HydroWarning, match="walls"):
+        hydro.solve(problem)
+
+
+def test_walls_give_no_warning_where_the_rates_ignore_contacts():
+    with warnings.catch_warnings(action="error"):
+        hydro.solve(hydro.Problem(hydro.exclusion(), channel(1), [5, 800]))
+
+
+def test_a_large_grid_gets_the_estimate_that_a_factorisation_would_give(monkeypatch):
+    def said():
+        with pytest.warns(hydro.HydroWarning) as caught:
+            hydro.solve(hydro.Problem(hydro.adhesion(0.4), hydro.Radial(3, 20), 200))
+        return str(caught[0].message)
+
+    factored = said()
+    monkeypatch.setattr("hydro.pde.defect._FACTORED", 0)
+    assert said() == factored
+
+
+def test_no_ordinary_problem_is_wrong_in_silence_and_few_right_ones_are_warned_of():
+    found = list(outcomes(seed=3, count=14))
+    wrong = [one for one in found if one.difference > WRONG]
+    right = [one for one in found if one.difference <= RIGHT]
+    assert min(len(wrong), len(right)) >= 2
+    assert [one.number for one in wrong if not one.warnings] == []
+    assert sum(bool(one.warnings) for one in right) <= 1
