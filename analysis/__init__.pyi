@@ -1,3 +1,5 @@
+from .checking import Check as Check
+from .checking import check as check
 from .comparison import Comparison as Comparison
 from .comparison import assert_agreement as assert_agreement
 from .comparison import compare as compare

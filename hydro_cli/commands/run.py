@@ -25,6 +25,13 @@ def command(
         Path | None, typer.Option(help="A figure (.png, .pdf, .svg) or an animation (.gif).")
     ] = None,
     as_json: Json = False,
+    check: Annotated[
+        bool,
+        typer.Option(
+            "--check",
+            help="Estimate the error: solve again on a finer grid, on the lattice and so on.",
+        ),
+    ] = False,
 ) -> None:
     """Solve a problem. Flags override the file, and simple runs need no file.
 
@@ -58,9 +65,12 @@ def command(
             plot_result(result, plot)
     except InputError as error:  # it was writable before the work, so this is no refusal
         raise SolverError(str(error)) from None
+    if check:
+        _check(result, problem, out)
     if as_json:
         summary = {key: result.attrs[key] for key in ("engine", "status", "spacing")}
-        summary |= {key: json.loads(result.attrs[key]) for key in ("statistics", "warnings")}
+        stored = [key for key in ("statistics", "warnings", "check") if key in result.attrs]
+        summary |= {key: json.loads(result.attrs[key]) for key in stored}
         summary |= {"sites": sites} if sites else {}
         table = {} if out else {"profiles": hydro.profiles(result).to_dict("list")}
         print_json(summary | {"times": result["t"].values, "out": out and str(out)} | table)
@@ -68,6 +78,23 @@ def command(
         print(f"Wrote {' and '.join(str(path) for path in (out, plot) if path)}.")
     else:
         hydro.profiles(result).to_csv(sys.stdout, index=False, lineterminator="\n")
+
+
+def _check(result: Any, problem: Any, out: Path | None) -> None:
+    """The result has been saved already, so that Ctrl-C here loses nothing but the check."""
+    import hydro
+    from analysis.checking import check
+
+    try:
+        with progress_bar("Checking") as progress:
+            found = check(result, start=problem.start, progress=progress)
+    except KeyboardInterrupt:
+        if out is None:
+            _keep(result, None)
+        raise
+    print(found, file=sys.stderr)
+    if out:
+        hydro.save(result, out)
 
 
 def _report_mask(problem: Any) -> dict[str, int] | None:
