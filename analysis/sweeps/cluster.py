@@ -9,7 +9,7 @@ import tempfile
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -86,26 +86,19 @@ class ClusterOptions:
         if self.client is not None:
             yield self.client
             return
-        with ExitStack() as stack:
-            # What goes wrong reaches the user as one message, not as dask's tracebacks.
-            log = logging.getLogger("distributed")
-            stack.callback(log.setLevel, log.level)
-            log.setLevel(logging.CRITICAL)
-            if self.scheduler is not None:
-                client = _reach(self.scheduler)
-                stack.callback(client.close)
+        if self.scheduler is not None:
+            with closing(_reach(self.scheduler)) as client:
                 yield client
-                return
-            local = ExitStack()
-            try:
-                with _uninterrupted():
-                    cluster = _local_cluster(self.workers or CPU_COUNT, local)
-                    client = Client(cluster, set_as_default=False)
-                    local.callback(client.close)
-                yield client
-            finally:
-                with _uninterrupted():
-                    local.close()
+            return
+        local = ExitStack()
+        try:
+            with _uninterrupted():
+                cluster = _local_cluster(self.workers or CPU_COUNT, local)
+                client = local.enter_context(closing(Client(cluster, set_as_default=False)))
+            yield client
+        finally:
+            with _uninterrupted():
+                local.close()
 
 
 def _refuse_after_fork() -> None:

@@ -14,6 +14,7 @@ from typing import Any
 import cloudpickle
 from distributed import Client, Future, KilledWorker
 
+from analysis.sweeps import worker
 from analysis.sweeps.jobs import Job
 from analysis.sweeps.tasks import Task
 from analysis.sweeps.worker import ProcessDied, installation, perform
@@ -36,6 +37,7 @@ class Dispatcher:
         self._ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._group, self._numbers = f"hydro-sweep-{secrets.token_hex(8)}", count()
         self._count_due = 0.0
+        self._checked: set[str] = set()
         #: By a running task's number: the seconds that it has spent, and the fraction done.
         self._progress: dict[int, tuple[float, float]] = {}
 
@@ -70,8 +72,14 @@ class Dispatcher:
         if self._client.status != "running":
             raise OSError(f"the client is {self._client.status}")
         if time.monotonic() > self._count_due:
-            self.threads = sum(self._client.nthreads().values())
+            workers = self._client.nthreads()
+            self.threads = sum(workers.values())
+            if workers.keys() - self._checked:
+                self._check_installations()
+                self._checked = set(workers)
             self._count_due = time.monotonic() + (_SECONDS_BETWEEN_COUNTS if self.threads else 0)
+        if not self._checked:  # a task could crash the first worker before it is checked
+            return True
         while len(self._running) < 2 * self.threads + 2:
             job = next((job for job in self.jobs if job.waiting), None)
             if job is None:
@@ -80,6 +88,19 @@ class Dispatcher:
                 self.jobs.append(job)
             self._submit(job, job.waiting.popleft(), 1)
         return bool(self._running)
+
+    def _check_installations(self) -> None:
+        """Ask outside any task, since a task kills a worker that cannot import its code."""
+        answers = self._client.run(worker.installation, on_error="return")
+        for address, found in answers.items():
+            if isinstance(found, ImportError):
+                about: Any = self._client.get_versions()["workers"].get(address)
+                python = (
+                    f" on Python {about['host']['python'].partition('.final')[0]}" if about else ""
+                )
+                raise _unable(f"the worker at {address}{python} says: {found}")
+            if isinstance(found, str) and found != installation():
+                raise _unable(f"the worker at {address} has {found}")
 
     def _submit(self, job: Job, task: Task, attempt: int) -> None:
         try:
@@ -121,10 +142,7 @@ class Dispatcher:
                 raise
         self._release([future])
         if "unable" in reply:
-            raise SolverError(
-                f"The cluster cannot run the sweep ({reply['unable']}). Its scheduler and workers "
-                f"need {installation()}, and any module the start uses. {_RESUME}"
-            )
+            raise _unable(reply["unable"])
         job.receive(reply)
         if job.record is None:
             return None
@@ -144,6 +162,13 @@ class Dispatcher:
             self._progress.pop(_number(future), None)
             with suppress(OSError):
                 future.release()
+
+
+def _unable(cause: str) -> SolverError:
+    return SolverError(
+        f"The cluster cannot run the sweep ({cause}). Its scheduler and workers need "
+        f"{installation()}, and any module that the start uses. {_RESUME}"
+    )
 
 
 def _number(future: Any) -> int:

@@ -1,5 +1,6 @@
 """hydro sweep"""
 
+import logging
 import re
 import shutil
 import sys
@@ -76,7 +77,7 @@ def command(
         raise InputError("--steady contradicts a sweep over run.times. Remove one.")
     plan = Plan(settings, design)
     try:
-        with _progress_display() as progress:
+        with _quiet_dask(), _progress_display() as progress:
             state, written = run_plan(
                 plan,
                 out,
@@ -174,6 +175,18 @@ def _describe(state: Any) -> str:
         left = "time left not yet known"
     waiting = ", waiting for workers" if state.workers == 0 and state.done < state.total else ""
     return f"{state.done}/{state.total} points done, {state.failed} failed, {left}{waiting}"
+
+
+@contextmanager
+def _quiet_dask() -> Iterator[None]:
+    """What goes wrong reaches the user as one message, not as dask's tracebacks."""
+    log = logging.getLogger("distributed")
+    level = log.level
+    log.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
 
 
 @contextmanager

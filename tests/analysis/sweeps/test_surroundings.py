@@ -50,10 +50,10 @@ def test_a_summary_that_is_held_open_costs_only_a_warning(sweep, small, tmp_path
     assert seen[-1].reused == len(pd.read_csv(tmp_path / "out/summary.csv")) == 1
 
 
-def test_a_worker_with_another_python_is_named(sweep, small, monkeypatch):
+def test_a_cluster_with_another_python_is_named(sweep, small, monkeypatch):
     ours = f"hydrolimit {hydro.__version__} on Python 3.99"
     monkeypatch.setattr(dispatch, "installation", lambda: ours)
-    with pytest.raises(hydro.SolverError, match=f"worker has {installation()}.*need {ours}"):
+    with pytest.raises(hydro.SolverError, match=f"has {installation()}.*need {ours}"):
         sweep(small, {"p": [0.5]})
 
 
