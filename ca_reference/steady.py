@@ -37,7 +37,7 @@ def relaxation_time(domain: Domain) -> float:
     """The time in which plain exclusion's slowest mode falls by e, by inverse iteration."""
     from scipy import sparse
     from scipy.sparse.csgraph import connected_components
-    from scipy.sparse.linalg import splu
+    from scipy.sparse.linalg import cg, splu
 
     sites, jumps = len(domain.free), domain.grid.lattice.jump_directions
     one, direction = np.nonzero((domain.ahead >= 0) & np.isin(range(domain.ahead.shape[1]), jumps))
@@ -50,7 +50,10 @@ def relaxation_time(domain: Domain) -> float:
     ).sum(axis=1)
     _, region = connected_components(links)
     closed = np.bincount(region, exits - links.sum(axis=1)) == 0
-    factors = splu((sparse.diags_array(exits + 1e-12) - links).tocsc() / len(jumps))
+    matrix = (sparse.diags_array(exits + 1e-12) - links).tocsc() / len(jumps)
+    # In three dimensions the factors would not fit.
+    flat = domain.grid.kind.ndim == 2
+    solve = splu(matrix).solve if flat else lambda b: cg(matrix, b, rtol=1e-4)[0]
 
     def decaying(mode: np.ndarray) -> np.ndarray:  # a closed region keeps its mass
         return mode - (closed * np.bincount(region, mode) / np.bincount(region))[region]
@@ -59,7 +62,7 @@ def relaxation_time(domain: Domain) -> float:
     for _ in range(20):
         if not mode.any():
             return 0.0
-        mode = decaying(factors.solve(mode / np.linalg.norm(mode)))
+        mode = decaying(solve(mode / np.linalg.norm(mode)))
         growth = float(np.linalg.norm(mode))
     return growth
 

@@ -47,11 +47,11 @@ def _best_in_full(problem: Problem, nodes: Nodes, system: System, span: float) -
     cheap_newton = system.by_node and rates[0, 0] > rates.max() / 50
     if span <= (150 if cheap_newton else 1500):
         return "RK45"
+    if not system.by_node and not _sparse_fits(nodes):
+        return "RKC"
     # On the finest grids C spreads as fast as it relaxes, and the elimination often gives up.
     large_and_fine = nodes.fields > 1 and nodes.size >= 20_000 and nodes.grid.spacing < 2
     longest = 1e5 if not cheap_newton else 2e4 if large_and_fine else 0
-    if not system.by_node and not _sparse_fits(nodes):
-        return "RKC"
     return "RKC" if span <= longest and problem.rtol >= 1e-7 else "BDF"
 
 
@@ -59,7 +59,7 @@ def choose_method(problem: Problem, nodes: Nodes, system: System) -> str:
     """Resolve "auto", and refuse a method that could not finish."""
     span, method = problem.times[-1] - problem.start.t, problem.method
     if method == "auto":
-        return "BDF" if nodes.grid.reduced else _best_in_full(problem, nodes, system, span)
+        method = "BDF" if nodes.grid.reduced else _best_in_full(problem, nodes, system, span)
     if method == "Radau":
         _check_sparse(nodes, method, 'Use method = "auto".')
     if method == "LSODA" and (3 * system.bandwidth + 1) * system.size > MAX_BAND_ENTRIES:
@@ -71,9 +71,10 @@ def choose_method(problem: Problem, nodes: Nodes, system: System) -> str:
     if method == "RKC":
         steps /= 100  # its longest steps advance as far for the same work
     if method.startswith("RK") and steps > MAX_EXPLICIT_STEPS:
+        remedy = "BDF" if system.by_node or _sparse_fits(nodes) else 'engine = "pde"'
         raise InputError(
             f"{method} would need about {steps:.2g} steps, past the limit of "
-            f"{MAX_EXPLICIT_STEPS:,}. Use BDF, whose steps grow with time."
+            f"{MAX_EXPLICIT_STEPS:,}. Use {remedy}, whose steps grow with time."
         )
     return method
 

@@ -12,7 +12,8 @@ from scipy import sparse
 
 from hydro.derivation.transport import diffusivity
 from hydro.errors import SolverError
-from hydro.integration.linear.sparse import Solve, factor_sparse
+from hydro.integration.linear.krylov import sparse_solver
+from hydro.integration.linear.sparse import Solve
 from hydro.integration.methods import choose_linear, time_unit
 from hydro.integration.nodes import Nodes
 from hydro.integration.rest import at_rest
@@ -93,7 +94,8 @@ def _invaded(problem: Problem, nodes: Nodes, y: np.ndarray) -> np.ndarray:
         # Without gradients of C, the integral of D(ρ) is harmonic.
         laplacian = sparse.diags(1.0 * len(problem.lattice.jumps) - nodes.targets(WALL))
         laplacian = (laplacian - nodes.jump_graph).tocsr()[fed][:, fed]
-        harmonic = factor_sparse(laplacian)(1.0 * nodes.targets(SOURCE)[fed])
+        solve = sparse_solver(nodes.grid, nodes.own, 1)(laplacian)
+        harmonic = solve(1.0 * nodes.targets(SOURCE)[fed])
         rho = np.linspace(0, 1, 1001)
         D = np.nan_to_num(diffusivity(problem.rule, (rho[1:] + rho[:-1]) / 2, problem.closure))
         potential = np.append(0, np.cumsum(np.maximum(D, 1e-3 * abs(D).max() + 1e-100)))

@@ -11,7 +11,8 @@ from scipy import integrate
 from hydro.integration import scipy_adapter
 from hydro.integration.chebyshev import RKC
 from hydro.integration.linear.banded import Banded
-from hydro.integration.linear.sparse import Solve, factor_sparse
+from hydro.integration.linear.krylov import sparse_solver
+from hydro.integration.linear.sparse import Solve
 from hydro.integration.methods import choose_linear, rk4_step
 from hydro.integration.nodes import Nodes
 from hydro.integration.runge_kutta import RK4
@@ -34,7 +35,7 @@ class Stepper:
         shortcuts: bool,
     ) -> None:
         self._method, self._problem, self._system = method, problem, system
-        self._statistics, self._shortcuts = statistics, shortcuts
+        self._nodes, self._statistics, self._shortcuts = nodes, statistics, shortcuts
         self._times = [t - problem.start.t for t in problem.times]
         self._tolerance = Tolerance(problem, nodes, y)
         self._adapted = method == "BDF" and scipy_adapter.bdf_is_adaptable()
@@ -77,6 +78,7 @@ class Stepper:
         if self._adapted:
             rates = system if quick else system.rhs
             return scipy_adapter.adapted_bdf(make, y, rates, self._linearise, self._factor)
+        nodes = self._nodes
         band = min(system.bandwidth, y.size - 1) if method == "LSODA" else None
 
         def jacobian(t: float, y: np.ndarray) -> Any:
@@ -85,7 +87,7 @@ class Stepper:
 
         def factor(matrix: Any) -> Solve:
             statistics["factorisations"] += 1
-            return factor_sparse(matrix)
+            return sparse_solver(nodes.grid, nodes.own, nodes.fields)(matrix)
 
         if method == "LSODA":
             return make(jac=jacobian, lband=band, uband=band)

@@ -177,9 +177,7 @@ class _Stencil:
         b = self.builder
         means = [self._means(axis, K) for axis, K in enumerate(flux)]
         inflow = b.add(
-            products=[
-                (self._passage(d), self._inflow(d, mean)) for d, mean in enumerate(2 * means)
-            ]
+            products=[(self._passage(d), self._inflow(d, mean)) for d, mean in enumerate(2 * means)]
         )
         return b.add([((_PER_STEP_SQUARED, 1.0), inflow), (PLUS, self._local(growth, ONE))])
 

@@ -22,6 +22,21 @@ def test_mean_field_diffusivity_has_its_closed_form(rule, expected):
     np.testing.assert_allclose(hydro.diffusivity(rule, RHO, "mean-field"), expected / 4, atol=1e-14)
 
 
+@pytest.mark.parametrize(
+    ("lattice", "c", "d"), [("square", 4, 2), ("square-moore", 8, 2), ("cubic", 6, 3)]
+)
+def test_mean_field_adhesion_with_c_contacts_in_d_dimensions_has_its_closed_form(lattice, c, d):
+    q = 0.3
+    expected = (1 - q * RHO) ** (c - 2) * (1 - (c + 2) * q * RHO + (c + 1) * q * RHO**2) / (2 * d)
+    D = hydro.diffusivity(hydro.adhesion(q, lattice=lattice), RHO, "mean-field")
+    np.testing.assert_allclose(D, expected, atol=1e-14)
+
+
+def test_the_mean_field_gap_rule_on_square_moore_needs_one_of_four_neighbours():
+    D = hydro.diffusivity(hydro.gap(0.8, lattice="square-moore"), RHO, "mean-field")
+    np.testing.assert_allclose(D, (0.2 + 0.6 * (1 - (1 - RHO) ** 4)) / 4, atol=1e-14)
+
+
 @pytest.mark.parametrize(("closure", "threshold"), [("pair", 0.5104), ("mean-field", 7 / 16)])
 def test_adhesion_loses_its_diffusivity_at_the_known_strength(closure, threshold):
     rho = np.linspace(0, 1, 2001)

@@ -26,8 +26,7 @@ def mortal(rule, proliferation=0.002):
 def assert_same(one, other, tolerance):
     for name in ("rho", "C"):
         assert (
-            np.abs((one[name].squeeze(drop=True) - other[name].squeeze(drop=True))).max()
-            < tolerance
+            np.abs(one[name].squeeze(drop=True) - other[name].squeeze(drop=True)).max() < tolerance
         )
 
 
