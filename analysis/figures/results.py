@@ -30,7 +30,7 @@ from hydro.validation import choice
 
 MAX_FRAMES = 500
 _CURVES, _MAP_ROWS, _FRAME_MILLISECONDS = 8, 3, 200
-_DASHES = ("-", "--", ":", "-.")
+_DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
 
 
 def check_plot(path: PathLike, times: int) -> Path:
@@ -150,7 +150,7 @@ def _profiles(table: pd.DataFrame, times: np.ndarray, label: str, title: str) ->
         axes[1].ticklabel_format(axis="y", scilimits=(-2, 2), useMathText=True)
         labels = [" = ".join(map(style.symbol, twins)) for twins in equal.values()]
         lines = [Line2D([], [], color="0.3", linestyle=dashes[name]) for name in names]
-        axes[1].legend(lines, labels, frameon=False, loc="upper right")
+        axes[1].legend(lines, labels, frameon=False, loc="best")
     invaded = table["x"][table["rho"].abs() > 1e-5 * table["rho"].abs().max()]
     if len(invaded) > 1:  # leave out the empty space far ahead of the front
         axes[0].set_xlim(min(0, table["x"].min()), min(1.1 * invaded.max(), table["x"].max()))

@@ -16,7 +16,6 @@ from hydro.derivation.continuum import VALUE, equations
 from hydro.derivation.moment_transport import cluster_waves
 from hydro.derivation.polynomial import DIVISION, Polynomial, evaluate_coefficients, rate_count
 from hydro.errors import HydroWarning, InputError
-from hydro.lattice.catalogue import TRIANGULAR
 from hydro.lattice.lattice import Lattice
 from hydro.model.closures import CLOSURES, as_diameters
 from hydro.model.rule import Rule
@@ -68,11 +67,6 @@ def long_waves(lattice: Lattice, closure: str, convert: Callable[[np.ndarray], A
         per_C,
         [convert(K[0]) / lattice.dimension for K in flux[1:]],
     )
-
-
-def isotropic(closure: str, convert: Callable[[np.ndarray], Any]) -> Any:
-    waves: Any = long_waves(TRIANGULAR, closure, convert)
-    return waves._replace(source=waves.source[0], decay=waves.decay[0][0])
 
 
 @cache

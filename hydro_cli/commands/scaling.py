@@ -77,7 +77,7 @@ def command(
     check_outputs([file, *inputs], tables=[out, limits], figures=[plot])
     if solves:
         with progress_bar("Solving") as progress:
-            data = solve(problem_from_settings(settings_from(file, changes)), progress=progress)
+            data: Any = solve(problem_from_settings(settings_from(file, changes)), progress=progress)
     else:
         data = _read(file, columns) if file else None
     read = report_reading(data, json=as_json)
