@@ -76,8 +76,9 @@ def command(
     inputs = problem_inputs(file if solves else None, changes)
     check_outputs([file, *inputs], tables=[out, limits], figures=[plot])
     if solves:
+        problem = problem_from_settings(settings_from(file, changes))
         with progress_bar("Solving") as progress:
-            data: Any = solve(problem_from_settings(settings_from(file, changes)), progress=progress)
+            data: Any = solve(problem, progress=progress)
     else:
         data = _read(file, columns) if file else None
     read = report_reading(data, json=as_json)
