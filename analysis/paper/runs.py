@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from math import sqrt
@@ -16,7 +15,7 @@ import xarray as xr
 
 import hydro
 from analysis.engines import solve
-from hydro.errors import HydroWarning, InputError, SolverError
+from hydro.errors import InputError, SolverError, withheld_warnings
 from hydro.model.engines import ENGINES
 from hydro.model.problem import Problem
 from hydro.model.result import result_lattice
@@ -112,7 +111,7 @@ def solve_all(
     for name in sorted(plan, key=lambda name: (ENGINES[plan[name].engine].noisy, costs[name])):
         problem, path = plan[name], folder / f"{name}.nc"
         try:
-            with warnings.catch_warnings(action="ignore", category=HydroWarning):
+            with withheld_warnings():
                 if not ENGINES[problem.engine].noisy:
                     run = _equation_run(problem)
                 else:
