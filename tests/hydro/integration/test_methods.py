@@ -132,9 +132,9 @@ def test_a_solve_frees_its_system_without_the_garbage_collector(method):
     gc.collect()
     gc.disable()
     try:
-        before = sum(isinstance(each, System) for each in gc.get_objects())
+        before = sum(type(each) is System for each in gc.get_objects())
         hydro.solve(problem)
-        assert sum(isinstance(each, System) for each in gc.get_objects()) == before
+        assert sum(type(each) is System for each in gc.get_objects()) == before
     finally:
         gc.enable()
 
