@@ -93,8 +93,9 @@ class Dispatcher:
         """Ask outside any task, since a task kills a worker that cannot import its code."""
         answers = self._client.run(worker.installation, on_error="return")
         for address, found in answers.items():
-            if isinstance(found, ImportError):
-                about: Any = self._client.get_versions()["workers"].get(address)
+            if not isinstance(found, str | OSError):  # OSError: the worker has just left
+                versions: Any = self._client.get_versions()
+                about = versions["workers"].get(address)
                 python = (
                     f" on Python {about['host']['python'].partition('.final')[0]}" if about else ""
                 )

@@ -37,7 +37,12 @@ _FILES: dict[str, tuple[str, Any]] = {
 }
 #: Settings that the first release lacked. At these values they stay out of a point's name, and a
 #: folder that does not mention them has them.
-LATER_DEFAULTS = {"rule.lattice": TRIANGULAR.name, "rule.death": 0, "run.clusters": "auto"}
+LATER_DEFAULTS: dict[str, Any] = {
+    "rule.lattice": TRIANGULAR.name,
+    "rule.death": 0,
+    "run.clusters": "auto",
+    "run.pair_distance": None,
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +70,11 @@ class Plan:
             self.points.append(self._point(changes))
         if not self._changes:
             raise InputError(f"Every point is refused. The first: {self.points[0].refusal}")
+        if "run.clusters" in self.keys and json.dumps("cluster") not in self.values["run.closure"]:
+            raise InputError(
+                "run.clusters is swept, but only the cluster closure uses it. "
+                'Set closure = "cluster".'
+            )
 
     @property
     def fixed(self) -> dict[str, str]:

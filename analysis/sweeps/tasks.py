@@ -19,6 +19,7 @@ import xarray as xr
 import hydro
 from analysis.engines import solve
 from hydro.errors import HydroWarning, InputError, SolverError
+from hydro.model.closures import CLOSURES
 from hydro.model.engines import ENGINES
 from hydro.model.problem import Problem
 from hydro.storage.result_file import netcdf_bytes
@@ -47,7 +48,9 @@ def execute(task: Task, limit: float | None, announce: Callable[..., None]) -> d
     """
     warnings.simplefilter("ignore", HydroWarning)  # a result carries its own warnings
     problem = task.problem
-    _warm_up(problem.engine, problem.closure, problem.lattice.name)
+    _warm_up(
+        problem.engine, problem.lattice.name, closure=problem.closure, clusters=problem.clusters
+    )
     announce("solving")
     began, due = time.monotonic(), _SECONDS_BETWEEN_REPORTS
 
@@ -87,11 +90,11 @@ def _compute(task: Task, watch: Callable[[float], None]) -> Any:
 
 
 @cache
-def _warm_up(engine: str, closure: str, lattice: str) -> None:
+def _warm_up(engine: str, lattice: str, **closure: Any) -> None:
     """Import, derive and compile now, which is not the time of whichever point comes first."""
     rule, geometry = hydro.adhesion(0.1, lattice=lattice), hydro.Cylinder(8)
     with suppress(InputError, SolverError):  # the point itself will say why
-        solve(Problem(rule, geometry, [50], engine=engine, closure=closure, replicas=4, seed=0))
+        solve(Problem(rule, geometry, [50], engine=engine, replicas=4, seed=0, **closure))
 
 
 def _failure(error: Exception) -> dict[str, Any]:
@@ -124,6 +127,8 @@ def _record(result: xr.Dataset) -> dict[str, Any]:
 
 def _least_diffusivity(problem: Problem) -> float | None:
     """The least of the rule's long-wave diffusivities from ρ = 0 to 1, with rounding noise as 0."""
+    if not CLOSURES[problem.closure].has_pdes:  # it would cost more than the point itself
+        return None
     with suppress(ValueError):
         D = hydro.diffusivity(problem.rule, np.linspace(0, 1, 2001), problem.closure)
         least = float(D[np.isfinite(D)].min())

@@ -77,6 +77,7 @@ def test_vary_reads_lists_and_ranges(text, values):
         ("--p 0.5 --vary replicas=1,000", "ambiguous"),
         ("--vary p=0.5 --p 0.7", "given twice"),
         ("--p 0.5 --vary start=0,0.1 --vary run.start=0.2", "given twice"),
+        ("--p 0.5 --vary clusters=[1],[2]", "only the cluster closure"),
         ("--vary pp=0.5", "no such setting"),
         ("--vary p=2,3", "Every point is refused"),
         ("--vary p=0.5 --time-limit 0", "time_limit"),

@@ -98,6 +98,14 @@ def test_lattices_and_death_are_swept_and_their_defaults_keep_a_point(sweep, sma
         np.testing.assert_array_equal(C.squeeze(), alone["C"])
 
 
+def test_clusters_are_swept_as_lists(sweep, small):
+    problem = replace(small, engine="ode", closure="cluster")
+    rho = sweep(problem, {"clusters": [[1], [2]]})["rho"].load()
+    pair = analysis.solve(replace(problem, closure="pair"))["rho"]
+    np.testing.assert_allclose(rho.sel(clusters="[1]"), pair, atol=1e-5)  # ten times rtol
+    assert abs(rho.sel(clusters="[2]") - pair).max() > 1e-4
+
+
 def test_a_field_is_read_only_when_it_is_asked_for(sweep, small, tmp_path):
     data = sweep(small, {"p": [0.5, 0.9]})
     (tmp_path / "out" / data["file"].values[0]).unlink()
