@@ -15,6 +15,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,8 +23,10 @@ import pandas as pd
 import ca_reference
 import hydro
 from analysis.fitting import fit, rank
+from analysis.fitting.experiments import Tables
 from analysis.measurement import measure
 from hydro.io.files import atomic
+from hydro.model.rule import VITAL
 
 TOLERANCE, COVERAGE = 0.03, 0.92
 
@@ -39,12 +42,13 @@ def spheroid(rule: hydro.Rule, seed: int) -> pd.DataFrame:
     return hydro.profiles(ca_reference.solve(replace(problem, seed=seed), threads=1))
 
 
-def _scratch(rule: hydro.Rule) -> hydro.Problem:
+def _scratch(rule: hydro.Rule, level: float = 0.6) -> hydro.Problem:
+    rows = 100 if rule.lattice.dimension == 2 else 10
     return hydro.Problem(
         rule,
-        hydro.Cylinder(101, circumference=100, left="wall", right="wall"),
+        hydro.Cylinder(101, circumference=rows, left="wall", right="wall"),
         [0, 100, 200, 300, 400],
-        start=lambda x: 0.6 * (np.abs(x - 43.7) > 18),
+        start=lambda x: level * (np.abs(x - 43.7) > 18),
         scheme="clock",
     )
 
@@ -78,6 +82,15 @@ def sparse_scratch(rule: hydro.Rule, seed: int) -> pd.DataFrame:
     return measure(cells, step=1)
 
 
+def seedings(rule: hydro.Rule, seed: int) -> list[pd.DataFrame]:
+    """Three scratches of three dishes each, in layers of different densities."""
+    problems = [
+        replace(_scratch(rule, level), replicas=3, seed=3 * seed + k)
+        for k, level in enumerate([0.15, 0.4, 0.8])
+    ]
+    return [hydro.profiles(ca_reference.solve(problem, threads=1)) for problem in problems]
+
+
 def sparse_rule(seed: int) -> hydro.Rule:
     """The golden ratio spreads any run of seeds evenly over p from 0.6 to 0.98."""
     return hydro.gap(0.6 + 0.38 * (seed * (5**0.5 - 1) / 2 % 1), proliferation=0.005)
@@ -92,7 +105,7 @@ def noisy_pde(rule: hydro.Rule, seed: int) -> pd.DataFrame:
 @dataclass(frozen=True)
 class Case:
     rule: hydro.Rule | Callable[[int], hydro.Rule]  # perhaps another for each seed
-    make: Callable[[hydro.Rule, int], pd.DataFrame]
+    make: Callable[[hydro.Rule, int], Tables]
     start: str
     sets: int = 100
     rivals: tuple[str, ...] = ()
@@ -102,6 +115,7 @@ class Case:
         return self.rule(seed) if callable(self.rule) else self.rule
 
 
+_DISHES = partial(scratch, replicas=3)
 GROWING = hydro.adhesion(0.2, proliferation=0.002)
 CASES = {
     "source-adhesion-1000": Case(
@@ -111,14 +125,18 @@ CASES = {
     "source-adhesion-10": Case(hydro.adhesion(0.2), partial(invasion, replicas=10), "source"),
     "source-gap-10": Case(hydro.gap(0.9), partial(invasion, replicas=10), "source"),
     "spheroid-gap-5": Case(hydro.gap(0.8), spheroid, "source", 30, radius=15),
-    "scratch-adhesion-3": Case(GROWING, partial(scratch, replicas=3), "data"),
+    "scratch-adhesion-3": Case(GROWING, _DISHES, "data"),
     "scratch-gap-100": Case(hydro.gap(0.7), partial(scratch, replicas=100), "data", 40),
     "fresh-adhesion-3": Case(GROWING, partial(fresh_scratch, replicas=3), "data"),
     "noisy-pde": Case(GROWING, noisy_pde, "data"),
     "sparse-gap-3": Case(sparse_rule, sparse_scratch, "data", 200),
-    "ranking": Case(
-        hydro.exclusion(), partial(scratch, replicas=3), "data", 50, ("gap", "adhesion")
+    "joint-gap-3": Case(hydro.gap(0.8, proliferation=0.002), seedings, "data"),
+    "square-adhesion-3": Case(
+        hydro.adhesion(0.3, lattice="square", proliferation=0.006, death=0.002), _DISHES, "data"
     ),
+    "square-moore-gap-3": Case(hydro.gap(0.8, lattice="square-moore"), _DISHES, "data"),
+    "cubic-adhesion-3": Case(hydro.adhesion(0.2, lattice="cubic"), _DISHES, "data"),
+    "ranking": Case(hydro.exclusion(), _DISHES, "data", 50, ("gap", "adhesion")),
 }
 
 
@@ -127,8 +145,8 @@ def trial(name: str, seed: int) -> dict:
     case = CASES[name]
     rule = case.truth(seed)
     table = case.make(rule, seed)
-    options = {"start": case.start, "source_radius": case.radius}
-    options |= {"proliferation": bool(rule.proliferation)}
+    options: dict[str, Any] = {"start": case.start, "source_radius": case.radius}
+    options |= {name: bool(getattr(rule, name)) for name in VITAL} | {"lattice": rule.lattice.name}
     fits = [fit(table, candidate, **options) for candidate in (rule.name, *case.rivals)]
     return fits[0].summary() | {"plausible": bool(rank(fits).loc[0, "plausible"])}
 
@@ -145,7 +163,7 @@ def kept_trial(name: str, seed: int, cache: Path | None) -> dict:
 
 def true_values(rule: hydro.Rule) -> dict[str, float]:
     values = rule.parameters | {"diffusivity": rule.rates[0, 0] * rule.lattice.diffusivity}
-    return values | ({"proliferation": rule.proliferation} if rule.proliferation else {})
+    return values | {name: getattr(rule, name) for name in VITAL if getattr(rule, name)}
 
 
 def holds(interval: list[float | None], value: float) -> bool:

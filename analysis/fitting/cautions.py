@@ -53,6 +53,11 @@ def cautions(best: Optimum, noise: Noise, found: Intervals, solutions: list[Solu
                 "The model misses the data systematically, by more than their scatter. The errors "
                 "allow for that, but look at the residuals before reading the values as the "
                 "cells' own."
+                + (
+                    " Fit this table alone, too: it may differ from the others."
+                    if experiment.name
+                    else ""
+                )
             )
         own += _changing_number(experiment, rho, model.unknowns.free)
         said += [experiment.about(text) for text in own]

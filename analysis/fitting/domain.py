@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import json
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import ceil
@@ -19,7 +17,7 @@ from scipy.special import erfcinv
 import hydro
 from analysis.fitting.observations import Observations, bin_sizes, column_distance
 from analysis.tables import mean_correlation
-from hydro.errors import HydroWarning, InputError, warn
+from hydro.errors import InputError, warn, withheld_warnings
 from hydro.lattice.grid import FREE, WALL, Grid
 from hydro.lattice.lattice import Lattice
 from hydro.model.geometry import Geometry
@@ -82,14 +80,13 @@ class Domain:
         """At rising `ages`, with `rate` attempts in the table's unit of time."""
         settings: dict[str, Any] = {"spacing": self.spacing, "closure": closure, "atol": 1e-8}
         problem = hydro.Problem(rule, self.geometry, rate * ages, start=self.start, **settings)
-        with warnings.catch_warnings(action="ignore", category=HydroWarning):
+        with withheld_warnings() as said:
             result = hydro.solve(problem)
         x, rho, C = self._profiles(result)
         if self.start is None:
             x = np.concatenate([[self.low], x, [max(self.high, x[-1])]])
             rho = np.pad(rho, ((0, 0), (1, 1)), constant_values=((0, 0), (1, 0)))
             C = np.pad(C, ((0, 0), (1, 1)))
-        said = json.loads(result.attrs["warnings"])
         # Two ages a rounding error apart may have become one time.
         index = np.unique(rate * ages, return_inverse=True)[1]
         return Solution(ages, x, rho[index], C[index], result.attrs["spacing"], said)
@@ -168,10 +165,7 @@ def _dish(
     sites = Grid(np.zeros(2 * middle + 1, np.int8), origin=tuple(-middle * pitch), lattice=lattice)
     r = sites.radius.round(9)
     mask = hydro.Mask(np.flip(np.where((r >= low) & (r <= high), FREE, WALL).T, axis=-2))
-
-    def start(x: np.ndarray, y: np.ndarray, z: np.ndarray | float = 0.0) -> np.ndarray:
-        return profile(np.sqrt(sum((a - b) ** 2 for a, b in zip((x, y, z), centre, strict=False))))
-
+    start = hydro.by_radius(profile, centre)
     return Domain(lattice, mask, low, high, True, start, spacing=spacing, centre=centre)
 
 

@@ -36,7 +36,7 @@ def fit_figure(fit: Fit) -> Figure:
     )
     for (name, rows), column in zip(shown, grid.T, strict=True):
         _draw(column, rows, fit.settings["t_unit"])
-        column[0].set_title(literal(str(name)), fontsize=10)
+        column[0].set_title(literal(name if len(name) <= 36 else f"…{name[-35:]}"), fontsize=10)
         column[-1].set_xlabel(position_name(table))
     labels = ["ρ (fraction of a full lattice)", "ρ: data − model", "C (not fitted)"]
     for axes, label in zip(grid[:, 0], labels, strict=False):

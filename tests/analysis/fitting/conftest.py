@@ -17,3 +17,20 @@ def wave():
     t, x = (a.ravel() for a in np.meshgrid([0, 300.0, 900], np.arange(1, 52, 2.0), indexing="ij"))
     k = np.pi / 52
     return pd.DataFrame({"t": t, "x": x, "rho": 0.5 + 0.4 * np.cos(k * x) * np.exp(-k * k * t / 4)})
+
+
+@pytest.fixture
+def ripple():
+    """A small cosine on a layer of the gap rule, which decays with the mean-field D of that layer.
+
+    Every row states an error of 0.0005, and has none.
+    """
+
+    def table(level, p=0.8):
+        D = (1 - p + (2 * p - 1) * (1 - (1 - level) ** 2)) / 4
+        t, x = (a.ravel() for a in np.meshgrid([0, 300.0, 900], np.arange(0.5, 26), indexing="ij"))
+        k = np.pi / 26
+        rho = level + 0.02 * np.cos(k * x) * np.exp(-k * k * D * t)
+        return pd.DataFrame({"t": t, "x": x, "rho": rho, "rho_err": 0.0005})
+
+    return table
