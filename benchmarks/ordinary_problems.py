@@ -41,9 +41,10 @@ def _problem(rng: Generator, lattice: str) -> hydro.Problem:
     crossing = length**2  # about the time in which cells spread over the whole length
     time = _logarithmic(rng, max(20, crossing / 50), 2 * crossing)
     growth = _logarithmic(rng, 0.5 / time, 20 / time) if rng.random() < 0.3 else 0.0
-    rule = _rule(rng, growth, lattice)
+    death = growth * float(rng.spawn(1)[0].choice([0, 0, 0, 0, 0.3, 0.7]))
+    rule = _rule(rng, growth, death, lattice)
     while instability(rule, closure):  # the PDEs refuse such a rule
-        rule = _rule(rng, growth, lattice)
+        rule = _rule(rng, growth, death, lattice)
     start = _start(rng, length, isinstance(geometry, hydro.Mask)) if closed else None
     if rng.random() < 0.15:
         return hydro.Problem(rule, geometry, steady=True, start=start, closure=closure)
@@ -51,9 +52,9 @@ def _problem(rng: Generator, lattice: str) -> hydro.Problem:
     return hydro.Problem(rule, geometry, times, start=start, closure=closure)
 
 
-def _rule(rng: Generator, growth: float, lattice: str) -> hydro.Rule:
+def _rule(rng: Generator, growth: float, death: float, lattice: str) -> hydro.Rule:
     shape = as_lattice(lattice).table_shape
-    common: dict[str, Any] = {"proliferation": growth, "lattice": lattice}
+    common: dict[str, Any] = {"proliferation": growth, "death": death, "lattice": lattice}
     name = _pick(rng, exclusion=1, gap=4 if shape[0] > 1 else 0, adhesion=2, linear=1, table=2)
     if name == "exclusion":
         return hydro.exclusion(**common)

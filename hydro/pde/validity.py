@@ -106,10 +106,14 @@ def _errors(
         _STEEP: np.abs(defect.of_currents(rho, age)) * judged,
         _STUCK: np.abs(rho - start) * (wait / (wait + min(age, 1e30))) ** 2,
     }
-    if problem.rule.proliferation and not problem.steady:
-        errors[_DAUGHTERS] = defect.of_lost_daughters(rho, age) * judged
+    growth = problem.rule.proliferation
+    if growth:
+        # A steady state remembers only the time in which growth and death restore it.
+        memory = 1 / (abs(growth - problem.rule.death) + 1e-300) if problem.steady else age
+        errors[_DAUGHTERS] = defect.of_lost_daughters(rho, memory) * judged
+    if growth and not problem.steady:
         if rho.min() < 1e-3:  # a front is on its way
-            errors[_STEEP] *= 1 + _DRIFT * problem.rule.proliferation * age
+            errors[_STEEP] *= 1 + _DRIFT * growth * age
         # Growth keeps the lead or lag with which a front set out. This is its size in steps.
         lead = np.log(np.clip(on_lattice / in_pde, 0.1, 10)) ** 2 / 2
         errors[_STUCK] += lead.max() * defect.slopes(rho) * judged

@@ -84,6 +84,12 @@ OUTSIDE_THE_CONTINUUM = {
         ),
         "divide less often",
     ),
+    "growth against death": (
+        hydro.Problem(
+            hydro.exclusion(proliferation=0.02, death=0.004), BOX, steady=True, start=0.3
+        ),
+        "divide less often",
+    ),
     "late start of a growing front": (
         hydro.Problem(hydro.gap(0.1, proliferation=0.03), hydro.Cylinder(150), 600),
         "leave a source",
