@@ -36,19 +36,15 @@ _GENTLE = 1e-5
 _SECANT = 0.02
 #: Up to so many nodes a factorisation is quicker than conjugate gradients.
 _FACTORED = 3000
+#: Bonds whose surroundings are held in memory together.
+_AT_A_TIME = 8192
 
 
 class Bonds(NamedTuple):
-    """Jumps from a `node` along a `direction`, and the densities that decide their rates.
-
-    `rho[0]` holds the node's site, then the contacts that its jump keeps and those that it loses,
-    and `rho[1]` the same for the jump back. `kind` holds the kinds of those sites.
-    """
+    """Jumps from a `node` along a `direction`."""
 
     node: np.ndarray
     direction: np.ndarray
-    rho: np.ndarray
-    kind: np.ndarray
 
 
 def _mean_rate(rates: np.ndarray, contacts: np.ndarray) -> np.ndarray:
@@ -62,7 +58,7 @@ def _mean_rate(rates: np.ndarray, contacts: np.ndarray) -> np.ndarray:
 
 
 def _current(rates: np.ndarray, rho: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The lattice's current into each node, from densities laid out as in `Bonds`.
+    """The lattice's current into each node, from densities laid out as in `_surroundings`.
 
     Then ⟨T⟩ of the jump out, of the jump back, and of a jump in a uniform population.
     """
@@ -74,7 +70,10 @@ def _current(rates: np.ndarray, rho: np.ndarray) -> tuple[np.ndarray, ...]:
 
 @cache
 def _surroundings(lattice: Lattice) -> np.ndarray:
-    """The steps to the sites of `Bonds.rho`, as [out or back, site, direction, coordinate]."""
+    """The steps [out or back, site, direction, coordinate] to the sites that decide a jump's rate.
+
+    They are the cell's own site, then the contacts that its jump keeps and those that it loses.
+    """
     out = [[lattice.origin, *chain(*lattice.kept_and_lost(jump))] for jump in lattice.jumps]
     # A jump and the jump back are mirror images through the middle of their bond.
     return np.array([out, np.array(lattice.jumps)[:, None] - np.array(out)]).swapaxes(1, 2)
@@ -113,13 +112,25 @@ class Defect:
 
     def _bonds(self, rho: np.ndarray, steep: float, bordering: bool) -> Bonds:
         """Those along which ρ changes by more than `steep`, and perhaps those at a boundary."""
-        rho = _with_reservoirs(rho)
-        chosen = np.abs(rho[self._targets] - rho[:-2, None]) > steep
+        chosen = np.abs(_with_reservoirs(rho)[self._targets] - rho[:, None]) > steep
         if bordering:
             chosen |= self._bordering
-        node, direction = np.nonzero(chosen & (self._target_kind != WALL))
-        sites = self._nodes.padded.shifted(self._nodes.sites[node], self._offsets[:, :, direction])
-        return Bonds(node, direction, rho[self._place[sites]], self._kind[sites])
+        return Bonds(*np.nonzero(chosen & (self._target_kind != WALL)))
+
+    def _sites(self, node: np.ndarray, direction: np.ndarray) -> np.ndarray:
+        """The `_surroundings` of these bonds, as [out or back, site, bond]."""
+        return self._nodes.padded.shifted(self._nodes.sites[node], self._offsets[:, :, direction])
+
+    def _currents_of(self, bonds: Bonds, rho: np.ndarray, refined: bool) -> np.ndarray:
+        """`_currents` of the bonds or, if `refined`, of one lattice bond in each coarse edge."""
+        rho, currents = _with_reservoirs(rho), np.empty((3, len(bonds.node)))
+        for first in range(0, len(bonds.node), _AT_A_TIME):
+            part = slice(first, first + _AT_A_TIME)
+            sites = self._sites(bonds.node[part], bonds.direction[part])
+            around = rho[self._place[sites]]
+            around = self._on_lattice(around, self._kind[sites]) if refined else around
+            currents[:, part] = self._currents(around)
+        return currents
 
     def _currents(self, rho: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Into each bond's node, on the lattice and in the PDEs; and the bond's conductance."""
@@ -131,25 +142,26 @@ class Defect:
         conductance = np.clip((actual + 1e-300) / (bulk + 1e-300), 1e-6, 1.0)
         return on_lattice, potential[1] - potential[0], conductance
 
-    def _on_lattice(self, bonds: Bonds) -> np.ndarray:
+    def _on_lattice(self, rho: np.ndarray, kind: np.ndarray) -> np.ndarray:
         """The densities around one lattice bond of each coarse edge, at its reservoir if any."""
-        potential = np.interp(bonds.rho, DENSITIES, self._potential)
+        potential = np.interp(rho, DENSITIES, self._potential)
         anchor = potential[1, 0]
         nearer = anchor + (potential - anchor) / self._spacing
-        return np.where(bonds.kind == WALL, 0.0, np.interp(nearer, self._potential, DENSITIES))
+        return np.where(kind == WALL, 0.0, np.interp(nearer, self._potential, DENSITIES))
 
     def _defects(self, rho: np.ndarray) -> tuple[Bonds, np.ndarray, np.ndarray]:
         """The edges of the grid that have a defect, with their δJ and g."""
         h = self._spacing
         bonds = self._bonds(rho, _SMOOTH if h == 1 else np.inf, bordering=True)
-        on_lattice, in_pde, g = self._currents(bonds.rho if h == 1 else self._on_lattice(bonds))
+        on_lattice, in_pde, g = self._currents_of(bonds, rho, refined=h > 1)
         in_series = h / (1 + g * (h - 1))  # with the edge's other h − 1 bonds
         return bonds, (on_lattice - in_pde) * in_series, g * in_series
 
     def worst_surroundings(self, rho: np.ndarray) -> np.ndarray:
         """The kinds of the sites around the bond with the largest defect."""
         bonds, excess, _ = self._defects(rho)
-        return bonds.kind[..., np.abs(excess).argmax()]
+        worst = [np.abs(excess).argmax()]
+        return self._kind[self._sites(bonds.node[worst], bonds.direction[worst])][..., 0]
 
     def of_currents(self, rho: np.ndarray, age: float) -> np.ndarray:
         """The error that walls, reservoirs and steep slopes make."""
@@ -202,8 +214,10 @@ class Defect:
         labels = np.arange(len(sharp))
         if len(sharp) > 1:
             labels = csgraph.connected_components(self._nodes.jump_graph[sharp][:, sharp])[1]
-        height = np.bincount(labels[edge], np.abs(bonds.rho[0, 0] - bonds.rho[1, 0]))
-        for time, current in zip(times, self._currents(bonds.rho), strict=False):
+        rises = _with_reservoirs(start)[self._targets[bonds]] - start[bonds.node]
+        height = np.bincount(labels[edge], np.abs(rises))
+        currents = self._currents_of(bonds, start, refined=False)
+        for time, current in zip(times, currents, strict=False):
             time[sharp] = (height / (np.bincount(labels[edge], np.abs(current)) + 1e-100))[labels]
         return times[0], times[1]
 
