@@ -18,12 +18,18 @@ def start_cautions(problem: Problem, grid: Grid, rho: np.ndarray | float) -> lis
             "There is no source and the start is empty, so ρ stays 0. Give a start or a source; "
             "for a mask, check how its colours were read."
         )
-    if function is not None and isinstance(problem.geometry, Radial):
-        names = argument_names(function)
-        if len(names) == 1 or names[0] in ("r", "radius"):
-            found.append(
-                f"The start function's argument {names[0]} is a Cartesian coordinate, not the "
-                "radius. For a function of the radius, give start=hydro.by_radius(function). "
-                "Otherwise write it as a function of (x, y)."
-            )
+    if function is None:
+        return found
+    first, *others = argument_names(function)
+    if isinstance(problem.geometry, Radial) and (not others or first in ("r", "radius")):
+        found.append(
+            f"The start function's argument {first} is a Cartesian coordinate, not the radius. "
+            "For a function of the radius, give start=hydro.by_radius(function). Otherwise write "
+            "it as a function of (x, y)."
+        )
+    elif first in ("y", "z") and "x" not in others:
+        found.append(
+            f"The start function's first argument, {first}, gets the coordinate x. Name it x, or "
+            "write a function of (x, y) or of (x, y, z)."
+        )
     return found

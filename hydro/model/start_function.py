@@ -89,9 +89,9 @@ def argument_names(function: Callable[..., Any]) -> list[str]:
 
 
 def _axes(function: Callable[..., Any]) -> list[int]:
-    """Which coordinate each argument gets: by name if all are x, y or z, and else in order."""
+    """Which coordinate each argument gets: in order, unless their names reorder x, y and z."""
     names = argument_names(function)
-    if set(names) <= set(_AXES):
+    if sorted(names) == list(_AXES[: len(names)]):
         return [_AXES.index(name) for name in names]
     return list(range(len(names)))
 

@@ -42,9 +42,11 @@ def test_a_function_of_x_alone_keeps_the_cylinder_in_one_dimension(function):
     assert rho.tolist() == [0] * 3 + [0.5] * 6
 
 
-def test_a_function_of_y_alone_gets_y():
-    rho, _, y = start_of(lambda y: y / 40)
-    assert rho == pytest.approx(y / 40)
+@pytest.mark.parametrize("function", [lambda y: y / 40, lambda z: z / 40])
+def test_a_lone_argument_gets_x_and_a_warning_if_its_name_says_otherwise(function):
+    with pytest.warns(hydro.HydroWarning, match="gets the coordinate x"):
+        result = hydro.solve(hydro.Problem(hydro.exclusion(), BOX, 0, start=function))
+    assert result["rho"].values[0, :, 0] == pytest.approx(result["x"].values / 40)
 
 
 def test_z_goes_to_the_functions_that_take_it():
