@@ -14,6 +14,7 @@ from scipy.interpolate import CubicHermiteSpline
 
 from hydro.cache.kernels import reordering_kernel
 from hydro.integration.system import System
+from hydro.integration.threads import root_mean_square
 
 _MOST_STAGES = 200
 #: Steps between estimates of the fastest rate, and the margin on that estimate.
@@ -64,7 +65,7 @@ class RKC(OdeSolver):
             size = np.abs(self._wave).max()
             nudge = 1e-7 / size * self._wave
             wave = self.fun(self.t, self.y + nudge) - self._rate
-            previous, estimate = estimate, float(np.linalg.norm(wave) / np.linalg.norm(nudge))
+            previous, estimate = estimate, root_mean_square(wave) / root_mean_square(nudge)
             if not 0 < estimate < np.inf:
                 return 1.0
             self._wave = wave

@@ -18,8 +18,6 @@ from hydro.codegen.interpreter import TINY, copy_flushed
 from hydro.integration.system import System
 
 ITERATIONS = 4
-#: From about this length BLAS starts threads, which then spin on the cores that the kernels need.
-_THREADED = 10_000
 _ONES = np.ones(8)
 
 
@@ -97,10 +95,6 @@ def correct(
                 break
         before = size
     return False, done, y, moved
-
-
-def root_mean_square(x: np.ndarray) -> float:
-    return sqrt(float(x.dot(x) if x.size < _THREADED else np.einsum("i,i", x, x)) / x.size)
 
 
 @cache

@@ -21,6 +21,7 @@ from scipy import integrate, sparse
 
 from hydro.integration import corrector
 from hydro.integration.linear.sparse import Solve
+from hydro.integration.threads import root_mean_square
 
 #: The share of the local error that BDF's Newton iteration may leave. scipy asks for √rtol.
 _NEWTON_TOLERANCE = 0.03
@@ -117,7 +118,7 @@ def quick_bdf() -> type | None:
     ours = {
         "solve_bdf_system": corrector.correct,
         "change_D": corrector.rescale,
-        "norm": corrector.root_mean_square,
+        "norm": root_mean_square,
         "np": SimpleNamespace(**vars(np) | {"sum": corrector.quick_sum, "abs": abs}),
     }
     return type(

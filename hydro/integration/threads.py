@@ -6,6 +6,12 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from math import sqrt
+
+import numpy as np
+
+#: From about this length BLAS starts threads, which then spin on the cores that the kernels need.
+_THREADED = 10_000
 
 
 def thread_count() -> int:
@@ -33,3 +39,8 @@ def run_on_threads(tasks: Sequence[Callable[..., None]], *arguments: object) -> 
     tasks[0](*arguments)
     for other in others:
         other.result()
+
+
+def root_mean_square(x: np.ndarray) -> float:
+    """Computed on this thread alone."""
+    return sqrt(float(x.dot(x) if x.size < _THREADED else np.einsum("i,i", x, x)) / x.size)

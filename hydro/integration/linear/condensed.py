@@ -18,6 +18,7 @@ from hydro.cache.kernels import kernel
 from hydro.integration.linear.krylov import TIGHT, iterate_flexibly, iterate_sparse
 from hydro.integration.linear.sparse import Solve, factor_sparse
 from hydro.integration.system import System
+from hydro.integration.threads import root_mean_square
 
 #: The places of the stencil. A tuple's length is known to the compiler, which unrolls the loops.
 Places = tuple[int, ...]
@@ -65,10 +66,10 @@ class Condensed:
         if self._wide:
             return iterate_flexibly(multiply, rough, count * fields, TIGHT if self._exact else _AIM)
         error = np.random.default_rng(0).standard_normal(count * fields)
-        allowed = _ENOUGH * np.linalg.norm(error)
+        allowed = _ENOUGH * root_mean_square(error)
         for corrections in range(_MOST_CORRECTIONS + 1):
             error -= rough(multiply(error))
-            if np.linalg.norm(error) < allowed:
+            if root_mean_square(error) < allowed:
                 return partial(corrected, corrections=corrections)
         return factor_sparse(_whole(jacobian, columns, c))
 
