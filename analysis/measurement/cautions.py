@@ -41,15 +41,15 @@ def varies_across(sites: Sites, images: Sequence[np.ndarray], replicates: pd.Ser
         along = counts.sum(axis=1)
         uniform = layer_area * along.sum() / area.sum()
         layered = along / layer_area.clip(min=1) @ area
-        chi2.append([_pearson(along, uniform), _pearson(counts.sum(axis=0), layered)])
+        chi2.append([pearson(along, uniform), pearson(counts.sum(axis=0), layered)])
     by_time = np.add.reduceat(chi2, (replicates.cumsum() - replicates).to_numpy())
     time = by_time.max(axis=1).argmax()
     chance = chdtri((_BANDS - 1) * replicates.iloc[time], _CHANCE)
     return bool(by_time[time, 1] > max(by_time[time, 0], chance))
 
 
-def _pearson(counts: np.ndarray, expected: np.ndarray) -> float:
-    """A band that expects less than one cell counts as expecting one."""
+def pearson(counts: np.ndarray, expected: np.ndarray) -> float:
+    """χ², in which a count that is expected below 1 has the variance 1."""
     return float(np.sum((counts - expected) ** 2 / expected.clip(min=1)))
 
 

@@ -26,8 +26,10 @@ def nearest_distances(cells: pd.DataFrame) -> np.ndarray:
 
 def across_name(view: View) -> str:
     """The direction at right angles to the profile."""
-    degrees = round(np.angle(view.turn, deg=True) + 90, 6) % 180
-    return "the circles" if view.radii else {0: "x", 90: "y"}.get(degrees, f"{degrees:g} degrees")
+    degrees = round(float(np.angle(view.turn, deg=True)) + 90, 6) % 180
+    return (
+        "the circles" if view.radii else {0.0: "x", 90.0: "y"}.get(degrees, f"{degrees:g} degrees")
+    )
 
 
 def guess_step(cells: pd.DataFrame, unit: str | None) -> float:

@@ -6,10 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtri
+
+from analysis.measurement.cautions import pearson
 
 _BINS, _COARSE = 2000, 20
 #: In cells. Among random points, the chance of a deficit d falls as exp(−1.26 d), which is 3e-7.
 _SIGNIFICANT = 12
+#: Offsets count as real if scratches that coincide would differ so much with at most this chance.
+_CHANCE = 1e-4
 
 
 class Offsets(NamedTuple):
@@ -39,15 +44,27 @@ def scratch_offsets(cells: pd.DataFrame, along: np.ndarray, ends: np.ndarray) ->
         start = int(deficit[: end + 1].argmin())
         if deficit[end] - deficit[start] < _SIGNIFICANT:
             return None
-        found[replicate] = start, end, deficit
+        found[replicate] = start, end, counts
     margin = _BINS // _COARSE // 2
     kinds = {(start > margin, end < _BINS - margin) for start, end, _ in found.values()}
     if len(kinds) > 1 or not any(inner := kinds.pop()):
         return None
     place = pd.Series({k: np.average(both, weights=inner) for k, (*both, _) in found.items()})
-    shift, losses = place - place.mean(), []
-    for replicate, (start, end, deficit) in found.items():
-        moved = np.clip([start, end] - round(shift[replicate]) * np.array(inner), 0, _BINS)
-        losses.append(deficit[end] - deficit[start] - np.diff(deficit[moved])[0])
-    shift *= edges[1] - edges[0]
-    return Offsets(shift, max(losses) > _SIGNIFICANT and np.ptp(shift) > 1)
+    shift, width = place - place.mean(), edges[1] - edges[0]
+    start, end = np.mean([both for *both, _ in found.values()], axis=0)
+    reach, middle = np.ptp(shift), (start + end) / 2
+    if all(inner):  # an offset adds cells at one edge and takes them from the other
+        cuts = [start - reach, middle, end + reach]
+    else:  # or changes their number at the one edge, compared with that behind it
+        cuts = [0, start - reach, start + reach] if inner[0] else [end - reach, end + reach, _BINS]
+    places = np.clip(np.rint(cuts), 0, _BINS).astype(int)
+    near = np.array(
+        [np.diff(np.append(0, counts.cumsum())[places]) for *_, counts in found.values()]
+    )
+    return Offsets(shift * width, reach * width > 1 and _unlike(near))
+
+
+def _unlike(counts: np.ndarray) -> bool:
+    """Whether the rows of a table of counts differ in their proportions, by Pearson's χ²."""
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / max(counts.sum(), 1)
+    return bool(pearson(counts, expected) > chdtri(len(counts) - 1, _CHANCE))

@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 
 from analysis.tables.header import SUBHEADERS, Header
-from analysis.tables.names import key, label
+from analysis.tables.names import IMAGE_FILE, key, label
 from hydro.errors import InputError
 from hydro.io.numbers import is_number
 from hydro.io.sheets import Row
@@ -54,7 +54,10 @@ def read_body(header: Header) -> Body:
         for role, k in header.index.items():
             body.cells[role] += [cells[k] for _, cells in chunk]
         for k, known in list(labels.items()):
-            found = [known.setdefault(cells[k], len(known)) for _, cells in chunk]
+            texts = [cells[k] for _, cells in chunk]
+            if IMAGE_FILE.match(texts[0]):  # its labels are few, though its cells may not be
+                texts = list(map(label, texts))
+            found = [known.setdefault(text, len(known)) for text in texts]
             codes[k].append(np.array(found, dtype=np.int16))
             if len(known) > _MOST_GROUPS:
                 del labels[k], codes[k]

@@ -12,7 +12,7 @@ from itertools import islice
 from analysis.tables.names import Column, known_unit
 from hydro.errors import InputError
 from hydro.io.numbers import is_number
-from hydro.io.sheets import Row, Sheet
+from hydro.io.sheets import Number, Row, Sheet
 
 #: The header must be among the first so many lines.
 SEARCHED_LINES = 200
@@ -55,7 +55,7 @@ class Header:
     named: bool = True
 
     def name(self, place: int) -> str:
-        return (self.cells[place] if self.named else "") or f"column {place + 1}"
+        return (str(self.cells[place]) if self.named else "") or f"column {place + 1}"
 
 
 def open_page(sheet: Sheet, source: str) -> Page:
@@ -63,7 +63,7 @@ def open_page(sheet: Sheet, source: str) -> Page:
     # A fault among a text's rows is reported when the rows are read.
     with suppress(InputError) if sheet.name is None else nullcontext():
         for line, cells in islice(sheet.rows(), SEARCHED_LINES):
-            cells = [cell.strip() for cell in cells]
+            cells = [cell if isinstance(cell, Number) else cell.strip() for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
@@ -157,9 +157,9 @@ def _has_row_names(page: Page, line: int, names: list[str], columns: Columns) ->
     rows = [(number, cells) for number, cells in page.head if number > line]
     if not page.sheet.first_lines or {len(cells) for _, cells in rows} != {len(names) + 1}:
         return False
-    written = [page.sheet.first_lines[n - 1].strip() for n, _ in rows[:_LISTED]]
-    if all(text.startswith('"') and text.count('"') < 2 * len(names) for text in written):
-        return names[0] in page.sheet.first_lines[line - 1].split('"')[1:2]
+    header, *written = [t.strip() for t in page.sheet.first_lines[line - 1 :] if t.strip()] or [""]
+    if written and all(t.startswith('"') and t.count('"') < 2 * len(names) for t in written):
+        return header.startswith('"')
     numeric = any(column.numeric and column.matches(names[:1]) for column in columns.values())
     return numeric and not any(is_number(cells[0]) for _, cells in rows)
 
@@ -217,9 +217,7 @@ def _missing(place: str, cells: list[str], columns: Columns, subject: str) -> No
         f"{subject} can be read. It has {shown}."
     ]
     for column in lacking:
-        stems = [name.lower() for name in column.names if len(name) > 2]
-        series = [n for n in names if (m := re.fullmatch(r"(\D{3,}?)[\W_]*\d+", n.lower()))
-                  and any(stem.startswith(m[1]) for stem in stems)]  # fmt: skip
+        series = [name for name in names if _is_numbered(name, column)]
         if column.flag == "--density" and len(series) > 1:
             flags = " ".join(f"--density {name}" for name in series[:_LISTED])
             sentences.append(f"If {', '.join(series[:_LISTED])} are replicates, give {flags}.")
@@ -232,3 +230,9 @@ def _missing(place: str, cells: list[str], columns: Columns, subject: str) -> No
     if re.search("[\x80-\xff]{4}", "".join(names)):
         sentences.append("If the names are garbled, give the file's --encoding, such as cp1251.")
     return NoTable(" ".join(sentences))
+
+
+def _is_numbered(name: str, column: Column) -> bool:
+    """Whether the name is the beginning of a usual one and a number, as Dens2 is."""
+    match = re.fullmatch(r"(\D{3,}?)[\W_]*\d+", name.lower())
+    return bool(match and any(usual.lower().startswith(match[1]) for usual in column.names))

@@ -35,6 +35,8 @@ UNITS: dict[str, dict[str, float | None]] = {
 }
 #: A name so long is also found at the end of another, as in Nuclei_Location_Center_X.
 _DISTINCTIVE = 14
+#: The name of an image's file, at the start of a cell.
+IMAGE_FILE = re.compile(r".{1,300}?\.(tiff?|png|jpe?g|czi|nd2|lif|lsm)\b", re.IGNORECASE)
 _BRACKETS = re.compile(r"(.+?)\s*[(\[]([^)\]]*)[)\]]")
 _LAST_WORD = re.compile(r"(.+?)(?:\s+in)?[\s_/,.]+([^\s_/,.]+)")
 
@@ -67,6 +69,11 @@ class Column:
     def number(self) -> int | None:
         """The place of a column that is given by its number, counted from 0."""
         return int(self.given) - 1 if self.given and self.given.isdecimal() else None
+
+    def places(self, header: Sequence[str]) -> list[int]:
+        """Where the column is: by its name, or else by its number."""
+        numbered = [k for k in range(len(header)) if k == self.number]
+        return self.matches(header) or numbered
 
     def matches(self, header: Sequence[str], taken: Collection[int] = ()) -> list[int]:
         """The columns of this header whose names fit best: one, unless it is missing or ambiguous.
@@ -102,8 +109,13 @@ def key(name: str) -> str:
 
 
 def label(cell: str) -> str:
-    """A text cell without what the eye does not tell apart: kinds of space, accent and case."""
-    return " ".join(unicodedata.normalize("NFKC", cell).casefold().split())
+    """A text cell without what the eye does not tell apart: kinds of space, accent and case.
+
+    ImageJ's a.tif:0001-0002, which names a cell of an image, stands for that image.
+    """
+    text = " ".join(unicodedata.normalize("NFKC", cell).casefold().split())
+    image = IMAGE_FILE.match(text)
+    return image[0] if image and re.fullmatch(r":\d+(-\d+)+", text[image.end() :]) else text
 
 
 def known_unit(text: str) -> str | None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.tables.body import COMMENT, REPEAT
-from analysis.tables.names import Column, key, known_unit
+from analysis.tables.names import IMAGE_FILE, Column, key, known_unit
 from analysis.tables.reader import Table
 from hydro.errors import InputError
 
@@ -40,21 +40,21 @@ def row_labels(table: Table) -> pd.DataFrame:
 def check_pooling(table: Table, pool: list[str]) -> None:
     """Refuse to make one picture of rows that an unused column separates, unless it is in `pool`.
 
-    A column does so if its name says it, or if it cuts the file into blocks that each cover the
-    same place. One that merely could, as a class of cells also does, gets a warning.
+    A column does so if its name or its files say it, or if it cuts the file into blocks that
+    each cover the same place. One that merely could, as a class of cells does, gets a warning.
     """
     keys = row_labels(table).assign(t=table.columns["t"])
     picture = keys.groupby(list(keys), sort=False).ngroup().to_numpy()
     doubts = []
     pooled = _pooled(table, pool)
-    for k, (_, codes) in table.others.items():
+    for k, (labels, codes) in table.others.items():
         name = table.header.name(k)
         if (group := _subdivision(picture, codes)) is None or key(name) in ("z", "positionz"):
             continue
         sizes = np.bincount(group)
         if k in pooled:
             table.notes.append(f"The values of {name!r} are pooled, as asked.")
-        elif _is_grouping(name) and sizes.mean() >= 2:
+        elif (_is_grouping(name) or IMAGE_FILE.match(labels[0])) and sizes.mean() >= 2:
             raise _refusal(table, k)
         elif "y" not in table.columns:
             if _repeats(table, picture) and not _repeats(table, group):
@@ -77,11 +77,10 @@ def check_pooling(table: Table, pool: list[str]) -> None:
     _check_sections(table, picture)
 
 
-def _pooled(table: Table, pool: list[str]) -> set[int | None]:
-    places = set()
+def _pooled(table: Table, pool: list[str]) -> set[int]:
+    places: set[int] = set()
     for column in (Column((), name) for name in pool):
-        found = column.matches(table.header.cells) or [column.number]
-        if found[0] is None or not 0 <= found[0] < len(table.header.cells):
+        if not (found := column.places(table.header.cells)):
             raise InputError(f"{table.source} has no column {column.given!r}. Check --pool.")
         places |= set(found)
     return places

@@ -65,9 +65,10 @@ def wanted(
 
 def replicate_roles(given: Given) -> dict[str, Column]:
     """The column of replicates under its usual names, or each of those that are given."""
+    names: list[str | None] = [*listed(given)] if listed(given) else [None]
     return {
         f"replicate {k}": Column(_REPLICATES, name, "--replicate", required=False, numeric=False)
-        for k, name in enumerate(listed(given) or [None])  # type: ignore[list-item]
+        for k, name in enumerate(names)
     }
 
 

@@ -16,14 +16,14 @@ import hydro
 from analysis.tables import profile_columns
 from analysis.tables.body import SUMMARIES, SUMMARY
 from analysis.tables.frames import CORRELATIONS, ERRORS, FIELDS, checked_profiles
-from analysis.tables.names import UNITS, key, known_unit, listed, split_unit
+from analysis.tables.names import key, listed
 from analysis.tables.pooling import check_pooling, row_labels
 from analysis.tables.reader import Table, check_length, read_table
 from analysis.tables.replicates import replicate_columns
 from analysis.tables.report import account
-from analysis.tables.scales import SCALES
 from analysis.tables.sources import Given, check_times, find_tables, open_pages, set_times
-from analysis.tables.units import area_unit, named_unit
+from analysis.tables.stated import stated_scales
+from analysis.tables.units import named_unit
 from analysis.tables.wide import LAYOUTS, WideHeader, lengthen
 from hydro.errors import InputError
 from hydro.io.files import PathLike
@@ -136,10 +136,9 @@ def read_profiles(
                 f"{table.source}, line {header.line}: the table has no column of correlations, "
                 "'C' or 'C0', 'C1', 'C2'. If it has one under another name, give --correlation."
             )
-        is_wide = isinstance(header, WideHeader)
-        tables.append(lengthen(table, header, decimal) if is_wide else _stack(table))  # type: ignore[arg-type]
+        tables.append(_as_long(table, decimal))
     set_times(tables, [None] * len(tables) if times is None else list(times), alone=False)
-    scales = [_scales(table, length_unit, time_unit) for table in tables]
+    scales = [stated_scales(table, length_unit, time_unit) for table in tables]
     for table, own in zip(tables, scales, strict=True):
         if own != scales[0]:
             raise InputError(
@@ -176,8 +175,10 @@ def is_result(path: PathLike) -> bool:
     return suffix == ".nc" or (marked and suffix not in _FOREIGN)
 
 
-def _stack(table: Table) -> Table:
-    """Columns of replicates as rows. What they share stays with the first of each line."""
+def _as_long(table: Table, decimal: str | None) -> Table:
+    """One density in each row. What columns of replicates share stays with the first of them."""
+    if isinstance(table.header, WideHeader):
+        return lengthen(table, table.header, decimal)
     roles = [role for role in table.columns if role.startswith("rho ")]
     if not roles:
         return table
@@ -207,7 +208,7 @@ def _leave_out_averages(table: Table) -> None:
 
 def _join(tables: list[Table], scales: dict[str, Any]) -> pd.DataFrame:
     """Tables that share a time are replicates, as files of positions are."""
-    parts = []
+    parts: list[pd.DataFrame] = []
     for table in tables:
         names = [name for name in ("t", "x", *FIELDS, *ERRORS) if name in table.columns]
         part = pd.DataFrame({name: table.columns[name] for name in names})
@@ -219,62 +220,3 @@ def _join(tables: list[Table], scales: dict[str, Any]) -> pd.DataFrame:
     rows.attrs = scales
     source = " or ".join(dict.fromkeys(table.source for table in tables))
     return checked_profiles(rows, gaps=True, row=f"{source}, line")
-
-
-def _scales(table: Table, length_unit: str | None, time_unit: str | None) -> dict[str, Any]:
-    """What the header says, or the columns that `hydro measure` adds, or else the user."""
-    stated = {}
-    for role in table.columns.keys() & {*SCALES, "varies_along"}:
-        values = table.columns[role]
-        if (other := values != values[0]).any():
-            raise InputError(
-                f"{table.place(other.argmax())}: {table.names[role]!r} differs from that on line "
-                f"{table.lines[0]}. Give all rows on the same scale."
-            )
-        stated[role] = values[:1].tolist()[0]
-    for axis, given in (("x", length_unit), ("t", time_unit)):
-        own = known_unit(stated.get(f"{axis}_unit", "")) or table.units[axis]
-        table.units[axis] = named_unit(axis, own, given, table.source)
-    _match_area(table)
-    if along := stated.get("varies_along"):
-        table.warn(
-            f"the density of these cells varies more along {along[:20]} than along the axis of "
-            "the profile, which therefore says little of their motion. Measure them again with "
-            "--along or --centre."
-        )
-    geometry = key(stated.get("geometry", ""))
-    if geometry not in ("planar", "radial"):
-        if geometry:
-            table.warn(
-                f"the geometry {stated['geometry'][:40]!r} is neither planar nor radial, and is "
-                "ignored. Write one of the two there."
-            )
-        radial = key(split_unit(table.names.get("x", ""))[0]) in ("r", "radius")
-        geometry = "radial" if radial else ""
-    return {
-        "lattice_step": stated.get("lattice_step"),
-        "x_unit": table.units["x"],
-        "t_unit": table.units["t"],
-        "geometry": geometry or None,
-        "lattice": stated.get("lattice"),
-    }
-
-
-def _match_area(table: Table) -> None:
-    """A capacity fixes the lattice step, so it must be per square of the unit of x."""
-    units = {area_unit(name) for role, name in table.names.items() if role.split()[0] == "rho"}
-    if len(units) > 1:
-        raise InputError(f"{table.source}: the densities differ in their units. Use one unit.")
-    own, wanted = next(iter(units), None), table.units["x"]
-    if own is None or own == wanted:
-        return
-    size, target = UNITS["x"][own], UNITS["x"].get(wanted or "")
-    if not (size and target):
-        table.warn(f"the densities are per {own}². A fit takes x to be in {own} too: check that.")
-        return
-    for name in table.columns.keys() & {"rho", "rho_err"}:
-        table.columns[name] = table.columns[name] * (target / size) ** 2
-    table.warn(
-        f"the densities are converted from cells per {own}² to cells per {wanted}², to match x. "
-        f"Give --capacity per {wanted}² too."
-    )

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 from analysis.tables.names import UNITS, known_unit, plural
 from hydro.errors import InputError
+from hydro.io.numbers import is_number, tidy
+from hydro.io.sheets import Number
 
 UNIT_FLAGS = {"x": "--length-unit", "t": "--time-unit"}
 
@@ -42,6 +44,8 @@ def is_replicate_label(text: str) -> bool:
 
 def quantity(label: str) -> Quantity | None:
     """The time or position in 12, "12 h", "t=12", "Day 2" or "rho_12h_rep1", but not "Dens1"."""
+    if is_number(label) and "nan" not in label.lower():
+        return Quantity(label if isinstance(label, Number) else tidy(label), None, None)
     match = _LABEL.fullmatch(unicodedata.normalize("NFKC", label).strip().replace("−", "-"))
     if match is None:
         return None
@@ -86,9 +90,11 @@ def named_unit(axis: str, stated: str | None, given: str | None, source: str) ->
     if unit not in UNITS[axis]:
         raise InputError(f"{flag} {given} is unknown. Choose from: {', '.join(UNITS[axis])}.")
     if stated not in (None, unit):
+        converter = {"pixel": "--pixel-size", "frame": "--frame-interval"}.get(stated or "")
         raise InputError(
             f"{source} states that {axis} is in {plural(stated)}, not {plural(unit)}. {flag} "
             "converts nothing: it names a unit that the file leaves out. Leave the flag out."
+            + (f" hydro measure converts {plural(stated)} with {converter}." if converter else "")
         )
     return unit
 

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from analysis.tables.header import Columns, Header, Page, count_numbers
-from analysis.tables.names import Column
+from analysis.tables.names import UNITS, Column, known_unit, split_unit
 from analysis.tables.reader import Table, decimal_mark
 from analysis.tables.units import Quantity, common_unit, is_replicate_label, quantity
 from hydro.errors import InputError
 from hydro.io import numbers
+from hydro.io.sheets import Number
 
 #: The values of --wide, with the axis that then runs across the columns.
 LAYOUTS = {"times": "t", "positions": "x"}
@@ -31,26 +32,27 @@ class WideHeader(Header):
 
 
 def wide_header(page: Page, columns: Columns, across: str | None) -> WideHeader | None:
-    """The header whose cells are times or positions, if the page has one above its data."""
+    """The header whose cells are times or positions, if the page has one above its data.
+
+    The axis `across` the columns is told, unless given, from the name of the column that runs down
+    the other axis, from the labels' units, or else from the numbers.
+    """
     widest = max(count_numbers(cells) for _, cells in page.head)
+    long_header_above = False
     for k, (line, cells) in enumerate(page.head[:-1]):
-        labels = {j: found for j, cell in enumerate(cells) if j and (found := quantity(cell))}
+        keys = {axis: found[0] for axis in "tx" if (found := columns[axis].places(cells))}
+        down = next(iter(keys.values()), 0)
+        labels = {j: q for j, cell in enumerate(cells) if j != down and (q := quantity(cell))}
         below = [row for _, row in page.head[k + 1 :]]
         if len(labels) < 2 or max(map(len, below)) <= sorted(labels)[1]:
+            long_header_above |= bool(keys) and len(cells) >= widest and not count_numbers(cells)
             continue
-        bare = numbers.is_number(cells[0])
-        keys = {} if bare else {a: found for a in "tx" if (found := _find(columns[a], cells))}
-        is_data = any(numbers.is_number(cells[j]) for found in keys.values() for j in found)
-        names_above = any(
-            count_numbers(row) == 0 and (columns["x"].matches(row) or columns["t"].matches(row))
-            and len(row) >= widest
-            for _, row in page.head[:k]
-        )  # fmt: skip
-        stated = {q.axis for q in labels.values() if q.axis} | {_OTHER[axis] for axis in keys}
-        is_data |= len({label.axis for label in labels.values()}) > 1 and not keys
-        if is_data or (names_above and not keys) or len(stated) > 1:
+        axes = {label.axis for label in labels.values()}
+        stated = {axis for axis in axes if axis} | {_OTHER[axis] for axis in keys}
+        bare = numbers.is_number(cells[down])
+        if len(stated) > 1 or ((bare or not keys) and (long_header_above or len(axes) > 1)):
             return None
-        if not (across or (stated and not bare) or _has_axes(cells, below)):
+        if not (across or (stated and not bare) or (down == 0 and _has_axes(cells, below))):
             if bare:
                 return None
             continue
@@ -58,28 +60,21 @@ def wide_header(page: Page, columns: Columns, across: str | None) -> WideHeader 
         if across and stated - {across}:
             raise InputError(f"{place}: the header contradicts --wide. Leave the flag out.")
         axis = across or next(iter(stated), None) or _guess(cells, below, place)
-        down = keys.get(_OTHER[axis], [0])[0]
         index = {_OTHER[axis]: down}
-        chosen = {_OTHER[axis]: columns[_OTHER[axis]]}
         for role in [role for role in columns if role.startswith("replicate")]:
-            if found := [j for j in _find(columns[role], cells) if j != down]:
-                index[role], chosen[role] = found[0], columns[role]
-            elif columns[role].given:
-                return None
+            if found := [j for j in columns[role].places(cells) if j != down]:
+                index[role] = found[0]
+        if any(column.given and role not in index for role, column in columns.items()):
+            return None
         cells = cells + [""] * (max(map(len, below)) - len(cells))
         labels = {j: q for j, q in _spread(labels, cells, below).items() if j not in index.values()}
         _check_replicates(page, line, labels, cells, below[0], place)
         roles = {f"rho {j}": j for j in labels}
-        chosen |= dict.fromkeys(roles, Column(("rho",), gaps=True))
+        chosen = {**columns, **dict.fromkeys(roles, Column(("rho",), gaps=True))}
         named = tuple(zip(roles, labels.values(), strict=True))
         guessed = not (across or stated)
         return WideHeader(page, line, cells, chosen, index | roles, True, axis, named, guessed)
     return None
-
-
-def _find(column: Column, cells: list[str]) -> list[int]:
-    number = column.number
-    return column.matches(cells) if number is None else [number] if 0 <= number < len(cells) else []
 
 
 def _rough(cells: list[str]) -> np.ndarray:
@@ -168,14 +163,29 @@ def lengthen(table: Table, header: WideHeader, decimal: str | None) -> Table:
     )
     if gaps := rho.size - row.size:
         table.notes.append(f"{gaps:,} of its cells are empty.")
+    for j, name in enumerate(header.cells):
+        if name[:1].isdigit() and j not in header.index.values():
+            table.warn(f"the column {name[:40]!r} is left out, as its name is no plain {word}.")
     if header.guessed:
         table.warn(f"line {header.line} is taken for {word}s, though nothing names it. {_ASK}")
     others = {k: (known, codes[row]) for k, (known, codes) in table.others.items()}
-    table.units[header.across] = unit
+    table.units[header.across] = unit or _unit_beside(header)
     return replace(table, lines=table.lines[row], columns=columns, names=names, others=others)
 
 
+def _unit_beside(header: WideHeader) -> str | None:
+    """The unit of the labels, from a row above or below them such as "Time (h)"."""
+    rows, place = dict(header.page.head), header.index[header.labels[0][0]]
+    for line in (header.line - 1, header.line + 1):
+        for cell in rows.get(line, [])[place : place + 1]:
+            if (unit := known_unit(cell) or split_unit(cell)[1]) in UNITS[header.across]:
+                return unit
+    return None
+
+
 def _values(texts: list[str], decimal: str | None, place: str) -> np.ndarray:
+    if all(isinstance(text, Number) for text in texts):
+        return np.array(list(map(float, texts)))
     marks = {decimal} if decimal else numbers.marks_shown(texts)
     unclear = [text for text in texts if numbers.is_ambiguous(text)]
     doubt = unclear and (numbers.looks_grouped(texts) or "," in "".join(unclear))

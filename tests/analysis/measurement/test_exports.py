@@ -127,3 +127,10 @@ def test_a_time_that_counts_no_frames_is_not_scaled(read):
         read("t,x,y\n0.5,1,2\n", frame_interval=2)
     cells = read("t,x,y\n0,1,2\n10,1,2\n", frame_interval=2, time_unit="frame")
     assert cells["t"].tolist() == [0, 20]
+
+
+def test_imagej_labels_stand_for_their_images(read):
+    text = "Label,X,Y\n" + "".join(f"{'ab'[k // 3]}.tif:000{k}-0010,{k},1\n" for k in range(6))
+    with pytest.raises(InputError, match="'Label' .'a.tif', 'b.tif'"):
+        read(text)
+    assert read(text, replicate="Label")["replicate"].tolist() == [0, 0, 0, 1, 1, 1]

@@ -35,11 +35,13 @@ def rows(table):
         ("Position,T0,T12" + BY_TIME, {}),
         ("x,X0,X12" + BY_TIME, {}),
         ("x,rho_0h,rho_12h" + BY_TIME, {}),
-        ("x,0 min,0.5 day" + BY_TIME.replace("x", ""), {"in hours": 24}),
         ("Assay of 2024,1,2\n\nx,0,12" + BY_TIME, {}),
         ("where,0,12" + BY_TIME, {"wide": "times"}),
         ("where,0,12" + BY_TIME, {"x": "where"}),
         ("Column,Position,0,12,Mean\n1,25,0.5,0.4,0.45\n2,75,0.1,0.2,0.15\n", {}),
+        ("12 h,Position,0 h\n0.4,25,0.5\n0.2,75,0.1\n", {}),
+        ("12,x,0\n0.4,25,0.5\n0.2,75,0.1\n", {}),
+        ("0,0,12" + BY_TIME, {"x": 1}),
         ("time,25,75" + BY_POSITION, {}),
         (",25 µm,75 µm" + BY_POSITION, {}),
         ("0,25,75" + BY_POSITION, {"wide": "positions"}),
@@ -51,9 +53,12 @@ def rows(table):
     ],
 )
 def test_a_layout_gives_the_long_table(read, text, options):
-    hours = options.get("in hours", 1)
-    table = read(text, **{name: value for name, value in options.items() if name != "in hours"})
-    np.testing.assert_allclose(rows(table) * [hours, 1, 1], LONG)
+    assert rows(read(text, **options)).tolist() == LONG
+
+
+def test_times_in_several_units_are_brought_to_the_last(read):
+    table = read("x,30 min,12 h" + BY_TIME)
+    assert (table["t"].unique().tolist(), table.attrs["t_unit"]) == ([0.5, 12], "h")
 
 
 @pytest.mark.parametrize(
@@ -171,3 +176,13 @@ def test_the_public_scratch_assays_give_their_published_means_and_deviations(sha
         # The file rounds to three digits, which is 5e-6 above 1e-3.
         np.testing.assert_allclose(table["rho"], own["AvgDens"], atol=1e-5)
         np.testing.assert_allclose(table["rho_err"] * 3**0.5, own["DensSD"], atol=1e-5)
+
+
+@pytest.mark.parametrize("header", [",Time (h),\nx,0,12", "x,0,12\nµm,h,h"])
+def test_a_wide_table_takes_its_unit_from_a_row_beside_its_header(read, header):
+    assert read(header + BY_TIME).attrs["t_unit"] == "h"
+
+
+def test_a_mistyped_time_of_a_wide_table_is_pointed_out(read):
+    with pytest.warns(HydroWarning, match="'24 hh' is left out"):
+        read("x,0,12,24 hh\n1,2,3,4\n2,3,4,5\n")

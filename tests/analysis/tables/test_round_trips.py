@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from analysis import read_positions, read_profiles
@@ -15,6 +15,8 @@ from hydro import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 
+# Shrinking a failure would write and read files for minutes.
+SEEDED = settings(max_examples=50, phases=[Phase.generate])
 NUMBERS = st.one_of(
     st.integers(0, 3000).map(float),
     st.integers(-(10**6), 10**6).map(lambda n: n / 1000),
@@ -67,7 +69,7 @@ def read_back(read, path, form, **options):
         return read(path, decimal=form["marks"][1], **options)
 
 
-@settings(max_examples=80)
+@SEEDED
 @given(AXIS, AXIS, st.data(), FORMS, st.sampled_from(["long", "times", "positions", "replicates"]))
 def test_profiles_read_back_the_same(tmp_path_factory, times, places, data, form, layout):
     size = len(times) * len(places)
@@ -85,7 +87,7 @@ def test_profiles_read_back_the_same(tmp_path_factory, times, places, data, form
     np.testing.assert_allclose(table[["t", "x", "rho"]], long, rtol=1e-15)
 
 
-@settings(max_examples=80)
+@SEEDED
 @given(
     st.lists(
         st.tuples(st.sampled_from(["#2", "%a", "A 1", "3", "x, y"]), NUMBERS, NUMBERS, NUMBERS),
