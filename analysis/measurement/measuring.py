@@ -95,6 +95,8 @@ def measure(
 
     Examples
     --------
+    >>> import numpy as np, pandas as pd
+    >>> from analysis import measure
     >>> points = np.random.default_rng(0).uniform(0, 1000, (700, 2))
     >>> table = measure(pd.DataFrame(points, columns=["x", "y"]), step=20, bin_width=100)
     >>> round(float(table["rho"].mean()), 1)  # 700 cells on 2,887 sites

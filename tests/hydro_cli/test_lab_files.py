@@ -171,7 +171,7 @@ def test_a_plot_invents_no_unit_and_reports_what_it_read(cli, tables):
     assert (read["x_unit"], read["t_unit"], read["rows_used"]) == ("µm", None, 12)
 
 
-@pytest.mark.parametrize("command", ["scaling", "plot"])
+@pytest.mark.parametrize("command", ["fit --closure mean-field --step 1", "scaling", "plot"])
 def test_every_report_begins_with_what_was_read(cli, command):
     rows = [f"{t},{x},{1 / (1 + x * x / t)},0,note" for t in (4, 16, 64) for x in range(1, 12)]
     Path("t.csv").write_text("\n".join(["Time (h),x,Density,C,Remark", "# checked", *rows]))
