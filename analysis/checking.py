@@ -15,9 +15,9 @@ from analysis.comparison import Comparison
 from analysis.engines import solve
 from hydro.errors import InputError, SolverError, withheld_warnings
 from hydro.lattice.grid import FREE
-from hydro.model.geometry import Cylinder, Mask
+from hydro.model.geometry import Cylinder, Mask, Radial
 from hydro.model.problem import Problem, problem_from_settings
-from hydro.model.result import result_engine, result_settings
+from hydro.model.result import result_engine, result_geometry, result_settings
 from hydro.pde.validity import MARGIN
 
 #: A finer problem is given up after so many seconds, or so many times the result's own.
@@ -41,6 +41,12 @@ def _finer_grid(problem: Problem) -> tuple[str, Problem] | None:
     if isinstance(problem.geometry, Mask) and spacing % 1:
         spacing = 1.0
     return f"spacing = {spacing:g}", replace(problem, spacing=spacing)
+
+
+def _whole_grid(problem: Problem) -> tuple[str, Problem] | None:
+    if not isinstance(problem.geometry, Radial) or problem.geometry.full_2d:
+        return None
+    return "full_2d = true", replace(problem, geometry=replace(problem.geometry, full_2d=True))
 
 
 def _lattice(problem: Problem) -> tuple[str, Problem]:
@@ -88,6 +94,7 @@ def _wider_cylinder(problem: Problem) -> tuple[str, Problem] | None:
 
 REFINEMENTS = (
     Refinement("grid", ("pde",), _finer_grid),
+    Refinement("angles", ("pde",), _whole_grid),
     Refinement("continuum", ("pde",), _lattice),
     Refinement("time steps", ("pde", "ode"), _shorter_steps),
     Refinement("closure", ("pde", "ode"), _larger_closure),
@@ -139,8 +146,9 @@ def check(
 ) -> Check:
     """Estimate a result's error, by solving its problem again in each way that is finer.
 
-    A result of the PDEs is held against half the spacing and against the lattice equations. One
-    of either is held against shorter time steps and, in mean field, against the pair closure.
+    A result of the PDEs is held against half the spacing, against the lattice equations and, around
+    a round source, against the whole grid. One of either is held against shorter time steps and,
+    in mean field, against the pair closure.
     The automaton is held against another seed, the `clock` scheme and twice the circumference.
     The findings are also stored in `result.attrs["check"]`, as JSON.
 
@@ -208,7 +216,8 @@ def check(
 def _largest(result: xr.Dataset, reference: xr.Dataset) -> dict[str, float]:
     """Site by site, or along the profile where there is noise."""
     engine, both = result_engine(result), {"result": result, "finer": reference}
-    settings: dict[str, Any] = {"reference": "finer", "sites": not engine.noisy}
+    only_profiles = getattr(result_geometry(result), "profiles_only", False)
+    settings: dict[str, Any] = {"reference": "finer", "sites": not (engine.noisy or only_profiles)}
     try:
         table = Comparison(both, margin=0 if engine.on_lattice else MARGIN, **settings).table
     except InputError:  # so small a geometry is all margin

@@ -16,8 +16,8 @@ import psutil
 
 from benchmarks.harness import Row
 
-GROUPS = ("startup", "cylinder", "plane", "kernel", "growth", "automaton", "sweeps")
-_NEED_PEER = {"startup", "cylinder", "plane"}
+GROUPS = ("startup", "cylinder", "plane", "kernel", "growth", "automaton", "sweeps", "radial")
+_NEED_PEER = {"startup", "cylinder", "plane", "radial"}
 _COLUMNS = "Case", "Against", "Ours", "Theirs", "Ratio", "Target", "Peak MB", "Answers"
 
 

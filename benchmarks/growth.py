@@ -59,7 +59,7 @@ def _plane(side: int, spacing: int) -> hydro.Problem:
 
 def _million(radius: int) -> Iterator[Entry]:
     """The front reaches the sink, so that the moving window saves no memory."""
-    geometry = hydro.Radial(radius / 10, radius)
+    geometry = hydro.Radial(radius / 10, radius, full_2d=True)
     problem = hydro.Problem(hydro.adhesion(0.2), geometry, [float(radius**2)], spacing=1)
     seconds, result = fastest(partial(hydro.solve, problem), 1)
     coarse = hydro.solve(replace(problem, spacing=4))

@@ -16,6 +16,8 @@ from hydro.integration.nodes import Nodes
 from hydro.integration.system import System
 from hydro.lattice.grid import FREE, SINK, SOURCE, Grid
 from hydro.lattice.lattice import Lattice, Site
+from hydro.lattice.symmetry import Symmetry, radial_bond_symmetry
+from hydro.model.geometry import Radial
 from hydro.model.problem import Problem
 
 
@@ -47,46 +49,90 @@ def _event_map(
 
 
 def _group(
-    problem: Problem, nodes: Nodes, target: Site, items: list[tuple[np.ndarray, np.ndarray]]
+    problem: Problem,
+    nodes: Nodes,
+    written: np.ndarray,
+    target: Site,
+    items: list[tuple[np.ndarray, np.ndarray]],
 ) -> Group:
-    """The events towards `target`, turned by each item's operation and moved to its origins."""
+    """The events towards `target`, turned by each item's operation and moved to its origins.
+
+    They read the `nodes.slots`, and add to the `written` ones.
+    """
     lattice, closure, grid = problem.lattice, problem.closure, nodes.padded
     coefficients, moments = _coefficients(lattice, closure, target), Moments(lattice, closure)
     local, read, changed = _event_map(lattice, closure, target, coefficients.pattern(problem.rule))
 
-    def slots(variable: Variable, operation: np.ndarray, origins: np.ndarray) -> np.ndarray:
-        """A moment is zero unless all of its sites are free."""
-        turned = sorted(map(tuple, (moments.sites(variable) @ operation).tolist()))
-        sites = [grid.shifted(origins, grid.offset(site)) for site in turned]
-        field = (moments.variable(turned) or variable)[0]
-        free = (grid.kind.ravel()[sites] == FREE).all(axis=0)
-        return np.where(free | (field == 0), nodes.slots[field, sites[0]], nodes.zero)
-
-    gather, scatter = (
-        np.hstack([[slots(variable, *item) for variable in variables] for item in items])
-        for variables in (read, changed)
-    )
-    order = np.argsort(scatter.min(axis=0), kind="stable")
+    kind, variables = grid.kind.ravel(), sorted({*read, *changed})
+    members = sorted({site for variable in variables for site in moments.sites(variable)})
+    gathers, scatters = [], []
+    for operation, origins in items:
+        turned = dict(zip(members, map(tuple, (members @ operation).tolist()), strict=True))
+        sites = grid.shifted(origins, grid.offset(list(turned.values()))[:, None])
+        at = dict(zip(turned.values(), sites, strict=True))
+        free = dict(zip(turned.values(), kind[sites] == FREE, strict=True))
+        places = {}
+        for variable in variables:  # a moment is zero unless all of its sites are free
+            cluster = sorted(turned[site] for site in moments.sites(variable))
+            field, live = (
+                (moments.variable(cluster) or variable)[0],
+                np.all([free[s] for s in cluster], 0),
+            )
+            places[variable] = field, np.where(live | (field == 0), at[cluster[0]], 0)
+        gathers.append([nodes.slots[places[variable]] for variable in read])
+        scatters.append([written[places[variable]] for variable in changed])
+    gather, scatter = np.hstack(gathers), np.hstack(scatters)
+    lowest = scatter.min(axis=0)
+    order = np.argsort(lowest, kind="stable")[: np.count_nonzero(lowest < nodes.size)]
     parameters = np.append(1.0, coefficients.values(problem.rule))
     return Group(local, parameters, gather[:, order], scatter[:, order])
 
 
-def assemble(problem: Problem, grid: Grid, start: np.ndarray) -> tuple[Nodes, System]:
-    """A wall is an empty site that no bond enters. Reservoirs keep their values."""
-    lattice = problem.lattice
-    nodes = Nodes(grid, start, len(Moments(lattice, problem.closure).clusters))
-    kind, first = nodes.padded.kind.ravel(), lattice.jumps[0]
-    sources = np.unique(nodes.around[nodes.beside == SOURCE])
-    bonds, groups = [], []
+def _folded(grid: Grid, start: np.ndarray, fields: int) -> tuple[Nodes, np.ndarray]:
+    """The nodes of a radial problem, where one unknown stands for all that symmetry makes equal.
+
+    Also gives the slots without those copies, since only the unknown's own events add to it. A node
+    at the wedge's edge may have unused unknowns.
+    """
+    free = np.flatnonzero(grid.kind == FREE)
+    site, field = (part[:fields] for part in radial_bond_symmetry(grid, start))
+    solved = (site == free) & (field == np.arange(fields)[:, None])
+    twin = np.arange(grid.kind.size)
+    twin[free] = np.where(solved.any(axis=0), free, site[0])
+    nodes = Nodes(grid, start, fields, Symmetry(twin, np.zeros((fields, len(twin)), np.int8)))
+    padded = np.flatnonzero(nodes.padded.kind == FREE)
+    node = nodes.node[padded[np.searchsorted(free, site)]]
+    nodes.slots[:, padded] = np.where(site >= 0, fields * node + field, nodes.zero)
+    written = np.full_like(nodes.slots, nodes.zero)
+    written[:, padded] = np.where(solved, nodes.slots[:, padded], nodes.zero)
+    return nodes, written
+
+
+def assemble(
+    problem: Problem, grid: Grid, start: np.ndarray, shortcuts: bool = True
+) -> tuple[Nodes, System]:
+    """A wall is an empty site that no bond enters. Reservoirs keep their values.
+
+    Without `shortcuts`, no symmetry is used.
+    """
+    lattice, fields = problem.lattice, len(Moments(problem.lattice, problem.closure).clusters)
+    if shortcuts and isinstance(problem.geometry, Radial) and fields <= len(start):
+        nodes, written = _folded(grid, start, fields)
+    else:
+        nodes = Nodes(grid, start, fields)
+        written = nodes.slots
+    kind, near = nodes.padded.kind.ravel(), np.zeros(nodes.padded.kind.size, dtype=bool)
+    near[nodes.sites] = True
+    for _ in range(2):  # an event changes the bonds at both of its ends
+        near[nodes.padded.neighbours(np.flatnonzero(near))] = True
+    movers = np.flatnonzero(near & ((kind == FREE) | (kind == SOURCE)))
+    beside, first, bonds = kind[nodes.padded.neighbours(movers)], lattice.jumps[0], []
     for d, jump in zip(lattice.jump_directions, lattice.jumps, strict=True):
         operation = next(turn for turn in lattice.point_group if tuple(first @ turn) == jump)
-        fed = kind[nodes.padded.shifted(sources, grid.steps[d])] == FREE
-        movers = nodes.sites[np.isin(nodes.beside[:, d], (FREE, SINK))]
-        bonds.append((operation, np.append(movers, sources[fed])))
-    if any(origins.size for _, origins in bonds):
-        groups.append(_group(problem, nodes, first, bonds))
+        into_sink = (beside[:, d] == SINK) & (kind[movers] == FREE)
+        bonds.append((operation, movers[(beside[:, d] == FREE) | into_sink]))
+    events = {first: bonds} if any(origins.size for _, origins in bonds) else {}
     if problem.rule.death:
-        groups.append(
-            _group(problem, nodes, lattice.origin, [(lattice.point_group[0], nodes.sites)])
-        )
+        events[lattice.origin] = [(lattice.point_group[0], movers[kind[movers] == FREE])]
+    groups = [_group(problem, nodes, written, *event) for event in events.items()]
     return nodes, System(nodes.size, np.array([0.0, 1.0]), groups)

@@ -106,6 +106,8 @@ def align(result: xr.Dataset, reference: xr.Dataset, margin: float, sites: bool)
     """`result` less `reference`, along the profile or site by site."""
     geometry = result_geometry(reference)
     grids = [result_grid(reference), result_grid(result)]
+    if sites and isinstance(geometry, Radial) and any(grid.reduced for grid in grids):
+        raise InputError("A result with profiles_only has no single sites. Compare its profiles.")
     grid = max(grids, key=lambda grid: (grid.spacing, not grid.reduced))
     place, kept = points(geometry, grid, margin, sites)
     x, named = place[0], {name: along[kept] for name, along in zip("xyz", place, strict=False)}

@@ -13,7 +13,7 @@ import xarray as xr
 from analysis.comparison.alignment import Aligned, align
 from hydro.errors import InputError
 from hydro.model.engines import ENGINES
-from hydro.model.geometry import Cylinder, Geometry
+from hydro.model.geometry import Cylinder, Geometry, Radial
 from hydro.model.result import result_geometry, result_lattice
 from hydro.validation import NonNegative, check_fields, checked, choice
 
@@ -216,10 +216,10 @@ class Comparison:
 
 
 def _outline(geometry: Geometry) -> object:
-    """What two geometries must share. A cylinder's circumference may differ."""
+    """What two geometries must share. The circumference and the way of solving may differ."""
     if isinstance(geometry, Cylinder):
         return replace(geometry, circumference=1, full_2d=False)
-    return geometry
+    return Radial(geometry.r_src, geometry.r_snk) if isinstance(geometry, Radial) else geometry
 
 
 def _scales(aligned: Aligned) -> np.ndarray:

@@ -19,9 +19,13 @@ MAX_SITES = 8_000_000
 PITCH = {axis: TRIANGULAR.frame(axis).pitch for axis, _ in TRIANGULAR.axes}
 
 
+class TooLarge(InputError):
+    """Past a limit on size."""
+
+
 def check_size(sites: float, limit: int = MAX_SITES, what: str = "The grid") -> None:
     if sites > limit:
-        raise InputError(
+        raise TooLarge(
             f"{what} would have {sites:,.0f} sites, past the limit of {limit:,}. "
             "Make the geometry smaller, or use the pde engine with a larger spacing."
         )
@@ -33,7 +37,7 @@ class Grid:
 
     `kind` holds FREE, SOURCE, SINK or WALL. `origin` is the position of the first site.
     `periodic` joins the last row to the first, and likewise the layers. A `reduced` grid has one
-    site a column, which stands for the whole column of a cylinder. Beyond the array lies wall,
+    site a column, which stands for a cylinder's column or a shell. Beyond the array lies wall,
     unless `extends`: then the outermost sites continue for ever.
     """
 
@@ -62,7 +66,8 @@ class Grid:
     def coordinates(self) -> list[np.ndarray]:
         """x, y and perhaps z in lattice steps, each of which broadcasts against `kind`."""
         column, row, *layer = np.indices(self.kind.shape, sparse=True)
-        counts = column, row + column % 2 * self.frame.stagger / 2, *layer
+        lift = 0.0 if self.reduced else self.frame.stagger / 2
+        counts = column, row + column % 2 * lift, *layer
         return [
             at + pitch * k for at, pitch, k in zip(self.origin, self.pitch, counts, strict=True)
         ]

@@ -112,6 +112,11 @@ class Radial:
     ----------
     r_src, r_snk : float
         Sites with r ≤ `r_src` are source and those with r > `r_snk` are sink, in lattice steps.
+    full_2d : bool
+        pde: solve on the whole grid at all times. Otherwise equations in r alone are solved,
+        wherever they are accurate.
+    profiles_only : bool
+        pde: the result holds the means over the angles along one radius, and no whole field.
 
     Raises
     ------
@@ -121,6 +126,9 @@ class Radial:
 
     r_src: NonNegative
     r_snk: Annotated[NonNegative, Field(le=_LARGEST)]
+    _: KW_ONLY
+    full_2d: bool = False
+    profiles_only: bool = False
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -134,6 +142,7 @@ class Radial:
     def grid(
         self, spacing: float = 1.0, reduced: bool = False, lattice: Lattice = TRIANGULAR
     ) -> Grid:
+        """A `reduced` grid is one radius, along x."""
         coarsest = max(1.0, min(self.r_src, (self.r_snk - self.r_src) / _FEWEST_STEPS))
         if spacing > coarsest:
             raise InputError(
@@ -141,6 +150,13 @@ class Radial:
                 f"inside a sink at {self.r_snk:g}. Use at most {coarsest:g}."
             )
         dx, *across = lattice.frame("perpendicular").pitch
+        if reduced:
+            check_size(columns := floor(self.r_snk / spacing / dx) + 2)
+            r = dx * spacing * np.arange(columns).reshape(-1, *[1] * len(across))
+            kind = np.select([r <= self.r_src, r > self.r_snk], [SOURCE, SINK], FREE).astype(
+                np.int8
+            )
+            return Grid(kind, spacing, periodic=True, reduced=True, extends=True, lattice=lattice)
         half = [2 * ceil((self.r_snk / spacing / dx + 1) / 2)]  # even, so the centre is a site
         half += [ceil(self.r_snk / spacing / pitch) + 1 for pitch in across]
         check_size(prod(2 * count + 1 for count in half))
@@ -239,7 +255,7 @@ def geometry_name(settings: Mapping[str, Any]) -> str:
     """The name in a `[geometry]` section or, without one, the name that its keys imply."""
     if "name" in settings:
         return choice("geometry", settings["name"], _GEOMETRIES)
-    return next((n for n in _GEOMETRIES if set(settings) & set(geometry_keys(n))), "cylinder")
+    return max(_GEOMETRIES, key=lambda name: len(set(settings) & set(geometry_keys(name))))
 
 
 def geometry_from_settings(settings: Mapping[str, Any]) -> Geometry:
@@ -264,6 +280,8 @@ def geometry_from_settings(settings: Mapping[str, Any]) -> Geometry:
 def geometry_settings(geometry: Geometry) -> dict[str, Any]:
     """The inverse of `geometry_from_settings`. A mask is written out, so it needs no file."""
     values = dataclasses.asdict(geometry)
+    if isinstance(geometry, Radial):  # a sweep knows its points by a hash of these settings
+        values = {key: value for key, value in values.items() if value is not False}
     if isinstance(geometry, Mask):
         values["layout"] = [
             part if isinstance(part, str) else list(part) for part in geometry.layout

@@ -19,10 +19,10 @@ def profile_bins(geometry: Geometry, grid: Grid) -> tuple[np.ndarray, np.ndarray
 
     A bin is a column or, in the radial geometry, an annulus or shell one grid step thick.
     """
-    free = grid.kind == FREE
+    free, round_bins = grid.kind == FREE, isinstance(geometry, Radial) and not grid.reduced
     ring = np.nonzero(free)[0]
     position = grid.x[ring]
-    if isinstance(geometry, Radial):
+    if round_bins:
         position = grid.radius[free]
         ring = np.ceil(position / grid.spacing - 1e-9)
     _, first, label, count = np.unique(
@@ -30,7 +30,7 @@ def profile_bins(geometry: Geometry, grid: Grid) -> tuple[np.ndarray, np.ndarray
     )
     bins = np.full(free.shape, -1)
     bins[free] = label
-    if isinstance(geometry, Radial):
+    if round_bins:
         return bins, np.bincount(label, position) / count
     return bins, position[first]
 

@@ -12,10 +12,10 @@ import numpy as np
 import xarray as xr
 
 from hydro import __version__
-from hydro.errors import InputError, warn
+from hydro.errors import warn
 from hydro.io.netcdf import FORMAT_VERSION, MAX_VALUES
 from hydro.lattice.catalogue import lattice_setting
-from hydro.lattice.grid import KIND_NAMES, Grid
+from hydro.lattice.grid import KIND_NAMES, Grid, TooLarge
 from hydro.model.engines import ENGINES
 from hydro.model.problem import Problem, problem_settings
 from hydro.model.result import SPACE_DIMS
@@ -26,7 +26,7 @@ from hydro.model.start_cautions import start_cautions
 def check_result_size(problem: Problem, grid: Grid) -> None:
     values = len(grid.lattice.field_names) * len(problem.output_times) * grid.kind.size
     if values > MAX_VALUES:
-        raise InputError(
+        raise TooLarge(
             f"The result would hold {values:,} numbers, past the limit of {MAX_VALUES:,}. "
             "Ask for fewer output times or a smaller grid."
         )

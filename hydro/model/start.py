@@ -12,7 +12,7 @@ from hydro.lattice.catalogue import TRIANGULAR, lattice_setting
 from hydro.lattice.grid import FREE, SOURCE, Grid
 from hydro.lattice.lattice import Lattice
 from hydro.lattice.resampling import centre_bonds, resample, split_bonds
-from hydro.model.geometry import Geometry, geometry_settings
+from hydro.model.geometry import Geometry, Radial, geometry_settings
 from hydro.model.start_function import evaluate, takes_y
 
 #: How far an earlier result may stray outside [0, 1]; the solvers allow themselves as much.
@@ -74,6 +74,9 @@ class Start:
         if self.fields is not None and (own := self.grid):
             if bonds == self.bonds and own.spacing == grid.spacing and _aligned(own, grid):
                 values[:] = self.fields
+            elif own.reduced and isinstance(self.geometry, Radial):  # profiles along the radius
+                values[:] = [np.interp(grid.radius, own.x, field.ravel()) for field in self.fields]
+                values = split_bonds(values, grid) if bonds else values
             else:
                 centred = centre_bonds(self.fields, own) if self.bonds else self.fields
                 values = resample(centred, own, grid)

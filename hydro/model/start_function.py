@@ -69,6 +69,18 @@ def by_radius(
     return _ByRadius(function, point)
 
 
+def radial_density(function: Any) -> Callable[[np.ndarray], np.ndarray] | None:
+    """ρ(r) of a start that `by_radius` made about the origin, and None for any other."""
+    if not isinstance(function, _ByRadius) or any(function.centre):
+        return None
+
+    def density(r: np.ndarray) -> np.ndarray:
+        check_densities(rho := function(r, 0 * r), 0.0)
+        return rho
+
+    return density
+
+
 def argument_names(function: Callable[..., Any]) -> list[str]:
     """The arguments that stand for coordinates: those without a default, and x, y and z."""
     function = function.pyfunc if isinstance(function, np.vectorize) else function

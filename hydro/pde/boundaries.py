@@ -13,6 +13,7 @@ from hydro.integration.nodes import Nodes, bond_graph
 from hydro.lattice.grid import FREE, KIND_NAMES, SINK, SOURCE, WALL, Grid
 from hydro.lattice.lattice import Lattice, minus
 from hydro.model.geometry import Cylinder, Geometry, Mask, Radial, coarse_sites
+from hydro.pde.effective_radius import effective_radii
 
 
 class Edges(NamedTuple):
@@ -28,7 +29,7 @@ class Edges(NamedTuple):
 
 
 def edges(geometry: Geometry, nodes: Nodes) -> Edges:
-    """At spacing 1 the boundaries are the lattice's own; on coarser grids, the true shapes."""
+    """At spacing 1 the boundaries are the lattice's own; on coarser grids, where they act."""
     kind = nodes.beside
     if nodes.grid.spacing == 1:
         kind = _close_corners(nodes.grid.lattice, kind)
@@ -73,7 +74,8 @@ def _cut_cylinder(cylinder: Cylinder, nodes: Nodes, reach: np.ndarray, area: np.
 
 def _cut_circles(radial: Radial, nodes: Nodes, reach: np.ndarray) -> None:
     r = nodes.padded.radius.ravel()
-    for kind, radius in ((SOURCE, radial.r_src), (SINK, radial.r_snk)):
+    radii = effective_radii(radial, nodes.grid.lattice)
+    for kind, radius in zip((SOURCE, SINK), radii, strict=True):
         node, step = np.nonzero(nodes.beside == kind)
         here, there = r[nodes.sites[node]], r[nodes.around[node, step]]
         reach[node, step] = (here - there) / (here - radius)

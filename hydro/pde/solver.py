@@ -10,10 +10,12 @@ import xarray as xr
 from hydro.derivation.transport import instability
 from hydro.errors import InputError
 from hydro.integration.driver import density_range, run
+from hydro.model.geometry import Radial
 from hydro.model.problem import Problem
 from hydro.model.recording import check_result_size
 from hydro.pde.coarse_start import with_start_on
 from hydro.pde.discretisation import discretise
+from hydro.pde.radial.solver import solve_radial
 from hydro.pde.spacing import choose_grid
 from hydro.pde.validity import cautions
 
@@ -50,6 +52,12 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
     >>> result["rho"].values[0, :3].round(6).tolist()
     [1.0, 0.9, 0.8]
     """
+    if isinstance(problem.geometry, Radial):
+        return solve_radial(problem, problem.geometry, _on_grid, progress)
+    return _on_grid(problem, progress)
+
+
+def _on_grid(problem: Problem, progress: Callable[[float], None] | None) -> xr.Dataset:
     grid = choose_grid(problem)
     check_result_size(problem, grid)
     problem = with_start_on(grid, problem)

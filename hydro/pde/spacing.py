@@ -47,6 +47,10 @@ def diffusivity_table(rule: Rule, closure: str) -> np.ndarray:
 
 
 def choose_grid(problem: Problem) -> Grid:
+    return problem.grid(choose_spacing(problem))
+
+
+def choose_spacing(problem: Problem) -> float:
     spacing, geometry = problem.spacing, problem.geometry
     if spacing == "auto":
         spacing = 2.0 ** floor(log2(max(1.0, _coarsest(problem))))
@@ -57,7 +61,7 @@ def choose_grid(problem: Problem) -> Grid:
             f"spacing = {spacing:g} does not divide the circumference, {geometry.circumference}. "
             "In two dimensions it must: change one of them."
         )
-    return problem.grid(spacing)
+    return spacing
 
 
 def _misfits_circumference(problem: Problem, spacing: float) -> bool:

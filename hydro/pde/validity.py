@@ -39,7 +39,7 @@ def cautions(problem: Problem, nodes: Nodes, start: np.ndarray, fields: np.ndarr
     if not states or not nodes.size:
         return []
     found = [
-        _continuum(problem, nodes, start[0].ravel(), states),
+        continuum_caution(problem, nodes, start[0].ravel(), states),
         *_roughness(grid, nodes.own, states),
     ]
     found += [
@@ -56,7 +56,7 @@ def cautions(problem: Problem, nodes: Nodes, start: np.ndarray, fields: np.ndarr
     return [caution for caution in found if caution]
 
 
-def _continuum(
+def continuum_caution(
     problem: Problem, nodes: Nodes, start: np.ndarray, states: dict[float, np.ndarray]
 ) -> str | None:
     """Warn of the last time at which ρ may be too far from that of the lattice equations."""

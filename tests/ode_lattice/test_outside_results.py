@@ -8,6 +8,7 @@ from scipy.special import ellipk
 
 import analysis
 import hydro
+from hydro.pde.effective_radius import effective_radii
 
 pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 
@@ -67,11 +68,13 @@ def test_a_front_with_death_moves_at_fishers_speed(lattice, D):
 
 
 def test_the_steady_density_around_a_sphere_falls_as_one_over_r():
-    problem = hydro.Problem(hydro.exclusion(lattice="cubic"), hydro.Radial(24, 96), steady=True)
-    errors = []
+    problem = hydro.Problem(
+        hydro.exclusion(lattice="cubic"), hydro.Radial(24, 96, full_2d=True), steady=True
+    )
+    errors, (a, b) = [], effective_radii(problem.geometry, problem.lattice)
     for spacing in (6, 3):
         result = hydro.solve(replace(problem, spacing=spacing)).isel(t=0)
         r = np.sqrt(result["x"] ** 2 + result["y"] ** 2 + result["z"] ** 2)
-        exact = (96 / r.where(result["kind"] == 0) - 1) / (96 / 24 - 1)
+        exact = (b / r.where(result["kind"] == 0) - 1) / (b / a - 1)
         errors.append(float(((result["rho"] - exact) ** 2).mean()) ** 0.5)
     assert errors[1] < min(errors[0] / 3, 3e-4)  # second order

@@ -8,6 +8,7 @@ import pytest
 from scipy.special import erfc
 
 import hydro
+from hydro.pde.effective_radius import effective_radii
 
 RULES = [hydro.gap(0.9), hydro.adhesion(0.2)]
 OTHERS = [
@@ -84,12 +85,12 @@ def test_a_pattern_along_three_axes_converges_at_second_order():
 
 
 def test_radial_steady_state_converges_to_its_logarithm():
-    errors = []
+    problem = hydro.Problem(hydro.exclusion(), hydro.Radial(50, 330, full_2d=True), steady=True)
+    errors, (a, b) = [], effective_radii(problem.geometry, problem.lattice)
     for spacing in (16, 8, 4, 2):
-        problem = hydro.Problem(hydro.exclusion(), hydro.Radial(50, 330), steady=True)
         result = hydro.solve(replace(problem, spacing=spacing)).isel(t=0)
         r = np.hypot(result["x"], result["y"]).where(result["kind"] == 0)
-        errors.append(float(abs(result["rho"] - np.log(330 / r) / np.log(330 / 50)).max()))
+        errors.append(float(abs(result["rho"] - np.log(b / r) / np.log(b / a)).max()))
     assert np.polyfit(np.log([16, 8, 4, 2]), np.log(errors), 1)[0] > 1.5
     assert errors[-1] < 1e-4
 

@@ -1,0 +1,1 @@
+"""Round reservoirs: the PDEs solved along one radius, wherever that is accurate."""
