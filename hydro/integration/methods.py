@@ -57,7 +57,8 @@ def _best_in_full(problem: Problem, nodes: Nodes, system: System, span: float) -
 
 def choose_method(problem: Problem, nodes: Nodes, system: System) -> str:
     """Resolve "auto", and refuse a method that could not finish."""
-    span, method = problem.times[-1] - problem.start.t, problem.method
+    span = problem.times[-1] - problem.start.t
+    method: str = problem.method
     if method == "auto":
         method = "BDF" if nodes.grid.reduced else _best_in_full(problem, nodes, system, span)
     if method == "Radau":

@@ -6,6 +6,7 @@ again. Over a very long time it would move the solution, or hold the steps short
 
 from __future__ import annotations
 
+import sys
 from functools import partial
 
 import numpy as np
@@ -17,7 +18,7 @@ from hydro.lattice.grid import SOURCE
 from hydro.model.problem import Problem
 
 #: The relative error of a rate, which is a sum of many rounded products.
-_ROUND_OFF = 16 * np.finfo(float).eps
+_ROUND_OFF = 16 * sys.float_info.epsilon
 
 
 def at_rest(problem: Problem, nodes: Nodes, system: System, y: np.ndarray) -> bool:

@@ -43,7 +43,8 @@ def iterate_sparse(matrix: sparse.spmatrix, tolerance: float = TIGHT) -> Solve:
     scaling = sparse.diags(1 / rows.diagonal())
 
     def solve(b: np.ndarray) -> np.ndarray:
-        size, x = np.abs(b).max() or 1.0, None  # scipy's test for a breakdown is absolute
+        size = np.abs(b).max() or 1.0  # scipy's test for a breakdown is absolute
+        x = np.zeros_like(b)
         if not np.isfinite(size):
             return np.full_like(b, np.nan)
         for _ in range(_RESTARTS):
