@@ -181,7 +181,8 @@ def source_domains(data: Observations, radius: float | None, sink: float | None)
 
     def domain(high: float, felt: bool) -> Domain:
         if radius is not None:
-            return Domain(data.lattice, hydro.Radial(low, high), low, high, True, sink_felt=felt)
+            spheroid = hydro.Radial(low, high, profiles_only=True)
+            return Domain(data.lattice, spheroid, low, high, True, sink_felt=felt)
         length = round(high / column)
         return Domain(
             data.lattice, hydro.Cylinder(length), 0.0, length * column, False, sink_felt=felt

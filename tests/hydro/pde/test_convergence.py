@@ -92,7 +92,7 @@ def test_radial_steady_state_converges_to_its_logarithm():
         r = np.hypot(result["x"], result["y"]).where(result["kind"] == 0)
         errors.append(float(abs(result["rho"] - np.log(b / r) / np.log(b / a)).max()))
     assert np.polyfit(np.log([16, 8, 4, 2]), np.log(errors), 1)[0] > 1.5
-    assert errors[-1] < 1e-4
+    assert errors[-1] < (2 / 50) ** 2 / 10  # second order in the spacing over the radius
 
 
 @pytest.mark.parametrize("method", ["BDF", "Radau", "LSODA", "RK45", "RK4"])
