@@ -19,7 +19,7 @@ def rank(fits: Iterable[Fit]) -> pd.DataFrame:
 
     A fit is ruled out if a closer one rejects it at the 95% level. For a special case of the
     closer fit, as exclusion is of the gap rule at p = 0.5, that means lying outside its interval.
-    For any other, it means a sum of squares S that is higher by more than those intervals allow.
+    For any other, its sum of squares S must be higher by more than any of those intervals allows.
 
     Parameters
     ----------
@@ -83,4 +83,4 @@ def _rejects(closer: Fit, other: Fit) -> bool:
         return True
     if len(inside) == len(extra) == 1 and other._rises.keys() <= closer._rises.keys():
         return False
-    return rise > max((closer._rises[name] for name in extra or closer._rises), default=np.inf)
+    return rise > max(closer._rises.values(), default=np.inf)

@@ -39,7 +39,7 @@ def test_the_manuals_example_goes_from_positions_to_the_simulated_rule(cli):
         assert abs(found[name] - truth) < 3 * found[f"{name}_err"] < truth / 2
     printed = float(re.search(r"\n  q +(\S+) ±", page)[1])
     assert found["q"] == pytest.approx(printed, abs=0.002), "the page's report is out of date"
-    assert [row["plausible"] for row in found["ranking"]] == [True, False, False]
+    assert [row["plausible"] for row in found["ranking"]] == [True, True, False]
 
 
 def test_several_rules_are_ranked_and_the_best_is_written(cli, table):
