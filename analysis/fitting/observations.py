@@ -18,7 +18,7 @@ from analysis.tables.names import plural
 from analysis.tables.scales import lattice_step, table_scales
 from hydro.errors import InputError, warn
 from hydro.io.files import PathLike
-from hydro.lattice.catalogue import LATTICES, as_lattice
+from hydro.lattice.catalogue import TRIANGULAR, as_lattice
 from hydro.lattice.lattice import Lattice
 from hydro.validation import Positive, checked
 
@@ -96,16 +96,18 @@ def as_table(table: Profiles) -> pd.DataFrame:
 def own_lattice(table: pd.DataFrame) -> Lattice | None:
     """The lattice that a table was measured or solved on, if it shows that.
 
-    One that names none may show it by its columns C0, C1, ..., and by how far apart its rows lie.
+    Triangular results name none, but have their three directions of C and rows whole columns apart.
     """
     if (name := table_scales(table)["lattice"]) is not None:
         return as_lattice(name)
-    names = [str(name) for name in table if re.fullmatch(r"C\d", str(name))]
-    fitting = [one for one in LATTICES.values() if list(one.field_names[1:]) == sorted(names)]
-    if len(fitting) > 1:
-        gaps = np.diff(np.unique(checked_profiles(table)["x"]))
-        fitting = [one for one in fitting if np.allclose(gaps, column_distance(one), rtol=1e-3)]
-    return fitting[0] if len(fitting) == 1 else None
+    if _directions(table) != len(TRIANGULAR.bonds):
+        return None
+    gaps = np.diff(np.unique(checked_profiles(table)["x"])) / column_distance(TRIANGULAR)
+    return TRIANGULAR if gaps.size and np.allclose(gaps, gaps.round(), 0, 1e-4) else None
+
+
+def _directions(table: pd.DataFrame) -> int:
+    return sum(bool(re.fullmatch(r"C\d", str(name))) for name in table)
 
 
 def column_distance(lattice: Lattice) -> float:
@@ -118,6 +120,11 @@ def observe(
 ) -> Observations:
     scales = table_scales(table)
     rows = checked_profiles(table)
+    if (count := _directions(rows)) not in (0, len(lattice.bonds)):
+        warn(
+            f"The table has {count} directions of C, and the {lattice} lattice {len(lattice.bonds)}. "
+            "If the table comes from another lattice, name that with --lattice."
+        )
     rows = rows.assign(**mean_correlation(rows)).filter(["t", "x", "rho", "rho_err", "C", "C_err"])
     rows = _timed(rows, start)
     step, capacity = _step(scales, capacity, step, lattice)

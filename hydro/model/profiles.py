@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+from typing import TextIO
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hydro.lattice.catalogue import lattice_setting
 from hydro.lattice.grid import FREE, Grid
 from hydro.lattice.resampling import centre_bonds
 from hydro.model.geometry import Geometry, Radial
@@ -69,4 +73,12 @@ def profiles(result: xr.Dataset) -> pd.DataFrame:
     if "profile_err" in result:
         errors = result["profile_err"].values.reshape(means.shape)
         table |= {f"{name}_err": errors[:, k].ravel() for k, name in enumerate(names)}
-    return pd.DataFrame(table)
+    frame = pd.DataFrame(table)
+    frame.attrs.update(lattice_setting(grid.lattice))
+    return frame
+
+
+def write_profiles(result: xr.Dataset, file: Path | TextIO) -> None:
+    """As CSV. A column names any lattice but the default, so that no fit takes it for another."""
+    table = profiles(result)
+    table.assign(**table.attrs).to_csv(file, index=False, lineterminator="\n")

@@ -6,7 +6,7 @@ import xarray as xr
 
 from hydro.io.files import PathLike, atomic, check_writable
 from hydro.io.netcdf import netcdf_bytes
-from hydro.model.profiles import profiles
+from hydro.model.profiles import write_profiles
 
 SUFFIXES = (".nc", ".csv")
 
@@ -29,6 +29,6 @@ def save(result: xr.Dataset, path: PathLike) -> None:
     path = check_writable(path, SUFFIXES)
     with atomic(path) as draft:
         if path.suffix.lower() == ".csv":
-            profiles(result).to_csv(draft, index=False)
+            write_profiles(result, draft)
         else:
             draft.write_bytes(netcdf_bytes(result))

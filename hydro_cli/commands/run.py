@@ -41,6 +41,7 @@ def command(
     from analysis.engines import solve
     from hydro.io.files import check_writable
     from hydro.model.problem import problem_from_settings
+    from hydro.model.profiles import write_profiles
     from hydro.storage.result_file import SUFFIXES
 
     problem = problem_from_settings(settings_from(file, changes))
@@ -77,7 +78,7 @@ def command(
     elif out or plot:
         print(f"Wrote {' and '.join(str(path) for path in (out, plot) if path)}.")
     else:
-        hydro.profiles(result).to_csv(sys.stdout, index=False, lineterminator="\n")
+        write_profiles(result, sys.stdout)
 
 
 def _check(result: Any, problem: Any, out: Path | None) -> None:
@@ -113,12 +114,13 @@ def _report_mask(problem: Any) -> dict[str, int] | None:
 def _keep(partial: Any, out: Path | None) -> None:
     """Save what was finished under a new name that says so, leaving every existing file alone."""
     import hydro
+    from hydro.model.profiles import write_profiles
 
     if partial is None:
         return
     times = f"The partial result, up to t = {float(partial['t'][-1]):g},"
     if out is None:
-        hydro.profiles(partial).to_csv(sys.stdout, index=False, lineterminator="\n")
+        write_profiles(partial, sys.stdout)
         print(f"{times} is printed above.", file=sys.stderr)
         return
     names = (f"{out.stem}.partial{f'-{n}' * (n > 1)}{out.suffix}" for n in count(1))

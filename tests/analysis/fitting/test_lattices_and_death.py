@@ -72,7 +72,6 @@ def test_an_invasion_from_a_sphere_gives_the_diffusivity():
         ({"lattice_step": 1}, {"lattice": "square"}, "units of the triangular lattice"),
         ({"lattice": "cubic"}, {"lattice": "square"}, "units of the cubic lattice"),
         ({"lattice": "cubic"}, {"rule": hydro.gap(0.7)}, "--lattice cubic"),
-        ({"C0": 0, "C1": 0}, {"lattice": "triangular"}, "units of the square lattice"),
         ({}, {"rule": hydro.gap(0.7), "lattice": "square-moore"}, "on the triangular lattice"),
         ({}, {"rule": "gap", "lattice": "square"}, "square-moore"),
         ({}, {"rule": "linear", "lattice": "cubic", "fixed": {"beta": 1}}, "beta means nothing"),
@@ -83,6 +82,19 @@ def test_an_invasion_from_a_sphere_gives_the_diffusivity():
 def test_two_lattices_or_units_are_never_mixed(wave, columns, options, words):
     with pytest.raises(InputError, match=words):
         fit(wave.assign(**columns), **options)
+
+
+@pytest.mark.parametrize("lattice, other", [("cubic", "triangular"), ("triangular", "cubic")])
+def test_a_runs_csv_is_not_fitted_on_another_lattice(cli, lattice, other):
+    run = "run --rule exclusion --length 20 --times 50,100 --closure mean-field --out run.csv"
+    cli(run, "--lattice", lattice)
+    done = cli("fit run.csv --start source --lattice", other)
+    assert done.status == 2 and f"units of the {lattice} lattice" in done.err
+
+
+def test_correlations_of_another_lattice_are_pointed_out(wave):
+    with pytest.warns(HydroWarning, match="2 directions of C, and the triangular lattice 3"):
+        fit(wave.assign(C0=0.0, C1=0.0), **QUICK)
 
 
 def uniform(wave, first, division=0.006, death=0.002):
