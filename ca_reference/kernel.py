@@ -58,7 +58,7 @@ def make_tables(domain: Domain, rule: Rule, scheme: str) -> Tables:
     padded, rate = domain.padded, attempt_rate(rule, scheme)
     jumps, (m, n) = jump_table(rule.lattice), rule.lattice.table_shape
     # Offsets depend on whether the column is odd, and on whether a row or layer wraps round.
-    column, *across = list(np.indices(padded.kind.shape, sparse=True))
+    column, *across = np.ix_(*map(range, padded.kind.shape))
     shape = (column % 2).astype(np.uint8)
     for index in across:
         shape = 3 * shape + (index == 0) + np.uint8(2) * (index == index.max())
