@@ -122,8 +122,8 @@ def observe(
     rows = checked_profiles(table)
     if (count := _directions(rows)) not in (0, len(lattice.bonds)):
         warn(
-            f"The table has {count} directions of C, and the {lattice} lattice {len(lattice.bonds)}. "
-            "If the table comes from another lattice, name that with --lattice."
+            f"The table has {count} directions of C, and the {lattice} lattice "
+            f"{len(lattice.bonds)}. If the table comes from another, name that with --lattice."
         )
     rows = rows.assign(**mean_correlation(rows)).filter(["t", "x", "rho", "rho_err", "C", "C_err"])
     rows = _timed(rows, start)
