@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 from typing import Any
 
 #: Seconds before a bar appears, and between lines where standard error is not a terminal.
@@ -34,7 +35,8 @@ def _plain(value: Any) -> Any:
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """Yield a function of the fraction done. Short runs show nothing."""
     terminal = sys.stderr.isatty()
-    due = time.monotonic() + (_PATIENCE if terminal else _LOG_INTERVAL)
+    began = time.monotonic()
+    due = began + (_PATIENCE if terminal else _LOG_INTERVAL)
     bar: Any = None
 
     def report(fraction: float) -> None:
@@ -42,7 +44,11 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
         if time.monotonic() < due:
             return
         if not terminal:
-            print(f"{label}: {fraction:.0%}", file=sys.stderr, flush=True)
+            line = f"{label}: {fraction:.0%}"
+            if fraction >= 0.01:
+                left = (time.monotonic() - began) * (1 - fraction) / fraction
+                line += f", about {timedelta(seconds=round(left))} left"
+            print(line, file=sys.stderr, flush=True)
             due = time.monotonic() + _LOG_INTERVAL
             return
         if bar is None:

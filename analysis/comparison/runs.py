@@ -42,12 +42,17 @@ def _plan(
     """Each run's engine and problem, by name."""
     wanted = [problem.closure] if closures is None else listed(closures)
     chosen = {choice("closures", closure, CLOSURES) for closure in wanted}
-    runs = {}
+    runs, solvers = {}, [ENGINES[engine] for engine in chosen_engines(engines)]
+    if {engine.on_lattice for engine in solvers if engine.closed} == {False}:
+        for closure in chosen:
+            CLOSURES[closure].require_pdes()
+    with_pdes = {closure for closure in chosen if CLOSURES[closure].has_pdes} or {"pair"}
     for engine in chosen_engines(engines):
         if not ENGINES[engine].closed:
             runs[engine] = (engine, problem)
             continue
-        for closure in sorted(chosen, key=list(CLOSURES).index):
+        own = chosen if ENGINES[engine].on_lattice else with_pdes
+        for closure in sorted(own, key=list(CLOSURES).index):
             name = engine if closure == "pair" else f"{engine}-{closure}"
             runs[name] = (engine, replace(problem, closure=closure))  # type: ignore[arg-type]
     if len(runs) < 2:
@@ -82,7 +87,7 @@ def compare(
         Any of pde, ode, ca and exact.
     closures : str or list of str, optional
         By default the problem's. A run is named after its engine, and after its closure unless that
-        is pair: "ode", "ode-mean-field".
+        is pair: "ode", "ode-cluster". The PDEs have no cluster closure, and take pair instead.
     reference : str, optional
         The run that the others are measured from. By default the most microscopic.
     margin : float

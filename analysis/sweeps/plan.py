@@ -17,6 +17,8 @@ from hydro.errors import InputError
 from hydro.io.netcdf import open_result
 from hydro.io.rate_file import read_rates
 from hydro.lattice.catalogue import TRIANGULAR, as_lattice
+from hydro.model.closures import CLOSURES
+from hydro.model.engines import ENGINES
 from hydro.model.geometry import Mask, geometry_settings
 from hydro.model.problem import Problem, problem_from_settings, problem_settings
 from hydro.storage.problem_file import is_path, override
@@ -134,7 +136,10 @@ class Plan:
                 self._files[dotted, arguments] = read(*arguments)
             del section[key]
             section[target] = self._files[dotted, arguments]
-        return problem_from_settings(settings)
+        problem = problem_from_settings(settings)
+        if not ENGINES[problem.engine].on_lattice:
+            CLOSURES[problem.closure].require_pdes()
+        return problem
 
 
 def _digest(data: bytes) -> str:

@@ -130,7 +130,8 @@ def _least_diffusivity(problem: Problem) -> float | None:
     if not CLOSURES[problem.closure].has_pdes:  # it would cost more than the point itself
         return None
     with suppress(ValueError):
-        D = hydro.diffusivity(problem.rule, np.linspace(0, 1, 2001), problem.closure)
+        count = 2001 if CLOSURES[problem.closure].has_pdes else 41  # each then costs a solve
+        D = hydro.diffusivity(problem.rule, np.linspace(0, 1, count), problem.closure)
         least = float(D[np.isfinite(D)].min())
         return least if abs(least) > 1e-11 * problem.rule.rates.max() else 0.0
     return None

@@ -13,12 +13,16 @@ So one sum serves three clusters. Division adds a few terms of its own. Death ne
 
 from __future__ import annotations
 
+import io
 from collections.abc import Iterator
+from dataclasses import astuple
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from hydro.cache import store
+from hydro.cache.sources import source_digest
 from hydro.derivation.moment_weights import DIVISION, ONE, SHARE, ZERO, Contact, Weights
 from hydro.errors import InputError
 from hydro.lattice.families import ABSENT, Family, distinct, family_of, moved
@@ -27,6 +31,8 @@ from hydro.model.rule import Rule
 
 #: The most products that may be tried for one bond.
 MAX_PRODUCTS = 30_000_000
+#: Smaller tables are built again in a few hundredths of a second, and not kept on disk.
+_WORTH_KEEPING = 50_000
 #: The place that holds M_∅ = 1, and no place at all.
 UNITY, NOWHERE = 0, -1
 
@@ -76,6 +82,23 @@ def bond_tables(
     Sums that the `symmetries` (indices into the point group) map onto each other are listed once.
     The rates of change are then right only after averaging over those operations.
     """
+    arguments = lattice, diameters, rule, symmetries
+    sources, folder = source_digest(__name__), store.cache_folder()
+    name = "moments-" + store.digest(repr([sources, astuple(lattice), arguments]).encode())
+    if sources and (data := store.read(folder, name)):
+        arrays = list(np.load(io.BytesIO(data)).values())
+        count = len(BondTable._fields)
+        return tuple(BondTable(*arrays[k : k + count]) for k in range(0, len(arrays), count))
+    tables = _derive(*arguments)
+    if sources and sum(table.products for table in tables) > _WORTH_KEEPING:
+        np.savez(buffer := io.BytesIO(), *(array for table in tables for array in table))
+        store.write(folder, name, buffer.getvalue())
+    return tables
+
+
+def _derive(
+    lattice: Lattice, diameters: tuple[int, ...], rule: Dependence, symmetries: tuple[int, ...]
+) -> tuple[BondTable, ...]:
     family = family_of(lattice, diameters)
     bonds = [step for step in lattice.jumps if step in lattice.bonds]
     operations, tables = lattice.point_group[list(symmetries)], []
