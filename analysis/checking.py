@@ -13,6 +13,7 @@ import xarray as xr
 
 from analysis.comparison import Comparison
 from analysis.engines import solve
+from hydro.derivation.cluster_choice import larger_family
 from hydro.errors import InputError, SolverError, withheld_warnings
 from hydro.lattice.grid import FREE
 from hydro.model.geometry import Cylinder, Mask, Radial
@@ -68,6 +69,9 @@ def _shorter_steps(problem: Problem) -> tuple[str, Problem] | None:
 def _larger_closure(problem: Problem) -> tuple[str, Problem] | None:
     if problem.closure == "mean-field":
         return 'closure = "pair"', replace(problem, closure="pair")
+    if problem.closure == "cluster":
+        larger = larger_family(problem.clusters)
+        return f"clusters = {list(larger)}", replace(problem, clusters=larger)
     return None
 
 
@@ -149,6 +153,7 @@ def check(
     A result of the PDEs is held against half the spacing, against the lattice equations and, around
     a round source, against the whole grid. One of either is held against shorter time steps and,
     in mean field, against the pair closure.
+    The cluster closure is held against the next larger family of clusters.
     The automaton is held against another seed, the `clock` scheme and twice the circumference.
     The findings are also stored in `result.attrs["check"]`, as JSON.
 
@@ -185,6 +190,8 @@ def check(
     if not refinements:
         raise InputError(f"A result of the {engine} engine has no error to check but round-off.")
     settings["run"]["spacing"] = float(result.attrs["spacing"])
+    for key in {"clusters", "cumulants"}.intersection(result.attrs):  # what "auto" chose
+        settings["run"][key] = json.loads(result.attrs[key])
     if start is not None:
         settings["run"]["start"] = start
     if not settings["run"]["steady"]:  # it may be partial, or a selection

@@ -16,7 +16,17 @@ import psutil
 
 from benchmarks.harness import Row
 
-GROUPS = ("startup", "cylinder", "plane", "kernel", "growth", "automaton", "sweeps", "radial")
+GROUPS = (
+    "startup",
+    "cylinder",
+    "plane",
+    "kernel",
+    "growth",
+    "automaton",
+    "sweeps",
+    "radial",
+    "clusters",
+)
 _NEED_PEER = {"startup", "cylinder", "plane", "radial"}
 _COLUMNS = "Case", "Against", "Ours", "Theirs", "Ratio", "Target", "Peak MB", "Answers"
 

@@ -47,11 +47,8 @@ _FLAGS: dict[str, tuple[str, type, str]] = {
     "engine": ("run.engine", str, "pde (default), ode or ca."),
     "spacing": ("run.spacing", str, "pde: the grid's step, 1 or more, or auto (default)."),
     "closure": ("run.closure", str, "pde, ode: pair (default) or mean-field. ode: also cluster."),
-    "clusters": (
-        "run.clusters",
-        str,
-        "Cluster closure: diameters such as 8,3,2, or auto (default).",
-    ),
+    "clusters": ("run.clusters", str, "Cluster closure: diameters, as 8,3,2, or auto (default)."),
+    "cumulants": ("run.cumulants", str, "Cluster closure: true, false or auto (default)."),
     "pair_distance": ("run.pair_distance", str, "Keep the pair correlation up to this distance."),
     "method": ("run.method", str, "pde, ode: auto, BDF, Radau, LSODA, RKC, RK45 or RK4."),
     "rtol": ("run.rtol", str, "pde, ode: relative tolerance. Default 1e-6."),

@@ -130,7 +130,7 @@ def _least_diffusivity(problem: Problem) -> float | None:
     if not CLOSURES[problem.closure].has_pdes:  # it would cost more than the point itself
         return None
     with suppress(ValueError):
-        count = 2001 if CLOSURES[problem.closure].has_pdes else 41  # each then costs a solve
+        count = 2001 if CLOSURES[problem.closure].has_pdes else 21  # each then costs a solve
         D = hydro.diffusivity(problem.rule, np.linspace(0, 1, count), problem.closure)
         least = float(D[np.isfinite(D)].min())
         return least if abs(least) > 1e-11 * problem.rule.rates.max() else 0.0

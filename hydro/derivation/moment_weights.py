@@ -62,6 +62,15 @@ class Weights:
     def difference(self, a: int, b: int) -> int:
         return self.products(ONE, a, MINUS_ONE, b)
 
+    def dot(self, pairs: list[tuple[int, int]]) -> int:
+        """The row that holds the sum of the pairs' products."""
+        if len(pairs) == 1 and pairs[0][1] == ONE:
+            return pairs[0][0]
+        row = self.products(*(row for pair in pairs[:2] for row in pair))
+        for a, b in pairs[2:]:
+            row = self.products(a, b, ONE, row)
+        return row
+
     def possible(self, here: int, there: int) -> list[int]:
         """The coefficients of 1, φ_here, φ_there and φ_here φ_there in η_here (1 − η_there)."""
         vacancy = self.difference(ONE, there)

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.polynomial import Polynomial as Series
 from numpy.typing import ArrayLike
 
-from hydro.derivation.cluster_choice import UNIFORM_FAMILY, breakdown
+from hydro.derivation.cluster_choice import UNIFORM_FAMILY, advice, verdict
 from hydro.derivation.continuum import VALUE, equations
-from hydro.derivation.moment_transport import cluster_waves
+from hydro.derivation.moment_transport import uniform_states
 from hydro.derivation.polynomial import DIVISION, Polynomial, evaluate_coefficients, rate_count
 from hydro.errors import HydroWarning, InputError
 from hydro.lattice.lattice import Lattice
@@ -123,9 +123,11 @@ def _coefficients(rule: Rule, rho: ArrayLike, closure: str, clusters: Any) -> tu
         raise InputError("The cluster closure takes densities from 0 to 1.")
     given = as_diameters(clusters)
     diameters = UNIFORM_FAMILY if isinstance(given, str) else given
-    if fault := breakdown(rule, diameters, rho.min(initial=1), rho.max(initial=0))[0]:
-        warnings.warn(f"{fault}.", HydroWarning, stacklevel=3)
-    states = map(cluster_waves(rule, diameters).at, rho.ravel())
+    # The choice holds for all densities, so that the coefficients are smooth in ρ.
+    cumulants = given == "auto" and verdict(rule, diameters, 0, 1).needs_cumulants
+    if fault := verdict(rule, diameters, rho.min(initial=1), rho.max(initial=0)).fault:
+        warnings.warn(f"{fault} {advice(cumulants)}", HydroWarning, stacklevel=3)
+    states = map(uniform_states(rule, diameters, cumulants).at, rho.ravel())
     values = np.array([(state.correlation, state.diffusivity) for state in states])
     C, D = values.T.reshape(2, *rho.shape)
     return C, D
@@ -143,7 +145,8 @@ def equilibrium_correlation(
         Densities, from 0 to 1.
     closure : {"pair", "mean-field", "cluster"}
     clusters : sequence of int or "auto"
-        The cluster closure's diameters, as in `Problem`. Here "auto" is [8, 3, 2].
+        The cluster closure's diameters, as in `Problem`. Here "auto" is [8, 3, 2], with products
+        of cumulants if adhesion is strong.
 
     Returns
     -------
@@ -177,7 +180,8 @@ def diffusivity(
         Densities, from 0 to 1.
     closure : {"pair", "mean-field", "cluster"}
     clusters : sequence of int or "auto"
-        The cluster closure's diameters, as in `Problem`. Here "auto" is [8, 3, 2].
+        The cluster closure's diameters, as in `Problem`. Here "auto" is [8, 3, 2], with products
+        of cumulants if adhesion is strong.
 
     Returns
     -------

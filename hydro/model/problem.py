@@ -76,6 +76,9 @@ class Problem:
         ca: how many replicas to keep whole.
     clusters : sequence of int or "auto"
         The cluster closure: the largest diameter, in steps, of its clusters of 2, 3, ... sites.
+    cumulants : bool or "auto"
+        The cluster closure: put products of pairs for the moments of four sites that it drops.
+        "auto" does so for strong adhesion, if `clusters` is "auto" too.
     pair_distance : float, optional
         The cluster closure, ca: also give the pair correlation up to this distance, at most 100.
 
@@ -113,6 +116,7 @@ class Problem:
     configurations: Annotated[int, Field(ge=0, le=10**6)] = 0
     # the cluster closure
     clusters: Any = "auto"
+    cumulants: Any = "auto"
     # the cluster closure and ca
     pair_distance: Annotated[Finite, Field(ge=1, le=100)] | None = None
 
@@ -123,12 +127,15 @@ class Problem:
             raise InputError(
                 f"{self.geometry!r} is no geometry. Give one such as hydro.Cylinder(200)."
             )
-        own = "rule", "geometry", "times", "start", "spacing", "engine", "closure", "clusters"
-        check_fields(self, skip=own)
+        own = "rule", "geometry", "times", "start", "spacing", "engine", "closure"
+        check_fields(self, skip=(*own, "clusters", "cumulants"))
         engines = [name for name, engine in ENGINES.items() if engine.general]
         object.__setattr__(self, "engine", choice("engine", self.engine, engines))
         object.__setattr__(self, "closure", choice("closure", self.closure, CLOSURES))
         object.__setattr__(self, "clusters", as_diameters(self.clusters))
+        automatic = str(self.cumulants).strip().lower() == "auto"
+        cumulants = "auto" if automatic else checked("cumulants", self.cumulants, bool)
+        object.__setattr__(self, "cumulants", cumulants)
         if isinstance(self.geometry, Cylinder):
             self.lattice.frame(self.geometry.axis)  # refuses an axis that the lattice lacks
         object.__setattr__(self, "spacing", _spacing(self.spacing))
@@ -217,9 +224,10 @@ def problem_settings(problem: Problem) -> dict[str, dict[str, Any]]:
         times=list(problem.times), start=problem.start.function or start_settings(problem.start)
     )
     # Settings that play no part are left out, so that older files and sweeps stay valid.
-    clusters = run.pop("clusters")
+    clusters, cumulants = run.pop("clusters"), run.pop("cumulants")
     if not CLOSURES[problem.closure].has_pdes:
         run["clusters"] = clusters if clusters == "auto" else list(clusters)
+        run["cumulants"] = cumulants
     if problem.pair_distance is None:
         del run["pair_distance"]
     return {

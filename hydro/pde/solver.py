@@ -10,6 +10,7 @@ import xarray as xr
 from hydro.derivation.transport import instability
 from hydro.errors import InputError
 from hydro.integration.driver import density_range, run
+from hydro.model.closures import CLOSURES
 from hydro.model.geometry import Radial
 from hydro.model.problem import Problem
 from hydro.model.recording import check_result_size
@@ -52,6 +53,7 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
     >>> result["rho"].values[0, :3].round(6).tolist()
     [1.0, 0.9, 0.8]
     """
+    CLOSURES[problem.closure].require_pdes()
     if isinstance(problem.geometry, Radial):
         return solve_radial(problem, problem.geometry, _on_grid, progress)
     return _on_grid(problem, progress)

@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hydro.derivation.cluster_choice import LADDER, compact_diameters
-from hydro.derivation.moment_equations import BondTable, Dependence, bond_tables
+from hydro.derivation.moment_equations import BondTable
+from hydro.derivation.moment_tables import bond_tables
+from hydro.derivation.moment_terms import Form
 from hydro.derivation.transport import diffusivity
 from hydro.errors import InputError
 from hydro.integration.methods import time_unit
@@ -34,7 +36,8 @@ class Choice(NamedTuple):
 
 def tables_for(problem: Problem, sites: Sites, diameters: tuple[int, ...]) -> tuple[BondTable, ...]:
     symmetries = sites.symmetries if sites.grid.reduced else (0,)
-    return bond_tables(problem.lattice, diameters, Dependence.of(problem.rule), symmetries)
+    form = Form.of(problem.rule, problem.cumulants)
+    return bond_tables(problem.lattice, diameters, form, symmetries)
 
 
 def choose_family(problem: Problem, sites: Sites) -> Choice:
@@ -78,17 +81,6 @@ def holds_every_cluster(problem: Problem, sites: Sites, diameters: tuple[int, ..
     if sites.grid.periodic or count > len(diameters) + 1:
         return False
     return count == 1 or diameters[count - 2] >= _width(problem, sites)
-
-
-def larger_family(diameters: tuple[int, ...]) -> tuple[int, ...]:
-    """The next family up: pairs half as far again, and the next rung of compact clusters."""
-    compact = diameters[1:]
-    for rung in LADDER[1:]:
-        if rung != compact and len(rung) >= len(compact) and all(map(int.__ge__, rung, compact)):
-            break
-    else:
-        rung = (*compact, compact[-1])
-    return max(ceil(1.5 * diameters[0]), rung[0]), *rung
 
 
 def _family(reach: float, compact: tuple[int, ...]) -> tuple[int, ...]:

@@ -50,9 +50,9 @@ class Layout:
         points = np.vstack([rows.points for rows in self._rows])
         self._strides = sites.strides if sites.grid.reduced else _tight_strides(points)
         along = points @ self._strides
-        self._low = int(along.min(initial=0) if not len(along) else along.min())
+        self._low = int(along.min())
         # An odd number of cache lines, so that the rows do not compete for the same few.
-        self.row_length = 8 * ((int(along.max(initial=self._low)) - self._low + WIDTH) // 8 + 1 | 1)
+        self.row_length = 8 * ((int(along.max()) - self._low + WIDTH) // 8 + 1 | 1)
         shifts = offsets @ self._strides
         self._margin = int(np.abs(shifts).max()) + WIDTH
         self.length = int(row.max() + 1) * self.row_length + 2 * self._margin
@@ -106,7 +106,7 @@ class Layout:
     def entries(self) -> Iterator[tuple[np.ndarray, ...]]:
         """The addresses that hold an unknown, with its `keys` and its number of copies."""
         for first, clusters, shifts, points in self._rows:
-            chunk = max(1, 500_000 // max(1, len(points)))
+            chunk = max(1, 500_000 // len(points))
             for start in range(0, len(clusters), chunk):
                 part = slice(start, start + chunk)
                 keys, copies = self.keys(clusters[part], shifts[part], points)

@@ -42,7 +42,7 @@ def choose_method(problem: Problem) -> str:
         return "RKC"
     span = (problem.times[-1] - problem.start.t) / time_unit(problem)
     if method == "auto":
-        method = "RK45" if span <= (100 if problem.rtol >= 1e-7 else 1e4) else "RKC"
+        method = "RK45" if span <= (100 if problem.rtol >= 1e-9 else 1e4) else "RKC"
     longest = _LONGEST.get(method, MAX_EXPLICIT_STEPS * rk4_step(problem) / time_unit(problem))
     if span > longest:
         raise InputError(

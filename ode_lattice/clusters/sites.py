@@ -94,17 +94,19 @@ class Sites:
         return True
 
     def bonds(self, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The first points of the bonds along `step` that cells can cross, and their shares.
+        """The first points of the bonds along `step` that have a free end, and their shares.
 
-        Of the bonds that the symmetries make alike, one is given. Its share is their number.
+        Of the bonds that the symmetries make alike, one is given. Its share is their number, or
+        zero if the other end is a wall.
         """
         behind = self.points - step
         points = np.vstack([self.points, behind[self.kind(behind) != FREE]])
-        points = points[(self.kind(points) != WALL) & (self.kind(points + step) != WALL)]
+        shares = 1.0 * ((self.kind(points) != WALL) & (self.kind(points + step) != WALL))
         if self.grid.reduced:  # its symmetries move no site, and are in the tables
-            return points, np.ones(len(points))
+            return points, shares
         middles = 2 * points + step
-        order = (2 * np.abs(middles).sum(axis=1).max(initial=0) + 1) ** np.arange(len(step))[::-1]
+        order = (2 * np.abs(middles).sum(axis=1).max() + 1) ** np.arange(len(step))[::-1]
         images = np.array([middles @ (operation @ order) for operation in self.operations])
         chosen = images[0] == images.max(axis=0)
-        return points[chosen], len(images) / (images == images[0]).sum(axis=0)[chosen]
+        shares *= len(images) / (images == images[0]).sum(axis=0)
+        return points[chosen], shares[chosen]

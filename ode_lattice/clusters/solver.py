@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 import xarray as xr
 
-from hydro.derivation.cluster_choice import breakdown
+from hydro.derivation.cluster_choice import UNIFORM_FAMILY, advice, verdict
 from hydro.errors import InputError, SolverError, keeping_partial
 from hydro.integration.driver import density_range
 from hydro.integration.steady import steady_state
@@ -54,15 +54,19 @@ def solve_clusters(
     began = time.perf_counter()
     choose_method(problem)
     sites = Sites(grid, start, centred=isinstance(problem.geometry, Radial))
-    diameters, cautions = choose_family(problem, sites)
-    fault = _fault(problem, sites, diameters, start)
+    densities = density_range(problem, grid, start)
+    decided = _with_cumulants_decided(problem, densities)
+    diameters, cautions = choose_family(decided, sites)
+    exact = holds_every_cluster(problem, sites, diameters)
+    fault = "" if exact else _fault(decided, diameters, densities)
     cautions += [fault] if fault else []
     cautions += too_faint(problem, sites.nodes, sites.nodes.pack(start))
     if diameters != (1,) and np.abs(start[1:]).max() > 1e-12:
         cautions.append(_RESTART)
-    unknowns, system = _assemble(problem, sites, diameters)
+    unknowns, system = _assemble(decided, sites, diameters)
     average = PairAverage(problem, sites, unknowns) if problem.pair_distance else None
-    statistics: dict[str, Any] = {"clusters": list(diameters), "unknowns": unknowns.size}
+    chosen = {"clusters": list(diameters), "cumulants": decided.cumulants}
+    statistics: dict[str, Any] = chosen | {"unknowns": unknowns.size}
     march = March(problem, unknowns, system, statistics)
     fields, pairs = np.zeros((len(problem.output_times), *start.shape)), []
     finished = 0
@@ -79,7 +83,7 @@ def solve_clusters(
         statistics.update(evaluations=system.evaluations, seconds=time.perf_counter() - began)
         done = fields[:finished]
         made = make_result(problem, "ode", grid, done, statistics, cautions + judge(done))
-        made.attrs["clusters"] = json.dumps(diameters)
+        made.attrs.update({key: json.dumps(value) for key, value in chosen.items()})
         if average:
             made = with_pair_correlation(made, problem, grid, np.array(pairs[:finished]))
         return made
@@ -96,15 +100,22 @@ def solve_clusters(
         return result()
 
 
-def _fault(problem: Problem, sites: Sites, diameters: tuple[int, ...], start: np.ndarray) -> str:
+def _with_cumulants_decided(problem: Problem, densities: tuple[float, float]) -> Problem:
+    """Clusters that the user names get the plain closure, unless told otherwise."""
+    if problem.cumulants != "auto":
+        return problem
+    free = problem.clusters == "auto"
+    needed = free and verdict(problem.rule, UNIFORM_FAMILY, *densities).needs_cumulants
+    return replace(problem, cumulants=needed)
+
+
+def _fault(problem: Problem, diameters: tuple[int, ...], densities: tuple[float, float]) -> str:
     """A caution if the rule is beyond the closure at the densities that may occur."""
-    if holds_every_cluster(problem, sites, diameters):
-        return ""
-    densities = density_range(problem, sites.grid, start)
-    fault, unstable = breakdown(problem.rule, diameters, *densities)
-    if unstable and problem.steady:
-        raise InputError(f'{fault}. So it has no steady state: use engine = "ca".')
-    return fault and f'{fault}. Check the result against engine = "ca".'
+    found = verdict(problem.rule, diameters, *densities)
+    fault = found.fault and f"{found.fault} {advice(problem.cumulants)}"
+    if found.unstable and problem.steady and not problem.cumulants:
+        raise InputError(fault)
+    return fault
 
 
 def _assemble(

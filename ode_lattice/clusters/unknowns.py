@@ -44,9 +44,7 @@ class Unknowns:
         family = self._layout.family
         cluster, first = family.identify(np.array([[0, family.encode(step) or ABSENT]]))
         keys = self._layout.keys(cluster, family.decode(first), self._sites.points)[0][0]
-        at = np.searchsorted(self._keys, keys)
-        # A site that walls shut in has no bond, and may have no unknown.
-        return np.where(self._keys[np.minimum(at, self.size - 1)] == keys, at, self.size)
+        return np.where(keys < 0, self.size, np.searchsorted(self._keys, keys))
 
     def densities(self, size: int) -> np.ndarray:
         """Which of the first unknowns are a ρ."""

@@ -48,3 +48,19 @@ def test_an_invasion_of_the_cylinder_follows_the_automaton(solve, data, name, le
     rule = hydro.gap(0.5) if name == "exclusion" else RULES[name]  # that run had T = 1/2
     ours = hydro.profiles(solve(rule, hydro.Cylinder(length), [t]))
     assert np.less(errors(ours, theirs[theirs["t"] == t], ["C0"]), limits(name, t)).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "shape"),
+    [
+        ("exclusion", "radial"),
+        *(slow(name, "radial") for name in RULES if name != "exclusion"),
+        *(slow(name, "mask") for name in ("gap0.9", "gap1", "adhesion0.4")),
+    ],
+)
+def test_a_spheroid_and_a_field_of_obstacles_follow_the_automaton(solve, data, name, shape):
+    folder = data / "reference" / "automaton_2d"
+    theirs = pd.read_csv(folder / f"{name}_{shape}.csv").query("t == 80")
+    geometry = hydro.Radial(2, 15) if shape == "radial" else hydro.Mask(folder / "obstacles.txt")
+    ours = hydro.profiles(solve(RULES[name], geometry, [80], method="RKC", rtol=1e-4))
+    assert np.less(errors(ours, theirs, ["C0", "C1", "C2"]), limits(name, 80)).all()
