@@ -50,7 +50,7 @@ def _against_cylinder(quick: bool) -> Row:
     checked = replace(SPHEROID, geometry=geometry, times=4000 if quick else 1e5)
     apart = errors(hydro.solve(checked), _on_grid(checked, geometry), geometry)
     case, times = "Spheroid from radius 5 to 300, t = 1e5", (ours.seconds, flat.seconds)
-    return share(case, "a cylinder of that length", times, "s", 20, (apart <= [RHO, C]).all())
+    return share(case, "a cylinder of that length", times, "s", 20, bool((apart <= [RHO, C]).all()))
 
 
 def _error(truth: CubicSpline, r: np.ndarray, rho: np.ndarray) -> float:

@@ -41,7 +41,7 @@ def second_harmonic(lattice: Lattice, direction: int, n: list[np.ndarray]) -> np
     """The factor of c₂ in C^l, given the components of the unit vector n."""
     e = lattice.position(lattice.bonds[direction])
     cosine = sum(e_k * n_k for e_k, n_k in zip(e / np.linalg.norm(e), n, strict=True) if e_k)
-    return cosine**2 - 1 / lattice.dimension
+    return np.square(cosine) - 1 / lattice.dimension
 
 
 def _quadrature(dimension: int) -> tuple[np.ndarray, np.ndarray]:

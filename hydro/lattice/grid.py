@@ -16,8 +16,6 @@ FREE, SOURCE, SINK, WALL = range(4)
 KIND_NAMES = ("free", "source", "sink", "wall")
 MAX_SITES = 8_000_000
 
-PITCH = {axis: TRIANGULAR.frame(axis).pitch for axis, _ in TRIANGULAR.axes}
-
 
 class TooLarge(InputError):
     """Past a limit on size."""
@@ -65,7 +63,7 @@ class Grid:
     @property
     def coordinates(self) -> list[np.ndarray]:
         """x, y and perhaps z in lattice steps, each of which broadcasts against `kind`."""
-        column, row, *layer = np.indices(self.kind.shape, sparse=True)
+        column, row, *layer = np.ix_(*map(np.arange, self.kind.shape))
         lift = 0.0 if self.reduced else self.frame.stagger / 2
         counts = column, row + column % 2 * lift, *layer
         return [

@@ -38,7 +38,7 @@ def space_dims(grid: Grid) -> tuple[str, ...]:
 
 def _squeezed(array: np.ndarray, grid: Grid) -> np.ndarray:
     """An array [..., *grid] with only the `space_dims` left."""
-    return array[..., *[0] * (grid.kind.ndim - 1)] if grid.reduced else array
+    return array.reshape(array.shape[: 1 - grid.kind.ndim]) if grid.reduced else array
 
 
 def field_variables(fields: np.ndarray, grid: Grid, suffix: str = "") -> dict[str, Any]:

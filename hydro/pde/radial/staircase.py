@@ -7,6 +7,7 @@ the whole grid is solved for the fields whose ρ changes at the radial solution'
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -47,8 +48,9 @@ def add_ripples(
     runaway = problem.rule.proliferation - D.min() * (2 / _COLLAR) ** 2
     settling = 1 / max(D.mean() / _SETTLING, runaway)
     middle = [size // 2 for size in grid.kind.shape]
+    along_y: Any = (slice(None), 0, middle[0], slice(middle[1], None), *middle[2:])
+    line = fields[along_y]  # has a site at every whole radius
     for reservoir, collar in collars.items():
-        line = fields[:, 0, middle[0], middle[1] :, *middle[2:]]  # along y, a site at every radius
         slopes = np.abs(np.diff(line[:, max(0, int(reservoir) - 2) : int(reservoir) + 3]))
         if not (steep := np.flatnonzero(slopes.max(axis=1) > _SLOPE)).size:
             continue
