@@ -14,19 +14,21 @@ from hydro.lattice.families import family_of
 from hydro.model.rule import Rule
 
 #: The diameters of the clusters of three sites and more, from the smallest family to the largest.
-LADDER: tuple[tuple[int, ...], ...] = ((), (2,), (3,), (3, 2), (3, 3), (3, 3, 3), (4, 3, 3, 3))
+LADDER = ((), (2,), (3,), (3, 2), (3, 3), (3, 3, 3), (3, 3, 3, 3), (4, 3, 3, 3, 3))
 #: Enough for the transport coefficients to four digits, and for judging a rule.
 UNIFORM_FAMILY = (8, 3, 2)
 #: The sums of |C| / ρ(1 − ρ) over a site's pairs at which C in equilibrium is off by 2% and 10%.
 _STRONG, _TOO_STRONG = 1.0, 3.5
 
 
-def compact_diameters(rule: Rule) -> tuple[int, ...]:
-    """Where lone cells move more slowly than others, cells travel in groups, so these grow."""
+def compact_diameters(rule: Rule, span: float) -> tuple[int, ...]:
+    """The clusters for a run of this length. Where lone cells are slow, cells travel in groups."""
     rates = rule.rates
     if not (np.ptp(rates) or rule.proliferation):
         return ()  # the equations of the pairs are closed
     lone = rates[0, 0] / max(rates.max(), 1e-300)
+    if lone < 0.02 and span * rates.max() > 200:
+        return 3, 3, 3, 3
     return (3, 2) if lone >= 0.25 else (3, 3) if lone >= 0.08 else (3, 3, 3)
 
 

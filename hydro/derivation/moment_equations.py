@@ -118,8 +118,8 @@ def _numbered(
     terms = terms[np.lexsort((terms[:, 0], lengths[terms[:, 0]]))]
     sums = np.column_stack([lengths, sums])[np.argsort(lengths, kind="stable")]
     sums, loaded, program = sums[sums[:, 0] > 0], list(jumps.loaded), jumps.weights.program()
-    used = [[NOWHERE, UNITY], terms[:, 2], sums[:, 2:].ravel(), loaded]
-    places, loads = np.unique(np.concatenate(used)), program[:, 0] == LOAD
+    used = np.concatenate([[NOWHERE, UNITY, *loaded], terms[:, 2], sums[:, 2:].ravel()])
+    places, loads = np.unique(used), program[:, 0] == LOAD
     terms[:, 2] = np.searchsorted(places, terms[:, 2]) - 1
     sums[:, 2:] = np.searchsorted(places, sums[:, 2:]) - 1
     program[loads, 1] = np.searchsorted(places, loaded)[program[loads, 1]] - 1

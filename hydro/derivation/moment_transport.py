@@ -144,7 +144,7 @@ class UniformStates:
         state[0] = min(max(rho, _EDGE), 1 - _EDGE)
         # Newton's method, damped as implicit Euler steps. The least damping leaves a moment at
         # zero that no jump changes.
-        least, change = 1e-15 * self._fastest, np.inf
+        least = 1e-15 * self._fastest
         for step in range(_MOST_STEPS):
             damping = least if self._linear else max(least, self._fastest / 10.0 ** (step + 1))
             weights, sources = self._factors(state).real

@@ -7,18 +7,26 @@ So it suits problems that are mildly stiff and too large to factor cheaply.
 from __future__ import annotations
 
 from math import sqrt
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.integrate import DenseOutput, OdeSolver
 from scipy.interpolate import CubicHermiteSpline
 
 from hydro.cache.kernels import reordering_kernel
-from hydro.integration.system import System
 from hydro.integration.threads import root_mean_square
 
 _MOST_STAGES = 200
 #: Steps between estimates of the fastest rate, and the margin on that estimate.
 _ESTIMATE_EVERY, _MARGIN = 25, 1.2
+
+
+class Staged(Protocol):
+    """A system whose `stage` adds its rates to a sum of vectors in one pass, as `System`'s does."""
+
+    def rhs(self, t: float, y: np.ndarray) -> np.ndarray: ...
+
+    def stage(self, t: float, weights: Any, vectors: Any, out: np.ndarray) -> None: ...
 
 
 @reordering_kernel
@@ -38,7 +46,7 @@ class RKC(OdeSolver):
 
     def __init__(
         self,
-        system: System,
+        system: Staged,
         t: float,
         y: np.ndarray,
         end: float,

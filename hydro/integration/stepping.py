@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from math import sqrt
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -36,13 +36,21 @@ def _any_outside(y: np.ndarray, start: int, stride: int, centre: float, reach: f
     return not within
 
 
+class ByDepth(Protocol):
+    """`size` unknowns, in groups of `fields` that are sorted by `depth`."""
+
+    size: int
+    fields: int
+    depth: np.ndarray
+
+
 class Window:
     """The nodes that the front has reached, and a guard band ahead of it. The rest stay empty.
 
     It widens as soon as a value in the guard band exceeds a hundredth of `atol`.
     """
 
-    def __init__(self, nodes: Nodes, atol: float, enabled: bool) -> None:
+    def __init__(self, nodes: ByDepth, atol: float, enabled: bool) -> None:
         self._nodes, self._threshold = nodes, atol / 100
         self._reached = 24.0 if enabled else np.inf
         self._measure()

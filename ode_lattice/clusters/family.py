@@ -20,7 +20,7 @@ from hydro.model.pair_correlation import separations
 from hydro.model.problem import Problem
 from ode_lattice.clusters.sites import Sites
 
-#: What "auto" may spend: products in the whole run (a minute or two of one core), and bytes.
+#: What "auto" may spend: products in the whole run (a few minutes of one core), and bytes.
 BUDGET_PRODUCTS, BUDGET_BYTES = 3e11, 1.2e9
 #: Pairs within so many √(Dt) give C to 1%. Half as far costs about 10%.
 _PAIRS_PER_LENGTH = 1.6
@@ -56,7 +56,8 @@ def choose_family(problem: Problem, sites: Sites) -> Choice:
     _check_room(
         grid, needed, f"pair_distance = {problem.pair_distance}" if needed > 1 else "a pair"
     )
-    wanted = _family(max(_wanted_reach(problem, sites), needed), compact_diameters(problem.rule))
+    compact = compact_diameters(problem.rule, _span(problem, sites))
+    wanted = _family(max(_wanted_reach(problem, sites), needed), compact)
     fitting = _family(min(wanted[0], room), wanted[1:])
     chosen = _family(min(fitting[0], max(_LONGEST, needed)), fitting[1:])
     while not _affordable(problem, sites, chosen) and (
@@ -70,7 +71,7 @@ def choose_family(problem: Problem, sites: Sites) -> Choice:
         cause, remedy = "The circumference", "A wider cylinder has room for more"
     caution = (
         f'{cause} cut clusters = "auto" short, from {list(wanted)} to {list(chosen)}, so C is less '
-        f"accurate: pairs that reach half as far cost about 10%. {remedy}."
+        f"accurate. Pairs that reach half as far cost about 10%, and shorter ones more. {remedy}."
     )
     return Choice(chosen, [caution])
 
@@ -102,9 +103,7 @@ def _measured_reach(problem: Problem) -> int:
 def _wanted_reach(problem: Problem, sites: Sites) -> int:
     """Correlations spread by diffusion, but no further than the geometry is wide."""
     widest = max(_SHORTEST, ceil(sites.extent)) if sites.grid.reduced else _width(problem, sites)
-    if problem.steady:
-        return widest
-    length = sqrt(_fastest_diffusion(problem) * (problem.times[-1] - problem.start.t))
+    length = sqrt(_fastest_diffusion(problem) * _span(problem, sites))
     return min(widest, max(_SHORTEST, ceil(_PAIRS_PER_LENGTH * length)))
 
 
@@ -114,7 +113,14 @@ def _width(problem: Problem, sites: Sites) -> int:
 
 
 def _fastest_diffusion(problem: Problem) -> float:
-    return max(0.0, diffusivity(problem.rule, np.linspace(0, 1, 11), "mean-field").max())
+    return max(1e-100, diffusivity(problem.rule, np.linspace(0, 1, 11), "mean-field").max())
+
+
+def _span(problem: Problem, sites: Sites) -> float:
+    """The length of the run. A steady state takes a few times as long as crossing the geometry."""
+    if problem.steady:
+        return 4 * sites.extent**2 / _fastest_diffusion(problem)
+    return problem.times[-1] - problem.start.t
 
 
 def _room(grid: Grid) -> float:
@@ -158,11 +164,7 @@ def _affordable(problem: Problem, sites: Sites, diameters: tuple[int, ...]) -> b
         tables = tables_for(problem, sites, diameters)
     except InputError:  # past the limit of any family
         return False
-    D = _fastest_diffusion(problem)
-    if problem.steady:  # a few times as long as diffusion takes to cross the geometry
-        span = 4 * sites.extent**2 / max(D, 1e-100)
-    else:
-        span = problem.times[-1] - problem.start.t
+    D, span = _fastest_diffusion(problem), _span(problem, sites)
     # The moving window, and the evaluations that RKC takes, as measured on invasions.
     reached = np.inf if problem.rule.proliferation else 35 + 9 * sqrt(D * span)
     evaluations = 50 * sqrt(span / time_unit(problem)) + span / time_unit(problem) / 25

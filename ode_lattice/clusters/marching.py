@@ -131,6 +131,8 @@ class March:
     ) -> np.ndarray:
         """March until doubling the time changes nothing, and at least across the `extent`."""
         problem, unit = self._problem, time_unit(self._problem)
+        if not self._system.rhs(0.0, y).any():
+            return y
         first = max(extent**2, 16.0)
         times = unit * first * 2.0 ** np.arange(-1, max(1, np.log2(_LONGEST["RKC"] / first)))
         expected, change = min(16 * first * unit, times[-1]), np.zeros(y.size)

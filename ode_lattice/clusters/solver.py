@@ -68,8 +68,8 @@ def solve_clusters(
     chosen = {"clusters": list(diameters), "cumulants": decided.cumulants}
     statistics: dict[str, Any] = chosen | {"unknowns": unknowns.size}
     march = March(problem, unknowns, system, statistics)
-    fields, pairs = np.zeros((len(problem.output_times), *start.shape)), []
-    finished = 0
+    fields, finished = np.zeros((len(problem.output_times), *start.shape)), 0
+    pairs: list[np.ndarray] = []
 
     def states() -> Iterator[np.ndarray]:
         if problem.steady:
