@@ -17,6 +17,7 @@ from pydantic import Field
 from ca_reference.domain import Domain, make_domain
 from ca_reference.kernel import attempt_rate, make_tables
 from ca_reference.moments import BLOCK, add_blocks
+from ca_reference.pairs import add_pairs, find_pairs
 from ca_reference.runner import run_in_order
 from ca_reference.steady import SAMPLES, changes, find_burn_in, window
 from ca_reference.tally import Tally, empty_tally, finish
@@ -52,7 +53,8 @@ def solve(
     -------
     xarray.Dataset
         The density `rho` and the bond correlations `C`, with their standard errors `rho_err` and
-        `C_err`. The attribute `warnings` lists what should not be trusted.
+        `C_err`; with a `pair_distance`, also `pair_correlation` and `pair_correlation_err`. The
+        attribute `warnings` lists what should not be trusted.
 
     Raises
     ------
@@ -125,7 +127,8 @@ def _prepare(problem: Problem) -> tuple[Domain, Tally]:
             f"The automaton would hold snapshots of {sites:,} sites, past the limit of "
             f"{MAX_VALUES:,}. Ask for fewer output times or configurations, or a smaller lattice."
         )
-    if (domain.width * (SAMPLES if problem.steady else 1)) ** 2 * problem.replicas >= 2**63:
+    pairs = int(find_pairs(problem, domain).sizes.max()) if problem.pair_distance else 1
+    if (domain.width * (SAMPLES if problem.steady else 1)) ** 2 * problem.replicas * pairs >= 2**63:
         raise InputError(
             f"{problem.replicas:,} replicas of {domain.width:,} sites around are past the limit of "
             "the automaton's sums. Use fewer replicas or a smaller circumference."
@@ -183,6 +186,7 @@ def _fill(
     snapshot_steps = window(tally.burn_in) if problem.steady else _snapshot_steps(problem)
     bins = profile_bins(problem.geometry, domain.grid)[0].ravel()
     layout = (domain.width, domain.place, domain.ahead, bins, np.bincount(bins[bins >= 0]))
+    pairs = find_pairs(problem, domain) if tally.pairs else None
     total, blocks = problem.replicas, _blocks(problem)
     block, reached, held = -(-replicas.start * blocks // total), replicas.start, []
     run = run_in_order(
@@ -204,6 +208,8 @@ def _fill(
                 change = changes(domain, ready)
                 fixed = np.rint(np.stack([change, change**2]) / tally.unit).astype(np.int64)
                 tally.drift += fixed.sum(axis=1)
+            if pairs:
+                add_pairs(tally.pairs, ready, edges, pairs, tally.unit)
             add_blocks(tally.sums, ready, edges, *layout, tally.unit)
             tally.ranges = [range(replicas.start, int(edges[-1]))]
             tally.seconds = time.perf_counter() - began

@@ -14,8 +14,10 @@ import numpy as np
 import xarray as xr
 
 from ca_reference.domain import Domain, jump_table, make_domain
+from ca_reference.pairs import Pairs, find_pairs
 from hydro.errors import InputError, SolverError, keeping_partial
 from hydro.lattice.grid import FREE, SINK, SOURCE, WALL
+from hydro.model.pair_correlation import with_pair_correlation
 from hydro.model.problem import Problem
 from hydro.model.recording import make_result
 from hydro.model.rule import Rule
@@ -87,6 +89,19 @@ def _fields(domain: Domain, p: np.ndarray) -> np.ndarray:
     fields = np.array([np.bincount(domain.place, v, kind.size) for v in (rho, *C.T)]) / domain.width
     fields[0, kind.ravel() == SOURCE] = 1.0
     return fields.reshape(-1, *kind.shape)
+
+
+def _pair_correlation(pairs: Pairs, p: np.ndarray, width: int) -> np.ndarray:
+    """[distance, bin], with NaN where there is no pair."""
+    filled = np.arange(len(p))[:, None] >> np.arange(len(pairs.bins)) & 1
+    centred = filled - p @ filled
+    covariance, total = centred.T * p @ centred, np.zeros(pairs.sizes.shape)
+    vector, one = np.nonzero(pairs.partner >= 0)
+    other = pairs.partner[vector, one]
+    for end in (one, other):
+        np.add.at(total, (pairs.shell[vector], pairs.bins[end]), covariance[one, other])
+    with np.errstate(invalid="ignore"):
+        return total / (width * pairs.sizes)
 
 
 def _by_squaring(Q: csr_array, p: np.ndarray, interval: float, fastest: float) -> np.ndarray:
@@ -170,7 +185,8 @@ def solve_exact(problem: Problem, *, progress: Callable[[float], None] | None = 
     Returns
     -------
     xarray.Dataset
-        `rho` and `C` at each time, as from the lattice equations.
+        `rho` and `C` at each time, as from the lattice equations; with a `pair_distance`, also
+        `pair_correlation`.
 
     Raises
     ------
@@ -186,18 +202,25 @@ def solve_exact(problem: Problem, *, progress: Callable[[float], None] | None = 
             f"{len(domain.free):,}. Make it smaller (on a cylinder, set the circumference too), "
             "or use the automaton with scheme = clock."
         )
+    pairs = find_pairs(problem, domain) if problem.pair_distance else None
     fields: list[np.ndarray] = []
+    distant: list[np.ndarray] = []
 
     def result() -> xr.Dataset:
         statistics = {"states": 2 ** len(domain.free), "seconds": time.perf_counter() - began}
         wrapped = make_result(
             problem, "ca", domain.grid, np.array(fields), statistics, domain.cautions
         )
+        if pairs:
+            values = np.array(distant[: len(fields)])
+            wrapped = with_pair_correlation(wrapped, problem, domain.grid, values)
         return wrapped.assign_attrs(engine="exact")
 
     Q, start = generator(domain, problem.rule), product_state(domain.density)
     with keeping_partial(lambda: result() if fields else None):
         for p in _evolve(Q, start, problem, progress or (lambda _: None)):
+            if pairs:
+                distant.append(_pair_correlation(pairs, p, domain.width))
             fields.append(_fields(domain, p))
     if progress:
         progress(1.0)

@@ -39,7 +39,7 @@ class Sums(NamedTuple):
 
 
 @kernel
-def _transpose(snapshots: np.ndarray, first: int, words: np.ndarray) -> None:
+def transpose(snapshots: np.ndarray, first: int, words: np.ndarray) -> None:
     """Fill words[sample, site] with one bit a replica."""
     words[:] = 0
     for r in range(len(snapshots)):
@@ -52,13 +52,13 @@ def _transpose(snapshots: np.ndarray, first: int, words: np.ndarray) -> None:
 
 
 @njit(inline="always")
-def _count(word: Any, counts: np.ndarray) -> None:
+def count(word: Any, counts: np.ndarray) -> None:
     for r in range(BLOCK):
         counts[r] += np.int64(word >> uint64(r) & uint64(1))
 
 
 @kernel
-def _scatter(values: np.ndarray, size: int, unit: float) -> int:
+def block_scatter(values: np.ndarray, size: int, unit: float) -> int:
     mean = squares = 0.0
     for r in range(size):
         mean += values[r]
@@ -69,7 +69,7 @@ def _scatter(values: np.ndarray, size: int, unit: float) -> int:
 
 
 @kernel
-def _bond(
+def pseudo_values(
     a: np.ndarray, b: np.ndarray, both: np.ndarray, size: int, w: int, pseudo: np.ndarray
 ) -> tuple[int, int]:
     """Fill in the pseudo-values of C. Returns ΣP and Σab."""
@@ -108,7 +108,7 @@ def add_blocks(
     for block in range(len(edges) - 1):
         size, offset = edges[block + 1] - edges[block], edges[block] - edges[0]
         for t in range(len(counts)):
-            _transpose(snapshots[offset : offset + size], t * samples, words)
+            transpose(snapshots[offset : offset + size], t * samples, words)
             binned[:] = 0.0
             for first in range(0, len(place), width):
                 site, seen = place[first], False
@@ -116,7 +116,7 @@ def add_blocks(
                 for sample in range(samples):
                     for k in range(first, first + width):
                         if words[sample, k]:
-                            _count(words[sample, k], a)
+                            count(words[sample, k], a)
                             seen = True
                 if not seen:
                     continue
@@ -124,19 +124,19 @@ def add_blocks(
                     counts[t, 0, site] += a[r]
                     pseudo[r] = a[r] / w
                     binned[0, bins[site], r] += pseudo[r]
-                scatter[t, 0, site] += _scatter(pseudo, size, unit)
+                scatter[t, 0, site] += block_scatter(pseudo, size, unit)
                 for d in range(bonds):
                     if ahead[first, d] < 0:
                         continue
                     b[:], both[:] = 0, 0
                     for sample in range(samples):
                         for k in range(first, first + width):
-                            _count(words[sample, ahead[k, d]], b)
-                            _count(words[sample, ahead[k, d]] & words[sample, k], both)
-                    pairs, products = _bond(a, b, both, size, w, pseudo)
+                            count(words[sample, ahead[k, d]], b)
+                            count(words[sample, ahead[k, d]] & words[sample, k], both)
+                    pairs, products = pseudo_values(a, b, both, size, w, pseudo)
                     counts[t, 1 + d, site] += pairs
                     counts[t, 1 + bonds + d, site] += products
-                    scatter[t, 1 + d, site] += _scatter(pseudo, size, unit)
+                    scatter[t, 1 + d, site] += block_scatter(pseudo, size, unit)
                     for end in (bins[site], bins[place[ahead[first, d]]]):
                         for r in range(size):
                             binned[1 + d, end, r] += pseudo[r] / 2
@@ -144,7 +144,7 @@ def add_blocks(
                 for k in range(len(bin_sizes)):
                     for r in range(size):
                         pseudo[r] = binned[field, k, r] / bin_sizes[k]
-                    profile_scatter[t, field, k] += _scatter(pseudo, size, unit)
+                    profile_scatter[t, field, k] += block_scatter(pseudo, size, unit)
                     for r in range(size if groups.size else 0):
                         if pseudo[r]:
                             group = (edges[block] + r) % groups.shape[1]

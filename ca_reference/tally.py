@@ -13,8 +13,10 @@ from ca_reference.configurations import configuration_variable
 from ca_reference.domain import Domain, make_domain
 from ca_reference.kernel import attempt_rate
 from ca_reference.moments import Sums
+from ca_reference.pairs import PairSums, empty_pair_sums, find_pairs, pair_means
 from ca_reference.steady import SAMPLES, steady_cautions
 from hydro.lattice.grid import FREE, SOURCE
+from hydro.model.pair_correlation import with_pair_correlation
 from hydro.model.problem import Problem
 from hydro.model.profiles import profile_bins
 from hydro.model.recording import field_variables, make_result
@@ -41,6 +43,8 @@ class Tally:
     #: For a steady state: the steps waited, and whether the pilot settled.
     burn_in: float = 0.0
     settled: bool = True
+    #: Only for a problem with a `pair_distance`.
+    pairs: PairSums | None = None
 
     @property
     def unit(self) -> float:
@@ -60,9 +64,9 @@ def empty_tally(problem: Problem, domain: Domain, seed: int) -> Tally:
         groups=np.zeros((times, GROUPS if grouped else 0, fields, bins), np.int64),
         size=np.zeros(2, np.int64),
     )
-    return Tally(
-        seed, problem.replicas, sums, np.zeros((2, 2 + 2 * problem.lattice.dimension), np.int64)
-    )
+    drift = np.zeros((2, 2 + 2 * problem.lattice.dimension), np.int64)
+    pairs = empty_pair_sums(problem, domain) if problem.pair_distance else None
+    return Tally(seed, problem.replicas, sums, drift, pairs=pairs)
 
 
 def merge(tallies: Iterable[Tally]) -> Tally:
@@ -82,6 +86,7 @@ def merge(tallies: Iterable[Tally]) -> Tally:
         total = replace(
             total,
             sums=Sums(*map(np.add, total.sums, other.sums)),
+            pairs=total.pairs and other.pairs and PairSums(*map(np.add, total.pairs, other.pairs)),
             ranges=ranges,
             kept=total.kept | other.kept,
             attempts=total.attempts + other.attempts,
@@ -110,9 +115,13 @@ def _means(domain: Domain, counts: np.ndarray, replicas: int, w: int) -> np.ndar
     return fields
 
 
-def _errors(scatter: np.ndarray, tally: Tally) -> np.ndarray:
-    replicas, blocks = map(int, tally.sums.size)
-    errors = np.sqrt(scatter * (tally.unit / max(replicas - blocks, 1) / replicas))
+def _errors(scatter: np.ndarray, size: np.ndarray, unit: float) -> np.ndarray:
+    replicas, blocks = map(int, size)
+    return np.sqrt(scatter * (unit / max(replicas - blocks, 1) / replicas))
+
+
+def _field_errors(scatter: np.ndarray, tally: Tally) -> np.ndarray:
+    errors, replicas = _errors(scatter, tally.sums.size, tally.unit), int(tally.sums.size[0])
     if replicas < 3:
         errors[:, replicas - 1 :] = np.nan
     return errors
@@ -147,15 +156,21 @@ def finish(problem: Problem, tally: Tally) -> xr.Dataset:
     shape = (len(sums.counts), -1, *grid.kind.shape)
     fields = _means(domain, sums.counts, replicas, domain.width * samples).reshape(shape)
     result = make_result(problem, "ca", grid, fields, statistics, cautions)
-    errors = np.where(grid.kind == FREE, _errors(sums.scatter, tally).reshape(shape), 0.0)
+    errors = np.where(grid.kind == FREE, _field_errors(sums.scatter, tally).reshape(shape), 0.0)
     result = result.assign(field_variables(errors, grid, "_err"))
-    result["profile_err"] = (("t", "field", "bin"), _errors(sums.profile_scatter, tally))
+    result["profile_err"] = (("t", "field", "bin"), _field_errors(sums.profile_scatter, tally))
     if replicas < problem.replicas:
         result.attrs["status"] = "partial"
     elif sums.groups.size:
         members = -((np.arange(GROUPS) - replicas) // GROUPS)
         groups = sums.groups * (tally.unit / members[:, None, None])
         result["profile_groups"] = (("t", "group", "field", "bin"), groups)
+    if pairs := tally.pairs:
+        values = pair_means(find_pairs(problem, domain), pairs, domain.width * samples)
+        errors = _errors(pairs.scatter, pairs.size, tally.unit)
+        errors[np.isnan(values) | (replicas < 3)] = np.nan
+        result = with_pair_correlation(result, problem, grid, values)
+        result = with_pair_correlation(result, problem, grid, errors, "_err")
     if tally.kept:
         result["configuration"] = configuration_variable(domain, tally.kept)
     return result

@@ -1,0 +1,167 @@
+"""The pair correlation against distance, from the automaton's replicas.
+
+Each pair of sites has the estimator and the pseudo-values that `moments` gives a bond. They are
+added up over the pairs of a bin at one distance, so the errors allow for their dependence.
+"""
+
+from __future__ import annotations
+
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from ca_reference.domain import Domain
+from ca_reference.moments import BLOCK, block_scatter, count, pseudo_values, transpose
+from hydro.cache.kernels import kernel
+from hydro.errors import InputError
+from hydro.io.netcdf import MAX_VALUES
+from hydro.lattice.grid import FREE
+from hydro.model.pair_correlation import separations
+from hydro.model.problem import Problem
+from hydro.model.profiles import profile_bins
+
+#: Free sites times the lattice vectors within `pair_distance`, without their opposites.
+MAX_PAIRS = 200_000_000
+
+
+class Pairs(NamedTuple):
+    """The pairs of free sites within `pair_distance`. Each counts in the bins of both its ends."""
+
+    #: [vector, free site]: the position in `Domain.free` of the other end, or −1.
+    partner: np.ndarray
+    #: The number of each vector's distance, and of each free site's bin.
+    shell: np.ndarray
+    bins: np.ndarray
+    #: [distance, bin]: how many pairs are averaged, with `Domain.width` of them counted as one.
+    sizes: np.ndarray
+
+
+class PairSums(NamedTuple):
+    """Integer sums, in the symbols of `moments`."""
+
+    #: [t, free site of the result]: Σa.
+    cells: np.ndarray
+    #: [t, distance, bin]: ΣP, Σab, and in fixed point the squared deviations from blocks' means.
+    both: np.ndarray
+    products: np.ndarray
+    scatter: np.ndarray
+    #: The number of replicas and of blocks.
+    size: np.ndarray
+
+
+def find_pairs(problem: Problem, domain: Domain) -> Pairs:
+    """The pairs that `problem.pair_distance` asks for."""
+    whole, shells = domain.whole, separations(problem.lattice, problem.pair_distance or 0)
+    sites = np.flatnonzero(whole.kind == FREE)
+    _check(problem, domain, shells)
+    # A shell lists its vectors in lexical order, so one half holds the opposites of the other.
+    halves = [steps[len(steps) // 2 :] for steps in shells.values()]
+    shell = np.repeat(np.arange(len(halves)), list(map(len, halves)))
+    number = np.full(whole.kind.size + 1, -1, np.int32)
+    number[sites] = np.arange(len(sites))
+    partner = np.empty((len(shell), len(sites)), np.int32)
+    for row, offset in zip(partner, whole.offset(np.vstack(halves)), strict=True):
+        row[:] = number[whole.shifted(sites, offset)]
+    bins, x = profile_bins(problem.geometry, domain.grid)
+    pairs = Pairs(partner, shell, bins.ravel()[domain.place], np.zeros((len(shells), len(x))))
+    pairs.sizes[:] = sum_of_products(pairs, np.ones(len(sites) // domain.width))
+    return pairs
+
+
+def _check(problem: Problem, domain: Domain, shells: dict[float, np.ndarray]) -> None:
+    whole, asked = domain.whole, f"pair_distance = {problem.pair_distance:g}"
+    around, needed = min(whole.kind.shape[1:]), ceil(2 * max(shells) / whole.pitch[1] - 1e-9)
+    if whole.periodic and around < needed:
+        raise InputError(
+            f"A circumference of {around} is too small for {asked}: such pairs are closer "
+            f"round the back. Use at least {needed}, or a shorter distance."
+        )
+    pairs = len(domain.free) * sum(map(len, shells.values())) // 2
+    bins = len(profile_bins(problem.geometry, domain.grid)[1])
+    for what, size, limit in [
+        ("pairs of sites", pairs, MAX_PAIRS),
+        ("values", len(problem.output_times) * len(shells) * bins, MAX_VALUES // 8),
+    ]:
+        if size > limit:
+            raise InputError(
+                f"{asked} gives {size:,} {what}, past the limit of {limit:,}. Use a shorter "
+                "distance, a smaller lattice or fewer output times."
+            )
+
+
+def sum_of_products(pairs: Pairs, values: np.ndarray) -> np.ndarray:
+    """[distance, bin]: Σ values_i·values_j, from a value for each free site of the result."""
+    width, total = len(pairs.bins) // len(values), np.zeros(pairs.sizes.shape)
+    for shell, partner in zip(pairs.shell, pairs.partner[:, ::width], strict=True):
+        one = np.flatnonzero(partner >= 0)
+        other = partner[one] // width
+        for end in (one, other):
+            bins = pairs.bins[end * width]
+            total[shell] += np.bincount(bins, values[one] * values[other], total.shape[1])
+    return total
+
+
+def empty_pair_sums(problem: Problem, domain: Domain) -> PairSums:
+    times, pairs = len(problem.output_times), find_pairs(problem, domain)
+    cells = np.zeros((times, len(domain.free) // domain.width), np.int64)
+    both, products, scatter = np.zeros((3, times, *pairs.sizes.shape), np.int64)
+    return PairSums(cells, both, products, scatter, np.zeros(2, np.int64))
+
+
+@kernel
+def add_pairs(
+    sums: PairSums, snapshots: np.ndarray, edges: np.ndarray, pairs: Pairs, unit: float
+) -> None:
+    """Add the blocks between the replica numbers `edges`; `snapshots` begins with the first."""
+    partner, shell, bins, sizes = pairs
+    times, sites = sums.cells.shape
+    samples, width = snapshots.shape[1] // times, len(bins) // sites
+    words = np.empty((samples, 8 * snapshots.shape[2]), dtype=np.uint64)
+    a, both = np.empty((sites, BLOCK), np.int32), np.empty(BLOCK, np.int64)
+    seen = np.empty(sites, np.bool_)
+    pseudo, binned = np.zeros(BLOCK), np.zeros((sizes.shape[1], BLOCK))
+    for block in range(len(edges) - 1):
+        size, offset = edges[block + 1] - edges[block], edges[block] - edges[0]
+        for t in range(times):
+            transpose(snapshots[offset : offset + size], t * samples, words)
+            a[:] = 0
+            for sample in range(samples):
+                for k in range(len(bins)):
+                    count(words[sample, k], a[k // width])
+            for site in range(sites):
+                cells = a[site].sum()
+                sums.cells[t, site] += cells
+                seen[site] = cells > 0
+            for v in range(len(shell)):
+                for site in range(sites):
+                    first = site * width
+                    other = partner[v, first] // width
+                    if other < 0 or not (seen[site] and seen[other]):
+                        continue
+                    both[:] = 0
+                    for sample in range(samples):
+                        for k in range(first, first + width):
+                            count(words[sample, k] & words[sample, partner[v, k]], both)
+                    full, products = pseudo_values(
+                        a[site], a[other], both, size, width * samples, pseudo
+                    )
+                    for end in (bins[first], bins[other * width]):
+                        sums.both[t, shell[v], end] += full
+                        sums.products[t, shell[v], end] += products
+                        for r in range(size):
+                            binned[end, r] += pseudo[r] / sizes[shell[v], end]
+                if v + 1 == len(shell) or shell[v + 1] != shell[v]:
+                    for k in range(len(binned)):
+                        sums.scatter[t, shell[v], k] += block_scatter(binned[k], size, unit)
+                    binned[:] = 0.0
+        sums.size[0] += size
+        sums.size[1] += 1
+
+
+def pair_means(pairs: Pairs, sums: PairSums, w: int) -> np.ndarray:
+    """The unbiased pair correlation [t, distance, bin], where a site stands for `w` samples."""
+    replicas = float(sums.size[0])
+    crossed = np.array([sum_of_products(pairs, 1.0 * a) for a in sums.cells]) - sums.products
+    with np.errstate(invalid="ignore"):  # one replica, or no pair, gives 0/0
+        return (sums.both - crossed / ((replicas - 1) * w)) / (replicas * w * pairs.sizes)
