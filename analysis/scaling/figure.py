@@ -34,7 +34,7 @@ def scaling_figure(scaling: Scaling, prediction: Prediction | None = None) -> Fi
     scaling : Scaling
         From `classify`.
     prediction : Prediction, optional
-        Adds its limits f and h, if the data are of a cylinder and in lattice units.
+        Adds its limits f, and h or g, if the data are of a cylinder and in lattice units.
 
     Returns
     -------
@@ -115,18 +115,24 @@ def _collapsed(
 def _limits(
     panels: dict, scaling: Scaling, prediction: Prediction, xis: dict[str, float], reach: float
 ) -> bool:
-    """The limits hold on the cylinder, in lattice units. h has no logarithm to compare with."""
+    """The limits hold on the cylinder, in lattice units. With ln t divided out, that of C is g."""
     invasion, fit = scaling.invasion, scaling.correction
     units = invasion.x_unit in (None, "lattice step") and invasion.t_unit in (None, "attempt")
     if prediction.profiles is None or invasion.radial or invasion.misfit or not units:
         return False
     eta = np.linspace(0, reach, 600)
     panels["f"].plot(eta, prediction.f(eta), **_LIMIT)
-    h = prediction.h(eta, "mean" if invasion.field == "C" else invasion.field)
+    divided = fit is not None and fit.form == LOGARITHM
+    if divided and "g" not in prediction.profiles:
+        return True
+    field = "mean" if invasion.field == "C" else invasion.field
+    h = prediction.g(eta) if divided else prediction.h(eta, field)
     if prediction.kind == CONTACT:
         h[prediction.f(eta) < 0.1] = np.nan
     for name, xi in xis.items():
-        if xi == prediction.xi and not (fit and fit.form == LOGARITHM):
+        if xi == prediction.xi:
+            if np.isnan(h[0]):  # it diverges at the source, so the data set the scale
+                panels[name].set_ylim(panels[name].get_ylim())
             panels[name].plot(eta, h, **_LIMIT)
     return True
 

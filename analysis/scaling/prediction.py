@@ -1,4 +1,4 @@
-"""What the derived equations say of a rule, without solving them in time: class, f and h."""
+"""What the derived equations say of a rule, without solving them in time: class, f, g and h."""
 
 from __future__ import annotations
 
@@ -9,22 +9,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.polynomial.polynomial import polyval
-from scipy.integrate import cumulative_trapezoid
 
 import hydro
 from analysis.scaling.applicability import not_conserved
+from analysis.scaling.limits import (
+    RHO,
+    balance,
+    correlation_terms,
+    drive,
+    log_coefficient,
+    similarity,
+)
 from analysis.scaling.verdict import ADHESION, CONTACT, EXCLUSION, UNDETERMINED
-from hydro.derivation.continuum import CROSS, FIRST, SECOND, VALUE, equations
-from hydro.derivation.polynomial import for_rule
 from hydro.derivation.transport import instability
-from hydro.errors import InputError, SolverError
+from hydro.errors import InputError, warn
 from hydro.model.rule import Rule
 from hydro.validation import choice
 
-#: Densities from 1e-9 to 1 − 1e-7, evenly spaced in ln(ρ/(1 − ρ)).
-_LOGIT = np.linspace(-21, 16, 3701)
-_RHO = 1 / (1 + np.exp(-_LOGIT))
-_ITERATIONS = 200
+#: The first site beside the source has this η at t = 10⁶. Nearer, only a singularity changes h.
+_NEAREST = 1e-3
+#: The limits of C are singular at the source if they are this many times as large nearer to it.
+_SINGULAR = 10
+_CROWDED = (
+    "Crowded cells hardly move, so the density's slope diverges at the source, and the limits of "
+    f"C with it. They hold only many sites from the source, and are NaN below η = {_NEAREST:g}."
+)
+_NO_LOGARITHM = {
+    ADHESION: "The coefficient of ln t / t is known only for rates that ignore the contacts lost.",
+    "space": "In three dimensions C has no term in ln t / t.",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,8 +53,11 @@ class Prediction:
     profiles : pandas.DataFrame or None
         The columns eta (lattice steps/√attempts), f, and h0, h1, ... for each direction. For
         `contact`, h is the tail alone: it diverges at the front, and the peak has no such limit.
+        The column g, where there is one, is the coefficient of ln t / t.
     lattice : str
         The name of the rule's lattice.
+    logarithm : str
+        What distant correlations add to C, or why g does not apply.
     """
 
     kind: str
@@ -49,6 +65,7 @@ class Prediction:
     xi: int | None = None
     profiles: pd.DataFrame | None = field(default=None, repr=False)
     lattice: str = "triangular"
+    logarithm: str = ""
 
     def f(self, eta: Any) -> np.ndarray:
         """The limit of ρ at each η = x/√t, with x in lattice steps and t in attempts."""
@@ -63,11 +80,22 @@ class Prediction:
         values = table[columns[choice("field", field, columns)]].mean(axis="columns")
         return np.interp(eta, table["eta"], values, right=0.0)
 
+    def g(self, eta: Any) -> np.ndarray:
+        """The slope of t·C against ln t at each η, the same in every direction of a wide cylinder.
+
+        The automaton and the cluster closure have it; the pair closure does not. Raises
+        `hydro.InputError` for adhesion and in three dimensions.
+        """
+        if "g" not in (table := self._table()):
+            raise InputError(self.logarithm)
+        return np.interp(eta, table["eta"], table["g"], right=0.0)
+
     def __repr__(self) -> str:
-        return f"Predicted class: {self.kind}\n{self.reason}"
+        return f"Predicted class: {self.kind}\n{self.reason} {self.logarithm}".rstrip()
 
     def _repr_html_(self) -> str:
-        return f"<p>Predicted class: <b>{self.kind}</b><br>{escape(self.reason)}</p>"
+        text = escape(f"{self.reason} {self.logarithm}".rstrip())
+        return f"<p>Predicted class: <b>{self.kind}</b><br>{text}</p>"
 
     def to_dict(self) -> dict[str, Any]:
         return {"class": self.kind, "reason": self.reason, "xi": self.xi}
@@ -82,7 +110,8 @@ def predict(rule: Rule, axis: str = "perpendicular") -> Prediction:
     """Find a rule's class and limiting profiles from its equations, under the pair closure.
 
     Without gradients ∂tC = source(ρ) + decay(ρ)·C. A source gives C a local equilibrium, so ξ = 0.
-    Without one, gradients drive C and ξ = 2, except where nothing makes C decay.
+    Without one, gradients drive C and ξ = 2, except where nothing makes C decay. Distant
+    correlations then add g(η)·ln t / t to C in two dimensions.
 
     Parameters
     ----------
@@ -95,7 +124,8 @@ def predict(rule: Rule, axis: str = "perpendicular") -> Prediction:
     -------
     Prediction
         "undetermined", with the reason, if cells divide or die, cannot move, or have a negative
-        diffusivity.
+        diffusivity. Where crowded cells cannot move, g and h diverge at the source: they are then
+        NaN below η = 0.001, with a warning.
 
     Raises
     ------
@@ -109,6 +139,8 @@ def predict(rule: Rule, axis: str = "perpendicular") -> Prediction:
     >>> import analysis, hydro
     >>> analysis.predict(hydro.gap(1)).kind
     'contact'
+    >>> round(float(analysis.predict(hydro.exclusion()).g(0)), 4)  # −√3/(2π²)
+    -0.0877
     """
     if not isinstance(rule, Rule):
         raise InputError(f"{rule!r} is no rule. Give one such as hydro.gap(0.9).")
@@ -122,91 +154,54 @@ def predict(rule: Rule, axis: str = "perpendicular") -> Prediction:
         return undetermined(f"{not_conserved(rule.proliferation, rule.death)}.")
     if unstable := instability(rule, "pair"):
         return undetermined(f"{unstable}, so it has no self-similar limit.")
-    D, (source, decay, drives) = hydro.diffusivity(rule, _RHO), _correlation_terms(rule)
+    D, (source, decay, drives) = hydro.diffusivity(rule, RHO), correlation_terms(rule)
     # The rates at which pairs part: by themselves, and for each unit of the density around them.
     parting = -decay[:2].sum(axis=1).mean(axis=1)
     parting[np.abs(parting) < 1e-13 * rule.rates.max()] = 0
     if not np.isfinite(D).all() or D.max() <= 0 or not parting.any():
         return undetermined("Neither lone cells nor pairs can move, so nothing leaves the source.")
-    eta, flux = _similarity(D.clip(min=0))
+    eta, flux = similarity(D.clip(min=0))
     if source.any():
-        kind, xi, h = ADHESION, 0, _balance(decay, polyval(_RHO, source))
+        kind, xi, h = ADHESION, 0, balance(decay, polyval(RHO, source))
         k = np.abs(h[0]).argmax()
         reason = (
             f"The rates depend on the contacts lost, so C has a local equilibrium: {h[0, k]:.3g} "
-            f"at ρ = {_RHO[k]:.2f}.{' It is negative: neighbours repel.' if h[0, k] < 0 else ''}"
+            f"at ρ = {RHO[k]:.2f}.{' It is negative: neighbours repel.' if h[0, k] < 0 else ''}"
         )
     else:
         kind, xi = EXCLUSION if parting[0] else CONTACT, 2
         along_x = (lattice.bonds @ frame.offsets)[:, 0] * frame.pitch[0]
         with np.errstate(divide="ignore", invalid="ignore"):
-            h = _balance(decay, _drive(drives, along_x, eta, flux, D))
+            h = balance(decay, drive(drives, along_x, eta, flux, D))
         reason = "C has no source without gradients, and " + (
             f"pairs part at rate {parting[0]:.3g}."
             if kind == EXCLUSION
             else "pairs never part, so they carry C ahead of the front."
         )
-    table = pd.DataFrame({"eta": eta, "f": _RHO} | {f"h{d}": one for d, one in enumerate(h)})
+    table = pd.DataFrame({"eta": eta, "f": RHO} | {f"h{d}": one for d, one in enumerate(h)})
+    logarithm = _NO_LOGARITHM.get(kind if lattice.dimension == 2 else "space", "")
+    if not logarithm:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            table["g"] = log_coefficient(eta, flux, D, lattice.site_volume)
+        logarithm = _describe_logarithm(table, kind)
     table = table[np.isfinite(table).all(axis="columns")][::-1].drop_duplicates("eta")
-    return Prediction(kind, reason, xi, table.reset_index(drop=True), lattice.name)
+    if xi and _blank_singularity(table):
+        warn(f"With the rule {rule}: {_CROWDED}", stacklevel=2)
+        reason += f" {_CROWDED}"
+    return Prediction(kind, reason, xi, table.reset_index(drop=True), lattice.name, logarithm)
 
 
-def _correlation_terms(rule: Rule) -> tuple[np.ndarray, np.ndarray, list]:
-    """∂tC^l = source[l] + Σ_k decay[l, k] C^k + the drives, leaving out derivatives of C.
-
-    The first axis of `source` and `decay` is the power of ρ. A drive is (l, its value over the
-    densities, the derivatives of ρ that multiply it).
-    """
-    count = len(rule.lattice.bonds)
-    source, decay = np.zeros((4 * count + 4, count)), np.zeros((4 * count + 4, count, count))
-    drives = []
-    for d, polynomial in enumerate(equations("pair", rule.lattice).expanded[1:]):
-        for monomial, c in for_rule(polynomial, rule).items():
-            others = [variable for variable in monomial if variable != (VALUE, 0, 0)]
-            power = len(monomial) - len(others)
-            if not others:
-                source[power, d] += c
-            elif len(others) == 1 and others[0][0] == VALUE:
-                decay[power, d, others[0][1] - 1] += c
-            elif all(kind != CROSS and u == 0 for kind, u, _ in others):
-                drives.append((d, c * _RHO**power, others))
-    return source, decay, drives
+def _describe_logarithm(table: pd.DataFrame, kind: str) -> str:
+    g = table["g"].iloc[np.searchsorted(RHO, 0.5)]
+    text = f"Distant correlations add g·ln t / t to C, with g = {g:.3g} at ρ = 1/2."
+    return text + (" It describes the tail alone, not the peak." if kind == CONTACT else "")
 
 
-def _balance(decay: np.ndarray, gain: np.ndarray) -> np.ndarray:
-    """The C [direction, density] whose decay makes up for this `gain`."""
-    return -(np.linalg.pinv(polyval(_RHO, decay).transpose(2, 0, 1)) @ gain.T[..., None])[..., 0].T
-
-
-def _similarity(D: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """η and the flux F = −D f′ at each density, from (D f′)′ = −η f′/2, f(0) = 1, f(∞) = 0.
-
-    With ρ as the variable, η = ∫_ρ^1 D/F dρ and F = ½ ∫_0^ρ η dρ. This form has no infinite
-    domain, and holds the sharp front of a rule with D(0) = 0.
-    """
-    measure = _RHO * (1 - _RHO)  # dρ per unit of the logit
-    flux = np.sqrt(D.max()) * _RHO * (2 - _RHO) / 2
-    for _ in range(_ITERATIONS):
-        eta = -cumulative_trapezoid((D / flux * measure)[::-1], _LOGIT[::-1], initial=0)[::-1]
-        eta += D[-1] / flux[-1] * (1 - _RHO[-1])
-        new = (cumulative_trapezoid(eta * measure, _LOGIT, initial=0) + eta[0] * _RHO[0]) / 2
-        if np.abs(new / flux - 1).max() < 1e-10:
-            return eta, new
-        flux = np.sqrt(flux * new)  # the plain iteration would swap too large and too small
-    raise SolverError("The limiting profile did not converge. Solve the PDE to a late time.")
-
-
-def _drive(
-    drives: list, along_x: np.ndarray, eta: np.ndarray, flux: np.ndarray, D: np.ndarray
-) -> np.ndarray:
-    """t times the terms in f″ and f′², as [direction, density]. `along_x` is each bond's x."""
-    slope = -flux / D
-    rise = np.gradient(D, _LOGIT, edge_order=2) / (_RHO * (1 - _RHO))
-    derivative = {FIRST: (slope, 1), SECOND: (-(eta * slope / 2 + rise * slope**2) / D, 2)}
-    total = np.zeros((len(along_x), len(_RHO)))
-    for d, term, others in drives:
-        for kind, _, bond in others:
-            value, order = derivative[kind]
-            term = term * value * along_x[bond] ** order
-        total[d] += term
-    return total
+def _blank_singularity(table: pd.DataFrame) -> bool:
+    """Make the limits of C NaN beside the source, if they diverge there."""
+    columns, near = table.columns[2:], table["eta"] < _NEAREST
+    size = table[columns].abs().max(axis="columns")
+    further = size[table["eta"].between(10 * _NEAREST, table["eta"][table["f"] > 0.2].max())]
+    if singular := bool(size[near].max() > _SINGULAR * further.max()):
+        table.loc[near, columns] = np.nan
+    return singular

@@ -41,7 +41,7 @@ def command(
         Path | None, option("FILE", "Draw profiles, collapse and slopes (.png, .pdf, .svg).")
     ] = None,
     out: Annotated[Path | None, option("FILE", "Write the features at each time (.csv).")] = None,
-    limits: Annotated[Path | None, option("FILE", "Write the predicted f and h (.csv).")] = None,
+    limits: Annotated[Path | None, option("FILE", "Write the predicted f, g and h (.csv).")] = None,
     as_json: Json = False,
 ) -> None:
     """Measure how an invasion scales, and name the class of its interaction.
@@ -98,7 +98,8 @@ def command(
         if data is not None:
             _print(scaling, collapses)
         if prediction:
-            _paragraph(f"Predicted for {rule}: {prediction.kind}", prediction.reason)
+            text = f"{prediction.reason} {prediction.logarithm}"
+            _paragraph(f"Predicted for {rule}: {prediction.kind}", text)
     tables = [(out, out and scaling.features), (limits, prediction and prediction.profiles)]
     for path, table in tables:
         if path:

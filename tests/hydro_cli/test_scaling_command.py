@@ -88,7 +88,7 @@ def test_a_rule_alone_gives_its_limits(cli):
     done = cli("scaling --rule exclusion --limits limits.csv")
     assert done.status == 0 and done.out.startswith("Predicted for exclusion: exclusion")
     limits = pd.read_csv("limits.csv")
-    assert list(limits) == ["eta", "f", "h0", "h1", "h2"]
+    assert list(limits) == ["eta", "f", "h0", "h1", "h2", "g"]
     np.testing.assert_allclose(limits["f"], erfc(limits["eta"]), atol=1e-4)
 
 
