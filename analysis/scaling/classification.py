@@ -10,7 +10,13 @@ import numpy as np
 import pandas as pd
 
 from analysis.scaling.applicability import seen_growth, shape_misfit, stated_growth
-from analysis.scaling.corrections import Correction, correct
+from analysis.scaling.corrections import SATURATION, Correction, correct
+from analysis.scaling.distant import (
+    decide_distant,
+    keeps_distant_pairs,
+    shows_logarithm,
+    with_closure_errors,
+)
 from analysis.scaling.exponents import (
     MIN_TIMES,
     Exponent,
@@ -22,7 +28,7 @@ from analysis.scaling.features import track_snapshots
 from analysis.scaling.invasion import MIN_POINTS, Data, Invasion, as_invasion
 from analysis.scaling.radial import decide_radial
 from analysis.scaling.thresholds import COARSE, GOOD_SPAN, MAJOR, MIN_SPAN
-from analysis.scaling.verdict import EXCLUSION, UNDETERMINED, Evidence, decide
+from analysis.scaling.verdict import ADHESION, EXCLUSION, UNDETERMINED, Evidence, decide
 from analysis.scaling.window import EARLY, SINK, screen, settled, spans
 from hydro.errors import InputError
 from hydro.lattice.catalogue import LATTICES
@@ -63,7 +69,8 @@ class Scaling:
     velocity_exponent : Exponent or None
         ν of the peak's velocity, dx/dt ∝ t^ν.
     correction : Correction or None
-        The correction to scaling that was divided out of noisy heights.
+        The correction to scaling that was divided out of the heights, if they are noisy or hold
+        distant correlations.
     raw : dict
         ξ of the "peak" and the "tail" before that correction.
     """
@@ -171,7 +178,7 @@ def classify(
     times = tuple(window["t"])
     found = Scaling(UNDETERMINED, "", invasion, features, times, dict(sorted(left_out.items())))
     if len(times) >= MIN_TIMES:
-        found = _measure(found, window)
+        found = _measure(found, window, data)
     if len(times) < MIN_TIMES or not spans(times[0], times[-1], MIN_SPAN):
         return replace(found, kind=UNDETERMINED, reason=_too_short(found))
     if isinstance(data, pd.DataFrame) and (reason := _too_coarse(found)):
@@ -193,7 +200,7 @@ def _too_coarse(found: Scaling) -> str | None:
     )
 
 
-def _measure(found: Scaling, window: pd.DataFrame) -> Scaling:
+def _measure(found: Scaling, window: pd.DataFrame, data: Data) -> Scaling:
     def series(name: str) -> tuple[pd.Series, pd.Series, pd.Series]:
         return window["t"], window[name], window[f"{name}_err"]
 
@@ -204,10 +211,15 @@ def _measure(found: Scaling, window: pd.DataFrame) -> Scaling:
     # ln t needs t in attempts, and belongs to two dimensions.
     flat = invasion.lattice not in LATTICES or LATTICES[invasion.lattice].dimension == 2
     logarithm = flat and invasion.t_unit in (None, "attempt")
-    xi, correction = correct(window, raw, logarithm) if noisy else (raw, None)
+    table = isinstance(data, pd.DataFrame) and logarithm and not noisy
+    distant = keeps_distant_pairs(data) or (table and shows_logarithm(window, raw))
+    judge, heights = (decide_distant, with_closure_errors(window)) if distant else (decide, window)
+    xi, correction = correct(heights, raw, logarithm) if noisy or distant else (raw, None)
     front = power_law(*series("front"))
-    evidence = Evidence(window, front, raw, xi, noisy, invasion.radial, correction)
-    kind, reason = decide_radial(evidence, logarithm) if invasion.radial else decide(evidence)
+    evidence = Evidence(heights, front, raw, xi, noisy, invasion.radial, correction)
+    kind, reason = decide_radial(evidence, logarithm, judge) if invasion.radial else judge(evidence)
+    if distant and correction and (correction.form == SATURATION) != (kind == ADHESION):
+        xi, correction = raw, None  # without noise, the wrong form too lowers χ²
     if kind == UNDETERMINED and invasion.noise == "rounding":
         reason += " The noise here is the rounding of C: write it with more digits."
     return replace(

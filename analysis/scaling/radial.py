@@ -7,12 +7,13 @@ on the cylinder.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import analysis.scaling.thresholds as th
 from analysis.scaling.corrections import correct
 from analysis.scaling.exponents import height_exponent
-from analysis.scaling.verdict import ADHESION, Evidence, Verdict, decide
+from analysis.scaling.verdict import ADHESION, Evidence, Verdict
 
 _NOTE = (
     "A round source slows the front and keeps the density steep beside it, so the exponents are "
@@ -20,8 +21,8 @@ _NOTE = (
 )
 
 
-def decide_radial(e: Evidence, logarithm: bool) -> Verdict:
-    """`logarithm` says whether the correction ln t may be tried."""
+def decide_radial(e: Evidence, logarithm: bool, decide: Callable[[Evidence], Verdict]) -> Verdict:
+    """`logarithm` says whether the correction ln t may be tried. `decide` is for a cylinder."""
     kind, reason = decide(e)
     if e.front is None or not th.RADIAL_FRONT[0] < e.front.late < th.RADIAL_FRONT[1]:
         return kind, reason
@@ -35,6 +36,6 @@ def decide_radial(e: Evidence, logarithm: bool) -> Verdict:
         flat[names] = flat[names].div(steepness / steepness.iloc[-1], axis="index")
     tail = height_exponent(flat["t"], flat["tail"], flat["tail_err"])
     raw = e.raw | {"tail": tail or e.raw["tail"]}
-    xi = correct(flat, raw, logarithm)[0] if e.noisy else raw
+    xi = correct(flat, raw, logarithm)[0] if e.noisy or e.correction else raw
     kind, reason = decide(replace(e, features=flat, front=None, raw=raw, xi=xi))
     return kind, f"{reason} {_NOTE} The tail's ξ in this reason is that of C/(t·(∇ρ)²)."

@@ -62,6 +62,11 @@ UNPAIRED_XI = ByNoise(1.7, 1.3)  # then the peak may still be rising to 2; ln t 
 SATURATING_XI = 0.1  # only a height that does not fall can be levelling off
 SATURATION_GAIN, LOGARITHM_GAIN = 4, 1  # in χ²: 2σ for the fitted k, 1σ for the fixed ln t
 
+# Distant correlations without noise.
+CLOSURE_ERROR = 0.01  # of a height: what the cluster closure loses by keeping no further pairs
+LEVELLING = -0.6, 0.3  # the last ξ of an equilibrium; t/(t + k) reaches the first at t = 2.3 k
+BEND = 0.015  # of the largest t·|C|: how much its slope against ln t still rises at usual times
+
 # What is no plain invasion.
 RADIAL_FRONT = 0.25, 0.49  # the exponents of a front that a round source has slowed
 GROWING_MASS, BALLISTIC_MASS = 0.53, 0.9  # exponents of the number of cells; diffusion gives 1/2

@@ -15,7 +15,7 @@ from analysis.scaling.window import spans
 EXCLUSION, CONTACT, ADHESION, UNDETERMINED = "exclusion", "contact", "adhesion", "undetermined"
 Verdict = tuple[str, str]
 
-_LONGER = "Add times up to ten times later, with the sink moved out of reach."
+LONGER = "Add times up to ten times later, with the sink moved out of reach."
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +51,8 @@ class Evidence:
 
 def decide(e: Evidence) -> Verdict:
     """The class and the reason for it, or for having none."""
-    if found := _adhesion(e):
-        return found
-    if e.front and abs(e.front.late - 0.5) > th.FRONT_TOLERANCE + 2 * e.front.late_noise:
-        return UNDETERMINED, _not_diffusive(e.front, e.radial)
-    return _contact(e) or _exclusion(e) or (UNDETERMINED, _doubt(e))
+    found = _adhesion(e) or not_diffusive(e) or contact(e) or _exclusion(e)
+    return found or (UNDETERMINED, _doubt(e))
 
 
 def _near(xi: Exponent, value: float, tolerance: float = th.XI_TOLERANCE) -> bool:
@@ -87,11 +84,15 @@ def _adhesion(e: Evidence) -> Verdict | None:
             level &= not e.noisy or e.final("pairing") < th.FEW_PAIRS
         if level:
             course = f"levels off as {SATURATION}" if saturates else f"keeps its height (ξ = {xi})"
-            reason = f"The {name} {course}, so C has a local equilibrium."
-            if name == "tail" and not e.matters("peak", th.MAJOR):
-                reason += " It is negative: neighbours repel, which is adhesion of the other sign."
-            return ADHESION, reason
+            return adhesion_verdict(e, name, course)
     return None
+
+
+def adhesion_verdict(e: Evidence, name: str, course: str) -> Verdict:
+    reason = f"The {name} {course}, so C has a local equilibrium."
+    if name == "tail" and not e.matters("peak", th.MAJOR):
+        reason += " It is negative: neighbours repel, which is adhesion of the other sign."
+    return ADHESION, reason
 
 
 def _saturates(e: Evidence, name: str) -> bool:
@@ -107,7 +108,7 @@ def _saturates(e: Evidence, name: str) -> bool:
     return bool(good and level and spans(raw.first, raw.last))
 
 
-def _contact(e: Evidence) -> Verdict | None:
+def contact(e: Evidence) -> Verdict | None:
     """A slow crossover to ξ = 2 passes through ξ = 1, but its pairs are seen to break up."""
     peak, pairing = e.xi.get("peak"), e.trend("pairing")
     if not (peak and "tail" in e.xi and e.matters("peak") and _near_two(e, "tail")):
@@ -193,14 +194,16 @@ def _pairs_gone(e: Evidence) -> bool:
     return parted and high and peak.drift > -2 * peak.drift_noise
 
 
-def _not_diffusive(front: Exponent, radial: bool) -> str:
-    found = f"The front moves as t^{front.late:.2f} at the end, not as √t."
-    if radial:
-        return (
+def not_diffusive(e: Evidence) -> Verdict | None:
+    if not (e.front and abs(e.front.late - 0.5) > th.FRONT_TOLERANCE + 2 * e.front.late_noise):
+        return None
+    found = f"The front moves as t^{e.front.late:.2f} at the end, not as √t."
+    if e.radial:
+        return UNDETERMINED, (
             f"{found} Around a source, profiles are self-similar only while the front is nearer "
             "than the source's radius. Use a larger source, earlier times or a cylinder."
         )
-    return (
+    return UNDETERMINED, (
         f"{found} Check that t counts from the start and x from the source (--origin). Around a "
         "round source the front slows once it is a radius away; otherwise, add later times."
     )
@@ -218,7 +221,7 @@ def _doubt(e: Evidence) -> str:
     for name in needed:
         xi = e.xi.get(name)
         if xi is None and (not e.noisy or e.matters(name)):
-            return f"A crossover: the {name} appears only at the last times. {_LONGER}"
+            return f"A crossover: the {name} appears only at the last times. {LONGER}"
         if e.noisy and (xi is None or xi.noise > th.XI_NOISE):
             factor = 10 if xi is None else max(2, round((2 * xi.noise / th.XI_NOISE) ** 2))
             state = "is not seen above it" if xi is None else f"has ξ = {xi}"
@@ -230,16 +233,16 @@ def _doubt(e: Evidence) -> str:
         name, xi = max(moving, key=lambda item: abs(item[1].drift) * e.final(item[0]))
         return (
             f"A crossover: the {name}'s ξ moves from {xi.value - xi.drift:.2f} to {xi.late:.2f} "
-            f"between t = {xi.first:g} and {xi.last:g}. {_LONGER}"
+            f"between t = {xi.first:g} and {xi.last:g}. {LONGER}"
         )
     near_two = all(abs(xi.value - 2) < 2 * th.XI_TOLERANCE for xi in e.xi.values())
     if (change := _change_at_front(e)) and near_two:
         return (
             f"A crossover: {e.stated()}, but t·C at the front has begun to "
-            f"{'rise' if change > 0 else 'fall'}, as it does with weak adhesion. {_LONGER}"
+            f"{'rise' if change > 0 else 'fall'}, as it does with weak adhesion. {LONGER}"
         )
     more = " More replicas would show whether ξ drifts." if e.noisy else ""
-    return f"{_capital(e.stated())}, which settles no class: it may be a crossover. {_LONGER}{more}"
+    return f"{_capital(e.stated())}, which settles no class: it may be a crossover. {LONGER}{more}"
 
 
 def _capital(text: str) -> str:
