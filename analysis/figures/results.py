@@ -15,17 +15,18 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
 from PIL import Image
 
 from analysis.figures import style
+from analysis.figures.pairs import pair_figure
 from analysis.tables.scales import position_name
 from hydro.errors import InputError
 from hydro.io.files import PathLike, atomic, check_writable
 from hydro.lattice.grid import WALL
 from hydro.model.geometry import Radial
 from hydro.model.profiles import profiles
-from hydro.model.result import result_fields, result_geometry, result_grid, result_settings
-from hydro.model.rule import rule_from_settings
+from hydro.model.result import result_fields, result_geometry, result_grid
 from hydro.validation import choice
 
 MAX_FRAMES = 500
@@ -46,6 +47,8 @@ def plot_result(
     *,
     kind: str = "auto",
     time: float | None = None,
+    over: xr.Dataset | None = None,
+    at: ArrayLike | None = None,
 ) -> Figure:
     """Draw a result or a profile table.
 
@@ -54,11 +57,17 @@ def plot_result(
     result : xarray.Dataset or pandas.DataFrame
     path : path, optional
         Saves the figure as .png, .pdf or .svg, or an animation over time as .gif.
-    kind : {"auto", "profiles", "maps", "configuration"}
-        "auto" gives maps unless the result has one dimension. In three dimensions, maps and
-        configurations show the middle layer.
+    kind : {"auto", "profiles", "maps", "configuration", "pairs"}
+        "auto" gives the pair correlation against distance if the result holds it, and otherwise
+        maps unless the result has one dimension. In three dimensions, maps and configurations show
+        the middle layer.
     time : float, optional
         Draws only this output time, in the data's unit.
+    over : xarray.Dataset, optional
+        A second result, whose pair correlation is laid over the first's.
+    at : sequence of float, optional
+        Where along the profile the pair correlation is drawn, in lattice steps. By default, at
+        three densities.
 
     Returns
     -------
@@ -69,7 +78,12 @@ def plot_result(
     hydro.InputError
         If the data lack that time or cannot give that kind, or the file cannot be written.
     """
-    kind = choice("kind", kind, ("auto", "profiles", "maps", "configuration"))
+    kind = choice("kind", kind, ("auto", "profiles", "maps", "configuration", "pairs"))
+    for_pairs = over is not None or at is not None
+    if kind == "auto" and (for_pairs or "pair_correlation" in result):
+        kind = "pairs"
+    if for_pairs and kind != "pairs":
+        raise InputError(f"--over and --at are for the pair correlation, not for {kind}.")
     if isinstance(result, xr.Dataset) and "t" not in result.dims:
         result = result.expand_dims("t")
     times = np.unique(result["t"])
@@ -80,7 +94,9 @@ def plot_result(
         times = times[near][:1]
     if path is not None:
         path = check_plot(path, len(times))
-    draw, most = _painter(result, kind)
+    if isinstance(over, xr.Dataset) and "t" not in over.dims:
+        over = over.expand_dims("t")
+    draw, most = _painter(result, kind, over, at)
     figure = draw(np.array(style.spread(times, most)))
     if isinstance(path, Path) and path.suffix.lower() == ".gif":
         frames = (_frame(draw(np.array([t]))) for t in times)
@@ -99,22 +115,25 @@ def _frame(figure: Figure) -> Image.Image:
     return Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3]).quantize()
 
 
-def _painter(result: Any, kind: str) -> tuple[Callable[[np.ndarray], Figure], int]:
+def _painter(
+    result: Any, kind: str, over: Any, at: Any
+) -> tuple[Callable[[np.ndarray], Figure], int]:
     """A function that draws some of the times, on scales that fit all; and how many it takes."""
     if isinstance(result, pd.DataFrame):
         if kind not in ("auto", "profiles"):
             raise InputError(f"A profile table cannot give {kind}. Plot the .nc result instead.")
         label = style.literal(position_name(result))
         return lambda times: _profiles(result, times, label, ""), _CURVES
+    if kind == "pairs":
+        results = [result] if over is None else [result, over]
+        return lambda times: pair_figure(results, times, at), _MAP_ROWS
     if kind == "configuration":
         from analysis.figures.configuration import configuration_figure  # loads the automaton
 
         return lambda times: configuration_figure(result.sel(t=times)), _MAP_ROWS
     if kind == "maps" and "row" not in result.dims:
         raise InputError("This result has one dimension. For maps, solve with full_2d = true.")
-    title = f"{rule_from_settings(result_settings(result)['rule'])}, "
-    title += style.ENGINE_LABELS.get(result.attrs["engine"], "")
-    title += " (partial result)" if result.attrs["status"] == "partial" else ""
+    title = style.result_title(result)
     if kind != "profiles" and "row" in result.dims:
         return lambda times: _maps(result, times, title), _MAP_ROWS
     table = profiles(result)

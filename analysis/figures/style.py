@@ -6,19 +6,28 @@ from io import BytesIO
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hydro.io.files import PathLike, atomic, check_writable
 from hydro.lattice.grid import Grid
+from hydro.model.result import result_settings
+from hydro.model.rule import rule_from_settings
 
 SUFFIXES = (".png", ".pdf", ".svg")
 #: Okabe and Ito's palette, which survives colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
-#: What the engines are called in figures and reports.
-ENGINE_LABELS = {"pde": "PDE", "ode": "lattice ODE", "ca": "automaton", "exact": "master equation"}
+#: What the engines, and the lattice equations' other closure, are called in figures and reports.
+ENGINE_LABELS = {
+    "pde": "PDE",
+    "ode": "lattice ODE",
+    "ca": "automaton",
+    "exact": "master equation",
+    "cluster": "cluster closure",
+}
 
 
 class NotebookFigure(Figure):
@@ -48,6 +57,13 @@ def curve(axes: Axes, x: Any, y: Any, error: Any, colour: Any, **look: Any) -> N
     axes.plot(x, y, color=colour, lw=1.2, **look)
     if np.any(error):
         axes.fill_between(x, y - error, y + error, color=colour, alpha=0.22, lw=0)
+
+
+def result_title(result: xr.Dataset) -> str:
+    """The rule and the engine."""
+    engine = "cluster" if "clusters" in result.attrs else result.attrs["engine"]
+    title = f"{rule_from_settings(result_settings(result)['rule'])}, {ENGINE_LABELS[engine]}"
+    return title + (" (partial result)" if result.attrs["status"] == "partial" else "")
 
 
 def time_label(t: float) -> str:

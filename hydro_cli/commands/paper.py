@@ -20,14 +20,14 @@ def command(
     effort: Annotated[float | None, option("VALUE", "Multiply all replicas. Default 1.")] = None,
     seed: Annotated[int, option("VALUE", "The automaton's seed. Default 1.")] = 1,
     resume: Annotated[
-        bool, typer.Option("--resume", help="Reuse the ensembles already finished in DIR.")
+        bool, typer.Option("--resume", help="Reuse the long runs already finished in DIR.")
     ] = False,
     figure_format: Annotated[
         str, typer.Option("--format", help="Of the figures: png, pdf or svg.", metavar="NAME")
     ] = "png",
     as_json: Json = False,
 ) -> None:
-    """Redraw the paper's figures and test its claims. Takes about four minutes on two cores."""
+    """Redraw the paper's figures and test its claims. Takes about five minutes on two cores."""
     from analysis.paper.problems import FULL_EFFORT
     from analysis.paper.report import FORMAT_VERSION, reproduce_paper
 

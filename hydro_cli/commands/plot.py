@@ -26,13 +26,21 @@ def command(
         str,
         typer.Option(
             help="profiles, maps (two dimensions), configuration (the automaton's hexagons), "
-            "or auto: maps where there are two dimensions."
+            "pairs (the pair correlation against distance), or auto: pairs if the result holds "
+            "them, and else maps where there are two dimensions."
         ),
     ] = "auto",
     time: Annotated[float | None, typer.Option(help="Draw this output time only.")] = None,
+    over: Annotated[
+        Path | None, typer.Option(help="A second result (.nc), laid over the pair correlation.")
+    ] = None,
+    at: Annotated[
+        str | None,
+        typer.Option(metavar="X,X,...", help="Where the pair correlation is drawn, such as 3,10."),
+    ] = None,
     json: Json = False,
 ) -> None:
-    """Draw a result: profiles, 2-D maps, or a GIF over time."""
+    """Draw a result: profiles, 2-D maps, the pair correlation, or a GIF over time."""
     import hydro
     from analysis.figures.results import plot_result
 
@@ -45,9 +53,10 @@ def command(
 
         data = read_profiles(result, **columns)
     out = out or _figure_beside(result)
-    check_outputs([result], others=[out])
+    check_outputs([result, over], others=[out])
     read = report_reading(data, json=json)
-    plot_result(data, out, kind=kind, time=time)
+    second, places = over and hydro.open_result(over), at if at is None else at.split(",")
+    plot_result(data, out, kind=kind, time=time, over=second, at=places)
     if json:
         print_json(read | {"figure": str(out)})
     else:

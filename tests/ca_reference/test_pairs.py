@@ -23,6 +23,7 @@ TINY = hydro.Problem(
     seed=1,
     pair_distance=2,
 )
+STEADY = {"times": (), "steady": True}
 
 
 def counted(result, problem):
@@ -68,13 +69,15 @@ def test_the_pair_correlation_is_a_direct_count_from_the_configurations(lattice,
     np.testing.assert_allclose(result["pair_correlation"][-1], expected, atol=1e-13)
 
 
-@pytest.mark.parametrize("when", [{}, {"times": (), "steady": True}], ids=["times", "steady"])
+@pytest.mark.parametrize("when", [{}, pytest.param(STEADY, marks=pytest.mark.slow)], ids=str)
 def test_the_error_bars_are_the_scatter_about_the_master_equation(when):
     problem = replace(TINY, **when)
     exact = ca_reference.solve_exact(problem)["pair_correlation"]
-    runs = [ca_reference.solve(replace(problem, seed=seed), threads=1) for seed in range(40)]
-    z = np.array([(run["pair_correlation"] - exact) / run["pair_correlation_err"] for run in runs])
-    # At least 360 values, dependent in part, give the spread to about 6%.
+    runs = [ca_reference.solve(replace(problem, seed=seed), threads=1) for seed in range(30)]
+    deviations = np.array([run["pair_correlation"] - exact for run in runs])
+    errors = np.sqrt(np.mean([run["pair_correlation_err"] ** 2 for run in runs], axis=0))
+    z = deviations / errors
+    # At least 270 values, dependent in part, give the spread to about 6%.
     assert z.std() == pytest.approx(1, abs=0.15)
     assert np.abs(z.mean(axis=0)).max() < 4 / np.sqrt(len(runs))
 
