@@ -1,6 +1,6 @@
 """Measures the tables of docs/accuracy.md, and prints them as Markdown.
 
-Run `python -m benchmarks.accuracy [TABLE ...] [--quick]`.
+Run `python -m benchmarks.accuracy [TABLE ...] [--quick] [--figure FILE]`.
 """
 
 from __future__ import annotations
@@ -9,15 +9,19 @@ import argparse
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from threadpoolctl import threadpool_limits
 
 import ca_reference
 import hydro
 import ode_lattice
 from analysis.comparison import Comparison, compare
-from hydro.model.profiles import FIELDS
+from analysis.figures import style
 
 Rows = Iterator[list[str]]
 
@@ -32,6 +36,20 @@ RULES = {
     "gap 0.9, proliferation 0.002": hydro.gap(0.9, proliferation=0.002),
 }
 CYLINDER, MARGIN = hydro.Cylinder(200), 3.0
+STORED = Path(__file__).parents[1] / "tests" / "data" / "reference" / "automaton"
+#: The stored long runs of the `clock` automaton, by name and time: each one's rule and file.
+LONG_RUNS = {
+    ("exclusion, T = 1/2", 80): (hydro.gap(0.5), "exclusion_L30"),
+    ("gap 0.9", 80): (hydro.gap(0.9), "gap0.9_L30"),
+    ("gap 0.9", 400): (hydro.gap(0.9), "gap0.9_L45"),
+    ("gap 1", 80): (hydro.gap(1), "gap1_L30"),
+    ("gap 1", 400): (hydro.gap(1), "gap1_L45"),
+    ("adhesion 0.2", 80): (hydro.adhesion(0.2), "adhesion0.2_L30"),
+    ("adhesion 0.2", 400): (hydro.adhesion(0.2), "adhesion0.2_L60"),
+    ("adhesion 0.4", 80): (hydro.adhesion(0.4), "adhesion0.4_L30"),
+    ("adhesion 0.4", 400): (hydro.adhesion(0.4), "adhesion0.4_L60"),
+    ("adhesion 0.4", 1600): (hydro.adhesion(0.4), "adhesion0.4_L60"),
+}
 
 
 def _worst(comparison: Comparison, run: str) -> list[tuple[float, float]]:
@@ -93,7 +111,8 @@ def closure(scale: float) -> Rows:
             (rho, C), (mean_field, _) = (
                 _worst(comparison, r)[0] for r in ("ode", "ode-mean-field")
             )
-            values = hydro.profiles(comparison.results["ca"])[list(FIELDS[1:])].to_numpy()
+            names = list(rule.lattice.field_names[1:])
+            values = hydro.profiles(comparison.results["ca"])[names].to_numpy()
             largest = values.flat[np.abs(values).argmax()]
             errors = comparison.results["ca"]["profile_err"].values[0]
             densities = [f"{value:.4f}" for value in (rho, mean_field, errors[0].max())]
@@ -106,6 +125,52 @@ def closure(scale: float) -> Rows:
                 f"{noise:.0%}",
                 f"{largest:+.4f}".replace("-", "−"),
             ]
+
+
+@cache
+def _long_run(name: str, t: int) -> tuple[pd.DataFrame, dict[str, xr.Dataset]]:
+    """The automaton's stored profile, and the same problem under each closure."""
+    rule, file = LONG_RUNS[name, t]
+    table = pd.read_csv(STORED / f"{file}.csv")
+    problem = hydro.Problem(rule, hydro.Cylinder(int(file.split("_L")[1])), [t])
+    results = {c: ode_lattice.solve(replace(problem, closure=c)) for c in ("pair", "cluster")}
+    return table[table["t"] == t].reset_index(drop=True), results
+
+
+def clusters(scale: float) -> Rows:
+    """The cluster closure's default family against stored runs of the automaton."""
+    yield ["Rule", "t", "Clusters", "ρ", "s.e. of ρ", "C⁰", "s.e. of C⁰", "C⁰ beyond 2 s.e."]
+    for name, t in LONG_RUNS:
+        automaton, results = _long_run(name, t)
+        error = (hydro.profiles(results["cluster"]) - automaton).abs()
+        noise, largest = automaton["C0_err"], automaton["C0"].abs().max()
+        densities = [f"{values.max():.4f}" for values in (error["rho"], automaton["rho_err"])]
+        errors = error["C0"], noise, (error["C0"] - 2 * noise).clip(lower=0)
+        shares = [f"{values.max() / largest:.0%}" for values in errors]
+        yield [name, str(t), results["cluster"].attrs["clusters"], *densities, *shares]
+
+
+def draw_closures(path: str) -> None:
+    """C of the automaton, of the paper's closure and of the cluster closure."""
+    figure = style.new_figure(10.5, 6)
+    panels = figure.subplots(2, 3)
+    for row, t in zip(panels, (80, 400), strict=True):
+        for axes, name in zip(row, ("gap 0.9", "gap 1", "adhesion 0.4"), strict=True):
+            automaton, results = _long_run(name, t)
+            x, C, error = (automaton[column] for column in ("x", "C0", "C0_err"))
+            axes.errorbar(x, C, error, fmt="ok", ms=3, lw=0.8, label="automaton")
+            for key, label, line, colour in [
+                ("pair", "the paper's closure", "--", style.COLOURS[1]),
+                ("cluster", "cluster closure", "-", style.COLOURS[0]),
+            ]:
+                axes.plot(x, hydro.profiles(results[key])["C0"], line, color=colour, label=label)
+            axes.axhline(0, color="0.8", lw=0.8, zorder=0)
+            axes.ticklabel_format(axis="y", scilimits=(-2, 2), useMathText=True)
+            end = 1.1 * x[automaton["rho"] > 2e-4].max()
+            axes.set(title=f"{name}, t = {t}", xlabel="x (lattice steps)", xlim=(0, end))
+        row[0].set_ylabel("correlation $C^0$")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    style.save_figure(figure, path)
 
 
 def late(scale: float) -> Rows:
@@ -150,7 +215,8 @@ def spacing(scale: float) -> Rows:
 
 
 TABLES: dict[str, Callable[[float], Rows]] = {
-    table.__name__: table for table in (continuum, geometries, spacing, closure, late, schemes)
+    table.__name__: table
+    for table in (continuum, geometries, spacing, closure, late, clusters, schemes)
 }
 
 
@@ -158,6 +224,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(TABLES))
     parser.add_argument("--quick", action="store_true", help="a twentieth of the replicas")
+    parser.add_argument("--figure", metavar="FILE", help="also draw both closures' C")
     arguments = parser.parse_args()
     if unknown := set(arguments.tables) - set(TABLES):
         parser.error(f"no table is named {unknown.pop()}; choose from {', '.join(TABLES)}")
@@ -170,6 +237,8 @@ def main() -> None:
                 print(f"| {' | '.join(row)} |", flush=True)
                 if not number:
                     print("|---" * len(row) + "|")
+    if arguments.figure:
+        draw_closures(arguments.figure)
 
 
 if __name__ == "__main__":

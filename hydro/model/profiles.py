@@ -15,8 +15,6 @@ from hydro.lattice.resampling import centre_bonds
 from hydro.model.geometry import Geometry, Radial
 from hydro.model.result import result_engine, result_fields, result_geometry, result_grid
 
-FIELDS = ("rho", "C0", "C1", "C2")
-
 
 def profile_bins(geometry: Geometry, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """The bin of each site, −1 unless it is free, and each bin's position.

@@ -12,9 +12,9 @@ import ca_reference
 import hydro
 from ca_reference.domain import make_domain
 from ca_reference.steady import relaxation_time
-from hydro.model.profiles import FIELDS
 from hydro.model.result import result_fields
 
+FIELDS = ("rho", "C0", "C1", "C2")
 ERRORS = [f"{field}_err" for field in FIELDS]
 SMALL = hydro.Cylinder(4, circumference=4)
 
