@@ -1,4 +1,4 @@
-"""Measures the tables of docs/accuracy.md, and prints them as Markdown.
+"""Measures the tables of docs/validation/accuracy.md, and prints them as Markdown.
 
 Run `python -m benchmarks.accuracy [TABLE ...] [--quick] [--figure FILE]`.
 """

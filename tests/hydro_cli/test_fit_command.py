@@ -29,7 +29,7 @@ def test_jins_scratch_assays_give_the_fisher_kpp_values(cli, shared, seeded, dif
 
 
 def test_the_manuals_example_goes_from_positions_to_the_simulated_rule(cli):
-    page = (ROOT / "docs" / "fit.md").read_text("utf-8")
+    page = (ROOT / "docs" / "how-to" / "fit.md").read_text("utf-8")
     script, measure, fit = page.split("```sh\n")[1].split("```")[0].splitlines()
     runpy.run_path(str(ROOT / script.removeprefix("python ")))
     assert cli(measure.removeprefix("hydro ")).status == 0

@@ -5,7 +5,7 @@ import numpy as np
 
 from analysis.scaling import thresholds
 
-PAGE = Path(__file__).parents[3] / "docs" / "scaling-method.md"
+PAGE = Path(__file__).parents[3] / "docs" / "explanation" / "scaling-method.md"
 
 
 def test_the_manual_states_the_real_thresholds():
