@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-from math import prod, sqrt
+from math import prod
 from typing import Any
 
+import numpy as np
 import sympy
 
 from hydro.derivation.continuum import CROSS, FIRST, VALUE, equations
 from hydro.derivation.polynomial import for_rule
 from hydro.model.rule import Rule
 
-_NAMES = ("rho", "C0", "C1", "C2")
-_VECTORS = ((0.0, 1.0), (sqrt(3) / 2, 0.5), (-sqrt(3) / 2, 0.5))
-
 
 def cartesian_equations(rule: Rule, dimensions: int) -> list[str]:
     """Each product of derivatives stands once, times its polynomial in ρ by Horner's scheme."""
+    lattice, names = rule.lattice, rule.lattice.field_names
+    vectors, cell = lattice.position(lattice.bonds).tolist(), float(np.linalg.det(lattice.basis))
     suffixes = ("", "_x", "_xx", "_y", "_yy", "_xy")[: 3 * dimensions]
-    ring, *symbols = sympy.ring([name + s for name in _NAMES for s in suffixes], sympy.RR)
+    ring, *symbols = sympy.ring([name + s for name in names for s in suffixes], sympy.RR)
     jets = [
-        [*symbols[u * len(suffixes) : (u + 1) * len(suffixes)], *[ring.zero] * 3] for u in range(4)
+        [*symbols[u * len(suffixes) : (u + 1) * len(suffixes)], *[ring.zero] * 3]
+        for u in range(len(names))
     ]
 
     def variable(kind: int, u: int, index: int) -> sympy.Expr:
@@ -28,12 +29,12 @@ def cartesian_equations(rule: Rule, dimensions: int) -> list[str]:
         if kind == VALUE:
             return value
         if kind == CROSS:
-            return sqrt(3) / 2 * (x * jets[index][3] - y * jets[index][1])
-        a, b = _VECTORS[index]
+            return cell * (x * jets[index][3] - y * jets[index][1])
+        a, b = vectors[index]
         return a * x + b * y if kind == FIRST else a * a * xx + 2 * a * b * xy + b * b * yy
 
     texts = []
-    for polynomial in equations("pair").expanded:
+    for polynomial in equations("pair", lattice).expanded:
         terms = for_rule(polynomial, rule).items()
         total: Any = sum(
             prod((variable(*v) for v in monomial), start=ring(c)) for monomial, c in terms

@@ -45,28 +45,24 @@ def _given_and_coarsest(run: Callable[[int], Entry]) -> Iterator[Entry]:
     yield entry
 
 
-def _ours(exact: CubicSpline) -> Iterator[Entry]:
-    def run(nodes: int) -> Entry:
-        problem = replace(PROBLEM, spacing=max(1.0, 4000 / nodes))
-        seconds, result = fastest(partial(hydro.solve, problem), _REPEATS, _SECONDS)
-        error = np.abs(result["rho"][-1] - exact(result["x"])).max()
-        return Entry(f"{nodes:,} nodes, error {float(error):.1e}", seconds, float(error))
+def our_run(
+    problem: hydro.Problem, exact: CubicSpline, nodes: int, repeats: int = _REPEATS
+) -> Entry:
+    problem = replace(problem, spacing=max(1.0, 4000 / nodes))
+    seconds, result = fastest(partial(hydro.solve, problem), repeats, _SECONDS)
+    error = np.abs(result["rho"][-1] - exact(result["x"])).max()
+    return Entry(f"{nodes:,} nodes, error {float(error):.1e}", seconds, float(error))
 
-    yield from _given_and_coarsest(run)
 
-
-def _theirs(exact: CubicSpline, equations: list[str]) -> Iterator[Entry]:
+def peer_run(exact: CubicSpline, equations: list[str], nodes: int) -> Entry:
     from benchmarks import peer
 
-    def run(nodes: int) -> Entry:
-        state = peer.make_state([EXTENT], [nodes])
-        rhs = peer.compiled_rhs(equations, state)
-        solve = partial(peer.integrate, rhs, state.data, 1e6, "BDF", rtol=1e-6, atol=1e-10)
-        seconds, data = fastest(solve, _REPEATS, _SECONDS)
-        error = np.abs(data[0] - exact(state.grid.axes_coords[0])).max()
-        return Entry(f"py-pde, {nodes:,} nodes, error {error:.1e}", seconds, error)
-
-    yield from _given_and_coarsest(run)
+    state = peer.make_state([exact.x[-1]], [nodes], len(equations))
+    rhs = peer.compiled_rhs(equations, state)
+    solve = partial(peer.integrate, rhs, state.data, 1e6, "BDF", rtol=1e-6, atol=1e-10)
+    seconds, data = fastest(solve, _REPEATS, _SECONDS)
+    error = np.abs(data[0] - exact(state.grid.axes_coords[0])).max()
+    return Entry(f"py-pde, {nodes:,} nodes, error {error:.1e}", seconds, error)
 
 
 def _short_pde() -> Iterator[Entry]:
@@ -97,8 +93,9 @@ def _against_automaton() -> Row:
 
 def measure(quick: bool) -> list[Row]:
     exact = truth(PROBLEM)
-    ours = isolated(_ours, exact)
-    theirs = isolated(_theirs, exact, cartesian_equations(PROBLEM.rule, 1))
+    ours = isolated(_given_and_coarsest, partial(our_run, PROBLEM, exact))
+    equations = cartesian_equations(PROBLEM.rule, 1)
+    theirs = isolated(_given_and_coarsest, partial(peer_run, exact, equations))
     cases = {"Cylinder, spacing 4, t = 1e6": 20, "Cylinder, t = 1e6, ρ to 1e-4": 50}
     rows = [
         race(case, a, b, target, max(a.error, b.error) <= GOAL)

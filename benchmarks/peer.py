@@ -1,4 +1,4 @@
-"""The four PDEs in py-pde, on a Cartesian grid between a source and a sink.
+"""The PDEs in py-pde, on a Cartesian grid between a source and a sink.
 
 It imports nothing of hydrolimit, so that its start-up can be timed: run as a script, it solves
 the problem in a JSON file. The equations are a class with a compiled right-hand side over py-pde's
@@ -27,10 +27,10 @@ OPERATORS = {"x": "d_dx", "xx": "d2_dx2", "y": "d_dy", "yy": "d2_dy2"}
 Rhs = Callable[[np.ndarray, float], np.ndarray]
 
 
-def make_state(extent: list[float], shape: list[int]) -> pde.FieldCollection:
+def make_state(extent: list[float], shape: list[int], fields: int = 4) -> pde.FieldCollection:
     periodic = [False, True][: len(shape)]
     grid = pde.CartesianGrid([(0, size) for size in extent], shape, periodic=periodic)
-    return pde.FieldCollection([pde.ScalarField(grid, label=name) for name in FIELDS])
+    return pde.FieldCollection([pde.ScalarField(grid, label=name) for name in FIELDS[:fields]])
 
 
 def _ends(grid: Any, left: float) -> dict[str, Any]:
@@ -69,6 +69,8 @@ class Compiled(pde.PDEBase):
             for suffix in suffixes:
                 inner = f"{kind}_{suffix[0] if suffix == 'xy' else suffix}(data[{u}])"
                 arrays[f"{field}_{suffix}"] = f"C_y({inner})" if suffix == "xy" else inner
+        used = {str(symbol) for equation in self._equations for symbol in equation.free_symbols}
+        arrays = {name: value for name, value in arrays.items() if name in used}
         shared, rates = sympy.cse(self._equations)
         lines = [
             f"def rates(out, {', '.join(f'_{name}' for name in arrays)}):",
@@ -77,7 +79,7 @@ class Compiled(pde.PDEBase):
             *(f"        {name} = {value}" for name, value in shared),
             *(f"        out[{u}, i] = {value}" for u, value in enumerate(rates)),
             "def rhs(data, t=0.0):",
-            "    out = np.empty((4, data[0].size))",
+            "    out = np.empty((len(data), data[0].size))",
             f"    rates(out, {', '.join(f'{value}.ravel()' for value in arrays.values())})",
             "    return out.reshape(data.shape)",
         ]
@@ -93,9 +95,9 @@ def compiled_rhs(equations: list[str], state: pde.FieldCollection) -> Rhs:
     return rhs
 
 
-def sparsity(shape: tuple[int, ...]) -> sparse.csr_matrix:
+def sparsity(fields: int, *shape: int) -> sparse.csr_matrix:
     """Each field at a node depends on every field at the nodes around it."""
-    pattern = sparse.csr_matrix(np.ones((4, 4)))
+    pattern = sparse.csr_matrix(np.ones((fields, fields)))
     for axis, n in enumerate(shape):
         offsets = [-1, 0, 1, *([1 - n, n - 1] if axis else [])]
         pattern = sparse.kron(pattern, sum(sparse.eye(n, k=k) for k in offsets), format="csr")
@@ -105,7 +107,7 @@ def sparsity(shape: tuple[int, ...]) -> sparse.csr_matrix:
 def integrate(rhs: Rhs, data: np.ndarray, t: float, method: str, **options: Any) -> np.ndarray:
     """py-pde's scipy solver, less the compilation that it repeats on every call."""
     if method in ("BDF", "Radau"):
-        options["jac_sparsity"] = sparsity(data.shape[1:])
+        options["jac_sparsity"] = sparsity(*data.shape)
 
     def flat(t: float, y: np.ndarray) -> np.ndarray:
         return rhs(np.ascontiguousarray(y).reshape(data.shape), t).ravel()

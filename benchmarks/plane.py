@@ -1,6 +1,6 @@
 """Two-dimensional problems against py-pde.
 
-Each side is held to GOAL in all four fields, against its own solution with a tight tolerance,
+Each side is held to GOAL in every field, against its own solution with a tight tolerance,
 and enters the fastest of its settings that meets it. The two tight solutions must agree.
 """
 
@@ -11,7 +11,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from math import ceil, sqrt
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ import hydro
 from benchmarks.cartesian import cartesian_equations
 from benchmarks.harness import Entry, Row, fastest, isolated, race, stop_after
 
-RULE, SIDE, GOAL = hydro.adhesion(0.2), 256, 1e-4
+SIDE, GOAL = 256, 1e-4
 #: How far the two spatial schemes may differ in ρ, and how many times our time the peer may take.
 _SCHEMES_DIFFER, _PATIENCE = 2e-3, 30
 #: More than fit in the ten seconds for which either side is timed.
@@ -37,10 +37,16 @@ class Case:
     spacing: int
     side: int = SIDE
     front: bool = False
+    lattice: str = "triangular"
+
+    @property
+    def rule(self) -> hydro.Rule:
+        return hydro.adhesion(0.2, lattice=self.lattice)
 
     @property
     def extent(self) -> tuple[float, float]:
-        return self.side * self.spacing * sqrt(3) / 2, self.side * self.spacing
+        size = self.side * self.spacing
+        return size * self.rule.lattice.frame("perpendicular").pitch[0], size
 
     @property
     def t(self) -> float:
@@ -57,7 +63,7 @@ class Case:
         size = self.side * self.spacing
         geometry = hydro.Cylinder(size, circumference=size)
         settings |= {"start": self.start, "spacing": self.spacing}
-        return hydro.Problem(RULE, geometry, [self.t], **settings)
+        return hydro.Problem(self.rule, geometry, [self.t], **settings)
 
 
 def _distance(a: Any, b: Any) -> float:
@@ -79,7 +85,7 @@ def _ours(case: Case) -> Iterator[Entry]:
 def _peer(case: Case, equations: list[str]) -> tuple[Any, Any, np.ndarray]:
     from benchmarks import peer
 
-    state = peer.make_state(list(case.extent), [case.side] * 2)
+    state = peer.make_state(list(case.extent), [case.side] * 2, len(equations))
     data = np.zeros(state.data.shape)
     data[0] = case.start(*np.meshgrid(*state.grid.axes_coords, indexing="ij"))
     return state.grid, peer.compiled_rhs(equations, state), data
@@ -143,10 +149,11 @@ def _agree(ours: Any, axes: tuple[np.ndarray, ...], rho: np.ndarray) -> bool:
     return bool(np.nanmax(np.abs(apart - ours["rho"].values[-1])) < _SCHEMES_DIFFER)
 
 
-def _race(case: Case) -> Row:
+def plane_race(case: Case) -> Row:
     (ours,) = isolated(_ours, case)
     contestant = _theirs_short if case.spacing == 1 else _theirs_stiff
-    entries = isolated(contestant, case, cartesian_equations(RULE, 2), _PATIENCE * ours.seconds)
+    equations = cartesian_equations(case.rule, 2)
+    entries = isolated(contestant, case, equations, _PATIENCE * ours.seconds)
     theirs = min(entries, key=lambda entry: entry.seconds)
     stopped = theirs.answer is None
     if stopped:  # the problem differs from the short one only in scale, and so does ρ, nearly
@@ -154,11 +161,11 @@ def _race(case: Case) -> Row:
         correct = np.abs(short - ours.answer["rho"].values).max() < _SCHEMES_DIFFER
     else:
         correct = _agree(ours.answer, *theirs.answer)
-    name = f"2-D {'front' if case.front else 'ramp'}, {case.side}×{case.side}"
+    name = f"2-D {case.lattice} {'front' if case.front else 'ramp'}, {case.side}×{case.side}"
     name += f", spacing {case.spacing}, t = {case.t:,.0f}"
     return race(name, ours, theirs, 10, correct) | {"bound": stopped}
 
 
 def measure(quick: bool) -> list[Row]:
     side = 128 if quick else SIDE
-    return [_race(case) for case in (Case(1, side, front=True), Case(1, side), Case(16, side))]
+    return [plane_race(case) for case in (Case(1, side, front=True), Case(1, side), Case(16, side))]
