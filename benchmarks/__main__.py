@@ -20,6 +20,7 @@ GROUPS = (
     "startup",
     "cylinder",
     "plane",
+    "lattices",
     "kernel",
     "growth",
     "automaton",
@@ -27,7 +28,7 @@ GROUPS = (
     "radial",
     "clusters",
 )
-_NEED_PEER = {"startup", "cylinder", "plane", "radial"}
+_NEED_PEER = {"startup", "cylinder", "plane", "lattices", "radial"}
 _COLUMNS = "Case", "Against", "Ours", "Theirs", "Ratio", "Target", "Peak MB", "Answers"
 
 

@@ -71,7 +71,8 @@ def _distance(a: Any, b: Any) -> float:
 
 
 def _ours(case: Case) -> Iterator[Entry]:
-    tight = hydro.solve(case.problem(method="BDF", rtol=1e-7, atol=1e-9))
+    quickest = "RK45" if case.spacing == 1 else "BDF"
+    tight = hydro.solve(case.problem(method=quickest, rtol=1e-7, atol=1e-9))
     for tolerance in _TOLERANCES:
         problem = case.problem(rtol=tolerance, atol=tolerance)
         if (error := _distance(hydro.solve(problem), tight)) <= GOAL:

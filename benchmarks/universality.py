@@ -1,7 +1,7 @@
 """The paper's claim that its scaling holds on other lattices and in three dimensions.
 
 Run `python -m benchmarks.universality [--cache FOLDER]`. It prints the tables of
-docs/square-and-cubic.md.
+docs/validation/other-lattices.md.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ import argparse
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -18,36 +19,45 @@ from scipy.interpolate import CubicSpline
 import analysis
 import hydro
 
-TIMES = 100 * np.sqrt(2) ** np.arange(9)
-CYLINDER = hydro.Cylinder(160)
-#: Each rule with its clusters. Pairs reach far where C falls as 1/t, and so is set by them.
+#: Nine times over a factor 16.
+TIMES = np.sqrt(2) ** np.arange(9)
+#: Each rule with its clusters and their first time. Where C falls as 1/t, distant pairs set it.
+#: Adhesion has q = 1.2 over the number of contacts, and needs longer to reach its equilibrium.
 CASES = [
-    (hydro.exclusion(), [32]),
-    (hydro.exclusion(lattice="square"), [40]),
-    (hydro.exclusion(lattice="square-moore"), [32]),
-    (hydro.exclusion(lattice="cubic"), [30]),
-    (hydro.gap(0.9), [24, 3, 2]),
-    (hydro.gap(0.9, lattice="square-moore"), [16, 2, 2]),
-    (hydro.gap(1), [16, 3, 2]),
-    (hydro.gap(1, lattice="square-moore"), [12, 2, 2]),
-    (hydro.adhesion(0.2), [8, 3, 2]),
-    (hydro.adhesion(0.2, lattice="square"), [8, 3, 2]),
-    (hydro.adhesion(0.2, lattice="square-moore"), [6, 2]),
-    (hydro.adhesion(0.2, lattice="cubic"), [6, 2]),
+    (hydro.exclusion(), [32], 50),
+    (hydro.exclusion(lattice="square"), [40], 50),
+    (hydro.exclusion(lattice="square-moore"), [32], 50),
+    (hydro.exclusion(lattice="cubic"), [34], 50),
+    (hydro.gap(0.9), [24, 3, 2], 100),
+    (hydro.gap(0.9, lattice="square-moore"), [16, 2, 2], 100),
+    (hydro.gap(1), [16, 3, 2], 100),
+    (hydro.gap(1, lattice="square-moore"), [12, 2, 2], 100),
+    (hydro.adhesion(0.2), [8, 2], 800),
+    (hydro.adhesion(0.3, lattice="square"), [8, 2], 800),
+    (hydro.adhesion(0.15, lattice="square-moore"), [6, 1], 800),
+    (hydro.adhesion(0.2, lattice="cubic"), [6, 2], 800),
 ]
-#: Where the logarithm is sought, as x/√(4Dt).
-ETA = 0.5
+#: The PDEs' first time, and where the logarithm is sought, as x/√(4Dt).
+FIRST, ETA = 1600, 0.5
 
 
-def with_clusters(rule: hydro.Rule, clusters: list[int], cache: Path | None) -> xr.Dataset:
-    name = "_".join(map(str, [rule.lattice, rule.name, *rule.parameters.values(), *clusters]))
-    if cache and (cache / f"{name}.nc").exists():
-        return hydro.open_result(cache / f"{name}.nc")
+def invasion(rule: hydro.Rule, first: float, **settings: Any) -> hydro.Problem:
+    """On a cylinder whose sink the front does not reach."""
+    return hydro.Problem(rule, hydro.Cylinder(round(16 * first**0.5)), first * TIMES, **settings)
+
+
+def with_clusters(
+    rule: hydro.Rule, clusters: list[int], first: int, cache: Path | None
+) -> xr.Dataset:
+    words = [rule.lattice, rule.name, *rule.parameters.values(), *clusters, first]
+    file = cache / f"{'_'.join(map(str, words))}.nc" if cache else None
+    if file and file.exists():
+        return hydro.open_result(file)
     result = analysis.solve(
-        hydro.Problem(rule, CYLINDER, TIMES, engine="ode", closure="cluster", clusters=clusters)
+        invasion(rule, first, engine="ode", closure="cluster", clusters=clusters)
     )
-    if cache:
-        hydro.save(result, cache / f"{name}.nc")
+    if file:
+        hydro.save(result, file)
     return result
 
 
@@ -73,9 +83,9 @@ def logarithm(result: xr.Dataset, D: float) -> np.ndarray:
 def _tables(cache: Path | None) -> Iterator[list[str]]:
     slopes = []
     yield ["Rule", "Lattice", "PDEs: ν", "ξ", "Class", "Clusters", "ν", "ξ", "Class"]
-    for rule, clusters in CASES:
-        continuum = hydro.solve(hydro.Problem(rule, hydro.Cylinder(700), 16 * TIMES, spacing=1))
-        result, lattice = with_clusters(rule, clusters, cache), rule.lattice
+    for rule, clusters, first in CASES:
+        continuum = hydro.solve(invasion(rule, FIRST, spacing=1))
+        result, lattice = with_clusters(rule, clusters, first, cache), rule.lattice
         name = " ".join(map(str, [rule.name, *rule.parameters.values()]))
         yield [name, str(lattice), *exponents(continuum), str(clusters), *exponents(result)]
         if rule.name == "exclusion":
@@ -84,7 +94,11 @@ def _tables(cache: Path | None) -> Iterator[list[str]]:
             numbers = [*logarithm(result, D), theory if lattice.dimension == 2 else 0]
             slopes.append([str(lattice), *(f"{number:.4f}" for number in numbers)])
     yield []
-    yield ["Lattice", *(f"t = {t:.0f} to {2 * t:.0f}" for t in TIMES[:-1:2]), "Theory, late"]
+    yield [
+        "Lattice",
+        *(f"t = {t:.0f} to {2 * t:.0f}" for t in CASES[0][2] * TIMES[:-1:2]),
+        "Theory, late",
+    ]
     yield from slopes
 
 

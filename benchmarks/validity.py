@@ -51,7 +51,7 @@ def outcomes(
         try:
             with warnings.catch_warnings(action="ignore", category=hydro.HydroWarning):
                 results = {"pde": hydro.solve(problem), "ode": _on_lattice(problem, file)}
-        except hydro.SolverError as error:
+        except (hydro.SolverError, hydro.InputError) as error:
             yield Outcome(number, problem, float("nan"), [str(error)])
             continue
         table = Comparison(results, margin=MARGIN, sites=True).table

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 
+import numpy as np
 import xarray as xr
 
 from hydro.derivation.transport import instability
@@ -18,6 +18,7 @@ from hydro.pde.coarse_start import with_start_on
 from hydro.pde.discretisation import discretise
 from hydro.pde.radial.solver import solve_radial
 from hydro.pde.spacing import choose_grid
+from hydro.pde.stability import check_short_waves
 from hydro.pde.validity import cautions
 
 
@@ -42,7 +43,8 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
     Raises
     ------
     InputError
-        Before any work, if the rule has no hydrodynamic limit or the grid does not fit.
+        Before any work, if the rule has no hydrodynamic limit, or the grid does not fit or is
+        unstable.
     SolverError
         If the integration fails. Its `partial` holds the times that were finished.
 
@@ -64,11 +66,16 @@ def _on_grid(problem: Problem, progress: Callable[[float], None] | None) -> xr.D
     check_result_size(problem, grid)
     problem = with_start_on(grid, problem)
     start = problem.start.sample(grid, bonds=False)
-    if fault := instability(problem.rule, problem.closure, *density_range(problem, grid, start)):
+    densities = density_range(problem, grid, start)
+    if fault := instability(problem.rule, problem.closure, *densities):
         raise InputError(
             f"{fault}, so it has no hydrodynamic limit there. "
             'The lattice engines can still run it: set engine = "ode" or "ca".'
         )
+    unstable = check_short_waves(problem, grid, *densities)
     nodes, system = discretise(problem, grid, start)
-    judge = partial(cautions, problem, nodes, start)
+
+    def judge(fields: np.ndarray) -> list[str]:
+        return cautions(problem, nodes, start, fields) + unstable
+
     return run(problem, "pde", nodes, system, start, judge, progress)

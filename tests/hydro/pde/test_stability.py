@@ -1,0 +1,69 @@
+"""Short waves about a uniform state: damped for the named rules, and refused where they grow."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+
+import hydro
+from hydro.pde.stability import growth_rates
+
+TORUS = hydro.Cylinder(24, circumference=8, full_2d=True)
+STRONG = hydro.adhesion(0.65, lattice="square")
+RULES = [
+    hydro.adhesion(0.6, lattice="square"),
+    hydro.adhesion(0.4, lattice="square-moore"),
+    hydro.adhesion(0.5, lattice="cubic"),
+    hydro.linear(0, 1, 0, lattice="square-moore"),
+    *(hydro.gap(p, lattice="square-moore") for p in (0, 0.98, 0.99, 1)),
+    hydro.gap(1),
+]
+
+
+def fastest(rule, spacing=1):
+    grid = hydro.Problem(rule, TORUS, 1).grid(spacing)
+    turns = np.array(list(product(np.linspace(0, 0.5, 5), repeat=rule.lattice.dimension))[1:])
+    rho = np.append(np.geomspace(1e-3, 0.1, 9), np.linspace(0.2, 0.9, 8))
+    return growth_rates(rule, grid, rho, turns).max()
+
+
+@pytest.mark.parametrize("spacing", [1, 2])
+@pytest.mark.parametrize("rule", RULES, ids=str)
+def test_no_wave_grows_under_a_named_rule(rule, spacing):
+    assert fastest(rule, spacing) < 1e-9  # the error of the differences
+
+
+def test_an_unstable_table_on_the_triangular_lattice_runs_with_a_warning():
+    rule = hydro.table([[1, 0.1, 0.01, 1], [1, 0.01, 1, 1], [1, 0.1, 1, 0.01]])
+    with pytest.warns(hydro.HydroWarning) as said:
+        hydro.solve(hydro.Problem(rule, hydro.Cylinder(40), 300, spacing=1))
+    assert "unstable at spacing 1: near ρ = 0.93" in str(said[-1].message)
+
+
+def test_square_moore_needs_its_damping(monkeypatch):
+    monkeypatch.setattr("hydro.pde.scheme.damping", lambda rule: 0.0)
+    assert fastest(hydro.gap(1, lattice="square-moore")) > 0.02
+
+
+@pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
+def test_a_checkerboard_grows_at_the_predicted_rate(monkeypatch):
+    monkeypatch.setattr("hydro.pde.solver.check_short_waves", lambda *_: [])
+    box = hydro.Cylinder(120, circumference=2, left="wall", right="wall")
+    problem = hydro.Problem(
+        STRONG, box, [100, 140], start=lambda x, y: 0.4 + 1e-6 * (-1) ** (x + y), spacing=1
+    )
+    rho = hydro.solve(replace(problem, rtol=1e-8))["rho"].values[:, 60]
+    early, late = rho[:, 0] - rho[:, 1]
+    predicted = growth_rates(STRONG, problem.grid(), np.array([0.4]), np.array([[1 / 2, 1 / 4]]))
+    assert np.log(late / early) / 40 == pytest.approx(predicted.item(), rel=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
+def test_an_unstable_grid_is_refused_and_the_remedy_works():
+    problem = hydro.Problem(STRONG, TORUS, 100)
+    with pytest.raises(hydro.InputError, match="unstable at spacing 1.*Use spacing = 2, or engine"):
+        hydro.solve(problem)
+    assert hydro.solve(replace(problem, spacing=2))["rho"].min() > -1e-9
+    # A reduced cylinder carries no checkerboard.
+    assert hydro.solve(replace(problem, geometry=hydro.Cylinder(24))).attrs["spacing"] == 1
