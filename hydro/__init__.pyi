@@ -1,3 +1,5 @@
+from .derivation.pdes import PDEs as PDEs
+from .derivation.pdes import equations as equations
 from .derivation.transport import diffusivity as diffusivity
 from .derivation.transport import equilibrium_correlation as equilibrium_correlation
 from .errors import HydroWarning as HydroWarning

@@ -1,185 +1,192 @@
-"""A rule's PDEs for people to read, as text or LaTeX."""
+"""A rule's PDEs for people to read, in any `notation`."""
 
 from __future__ import annotations
 
-import re
-import textwrap
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import Any
 
+import numpy as np
 import sympy
 
 from hydro.derivation.continuum import CROSS, SECOND, VALUE
-from hydro.derivation.polynomial import Monomial, Variable
+from hydro.derivation.notation import Text
+from hydro.derivation.polynomial import Variable
+from hydro.derivation.shortening import Product, shortened
 from hydro.derivation.symbolic import Sum, Symbolic
 from hydro.lattice.lattice import Lattice
 
-_GREEK = {"rho": "ρ", "alpha": "α", "beta": "β", "gamma": "γ", "lambda": "λ", "delta": "δ"}
-_RAISED, _LOWERED = (str.maketrans("0123456789", s) for s in ("⁰¹²³⁴⁵⁶⁷⁸⁹", "₀₁₂₃₄₅₆₇₈₉"))
+
+def bond_vectors(lattice: Lattice) -> list[list[sympy.Expr]]:
+    """Each e_l, exactly."""
+
+    def exact(x: float) -> sympy.Expr:
+        return int(np.sign(round(x, 9))) * sympy.sqrt(sympy.nsimplify(x**2, tolerance=1e-9))
+
+    return [list(map(exact, vector)) for vector in lattice.position(lattice.bonds).tolist()]
 
 
-class _Text:
-    indent, product = "\n      ", " "
-
-    def of_density(self, name: str) -> str:
-        return f"{name}(ρ)"
-
-    def field(self, u: int) -> str:
-        return f"C{u - 1}".translate(_RAISED) if u else "ρ"
-
-    def nabla(self, d: int, order: int = 1) -> str:
-        return f"∇{d}".translate(_LOWERED) + ("²" if order == 2 else "")
-
-    def cross(self, u: str, v: str) -> str:
-        return f"{{{u}, {v}}}"
-
-    def square(self, text: str) -> str:
-        return f"({text})²"
-
-    def rate(self, u: int) -> str:
-        return f"∂t {self.field(u)}"
-
-    def current(self, d: int) -> str:
-        return f"J{d}".translate(_LOWERED)
-
-    def expression(self, expression: sympy.Expr) -> str:
-        text = re.sub(r"\*\*(\d+)", lambda m: m[1].translate(_RAISED), sympy.sstr(expression))
-        for name, letter in _GREEK.items():
-            text = text.replace(name, letter)
-        return text.replace("*", " ").replace("-", "−")
-
-    def equation(self, left: str, lines: list[str]) -> str:
-        wrapped = (textwrap.fill(line, 94, subsequent_indent=" " * 10) for line in lines)
-        return f"{left} = " + self.indent.join(wrapped)
-
-    def prose(self, text: str) -> str:
-        return textwrap.fill(text, 100)
+def render(derived: Symbolic, style: Text, every: bool = False) -> str:
+    """Unless `every`, one equation stands for all that a rotation of the lattice makes of it."""
+    lattice, rho = derived.lattice, style.symbol("rho")
+    moving = [d for d, terms in enumerate(derived.current) if terms] or range(len(lattice.bonds))
+    shown = range(len(lattice.bonds)) if every else [bonds[0] for bonds in lattice.bond_classes]
+    currents = {d: style.lowered("J", d) for d in moving}
+    rates = {d: style.partial + _field(d + 1, style) for d in range(len(derived.local) - 1)}
+    divergence = " ".join(f"− {style.lowered(style.nabla, d)}{J}" for d, J in currents.items())
+    blocks = [
+        style.prose(f"Hydrodynamic equations of the {derived.title}. {_notes(derived, style)}"),
+        style.equation(
+            style.partial + rho, _opened([divergence, *_lines(derived.local[0], style)])
+        ),
+    ]
+    for lefts, rights in ((currents, derived.current), (rates, derived.local[1:])):
+        blocks += [
+            style.equation(left, _opened(_lines(rights[d], style)))
+            for d, left in lefts.items()
+            if d in shown
+        ]
+    turned = []
+    for d, images in _rotations(lattice):
+        names = [style.inline(lefts[d]) for lefts in (currents, rates) if d in lefts]
+        if names and not every:
+            old, new = (", ".join(map(str, indices)) for indices in (sorted(images), images))
+            turned.append(f"For {_listed(names)}, replace the directions {old} by {new}.")
+    if turned:
+        blocks.append(style.prose(" ".join(["The others follow by rotation.", *turned])))
+    return "\n\n".join([*blocks, *_long_waves(derived, style)])
 
 
-class _Latex(_Text):
-    product = r" \, "
+def _rotations(lattice: Lattice) -> Iterator[tuple[int, list[int]]]:
+    """Each bond but the first of its class, with what a rotation onto it makes of every bond.
 
-    def of_density(self, name: str) -> str:
-        return name.replace("_eq", "_{eq}") + r"(\rho)"
-
-    def field(self, u: int) -> str:
-        return f"C^{u - 1}" if u else r"\rho"
-
-    def nabla(self, d: int, order: int = 1) -> str:
-        return rf"\nabla_{d}^2 " if order == 2 else rf"\nabla_{d} "
-
-    def cross(self, u: str, v: str) -> str:
-        return rf"\{{{u}, {v}\}}"
-
-    def square(self, text: str) -> str:
-        return f"({text})^2"
-
-    def rate(self, u: int) -> str:
-        return rf"\partial_t {self.field(u)}"
-
-    def current(self, d: int) -> str:
-        return f"J_{d}"
-
-    def expression(self, expression: sympy.Expr) -> str:
-        slopes = [symbol for symbol in expression.free_symbols if symbol.name.endswith("'")]
-        names = {symbol: symbol.name.replace("_eq", "_{eq}") for symbol in slopes}
-        return sympy.latex(expression, symbol_names=names)
-
-    def equation(self, left: str, lines: list[str]) -> str:
-        body = " \\\\\n  & ".join(lines).replace("−", "-")
-        return f"\\begin{{align*}}\n{left} ={{}}& {body}\n\\end{{align*}}"
-
-    def prose(self, text: str) -> str:
-        return textwrap.fill(text, 100, initial_indent="% ", subsequent_indent="% ")
+    A reflection would not do: it changes the sign of {u, v}.
+    """
+    turns = [lattice.turned_bonds(turn) for turn in lattice.point_group if np.linalg.det(turn) > 0]
+    for first, *others in lattice.bond_classes:
+        for d in others:
+            yield d, next(images for images in turns if images[first] == d)
 
 
-def _factor(variable: Variable, power: int, style: _Text) -> str:
+def _long_waves(derived: Symbolic, style: Text) -> Iterator[str]:
+    rho, classes = style.symbol("rho"), derived.lattice.bond_classes
+    for bonds, (name, (above, below)) in zip(classes, derived.correlations.items(), strict=True):
+        equal = " = ".join([*(_field(1 + d, style) for d in bonds), style.symbol(name)])
+        yield style.prose(
+            f"Under the jumps, a uniform population settles at {style.inline(equal)}:"
+        )
+        lines = [_quotient(shortened(above), shortened(below), style)] if above else []
+        yield style.equation(f"{style.symbol(name)}({rho})", _opened(lines))
+    law = style.inline(f"{style.partial}{rho} = {style.nabla}{style.dot}(D {style.nabla}{rho})")
+    prime = (
+        f", where a prime is {style.inline(f'd/d{rho}')}"
+        if derived.diffusivity.keys() - {""}
+        else ""
+    )
+    yield style.prose(f"Long waves then diffuse as {law}{prime}:")
+    terms = [(shortened(c), name and style.symbol(name)) for name, c in derived.diffusivity.items()]
+    lines = [_signed(c, style, rest) for c, rest in terms if c.number]
+    yield style.equation(f"D({rho})", _opened(lines))
+
+
+def _quotient(above: Product, below: Product, style: Text) -> str:
+    """Signed, and without the factors that the two share."""
+    number = above.number / below.number
+    upper, lower = Counter(dict(above.factors)), Counter(dict(below.factors))
+    top, bottom = tuple((upper - lower).items()), tuple((lower - upper).items())
+    if not bottom:
+        return _signed(Product(number, top), style)
+    numerator = _product(Product(abs(number.p), top), style)
+    denominator = _sum(Product(sympy.Integer(number.q), bottom).terms(), style)
+    return ("+ " if number > 0 else "− ") + style.quotient(numerator, denominator)
+
+
+def _notes(derived: Symbolic, style: Text) -> str:
+    lattice = derived.lattice
+    vectors = (
+        f"{style.lowered('e', d)} = ({', '.join(map(style.constant, vector))})"
+        for d, vector in enumerate(bond_vectors(lattice))
+    )
+    nabla, e, J = (style.inline(style.lowered(name, "l")) for name in (style.nabla, "e", "J"))
+    notes = (
+        f"Lengths are in lattice steps and times in attempts. {nabla} is the derivative and {J} "
+        f"the current along {e}, with {_listed(map(style.inline, vectors))}."
+    )
+    if any(v[0] == CROSS for terms in derived.local for monomial in terms for v in monomial):
+        a, b = (style.lowered(style.nabla, lattice.bonds.index(v)) for v in ((1, 0), (0, 1)))
+        cross = f"{'u, v'.join(style.braces)} = {a}u {b}v − {b}u {a}v"
+        notes += f" Braces mean {style.inline(cross)}."
+    if derived.values:
+        values = (f"{style.symbol(s.name)} = {float(v):.15g}" for s, v in derived.values.items())
+        notes += f" Here {_listed(map(style.inline, values))}."
+    return notes
+
+
+def _listed(items: Iterable[str]) -> str:
+    *first, last = items
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _field(u: int, style: Text) -> str:
+    return style.raised("C", u - 1) if u else style.symbol("rho")
+
+
+def _factor(variable: Variable, power: int, style: Text) -> str:
     kind, u, index = variable
     if kind == CROSS:
-        return style.cross(style.field(u), style.field(index))
-    text = ("" if kind == VALUE else style.nabla(index, 1 + (kind == SECOND))) + style.field(u)
-    return style.square(text) if power == 2 else text
+        return f"{_field(u, style)}, {_field(index, style)}".join(style.braces)
+    nabla = "" if kind == VALUE else style.lowered(style.nabla, index)
+    text = (style.raised(nabla, 2) if kind == SECOND else nabla) + _field(u, style)
+    return style.raised(f"({text})", power) if power > 1 else text
 
 
-def _signed(sign: int, coefficient: sympy.Expr) -> sympy.Expr:
-    """sign · coefficient, without multiplying out its leading number."""
-    number, rest = coefficient.as_coeff_Mul()
-    if rest.is_Add and abs(number) != 1:
-        return sympy.Mul(sign * number, rest, evaluate=False)
-    return sign * coefficient
-
-
-def _lines(terms: Sum, style: _Text) -> list[str]:
+def _lines(terms: Sum, style: Text) -> list[str]:
     """One line for each coefficient, times the sum of all the products that share it."""
-    shared: dict[tuple[Any, ...], list[tuple[Monomial, sympy.Expr]]] = defaultdict(list)
+    shared: dict[tuple[Any, Product], list[tuple[bool, str]]] = defaultdict(list)
     for monomial in sorted(terms, key=lambda m: (any(v[0] for v in m), any(v[1] for v in m), m)):
-        sign = -1 if terms[monomial].could_extract_minus_sign() else 1
+        c = shortened(terms[monomial])
         shape = tuple((kind, u > 0) for kind, u, _ in monomial)
-        shared[shape, _signed(sign, terms[monomial])].append((monomial, sign))
+        factors = (_factor(v, len(list(same)), style) for v, same in groupby(monomial))
+        size = c._replace(number=abs(c.number))
+        shared[shape, size].append((c.number > 0, style.space.join(factors)))
     lines = []
     for (_, size), members in shared.items():
-        lead, products = members[0][1], []
-        for monomial, sign in members:
-            factors = [_factor(v, len(list(same)), style) for v, same in groupby(monomial)]
-            products.append(("+ " if sign == lead else "− ") + style.product.join(factors))
-        product = " ".join(products)[2:]
-        coefficient = style.expression(size)
-        if size.is_Add or (product and "/" in coefficient):
-            coefficient = f"({coefficient})"
-        parts = [] if size == 1 and product else [coefficient]
-        parts += [f"[{product}]" if len(members) > 1 else product] if product else []
-        lines.append(("+ " if lead > 0 else "− ") + style.product.join(parts))
-    return [lines[0].removeprefix("+ "), *lines[1:]] if lines else []
+        lead = members[0][0]
+        total = " ".join(f"{'+' if sign == lead else '−'} {text}" for sign, text in members)[2:]
+        rest = f"[{total}]" if members[1:] else total
+        lines.append(_signed(size if lead else size.times(-1), style, rest))
+    return lines
 
 
-def _notes(lattice: Lattice) -> str:
-    def number(value: float) -> str:
-        exact = str(
-            sympy.sign(round(value, 9)) * sympy.sqrt(sympy.nsimplify(value**2, tolerance=1e-9))
-        )
-        return re.sub(r"sqrt\((\d+)\)", r"√\1", exact).replace("-", "−")
-
-    *vectors, last = (
-        f"e{d}".translate(_LOWERED) + f" = ({', '.join(map(number, vector))})"
-        for d, vector in enumerate(lattice.position(lattice.bonds).tolist())
-    )
-    notes = (
-        "Lengths are in lattice steps and times in attempts. ∇_l is the derivative along e_l, with "
-        f"{', '.join(vectors)} and {last}"
-    )
-    if lattice.dimension > 2:
-        return f"{notes}."
-    a, b = (_Text().nabla(lattice.bonds.index(vector)) for vector in ((1, 0), (0, 1)))
-    return f"{notes}, and {{u, v}} = {a}u {b}v − {b}u {a}v."
+def _opened(terms: list[str]) -> list[str]:
+    """Signed terms, as a sum begins with them."""
+    return [terms[0].removeprefix("+ "), *terms[1:]] if terms else ["0"]
 
 
-def render(derived: Symbolic, latex: bool = False) -> str:
-    style = _Latex() if latex else _Text()
-    moving = [d for d, flux in enumerate(derived.flux) if flux] or range(len(derived.flux))
-    divergence = "− " + " − ".join(style.nabla(d) + style.current(d) for d in moving)
-    growth = [line if line[0] in "+−" else f"+ {line}" for line in _lines(derived.local[0], style)]
-    blocks = [
-        style.prose(f"Hydrodynamic equations of the {derived.title}. {_notes(derived.lattice)}"),
-        style.equation(style.rate(0), [divergence, *growth]),
-    ]
-    for d in moving:
-        current = {
-            monomial: _signed(-1, coefficient) for monomial, coefficient in derived.flux[d].items()
-        }
-        blocks.append(style.equation(style.current(d), _lines(current, style) or ["0"]))
-    for u, terms in enumerate(derived.local[1:], start=1):
-        blocks.append(style.equation(style.rate(u), _lines(terms, style) or ["0"]))
-    for bonds, (name, C) in zip(
-        derived.lattice.bond_classes, derived.correlations.items(), strict=True
-    ):
-        equal = " = ".join(_Text().field(1 + d) for d in bonds)
-        blocks += [
-            style.prose(f"Under the jumps, a uniform population settles at {equal} = {name}:"),
-            style.equation(style.of_density(name), [style.expression(C)]),
-        ]
-    blocks += [
-        style.prose("Long waves then diffuse as ∂t ρ = ∇·(D ∇ρ), where C_eq' is dC_eq/dρ:"),
-        style.equation(style.of_density("D"), [style.expression(derived.diffusivity)]),
-    ]
-    return "\n\n".join(blocks)
+def _signed(product: Product, style: Text, rest: str = "") -> str:
+    """A sign and a space, then the product's size, times `rest`."""
+    size = product._replace(number=abs(product.number))
+    parts = [] if rest and size == Product(1) else [_product(size, style)]
+    if not (rest or size.factors):
+        parts = [style.constant(size.number)]
+    return ("+ " if product.number > 0 else "− ") + style.space.join(filter(None, [*parts, rest]))
+
+
+def _sum(terms: Iterable[Product], style: Text) -> str:
+    return " ".join(_opened([_signed(term, style) for term in terms]))
+
+
+def _product(product: Product, style: Text) -> str:
+    number = sympy.Rational(product.number)
+    text = "" if number == 1 and product.factors else style.coefficient(number)
+    if product.factors and not number.is_Integer:
+        text += " "
+    for base, power in product.factors:
+        if isinstance(base, tuple):
+            inner = _sum(base, style)
+            factor = f"[{inner}]" if "(" in inner else f"({inner})"
+        else:
+            factor = style.symbol(base.name)
+        text += style.raised(factor, power) if power > 1 else factor
+    return text

@@ -1,11 +1,10 @@
-"""A rule's PDEs as sympy expressions, with symbolic or numeric parameters."""
+"""A rule's PDEs in exact arithmetic, with symbolic or numeric parameters."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ import sympy
 
 from hydro.derivation.continuum import CROSS, FIRST, VALUE, equations
 from hydro.derivation.polynomial import DENOMINATOR, Monomial, Polynomial
+from hydro.derivation.shortening import shortened
 from hydro.derivation.transport import long_waves
 from hydro.lattice.catalogue import TRIANGULAR, as_lattice, lattice_setting
 from hydro.lattice.lattice import Lattice
@@ -30,59 +30,91 @@ from hydro.validation import NonNegative, checked
 rho = sympy.Symbol("rho")
 
 _RHO = (VALUE, 0, 0)
-#: A polynomial in more symbols than this is slow to factor, and seldom has factors.
-_FEW_SYMBOLS = 5
+#: A value with a larger denominator keeps its name: its powers would fill the page with digits.
+_SHORT = 1000
 
 #: Each product of correlations and derivatives, with its coefficient, a polynomial in ρ.
-Sum = dict[Monomial, sympy.Expr]
+Sum = dict[Monomial, Any]
 
 
 @dataclass(frozen=True)
 class Symbolic:
-    """∂t u = `local[u]`, plus Σ_l ∇_l `flux[l]` for u = ρ; then C at equilibrium and D(ρ)."""
+    """∂t u = `local[u]`, less Σ_l ∇_l `current[l]` for u = ρ; then C at equilibrium and D(ρ).
+
+    The polynomials belong to a sympy ring, whose first symbol is ρ.
+    """
 
     title: str
     lattice: Lattice
-    flux: list[Sum]
+    current: list[Sum]
     local: list[Sum]
-    #: By the symbol that stands for it in `diffusivity`, for each class of equal bonds.
-    correlations: dict[str, sympy.Expr]
-    diffusivity: sympy.Expr
+    #: The numerator and denominator of C_eq, by its name, for each class of equal bonds.
+    correlations: dict[str, tuple[Any, Any]]
+    #: The terms of D: the coefficient of each C_eq and C_eq' by name, and mean field's under "".
+    diffusivity: dict[str, Any]
+    #: The values of the symbols that stand for long numbers.
+    values: dict[sympy.Symbol, sympy.Rational]
+
+    def expression(self, polynomial: Any) -> sympy.Expr:
+        return shortened(polynomial).expression().xreplace(self.values)
+
+    def total(self, terms: Sum, factor: Callable[..., sympy.Expr]) -> sympy.Expr:
+        """`factor(kind, field, index)` gives the expression of each variable."""
+        return sympy.Add(
+            *(sympy.Mul(self.expression(c), *(factor(*v) for v in m)) for m, c in terms.items())
+        )
+
+    def equilibria(self) -> dict[str, sympy.Expr]:
+        return {
+            name: self.expression(above) / self.expression(below) if above else sympy.S.Zero
+            for name, (above, below) in self.correlations.items()
+        }
+
+    def long_wave_diffusivity(self) -> sympy.Expr:
+        factors = {"": sympy.S.One}
+        for name, C in self.equilibria().items():
+            factors |= {name: C, f"{name}'": C.diff(rho)}
+        return sympy.Add(*(self.expression(c) * factors[k] for k, c in self.diffusivity.items()))
 
 
-def symbolic_rates(settings: Mapping[str, Any]) -> tuple[str, Lattice, list[sympy.Expr]]:
-    """A title, the lattice and the rates of a `[rule]` section. What it omits stays a symbol."""
+def _rates(settings: Mapping[str, Any]) -> tuple[str, Lattice, list[sympy.Expr], dict[Any, Any]]:
+    """A `[rule]` section's title, lattice, rates and named values. What it omits stays a symbol."""
     name, lattice = rule_name(settings), as_lattice(settings.get("lattice", TRIANGULAR))
-    jumps, given = {key: value for key, value in settings.items() if key not in VITAL}, {}
+    jumps = {key: value for key, value in settings.items() if key not in VITAL}
+    given: dict[str, float] = {}
+    named = {}
+
+    def value(symbol: str, number: float | None) -> sympy.Expr:
+        if number is not None:
+            if (exact := sympy.Rational(f"{number:.15g}")).q <= _SHORT:
+                return exact
+            named[sympy.Symbol(symbol)] = exact
+        return sympy.Symbol(symbol)
+
     if name != "table":
         kinds = PARAMETERS[name]
         given = {key: checked(key, settings[key], kinds[key]) for key in kinds if key in settings}
         check_meaningful(name, given, lattice)
         if len(given) == len(kinds):
             rule_from_settings(jumps)
-        values = {key: _exact(given[key]) if key in given else sympy.Symbol(key) for key in kinds}
-        table = tabulate(FORMULAS[name], lattice, **values)
-    elif {"rates", "file"} & set(settings):
-        table = [list(map(_exact, row)) for row in rule_from_settings(jumps).rates.tolist()]
+        table = tabulate(FORMULAS[name], lattice, **{k: value(k, given.get(k)) for k in kinds})
     else:
-        table = tabulate(lambda m, n: sympy.Symbol(f"T{m}{n}"), lattice)
+        known = rule_from_settings(jumps).rates if {"rates", "file"} & set(settings) else None
+        table = tabulate(
+            lambda m, n: value(f"T{m}{n}", None if known is None else known[m, n]), lattice
+        )
     rates = [sympy.expand(rate) for row in table for rate in row]
     for key, symbol in zip(VITAL, ("lambda", "delta"), strict=True):
-        if (rate := settings.get(key, 0)) == "symbolic":
-            rates.append(sympy.Symbol(symbol))
-        else:
-            rates.append(_exact(checked(key, rate, NonNegative)))
-            given |= {key: rate} if rate else {}
-    stated = "".join(f", {k} = {value}" for k, value in (given | lattice_setting(lattice)).items())
-    return f"{name} rule{stated}", lattice, rates
-
-
-def _exact(number: float) -> sympy.Rational:
-    return sympy.Rational(f"{number:.15g}")
+        rate = settings.get(key, 0)
+        rate = None if rate == "symbolic" else checked(key, rate, NonNegative)
+        rates.append(value(symbol, rate))
+        given |= {key: rate} if rate else {}
+    stated = "".join(f", {k} = {v}" for k, v in (given | lattice_setting(lattice)).items())
+    return f"{name} rule{stated}", lattice, rates, named
 
 
 def symbolic_equations(settings: Mapping[str, Any], closure: str) -> Symbolic:
-    title, lattice, rates = symbolic_rates(settings)
+    title, lattice, rates, named = _rates(settings)
     symbols = sorted(sympy.Tuple(*rates).free_symbols, key=str)
     ring, r, *_ = sympy.ring([rho, *symbols], sympy.QQ)  # far quicker than expressions
     units = [ring(rate) / DENOMINATOR for rate in rates]
@@ -92,41 +124,26 @@ def symbolic_equations(settings: Mapping[str, Any], closure: str) -> Symbolic:
         return sum((c * unit for c, unit in terms if c), ring.zero) * r**power
 
     def grouped(polynomial: Polynomial) -> Sum:
-        total: dict[Monomial, Any] = defaultdict(int)
+        total: Sum = defaultdict(int)
         for monomial, c in polynomial.items():
             total[tuple(v for v in monomial if v != _RHO)] += value(c, monomial.count(_RHO))
-        return {rest: _tidy(series) for rest, series in total.items() if series != 0}
+        return {rest: series for rest, series in total.items() if series != 0}
 
     derived = equations(closure, lattice)
-    flux = [
-        grouped({(*m, (FIRST, u, d)): c for u, K in enumerate(along) for m, c in K.items()})
+    current = [
+        grouped({(*m, (FIRST, u, d)): -c for u, K in enumerate(along) for m, c in K.items()})
         for d, along in enumerate(derived.flux)
     ]
     waves = long_waves(lattice, closure, lambda exact: sum(map(value, exact, range(len(exact)))))
     numerators, common = waves.equilibrium()
-    names = [f"C{members[0] or ''}_eq" for members in lattice.bond_classes]
-    correlations, D = dict.fromkeys(names, sympy.S.Zero), sympy.S.Zero
-    for j, name in enumerate(names):
+    correlations, D = {}, {"": ring(waves.mean_field)}
+    for j, members in enumerate(lattice.bond_classes):
+        name = f"C{members[0] or ''}_eq"
+        correlations[name] = ring(numerators[j]), ring(common)
         if numerators[j] != 0:
-            correlations[name] = -_tidy(-numerators[j]) / _tidy(common)
-            D += _tidy(waves.per_C[j]) * sympy.Symbol(name)
-            D += _tidy(waves.per_gradient[j]) * sympy.Symbol(f"{name}'")
-    local, D = [grouped(polynomial) for polynomial in derived.local], _tidy(waves.mean_field) + D
-    return Symbolic(f"{title}, {closure} closure", lattice, flux, local, correlations, D)
-
-
-@lru_cache(maxsize=256)
-def _tidy(polynomial: Any) -> sympy.Expr:
-    """Factored, with each factor ordered by powers of ρ."""
-    if polynomial.ring.ngens > _FEW_SYMBOLS:
-        number, factors = sympy.QQ.one, [(polynomial, 1)]
-    else:
-        number, factors = polynomial.factor_list()
-    number = sympy.QQ.to_sympy(number)
-    inner = sympy.factor_terms if polynomial.ring.ngens > _FEW_SYMBOLS else sympy.factor
-    rest = sympy.Mul(*(sympy.collect(base.as_expr(), rho, inner) ** n for base, n in factors))
-    spread = rest.is_Add and abs(number) != 1  # sympy would multiply the number into the sum
-    return sympy.Mul(number, rest, evaluate=False) if spread else number * rest
+            D |= {name: ring(waves.per_C[j]), f"{name}'": ring(waves.per_gradient[j])}
+    local = [grouped(polynomial) for polynomial in derived.local]
+    return Symbolic(f"{title}, {closure} closure", lattice, current, local, correlations, D, named)
 
 
 def as_data(derived: Symbolic) -> dict[str, Any]:
@@ -137,20 +154,16 @@ def as_data(derived: Symbolic) -> dict[str, Any]:
         prefix = ("", f"d{index}_", f"dd{index}_", f"cross_{names[u]}_")[kind]
         return sympy.Symbol(prefix + names[index if kind == CROSS else u])
 
-    def text(terms: Sum, sign: int = 1) -> str:
-        products = (sympy.Mul(sign * c, *(symbol(*v) for v in m)) for m, c in terms.items())
-        return str(sympy.Add(*products))
+    def text(terms: Sum) -> str:
+        return str(derived.total(terms, symbol))
 
-    D = derived.diffusivity
-    for name, C in derived.correlations.items():
-        D = D.subs({sympy.Symbol(name): C, sympy.Symbol(f"{name}'"): C.diff(rho)})
     return {
         "title": derived.title,
-        "current": [text(flux, -1) for flux in derived.flux],
+        "current": list(map(text, derived.current)),
         "local": dict(zip(names, map(text, derived.local), strict=False)),
         **{
             "equilibrium_correlation" + name.removeprefix("C").removesuffix("_eq"): str(C)
-            for name, C in derived.correlations.items()
+            for name, C in derived.equilibria().items()
         },
-        "diffusivity": str(D),
+        "diffusivity": str(derived.long_wave_diffusivity()),
     }

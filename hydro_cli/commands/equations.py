@@ -1,11 +1,13 @@
 """hydro equations"""
 
+import sys
 from typing import Annotated, Any
 
 import typer
 
 from hydro_cli.flags import RULE_FLAGS, Json, ProblemFile, problem_flags, settings_from
 from hydro_cli.reporting import print_json
+from hydro_cli.terminal import print_data, prose_width, spelled_out
 
 
 @problem_flags(only=[*RULE_FLAGS, "closure"])
@@ -14,12 +16,16 @@ def command(
     file: ProblemFile = None,
     latex: Annotated[bool, typer.Option("--latex", help="Print LaTeX (amsmath).")] = False,
     json: Json = False,
+    all_directions: Annotated[
+        bool, typer.Option("--all-directions", help="Also print those that follow by rotation.")
+    ] = False,
 ) -> None:
     """Print a rule's PDEs, equilibrium correlation and diffusivity.
 
     Parameters that are not given stay symbols; so do "--proliferation symbolic" and
     "--death symbolic".
     """
+    from hydro.derivation.notation import Latex, Text
     from hydro.derivation.printing import render
     from hydro.derivation.symbolic import as_data, symbolic_equations
     from hydro.model.closures import CLOSURES
@@ -30,5 +36,8 @@ def command(
     derived = symbolic_equations(settings["rule"], closure)
     if json:
         print_json(as_data(derived))
+    elif latex:
+        print_data(render(derived, Latex(), all_directions))
     else:
-        print(render(derived, latex))
+        style = Text(prose_width(), lambda text: spelled_out(text, sys.stdout.encoding))
+        print(render(derived, style, all_directions))

@@ -33,21 +33,27 @@ def test_printed_formulas_give_the_solver_s_numbers(cli):
 
 
 def test_text_groups_the_terms_of_plain_exclusion(cli):
-    text = cli("equations --rule exclusion").out
+    text = cli("equations --rule exclusion --all-directions").out
     for line in ("∂t ρ = − ∇₀J₀ − ∇₁J₁ − ∇₂J₂", "J₁ = − (1/6) ∇₁ρ", "(1/6) (∇₀ρ)²", "D(ρ) = 1/4"):
         assert line in text
 
 
-def test_latex_is_balanced_and_needs_no_unicode_outside_comments(cli):
+def test_latex_is_balanced_and_needs_no_unicode(cli):
     text = cli("equations --rule gap --p 0.9 --proliferation symbolic --latex").out
     body = "\n".join(line for line in text.splitlines() if not line.startswith("%"))
-    assert body.isascii()
+    assert text.isascii()
     assert r"\lambda" in body
     assert body.count("{") == body.count("}")
-    assert body.count(r"\begin{align*}") == body.count(r"\end{align*}") == 9
+    assert body.count(r"\begin{align*}") == body.count(r"\end{align*}") == 5
 
 
 def test_a_parameter_out_of_range_is_refused(cli):
     done = cli("equations --rule gap --p 2")
     assert done.status == 2
     assert "p = 2" in done.err
+
+
+def test_the_gap_rule_reads_as_in_the_paper_and_each_equation_stands_once(cli):
+    text = cli("equations --rule gap").out
+    assert "J₀ = − (1/6) [1 − p + (2p − 1)ρ(2 − ρ)] ∇₀ρ" in text
+    assert "∂t C⁰ =" in text and "∂t C¹ =" not in text and "J₁ =" not in text

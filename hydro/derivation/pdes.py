@@ -1,0 +1,163 @@
+"""`hydro.equations`: a rule's PDEs as sympy expressions, text and LaTeX."""
+
+from __future__ import annotations
+
+import re
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from hydro.derivation.continuum import CROSS, FIRST, VALUE
+from hydro.derivation.notation import Latex, Markdown, Text
+from hydro.derivation.printing import bond_vectors, render
+from hydro.derivation.symbolic import Symbolic, symbolic_equations
+from hydro.errors import InputError
+from hydro.model.closures import CLOSURES
+from hydro.model.rule import Rule, rule_settings
+from hydro.validation import choice
+
+
+class Nabla(sympy.Function):
+    """Nabla(u, l, *e_l) = e_l·∇u, which is worked out once no field is left as a bare symbol."""
+
+    @classmethod
+    def eval(cls, u: sympy.Expr, index: sympy.Integer, *e: sympy.Expr) -> sympy.Expr | None:
+        symbols = {symbol.name: symbol for symbol in u.free_symbols}
+        if any(re.fullmatch(r"rho|C\d", name) for name in symbols):
+            return None
+        along = zip("xyz", e, strict=False)
+        return sympy.Add(*(step * u.diff(symbols[x]) for x, step in along if x in symbols))
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"nabla{self.args[1]}({printer._print(self.args[0])})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        u, index = self.args[:2]
+        operand = printer._print(u)
+        if not (u.is_Symbol or isinstance(u, Nabla)):
+            operand = rf"\left({operand}\right)"
+        text = rf"\nabla_{{{index}}} {operand}"
+        return rf"\left({text}\right)^{{{exp}}}" if exp else rf"\left({text}\right)"
+
+
+class PDEs:
+    """A rule's hydrodynamic equations, from `equations`. A notebook typesets them.
+
+    Lengths are in lattice steps and times in attempts. The expressions are in the sympy symbols
+    `rho`, `C0`, `C1`, ... and any parameters that were left open. ∇_l is the derivative along the
+    bond e_l. It is worked out once every field is replaced by a function of the symbols x, y, z.
+
+    Attributes
+    ----------
+    rates : dict
+        ∂t of each field, by its name: "rho", "C0", "C1", ... Mean field has "rho" alone.
+    currents : tuple
+        The current J_l along each bond. ∂t ρ is −Σ_l ∇_l J_l, plus division and death.
+    equilibrium_correlations : dict
+        The value at which the jumps hold "C0", "C1", ... in a uniform population.
+    diffusivity : sympy.Expr
+        D(ρ) of long waves, in steps² per attempt.
+    """
+
+    def __init__(self, derived: Symbolic, every: bool = False) -> None:
+        self._derived, self._every = derived, every
+        self._fields = sympy.symbols(derived.lattice.field_names)
+        self._vectors = bond_vectors(derived.lattice)
+
+    @cached_property
+    def rates(self) -> dict[str, sympy.Expr]:
+        rates = [self._derived.total(terms, self._variable) for terms in self._derived.local]
+        rates[0] -= sympy.Add(*(self._nabla(J, d) for d, J in enumerate(self.currents)))
+        return dict(zip(self._derived.lattice.field_names, rates, strict=False))
+
+    @cached_property
+    def currents(self) -> tuple[sympy.Expr, ...]:
+        return tuple(self._derived.total(terms, self._variable) for terms in self._derived.current)
+
+    @cached_property
+    def equilibrium_correlations(self) -> dict[str, sympy.Expr]:
+        classes = zip(
+            self._derived.lattice.bond_classes, self._derived.equilibria().values(), strict=True
+        )
+        return {f"C{d}": C for bonds, C in classes for d in bonds}
+
+    @cached_property
+    def diffusivity(self) -> sympy.Expr:
+        return self._derived.long_wave_diffusivity()
+
+    def text(self, width: int = 100) -> str:
+        """The equations in Unicode, on lines of at most `width` characters."""
+        return render(self._derived, Text(width), self._every)
+
+    def latex(self) -> str:
+        """The equations in amsmath's `align*`, with the explanations as comments."""
+        return render(self._derived, Latex(), self._every)
+
+    def __repr__(self) -> str:
+        return self.text()
+
+    def _repr_markdown_(self) -> str:
+        return render(self._derived, Markdown(), self._every)
+
+    def _nabla(self, u: sympy.Expr, d: int) -> sympy.Expr:
+        return Nabla(u, d, *self._vectors[d])
+
+    def _variable(self, kind: int, field: int, index: int) -> sympy.Expr:
+        u, nabla = self._fields[field], self._nabla
+        if kind == VALUE:
+            return u
+        if kind == CROSS:
+            v, (a, b) = (
+                self._fields[index],
+                map(self._derived.lattice.bonds.index, [(1, 0), (0, 1)]),
+            )
+            return nabla(u, a) * nabla(v, b) - nabla(u, b) * nabla(v, a)
+        return nabla(u, index) if kind == FIRST else nabla(nabla(u, index), index)
+
+
+def equations(
+    rule: Rule | str, closure: str = "pair", *, all_directions: bool = False, **settings: Any
+) -> PDEs:
+    """Derive a rule's PDEs, its equilibrium correlation and its diffusivity, exactly.
+
+    Parameters
+    ----------
+    rule : Rule or str
+        A rule, or the name of one: "exclusion", "gap", "adhesion", "linear" or "table". With a
+        name, the parameters that `settings` leaves out stay symbols.
+    closure : {"pair", "mean-field"}
+    all_directions : bool
+        Also print the equations that follow from the others by rotation. The sympy expressions
+        always include them.
+    **settings
+        With a name: the rule's parameters, `lattice`, and the rates per attempt of `proliferation`
+        and `death`. Either rate may be "symbolic", for the symbol `lambda` or `delta`.
+
+    Returns
+    -------
+    PDEs
+
+    Raises
+    ------
+    InputError
+        If a setting is unknown or out of range, or the closure has no PDEs.
+
+    Examples
+    --------
+    >>> import hydro
+    >>> pdes = hydro.equations("gap", closure="mean-field")
+    >>> print(pdes.text().splitlines()[-1])
+    D(ρ) = (1/4) [1 − p + (2p − 1)ρ(2 − ρ)]
+    >>> pdes.diffusivity.subs({"p": 1, "rho": 1})
+    1/4
+    """
+    if not isinstance(rule, Rule | str):
+        raise InputError(f'{rule!r} is no rule. Give one such as hydro.gap(0.9), or a name: "gap".')
+    if isinstance(rule, Rule) and settings:
+        raise InputError(
+            f"A Rule holds all its settings, so {', '.join(settings)} cannot be given beside it. "
+            f'Give the name instead, as in hydro.equations("{rule.name}", ...).'
+        )
+    section = rule_settings(rule) if isinstance(rule, Rule) else settings | {"name": rule}
+    return PDEs(symbolic_equations(section, choice("closure", closure, CLOSURES)), all_directions)
