@@ -8,7 +8,7 @@ import time
 
 import lazy_loader
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 #: A source file that is newer may not be the one that this process runs.
 _IMPORTED = time.time()
 
