@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 import hydro
+from hydro.model.display import Facts, Readable
+from hydro.model.rule import VITAL
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Readable):
     """The estimate of one rule.
 
     Attributes
@@ -49,10 +51,10 @@ class Fit:
     attempt_rate: float
     settings: dict[str, Any]
     warnings: tuple[str, ...]
-    table: pd.DataFrame = field(repr=False)
-    _squares: float = field(repr=False)
-    _dispersion: float = field(repr=False)
-    _rises: dict[str, float] = field(repr=False, default_factory=dict)
+    table: pd.DataFrame
+    _squares: float
+    _dispersion: float
+    _rises: dict[str, float] = field(default_factory=dict)
 
     @property
     def rms_residual(self) -> float:
@@ -73,3 +75,31 @@ class Fit:
             | self.settings
             | {name: list(getattr(self, name)) for name in lists}
         )
+
+    def _facts(self) -> Facts:
+        facts, rows = self.settings, []
+        length, time = facts["x_unit"] or "(unit of x)", facts["t_unit"] or "(unit of t)"
+        units = {"diffusivity": f" {length}²/{time}"} | dict.fromkeys(VITAL, f" per {time}")
+        notes = {"at a bound": self.at_bound, "not determined": self.undetermined}
+        for name, value in self.values.items():
+            if name in self.fixed:
+                text = f"{value:.4g}{units.get(name, '') if value else ''} (fixed)"
+            else:
+                low, high = self.intervals[name]
+                text = f"{value:.4g} ± {float(f'{self.errors[name]:.2g}'):g}{units.get(name, '')}"
+                text += f"; 95%: {low:.4g} to {high:.4g}"
+            rows.append((name, "; ".join([text, *(n for n in notes if name in notes[n])])))
+        rows.append(("lattice step", f"{facts['lattice_step']:.4g}, {facts['lattice']}"))
+        rows.append(("rms residual", f"{self.rms_residual:.2g} of a full lattice"))
+        experiments = facts.get("experiments", [])
+        for one in experiments:
+            rows.append(("", f"{one['rms_residual']:.2g} in {one['name']}: {_experiment(one)}"))
+        data = f"{facts['points']:,} points in {len(experiments)} experiments"
+        data = data if experiments else _experiment(facts)
+        return f"{self.rule.name}: {data}, {facts['closure']} closure", rows
+
+
+def _experiment(facts: dict[str, Any]) -> str:
+    ends = "closed ends" if facts["start"] == "data" else "no sink in reach"
+    ends = ends if facts["sink"] is None else f"a sink at {facts['sink']:.4g}"
+    return f"{facts['points']:,} points, {facts['geometry']}, from the {facts['start']}, {ends}"

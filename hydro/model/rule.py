@@ -15,6 +15,7 @@ from hydro.io.files import PathLike
 from hydro.io.rate_file import read_rates
 from hydro.lattice.catalogue import TRIANGULAR, as_lattice, lattice_setting
 from hydro.lattice.lattice import Lattice
+from hydro.model.display import Facts, Readable
 from hydro.validation import Finite, Fraction, NonNegative, checked, choice, refuse_unknown
 
 MAX_RATE = 1e6
@@ -40,8 +41,8 @@ FORMULAS: dict[str, Callable[..., Any]] = {
 }
 
 
-@dataclass(frozen=True)
-class Rule:
+@dataclass(frozen=True, repr=False)
+class Rule(Readable):
     """A cell jumps to one given empty neighbour at the rate T[m][n]/z.
 
     z is the number of directions of a jump. m occupied neighbours keep contact with the cell, and
@@ -80,6 +81,10 @@ class Rule:
         listed = [f"{key} = {value:g}" for key, value in values.items()]
         listed += [f"{name} lattice" for name in lattice_setting(self.lattice).values()]
         return f"{self.name} ({', '.join(listed)})" if listed else self.name
+
+    def _facts(self) -> Facts:
+        rows = [", ".join(f"{rate:g}" for rate in row) for row in self._rates]
+        return f"Rule: {self}", [(f"T[{m}][n]", row) for m, row in enumerate(rows)]
 
 
 def event_rate(rule: Rule) -> float:
