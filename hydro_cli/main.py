@@ -6,6 +6,7 @@ import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Annotated, Any
 
@@ -15,8 +16,10 @@ import hydro
 from hydro.errors import HydroWarning, InputError, SolverError, is_ctrl_c
 from hydro_cli import commands
 from hydro_cli.shared_flags import Command
+from hydro_cli.terminal import choose_encoding, legible_output
 
 FAILED, REFUSED, INTERRUPTED = 1, 2, 130
+_COMMANDS = [module.name for module in pkgutil.iter_modules(commands.__path__)]
 
 
 def _version(wanted: bool) -> None:
@@ -33,19 +36,19 @@ def _root(
     """From a jump rule on a lattice to macroscopic equations, and their solutions."""
 
 
-def _application(arguments: Sequence[str]) -> typer.Typer:
+def _application(chosen: str | None) -> typer.Typer:
+    """With the chosen command alone, which loads sooner, or else with all."""
     application = typer.Typer(
         callback=_root,
-        add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-    for name in arguments[:1] if arguments and arguments[0] in names else names:
-        module = import_module(f"{commands.__name__}.{name}")
-        application.command(name, cls=Command)(module.command)
+    for name in [chosen] if chosen else _COMMANDS:
+        command = import_module(f"{commands.__name__}.{name}").command
+        summary = command.__doc__.partition("\n")[0]  # typer would cut its own short
+        application.command(name, cls=Command, short_help=summary)(command)
     return application
 
 
@@ -56,14 +59,16 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def run(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit status. The program owns standard error, so it
     prints warnings in its own way until the command ends."""
-    with warnings.catch_warnings():
+    chosen = arguments[0] if arguments and arguments[0] in _COMMANDS else None
+    # Without a command, the output may be a script of completions, which must stay as it is.
+    with warnings.catch_warnings(), legible_output() if chosen else nullcontext():
         warnings.simplefilter("default", HydroWarning)
         # Of no use to our users: a workbook's styles are not read, and a large start must be sent.
         warnings.filterwarnings("ignore", module="openpyxl")
         warnings.filterwarnings("ignore", "Sending large graph")
         warnings.showwarning = _show_warning
         try:
-            _application(arguments)(list(arguments), prog_name="hydro")
+            _application(chosen)(list(arguments), prog_name="hydro")
         except SystemExit as stop:
             return stop.code if isinstance(stop.code, int) else FAILED
         except MemoryError:
@@ -80,6 +85,6 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
-    if hasattr(sys.stdout, "reconfigure"):  # ρ and ∇ must not crash a legacy console
-        sys.stdout.reconfigure(errors="backslashreplace")
+    choose_encoding(sys.stdout)
+    choose_encoding(sys.stderr)
     sys.exit(run(sys.argv[1:]))

@@ -11,13 +11,15 @@ from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any
 
+from hydro_cli.terminal import print_data
+
 #: Seconds before a bar appears, and between lines where standard error is not a terminal.
 _PATIENCE, _LOG_INTERVAL = 1.0, 10.0
 
 
 def print_json(data: Any) -> None:
     """Strict JSON: NaN becomes null and infinity the text "inf"."""
-    print(json.dumps(_plain(data), indent=2, allow_nan=False))
+    print_data(json.dumps(_plain(data), indent=2, allow_nan=False))
 
 
 def _plain(value: Any) -> Any:

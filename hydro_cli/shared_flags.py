@@ -20,7 +20,7 @@ class Command(TyperCommand):
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         _, _, given = self.make_parser(ctx).parse_args(args=list(args))
-        for flag in given:
+        for flag in () if ctx.resilient_parsing else given:  # a shell is completing the line
             if isinstance(flag, TyperOption) and given.count(flag) > 1:
                 is_switch = flag.is_flag and not flag.secondary_opts
                 if not (flag.multiple or is_switch):

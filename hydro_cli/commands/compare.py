@@ -13,6 +13,7 @@ from hydro_cli.flags import Json, ProblemFile, problem_flags, settings_from
 from hydro_cli.outputs import check_outputs, problem_inputs
 from hydro_cli.reporting import print_json, progress_bar
 from hydro_cli.table_flags import option
+from hydro_cli.terminal import print_table
 
 if TYPE_CHECKING:
     from analysis.comparison import Comparison
@@ -129,7 +130,7 @@ def _print(comparison: "Comparison") -> None:
     for key in table:
         style = columns[key][1]
         table[key] = ["-" if style and math.isnan(v) else format(v, style) for v in table[key]]
-    print(table.to_string(index=False, header=[columns[key][0] for key in table], col_space=6))
+    print_table([[columns[key][0] for key in table], *table.to_numpy().tolist()], keys=3)
     if "ca" in runs and (scheme := runs["ca"]["statistics"]["scheme"]) != "clock":
         print(
             f"\nThe {scheme} scheme is not the master equation, which the other engines start "

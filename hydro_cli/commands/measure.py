@@ -13,6 +13,7 @@ from hydro_cli.flags import Json
 from hydro_cli.outputs import check_outputs
 from hydro_cli.reporting import print_json, progress_bar
 from hydro_cli.table_flags import POSITION_FLAGS, numbers, option, report_reading, table_flags
+from hydro_cli.terminal import print_data
 
 
 @table_flags(POSITION_FLAGS)
@@ -108,7 +109,7 @@ def command(
         return
     print(_report(facts), file=stream)
     if not out:
-        print(table.to_csv(index=False, lineterminator="\n"), end="")
+        print_data(table.to_csv(index=False, lineterminator="\n"))
 
 
 def _report(facts: dict[str, Any]) -> str:

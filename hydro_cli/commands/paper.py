@@ -10,6 +10,7 @@ from hydro.errors import InputError
 from hydro_cli.flags import Json
 from hydro_cli.reporting import print_json, progress_bar
 from hydro_cli.table_flags import option
+from hydro_cli.terminal import columns
 
 
 def command(
@@ -46,5 +47,22 @@ def command(
         about = {"format_version": FORMAT_VERSION, "effort": effort, "seed": seed, "out": str(out)}
         print_json(about | claims.attrs | {"claims": claims.to_dict("records")})
         return
-    print((out / "claims.md").read_text(encoding="utf-8"))
+    if columns(sys.stdout):
+        _print(claims)
+    else:
+        print((out / "claims.md").read_text(encoding="utf-8"))
     print(f"Wrote claims.md, claims.csv, {', '.join(claims.attrs['figures'])} and data/ in {out}.")
+
+
+def _print(claims: Any) -> None:
+    """For a terminal, which the tables of claims.md would overflow."""
+    for topic, group in claims.groupby("topic", sort=False):
+        print(topic)
+        for claim in group.itertuples():
+            print(
+                f"  {claim.verdict:<11}{claim.rule}, {claim.quantity} ({claim.engine}): "
+                f"{claim.value:.4g} ± {claim.error:.2g}; the paper has {claim.paper}"
+            )
+        print()
+    counts = ", ".join(f"{name} {n}" for name, n in claims["verdict"].value_counts().items())
+    print(f"In all: {counts}. The accepted ranges and any warnings are in claims.md.")

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from io import StringIO
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +13,7 @@ from hydro.errors import InputError, Interrupted, SolverError
 from hydro_cli.flags import Json, ProblemFile, problem_flags, settings_from
 from hydro_cli.outputs import check_outputs, problem_inputs
 from hydro_cli.reporting import print_json, progress_bar
+from hydro_cli.terminal import print_data
 
 
 @problem_flags()
@@ -41,7 +43,6 @@ def command(
     from analysis.engines import solve
     from hydro.io.files import check_writable
     from hydro.model.problem import problem_from_settings
-    from hydro.model.profiles import write_profiles
     from hydro.storage.result_file import SUFFIXES
 
     problem = problem_from_settings(settings_from(file, changes))
@@ -78,7 +79,14 @@ def command(
     elif out or plot:
         print(f"Wrote {' and '.join(str(path) for path in (out, plot) if path)}.")
     else:
-        write_profiles(result, sys.stdout)
+        _print_profiles(result)
+
+
+def _print_profiles(result: Any) -> None:
+    from hydro.model.profiles import write_profiles
+
+    write_profiles(result, table := StringIO())
+    print_data(table.getvalue())
 
 
 def _check(result: Any, problem: Any, out: Path | None) -> None:
@@ -114,13 +122,12 @@ def _report_mask(problem: Any) -> dict[str, int] | None:
 def _keep(partial: Any, out: Path | None) -> None:
     """Save what was finished under a new name that says so, leaving every existing file alone."""
     import hydro
-    from hydro.model.profiles import write_profiles
 
     if partial is None:
         return
     times = f"The partial result, up to t = {float(partial['t'][-1]):g},"
     if out is None:
-        write_profiles(partial, sys.stdout)
+        _print_profiles(partial)
         print(f"{times} is printed above.", file=sys.stderr)
         return
     names = (f"{out.stem}.partial{f'-{n}' * (n > 1)}{out.suffix}" for n in count(1))
