@@ -57,7 +57,7 @@ def printed_value(text, numbers, state, turn):
         elif token in "+−/)]":
             code += token.replace("−", "-").replace("]", ")")
         else:
-            code += "*" if re.search(r"[)0-9]$", code) else ""
+            code += "*" if re.fullmatch("[)0-9]", code[-1:]) else ""
             code += "(" if token in "([" else f"({float(value(token))!r})"
     return eval(code)
 
