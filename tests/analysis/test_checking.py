@@ -42,7 +42,7 @@ def test_the_lattice_equations_are_held_against_shorter_steps_and_the_larger_clo
 def test_the_automaton_is_held_against_its_noise_its_scheme_and_its_circumference():
     problem = hydro.Problem(hydro.exclusion(), hydro.Cylinder(20), 40, engine="ca", seed=1)
     found = analysis.check(analysis.solve(problem)).differences
-    # docs/validation/accuracy.md has 0.0225 for the scheme; a difference has a standard error of 0.004.
+    # The accuracy page has 0.0225 for the scheme; a difference has a standard error of 0.004.
     assert found["scheme"]["rho"] == pytest.approx(0.0225, abs=0.012)
     assert 0 < found["noise"]["rho"] < 0.016
     assert found["circumference"]["against"] == "circumference = 64"
