@@ -51,7 +51,7 @@ def resample(fields: np.ndarray, old: Grid, new: Grid) -> np.ndarray:
     """Interpolate site-centred fields linearly. Walls give no weight, and beyond `old` is empty."""
     total, weights = np.zeros((len(fields), *new.kind.shape)), np.zeros(new.kind.shape)
     for index, weight in _corners(old, new):
-        total += weight * fields.reshape(len(fields), -1)[:, site]
+        total += weight * np.array([field[tuple(index)] for field in fields])
         weights += weight
     return total / np.where(weights > 0, weights, 1.0)
 
