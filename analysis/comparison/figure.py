@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import cycle
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -82,7 +83,8 @@ def comparison_figure(comparison: Comparison) -> Figure:
         lower.set_ylabel(f"{label} − {label} of {literal(comparison.reference)}")
         lower.axhline(0, color="0.4", lw=0.6)
     figure.suptitle(title)
-    figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 7), frameon=False)
+    across = ceil(len(keys) / ceil(len(keys) / (2 * columns)))  # in rows of equal length
+    figure.legend(handles=keys, loc="outside lower center", ncols=across, frameon=False)
     return figure
 
 
@@ -114,4 +116,7 @@ def _differences(
             if aligned.error is not None:
                 band = 2 * aligned.error[k, f]
                 axes.fill_between(aligned.place["x"], -band, band, color=_NOISE, lw=0, zorder=0)
+                if len(colours) > 1:  # the bands overlap, so each time's has a rim of its colour
+                    rims = np.column_stack([-band, band])
+                    axes.plot(aligned.place["x"], rims, color=colour, lw=0.4, zorder=1)
             axes.plot(aligned.place["x"], aligned.difference[k, f], color=colour, lw=1.1, **style)

@@ -31,6 +31,8 @@ from hydro.validation import choice
 
 MAX_FRAMES = 500
 _CURVES, _MAP_ROWS, _FRAME_MILLISECONDS = 8, 3, 200
+#: The error bands of C at more times than this would hide one another.
+_NOISY_CURVES = 3
 _DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
 
 
@@ -151,9 +153,11 @@ def _profiles(table: pd.DataFrame, times: np.ndarray, label: str, title: str) ->
     axes = figure.subplots(1, 2 if names else 1, sharex=True, squeeze=False)[0]
     every = np.unique(table["t"])
     colours = dict(zip(every, style.time_colours(len(every)), strict=True))
+    noisy = any(np.any(table.get(f"{name}_err", 0)) for name in names)
+    with_C = style.spread(times, _NOISY_CURVES) if noisy else list(times)
     for t in times:
         rows = table[table["t"] == t]
-        for name in ("rho", *names):
+        for name in ("rho", *names) if t in with_C else ("rho",):
             ax, line = (axes[0], "-") if name == "rho" else (axes[1], dashes[name])
             look = {"ls": line, "label": style.time_label(t)}
             style.curve(ax, rows["x"], rows[name], rows.get(f"{name}_err", 0), colours[t], **look)
@@ -162,9 +166,11 @@ def _profiles(table: pd.DataFrame, times: np.ndarray, label: str, title: str) ->
         ax.update_datalim(span, updatex=False)
         ax.set_xlabel(label)
     axes[0].set_ylabel(r"density $\rho$")
-    axes[0].legend(frameon=False, loc="upper right")
+    axes[0].legend(frameon=False, loc="best" if len(times) > 1 else "upper right")  # still in a GIF
     if names:
         axes[1].set_ylabel("bond correlation $C$")
+        if len(with_C) < len(times):
+            axes[1].set_title(", ".join(map(style.time_label, with_C)), loc="right", fontsize=9)
         axes[1].axhline(0, color="0.8", linewidth=0.8, zorder=0)
         axes[1].ticklabel_format(axis="y", scilimits=(-2, 2), useMathText=True)
         labels = [" = ".join(map(style.symbol, twins)) for twins in equal.values()]

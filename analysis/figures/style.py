@@ -67,7 +67,11 @@ def result_title(result: xr.Dataset) -> str:
 
 
 def time_label(t: float) -> str:
-    return f"t = {t:g}" if np.isfinite(t) else "steady state"
+    """A time that somebody typed keeps its digits. One from a geometric range gets four."""
+    if not np.isfinite(t):
+        return "steady state"
+    typed = t % 1 == 0 or np.isclose(t, float(f"{t:.5g}"), rtol=1e-12, atol=0)
+    return f"t = {t if typed else float(f'{t:.4g}'):g}"
 
 
 def symbol(field: str) -> str:

@@ -81,7 +81,7 @@ def scaling_figure(scaling: Scaling, prediction: Prediction | None = None) -> Fi
     panels["rho"].set_title("Profiles")
     panels["f"].set(title="Collapse", xlim=(0, reach), xlabel=_ETA, ylabel=r"$\rho$")
     keys = [
-        Line2D([], [], color=c, label=style.time_label(float(f"{s.t:.4g}")))
+        Line2D([], [], color=c, label=style.time_label(s.t))
         for s, c in zip(used, colours, strict=True)
     ]
     keys += [Line2D([], [], color=_UNUSED, label="left out")] if unused else []
@@ -165,6 +165,8 @@ def _slopes(positions: Axes, heights: Axes, scaling: Scaling) -> None:
         axes.xaxis.set_minor_formatter("")
         if axes.get_legend_handles_labels()[0]:
             axes.legend(frameon=False, fontsize="small")
+        else:
+            axes.text(0.5, 0.7, "too few times for a slope", ha="center", transform=axes.transAxes)
     low, high = positions.get_ylim()
     positions.set(title="Local slopes", ylabel="d ln x / d ln t")
     positions.set_ylim(min(low, 0.45), max(high, 0.55))
