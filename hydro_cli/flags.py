@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 
 import typer
 
@@ -74,12 +74,36 @@ _IMPLIED = {
 def problem_flags(only: Iterable[str] = _FLAGS, without: Iterable[str] = ()) -> Decorator:
     """Add the flags to a command, which gets those given as `changes`: {"rule.p": 0.9, ...}."""
     flags = {
-        name: Flag(kind, "VALUE" if kind is str else None, text)
+        name: Flag(kind, "VALUE" if kind is str else None, text, _completer(name))
         for name in only
         if name not in without
         for _, kind, text in [_FLAGS[name]]
     }
     return shared_flags(flags, "changes", _changes)
+
+
+def _completer(name: str) -> Callable[[], list[str]] | None:
+    """For a flag that takes one of a few words. The shell completes the others as files."""
+
+    def words() -> list[str]:
+        from hydro import Cylinder, Problem
+        from hydro.lattice.catalogue import LATTICES
+        from hydro.model.closures import CLOSURES
+        from hydro.model.engines import ENGINES
+        from hydro.model.rule import PARAMETERS
+
+        hints = get_type_hints(Problem) | get_type_hints(Cylinder)
+        lists: dict[str, Iterable[str]] = {
+            **{key: get_args(hint) for key, hint in hints.items() if get_origin(hint) is Literal},
+            "rule": [*PARAMETERS, "table"],
+            "lattice": LATTICES,
+            "closure": CLOSURES,
+            "engine": [key for key, engine in ENGINES.items() if engine.general],
+        }
+        return list(lists[name])
+
+    named = "rule", "lattice", "closure", "engine", "method", "scheme", "axis", "left", "right"
+    return words if name in named else None
 
 
 def _changes(given: dict[str, Any]) -> dict[str, Any]:

@@ -34,6 +34,8 @@ class Flag(NamedTuple):
     kind: Any
     placeholder: str | None
     help: str
+    #: Gives the values that a shell offers.
+    choices: Callable[[], list[str]] | None = None
 
 
 def shared_flags(
@@ -58,7 +60,12 @@ def shared_flags(
 
 
 def _parameter(name: str, flag: Flag) -> inspect.Parameter:
-    option = typer.Option(f"--{name.replace('_', '-')}", help=flag.help, metavar=flag.placeholder)
+    option = typer.Option(
+        f"--{name.replace('_', '-')}",
+        help=flag.help,
+        metavar=flag.placeholder,
+        autocompletion=flag.choices,
+    )
     kind = flag.kind
     annotation: Any = Annotated[kind | None, option]
     return inspect.Parameter(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-import textwrap
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,6 +14,7 @@ from hydro_cli.flags import Json, problem_flags, settings_from
 from hydro_cli.outputs import check_outputs, problem_inputs
 from hydro_cli.reporting import print_json, progress_bar
 from hydro_cli.table_flags import PROFILE_FLAGS, option, report_reading, table_flags
+from hydro_cli.terminal import fitted, prose_width
 
 if TYPE_CHECKING:
     from analysis import Collapse, Prediction, Scaling
@@ -147,7 +147,7 @@ def _predict(data: Any, changes: dict[str, Any]) -> tuple[str | None, Prediction
 
 
 def _paragraph(title: str, text: str) -> None:
-    print(title, textwrap.indent(textwrap.fill(text, 96), "  "), sep="\n")
+    print(title, fitted(f"  {text}", prose_width(), sys.stdout.encoding), sep="\n")
 
 
 def _span(times: tuple[float, ...]) -> str:

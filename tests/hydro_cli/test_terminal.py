@@ -98,7 +98,7 @@ def test_the_c_locale_gets_ascii(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
-def test_bash_completes_commands_and_flags(tmp_path):
+def test_bash_completes_commands_flags_and_values(tmp_path):
     (program := tmp_path / "hydro").write_text(f'#!/bin/sh\nexec "{sys.executable}" -m hydro_cli\n')
     program.chmod(0o755)
     script = """
@@ -106,10 +106,12 @@ def test_bash_completes_commands_and_flags(tmp_path):
         COMP_WORDS=(hydro sc) COMP_CWORD=1; _hydro_completion hydro; echo "${COMPREPLY[@]}"
         COMP_WORDS=(hydro run --p 1 --p 1 --lat) COMP_CWORD=6; _hydro_completion hydro
         echo "${COMPREPLY[@]}"
+        COMP_WORDS=(hydro run --lattice sq) COMP_CWORD=3; _hydro_completion hydro
+        echo "${COMPREPLY[@]}"
     """
     paths = {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}", "PYTHONPATH": str(ROOT)}
     words = subprocess.check_output(["bash", "-c", script], env=os.environ | paths, text=True)
-    assert words.split() == ["scaling", "--lattice"]
+    assert words.split() == ["scaling", "--lattice", "square", "square-moore"]
 
 
 def test_a_users_own_modules_in_the_working_folder_hide_none_of_ours(tmp_path):
