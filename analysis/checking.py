@@ -6,6 +6,7 @@ import json
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from html import escape
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -140,6 +141,10 @@ class Check:
         if "noise" not in self.differences:
             lines.append("None of these is exact: `hydro compare` adds the automaton.")
         return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        title, *lines = escape(repr(self)).splitlines()
+        return f"<p><b>{title}</b><br>{'<br>'.join(lines)}</p>"
 
 
 def check(

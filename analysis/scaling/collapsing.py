@@ -53,6 +53,13 @@ class Collapse:
     free_xi_err: float
     free_mismatch: float
 
+    def __repr__(self) -> str:
+        return (
+            f"Collapse at ξ = {self.xi:g}: mismatch {self.mismatch:.2%}, noise {self.noise:.1%}; "
+            f"best at a = {self.free_a:.3f} ± {self.free_a_err:.3f}, "
+            f"ξ = {self.free_xi:.2f} ± {self.free_xi_err:.2f}"
+        )
+
 
 def collapse(scaling: Scaling) -> dict[str, Collapse]:
     """Rescale the profiles of the times used onto one curve.

@@ -44,7 +44,7 @@ class Correction:
     chi2_plain: float
     dof: int
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         form, name = ("ln(t/τ)", "τ") if self.form == LOGARITHM else (self.form, "k")
         return (
             f"{form} on the {self.feature}, with {name} = {self.parameter:.3g} ± "

@@ -51,7 +51,7 @@ class Exponent:
     def late_noise(self) -> float:
         return hypot(self.noise, self.drift_noise)
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         decimals = int(np.clip(1 - np.floor(np.log10(max(self.error, 1e-9))), 2, 4))
         value, error = round(self.value, decimals) + 0.0, max(self.error, 10.0**-decimals)
         return f"{value:.{decimals}f} ± {error:.{decimals}f}".replace("-", "−")

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Container
 from html import escape
+from typing import Any
 
 #: A title, and rows of a label and its text.
 Facts = tuple[str, list[tuple[str, str]]]
@@ -31,3 +34,10 @@ class Readable:
             '<div class="tex2jax_ignore mathjax_ignore">'
             f"<b>{escape(title)}</b><table>{cells}</table></div>"
         )
+
+
+def changed_settings(instance: Any, skip: Container[str] = ()) -> str:
+    """A dataclass's fields that are not at their defaults, as a call would give them."""
+    fields = (field for field in dataclasses.fields(instance) if field.name not in skip)
+    values = ((field, getattr(instance, field.name)) for field in fields)
+    return ", ".join(f"{field.name}={value!r}" for field, value in values if value != field.default)

@@ -14,8 +14,9 @@ from hydro.io.ranges import range_values
 from hydro.lattice.grid import Grid
 from hydro.lattice.lattice import Lattice
 from hydro.model.closures import CLOSURES, as_diameters
+from hydro.model.display import Facts, Readable, changed_settings
 from hydro.model.engines import ENGINES
-from hydro.model.geometry import Cylinder, Geometry, geometry_from_settings, geometry_settings
+from hydro.model.geometry import Cylinder, Geometry, Mask, geometry_from_settings, geometry_settings
 from hydro.model.rule import Rule, rule_from_settings, rule_settings
 from hydro.model.start import start_settings
 from hydro.model.start_forms import as_start
@@ -34,8 +35,8 @@ MAX_TIME = 1e15
 SECTIONS = ("rule", "geometry", "run")
 
 
-@dataclass(frozen=True)
-class Problem:
+@dataclass(frozen=True, repr=False)
+class Problem(Readable):
     """What to solve. Lengths are in lattice steps and times in attempts.
 
     A setting that belongs to another engine is accepted and ignored. `dataclasses.replace` makes
@@ -172,6 +173,21 @@ class Problem:
         """Whether the result has one space dimension."""
         geometry = self.geometry
         return isinstance(geometry, Cylinder) and not (geometry.full_2d or self.start.varies_with_y)
+
+    def _facts(self) -> Facts:
+        rule = self.rule
+        rates = f" {rule.rates.round(4).tolist()}" if rule.name == "table" else ""
+        geometry = repr(self.geometry)
+        if not isinstance(self.geometry, Mask):
+            geometry = f"{type(self.geometry).__name__}({changed_settings(self.geometry)})"
+        times = ", ".join(f"{t:g}" for t in self.times) or "the steady state"
+        if len(self.times) > 6:
+            times = f"{len(self.times):,} from {self.times[0]:g} to {self.times[-1]:g}"
+        rows = {"rule": f"{rule}{rates}", "geometry": geometry, "times": times}
+        rows |= {"start": str(self.start), "engine": self.engine}
+        if others := changed_settings(self, skip=[*rows, "steady"]):
+            rows["settings"] = others
+        return "Problem", list(rows.items())
 
 
 RUN_KEYS = tuple(field.name for field in dataclasses.fields(Problem))[2:]

@@ -47,6 +47,13 @@ class Start:
     def __hash__(self) -> int:
         return hash((self.density, self.function, self.geometry, self.t))
 
+    def __str__(self) -> str:
+        if self.function is not None:
+            return f"the function {getattr(self.function, '__name__', 'given')}"
+        if self.fields is not None:
+            return f"given at each site, at t = {self.t:g}"
+        return f"uniform, ρ = {self.density:g}" if self.density else "empty"
+
     @property
     def uniform(self) -> bool:
         return self.function is None and self.fields is None
