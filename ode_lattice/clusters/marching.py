@@ -22,7 +22,7 @@ from ode_lattice.clusters.unknowns import Unknowns
 #: The longest run of each method, in units of the fastest cell's time.
 _LONGEST = {"RKC": 50 * MAX_EXPLICIT_STEPS, "RK45": MAX_EXPLICIT_STEPS}
 #: Moments are held to rtol times this share of the density, since most of them are tiny.
-_MOMENT_SCALE = 0.01
+_MOMENT_SCALE = 0.1
 
 
 def choose_method(problem: Problem) -> str:

@@ -10,14 +10,14 @@ import numpy as np
 from hydro.codegen.lanes import WIDTH, aligned_zeros
 from hydro.derivation.moment_equations import BondTable
 from hydro.derivation.moment_weights import LOAD, given_rows
-from hydro.integration.threads import run_on_threads
+from hydro.integration.threads import ranges, run_on_threads
 from hydro.model.rule import Rule
 from ode_lattice.clusters import kernels
 from ode_lattice.clusters.layout import Layout
 from ode_lattice.clusters.unknowns import Unknowns
 
-#: Products that are worth a thread of their own.
-_PER_THREAD = 1_000_000
+#: Products, and unknowns to copy, that are worth a thread: its data must come from another core.
+_PER_THREAD, _COPIES_PER_THREAD = 4_000_000, 50_000
 _RECIPROCALS = 1 / np.maximum(np.arange(256), 1)
 
 
@@ -83,14 +83,14 @@ class MomentSystem:
             partial(self._add_sums, k, [b[t == k] for b, t in zip(blocks, threads, strict=True)])
             for k in range(count)
         ]
-        ends = np.arange(count + 1, dtype=np.int64) * size // count
-        entries = np.searchsorted(unknowns.owners, ends.astype(np.uint32))
+        shares = ranges(size, count, _COPIES_PER_THREAD)
+        entries = np.searchsorted(unknowns.owners, np.uint32([0, *(stop for _, stop in shares)]))
         self._moments[unknowns.addresses[entries[-1] :]] = 0.0
         parts = [(unknowns.addresses[a:b], unknowns.owners[a:b]) for a, b in pairwise(entries)]
         self._spread_tasks = [partial(kernels.spread, *part) for part in parts]
         self._collect_tasks = [
             partial(self._collect, *bounds, part)
-            for bounds, part in zip(pairwise(ends.tolist()), parts, strict=True)
+            for bounds, part in zip(shares, parts, strict=True)
         ]
 
     def _add_sums(self, thread: int, blocks: list[np.ndarray]) -> None:

@@ -141,5 +141,6 @@ def test_threads_and_the_moving_window_change_nothing(solve, monkeypatch):
     # A trace of cells at the far end opens the window from the start.
     plain = solve(rule, hydro.Cylinder(90), start=lambda x: 1e-15 * (x > 70), **settings)
     monkeypatch.setattr(system, "_PER_THREAD", 1)
+    monkeypatch.setattr(system, "_COPIES_PER_THREAD", 1)
     monkeypatch.setattr("ode_lattice.clusters.solver.thread_count", lambda: 3)
     assert difference(solve(rule, hydro.Cylinder(90), **settings), plain) < 1e-9
