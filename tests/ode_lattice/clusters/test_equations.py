@@ -79,7 +79,7 @@ def test_the_reference_solutions_are_met_at_the_default_tolerances(solve, data, 
 @pytest.mark.parametrize(
     ("lattice", "layout", "clusters"),
     [
-        ("triangular", ["S..#", "S..K", "##.K"], [3, 3, 3, 3]),
+        ("triangular", ["S..K", "S..K", "#.#K"], [2, 2, 2, 2]),
         ("square", ["S..#", "S...", "#KK#"], [3, 3, 3, 3]),
         ("square-moore", ["S..#", "#..K"], [1, 1, 1]),
     ],
@@ -102,7 +102,7 @@ def test_distant_pairs_alone_are_exact_for_exclusion(solve):
 
 @pytest.mark.parametrize("layout", [["S...K", "S.#.K", "#...#"], ["....", ".#..", "..##"]])
 def test_the_steady_state_of_exclusion_is_exact(solve, layout):
-    settings = {"steady": True, "start": lambda x, y: 0.8 * (x < 1.5)}
+    settings = {"steady": True, "rtol": 1e-7, "start": lambda x, y: 0.8 * (x < 1.5)}
     exact = ca_reference.solve_exact(
         hydro.Problem(hydro.exclusion(), hydro.Mask(layout), **settings)
     )
