@@ -78,7 +78,7 @@ def _largest(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def survey(count: int, seed: int) -> tuple[int, np.ndarray]:
-    """The number of profiles that were solved, and both kinds of error of those along the radius."""
+    """The number of profiles solved, and both kinds of error of those along the radius."""
     rng, total, found = np.random.default_rng(seed), 0, [np.empty((0, 2, 2))]
     for _ in range(count):
         problem: Any = random_problem(rng)

@@ -1,6 +1,6 @@
 """The class that `hydro scaling` finds around a round source, against the predicted one.
 
-    python -m benchmarks.radial_classes [tuning|fresh]
+python -m benchmarks.radial_classes [tuning|fresh]
 """
 
 from __future__ import annotations
@@ -53,7 +53,11 @@ def problems(name: str) -> Iterator[hydro.Problem]:
 def main(name: str = "fresh") -> None:
     warnings.simplefilter("ignore")
     rows = [
-        (problem.rule.name, analysis.predict(problem.rule).kind, analysis.classify(hydro.solve(problem)).kind)
+        (
+            problem.rule.name,
+            analysis.predict(problem.rule).kind,
+            analysis.classify(hydro.solve(problem)).kind,
+        )
         for problem in problems(name)
     ]
     table = pd.DataFrame(rows, columns=["rule", "predicted", "found"])

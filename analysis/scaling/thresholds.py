@@ -68,7 +68,9 @@ LEVELLING = -0.6, 0.3  # the last ξ of an equilibrium; t/(t + k) reaches the fi
 BEND = 0.015  # of the largest t·|C|: how much its slope against ln t still rises at usual times
 
 # What is no plain invasion.
-RADIAL_FRONT = 0.25, 0.49  # the exponents of a front that a round source has slowed
+RADIAL_FRONT = 0.15, 0.49  # the exponents of a front that a round source has slowed
+RADIAL_DILUTION = 0.25  # a round front's foot thins out as 1/ln t, which adds up to this to ξ
+RADIAL_PAIRED = 0.1  # the pairing that stands in for LEAD, since the tail stays deep at the source
 GROWING_MASS, BALLISTIC_MASS = 0.53, 0.9  # exponents of the number of cells; diffusion gives 1/2
 MORE_CELLS, HIGHER_TOP = 1.2, 1.1  # in a filled field; a source cannot raise the highest density
 FLAT, BACKGROUND = 0.9, 0.05  # a profile that stays so level above this density has a filled start

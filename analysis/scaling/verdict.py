@@ -136,6 +136,8 @@ def _drifts(xi: Exponent) -> bool:
 
 def _peak_leads(e: Evidence) -> bool:
     """Whether the peak ends several times as high as the tail is deep."""
+    if e.radial and not e.noisy and e.final("pairing") > th.RADIAL_PAIRED:
+        return True
     t, depth = e.features["t"], e.final("tail")
     if e.noisy:  # the last depths may be lost in noise, so all are carried on to that time
         decay = (t / (t.max() / np.sqrt(2))) ** (e.raw["tail"].value / 2)

@@ -146,3 +146,20 @@ def test_a_round_source_gives_the_cylinders_class_also_from_a_table_of_radii(rul
     guessed = classify(table)
     assert guessed.invasion.origin == pytest.approx(3, abs=0.5)  # the edge lies between sites
     assert guessed.kind in (kind, "undetermined")
+
+
+@pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
+@pytest.mark.parametrize(
+    ("rule", "r_src", "first", "kind"),
+    [
+        (hydro.gap(0.9), 10, 400, "exclusion"),
+        (hydro.gap(0.2), 3, 6400, "exclusion"),
+        (hydro.adhesion(0.2), 3, 6400, "adhesion"),
+        (hydro.gap(1), 3, 300, "contact"),
+    ],
+    ids=str,
+)
+def test_a_front_that_a_round_source_has_slowed_keeps_its_class(rule, r_src, first, kind):
+    geometry = hydro.Radial(r_src, r_src + 12 * first**0.5, profiles_only=True)
+    result = hydro.solve(hydro.Problem(rule, geometry, first * 2.0 ** np.arange(5)))
+    assert classify(result).kind == kind
