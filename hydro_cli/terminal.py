@@ -19,7 +19,7 @@ _RAISED, _LOWERED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "₀₁₂₃₄₅₆₇�
 _DIGITS = str.maketrans(_RAISED + _LOWERED, "0123456789-0123456789")
 #: Signs are replaced as they stand. Words are also set apart from a letter or digit beside them.
 _SIGNS = {
-    **{"−": "-", "–": "-", "±": "+/-", "×": "x", "·": ".", "…": "...", "→": "->", "½": "1/2"},
+    **{"−": "-", "–": "-", "±": "+/-", "×": "x", "·": "*", "…": "...", "→": "->", "½": "1/2"},
     **{"≤": "<=", "≥": ">=", "≈": "~", "∝": "~", "⟨": "<", "⟩": ">", "′": "'", "’": "'", "″": "''"},
     **{"µ": "u", "μ": "u", "∂": "d_"},
 }
@@ -30,6 +30,7 @@ def spelled_out(text: str, encoding: str | None) -> str:
     """ρ² as rho^2, and so on, if the encoding lacks mathematics. The letters that it has stay."""
     if text.isascii() or not encoding or _holds(encoding, "ρ∇₀"):
         return text
+    text = re.sub(r"√(\d+|[a-z]\b)", r"√(\1)", text).replace("∇·", "div")
 
     def spell(match: re.Match[str]) -> str:
         found = match[0]
@@ -133,6 +134,7 @@ def prose_width() -> int:
 
 def print_table(rows: Sequence[Sequence[str]], keys: int) -> None:
     """Columns that do not fit go on in a further table, which repeats the first `keys`."""
+    rows = [[spelled_out(cell, sys.stdout.encoding) for cell in row] for row in rows]
     sizes = [max(map(len, column)) for column in zip(*rows, strict=True)]
     width, parts = columns(sys.stdout), [list(range(keys + 1))]
     for k in range(keys + 1, len(sizes)):
@@ -140,7 +142,8 @@ def print_table(rows: Sequence[Sequence[str]], keys: int) -> None:
             parts.append(list(range(keys)))
         parts[-1].append(k)
     tables = (
-        "\n".join("  ".join(row[k].rjust(sizes[k]) for k in part) for row in rows) for part in parts
+        "\n".join("  ".join(row[k].rjust(sizes[k]) for k in part).rstrip() for row in rows)
+        for part in parts
     )
     print("\n\n".join(tables))
 

@@ -56,8 +56,8 @@ class Collapse:
     def __repr__(self) -> str:
         return (
             f"Collapse at ξ = {self.xi:g}: mismatch {self.mismatch:.2%}, noise {self.noise:.1%}; "
-            f"best at a = {self.free_a:.3f} ± {self.free_a_err:.3f}, "
-            f"ξ = {self.free_xi:.2f} ± {self.free_xi_err:.2f}"
+            f"best at a = {self.free_a:.3f} ± {self.free_a_err:.1g}, "
+            f"ξ = {self.free_xi:.2f} ± {self.free_xi_err:.1g}"
         )
 
 

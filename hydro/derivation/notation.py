@@ -63,7 +63,8 @@ class Text:
         wrapper = textwrap.TextWrapper(
             self.width, "", " " * indent, break_long_words=False, break_on_hyphens=False
         )
-        return wrapper.fill(self.spell(text)).replace(_TIE, " ")
+        words = (self.spell(word).replace(" ", _TIE) for word in text.split(" "))
+        return wrapper.fill(" ".join(words)).replace(_TIE, " ")
 
 
 class Latex(Text):

@@ -28,7 +28,10 @@ class Product(NamedTuple):
             (sympy.Add(*map(Product.expression, base)) if isinstance(base, tuple) else base) ** n
             for base, n in self.factors
         )
-        return sympy.Mul(self.number, *bases)
+        rest = sympy.Mul(*bases)
+        if rest.is_Add and abs(self.number) != 1:
+            return sympy.Mul(self.number, rest, evaluate=False)
+        return self.number * rest
 
     def times(self, number: Any) -> Product:
         return self._replace(number=self.number * number)

@@ -71,10 +71,11 @@ class Symbolic:
         }
 
     def long_wave_diffusivity(self) -> sympy.Expr:
-        factors = {"": sympy.S.One}
+        factors: dict[str, list[sympy.Expr]] = {"": []}
         for name, C in self.equilibria().items():
-            factors |= {name: C, f"{name}'": C.diff(rho)}
-        return sympy.Add(*(self.expression(c) * factors[k] for k, c in self.diffusivity.items()))
+            factors |= {name: [C], f"{name}'": [C.diff(rho)]}
+        terms = (sympy.Mul(self.expression(c), *factors[k]) for k, c in self.diffusivity.items())
+        return sympy.Add(*terms)
 
 
 def _rates(settings: Mapping[str, Any]) -> tuple[str, Lattice, list[sympy.Expr], dict[Any, Any]]:

@@ -14,7 +14,7 @@ from hydro_cli.flags import Json, problem_flags, settings_from
 from hydro_cli.outputs import check_outputs, problem_inputs
 from hydro_cli.reporting import print_json, progress_bar
 from hydro_cli.table_flags import PROFILE_FLAGS, option, report_reading, table_flags
-from hydro_cli.terminal import fitted, prose_width
+from hydro_cli.terminal import fitted, print_table, prose_width
 
 if TYPE_CHECKING:
     from analysis import Collapse, Prediction, Scaling
@@ -177,11 +177,13 @@ def _print(scaling: Scaling, collapses: dict[str, Collapse]) -> None:
         print(f"The table has no error bars, so its noise was estimated from its {noise}.")
     if scaling.correction:
         _paragraph("Correction to scaling:", f"{scaling.correction}.")
-    if collapses:
-        print(f"\n{'Collapse':<10}{'ξ':<6}{'mismatch':<10}{'noise':<8}{'free a':<18}free ξ")
+    rows = [["Collapse", "ξ", "mismatch", "noise", "free a", "free ξ"]]
     for name, c in collapses.items():
         a, xi = f"{c.free_a:.4f} ± {c.free_a_err:.4f}", f"{c.free_xi:.3f} ± {c.free_xi_err:.3f}"
-        row = f"{name:<10}{c.xi:<6g}{c.mismatch:<10.2%}{c.noise:<8.1%}{a:<18}"
-        print(row.rstrip() if name == "rho" else row + xi)
+        xi = "" if name == "rho" else xi
+        rows.append([name, f"{c.xi:g}", f"{c.mismatch:.2%}", f"{c.noise:.1%}", a, xi])
+    if collapses:
+        print()
+        print_table(rows, keys=1)
     if scaling.times or scaling.left_out:
         print()

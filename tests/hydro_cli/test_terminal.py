@@ -35,6 +35,7 @@ def hydro_process(arguments, folder, **environment):
         ("ξ = 2.0 ± 0.1, D in µm²/h", "ascii", "xi = 2.0 +/- 0.1, D in um^2/h"),
         ("ξ = 2.0 ± 0.1 µm, C¹, café", "cp1252", "xi = 2.0 ± 0.1 µm, C^1, café"),
         ("∂t ρ, λρ, ΔQAIC", "cp437", "d_t rho, lambda rho, Delta QAIC"),
+        ("√3/2, ∇·(D ∇ρ), g·ln t", "ascii", "sqrt(3)/2, div(D nabla rho), g*ln t"),
         ("∂t ρ", "utf-8", "∂t ρ"),
     ],
 )
