@@ -72,7 +72,7 @@ def _rejects(closer: Fit, other: Fit) -> bool:
     held = {"death": 0.0} | other.values
     if np.ptp(other.rule.rates) <= 1e-6 * other.rule.rates.max():
         held |= _NEUTRAL
-    if any(closer.settings[key] != other.settings[key] for key in ("lattice", "closure")):
+    if any(closer.settings.get(key) != other.settings.get(key) for key in ("lattice", "closure")):
         held = {}  # no special case of the closer fit
     inside = [
         closer.intervals[name][0] <= held[name] <= closer.intervals[name][1]

@@ -11,7 +11,7 @@ from hydro.errors import InputError, warn, withheld_warnings
 from hydro_cli.flags import Json
 from hydro_cli.outputs import check_outputs
 from hydro_cli.reporting import print_json, progress_bar
-from hydro_cli.table_flags import numbers, option, report_reading, table_flags
+from hydro_cli.table_flags import option, report_reading, table_flags
 
 
 @table_flags()
@@ -62,7 +62,7 @@ def command(
     Without --capacity or --step, a table that states no lattice is in lattice units.
 
     Several tables are experiments that share all parameters, each with its own start. For them,
-    --start, --geometry, --source-radius and --sink take one value, or one for each, as in 90,120.
+    --start, --geometry, --source-radius and --sink take one value, or one for each, as in 90,none.
     """
     from analysis.fitting import fit, rank
     from analysis.fitting.experiments import common_lattice
@@ -93,8 +93,8 @@ def command(
                     capacity=capacity,
                     step=step,
                     geometry=geometry and geometry.split(","),
-                    source_radius=numbers("source-radius", source_radius),
-                    sink=numbers("sink", sink),
+                    source_radius=_lengths("source-radius", source_radius),
+                    sink=_lengths("sink", sink),
                     closure=closure,
                     spacing=spacing,
                     progress=bar,
@@ -128,6 +128,18 @@ def command(
 def _name(path: Path) -> str:
     """The name of an experiment, which no spreadsheet takes for a formula."""
     return f"./{path}" if str(path).lstrip().startswith(tuple("=+-@")) else str(path)
+
+
+def _lengths(flag: str, text: str | None) -> list[float | None] | None:
+    if text is None:
+        return None
+    try:
+        return [None if word.strip().lower() == "none" else float(word) for word in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"--{flag} {text} is refused: give a number, or a number or none for each table, as "
+            "in 90,none."
+        ) from None
 
 
 def _fixed(texts: list[str]) -> dict[str, float]:

@@ -28,6 +28,16 @@ def test_jins_scratch_assays_give_the_fisher_kpp_values(cli, shared, seeded, dif
     assert 0 < found["diffusivity_err"] < diffusivity and 0 < found["proliferation_err"] < division
 
 
+@pytest.mark.slow
+def test_jins_three_assays_together_give_the_division_rate_but_no_interaction(cli, shared):
+    paths = sorted((shared / "data" / "jin2016").glob("CellDensity_*.csv"))
+    flags = "--density Dens1,Dens2,Dens3 --capacity 1.7e-3 --proliferation --closure mean-field"
+    found = json.loads(cli("fit", *paths, flags, "--rule exclusion,gap --json").out)
+    assert len(found["experiments"]) == 3 and not found["decided"]
+    assert 0.0437 < found["proliferation"] < 0.0639  # between the separate Fisher-KPP fits
+    assert "proliferation" not in found["undetermined"]
+
+
 def test_the_manuals_example_goes_from_positions_to_the_simulated_rule(cli):
     page = (ROOT / "docs" / "how-to" / "fit.md").read_text("utf-8")
     script, measure, fit = page.split("```sh\n")[1].split("```")[0].splitlines()
@@ -79,6 +89,9 @@ def test_densities_per_area_without_a_capacity_are_pointed_out(cli, shared):
     [
         ("--rule gap,glue", "'glue'"),
         ("--rule table", "--rates"),
+        ("--sink far", "--sink far is refused"),
+        ("--sink 70,none", "one for each"),
+        ("--rule gap --fix p=0.2 --fix p=0.3", "twice"),
         ("--fix q", "NAME=VALUE"),
         ("--fix q=0.2", "Unknown key 'q'"),
         ("--density cells", "no column 'cells'"),
