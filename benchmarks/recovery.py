@@ -166,7 +166,7 @@ def true_values(rule: hydro.Rule) -> dict[str, float]:
     return values | {name: getattr(rule, name) for name in VITAL if getattr(rule, name)}
 
 
-def holds(interval: list[float | None], value: float) -> bool:
+def holds(interval: tuple[float, float | None], value: float) -> bool:
     low, high = interval
     return low <= value and (high is None or value <= high)
 

@@ -91,7 +91,7 @@ def _bend(best: Optimum, rho: np.ndarray) -> float:
     scale = np.sqrt(best.model.weights)
     change, J = (rho - best.rho) * scale, best.jacobian * scale[:, None]
     across = change - J @ np.linalg.lstsq(J, change, 1e-9)[0]
-    return float(np.linalg.norm(across) / max(np.linalg.norm(change), 1e-300))
+    return sqrt(across @ across / (change @ change + 1e-300))
 
 
 def _linear_extreme(

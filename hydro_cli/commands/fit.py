@@ -74,6 +74,7 @@ def command(
     check_outputs([*tables, rates], tables=[out], figures=[plot])
     if len(set(tables)) < len(tables):
         raise InputError("A table is given twice, and would count twice. Give each one once.")
+    radii, sinks = _lengths("source-radius", source_radius), _lengths("sink", sink)
     profiles = {_name(path): read_profiles(path, max_rows=MAX_ROWS, **columns) for path in tables}
     lattice = common_lattice(profiles, lattice).name
     rules, fits = _rules(rule or [], rates, _fixed(fix or []), lattice), []
@@ -93,8 +94,8 @@ def command(
                     capacity=capacity,
                     step=step,
                     geometry=geometry and geometry.split(","),
-                    source_radius=_lengths("source-radius", source_radius),
-                    sink=_lengths("sink", sink),
+                    source_radius=radii,
+                    sink=sinks,
                     closure=closure,
                     spacing=spacing,
                     progress=bar,
