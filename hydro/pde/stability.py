@@ -61,9 +61,10 @@ def growth_rates(rule: Rule, grid: Grid, rho: np.ndarray, phases: np.ndarray) ->
 
 
 def _short_waves(grid: Grid) -> np.ndarray:
+    """The `phases` of those that the grid carries."""
     across = [(0,) if grid.reduced else _PHASES] * (grid.lattice.dimension - 1)
     phases = np.array(list(product(_PHASES, *across))[1:])
-    phases[:, 1] /= 2 - grid.frame.stagger
+    phases[:, 1] /= 2 - grid.frame.stagger  # unstaggered nodes are two half rows apart
     return phases
 
 
