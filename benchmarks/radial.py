@@ -95,15 +95,15 @@ def _their_mean_field(truth: CubicSpline) -> Iterator[Entry]:
             return
 
 
-def _against_peer() -> Row:
+def _against_peer() -> list[Row]:
     """Both are held against the whole grid at spacing 1."""
     table = hydro.profiles(_on_grid(MEAN_FIELD, GEOMETRY, method="BDF", rtol=1e-5, atol=1e-8))
     truth = CubicSpline(table["x"], table["rho"])
-    ours, theirs = (
-        min(isolated(side, truth), key=lambda entry: entry.seconds)
-        for side in (_our_mean_field, _their_mean_field)
-    )
-    return race("The same in mean field, ρ to 1e-3", ours, theirs, 5, correct=True)
+    ours = min(isolated(_our_mean_field, truth), key=lambda entry: entry.seconds)
+    theirs = sorted(isolated(_their_mean_field, truth), key=lambda entry: entry.seconds)
+    bdf = next(entry for entry in theirs if "BDF" in entry.setting)
+    case = "The same in mean field, ρ to 1e-3"  # an entry with a larger error was left out
+    return [race(case, ours, theirs[0], 5, True), race(case, ours, bdf, None, True)]
 
 
 def _sphere() -> list[Row]:
@@ -160,4 +160,4 @@ def _lattice() -> Row:
 
 
 def measure(quick: bool) -> list[Row]:
-    return [_against_cylinder(quick), _against_peer(), *_sphere(), _fit(), _lattice()]
+    return [_against_cylinder(quick), *_against_peer(), *_sphere(), _fit(), _lattice()]
