@@ -35,11 +35,9 @@ def compact_diameters(rule: Rule, span: float) -> tuple[int, ...]:
 def larger_family(diameters: tuple[int, ...]) -> tuple[int, ...]:
     """The next family up: pairs half as far again, and the next rung of compact clusters."""
     compact = diameters[1:]
-    for rung in LADDER[1:]:
-        if rung != compact and len(rung) >= len(compact) and all(map(int.__ge__, rung, compact)):
-            break
-    else:
-        rung = (*compact, compact[-1])
+    longer = [rung for rung in LADDER if rung != compact and len(rung) >= len(compact)]
+    wider = [rung for rung in longer if all(a >= b for a, b in zip(rung, compact, strict=False))]
+    rung = wider[0] if wider else (*compact, compact[-1])
     return max(ceil(1.5 * diameters[0]), rung[0]), *rung
 
 

@@ -16,6 +16,7 @@ from hydro.errors import warn
 from hydro.io.netcdf import FORMAT_VERSION, MAX_VALUES
 from hydro.lattice.catalogue import lattice_setting
 from hydro.lattice.grid import KIND_NAMES, Grid, TooLarge
+from hydro.model.closures import CLOSURES
 from hydro.model.engines import ENGINES
 from hydro.model.problem import Problem, problem_settings
 from hydro.model.result import SPACE_DIMS
@@ -84,6 +85,11 @@ def make_result(
         variables["start"] = (("field", *dims), _squeezed(start, grid), {"t": problem.start.t})
         rho = start[0]
     cautions = [*start_cautions(problem, grid, rho), *cautions]
+    if problem.pair_distance and ENGINES[engine].closed and CLOSURES[problem.closure].has_pdes:
+        cautions.append(
+            f"The {problem.closure} closure has no distant pairs, so this result holds no pair "
+            'correlation. Use closure = "cluster" with engine = "ode", or engine = "ca".'
+        )
     libraries = [name for name in ("numpy", "scipy", "numba", "xarray") if name in sys.modules]
     versions = {name: sys.modules[name].__version__ for name in libraries}
     for caution in cautions:

@@ -84,7 +84,8 @@ class MomentSystem:
             for k in range(count)
         ]
         shares = ranges(size, count, _COPIES_PER_THREAD)
-        entries = np.searchsorted(unknowns.owners, np.uint32([0, *(stop for _, stop in shares)]))
+        ends = np.array([0, *(stop for _, stop in shares)], dtype=np.uint32)
+        entries = np.searchsorted(unknowns.owners, ends)
         self._moments[unknowns.addresses[entries[-1] :]] = 0.0
         parts = [(unknowns.addresses[a:b], unknowns.owners[a:b]) for a, b in pairwise(entries)]
         self._spread_tasks = [partial(kernels.spread, *part) for part in parts]

@@ -151,3 +151,8 @@ def test_the_pair_correlation_of_a_reduced_cylinder_is_the_full_ones(solve):
     reduced, full = (solve(GAP, each, **settings)["pair_correlation"] for each in cylinders)
     assert abs(reduced).max() > 1e-3
     np.testing.assert_allclose(reduced, full, atol=1e-14)
+
+
+def test_another_closure_says_that_it_has_no_pair_correlation(solve):
+    with pytest.warns(hydro.HydroWarning, match="no distant pairs"):
+        assert "pair_correlation" not in solve(GAP, SHORT, [1], closure="pair", pair_distance=3)
