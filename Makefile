@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint benchmark clean
+.PHONY: demo test test-slow lint docs notebook benchmark clean
 
 demo: $(VENV)/.installed
 	mkdir -p out
@@ -18,6 +18,13 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.has-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . out/site
+	cp out/site/README.html out/site/index.html
+
+notebook: $(VENV)/.has-docs
+	$(BIN)/jupytext --to ipynb --update docs/tutorial.md
 
 # lattice-mc pins a version of coverage beside which numba cannot be imported.
 benchmark: $(VENV)/.has-benchmark
