@@ -78,8 +78,9 @@ class Fit(Readable):
 
     def _facts(self) -> Facts:
         facts, rows = self.settings, []
-        length, time = facts["x_unit"] or "(unit of x)", facts["t_unit"] or "(unit of t)"
-        units = {"diffusivity": f" {length}²/{time}"} | dict.fromkeys(VITAL, f" per {time}")
+        length, time = facts["x_unit"] or "length", facts["t_unit"] or "time"
+        per_time = f" per {facts['t_unit'] or 'unit time'}"
+        units = {"diffusivity": f" {length}²/{time}"} | dict.fromkeys(VITAL, per_time)
         notes = {"at a bound": self.at_bound, "not determined": self.undetermined}
         for name, value in self.values.items():
             if name in self.fixed:
