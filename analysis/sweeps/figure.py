@@ -89,9 +89,9 @@ def exponents_figure(sweep: xr.Dataset, x: str | None = None) -> Figure:
             errors = rows[f"{name}_err"].fillna(0)
             axes.errorbar(rows["place"], rows[name], errors, ls=line, label=legend, **style)
         failed = places[values.get_indexer(table[x][table["status"] == "failed"])]
-        if len(failed):
+        if len(failed):  # on the axis itself, where no cross can be taken for ξ = 0
             mark = {"color": "0.4", "label": "failed", "transform": axes.get_xaxis_transform()}
-            axes.plot(failed, np.full(len(failed), 0.04), "x", **mark)
+            axes.plot(failed, np.zeros(len(failed)), "x", clip_on=False, **mark)
         if table[name].isna().all():
             axes.text(0.5, 0.6, "not measured", ha="center", color="0.4", transform=axes.transAxes)
         low, high = axes.get_ylim()  # never so narrow that rounding looks like a trend

@@ -47,6 +47,13 @@ def test_a_table_that_steps_over_the_peak_of_contact_is_called_too_coarse(solved
     assert found.kind == "undetermined" and "too coarse" in found.reason
 
 
+def test_a_table_that_steps_over_the_front_is_not_asked_for_times_that_it_has(solved):
+    table = hydro.profiles(solved("gap", 0.9))
+    found = classify(table[table["x"].isin(table["x"].unique()[::14])], t_max=6500)
+    assert found.kind == "undetermined" and found.reason.startswith("The table is too coarse")
+    assert "five or more times" not in found.reason
+
+
 def test_many_times_are_thinned(made_up):
     found = classify(made_up(times=np.linspace(100, 1600, 200)))
     assert found.kind == "exclusion" and len(found.times) <= 64
