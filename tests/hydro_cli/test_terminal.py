@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from hydro_cli.main import run
@@ -84,6 +85,20 @@ def test_a_narrow_terminal_changes_no_table_or_json(cli, monkeypatch):
     wide = cli("run", SMALL).out, json.loads(cli("equations --rule exclusion --json").out)
     monkeypatch.setenv("COLUMNS", "20")
     assert (cli("run", SMALL).out, json.loads(cli("equations --rule exclusion --json").out)) == wide
+
+
+def test_the_papers_claims_are_a_list_in_a_terminal(cli, monkeypatch):
+    claim = {"topic": "Scaling", "rule": "gap", "quantity": "ξ of the peak", "engine": "pde"}
+    claim |= {"paper": "2", "value": 1.95, "error": 0.06, "verdict": "agrees"}
+    claims = pd.DataFrame([claim])
+    claims.attrs["figures"] = []
+    monkeypatch.setattr("analysis.paper.report.reproduce_paper", lambda *_, **__: claims)
+    monkeypatch.setenv("COLUMNS", "60")
+    assert cli("paper --out paper").out.splitlines()[:3] == [
+        "Scaling",
+        "  agrees     gap, ξ of the peak (pde): 1.95 ± 0.06; the",
+        "             paper has 2",
+    ]
 
 
 def test_no_summary_is_cut_off(cli, monkeypatch):
