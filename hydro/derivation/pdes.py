@@ -24,7 +24,8 @@ class Nabla(sympy.Function):
     @classmethod
     def eval(cls, u: sympy.Expr, index: sympy.Integer, *e: sympy.Expr) -> sympy.Expr | None:
         symbols = {symbol.name: symbol for symbol in u.free_symbols}
-        if any(re.fullmatch(r"rho|C\d", name) for name in symbols):
+        # A dummy may stand for a field, as it does amid a simultaneous substitution.
+        if u.has(sympy.Dummy) or any(re.fullmatch(r"rho|C\d", name) for name in symbols):
             return None
         along = zip("xyz", e, strict=False)
         return sympy.Add(*(step * u.diff(symbols[x]) for x, step in along if x in symbols))
@@ -60,10 +61,10 @@ class PDEs:
         D(ρ) of long waves, in steps² per attempt.
     """
 
-    def __init__(self, derived: Symbolic, every: bool = False) -> None:
-        self._derived, self._every = derived, every
-        self._fields = sympy.symbols(derived.lattice.field_names)
-        self._vectors = bond_vectors(derived.lattice)
+    def __init__(self, _derived: Symbolic, _every: bool) -> None:
+        self._derived, self._every = _derived, _every
+        self._fields = sympy.symbols(_derived.lattice.field_names)
+        self._vectors = bond_vectors(_derived.lattice)
 
     @cached_property
     def rates(self) -> dict[str, sympy.Expr]:

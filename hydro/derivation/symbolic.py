@@ -100,9 +100,11 @@ def _rates(settings: Mapping[str, Any]) -> tuple[str, Lattice, list[sympy.Expr],
             rule_from_settings(jumps)
         table = tabulate(FORMULAS[name], lattice, **{k: value(k, given.get(k)) for k in kinds})
     else:
-        known = rule_from_settings(jumps).rates if {"rates", "file"} & set(settings) else None
+        known = (
+            rule_from_settings(jumps).rates.tolist() if {"rates", "file"} & set(settings) else None
+        )
         table = tabulate(
-            lambda m, n: value(f"T{m}{n}", None if known is None else known[m, n]), lattice
+            lambda m, n: value(f"T{m}{n}", None if known is None else known[m][n]), lattice
         )
     rates = [sympy.expand(rate) for row in table for rate in row]
     for key, symbol in zip(VITAL, ("lambda", "delta"), strict=True):

@@ -110,7 +110,9 @@ def test_the_sympy_rate_of_plain_exclusion_is_the_heat_equation(lattice):
     dimension = 3 if lattice == "cubic" else 2
     rho = x**3 * y + y**2 * z**2
     laplacian = sum(rho.diff(axis, 2) for axis in (x, y, z)[:dimension])
-    assert sympy.expand(rate.subs("rho", rho) - laplacian / (2 * dimension)) == 0
+    assert (
+        sympy.expand(rate.subs({"rho": rho}, simultaneous=True) - laplacian / (2 * dimension)) == 0
+    )
 
 
 def test_the_sympy_rate_of_a_correlation_is_the_derived_one():
