@@ -22,6 +22,7 @@ default_role = "literal"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
+napoleon_use_param = False
 napoleon_use_rtype = False
 
 html_theme = "furo"
@@ -30,6 +31,7 @@ html_show_copyright = False
 html_copy_source = False
 
 PUBLIC_NAME = re.compile(r"`((?:hydro|ode_lattice|ca_reference|analysis)\.\w+)`")
+INDEX = re.compile(r"((?<![A-Za-z]{2})_(?:\{[^{}]+\}|(?:eq|[^\W_])\b)|\^(?:\([^()]+\)|\w\b))")
 
 
 def with_navigation(readme):
@@ -68,14 +70,27 @@ def escape_bars(app, kind, name, value, options, lines):
     lines[:] = [line.replace("|", r"\|") for line in lines]
 
 
+def set_indices(app, page):
+    """Lower the i of η_i and raise the l of C^l, in all text but code."""
+    for text in list(page.findall(nodes.Text)):
+        if isinstance(text.parent, nodes.paragraph | nodes.emphasis | nodes.strong):
+            parts = []
+            for k, part in enumerate(INDEX.split(text)):
+                kind = nodes.subscript if part.startswith("_") else nodes.superscript
+                parts.append(kind(text=part[1:].strip("(){}")) if k % 2 else nodes.Text(part))
+            text.parent.replace(text, parts)
+
+
 def write_mathml(writer, formula):
     """Browsers draw MathML themselves, so the site needs no script from elsewhere."""
     display = "block" if isinstance(formula, nodes.math_block) else "inline"
-    writer.body.append(convert(formula.astext(), display=display))
+    mathml = convert(formula.astext(), display=display)
+    writer.body.append(mathml.replace("<math", '<math style="padding: 0.6em 0"', 1))
     raise nodes.SkipNode
 
 
 def setup(app):
     app.connect("source-read", complete)
+    app.connect("doctree-read", set_indices)
     app.connect("autodoc-process-docstring", escape_bars)
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
