@@ -1,5 +1,6 @@
 """The command in a narrow or ASCII terminal, in a shell, and beside a user's own modules."""
 
+import ast
 import io
 import json
 import os
@@ -42,6 +43,20 @@ def hydro_process(arguments, folder, **environment):
 )
 def test_symbols_are_spelled_out_where_the_encoding_lacks_them(text, encoding, expected):
     assert spelled_out(text, encoding) == expected
+
+
+def test_every_sign_in_a_string_of_the_source_has_a_spelling():
+    signs = set()
+    for package in ("hydro", "ode_lattice", "ca_reference", "analysis", "hydro_cli"):
+        for path in (ROOT / package).rglob("*.py"):
+            nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+            docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+            texts = (n.value for n in nodes if isinstance(n, ast.Constant) and n not in docstrings)
+            signs.update(*(text for text in texts if isinstance(text, str)))
+    assert "ρ" in signs
+    lacking = {sign for sign in signs if not spelled_out(sign, "ascii").isascii()}
+    never_printed = set("ÿ\N{REPLACEMENT CHARACTER}")  # the readers look for these in files
+    assert {sign for sign in lacking if sign.isprintable()} - never_printed == set()
 
 
 def test_columns_stay_in_place_and_a_long_line_hangs_under_its_text():
