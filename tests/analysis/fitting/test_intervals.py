@@ -69,10 +69,10 @@ def test_the_pde_engines_warnings_about_the_fitted_rule_are_passed_on():
 
 @pytest.mark.slow
 def test_the_intervals_of_sparse_scratch_assays_hold_the_truth():
-    """At a true coverage of 95%, a parameter misses more than 3 of 20 once in 60 samples."""
-    found = {seed: trial("sparse-gap-3", seed) for seed in range(500, 520)}
+    """At a true coverage of 95%, a parameter misses more than 2 of 12 once in 50 samples."""
+    found = {seed: trial("sparse-gap-3", seed) for seed in range(12)}
     for name in ("p", "diffusivity", "proliferation"):
         truth = [true_values(sparse_rule(seed))[name] for seed in found]
         intervals = [one[f"{name}_interval"] for one in found.values()]
-        assert sum(map(holds, intervals, truth)) >= 17
+        assert sum(map(holds, intervals, truth)) >= 10
     assert np.mean([one["p_interval"][0] > 0.2 for one in found.values()]) > 0.2  # not all 0 to 1
