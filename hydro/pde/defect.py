@@ -34,6 +34,8 @@ _SHARP = 0.1
 _GENTLE = 1e-5
 #: D is averaged over this range of ρ on either side, as an error worth a warning would be.
 _SECANT = 0.02
+#: The density below which a node is ahead of the front.
+_EMPTY = 1e-6
 #: Up to so many nodes a factorisation is quicker than conjugate gradients.
 _FACTORED = 3000
 #: Bonds whose surroundings are held in memory together.
@@ -174,19 +176,30 @@ class Defect:
         ends = np.interp([low, high], DENSITIES, self._potential)
         D = (ends[1] - ends[0]) / (high - low)
         healing = np.maximum(1 / age, self._rule.proliferation * (2 * rho - 1) + self._rule.death)
-        return self._spread(conductance, np.maximum(z * h**2 * healing / D, 1e-11), drive) / D
+        leak = np.maximum(z * h**2 * healing / D, 1e-11)
+        # The nodes ahead of the front come last. No error reaches them before the cells do.
+        size = 1 + np.flatnonzero((rho > _EMPTY) | (drive != 0)).max(initial=0)
+        return (
+            np.pad(
+                self._spread(conductance[:size], leak[:size], drive[:size]), (0, len(rho) - size)
+            )
+            / D
+        )
 
     def _spread(self, conductance: np.ndarray, leak: np.ndarray, drive: np.ndarray) -> np.ndarray:
-        """Solve leak·u + Σ conductance·(u − the target's u) = drive, with u = 0 in a reservoir."""
+        """Solve leak·u + Σ conductance·(u − the target's u) = drive for the first nodes.
+
+        u is 0 at the others, and in a reservoir.
+        """
         size, diagonal = len(leak), leak + conductance.sum(axis=1)
-        node, direction = np.nonzero(self._target_kind == FREE)
+        node, direction = np.nonzero(self._targets[:size] < size)
         target, entries = self._targets[node, direction], -conductance[node, direction]
         if np.abs(target - node).max(initial=0) <= 2:  # a reduced cylinder
             band = np.bincount((2 + node - target) * size + target, entries, 5 * size)
             band = band.reshape(5, size) + np.outer([0, 0, 1, 0, 0], diagonal)
             return solve_banded((2, 2), band, drive, check_finite=False)
         # Weighted by the number of sites that each node stands for, the matrix is symmetric.
-        copies = np.bincount(self._nodes.node[self._kind == FREE])
+        copies = np.bincount(self._nodes.node[self._kind == FREE])[:size]
         own = np.arange(size)
         row, column = np.append(node, own), np.append(target, own)
         matrix = sparse.csc_matrix((np.append(entries, diagonal) * copies[row], (row, column)))

@@ -108,7 +108,7 @@ def test_our_sum_is_numpys(shape, axis):
     [
         (hydro.gap(0.9), hydro.Cylinder(4000), 1e6),
         (hydro.gap(1), hydro.Cylinder(200), 900),
-        (hydro.adhesion(0.2), hydro.Radial(4, 20), 3000),
+        (hydro.adhesion(0.2), hydro.Radial(4, 20, full_2d=True), 3000),
     ],
 )
 def test_a_solution_takes_the_same_steps_as_with_scipys_helpers(monkeypatch, rule, geometry, t):

@@ -117,7 +117,7 @@ def test_the_automatic_method_follows_the_stiffness(engine, p, geometry, t, meth
 
 @pytest.mark.parametrize(("spacing", "method"), [(1, "RKC"), (2, "BDF")])
 def test_a_large_grid_at_the_finest_spacing_is_explicit_and_as_accurate_as_asked(spacing, method):
-    geometry = hydro.Radial(20, 135 * spacing)
+    geometry = hydro.Radial(20, 135 * spacing, full_2d=True)
     problem = hydro.Problem(hydro.gap(0.9), geometry, 400, spacing=spacing)
     result = hydro.solve(problem)
     assert statistics(result)["method"] == method
