@@ -1,4 +1,4 @@
-"""The paper's figures of results, with the PDE added."""
+"""The paper's figures of results, with the PDE and the cluster closure added."""
 
 from __future__ import annotations
 
@@ -21,7 +21,9 @@ _STYLES: dict[str, dict[str, Any]] = {
     "ca": {"ls": "none", "marker": "o", "ms": 2.6},
     "ode": {"ls": "-", "lw": 1.1},
     "pde": {"ls": "--", "lw": 1.1},
+    "cluster": {"ls": "-", "lw": 3.2, "alpha": 0.4},
 }
+_ENGINES = ("ca", "ode", "pde")  # those that have the steady states
 _X, _SIMILAR = "x (lattice steps)", r"$x/\sqrt{t}$"
 
 
@@ -34,7 +36,7 @@ class _Inset(NamedTuple):
     tail: bool = False
 
 
-_EQUATIONS, _AUTOMATON = ("ode", "pde"), ("ca",)
+_EQUATIONS, _AUTOMATON = ("ode", "pde"), ("ca", "cluster")
 _INSETS = {
     "gap_p1": [
         _Inset(_EQUATIONS, r"$\sqrt{t}\,C_\parallel$", np.sqrt),
@@ -66,7 +68,7 @@ def _engine_keys(engines: Iterable[str] = _STYLES) -> list[Line2D]:
 
 def _finish(figure: Figure, title: str, keys: list[Line2D]) -> Figure:
     figure.suptitle(title)
-    figure.legend(handles=keys, loc="outside lower center", ncols=9, frameon=False)
+    figure.legend(handles=keys, loc="outside lower center", ncols=5, frameon=False)
     return figure
 
 
@@ -79,6 +81,7 @@ def closure_figure(runs: Runs) -> Figure:
         ("ode", "pair closure", COLOURS[0], {}),
         ("mean-field-ode", "mean field", COLOURS[1], {"ls": ":", "lw": 1.6}),
         ("pde", "PDE, pair closure", COLOURS[2], {}),
+        ("cluster", "cluster closure", COLOURS[3], {}),
     ]
     keys = []
     for name, label, colour, changes in curves:
@@ -138,7 +141,7 @@ def invasion_figure(runs: Runs, name: str) -> Figure:
 def _steady_state(density: Axes, correlation: Axes, runs: Runs, name: str) -> None:
     """C keeps the scale of the invasion, so a value beyond it is written out."""
     low, _ = correlation.set_ylim(correlation.get_ylim())
-    for engine in _STYLES:
+    for engine in _ENGINES:
         rows = runs[f"{name}-{engine}"].table
         _draw(density, rows, "rho", engine, COLOURS[1])
         _draw(correlation, rows, "C0", engine, COLOURS[1], zorder=1, elinewidth=0.6)
@@ -150,7 +153,7 @@ def _steady_state(density: Axes, correlation: Axes, runs: Runs, name: str) -> No
 
 def discontinuity_figure(runs: Runs) -> Figure:
     figure = new_figure(7, 4.8)
-    axes, keys = figure.subplots(), _engine_keys()
+    axes, keys = figure.subplots(), _engine_keys(_ENGINES)
     for back, colour, (label, power) in [
         (1, COLOURS[0], ("$L^{-1/3}$", -1 / 3)),
         (2, COLOURS[1], ("$L^{-1/2}$", -1 / 2)),

@@ -36,6 +36,12 @@ LINEAR = {
 _TIMES = (28, 40, 56, 80, 112, 160, 225, 320, 450, 640, 900)
 #: For the equations' exponents, on cylinders that the cells do not cross by then.
 _LATE_TIMES = 6400 * 2 ** np.arange(0, 4.1, 0.5)
+#: The cluster closure's families for the claims about ln t, each with a smaller one whose
+#: difference from it is the uncertainty. A slope against ln t needs pairs longer than the default.
+CLUSTERS = {"gap_p1": [[40, 3, 3, 3], [27, 3, 3]], "gap_p0.9": [[40, 3, 3], [27, 3, 2]]}
+_CLUSTER_TIMES = 400 * 2 ** np.arange(0, 2.1, 0.5)
+#: Below this effort the cluster closure is a sketch too, with these families.
+_SKETCH, _SKETCH_CLUSTERS = 0.1, [[12, 2], [4]]
 
 #: The lengths of the steady states of gap p = 1, for each engine.
 LENGTHS = {
@@ -46,7 +52,10 @@ LENGTHS = {
 
 
 def problems(effort: float, seed: int) -> dict[str, Problem]:
-    """Names end in the engine. `effort` multiplies the replicas; each ensemble has its own seed."""
+    """Names end in the engine, or in "cluster".
+
+    `effort` multiplies the replicas. Each ensemble has its own seed.
+    """
     plan: dict[str, Problem] = {}
 
     def add(name: str, engines: str, problem: Problem, replicas: int = 0, **settings: Any) -> None:
@@ -92,4 +101,16 @@ def problems(effort: float, seed: int) -> dict[str, Problem]:
     box = hydro.Cylinder(21, circumference=20, left="wall", right="wall")
     add("gap_p0.9-closed", "ca", Problem(hydro.gap(0.9), box, [100], start=0.5), 5000)
     add("gap_p1-steady-1152-fine", "pde", steady(1, 1152))
+
+    def add_closure(name: str, problem: Problem, clusters: Any) -> None:
+        plan[f"{name}-cluster"] = replace(problem, closure="cluster", clusters=clusters)
+
+    sketch = effort < _SKETCH
+    for name in ("adhesion_q0.4", *INVASIONS):  # the dish would take minutes
+        add_closure(name, plan[f"{name}-ode"], _SKETCH_CLUSTERS[1] if sketch else "auto")
+    for name, families in CLUSTERS.items():
+        add(f"{name}-log", "ode", Problem(INVASIONS[name][0], hydro.Cylinder(120), _CLUSTER_TIMES))
+        larger, smaller = _SKETCH_CLUSTERS if sketch else families
+        add_closure(f"{name}-log", plan[f"{name}-log-ode"], larger)
+        add_closure(f"{name}-log-smaller", plan[f"{name}-log-ode"], smaller)
     return plan

@@ -47,10 +47,11 @@ def reproduce_paper(
         The folder for the figures, claims.md, claims.csv and data/.
     effort : float
         Multiplies every number of replicas, by at most 1000. 50 gives the paper's statistics.
+        Below 0.1, the cluster closure also keeps only a few clusters.
     seed : int
         The automaton's seed.
     resume : bool
-        Read the ensembles that an earlier run finished in `out`.
+        Read the ensembles and the cluster closure's results that an earlier run finished in `out`.
     figure_format : {"png", "pdf", "svg"}
     progress : callable, optional
         Called with the fraction done.

@@ -24,6 +24,8 @@ from hydro.model.result import result_lattice
 _LOOSER = 10
 #: The attempts that the automaton makes in the time of a typical solve of the equations.
 _ATTEMPTS_A_SOLVE = 1e8
+#: The cluster closure takes about this many times as long.
+_CLUSTER_COST = 10
 
 
 class Uncertain(NamedTuple):
@@ -36,7 +38,7 @@ class Run:
     """A result and its profile `table`, with `variants` of that table that show its uncertainty.
 
     The automaton's variants each leave out one group of replicas. An equation has a single one,
-    from a looser solve.
+    from a looser solve. The cluster closure has none: its error is that of its family.
     """
 
     result: xr.Dataset
@@ -89,7 +91,7 @@ def _kept(path: Path, problem: Problem) -> xr.Dataset | None:
 def _cost(problem: Problem) -> float:
     """Roughly, in attempts. An invasion has about √t cells for each site along its source."""
     if not ENGINES[problem.engine].noisy:
-        return _ATTEMPTS_A_SOLVE
+        return _ATTEMPTS_A_SOLVE * (_CLUSTER_COST if problem.closure == "cluster" else 1)
     around = getattr(problem.geometry, "circumference", 32)
     t = 6 * getattr(problem.geometry, "length", 0) ** 2 if problem.steady else problem.times[-1]
     return problem.replicas * 0.4 * around * t**1.5 * (0.5 if problem.steady else 1)
@@ -100,7 +102,8 @@ def solve_all(
 ) -> dict[str, Run]:
     """Solve each problem, the cheapest first, and save it in the folder as soon as it is done.
 
-    With `resume`, an ensemble that is already there is read. Warnings stay in the results.
+    With `resume`, an ensemble or a cluster closure's result that is already there is read. Warnings
+    stay in the results.
     """
     costs = {name: _cost(problem) for name, problem in plan.items()}
     runs: dict[str, Run] = {}
@@ -112,11 +115,13 @@ def solve_all(
         problem, path = plan[name], folder / f"{name}.nc"
         try:
             with withheld_warnings():
-                if not ENGINES[problem.engine].noisy:
-                    run = _equation_run(problem)
-                else:
+                noisy = ENGINES[problem.engine].noisy
+                if noisy or problem.closure == "cluster":
                     kept = _kept(path, problem) if resume else None
-                    run = automaton_run(solve(problem, progress=report) if kept is None else kept)
+                    one = solve(problem, progress=report) if kept is None else kept
+                    run = automaton_run(one) if noisy else Run(one, hydro.profiles(one), [])
+                else:
+                    run = _equation_run(problem)
         except SolverError as error:
             raise SolverError(f"{name}: {error}") from None
         hydro.save(run.result, path)

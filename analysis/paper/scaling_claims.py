@@ -9,7 +9,7 @@ from math import hypot, nan
 import numpy as np
 import pandas as pd
 
-from analysis.paper.problems import INVASIONS
+from analysis.paper.problems import CLUSTERS, INVASIONS
 from analysis.paper.readings import features, rule_name
 from analysis.paper.runs import Run, Runs, Uncertain, estimate
 from analysis.paper.verdicts import Accepted, Claim, exponent
@@ -17,6 +17,7 @@ from analysis.scaling.exponents import power_law, velocity_exponent
 
 MOTION = "Exponents of the front and of the peak's velocity"
 HEIGHT = "Exponents of the height of C∥"
+LOGARITHM = "The logarithm, under the cluster closure"
 #: The automaton is fitted on the figures' own runs, as in the paper, from this time on.
 _FIRST = 56
 #: Smoothing lowers a peak of few columns more than a wide one. Against a spline through 70,000
@@ -35,7 +36,7 @@ _HEIGHTS = {
     "linear_contact": {"peak": _MINUS_HALF, "tail": _MINUS_ONE},
     "linear_adhesion": {"peak": _ZERO},
 }
-_LOGARITHM = ("ln t", np.log)
+_LN_T = ("ln t", np.log)
 _SATURATION = ("[t/(t + 6)]", lambda t: t / (t + 6))
 
 
@@ -83,7 +84,7 @@ def _claims(name: str, engine: str, run: Run, runs: Runs) -> Iterator[Claim]:
         yield claim(MOTION, "Position of ρ = 1/2", _HALF, _fitted(run, power_law, "front"))
         velocity = _fitted(run, velocity_exponent, "peak_x")
         yield claim(MOTION, "Velocity of the peak", _MINUS_HALF, velocity)
-    label, factor = _SATURATION if "adhesion" in name else _LOGARITHM
+    label, factor = _SATURATION if "adhesion" in name else _LN_T
     for feature, accepted in _HEIGHTS[name].items():
         if engine == "ca":
             found = _fitted(run, power_law, feature, factor)
@@ -99,6 +100,21 @@ def _claims(name: str, engine: str, run: Run, runs: Runs) -> Iterator[Claim]:
         yield claim(HEIGHT, "k of a peak ∝ t/(t + k)", Accepted("6, chosen", 3, 12), k)
 
 
+def _closure_claims(name: str, runs: Runs) -> Iterator[Claim]:
+    """The automaton's claims about ln t again, later and without noise."""
+    smaller = runs[f"{name}-log-smaller-cluster"].table
+    run = _tracked(replace(runs[f"{name}-log-cluster"], variants=[smaller]))
+    lattice = _tracked(runs[f"{name}-log-ode"]).table["peak"]
+    checks: list[tuple[str, Accepted, str, Callable]] = [
+        ("Peak / ln t", _HEIGHTS[name]["peak"], "peak", np.log),
+        ("Tail / ln t", _HEIGHTS[name]["tail"], "tail", np.log),
+        ("Peak / (the lattice's peak × ln t)", _ZERO, "peak", lambda t: lattice * np.log(t)),
+    ]
+    for quantity, accepted, feature, factor in checks:
+        found = _fitted(run, power_law, feature, factor)
+        yield Claim(LOGARITHM, rule_name(run), quantity, "cluster", accepted, *found)
+
+
 def scaling_claims(runs: Runs) -> list[Claim]:
     claims = [
         claim
@@ -107,4 +123,5 @@ def scaling_claims(runs: Runs) -> list[Claim]:
         if (run := runs.get(f"{name}{kind}-{engine}"))
         for claim in _claims(name, engine, _tracked(run), runs)
     ]
-    return sorted(claims, key=lambda claim: [MOTION, HEIGHT].index(claim.topic))
+    claims.sort(key=lambda claim: [MOTION, HEIGHT].index(claim.topic))
+    return claims + [claim for name in CLUSTERS for claim in _closure_claims(name, runs)]
