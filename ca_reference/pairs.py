@@ -98,7 +98,7 @@ def sum_of_products(pairs: Pairs, values: np.ndarray) -> np.ndarray:
         other = partner[one] // width
         for end in (one, other):
             bins = pairs.bins[end * width]
-            total[shell] += np.bincount(bins, values[one] * values[other], total.shape[1])
+            total[shell] += np.bincount(bins, values[one] * values[other], len(total[shell]))
     return total
 
 

@@ -55,7 +55,8 @@ def command(
     out = out or _figure_beside(result)
     check_outputs([result, over], others=[out])
     read = report_reading(data, json=json)
-    second, places = over and hydro.open_result(over), at if at is None else at.split(",")
+    second = hydro.open_result(over) if over else None
+    places = None if at is None else at.split(",")
     plot_result(data, out, kind=kind, time=time, over=second, at=places)
     if json:
         print_json(read | {"figure": str(out)})
