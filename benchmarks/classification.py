@@ -1,4 +1,4 @@
-"""Prints the tables of docs/explanation/scaling-method.md that need no automaton, as Markdown.
+"""Prints the manual's tables on the classifier that need no automaton, as Markdown.
 
 Run `python -m benchmarks.classification [exponents] [limits] [random]`. It exits with 1 if a
 random rule's measured class contradicts the predicted one, or fewer than 85% are decided.
