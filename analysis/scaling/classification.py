@@ -250,7 +250,7 @@ def _too_short(found: Scaling) -> str:
         )
     times, given = found.times, [s.t for s in found.invasion.snapshots]
     enough = len(given) >= MIN_TIMES and spans(given[0], given[-1], MIN_SPAN)
-    if enough and EARLY in found.left_out and SINK not in found.left_out:
+    if enough and set(found.left_out) == {EARLY}:
         return (
             f"The table is too coarse: up to t = {found.left_out[EARLY][-1]:g} the front is too "
             f"few of its points wide, which leaves {len(times)} of {len(given)} times. Use a finer "

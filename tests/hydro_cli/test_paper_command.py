@@ -8,6 +8,7 @@ from PIL import Image
 import hydro
 
 
+@pytest.mark.slow
 def test_paper_writes_every_figure_and_a_verdict_on_every_claim(cli):
     done = cli("paper --out new/paper --effort 0.005 --json")
     assert done.status == 0 and "Warning" not in done.err
