@@ -107,6 +107,19 @@ def test_early_times_come_from_the_grid_and_later_ones_from_the_radius():
     assert problem_from_settings(json.loads(result.attrs["problem"])) == problem
 
 
+def test_ctrl_c_keeps_the_times_that_were_finished_along_the_radius():
+    def interrupt(fraction):
+        if fraction > 0.8:
+            raise KeyboardInterrupt
+
+    problem = hydro.Problem(hydro.gap(0.9), DISC, [600, 1200, 4800])
+    with pytest.raises(hydro.Interrupted) as stop:
+        hydro.solve(problem, progress=interrupt)
+    partial = stop.value.partial
+    assert partial.attrs["status"] == "partial"
+    np.testing.assert_array_equal(partial["rho"], hydro.solve(problem)["rho"][:2])
+
+
 def test_profiles_alone_are_those_of_the_whole_field_and_can_be_saved_and_continued(tmp_path):
     geometry = hydro.Radial(5, 90, profiles_only=True)
     problem = hydro.Problem(hydro.adhesion(0.2), geometry, [60, 600, 1200], spacing=1)
