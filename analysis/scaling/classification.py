@@ -248,9 +248,10 @@ def _too_short(found: Scaling) -> str:
             f"Too little data: no profile of {MIN_POINTS} points or more at a finite time after 0. "
             f"A steady state has no scaling in time. Give {wanted}."
         )
-    times, given = found.times, [s.t for s in found.invasion.snapshots]
-    enough = len(given) >= MIN_TIMES and spans(given[0], given[-1], MIN_SPAN)
-    if enough and set(found.left_out) == {EARLY}:
+    times, outside = found.times, found.left_out.get(OUTSIDE, ())
+    given = [s.t for s in found.invasion.snapshots if s.t not in outside]
+    enough = len(given) > MIN_TIMES and spans(given[0], given[-1], MIN_SPAN)
+    if enough and EARLY in found.left_out and SINK not in found.left_out:
         return (
             f"The table is too coarse: up to t = {found.left_out[EARLY][-1]:g} the front is too "
             f"few of its points wide, which leaves {len(times)} of {len(given)} times. Use a finer "
