@@ -96,12 +96,12 @@ def test_the_clock_runs_on_from_an_earlier_result_and_its_correlations_are_dropp
 
 def test_ctrl_c_keeps_the_finished_replicas_and_stops_the_threads():
     def stop(fraction):
-        if fraction > 1e-6:
+        if fraction > 2e-4:  # more replicas than two threads can have under way, so some are in
             raise KeyboardInterrupt
 
     before = threading.active_count()
     with pytest.warns(hydro.HydroWarning, match="Only"), pytest.raises(hydro.Interrupted) as caught:
-        ca_reference.solve(replace(BASE, replicas=10**9), progress=stop)
+        ca_reference.solve(replace(BASE, replicas=10**9), progress=stop, threads=2)
     partial = caught.value.partial
     assert partial.attrs["status"] == "partial"
     assert 64 <= json.loads(partial.attrs["statistics"])["replicas"] < 10**9
@@ -158,11 +158,11 @@ def test_a_circumference_below_the_reach_of_correlations_is_warned_of(
 
 def test_ctrl_c_that_a_kernel_disguises_keeps_the_finished_replicas():
     def stop(fraction):
-        if fraction > 1e-6:
+        if fraction > 2e-4:  # more replicas than two threads can have under way, so some are in
             raise SystemError from KeyboardInterrupt()
 
     with pytest.warns(hydro.HydroWarning, match="Only"), pytest.raises(hydro.Interrupted) as caught:
-        ca_reference.solve(replace(BASE, replicas=10**9), progress=stop)
+        ca_reference.solve(replace(BASE, replicas=10**9), progress=stop, threads=2)
     assert caught.value.partial.attrs["status"] == "partial"
 
 
