@@ -8,7 +8,8 @@ from importlib import import_module
 import xarray as xr
 
 from hydro.model.engines import ENGINES
-from hydro.model.problem import Problem
+from hydro.model.problem import Problem, require_problem
+from hydro.validation import check_progress
 
 
 def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) -> xr.Dataset:
@@ -30,5 +31,7 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
     hydro.InputError, hydro.SolverError
         If the engine refuses the problem, or fails on it.
     """
+    require_problem(problem)
+    check_progress(progress)
     package, function = ENGINES[problem.engine].solver
     return getattr(import_module(package), function)(problem, progress=progress)

@@ -23,9 +23,9 @@ from ca_reference.steady import SAMPLES, changes, find_burn_in, window
 from ca_reference.tally import Tally, empty_tally, finish
 from hydro.errors import InputError, keeping_partial, warn
 from hydro.io.netcdf import MAX_VALUES
-from hydro.model.problem import Problem
+from hydro.model.problem import Problem, require_problem
 from hydro.model.profiles import profile_bins
-from hydro.validation import checked
+from hydro.validation import check_progress, checked
 
 MAX_THREADS = 4096
 #: After this many seconds, a run that looks set to outlast `_LONG` seconds says so.
@@ -71,6 +71,8 @@ def solve(
     >>> result["rho"].dims, bool(result["rho_err"].max() < 0.05)
     (('t', 'x'), True)
     """
+    require_problem(problem)
+    check_progress(progress)
     problem = seeded(problem)
     domain, tally = _prepare(problem)
     with keeping_partial(lambda: finish(problem, tally) if tally.sums.size[0] else None):

@@ -18,9 +18,10 @@ from ca_reference.pairs import Pairs, find_pairs
 from hydro.errors import InputError, SolverError, keeping_partial
 from hydro.lattice.grid import FREE, SINK, SOURCE, WALL
 from hydro.model.pair_correlation import with_pair_correlation
-from hydro.model.problem import Problem
+from hydro.model.problem import Problem, require_problem
 from hydro.model.recording import make_result
 from hydro.model.rule import Rule
+from hydro.validation import check_progress
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -195,7 +196,10 @@ def solve_exact(problem: Problem, *, progress: Callable[[float], None] | None = 
     hydro.SolverError
         If the steady state is not found.
     """
-    began, domain = time.perf_counter(), make_domain(problem)
+    require_problem(problem)
+    check_progress(progress)
+    began = time.perf_counter()
+    domain = make_domain(problem)
     if len(domain.free) > MAX_FREE_SITES:
         raise InputError(
             f"The exact solver is limited to {MAX_FREE_SITES} free sites, and this geometry has "

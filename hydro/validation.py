@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterable
+from contextlib import suppress
 from difflib import get_close_matches
 from functools import cache
 from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
@@ -17,6 +18,29 @@ Finite = Annotated[float, Field(allow_inf_nan=False)]
 Fraction = Annotated[Finite, Field(ge=0, le=1)]
 NonNegative = Annotated[Finite, Field(ge=0)]
 Positive = Annotated[Finite, Field(gt=0)]
+
+#: A message quotes at most so many characters of a value.
+_LONGEST_QUOTE = 200
+
+
+def quoted(value: Any) -> str:
+    """A value for a message: as it is typed or, if that would be long, by its type."""
+    try:
+        text = repr(value)
+    except ValueError:  # Python does not print an integer of thousands of digits
+        text = "\n"
+    if len(text) > _LONGEST_QUOTE or "\n" in text:
+        return f"<{type(value).__name__}>"
+    return text
+
+
+def unquoted(value: Any) -> Any:
+    """The number that a text such as "0.25" spells. Any other value stays as it is."""
+    if isinstance(value, str):
+        for convert in (int, float):
+            with suppress(ValueError):
+                return convert(value)
+    return value
 
 
 @cache
@@ -35,8 +59,20 @@ def checked(name: str, value: Any, kind: Any) -> Any:
     try:
         return _adapter(kind).validate_python(value)
     except ValidationError as error:
-        reason = error.errors()[0]["msg"].replace("Input", "it", 1)
-        raise InputError(f"{name} = {value!r} is refused: {reason}.") from None
+        fault = error.errors()[0]
+    if fault["type"] == "int_parsing" and isinstance(unquoted(value), float):  # as "1e3" is
+        return checked(name, unquoted(value), kind)
+    reason = fault["msg"].replace("Input", "it", 1)
+    raise InputError(f"{name} = {quoted(value)} is refused: {reason}.")
+
+
+def check_progress(progress: Any) -> None:
+    """Refuse a `progress` that cannot be called. None and False both mean no reports."""
+    if not (callable(progress) or progress is None or progress is False):
+        raise InputError(
+            f"progress = {quoted(progress)} is refused: it should be a function, such as print, "
+            "which is then called as the work goes on. Give one, or leave it out."
+        )
 
 
 def choice(name: str, value: Any, options: Iterable[str]) -> str:
@@ -45,7 +81,7 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
     for option in options:
         if str(value).strip().lower().replace("_", "-") == option.lower():
             return option
-    raise InputError(f"{name} = {value!r} is unknown. {suggestion(str(value), options)}")
+    raise InputError(f"{name} = {quoted(value)} is unknown. {suggestion(str(value), options)}")
 
 
 def suggestion(word: str, options: Iterable[str]) -> str:
@@ -60,7 +96,7 @@ def refuse_unknown(keys: Iterable[str], known: Iterable[str], where: str) -> Non
     known = list(known)
     for key in keys:
         if key not in known:
-            raise InputError(f"Unknown key {key!r} in {where}. {suggestion(key, known)}")
+            raise InputError(f"Unknown key {key!r} in {where}. {suggestion(str(key), known)}")
 
 
 @cache

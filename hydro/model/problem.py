@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Any, Literal
@@ -17,7 +18,7 @@ from hydro.model.closures import CLOSURES, as_diameters
 from hydro.model.display import Facts, Readable, changed_settings
 from hydro.model.engines import ENGINES
 from hydro.model.geometry import Cylinder, Geometry, Mask, geometry_from_settings, geometry_settings
-from hydro.model.rule import Rule, rule_from_settings, rule_settings
+from hydro.model.rule import Rule, require_rule, rule_from_settings, rule_settings
 from hydro.model.start import start_settings
 from hydro.model.start_forms import as_start
 from hydro.validation import (
@@ -27,6 +28,7 @@ from hydro.validation import (
     check_fields,
     checked,
     choice,
+    quoted,
     refuse_unknown,
 )
 
@@ -122,11 +124,10 @@ class Problem(Readable):
     pair_distance: Annotated[Finite, Field(ge=1, le=100)] | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.rule, Rule):
-            raise InputError(f"{self.rule!r} is no rule. Give one such as hydro.gap(0.9).")
+        require_rule(self.rule)
         if not isinstance(self.geometry, Geometry):
             raise InputError(
-                f"{self.geometry!r} is no geometry. Give one such as hydro.Cylinder(200)."
+                f"{quoted(self.geometry)} is no geometry. Give one such as hydro.Cylinder(200)."
             )
         own = "rule", "geometry", "times", "start", "spacing", "engine", "closure"
         check_fields(self, skip=(*own, "clusters", "cumulants"))
@@ -191,6 +192,16 @@ class Problem(Readable):
 
 
 RUN_KEYS = tuple(field.name for field in dataclasses.fields(Problem))[2:]
+
+
+def require_problem(value: Any) -> Problem:
+    """`value`, which a public function was given as its problem."""
+    if isinstance(value, Problem):
+        return value
+    remedy = "Give one such as hydro.Problem(hydro.gap(0.9), hydro.Cylinder(200), times=[100])."
+    if isinstance(value, str | os.PathLike):
+        remedy = "Read a problem file with hydro.load first."
+    raise InputError(f"{quoted(value)} is no problem. {remedy}")
 
 
 def _spacing(value: Any) -> float | str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,10 @@ from numpy.typing import ArrayLike
 from hydro.errors import InputError
 from hydro.io.files import PathLike
 from hydro.io.rate_file import read_rates
-from hydro.lattice.catalogue import TRIANGULAR, as_lattice, lattice_setting
+from hydro.lattice.catalogue import LATTICES, TRIANGULAR, as_lattice, lattice_setting
 from hydro.lattice.lattice import Lattice
 from hydro.model.display import Facts, Readable
-from hydro.validation import Finite, Fraction, NonNegative, checked, choice, refuse_unknown
+from hydro.validation import Finite, Fraction, NonNegative, checked, choice, quoted, refuse_unknown
 
 MAX_RATE = 1e6
 #: The rates at which the number of cells changes.
@@ -47,6 +48,8 @@ class Rule(Readable):
 
     z is the number of directions of a jump. m occupied neighbours keep contact with the cell, and
     n lose it. Make a rule with `exclusion`, `gap`, `adhesion`, `linear` or `table`.
+    `dataclasses.replace` changes its `proliferation` or `death` and, unless it is a table, its
+    `lattice`. The copy is checked like a new rule.
 
     Attributes
     ----------
@@ -67,6 +70,27 @@ class Rule(Readable):
     lattice: Lattice = TRIANGULAR
     death: float = 0.0
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", checked("name", self.name, str))
+        object.__setattr__(self, "lattice", as_lattice(self.lattice))
+        for key in VITAL:
+            object.__setattr__(self, key, _vital(key, getattr(self, key)))
+        parameters = _checked_parameters(self.name, self._parameters)
+        object.__setattr__(self, "_parameters", tuple(parameters.items()))
+        rates = self._rates
+        if self.name in FORMULAS:
+            check_meaningful(self.name, parameters, self.lattice)
+            _check_formula(self.name, parameters, rates)
+            rates = _formula_rates(self.name, parameters, self.lattice)
+        object.__setattr__(self, "_rates", _checked_table(rates, self.lattice))
+        for (m, n), rate in np.ndenumerate(self.rates):
+            if not 0 <= rate <= MAX_RATE:
+                raise InputError(
+                    f"The rule {self} has the {'negative rate' if rate < 0 else 'rate'} "
+                    f"T[m={m}][n={n}] = {rate:g}. Every rate must be a number from 0 to "
+                    f"{MAX_RATE:g}."
+                )
+
     @property
     def rates(self) -> np.ndarray:
         """T[m, n], per attempt."""
@@ -85,6 +109,13 @@ class Rule(Readable):
     def _facts(self) -> Facts:
         rows = [", ".join(f"{rate:g}" for rate in row) for row in self._rates]
         return f"Rule: {self}", [(f"T[{m}][n]", row) for m, row in enumerate(rows)]
+
+
+def require_rule(value: Any) -> Rule:
+    """`value`, which a public function was given as its rule."""
+    if not isinstance(value, Rule):
+        raise InputError(f"{quoted(value)} is no rule. Give one such as hydro.gap(0.9).")
+    return value
 
 
 def event_rate(rule: Rule) -> float:
@@ -233,8 +264,18 @@ def table(
     if isinstance(rates, str | os.PathLike):
         rates = read_rates(rates, chosen.table_shape)
     elif callable(rates):
-        rates = tabulate(rates, chosen)
-    return _rule("table", {}, rates, proliferation, chosen, death)
+        rates = tabulate(partial(_call_rate, rates), chosen)
+    return Rule("table", (), _checked_table(rates, chosen), proliferation, chosen, death)
+
+
+def _call_rate(function: Callable[[int, int], float], m: int, n: int) -> float:
+    try:
+        return function(m, n)
+    except Exception as error:
+        raise InputError(
+            f"The function of the rates fails at m = {m}, n = {n} with {type(error).__name__}: "
+            f"{error}. It must take the contacts kept and lost, (m, n), and return one rate."
+        ) from error
 
 
 def tabulate(formula: Callable[..., Any], lattice: Lattice, **parameters: Any) -> list[list[Any]]:
@@ -258,40 +299,68 @@ def _named(
     values = {key: checked(key, given[key], kind) for key, kind in PARAMETERS[name].items()}
     chosen = as_lattice(lattice)
     check_meaningful(name, values, chosen)
-    rates = np.array(tabulate(FORMULAS[name], chosen, **values), dtype=float)
+    rates = _checked_table(_formula_rates(name, values, chosen), chosen)
+    return Rule(name, tuple(values.items()), rates, proliferation, chosen, death)
+
+
+def _formula_rates(name: str, parameters: Mapping[str, float], lattice: Lattice) -> np.ndarray:
+    rates = np.array(tabulate(FORMULAS[name], lattice, **parameters), dtype=float)
     # 1 − 2·0.2 − 3·0.2 is zero, though not in floating point.
     rates[(rates < 0) & (rates > -1e-14 * np.abs(rates).max())] = 0.0
-    return _rule(name, values, rates, proliferation, chosen, death)
+    return rates
 
 
-def _rule(
-    name: str,
-    parameters: dict[str, float],
-    rates: Any,
-    proliferation: float,
-    lattice: Lattice,
-    death: float,
-) -> Rule:
+def _checked_parameters(name: str, pairs: Any) -> dict[str, float]:
+    """A rule's parameters. Under a name without a formula, they are labels and may be any."""
     try:
-        array = np.array(rates, dtype=float, ndmin=2)
+        given = dict(pairs)
     except (TypeError, ValueError):
-        array = np.empty(0)
+        raise InputError(
+            f"{quoted(pairs)} are no parameters of a rule. Make the rule with a function such as "
+            "hydro.gap(0.9)."
+        ) from None
+    kinds = PARAMETERS.get(name, dict.fromkeys(given, Finite))
+    if set(given) != set(kinds):
+        raise InputError(
+            f"The {name} rule takes {', '.join(kinds) or 'no parameter'}, and was given "
+            f"{', '.join(map(str, given)) or 'none'}. Make the rule with hydro.{name}."
+        )
+    return {key: checked(key, given[key], kind) for key, kind in kinds.items()}
+
+
+def _check_formula(name: str, parameters: Mapping[str, float], rates: Any) -> None:
+    """Refuse rates that the named rule has on no lattice. A copy may come from another one."""
+    given = _numbers(rates)
+    for lattice in LATTICES.values():
+        if given.shape == lattice.table_shape:
+            expected = _formula_rates(name, parameters, lattice)
+            if np.allclose(given, expected, rtol=1e-12, atol=0, equal_nan=True):
+                return
+    raise InputError(
+        f"The table of rates is not that of the {name} rule with these parameters. Make a new "
+        f"rule with hydro.{name} or, for other rates, with hydro.table."
+    )
+
+
+def _numbers(rates: Any) -> np.ndarray:
+    """As an array of two dimensions or more, which is empty unless all are real numbers."""
+    try:
+        if not np.iscomplexobj(rates):
+            return np.array(rates, dtype=float, ndmin=2)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    return np.empty((0, 0))
+
+
+def _checked_table(rates: Any, lattice: Lattice) -> tuple[tuple[float, ...], ...]:
+    array = _numbers(rates)
     if array.shape != lattice.table_shape:
         rows, columns = lattice.table_shape
         raise InputError(
-            f"rates = {rates!r} is refused: the {lattice} lattice needs {rows}×{columns} "
+            f"rates = {quoted(rates)} is refused: the {lattice} lattice needs {rows}×{columns} "
             f"numbers, with rows m = 0..{rows - 1} and columns n = 0..{columns - 1}."
         )
-    proliferation, death = _vital("proliferation", proliferation), _vital("death", death)
-    table = tuple(map(tuple, array.tolist()))
-    rule = Rule(name, tuple(parameters.items()), table, proliferation, lattice, death)
-    for (m, n), rate in np.ndenumerate(array):
-        if not 0 <= rate <= MAX_RATE:
-            raise InputError(
-                f"The rule {rule} has the {'negative rate' if rate < 0 else 'rate'} "
-                f"T[m={m}][n={n}] = {rate:g}. Every rate must be a number from 0 to {MAX_RATE:g}."
-            )
-    return rule
+    return tuple(map(tuple, array.tolist()))
 
 
 def _vital(name: str, value: Any) -> float:
@@ -336,8 +405,8 @@ def rule_settings(rule: Rule) -> dict[str, Any]:
 
     The default lattice and death are left out: a sweep knows its points by a hash of these.
     """
-    values: Mapping[str, Any] = (
-        {"rates": rule.rates.tolist()} if rule.name == "table" else rule.parameters
-    )
-    settings = {"name": rule.name, **values, "proliferation": rule.proliferation}
+    settings: dict[str, Any] = {"name": rule.name, **rule.parameters}
+    if rule.name not in FORMULAS:
+        settings = {"name": "table", "rates": rule.rates.tolist()}
+    settings["proliferation"] = rule.proliferation
     return settings | lattice_setting(rule.lattice) | ({"death": rule.death} if rule.death else {})
