@@ -64,7 +64,7 @@ class _MachineCode:
         self._key += [sys.version, numba.__version__, llvmlite.__version__, np.__version__]
 
     @property
-    def cache_path(self) -> Path:
+    def cache_path(self) -> Path | None:
         chosen = os.environ.get("NUMBA_CACHE_DIR")
         return Path(chosen, "hydrolimit") if chosen else store.cache_folder()
 

@@ -21,12 +21,22 @@ def digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:32]
 
 
-def cache_folder() -> Path:
-    return Path(os.environ.get("HYDROLIMIT_CACHE_DIR") or user_cache_path("hydrolimit"))
+def cache_folder() -> Path | None:
+    """None for a user without a home folder, as in a container. Nothing is kept then."""
+    if chosen := os.environ.get("HYDROLIMIT_CACHE_DIR"):
+        return Path(chosen)
+    try:
+        folder = user_cache_path("hydrolimit")
+    except (RuntimeError, OSError, KeyError, ValueError):  # which one depends on the system
+        return None
+    # An older platformdirs leaves the "~", which would become a folder in the working one.
+    return folder if folder.is_absolute() else None
 
 
-def read(folder: Path, name: str) -> bytes | None:
+def read(folder: Path | None, name: str) -> bytes | None:
     """What was written under this name, or None if it is missing or fails its checksum."""
+    if folder is None:
+        return None
     path = folder / (name + _SUFFIX)
     try:
         checksum, _, data = path.read_bytes().partition(b"\n")
@@ -39,8 +49,10 @@ def read(folder: Path, name: str) -> bytes | None:
     return data
 
 
-def write(folder: Path, name: str, data: bytes) -> None:
+def write(folder: Path | None, name: str, data: bytes) -> None:
     """Keep `data` if the disk allows, and delete the files that have fallen out of use."""
+    if folder is None:
+        return
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
         for old in folder.glob("*" + _SUFFIX):

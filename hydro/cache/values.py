@@ -13,7 +13,8 @@ from hydro.cache.sources import source_digest
 def cached_on_disk(name: str, compute: Callable[[], Any]) -> Any:
     """`compute()` as JSON gives it back, until the source of its module or its imports changes."""
     sources = source_digest(compute.__module__)
-    folder, entry = store.cache_folder(), f"{name}-{sources}"
+    folder = store.cache_folder()
+    entry = f"{name}-{sources}"
     data = store.read(folder, entry) if sources else None
     if data is None:
         data = json.dumps(compute()).encode()

@@ -12,7 +12,8 @@ import pytest
 from numba.core.compiler import CompileResult
 
 import hydro
-from hydro.cache import sources
+from hydro.cache import sources, store
+from hydro.cache.values import cached_on_disk
 
 FILES = {
     "__init__.py": "",
@@ -114,6 +115,21 @@ def test_a_damaged_cache_is_compiled_again_and_mended(toy, tmp_path, damage):
 def test_an_unwritable_cache_costs_a_compilation(toy, tmp_path):
     (tmp_path / "cache").write_text("a file in the folder's place")
     assert [run(toy), run(toy)] == [(22, False)] * 2
+
+
+def _refuses(name):
+    raise RuntimeError("could not determine the home directory")
+
+
+@pytest.mark.parametrize("platformdirs", [_refuses, lambda name: Path("~/.cache", name)])
+def test_without_a_home_folder_nothing_is_kept(toy, tmp_path, monkeypatch, platformdirs):
+    """A recent platformdirs raises, and an older one leaves the tilde."""
+    monkeypatch.delenv("HYDROLIMIT_CACHE_DIR")
+    monkeypatch.setattr(store, "user_cache_path", platformdirs)
+    monkeypatch.chdir(tmp_path)
+    assert [run(toy), run(toy)] == [(22, False)] * 2
+    assert cached_on_disk("folder", store.cache_folder) is None
+    assert [path.name for path in tmp_path.iterdir()] == ["first"]
 
 
 def test_a_full_disk_costs_a_compilation_and_leaves_nothing_behind(toy, tmp_path, monkeypatch):
