@@ -3,18 +3,30 @@
 from __future__ import annotations
 
 import codecs
+import errno
 import os
+import re
 import secrets
-import tempfile
+import stat
+import sys
+import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hydro.errors import InputError
+from hydro.io.failures import cannot_read, cannot_write
+from hydro.io.permissions import copy_permissions
 
 PathLike = str | os.PathLike[str]
 
 MAX_TEXT_BYTES = 64 * 2**20
+
+_WINDOWS = sys.platform == "win32"
+_FORBIDDEN_ON_WINDOWS = re.compile(r'[<>:"|?*\x00-\x1f]')
+#: Seconds between tries to replace a file on Windows, where a virus scanner or an indexer holds
+#: each new file for a moment.
+_PAUSES = (0.01, 0.04, 0.15, 0.3)
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -35,7 +47,7 @@ def read_bytes(path: PathLike, limit: int = MAX_TEXT_BYTES) -> bytes:
                 )
             return data
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        raise cannot_read(path, error) from None
 
 
 def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES, encoding: str | None = None) -> str:
@@ -102,19 +114,30 @@ def _decode(data: bytes, encodings: Iterable[str]) -> str | None:
 
 def check_writable(path: PathLike, suffixes: Iterable[str] = ()) -> Path:
     """Refuse an output path now, rather than after the work."""
-    path, suffixes = Path(path), list(suffixes)
+    path = Path(path)
+    suffixes = list(suffixes)
     if suffixes and path.suffix.lower() not in suffixes:
         raise InputError(f"Cannot write {path}: its name must end in {' or '.join(suffixes)}.")
+    if _WINDOWS and (forbidden := _FORBIDDEN_ON_WINDOWS.search(path.name)):
+        raise InputError(
+            f"Cannot write {path}: Windows allows no {forbidden[0]!r} in a name. Choose another."
+        )
     try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"Cannot write {path}: it is not a plain file. Give a file's name.")
-        if path.exists() and not os.access(path, os.W_OK):
-            raise InputError(f"Cannot write {path}: it is read-only. Choose another name.")
+        with suppress(FileNotFoundError, NotADirectoryError):
+            if not stat.S_ISREG(path.stat().st_mode):
+                raise InputError(
+                    f"Cannot write {path}: it is not a plain file. Give a file's name."
+                )
+            if not os.access(path, os.W_OK):
+                raise InputError(f"Cannot write {path}: it is read-only. Choose another name.")
         if not path.parent.is_dir():
             raise InputError(f"Cannot write {path}: there is no folder {path.parent}. Create it.")
-        tempfile.TemporaryFile(dir=path.parent).close()
+        # In a forbidden folder on Windows, `tempfile` would try two billion names.
+        probe = _draft_name(Path(os.path.realpath(path)), path.suffix)
+        probe.touch(exist_ok=False)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+    _discard(probe)
     return path
 
 
@@ -141,13 +164,43 @@ def _same_file(one: PathLike, other: PathLike) -> bool:
 
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
-    """Yield a hidden path with the same suffix, which replaces `path` once it is complete."""
-    path = Path(os.path.realpath(path))
-    draft = path.with_name(f".draft-{secrets.token_hex(6)}{path.suffix}")
+    """Yield an empty, hidden file with the same suffix, which replaces `path` once it is complete.
+
+    A file that is replaced keeps its permissions, and until then its draft is private. If the
+    write fails, the old file stays whole, and the OSError names `path`, the cause and a remedy.
+    """
+    target = Path(os.path.realpath(path))
+    draft = _draft_name(target, Path(path).suffix)
     try:
+        draft.touch(0o600 if target.exists() else 0o666, exist_ok=False)  # less the umask
         yield draft
-        with open(draft, "rb+") as stream:
+        with open(draft, "rb+") as stream:  # Windows flushes only what is open for writing
             os.fsync(stream.fileno())
-        os.replace(draft, path)
+        copy_permissions(target, draft)
+        _replace(draft, target)
+    except OSError as error:
+        if error.filename is not None and str(error.filename) not in (str(draft), str(target)):
+            raise  # it is about another file, which the writer was reading
+        if not os.path.isdir(target.parent):  # pandas reports this without an errno
+            error = OSError(errno.ENOENT, os.strerror(errno.ENOENT))
+        raise cannot_write(path, error) from None
     finally:
-        draft.unlink(missing_ok=True)
+        _discard(draft)
+
+
+def _draft_name(target: Path, suffix: str) -> Path:
+    return target.with_name(f".draft-{secrets.token_hex(6)}{suffix}")
+
+
+def _replace(draft: Path, target: Path) -> None:
+    for pause in _PAUSES if _WINDOWS else ():
+        with suppress(PermissionError):
+            os.replace(draft, target)
+            return
+        time.sleep(pause)
+    os.replace(draft, target)
+
+
+def _discard(draft: Path) -> None:
+    with suppress(OSError):  # a draft that stays behind must not hide why the write failed
+        draft.unlink()

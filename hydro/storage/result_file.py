@@ -25,6 +25,8 @@ def save(result: xr.Dataset, path: PathLike) -> None:
     ------
     InputError
         If the suffix is another, or the file cannot be written.
+    OSError
+        If the write fails on the way, as on a full disk. An earlier file stays whole.
     """
     path = check_writable(path, SUFFIXES)
     with atomic(path) as draft:

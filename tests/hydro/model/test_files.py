@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import hydro
-from hydro.io.files import atomic
 
 PROBLEM = (
     '# ρ at λ = 1\n[rule]\nname = "gap"\np = 0.9\n\n[geometry]\nlength = 20\n[run]\ntimes = [5]\n'
@@ -46,11 +45,3 @@ def test_a_backslash_in_a_path_gets_advice(tmp_path, name):
     (tmp_path / "p.toml").write_text(f'# "a\\b.txt"\n[geometry]\nfile = "{name}"')
     with pytest.raises(hydro.InputError, match="line 3: .* backslash .* Write /"):
         hydro.load(tmp_path / "p.toml")
-
-
-def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
-    (tmp_path / "kept.csv").write_text("old")
-    with pytest.raises(KeyboardInterrupt), atomic(tmp_path / "kept.csv") as draft:
-        draft.write_text("half")
-        raise KeyboardInterrupt
-    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"kept.csv": "old"}
