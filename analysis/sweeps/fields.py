@@ -12,7 +12,7 @@ import dask.array as da
 import h5py
 import numpy as np
 
-from hydro.errors import InputError
+from hydro.io.netcdf import hdf5_stream
 from hydro.model.result import SPACE_DIMS
 
 #: Positions nearer than this, in lattice steps, are one position of two grids.
@@ -53,13 +53,10 @@ class _Reader:
 @contextmanager
 def _opened(path: Path) -> Iterator[h5py.File]:
     """NetCDF-4 is HDF5, and opening it as such is many times as fast."""
-    try:
-        with h5py.File(path, "r", locking=False) as stored:
-            yield stored
-    except (OSError, KeyError):
-        raise InputError(
-            f"{path} is missing or damaged. Delete it, and run the sweep again to recompute it."
-        ) from None
+    damaged = f"{path} is damaged. Delete it, and run the sweep again to recompute it."
+    missing = f"{path} is missing. Run the sweep again to recompute it."
+    with hdf5_stream(path, damaged, missing) as stream, h5py.File(stream, "r") as stored:
+        yield stored
 
 
 def lazy_fields(

@@ -110,7 +110,7 @@ def test_a_field_is_read_only_when_it_is_asked_for(sweep, small, tmp_path):
     data = sweep(small, {"p": [0.5, 0.9]})
     (tmp_path / "out" / data["file"].values[0]).unlink()
     np.testing.assert_array_equal(data["rho"][1], hydro.solve(small)["rho"])
-    with pytest.raises(hydro.InputError, match="missing or damaged"):
+    with pytest.raises(hydro.InputError, match="is missing. Run the sweep again"):
         data["rho"][0].load()
 
 
