@@ -78,6 +78,7 @@ def test_no_import_runs_in_a_circle():
     [
         ("import ca_reference; ca_reference.solve", ["hydro.derivation", "hydro.integration"]),
         ("import hydro_cli.commands.run", ["numpy", "numba", "xarray"]),
+        ("import analysis.scaling, analysis.paper", ["numpy", "matplotlib"]),
         ("import hydro; hydro.solve", ["sympy", "findiff", "matplotlib", "distributed"]),
     ],
 )

@@ -1,0 +1,1 @@
+from .report import reproduce_paper as reproduce_paper

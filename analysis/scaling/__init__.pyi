@@ -1,0 +1,11 @@
+from .classification import Scaling as Scaling
+from .classification import classify as classify
+from .collapsing import Collapse as Collapse
+from .collapsing import collapse as collapse
+from .exponents import Exponent as Exponent
+from .exponents import height_exponent as height_exponent
+from .exponents import power_law as power_law
+from .exponents import velocity_exponent as velocity_exponent
+from .features import track as track
+from .prediction import Prediction as Prediction
+from .prediction import predict as predict

@@ -1,0 +1,96 @@
+"""Reading any columns of a user's table, for programs that want neither profiles nor positions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analysis.tables import reader
+from analysis.tables.header import (
+    SUBHEADERS,
+    Columns,
+    Header,
+    Page,
+    count_numbers,
+    named_header,
+    unnamed_header,
+)
+from analysis.tables.names import known_unit, split_unit
+from analysis.tables.sources import find_tables, open_pages
+from hydro.errors import InputError
+from hydro.io.files import PathLike
+from hydro.io.sheets import sheets
+
+
+@dataclass(frozen=True)
+class Table:
+    """The columns that were found, by role, with their `names` and `units` in the file.
+
+    `lines` holds each row's line in the `source`.
+    """
+
+    source: str
+    header_line: int
+    lines: np.ndarray
+    columns: dict[str, np.ndarray]
+    names: dict[str, str]
+    units: dict[str, str | None]
+
+    def place(self, row: int) -> str:
+        """Where a row stands, for a message."""
+        return f"{self.source}, line {self.lines[row]}"
+
+
+def read_table(
+    path: PathLike,
+    columns: Columns,
+    *,
+    subject: str,
+    unnamed: Mapping[int, tuple[str, ...]] | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> Table:
+    """Read `columns` from a CSV, TSV or xlsx file. `subject` says in messages what it holds.
+
+    A table with no header is read if `unnamed` gives the roles for its number of columns.
+    An optional column that holds no value at all counts as absent.
+    """
+
+    def locate(page: Page) -> list[Header]:
+        wanted = _with_one_required(columns, page)
+        header = named_header(page, wanted)
+        return [header or unnamed_header(page, wanted, unnamed or {}, subject)]
+
+    pages = open_pages(path, sheets(path), sheet)
+    header, *others = find_tables(pages, locate, chosen=sheet is not None, times=0)
+    if others:
+        raise InputError(f"{path} has {subject} on several sheets. Choose one with `sheet`.")
+    table = reader.read_table(header, decimal)
+    units = {role: table.units.get(role) or _stated_unit(header, role) for role in header.index}
+    names = {role: header.name(place) for role, place in header.index.items()}
+    return Table(table.source, header.line, table.lines, table.columns, names, units)
+
+
+def _with_one_required(columns: Columns, page: Page) -> Columns:
+    """The header and the rows of data are known by a required column. Else the first found is."""
+    if any(column.required for column in columns.values()):
+        return columns
+    rows = [cells for _, cells in page.head]
+    found = (role for cells in rows for role, column in columns.items() if column.matches(cells))
+    first = next(found, next(iter(columns)))
+    return {**columns, first: replace(columns[first], required=True)}
+
+
+def _stated_unit(header: Header, role: str) -> str | None:
+    """The unit in the column's name, or in a row of text below it."""
+    place = header.index[role]
+    unit = split_unit(header.name(place))[1]
+    below = [cells for line, cells in header.page.head if line > header.line]
+    for cells in below[:SUBHEADERS]:
+        if count_numbers(cells):
+            break
+        if place < len(cells):
+            unit = known_unit(cells[place]) or unit
+    return unit
