@@ -1,7 +1,7 @@
 """Keeping outputs off the files that results are made from.
 
-A result records no paths, since files move and paths are private. So a mask, a table of rates or
-an earlier result is known by its content, which also holds for files of every release.
+A result records no paths, since files move and paths are private. So a mask or a table of rates
+is known by its content, which also holds for files of every release.
 """
 
 from __future__ import annotations
@@ -14,14 +14,26 @@ from hydro.io.files import PathLike, refuse_overwriting
 
 #: A picture with no more colours than this was drawn by hand, even if it is no valid mask.
 _FEW_COLOURS = 8
+#: Formats that we write, and in which nobody keeps a mask or rates.
+_OUTPUT_FORMATS = (".nc", ".json", ".md", ".pdf", ".svg", ".gif")
+#: Columns by which each of our own tables is known. A small one may also pass for rates.
+_OUTPUT_COLUMNS = (
+    {"t", "x", "rho"},  # profiles: solved, measured or fitted
+    {"t", "mass", "front"},  # the features of an invasion
+    {"eta", "f"},  # its limiting profiles
+    {"status", "class", "file"},  # a sweep's summary
+    {"topic", "quantity", "verdict"},  # the paper's claims
+)
+#: Far longer than any of those tables' headers.
+_HEADER_CHARACTERS = 2**16
 
 
 def protect(outputs: Iterable[PathLike], inputs: Iterable[PathLike] = ()) -> None:
-    """Refuse an output that is an input, another output, a mask, rates, or an input's start."""
-    outputs, inputs = list(outputs), list(inputs)
+    """Refuse an output that is an input, another output, a mask or a table of rates."""
+    outputs = list(outputs)
     refuse_overwriting(outputs, inputs)
     for output in filter(Path.is_file, map(Path, outputs)):
-        if content := _source_in(output.resolve(), inputs):
+        if content := _source_in(output.resolve()):
             raise InputError(
                 f"Cannot write {output}: it holds {content}. Choose another name, or delete it "
                 "if it is no longer needed."
@@ -42,12 +54,26 @@ def is_figure(path: Path) -> bool:
     return software.startswith("Matplotlib") and round(dpi) == new_figure(1, 1).dpi
 
 
-def _source_in(path: Path, inputs: list[PathLike]) -> str | None:
+def _is_earlier_output(path: Path) -> bool:
     suffix = path.suffix.lower()
-    if suffix == ".nc":
-        results = (Path(name) for name in inputs if Path(name).suffix.lower() == ".nc")
-        return next((f"the start of {name}" for name in results if _started(name, path)), None)
-    if suffix == ".png" and is_figure(path):
+    if suffix == ".png":
+        return is_figure(path)
+    if suffix == ".csv":
+        columns = _header(path)
+        return any(own <= columns for own in _OUTPUT_COLUMNS)
+    return suffix in _OUTPUT_FORMATS
+
+
+def _header(path: Path) -> set[str]:
+    try:
+        with open(path, encoding="utf-8-sig", errors="replace") as stream:
+            return set(stream.readline(_HEADER_CHARACTERS).strip().split(","))
+    except OSError:
+        return set()
+
+
+def _source_in(path: Path) -> str | None:
+    if _is_earlier_output(path):
         return None
     from hydro.io.mask_file import mask_layers
     from hydro.io.rate_file import read_rates
@@ -77,25 +103,3 @@ def _has_few_colours(path: Path) -> bool:
             return picture.convert("RGB").getcolors(_FEW_COLOURS) is not None
     except (OSError, Image.DecompressionBombError):
         return False
-
-
-def _started(later: Path, earlier: Path) -> bool:
-    """Whether the result `later` began with the last state of the result `earlier`."""
-    import numpy as np
-
-    from hydro import open_result
-    from hydro.model.problem import problem_from_settings
-    from hydro.model.result import result_grid, result_settings
-    from hydro.storage.problem_file import override
-
-    try:
-        result = open_result(later)
-        if "start" not in result:
-            return False
-        settings = result_settings(result)
-        start = problem_from_settings(override(settings, {"run.start": earlier})).start
-    except InputError:
-        return False
-    stored = settings["run"]["start"]
-    fields = start.sample(result_grid(result), stored.bonds)
-    return start.t == stored.t and np.allclose(fields, stored.fields, rtol=0, atol=1e-12)

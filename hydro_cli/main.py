@@ -15,7 +15,7 @@ import typer
 import hydro
 from hydro.errors import HydroWarning, InputError, SolverError, is_ctrl_c
 from hydro_cli import commands
-from hydro_cli.shared_flags import Command
+from hydro_cli.command import Command, CommandInterrupted
 from hydro_cli.terminal import choose_encoding, legible_output
 
 FAILED, REFUSED, INTERRUPTED = 1, 2, 130
@@ -56,6 +56,11 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
+def _interrupted(kept: str = "Nothing was done.") -> int:
+    print(f"Interrupted. {kept}", file=sys.stderr)
+    return INTERRUPTED
+
+
 def run(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit status. The program owns standard error, so it
     prints warnings in its own way until the command ends."""
@@ -69,17 +74,21 @@ def run(arguments: Sequence[str]) -> int:
         warnings.showwarning = _show_warning
         try:
             _application(chosen)(list(arguments), prog_name="hydro")
+        except CommandInterrupted as kept:
+            return _interrupted(str(kept))
         except SystemExit as stop:
+            if stop.code == INTERRUPTED:  # while typer read the flags
+                return _interrupted()
             return stop.code if isinstance(stop.code, int) else FAILED
         except MemoryError:
             print("Error: out of memory. Make the problem smaller.", file=sys.stderr)
             return FAILED
         except (InputError, SolverError, OSError) as error:
-            print(f"Error: {error}", file=sys.stderr)
+            print(f"Error: {error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
             return REFUSED if isinstance(error, InputError) else FAILED
         except BaseException as error:
             if is_ctrl_c(error):
-                return INTERRUPTED
+                return _interrupted()
             raise
     return 0
 

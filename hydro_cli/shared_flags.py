@@ -8,26 +8,8 @@ from functools import wraps
 from typing import Annotated, Any, NamedTuple
 
 import typer
-from typer.core import TyperCommand, TyperOption
-
-from hydro.errors import InputError
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
-
-
-class Command(TyperCommand):
-    """Refuses a second value for a flag that takes one, where typer would keep only the last."""
-
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        _, _, given = self.make_parser(ctx).parse_args(args=list(args))
-        for flag in () if ctx.resilient_parsing else given:  # a shell is completing the line
-            if isinstance(flag, TyperOption) and given.count(flag) > 1:
-                is_switch = flag.is_flag and not flag.secondary_opts
-                if not (flag.multiple or is_switch):
-                    raise InputError(
-                        f"{flag.opts[0]} is given twice, and takes one value. Give it once."
-                    )
-        return super().parse_args(ctx, args)
 
 
 class Flag(NamedTuple):

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, TextIO
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import typer
 
-from hydro.errors import InputError
+from hydro.errors import InputError, warn
 from hydro_cli.shared_flags import Decorator, Flag, shared_flags
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_COLUMN, _COLUMNS = (str, "COLUMN"), (list[str], "COLUMN")
+_Read = TypeVar("_Read")
+
+_COLUMN = (str, "COLUMN")
+_COLUMNS = (list[str], "COLUMN")
 #: By the readers' keywords. A column is given by its name, or by its number from 1.
 _FLAGS = {
     "t": Flag(*_COLUMNS, "The column of times, if not t: its name, or its number from 1."),
@@ -32,6 +37,8 @@ _FLAGS = {
     "decimal": Flag(str, "MARK", "point or comma, where a number such as 1,600 leaves it open."),
     "encoding": Flag(str, "NAME", "A code page that cannot be guessed, such as cp1251."),
 }
+#: The flags that take a list, but whose last value may also be meant alone.
+_OVERRIDABLE = ("t", "x", "y", "density", "replicate", "sheet")
 PROFILE_FLAGS = tuple(name for name in _FLAGS if name != "y")
 POSITION_FLAGS = tuple(name for name in _FLAGS if not name.startswith(("dens", "corr", "wide")))
 
@@ -55,10 +62,33 @@ def numbers(flag: str, text: str | None) -> list[float] | None:
         ) from None
 
 
-def report_reading(
-    *tables: pd.DataFrame | Any, json: bool, file: TextIO | None = None
-) -> dict[str, Any]:
-    """Begin a report with what was read from these tables, and return the same for its JSON.
+def read_with(reader: Callable[..., _Read], columns: dict[str, Any]) -> _Read:
+    """Call a reader with the table flags as its keywords.
+
+    Some flags may be repeated to give a list. But a wrapper also repeats a flag to override its
+    default, so where the table cannot be read with the lists, the last values count.
+    """
+    repeated = [name for name in _OVERRIDABLE if len(columns.get(name, ())) > 1]
+    try:
+        return reader(**columns)
+    except InputError as refusal:
+        if not repeated:
+            raise
+        try:
+            read = reader(**columns | {name: columns[name][-1:] for name in repeated})
+        except InputError:
+            raise refusal from None
+        if any(len(set(columns[name])) > 1 for name in repeated):
+            last = " ".join(f"--{name} {columns[name][-1]}" for name in repeated)
+            warn(
+                f"Of the flags given more than once, only the last values count: {last}. "
+                f"With all their values, the table cannot be read: {refusal}"
+            )
+        return read
+
+
+def report_reading(*tables: pd.DataFrame | Any, json: bool) -> dict[str, Any]:
+    """Say on standard error what was read from these tables, and return the same for JSON.
 
     With `json`, nothing is printed. A result, which is no user's table, adds nothing.
     """
@@ -66,7 +96,7 @@ def report_reading(
     for table in () if json else read:
         from analysis.tables import reading_report
 
-        print(reading_report(table), end="\n\n", file=file, flush=True)
+        print(reading_report(table), end="\n\n", file=sys.stderr, flush=True)
     return {"read": [entry for table in read for entry in table.attrs["read"]]} if read else {}
 
 

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from hydro.errors import InputError, warn, withheld_warnings
+from hydro_cli.command import warn_of_repeats
 from hydro_cli.flags import Json
 from hydro_cli.outputs import check_outputs
 from hydro_cli.reporting import print_json, progress_bar
-from hydro_cli.table_flags import option, report_reading, table_flags
+from hydro_cli.table_flags import option, read_with, report_reading, table_flags
 
 
 @table_flags()
@@ -66,16 +68,14 @@ def command(
     """
     from analysis.fitting import fit, rank
     from analysis.fitting.experiments import common_lattice
-    from analysis.fitting.observations import MAX_ROWS
     from analysis.fitting.report import fits_report
-    from analysis.tables import read_profiles
     from hydro.io.files import atomic
 
     check_outputs([*tables, rates], tables=[out], figures=[plot])
     if len(set(tables)) < len(tables):
         raise InputError("A table is given twice, and would count twice. Give each one once.")
     radii, sinks = _lengths("source-radius", source_radius), _lengths("sink", sink)
-    profiles = {_name(path): read_profiles(path, max_rows=MAX_ROWS, **columns) for path in tables}
+    profiles = read_with(partial(_read, tables), columns)
     lattice = common_lattice(profiles, lattice).name
     rules, fits = _rules(rule or [], rates, _fixed(fix or []), lattice), []
     read = report_reading(*profiles.values(), json=json)
@@ -126,6 +126,13 @@ def command(
         print(fits_report(fits, ranking))
 
 
+def _read(tables: list[Path], **columns: Any) -> dict[str, Any]:
+    from analysis.fitting.observations import MAX_ROWS
+    from analysis.tables import read_profiles
+
+    return {_name(path): read_profiles(path, max_rows=MAX_ROWS, **columns) for path in tables}
+
+
 def _name(path: Path) -> str:
     """The name of an experiment, which no spreadsheet takes for a formula."""
     return f"./{path}" if str(path).lstrip().startswith(tuple("=+-@")) else str(path)
@@ -144,16 +151,16 @@ def _lengths(flag: str, text: str | None) -> list[float | None] | None:
 
 
 def _fixed(texts: list[str]) -> dict[str, float]:
-    fixed = {}
+    given: dict[str, list[float]] = {}
     for text in ",".join(texts).split(",") if texts else ():
         name, _, value = text.partition("=")
-        if name.strip().lower() in fixed:
-            raise InputError(f"--fix holds {name.strip()} twice. Give one value.")
         try:
-            fixed[name.strip().lower()] = float(value)
+            given.setdefault(name.strip().lower(), []).append(float(value))
         except ValueError:
             raise InputError(f"--fix {text} is refused: write NAME=VALUE, as in q=0.2.") from None
-    return fixed
+    for name, values in given.items():
+        warn_of_repeats(f"--fix {name}", values)
+    return {name: values[-1] for name, values in given.items()}
 
 
 def _rules(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from functools import partial
 from math import isnan
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,7 +13,14 @@ import typer
 from hydro_cli.flags import Json
 from hydro_cli.outputs import check_outputs
 from hydro_cli.reporting import print_json, progress_bar
-from hydro_cli.table_flags import POSITION_FLAGS, numbers, option, report_reading, table_flags
+from hydro_cli.table_flags import (
+    POSITION_FLAGS,
+    numbers,
+    option,
+    read_with,
+    report_reading,
+    table_flags,
+)
 from hydro_cli.terminal import print_data
 
 
@@ -73,9 +81,9 @@ def command(
     from hydro.io.files import atomic
 
     check_outputs(files, tables=[out], figures=[plot])
-    cells = read_positions(files, pixel_size=pixel_size, frame_interval=frame_interval, **columns)
-    stream = sys.stdout if out else sys.stderr
-    read = report_reading(cells, json=json, file=stream)
+    reader = partial(read_positions, files, pixel_size=pixel_size, frame_interval=frame_interval)
+    cells = read_with(reader, columns)
+    read = report_reading(cells, json=json)
     with progress_bar("Measuring") as progress:
         table = measure(
             cells,
@@ -107,7 +115,7 @@ def command(
         profiles = table.filter(regex=r"^(t|x)$|^(rho|C)").to_dict("list")
         print_json(facts if out else facts | {"profiles": profiles})
         return
-    print(_report(facts), file=stream)
+    print(_report(facts), file=sys.stdout if out else sys.stderr)
     if not out:
         print_data(table.to_csv(index=False, lineterminator="\n"))
 

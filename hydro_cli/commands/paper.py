@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from hydro.errors import InputError
+from hydro_cli.command import if_interrupted
 from hydro_cli.flags import Json
 from hydro_cli.reporting import print_json, progress_bar
 from hydro_cli.table_flags import option
@@ -37,12 +38,11 @@ def command(
     if effort is None:
         effort = FULL_EFFORT if full else 1.0
     options: Any = dict(effort=effort, seed=seed, resume=resume, figure_format=figure_format)
-    try:
-        with progress_bar("Recomputing the paper") as progress:
-            claims = reproduce_paper(out, **options, progress=progress)
-    except KeyboardInterrupt:
-        print(f"The finished runs are in {out / 'data'}. Go on with --resume.", file=sys.stderr)
-        raise
+    with (
+        if_interrupted(f"The finished runs are in {out / 'data'}. Go on with --resume."),
+        progress_bar("Recomputing the paper") as progress,
+    ):
+        claims = reproduce_paper(out, **options, progress=progress)
     if as_json:
         about = {"format_version": FORMAT_VERSION, "effort": effort, "seed": seed, "out": str(out)}
         print_json(about | claims.attrs | {"claims": claims.to_dict("records")})

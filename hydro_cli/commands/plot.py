@@ -1,5 +1,6 @@
 """hydro plot"""
 
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,7 +12,7 @@ from hydro.errors import InputError
 from hydro_cli.flags import Json
 from hydro_cli.outputs import check_outputs
 from hydro_cli.reporting import print_json
-from hydro_cli.table_flags import report_reading, table_flags
+from hydro_cli.table_flags import read_with, report_reading, table_flags
 
 
 @table_flags()
@@ -51,7 +52,7 @@ def command(
     else:
         from analysis.tables import read_profiles
 
-        data = read_profiles(result, **columns)
+        data = read_with(partial(read_profiles, result), columns)
     out = out or _figure_beside(result)
     check_outputs([result, over], others=[out])
     read = report_reading(data, json=json)

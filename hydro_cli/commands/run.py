@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hydro.errors import InputError, Interrupted, SolverError
+from hydro.errors import InputError, Interrupted, SolverError, is_ctrl_c
 from hydro_cli.flags import Json, ProblemFile, problem_flags, settings_from
 from hydro_cli.outputs import check_outputs, problem_inputs
 from hydro_cli.reporting import print_json, progress_bar
@@ -52,13 +52,14 @@ def command(
         from analysis.figures.results import check_plot, plot_result
 
         check_plot(plot, len(problem.output_times))
-    check_outputs(problem_inputs(file, changes), others=[out, plot])
+    check_outputs(problem_inputs(file, changes), others=[plot], result=out)
     sites = _report_mask(problem)
     try:
         with progress_bar("Solving") as progress:
             result = solve(problem, progress=progress)
     except (SolverError, Interrupted) as stop:
-        _keep(stop.partial, out or (plot.with_suffix(".nc") if plot else None))
+        if stop.partial is not None:
+            stop.add_note(_keep(stop.partial, out or (plot.with_suffix(".nc") if plot else None)))
         raise
     try:
         if out:
@@ -67,8 +68,23 @@ def command(
             plot_result(result, plot)
     except InputError as error:  # it was writable before the work, so this is no refusal
         raise SolverError(str(error)) from None
-    if check:
-        _check(result, problem, out)
+    try:
+        if check:
+            _check(result, problem, out)
+    except BaseException as error:
+        if is_ctrl_c(error):  # which loses nothing but the check
+            _answer(result, out, plot, sites, as_json)
+            printed = "" if out or plot else " The result is printed above."
+            error.add_note(f"The problem was solved, but the check was not finished.{printed}")
+        raise
+    _answer(result, out, plot, sites, as_json)
+
+
+def _answer(
+    result: Any, out: Path | None, plot: Path | None, sites: dict[str, int] | None, as_json: bool
+) -> None:
+    import hydro
+
     if as_json:
         summary = {key: result.attrs[key] for key in ("engine", "status", "spacing")}
         stored = [key for key in ("statistics", "warnings", "check") if key in result.attrs]
@@ -90,17 +106,12 @@ def _print_profiles(result: Any) -> None:
 
 
 def _check(result: Any, problem: Any, out: Path | None) -> None:
-    """The result has been saved already, so that Ctrl-C here loses nothing but the check."""
+    """Print the check, and save the result again with it."""
     import hydro
     from analysis.checking import check
 
-    try:
-        with progress_bar("Checking") as progress:
-            found = check(result, start=problem.start, progress=progress)
-    except KeyboardInterrupt:
-        if out is None:
-            _keep(result, None)
-        raise
+    with progress_bar("Checking") as progress:
+        found = check(result, start=problem.start, progress=progress)
     print(found, file=sys.stderr)
     if out:
         hydro.save(result, out)
@@ -119,18 +130,15 @@ def _report_mask(problem: Any) -> dict[str, int] | None:
     return sites
 
 
-def _keep(partial: Any, out: Path | None) -> None:
-    """Save what was finished under a new name that says so, leaving every existing file alone."""
+def _keep(partial: Any, out: Path | None) -> str:
+    """Save what was finished under a new name, leaving every existing file alone. Says where."""
     import hydro
 
-    if partial is None:
-        return
     times = f"The partial result, up to t = {float(partial['t'][-1]):g},"
     if out is None:
         _print_profiles(partial)
-        print(f"{times} is printed above.", file=sys.stderr)
-        return
+        return f"{times} is printed above."
     names = (f"{out.stem}.partial{f'-{n}' * (n > 1)}{out.suffix}" for n in count(1))
     path = next(path for path in map(out.with_name, names) if not path.exists())
     hydro.save(partial, path)
-    print(f"{times} is in {path}.", file=sys.stderr)
+    return f"{times} is in {path}."

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import sys
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hydro.errors import InputError
+from hydro.errors import InputError, warn
 from hydro_cli.flags import Json, problem_flags, settings_from
 from hydro_cli.outputs import check_outputs, problem_inputs
 from hydro_cli.reporting import print_json, progress_bar
-from hydro_cli.table_flags import PROFILE_FLAGS, option, report_reading, table_flags
+from hydro_cli.table_flags import PROFILE_FLAGS, option, read_with, report_reading, table_flags
 from hydro_cli.terminal import fitted, print_table, prose_width
 
 if TYPE_CHECKING:
@@ -72,7 +73,10 @@ def command(
         )
     if columns and (solves or not file or is_result(file)):
         flag = next(iter(columns)).replace("_", "-")
-        raise InputError(f"--{flag} is for tables, and no table is given. Leave it out.")
+        needless = f"--{flag} is for tables, and no table is given. Leave it out."
+        if file or solves:
+            raise InputError(needless)
+        warn(needless)
     inputs = problem_inputs(file if solves else None, changes)
     check_outputs([file, *inputs], tables=[out, limits], figures=[plot])
     if solves:
@@ -80,7 +84,7 @@ def command(
         with progress_bar("Solving") as progress:
             data: Any = solve(problem, progress=progress)
     else:
-        data = _read(file, columns) if file else None
+        data = read_with(partial(_read, file), columns) if file else None
     read = report_reading(data, json=as_json)
     rule, prediction = _predict(data, {} if solves else changes)
     if limits and (prediction is None or prediction.profiles is None):
@@ -114,7 +118,7 @@ def command(
         save_figure(scaling_figure(scaling, prediction), plot)
 
 
-def _read(file: Path, columns: dict[str, Any]) -> Any:
+def _read(file: Path, **columns: Any) -> Any:
     import hydro
     from analysis.scaling.applicability import grows
     from analysis.tables import is_result, mean_correlation, read_profiles

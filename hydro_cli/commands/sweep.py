@@ -17,6 +17,7 @@ from typing import Annotated, Any
 import typer
 
 from hydro.errors import InputError, SolverError
+from hydro_cli.command import if_interrupted
 from hydro_cli.flags import Json, ProblemFile, problem_flags, settings_from
 from hydro_cli.outputs import problem_inputs
 from hydro_cli.reporting import print_json
@@ -76,21 +77,15 @@ def command(
     if changes.get("run.steady") and "run.times" in design.keys:
         raise InputError("--steady contradicts a sweep over run.times. Remove one.")
     plan = Plan(settings, design)
-    try:
-        with _quiet_dask(), _progress_display() as progress:
-            state, written = run_plan(
-                plan,
-                out,
-                cluster,
-                time_limit,
-                retry_failed,
-                figures,
-                progress,
-                problem_inputs(file, changes),
-            )
-    except KeyboardInterrupt:
-        print("Interrupted. The same command resumes the sweep.", file=sys.stderr)
-        raise
+    inputs = problem_inputs(file, changes)
+    with (
+        if_interrupted("The same command resumes the sweep."),
+        _quiet_dask(),
+        _progress_display() as progress,
+    ):
+        state, written = run_plan(
+            plan, out, cluster, time_limit, retry_failed, figures, progress, inputs
+        )
     ok, summary = state.done - state.failed, out / SUMMARY
     rows = list(summary_rows(Folder(out)))
     if warned := sum(row["status"] == "ok" and bool(row["message"]) for row in rows):

@@ -90,7 +90,6 @@ def test_densities_per_area_without_a_capacity_are_pointed_out(cli, shared):
         ("--rule gap,glue", "'glue'"),
         ("--rule table", "--rates"),
         ("--sink far", "--sink far is refused"),
-        ("--rule gap --fix p=0.2 --fix p=0.3", "twice"),
         ("--fix q", "NAME=VALUE"),
         ("--fix q=0.2", "Unknown key 'q'"),
         ("--density cells", "no column 'cells'"),
