@@ -33,12 +33,21 @@ THREAD_VARIABLES = (
 _GRACE, _IDLE = 3.0, 30.0
 #: A process is replaced once it holds this many times the memory it had after its first task.
 _GROWTH = 2.0
+#: The value of `subprocess.CREATE_NEW_PROCESS_GROUP`, a name that only Windows has.
+_NEW_PROCESS_GROUP = 0x200
 
 _idle: dict[SolverProcess, threading.Timer] = {}
 
 
 class ProcessDied(RuntimeError):
     """The process ended in the middle of a task, which may well succeed on another."""
+
+
+def own_process_group(platform: str) -> dict[str, Any]:
+    """Arguments of `Popen` that keep Ctrl-C from the process, since the sweep handles that."""
+    if platform == "win32":  # it ignores `process_group`
+        return {"creationflags": _NEW_PROCESS_GROUP}
+    return {"process_group": 0}
 
 
 class SolverProcess:
@@ -52,8 +61,10 @@ class SolverProcess:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=environment,
-            process_group=0,  # Ctrl-C is for the sweep to handle
+            **own_process_group(sys.platform),
         )
+        #: In a virtual environment on Windows, `process` only launches the one that does the work.
+        self._solver_pid = self.process.pid
         self._first_memory = 0
         self._replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         threading.Thread(target=self._listen, args=[self.process.stdout], daemon=True).start()
@@ -89,7 +100,9 @@ class SolverProcess:
             if kind == "died":
                 self.close()
                 raise ProcessDied(f"its process ended with status {self.process.returncode}")
-            if kind == "progress":
+            if kind == "started":
+                self._solver_pid = content
+            elif kind == "progress":
                 publish(content)
             elif kind == "solving" and limit is not None:
                 deadline = time.monotonic() + limit + _GRACE
@@ -100,7 +113,7 @@ class SolverProcess:
     def healthy(self) -> bool:
         """Whether it is alive and has not swollen, through a leak or one large problem."""
         try:
-            memory = psutil.Process(self.process.pid).memory_info().rss
+            memory = psutil.Process(self._solver_pid).memory_info().rss
         except psutil.Error:
             return False
         self._first_memory = self._first_memory or memory

@@ -16,7 +16,7 @@ from distributed import LocalCluster, Security
 import analysis
 import hydro
 from analysis.sweeps import dispatch, jobs
-from analysis.sweeps.worker import installation, retire_idle
+from analysis.sweeps.worker import installation, own_process_group, retire_idle
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too steep")
 
@@ -48,6 +48,23 @@ def test_a_summary_that_is_held_open_costs_only_a_warning(sweep, small, tmp_path
     seen = []
     sweep(small, {"p": [0.5]}, progress=seen.append)
     assert seen[-1].reused == len(pd.read_csv(tmp_path / "out/summary.csv")) == 1
+
+
+def test_a_solver_keeps_its_tasks_off_standard_input(sweep, small):
+    """On Windows a library that loads would wait behind the thread that reads them."""
+    home = os.getpid()
+
+    def start(x):
+        if os.getpid() != home and not os.path.samestat(os.fstat(0), os.stat(os.devnull)):
+            raise ValueError("standard input is still the pipe")
+        return 0 * x
+
+    assert sweep(replace(small, start=start), {"p": [0.5]})["status"].item() == "ok"
+
+
+def test_a_solver_has_its_own_process_group_on_every_system():
+    assert own_process_group("win32") == {"creationflags": 512}  # CREATE_NEW_PROCESS_GROUP
+    assert own_process_group("linux") == own_process_group("darwin") == {"process_group": 0}
 
 
 def test_a_cluster_with_another_python_is_named(sweep, small, monkeypatch):
