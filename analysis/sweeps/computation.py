@@ -17,7 +17,7 @@ from analysis.sweeps.folder import (
 from analysis.sweeps.jobs import Job
 from analysis.sweeps.plan import Plan
 from analysis.sweeps.summary import write_summary
-from hydro.errors import HydroWarning
+from hydro.errors import HydroWarning, InputError
 
 #: The summary is rewritten this often in seconds, or less often if that takes 1% of the time.
 _SUMMARY_INTERVAL = 2.0
@@ -68,7 +68,7 @@ def compute(
                     failed = state.failed + count * (job.record["status"] == "failed")
                     state = replace(state, done=state.done + count, failed=failed)
                     if now > summary_due:
-                        with suppress(PermissionError):  # the last attempt warns of it
+                        with suppress(PermissionError, InputError):  # the last attempt says so
                             write_summary(folder)
                         summary_due = now + max(_SUMMARY_INTERVAL, 100 * (time.monotonic() - now))
                 running = {other: dispatcher.progress(other) for other in dispatcher.jobs}

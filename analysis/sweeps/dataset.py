@@ -38,7 +38,7 @@ def open_sweep(path: PathLike) -> xr.Dataset:
     Raises
     ------
     hydro.InputError
-        If the folder holds no sweep, is damaged, or is of a later format.
+        If the folder holds no sweep, is unreadable or damaged, or is of a later format.
     """
     folder = Folder(path)
     data, layouts = read_summary(folder)

@@ -14,7 +14,7 @@ import json
 import re
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ import locket
 from analysis.sweeps.design import label
 from analysis.sweeps.plan import LATER_DEFAULTS, Plan, Point
 from hydro.errors import InputError
+from hydro.io.failures import cannot_read, cannot_write
 from hydro.io.files import PathLike, atomic, read_bytes
 
 FORMAT_VERSION = 1
@@ -40,8 +41,14 @@ class Folder:
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path).absolute()
         file = Path(path) / MANIFEST
-        if not file.is_file():
-            raise InputError(f"{path} holds no sweep. Give a folder that `hydro sweep` wrote.")
+        try:
+            file.stat()
+        except (FileNotFoundError, NotADirectoryError):
+            raise InputError(
+                f"{path} holds no sweep. Give a folder that `hydro sweep` wrote."
+            ) from None
+        except OSError as error:
+            raise cannot_read(file, error) from None
         text = read_bytes(file, 2**29)
         try:
             stored = json.loads(text)
@@ -75,11 +82,16 @@ class Folder:
             finished = record["status"] == "failed" or result.stat().st_size == record["bytes"]
         except (FileNotFoundError, KeyError, TypeError, ValueError):
             return None
+        except OSError as error:  # it may be sound, so it must not be computed again
+            raise cannot_read(error.filename or result, error) from None
         return record if finished else None
 
     def store(self, name: str, record: Record, result: bytes | None) -> None:
         path = self.result_path(name)
-        path.unlink(missing_ok=True)  # a damaged result must not be taken for this record's
+        try:
+            path.unlink(missing_ok=True)  # a damaged result must not be taken for this record's
+        except OSError as error:
+            raise cannot_write(path, error) from None
         _write_json(path.with_suffix(".json"), record | {"bytes": len(result or b"")})
         if result is not None:
             with atomic(path) as draft:
@@ -133,7 +145,8 @@ def _write_manifest(path: Path, plan: Plan) -> None:
     _write_json(path / MANIFEST, manifest)
     (path / POINTS).mkdir(exist_ok=True)
     for draft in [*path.glob(".draft-*"), *(path / POINTS).glob(".draft-*")]:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):  # one that Windows holds does no harm
+            draft.unlink()
 
 
 def _check_same_problem(earlier: Folder, plan: Plan, path: Path) -> None:
