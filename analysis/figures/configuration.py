@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from math import ceil
 
 import numpy as np
@@ -42,6 +43,11 @@ def configuration_figure(result: xr.Dataset) -> Figure:
     hydro.InputError
         If the result keeps no configuration, or has over 1,000,000 sites to draw.
     """
+    return draw_configurations(result, ())
+
+
+def draw_configurations(result: xr.Dataset, among: Iterable[float]) -> Figure:
+    """The titles tell the result's times from each of those that they stand `among`."""
     kept, grid = kept_configurations(result)
     kind, where = middle_slice(grid.kind, grid)
     # Of a sink, only the rim is drawn.
@@ -81,7 +87,8 @@ def configuration_figure(result: xr.Dataset) -> Figure:
         axes.add_collection(tiles, autolim=False)
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
         axes.set(xlabel="x (lattice steps)", ylabel="y (lattice steps)")
-        axes.set_title(f"{time_label(float(panel['t']))}, replica {int(panel['replica'])}{where}")
+        when = time_label(float(panel["t"]), [*among, *kept["t"].values])
+        axes.set_title(f"{when}, replica {int(panel['replica'])}{where}")
     present = [name for k, name in enumerate(_FACES) if name == "cell" or (kind == k).any()]
     keys = [Patch(facecolor=_FACES[name], edgecolor="0.7", label=name) for name in present]
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from analysis.figures import style
+from analysis.figures.labels import value_labels
 from hydro.errors import InputError
 from hydro.model.geometry import Radial
 from hydro.model.profiles import profiles
@@ -21,7 +23,7 @@ from hydro.validation import Finite, checked
 _LEVELS = (0.8, 0.5, 0.1)
 _MOST_PLACES = 6
 _DOTS: dict[str, Any] = {"ls": "none", "ms": 3, "lw": 0.8}
-_LINE: dict[str, Any] = {"lw": 1.1, "ms": 3}
+_LINE: dict[str, Any] = {"lw": 1.1}
 
 
 def pair_figure(results: Sequence[xr.Dataset], times: np.ndarray, at: Any = None) -> Figure:
@@ -38,24 +40,31 @@ def pair_figure(results: Sequence[xr.Dataset], times: np.ndarray, at: Any = None
         x, rho = tables[0]["x"].to_numpy(), tables[0]["rho"].to_numpy()
         marked = list(zip(places or _places(x, rho), style.COLOURS, strict=False))
         for row, table, look in zip(rows, tables, looks, strict=True):
-            density.errorbar(table["x"], table["rho"], table.get("rho_err"), color="0.2", **look)
+            _draw(density, table["x"], table["rho"], table.get("rho_err"), "0.2", look)
             for place, colour in marked:
                 one = row.isel(bin=np.abs(row["bin_x"].values - place).argmin())
                 errors = one.get("pair_correlation_err")
-                pairs.errorbar(
-                    one["distance"], one["pair_correlation"], errors, color=colour, **look
-                )
+                _draw(pairs, one["distance"], one["pair_correlation"], errors, colour, look)
+        if not any(len(line.get_xydata()) for line in pairs.lines):
+            style.note(pairs, "no pair of free sites at these distances")
+            pairs.update_datalim([(distance, 0) for distance in rows[0]["distance"].values])
+        where = value_labels((place for place, _ in marked), digits=3)
         keys = [
-            density.axvline(place, color=colour, lw=1.5, zorder=0, label=f"{symbol} = {place:.3g}")
+            density.axvline(
+                place, color=colour, lw=1.5, zorder=0, label=f"{symbol} = {where[place]}"
+            )
             for place, colour in marked
         ]
-        density.legend(handles=keys, frameon=False, title=style.time_label(t))
+        density.legend(
+            handles=keys, frameon=False, title=style.time_label(t, results[0]["t"].values)
+        )
         density.set_ylabel(r"density $\rho$")
         pairs.set_ylabel("pair correlation")
         pairs.axhline(0, color="0.8", lw=0.8, zorder=0)
         pairs.ticklabel_format(axis="y", scilimits=(-2, 2), useMathText=True)
         reach = max(reach, *x[rho >= 1e-4 * rho.max()], *(place for place, _ in marked))
-    density.set(xlabel=f"{symbol} (lattice steps)", xlim=(0, min(1.2 * reach, x[-1]) + 1))
+    left = min(0, x[0] - 0.5)  # a mask's first column is at 0, where the frame would hide it
+    density.set(xlabel=f"{symbol} (lattice steps)", xlim=(left, min(1.2 * reach, x[-1]) + 1))
     pairs.set_xlabel("distance between the two sites (lattice steps)")
     keys = [
         Line2D([], [], color="0.2", label=style.result_title(result), **look)
@@ -69,8 +78,18 @@ def _look(result: xr.Dataset, number: int) -> dict[str, Any]:
     """Dots with error bars for the automaton, and lines for the others."""
     if "pair_correlation_err" in result:
         return _DOTS | {"marker": "o", "mfc": (None, "w")[number]}
-    alone = result.sizes["distance"] == 1  # a line through one point would not show
-    return _LINE | {"ls": ("-", "--")[number], "marker": "x" if alone else ""}
+    return _LINE | {"ls": ("-", "--")[number]}
+
+
+def _draw(axes: Axes, x: Any, y: Any, errors: Any, colour: str, look: dict[str, Any]) -> None:
+    """Without the distances that have no pair, as in a narrow mask: each would break the line."""
+    known = np.isfinite(np.asarray(y))
+    x = np.asarray(x)[known]
+    y = np.asarray(y)[known]
+    errors = None if errors is None else np.asarray(errors)[known]
+    if "marker" not in look:
+        look = look | style.lone_markers(y, "x")
+    axes.errorbar(x, y, errors, color=colour, **look)
 
 
 def _places(x: np.ndarray, rho: np.ndarray) -> list[float]:

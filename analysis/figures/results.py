@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 from PIL import Image
 
 from analysis.figures import style
+from analysis.figures.labels import value_labels
 from analysis.figures.pairs import pair_figure
 from analysis.tables.scales import position_name
 from hydro.errors import InputError
@@ -34,6 +35,8 @@ _CURVES, _MAP_ROWS, _FRAME_MILLISECONDS = 8, 3, 200
 #: The error bands of C at more times than this would hide one another.
 _NOISY_CURVES = 3
 _DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
+#: In place of those dashes, for a profile of one point.
+_MARKERS = "os^D"
 
 
 def check_plot(path: PathLike, times: int) -> Path:
@@ -90,10 +93,7 @@ def plot_result(
         result = result.expand_dims("t")
     times = np.unique(result["t"])
     if time is not None:
-        if not (near := np.isclose(times, time, rtol=1e-5)).any():
-            listed = ", ".join(f"{t:g}" for t in style.spread(times, 12))
-            raise InputError(f"There is no output at t = {time:g}. The times include {listed}.")
-        times = times[near][:1]
+        times = np.array([_output_time(times, time)])
     if path is not None:
         path = check_plot(path, len(times))
     if isinstance(over, xr.Dataset) and "t" not in over.dims:
@@ -109,6 +109,18 @@ def plot_result(
     elif path is not None:
         style.save_figure(figure, path)
     return figure
+
+
+def _output_time(times: np.ndarray, time: float) -> float:
+    """The nearest of the `times`, if it agrees with `time` to the six digits of a message."""
+    near = times[np.isclose(times, time, rtol=1e-5)]
+    if len(near) > 1:
+        return near[np.abs(near - time).argmin()]
+    if len(near):
+        return near[0]
+    labels = value_labels(map(float, times))
+    listed = ", ".join(labels[t] for t in style.spread(times, 12))
+    raise InputError(f"There is no output at t = {time:g}. The times include {listed}.")
 
 
 def _frame(figure: Figure) -> Image.Image:
@@ -130,9 +142,9 @@ def _painter(
         results = [result] if over is None else [result, over]
         return lambda times: pair_figure(results, times, at), _MAP_ROWS
     if kind == "configuration":
-        from analysis.figures.configuration import configuration_figure  # loads the automaton
+        from analysis.figures.configuration import draw_configurations  # loads the automaton
 
-        return lambda times: configuration_figure(result.sel(t=times)), _MAP_ROWS
+        return lambda times: draw_configurations(result.sel(t=times), result["t"].values), _MAP_ROWS
     if kind == "maps" and "row" not in result.dims:
         raise InputError("This result has one dimension. For maps, solve with full_2d = true.")
     title = style.result_title(result)
@@ -148,18 +160,21 @@ def _profiles(table: pd.DataFrame, times: np.ndarray, label: str, title: str) ->
     for name in table.filter(regex=r"^C\d?$").dropna(axis="columns", how="all"):
         twins = (n for n in equal if np.allclose(table[n], table[name], atol=1e-12))
         equal.setdefault(next(twins, name), []).append(name)
-    names, dashes = list(equal), dict(zip(equal, cycle(_DASHES)))
+    names = list(equal)
+    dashes = dict(zip(names, cycle(_DASHES))) | {"rho": "-"}
+    markers = dict(zip(names, cycle(_MARKERS))) | {"rho": "o"}
     figure = style.new_figure(9 if names else 5, 3.6)
     axes = figure.subplots(1, 2 if names else 1, sharex=True, squeeze=False)[0]
     every = np.unique(table["t"])
     colours = dict(zip(every, style.time_colours(len(every)), strict=True))
+    when = {t: style.time_label(t, every) for t in times}
     noisy = any(np.any(table.get(f"{name}_err", 0)) for name in names)
     with_C = style.spread(times, _NOISY_CURVES) if noisy else list(times)
     for t in times:
         rows = table[table["t"] == t]
         for name in ("rho", *names) if t in with_C else ("rho",):
-            ax, line = (axes[0], "-") if name == "rho" else (axes[1], dashes[name])
-            look = {"ls": line, "label": style.time_label(t)}
+            ax = axes[0] if name == "rho" else axes[1]
+            look = {"ls": dashes[name], "marker": markers[name], "label": when[t]}
             style.curve(ax, rows["x"], rows[name], rows.get(f"{name}_err", 0), colours[t], **look)
     for ax, columns in zip(axes, (["rho"], names), strict=False):
         span = [(table["x"].min(), np.nanmin(table[columns])), (0, np.nanmax(table[columns]))]
@@ -170,11 +185,17 @@ def _profiles(table: pd.DataFrame, times: np.ndarray, label: str, title: str) ->
     if names:
         axes[1].set_ylabel("bond correlation $C$")
         if len(with_C) < len(times):
-            axes[1].set_title(", ".join(map(style.time_label, with_C)), loc="right", fontsize=9)
+            axes[1].set_title(", ".join(when[t] for t in with_C), loc="right", fontsize=9)
         axes[1].axhline(0, color="0.8", linewidth=0.8, zorder=0)
         axes[1].ticklabel_format(axis="y", scilimits=(-2, 2), useMathText=True)
         labels = [" = ".join(map(style.symbol, twins)) for twins in equal.values()]
-        lines = [Line2D([], [], color="0.3", linestyle=dashes[name]) for name in names]
+        marked = any(line.get_marker() != "None" for line in axes[1].lines)
+        lines = [
+            Line2D(
+                [], [], color="0.3", ls=dashes[name], marker=markers[name] if marked else "", ms=4
+            )
+            for name in names
+        ]
         axes[1].legend(lines, labels, frameon=False, loc="best")
     invaded = table["x"][table["rho"].abs() > 1e-5 * table["rho"].abs().max()]
     if len(invaded) > 1:  # leave out the empty space far ahead of the front
@@ -199,17 +220,19 @@ def _maps(result: xr.Dataset, times: np.ndarray, title: str) -> Figure:
     common = {"origin": "lower", "extent": extent, "aspect": 1 if 0.2 < shape < 3 else "auto"}
     walls = _picture(np.where(style.middle_slice(grid.kind, grid)[0] == WALL, 1, np.nan), stagger)
     for row, t, state in zip(axes, times, fields, strict=True):
+        when = style.time_label(t, result["t"].values)
         for name, ax, values, scale in zip(names, row, state, scales, strict=True):
             ax.imshow(_picture(values, stagger), cmap=scale.cmap, norm=scale.norm, **common)
             ax.imshow(walls, cmap=ListedColormap(["0.45"]), interpolation="nearest", **common)
-            ax.set_title(f"{style.symbol(name)}, {style.time_label(t)}", fontsize=10)
+            ax.set_title(f"{style.symbol(name)}, {when}", fontsize=10)
         row[0].set_ylabel("y (lattice steps)")
     for ax in axes[-1]:
         ax.set_xlabel("x (lattice steps)")
     figure.colorbar(scales[0], ax=axes[:, 0], location="bottom", label=r"density $\rho$", aspect=12)
-    figure.colorbar(
+    bar = figure.colorbar(
         scales[1], ax=axes[:, 1:], location="bottom", label="correlation $C$", aspect=40
     )
+    bar.ax.ticklabel_format(axis="x", scilimits=(-2, 2), useMathText=True)  # or they overlap
     figure.suptitle(title + where)
     return figure
 

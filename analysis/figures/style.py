@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from io import BytesIO
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from analysis.figures.labels import time_labels
 from hydro.io.files import PathLike, atomic, check_writable
 from hydro.lattice.grid import Grid
 from hydro.model.result import result_settings
@@ -53,10 +56,32 @@ def spread(items: Any, most: int) -> list:
 
 
 def curve(axes: Axes, x: Any, y: Any, error: Any, colour: Any, **look: Any) -> None:
-    """A line, in a band of one standard error if there is any."""
-    axes.plot(x, y, color=colour, lw=1.2, **look)
+    """A line, in a band of one standard error if there is any. A lone point has a marker."""
+    axes.plot(x, y, color=colour, lw=1.2, **lone_markers(y, look.pop("marker", "o")), **look)
     if np.any(error):
-        axes.fill_between(x, y - error, y + error, color=colour, alpha=0.22, lw=0)
+        band = {"color": colour, "alpha": 0.22}
+        low = np.asarray(y - error)
+        high = np.asarray(y + error)
+        axes.fill_between(x, low, high, lw=0, **band)
+        if (lone := _lone(y)).any():  # its band has no width
+            axes.vlines(np.asarray(x)[lone], low[lone], high[lone], lw=6, **band)
+
+
+def lone_markers(y: Any, marker: str = "o") -> dict[str, Any]:
+    """Arguments of `plot` or `errorbar` that mark the values which a line alone would not show."""
+    lone = _lone(y)
+    return {"marker": marker, "ms": 4, "markevery": lone.tolist()} if lone.any() else {}
+
+
+def _lone(y: Any) -> np.ndarray:
+    """Whether each value is a number with none on either side."""
+    known = np.pad(np.isfinite(np.asarray(y, dtype=float)), 1)
+    return known[1:-1] & ~known[:-2] & ~known[2:]
+
+
+def note(axes: Axes, text: str) -> None:
+    """Say why a panel has nothing to show."""
+    axes.text(0.5, 0.6, text, ha="center", color="0.4", transform=axes.transAxes)
 
 
 def result_title(result: xr.Dataset) -> str:
@@ -66,12 +91,11 @@ def result_title(result: xr.Dataset) -> str:
     return title + (" (partial result)" if result.attrs["status"] == "partial" else "")
 
 
-def time_label(t: float) -> str:
-    """A time that somebody typed keeps its digits. One from a geometric range gets four."""
+def time_label(t: float, among: Iterable[float] = ()) -> str:
+    """With enough digits to tell it from each of the times that it stands `among`."""
     if not np.isfinite(t):
         return "steady state"
-    typed = t % 1 == 0 or np.isclose(t, float(f"{t:.5g}"), rtol=1e-12, atol=0)
-    return f"t = {t if typed else float(f'{t:.4g}'):g}"
+    return f"t = {time_labels([t, *among])[float(t)]}"
 
 
 def symbol(field: str) -> str:
@@ -93,5 +117,12 @@ def literal(text: str) -> str:
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:
-    with atomic(check_writable(path, SUFFIXES)) as draft:
-        figure.savefig(draft)
+    write_figure(figure, check_writable(path, SUFFIXES))
+
+
+def write_figure(figure: Figure, path: Path) -> None:
+    """By way of memory, since matplotlib hides a full disk behind an AttributeError in a PDF."""
+    content = BytesIO()
+    figure.savefig(content, format=path.suffix[1:].lower())
+    with atomic(path) as draft:
+        draft.write_bytes(content.getbuffer())

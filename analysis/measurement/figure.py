@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analysis.figures.style import literal, new_figure, time_colours
+from analysis.figures.labels import time_labels
+from analysis.figures.style import curve, literal, new_figure, note, time_colours
 from analysis.tables import mean_correlation
 from analysis.tables.names import plural
 from analysis.tables.scales import position_name, table_scales
@@ -23,12 +26,16 @@ def measurement_figure(table: pd.DataFrame) -> Figure:
     table = table.assign(**mean_correlation(table))
     for t, colour in shown_times(table["t"]):
         rows = table[table["t"] == t]
-        draw_points(density, rows, "rho", colour, time_text(t, scales["t_unit"]))
+        draw_points(
+            density, rows, "rho", colour, time_text(t, scales["t_unit"], table["t"].unique())
+        )
         draw_points(correlation, rows, "C", colour)
         if "C_discs" in rows:
-            correlation.plot(rows["x"], rows["C_discs"], "--", color=colour, linewidth=1.2)
+            curve(correlation, rows["x"], rows["C_discs"], 0, colour, ls="--", marker="_")
     if "C_discs" in table:
         correlation.plot([], [], "--", color="0.3", label="C of hard discs")
+    if table["C"].isna().all():
+        note(correlation, "not measured")
     density.set_ylabel("ρ (fraction of a full lattice)")
     correlation.axhline(0, color="0.5", linewidth=0.8)
     correlation.set(xlabel=position_label(table), ylabel="C (mean of the directions)")
@@ -52,10 +59,12 @@ def draw_points(
     )
 
 
-def time_text(t: float, unit: str | None) -> str:
+def time_text(t: float, unit: str | None, among: Iterable[float] = ()) -> str:
+    """With enough digits to tell it from each of the times that it stands `among`."""
     if not np.isfinite(t):
         return "steady state"
-    return f"frame {t:g}" if unit == "frame" else literal(f"t = {t:g} {plural(unit)}".strip())
+    number = time_labels([t, *among])[float(t)]
+    return f"frame {number}" if unit == "frame" else literal(f"t = {number} {plural(unit)}".strip())
 
 
 def position_label(table: pd.DataFrame) -> str:

@@ -2,18 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from analysis.figures.labels import value_labels
 from analysis.figures.style import literal
-
-
-def value_text(value: Any) -> str:
-    text = f"{value:g}" if isinstance(value, float) else str(value)
-    return text if len(text) <= 24 else f"…{text[-23:]}"
 
 
 def is_numeric(column: pd.Series) -> bool:
@@ -47,7 +41,8 @@ def _mark_values(
     axes: Axes, side: str, values: pd.Index, places: np.ndarray, along: np.ndarray
 ) -> None:
     """Put ticks at the swept values, as many as have room. `along` is their place on the page."""
-    names = [literal(f"{v:.4g}" if isinstance(v, float) else value_text(v)) for v in values]
+    labels = value_labels(values, digits=4)
+    names = [literal(labels[value]) for value in values]
     # A panel is about 50 characters wide and 16 lines high.
     room = np.ptp(along) * ((max(map(len, names)) + 2) / 50 if side == "x" else 1 / 16)
     kept = [0]

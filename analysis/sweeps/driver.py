@@ -31,7 +31,7 @@ from analysis.sweeps.folder import (
 from analysis.sweeps.plan import Plan
 from analysis.sweeps.summary import write_summary
 from hydro.errors import HydroWarning, InputError
-from hydro.io.files import PathLike, atomic
+from hydro.io.files import PathLike
 from hydro.model.problem import Problem, problem_settings
 from hydro.storage.problem_file import read_settings
 from hydro.validation import Positive, checked
@@ -202,6 +202,7 @@ def _needs_rerun(record: Record, time_limit: float | None, retry_failed: bool) -
 
 def _draw(folder: Folder) -> Iterator[str]:
     """Draw each figure that suits the sweep's shape, and yield its file's name."""
+    from analysis.figures.style import write_figure
     from analysis.sweeps.figure import class_map_figure, exponents_figure
 
     data = read_summary(folder)[0]
@@ -211,6 +212,5 @@ def _draw(folder: Folder) -> Iterator[str]:
         except InputError:
             continue
         with _unless_held_open(name):
-            with atomic(folder.path / name) as draft:
-                figure.savefig(draft)
+            write_figure(figure, folder.path / name)
             yield name

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from math import ceil
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,9 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from analysis.figures.style import COLOURS, literal, new_figure
-from analysis.sweeps.axes import cell_edges, is_numeric, set_scale, value_text
+from analysis.figures.labels import value_labels
+from analysis.figures.style import COLOURS, literal, new_figure, note
+from analysis.sweeps.axes import cell_edges, is_numeric, set_scale
 from analysis.sweeps.design import full_key
 from analysis.sweeps.summary import NUMBERS
 from hydro.errors import InputError
@@ -93,7 +95,7 @@ def exponents_figure(sweep: xr.Dataset, x: str | None = None) -> Figure:
             mark = {"color": "0.4", "label": "failed", "transform": axes.get_xaxis_transform()}
             axes.plot(failed, np.zeros(len(failed)), "x", clip_on=False, **mark)
         if table[name].isna().all():
-            axes.text(0.5, 0.6, "not measured", ha="center", color="0.4", transform=axes.transAxes)
+            note(axes, "not measured")
         low, high = axes.get_ylim()  # never so narrow that rounding looks like a trend
         axes.set(
             ylabel=title, ylim=(min(low, predicted[0] - 0.05), max(high, predicted[-1] + 0.05))
@@ -178,9 +180,8 @@ def _table(sweep: xr.Dataset) -> tuple[pd.DataFrame, list[str]]:
     ).infer_objects()
     for key in swept:
         if table[key].isna().any():  # a setting that only some of the explicit points have
-            table[key] = [
-                "not set" if pd.isna(value) else value_text(value) for value in table[key]
-            ]
+            labels = value_labels(table[key].dropna())
+            table[key] = ["not set" if pd.isna(value) else labels[value] for value in table[key]]
     keys = [key for key in swept if table[key].nunique() > 1]
     if not keys:
         raise InputError("There is nothing to draw against: no setting takes two values.")
@@ -204,8 +205,13 @@ def _groups(
             f"The values of {' and '.join(keys)} would make {len(groups)} {what}, and {most} fit. "
             "Select some with sweep.sel."
         )
-    names = [_NAMES.get(key, key).partition(" (")[0] for key in keys]
-    return [
-        (literal(", ".join(map("{} = {}".format, names, map(value_text, values)))), rows)
-        for values, rows in groups
-    ]
+    labels = {key: value_labels(table[key]) for key in keys}
+
+    def title(values: tuple[Any, ...]) -> str:
+        settings = (
+            f"{_NAMES.get(key, key).partition(' (')[0]} = {labels[key][value]}"
+            for key, value in zip(keys, values, strict=True)
+        )
+        return literal(", ".join(settings))
+
+    return [(title(values), rows) for values, rows in groups]

@@ -74,3 +74,16 @@ def test_too_many_or_too_few_settings_are_refused_until_selected():
     assert len(analysis.exponents_figure(line).axes[0].containers) == 1
     with pytest.raises(hydro.InputError, match="needs two settings"):
         analysis.class_map_figure(line)
+
+
+def test_values_that_differ_only_late_or_early_have_different_labels():
+    files = [f"{folder}/masks/the_slit_in_the_wall.png" for folder in ("one", "two")]
+    data = made_up(
+        rule_p=[0.5000001, 0.5000002], run_rtol=[1e-6, 1.0000001e-6], geometry_file=files
+    )
+    curves = analysis.exponents_figure(data, "p").axes[0].containers
+    assert len({curve.get_label() for curve in curves}) == 4
+    panels = analysis.class_map_figure(data, "p", "mask").axes
+    assert len({axes.get_title() for axes in panels}) == 2
+    for ticks in (panels[0].get_xticklabels(), panels[0].get_yticklabels()):
+        assert len({tick.get_text() for tick in ticks}) == 2
