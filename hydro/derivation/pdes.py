@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import sympy
+from pydantic import Field
 
 from hydro.derivation.continuum import CROSS, FIRST, VALUE
 from hydro.derivation.notation import Latex, Markdown, Text
@@ -15,7 +16,7 @@ from hydro.derivation.symbolic import Symbolic, symbolic_equations
 from hydro.errors import InputError
 from hydro.model.closures import CLOSURES
 from hydro.model.rule import Rule, rule_settings
-from hydro.validation import choice
+from hydro.validation import checked, choice, quoted
 
 
 class Nabla(sympy.Function):
@@ -62,7 +63,10 @@ class PDEs:
     """
 
     def __init__(self, _derived: Symbolic, _every: bool) -> None:
-        self._derived, self._every = _derived, _every
+        if not isinstance(_derived, Symbolic):
+            raise InputError("PDEs are not made by hand. Call hydro.equations with a rule.")
+        self._derived = _derived
+        self._every = _every
         self._fields = sympy.symbols(_derived.lattice.field_names)
         self._vectors = bond_vectors(_derived.lattice)
 
@@ -89,6 +93,7 @@ class PDEs:
 
     def text(self, width: int = 100) -> str:
         """The equations in Unicode, on lines of at most `width` characters."""
+        width = checked("width", width, Annotated[int, Field(ge=1)])
         return render(self._derived, Text(width), self._every)
 
     def latex(self) -> str:
@@ -154,11 +159,14 @@ def equations(
     1/4
     """
     if not isinstance(rule, Rule | str):
-        raise InputError(f'{rule!r} is no rule. Give one such as hydro.gap(0.9), or a name: "gap".')
+        raise InputError(
+            f'{quoted(rule)} is no rule. Give one such as hydro.gap(0.9), or a name: "gap".'
+        )
     if isinstance(rule, Rule) and settings:
         raise InputError(
             f"A Rule holds all its settings, so {', '.join(settings)} cannot be given beside it. "
             f'Give the name instead, as in hydro.equations("{rule.name}", ...).'
         )
     section = rule_settings(rule) if isinstance(rule, Rule) else settings | {"name": rule}
-    return PDEs(symbolic_equations(section, choice("closure", closure, CLOSURES)), all_directions)
+    every = all_directions is not None and checked("all_directions", all_directions, bool)
+    return PDEs(symbolic_equations(section, choice("closure", closure, CLOSURES)), every)

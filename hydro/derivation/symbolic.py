@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
+from math import sqrt, ulp
 from typing import Any
 
 import numpy as np
@@ -32,6 +34,11 @@ rho = sympy.Symbol("rho")
 _RHO = (VALUE, 0, 0)
 #: A value with a larger denominator keeps its name: its powers would fill the page with digits.
 _SHORT = 1000
+#: A fraction is simple if its numerator times its denominator is at most this. Fewer than one in a
+#: million other numbers lie within round-off of such a fraction.
+_SIMPLE = 10**8
+#: The round-off of a short formula, in units of the last place.
+_ROUND_OFF = 8
 
 #: Each product of correlations and derivatives, with its coefficient, a polynomial in ρ.
 Sum = dict[Monomial, Any]
@@ -78,6 +85,18 @@ class Symbolic:
         return sympy.Add(*terms)
 
 
+def _exact(number: float) -> sympy.Rational:
+    """The simple fraction that the number is but for round-off, or else its 15 digits."""
+    decimal = f"{number:.15g}"
+    # A number that 15 digits spell was probably typed, and then it has less round-off.
+    places = 1 if float(decimal) == number else _ROUND_OFF
+    largest = min(_SIMPLE, sqrt(_SIMPLE / abs(number))) if number else 1
+    near = Fraction(number).limit_denominator(max(1, int(largest)))
+    if abs(float(near) - number) <= places * ulp(number) and near:
+        return sympy.Rational(near.numerator, near.denominator)
+    return sympy.Rational(decimal)
+
+
 def _rates(settings: Mapping[str, Any]) -> tuple[str, Lattice, list[sympy.Expr], dict[Any, Any]]:
     """A `[rule]` section's title, lattice, rates and named values. What it omits stays a symbol."""
     name, lattice = rule_name(settings), as_lattice(settings.get("lattice", TRIANGULAR))
@@ -87,7 +106,7 @@ def _rates(settings: Mapping[str, Any]) -> tuple[str, Lattice, list[sympy.Expr],
 
     def value(symbol: str, number: float | None) -> sympy.Expr:
         if number is not None:
-            if (exact := sympy.Rational(f"{number:.15g}")).q <= _SHORT:
+            if (exact := _exact(number)).q <= _SHORT:
                 return exact
             named[sympy.Symbol(symbol)] = exact
         return sympy.Symbol(symbol)
@@ -109,7 +128,11 @@ def _rates(settings: Mapping[str, Any]) -> tuple[str, Lattice, list[sympy.Expr],
     rates = [sympy.expand(rate) for row in table for rate in row]
     for key, symbol in zip(VITAL, ("lambda", "delta"), strict=True):
         rate = settings.get(key, 0)
-        rate = None if rate == "symbolic" else checked(key, rate, NonNegative)
+        rate = (
+            None
+            if isinstance(rate, str) and rate == "symbolic"
+            else checked(key, rate, NonNegative)
+        )
         rates.append(value(symbol, rate))
         given |= {key: rate} if rate else {}
     stated = "".join(f", {k} = {v}" for k, v in (given | lattice_setting(lattice)).items())

@@ -165,3 +165,37 @@ def test_a_notebook_gets_the_formulas_between_dollars():
 def test_what_has_no_equations_is_refused(arguments, cause):
     with pytest.raises(hydro.InputError, match=cause):
         hydro.equations(**arguments)
+
+
+def lone_rate(number):
+    """The exact value that the equations take for T[0][0], from D(0) = T[0][0]/4."""
+    rule = hydro.table([[number, 1, 1, 1]], lattice="square")
+    return 4 * hydro.equations(rule, "mean-field").diffusivity.subs("rho", 0)
+
+
+@pytest.mark.parametrize(
+    ("number", "exact"),
+    [
+        (4 / 3, "4/3"),
+        (1 - 2 / 3, "1/3"),
+        ((1 - 1 / 3) ** 7, "128/2187"),
+        (1 / 86400, "1/86400"),
+        (1000 / 7, "1000/7"),
+        (0.1 + 0.2, "0.3"),
+        (0.0, "0"),
+        (1e-300, "1e-300"),
+        (0.3333, "0.3333"),
+        (0.33333333333333, "0.33333333333333"),
+        (1 / 3 + 1e-13, "0.333333333333433"),
+        (3.141592653589793, "3.14159265358979"),
+        (123456.78901234567, "123456.789012346"),
+    ],
+)
+def test_a_rate_is_a_simple_fraction_only_where_it_is_one_to_round_off(number, exact):
+    assert lone_rate(number) == sympy.Rational(exact)
+
+
+def test_a_table_of_thirds_is_printed_in_thirds():
+    pdes = hydro.equations(hydro.table(lambda m, n: 4 / (4 - n), lattice="square"))
+    printed = pdes.text() + pdes.latex() + str(pdes.rates) + str(pdes.diffusivity)
+    assert "333" not in printed
