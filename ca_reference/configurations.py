@@ -11,7 +11,7 @@ import xarray as xr
 from ca_reference.domain import Domain
 from hydro.errors import InputError
 from hydro.lattice.grid import FREE, SOURCE, Grid
-from hydro.model.result import result_geometry, result_lattice
+from hydro.model.result import result_geometry, result_lattice, standard_result
 
 DIMS = ("t", "replica", "x", "lattice_row", "lattice_layer")
 
@@ -23,11 +23,15 @@ def configuration_variable(domain: Domain, kept: Mapping[int, np.ndarray]) -> xr
     filled = np.empty((*packed.shape[:2], *kind.shape), dtype=np.int8)
     filled[:] = kind == SOURCE
     filled[..., kind == FREE] = np.unpackbits(packed, -1, len(domain.free), bitorder="little")
-    return xr.DataArray(filled, {"replica": numbers}, DIMS[: filled.ndim])
+    # The indices of the rows and layers tell their order, should a user change it.
+    around = zip(DIMS[3:], kind.shape[1:], strict=False)
+    coords = {"replica": np.array(numbers)} | {dim: np.arange(size) for dim, size in around}
+    return xr.DataArray(filled, coords, DIMS[: filled.ndim])
 
 
 def kept_configurations(result: xr.Dataset) -> tuple[xr.DataArray, Grid]:
     """The result's configurations, as [t, replica, *grid], and the whole grid that they lie on."""
+    result = standard_result(result)
     whole = result_geometry(result).grid(lattice=result_lattice(result))
     dims = DIMS[: 2 + whole.kind.ndim]
     if "configuration" not in result:

@@ -159,6 +159,11 @@ def finish(problem: Problem, tally: Tally) -> xr.Dataset:
     errors = np.where(grid.kind == FREE, _field_errors(sums.scatter, tally).reshape(shape), 0.0)
     result = result.assign(field_variables(errors, grid, "_err"))
     result["profile_err"] = (("t", "field", "bin"), _field_errors(sums.profile_scatter, tally))
+    # These tell the order of the fields and bins, should a user change it.
+    bin_x = profile_bins(problem.geometry, grid)[1]
+    result = result.assign_coords(
+        field=np.arange(fields.shape[1]), bin_x=("bin", bin_x, {"units": "lattice steps"})
+    )
     if replicas < problem.replicas:
         result.attrs["status"] = "partial"
     elif sums.groups.size:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from html import escape
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,8 @@ from analysis.comparison.alignment import Aligned, align
 from hydro.errors import InputError
 from hydro.model.engines import ENGINES
 from hydro.model.geometry import Cylinder, Geometry, Radial
-from hydro.model.result import result_geometry, result_lattice
-from hydro.validation import NonNegative, check_fields, checked, choice
+from hydro.model.result import result_geometry, result_lattice, standard_result
+from hydro.validation import NonNegative, check_fields, checked, choice, quoted
 
 #: Differences this small are round-off, whatever the tolerance.
 _ROUND_OFF = 1e-12
@@ -23,7 +24,13 @@ _ROUND_OFF = 1e-12
 
 def listed(words: str | Iterable[str]) -> list[str]:
     """Names from a list, or from one text such as "pde,ode"."""
-    return words.replace(",", " ").split() if isinstance(words, str) else list(words)
+    if isinstance(words, str):
+        return words.replace(",", " ").split()
+    if not isinstance(words, Iterable):
+        raise InputError(
+            f'{quoted(words)} is no list of names. Give a list, or one text such as "pde,ode".'
+        )
+    return list(words)
 
 
 def most_microscopic(engines: Mapping[str, str]) -> str:
@@ -97,16 +104,23 @@ class Comparison:
     ) -> None:
         if not isinstance(results, Mapping) or len(results) < 2:
             raise InputError('Give two or more results by name, as in {"pde": one, "ca": other}.')
+        results = {name: standard_result(result) for name, result in results.items()}
         geometries = {name: result_geometry(result) for name, result in results.items()}
         if reference is None:
             reference = most_microscopic(
                 {n: result.attrs["engine"] for n, result in results.items()}
             )
-        elif reference not in results:
-            raise InputError(f"reference = {reference!r} is not among {', '.join(results)}.")
-        self.results, self.reference, self.seconds = dict(results), reference, dict(seconds or {})
-        self.margin, self.sites = checked("margin", margin, NonNegative), bool(sites)
-        self._times = np.atleast_1d(results[reference]["t"].values)
+        elif not isinstance(reference, Hashable) or reference not in results:
+            names = ", ".join(map(str, results))
+            raise InputError(f"reference = {quoted(reference)} is not among {names}.")
+        self.results = results
+        self.reference = reference
+        self.seconds = checked(
+            "seconds", {} if seconds is None else seconds, dict[Any, NonNegative]
+        )
+        self.margin = checked("margin", margin, NonNegative)
+        self.sites = sites is not None and checked("sites", sites, bool)
+        self._times = results[reference]["t"].values
         self._lattice = result_lattice(results[reference])
         for name, result in results.items():
             if result_lattice(result) != self._lattice:
@@ -119,7 +133,7 @@ class Comparison:
                     f"{name} is on {geometries[name]} and {reference} on {geometries[reference]}. "
                     "Compare results on one geometry."
                 )
-            if not np.array_equal(np.atleast_1d(result["t"].values), self._times):
+            if not np.array_equal(result["t"].values, self._times):
                 raise InputError(
                     f"{name} and {reference} have different output times. Select the common ones."
                 )

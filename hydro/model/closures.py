@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from hydro.errors import InputError
 from hydro.lattice.clusters import Cluster, family
 from hydro.lattice.lattice import Lattice
+from hydro.validation import unquoted
 
 #: The most sites in a cluster, and its largest diameter.
 MAX_SITES, MAX_DIAMETER = 12, 400
@@ -55,8 +56,8 @@ def as_diameters(value: Any) -> tuple[int, ...] | str:
         return "auto"
     given = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(given, str):
-        given = [int(n) if n.isdecimal() else n for n in re.findall(r"[^\s,;\[\]()]+", given)]
-    numbers = list(given) if isinstance(given, list | tuple) else [given]
+        given = re.findall(r"[^\s,;\[\]()]+", given)
+    numbers = list(map(unquoted, given if isinstance(given, list | tuple) else [given]))
     whole = all(isinstance(n, Real) and not isinstance(n, bool) and n % 1 == 0 for n in numbers)
     if not (
         whole and 0 < len(numbers) < MAX_SITES and 1 <= min(numbers) <= max(numbers) <= MAX_DIAMETER

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import KW_ONLY, dataclass
+from itertools import islice
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -220,10 +221,12 @@ def _times(value: Any) -> tuple[float, ...]:
     if isinstance(value, Mapping):
         value = range_values("times", value)
     value = value.tolist() if hasattr(value, "tolist") else value
-    many = isinstance(value, Iterable) and not isinstance(value, str)
-    if many and hasattr(value, "__len__") and len(value) > MAX_TIMES:
-        raise InputError(f"{len(value):,} output times are past the limit of {MAX_TIMES:,}.")
-    times = sorted({checked("times", t, NonNegative) for t in (value if many else [value])})
+    many = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    given = list(islice(value, MAX_TIMES + 1)) if many else [value]
+    if len(given) > MAX_TIMES:
+        count = f"{len(value):,}" if isinstance(value, Sized) else "So many"
+        raise InputError(f"{count} output times are past the limit of {MAX_TIMES:,}.")
+    times = sorted({checked("times", t, NonNegative) for t in given})
     if times and times[-1] > MAX_TIME:
         raise InputError(
             f"times = {times[-1]!r} is past the limit of {MAX_TIME:g}. For the final state, "

@@ -13,7 +13,14 @@ from hydro.lattice.catalogue import lattice_setting
 from hydro.lattice.grid import FREE, Grid
 from hydro.lattice.resampling import centre_bonds
 from hydro.model.geometry import Geometry, Radial
-from hydro.model.result import result_engine, result_fields, result_geometry, result_grid
+from hydro.model.result import (
+    result_engine,
+    result_fields,
+    result_geometry,
+    result_grid,
+    result_variable,
+    standard_result,
+)
 
 
 def profile_bins(geometry: Geometry, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
@@ -43,7 +50,8 @@ def profiles(result: xr.Dataset) -> pd.DataFrame:
     Parameters
     ----------
     result : xarray.Dataset
-        From any engine. Times may have been selected, but not places.
+        From any engine. Times may have been selected, but not places. The order of its dimensions
+        and coordinates plays no part.
 
     Returns
     -------
@@ -57,9 +65,11 @@ def profiles(result: xr.Dataset) -> pd.DataFrame:
     InputError
         If it is no result, or has been cut in space.
     """
+    result = standard_result(result)
     grid = result_grid(result)
     bins, x = profile_bins(result_geometry(result), grid)
-    free, times = bins >= 0, np.atleast_1d(result["t"].values)
+    free = bins >= 0
+    times = result["t"].values
     names = grid.lattice.field_names
     label, means = bins[free], np.empty((len(times), len(names), len(x)))
     count = np.bincount(label)
@@ -69,7 +79,8 @@ def profiles(result: xr.Dataset) -> pd.DataFrame:
     table = {"t": np.repeat(times, len(x)), "x": np.tile(x, len(times))}
     table |= {name: means[:, k].ravel() for k, name in enumerate(names)}
     if "profile_err" in result:
-        errors = result["profile_err"].values.reshape(means.shape)
+        stored = result_variable(result, "profile_err", field=len(names), bin=len(x))
+        errors = stored.values.reshape(means.shape)
         table |= {f"{name}_err": errors[:, k].ravel() for k, name in enumerate(names)}
     frame = pd.DataFrame(table)
     frame.attrs.update(lattice_setting(grid.lattice))

@@ -18,8 +18,8 @@ from hydro.lattice.catalogue import lattice_setting
 from hydro.lattice.grid import KIND_NAMES, Grid, TooLarge
 from hydro.model.closures import CLOSURES
 from hydro.model.engines import ENGINES
+from hydro.model.ordering import SPACE_DIMS
 from hydro.model.problem import Problem, problem_settings
-from hydro.model.result import SPACE_DIMS
 from hydro.model.start import start_settings
 from hydro.model.start_cautions import start_cautions
 
@@ -83,6 +83,7 @@ def make_result(
     if not problem.start.uniform:
         start = problem.start.sample(grid, bonds=ENGINES[engine].on_lattice)
         variables["start"] = (("field", *dims), _squeezed(start, grid), {"t": problem.start.t})
+        coords["field"] = np.arange(len(start))
         rho = start[0]
     cautions = [*start_cautions(problem, grid, rho), *cautions]
     if problem.pair_distance and ENGINES[engine].closed and CLOSURES[problem.closure].has_pdes:

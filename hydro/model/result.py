@@ -1,4 +1,7 @@
-"""Reading a result: the problem, the grid and the fields that it holds."""
+"""Reading a result: the problem, the grid and the fields that it holds.
+
+A user may have transposed or sorted it, so whatever reads its arrays calls `standard_result` first.
+"""
 
 from __future__ import annotations
 
@@ -13,21 +16,87 @@ from hydro.lattice.grid import Grid
 from hydro.lattice.lattice import Lattice
 from hydro.model.engines import ENGINES, Engine
 from hydro.model.geometry import Geometry, geometry_from_settings
+from hydro.model.ordering import DIMS, SPACE_DIMS, ordered
 from hydro.model.start import Start
+from hydro.validation import quoted
 
 if TYPE_CHECKING:
     import xarray as xr
 
-SPACE_DIMS = ("x", "row", "layer")
+#: The variables that have a value at each time, and those that have one for the whole run.
+_TIMED = (
+    *("rho", "rho_err", "C", "C_err", "profile_err", "profile_groups", "configuration"),
+    *("pair_correlation", "pair_correlation_err"),
+)
+_TIMELESS = ("kind", "start")
+_WHOLE = "Give it whole; times may be selected."
+
+
+def require_result(value: Any) -> xr.Dataset:
+    """`value`, which a public function was given as a result."""
+    _stored(value)
+    return value
 
 
 def _stored(result: xr.Dataset) -> dict[str, dict[str, Any]]:
-    try:
-        return json.loads(result.attrs["problem"])
-    except (AttributeError, KeyError, TypeError, ValueError):
+    if not hasattr(result, "data_vars"):
         raise InputError(
-            "This is not a hydrolimit result: it has no problem among its attributes."
-        ) from None
+            f"{quoted(result)} is not a hydrolimit result. Give the whole Dataset that an engine "
+            "returned, or open its file with hydro.open_result."
+        )
+    try:
+        settings = json.loads(result.attrs["problem"])
+        complete = all(isinstance(settings[name], dict) for name in ("rule", "geometry", "run"))
+    except (KeyError, TypeError, ValueError):
+        complete = False
+    if not complete:
+        raise InputError(
+            "This is not a hydrolimit result: it has no problem among its attributes. Give what "
+            "an engine returned, with its attributes. For a point of a sweep, open its file."
+        )
+    if result.attrs.get("engine") not in ENGINES or "spacing" not in result.attrs:
+        raise InputError(
+            "The result has lost the attribute engine or spacing. Give it with the attributes "
+            "that the engine wrote."
+        )
+    return settings
+
+
+def standard_result(result: xr.Dataset) -> xr.Dataset:
+    """The result as its engine laid it out, whatever the order of its dimensions and coordinates.
+
+    Times ascend, and a single time that was selected is a dimension again.
+    """
+    require_result(result)
+    if "t" not in result.coords or result["t"].dtype.kind not in "iuf":
+        raise InputError(
+            "The result has lost its times, the numbers of the coordinate t. Select a time with "
+            "result.sel(t=...), which keeps them."
+        )
+    if not result["t"].size:
+        raise InputError("The result holds no time. Select one or more of its output times.")
+    result = _without_other_dims(result)
+    if "t" not in result.dims:
+        timed = [name for name in _TIMED if name in result]
+        result = result.assign({name: result[name].expand_dims("t") for name in timed})
+    for name in _TIMELESS:  # xarray.concat repeats them at each time
+        if name in result and "t" in result[name].dims:
+            result = result.assign({name: result[name].isel(t=result["t"].argmin("t"), drop=True)})
+    return ordered(result)
+
+
+def _without_other_dims(result: xr.Dataset) -> xr.Dataset:
+    """Drop a dimension of the user's that has one entry, and refuse a longer one."""
+    own = [name for name in (*_TIMED, *_TIMELESS) if name in result]
+    others = {dim for name in own for dim in result[name].dims if dim not in DIMS}
+    for dim in sorted(others, key=str):
+        if result.sizes[dim] != 1:
+            raise InputError(
+                f"The result has the dimension {dim}, which no engine writes. Select one of its "
+                f"{result.sizes[dim]} entries or, if it was renamed or stacked, undo that."
+            )
+        result = result.isel({dim: 0})
+    return result
 
 
 def result_geometry(result: xr.Dataset) -> Geometry:
@@ -39,14 +108,16 @@ def result_lattice(result: xr.Dataset) -> Lattice:
 
 
 def result_engine(result: xr.Dataset) -> Engine:
-    return ENGINES[result.attrs["engine"]]
+    return ENGINES[require_result(result).attrs["engine"]]
 
 
 def result_grid(result: xr.Dataset) -> Grid:
-    spacing, reduced = float(result.attrs["spacing"]), "row" not in result.dims
-    grid = result_geometry(result).grid(spacing, reduced, result_lattice(result))
-    if tuple(result.sizes.get(name, 1) for name in SPACE_DIMS[: grid.kind.ndim]) != grid.kind.shape:
-        raise InputError("The result has been cut in space. Give it whole; times may be selected.")
+    geometry = result_geometry(result)
+    reduced = "row" not in result.dims
+    grid = geometry.grid(float(result.attrs["spacing"]), reduced, result_lattice(result))
+    for dim, size in zip(SPACE_DIMS, grid.kind.shape, strict=False):
+        if result.sizes.get(dim, 1) != size:
+            raise InputError(f"The result has been cut in space, along {dim}. {_WHOLE}")
     return grid
 
 
@@ -67,13 +138,49 @@ def result_settings(result: xr.Dataset) -> dict[str, dict[str, Any]]:
     """The sections of the problem that gave this result, its start included."""
     settings = _stored(result)
     if settings["run"]["start"] == "stored":
-        start = result["start"]
+        result = standard_result(result)
+        start = result_variable(result, "start", field=len(result_lattice(result).field_names))
+        if "t" not in start.attrs:
+            raise InputError(f"The result's start has lost its attribute t. {_WHOLE}")
         settings["run"]["start"] = result_start(result, start.values, float(start.attrs["t"]))
     return settings
 
 
+def result_variable(result: xr.Dataset, name: str, **sizes: int) -> xr.DataArray:
+    """A variable that must be there, with these `sizes` along some of its dimensions."""
+    if name not in result:
+        raise InputError(f"The result has lost its variable {name}. {_WHOLE}")
+    variable = result[name]
+    for dim, size in sizes.items():
+        if variable.sizes.get(dim, 1) != size:
+            raise InputError(
+                f"The result's {name} has {variable.sizes.get(dim, 1)} of its {size} entries "
+                f"along {dim}. {_WHOLE}"
+            )
+    return variable
+
+
 def result_fields(result: xr.Dataset) -> np.ndarray:
-    """ρ and each C^l as one array [t, field, *grid]."""
-    shape = result_grid(result).kind.shape
-    rho = result["rho"].values.reshape(-1, 1, *shape)
-    return np.concatenate([rho, result["C"].values.reshape(len(rho), -1, *shape)], axis=1)
+    """ρ and each C^l as one array [t, field, *grid], with the times ascending."""
+    result = standard_result(result)
+    grid = result_grid(result)
+    _check_places(result, grid)
+    shape = grid.kind.shape
+    sizes = dict(zip(("t", *SPACE_DIMS), (result["t"].size, *shape), strict=False))
+    rho = result_variable(result, "rho", **sizes).values
+    C = result_variable(result, "C", direction=len(grid.lattice.bonds), **sizes).values
+    return np.concatenate([part.reshape(sizes["t"], -1, *shape) for part in (rho, C)], axis=1)
+
+
+def _check_places(result: xr.Dataset, grid: Grid) -> None:
+    """Refuse sites that were moved without their coordinates, where their kinds show it."""
+    if "kind" not in result or result["kind"].size != grid.kind.size:
+        return
+    found = result["kind"].values.ravel()
+    expected = grid.kind.ravel()
+    # Arithmetic on a whole result changes the values of `kind`, and moves nothing.
+    if (found != expected).any() and np.array_equal(np.sort(found), np.sort(expected)):
+        raise InputError(
+            "The result's sites are not where its coordinates x, y and z put them: its sources, "
+            "sinks or walls have moved. Give it with the coordinates that the engine wrote."
+        )

@@ -77,7 +77,7 @@ class Rule(Readable):
             object.__setattr__(self, key, _vital(key, getattr(self, key)))
         parameters = _checked_parameters(self.name, self._parameters)
         object.__setattr__(self, "_parameters", tuple(parameters.items()))
-        rates = self._rates
+        rates: ArrayLike = self._rates
         if self.name in FORMULAS:
             check_meaningful(self.name, parameters, self.lattice)
             _check_formula(self.name, parameters, rates)

@@ -12,11 +12,13 @@ from hydro.lattice.catalogue import TRIANGULAR, lattice_setting
 from hydro.lattice.grid import FREE, SOURCE, Grid
 from hydro.lattice.lattice import Lattice
 from hydro.lattice.resampling import centre_bonds, resample, split_bonds
-from hydro.model.geometry import Geometry, Radial, geometry_settings
+from hydro.model.geometry import Cylinder, Geometry, Radial, geometry_settings
 from hydro.model.start_function import evaluate, takes_y
 
 #: How far an earlier result may stray outside [0, 1]; the solvers allow themselves as much.
 SLACK = 1e-3
+#: Of a position, in steps.
+_ROUND_OFF = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +27,9 @@ class Start:
 
     The fields are ρ and each C^l, on the `geometry`'s grid of this `spacing` and `lattice`. With
     `bonds`, C^l belongs to the bond from the site along e_l; otherwise it is centred on the site.
-    The clock starts at `t`.
+    The clock starts at `t`. With `noisy_C`, the fields' C is too noisy to use, and is sampled as
+    zero. It stays among them because a sweep knows its points by a hash of the fields.
+    `averaged_from` is the user's start, where this one stands for it on a coarse grid.
     """
 
     density: float = 0.0
@@ -36,6 +40,8 @@ class Start:
     bonds: bool = True
     t: float = 0.0
     lattice: Lattice = TRIANGULAR
+    noisy_C: bool = False
+    averaged_from: Start | None = field(default=None, repr=False)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -87,7 +93,10 @@ class Start:
             else:
                 centred = centre_bonds(self.fields, own) if self.bonds else self.fields
                 values = resample(centred, own, grid)
+                values *= _share_inside(self.geometry, grid)
                 values = split_bonds(values, grid) if bonds else values
+            if self.noisy_C:
+                values[1:] = 0.0
         elif self.function is not None:
             values[0][free] = evaluate(self.function, grid, free)
         else:
@@ -95,6 +104,22 @@ class Start:
         values[:, ~free] = 0.0
         values[0][grid.kind == SOURCE] = 1.0
         return values
+
+
+def _share_inside(geometry: Geometry | None, grid: Grid) -> np.ndarray | float:
+    """How much of each node of a larger grid lies on this side of the geometry's wall or sink.
+
+    From a coarse grid, interpolation would spread cells over up to a grid step beyond it.
+    """
+    if isinstance(geometry, Radial):
+        return grid.radius <= geometry.r_snk + _ROUND_OFF
+    if not isinstance(geometry, Cylinder) or geometry.right == "source":
+        return 1.0
+    end = geometry.span()[1] * grid.lattice.frame(geometry.axis).pitch[0]
+    steps_inside = (end - grid.coordinates[0]) / grid.pitch[0]
+    if not ((grid.kind == FREE) & (steps_inside < -_ROUND_OFF)).any():
+        return 1.0  # the grid ends there too, and its last node stands for what is left
+    return np.clip(steps_inside + 0.5, 0.0, 1.0)
 
 
 def _aligned(one: Grid, other: Grid) -> bool:
@@ -113,4 +138,5 @@ def start_settings(start: Start) -> Any:
         "bonds": start.bonds,
         "t": start.t,
         **lattice_setting(start.lattice),
+        **({"noisy_C": True} if start.noisy_C else {}),
     }

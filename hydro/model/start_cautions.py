@@ -2,34 +2,86 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from math import ceil, log10
+from typing import Any
+
 import numpy as np
 
-from hydro.lattice.grid import SOURCE, Grid
-from hydro.model.geometry import Radial
+from hydro.lattice.grid import FREE, SOURCE, Grid
+from hydro.model.cell_count import cell_counts
+from hydro.model.geometry import Geometry, Radial
 from hydro.model.problem import Problem
-from hydro.model.start_function import argument_names
+from hydro.model.start import Start
+from hydro.model.start_function import argument_names, depends_on_points, goes_by_name
+
+#: A restart that changes the number of cells by less than this share has kept them.
+_KEPT = 1e-3
+#: So have faint tails that hold less than this many cells in all, such as round-off.
+_NO_CELLS = 1e-9
 
 
 def start_cautions(problem: Problem, grid: Grid, rho: np.ndarray | float) -> list[str]:
     """`rho` is the start's density on the grid."""
-    found, function = [], problem.start.function
+    start = problem.start.averaged_from or problem.start
+    found = []
     if not np.any(rho) and not (grid.kind == SOURCE).any():
         found.append(
             "There is no source and the start is empty, so ρ stays 0. Give a start or a source; "
             "for a mask, check how its colours were read."
         )
-    if function is None:
-        return found
-    first, *others = argument_names(function)
-    if isinstance(problem.geometry, Radial) and (not others or first in ("r", "radius")):
+    if start.noisy_C:
         found.append(
+            "The start's correlations are dropped: the automaton ran so few replicas that its C "
+            "is unknown or mostly noise, which can drive ρ out of [0, 1]. The start's density, "
+            "and so its number of cells, is kept, and C builds up again from zero. To keep C "
+            "too, run the automaton with more replicas."
+        )
+    found += _changed_cells(start, problem.geometry, grid)
+    if start.function is not None:
+        found += _function_cautions(start.function, problem.geometry, grid)
+    return found
+
+
+def _changed_cells(start: Start, geometry: Geometry, grid: Grid) -> Iterator[str]:
+    before, after = cell_counts(start, geometry, grid.spacing) or (0.0, 0.0)
+    change = abs(after - before)
+    if change <= _KEPT * before + _NO_CELLS:
+        return
+    decimals = max(0, ceil(-log10(change)) + 1)  # two digits of the change
+    yield (
+        f"The start holds {before:,.{decimals}f} cells in its own geometry, and "
+        f"{after:,.{decimals}f} in this one. Each free site takes the density that the start has "
+        f"at its position, so cells are {'gained' if after > before else 'lost'} where the two "
+        "differ. To keep them all, use the start's geometry, or one that only adds room to it."
+    )
+
+
+def _function_cautions(
+    function: Callable[..., Any], geometry: Geometry, grid: Grid
+) -> Iterator[str]:
+    first, *others = names = argument_names(function)
+    if isinstance(geometry, Radial) and (not others or first in ("r", "radius")):
+        yield (
             f"The start function's argument {first} is a Cartesian coordinate, not the radius. "
             "For a function of the radius, give start=hydro.by_radius(function). Otherwise write "
             "it as a function of (x, y)."
         )
-    elif first in ("y", "z") and "x" not in others:
-        found.append(
+    elif goes_by_name(function):
+        yield (
+            f"The start function's arguments ({', '.join(names)}) get their coordinates by name, "
+            f"not by position: {first} gets {first}. Write them in the order "
+            f"({', '.join(sorted(names))}), in which the two readings agree."
+        )
+    elif first in ("y", "z"):
+        yield (
             f"The start function's first argument, {first}, gets the coordinate x. Name it x, or "
             "write a function of (x, y) or of (x, y, z)."
         )
-    return found
+    if depends_on_points(function, grid, grid.kind == FREE):
+        yield (
+            "The start function's density at a point depends on the other points that it is "
+            "called with, as x / x.max() does. Those are the free sites or nodes of a grid, so "
+            "the start differs between engines and spacings. Write such a value as a number, or "
+            "give the start as an array."
+        )

@@ -11,10 +11,13 @@ import numpy as np
 
 from hydro.errors import InputError
 from hydro.lattice.grid import Grid
+from hydro.validation import quoted
 
 _AXES = "xyz"
 #: At so many points, a function's answer for the whole grid is held against that for one point.
 _SPOT_CHECKS = 4
+#: The most points at which a function is called only to learn how it behaves.
+_MOST_PROBES = 10_000
 
 
 @dataclass(frozen=True)
@@ -59,13 +62,16 @@ def by_radius(
     (0.5, 0.0)
     """
     if not callable(function):
-        raise InputError(f"by_radius takes a function of r, and {function!r} is none.")
+        raise InputError(
+            f"by_radius takes a function of r, and {quoted(function)} is none. Give one such as "
+            "lambda r: 0.5 * (r < 10)."
+        )
     try:
-        point = tuple(float(value) for value in centre)
-    except (TypeError, ValueError):
+        point = () if isinstance(centre, str | bytes) else tuple(map(float, centre))
+    except (TypeError, ValueError, OverflowError):
         point = ()
     if len(point) not in (2, 3) or not np.isfinite(point).all():
-        raise InputError(f"centre = {centre!r} is refused: give (x, y) or (x, y, z).")
+        raise InputError(f"centre = {quoted(centre)} is refused: give (x, y) or (x, y, z).")
     return _ByRadius(function, point)
 
 
@@ -108,19 +114,54 @@ def _axes(function: Callable[..., Any]) -> list[int]:
     return list(range(len(names)))
 
 
+def goes_by_name(function: Callable[..., Any]) -> bool:
+    """Whether the names of its arguments give them other coordinates than their order would."""
+    axes = _axes(function)
+    return axes != sorted(axes)
+
+
 def takes_y(function: Callable[..., Any]) -> bool:
     return any(_axes(function))
 
 
 def evaluate(function: Callable[..., Any], grid: Grid, free: np.ndarray) -> np.ndarray:
     """The densities at the `free` sites."""
-    position, axes = grid.positions(free), _axes(function)
-    if not axes:
-        raise InputError("The start is a function of nothing. Give one of x, or of (x, y).")
-    # A third argument gets nothing in two dimensions, and so needs a default.
-    rho = _values(function, [position[axis] for axis in axes if axis < len(position)])
+    rho = _values(function, _arguments(function, grid, free))
     check_densities(rho, 0.0)
     return rho
+
+
+def _arguments(function: Callable[..., Any], grid: Grid, free: np.ndarray) -> list[np.ndarray]:
+    axes = _axes(function)
+    if not axes:
+        raise InputError("The start is a function of nothing. Give one of x, or of (x, y).")
+    position = grid.positions(free)
+    # A third argument gets nothing in two dimensions, and so needs a default.
+    return [position[axis] for axis in axes if axis < len(position)]
+
+
+def depends_on_points(function: Callable[..., Any], grid: Grid, free: np.ndarray) -> bool:
+    """Whether its density at a point changes when half of the other points are left out."""
+    stride = 1 + int(free.sum()) // _MOST_PROBES
+    position = [along[::stride] for along in _arguments(function, grid, free)]
+    try:
+        with np.errstate(all="ignore"):
+            rho = _values(function, position)
+            if not np.array_equal(_values(function, position), rho, equal_nan=True):
+                return False  # it is random
+            halves = [values <= np.median(values) for values in (*position, rho)]
+            for chosen in filter(np.any, [*halves, *(~half for half in halves)]):
+                part = _values(function, [along[chosen] for along in position])
+                if not _agree(part, rho[chosen]):
+                    return True
+    except InputError:  # it takes all the points, and nothing less
+        return True
+    return False
+
+
+def _agree(one: np.ndarray, other: np.ndarray) -> bool:
+    """To the round-off of single precision, in which a function may work."""
+    return np.allclose(one, other, rtol=1e-5, atol=1e-12, equal_nan=True)
 
 
 def _values(function: Callable[..., Any], position: list[np.ndarray]) -> np.ndarray:
@@ -130,7 +171,16 @@ def _values(function: Callable[..., Any], position: list[np.ndarray]) -> np.ndar
     rho = _all_at_once(function, position)
     if rho is None:
         return _one_by_one(function, position)
+    if rho.ndim == 0:  # np.linalg.norm([x, y]) of one point, or 10 / len(x) of them all
+        try:
+            return _one_by_one(function, position)
+        except InputError:
+            if _takes_one_point(function, position):
+                raise
+            return np.full(position[0].shape, rho)
     if rho.size > 1 and _mixes_points(function, position, rho):
+        if np.ptp(rho) and _is_flat_alone(function, position):
+            return rho  # as for x / np.max(x), only the answer for arrays makes sense
         raise InputError(
             "The start function gives one density for a point alone, and another when it is "
             "called with arrays of all points, as np.linalg.norm or np.max would cause. Wrap it "
@@ -139,11 +189,32 @@ def _values(function: Callable[..., Any], position: list[np.ndarray]) -> np.ndar
     return rho
 
 
+def _takes_one_point(function: Callable[..., Any], position: list[np.ndarray]) -> bool:
+    """Whether it fails for some other reason than that a number is no array."""
+    try:
+        function(*(float(along[0]) for along in position))
+    except (TypeError, AttributeError):
+        return False
+    except Exception:  # `_one_by_one` has named it
+        pass
+    return True
+
+
+def _is_flat_alone(function: Callable[..., Any], position: list[np.ndarray]) -> bool:
+    """Whether it gives all points the same density, or none, when it is called with each alone."""
+    stride = 1 + len(position[0]) // _MOST_PROBES
+    with np.errstate(all="ignore"):
+        alone = _one_by_one(function, [along[::stride] for along in position])
+    alone = alone[np.isfinite(alone)]
+    return _agree(alone, alone[:1])
+
+
 def _all_at_once(function: Callable[..., Any], position: list[np.ndarray]) -> np.ndarray | None:
     try:
         rho = np.asarray(function(*(along.copy() for along in position)))
+        one_number = rho.ndim == 0 and rho.dtype.kind in "biuf"
         fits = rho.shape == position[0].shape and not np.iscomplexobj(rho)
-        return rho.astype(float) if fits else None
+        return rho.astype(float) if fits or one_number else None
     except InputError:
         raise
     except Exception:  # a fault of its own shows again, and is named, point by point
@@ -167,13 +238,14 @@ def _one_by_one(function: Callable[..., Any], position: list[np.ndarray]) -> np.
 def _mixes_points(function: Callable[..., Any], position: list[np.ndarray], rho: Any) -> bool:
     """Whether the densities `rho` of all points at once differ from those of single points."""
     # A uniform answer is the usual symptom, and may be wrong in a small patch only.
-    count = _SPOT_CHECKS if np.ptp(rho) else min(len(rho), 10_000)
+    count = _SPOT_CHECKS if np.ptp(rho) else min(len(rho), _MOST_PROBES)
     spots = np.append(np.linspace(0, len(rho) - 1, count).astype(int), rho.argmax())
     try:
-        alone = _one_by_one(function, [along[spots] for along in position])
+        with np.errstate(all="ignore"):
+            alone = _one_by_one(function, [along[spots] for along in position])
     except InputError:  # it was written for arrays only
         return False
-    if np.allclose(alone, rho[spots], rtol=1e-5, atol=1e-12, equal_nan=True):
+    if _agree(alone, rho[spots]):
         return False
     again = _all_at_once(function, position)
     return again is not None and np.array_equal(again, rho)  # or else it is random

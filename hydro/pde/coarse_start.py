@@ -51,6 +51,12 @@ def with_start_on(grid: Grid, problem: Problem) -> Problem:
         return problem
     fields[0][free] = means
     averaged = Start(
-        0.0, None, fields, problem.geometry, grid.spacing, False, start.t, grid.lattice
+        fields=fields,
+        geometry=problem.geometry,
+        spacing=grid.spacing,
+        bonds=False,
+        t=start.t,
+        lattice=grid.lattice,
+        averaged_from=start,
     )
     return replace(problem, start=averaged)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -15,7 +16,8 @@ from hydro.model.geometry import geometry_keys, geometry_name
 from hydro.model.problem import SECTIONS, Problem, problem_from_settings
 from hydro.model.result import result_settings
 from hydro.model.rule import rule_keys
-from hydro.validation import refuse_unknown
+from hydro.model.start_forms import names_a_file
+from hydro.validation import quoted, refuse_unknown, unquoted
 
 Settings = dict[str, dict[str, Any]]
 
@@ -49,6 +51,8 @@ def load(path: PathLike) -> Problem:
 
 def read_settings(path: PathLike) -> Settings:
     """The file's sections, with lower-case keys, before their values are checked."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"{quoted(path)} is no file's name. Give that of a .toml or .nc file.")
     path = Path(path)
     if path.suffix.lower() == ".nc":
         return result_settings(open_result(path))
@@ -72,14 +76,17 @@ def read_settings(path: PathLike) -> Settings:
         settings[name] = _lower_keys(section, path)
     refuse_unknown(settings, [*SECTIONS, "sweep"], f"the sections of {path}")
     for name, key in _PATHS:
-        if is_path(value := settings.get(name, {}).get(key)):
+        value = settings.get(name, {}).get(key)
+        if is_path(value, path.parent) or (key == "file" and isinstance(value, str)):
             settings[name][key] = str(path.parent / value)
+        elif isinstance(value, str):  # so that no file of the working folder is taken for it
+            settings[name][key] = unquoted(value)
     return settings
 
 
-def is_path(value: Any) -> TypeGuard[str | Path]:
-    """Whether the value of a setting that may name a file does so."""
-    return isinstance(value, str | Path) and str(value).lower() != "empty"
+def is_path(value: Any, folder: PathLike = ".") -> TypeGuard[str | Path]:
+    """Whether the value of a setting that may name a file in this `folder` does so."""
+    return isinstance(value, Path) or (isinstance(value, str) and names_a_file(value, folder))
 
 
 def named_files(settings: Mapping[str, Mapping[str, Any]]) -> list[Path]:

@@ -7,6 +7,7 @@ import pytest
 
 import analysis
 import hydro
+from hydro.errors import withheld_warnings
 
 BOX, DISH = hydro.Mask(["." * 30] * 30), hydro.Radial(2, 16)
 
@@ -104,3 +105,60 @@ def test_a_run_with_no_source_and_no_cells_warns(engine, start):
     with pytest.warns(hydro.HydroWarning, match="no source and the start is empty"):
         result = analysis.solve(problem)
     assert "no source" in json.loads(result.attrs["warnings"])[0]
+
+
+def warned_of(function, geometry=BOX, **settings):
+    problem = hydro.Problem(hydro.exclusion(), geometry, 0, start=function, replicas=3, **settings)
+    with withheld_warnings():
+        result = analysis.solve(problem)
+    return [text for text in json.loads(result.attrs["warnings"]) if "start function" in text]
+
+
+@pytest.mark.parametrize(
+    ("function", "expected"),
+    [
+        (lambda x: x / x.max(), np.arange(1, 10) / 9),
+        (lambda x: x / np.max(x), np.arange(1, 10) / 9),
+        (lambda x: 0.5 * (x < 0.9 * np.mean(x)), [0.5] * 4 + [0] * 5),
+        (lambda x: np.linspace(0, 0.8, len(x)), np.arange(9) / 10),
+        (lambda x: 1.8 / len(x), [0.2] * 9),
+    ],
+)
+def test_a_function_of_all_the_points_gets_the_free_ones_and_a_warning(function, expected):
+    assert start_of(function, hydro.Cylinder(10))[0] == pytest.approx(expected)
+    for engine in ("pde", "ode", "ca"):
+        (warning,) = warned_of(function, hydro.Cylinder(10), engine=engine)
+        assert "depends on the other points" in warning
+
+
+@pytest.mark.parametrize(
+    ("function", "settings"),
+    [
+        (lambda x, y: y / y.max(), {}),
+        (hydro.by_radius(lambda r: r / r.max()), {"geometry": hydro.Radial(2, 6)}),
+        # This one is averaged onto the coarse grid.
+        (lambda x: 1.0 * (x < x.mean()), {"geometry": hydro.Cylinder(100), "spacing": 8}),
+    ],
+)
+def test_that_warning_holds_for_every_coordinate_and_grid(function, settings):
+    (warning,) = warned_of(function, **settings)
+    assert "depends on the other points" in warning
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        disc,
+        lambda x: 0.5,
+        lambda x: np.full(x.shape, 0.5),
+        lambda x, y: np.exp(-x - y),
+        lambda x, rng=np.random.default_rng(0): rng.random(x.shape),  # noqa: B008
+    ],
+)
+def test_an_ordinary_or_random_function_earns_no_warning(function):
+    assert warned_of(function, engine="ode") == []
+
+
+def test_arguments_that_go_by_name_against_their_order_earn_a_warning():
+    (warning,) = warned_of(lambda y, x: y / 40)
+    assert "(y, x) get their coordinates by name" in warning
