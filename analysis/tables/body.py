@@ -13,7 +13,7 @@ from analysis.tables.header import SUBHEADERS, Header
 from analysis.tables.names import IMAGE_FILE, key, label
 from hydro.errors import InputError
 from hydro.io.numbers import is_number
-from hydro.io.sheets import Row
+from hydro.io.sheets import Formula, Row
 
 SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median"}
 SUMMARIES |= {"sd", "std", "stdev", "sem", "min", "max"}
@@ -84,9 +84,11 @@ def _data_rows(header: Header, body: Body) -> Iterator[Row]:
             reason = COMMENT
         elif names and names[-1] in map(str.strip, cells) and _filled(cells) == names:
             reason = REPEAT
+        elif misfit and not spills and started and _is_summary(cells):
+            reason = SUMMARY
         elif spills or (misfit and any(map(is_number, cells))):
             raise _miscounted(header, line, count)
-        elif not started and len(body.subheaders) < SUBHEADERS and not any(map(is_number, cells)):
+        elif not started and len(body.subheaders) < SUBHEADERS and not any(map(_is_value, cells)):
             body.subheaders.append(cells)
             reason = SUBHEADER
         elif not cells[first].strip() and not any(cells[k].strip() for k in required):
@@ -96,6 +98,14 @@ def _data_rows(header: Header, body: Body) -> Iterator[Row]:
         else:
             started = True
             yield line, cells
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or isinstance(cell, Formula)
+
+
+def _is_summary(cells: list[str]) -> bool:
+    return any(cell.lstrip()[:1].isalpha() and key(cell) in SUMMARIES for cell in cells[:2])
 
 
 def _filled(cells: list[str]) -> list[str]:
@@ -126,11 +136,10 @@ def _without_summary(rows: Iterator[Row], body: Body) -> Iterator[Row]:
     passed = False
     for row in rows:
         held.append(row)
-        named = any(c.lstrip()[:1].isalpha() and key(c) in SUMMARIES for c in row[1][:2])
-        if not named:
+        if not _is_summary(row[1]):
             yield from held
             held, passed = [], True
     if passed and 0 < len(held) < len(SUMMARIES):
-        body.left_out[SUMMARY] = [line for line, _ in held]
+        body.left_out[SUMMARY] = sorted(body.left_out.get(SUMMARY, []) + [line for line, _ in held])
     else:
         yield from held

@@ -12,7 +12,7 @@ from itertools import islice
 from analysis.tables.names import Column, known_unit
 from hydro.errors import InputError
 from hydro.io.numbers import is_number
-from hydro.io.sheets import Number, Row, Sheet
+from hydro.io.sheets import Formula, Number, Row, Sheet, uncomputed
 
 #: The header must be among the first so many lines.
 SEARCHED_LINES = 200
@@ -63,7 +63,7 @@ def open_page(sheet: Sheet, source: str) -> Page:
     # A fault among a text's rows is reported when the rows are read.
     with suppress(InputError) if sheet.name is None else nullcontext():
         for line, cells in islice(sheet.rows(), SEARCHED_LINES):
-            cells = [cell if isinstance(cell, Number) else cell.strip() for cell in cells]
+            cells = [cell if isinstance(cell, Number | Formula) else cell.strip() for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
@@ -204,6 +204,8 @@ def _ambiguous(
 
 
 def _missing(place: str, cells: list[str], columns: Columns, subject: str) -> NoTable:
+    if formula := next((cell for cell in cells if isinstance(cell, Formula)), None):
+        return NoTable(str(uncomputed(f"{place}: a cell", formula)))
     named = [column for column in columns.values() if column.needed and column.number is None]
     lacking = [column for column in named if not column.matches(cells)]
     if not lacking:

@@ -46,7 +46,7 @@ class Column:
     """A column to look for: by the name or number that the user has `given`, or its usual `names`.
 
     The first of the names that the table has is taken. `flag` is the option that chooses another.
-    A column with `gaps` may lack values.
+    A column with `gaps` may lack values. One that `may_be_text` is ignored if it is.
     """
 
     names: tuple[str, ...]
@@ -56,6 +56,7 @@ class Column:
     numeric: bool = True
     infinite: bool = False
     gaps: bool = False
+    may_be_text: bool = False
 
     @property
     def needed(self) -> bool:

@@ -16,6 +16,8 @@ from hydro.errors import InputError
 _GROUPINGS = """image img picture file filename stack movie video series scene site field fov view
     position well dish plate slide sample roi tile replicate replica rep repeat trial run experiment
     condition treatment channel slice plane frame time timepoint t day hour axis centroid"""
+#: Those of them that may also number the tiles of one picture.
+_TILES = "image img picture file filename scene site field fov view position roi tile"
 _FILLERS = "number num no nr n id index idx name point of"
 #: An unnamed grouping has at least so many cells in each group, on average.
 _FEWEST = 10
@@ -55,7 +57,13 @@ def check_pooling(table: Table, pool: list[str]) -> None:
         if k in pooled:
             table.notes.append(f"The values of {name!r} are pooled, as asked.")
         elif (_is_grouping(name) or IMAGE_FILE.match(labels[0])) and sizes.mean() >= 2:
-            raise _refusal(table, k)
+            if not _are_tiles(table, k, picture, group):
+                raise _refusal(table, k)
+            table.warn(
+                f"rows that differ in {name!r} lie in different places, and are taken as parts of "
+                "one picture. If they are not, give that column as --replicate or --t. If they "
+                "are, --pool says so."
+            )
         elif "y" not in table.columns:
             if _repeats(table, picture) and not _repeats(table, group):
                 doubts.append(k)
@@ -92,8 +100,22 @@ def _subdivision(picture: np.ndarray, codes: np.ndarray) -> np.ndarray | None:
     return group if len(found) > picture.max() + 1 else None
 
 
+def _words(name: str) -> list[str]:
+    return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
+def _are_tiles(table: Table, k: int, picture: np.ndarray, group: np.ndarray) -> bool:
+    """Whether column k names images, and these lie side by side rather than over one another."""
+    names_images = set(_words(table.header.name(k))) & set(_TILES.split())
+    if not (names_images or IMAGE_FILE.match(table.others[k][0][0])):
+        return False
+    if "y" not in table.columns:
+        return not _repeats(table, picture)
+    return np.bincount(group).mean() >= _FEWEST and not _mixed(table, picture, group)
+
+
 def _is_grouping(name: str) -> bool:
-    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    words = _words(name)
     if words[:1] == ["metadata"] or words[:2] == ["file", "name"]:
         return True
     words = [word for word in words if word not in _FILLERS.split()]

@@ -9,6 +9,7 @@ from analysis.tables.header import Columns, Header, NoTable, Page, named_header,
 from analysis.tables.names import Column, key, listed
 from analysis.tables.sources import Given, sheet_time, side_by_side
 from analysis.tables.wide import wide_header
+from hydro.lattice.catalogue import TRIANGULAR
 
 _DENSITY = ("rho", "ρ", "density", "cell density")
 _CORRELATION = ("C", "correlation")
@@ -52,7 +53,9 @@ def wanted(
         **replicate_roles(replicate),
     }
     for name in CORRELATIONS[1:] if correlation is None else ():
-        columns[name] = Column((name,), required=False)
+        # Few lattices have a direction that the triangular one lacks, and C3 also names a well.
+        is_rare = name not in TRIANGULAR.field_names
+        columns[name] = Column((name,), required=False, may_be_text=is_rare)
         columns[f"{name}_err"] = _error_column((name,), None, None, None)
     if len(densities) < 2 or len(listed(x)) > 1:
         return side_by_side(columns, {"x": x, "t": t, "rho": densities})

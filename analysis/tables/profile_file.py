@@ -146,6 +146,7 @@ def read_profiles(
                 "geometry. Give tables on one scale."
             )
         _leave_out_averages(table)
+        _ignore_sparse_labels(table)
         check_pooling(table, listed(pool))
     frame = _join(tables, scales[0])
     frame.attrs["read"] = [account(table) for table in tables]
@@ -204,6 +205,15 @@ def _leave_out_averages(table: Table) -> None:
         summary = labels.isin([name for name in labels.unique() if key(name) in SUMMARIES])
         if not summary.all():
             table.leave_out(summary.to_numpy(), SUMMARY)
+
+
+def _ignore_sparse_labels(table: Table) -> None:
+    """A column such as Well may be filled in here and there, if no rows need it to differ."""
+    for role in [role for role in table.names if role.startswith("replicate")]:
+        if table.header.columns[role].given or (table.columns[role] != "").all():
+            continue
+        if not pd.DataFrame({name: table.columns[name] for name in "tx"}).duplicated().any():
+            table.ignore(role, "some of its cells are empty, and no time and position is repeated.")
 
 
 def _join(tables: list[Table], scales: dict[str, Any]) -> pd.DataFrame:

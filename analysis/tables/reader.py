@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,9 +10,9 @@ from analysis.tables.body import SUMMARY, read_body
 from analysis.tables.header import Header
 from analysis.tables.names import UNITS, known_unit, label, split_unit
 from analysis.tables.units import common_unit, quantity
-from hydro.errors import HydroWarning, InputError
+from hydro.errors import InputError, warn
 from hydro.io import numbers
-from hydro.io.sheets import Number
+from hydro.io.sheets import Formula, Number, uncomputed
 from hydro.validation import choice
 
 MAX_ROWS = 5_000_000
@@ -56,9 +55,14 @@ class Table:
             self.columns = {role: values[~rows] for role, values in self.columns.items()}
             self.others = {k: (names, codes[~rows]) for k, (names, codes) in self.others.items()}
 
+    def ignore(self, role: str, reason: str) -> None:
+        """Drop a column that has a usual name, but seems to hold something else."""
+        self.columns.pop(role, None)
+        self.warn(f"the column {self.names.pop(role)!r} is ignored: {reason}")
+
     def warn(self, message: str) -> None:
         self.notes.append(message)
-        warnings.warn(f"{self.source}: {message}", HydroWarning, stacklevel=2)
+        warn(f"{self.source}: {message}", stacklevel=2)
 
 
 def check_length(header: Header, limit: int | None = None, values_a_row: int = 1) -> None:
@@ -92,11 +96,15 @@ def read_table(header: Header, decimal: str | None) -> Table:
     table = Table(header, np.array(body.lines), {}, names, units, body.others, body.left_out)
     if SUMMARY in body.left_out:
         table.warn(f"the summary from line {body.left_out[SUMMARY][0]} on is left out.")
+    if header.page.sheet.worksheet:
+        _check_worksheet(table, body.cells)
     numeric = {}
     for role, cells in body.cells.items():
         column = header.columns[role]
         if header.named and not column.needed and all(map(_is_absent, cells)):
             del names[role]
+        elif column.may_be_text and not all(map(numbers.is_number, cells)):
+            table.ignore(role, "not all of its cells are numbers.")
         elif column.numeric:
             numeric[role] = cells
         else:
@@ -104,6 +112,17 @@ def read_table(header: Header, decimal: str | None) -> Table:
             table.columns[role] = np.array([labels[cell] for cell in cells], dtype=object)
     _convert(table, numeric, decimal_mark(decimal))
     return table
+
+
+def _check_worksheet(table: Table, cells: dict[str, list[str]]) -> None:
+    """Refuse a formula without a value, and point out the cells that are read but not shown."""
+    for role, column in cells.items():
+        for row, cell in enumerate(column):
+            if isinstance(cell, Formula):
+                raise uncomputed(f"{table.place(row)}: the cell under {table.names[role]!r}", cell)
+    header = table.header
+    for caution in header.page.sheet.cautions(table.lines.tolist(), header.index.values()):
+        table.warn(caution)
 
 
 def _is_absent(cell: str) -> bool:
@@ -193,11 +212,8 @@ def _parse(
 
 def _not_a_number(table: Table, role: str, row: int, text: str) -> InputError:
     cell = f"{table.place(row)}: the cell under {table.names[role]!r}"
-    if text.startswith("="):
-        return InputError(
-            f"{cell} holds the formula {text[:40]!r} but not its value. Open the file in a "
-            "spreadsheet program and save it there, which computes the formulas."
-        )
+    if text.startswith("="):  # as in a text that was written for a spreadsheet to open
+        return uncomputed(cell, text)
     fault = f"holds {text[:40]!r}, which is not a finite number" if text else "is empty"
     return InputError(f"{cell} {fault}. Put a plain number there, or remove the row.")
 

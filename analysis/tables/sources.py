@@ -14,7 +14,7 @@ from analysis.tables.units import Quantity, common_unit, quantity
 from hydro.errors import InputError
 from hydro.io.files import PathLike
 from hydro.io.numbers import is_ambiguous, is_number
-from hydro.io.sheets import Sheet
+from hydro.io.sheets import Sheet, warn_of_hidden_sheets
 from hydro.validation import Finite, checked
 
 Given = str | int | Sequence[str | int] | None
@@ -50,26 +50,51 @@ def find_tables(
     """The headers that `locate` finds on all the pages if those were `chosen`, or else on one.
 
     Several sheets are taken unchosen if their names are times, or there are so many `times`.
+    Hidden sheets are taken unchosen only if the visible ones do not serve.
     """
-    found, faults = [], []
+    if chosen:
+        return [header for page in pages for header in locate(page)]
+    found = []
+    faults = []
     for page in pages:
         try:
             found.append(locate(page))
-        except NoTable as fault:
-            if chosen:
+        except InputError as fault:
+            if not (isinstance(fault, NoTable) or page.sheet.hidden):
                 raise
-            faults.append((sum(count_numbers(cells) for _, cells in page.head), fault))
+            numbers = sum(count_numbers(cells) for _, cells in page.head)
+            faults.append((bool(numbers) and not page.sheet.hidden, numbers, fault))
     if not found:
-        raise max(faults, key=lambda pair: pair[0])[1]
-    if not chosen and len(found) != times and not all(sheet_time(h[0].page) for h in found):
-        found = [headers for headers in found if headers[0].named] or found
-        if len(found) not in (1, times):
-            names = ", ".join(repr(headers[0].page.sheet.name) for headers in found)
-            raise InputError(
-                f"{pages[0].source.rpartition(', sheet ')[0]} has such a table on the sheets "
-                f"{names}. Choose one or more with --sheet, or give each its time with --times."
-            )
-    return [header for headers in found for header in headers]
+        raise max(faults, key=lambda entry: entry[:2])[2]
+    path = pages[0].source.rpartition(", sheet ")[0]
+    visible = [headers for headers in found if not headers[0].page.sheet.hidden]
+    taken = _meant(visible, times)
+    with_hidden = _meant(found, times)
+    is_bare = not (any(headers[0].named for headers in taken) or _are_timed(taken))
+    only_hidden_have_names = is_bare and with_hidden[0][0].named
+    hidden_serve_better = only_hidden_have_names or len(with_hidden) == times
+    if not taken or (hidden_serve_better and len(taken) != times):
+        taken = with_hidden
+    if len(taken) not in (1, times) and not _are_timed(taken):
+        names = ", ".join(repr(headers[0].page.sheet.name) for headers in taken)
+        raise InputError(
+            f"{path} has such a table on the sheets {names}. Choose one or more with --sheet, or "
+            "give each its time with --times."
+        )
+    sheets_found = [headers[0].page.sheet for headers in found]
+    warn_of_hidden_sheets(sheets_found, [headers[0].page.sheet for headers in taken], path)
+    return [header for headers in taken for header in headers]
+
+
+def _meant(found: list[list[Header]], times: int) -> list[list[Header]]:
+    """All the sheets if each has a time, and otherwise those whose columns have the right names."""
+    if len(found) == times or _are_timed(found):
+        return found
+    return [headers for headers in found if headers[0].named] or found
+
+
+def _are_timed(found: list[list[Header]]) -> bool:
+    return all(sheet_time(headers[0].page) for headers in found)
 
 
 def side_by_side(columns: Columns, given: Mapping[str, Given]) -> list[Columns]:

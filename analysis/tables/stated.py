@@ -9,10 +9,13 @@ from analysis.tables.reader import Table
 from analysis.tables.scales import SCALES
 from analysis.tables.units import area_unit, named_unit
 from hydro.errors import InputError
+from hydro.lattice.catalogue import LATTICES
 
 
 def stated_scales(table: Table, length_unit: str | None, time_unit: str | None) -> dict[str, Any]:
     """What the header says, or the columns that `hydro measure` adds, or else the user."""
+    if "lattice" in table.columns and not any(map(_is_lattice, set(table.columns["lattice"]))):
+        table.ignore("lattice", f"it names none of the lattices {', '.join(LATTICES)}.")
     stated = {}
     for role in table.columns.keys() & {*SCALES, "varies_along"}:
         values = table.columns[role]
@@ -48,6 +51,10 @@ def stated_scales(table: Table, length_unit: str | None, time_unit: str | None) 
         "geometry": geometry or None,
         "lattice": stated.get("lattice"),
     }
+
+
+def _is_lattice(name: str) -> bool:
+    return key(name) in map(key, LATTICES)
 
 
 def _match_area(table: Table) -> None:

@@ -13,7 +13,7 @@ from analysis.tables.reader import Table, decimal_mark
 from analysis.tables.units import Quantity, common_unit, is_replicate_label, quantity
 from hydro.errors import InputError
 from hydro.io import numbers
-from hydro.io.sheets import Number
+from hydro.io.sheets import Formula, Number, uncomputed
 
 #: The values of --wide, with the axis that then runs across the columns.
 LAYOUTS = {"times": "t", "positions": "x"}
@@ -57,6 +57,8 @@ def wide_header(page: Page, columns: Columns, across: str | None) -> WideHeader 
                 return None
             continue
         place = f"{page.source}, line {line}"
+        if formula := next((cell for cell in cells if isinstance(cell, Formula)), None):
+            raise uncomputed(f"{place}: a cell of the header", formula)
         if across and stated - {across}:
             raise InputError(f"{place}: the header contradicts --wide. Leave the flag out.")
         axis = across or next(iter(stated), None) or _guess(cells, below, place)

@@ -36,19 +36,27 @@ _FORMATS = [
         "Measure it, as with ImageJ or CellProfiler, to get a table. Save it as CSV.",
     ),
 ]
-#: The same for formats of text, by their first characters.
-_TEXT_FORMATS = [
-    (r"<(\?xml|!doctype|!--|html|table|\w+[^>\n]*>\s*<)", "XML or HTML"),
-    (r'\{\s*"|\[\s*[\[{]', "JSON"),
-    (r"\{\\rtf", "rich text"),
+#: Formats of text by their first characters, and by their last where a table's title could begin
+#: in the same way.
+_TEXT_FORMATS: list[tuple[str, str | tuple[str, ...], str]] = [
+    (r"<(\?xml|!doctype|html|table)", "", "XML or HTML"),
+    (r"<(!--|\w+[^>\n]*>\s*<)", ">", "XML or HTML"),
+    (r'\{\s*"|\[\s*[\[{]', ("}", "]"), "JSON"),
+    (r"\{\\rtf", "", "rich text"),
 ]
+#: Text begins with a byte-order mark, or has no control characters. Markup is no plain text.
+_PLAIN_TEXT = re.compile(rb"(\xff\xfe|\xfe\xff).*|(?!<)[^\0-\x08\x0e-\x1f]+", re.DOTALL)
 
 
 def foreign_format(path: PathLike, start: bytes) -> InputError | None:
     """The refusal for a file that begins with these bytes, if its format is known and not read."""
+    marked = [
+        pattern for pattern, *_ in _FORMATS if pattern and re.match(pattern, start, re.DOTALL)
+    ]
+    if not marked and _PLAIN_TEXT.fullmatch(start):  # a table is read under any name
+        return None
     for pattern, suffixes, kind, remedy in _FORMATS:
-        named = Path(path).suffix.lower() in suffixes.split()
-        if named or (pattern and re.match(pattern, start, re.DOTALL)):
+        if pattern in marked or Path(path).suffix.lower() in suffixes.split():
             return InputError(f"{path} is {kind}, which is not read. {remedy}")
     return None
 
@@ -56,4 +64,8 @@ def foreign_format(path: PathLike, start: bytes) -> InputError | None:
 def text_format(text: str) -> str | None:
     """The name of this text's format, if it is one that holds no lines of cells."""
     start = text[:1000].lstrip().lower()
-    return next((kind for pattern, kind in _TEXT_FORMATS if re.match(pattern, start)), None)
+    end = text[-1000:].rstrip()
+    for pattern, ending, kind in _TEXT_FORMATS:
+        if re.match(pattern, start) and end.endswith(ending):
+            return kind
+    return None

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable, Iterator
 from itertools import takewhile
 
-from hydro.errors import InputError
+from hydro.errors import InputError, warn
 from hydro.io import numbers
-from hydro.io.files import PathLike
-from hydro.io.sheets import Row, Sheet, sheets
+from hydro.io.files import PathLike, read_text
+from hydro.io.sheets import Formula, Row, Sheet, sheets, uncomputed, visible_first, warn_of_hidden
 
 #: A label such as m2, n=3 or "m = 0", and the name above a column of labels, such as m or m\n.
 _LABEL = re.compile(r"([mn])[\s=_:]*(\d+):?", re.IGNORECASE)
@@ -26,27 +27,79 @@ def read_rates(path: PathLike, shape: tuple[int, int]) -> list[list[float]]:
     Labels of the rows and columns are followed, in any order and with m and n either way round.
     Titles, notes, comments and blank rows are passed over.
     """
-    tables, misfits = [], []
-    for sheet in sheets(path, limit=_MAX_BYTES):
+    found: list[Sheet] = []
+    tables = []
+    misfits = []
+    every = sorted(sheets(path, limit=_MAX_BYTES), key=lambda sheet: sheet.hidden)
+    for sheet in every:
         try:
-            tables.append(_table(_rows(sheet), shape))
+            tables.append(_sheet_table(sheet, path, shape))
+            found.append(sheet)
         except _Misfit as misfit:
             misfits.append(misfit)
-    if len(tables) > 1:
-        raise InputError(f"{path} has rates on {len(tables)} sheets. Keep one of them.")
+    if all(sheet.hidden for sheet in found):  # the rates may be formulas on a visible sheet
+        _refuse_formulas([sheet for sheet in every if not (found and sheet.hidden)], path)
     if not tables:
         m, n = shape
         rows = f"{m} rows (m = 0..{m - 1})" if m > 1 else "one row"
         raise InputError(f"{path}{misfits[0]}. It needs {rows} of {n} rates (n = 0..{n - 1}).")
-    return tables[0]
+    taken = visible_first(found, path)
+    if len(taken) > 1:
+        raise InputError(f"{path} has rates on {len(taken)} sheets. Keep one of them.")
+    warn_of_hidden(found[taken[0]], path)
+    return tables[taken[0]]
 
 
-def _rows(sheet: Sheet) -> list[Row]:
+def _sheet_table(sheet: Sheet, path: PathLike, shape: tuple[int, int]) -> list[list[float]]:
+    """A text that no one separator splits into rates was typed freely, and is split by line."""
+    try:
+        return _table(_rows(sheet.rows()), shape)
+    except (_Misfit, InputError) as fault:
+        if sheet.worksheet:
+            raise
+        try:
+            table = _table(_rows(_typed_rows(read_text(path, _MAX_BYTES), shape[1])), shape)
+        except _Misfit:
+            raise fault from None
+    warn(f"{path} is no table with one separator. Its rates are read as {table}. Check them.")
+    return table
+
+
+def _refuse_formulas(searched: list[Sheet], path: PathLike) -> None:
+    for sheet in searched:
+        for line, cells in sheet.rows() if sheet.worksheet else ():
+            if formula := next((cell for cell in cells if isinstance(cell, Formula)), None):
+                raise uncomputed(f"{path}, sheet {sheet.name!r}, line {line}: a cell", formula)
+
+
+def _typed_rows(text: str, width: int) -> Iterator[Row]:
+    """Each line split in the way that gives `width` cells, or those and a label.
+
+    Lines of words and rules are passed over, except for those that label the columns.
+    """
+    for number, line in enumerate(text.split("\n"), start=1):
+        line = line.partition("#")[0].strip(" \t\xa0,;|")
+        line = re.sub(r"\s*=\s*", "=", line)  # n = 0 is one cell
+        splits = [re.split(pattern, line) for pattern in (r"[;|\t]", r"\s+", ",")]
+        if '"' in line:
+            quoted = re.findall(r'"([^"]*)"|([^\s,;|"]+)', line)
+            splits.insert(0, [inside or bare for inside, bare in quoted])
+        fitting = (cells for cells in splits if len(cells) in (width, width + 1))
+        cells = [cell.strip() for cell in next(fitting, max(splits, key=len))]
+        is_header = _CORNER.fullmatch(cells[0]) or any(map(_LABEL.fullmatch, cells))
+        if (is_header and len(cells) > 1) or any(
+            _rate(cell.rstrip(",")) is not None for cell in cells
+        ):
+            yield number, cells
+
+
+def _rows(lines: Iterable[Row]) -> list[Row]:
     """The rows that hold anything, without comments and without empty columns at either side."""
     rows = []
-    for line, cells in sheet.rows():
+    for line, cells in lines:
         cells = [cell.strip() for cell in takewhile(lambda cell: not _is_comment(cell), cells)]
-        cells = [re.sub(r"\s+#.*", "", cell) for cell in cells]
+        # A comma after a rate is a separator. As a decimal mark it would make 3.000, a thousand.
+        cells = [re.sub(r"\s+#.*", "", cell).rstrip(", ") for cell in cells]
         if filled := [place for place, cell in enumerate(cells) if cell]:
             rows.append((line, cells[filled[0] : filled[-1] + 1]))
     return rows
@@ -74,7 +127,7 @@ def _table(rows: list[Row], shape: tuple[int, int]) -> list[list[float]]:
     if not labelled and header and _CORNER.fullmatch(header[0]) and _counts(body):
         raise _Misfit(f" has only {width - 1} rates after the column of {down}")
     table = [_rates(line, cells[labelled:], width) for line, cells in body]
-    _refuse_thousands(body)
+    _refuse_thousands([(line, cells[labelled:]) for line, cells in body])
     if len(table) != height:
         raise _Misfit(f" holds {len(table)} rows of rates")
     order = list(range(height))

@@ -4,19 +4,31 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
-from hydro.errors import InputError
+from hydro.errors import InputError, warn
 from hydro.io.files import PathLike, read_text
 from hydro.io.formats import foreign_format, text_format
 from hydro.io.numbers import is_number
-from hydro.io.workbook import Number, Row, worksheets
+from hydro.io.workbook import Formula, Number, Row, Worksheet, uncomputed, worksheets
 
-__all__ = ["MAX_BYTES", "SEPARATORS", "Number", "Row", "Sheet", "sheets"]
+__all__ = [
+    "MAX_BYTES",
+    "SEPARATORS",
+    "Formula",
+    "Number",
+    "Row",
+    "Sheet",
+    "sheets",
+    "uncomputed",
+    "visible_first",
+    "warn_of_hidden",
+    "warn_of_hidden_sheets",
+]
 
 MAX_BYTES = 512 * 2**20
 MAX_LINE = 2**20
@@ -44,6 +56,34 @@ class Sheet:
     separator: str | None = None
     length: int = 0
     first_lines: tuple[str, ...] = ()
+    worksheet: Worksheet | None = None
+
+    @property
+    def hidden(self) -> bool:
+        return self.worksheet is not None and self.worksheet.hidden
+
+    def cautions(self, lines: Collection[int], places: Collection[int]) -> list[str]:
+        """What a spreadsheet program would not show of these lines and columns as they are read."""
+        if self.worksheet is None:
+            return []
+        markup = self.worksheet.markup
+        cautions = []
+        if rows := markup.hidden_lines.intersection(lines):
+            cautions.append(
+                f"rows that are hidden or filtered out are read too ({len(rows):,}, from line "
+                f"{min(rows)}). Delete them to leave them out."
+            )
+        if columns := markup.hidden_places.intersection(places):
+            cautions.append(
+                f"hidden columns are read too ({len(columns):,}, from column {min(columns) + 1}). "
+                "Delete them to leave them out."
+            )
+        if zeros := {line for line, k in markup.doubtful if k in places}.intersection(lines):
+            cautions.append(
+                f"the formula on line {min(zeros)} is read as the 0 that is stored for it, which "
+                "may not have been computed. Saving the file in a spreadsheet program computes it."
+            )
+        return cautions
 
 
 def sheets(
@@ -65,7 +105,7 @@ def sheets(
     if refusal := foreign_format(path, start):
         raise refusal
     if start.startswith(b"PK\x03\x04"):
-        return [Sheet(rows, name) for name, rows in worksheets(path, limit).items()]
+        return [Sheet(page.rows, page.name, worksheet=page) for page in worksheets(path, limit)]
     text = read_text(path, limit, encoding)
     if kind := text_format(text):
         if xml and kind.startswith("XML"):
@@ -75,6 +115,34 @@ def sheets(
     separator = _separator(first, path)
     length = text.count("\n", 0, len(text.rstrip())) + 1
     return [Sheet(partial(_split, text, separator, path), None, separator, length, first)]
+
+
+def visible_first(found: Sequence[Sheet], path: PathLike) -> list[int]:
+    """Which of the sheets that could be meant are read: the visible ones, if there are any."""
+    taken = [k for k, sheet in enumerate(found) if not sheet.hidden] or list(range(len(found)))
+    warn_of_hidden_sheets(found, [found[k] for k in taken], path)
+    return taken
+
+
+def warn_of_hidden_sheets(found: Sequence[Sheet], taken: Sequence[Sheet], path: PathLike) -> None:
+    """Say what became of each hidden sheet that could have been meant."""
+    for sheet in found:
+        if sheet.hidden and sheet in taken:
+            warn(f"{path}: the sheet {sheet.name!r} is read although it is hidden. Check it.")
+        elif sheet.hidden:
+            warn(f"{path}: the hidden sheet {sheet.name!r} is left out. Unhide it to have it read.")
+
+
+def warn_of_hidden(sheet: Sheet, path: PathLike) -> None:
+    """Give the `cautions` for a sheet that is read whole."""
+    lines = set()
+    places = set()
+    for line, cells in sheet.rows() if sheet.worksheet else ():
+        if filled := [k for k, cell in enumerate(cells) if cell]:
+            lines.add(line)
+            places.update(filled)
+    for caution in sheet.cautions(lines, places):
+        warn(f"{path}: {caution}")
 
 
 def _separator(lines: tuple[str, ...], path: PathLike) -> str:

@@ -5,80 +5,141 @@ from __future__ import annotations
 import io
 import re
 import zipfile
-from collections.abc import Callable, Iterator
-from functools import partial
-from itertools import repeat
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from hydro.errors import InputError
 from hydro.io.files import PathLike, read_bytes
+from hydro.io.sheet_markup import LAST_ROW, Markup, read_markup
 
 #: A line number, counted from 1, and that line's cells.
 Row = tuple[int, list[str]]
 
-#: The most rows that the format allows in a sheet.
-_LAST_ROW = 2**20
+#: Strict Open XML has the same elements as the usual form, under namespaces of other names.
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
+_USUAL = rb"http://schemas.openxmlformats.org/\1/2006/"
 
 
 class Number(str):
     """A cell that is stored as a number. `float` reads it, whatever the file's decimal mark."""
 
 
-def worksheets(path: PathLike, limit: int) -> dict[str, Callable[[], Iterator[Row]]]:
-    """Each sheet's name and rows. A formula gives its value or, if it has none, its own text."""
-    import openpyxl
+class Formula(str):
+    """A cell that holds a formula, which is its text, but not the formula's value."""
+
+
+def uncomputed(cell: str, formula: str) -> InputError:
+    """The refusal of a `Formula` in the place that `cell` describes."""
+    return InputError(
+        f"{cell} holds the formula {formula[:40]!r} but not its value. Open the file in a "
+        "spreadsheet program and save it there, which computes the formulas."
+    )
+
+
+@dataclass(frozen=True)
+class Worksheet:
+    """openpyxl's `page`, and the `part` of the archive that holds it.
+
+    The workbook is `stale` if its writer asks for all formulas to be computed when it is opened.
+    """
+
+    page: Any
+    archive: zipfile.ZipFile
+    part: str
+    stale: bool
+    path: PathLike
+
+    @property
+    def name(self) -> str:
+        return self.page.title
+
+    @property
+    def hidden(self) -> bool:
+        return self.page.sheet_state in ("hidden", "veryHidden")
+
+    @cached_property
+    def markup(self) -> Markup:
+        return read_markup(self.archive.read(self.part), self.stale)
+
+    def rows(self) -> Iterator[Row]:
+        """A formula gives its value or, if it has none, a `Formula`."""
+        try:
+            self.page.reset_dimensions()  # some programs store a size that cuts the table short
+            uncomputed_by_line = self.markup.uncomputed()
+            for line, values in enumerate(self.page.iter_rows(values_only=True), start=1):
+                if line > LAST_ROW:
+                    raise ValueError("The sheet is longer than the format allows.")
+                texts = list(map(_text, values))
+                for place, formula in next(uncomputed_by_line).items():
+                    texts += [""] * (place + 1 - len(texts))
+                    texts[place] = Formula(formula)
+                yield line, texts
+        except Exception:  # openpyxl passes on whatever its zip and XML readers raise
+            raise InputError(
+                f"{self.path} is damaged: its sheet {self.name!r} cannot be read. Open it in a "
+                "spreadsheet program, and save it as .xlsx or CSV."
+            ) from None
+
+
+def worksheets(path: PathLike, limit: int) -> list[Worksheet]:
+    """The sheets of cells, in their order. Sheets that are charts are passed over."""
+    from openpyxl.reader.excel import ExcelReader
+
+    class CellReader(ExcelReader):
+        def read_chartsheet(self, sheet: Any, rel: Any) -> None:
+            """A chart holds no cells, and openpyxl fails on many."""
 
     data = read_bytes(path, limit)
     try:
-        has_formulas, stale = _inspect(data, path, limit)
-        load = partial(openpyxl.load_workbook, read_only=True)
-        book = load(io.BytesIO(data), data_only=True)
-        formulas = load(io.BytesIO(data)) if has_formulas else None
-        return {
-            page.title: partial(_rows, page, formulas and formulas[page.title], stale, path)
-            for page in book.worksheets
-        }
+        data, stale = _inspected(data, path, limit)
+        reader = CellReader(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+        reader.read()
+        listed = reader.parser.find_sheets()
+        parts = {sheet.name: link.target for sheet, link in listed if "chartsheet" not in link.Type}
+        found = [
+            Worksheet(reader.wb[name], reader.archive, part, stale, path)
+            for name, part in parts.items()
+        ]
     except InputError:
         raise
     except Exception:  # openpyxl passes on whatever its zip and XML readers raise
         raise _damaged(path) from None
+    if not found:
+        raise InputError(f"{path} has no sheet of cells. Give the workbook that holds the table.")
+    return found
 
 
-def _inspect(data: bytes, path: PathLike, limit: int) -> tuple[bool, bool]:
-    """Whether the workbook has formulas, and whether the program that wrote it computed none."""
-    has_formulas = stale = False
+def _inspected(data: bytes, path: PathLike, limit: int) -> tuple[bytes, bool]:
+    """The workbook in a form that openpyxl reads, and whether it is stale."""
+    stale = False
+    strict = False
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > limit:
             raise InputError(
                 f"{path} unpacks to more than the limit of {limit // 2**20} MiB. Save the columns "
                 "that are needed as CSV."
             )
-        for name in archive.namelist():
-            part = archive.read(name) if name.endswith((".xml", ".rels")) else b""
+        for name in filter(_is_xml, archive.namelist()):
+            part = archive.read(name)
             if b"<!ENTITY" in part:
                 raise _damaged(path)
-            has_formulas |= re.search(rb"</(\w+:)?f>", part) is not None
-            stale |= b'fullCalcOnLoad="1"' in part
-    return has_formulas, stale
+            stale |= re.search(rb"""fullCalcOnLoad=["'](1|true)""", part) is not None
+            strict |= name.endswith(".rels") and _STRICT.search(part) is not None
+        return (_from_strict(archive) if strict else data), stale
 
 
-def _rows(page: Any, formulas: Any, stale: bool, path: PathLike) -> Iterator[Row]:
-    for sheet in filter(None, (page, formulas)):
-        sheet.reset_dimensions()  # some programs store a wrong size, which cuts the table short
-    written = formulas.iter_rows(values_only=True) if formulas else repeat(())
-    try:
-        for line, (cells, sources) in enumerate(zip(page.iter_rows(), written, strict=False), 1):
-            if line > _LAST_ROW:
-                raise _damaged(path)
-            texts = [_text(cell.value) for cell in cells]
-            for k, (cell, source) in enumerate(zip(cells, sources, strict=False)):
-                # A program that computes nothing stores no value, or else 0.
-                lacking = cell.data_type == "n" and (cell.value is None or stale and not cell.value)
-                if lacking and isinstance(source, str):
-                    texts[k] = source
-            yield line, texts
-    except Exception:
-        raise _damaged(path) from None
+def _is_xml(name: str) -> bool:
+    return name.endswith((".xml", ".rels"))
+
+
+def _from_strict(archive: zipfile.ZipFile) -> bytes:
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as copy:
+        for name in filter(_is_xml, archive.namelist()):
+            copy.writestr(name, _STRICT.sub(_USUAL, archive.read(name)))
+    return stream.getvalue()
 
 
 def _text(value: Any) -> str:

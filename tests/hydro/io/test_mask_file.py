@@ -100,3 +100,53 @@ def test_a_stack_past_the_limit_is_refused_before_it_is_unpacked(tmp_path):
     for layout in (tmp_path / "big.tif", np.broadcast_to(0, (10**4,) * 3)):
         with pytest.raises(hydro.InputError, match="past the limit"):
             mask_layers(layout)
+
+
+@pytest.mark.parametrize(
+    ("name", "rows"),
+    [
+        ("grouped.txt", ("S........K", "S........K", "S...##...K", "S........K")),
+        ("two_tabs.txt", ("S..K", "S.#K")),
+    ],
+)
+def test_groups_of_symbols_and_doubled_tabs_are_only_spacing(data, name, rows):
+    with pytest.warns(hydro.HydroWarning, match=f"{len(rows)} rows of {len(rows[0])} sites"):
+        assert hydro.Mask(data / "cases/masks" / name).layout == rows
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "100 32\n103 02\n100 00",
+        "S . . | # K\nS . # | . K\nS . . | . .",
+        "S\t\t.\t.\t#\tK\nS\t.\t#\t.\tK\nS, ., ., ., .",
+        "1,0 0,0 0,0 3,0 2,0\n1,0 0,0 3,0 0,0 2,0\n1,0 0,0 0,0 0,0 0,0",
+        "Well 1 2 3\nS..#K\nS.#.K\nS....",
+        "45 67\nS..#K\nS.#.K\nS....",
+        pd.DataFrame(KINDS).to_csv(index=False),
+    ],
+)
+def test_a_freely_typed_mask_is_read_with_a_warning(tmp_path, text):
+    (tmp_path / "mask.txt").write_text(text)
+    with pytest.warns(hydro.HydroWarning, match="3 rows of 5 sites"):
+        assert hydro.Mask(tmp_path / "mask.txt") == MASK
+
+
+def test_an_array_of_text_may_hold_groups_too():
+    with pytest.warns(hydro.HydroWarning, match="3 rows of 5 sites"):
+        assert hydro.Mask(np.array([["S..", "#K"], ["S.#", ".K"], ["S..", ".."]])) == MASK
+
+
+def test_a_quoted_decimal_comma_is_no_separator(tmp_path):
+    frame = pd.DataFrame(KINDS, dtype=float)
+    frame.to_csv(tmp_path / "mask.csv", decimal=",", header=False, index=False)
+    assert hydro.Mask(tmp_path / "mask.csv") == MASK
+
+
+@pytest.mark.parametrize(
+    "text", ["S\t\t#\tK\nS\t#\t\tK", "1;0,1;2\n1;0,3;2", "7,8,9,7\n1,0,0,2", "S.. .K\nS. .K"]
+)
+def test_spacing_does_not_excuse_a_missing_or_wrong_site(tmp_path, text):
+    (tmp_path / "mask.txt").write_text(text)
+    with pytest.raises(hydro.InputError, match="line 1.*is no site"):
+        hydro.Mask(tmp_path / "mask.txt")

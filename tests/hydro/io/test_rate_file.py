@@ -84,3 +84,31 @@ def test_a_table_of_any_shape_is_read_plain_labelled_or_transposed(tmp_path, sha
         assert read_rates(path, shape) == rates.tolist(), text
         with pytest.raises(hydro.InputError, match="It needs 2 rows"):
             read_rates(path, (2, 7))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1\t\t0.5\t\t0.25\t0.125\n2\t\t1.5\t\t1\t\t0.5\n3\t\t2.5\t\t2\t\t1.5",
+        "1,0.5,0.25,0.125;\n2,1.5,1,0.5;\n3,2.5,2,1.5;",
+        "1 0.5 0.25 0.125\n2;1,5;1;0,5\n3,2.5,2,1.5",
+        "1 0.5 0.25 0.125#alone\n----\n2 1.5 1 0.5\nand last\n3 2.5 2 1.5",
+        "n = 0  n = 1  n = 2  n = 3\n1 .5 .25 .125\n2 1.5 1 .5\n3 2.5 2 1.5",
+        "1 .5 .25 .125\n2 1.5 1 .5\n3 2.5 2 1.5".replace(" ", "\xa0"),
+    ],
+)
+def test_freely_typed_rates_are_read_and_shown_in_a_warning(tmp_path, text):
+    (tmp_path / "rates.txt").write_text(text, encoding="utf-8")
+    with pytest.warns(hydro.HydroWarning, match=r"read as \[\[1.0, 0.5"):
+        assert hydro.table(tmp_path / "rates.txt").rates.tolist() == RATES
+
+
+def test_a_comma_after_three_decimals_makes_no_thousands(tmp_path):
+    np.savetxt(tmp_path / "rates.txt", RATES, "%.3f", delimiter=",\t")
+    assert hydro.table(tmp_path / "rates.txt").rates.tolist() == RATES
+
+
+def test_an_empty_cell_does_not_turn_labels_into_rates(tmp_path):
+    (tmp_path / "rates.txt").write_text("0\t1\t\t1\t1\n1\t1\t\t1\t1\n2\t1\t\t1\t1")
+    with pytest.raises(hydro.InputError, match="line 1: an empty cell"):
+        hydro.table(tmp_path / "rates.txt")
