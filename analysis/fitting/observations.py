@@ -6,7 +6,7 @@ import os
 import re
 from dataclasses import dataclass
 from functools import cached_property
-from math import isclose
+from math import isclose, log
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,8 +14,9 @@ import pandas as pd
 import xarray as xr
 
 from analysis.tables import checked_profiles, mean_correlation, read_profiles, result_profiles
-from analysis.tables.names import plural
+from analysis.tables.names import UNITS, plural
 from analysis.tables.scales import lattice_step, table_scales
+from analysis.tables.units import area_unit
 from hydro.errors import InputError, warn
 from hydro.io.files import PathLike
 from hydro.lattice.catalogue import TRIANGULAR, as_lattice
@@ -25,6 +26,8 @@ from hydro.validation import Positive, checked
 MAX_ROWS, MAX_TIMES = 1_000_000, 2000
 #: A table whose densities all lie below this is probably in cells per unit area.
 _DILUTE = 0.02
+#: No noise takes a density to so many times that of a full lattice.
+_OVERFULL = 3
 
 Profiles: TypeAlias = pd.DataFrame | xr.Dataset | PathLike
 
@@ -127,6 +130,8 @@ def observe(
         )
     rows = rows.assign(**mean_correlation(rows)).filter(["t", "x", "rho", "rho_err", "C", "C_err"])
     rows = _timed(rows, start)
+    if capacity is not None:
+        capacity = _converted_capacity(capacity, table, float(rows["rho"].max()))
     step, capacity = _step(scales, capacity, step, lattice)
     rows["x"] /= step
     rows[rows.columns.intersection(["rho", "rho_err"])] /= capacity or 1.0
@@ -158,6 +163,30 @@ def _timed(rows: pd.DataFrame, start: str) -> pd.DataFrame:
     if (times := rows["t"].nunique()) > MAX_TIMES:
         raise InputError(f"{times:,} times are past the limit of {MAX_TIMES:,}. Keep fewer.")
     return rows.reset_index(drop=True)
+
+
+def _converted_capacity(capacity: float, table: pd.DataFrame, densest: float) -> float:
+    """The reader converts cells per mm² to the unit of x. The capacity may be in either unit.
+
+    It is taken to be in the file's unit if the `densest` row is an unlikely share of it in the
+    unit of x, and nearer to a full lattice in the file's.
+    """
+    capacity = checked("capacity", capacity, Positive)
+    columns = [column for entry in table.attrs.get("read", ()) for column in entry["columns"]]
+    own = next((area_unit(column["name"]) for column in columns if column["role"] == "rho"), None)
+    wanted = table.attrs.get("x_unit")
+    own_size = UNITS["x"].get(own or "")
+    wanted_size = UNITS["x"].get(wanted or "")
+    if not (own_size and wanted_size) or _DILUTE <= densest / capacity <= _OVERFULL:
+        return capacity
+    converted = capacity * (wanted_size / own_size) ** 2
+    if densest <= 0 or abs(log(densest / converted)) >= abs(log(densest / capacity)):
+        return capacity
+    warn(
+        f"--capacity {capacity:g} is taken to be per {own}², as the file's densities are. That is "
+        f"{converted:g} per {wanted}²."
+    )
+    return converted
 
 
 def _step(
@@ -193,7 +222,7 @@ def _check_densities(rows: pd.DataFrame, capacity: float | None) -> None:
     )
     if rho.max() <= 0:
         raise InputError("The table holds no cells: no density is above 0. Check --density.")
-    if rho.min() < -0.5 or rho.max() > 3 or (rho > 1.25).mean() > 0.1:
+    if rho.min() < -0.5 or rho.max() > _OVERFULL or (rho > 1.25).mean() > 0.1:
         raise InputError(
             f"The densities run from {rho.min():.3g} to {rho.max():.3g} of a full lattice, and "
             f"the model's from 0 to 1. {remedy}"
