@@ -12,7 +12,7 @@ import numpy as np
 
 from hydro.errors import InputError
 from hydro.io.files import read_bytes, read_text
-from hydro.io.mask_text import LEGEND, SYMBOLS, Rows, rows_from_cells, rows_from_lines
+from hydro.io.mask_text import LEGEND, SYMBOLS, Rows, has_sites, rows_from_cells, rows_from_lines
 from hydro.io.sheets import sheets, visible_first, warn_of_hidden
 from hydro.lattice.grid import KIND_NAMES, check_size
 
@@ -58,10 +58,12 @@ def _from_file(path: Path) -> tuple[Rows, ...]:
         return _from_array(picture_kinds(path))
     if not head.startswith(b"PK\x03\x04"):
         return (rows_from_lines(read_text(path).split("\n"), str(path), titled=True),)
-    filled = [sheet for sheet in sheets(path) if any(any(cells) for _, cells in sheet.rows())]
+    filled = [sheet for sheet in sheets(path) if has_sites(sheet.rows())]
     filled = [filled[k] for k in visible_first(filled, path)]
-    if len(filled) != 1:
-        raise InputError(f"{path} has {len(filled)} sheets with content. Keep the mask's alone.")
+    if not filled:
+        raise InputError(f"{path} holds no row of sites. {LEGEND}")
+    if len(filled) > 1:
+        raise InputError(f"{path} has {len(filled)} sheets that may be a mask. Keep one of them.")
     rows = rows_from_cells(filled[0].rows(), str(path), titled=True)
     warn_of_hidden(filled[0], path)
     return (rows,)

@@ -73,6 +73,11 @@ def rows_from_cells(lines: Iterable[Row], name: str, titled: bool) -> Rows:
     return tuple(rows)
 
 
+def has_sites(lines: Iterable[Row]) -> bool:
+    """Whether a sheet may be meant as a mask: it holds more than notes."""
+    return any(any(cells) and not _is_title(_trimmed(cells)) for _, cells in lines)
+
+
 def _cells(line: str) -> list[str]:
     """A mask may be drawn with no separator, and its # and . are no comment and no number."""
     separator = next((mark for mark in "\t;|," if mark in line.strip()), None)
@@ -174,10 +179,10 @@ def _counts_columns(groups: list[str]) -> bool:
 
 def _is_faulty_row(line: str, width: int) -> bool:
     """Whether a line that looks like a title is rather a row with wrong symbols."""
-    groups = _GROUP.findall(line)
-    if len(groups) != width or _counts_columns(groups) or _is_title(groups):
-        return False
-    return 2 * sum(group in SYMBOLS or numbers.is_number(group) for group in groups) > width
+    for cells in (_GROUP.findall(line), _trimmed(_cells(line))):
+        if len(cells) == width and not (_counts_columns(cells) or _is_title(cells)):
+            return 2 * sum(cell in SYMBOLS or numbers.is_number(cell) for cell in cells) > width
+    return False
 
 
 def _has_stray_gaps(lines: list[str]) -> bool:

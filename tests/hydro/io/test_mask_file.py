@@ -72,9 +72,10 @@ def test_a_thin_line_of_another_colour_is_not_taken_for_smoothing(tmp_path, colo
         hydro.Mask(tmp_path / "mask.png")
 
 
-def test_a_first_row_with_one_bad_cell_is_no_title(tmp_path):
-    (tmp_path / "mask.csv").write_text("n/a,0,0,2\n1,0,0,2")
-    with pytest.raises(hydro.InputError, match="line 1: 'n/a'"):
+@pytest.mark.parametrize("cell", ["n/a", "about 1"])
+def test_a_first_row_with_one_bad_cell_is_no_title(tmp_path, cell):
+    (tmp_path / "mask.csv").write_text(f"{cell},0,0,2\n1,0,0,2")
+    with pytest.raises(hydro.InputError, match=f"line 1: '{cell}'"):
         hydro.Mask(tmp_path / "mask.csv")
 
 

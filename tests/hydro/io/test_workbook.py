@@ -77,7 +77,7 @@ def test_a_hidden_sheet_is_read_only_if_no_visible_one_serves(path, rows, read, 
     workbook({"Old": rows(2), "New": rows(1)}, ["Old"], state).save(path)
     with pytest.warns(HydroWarning, match="hidden sheet 'Old' is left out"):
         assert read(path) == 1
-    workbook({"Old": rows(2), "Blank": []}, ["Old"], state).save(path)
+    workbook({"Old": rows(2), "Notes": [["Drawn on Monday"]]}, ["Old"], state).save(path)
     with pytest.warns(HydroWarning, match="'Old' is read although it is hidden"):
         assert read(path) == 2
 
