@@ -22,8 +22,8 @@ from hydro.model.result import result_fields, result_grid
 RHO, C, MARGIN = 1e-3, 0.03, 3
 
 
-def random_problem(rng: np.random.Generator) -> hydro.Problem:
-    lattice = str(rng.choice(list(LATTICES), p=[0.55, 0.2, 0.1, 0.15]))
+def random_problem(rng: np.random.Generator, lattice: str = "") -> hydro.Problem:
+    lattice = lattice or str(rng.choice(list(LATTICES), p=[0.55, 0.2, 0.1, 0.15]))
     shape, shared = LATTICES[lattice].table_shape, dict[str, Any](lattice=lattice)
     for key, chance, rates in (("proliferation", 0.3, (-3.5, -1.5)), ("death", 0.15, (-3.5, -2))):
         shared[key] = 10 ** rng.uniform(*rates) if rng.random() < chance else 0.0
@@ -78,7 +78,7 @@ def _largest(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def survey(count: int, seed: int) -> tuple[int, np.ndarray]:
-    """The number of profiles solved, and both kinds of error of those along the radius."""
+    """The number of profiles solved, and both kinds of error of those that used the radius."""
     rng, total, found = np.random.default_rng(seed), 0, [np.empty((0, 2, 2))]
     for _ in range(count):
         problem: Any = random_problem(rng)
@@ -87,17 +87,20 @@ def survey(count: int, seed: int) -> tuple[int, np.ndarray]:
         except (hydro.InputError, hydro.SolverError):  # an unstable rule
             continue
         total += result.sizes["t"]
-        if last := json.loads(result.attrs["statistics"]).get("times_along_radius"):
+        statistics = json.loads(result.attrs["statistics"])
+        if used := statistics.get("times_along_radius", 0) + statistics.get("times_blended", 0):
             full = hydro.solve(replace(problem, geometry=replace(problem.geometry, full_2d=True)))
             both = [kind(result, full, problem.geometry) for kind in (errors, site_errors)]
-            found.append(np.stack(both, axis=1)[-last:])
+            by_time = np.stack(both, axis=1)
+            # The other times come from the grid alone, and differ least.
+            found.append(by_time[np.argsort(by_time[:, 0, 0])[-used:]])
     return total, np.concatenate(found)
 
 
 def main(count: int = 100, seed: int = 2) -> None:
     warnings.simplefilter("ignore")
     total, found = survey(count, seed)
-    print(f"{len(found)} of {total} profiles were solved along the radius.")
+    print(f"{len(found)} of {total} profiles were solved along the radius, wholly or in part.")
     for name, own in zip(("Profiles", "Single sites"), found.swapaxes(0, 1), strict=True):
         (rho, C_share), beyond = own.max(axis=0), (own > [RHO, C]).any(axis=1).sum()
         print(f"{name}: at most {rho:.1e} in ρ and {C_share:.1%} in C; {beyond} pass the bounds.")

@@ -6,6 +6,7 @@ import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -17,9 +18,10 @@ from hydro.errors import InputError
 from hydro.io.netcdf import open_result
 from hydro.io.rate_file import read_rates
 from hydro.lattice.catalogue import TRIANGULAR, as_lattice
+from hydro.lattice.grid import Grid, TooLarge
 from hydro.model.closures import CLOSURES
 from hydro.model.engines import ENGINES
-from hydro.model.geometry import Mask, geometry_settings
+from hydro.model.geometry import Mask, Radial, geometry_settings
 from hydro.model.problem import Problem, problem_from_settings, problem_settings
 from hydro.storage.problem_file import is_path, override
 
@@ -161,10 +163,22 @@ def _describe(problem: Problem) -> dict[str, Any]:
 
 def _sampled(problem: Problem) -> np.ndarray:
     """A start that is a function is known by its values, since its code can change unseen."""
-    try:
-        grid = problem.grid()
-    except InputError:  # too large for the lattice, which the PDE may not mind
-        from hydro.pde.spacing import choose_grid
+    return problem.start.sample(_finest_grid(problem), bonds=True)[0].round(12) + 0.0
 
-        grid = choose_grid(problem)
-    return problem.start.sample(grid, bonds=True)[0].round(12) + 0.0
+
+def _finest_grid(problem: Problem) -> Grid:
+    """The first that fits: the lattice, the PDEs' whole grid, or their result's one radius.
+
+    The names of stored points depend on this order.
+    """
+    with suppress(InputError):
+        return problem.grid()
+    from hydro.pde.radial.solver import choose_result_grid
+    from hydro.pde.spacing import choose_grid
+
+    try:
+        return choose_grid(problem)
+    except TooLarge:
+        if ENGINES[problem.engine].on_lattice or not isinstance(problem.geometry, Radial):
+            raise
+        return choose_result_grid(problem, problem.geometry)

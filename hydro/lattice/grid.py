@@ -21,11 +21,16 @@ class TooLarge(InputError):
     """Past a limit on size."""
 
 
-def check_size(sites: float, limit: int = MAX_SITES, what: str = "The grid") -> None:
+def check_size(
+    sites: float,
+    limit: int = MAX_SITES,
+    what: str = "The grid",
+    remedy: str = "Make the geometry smaller. The PDEs can also be solved at a larger spacing.",
+) -> None:
+    """The default `remedy` must hold for every engine, since a geometry does not know which."""
     if sites > limit:
         raise TooLarge(
-            f"{what} would have {sites:,.0f} sites, past the limit of {limit:,}. "
-            "Make the geometry smaller, or use the pde engine with a larger spacing."
+            f"{what} would have {sites:,.0f} sites, past the limit of {limit:,}. {remedy}"
         )
 
 

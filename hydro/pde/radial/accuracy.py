@@ -2,70 +2,88 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from math import ceil
+from math import inf, log2
 
 import numpy as np
 
 from hydro.derivation.transport import instability
-from hydro.integration.nodes import Nodes
-from hydro.model.geometry import Cylinder, Radial
+from hydro.model.geometry import Radial
 from hydro.model.problem import Problem
 from hydro.pde.damping import damping
 from hydro.pde.spacing import diffusivity_table
-from hydro.pde.validity import MARGIN, continuum_caution
+from hydro.pde.validity import MARGIN
 
 # The limits below keep the profiles within 1e-3 in ρ and 3% of the largest |C| of the whole grid's.
 # `python -m benchmarks.radial_accuracy` measures that.
 
 #: The fewest steps between the reservoirs and, by dimension, the smallest source that is round.
-_NARROWEST, _SMALLEST = 12, {2: 3.0, 3: 4.0}
+_NARROWEST = 12
+_SMALLEST = {2: 3.0, 3: 4.0}
 #: The least D·t, with the mean D: until then, the front has the shape of the source's staircase.
 _SPREAD = 30.0
 #: The most |C| times |ρ″|. Strong adhesion has a layer at the source that follows its single sites.
 _LAYER = 1.2e-3
-#: The most |ρ‴| of a front, or of the layer at the sink, so many steps or more from the source.
-_SHARPNESS, _CLEAR = 0.007, 6.0
-#: The most nodes on which the continuum is judged.
-_MOST_JUDGED = 20_000
+#: The most |ρ‴| of a front, or of the layer at the sink, `_CLEAR` steps or more from the source.
+_SHARPNESS = 0.007
+_CLEAR = 6.0
+#: The solution in r fades out as a limit is passed by up to this factor. Its weight falls faster
+#: than its error grows, so the mean of the two solutions is about as accurate as it is at a limit.
+_OVERLAP = 1.5
 
 
-def is_reducible(problem: Problem, geometry: Radial) -> bool:
-    """Where lone cells hardly move, C has a peak one site wide, whose shape only the grid gives."""
-    rule, closure = problem.rule, problem.closure
-    return (
-        not geometry.full_2d
-        and geometry.r_src >= _SMALLEST[rule.lattice.dimension]
-        and geometry.r_snk - geometry.r_src >= _NARROWEST
-        and (closure == "mean-field" or not damping(rule))
-        and _has_spread(problem, problem.output_times[-1])
-        and not instability(rule, closure)
-    )
+def why_irreducible(problem: Problem, geometry: Radial) -> str | None:
+    """Why every time needs the whole grid, whatever the start; None if not."""
+    rule = problem.rule
+    smallest = _SMALLEST[rule.lattice.dimension]
+    if geometry.full_2d:
+        return "full_2d is set"
+    if geometry.r_src < smallest:
+        return f"a source of radius below {smallest:g} is not round"
+    if geometry.r_snk - geometry.r_src < _NARROWEST:
+        return f"the sink is within {_NARROWEST} steps of the source"
+    if _mean_diffusivity(problem) <= 0 or (problem.closure != "mean-field" and damping(rule)):
+        # C then has a peak one site wide, whose shape only the grid gives.
+        return "lone cells hardly move"
+    if instability(rule, problem.closure):
+        return "the PDEs of this rule are unstable at some densities"
+    return None
 
 
-def _has_spread(problem: Problem, t: float) -> bool:
-    D = diffusivity_table(problem.rule, problem.closure).mean()
-    return bool(D > 0 and D * (t - problem.start.t) >= _SPREAD)
+def _mean_diffusivity(problem: Problem) -> float:
+    return float(diffusivity_table(problem.rule, problem.closure).mean())
 
 
-def is_accurate(problem: Problem, radii: np.ndarray, harmonics: np.ndarray, t: float) -> bool:
-    """Whether the harmonics [field, radius] at time t are smooth on the scale of the lattice."""
+def rounding_time(problem: Problem) -> float:
+    """The age at which the front has lost the shape of the source's staircase, in attempts."""
+    return _SPREAD / _mean_diffusivity(problem)
+
+
+def is_too_early(problem: Problem, t: float) -> bool:
+    """Whether the solution in r has no weight at time t, however smooth it is."""
+    return (t - problem.start.t) * _OVERLAP <= rounding_time(problem)
+
+
+def ray_weight(problem: Problem, radii: np.ndarray, harmonics: np.ndarray, t: float) -> float:
+    """The weight of the harmonics [field, radius] at time t, in a mean with the grid's solution.
+
+    It is 1 where they are smooth on the scale of the lattice. It depends on this state alone, and
+    continuously, so the result has no jump in time whichever times are asked for.
+    """
     bend = np.gradient(np.gradient(harmonics[0], radii), radii)
     inside = (radii > radii[0] + MARGIN - 1) & (radii < radii[-1] - MARGIN + 1)
     layer = np.abs(bend[inside]).max() * np.abs(harmonics[1::2]).max(initial=0)
     sharpness = np.abs(np.gradient(bend, radii)[inside & (radii > radii[0] + _CLEAR)]).max()
-    return _has_spread(problem, t) and layer <= _LAYER and sharpness <= _SHARPNESS
+    age = t - problem.start.t
+    earliness = rounding_time(problem) / age if age else inf
+    excess = max(earliness, layer / _LAYER, sharpness / _SHARPNESS)
+    if excess <= 1:
+        return 1.0
+    if problem.steady:  # which has no other time to be continuous with
+        return 0.0
+    return float(1 - smoothstep(log2(excess) / log2(_OVERLAP)))
 
 
-def ray_cautions(
-    problem: Problem, radii: np.ndarray, start: np.ndarray, states: dict[float, np.ndarray]
-) -> list[str]:
-    """Judge the continuum itself as on a cylinder that has the same profiles along its axis."""
-    pitch = problem.lattice.frame("perpendicular").pitch[0]
-    length = round((radii[-1] - radii[0]) / pitch)
-    grid = Cylinder(length).grid(ceil(length / _MOST_JUDGED), True, problem.lattice)
-    grid = replace(grid, origin=(radii[0],))
-    first, *later = (np.interp(grid.x, radii, state[0]) for state in (start, *states.values()))
-    nodes = Nodes(grid, first[None], 1)
-    caution = continuum_caution(problem, nodes, first, dict(zip(states, later, strict=True)))
-    return [caution.replace("x = ", "r = ")] if caution else []
+def smoothstep(s: np.ndarray | float) -> np.ndarray:
+    """3s² − 2s³, which rises from 0 at s ≤ 0 to 1 at s ≥ 1 with a continuous slope."""
+    within = np.clip(s, 0.0, 1.0)
+    return np.asarray(within**2 * (3 - 2 * within))

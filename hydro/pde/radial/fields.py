@@ -22,8 +22,10 @@ def _directions(grid: Grid, chosen: np.ndarray) -> tuple[np.ndarray, list[np.nda
     return r, [along / r for along in position]
 
 
-def spread(radii: np.ndarray, harmonics: np.ndarray, grid: Grid, fields: np.ndarray) -> None:
-    """Fill `fields` [t, field, *grid] from `harmonics` [t, field, radius].
+def spread(
+    radii: np.ndarray, harmonics: list[np.ndarray], grid: Grid, fields: list[np.ndarray]
+) -> None:
+    """Fill each of the `fields` [field, *grid] from its `harmonics` [field, radius].
 
     A reduced grid gets each C^l's mean over the angles.
     """
@@ -32,9 +34,9 @@ def spread(radii: np.ndarray, harmonics: np.ndarray, grid: Grid, fields: np.ndar
     shapes = [
         0.0 if grid.reduced else second_harmonic(lattice, d, n) for d in range(len(lattice.bonds))
     ]
-    fields[:, 0, grid.kind == SOURCE] = 1.0
     for state, own in zip(fields, harmonics, strict=True):
         rho, *c = CubicSpline(radii, own, axis=1)(np.clip(r, radii[0], radii[-1]))
+        state[0][grid.kind == SOURCE] = 1.0
         state[0][free] = rho
         for bonds, mean, second in zip(lattice.bond_classes, c[::2], c[1::2], strict=False):
             for d in bonds:

@@ -1,137 +1,272 @@
-"""Solving a radial problem: along one radius where that is accurate, and else on the grid."""
+"""Solving a radial problem: along one radius where that is accurate, and else on the grid.
+
+The two solutions are independent: both begin at the start. The result is their weighted mean.
+"""
 
 from __future__ import annotations
 
 import json
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from hydro.errors import SolverError, keeping_partial
+from hydro.errors import Interrupted, SolverError, keeping_partial, warn, withheld_warnings
 from hydro.lattice.grid import Grid, TooLarge
 from hydro.model.geometry import Radial
 from hydro.model.problem import Problem
 from hydro.model.recording import check_result_size, make_result
 from hydro.model.result import result_fields
-from hydro.pde.radial.accuracy import is_accurate, is_reducible, ray_cautions
+from hydro.pde.radial.accuracy import is_too_early, ray_weight, rounding_time, why_irreducible
 from hydro.pde.radial.fields import profiles_on, spread
 from hydro.pde.radial.ray import ray_start, solve_ray
 from hydro.pde.radial.staircase import add_ripples
+from hydro.pde.radial.validity import one_of_each_kind, ray_cautions
 from hydro.pde.spacing import choose_spacing
 
 Report = Callable[[float], None] | None
 GridSolver = Callable[[Problem, Report], xr.Dataset]
 
-#: The grid of the early times ends so many steps beyond the last density of this size.
-_ROOM, _EMPTY = 8.0, 1e-8
+#: For profiles alone, the grid ends `_ROOM` steps beyond the last density above `_EMPTY`.
+_ROOM = 8.0
+_EMPTY = 1e-8
+#: The most numbers, 800 MB, in whole fields that are only wanted for their profiles.
+_VALUES_A_PASS = 100_000_000
+#: The share of the progress that the ray takes, while no time is known to need the grid and after.
+_RAY_ALONE = 0.9
+_RAY_BEFORE_GRID = 0.1
+
+
+class _State(NamedTuple):
+    """The solution in r at one time: harmonics [field, radius], ∂tρ [radius] and its weight."""
+
+    harmonics: np.ndarray
+    rate: np.ndarray
+    weight: float
 
 
 class _RadialRun:
-    """The solution along the radius so far, and the result that it makes."""
+    """Both solutions so far, and the result that they make."""
 
-    def __init__(self, problem: Problem, geometry: Radial) -> None:
-        self._problem, self._geometry, self._began = problem, geometry, time.perf_counter()
-        self.grid, self._cautions = _result_grid(problem, geometry, choose_spacing(problem))
-        #: At each output time, the harmonics [field, radius] and ∂tρ [radius].
-        self._states: list[tuple[np.ndarray, np.ndarray]] = []
+    def __init__(self, problem: Problem, geometry: Radial, progress: Report) -> None:
+        self._problem = problem
+        self._geometry = geometry
+        self._progress = progress or (lambda _: None)
+        self._done = 0.0
+        self._began = time.perf_counter()
+        self.grid = choose_result_grid(problem, geometry)
+        self._irreducible = why_irreducible(problem, geometry)
+        #: At the first output times.
+        self._states: list[_State] = []
         self._statistics: dict[str, Any] = {}
+        #: At the first of the `grid_times`, as [t, field, *grid].
+        self._grid_fields = np.zeros((0, len(problem.lattice.field_names), *self.grid.kind.shape))
+        self._grid_statistics: dict[str, Any] = {}
+        self._grid_cautions: list[str] = []
 
-    def solve(self, progress: Report) -> None:
-        """Leaves no states if the problem cannot be solved so, or fails: the grid may do better."""
-        problem, geometry = self._problem, self._geometry
-        found = is_reducible(problem, geometry) and ray_start(problem, geometry, self.grid.spacing)
-        if found:
-            self._radii, self._start = found
-            try:
-                for state in solve_ray(problem, *found, self._statistics, progress):
-                    self._states.append(state)
-            except SolverError:
-                self._states.clear()
+    def report(self, done: float) -> None:
+        self._done = max(self._done, done)
+        self._progress(self._done)
 
-    def early(self) -> int:
-        """How many of the first output times need the grid."""
-        times, count = self._problem.output_times, len(self._states)
-        while count and is_accurate(
-            self._problem, self._radii, self._states[count - 1][0], times[count - 1]
+    def solve_along_radius(self) -> None:
+        problem = self._problem
+        # Even without weight, the ray tells how small a grid the profiles need.
+        if self._irreducible or (
+            is_too_early(problem, problem.output_times[-1]) and not self.grid.reduced
         ):
-            count -= 1
-        return count if self._states else len(times)
-
-    def early_problem(self, early: int) -> Problem:
-        """For profiles alone, its sink stands only a little beyond the cells."""
-        geometry, spacing = self._geometry, self.grid.spacing
-        if self.grid.reduced and self._states:
-            reached = np.any(
-                [np.abs(state[0]) > _EMPTY for state, _ in self._states[:early]], axis=0
+            return
+        found = ray_start(problem, self._geometry, self.grid.spacing)
+        if found is None:
+            self._irreducible = (
+                "the start is not known to depend on the radius alone (see hydro.by_radius)"
             )
-            sink = min(geometry.r_snk, self._radii[reached].max() + _ROOM * spacing)
+            return
+        self._radii, self._start = found
+        share = _RAY_BEFORE_GRID if is_too_early(problem, problem.output_times[0]) else _RAY_ALONE
+        states = solve_ray(problem, *found, self._statistics, lambda own: self.report(share * own))
+        with suppress(SolverError):  # the remaining times are left to the grid, which may do better
+            for t, (harmonics, rate) in zip(problem.output_times, states, strict=False):
+                weight = ray_weight(problem, self._radii, harmonics, t)
+                self._states.append(_State(harmonics, rate, weight))
+                if weight < 1:
+                    share = _RAY_BEFORE_GRID
+
+    def weights(self) -> np.ndarray:
+        """Of the solution in r, at each output time."""
+        weights = np.zeros(len(self._problem.output_times))
+        weights[: len(self._states)] = [state.weight for state in self._states]
+        return weights
+
+    def grid_times(self) -> np.ndarray:
+        """The indices of the output times that need the grid."""
+        return np.flatnonzero(self.weights() < 1)
+
+    def next_progress(self, share: float) -> Report:
+        """For a task that takes this share of what is left."""
+        before = self._done
+        return lambda own: self.report(before + (1 - before) * share * own)
+
+    def solve_on_grid(self, on_grid: GridSolver) -> None:
+        """Nothing that speaks of the grid's own problem may get out: its sink is not the user's."""
+        try:
+            with withheld_warnings():
+                passes = self._passes(self._grid_problem())
+                for done, one in enumerate(passes):
+                    self._keep(on_grid(one, self.next_progress(1 / (len(passes) - done))))
+        except (SolverError, Interrupted) as stop:
+            if stop.partial is not None:
+                self._keep(stop.partial)
+            raise
+        except TooLarge as refusal:
+            start = self._problem.start
+            needed = [self._problem.output_times[k] for k in self.grid_times()]
+            if needed != [start.t]:
+                raise TooLarge(f"{self._why_on_grid(needed)} {refusal}") from None
+            self._grid_fields = start.sample(self.grid, bonds=False)[None]
+
+    def _grid_problem(self) -> Problem:
+        """For profiles alone, its sink stands only a little beyond the cells."""
+        problem = self._problem
+        geometry = self._geometry
+        needed = self.grid_times()
+        if self.grid.reduced and needed[-1] < len(self._states):
+            densities = [self._start[0], *(self._states[k].harmonics[0] for k in needed)]
+            reached = self._radii[(np.abs(densities) > _EMPTY).any(axis=0)].max()
+            sink = min(geometry.r_snk, reached + _ROOM * self.grid.spacing)
             geometry = replace(geometry, r_snk=sink)
-        return replace(
-            self._problem, geometry=geometry, times=self._problem.times[:early], spacing=spacing
+        times = () if problem.steady else [problem.times[k] for k in needed]
+        return replace(problem, geometry=geometry, times=times, spacing=self.grid.spacing)
+
+    def _passes(self, problem: Problem) -> list[Problem]:
+        """For profiles alone, share the times out so that few whole fields are held at once."""
+        if problem.steady or not self.grid.reduced:
+            return [problem]
+        values = len(problem.lattice.field_names) * problem.grid(problem.spacing).kind.size
+        count = max(1, _VALUES_A_PASS // values)
+        firsts = range(0, len(problem.times), count)
+        return [replace(problem, times=problem.times[first : first + count]) for first in firsts]
+
+    def _keep(self, result: xr.Dataset) -> None:
+        fields = profiles_on(self.grid, result) if self.grid.reduced else result_fields(result)
+        self._grid_statistics = json.loads(result.attrs["statistics"])
+        # Of each kind of warning, the one about the latest time is to come first.
+        self._grid_cautions = json.loads(result.attrs["warnings"]) + self._grid_cautions
+        earlier = self._grid_fields
+        self._grid_fields = np.concatenate([earlier, fields]) if len(earlier) else fields
+
+    def _why_on_grid(self, needed: list[float]) -> str:
+        problem = self._problem
+        if self._irreducible:
+            return f"Every time needs the whole grid, because {self._irreducible}."
+        when = "The steady state" if problem.steady else f"t = {needed[-1]:g}"
+        round_from = problem.start.t + rounding_time(problem)
+        if needed[-1] < round_from:
+            return (
+                f"{when} needs the whole grid, because the front still has the shape of the "
+                "reservoirs' sites. Ask for later times only: the equations in r hold from "
+                f"t = {np.ceil(round_from):.15g} at the earliest."
+            )
+        if len(self._states) < len(problem.output_times):
+            return f"{when} needs the whole grid, because the equations in r could not reach it."
+        return (
+            f"{when} needs the whole grid, because a front or the layer at a reservoir is then "
+            "only a few sites wide."
         )
 
-    def result(self, from_grid: xr.Dataset | None) -> xr.Dataset:
-        """The times of `from_grid`, and then the later ones along the radius."""
-        problem, grid, cautions = self._problem, self.grid, list(self._cautions)
-        early, statistics, warned = 0, dict[str, Any](), list[str]()
-        count = len(self._states) or len(problem.output_times)
-        fields = np.zeros((count, len(problem.lattice.field_names), *grid.kind.shape))
-        if from_grid is not None:
-            early = from_grid.sizes["t"]
-            fields[:early] = (
-                profiles_on(grid, from_grid) if grid.reduced else result_fields(from_grid)
-            )
-            statistics, warned = (
-                json.loads(from_grid.attrs[key]) for key in ("statistics", "warnings")
-            )
-        if self._states[early:]:
-            harmonics, rates = map(np.array, zip(*self._states[early:], strict=True))
-            spread(self._radii, harmonics, grid, fields[early:])
+    def result(self) -> xr.Dataset | None:
+        """Of the user's problem, up to the first time that lacks a solution which it needs."""
+        weights = self.weights()
+        on_grid = self.grid_times()
+        solved = len(self._grid_fields)
+        if solved < len(on_grid):
+            weights = weights[: on_grid[solved]]
+        if not len(weights):
+            return None
+        fields = self._ray_fields(weights)
+        for k, state in zip(on_grid, self._grid_fields, strict=False):
+            fields[k] += (1 - weights[k]) * (state - fields[k])
+
+        geometry = replace(self._geometry, profiles_only=self.grid.reduced)
+        problem = replace(self._problem, geometry=geometry)
+        cautions = self._cautions(weights)
+        with withheld_warnings() as said:  # what it says of the start, the grid's pass said too
+            result = make_result(problem, "pde", self.grid, fields, self._work(weights), cautions)
+        warnings = one_of_each_kind(said)
+        for warning in warnings:
+            warn(warning, stacklevel=4)
+        return result.assign_attrs(warnings=json.dumps(warnings))
+
+    def _ray_fields(self, weights: np.ndarray) -> np.ndarray:
+        """[t, field, *grid], which is zero at the times without weight."""
+        grid = self.grid
+        fields = np.zeros((len(weights), *self._grid_fields.shape[1:]))
+        used = np.flatnonzero(weights)
+        if used.size:
+            views = [fields[k] for k in used]
+            spread(self._radii, [self._states[k].harmonics for k in used], grid, views)
             if grid.spacing == 1 and not grid.reduced:
-                add_ripples(problem, self._geometry, grid, self._radii, rates, fields[early:])
-            states = dict(zip(problem.output_times[early:], harmonics, strict=False))
-            cautions += ray_cautions(problem, self._radii, self._start, states)
-            statistics = self._statistics | ({"grid": statistics} if early else {})
-            statistics.update(
-                times_along_radius=len(states), seconds=time.perf_counter() - self._began
+                rates = [self._states[k].rate for k in used]
+                add_ripples(self._problem, self._geometry, grid, self._radii, rates, views)
+        return fields
+
+    def _cautions(self, weights: np.ndarray) -> list[str]:
+        problem = self._problem
+        found = []
+        if self.grid.reduced and not self._geometry.profiles_only:
+            found.append(
+                "The whole field would pass the limit on size, so the result holds its profiles "
+                "along the radius alone. Ask for them with profiles_only = true (--profiles-only)."
             )
-        problem = replace(problem, geometry=replace(self._geometry, profiles_only=grid.reduced))
-        result = make_result(problem, "pde", grid, fields, statistics, cautions)
-        warned += json.loads(result.attrs["warnings"])
-        return result.assign_attrs(warnings=json.dumps(list(dict.fromkeys(warned))))
+        alone = np.flatnonzero(weights == 1)  # the grid has judged the other times
+        states = {problem.output_times[k]: self._states[k].harmonics[0] for k in alone}
+        if states:
+            found += ray_cautions(
+                problem, self._geometry, self.grid.spacing, self._radii, self._start[0], states
+            )
+        return found + self._grid_cautions
+
+    def _work(self, weights: np.ndarray) -> dict[str, Any]:
+        """The result's statistics."""
+        if not weights.any():
+            return self._grid_statistics
+        statistics = dict(self._statistics)
+        if self._grid_statistics:
+            statistics["grid"] = self._grid_statistics
+            statistics["times_blended"] = int(np.count_nonzero((weights > 0) & (weights < 1)))
+        statistics["times_along_radius"] = int(np.count_nonzero(weights == 1))
+        statistics["seconds"] = time.perf_counter() - self._began
+        return statistics
 
 
 def solve_radial(
     problem: Problem, geometry: Radial, on_grid: GridSolver, progress: Report
 ) -> xr.Dataset:
-    """`on_grid` solves the times up to the last at which the equations in r are not accurate.
+    """`on_grid` solves the times at which the equations in r are not accurate."""
+    run = _RadialRun(problem, geometry, progress)
+    with keeping_partial(run.result):
+        run.solve_along_radius()
+        if run.weights().any() or run.grid.reduced:
+            if run.grid_times().size:
+                run.solve_on_grid(on_grid)
+            result = run.result()
+            assert result is not None  # every time has been solved
+            run.report(1.0)
+            return result
+    return on_grid(problem, run.next_progress(1.0))
 
-    The two solutions are independent: both begin at the start.
-    """
-    run = _RadialRun(problem, geometry)
-    with keeping_partial(lambda: None if run.early() else run.result(None)):
-        run.solve(progress)
-        if not (early := run.early()):
-            return run.result(None)
-    if early == len(problem.output_times) and not run.grid.reduced:
-        return on_grid(problem, progress)
-    return run.result(on_grid(run.early_problem(early), progress))
 
-
-def _result_grid(problem: Problem, geometry: Radial, spacing: float) -> tuple[Grid, list[str]]:
-    cautions = []
+def choose_result_grid(problem: Problem, geometry: Radial) -> Grid:
+    """The whole field's or, if that is not asked for or would be too large, one radius."""
+    spacing = choose_spacing(problem)
     if not geometry.profiles_only:
-        try:
-            check_result_size(problem, grid := problem.grid(spacing))
-            return grid, []
-        except TooLarge:
-            cautions.append(
-                "The whole field would pass the limit on size, so the result holds its profiles "
-                "along the radius alone. Ask for them with profiles_only = true (--profiles-only)."
-            )
-    check_result_size(problem, grid := problem.grid(spacing, reduced=True))
-    return grid, cautions
+        with suppress(TooLarge):
+            grid = problem.grid(spacing)
+            check_result_size(problem, grid)
+            return grid
+    grid = problem.grid(spacing, reduced=True)
+    check_result_size(problem, grid)
+    return grid

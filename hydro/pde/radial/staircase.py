@@ -17,12 +17,16 @@ from hydro.lattice.grid import FREE, Grid
 from hydro.model.geometry import Radial
 from hydro.model.problem import Problem
 from hydro.pde.discretisation import discretise
+from hydro.pde.radial.accuracy import smoothstep
 from hydro.pde.spacing import diffusivity_table
 
 #: The collar's width, and that of the rim beyond it which keeps the radial solution, in steps.
 _COLLAR, _RIM = 10.0, 2.0
 #: A ripple is about a tenth of the slope of ρ at the reservoir, and negligible below this slope.
 _SLOPE = 1e-3
+#: The correction fades out towards this slope, so that it makes no jump in time. It fades with
+#: the slope's logarithm, since the tail of a front arrives exponentially.
+_FLAT = _SLOPE / 20
 #: Ripples are given the time in which diffusion covers this squared distance.
 _SETTLING = 100.0
 #: More unknowns than this in a collar would take longer than the rest of the solution.
@@ -34,10 +38,10 @@ def add_ripples(
     geometry: Radial,
     grid: Grid,
     radii: np.ndarray,
-    rates: np.ndarray,
-    fields: np.ndarray,
+    rates: list[np.ndarray],
+    fields: list[np.ndarray],
 ) -> None:
-    """Correct the `fields` [t, field, *grid] at spacing 1, given ∂tρ [t, radius]."""
+    """Correct each of the `fields` [field, *grid] at spacing 1, given its ∂tρ [radius]."""
     width = min(_COLLAR + _RIM, geometry.r_snk - geometry.r_src)
     collars = {
         geometry.r_src: Radial(geometry.r_src, geometry.r_src + width),
@@ -48,11 +52,13 @@ def add_ripples(
     runaway = problem.rule.proliferation - D.min() * (2 / _COLLAR) ** 2
     settling = 1 / max(D.mean() / _SETTLING, runaway)
     middle = [size // 2 for size in grid.kind.shape]
-    along_y: Any = (slice(None), 0, middle[0], slice(middle[1], None), *middle[2:])
-    line = fields[along_y]  # has a site at every whole radius
+    along_y: Any = (0, middle[0], slice(middle[1], None), *middle[2:])
+    line = np.array([state[along_y] for state in fields])  # has a site at every whole radius
     for reservoir, collar in collars.items():
         slopes = np.abs(np.diff(line[:, max(0, int(reservoir) - 2) : int(reservoir) + 3]))
-        if not (steep := np.flatnonzero(slopes.max(axis=1) > _SLOPE)).size:
+        steepest = slopes.max(axis=1, initial=_FLAT)
+        shares = smoothstep(np.log(steepest / _FLAT) / np.log(_SLOPE / _FLAT))
+        if not (steep := np.flatnonzero(shares)).size:
             continue
         own = collar.grid(lattice=grid.lattice)
         within = [
@@ -74,5 +80,5 @@ def add_ripples(
                 change[moving] += solve(
                     (system.rhs(0.0, y + change) - aim - change / settling)[moving]
                 )
-            nodes.unpack(change, empty)
+            nodes.unpack(shares[k] * change, empty)
             view += np.where(own.kind == FREE, empty, 0.0)
