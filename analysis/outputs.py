@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from hydro.errors import InputError
+from hydro.errors import InputError, withheld_warnings
 from hydro.io.files import PathLike, refuse_overwriting
 
 #: A picture with no more colours than this was drawn by hand, even if it is no valid mask.
@@ -89,7 +89,8 @@ def _source_in(path: Path) -> str | None:
 
 def _reads(reader: Callable[..., object], *arguments: object) -> bool:
     try:
-        reader(*arguments)
+        with withheld_warnings():  # they are for a user who gives this file as an input
+            reader(*arguments)
     except InputError:
         return False
     return True

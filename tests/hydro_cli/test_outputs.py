@@ -150,3 +150,11 @@ def test_a_run_from_a_mask_reports_its_sites_and_stores_no_path(cli, folder, tmp
     assert "752 free, 80 source, 80 sink and 128 wall" in done.err
     assert json.loads(done.out)["sites"] == {"free": 752, "source": 80, "sink": 80, "wall": 128}
     assert bytes(tmp_path) not in Path("r.nc").read_bytes()
+
+
+def test_a_file_that_is_only_in_the_way_earns_no_warning_about_its_reading(cli):
+    Path("typed.csv").write_text("1 1 1 1;\n1 1 1 1;\n1 1 1 0.5;\n")
+    with pytest.warns(hydro.HydroWarning):
+        hydro.table("typed.csv")
+    done = cli("run", RUN, "--out typed.csv")
+    assert done.status == 2 and done.err.startswith("Error: Cannot write typed.csv")
