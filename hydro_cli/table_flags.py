@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import typer
@@ -68,23 +69,34 @@ def read_with(reader: Callable[..., _Read], columns: dict[str, Any]) -> _Read:
     Some flags may be repeated to give a list. But a wrapper also repeats a flag to override its
     default, so where the table cannot be read with the lists, the last values count.
     """
-    repeated = [name for name in _OVERRIDABLE if len(columns.get(name, ())) > 1]
+    last = {name: columns[name][-1:] for name in _OVERRIDABLE if len(columns.get(name, ())) > 1}
     try:
         return reader(**columns)
     except InputError as refusal:
-        if not repeated:
+        if not last or _names_several_tables(reader, columns | last, columns.get("sheet", ())):
             raise
         try:
-            read = reader(**columns | {name: columns[name][-1:] for name in repeated})
+            read = reader(**columns | last)
         except InputError:
             raise refusal from None
-        if any(len(set(columns[name])) > 1 for name in repeated):
-            last = " ".join(f"--{name} {columns[name][-1]}" for name in repeated)
+        if any(len(set(columns[name])) > 1 for name in last):
+            counted = " ".join(f"--{name} {value}" for name, [value] in last.items())
             warn(
-                f"Of the flags given more than once, only the last values count: {last}. "
+                f"Of the flags given more than once, only the last values count: {counted}. "
                 f"With all their values, the table cannot be read: {refusal}"
             )
         return read
+
+
+def _names_several_tables(
+    reader: Callable[..., object], columns: dict[str, Any], sheets: Sequence[str]
+) -> bool:
+    """Whether an earlier sheet holds such a table too. To drop it would be to drop data."""
+    for sheet in set(sheets) - set(sheets[-1:]):
+        with suppress(InputError):
+            reader(**columns | {"sheet": [sheet]})
+            return True
+    return False
 
 
 def report_reading(*tables: pd.DataFrame | Any, json: bool) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import hydro
@@ -79,6 +80,17 @@ def test_a_column_flag_may_repeat_itself_in_silence(cli, tables):
 def test_column_flags_that_make_a_list_still_give_replicates(cli, tables):
     done = cli("plot profiles.csv --out p.svg --json --t hours --x place --density a --density b")
     assert columns_read(done) == {"hours", "place", "a", "b"}
+
+
+def test_a_sheet_overrides_a_missing_one_but_drops_no_table(cli, tables):
+    with pd.ExcelWriter("cells.xlsx") as book:
+        for name in ("Start", "End"):
+            pd.read_csv("cells.csv").to_excel(book, sheet_name=name, index=False)
+    command = "measure cells.xlsx --x u --y v --step 1 --out p.csv"
+    overridden = cli(command, "--sheet Sheet1 --sheet End")
+    assert overridden.status == 0 and "count: --sheet End." in overridden.err
+    both = cli(command, "--sheet Start --sheet End")
+    assert both.status == 2 and "--times" in both.err
 
 
 def test_a_wrong_last_column_is_refused(cli, tables):
