@@ -16,11 +16,12 @@ import numpy as np
 import xarray as xr
 
 from hydro.errors import Interrupted, SolverError, keeping_partial, warn, withheld_warnings
-from hydro.lattice.grid import Grid, TooLarge
+from hydro.lattice.grid import FREE, Grid, TooLarge
 from hydro.model.geometry import Radial
 from hydro.model.problem import Problem
 from hydro.model.recording import check_result_size, make_result
-from hydro.model.result import result_fields
+from hydro.model.result import result_fields, result_grid
+from hydro.model.start_cautions import start_cautions
 from hydro.pde.radial.accuracy import is_too_early, ray_weight, rounding_time, why_irreducible
 from hydro.pde.radial.fields import profiles_on, spread
 from hydro.pde.radial.ray import ray_start, solve_ray
@@ -67,6 +68,8 @@ class _RadialRun:
         self._grid_fields = np.zeros((0, len(problem.lattice.field_names), *self.grid.kind.shape))
         self._grid_statistics: dict[str, Any] = {}
         self._grid_cautions: list[str] = []
+        #: The radius up to which they hold.
+        self._reached = np.inf
 
     def report(self, done: float) -> None:
         self._done = max(self._done, done)
@@ -111,16 +114,10 @@ class _RadialRun:
         return lambda own: self.report(before + (1 - before) * share * own)
 
     def solve_on_grid(self, on_grid: GridSolver) -> None:
-        """Nothing that speaks of the grid's own problem may get out: its sink is not the user's."""
         try:
-            with withheld_warnings():
-                passes = self._passes(self._grid_problem())
-                for done, one in enumerate(passes):
-                    self._keep(on_grid(one, self.next_progress(1 / (len(passes) - done))))
-        except (SolverError, Interrupted) as stop:
-            if stop.partial is not None:
-                self._keep(stop.partial)
-            raise
+            passes = self._passes(self._grid_problem())
+            for done, one in enumerate(passes):
+                self._solve_pass(one, on_grid, self.next_progress(1 / (len(passes) - done)))
         except TooLarge as refusal:
             start = self._problem.start
             needed = [self._problem.output_times[k] for k in self.grid_times()]
@@ -136,8 +133,10 @@ class _RadialRun:
         if self.grid.reduced and needed[-1] < len(self._states):
             densities = [self._start[0], *(self._states[k].harmonics[0] for k in needed)]
             reached = self._radii[(np.abs(densities) > _EMPTY).any(axis=0)].max()
-            sink = min(geometry.r_snk, reached + _ROOM * self.grid.spacing)
-            geometry = replace(geometry, r_snk=sink)
+            sink = reached + _ROOM * self.grid.spacing
+            if sink < geometry.r_snk:
+                self._reached = (reached + sink) / 2  # clear of both the front and this sink
+                geometry = replace(geometry, r_snk=sink)
         times = () if problem.steady else [problem.times[k] for k in needed]
         return replace(problem, geometry=geometry, times=times, spacing=self.grid.spacing)
 
@@ -150,11 +149,25 @@ class _RadialRun:
         firsts = range(0, len(problem.times), count)
         return [replace(problem, times=problem.times[first : first + count]) for first in firsts]
 
-    def _keep(self, result: xr.Dataset) -> None:
+    def _solve_pass(self, problem: Problem, on_grid: GridSolver, progress: Report) -> None:
+        """Nothing that speaks of this `problem` may get out: its sink is not the user's."""
+        try:
+            with withheld_warnings():
+                result = on_grid(problem, progress)
+        except (SolverError, Interrupted) as stop:
+            if stop.partial is not None:
+                self._keep(problem, stop.partial)
+            raise
+        self._keep(problem, result)
+
+    def _keep(self, problem: Problem, result: xr.Dataset) -> None:
         fields = profiles_on(self.grid, result) if self.grid.reduced else result_fields(result)
         self._grid_statistics = json.loads(result.attrs["statistics"])
+        # The start is judged anew with the result, in the user's geometry.
+        of_start = start_cautions(problem, result_grid(result), problem.start.density)
+        earned = [said for said in json.loads(result.attrs["warnings"]) if said not in of_start]
         # Of each kind of warning, the one about the latest time is to come first.
-        self._grid_cautions = json.loads(result.attrs["warnings"]) + self._grid_cautions
+        self._grid_cautions = earned + self._grid_cautions
         earlier = self._grid_fields
         self._grid_fields = np.concatenate([earlier, fields]) if len(earlier) else fields
 
@@ -189,16 +202,24 @@ class _RadialRun:
         fields = self._ray_fields(weights)
         for k, state in zip(on_grid, self._grid_fields, strict=False):
             fields[k] += (1 - weights[k]) * (state - fields[k])
+            if self._reached < np.inf:
+                self._add_faint_tail(self._states[k].harmonics[0], fields[k, 0])
 
         geometry = replace(self._geometry, profiles_only=self.grid.reduced)
         problem = replace(self._problem, geometry=geometry)
         cautions = self._cautions(weights)
-        with withheld_warnings() as said:  # what it says of the start, the grid's pass said too
+        with withheld_warnings() as said:  # the two solutions may have earned the same ones
             result = make_result(problem, "pde", self.grid, fields, self._work(weights), cautions)
         warnings = one_of_each_kind(said)
         for warning in warnings:
             warn(warning, stacklevel=4)
         return result.assign_attrs(warnings=json.dumps(warnings))
+
+    def _add_faint_tail(self, on_ray: np.ndarray, rho: np.ndarray) -> None:
+        """Where the grid ended, take ρ from the ray: in a restart, growth may multiply it."""
+        grid = self.grid
+        beyond = (grid.kind == FREE) & (grid.radius > self._reached)
+        rho[beyond] = np.interp(grid.radius[beyond], self._radii, on_ray.clip(min=0))
 
     def _ray_fields(self, weights: np.ndarray) -> np.ndarray:
         """[t, field, *grid], which is zero at the times without weight."""

@@ -125,6 +125,23 @@ def test_a_warning_that_both_passes_earn_is_given_once():
     assert sum("no distant pairs" in warning for warning in said) == 1
 
 
+def test_a_faint_start_is_not_cut_off_at_the_sink_of_the_grids_pass():
+    rule = hydro.exclusion(proliferation=0.01)
+    problem = hydro.Problem(rule, hydro.Radial(5, 200, profiles_only=True), 10, start=1e-9)
+    result = solve(problem)
+    far = np.interp(100, result["x"], result["rho"][0])
+    assert far == pytest.approx(1e-9 * np.exp(0.01 * 10), rel=1e-3)
+
+
+def test_no_cells_are_said_to_be_lost_beyond_the_sink_of_the_grids_pass():
+    geometry = replace(DISC, profiles_only=True)
+    faint = solve(hydro.Problem(hydro.exclusion(), geometry, 0, start=5e-9))
+    assert hydro.profiles(faint)["rho"].max() == pytest.approx(5e-9)
+    with withheld_warnings() as said:
+        hydro.solve(hydro.Problem(hydro.exclusion(), geometry, [2, 400], start=faint))
+    assert not any("cells in its own geometry" in warning for warning in said)
+
+
 def test_a_grid_that_is_too_large_is_refused_with_the_time_that_needs_it():
     problem = hydro.Problem(CUBIC_EXCLUSION, LARGE_SPHERE, [100, 1e4], start=0.1)
     # D·t = 30 with D = 1/6.
