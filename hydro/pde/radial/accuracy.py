@@ -13,8 +13,8 @@ from hydro.pde.damping import damping
 from hydro.pde.spacing import diffusivity_table
 from hydro.pde.validity import MARGIN
 
-# The limits below keep the profiles within 1e-3 in ρ and 3% of the largest |C| of the whole grid's.
-# `python -m benchmarks.radial_accuracy` measures that.
+# The limits below keep the profiles within 1e-3 in ρ and about 3% of the largest |C| of the whole
+# grid's. `python -m benchmarks.radial_accuracy` measures that.
 
 #: The fewest steps between the reservoirs and, by dimension, the smallest source that is round.
 _NARROWEST = 12
