@@ -73,7 +73,7 @@ def test_a_bad_flag_is_refused_before_any_work(cli, monkeypatch, flags, words):
         ("--rule exclusion --r-src 9 --r-snk 5", ["overlap"]),
         ("--rule exclusion --r-src 5 --r-snk 5.5", ["no room"]),
         ("--rule exclusion --r-src 3 --r-snk 90 --spacing 8", ["too coarse for a source"]),
-        ("--rule exclusion --r-src 3 --r-snk 1e5 --spacing 1", ["past the limit"]),
+        ("--rule exclusion --r-src 3 --r-snk 1e5 --spacing 1 --full-2d", ["past the limit"]),
     ],
 )
 def test_an_impossible_problem_is_refused_before_any_work(cli, monkeypatch, flags, words):
