@@ -1,8 +1,9 @@
-"""A seeded stream of problems such as users bring, each small enough to solve on the lattice."""
+"""Seeded streams of problems such as users bring, each small enough to solve on the lattice."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from math import log, sqrt
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,22 @@ from hydro.lattice.catalogue import as_lattice
 from hydro.lattice.grid import FREE, SINK, SOURCE, WALL
 from hydro.model.geometry import Geometry
 
+#: In attempts. The automaton would take minutes over a longer front or scratch.
+_LONGEST_FRONT = 3000
+
 
 def problems(seed: int, lattice: str = "triangular") -> Iterator[hydro.Problem]:
     """Problems without end, all with the default engine and grid."""
     rng = np.random.default_rng(seed)
     while True:
         yield _problem(rng.spawn(1)[0], lattice)
+
+
+def growth_problems(seed: int) -> Iterator[hydro.Problem]:
+    """Problems with division, on every lattice, each small enough for the automaton."""
+    rng = np.random.default_rng(seed)
+    while True:
+        yield _growth_problem(rng.spawn(1)[0])
 
 
 def _pick(rng: Generator, **weights: float) -> str:
@@ -117,3 +128,62 @@ def _start(rng: Generator, length: int, plane: bool) -> Any:
     if plane:
         return lambda x, y: density * (np.hypot(x - centre, y - 0.5) < 0.8)
     return lambda x: density * (np.abs(x - centre) < 0.5)
+
+
+def _growth_problem(rng: Generator) -> hydro.Problem:
+    """A uniform population, a scratch or a front, at times when it is still growing."""
+    lattices = {"triangular": 8, "square": 8, "square-moore": 2, "cubic": 2}
+    rule = _growing_rule(rng, _pick(rng, **lattices))
+    net_growth = rule.proliferation - rule.death
+    circumference = 10 if rule.lattice.dimension == 3 else int(rng.choice([16, 32, 32, 64]))
+    closed: dict[str, Any] = {"left": "wall", "right": "wall", "circumference": circumference}
+    form = _pick(rng, uniform=2, scratch=1, front=1)
+    geometry: Geometry
+    start: Any = None
+    if form == "uniform":
+        start = _logarithmic(rng, 0.001, 0.5)
+        time = rng.uniform(0.3, 1.5) * log(1 / start) / net_growth
+        geometry = hydro.Cylinder(int(rng.integers(20, 61)), **closed)
+        if rule.lattice.dimension == 2 and rng.random() < 0.15:
+            geometry = hydro.Mask(np.full(rng.integers(6, 15, 2), FREE))
+    elif form == "scratch":
+        time = min(_logarithmic(rng, 0.3, 6) / net_growth, _LONGEST_FRONT)
+        geometry = hydro.Cylinder(int(rng.integers(60, 151)), **closed)
+        start = _scratch(rng, geometry.length * rule.lattice.frame("perpendicular").pitch[0])
+    else:
+        time = min(_logarithmic(rng, 0.5, 12) / net_growth, _LONGEST_FRONT)
+        D = rule.lattice.diffusivity * rule.rates.max()
+        # Fisher's speed, and the speed of cells that spread by division alone.
+        travelled = (2 * sqrt(D * net_growth) + net_growth) * time
+        length = int(np.clip(rng.uniform(0.8, 1.5) * travelled + 10, 20, 150))
+        geometry = hydro.Cylinder(length, circumference=circumference)
+        if rule.lattice.dimension == 2 and travelled < 15 and rng.random() < 0.3:
+            radius = int(rng.integers(2, 6))
+            geometry = hydro.Radial(radius, radius + 14)
+    time = float(f"{time:.2g}")
+    times = [time / 2, time] if rng.random() < 0.3 else [time]
+    return hydro.Problem(rule, geometry, times, start=start)
+
+
+def _growing_rule(rng: Generator, lattice: str) -> hydro.Rule:
+    """Division is 0.001 to 0.1 of the jump rate. A fifth have slow cells, and more division."""
+    slow = rng.random() < 0.2
+    growth = _logarithmic(rng, 0.01 if slow else 0.001, 0.1)
+    death = growth * float(rng.choice([0, 0, 0, 0, 0.3, 0.5, 0.7]))
+    while True:
+        rule = _rule(rng, growth, death, lattice)
+        if rng.random() < 0.3:
+            rule = hydro.exclusion(proliferation=growth, death=death, lattice=lattice)
+        if not instability(rule, "pair"):  # the PDEs refuse such a rule
+            break
+    if not slow:
+        return rule
+    pace = _logarithmic(rng, 0.01, 0.2)
+    return hydro.table(pace * rule.rates, proliferation=growth, death=death, lattice=lattice)
+
+
+def _scratch(rng: Generator, extent: float) -> Any:
+    """A layer of cells, but for an empty strip in the middle."""
+    density = round(rng.uniform(0.1, 0.9), 2)
+    half_width = extent * rng.uniform(0.08, 0.3)
+    return lambda x: density * (np.abs(x - extent / 2) > half_width)
