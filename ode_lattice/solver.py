@@ -8,14 +8,14 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from hydro.derivation.transport import instability
+from hydro.derivation.transport import NOT_THE_CELLS, instability
 from hydro.errors import InputError
 from hydro.integration.driver import density_range, run
 from hydro.lattice.grid import FREE, Grid, check_size
 from hydro.lattice.lattice import plus
 from hydro.model.closures import CLOSURES
 from hydro.model.geometry import Cylinder
-from hydro.model.problem import Problem
+from hydro.model.problem import Problem, require_problem
 from hydro.model.recording import check_result_size
 from ode_lattice.assembly import assemble
 from ode_lattice.clusters.solver import solve_clusters
@@ -54,6 +54,7 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
     >>> result["rho"].values.round(3)
     array([[1.  , 0.75, 0.5 , 0.25, 0.  ]])
     """
+    problem = require_problem(problem)
     grid = problem.grid()
     check_size(int((grid.kind == FREE).sum()), MAX_SITES, "The lattice")
     check_result_size(problem, grid)
@@ -68,8 +69,8 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
         densities = density_range(problem, grid, start)
         if fault := instability(problem.rule, problem.closure, *densities):
             found.append(
-                f"{fault}. Cells cluster there, which the closure describes poorly, and a steady "
-                'state may be unstable: check against engine = "ca".'
+                f"{fault}, so its solution may form clumps, and a steady state may be unstable. "
+                f'{NOT_THE_CELLS} Check against engine = "ca".'
             )
         return found
 

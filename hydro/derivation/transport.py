@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,11 +14,20 @@ from hydro.derivation.cluster_choice import UNIFORM_FAMILY, advice, verdict
 from hydro.derivation.continuum import VALUE, equations
 from hydro.derivation.moment_transport import uniform_states
 from hydro.derivation.polynomial import DIVISION, Polynomial, evaluate_coefficients, rate_count
-from hydro.errors import HydroWarning, InputError
+from hydro.errors import InputError, warn
 from hydro.lattice.lattice import Lattice
 from hydro.model.closures import CLOSURES, as_diameters
-from hydro.model.rule import Rule
+from hydro.model.rule import Rule, require_rule
+from hydro.model.start import SLACK
 from hydro.validation import choice
+
+#: The densities of a `diffusivity_table`.
+DENSITIES = np.linspace(0, 1, 101)
+#: What follows an `instability` in a message.
+NOT_THE_CELLS = (
+    "That need not be so for the cells: under adhesion, the closures fail well before cells "
+    "separate into two phases."
+)
 
 
 class LongWaves(NamedTuple):
@@ -113,20 +121,53 @@ def _at_equilibrium(rule: Rule, rho: ArrayLike, closure: str) -> tuple[np.ndarra
     return C + 0.0, D, np.moveaxis(decay, (0, 1), (-2, -1))
 
 
+def closure_diffusivity(rule: Rule, rho: ArrayLike, closure: str) -> np.ndarray:
+    """`diffusivity` under a closure that has PDEs, without the checks and the warning."""
+    return _at_equilibrium(rule, rho, closure)[1]
+
+
+@lru_cache(maxsize=8)
+def diffusivity_table(rule: Rule, closure: str) -> np.ndarray:
+    """D at the DENSITIES, and 0 where it has no value."""
+    return np.nan_to_num(closure_diffusivity(rule, DENSITIES, closure))
+
+
+def _as_densities(value: ArrayLike) -> np.ndarray:
+    """A result's ρ may stray a little outside [0, 1], and be NaN where a user has masked it."""
+    try:
+        if value is None or np.iscomplexobj(value):
+            raise TypeError
+        rho = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("rho is not a number or an array of numbers. Give densities.") from None
+    outside = (rho < -SLACK) | (rho > 1 + SLACK)
+    if outside.any():
+        raise InputError(
+            f"rho = {rho[outside].flat[0]:g} is refused. Give densities as fractions of a full "
+            "lattice, from 0 to 1."
+        )
+    return rho
+
+
 def _coefficients(rule: Rule, rho: ArrayLike, closure: str, clusters: Any) -> tuple[Any, Any]:
     """C of two sites one step apart, and D."""
-    closure, rho = choice("closure", closure, CLOSURES), np.asarray(rho, dtype=float)
+    rule = require_rule(rule)
+    rho = _as_densities(rho)
+    closure = choice("closure", closure, CLOSURES)
     if CLOSURES[closure].has_pdes:
+        if fault := _instability_at(rule, closure, np.unique(rho[np.isfinite(rho)].clip(0, 1))):
+            warn(f'{fault}. {NOT_THE_CELLS} Check against engine = "ca".', stacklevel=3)
         C, D, _ = _at_equilibrium(rule, rho, closure)
         return C[0] if len(C) else np.zeros(rho.shape), D
-    if not ((rho >= 0) & (rho <= 1)).all():
-        raise InputError("The cluster closure takes densities from 0 to 1.")
+    if np.isnan(rho).any():
+        raise InputError("The cluster closure takes densities from 0 to 1, and no NaN.")
+    rho = rho.clip(0, 1)
     given = as_diameters(clusters)
     diameters = UNIFORM_FAMILY if isinstance(given, str) else given
     # The choice holds for all densities, so that the coefficients are smooth in ρ.
     cumulants = given == "auto" and verdict(rule, diameters, 0, 1).needs_cumulants
     if fault := verdict(rule, diameters, rho.min(initial=1), rho.max(initial=0)).fault:
-        warnings.warn(f"{fault} {advice(cumulants)}", HydroWarning, stacklevel=3)
+        warn(f"{fault} {advice(cumulants)}", stacklevel=3)
     states = map(uniform_states(rule, diameters, cumulants).at, rho.ravel())
     values = np.array([(state.correlation, state.diffusivity) for state in states])
     C, D = values.T.reshape(2, *rho.shape)
@@ -156,8 +197,8 @@ def equilibrium_correlation(
     Raises
     ------
     InputError
-        If the closure or the clusters are unknown. Where the cluster closure is inaccurate or
-        unstable, a HydroWarning says so.
+        If a density is out of range, or the closure or the clusters are unknown. Where a closure
+        is unstable or known to be inaccurate, a HydroWarning says so.
 
     Examples
     --------
@@ -191,8 +232,8 @@ def diffusivity(
     Raises
     ------
     InputError
-        If the closure or the clusters are unknown. Where the cluster closure is inaccurate or
-        unstable, a HydroWarning says so.
+        If a density is out of range, or the closure or the clusters are unknown. Where a closure
+        is unstable or known to be inaccurate, a HydroWarning says so.
 
     Examples
     --------
@@ -205,7 +246,11 @@ def diffusivity(
 
 def instability(rule: Rule, closure: str, low: float = 0.0, high: float = 1.0) -> str | None:
     """Says where uniform densities between `low` and `high` are unstable, if anywhere."""
-    rho = np.linspace(low, high, 2001)
+    return _instability_at(rule, closure, np.linspace(low, high, 2001))
+
+
+def _instability_at(rule: Rule, closure: str, rho: np.ndarray) -> str | None:
+    """`rho` holds rising densities."""
     _, D, decay = _at_equilibrium(rule, rho, closure)
     growth = np.linalg.eigvals(decay).real.max(axis=1) if decay.shape[1] > 1 else decay.ravel()
     noise = 1e-11 * rule.rates.max()
@@ -217,9 +262,12 @@ def instability(rule: Rule, closure: str, low: float = 0.0, high: float = 1.0) -
     if (negative := -noise > D).any():
         worst = np.nanargmin(D)
         return (
-            f"The rule {rule} has a negative diffusivity {where(negative)} under the {closure} "
-            f"closure (D = {D[worst]:.3g} at ρ = {rho[worst]:.3g})"
+            f"The {closure} closure gives the rule {rule} a negative diffusivity {where(negative)} "
+            f"(D = {D[worst]:.3g} at ρ = {rho[worst]:.3g})"
         )
     if (growing := growth > noise).any():
-        return f"With the rule {rule}, correlations have no stable equilibrium {where(growing)}"
+        return (
+            f"Under the {closure} closure, the correlations of the rule {rule} have no stable "
+            f"equilibrium {where(growing)}"
+        )
     return None

@@ -10,12 +10,14 @@ import numpy as np
 import xarray as xr
 
 from hydro.errors import keeping_partial
+from hydro.integration.breakdown import closure_cause, continuum_cause, explaining_breakdown
 from hydro.integration.nodes import Nodes
 from hydro.integration.steady import steady_state
 from hydro.integration.stepping import integrate
 from hydro.integration.system import System
 from hydro.integration.tolerance import too_faint
 from hydro.lattice.grid import WALL, Grid
+from hydro.model.engines import ENGINES
 from hydro.model.problem import Problem
 from hydro.model.recording import make_result
 
@@ -50,9 +52,11 @@ def run(
         return make_result(problem, engine, nodes.grid, done, statistics, doubts)
 
     y = nodes.pack(start)
+    on_lattice = ENGINES[engine].on_lattice
+    cause = closure_cause(problem) if on_lattice else continuum_cause(nodes.grid.spacing)
     with keeping_partial(lambda: result() if finished else None):
         # A blow-up is reported with its time and place, and needs no warning from numpy.
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), explaining_breakdown(problem, cause):
             if problem.steady:
                 states = iter([steady_state(problem, nodes, system, y, statistics)])
             else:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from hydro.derivation.transport import diffusivity
+from hydro.derivation.transport import closure_diffusivity
 from hydro.errors import SolverError
 from hydro.integration.linear.krylov import sparse_solver
 from hydro.integration.linear.sparse import Solve
@@ -97,7 +97,8 @@ def _invaded(problem: Problem, nodes: Nodes, y: np.ndarray) -> np.ndarray:
         solve = sparse_solver(nodes.grid, nodes.own, 1)(laplacian)
         harmonic = solve(1.0 * nodes.targets(SOURCE)[fed])
         rho = np.linspace(0, 1, 1001)
-        D = np.nan_to_num(diffusivity(problem.rule, (rho[1:] + rho[:-1]) / 2, problem.closure))
+        middles = (rho[1:] + rho[:-1]) / 2
+        D = np.nan_to_num(closure_diffusivity(problem.rule, middles, problem.closure))
         potential = np.append(0, np.cumsum(np.maximum(D, 1e-3 * abs(D).max() + 1e-100)))
         state[fed], state[fed, 0] = 0.0, np.interp(harmonic * potential[-1], potential, rho)
     return state.ravel()

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from hydro.cache.kernels import kernel
-from hydro.errors import SolverError
+from hydro.integration.breakdown import Breakdown
 from hydro.integration.methods import choose_method, time_unit
 from hydro.integration.nodes import Nodes
 from hydro.integration.rest import RestWatch
@@ -21,10 +21,6 @@ from hydro.model.start import SLACK
 
 #: The integrator has stalled if so many steps add less than a thousandth to the elapsed time.
 _STALL_STEPS = 2000
-_REMEDY = (
-    "Try a smaller rtol or step, another method or a finer grid; if it persists, the closure "
-    'has left the physical range, and engine = "ca" is the one to trust.'
-)
 
 
 @kernel
@@ -83,7 +79,7 @@ def check_state(y: np.ndarray, t: float | None, nodes: Nodes) -> None:
     else:
         return
     when = "in the steady state" if t is None else f"at t = {t:.6g}"
-    raise SolverError(f"{fault} {when}, near {nodes.place(worst)}. {_REMEDY}")
+    raise Breakdown(f"{fault} {when}, near {nodes.place(worst)}.")
 
 
 def integrate(
@@ -111,12 +107,10 @@ def integrate(
     stepper = Stepper(method, problem, nodes, system, y[: window.size], statistics, shortcuts)
     span, landmark, rest = times[0], 0.0, RestWatch(problem, nodes, system)
 
-    def stalled(reason: str) -> SolverError:
+    def stalled(reason: str) -> Breakdown:
         t, y = stepper.solver.t, stepper.solver.y
         place = nodes.place(int(np.nan_to_num(np.abs(system.rhs(t, y)), nan=np.inf).argmax()))
-        return SolverError(
-            f"{method} stalled at t = {t0 + t:.6g}, near {place} ({reason}). {_REMEDY}"
-        )
+        return Breakdown(f"{method} stalled at t = {t0 + t:.6g}, near {place} ({reason}).")
 
     with closing(stepper):
         while times:

@@ -20,11 +20,12 @@ from scipy import sparse
 from scipy.linalg import solve_banded
 from scipy.sparse import csgraph, linalg
 
+from hydro.derivation.transport import DENSITIES, diffusivity_table
 from hydro.integration.nodes import Nodes
 from hydro.lattice.grid import FREE, SINK, SOURCE, WALL
 from hydro.lattice.lattice import Lattice
+from hydro.model.geometry import Cylinder
 from hydro.model.problem import Problem
-from hydro.pde.spacing import DENSITIES, diffusivity_table
 
 #: In the bulk, δJ is of third order in the change of ρ along a bond, and negligible below this.
 _SMOOTH = 0.004
@@ -94,6 +95,7 @@ class Defect:
         self._kind, self._spacing = nodes.padded.kind.ravel(), nodes.grid.spacing
         targets = nodes.around[:, lattice.jump_directions]
         self._target_kind = self._kind[targets]
+        self._is_cylinder = isinstance(problem.geometry, Cylinder)
         #: Each site's place in `_with_reservoirs`.
         self._place = np.where(
             self._kind == FREE, nodes.node, len(targets) + (self._kind == SOURCE)
@@ -157,7 +159,12 @@ class Defect:
         bonds = self._bonds(rho, _SMOOTH if h == 1 else np.inf, bordering=True)
         on_lattice, in_pde, g = self._currents_of(bonds, rho, refined=h > 1)
         in_series = h / (1 + g * (h - 1))  # with the edge's other h − 1 bonds
-        return bonds, (on_lattice - in_pde) * in_series, g * in_series
+        excess = (on_lattice - in_pde) * in_series
+        if h > 1 and self._is_cylinder:
+            # The cells that a closed end displaces come from one column, not from a node's h.
+            at_wall = (self._kind[self._sites(*bonds)] == WALL).any(axis=(0, 1))
+            excess[at_wall] /= h
+        return bonds, excess, g * in_series
 
     def worst_surroundings(self, rho: np.ndarray) -> np.ndarray:
         """The kinds of the sites around the bond with the largest defect."""

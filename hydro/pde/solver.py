@@ -7,12 +7,12 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from hydro.derivation.transport import instability
+from hydro.derivation.transport import NOT_THE_CELLS, instability
 from hydro.errors import InputError
 from hydro.integration.driver import density_range, run
 from hydro.model.closures import CLOSURES
 from hydro.model.geometry import Radial
-from hydro.model.problem import Problem
+from hydro.model.problem import Problem, require_problem
 from hydro.model.recording import check_result_size
 from hydro.pde.coarse_start import with_start_on
 from hydro.pde.discretisation import discretise
@@ -43,8 +43,8 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
     Raises
     ------
     InputError
-        Before any work, if the rule has no hydrodynamic limit, or the grid does not fit or is
-        unstable.
+        Before any work, if the closure gives the rule a negative diffusivity, or the grid does
+        not fit or is unstable.
     SolverError
         If the integration fails. Its `partial` holds the times that were finished.
 
@@ -55,6 +55,7 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
     >>> result["rho"].values[0, :3].round(6).tolist()
     [1.0, 0.9, 0.8]
     """
+    problem = require_problem(problem)
     CLOSURES[problem.closure].require_pdes()
     if isinstance(problem.geometry, Radial):
         return solve_radial(problem, problem.geometry, _on_grid, progress)
@@ -69,7 +70,7 @@ def _on_grid(problem: Problem, progress: Callable[[float], None] | None) -> xr.D
     densities = density_range(problem, grid, start)
     if fault := instability(problem.rule, problem.closure, *densities):
         raise InputError(
-            f"{fault}, so it has no hydrodynamic limit there. "
+            f"{fault}, so its PDEs cannot be solved. {NOT_THE_CELLS} "
             'The lattice engines can still run it: set engine = "ode" or "ca".'
         )
     unstable = check_short_waves(problem, grid, *densities)

@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
 from math import floor, log2, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from hydro.derivation.transport import diffusivity
+from hydro.derivation.transport import diffusivity_table
 from hydro.errors import InputError
 from hydro.lattice.grid import FREE, Grid
 from hydro.model.geometry import Cylinder, Mask, Radial
 from hydro.model.problem import Problem
-from hydro.model.rule import Rule
 from hydro.pde.coarse_start import finest_spacing
-
-DENSITIES = np.linspace(0, 1, 101)
 
 #: Grid steps across the front √(4Dt), across the domain, across the source's radius, and across
 #: the foot of a front.
@@ -30,6 +26,8 @@ _DRIFT, _MOST_DRIFT = 0.0075, 0.004
 #: The most grid steps along a front's path that "auto" spends on its foot, on its speed, and on
 #: either if the grid has more than one dimension.
 _PATH_FOR_FOOT, _PATH_FOR_SPEED, _PATH_IN_SPACE = 2048, 32768, 128
+#: The most grid steps along a reduced cylinder that "auto" spends on the layer of dying cells.
+_LENGTH_FOR_LAYER = 2**18
 
 
 class Feature(NamedTuple):
@@ -38,12 +36,6 @@ class Feature(NamedTuple):
     name: str
     spacing: float
     affordable: float
-
-
-@lru_cache(maxsize=8)
-def diffusivity_table(rule: Rule, closure: str) -> np.ndarray:
-    """D at the DENSITIES."""
-    return np.nan_to_num(diffusivity(rule, DENSITIES, closure))
 
 
 def choose_grid(problem: Problem) -> Grid:
@@ -103,6 +95,25 @@ def _sharpest_ages(problem: Problem) -> list[float]:
 
 def fine_features(problem: Problem) -> list[Feature]:
     """What needs a finer grid than the width of a front would suggest."""
+    return _front_features(problem) + _death_layer(problem)
+
+
+def _death_layer(problem: Problem) -> list[Feature]:
+    """Cells that leave a source travel √(D/μ) before they die, however long the run."""
+    geometry = problem.geometry
+    if isinstance(geometry, Mask) or not problem.rule.death:
+        return []
+    has_source = isinstance(geometry, Radial) or "source" in (geometry.left, geometry.right)
+    lifetime = 1 / problem.rule.death
+    if not has_source or problem.output_times[-1] - problem.start.t < lifetime:
+        return []
+    spacing = sqrt(4 * _slowest(problem) * lifetime) / _PER_FRONT
+    affordable = _extent(geometry) / (_LENGTH_FOR_LAYER if problem.reduced else _PATH_IN_SPACE)
+    return [Feature("the layer beside the source, in which its cells die", spacing, affordable)]
+
+
+def _front_features(problem: Problem) -> list[Feature]:
+    """The foot of a front on its way, and its speed if it grows."""
     geometry, growth = problem.geometry, problem.rule.proliferation
     D = diffusivity_table(problem.rule, problem.closure)
     age = problem.output_times[-1] - problem.start.t

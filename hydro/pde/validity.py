@@ -6,14 +6,16 @@ import numpy as np
 
 from hydro.integration.nodes import Nodes
 from hydro.lattice.grid import FREE, SINK, SOURCE, WALL, Grid
-from hydro.model.geometry import Mask
+from hydro.lattice.lattice import Lattice
+from hydro.model.geometry import Cylinder, Geometry, Mask
 from hydro.model.problem import Problem
 from hydro.pde.defect import Defect
 from hydro.pde.spacing import fine_features
 
 #: The estimated error in ρ that earns a warning. The true error is up to twice the estimate.
 TOLERANCE = 0.008
-#: The lattice steps beside a reservoir in which the PDEs are never right, and are not judged.
+#: The lattice steps beside a reservoir or a cylinder's closed end in which the PDEs are never
+#: right, and are not judged.
 MARGIN = 3
 #: The change of ρ over one coarse grid step that earns a warning.
 UNRESOLVED = 0.1
@@ -62,10 +64,13 @@ def continuum_caution(
     """Warn of the last time at which ρ may be too far from that of the lattice equations."""
     defect, start = Defect(problem, nodes), np.clip(start[nodes.own], 0, 1)
     edges, far = defect.sharp_edges(start), ~defect.near_reservoir(MARGIN)
+    x = nodes.grid.x[np.unravel_index(nodes.own, nodes.grid.kind.shape)[0]]
+    inside = ~near_closed_end(problem.geometry, problem.lattice, x)
     for t in _judged_times(list(states), problem.start.t):
         rho = np.clip(states[t][nodes.own], 0, 1)
         # While nothing happens beyond the margin, the margin is all that the result has to tell.
         judged = far | (np.abs(rho - start)[far] < TOLERANCE).all()
+        judged &= inside
         errors = _errors(problem, defect, start, edges, rho, t - problem.start.t, judged)
         total = np.sum(list(errors.values()), axis=0)
         if total[worst := int(total.argmax())] > TOLERANCE:
@@ -79,6 +84,20 @@ def continuum_caution(
                 f'{size}: solve on the lattice, with engine = "ode".'
             )
     return None
+
+
+def near_closed_end(geometry: Geometry, lattice: Lattice, x: np.ndarray) -> np.ndarray:
+    """Which of the positions x lie in the margin of a cylinder's wall, unless all of them do.
+
+    Such a wall only marks the edge of the view, whereas the walls of a mask are under study.
+    """
+    near = np.zeros(len(x), dtype=bool)
+    if isinstance(geometry, Cylinder):
+        last_column = geometry.length * lattice.frame(geometry.axis).pitch[0]
+        for kind, position in (geometry.left, 0.0), (geometry.right, last_column):
+            if kind == "wall":
+                near |= np.abs(x - position) < MARGIN - 1e-9
+    return near & ~near.all()
 
 
 def _judged_times(times: list[float], t0: float) -> list[float]:

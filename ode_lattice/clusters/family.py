@@ -11,7 +11,7 @@ from hydro.derivation.cluster_choice import LADDER, compact_diameters
 from hydro.derivation.moment_equations import BondTable
 from hydro.derivation.moment_tables import bond_tables
 from hydro.derivation.moment_terms import Form
-from hydro.derivation.transport import diffusivity
+from hydro.derivation.transport import closure_diffusivity
 from hydro.errors import InputError
 from hydro.integration.methods import time_unit
 from hydro.lattice.families import family_of
@@ -113,7 +113,8 @@ def _width(problem: Problem, sites: Sites) -> int:
 
 
 def _fastest_diffusion(problem: Problem) -> float:
-    return max(1e-100, diffusivity(problem.rule, np.linspace(0, 1, 11), "mean-field").max())
+    D = closure_diffusivity(problem.rule, np.linspace(0, 1, 11), "mean-field")
+    return max(1e-100, D.max())
 
 
 def _span(problem: Problem, sites: Sites) -> float:

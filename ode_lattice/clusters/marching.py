@@ -10,6 +10,7 @@ import numpy as np
 from scipy.integrate import RK45
 
 from hydro.errors import InputError, SolverError
+from hydro.integration.breakdown import Breakdown
 from hydro.integration.chebyshev import RKC
 from hydro.integration.methods import MAX_EXPLICIT_STEPS, rk4_step, time_unit
 from hydro.integration.runge_kutta import RK4
@@ -87,10 +88,9 @@ class March:
             worst = densities[y[densities].argmin()]
         else:
             return
-        raise SolverError(
-            f"The cluster closure left the physical range at t = {self._problem.start.t + t:.6g}, "
-            f"near {self._unknowns.place(worst)} (a value of {y[worst]:.3g}). Try a smaller rtol "
-            'or step; if it persists, engine = "ca" is the one to trust.'
+        raise Breakdown(
+            f"The cluster closure failed at t = {self._problem.start.t + t:.6g}, "
+            f"near {self._unknowns.place(worst)} (a value of {y[worst]:.3g})."
         )
 
     def states(
@@ -117,7 +117,7 @@ class March:
             self._statistics["steps"] += 1
             if reason := solver.step():
                 t = self._problem.start.t + solver.t
-                raise SolverError(f"{self._method} stalled at t = {t:.6g} ({reason}).")
+                raise Breakdown(f"{self._method} stalled at t = {t:.6g} ({reason}).")
             self._check(solver.y, solver.t)
             while waiting and waiting[-1] <= solver.t:
                 t = waiting.pop()

@@ -15,6 +15,7 @@ import xarray as xr
 
 from hydro.derivation.cluster_choice import UNIFORM_FAMILY, advice, verdict
 from hydro.errors import InputError, SolverError, keeping_partial
+from hydro.integration.breakdown import closure_cause, explaining_breakdown
 from hydro.integration.driver import density_range
 from hydro.integration.steady import steady_state
 from hydro.integration.threads import thread_count
@@ -90,10 +91,11 @@ def solve_clusters(
 
     with keeping_partial(lambda: result() if finished else None), np.errstate(all="ignore"):
         try:
-            for y in states():
-                unknowns.unpack(y, fields[finished])
-                pairs += [average(y)] if average else []
-                finished += 1
+            with explaining_breakdown(problem, closure_cause(problem)):
+                for y in states():
+                    unknowns.unpack(y, fields[finished])
+                    pairs += [average(y)] if average else []
+                    finished += 1
         except SolverError as error:
             error.args = (f"{error} {fault}".strip(),)
             raise

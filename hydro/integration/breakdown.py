@@ -1,0 +1,49 @@
+"""What to tell a user whose solution has blown up, left the physical range or stalled."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from hydro.errors import SolverError
+from hydro.model.problem import Problem
+
+
+class Breakdown(SolverError):
+    """Says what went wrong, when and where. `explaining_breakdown` adds the likely cause."""
+
+
+@contextmanager
+def explaining_breakdown(problem: Problem, cause: str) -> Iterator[None]:
+    """Add the `cause` to a Breakdown's message.
+
+    The default tolerances are seldom at fault, so the time steps are blamed only where the user
+    has made them longer.
+    """
+    try:
+        yield
+    except Breakdown as error:
+        long_steps = problem.method == "RK4" or problem.rtol > Problem.rtol
+        if long_steps or problem.atol > Problem.atol:
+            cause = f"Try a smaller rtol or step first. If that is not the cause: {cause}"
+        raise SolverError(f"{error} {cause}") from None
+
+
+def continuum_cause(spacing: float) -> str:
+    """Why the PDEs break down on a grid of this spacing, and the remedy."""
+    finer_grid = "Use a smaller spacing, or solve" if spacing > 1 else "Solve"
+    return (
+        "The PDEs fail where ρ changes much from node to node, as at the corner of a source. "
+        f'{finer_grid} on the lattice, with engine = "ode".'
+    )
+
+
+def closure_cause(problem: Problem) -> str:
+    """Why closed equations on the lattice break down, and the remedy."""
+    origin = "The cells are"
+    if problem.rule.proliferation:
+        origin = "Division leaves related cells close together, and they are"
+    return (
+        f"{origin} too strongly correlated for the closure, which has left the physical range. "
+        'Simulate them with the automaton: engine = "ca" and scheme = "clock".'
+    )
