@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -19,10 +18,9 @@ from hydro.model.problem import Problem, require_problem
 from hydro.model.recording import check_result_size
 from ode_lattice.assembly import assemble
 from ode_lattice.clusters.solver import solve_clusters
+from ode_lattice.validity import closure_cautions
 
 MAX_SITES = 400_000
-#: A pair's probability may be this far below zero before it counts as more than numerical error.
-_TOLERANCE = 1e-5
 
 
 def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) -> xr.Dataset:
@@ -61,11 +59,11 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
     _check_circumference(problem, grid)
     start = problem.start.sample(grid, bonds=True)
     if not CLOSURES[problem.closure].has_pdes:
-        judge = partial(_unphysical_pairs, problem, grid)
-        return solve_clusters(problem, grid, start, judge, progress)
+        return solve_clusters(problem, grid, start, progress)
+    nodes, system = assemble(problem, grid, start)
 
     def cautions(fields: np.ndarray) -> list[str]:
-        found = _unphysical_pairs(problem, grid, fields)
+        found = closure_cautions(problem, nodes, start, fields)
         densities = density_range(problem, grid, start)
         if fault := instability(problem.rule, problem.closure, *densities):
             found.append(
@@ -74,7 +72,7 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
             )
         return found
 
-    return run(problem, "ode", *assemble(problem, grid, start), start, cautions, progress)
+    return run(problem, "ode", nodes, system, start, cautions, progress)
 
 
 def _check_circumference(problem: Problem, grid: Grid) -> None:
@@ -94,22 +92,3 @@ def _check_circumference(problem: Problem, grid: Grid) -> None:
             f"A circumference of {rows} is so small that a jump's neighbours meet round the "
             f"back. Use at least {fewest}."
         )
-
-
-def _unphysical_pairs(problem: Problem, grid: Grid, fields: np.ndarray) -> list[str]:
-    """Each of a bond's four states has the probability P(one)·P(other) ± C."""
-    sites = np.flatnonzero(grid.kind == FREE)
-    others = grid.neighbours(sites)[:, : len(grid.lattice.bonds)].T
-    for t, state in zip(problem.output_times, fields, strict=False):
-        rho, C = np.append(state[0], 0.0), state[1:].reshape(len(others), -1)[:, sites]
-        a, b = rho[sites], rho[others]
-        least = np.minimum(
-            np.minimum(a * b, (1 - a) * (1 - b)) + C, np.minimum(a * (1 - b), (1 - a) * b) - C
-        ).min(axis=0)
-        if least.min() < -max(_TOLERANCE, problem.rtol):
-            return [
-                f"The closure has left the physical range: at t = {t:g}, near "
-                f"{grid.place(sites[least.argmin()])}, a pair of sites has the probability "
-                f'{least.min():.2g}. Check the result against engine = "ca".'
-            ]
-    return []

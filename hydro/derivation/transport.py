@@ -121,9 +121,15 @@ def _at_equilibrium(rule: Rule, rho: ArrayLike, closure: str) -> tuple[np.ndarra
     return C + 0.0, D, np.moveaxis(decay, (0, 1), (-2, -1))
 
 
+def closure_coefficients(rule: Rule, rho: ArrayLike, closure: str) -> tuple[np.ndarray, np.ndarray]:
+    """C of two sites one step apart, and D, under a closure that has PDEs. Nothing is checked."""
+    C, D, _ = _at_equilibrium(rule, rho, closure)
+    return C[0] if len(C) else np.zeros(np.shape(rho)), D
+
+
 def closure_diffusivity(rule: Rule, rho: ArrayLike, closure: str) -> np.ndarray:
     """`diffusivity` under a closure that has PDEs, without the checks and the warning."""
-    return _at_equilibrium(rule, rho, closure)[1]
+    return closure_coefficients(rule, rho, closure)[1]
 
 
 @lru_cache(maxsize=8)
@@ -157,8 +163,7 @@ def _coefficients(rule: Rule, rho: ArrayLike, closure: str, clusters: Any) -> tu
     if CLOSURES[closure].has_pdes:
         if fault := _instability_at(rule, closure, np.unique(rho[np.isfinite(rho)].clip(0, 1))):
             warn(f'{fault}. {NOT_THE_CELLS} Check against engine = "ca".', stacklevel=3)
-        C, D, _ = _at_equilibrium(rule, rho, closure)
-        return C[0] if len(C) else np.zeros(rho.shape), D
+        return closure_coefficients(rule, rho, closure)
     if np.isnan(rho).any():
         raise InputError("The cluster closure takes densities from 0 to 1, and no NaN.")
     rho = rho.clip(0, 1)

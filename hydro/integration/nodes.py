@@ -103,5 +103,9 @@ class Nodes:
         reported = self.slots[: len(fields), self._outer]
         fields[: self.fields] = values[reported].reshape(-1, *fields.shape[1:])
 
+    def on_grid(self, values: np.ndarray) -> np.ndarray:
+        """One value for each node, laid on the grid. Reservoirs and walls get 0."""
+        return np.append(values, 0.0)[self.node[self._outer]].reshape(self.grid.kind.shape)
+
     def place(self, unknown: int) -> str:
         return self.grid.place(self.own[unknown // self.fields])

@@ -1,9 +1,10 @@
-"""Judging from a solution whether its grid, and the continuum itself, can be trusted."""
+"""Judging from a solution whether its grid, the continuum and the closure can be trusted."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from hydro.growth.caution import growth_cautions, spaced_times
 from hydro.integration.nodes import Nodes
 from hydro.lattice.grid import FREE, SINK, SOURCE, WALL, Grid
 from hydro.lattice.lattice import Lattice
@@ -55,6 +56,7 @@ def cautions(problem: Problem, nodes: Nodes, start: np.ndarray, fields: np.ndarr
             f"At spacing {grid.spacing:g}, the mask's walls and edges are placed to within "
             "a grid step only. Check the result at a smaller spacing."
         )
+    found += growth_cautions(problem, nodes, start[0].ravel(), states)
     return [caution for caution in found if caution]
 
 
@@ -66,7 +68,7 @@ def continuum_caution(
     edges, far = defect.sharp_edges(start), ~defect.near_reservoir(MARGIN)
     x = nodes.grid.x[np.unravel_index(nodes.own, nodes.grid.kind.shape)[0]]
     inside = ~near_closed_end(problem.geometry, problem.lattice, x)
-    for t in _judged_times(list(states), problem.start.t):
+    for t in spaced_times(list(states), problem.start.t, _AGES_APART):
         rho = np.clip(states[t][nodes.own], 0, 1)
         # While nothing happens beyond the margin, the margin is all that the result has to tell.
         judged = far | (np.abs(rho - start)[far] < TOLERANCE).all()
@@ -98,15 +100,6 @@ def near_closed_end(geometry: Geometry, lattice: Lattice, x: np.ndarray) -> np.n
             if kind == "wall":
                 near |= np.abs(x - position) < MARGIN - 1e-9
     return near & ~near.all()
-
-
-def _judged_times(times: list[float], t0: float) -> list[float]:
-    """The last, the first and a few between them, the latest first."""
-    chosen = [times[-1]]
-    for t in times[-2::-1]:
-        if t == times[0] or (t - t0) * _AGES_APART <= chosen[-1] - t0:
-            chosen.append(t)
-    return chosen
 
 
 def _errors(

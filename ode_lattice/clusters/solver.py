@@ -34,6 +34,7 @@ from ode_lattice.clusters.marching import March, choose_method
 from ode_lattice.clusters.sites import Sites
 from ode_lattice.clusters.system import MomentSystem
 from ode_lattice.clusters.unknowns import Unknowns
+from ode_lattice.validity import closure_cautions
 
 #: The most memory that a run may need, if the machine has it. Addresses have 31 bits.
 MAX_BYTES = 16e9
@@ -45,13 +46,8 @@ _RESTART = (
 
 
 def solve_clusters(
-    problem: Problem,
-    grid: Grid,
-    start: np.ndarray,
-    judge: Callable[[np.ndarray], list[str]],
-    progress: Callable[[float], None] | None,
+    problem: Problem, grid: Grid, start: np.ndarray, progress: Callable[[float], None] | None
 ) -> xr.Dataset:
-    """`judge` gives the cautions that the fields [t, field, *grid] call for."""
     began = time.perf_counter()
     choose_method(problem)
     sites = Sites(grid, start, centred=isinstance(problem.geometry, Radial))
@@ -83,7 +79,8 @@ def solve_clusters(
     def result() -> xr.Dataset:
         statistics.update(evaluations=system.evaluations, seconds=time.perf_counter() - began)
         done = fields[:finished]
-        made = make_result(problem, "ode", grid, done, statistics, cautions + judge(done))
+        doubts = [] if exact else closure_cautions(problem, sites.nodes, start, done, diameters[0])
+        made = make_result(problem, "ode", grid, done, statistics, cautions + doubts)
         made.attrs.update({key: json.dumps(value) for key, value in chosen.items()})
         if average:
             made = with_pair_correlation(made, problem, grid, np.array(pairs[:finished]))

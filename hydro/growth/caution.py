@@ -1,0 +1,78 @@
+"""The warning that division and death may have taken a closure far from the cells."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from hydro.growth.error import Errors, GrowthError
+from hydro.integration.nodes import Nodes
+from hydro.model.closures import CLOSURES
+from hydro.model.problem import Problem
+
+#: The estimated error in ρ that earns a warning. The true error is up to 2.3 times the estimate.
+TOLERANCE = 0.022
+#: Of many output times, those are judged whose ages differ by this factor.
+_AGES_APART = 1.2
+#: A steady state is judged as a solution of so many generations.
+_STEADY_GENERATIONS = 1e9
+
+#: In the order of `Errors`.
+_CAUSES = (
+    "division leaves related cells side by side, where they block each other's daughters",
+    "the population grows by division from few founders, whose colonies differ much by chance",
+    "division and death leave the cells in patches, which are more crowded than ρ tells",
+)
+
+
+def growth_cautions(
+    problem: Problem,
+    nodes: Nodes,
+    start: np.ndarray,
+    states: Mapping[float, np.ndarray],
+    reach: int | None = None,
+) -> list[str]:
+    """Warn of the time at which ρ may be furthest from that of the cells.
+
+    `start` and the `states` at each time are ρ at every site of the grid, flattened. `reach` is the
+    cluster closure's largest diameter. Death alone correlates no cells, and so earns no warning.
+    """
+    t0 = problem.start.t
+    times = spaced_times([t for t in states if t > t0], t0, _AGES_APART)
+    if not (problem.rule.proliferation and nodes.size and times):
+        return []
+    if reach is None:
+        reach = max(CLOSURES[problem.closure].require_pdes(), default=0)
+    estimate = GrowthError(problem, nodes, np.clip(start[nodes.own], 0, 1), reach)
+    oldest = _STEADY_GENERATIONS / problem.rule.proliferation
+    largest = TOLERANCE
+    cautions = []
+    for t in times:
+        errors = estimate.at(np.clip(states[t][nodes.own], 0, 1), min(t - t0, oldest))
+        if (total := np.sum(errors, axis=0).max()) > largest:
+            largest = total
+            cautions = [_message(problem, nodes, t, errors)]
+    return cautions
+
+
+def spaced_times(times: list[float], t0: float, factor: float) -> list[float]:
+    """The last, the first and between them those whose ages differ by `factor`; latest first."""
+    chosen = times[-1:]
+    for t in times[-2::-1]:
+        if t == times[0] or (t - t0) * factor <= chosen[-1] - t0:
+            chosen.append(t)
+    return chosen
+
+
+def _message(problem: Problem, nodes: Nodes, t: float, errors: Errors) -> str:
+    total = np.sum(errors, axis=0)
+    worst = int(total.argmax())
+    cause = _CAUSES[np.argmax([error[worst] for error in errors])]
+    when = "In the steady state" if problem.steady else f"At t = {t:g}"
+    size = f"roughly {total[worst]:.1g}" if total[worst] < 0.1 else "0.1 or more"
+    return (
+        f"{when}, near {nodes.grid.place(nodes.own[worst])}, {cause}. The {problem.closure} "
+        f"closure misses much of that, so ρ may be off from the cells' own by {size}. Simulate "
+        'them with the automaton: engine = "ca" and scheme = "clock".'
+    )
