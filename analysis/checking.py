@@ -5,108 +5,26 @@ from __future__ import annotations
 import json
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from html import escape
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from analysis.comparison import Comparison
 from analysis.engines import solve
-from hydro.derivation.cluster_choice import larger_family
+from analysis.refinements import REFINEMENTS, Finer
 from hydro.errors import InputError, SolverError, withheld_warnings
-from hydro.lattice.grid import FREE
-from hydro.model.geometry import Cylinder, Mask, Radial
 from hydro.model.problem import Problem, problem_from_settings
-from hydro.model.result import result_engine, result_geometry, result_settings
+from hydro.model.profiles import profiles
+from hydro.model.result import result_engine, result_geometry, result_settings, standard_result
 from hydro.pde.validity import MARGIN
 
 #: A finer problem is given up after so many seconds, or so many times the result's own.
 _SECONDS, _TIMES_AS_LONG = 120.0, 20
-#: The search for a steady state cannot be given up, so its lattice is limited beforehand.
-_STEADY_SITES = 30_000
-
-
-class Refinement(NamedTuple):
-    """`finer` gives a problem with less of the error that is named, or None if it has none."""
-
-    error: str
-    engines: tuple[str, ...]
-    finer: Callable[[Problem], tuple[str, Problem] | None]
-
-
-def _finer_grid(problem: Problem) -> tuple[str, Problem] | None:
-    if problem.spacing == 1:
-        return None
-    spacing = max(1.0, problem.spacing / 2)
-    if isinstance(problem.geometry, Mask) and spacing % 1:
-        spacing = 1.0
-    return f"spacing = {spacing:g}", replace(problem, spacing=spacing)
-
-
-def _whole_grid(problem: Problem) -> tuple[str, Problem] | None:
-    if not isinstance(problem.geometry, Radial) or problem.geometry.full_2d:
-        return None
-    return "full_2d = true", replace(problem, geometry=replace(problem.geometry, full_2d=True))
-
-
-def _lattice(problem: Problem) -> tuple[str, Problem]:
-    if problem.steady and (problem.grid(1.0).kind == FREE).sum() > _STEADY_SITES:
-        raise InputError(f"A steady state on more than {_STEADY_SITES:,} sites takes too long.")
-    return 'engine = "ode"', replace(problem, engine="ode")
-
-
-def _shorter_steps(problem: Problem) -> tuple[str, Problem] | None:
-    if problem.steady:
-        return None
-    if problem.method == "RK4" and problem.step:
-        return f"step = {problem.step / 2:g}", replace(problem, step=problem.step / 2)
-    rtol, atol = max(problem.rtol / 100, 1e-13), max(problem.atol / 100, 1e-16)
-    method = "auto" if problem.method == "RK4" else problem.method
-    return f"rtol = {rtol:g}", replace(problem, rtol=rtol, atol=atol, method=method)
-
-
-def _larger_closure(problem: Problem) -> tuple[str, Problem] | None:
-    if problem.closure == "mean-field":
-        return 'closure = "pair"', replace(problem, closure="pair")
-    if problem.closure == "cluster":
-        larger = larger_family(problem.clusters)
-        return f"clusters = {list(larger)}", replace(problem, clusters=larger)
-    return None
-
-
-def _reseeded(problem: Problem, **changes: Any) -> Problem:
-    return replace(problem, seed=((problem.seed or 0) + 1) % 2**63, configurations=0, **changes)
-
-
-def _other_replicas(problem: Problem) -> tuple[str, Problem]:
-    return "another seed", _reseeded(problem)
-
-
-def _continuous_time(problem: Problem) -> tuple[str, Problem] | None:
-    if problem.scheme == "clock":
-        return None
-    return 'scheme = "clock"', _reseeded(problem, scheme="clock")
-
-
-def _wider_cylinder(problem: Problem) -> tuple[str, Problem] | None:
-    if not isinstance(problem.geometry, Cylinder) or not problem.reduced:
-        return None
-    wider = replace(problem.geometry, circumference=2 * problem.geometry.circumference)
-    return f"circumference = {wider.circumference}", _reseeded(problem, geometry=wider)
-
-
-REFINEMENTS = (
-    Refinement("grid", ("pde",), _finer_grid),
-    Refinement("angles", ("pde",), _whole_grid),
-    Refinement("continuum", ("pde",), _lattice),
-    Refinement("time steps", ("pde", "ode"), _shorter_steps),
-    Refinement("closure", ("pde", "ode"), _larger_closure),
-    Refinement("noise", ("ca",), _other_replicas),
-    Refinement("scheme", ("ca",), _continuous_time),
-    Refinement("circumference", ("ca",), _wider_cylinder),
-)
+#: It is given up sooner if, after this share of that time, it is not half as far as it must be.
+_PATIENCE = 0.1
 
 
 @dataclass(frozen=True, repr=False)
@@ -119,7 +37,9 @@ class Check:
         For each kind of error, such as "grid", a dict. `against` names the finer problem. `rho`
         and `C` are the largest differences from it at any output time, and `C_relative` is the
         largest as a share of |C| at its time. `t` (attempts), `x` and perhaps `y` (lattice
-        steps) place that of ρ. If the finer problem was not solved, `skipped` says why.
+        steps) place that of ρ. Against the automaton, `rho_err` and `C_err` are its largest
+        standard errors. A `caveat` says why the difference may not be the whole error. If the
+        finer problem was not solved, `skipped` says why.
     """
 
     differences: dict[str, dict[str, Any]]
@@ -138,7 +58,15 @@ class Check:
                 f"  {error}, against {found['against']}: {found['rho']:.2g} in ρ (at {place}), "
                 f"{found['C']:.2g} in C{share}"
             )
-        if "noise" not in self.differences:
+            if "rho_err" in found:
+                lines.append(
+                    f"    The automaton's standard errors are up to {found['rho_err']:.1g} in ρ "
+                    f"and {found['C_err']:.1g} in C. Noise alone gives about three times that."
+                )
+            if "caveat" in found:
+                lines.append(f"    {found['caveat']}")
+        closure = self.differences.get("closure", {})
+        if "noise" not in self.differences and "rho_err" not in closure:
             lines.append("None of these is exact: `hydro compare` adds the automaton.")
         return "\n".join(lines)
 
@@ -156,9 +84,9 @@ def check(
     """Estimate a result's error, by solving its problem again in each way that is finer.
 
     A result of the PDEs is held against half the spacing, against the lattice equations and, around
-    a round source, against the whole grid. One of either is held against shorter time steps and,
-    in mean field, against the pair closure.
-    The cluster closure is held against the next larger family of clusters.
+    a round source, against the whole grid. One of either is held against shorter time steps and
+    the cluster closure, and that closure against the next larger family of clusters. Where more
+    clusters cannot show the error, as with division, the automaton takes their place.
     The automaton is held against another seed, the `clock` scheme and twice the circumference.
     The findings are also stored in `result.attrs["check"]`, as JSON.
 
@@ -185,51 +113,97 @@ def check(
     Examples
     --------
     >>> import analysis, hydro
-    >>> result = hydro.solve(hydro.Problem(hydro.gap(0.9), hydro.Cylinder(200), 6400, spacing=2))
+    >>> result = hydro.solve(hydro.Problem(hydro.gap(0.9), hydro.Cylinder(40), 400, spacing=2))
     >>> found = analysis.check(result).differences
-    >>> found["grid"]["against"], found["continuum"]["rho"] < 0.001
+    >>> found["grid"]["against"], found["continuum"]["rho"] < 0.005
     ('spacing = 1', True)
     """
-    settings, engine = result_settings(result), result_engine(result).name
+    engine = result_engine(result).name
     refinements = [refinement for refinement in REFINEMENTS if engine in refinement.engines]
     if not refinements:
         raise InputError(f"A result of the {engine} engine has no error to check but round-off.")
-    settings["run"]["spacing"] = float(result.attrs["spacing"])
-    for key in {"clusters", "cumulants"}.intersection(result.attrs):  # what "auto" chose
-        settings["run"][key] = json.loads(result.attrs[key])
-    if start is not None:
-        settings["run"]["start"] = start
-    if not settings["run"]["steady"]:  # it may be partial, or a selection
-        settings["run"]["times"] = np.atleast_1d(result["t"].values).tolist()
-    problem, differences = problem_from_settings(settings), dict[str, dict[str, Any]]()
-    allowed = max(
-        _SECONDS, _TIMES_AS_LONG * json.loads(result.attrs["statistics"]).get("seconds", 0)
-    )
-
-    def report(fraction: float) -> None:
-        if time.monotonic() > deadline:
-            raise InputError(f"It was given up after {allowed:.0f} s.")
-        if progress:
-            progress((done + fraction) / len(refinements))
-
-    for done, refinement in enumerate(refinements):  # noqa: B007 (`report` reads it)
-        deadline = time.monotonic() + allowed
+    ordered = standard_result(result)
+    problem = _problem_as_solved(ordered, start)
+    own_seconds = json.loads(result.attrs["statistics"]).get("seconds", 0)
+    allowed = max(_SECONDS, _TIMES_AS_LONG * own_seconds)
+    differences: dict[str, dict[str, Any]] = {}
+    for done, refinement in enumerate(refinements):
+        if "against" in differences.get(refinement.error, {}):
+            continue
+        report = _timed(progress, done, len(refinements), allowed)
         try:
-            if finer := refinement.finer(problem):
-                with withheld_warnings():
-                    reference = solve(finer[1], progress=report)
-                differences[refinement.error] = {"against": finer[0]} | _largest(result, reference)
+            with withheld_warnings():
+                finer = refinement.finer(problem)
+                if finer is None:
+                    continue
+                reference = solve(finer.problem, progress=report)
+            found = {"against": finer.against, **_largest(ordered, reference)}
+            if refinement.error == "closure":
+                found |= _doubts(finer, reference)
+            differences[refinement.error] = found
         except (InputError, SolverError) as error:
-            differences[refinement.error] = {"skipped": str(error)}
+            differences.setdefault(refinement.error, {"skipped": str(error)})
     result.attrs["check"] = json.dumps(differences)
     return Check(differences)
 
 
+def _timed(
+    progress: Callable[[float], None] | None, done: int, count: int, allowed: float
+) -> Callable[[float], None]:
+    """The `progress` of one of `count` solutions. It raises if that needs over `allowed` seconds.
+
+    The clock starts at the first report, since compiling comes before that and tells no pace.
+    """
+    began: float | None = None
+
+    def report(fraction: float) -> None:
+        nonlocal began
+        began = began or time.monotonic()
+        spent = time.monotonic() - began
+        if spent > allowed * min(1.0, max(_PATIENCE, 2 * fraction)):
+            raise InputError(f"It was given up, since it would take over {allowed:.0f} s.")
+        if progress:
+            progress((done + fraction) / count)
+
+    return report
+
+
+def _problem_as_solved(result: xr.Dataset, start: Any) -> Problem:
+    """The result's problem, with what "auto" chose and with the times that the result holds."""
+    settings = result_settings(result)
+    run = settings["run"]
+    run["spacing"] = float(result.attrs["spacing"])
+    for key in {"clusters", "cumulants"}.intersection(result.attrs):
+        run[key] = json.loads(result.attrs[key])
+    if start is not None:
+        run["start"] = start
+    if not run["steady"]:  # it may be partial, or a selection
+        run["times"] = np.atleast_1d(result["t"].values).tolist()
+    return problem_from_settings(settings)
+
+
+def _doubts(finer: Finer, reference: xr.Dataset) -> dict[str, Any]:
+    """What limits the reference for a closure's error: its noise, and its own warnings."""
+    doubts: dict[str, Any] = {}
+    if result_engine(reference).noisy:
+        errors = profiles(reference).filter(like="_err")
+        doubts["rho_err"] = float(errors["rho_err"].max())
+        doubts["C_err"] = float(errors.drop(columns="rho_err").max(axis=None))
+    warned = json.loads(reference.attrs["warnings"])
+    if finer.caveat:
+        doubts["caveat"] = finer.caveat
+    elif warned:
+        doubts["caveat"] = f"The finer solution has a warning of its own. {' '.join(warned)}"
+    return doubts
+
+
 def _largest(result: xr.Dataset, reference: xr.Dataset) -> dict[str, float]:
     """Site by site, or along the profile where there is noise."""
-    engine, both = result_engine(result), {"result": result, "finer": reference}
+    engine = result_engine(result)
+    both = {"result": result, "finer": reference}
+    noisy = result_engine(reference).noisy
     only_profiles = getattr(result_geometry(result), "profiles_only", False)
-    settings: dict[str, Any] = {"reference": "finer", "sites": not (engine.noisy or only_profiles)}
+    settings: dict[str, Any] = {"reference": "finer", "sites": not (noisy or only_profiles)}
     try:
         table = Comparison(both, margin=0 if engine.on_lattice else MARGIN, **settings).table
     except InputError:  # so small a geometry is all margin

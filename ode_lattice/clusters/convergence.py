@@ -1,0 +1,51 @@
+"""Whether a larger family of clusters can show the error of a smaller one."""
+
+from __future__ import annotations
+
+from math import ceil
+
+import numpy as np
+
+from hydro.lattice.families import family_of
+from hydro.model.geometry import Mask
+from hydro.model.problem import Problem
+from ode_lattice.clusters.family import holds_every_cluster
+from ode_lattice.clusters.sites import Sites
+
+#: The share of a family's new groups that must fit between a mask's walls. In a channel one site
+#: wide, where few do, the next family showed a twentieth of the true error.
+_FITTING_SHARE = 0.25
+#: The groups are tried at about so many of the mask's sites.
+_SAMPLED_SITES = 200
+
+
+def is_exact(problem: Problem) -> bool:
+    """Whether `problem.clusters` drops no set of the geometry's sites."""
+    return holds_every_cluster(problem, _sites(problem), problem.clusters)
+
+
+def has_room_for(problem: Problem, larger: tuple[int, ...]) -> bool:
+    """Whether the groups of three or more sites that `larger` adds mostly fit the geometry."""
+    if not isinstance(problem.geometry, Mask) or not np.ptp(problem.rule.rates):
+        return True  # with equal rates, the pairs do not depend on any group
+    sites = _sites(problem)
+    sites.cover(larger[1])
+    kinds_before, fitting_before = _count_groups(sites, problem.clusters[1:])
+    kinds, fitting = _count_groups(sites, larger[1:])
+    return fitting - fitting_before >= _FITTING_SHARE * (kinds - kinds_before)
+
+
+def _sites(problem: Problem) -> Sites:
+    grid = problem.grid()
+    return Sites(grid, problem.start.sample(grid, bonds=True), centred=False)
+
+
+def _count_groups(sites: Sites, diameters: tuple[int, ...]) -> tuple[int, float]:
+    """The groups of 3, 4, ... sites with these diameters, and how many fit at a mean site."""
+    if not diameters:
+        return 0, 0.0
+    family = family_of(sites.grid.lattice, (diameters[0], *diameters))
+    groups = family.decode(family.clusters[family.sizes > 2])
+    origins = sites.points[:: ceil(len(sites.points) / _SAMPLED_SITES)]
+    fitting = [(sites.number(origin + groups) >= 0).all(axis=1).sum() for origin in origins]
+    return len(groups), float(np.mean(fitting))
