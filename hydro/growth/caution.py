@@ -13,8 +13,9 @@ from hydro.model.problem import Problem
 
 #: The estimated error in ρ that earns a warning. The true error is up to 2.3 times the estimate.
 TOLERANCE = 0.022
-#: Of many output times, those are judged whose ages differ by this factor.
-_AGES_APART = 1.2
+#: Of many output times, those are judged whose ages differ by this factor. It is small, since
+#: the error peaks while a population passes half its final density.
+GROWTH_AGES_APART = 1.2
 #: A steady state is judged as a solution of so many generations.
 _STEADY_GENERATIONS = 1e9
 
@@ -39,7 +40,7 @@ def growth_cautions(
     cluster closure's largest diameter. Death alone correlates no cells, and so earns no warning.
     """
     t0 = problem.start.t
-    times = spaced_times([t for t in states if t > t0], t0, _AGES_APART)
+    times = spaced_times([t for t in states if t > t0], t0, GROWTH_AGES_APART)
     if not (problem.rule.proliferation and nodes.size and times):
         return []
     if reach is None:

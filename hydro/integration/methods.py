@@ -87,9 +87,12 @@ def choose_linear(nodes: Nodes, system: System, approximate: bool) -> Linear:
     if system.by_node and (approximate or wide):
         contacts = len(nodes.grid.lattice.contacts)
         return Condensed(system, nodes.fields, contacts, wide, exact=not approximate)
-    _check_sparse(
-        nodes,
-        "With the lattice equations, BDF or a steady state",
-        'Give times with method = "auto", or use engine = "pde".',
-    )
+    if system.by_node:  # the PDEs, in a rod too narrow for the iterative solver
+        _check_sparse(nodes, "A steady state", "Give times instead, or use a larger spacing.")
+    else:
+        _check_sparse(
+            nodes,
+            "With the lattice equations, BDF or a steady state",
+            'Give times with method = "auto", or use engine = "pde".',
+        )
     return Sparse(system, sparse_solver(nodes.grid, nodes.own, nodes.fields))

@@ -26,7 +26,7 @@ RIPPLE = 1e-3
 #: each e-folding of the population. Measured for gap p = 0.7 to 1, where it is 0.03 to 0.13.
 _DRIFT = 0.1
 #: Of many output times, those are judged whose ages differ by this factor.
-_AGES_APART = 3.0
+AGES_APART = 3.0
 
 _STUCK = "cells leave a source or a sharp edge of the start at another pace on the lattice"
 _DAUGHTERS = "on the lattice, cells beside a wall divide less often"
@@ -68,7 +68,7 @@ def continuum_caution(
     edges, far = defect.sharp_edges(start), ~defect.near_reservoir(MARGIN)
     x = nodes.grid.x[np.unravel_index(nodes.own, nodes.grid.kind.shape)[0]]
     inside = ~near_closed_end(problem.geometry, problem.lattice, x)
-    for t in spaced_times(list(states), problem.start.t, _AGES_APART):
+    for t in spaced_times(list(states), problem.start.t, AGES_APART):
         rho = np.clip(states[t][nodes.own], 0, 1)
         # While nothing happens beyond the margin, the margin is all that the result has to tell.
         judged = far | (np.abs(rho - start)[far] < TOLERANCE).all()

@@ -1,17 +1,19 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.special import erfc
 
 import analysis
+import ca_reference
 import hydro
 
 pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 
 
 def test_the_grid_s_error_is_found_to_be_what_the_exact_solution_shows():
-    result = hydro.solve(hydro.Problem(hydro.exclusion(), hydro.Cylinder(400), 1600, spacing=8))
+    result = hydro.solve(hydro.Problem(hydro.exclusion(), hydro.Cylinder(160), 1600, spacing=8))
     error = float(np.abs(result["rho"][0] - erfc(result["x"] / 40)).max())
     found = analysis.check(result).differences
     # The error falls as the spacing squared: to 1/4 at spacing 4, and to 1/64 on the lattice.
@@ -26,7 +28,7 @@ def test_the_command_prints_the_differences_and_stores_them(cli, tmp_path):
     ran = cli("run --rule gap --p 0.9 --mask channel.txt --times 800 --check --json --out a.nc")
     stored = json.loads(hydro.open_result("a.nc").attrs["check"])
     assert stored == json.loads(ran.out)["check"]
-    assert list(stored) == ["continuum", "time steps"]
+    assert list(stored) == ["continuum", "time steps", "closure"]
     assert stored["continuum"]["rho"] >= 0.630 - 0.122  # the two engines' ρ in column 8
     assert 'continuum, against engine = "ode": 0.5' in ran.err
 
@@ -65,3 +67,64 @@ def test_a_saved_result_is_checked_from_its_stored_start_at_its_selected_times(t
     found = analysis.check(hydro.open_result(tmp_path / "a.nc").sel(t=[50])).differences
     assert found["continuum"]["t"] == 50
     assert found["continuum"]["rho"] < 1e-5  # for exclusion, the two engines' ρ obey one equation
+
+
+def closure_error(problem):
+    return analysis.check(analysis.solve(problem)).differences["closure"]
+
+
+def test_the_pair_closure_is_held_against_the_cluster_closure():
+    rule = hydro.table(lambda m, n: (1 + 2 * m) / (5 + 1.5 * n))
+    found = closure_error(hydro.Problem(rule, hydro.Cylinder(40), 100))
+    assert found["against"] == 'closure = "cluster"'
+    # The automaton shows 54%. The cluster closure itself is good to about 10% of C.
+    assert found["C_relative"] == pytest.approx(0.54, abs=0.1)
+
+
+def test_with_division_the_closure_is_held_against_the_automaton():
+    rule = hydro.exclusion(proliferation=0.01, lattice="square")
+    settings = {"start": 0.02, "engine": "ode", "closure": "cluster"}
+    result = analysis.solve(hydro.Problem(rule, hydro.Mask(["." * 6] * 6), 330, **settings))
+    check = analysis.check(result)
+    found = check.differences["closure"]
+    # Long runs of the automaton give a mean ρ of 0.177, where the closure has 0.153.
+    assert found["rho"] == pytest.approx(0.024, abs=3 * found["rho_err"])
+    assert found["rho_err"] < 0.003
+    assert "standard errors" in str(check)
+
+
+@pytest.mark.parametrize("closure", ["mean-field", "pair"])
+def test_a_closure_s_error_that_cannot_be_estimated_is_not_given(closure):
+    rule = hydro.exclusion(proliferation=1e-5)
+    found = closure_error(hydro.Problem(rule, hydro.Cylinder(500), 1e5, closure=closure))
+    assert list(found) == ["skipped"]
+    assert "only the automaton can show this error" in found["skipped"]
+
+
+def test_a_family_that_has_no_room_in_a_channel_is_not_taken_for_an_estimate():
+    channel = hydro.Mask(["S" + "." * 12 + "K"])
+    rule = hydro.adhesion(0.6, lattice="square")
+    problem = hydro.Problem(rule, channel, 60, engine="ode", closure="cluster")
+    error = np.abs(analysis.solve(problem)["rho"] - ca_reference.solve_exact(problem)["rho"]).max()
+    found = closure_error(problem)
+    assert found["against"].startswith('engine = "ca"')
+    assert found["rho"] + found["rho_err"] > error
+
+
+def test_a_family_that_drops_nothing_has_no_error():
+    problem = hydro.Problem(hydro.gap(0.9), hydro.Mask(["S...K"]), 60, closure="cluster")
+    found = closure_error(replace(problem, engine="ode"))
+    assert (found["rho"], "drops no cluster" in found["against"]) == (0, True)
+
+
+def test_a_doubtful_reference_is_said_to_be_so():
+    narrow = hydro.Cylinder(12, circumference=6, full_2d=True)
+    found = closure_error(hydro.Problem(hydro.gap(0.9), narrow, 20, engine="ode"))
+    assert "cut clusters" in found["caveat"]
+
+
+def test_mean_field_falls_back_on_the_pair_closure_and_says_so():
+    huge = hydro.Problem(hydro.gap(0.9), hydro.Cylinder(10**6), 1e9, closure="mean-field")
+    found = closure_error(huge)
+    assert found["against"] == 'closure = "pair"'
+    assert "may be larger" in found["caveat"]

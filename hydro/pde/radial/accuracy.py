@@ -6,11 +6,10 @@ from math import inf, log2
 
 import numpy as np
 
-from hydro.derivation.transport import instability
+from hydro.derivation.transport import diffusivity_table, instability
 from hydro.model.geometry import Radial
 from hydro.model.problem import Problem
 from hydro.pde.damping import damping
-from hydro.pde.spacing import diffusivity_table
 from hydro.pde.validity import MARGIN
 
 # The limits below keep the profiles within 1e-3 in ρ and about 3% of the largest |C| of the whole

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hydro.derivation.transport import diffusivity_table
 from hydro.integration.steady import steady_state
 from hydro.integration.stepping import integrate
 from hydro.model.geometry import Radial
@@ -17,7 +18,6 @@ from hydro.pde.coarse_start import finest_spacing
 from hydro.pde.effective_radius import effective_radii
 from hydro.pde.radial.fields import gather
 from hydro.pde.radial.scheme import Ray, discretise_ray, field_count
-from hydro.pde.spacing import diffusivity_table
 
 #: Steps across the narrowest front √(4Dt), and across the domain.
 _PER_FRONT, _PER_DOMAIN = 24, 64

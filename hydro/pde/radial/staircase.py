@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from hydro.derivation.transport import diffusivity_table
 from hydro.integration.linear.sparse import factor_sparse
 from hydro.lattice.grid import FREE, Grid
 from hydro.model.geometry import Radial
 from hydro.model.problem import Problem
 from hydro.pde.discretisation import discretise
 from hydro.pde.radial.accuracy import smoothstep
-from hydro.pde.spacing import diffusivity_table
 
 #: The collar's width, and that of the rim beyond it which keeps the radial solution, in steps.
 _COLLAR, _RIM = 10.0, 2.0

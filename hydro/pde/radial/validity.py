@@ -19,6 +19,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from hydro.errors import InputError
+from hydro.growth.caution import GROWTH_AGES_APART, growth_cautions, spaced_times
 from hydro.integration.driver import density_range
 from hydro.integration.nodes import Nodes
 from hydro.lattice.grid import Grid
@@ -28,7 +29,7 @@ from hydro.model.geometry import Cylinder, Radial
 from hydro.model.problem import Problem
 from hydro.pde.radial.accuracy import smoothstep
 from hydro.pde.stability import check_short_waves
-from hydro.pde.validity import cautions, continuum_caution
+from hydro.pde.validity import AGES_APART, cautions, continuum_caution
 
 #: By dimension, in grid steps: the disc's largest source, and its most room between the reservoirs.
 #: Both keep it to a few thousand nodes.
@@ -38,8 +39,6 @@ _WIDEST = {2: 60, 3: 24}
 _KEPT = 0.2
 #: The most nodes of the cylinder.
 _LONGEST = 20_000
-#: Of many output times, those are judged whose ages differ by this factor.
-_AGES_APART = 3.0
 
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _PARTICULARS = re.compile(rf"(?:[rxyz] = {_NUMBER}, )+|roughly {_NUMBER}|0\.1 or more|{_NUMBER}")
@@ -81,7 +80,8 @@ def ray_cautions(
     """The warnings that ρ [radius] at the `start` and in the `states`, by time, have earned."""
     # Left to itself, the ray resolves what a coarse grid would not, so no spacing is to blame.
     spacing = 1.0 if problem.spacing == "auto" else result_spacing
-    times = _thinned(list(states), problem.start.t)
+    apart = GROWTH_AGES_APART if problem.rule.proliferation else AGES_APART
+    times = spaced_times(list(states), problem.start.t, apart)[::-1]
     if not problem.steady:
         problem = replace(problem, times=times)
     splines = [CubicSpline(radii, states[t]) for t in times]
@@ -111,17 +111,9 @@ def ray_cautions(
             first, *later = fields.reshape(len(fields), -1)
             by_time = dict(zip(times, later, strict=True))
             flat = list(filter(None, [continuum_caution(problem, nodes, first, by_time)]))
+            flat += growth_cautions(problem, nodes, first, by_time)
         found += [caution.replace("x = ", "r = ") for caution in flat]
     return found
-
-
-def _thinned(times: list[float], t0: float) -> list[float]:
-    """The first, the last and a few between them."""
-    chosen = [times[-1]]
-    for t in times[-2::-1]:
-        if t == times[0] or (t - t0) * _AGES_APART <= chosen[-1] - t0:
-            chosen.append(t)
-    return chosen[::-1]
 
 
 def _small_disc(geometry: Radial, spacing: float, lattice: Lattice) -> Radial:

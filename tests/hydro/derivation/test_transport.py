@@ -69,3 +69,27 @@ def test_a_long_wave_on_the_lattice_decays_with_the_diffusivity():
     early, late = (inside["rho"] * wave(inside["x"])).sum("x").values
     D = np.log(early / late) / k**2 / (times[1] - times[0])
     assert pytest.approx(hydro.diffusivity(rule, 0.5), rel=0.01) == D
+
+
+@pytest.mark.parametrize("function", [hydro.diffusivity, hydro.equilibrium_correlation])
+@pytest.mark.parametrize("closure", ["pair", "mean-field", "cluster"])
+@pytest.mark.parametrize(
+    ("rule", "rho", "cause"),
+    [
+        (hydro.gap(0.9), 50, "rho = 50 is refused"),
+        (hydro.gap(0.9), [0.5, -0.1], "rho = -0.1 is refused"),
+        (hydro.gap(0.9), np.inf, "rho = inf is refused"),
+        (hydro.gap(0.9), "dense", "not a number"),
+        (hydro.gap(0.9), None, "not a number"),
+        ("gap", 0.5, "is no rule"),
+    ],
+)
+def test_a_wrong_rule_or_density_is_refused(function, closure, rule, rho, cause):
+    with pytest.raises(hydro.InputError, match=cause):
+        function(rule, rho, closure)
+
+
+def test_a_result_s_densities_are_taken_with_their_round_off_and_their_gaps():
+    D = hydro.diffusivity(hydro.exclusion(), [-1e-9, np.nan, 1 + 1e-9])
+    np.testing.assert_allclose(D, [0.25, np.nan, 0.25])
+    assert hydro.diffusivity(hydro.exclusion(), []).shape == (0,)

@@ -72,3 +72,19 @@ def test_auto_keeps_the_speed_of_a_growing_front():
 def test_a_spacing_that_loses_the_speed_of_a_growing_front_gives_a_warning():
     with pytest.warns(hydro.HydroWarning, match="too coarse for the speed"):
         hydro.solve(replace(FAR, times=1e6, geometry=hydro.Cylinder(15000), spacing=16))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("when", [{"times": 1e6}, {"steady": True}])
+@pytest.mark.parametrize(("death", "length"), [(1e-3, 10_000), (1e-5, 40_000)])
+def test_auto_resolves_the_layer_in_which_a_source_s_cells_die(death, length, when):
+    problem = hydro.Problem(hydro.exclusion(death=death), hydro.Cylinder(length), **when)
+    result = hydro.solve(problem)
+    exact = np.exp(-result["x"] * np.sqrt(death / 0.25))  # of ρ″/4 = μρ
+    assert np.abs(result["rho"][0] - exact).max() < 0.001
+
+
+def test_a_spacing_that_loses_the_layer_of_dying_cells_gives_a_warning():
+    problem = hydro.Problem(hydro.exclusion(death=1e-4), hydro.Cylinder(2000), 1e5, spacing=8)
+    with pytest.warns(hydro.HydroWarning, match="too coarse for the layer beside the source"):
+        hydro.solve(problem)

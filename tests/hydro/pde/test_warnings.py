@@ -9,7 +9,7 @@ import pytest
 import hydro
 import ode_lattice
 from analysis import Comparison
-from benchmarks.validity import RIGHT, WRONG, outcomes
+from benchmarks.validity import RIGHT, WRONG, largest_difference, outcomes
 
 
 @pytest.mark.parametrize(
@@ -144,3 +144,51 @@ def test_no_ordinary_problem_is_wrong_in_silence_and_few_right_ones_are_warned_o
     assert min(len(wrong), len(right)) >= 2
     assert [one.number for one in wrong if not one.warnings] == []
     assert sum(bool(one.warnings) for one in right) <= 1
+
+
+@pytest.mark.parametrize(
+    ("q", "length", "t", "density", "spacing"),
+    [(0.1, 200, 900, 0.4, "auto"), (0.23, 2000, 1500, 0.8, 4)],
+)
+def test_a_scratch_assay_is_quiet_and_right_beyond_the_margin_of_its_ends(
+    q, length, t, density, spacing
+):
+    middle = length * np.sqrt(3) / 4
+    problem = hydro.Problem(
+        hydro.adhesion(q, proliferation=5e-4),
+        hydro.Cylinder(length, left="wall", right="wall"),
+        t,
+        start=lambda x: density * (np.abs(x - middle) > middle / 3),
+        spacing=spacing,
+    )
+    with warnings.catch_warnings(action="error"):
+        result = hydro.solve(problem)
+    assert largest_difference(result, ode_lattice.solve(problem), sites=True) < RIGHT
+
+
+def test_a_box_that_is_all_margin_is_still_judged():
+    box = hydro.Cylinder(5, left="wall", right="wall")
+    with pytest.warns(hydro.HydroWarning, match="walls"):
+        hydro.solve(hydro.Problem(hydro.adhesion(0.3), box, 100, start=0.5))
+
+
+def test_a_blow_up_on_the_finest_grid_points_to_the_lattice_equations():
+    rule = hydro.adhesion(0.37, lattice="square-moore")
+    problem = hydro.Problem(rule, hydro.Radial(8, 20), 1000, start=0.6)
+    with pytest.raises(hydro.SolverError, match='blew up.*engine = "ode"') as failure:
+        hydro.solve(problem)
+    assert not re.search("rtol|spacing|finer", str(failure.value))
+    assert ode_lattice.solve(problem).attrs["status"] == "complete"
+
+
+def test_a_negative_diffusivity_is_blamed_on_the_closure():
+    rule = hydro.adhesion(0.55)  # its cells separate into two phases only from q = 2/3
+    blame = "The pair closure gives .* a negative diffusivity.*need not be so for the cells"
+    with pytest.warns(hydro.HydroWarning, match=blame):
+        assert hydro.diffusivity(rule, 0.5) < 0
+    with pytest.raises(hydro.InputError, match=blame):
+        hydro.solve(hydro.Problem(rule, hydro.Cylinder(20), 10))
+    with pytest.warns(hydro.HydroWarning, match=blame):
+        ode_lattice.solve(hydro.Problem(rule, hydro.Cylinder(20), 10))
+    with warnings.catch_warnings(action="error"):
+        assert hydro.diffusivity(rule, 0.05) > 0
