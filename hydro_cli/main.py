@@ -16,6 +16,7 @@ import hydro
 from hydro.errors import HydroWarning, InputError, SolverError, is_ctrl_c
 from hydro_cli import commands
 from hydro_cli.command import Command, CommandInterrupted
+from hydro_cli.machine import folder_for_matplotlib, with_wildcards_expanded
 from hydro_cli.terminal import choose_encoding, legible_output
 
 FAILED, REFUSED, INTERRUPTED = 1, 2, 130
@@ -96,4 +97,5 @@ def run(arguments: Sequence[str]) -> int:
 def main() -> None:
     choose_encoding(sys.stdout)
     choose_encoding(sys.stderr)
-    sys.exit(run(sys.argv[1:]))
+    with folder_for_matplotlib():
+        sys.exit(run(with_wildcards_expanded(sys.argv[1:], sys.platform)))

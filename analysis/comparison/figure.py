@@ -17,6 +17,7 @@ from analysis.comparison.differences import Comparison
 from analysis.figures.style import (
     COLOURS,
     literal,
+    lone_markers,
     new_figure,
     spread,
     symbol,
@@ -66,7 +67,8 @@ def comparison_figure(comparison: Comparison) -> Figure:
             rows = rows[:: -(-len(rows) // _MOST_MARKERS)] if noisy else rows
             for axes, field in zip(top, fields.values(), strict=True):
                 error = rows[f"{field}_err"] if noisy else None
-                axes.errorbar(rows["x"], rows[field], error, color=colour, lw=1.1, **style)
+                look = lone_markers(rows[field], "x") | style
+                axes.errorbar(rows["x"], rows[field], error, color=colour, lw=1.1, **look)
         if name != comparison.reference:
             _differences(dict(zip(fields, bottom, strict=True)), comparison, name, colours, style)
     if any("profile_err" in result for result in comparison.results.values()):
@@ -75,7 +77,9 @@ def comparison_figure(comparison: Comparison) -> Figure:
     if len(shown) == 1:
         title += f", {time_label(times[0])}"
     else:
-        keys += [Line2D([], [], color=colours[k], lw=4, label=time_label(times[k])) for k in shown]
+        keys += [
+            Line2D([], [], color=colours[k], lw=4, label=time_label(times[k], times)) for k in shown
+        ]
     position = "r" if isinstance(result_geometry(reference), Radial) else "x"
     for upper, lower, label in zip(top, bottom, map(symbol, fields.values()), strict=True):
         upper.set_ylabel(label)
@@ -119,4 +123,5 @@ def _differences(
                 if len(colours) > 1:  # the bands overlap, so each time's has a rim of its colour
                     rims = np.column_stack([-band, band])
                     axes.plot(aligned.place["x"], rims, color=colour, lw=0.4, zorder=1)
-            axes.plot(aligned.place["x"], aligned.difference[k, f], color=colour, lw=1.1, **style)
+            look = lone_markers(aligned.difference[k, f], "x") | style
+            axes.plot(aligned.place["x"], aligned.difference[k, f], color=colour, lw=1.1, **look)

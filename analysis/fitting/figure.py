@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from analysis.figures.labels import value_labels
 from analysis.figures.style import literal, new_figure
 from analysis.measurement.figure import draw_points, shown_times, time_text
 from analysis.tables.scales import position_name
@@ -34,9 +35,10 @@ def fit_figure(fit: Fit) -> Figure:
     grid = figure.subplots(
         len(heights), len(shown), sharex="col", sharey="row", height_ratios=heights, squeeze=False
     )
+    titles = value_labels(name for name, _ in shown)
     for (name, rows), column in zip(shown, grid.T, strict=True):
         _draw(column, rows, fit.settings["t_unit"])
-        column[0].set_title(literal(name if len(name) <= 36 else f"…{name[-35:]}"), fontsize=10)
+        column[0].set_title(literal(titles[name]), fontsize=10)
         column[-1].set_xlabel(position_name(table))
     labels = ["ρ (fraction of a full lattice)", "ρ: data − model", "C (not fitted)"]
     for axes, label in zip(grid[:, 0], labels, strict=False):
@@ -61,7 +63,8 @@ def _draw(column: np.ndarray, table: pd.DataFrame, unit: str | None) -> None:
     density, residual, *correlation = column
     for t, colour in shown_times(table["t"]):
         rows = table[table["t"] == t]
-        label = time_text(t, unit) + ("" if rows["residual"].notna().any() else " (start)")
+        label = time_text(t, unit, table["t"].unique())
+        label += "" if rows["residual"].notna().any() else " (start)"
         draw_points(density, rows, "rho", colour, label)
         density.plot(rows["x"], rows["rho_model"], color=colour, linewidth=1.2)
         residual.plot(rows["x"], rows["residual"], ".-", color=colour, ms=3, linewidth=0.5)

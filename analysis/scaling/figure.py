@@ -80,8 +80,9 @@ def scaling_figure(scaling: Scaling, prediction: Prediction | None = None) -> Fi
     panels["C"].axhline(0, color="0.4", lw=0.6)
     panels["rho"].set_title("Profiles")
     panels["f"].set(title="Collapse", xlim=(0, reach), xlabel=_ETA, ylabel=r"$\rho$")
+    shown_times = [s.t for s in used]
     keys = [
-        Line2D([], [], color=c, label=style.time_label(s.t))
+        Line2D([], [], color=c, label=style.time_label(s.t, shown_times))
         for s, c in zip(used, colours, strict=True)
     ]
     keys += [Line2D([], [], color=_UNUSED, label="left out")] if unused else []

@@ -18,6 +18,8 @@ _GROUPINGS = """image img picture file filename stack movie video series scene s
     condition treatment channel slice plane frame time timepoint t day hour axis centroid"""
 #: Those of them that may also number the tiles of one picture.
 _TILES = "image img picture file filename scene site field fov view position roi tile"
+#: Names of a column that tells kinds of cell apart, which do share one picture.
+_CELL_KINDS = ("type", "celltype", "class", "classification", "species", "phenotype")
 _FILLERS = "number num no nr n id index idx name point of"
 #: An unnamed grouping has at least so many cells in each group, on average.
 _FEWEST = 10
@@ -68,9 +70,10 @@ def check_pooling(table: Table, pool: list[str]) -> None:
             if _repeats(table, picture) and not _repeats(table, group):
                 doubts.append(k)
         elif sizes.mean() >= _FEWEST and _mixed(table, picture, group):
-            if np.count_nonzero(np.diff(group)) < len(sizes):
+            in_blocks = np.count_nonzero(np.diff(group)) < len(sizes)
+            if in_blocks and key(name) not in _CELL_KINDS:
                 raise _refusal(table, k)
-            if sizes.min() * 5 >= sizes.max():
+            if in_blocks or sizes.min() * 5 >= sizes.max():
                 doubts.append(k)
     if "y" not in table.columns:
         if doubts := [k for k in doubts if len(table.others[k][0]) * 2 <= len(picture)]:

@@ -1,4 +1,4 @@
-"""The account of what was read, with which every command's report begins."""
+"""The account of what was read, which every command prints on standard error."""
 
 from __future__ import annotations
 

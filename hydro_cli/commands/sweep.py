@@ -128,18 +128,27 @@ def _axis(text: str) -> tuple[str, Any]:
 
 def _table(rows: list[dict[str, Any]], keys: list[str]) -> str:
     """Each point's class, or why it failed. A long table loses its middle, and gains totals."""
+    from analysis.figures.labels import value_labels
     from analysis.sweeps.design import short_key
 
     def outcome(row: dict[str, Any]) -> str:
         return row["class"] if row["status"] == "ok" else "failed"
 
-    def text(value: Any) -> str:
-        return f"{value:.6g}" if isinstance(value, float) else str("-" if value is None else value)
+    numbers = {
+        key: value_labels(row[key] for row in rows if isinstance(row[key], float)) for key in keys
+    }
+
+    def text(key: str, value: Any) -> str:
+        return (
+            numbers[key][value]
+            if isinstance(value, float)
+            else str("-" if value is None else value)
+        )
 
     long = len(rows) > _TABLE_ROWS
     shown = rows[: _TABLE_ROWS // 2] + rows[-_TABLE_ROWS // 2 :] if long else rows
     cells = [[*map(short_key, keys), "class"]]
-    cells += [[*(text(row[key]) for key in keys), outcome(row)] for row in shown]
+    cells += [[*(text(key, row[key]) for key in keys), outcome(row)] for row in shown]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ["  ".join(map(str.ljust, line, widths)) for line in cells]
     room = max(20, shutil.get_terminal_size().columns - len(lines[0]) - 3)

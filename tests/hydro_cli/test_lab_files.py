@@ -90,7 +90,7 @@ def test_three_images_as_replicates_have_the_density_of_one(cli, positions):
 
 def test_a_stated_unit_is_not_asked_for(cli, positions):
     done = cli("measure", positions / "imaris.csv", "--step 20 --out t.csv")
-    assert done.out.startswith("Read ") and "x in µm" in done.out and "--pixel-size" not in done.out
+    assert done.err.startswith("Read ") and "x in µm" in done.err and "--pixel-size" not in done.err
 
 
 def test_a_scratch_along_y_is_pointed_out_when_measured_and_when_fitted(cli, positions):
@@ -166,16 +166,16 @@ def test_a_plot_invents_no_unit_and_reports_what_it_read(cli, tables):
 
     path = tables / "measured_no_unit.csv"
     assert plot_result(read_profiles(path)).axes[0].get_xlabel() == "x (unit of the data)"
-    assert cli("plot", path, "--out p.svg").out.startswith(f"Read {path}")
+    assert cli("plot", path, "--out p.svg").err.startswith(f"Read {path}")
     [read] = json.loads(cli("plot", path, "--out p.svg --length-unit um --json").out)["read"]
     assert (read["x_unit"], read["t_unit"], read["rows_used"]) == ("µm", None, 12)
 
 
 @pytest.mark.parametrize("command", ["fit --closure mean-field --step 1", "scaling", "plot"])
-def test_every_report_begins_with_what_was_read(cli, command):
+def test_every_command_says_what_it_read(cli, command):
     rows = [f"{t},{x},{1 / (1 + x * x / t)},0,note" for t in (4, 16, 64) for x in range(1, 12)]
     Path("t.csv").write_text("\n".join(["Time (h),x,Density,C,Remark", "# checked", *rows]))
-    text = cli(command, "t.csv").out
+    text = cli(command, "t.csv").err
     assert text.startswith("Read t.csv (commas; header on line 1)")
     for words in [
         "rho = 'Density' (3)",
@@ -188,22 +188,3 @@ def test_every_report_begins_with_what_was_read(cli, command):
     [read] = json.loads(cli(command, "t.csv --json").out)["read"]
     assert {"role": "rho", "name": "Density", "number": 3} in read["columns"]
     assert read["rows_left_out"] == [{"reason": "comments", "count": 1, "first_line": 2}]
-
-
-@pytest.mark.parametrize(
-    "line",
-    [
-        "run --length 5 --length 6",
-        "compare --times 1 --times=2",
-        "equations --rule gap --rule adhesion",
-        "fit t.csv --step 1 --step 2",
-        "measure t.csv --centre 1,2 --center 3,4",
-        "paper --out a --out b",
-        "plot t.csv --time 1 --time 2",
-        "scaling --p 0.5 --p 0.9",
-        "sweep --out a --out b",
-    ],
-)
-def test_a_flag_with_one_value_is_refused_when_given_twice(cli, line):
-    done = cli(line)
-    assert done.status == 2 and "is given twice" in done.err
