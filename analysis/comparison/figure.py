@@ -24,11 +24,13 @@ from analysis.figures.style import (
     time_colours,
     time_label,
 )
+from hydro.errors import InputError
 from hydro.lattice.grid import Grid
 from hydro.model.geometry import Radial
 from hydro.model.profiles import profiles
 from hydro.model.result import result_geometry, result_grid, result_settings
 from hydro.model.rule import rule_from_settings
+from hydro.validation import quoted
 
 _DASHES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 _MOST_TIMES, _MOST_MARKERS = 4, 70
@@ -47,6 +49,8 @@ def comparison_figure(comparison: Comparison) -> Figure:
     -------
     matplotlib.figure.Figure
     """
+    if not isinstance(comparison, Comparison):
+        raise InputError(f"{quoted(comparison)} is no Comparison. Make one with analysis.compare.")
     reference = comparison.results[comparison.reference]
     times = np.atleast_1d(reference["t"].values)
     shown = spread(range(len(times)), _MOST_TIMES)

@@ -16,7 +16,7 @@ from hydro.errors import InputError, SolverError
 from hydro.model.closures import CLOSURES
 from hydro.model.engines import ENGINES
 from hydro.model.problem import Problem
-from hydro.validation import NonNegative, checked, choice
+from hydro.validation import NonNegative, check_progress, checked, choice
 
 DEFAULT_ENGINES = ("pde", "ode", "ca")
 
@@ -115,6 +115,7 @@ def compare(
     >>> analysis.compare(problem, "pde,ode").misses(0.01)
     []
     """
+    check_progress(progress)
     if not isinstance(problem, Problem):
         raise InputError("compare takes a hydro.Problem. For finished results, use Comparison.")
     runs, margin = _plan(problem, engines, closures), checked("margin", margin, NonNegative)

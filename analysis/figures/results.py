@@ -27,8 +27,8 @@ from hydro.io.files import PathLike, atomic, check_writable
 from hydro.lattice.grid import WALL
 from hydro.model.geometry import Radial
 from hydro.model.profiles import profiles
-from hydro.model.result import result_fields, result_geometry, result_grid
-from hydro.validation import choice
+from hydro.model.result import result_fields, result_geometry, result_grid, standard_result
+from hydro.validation import checked, choice
 
 MAX_FRAMES = 500
 _CURVES, _MAP_ROWS, _FRAME_MILLISECONDS = 8, 3, 200
@@ -83,21 +83,23 @@ def plot_result(
     hydro.InputError
         If the data lack that time or cannot give that kind, or the file cannot be written.
     """
+    if not isinstance(result, pd.DataFrame):
+        result = standard_result(result)
+    elif missing := {"t", "x", "rho"}.difference(result.columns):
+        raise InputError(f"The table has no column {min(missing)}. Give t, x and rho.")
     kind = choice("kind", kind, ("auto", "profiles", "maps", "configuration", "pairs"))
     for_pairs = over is not None or at is not None
     if kind == "auto" and (for_pairs or "pair_correlation" in result):
         kind = "pairs"
     if for_pairs and kind != "pairs":
         raise InputError(f"--over and --at are for the pair correlation, not for {kind}.")
-    if isinstance(result, xr.Dataset) and "t" not in result.dims:
-        result = result.expand_dims("t")
     times = np.unique(result["t"])
     if time is not None:
-        times = np.array([_output_time(times, time)])
+        times = np.array([_output_time(times, checked("time", time, float))])
     if path is not None:
         path = check_plot(path, len(times))
-    if isinstance(over, xr.Dataset) and "t" not in over.dims:
-        over = over.expand_dims("t")
+    if isinstance(over, xr.Dataset):
+        over = standard_result(over)
     draw, most = _painter(result, kind, over, at)
     figure = draw(np.array(style.spread(times, most)))
     if isinstance(path, Path) and path.suffix.lower() == ".gif":

@@ -16,7 +16,7 @@ from analysis.fitting.parameters import unknowns
 from analysis.fitting.search import Optimum, search
 from hydro.errors import InputError, warn
 from hydro.lattice.catalogue import as_lattice
-from hydro.validation import choice
+from hydro.validation import check_progress, choice, quoted
 
 #: The fewest rows beyond one for each parameter, which the estimate of the noise needs.
 _SPARE_ROWS = 5
@@ -103,6 +103,9 @@ def fit(
     >>> round(analysis.fit(runs).values["diffusivity"], 2)
     0.25
     """
+    if not isinstance(fixed, Mapping | None):
+        raise InputError(f"{quoted(fixed)} names no parameter. Give a dict such as {{'p': 0.9}}.")
+    check_progress(progress)
     closure = choice("closure", closure, CLOSURE_ERROR)
     each = {"start": start, "geometry": geometry, "source_radius": source_radius, "sink": sink}
     if isinstance(rule, hydro.Rule):

@@ -38,7 +38,9 @@ def rank(fits: Iterable[Fit]) -> pd.DataFrame:
     InputError
         If there is no fit, or the fits are to different data.
     """
-    fits = list(fits)
+    fits = list(fits) if isinstance(fits, Iterable) else [fits]
+    if not all(isinstance(fit, Fit) for fit in fits):
+        raise InputError("rank takes a list of fits. Make each with analysis.fit.")
     if not fits:
         raise InputError("There is no fit to rank. Give one or more.")
     first, *others = (

@@ -21,7 +21,7 @@ from analysis.tables.frames import numeric_columns
 from analysis.tables.scales import lattice_step
 from hydro.errors import HydroWarning, InputError
 from hydro.lattice.catalogue import TRIANGULAR
-from hydro.validation import Positive, checked, choice
+from hydro.validation import Positive, check_progress, checked, choice
 
 #: The most images × sites.
 MAX_WORK = 2_000_000_000
@@ -102,6 +102,7 @@ def measure(
     >>> round(float(table["rho"].mean()), 1)  # 700 cells on 2,887 sites
     0.2
     """
+    check_progress(progress)
     if isinstance(positions, xr.Dataset):
         positions = automaton_positions(positions)
     cells = _cells(positions)

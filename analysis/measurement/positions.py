@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -30,7 +30,7 @@ from analysis.tables.sources import (
 from analysis.tables.trackmate import trackmate_sheet
 from analysis.tables.units import named_unit
 from hydro.errors import InputError
-from hydro.io.files import PathLike
+from hydro.io.files import PathLike, require_path
 from hydro.io.numbers import value
 from hydro.io.sheets import sheets
 from hydro.lattice.catalogue import TRIANGULAR
@@ -107,7 +107,11 @@ def read_positions(
     >>> cells[["t", "x", "y"]].values.tolist(), cells.attrs["t_unit"]
     ([[1.0, 5.0, 10.0]], 'h')
     """
-    paths = _distinct([files] if isinstance(files, str | os.PathLike) else list(files))
+    times = None if times is None else checked("times", times, list[Any])
+    checked("length_unit", length_unit, str | None)
+    checked("time_unit", time_unit, str | None)
+    several = isinstance(files, Iterable) and not isinstance(files, str)
+    paths = _distinct(list(files) if several else [files])  # type: ignore[arg-type, list-item]
     if results := [path for path in paths if is_result(path)]:
         if len(results) < len(paths) or pixel_size or frame_interval:
             raise InputError(
@@ -177,7 +181,7 @@ def _distinct(paths: list[PathLike]) -> list[PathLike]:
         raise InputError("No file of positions is given. Give one or more.")
     seen = set()
     for path in paths:
-        if os.path.realpath(path) in seen:
+        if os.path.realpath(require_path(path)) in seen:
             raise InputError(f"{path} is given twice. A copy is no replicate: give it once.")
         seen.add(os.path.realpath(path))
     return paths

@@ -23,8 +23,8 @@ from analysis.paper.runs import Runs, solve_all
 from analysis.paper.scaling_claims import scaling_claims
 from analysis.paper.verdicts import COVERAGE, Claim
 from hydro.errors import InputError
-from hydro.io.files import PathLike, atomic, check_writable
-from hydro.validation import Positive, checked, choice
+from hydro.io.files import PathLike, atomic, check_writable, require_path
+from hydro.validation import Positive, check_progress, checked, choice
 
 MAX_EFFORT = 1000
 FORMAT_VERSION = 1
@@ -68,6 +68,8 @@ def reproduce_paper(
     hydro.SolverError
         If a run fails.
     """
+    require_path(out)
+    check_progress(progress)
     effort = checked("effort", effort, Annotated[Positive, Field(le=MAX_EFFORT)])
     seed = checked("seed", seed, Annotated[int, Field(ge=0, lt=2**53)])
     suffix = "." + choice("format", figure_format, [suffix[1:] for suffix in SUFFIXES])

@@ -15,6 +15,8 @@ from analysis.scaling.corrections import LOGARITHM
 from analysis.scaling.exponents import MIN_TIMES
 from analysis.scaling.invasion import Snapshot
 from analysis.scaling.verdict import ADHESION, CONTACT, EXCLUSION
+from hydro.errors import InputError
+from hydro.validation import quoted
 
 _POINTS, _MOST_TIMES, _SUBSETS, _PRECISION = 200, 20, 4, 1e-4
 #: ξ of the peak and the tail in each class.
@@ -75,6 +77,8 @@ def collapse(scaling: Scaling) -> dict[str, Collapse]:
         For "rho", and for C about its "peak" and "tail" where it has them. Empty with fewer than
         three usable times.
     """
+    if not isinstance(scaling, Scaling):
+        raise InputError(f"{quoted(scaling)} is no Scaling. Make one with analysis.classify.")
     used = [s for s in scaling.invasion.snapshots if s.t in scaling.times]
     if len(used) < MIN_TIMES or not scaling.front_exponent:
         return {}

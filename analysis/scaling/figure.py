@@ -20,6 +20,7 @@ from analysis.scaling.prediction import Prediction
 from analysis.scaling.verdict import CONTACT
 from analysis.tables.names import plural
 from hydro.errors import InputError
+from hydro.validation import quoted
 
 _MOST_TIMES, _UNUSED = 5, "0.8"
 _LIMIT = {"color": "k", "ls": "--", "lw": 1.0, "zorder": 5}
@@ -45,6 +46,10 @@ def scaling_figure(scaling: Scaling, prediction: Prediction | None = None) -> Fi
     hydro.InputError
         If no profile has a finite time, or the prediction is for another lattice.
     """
+    if not isinstance(scaling, Scaling):
+        raise InputError(f"{quoted(scaling)} is no Scaling. Make one with analysis.classify.")
+    if not isinstance(prediction, Prediction | None):
+        raise InputError(f"{quoted(prediction)} is no Prediction. Make one with analysis.predict.")
     snapshots = scaling.invasion.snapshots
     if not snapshots:
         raise InputError("There is no profile at a finite time to draw. Use `hydro plot`.")

@@ -17,12 +17,14 @@ from hydro.io.ranges import range_values
 from hydro.model.geometry import geometry_keys
 from hydro.model.problem import RUN_KEYS, SECTIONS
 from hydro.model.rule import PARAMETERS, rule_keys
-from hydro.validation import suggestion
+from hydro.validation import suggestion, unquoted
 
 MAX_POINTS, MAX_KEYS = 100_000, 16
 _LONGEST_LABEL = 120
 #: The settings whose ranges are rounded to whole numbers.
 _WHOLE = ("length", "circumference", "replicas", "seed", "configurations")
+#: Under these keys, digits may be a file's name or the row of a mask.
+_MAY_BE_TEXT = ("rule.file", "rule.rates", "geometry.file", "geometry.layout", "run.start")
 
 _KEYS = dict.fromkeys(
     [f"rule.{key}" for name in [*PARAMETERS, "table"] for key in rule_keys(name)]
@@ -181,6 +183,9 @@ def _plain(key: str, value: Any) -> Any:
         return [_plain(key, item) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if isinstance(value, str) and key not in _MAY_BE_TEXT:
+        number = unquoted(value)
+        return value if isinstance(number, float) and not isfinite(number) else number
     if isinstance(value, int | str) or (isinstance(value, float) and isfinite(value)):
         return value
     raise InputError(

@@ -31,10 +31,10 @@ from analysis.sweeps.folder import (
 from analysis.sweeps.plan import Plan
 from analysis.sweeps.summary import write_summary
 from hydro.errors import HydroWarning, InputError
-from hydro.io.files import PathLike
+from hydro.io.files import PathLike, require_path
 from hydro.model.problem import Problem, problem_settings
 from hydro.storage.problem_file import read_settings
-from hydro.validation import Positive, checked
+from hydro.validation import Positive, check_progress, checked
 
 
 def sweep(
@@ -102,6 +102,8 @@ def sweep(
     >>> data["status"].values.tolist()
     ['ok', 'failed']
     """
+    require_path(out)
+    check_progress(progress)
     cluster = ClusterOptions(workers, scheduler, client)
     if isinstance(problem, Problem):
         settings, origin, inputs = problem_settings(replace(problem, start=None)), Path(), []

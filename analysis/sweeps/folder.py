@@ -25,7 +25,7 @@ from analysis.sweeps.design import label
 from analysis.sweeps.plan import LATER_DEFAULTS, Plan, Point
 from hydro.errors import InputError
 from hydro.io.failures import cannot_read, cannot_write
-from hydro.io.files import PathLike, atomic, read_bytes
+from hydro.io.files import PathLike, atomic, read_bytes, require_path
 
 FORMAT_VERSION = 1
 MANIFEST, SUMMARY, POINTS = "sweep.json", "summary.csv", "points"
@@ -39,7 +39,7 @@ class Folder:
     """A sweep as stored. `points` run through the explicit points, then each axis in turn."""
 
     def __init__(self, path: PathLike) -> None:
-        self.path = Path(path).absolute()
+        self.path = require_path(path).absolute()
         file = Path(path) / MANIFEST
         try:
             file.stat()

@@ -24,6 +24,7 @@ from hydro.model.engines import ENGINES
 from hydro.model.geometry import Mask, Radial, geometry_settings
 from hydro.model.problem import Problem, problem_from_settings, problem_settings
 from hydro.storage.problem_file import is_path, override
+from hydro.validation import unquoted
 
 #: Sweeping the first of a pair also varies the second.
 _FOLLOWS = {
@@ -126,12 +127,14 @@ class Plan:
             name, key = dotted.split(".")
             section = settings[name]
             value = section.get(key)
-            if not is_path(value):
+            folder = self.design.origins.get(dotted, Path()) if dotted in changes else Path()
+            if not is_path(value, folder):
+                if key == "start" and key in section:
+                    section[key] = unquoted(value)
                 continue
             if target != key and target in section:
                 continue  # both are given, which the model refuses in its own words
-            origin = self.design.origins.get(dotted) if dotted in changes else None
-            path = (origin or Path()) / value
+            path = folder / value
             shape = as_lattice(section.get("lattice", TRIANGULAR)).table_shape
             arguments = (path, shape) if name == "rule" else (path,)
             if (dotted, arguments) not in self._files:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 _SPELLINGS = {
@@ -101,7 +101,9 @@ def listed(given: str | int | Sequence[str | int] | None) -> list[str]:
     """What was given for a keyword that takes one value or several."""
     if given is None:
         return []
-    return [str(given)] if isinstance(given, str | int) else [str(value) for value in given]
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return [str(given)]
+    return [str(value) for value in given]
 
 
 def key(name: str) -> str:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,10 +25,10 @@ from analysis.tables.stated import stated_scales
 from analysis.tables.units import named_unit
 from analysis.tables.wide import LAYOUTS, WideHeader, lengthen
 from hydro.errors import InputError
-from hydro.io.files import PathLike
+from hydro.io.files import PathLike, require_path
 from hydro.io.sheets import sheets
 from hydro.model.result import result_geometry, result_lattice
-from hydro.validation import choice
+from hydro.validation import checked, choice
 
 _HDF5 = b"\x89HDF"
 #: HDF5 files of other programs, which are refused by name.
@@ -113,6 +112,13 @@ def read_profiles(
     >>> table["rho"].tolist(), table.attrs["t_unit"]
     ([0.9, 0.0, 0.7, 0.2], 'h')
     """
+    times = None if times is None else checked("times", times, list[Any])
+    checked("length_unit", length_unit, str | None)
+    checked("time_unit", time_unit, str | None)
+    checked("density_err", density_err, str | None)
+    checked("correlation", correlation, str | None)
+    checked("correlation_err", correlation_err, str | None)
+    checked("max_rows", max_rows, float | None)
     if is_result(path):
         if times is not None:
             raise InputError(f"{path} is a result, which has its own times. Leave out --times.")
@@ -167,7 +173,7 @@ def result_profiles(result: xr.Dataset) -> pd.DataFrame:
 
 def is_result(path: PathLike) -> bool:
     """Whether this file is a saved result, rather than a table."""
-    suffix = Path(path).suffix.lower()
+    suffix = require_path(path).suffix.lower()
     try:
         with open(path, "rb") as stream:
             marked = stream.seekable() and stream.read(4) == _HDF5

@@ -13,6 +13,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from hydro.errors import InputError
 from hydro.io.failures import cannot_read, cannot_write
@@ -34,6 +35,13 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+
+
+def require_path(value: Any) -> Path:
+    """`value`, which a public function was given as a file's or a folder's name."""
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"A {type(value).__name__} is no path. Give text or a pathlib.Path.")
+    return Path(value)
 
 
 def read_bytes(path: PathLike, limit: int = MAX_TEXT_BYTES) -> bytes:
@@ -65,7 +73,7 @@ def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES, encoding: str | None 
 def _decode_as(encoding: str, data: bytes, path: PathLike) -> str:
     try:
         return data.decode(encoding)
-    except LookupError:
+    except (LookupError, TypeError):
         raise InputError(
             f"encoding = {encoding!r} is unknown. Give one such as utf-8, cp1251 or shift-jis."
         ) from None
@@ -114,7 +122,7 @@ def _decode(data: bytes, encodings: Iterable[str]) -> str | None:
 
 def check_writable(path: PathLike, suffixes: Iterable[str] = ()) -> Path:
     """Refuse an output path now, rather than after the work."""
-    path = Path(path)
+    path = require_path(path)
     suffixes = list(suffixes)
     if suffixes and path.suffix.lower() not in suffixes:
         raise InputError(f"Cannot write {path}: its name must end in {' or '.join(suffixes)}.")

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, BinaryIO
 
 from hydro.errors import InputError
 from hydro.io.failures import cannot_read
-from hydro.io.files import PathLike
+from hydro.io.files import PathLike, require_path
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -45,6 +45,7 @@ def open_result(path: PathLike) -> xr.Dataset:
     import h5py
     import xarray as xr
 
+    require_path(path)
     remedy = "Give a .nc file that `hydro run --out` wrote."
     with hdf5_stream(path, f"{path} is not a NetCDF result, or is damaged. {remedy}") as stream:
         with h5py.File(stream, "r") as root:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -10,14 +9,14 @@ from pathlib import Path
 from typing import Any, TypeGuard
 
 from hydro.errors import InputError
-from hydro.io.files import PathLike, read_text
+from hydro.io.files import PathLike, read_text, require_path
 from hydro.io.netcdf import open_result
 from hydro.model.geometry import geometry_keys, geometry_name
 from hydro.model.problem import SECTIONS, Problem, problem_from_settings
 from hydro.model.result import result_settings
 from hydro.model.rule import rule_keys
 from hydro.model.start_forms import names_a_file
-from hydro.validation import quoted, refuse_unknown, unquoted
+from hydro.validation import refuse_unknown, unquoted
 
 Settings = dict[str, dict[str, Any]]
 
@@ -51,9 +50,7 @@ def load(path: PathLike) -> Problem:
 
 def read_settings(path: PathLike) -> Settings:
     """The file's sections, with lower-case keys, before their values are checked."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"{quoted(path)} is no file's name. Give that of a .toml or .nc file.")
-    path = Path(path)
+    path = require_path(path)
     if path.suffix.lower() == ".nc":
         return result_settings(open_result(path))
     # A no-break space, as copied from a page, is a space unless it is within quotes.

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import xarray as xr
 
+from hydro.errors import InputError
 from hydro.io.files import PathLike, atomic, check_writable
 from hydro.io.netcdf import netcdf_bytes
 from hydro.model.profiles import write_profiles
+from hydro.validation import quoted
 
 SUFFIXES = (".nc", ".csv")
 
@@ -28,6 +30,8 @@ def save(result: xr.Dataset, path: PathLike) -> None:
     OSError
         If the write fails on the way, as on a full disk. An earlier file stays whole.
     """
+    if not isinstance(result, xr.Dataset):
+        raise InputError(f"{quoted(result)} is no result. Give what an engine returned.")
     path = check_writable(path, SUFFIXES)
     with atomic(path) as draft:
         if path.suffix.lower() == ".csv":
