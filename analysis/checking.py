@@ -20,6 +20,7 @@ from hydro.model.problem import Problem, problem_from_settings
 from hydro.model.profiles import profiles
 from hydro.model.result import result_engine, result_geometry, result_settings, standard_result
 from hydro.pde.validity import MARGIN
+from hydro.validation import check_progress
 
 #: A finer problem is given up after so many seconds, or so many times the result's own.
 _SECONDS, _TIMES_AS_LONG = 120.0, 20
@@ -118,6 +119,7 @@ def check(
     >>> found["grid"]["against"], found["continuum"]["rho"] < 0.005
     ('spacing = 1', True)
     """
+    check_progress(progress)
     engine = result_engine(result).name
     refinements = [refinement for refinement in REFINEMENTS if engine in refinement.engines]
     if not refinements:

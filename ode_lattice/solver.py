@@ -16,6 +16,7 @@ from hydro.model.closures import CLOSURES
 from hydro.model.geometry import Cylinder
 from hydro.model.problem import Problem, require_problem
 from hydro.model.recording import check_result_size
+from hydro.validation import check_progress
 from ode_lattice.assembly import assemble
 from ode_lattice.clusters.solver import solve_clusters
 from ode_lattice.validity import closure_cautions
@@ -53,6 +54,7 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
     array([[1.  , 0.75, 0.5 , 0.25, 0.  ]])
     """
     problem = require_problem(problem)
+    check_progress(progress)
     grid = problem.grid()
     check_size(int((grid.kind == FREE).sum()), MAX_SITES, "The lattice")
     check_result_size(problem, grid)

@@ -8,8 +8,8 @@ from math import pi
 import numpy as np
 from scipy.integrate import quad
 
-import hydro
 from analysis.fitting.search import Optimum
+from hydro.derivation.transport import closure_diffusivity
 
 #: For each closure of the PDEs, another one, and its own error in ρ as a multiple of their
 #: difference. Mean field lacks the correlations, and the pair closure misses about half of them.
@@ -47,7 +47,7 @@ def blocked_divisions(best: Optimum) -> float:
     d, volume = lattice.dimension, lattice.site_volume
     rho = np.clip(best.rho, 1e-9, 0.999)
     levels = np.linspace(0, 0.999, 41)
-    D = np.interp(rho, levels, np.nan_to_num(hydro.diffusivity(rule, levels, model.closure)))
+    D = np.interp(rho, levels, np.nan_to_num(closure_diffusivity(rule, levels, model.closure)))
     spreading = 8 * pi * max(np.average(D, weights=rho * (1 - rho)), 0.0)
     at_birth = (len(lattice.jumps) * volume) ** (2 / d)  # 8πDt at which P = 1/z
     lifetime = min(model.unknowns.span * rate, 1 / max(rule.proliferation, 1e-300))

@@ -15,7 +15,7 @@ _BOUNDS = {
     "diffusivity": "The profiles hardly change, or are already mixed",
     "proliferation": "The data show no growth, or more than the model can follow",
     "death": "The data show no loss of cells, or more than the model can follow",
-    "q": "Below 0 cells would repel, and past the upper bound they cluster and have no PDE",
+    "q": "Below 0 cells would repel, and past the upper bound the closure has no PDE",
 }
 
 

@@ -21,6 +21,7 @@ from scipy.special import exprel
 import hydro
 from analysis.fitting.model import Experiment
 from analysis.fitting.search import Optimum
+from hydro.derivation.transport import closure_diffusivity
 
 _CELLS, _SUBSTEPS = 120, 24
 
@@ -44,7 +45,7 @@ def fluctuations(
     solution = model.solve(domain, best.theta, (ends[1:] + ends[:-1]) / 2)
     rule, rate = model.unknowns.model(best.theta)
     levels = np.linspace(0.001, 0.999, 101)
-    diffusivities = np.nan_to_num(hydro.diffusivity(rule, levels, model.closure))
+    diffusivities = np.nan_to_num(closure_diffusivity(rule, levels, model.closure))
     diffusivities = np.maximum(diffusivities, 1e-3 * diffusivities.max())
 
     state = np.zeros((len(centres),) * 2)  # of δ with itself

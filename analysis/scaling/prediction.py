@@ -153,7 +153,7 @@ def predict(rule: Rule, axis: str = "perpendicular") -> Prediction:
     if rule.proliferation or rule.death:
         return undetermined(f"{not_conserved(rule.proliferation, rule.death)}.")
     if unstable := instability(rule, "pair"):
-        return undetermined(f"{unstable}, so it has no self-similar limit.")
+        return undetermined(f"{unstable}, so the closure predicts no self-similar limit.")
     D, (source, decay, drives) = hydro.diffusivity(rule, RHO), correlation_terms(rule)
     # The rates at which pairs part: by themselves, and for each unit of the density around them.
     parting = -decay[:2].sum(axis=1).mean(axis=1)

@@ -18,6 +18,7 @@ import xarray as xr
 
 import hydro
 from analysis.engines import solve
+from hydro.derivation.transport import closure_diffusivity
 from hydro.errors import HydroWarning, InputError, SolverError
 from hydro.model.closures import CLOSURES
 from hydro.model.engines import ENGINES
@@ -130,8 +131,7 @@ def _least_diffusivity(problem: Problem) -> float | None:
     if not CLOSURES[problem.closure].has_pdes:  # it would cost more than the point itself
         return None
     with suppress(ValueError):
-        count = 2001 if CLOSURES[problem.closure].has_pdes else 21  # each then costs a solve
-        D = hydro.diffusivity(problem.rule, np.linspace(0, 1, count), problem.closure)
+        D = closure_diffusivity(problem.rule, np.linspace(0, 1, 2001), problem.closure)
         least = float(D[np.isfinite(D)].min())
         return least if abs(least) > 1e-11 * problem.rule.rates.max() else 0.0
     return None

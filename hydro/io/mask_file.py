@@ -14,7 +14,7 @@ from hydro.errors import InputError
 from hydro.io.files import read_bytes, read_text
 from hydro.io.mask_text import LEGEND, SYMBOLS, Rows, has_sites, rows_from_cells, rows_from_lines
 from hydro.io.sheets import sheets, visible_first, warn_of_hidden
-from hydro.lattice.grid import KIND_NAMES, check_size
+from hydro.lattice.grid import KIND_NAMES, check_mask_size
 
 #: The first bytes of PNG, TIFF, BMP, JPEG and GIF, since a file's name can mislead.
 _PICTURE = re.compile(rb"\x89PNG|II[*+]\0|MM\0[*+]|BM.{4}\0{4}|\xff\xd8\xff|GIF8[79]a", re.DOTALL)
@@ -74,7 +74,7 @@ def _from_text_layers(layout: Sequence[Iterable[str]]) -> tuple[Rows, ...]:
     for number, lines in enumerate(layout):
         rows = rows_from_lines(lines, f"Layer {number} of the mask" if layout[1:] else "The mask")
         layers.append(rows)
-        check_size(len(layers) * len(rows) * len(rows[0]), what="The mask")
+        check_mask_size(len(layers) * len(rows) * len(rows[0]))
         if (len(rows), len(rows[0])) != (len(layers[0]), len(layers[0][0])):
             raise InputError(f"Layers 0 and {number} of the mask differ in size. Make them alike.")
     return tuple(layers)
@@ -87,7 +87,7 @@ def _from_array(layout: Any) -> tuple[Rows, ...]:
         array = np.empty(0)
     if array.ndim not in (2, 3) or not array.size:
         raise InputError("A mask must be a file, rows of text, or an array of 2 or 3 dimensions.")
-    check_size(array.size, what="The mask")
+    check_mask_size(array.size)
     layers = array.reshape(-1, *array.shape[-2:])
     if array.dtype.kind == "U":
         return _from_text_layers([map("\t".join, rows) for rows in layers.tolist()])

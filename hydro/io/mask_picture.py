@@ -15,7 +15,7 @@ from hydro.errors import InputError, warn
 from hydro.io.files import read_bytes
 from hydro.io.mask_colours import UNCLEAR, drawn_kinds
 from hydro.io.pictures import Page, single_page
-from hydro.lattice.grid import FREE, KIND_NAMES, SINK, SOURCE, WALL, check_size
+from hydro.lattice.grid import FREE, KIND_NAMES, SINK, SOURCE, WALL, check_mask_size
 
 _LABELS = (FREE, SOURCE, SINK, WALL)
 #: A palette with more colours than this, of which at most the first four are used, is a lookup
@@ -112,7 +112,7 @@ def _channels_as_layers(pages: list[Page], path: Path) -> np.ndarray | None:
             f"{path} has the numbers 0 to 3 in {count} colour channels, which may be layers or "
             f"columns. {remedy}"
         )
-    check_size(page.samples.size, what="The mask")
+    check_mask_size(page.samples.size)
     warn(f"The {count} colour channels of {path} are read as {count} layers. {remedy}")
     return np.moveaxis(page.samples, -1, 0)
 

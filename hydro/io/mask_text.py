@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from hydro.errors import InputError, warn
 from hydro.io import numbers
 from hydro.io.sheets import Formula, Row, uncomputed
-from hydro.lattice.grid import check_size
+from hydro.lattice.grid import check_mask_size
 
 #: One layer of a mask, top row first.
 Rows = tuple[str, ...]
@@ -65,7 +65,7 @@ def rows_from_cells(lines: Iterable[Row], name: str, titled: bool) -> Rows:
         if len(cells) > 1 and len(cells[0]) > 1 and cells[0].isdecimal():
             padded = cells[0]
         rows.append("".join(sites))
-        check_size(len(rows) * len(sites), what="The mask")
+        check_mask_size(len(rows) * len(sites))
     if not rows:
         raise _NoMask(f"{name} holds no row of sites. {LEGEND}")
     if padded:
@@ -133,7 +133,7 @@ def _spaced_rows(lines: list[str], name: str, titled: bool) -> Rows | None:
         rows.append("".join(own).translate(_SPELLINGS))
         if set(rows[-1]) - set(SYMBOLS) or len(rows[-1]) != len(rows[0]):
             return None
-        check_size(len(rows) * len(rows[0]), what="The mask")
+        check_mask_size(len(rows) * len(rows[0]))
     width = len(rows[0])
     if _has_numbers(groups) or any(_is_faulty_row(line, width) for line in filled[:titles]):
         return None

@@ -11,7 +11,7 @@ from PIL import Image
 
 from hydro.errors import InputError
 from hydro.io.files import PathLike
-from hydro.lattice.grid import check_size
+from hydro.lattice.grid import check_mask_size
 
 #: The number of the tag, in TIFF and in EXIF, that says which way up a picture is shown.
 ORIENTATION = 274
@@ -65,7 +65,7 @@ def is_turned(orientation: int | None) -> bool:
 def single_page(data: bytes, path: PathLike) -> Page:
     """The picture in the bytes of a PNG or BMP file."""
     picture = Image.open(io.BytesIO(data), formats=["PNG", "BMP"])
-    check_size(picture.width * picture.height, what="The mask")
+    check_mask_size(picture.width * picture.height)
     if getattr(picture, "n_frames", 1) > 1:
         raise InputError(f"{path} is an animation. Save one picture, or a TIFF of layers.")
     picture.load()

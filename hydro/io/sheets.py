@@ -11,6 +11,7 @@ from functools import partial
 from itertools import islice
 
 from hydro.errors import InputError, warn
+from hydro.io.failures import cannot_read
 from hydro.io.files import PathLike, read_text
 from hydro.io.formats import foreign_format, text_format
 from hydro.io.numbers import is_number
@@ -101,7 +102,7 @@ def sheets(
         with open(path, "rb") as stream:
             start = stream.read(100) if stream.seekable() else b""
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        raise cannot_read(path, error) from None
     if refusal := foreign_format(path, start):
         raise refusal
     if start.startswith(b"PK\x03\x04"):

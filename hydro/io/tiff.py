@@ -20,7 +20,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, PREDIC
 from hydro.errors import InputError
 from hydro.io.files import PathLike
 from hydro.io.pictures import ORIENTATION, Page, is_turned, stored_samples, upright
-from hydro.lattice.grid import check_size
+from hydro.lattice.grid import check_mask_size
 
 _DEFLATED = (COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE)
 #: The colour models that are read as they are stored, and their channels without the opacity.
@@ -46,8 +46,8 @@ def tiff_pages(data: bytes, path: PathLike) -> list[Page]:
             chosen.append(page)
             pixels = page.imagedepth * page.imagelength * page.imagewidth
             sites += pixels * max(1, page.samplesperpixel / _USUAL_CHANNELS)
-            check_size(sites, what="The mask")
-            check_size(prod(page.chunks) / _USUAL_CHANNELS, what="A tile of the mask")
+            check_mask_size(sites)
+            check_mask_size(prod(page.chunks) / _USUAL_CHANNELS, "A tile of the mask")
         _check_whole(tiff, chosen, data, path)
         _check_axes(tiff, chosen, path)
         return [layer for page in chosen for layer in _layers(page, data, path)]

@@ -34,6 +34,11 @@ def check_size(
         )
 
 
+def check_mask_size(sites: float, what: str = "The mask") -> None:
+    """A mask is read site by site, whatever the spacing."""
+    check_size(sites, what=what, remedy="Use a smaller mask.")
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """Sites indexed [column, row] or [column, row, layer], as the lattice's `Frame` lays them.

@@ -20,6 +20,7 @@ from hydro.pde.radial.solver import solve_radial
 from hydro.pde.spacing import choose_grid
 from hydro.pde.stability import check_short_waves
 from hydro.pde.validity import cautions
+from hydro.validation import check_progress
 
 
 def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) -> xr.Dataset:
@@ -56,6 +57,7 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
     [1.0, 0.9, 0.8]
     """
     problem = require_problem(problem)
+    check_progress(progress)
     CLOSURES[problem.closure].require_pdes()
     if isinstance(problem.geometry, Radial):
         return solve_radial(problem, problem.geometry, _on_grid, progress)
