@@ -23,6 +23,7 @@ _STEADY_GENERATIONS = 1e9
 _CAUSES = (
     "division leaves related cells side by side, where they block each other's daughters",
     "the population grows by division from few founders, whose colonies differ much by chance",
+    "a front that grows by division is led by single cells, and falls behind a smooth one",
     "division and death leave the cells in patches, which are more crowded than ρ tells",
 )
 

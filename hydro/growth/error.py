@@ -3,11 +3,13 @@
 With division λ and death μ, a uniform density obeys ∂tρ = λρ(1 − ρ − h) − μρ, where the *crowding*
 h = C/ρ is the excess of cells beside a cell. A closure follows only a part of h, so its population
 runs ahead of the true one. The lead is counted in e-foldings, and shifts the log-odds of
-y = ρ/(1 − μ/λ). It has two parts.
+y = ρ/(1 − μ/λ). It has three parts.
 
 - Close relatives crowd each other. That costs λh for each attempt that a lineage has spent growing.
 - The colonies of n founders differ in size by chance, with the relative variance V = 2λ/(λ − μ)n.
   Large ones fill up while small ones still grow, which costs V·y.
+- A smooth front is pulled by a tail that holds less than one cell. A front with N cells in its
+  width has no such tail, and is slower by a share of order 1/ln²N (Brunet and Derrida, 1997).
 
 With death, h also lowers the density at which the population settles. The forms are those of
 first-order perturbation theory. The factors were fitted to the automaton, on the seeds 1 and 2 of
@@ -33,6 +35,11 @@ _CROWDING, _FOUNDERS, _BALANCE = 0.9, 0.9, 0.9
 _ONSET = 6
 #: A front is led by ever fewer families. Its crowding grows as this power of its e-foldings.
 _FRONT_POWER = 0.33
+#: The missing tail shows after a front's first `_CUTOFF_DELAY`·ln N e-foldings, and then costs
+#: `_CUTOFF`/ln²N for each. Both were fitted to fronts of 64 to 30,000 cells in a width.
+_CUTOFF, _CUTOFF_DELAY = 1.9, 2.5
+#: The range of sisters after one e-folding, √(8πD/rate), in widths √(D/rate) of a front.
+_WIDTHS_IN_RANGE = 5.0
 #: A closure also errs in the lead that it does follow, by these factors times its square.
 _PAIR_SQUARE, _CLUSTER_SQUARE, _FOUNDERS_SQUARE = 1.2, 0.5, 0.8
 #: A node has surely filled after this multiple of its time of arrival, and so many e-foldings more.
@@ -48,6 +55,7 @@ class Errors(NamedTuple):
 
     crowding: np.ndarray
     founders: np.ndarray
+    front: np.ndarray
     balance: np.ndarray
 
 
@@ -89,12 +97,15 @@ class GrowthError:
         """`age` is the time since the start, and finite even for a steady state."""
         if self._rate <= 0:
             nothing = np.zeros(len(rho))
-            return Errors(nothing, nothing, self._imbalance(rho, age, -self._rate))
+            return Errors(nothing, nothing, nothing, self._imbalance(rho, age, -self._rate))
         y = np.minimum(rho / self._capacity, _FULL)
         h = self._crowding(np.full(len(rho), min(age, 1 / self._rate)))
-        by_crowding = self._lead_by_crowding(h, age)
-        by_founders = self._lead_by_founders(y, age)
-        lead = by_crowding + by_founders
+        leads = [
+            self._lead_by_crowding(h, age),
+            self._lead_by_founders(y, age),
+            self._lead_by_cutoff(age),
+        ]
+        lead = np.sum(leads, axis=0)
 
         # The lead no longer shows once the cells have caught up. Crowding delays that.
         arrival = self._ancestry.arrival
@@ -102,23 +113,26 @@ class GrowthError:
         growing = np.exp(-self._rate * np.maximum(age - filled, 0))
         odds_factor = np.exp(-lead * growing)
         ahead = self._capacity * (y - y * odds_factor / (1 - y + y * odds_factor))
-        founders_share = by_founders / (lead + 1e-300)
-        founders = np.maximum(ahead * founders_share, rho * y * self._extinction())
+        crowding, founders, front = (ahead * part / (lead + 1e-300) for part in leads)
+        founders = np.maximum(founders, rho * y * self._extinction())
 
         # Near extinction, a closure settles far below the capacity, and recovers more slowly.
         settled_rate = min(self._rate, self._division * rho.max())
         recovery = growing * self._rate + (1 - growing) * settled_rate
         balance = np.maximum(y, 1 - growing) * self._imbalance(rho, age, recovery)
-        return Errors(ahead * (1 - founders_share), founders, balance)
+        return Errors(crowding, founders, front, balance)
 
     def _onset(self, age: float) -> float:
         return (-expm1(-self._division * age)) ** _ONSET
 
-    def _lead_by_crowding(self, h: _Split, age: float) -> np.ndarray:
+    def _foldings_on_front(self, age: float) -> np.ndarray:
+        """The e-foldings that each node's lineage has spent on the way there."""
         arrival = np.minimum(self._ancestry.arrival, _NEVER)
-        time_growing = np.minimum(age, arrival + 1 / self._rate)
-        time_on_front = np.minimum(age, arrival - arrival[self._ancestry.origin])
-        on_front = (1 + self._rate * time_on_front) ** _FRONT_POWER
+        return self._rate * np.minimum(age, arrival - arrival[self._ancestry.origin])
+
+    def _lead_by_crowding(self, h: _Split, age: float) -> np.ndarray:
+        time_growing = np.minimum(age, self._ancestry.arrival + 1 / self._rate)
+        on_front = (1 + self._foldings_on_front(age)) ** _FRONT_POWER
         generations = _CROWDING * self._onset(age) * on_front * self._division * time_growing
         return _Split(h.whole * generations, h.kept * generations).missed(self._square)
 
@@ -135,6 +149,14 @@ class GrowthError:
         if self._reduced:
             seen = seen * self._census.in_range(np.ones(len(y)), side) / dispersal.sites(age)
         return _Split(lead, lead * seen).missed(_FOUNDERS_SQUARE)
+
+    def _lead_by_cutoff(self, age: float) -> np.ndarray:
+        """No closure follows any of this."""
+        side = float(self._dispersal.range(1 / self._rate))
+        cells = self._capacity * self._census.in_range(np.ones(len(self._start)), side)
+        log_N = np.log(cells / _WIDTHS_IN_RANGE).clip(min=2)  # the law is for large N
+        felt = np.maximum(self._foldings_on_front(age) - _CUTOFF_DELAY * log_N, 0)
+        return _CUTOFF / log_N**2 * felt
 
     def _imbalance(self, rho: np.ndarray, age: float, recovery: np.ndarray | float) -> np.ndarray:
         """The cells that crowding costs while a change in ρ lasts, if that fades at `recovery`."""

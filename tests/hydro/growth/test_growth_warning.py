@@ -108,6 +108,14 @@ def test_an_answer_near_the_cells_is_quiet(name):
         assert largest_difference(result, cells, sites=False) < RIGHT
 
 
+@pytest.mark.parametrize(("foldings", "warned"), [(8, False), (20, True)])
+def test_a_front_is_warned_of_once_it_has_gone_far(foldings, warned):
+    # The automaton's front lags by about 0.02 in ρ after 10 e-foldings, and over 0.1 after 20.
+    narrow = hydro.Cylinder(1500, circumference=8)
+    _, said = solved(hydro.Problem(rule(1, 3e-4), narrow, foldings / 3e-4), "ode")
+    assert any("led by single cells" in warning for warning in said) == bool(said) == warned
+
+
 def test_a_steady_state_with_death_is_judged():
     problem = hydro.Problem(rule(0, 0.15, 0.1), box(20), steady=True, start=0.5)
     result, (warning,) = solved(problem, "ode")
