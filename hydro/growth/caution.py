@@ -8,6 +8,7 @@ import numpy as np
 
 from hydro.growth.error import Errors, GrowthError
 from hydro.integration.nodes import Nodes
+from hydro.lattice.grid import SOURCE
 from hydro.model.closures import CLOSURES
 from hydro.model.problem import Problem
 
@@ -18,6 +19,9 @@ TOLERANCE = 0.022
 GROWTH_AGES_APART = 1.2
 #: A steady state is judged as a solution of so many generations.
 _STEADY_GENERATIONS = 1e9
+#: A start whose clock shows more e-foldings than this is not taken to have grown all that time.
+_MOST_FOLDINGS = 30
+_IF_RESTARTED = "This holds if the start has itself grown by this rule since t = 0."
 
 #: In the order of `Errors`.
 _CAUSES = (
@@ -46,16 +50,42 @@ def growth_cautions(
         return []
     if reach is None:
         reach = max(CLOSURES[problem.closure].require_pdes(), default=0)
-    estimate = GrowthError(problem, nodes, np.clip(start[nodes.own], 0, 1), reach)
     oldest = _STEADY_GENERATIONS / problem.rule.proliferation
-    largest = TOLERANCE
-    cautions = []
-    for t in times:
-        errors = estimate.at(np.clip(states[t][nodes.own], 0, 1), min(t - t0, oldest))
-        if (total := np.sum(errors, axis=0).max()) > largest:
-            largest = total
-            cautions = [_message(problem, nodes, t, errors)]
-    return cautions
+
+    def worst(founders: np.ndarray, since: float) -> list[str]:
+        estimate = GrowthError(problem, nodes, founders, reach)
+        largest = TOLERANCE
+        cautions = []
+        for t in times:
+            errors = estimate.at(np.clip(states[t][nodes.own], 0, 1), min(t - since, oldest))
+            if (total := np.sum(errors, axis=0).max()) > largest:
+                largest = total
+                cautions = [_message(problem, nodes, t, errors)]
+        return cautions
+
+    rho = np.clip(start[nodes.own], 0, 1)
+    if found := worst(rho, t0):
+        return found
+    founders = _before_restart(problem, nodes, rho)
+    if founders is None:
+        return []
+    return [f"{text} {_IF_RESTARTED}" for text in worst(founders, 0.0)]
+
+
+def _before_restart(problem: Problem, nodes: Nodes, rho: np.ndarray) -> np.ndarray | None:
+    """The density at t = 0 from which a sparse start with a later clock would have grown.
+
+    Few founders do no harm while a population is sparse, so the earlier run gave no warning. The
+    restart then begins with many cells, and only its clock shows how closely related they are.
+    """
+    rate = problem.rule.proliferation - problem.rule.death
+    foldings = rate * problem.start.t
+    if not 0 < foldings < _MOST_FOLDINGS or nodes.targets(SOURCE).any():
+        return None
+    y = rho * problem.rule.proliferation / rate
+    if y.max() > 0.5:  # the earlier run was judged at its worst
+        return None
+    return rho / (y + (1 - y) * np.exp(foldings))  # the logistic law, backwards
 
 
 def spaced_times(times: list[float], t0: float, factor: float) -> list[float]:

@@ -131,6 +131,17 @@ def test_the_worst_of_many_output_times_is_named():
     assert 0.4 < float(result["rho"].sel(t=t)[20]) < 0.95
 
 
+@pytest.mark.parametrize(("density", "warned"), [(0.002, True), (0.1, False)])
+def test_a_restart_is_warned_of_as_the_whole_run_is(density, warned):
+    t = np.log(1 / density) / 0.01
+    whole = hydro.Problem(rule(1, 0.01), box(60), t, start=density)
+    whole = replace(whole, geometry=replace(whole.geometry, circumference=128))
+    early, said = solved(replace(whole, times=0.6 * t), "ode")
+    assert said == []
+    assert bool(solved(whole, "ode")[1]) == warned
+    assert bool(solved(replace(whole, start=early), "ode")[1]) == warned
+
+
 def test_a_partial_result_is_judged_too():
     def interrupt(fraction):
         if fraction > 0.7:
