@@ -24,7 +24,7 @@ from hydro.validation import check_progress
 
 #: A finer problem is given up after so many seconds, or so many times the result's own.
 _SECONDS, _TIMES_AS_LONG = 120.0, 20
-#: It is given up sooner if, after this share of that time, it is not half as far as it must be.
+#: After this share of that time, it is given up as soon as its pace predicts twice the time.
 _PATIENCE = 0.1
 
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hydro.growth.error import Errors, GrowthError
+from hydro.growth.error import GrowthError
 from hydro.integration.nodes import Nodes
-from hydro.lattice.grid import SOURCE
+from hydro.lattice.grid import FREE, SOURCE
 from hydro.model.closures import CLOSURES
 from hydro.model.problem import Problem
 
@@ -17,13 +17,15 @@ TOLERANCE = 0.022
 #: Of many output times, those are judged whose ages differ by this factor. It is small, since
 #: the error peaks while a population passes half its final density.
 GROWTH_AGES_APART = 1.2
+#: Below this rate, no cell divides within the longest run, and the estimate would overflow.
+_SLOWEST_DIVISION = 1e-30
 #: A steady state is judged as a solution of so many generations.
 _STEADY_GENERATIONS = 1e9
 #: A start whose clock shows more e-foldings than this is not taken to have grown all that time.
 _MOST_FOLDINGS = 30
-_IF_RESTARTED = "This holds if the start has itself grown by this rule since t = 0."
+_IF_RESTARTED = " This holds if the start has itself grown by this rule since t = 0."
 
-#: In the order of `Errors`.
+#: In the order of `hydro.growth.error.Errors`.
 _CAUSES = (
     "division leaves related cells side by side, where they block each other's daughters",
     "the population grows by division from few founders, whose colonies differ much by chance",
@@ -46,30 +48,29 @@ def growth_cautions(
     """
     t0 = problem.start.t
     times = spaced_times([t for t in states if t > t0], t0, GROWTH_AGES_APART)
-    if not (problem.rule.proliferation and nodes.size and times):
+    if problem.rule.proliferation < _SLOWEST_DIVISION or not (nodes.size and times):
         return []
     if reach is None:
         reach = max(CLOSURES[problem.closure].require_pdes(), default=0)
     oldest = _STEADY_GENERATIONS / problem.rule.proliferation
-
-    def worst(founders: np.ndarray, since: float) -> list[str]:
-        estimate = GrowthError(problem, nodes, founders, reach)
-        largest = TOLERANCE
-        cautions = []
-        for t in times:
-            errors = estimate.at(np.clip(states[t][nodes.own], 0, 1), min(t - since, oldest))
-            if (total := np.sum(errors, axis=0).max()) > largest:
-                largest = total
-                cautions = [_message(problem, nodes, t, errors)]
-        return cautions
+    # Every closure is exact at a site that has no free neighbour, such as a mask's stray pixel.
+    judged = nodes.targets(FREE) > 0
 
     rho = np.clip(start[nodes.own], 0, 1)
-    if found := worst(rho, t0):
-        return found
-    founders = _before_restart(problem, nodes, rho)
-    if founders is None:
-        return []
-    return [f"{text} {_IF_RESTARTED}" for text in worst(founders, 0.0)]
+    histories = [(rho, t0, "")]
+    if (earlier := _before_restart(problem, nodes, rho)) is not None:
+        histories.append((earlier, 0.0, _IF_RESTARTED))
+    largest = TOLERANCE
+    cautions = []
+    for founders, since, proviso in histories:
+        estimate = GrowthError(problem, nodes, founders, reach)
+        for t in times:
+            state = np.clip(states[t][nodes.own], 0, 1)
+            errors = np.array(estimate.at(state, min(t - since, oldest))) * judged
+            if (total := errors.sum(axis=0).max()) > largest:
+                largest = total
+                cautions = [_message(problem, nodes, t, errors) + proviso]
+    return cautions
 
 
 def _before_restart(problem: Problem, nodes: Nodes, rho: np.ndarray) -> np.ndarray | None:
@@ -83,7 +84,7 @@ def _before_restart(problem: Problem, nodes: Nodes, rho: np.ndarray) -> np.ndarr
     if not 0 < foldings < _MOST_FOLDINGS or nodes.targets(SOURCE).any():
         return None
     y = rho * problem.rule.proliferation / rate
-    if y.max() > 0.5:  # the earlier run was judged at its worst
+    if y.max() > 0.5:  # past half the capacity, the earlier run would have warned already
         return None
     return rho / (y + (1 - y) * np.exp(foldings))  # the logistic law, backwards
 
@@ -97,10 +98,11 @@ def spaced_times(times: list[float], t0: float, factor: float) -> list[float]:
     return chosen
 
 
-def _message(problem: Problem, nodes: Nodes, t: float, errors: Errors) -> str:
-    total = np.sum(errors, axis=0)
+def _message(problem: Problem, nodes: Nodes, t: float, errors: np.ndarray) -> str:
+    """`errors` is [cause, node]."""
+    total = errors.sum(axis=0)
     worst = int(total.argmax())
-    cause = _CAUSES[np.argmax([error[worst] for error in errors])]
+    cause = _CAUSES[errors[:, worst].argmax()]
     when = "In the steady state" if problem.steady else f"At t = {t:g}"
     size = f"roughly {total[worst]:.1g}" if total[worst] < 0.1 else "0.1 or more"
     return (

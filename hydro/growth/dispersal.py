@@ -28,7 +28,7 @@ _POINTS, _EARLIEST = 60, 1e-6
 
 
 class Dispersal:
-    """Of the descendants of one cell, under a `rule` with division.
+    """How one cell's descendants spread, under a `rule` with division.
 
     `reach` is the largest distance between two sites whose correlation the closure keeps: 0 in
     mean field, and 1 for the pair closure.
@@ -61,9 +61,11 @@ class Dispersal:
         if not self._reach:
             return np.zeros(np.shape(u))
         radius = self._reach + _BEYOND_REACH
-        # In a disc the separation diffuses with 2D. A ball empties about half as fast again.
+        # The separation diffuses with 2D. A ball empties about 3/2 as fast as a disc, so the
+        # dimension serves as the factor for both.
         escape_rate = _DISC_EIGENVALUE * self._lattice.dimension * self.D / radius**2
         escapes = np.clip(escape_rate * np.asarray(u), 1e-9, 100)
+        # This starts at 1, and ends as 2x·e^(−x) does: about the share in the slowest mode.
         return escapes / np.sinh(escapes)
 
     def crowding(self, horizon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -2,11 +2,11 @@
 
 With division λ and death μ, a uniform density obeys ∂tρ = λρ(1 − ρ − h) − μρ, where the *crowding*
 h = C/ρ is the excess of cells beside a cell. A closure follows only a part of h, so its population
-runs ahead of the true one. The lead is counted in e-foldings, and shifts the log-odds of
-y = ρ/(1 − μ/λ). It has three parts.
+runs ahead of the true one. With y = ρ/(1 − μ/λ), the odds y/(1 − y) are too large by the factor
+e^lead. That *lead* has three parts.
 
-- Close relatives crowd each other. That costs λh for each attempt that a lineage has spent growing.
-- The colonies of n founders differ in size by chance, with the relative variance V = 2λ/(λ − μ)n.
+- Close relatives crowd each other. That costs λh times the time that a lineage has spent growing.
+- The colonies of n founders differ in size by chance, with the relative variance V = 2λ/((λ − μ)n).
   Large ones fill up while small ones still grow, which costs V·y.
 - A smooth front is pulled by a tail that holds less than one cell. A front with N cells in its
   width has no such tail, and is slower by a share of order 1/ln²N (Brunet and Derrida, 1997).
@@ -66,7 +66,10 @@ class _Split(NamedTuple):
     kept: np.ndarray
 
     def missed(self, square: float) -> np.ndarray:
-        """The part that is dropped, or the error in the kept part if that is larger."""
+        """The part that is dropped or, if it is larger, the second-order error `square`·kept².
+
+        The two have opposite signs. Past 1, the expansion has failed, and the square is cut off.
+        """
         return np.maximum(self.whole - self.kept, square * self.kept * np.minimum(self.kept, 1))
 
 
@@ -119,7 +122,10 @@ class GrowthError:
         # Near extinction, a closure settles far below the capacity, and recovers more slowly.
         settled_rate = min(self._rate, self._division * rho.max())
         recovery = growing * self._rate + (1 - growing) * settled_rate
-        balance = np.maximum(y, 1 - growing) * self._imbalance(rho, age, recovery)
+        settled = np.maximum(
+            y, 1 - growing
+        )  # by being near the capacity, or by having had the time
+        balance = settled * self._imbalance(rho, age, recovery)
         return Errors(crowding, founders, front, balance)
 
     def _onset(self, age: float) -> float:
@@ -141,7 +147,7 @@ class GrowthError:
         dispersal = self._dispersal
         side = float(dispersal.range(age))
         founders = np.maximum(self._census.in_range(self._start, side), 1e-100)
-        # A founder's place in a dense start is certain, which takes 1 from a colony's variance.
+        # Sites are filled independently, so the number of founders has the variance n(1 − ρ).
         of_one_colony = (2 / self._capacity - self._start) * expm1(-self._rate * age) ** 2
         V = np.where(self._at_source, 0.0, _FOUNDERS * of_one_colony / founders)
         lead = V[self._ancestry.origin] * y
@@ -159,7 +165,10 @@ class GrowthError:
         return _CUTOFF / log_N**2 * felt
 
     def _imbalance(self, rho: np.ndarray, age: float, recovery: np.ndarray | float) -> np.ndarray:
-        """The cells that crowding costs while a change in ρ lasts, if that fades at `recovery`."""
+        """δρ = ρ·λhτ·min(1 − ρ, μ/λ), where a change in ρ fades in the time τ.
+
+        It fades at the rate `recovery`, or faster where the logistic law says so.
+        """
         logistic_recovery = 2 * self._division * rho - self._rate
         memory = 1 / np.maximum(np.maximum(recovery, logistic_recovery), 1 / age)
         h = self._crowding(memory).missed(self._square)
@@ -174,7 +183,9 @@ class GrowthError:
         longest = memory.max()
         room = self._census.in_range(np.ones(len(memory)), float(dispersal.range(longest)))
         excess = np.maximum(1 / room - 1 / dispersal.sites(longest), 0)
-        confinement = 2 * self._division * memory * excess
+        # Walls hold relatives together only until one of them is lost to a reservoir.
+        confined_for = np.minimum(memory, self._census.distance_to_escape() ** 2 / dispersal.D)
+        confinement = 2 * self._division * confined_for * excess
         # To the closures, a reduced cylinder is infinitely wide.
         seen = 0.0 if self._reduced else dispersal.kept(memory)
         return _Split(whole + confinement, kept + confinement * seen)

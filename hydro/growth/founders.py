@@ -11,6 +11,7 @@ from scipy.sparse import csgraph
 
 from hydro.integration.nodes import Nodes
 from hydro.integration.tolerance import FAINTEST
+from hydro.lattice.grid import SINK, SOURCE
 from hydro.model.geometry import Cylinder, Geometry
 
 
@@ -53,13 +54,26 @@ class Census:
         self._region, self._fed = nodes.regions()
 
     def in_region(self, values: np.ndarray) -> np.ndarray:
-        """Over each node's connected region. A source makes that endless."""
+        """Over each node's connected region. Infinite if the region touches a source."""
         grid = self._nodes.grid
         across = self._circumference if grid.reduced else grid.spacing
         sites_per_node = grid.spacing * across ** (grid.lattice.dimension - 1)
         totals = np.bincount(self._region, values)[self._region]
-        endless = self._fed | np.isinf(sites_per_node)
-        return np.multiply(totals, sites_per_node, out=np.full(len(totals), np.inf), where=~endless)
+        infinite = self._fed | np.isinf(sites_per_node)
+        return np.multiply(
+            totals, sites_per_node, out=np.full(len(totals), np.inf), where=~infinite
+        )
+
+    def distance_to_escape(self) -> np.ndarray:
+        """Roughly how far each node's region reaches from its reservoirs; infinite without any.
+
+        It is the region's size over its number of bonds to them.
+        """
+        nodes = self._nodes
+        exits = np.bincount(self._region, nodes.targets(SOURCE) + nodes.targets(SINK))
+        sizes = np.bincount(self._region)
+        steps = np.divide(sizes, exits, out=np.full(len(sizes), np.inf), where=exits > 0)
+        return nodes.grid.spacing * steps[self._region]
 
     def in_range(self, values: np.ndarray, side: float) -> np.ndarray:
         """Over a square or cube with this `side` around each node, and no more than its region."""

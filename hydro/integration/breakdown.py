@@ -17,15 +17,17 @@ class Breakdown(SolverError):
 def explaining_breakdown(problem: Problem, cause: str) -> Iterator[None]:
     """Add the `cause` to a Breakdown's message.
 
-    The default tolerances are seldom at fault, so the time steps are blamed only where the user
-    has made them longer.
+    The default integrator and tolerances are seldom at fault, so they are blamed only where the
+    user has chosen others.
     """
     try:
         yield
     except Breakdown as error:
-        long_steps = problem.method == "RK4" or problem.rtol > Problem.rtol
-        if long_steps or problem.atol > Problem.atol:
-            cause = f"Try a smaller rtol or step first. If that is not the cause: {cause}"
+        loose = problem.rtol > Problem.rtol or problem.atol > Problem.atol
+        if loose or problem.method == "RK4":
+            cause = f"Try a smaller rtol or step first. If that does not help: {cause}"
+        elif problem.method != "auto":
+            cause = f'Try method = "auto" first. If that does not help: {cause}'
         raise SolverError(f"{error} {cause}") from None
 
 
@@ -44,6 +46,6 @@ def closure_cause(problem: Problem) -> str:
     if problem.rule.proliferation:
         origin = "Division leaves related cells close together, and they are"
     return (
-        f"{origin} too strongly correlated for the closure, which has left the physical range. "
+        f"{origin} probably too strongly correlated for the closure to stay in the physical range. "
         'Simulate them with the automaton: engine = "ca" and scheme = "clock".'
     )

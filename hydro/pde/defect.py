@@ -161,7 +161,7 @@ class Defect:
         in_series = h / (1 + g * (h - 1))  # with the edge's other h − 1 bonds
         excess = (on_lattice - in_pde) * in_series
         if h > 1 and self._is_cylinder:
-            # The cells that a closed end displaces come from one column, not from a node's h.
+            # A closed end displaces the cells of one column, but a node stands for h columns.
             at_wall = (self._kind[self._sites(*bonds)] == WALL).any(axis=(0, 1))
             excess[at_wall] /= h
         return bonds, excess, g * in_series

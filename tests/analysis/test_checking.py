@@ -77,8 +77,8 @@ def test_the_pair_closure_is_held_against_the_cluster_closure():
     rule = hydro.table(lambda m, n: (1 + 2 * m) / (5 + 1.5 * n))
     found = closure_error(hydro.Problem(rule, hydro.Cylinder(40), 100))
     assert found["against"] == 'closure = "cluster"'
-    # The automaton shows 54%. The cluster closure itself is good to about 10% of C.
-    assert found["C_relative"] == pytest.approx(0.54, abs=0.1)
+    # Over all sites the error is 54%. The check leaves out the three steps beside the source.
+    assert 0.4 < found["C_relative"] < 0.54
 
 
 def test_with_division_the_closure_is_held_against_the_automaton():

@@ -172,6 +172,20 @@ def test_an_empty_or_full_box_has_no_error(start):
     assert solved(replace(FEW_FOUNDERS, start=start), "ode")[1] == []
 
 
+@pytest.mark.parametrize(
+    "layout", [["."], ["S.K"], ["S..K"] * 2, ["." * 20] * 20 + ["#" * 20, "." + "#" * 19]]
+)
+def test_a_stray_pixel_or_a_gap_between_reservoirs_is_no_cause_for_alarm(layout):
+    problem = hydro.Problem(rule(1, 0.004, 0.001), hydro.Mask(layout), 400, start=0.3)
+    assert solved(problem, "ode")[1] == []
+
+
+@pytest.mark.parametrize("division", [1e-300, 1e-170, 1e-30])
+def test_division_too_slow_to_happen_does_no_harm(division):
+    result, said = solved(hydro.Problem(rule(0, division), box(5), 400, start=0.3), "ode")
+    assert (mean_density(result), said) == (pytest.approx(0.3), [])
+
+
 def test_a_closure_that_drops_nothing_is_not_warned_of():
     problem = replace(FEW_FOUNDERS, geometry=hydro.Mask(["..", ".."]), start=0.05)
     assert solved(problem, "ode")[1]
