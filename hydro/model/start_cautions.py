@@ -83,5 +83,6 @@ def _function_cautions(
             "The start function's density at a point depends on the other points that it is "
             "called with, as x / x.max() does. Those are the free sites or nodes of a grid, so "
             "the start differs between engines and spacings. Write such a value as a number, or "
-            "give the start as an array."
+            "give the start as an array. If the function was written for one point at a time, "
+            "this start is wrong: wrap it in np.vectorize."
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -141,11 +142,14 @@ def _arguments(function: Callable[..., Any], grid: Grid, free: np.ndarray) -> li
 
 
 def depends_on_points(function: Callable[..., Any], grid: Grid, free: np.ndarray) -> bool:
-    """Whether its density at a point changes when half of the other points are left out."""
-    stride = 1 + int(free.sum()) // _MOST_PROBES
-    position = [along[::stride] for along in _arguments(function, grid, free)]
+    """Whether its density at a point changes when all or half of the others are left out."""
+    every = _arguments(function, grid, free)
+    position = _probes(every)
     try:
         with np.errstate(all="ignore"):
+            together = _all_at_once(function, every)
+            if together is not None and _mixes_points(function, every, together):
+                return True
             rho = _values(function, position)
             if not np.array_equal(_values(function, position), rho, equal_nan=True):
                 return False  # it is random
@@ -159,6 +163,11 @@ def depends_on_points(function: Callable[..., Any], grid: Grid, free: np.ndarray
     return False
 
 
+def _probes(position: list[np.ndarray]) -> list[np.ndarray]:
+    stride = 1 + len(position[0]) // _MOST_PROBES
+    return [along[::stride] for along in position]
+
+
 def _agree(one: np.ndarray, other: np.ndarray) -> bool:
     """To the round-off of single precision, in which a function may work."""
     return np.allclose(one, other, rtol=1e-5, atol=1e-12, equal_nan=True)
@@ -166,11 +175,10 @@ def _agree(one: np.ndarray, other: np.ndarray) -> bool:
 
 def _values(function: Callable[..., Any], position: list[np.ndarray]) -> np.ndarray:
     """Call it once for all points if it was written for that, and else once for each."""
-    if isinstance(function, np.vectorize):  # it would round 0.8 to 0 if its first value were 0
-        return _one_by_one(function.pyfunc, position)
     rho = _all_at_once(function, position)
     if rho is None:
-        return _one_by_one(function, position)
+        plain = function.pyfunc if isinstance(function, np.vectorize) else function
+        return _one_by_one(plain, position)
     if rho.ndim == 0:  # np.linalg.norm([x, y]) of one point, or 10 / len(x) of them all
         try:
             return _one_by_one(function, position)
@@ -178,15 +186,55 @@ def _values(function: Callable[..., Any], position: list[np.ndarray]) -> np.ndar
             if _takes_one_point(function, position):
                 raise
             return np.full(position[0].shape, rho)
-    if rho.size > 1 and _mixes_points(function, position, rho):
-        if np.ptp(rho) and _is_flat_alone(function, position):
-            return rho  # as for x / np.max(x), only the answer for arrays makes sense
+    if _was_written_for_one_point(function, position, rho):
         raise InputError(
             "The start function gives one density for a point alone, and another when it is "
-            "called with arrays of all points, as np.linalg.norm or np.max would cause. Wrap it "
+            "called with arrays of all points, as np.linalg.norm([x, y]) would cause. Wrap it "
             "in np.vectorize to have it called point by point, or give the start as an array."
         )
-    return rho
+    return rho  # if it depends on all the points, as x / np.max(x) does, the run warns
+
+
+def _was_written_for_one_point(
+    function: Callable[..., Any], position: list[np.ndarray], rho: np.ndarray
+) -> bool:
+    """Whether `rho` seems to come from one sum over both coordinates and points.
+
+    That is what np.linalg.norm([x, y]) makes of arrays. A function that is scaled on purpose by
+    np.max(x) or np.sum(x) depends on the other points too, but takes one coordinate at a time.
+    """
+    if not (_mixes_points(function, position, rho) and _stacks_coordinates(function, position)):
+        return False
+    if not np.ptp(rho):
+        return True
+    probes = _probes(position)
+    try:
+        with np.errstate(all="ignore"):
+            alone = _one_by_one(function, probes)
+            doubled = _one_by_one(partial(_at_doubled_point, function), probes)
+    except InputError:
+        return False
+    finite = alone[np.isfinite(alone)]
+    is_normalised = _agree(finite, finite[:1])  # as r / np.sum(r) is, which is 1 at any point alone
+    return not (is_normalised or _agree(alone, doubled))
+
+
+def _stacks_coordinates(function: Callable[..., Any], position: list[np.ndarray]) -> bool:
+    """Whether it makes one array of them, as of [x, y]. That fails if their lengths differ."""
+    first, *others = position
+    if not others:
+        return False
+    try:
+        with np.errstate(all="ignore"):
+            function(first[[0, -1]], *(along[[0]] for along in others))
+    except Exception as error:
+        return isinstance(error, ValueError)
+    return False
+
+
+def _at_doubled_point(function: Callable[..., Any], *point: float) -> Any:
+    """The density at a point that is given twice. That changes a sum, but no maximum or mean."""
+    return np.ravel(function(*(np.full(2, value) for value in point)))[0]
 
 
 def _takes_one_point(function: Callable[..., Any], position: list[np.ndarray]) -> bool:
@@ -200,16 +248,9 @@ def _takes_one_point(function: Callable[..., Any], position: list[np.ndarray]) -
     return True
 
 
-def _is_flat_alone(function: Callable[..., Any], position: list[np.ndarray]) -> bool:
-    """Whether it gives all points the same density, or none, when it is called with each alone."""
-    stride = 1 + len(position[0]) // _MOST_PROBES
-    with np.errstate(all="ignore"):
-        alone = _one_by_one(function, [along[::stride] for along in position])
-    alone = alone[np.isfinite(alone)]
-    return _agree(alone, alone[:1])
-
-
 def _all_at_once(function: Callable[..., Any], position: list[np.ndarray]) -> np.ndarray | None:
+    if isinstance(function, np.vectorize):  # it would round 0.8 to 0 if its first value were 0
+        return None
     try:
         rho = np.asarray(function(*(along.copy() for along in position)))
         one_number = rho.ndim == 0 and rho.dtype.kind in "biuf"
@@ -237,8 +278,14 @@ def _one_by_one(function: Callable[..., Any], position: list[np.ndarray]) -> np.
 
 def _mixes_points(function: Callable[..., Any], position: list[np.ndarray], rho: Any) -> bool:
     """Whether the densities `rho` of all points at once differ from those of single points."""
-    # A uniform answer is the usual symptom, and may be wrong in a small patch only.
-    count = _SPOT_CHECKS if np.ptp(rho) else min(len(rho), _MOST_PROBES)
+    if rho.size < 2:
+        return False
+    # A uniform answer is the usual symptom, and a norm the usual cause. Either may be wrong in a
+    # small patch only. Other functions are spared the many calls, since each may be slow.
+    names = function.__code__.co_names if inspect.isfunction(function) else ()
+    calls_norm = "norm" in names and _stacks_coordinates(function, position)
+    suspect = calls_norm or not np.ptp(rho)
+    count = min(len(rho), _MOST_PROBES) if suspect else _SPOT_CHECKS
     spots = np.append(np.linspace(0, len(rho) - 1, count).astype(int), rho.argmax())
     try:
         with np.errstate(all="ignore"):

@@ -10,6 +10,8 @@ import hydro
 from hydro.errors import withheld_warnings
 
 BOX, DISH = hydro.Mask(["." * 30] * 30), hydro.Radial(2, 16)
+#: The x of the free columns of Cylinder(10).
+COLUMNS = np.arange(1, 10) * math.sqrt(3) / 2
 
 
 def start_of(function, geometry=BOX, rule=None):
@@ -68,6 +70,8 @@ def test_a_random_function_is_accepted():
     ("function", "words"),
     [
         (lambda x, y: np.exp(-x) * (np.linalg.norm([x - 12, y - 15]) < 5), "np.vectorize"),
+        (lambda x, y: np.exp(-x) / (1 + np.linalg.norm([x, y])), "np.vectorize"),
+        (lambda x, y: x / 90 + 0.5 * (np.linalg.norm([x - 12, y - 15]) < 2), "np.vectorize"),
         (lambda x, y, t: 0.5, "fails at .*missing 1 required"),
         (lambda: 0.5, "function of nothing"),
         (lambda x: math.log(x), r"fails at \(0\) with ValueError"),
@@ -121,6 +125,9 @@ def warned_of(function, geometry=BOX, **settings):
         (lambda x: x / np.max(x), np.arange(1, 10) / 9),
         (lambda x: 0.5 * (x < 0.9 * np.mean(x)), [0.5] * 4 + [0] * 5),
         (lambda x: np.linspace(0, 0.8, len(x)), np.arange(9) / 10),
+        (lambda x: np.exp(-x) * x / np.max(x), np.exp(-COLUMNS) * np.arange(1, 10) / 9),
+        (lambda x: x / 20 * x / np.sum(x), COLUMNS / 20 * np.arange(1, 10) / 45),
+        (lambda x: np.ones_like(x) / np.size(x), [1 / 9] * 9),
         (lambda x: 1.8 / len(x), [0.2] * 9),
     ],
 )
@@ -135,6 +142,9 @@ def test_a_function_of_all_the_points_gets_the_free_ones_and_a_warning(function,
     ("function", "settings"),
     [
         (lambda x, y: y / y.max(), {}),
+        (lambda x, y: np.exp(-x) * y / np.sum(y), {}),
+        (lambda x, y: np.exp(-x) * np.linalg.norm([x, y], axis=0) / np.max(x + y), {}),
+        (lambda x: np.exp(-x) * (np.linalg.norm(x) < 0.5), {}),
         (hydro.by_radius(lambda r: r / r.max()), {"geometry": hydro.Radial(2, 6)}),
         # This one is averaged onto the coarse grid.
         (lambda x: 1.0 * (x < x.mean()), {"geometry": hydro.Cylinder(100), "spacing": 8}),
@@ -152,6 +162,7 @@ def test_that_warning_holds_for_every_coordinate_and_grid(function, settings):
         lambda x: 0.5,
         lambda x: np.full(x.shape, 0.5),
         lambda x, y: np.exp(-x - y),
+        lambda x, y: np.exp(-np.linalg.norm([x, y], axis=0)),
         lambda x, rng=np.random.default_rng(0): rng.random(x.shape),  # noqa: B008
     ],
 )
