@@ -83,7 +83,7 @@ def _from_text_layers(layout: Sequence[Iterable[str]]) -> tuple[Rows, ...]:
 def _from_array(layout: Any) -> tuple[Rows, ...]:
     try:
         array = np.asarray(layout)
-    except ValueError:
+    except (TypeError, ValueError):
         array = np.empty(0)
     if array.ndim not in (2, 3) or not array.size:
         raise InputError("A mask must be a file, rows of text, or an array of 2 or 3 dimensions.")

@@ -46,6 +46,8 @@ def rows_from_cells(lines: Iterable[Row], name: str, titled: bool) -> Rows:
     """A row is one cell of symbols, or a cell for each site. With `titled`, words may precede."""
     rows: list[str] = []
     padded = None
+    first_row: Row = (0, [])
+    first_column = []
     for number, cells in lines:
         cells = _trimmed(cells)
         if not cells or (titled and not rows and _is_title(cells)):
@@ -64,13 +66,37 @@ def rows_from_cells(lines: Iterable[Row], name: str, titled: bool) -> Rows:
             )
         if len(cells) > 1 and len(cells[0]) > 1 and cells[0].isdecimal():
             padded = cells[0]
+        if not rows:
+            first_row = (number, cells)
+        first_column.append(cells[0])
         rows.append("".join(sites))
         check_mask_size(len(rows) * len(sites))
     if not rows:
         raise _NoMask(f"{name} holds no row of sites. {LEGEND}")
     if padded:
         warn(f"{name}: {padded[:20]} is read as one site. If it is several, remove the separators.")
+    if titled and len(rows) > 1:
+        _warn_of_numbering(name, first_row, first_column)
     return tuple(rows)
+
+
+def _warn_of_numbering(name: str, first_row: Row, first_column: list[str]) -> None:
+    """The numbers that pandas gives to up to four columns or rows are valid sites too."""
+    line, cells = first_row
+    if _counts_from(0, cells):
+        warn(
+            f"{name}, line {line}: {', '.join(cells)} is read as the top row of sites. If it "
+            "numbers the columns, remove it; in pandas, save with header=False and index=False."
+        )
+    if len(first_column) > 2 and _counts_from(0, first_column):
+        warn(
+            f"{name}: {', '.join(first_column)} is read as the first column of sites. If it "
+            "numbers the rows, remove it; in pandas, save with header=False and index=False."
+        )
+
+
+def _counts_from(start: int, cells: list[str]) -> bool:
+    return cells == [str(start + k) for k in range(len(cells))]
 
 
 def has_sites(lines: Iterable[Row]) -> bool:
@@ -137,6 +163,9 @@ def _spaced_rows(lines: list[str], name: str, titled: bool) -> Rows | None:
     width = len(rows[0])
     if _has_numbers(groups) or any(_is_faulty_row(line, width) for line in filled[:titles]):
         return None
+    above = _GROUP.findall(filled[titles - 1]) if titles else []
+    if _counts_columns(above) and len(above) == width - 1:  # the first column numbers the rows
+        return None
     skipped = f", below the title {filled[titles - 1].strip()[:40]!r}" if titles else ""
     warn(
         f"{name} is read as {len(rows)} rows of {width} sites{skipped}. Spaces, separators and "
@@ -173,8 +202,7 @@ def _is_heading(line: str) -> bool:
 
 def _counts_columns(groups: list[str]) -> bool:
     """Whether these run 0, 1, 2... as pandas writes them, or from 1, past the last kind of site."""
-    runs = ([str(start + k) for k in range(len(groups))] for start in (0, 1))
-    return len(groups) > len(SYMBOLS) and groups in runs
+    return len(groups) > len(SYMBOLS) and (_counts_from(0, groups) or _counts_from(1, groups))
 
 
 def _is_faulty_row(line: str, width: int) -> bool:

@@ -53,16 +53,29 @@ def read_rates(path: PathLike, shape: tuple[int, int]) -> list[list[float]]:
 def _sheet_table(sheet: Sheet, path: PathLike, shape: tuple[int, int]) -> list[list[float]]:
     """A text that no one separator splits into rates was typed freely, and is split by line."""
     try:
-        return _table(_rows(sheet.rows()), shape)
+        rows = _rows(sheet.rows())
+        if sheet.worksheet or not _commas_lead(rows):
+            return _table(rows, path, shape)
+        rows = [(line, [cell.lstrip(",") for cell in cells]) for line, cells in rows]
+        table = _table(rows, path, shape)
     except (_Misfit, InputError) as fault:
         if sheet.worksheet:
             raise
         try:
-            table = _table(_rows(_typed_rows(read_text(path, _MAX_BYTES), shape[1])), shape)
+            rows = _rows(_typed_rows(read_text(path, _MAX_BYTES), shape[1]))
+            table = _table(rows, path, shape)
         except _Misfit:
             raise fault from None
     warn(f"{path} is no table with one separator. Its rates are read as {table}. Check them.")
     return table
+
+
+def _commas_lead(rows: list[Row]) -> bool:
+    """Whether a comma follows every separator, and so is part of it: 1 ,2 ,3 is not 1, 0.2, 0.3."""
+    commas = [
+        [cell.startswith(",") for cell in cells] for _, cells in rows if _mostly_numbers(cells)
+    ]
+    return bool(commas) and all(not first and all(others) for first, *others in commas)
 
 
 def _refuse_formulas(searched: list[Sheet], path: PathLike) -> None:
@@ -110,7 +123,7 @@ def _is_comment(cell: str) -> bool:
     return cell.lstrip().startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", cell.strip())
 
 
-def _table(rows: list[Row], shape: tuple[int, int]) -> list[list[float]]:
+def _table(rows: list[Row], path: PathLike, shape: tuple[int, int]) -> list[list[float]]:
     numeric = [place for place, (_, cells) in enumerate(rows) if _mostly_numbers(cells)]
     if not numeric:
         raise _Misfit(" holds no row of rates")
@@ -118,11 +131,11 @@ def _table(rows: list[Row], shape: tuple[int, int]) -> list[list[float]]:
     if len(body) > 1 and _numbers_the_columns(body, shape):
         header = body.pop(0)[1]
     else:
-        header = rows[first - 1][1] if first else []
+        header = _split_labels(rows[first - 1][1], shape) if first else []
     transposed = _is_transposed(header, [cells[0] for _, cells in body], shape)
     down, across = "nm" if transposed else "mn"
     height, width = shape[::-1] if transposed else shape
-    columns = _column_order(header, across, width)
+    columns = _order(_column_labels(header), across, width, "columns")
     labelled = _is_labelled(body, width)
     if not labelled and header and _CORNER.fullmatch(header[0]) and _counts(body):
         raise _Misfit(f" has only {width - 1} rates after the column of {down}")
@@ -130,9 +143,14 @@ def _table(rows: list[Row], shape: tuple[int, int]) -> list[list[float]]:
     _refuse_thousands([(line, cells[labelled:]) for line, cells in body])
     if len(table) != height:
         raise _Misfit(f" holds {len(table)} rows of rates")
-    order = list(range(height))
-    if labelled:
-        order = _order([cells[0] for _, cells in body], down, height, "rows")
+    row_labels = [cells[0] for _, cells in body] if labelled else []
+    order = _order(row_labels, down, height, "rows")
+    for labels, letter in ((row_labels, down), (_column_labels(header), across)):
+        if _count_from_one(labels):
+            warn(
+                f"{path}: the labels {letter}1 to {letter}{len(labels)} are read as {letter} = 0 "
+                f"to {len(labels) - 1}, since {letter} counts neighbours from 0. Check the rates."
+            )
     table = [[table[row][column] for column in columns] for row in order]
     return [list(column) for column in zip(*table, strict=True)] if transposed else table
 
@@ -171,11 +189,29 @@ def _counts(body: list[Row]) -> bool:
     return [_rate(cells[0]) for _, cells in body] == list(range(len(body)))
 
 
-def _column_order(header: list[str], letter: str, width: int) -> list[int]:
+def _split_labels(header: list[str], shape: tuple[int, int]) -> list[str]:
+    """The labels of the columns one to a cell, also if another separator stands between them."""
+    text = " ".join(header)
+    labels = list(_LABEL.finditer(text))
+    corner = _LABEL.sub("", text).strip(' \t\xa0,;|"')
+    letters = "".join(label[1].lower() for label in labels)
+    is_complete = letters in ("m" * shape[0], "n" * shape[1])
+    if is_complete and len(labels) > 1 and (not corner or _CORNER.fullmatch(corner)):
+        return [corner] * bool(corner) + [label[0] for label in labels]
+    return header
+
+
+def _column_labels(header: list[str]) -> list[str]:
+    """Without the corner, and none unless each holds a number."""
     labels = header[1:] if header and _index(header[0]) is None else header
-    if len(labels) < 2 or any(_index(label) is None for label in labels):
-        return list(range(width))
-    return _order(labels, letter, width, "columns")
+    return [] if len(labels) < 2 or None in map(_index, labels) else labels
+
+
+def _count_from_one(labels: list[str]) -> bool:
+    """Whether they are such as n1 to n4, in any order. Bare numbers might be rates."""
+    if not labels or not all(map(_LABEL.fullmatch, labels)):
+        return False
+    return set(map(_index, labels)) == set(range(1, len(labels) + 1))
 
 
 def _order(labels: list[str], letter: str, count: int, what: str) -> list[int]:
@@ -184,9 +220,11 @@ def _order(labels: list[str], letter: str, count: int, what: str) -> list[int]:
     if all(_index(label) is None and _rate(label) is None for label in labels):
         return list(range(count))
     letters = {match[1].lower() for match in map(_LABEL.fullmatch, labels) if match}
-    if len(indices) != count or set(indices) != set(range(count)) or letters - {letter}:
+    first = 1 if _count_from_one(labels) else 0
+    expected = range(first, first + count)
+    if len(indices) != count or set(indices) != set(expected) or letters - {letter}:
         raise _Misfit(f": its {what} are labelled {', '.join(labels)}")
-    return [indices.index(index) for index in range(count)]
+    return [indices.index(index) for index in expected]
 
 
 def _index(label: str) -> int | None:

@@ -151,3 +151,22 @@ def test_spacing_does_not_excuse_a_missing_or_wrong_site(tmp_path, text):
     (tmp_path / "mask.txt").write_text(text)
     with pytest.raises(hydro.InputError, match="line 1.*is no site"):
         hydro.Mask(tmp_path / "mask.txt")
+
+
+@pytest.mark.parametrize("width", [1, 2, 3, 4])
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_the_numbers_of_a_few_columns_are_sites_with_a_warning(tmp_path, width, suffix):
+    frame = pd.DataFrame(KINDS[:, :width])
+    path = tmp_path / f"mask.{suffix}"
+    (frame.to_csv if suffix == "csv" else frame.to_excel)(path, index=False)
+    with pytest.warns(hydro.HydroWarning, match="line 1: 0.* is read as the top row"):
+        assert hydro.Mask(path).layout[0] == ".SK#"[:width]
+
+
+def test_the_numbers_of_the_rows_are_not_taken_for_sites_in_silence(tmp_path):
+    pd.DataFrame(KINDS).to_csv(tmp_path / "mask.csv", header=False)
+    with pytest.warns(hydro.HydroWarning, match="0, 1, 2 is read as the first column"):
+        hydro.Mask(tmp_path / "mask.csv")
+    pd.DataFrame(KINDS).to_csv(tmp_path / "mask.csv")
+    with pytest.raises(hydro.InputError, match="line 1"):
+        hydro.Mask(tmp_path / "mask.csv")

@@ -39,7 +39,8 @@ def test_a_short_row_of_rates_is_named_by_its_line(tmp_path):
     [
         ("m,n0,n1,n2\n0,1,1,1\n1,1,1,1\n2,1,1,1", "columns are labelled n0, n1, n2"),
         ("m,a,b,c,d\n0,1,1,1,\n1,1,1,1,\n2,1,1,1,", "only 3 rates"),
-        ("m1,1,1,1,1\nm2,1,1,1,1\nm3,1,1,1,1", "rows are labelled m1, m2, m3"),
+        ("m1,1,1,1,1\nm2,1,1,1,1\nm4,1,1,1,1", "rows are labelled m1, m2, m4"),
+        ("1,1,1,1,1\n2,1,1,1,1\n3,1,1,1,1", "rows are labelled 1, 2, 3"),
         ("1,1,1,1,1\n1,1,1,1,1\n1,1,1,1,1", "rows are labelled 1, 1, 1"),
         ("1,1,1,1\n1,,1,1\n1,1,1,1", "line 2: an empty cell"),
         ("1,1,1,1\n1,1,1,#DIV/0!\n1,1,1,1", "line 2: '#DIV/0!'"),
@@ -93,7 +94,6 @@ def test_a_table_of_any_shape_is_read_plain_labelled_or_transposed(tmp_path, sha
         "1,0.5,0.25,0.125;\n2,1.5,1,0.5;\n3,2.5,2,1.5;",
         "1 0.5 0.25 0.125\n2;1,5;1;0,5\n3,2.5,2,1.5",
         "1 0.5 0.25 0.125#alone\n----\n2 1.5 1 0.5\nand last\n3 2.5 2 1.5",
-        "n = 0  n = 1  n = 2  n = 3\n1 .5 .25 .125\n2 1.5 1 .5\n3 2.5 2 1.5",
         "1 .5 .25 .125\n2 1.5 1 .5\n3 2.5 2 1.5".replace(" ", "\xa0"),
     ],
 )
@@ -112,3 +112,32 @@ def test_an_empty_cell_does_not_turn_labels_into_rates(tmp_path):
     (tmp_path / "rates.txt").write_text("0\t1\t\t1\t1\n1\t1\t\t1\t1\n2\t1\t\t1\t1")
     with pytest.raises(hydro.InputError, match="line 1: an empty cell"):
         hydro.table(tmp_path / "rates.txt")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("n1,\tn2,\tn3,\tn4\n1,\t2,\t3,\t4\n5,\t6,\t7,\t8\n9,\t10,\t11,\t12", "n1 to n4"),
+        ("n4,n3,n2,n1\n4,3,2,1\n8,7,6,5\n12,11,10,9", "n1 to n4 are read as n = 0 to 3"),
+        ("m3,9,10,11,12\nm1,1,2,3,4\nm2,5,6,7,8", "m1 to m3 are read as m = 0 to 2"),
+        ("1\t,2\t,3\t,4\n5\t,6\t,7\t,8\n9\t,10\t,11\t,12", "no table with one separator"),
+    ],
+)
+def test_labels_from_one_and_commas_after_tabs_are_read_with_a_warning(tmp_path, text, words):
+    (tmp_path / "rates.txt").write_text(text)
+    with pytest.warns(hydro.HydroWarning, match=words):
+        assert hydro.table(tmp_path / "rates.txt").rates.ravel().tolist() == list(range(1, 13))
+
+
+@pytest.mark.parametrize(
+    "header", ["n3 n2 n1 n0", "n3;\tn2;\tn1;\tn0", "n = 3 | n = 2 | n=1 | n=0"]
+)
+def test_labels_are_followed_if_their_separator_is_not_that_of_the_rates(tmp_path, header):
+    (tmp_path / "rates.txt").write_text(f"{header}\n4,3,2,1\n8,7,6,5\n12,11,10,9")
+    assert hydro.table(tmp_path / "rates.txt").rates.ravel().tolist() == list(range(1, 13))
+
+
+def test_labels_may_hold_the_spaces_that_separate_the_rates(tmp_path):
+    text = "n = 3  n = 2  n = 1  n = 0\n.125 .25 .5 1\n.5 1 1.5 2\n1.5 2 2.5 3"
+    (tmp_path / "rates.txt").write_text(text)
+    assert hydro.table(tmp_path / "rates.txt").rates.tolist() == RATES
