@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from analysis.measurement.sites import TOLERANCE, View, lattice_axis
 from analysis.tables.names import plural
 from hydro.errors import HydroWarning, InputError
-from hydro.validation import Finite, NonNegative, Positive, checked
+from hydro.validation import Finite, NonNegative, Positive, checked, quoted
 
 
 def nearest_distances(cells: pd.DataFrame) -> np.ndarray:
@@ -108,8 +108,12 @@ def place(
 
 
 def _numbers(name: str, values: Any, form: str, kind: Any) -> list[float]:
-    if np.ndim(values) != 1 or len(values) != form.count(",") + 1:
-        raise InputError(f"{name} = {values!r} is refused: give it as {form}.")
+    try:
+        shape = np.shape(values)
+    except (TypeError, ValueError):  # a Dataset, or lists of unequal lengths
+        shape = ()
+    if shape != (form.count(",") + 1,):
+        raise InputError(f"{name} = {quoted(values)} is refused: give it as {form}.")
     return [checked(name, value, kind) for value in values]
 
 

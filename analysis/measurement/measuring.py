@@ -17,6 +17,7 @@ from analysis.measurement.layout import across_name, guess_step, place
 from analysis.measurement.positions import MAX_POINTS, automaton_positions
 from analysis.measurement.scratches import scratch_offsets
 from analysis.measurement.sites import View, lattice_axis, lay_sites
+from analysis.tables.arguments import refuse_arrays
 from analysis.tables.frames import numeric_columns
 from analysis.tables.scales import lattice_step
 from hydro.errors import HydroWarning, InputError
@@ -103,6 +104,7 @@ def measure(
     0.2
     """
     check_progress(progress)
+    refuse_arrays(origin=origin, align=align)
     if isinstance(positions, xr.Dataset):
         positions = automaton_positions(positions)
     cells = _cells(positions)

@@ -14,6 +14,7 @@ import xarray as xr
 import hydro
 from analysis.measurement import exports
 from analysis.tables import is_result
+from analysis.tables.arguments import refuse_arrays
 from analysis.tables.header import Columns, Header, Page, named_header, unnamed_header
 from analysis.tables.names import listed
 from analysis.tables.pooling import check_pooling, row_labels
@@ -107,6 +108,9 @@ def read_positions(
     >>> cells[["t", "x", "y"]].values.tolist(), cells.attrs["t_unit"]
     ([[1.0, 5.0, 10.0]], 'h')
     """
+    refuse_arrays(
+        sheet=sheet, decimal=decimal, pixel_size=pixel_size, frame_interval=frame_interval
+    )
     times = None if times is None else checked("times", times, list[Any])
     checked("length_unit", length_unit, str | None)
     checked("time_unit", time_unit, str | None)

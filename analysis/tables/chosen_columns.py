@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analysis.tables import reader
+from analysis.tables.arguments import refuse_arrays
 from analysis.tables.header import (
     SUBHEADERS,
     Columns,
@@ -63,6 +64,7 @@ def read_table(
         header = named_header(page, wanted)
         return [header or unnamed_header(page, wanted, unnamed or {}, subject)]
 
+    refuse_arrays(decimal=decimal)
     pages = open_pages(path, sheets(path), sheet)
     header, *others = find_tables(pages, locate, chosen=sheet is not None, times=0)
     if others:

@@ -177,7 +177,9 @@ def _index(page: Page, line: int, cells: list[str], columns: Columns) -> dict[st
             found = [column.number]
         found = found or (column.matches(cells) if column.needed else [])
         if len(found) > 1:
-            raise _ambiguous(place, found, cells, page.above(line), column)
+            if column.may_repeat and not column.needed:
+                continue
+            raise ambiguous_columns(place, found, cells, page.above(line), column)
         if found and found[0] in index.values():
             other = next(columns[name] for name, k in index.items() if k == found[0])
             raise InputError(
@@ -189,7 +191,7 @@ def _index(page: Page, line: int, cells: list[str], columns: Columns) -> dict[st
     return {role: index[role] for role in columns if role in index}
 
 
-def _ambiguous(
+def ambiguous_columns(
     place: str, found: list[int], cells: list[str], above: list[str], column: Column
 ) -> InputError:
     groups = [f", under {label[:40]!r}" for label in above] if len(set(above)) > 1 else []

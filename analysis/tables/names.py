@@ -46,7 +46,8 @@ class Column:
     """A column to look for: by the name or number that the user has `given`, or its usual `names`.
 
     The first of the names that the table has is taken. `flag` is the option that chooses another.
-    A column with `gaps` may lack values. One that `may_be_text` is ignored if it is.
+    A column with `gaps` may lack values. One that `may_be_text` is ignored if it is, and so is
+    one that `may_repeat`, if several columns have its usual name.
     """
 
     names: tuple[str, ...]
@@ -57,6 +58,7 @@ class Column:
     infinite: bool = False
     gaps: bool = False
     may_be_text: bool = False
+    may_repeat: bool = False
 
     @property
     def needed(self) -> bool:

@@ -15,11 +15,12 @@ from hydro.errors import InputError
 #: A name made of these words, and perhaps of the fillers, is that of a grouping.
 _GROUPINGS = """image img picture file filename stack movie video series scene site field fov view
     position well dish plate slide sample roi tile replicate replica rep repeat trial run experiment
-    condition treatment channel slice plane frame time timepoint t day hour axis centroid"""
+    condition treatment slice plane frame time timepoint t day hour axis centroid"""
 #: Those of them that may also number the tiles of one picture.
 _TILES = "image img picture file filename scene site field fov view position roi tile"
-#: Names of a column that tells kinds of cell apart, which do share one picture.
-_CELL_KINDS = ("type", "celltype", "class", "classification", "species", "phenotype")
+#: Words for kinds of cell, and for the channels of a microscope. Both do share one picture.
+_CELL_KINDS = "type celltype kind class classification species phenotype population"
+_CHANNELS = "channel ch colour color wavelength stain dye marker fluorophore"
 _FILLERS = "number num no nr n id index idx name point of"
 #: An unnamed grouping has at least so many cells in each group, on average.
 _FEWEST = 10
@@ -58,6 +59,13 @@ def check_pooling(table: Table, pool: list[str]) -> None:
         sizes = np.bincount(group)
         if k in pooled:
             table.notes.append(f"The values of {name!r} are pooled, as asked.")
+        elif _is_named(name, _CHANNELS) and ("y" in table.columns or not _repeats(table, picture)):
+            if sizes.mean() >= _FEWEST or _is_named(name, "channel"):
+                table.warn(
+                    f"rows that differ in {name!r} are pooled into one picture, so a cell that is "
+                    "seen in two channels counts twice. If they are separate samples, give that "
+                    "column as --replicate. If they are not, --pool says so."
+                )
         elif (_is_grouping(name) or IMAGE_FILE.match(labels[0])) and sizes.mean() >= 2:
             if not _are_tiles(table, k, picture, group):
                 raise _refusal(table, k)
@@ -71,7 +79,7 @@ def check_pooling(table: Table, pool: list[str]) -> None:
                 doubts.append(k)
         elif sizes.mean() >= _FEWEST and _mixed(table, picture, group):
             in_blocks = np.count_nonzero(np.diff(group)) < len(sizes)
-            if in_blocks and key(name) not in _CELL_KINDS:
+            if in_blocks and not _is_named(name, _CELL_KINDS):
                 raise _refusal(table, k)
             if in_blocks or sizes.min() * 5 >= sizes.max():
                 doubts.append(k)
@@ -115,6 +123,12 @@ def _are_tiles(table: Table, k: int, picture: np.ndarray, group: np.ndarray) -> 
     if "y" not in table.columns:
         return not _repeats(table, picture)
     return np.bincount(group).mean() >= _FEWEST and not _mixed(table, picture, group)
+
+
+def _is_named(name: str, vocabulary: str) -> bool:
+    """Whether the name is one of these words, as Metadata_Channel and "Cell type" are."""
+    words = set(_words(name)) - {"metadata", "cell", *_FILLERS.split()}
+    return bool(words) and words <= set(vocabulary.split())
 
 
 def _is_grouping(name: str) -> bool:

@@ -57,6 +57,10 @@ def wanted(
         is_rare = name not in TRIANGULAR.field_names
         columns[name] = Column((name,), required=False, may_be_text=is_rare)
         columns[f"{name}_err"] = _error_column((name,), None, None, None)
+    # A profile needs none of these, and their names may well stand for something else.
+    for role, column in columns.items():
+        if role.startswith(("replicate", "C3")) or role == "lattice":
+            columns[role] = replace(column, may_repeat=True)
     if len(densities) < 2 or len(listed(x)) > 1:
         return side_by_side(columns, {"x": x, "t": t, "rho": densities})
     one = columns.pop("rho")

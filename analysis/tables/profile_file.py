@@ -13,8 +13,10 @@ import xarray as xr
 
 import hydro
 from analysis.tables import profile_columns
+from analysis.tables.arguments import refuse_arrays
 from analysis.tables.body import SUMMARIES, SUMMARY
 from analysis.tables.frames import CORRELATIONS, ERRORS, FIELDS, checked_profiles
+from analysis.tables.header import ambiguous_columns
 from analysis.tables.names import key, listed
 from analysis.tables.pooling import check_pooling, row_labels
 from analysis.tables.reader import Table, check_length, read_table
@@ -112,6 +114,7 @@ def read_profiles(
     >>> table["rho"].tolist(), table.attrs["t_unit"]
     ([0.9, 0.0, 0.7, 0.2], 'h')
     """
+    refuse_arrays(sheet=sheet, decimal=decimal, wide=wide, need_correlation=need_correlation)
     times = None if times is None else checked("times", times, list[Any])
     checked("length_unit", length_unit, str | None)
     checked("time_unit", time_unit, str | None)
@@ -153,6 +156,7 @@ def read_profiles(
             )
         _leave_out_averages(table)
         _ignore_sparse_labels(table)
+        _ignore_repeated_names(table)
         check_pooling(table, listed(pool))
     frame = _join(tables, scales[0])
     frame.attrs["read"] = [account(table) for table in tables]
@@ -218,8 +222,29 @@ def _ignore_sparse_labels(table: Table) -> None:
     for role in [role for role in table.names if role.startswith("replicate")]:
         if table.header.columns[role].given or (table.columns[role] != "").all():
             continue
-        if not pd.DataFrame({name: table.columns[name] for name in "tx"}).duplicated().any():
+        if not _repeats_points(table):
             table.ignore(role, "some of its cells are empty, and no time and position is repeated.")
+
+
+def _ignore_repeated_names(table: Table) -> None:
+    """Two columns named rep leave open which is meant, but that matters only if rows need one."""
+    header = table.header
+    for role, column in header.columns.items():
+        found = column.matches(header.cells, header.index.values())
+        if not column.may_repeat or role in header.index or len(found) < 2:
+            continue
+        if role.startswith("replicate") and _repeats_points(table):
+            place = f"{table.source}, line {header.line}"
+            raise ambiguous_columns(place, found, header.cells, [], column)
+        table.others = {k: other for k, other in table.others.items() if k not in found}
+        table.warn(
+            f"the {len(found)} columns named {header.name(found[0])!r} are ignored. To have one "
+            "of them read, rename the others."
+        )
+
+
+def _repeats_points(table: Table) -> bool:
+    return bool(pd.DataFrame({name: table.columns[name] for name in "tx"}).duplicated().any())
 
 
 def _join(tables: list[Table], scales: dict[str, Any]) -> pd.DataFrame:

@@ -3,14 +3,18 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import analysis
 import hydro
-from analysis.sweeps.design import read_design
+from analysis.sweeps.design import Design, read_design
 from analysis.sweeps.plan import Plan
 from hydro.storage.problem_file import read_settings
 
 PROBLEM = hydro.Problem(hydro.gap(0.9), hydro.Cylinder(8), [2, 4, 8], engine="ode")
+ARRAY = np.arange(3.0)
+DATASET = xr.Dataset({"a": ("x", ARRAY)})
+CELLS = pd.DataFrame(np.random.default_rng(0).uniform(0, 100, (50, 2)), columns=["x", "y"])
 
 
 @pytest.mark.parametrize(
@@ -25,6 +29,17 @@ PROBLEM = hydro.Problem(hydro.gap(0.9), hydro.Cylinder(8), [2, 4, 8], engine="od
         (lambda: analysis.read_profiles("a.csv", times=3), "times = 3"),
         (lambda: analysis.read_profiles("a.csv", length_unit=3), "length_unit = 3"),
         (lambda: analysis.read_positions(None), "is no path"),
+        (lambda: analysis.read_profiles("a.csv", sheet=ARRAY), "sheet = array"),
+        (lambda: analysis.read_profiles("a.csv", decimal=ARRAY), "decimal = array"),
+        (lambda: analysis.read_profiles("a.csv", wide=ARRAY), "wide = array"),
+        (lambda: analysis.read_profiles("a.csv", need_correlation=ARRAY), "need_correlation ="),
+        (lambda: analysis.read_positions("a.csv", sheet=ARRAY), "sheet = array"),
+        (lambda: analysis.read_positions("a.csv", decimal=ARRAY), "decimal = array"),
+        (lambda: analysis.measure(CELLS, step=9, origin=ARRAY), "origin = array"),
+        (lambda: analysis.measure(CELLS, step=9, align=ARRAY), "align = array"),
+        (lambda: analysis.measure(CELLS, step=9, centre=DATASET), "centre = <Dataset>"),
+        (lambda: analysis.measure(CELLS, step=9, field=DATASET), "field = <Dataset>"),
+        (lambda: hydro.Mask(DATASET), "A mask must be"),
         (lambda: analysis.compare(PROBLEM, progress=True), "progress = True"),
         (lambda: analysis.comparison_figure(PROBLEM), "is no Comparison"),
         (lambda: analysis.collapse(pd.DataFrame()), "is no Scaling"),
@@ -71,3 +86,9 @@ def test_a_sweeps_quoted_values_are_numbers_unless_they_name_a_file(tmp_path):
     number, file = (plan.problem(point.name).start for point in plan.points)
     assert (number.density, file.t) == (0.25, 8)
     assert plan.points[0].labels[0] == 0.9
+
+
+def test_quoted_values_keep_the_names_that_release_4fa7919_gave_their_points():
+    settings = {"rule": {"name": "gap"}, "geometry": {"length": 12}, "run": {"times": [10, 40]}}
+    plan = Plan(settings, Design().varied({"rule.p": ["0.6", "0.9"]}))
+    assert [point.name for point in plan.points] == ["0632cf8ac1019fe384a6", "2874e79b6121a6a14914"]

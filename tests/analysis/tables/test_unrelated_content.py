@@ -51,3 +51,18 @@ def test_a_short_row_of_totals_between_spaces_is_left_out(tmp_path):
     (tmp_path / "a.txt").write_text(TABLE.to_csv(index=False, sep=" ") + "Total 1.0\n")
     with pytest.warns(HydroWarning, match="summary from line 6"):
         pd.testing.assert_frame_equal(read_profiles(tmp_path / "a.txt"), TABLE)
+
+
+@pytest.mark.parametrize("name", ["rep", "Well", "lattice", "C3"])
+def test_two_columns_of_one_name_are_ignored_if_the_profile_needs_neither(tmp_path, name):
+    twins = pd.DataFrame([[1, 1], [1, 1], [2, 1], [2, 1]], columns=[name, name])
+    pd.concat([TABLE, twins], axis="columns").to_csv(tmp_path / "a.csv", index=False)
+    with pytest.warns(HydroWarning, match=f"2 columns named '{name}' are ignored"):
+        pd.testing.assert_frame_equal(read_profiles(tmp_path / "a.csv"), TABLE)
+
+
+def test_of_two_columns_of_replicates_one_must_be_chosen_if_points_repeat(tmp_path):
+    (tmp_path / "a.csv").write_text("t,x,rho,rep,rep\n1,0,0.5,1,1\n1,0,0.3,1,2\n")
+    with pytest.raises(InputError, match="could each be replicate.*--replicate 4"):
+        read_profiles(tmp_path / "a.csv")
+    assert read_profiles(tmp_path / "a.csv", replicate=5)["rho"].tolist() == [0.4]

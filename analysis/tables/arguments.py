@@ -1,0 +1,20 @@
+"""Refusing an array where a reader, or `measure`, takes a plain value."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from hydro.errors import InputError
+from hydro.validation import quoted
+
+
+def refuse_arrays(**arguments: Any) -> None:
+    """An array of one element passes, since it serves as that element."""
+    for name, value in arguments.items():
+        try:
+            bool(value)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{name} = {quoted(value)} is refused: it should be a plain value, not an array "
+                "or a table."
+            ) from None
