@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import inf, log2
+from math import inf, log2, pi
 
 import numpy as np
 
@@ -62,18 +62,33 @@ def is_too_early(problem: Problem, t: float) -> bool:
     return (t - problem.start.t) * _OVERLAP <= rounding_time(problem)
 
 
-def ray_weight(problem: Problem, radii: np.ndarray, harmonics: np.ndarray, t: float) -> float:
+def profile_age(problem: Problem, radii: np.ndarray, rho: np.ndarray) -> float:
+    """The age at which a front from a reservoir is no steeper than this profile, in attempts.
+
+    The slope of a flat front is at most 1/√(πDt). A round one falls faster by about (d − 1)ρ/2r,
+    which is exact for a sphere.
+    """
+    slope = np.diff(rho) / np.diff(radii)
+    by_curvature = (problem.lattice.dimension - 1) * rho[1:] / (2 * radii[1:])
+    steepest = np.maximum(slope, -slope - by_curvature).max()
+    return 1 / (pi * _mean_diffusivity(problem) * steepest**2) if steepest > 0 else inf
+
+
+def ray_weight(
+    problem: Problem, radii: np.ndarray, harmonics: np.ndarray, t: float, start_age: float = 0.0
+) -> float:
     """The weight of the harmonics [field, radius] at time t, in a mean with the grid's solution.
 
     It is 1 where they are smooth on the scale of the lattice. It depends on this state alone, and
-    continuously, so the result has no jump in time whichever times are asked for.
+    continuously, so the result has no jump in time whichever times are asked for. `start_age` is
+    how old the front already is at the start.
     """
     bend = np.gradient(np.gradient(harmonics[0], radii), radii)
     inside = (radii > radii[0] + MARGIN - 1) & (radii < radii[-1] - MARGIN + 1)
     layer = np.abs(bend[inside]).max() * np.abs(harmonics[1::2]).max(initial=0)
     sharpness = np.abs(np.gradient(bend, radii)[inside & (radii > radii[0] + _CLEAR)]).max()
-    age = t - problem.start.t
-    earliness = rounding_time(problem) / age if age else inf
+    elapsed = t - problem.start.t
+    earliness = rounding_time(problem) / (start_age + elapsed) if elapsed else inf
     excess = max(earliness, layer / _LAYER, sharpness / _SHARPNESS)
     if excess <= 1:
         return 1.0

@@ -7,11 +7,13 @@ from math import sqrt
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from hydro.derivation.transport import diffusivity_table
 from hydro.integration.steady import steady_state
 from hydro.integration.stepping import integrate
-from hydro.model.geometry import Radial
+from hydro.lattice.grid import SOURCE, Grid
+from hydro.model.geometry import Geometry, Radial
 from hydro.model.problem import Problem
 from hydro.model.start_function import radial_density
 from hydro.pde.coarse_start import finest_spacing
@@ -74,7 +76,8 @@ def _harmonics(problem: Problem, radii: np.ndarray, spacing: float) -> np.ndarra
     if start.uniform:
         return harmonics
     if start.fields is not None and (own := start.grid) and own.reduced:
-        harmonics[0], *C = (np.interp(radii, own.x, field.ravel()) for field in start.fields)
+        harmonics[0] = _interpolated(start.fields[0].ravel(), own, start.geometry, radii)
+        C = [np.interp(radii, own.x, field.ravel()) for field in start.fields[1:]]
         for mean, bonds in zip(harmonics[1::2], lattice.bond_classes, strict=False):
             mean[:] = C[bonds[0]]
         return harmonics
@@ -89,6 +92,25 @@ def _harmonics(problem: Problem, radii: np.ndarray, spacing: float) -> np.ndarra
         return None
     grid = problem.grid(fine)
     return gather(start.sample(grid, bonds=False), grid, radii, len(harmonics))
+
+
+def _interpolated(
+    rho: np.ndarray, own: Grid, geometry: Geometry | None, radii: np.ndarray
+) -> np.ndarray:
+    """A start's profile of ρ, from its `own` grid and `geometry`, at the `radii`.
+
+    Straight lines would lie above it beside the source, where it is steep and convex.
+    """
+    if not isinstance(geometry, Radial):
+        return np.interp(radii, own.x, rho)
+    last_of_source = np.count_nonzero(own.kind == SOURCE) - 1
+    rho = rho[last_of_source:]
+    x = own.x[last_of_source:].copy()
+    edge, _ = effective_radii(geometry, own.lattice)
+    if edge < x[1]:  # the source's ρ = 1 holds where it acts, and not at its last node
+        x[0] = edge
+    with np.errstate(over="ignore"):  # its harmonic mean of slopes overflows in the faintest tail
+        return PchipInterpolator(x, rho)(radii.clip(x[0], x[-1]))
 
 
 def solve_ray(

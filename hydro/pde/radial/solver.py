@@ -22,7 +22,13 @@ from hydro.model.problem import Problem
 from hydro.model.recording import check_result_size, make_result
 from hydro.model.result import result_fields, result_grid
 from hydro.model.start_cautions import start_cautions
-from hydro.pde.radial.accuracy import is_too_early, ray_weight, rounding_time, why_irreducible
+from hydro.pde.radial.accuracy import (
+    is_too_early,
+    profile_age,
+    ray_weight,
+    rounding_time,
+    why_irreducible,
+)
 from hydro.pde.radial.fields import profiles_on, spread
 from hydro.pde.radial.ray import ray_start, solve_ray
 from hydro.pde.radial.staircase import add_ripples
@@ -61,6 +67,8 @@ class _RadialRun:
         self._began = time.perf_counter()
         self.grid = choose_result_grid(problem, geometry)
         self._irreducible = why_irreducible(problem, geometry)
+        #: How old the front already is at the start, in attempts.
+        self._start_age = 0.0
         #: At the first output times.
         self._states: list[_State] = []
         self._statistics: dict[str, Any] = {}
@@ -89,11 +97,15 @@ class _RadialRun:
             )
             return
         self._radii, self._start = found
+        own = problem.start.grid if isinstance(problem.start.geometry, Radial) else None
+        if self.grid.reduced and own and own.reduced:
+            # A run that goes on from its profiles need not wait for its front to get round again.
+            self._start_age = profile_age(problem, self._radii, self._start[0])
         share = _RAY_BEFORE_GRID if is_too_early(problem, problem.output_times[0]) else _RAY_ALONE
         states = solve_ray(problem, *found, self._statistics, lambda own: self.report(share * own))
         with suppress(SolverError):  # the remaining times are left to the grid, which may do better
             for t, (harmonics, rate) in zip(problem.output_times, states, strict=False):
-                weight = ray_weight(problem, self._radii, harmonics, t)
+                weight = ray_weight(problem, self._radii, harmonics, t, self._start_age)
                 self._states.append(_State(harmonics, rate, weight))
                 if weight < 1:
                     share = _RAY_BEFORE_GRID
@@ -176,7 +188,7 @@ class _RadialRun:
         if self._irreducible:
             return f"Every time needs the whole grid, because {self._irreducible}."
         when = "The steady state" if problem.steady else f"t = {needed[-1]:g}"
-        round_from = problem.start.t + rounding_time(problem)
+        round_from = problem.start.t + max(0.0, rounding_time(problem) - self._start_age)
         if needed[-1] < round_from:
             return (
                 f"{when} needs the whole grid, because the front still has the shape of the "
