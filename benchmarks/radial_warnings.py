@@ -25,6 +25,7 @@ KINDS = {
     "short waves": "short waves grow",
     "spacing": "for spacing =|is too coarse for",
     "ripple": "up and down",
+    "growth": "the cells' own",
 }
 
 
