@@ -37,7 +37,10 @@ def ancestry(nodes: Nodes, fullness: np.ndarray, rate: float, speed: float) -> A
     targets = np.append(jumps.indices, founders)
     first_edges = np.append(jumps.indptr, len(targets))
     graph = sparse.csr_matrix((times, targets, first_edges), shape=(count + 1, count + 1))
-    arrival, before = csgraph.dijkstra(graph, indices=count, return_predecessors=True)
+    # Where symmetric sites share a node, an edge may be listed from one of its ends only.
+    arrival, before = csgraph.dijkstra(
+        graph, directed=False, indices=count, return_predecessors=True
+    )
     before = before[:count]
     origin = np.where((before == count) | (before < 0), np.arange(count), before)
     while not np.array_equal(origin, origin[origin]):  # each pass halves the rest of the path

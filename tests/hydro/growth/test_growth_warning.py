@@ -167,6 +167,13 @@ def test_the_path_along_the_radius_is_judged(lattice, geometry):
     assert any(re.search("near r = .*few founders", warning) for warning in warned)
 
 
+@pytest.mark.parametrize("lattice", ["triangular", "square", "square-moore", "cubic"])
+@pytest.mark.parametrize("answer", ["pde", "ode"])
+def test_a_young_spheroid_is_quiet_although_its_symmetric_sites_share_nodes(lattice, answer):
+    problem = hydro.Problem(rule(1, 0.004, lattice=lattice), hydro.Radial(2, 10), 100)
+    assert solved(problem, answer)[1] == []
+
+
 @pytest.mark.parametrize("start", [0, 1])
 def test_an_empty_or_full_box_has_no_error(start):
     assert solved(replace(FEW_FOUNDERS, start=start), "ode")[1] == []
