@@ -98,6 +98,7 @@ def test_all_engines_agree_on_a_growing_population_and_none_without_its_growth()
     assert (comparison.results["ca"]["rho"] - without["rho"]).max() > 0.15
 
 
+@pytest.mark.filterwarnings("ignore:.*(division|divide less often):hydro.HydroWarning")
 def test_the_pair_closure_feels_that_daughters_crowd_their_mothers():
     box = hydro.Cylinder(51, circumference=10, left="wall", right="wall")
     rule = hydro.exclusion(proliferation=0.1)

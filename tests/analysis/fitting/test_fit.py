@@ -62,8 +62,11 @@ def test_a_spheroid_gives_its_rule():
 
 def test_logistic_growth_gives_the_division_rate_and_no_diffusivity(wave):
     table = wave.assign(rho=1 / (1 + 9 * np.exp(-0.004 * wave["t"])))
-    with pytest.warns(HydroWarning, match="diffusivity"):
+    with pytest.warns(HydroWarning, match="diffusivity|related cells") as caught:
         found = fit(table, proliferation=True, **QUICK)
+    # The best fit has cells that hardly move, whose true growth would not be logistic.
+    assert any("related cells" in str(warning.message) for warning in caught)
+    assert any("diffusivity" in str(warning.message) for warning in caught)
     assert found.values["proliferation"] == pytest.approx(0.004, rel=1e-3)
     assert found.undetermined == ("diffusivity",)
 

@@ -37,6 +37,7 @@ def test_the_mean_field_gap_rule_on_square_moore_needs_one_of_four_neighbours():
     np.testing.assert_allclose(D, (0.2 + 0.6 * (1 - (1 - RHO) ** 4)) / 4, atol=1e-14)
 
 
+@pytest.mark.filterwarnings("ignore:.*negative diffusivity:hydro.HydroWarning")
 @pytest.mark.parametrize(("closure", "threshold"), [("pair", 0.5104), ("mean-field", 7 / 16)])
 def test_adhesion_loses_its_diffusivity_at_the_known_strength(closure, threshold):
     rho = np.linspace(0, 1, 2001)

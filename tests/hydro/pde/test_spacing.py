@@ -16,6 +16,7 @@ def speck(column):
     return np.where(np.arange(601) == column, 1e-4, 0.0)
 
 
+@pytest.mark.filterwarnings("ignore:.*few founders:hydro.HydroWarning")
 @pytest.mark.parametrize("spacing", ["auto", 4])
 @pytest.mark.parametrize("column", [301, 302])
 def test_a_faint_speck_grows_alike_on_a_node_and_between_two(column, spacing):
@@ -69,6 +70,7 @@ def test_auto_keeps_the_speed_of_a_growing_front():
     assert np.abs(np.interp(auto["x"], fine["x"], fine["rho"][0]) - auto["rho"][0]).max() < 0.005
 
 
+@pytest.mark.filterwarnings("ignore:.*led by single cells:hydro.HydroWarning")
 def test_a_spacing_that_loses_the_speed_of_a_growing_front_gives_a_warning():
     with pytest.warns(hydro.HydroWarning, match="too coarse for the speed"):
         hydro.solve(replace(FAR, times=1e6, geometry=hydro.Cylinder(15000), spacing=16))
@@ -84,6 +86,7 @@ def test_auto_resolves_the_layer_in_which_a_source_s_cells_die(death, length, wh
     assert np.abs(result["rho"][0] - exact).max() < 0.001
 
 
+@pytest.mark.filterwarnings("ignore:.*too steep for spacing:hydro.HydroWarning")
 def test_a_spacing_that_loses_the_layer_of_dying_cells_gives_a_warning():
     problem = hydro.Problem(hydro.exclusion(death=1e-4), hydro.Cylinder(2000), 1e5, spacing=8)
     with pytest.warns(hydro.HydroWarning, match="too coarse for the layer beside the source"):

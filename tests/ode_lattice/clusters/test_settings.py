@@ -91,9 +91,11 @@ def test_the_explicit_methods_agree(solve, method):
 
 def test_growth_from_a_faint_start_does_not_depend_on_atol(solve):
     rule, settings = hydro.exclusion(proliferation=0.05), {"start": 1e-12, "clusters": [1]}
-    pair = solve(rule, BOX, [650], closure="pair", rtol=1e-9, **settings)["rho"].values.max()
+    with pytest.warns(hydro.HydroWarning, match="few founders"):
+        pair = solve(rule, BOX, [650], closure="pair", rtol=1e-9, **settings)["rho"].values.max()
+        cluster = solve(rule, BOX, [650], **settings)["rho"].values.max()
     assert 0.1 < pair < 0.9
-    assert solve(rule, BOX, [650], **settings)["rho"].values.max() == pytest.approx(pair, abs=0.005)
+    assert cluster == pytest.approx(pair, abs=0.005)
 
 
 def test_a_restart_warns_that_the_higher_moments_are_lost(solve):
