@@ -23,8 +23,8 @@ _JUMPS_PER_DIVISION = 3.0
 _BEYOND_REACH = 1.4
 #: The slowest rate at which diffusion empties a disc of radius R is this times D/R².
 _DISC_EIGENVALUE = 5.8
-#: Integrals over u take so many points, from this share of the longest time up to all of it.
-_POINTS, _EARLIEST = 60, 1e-6
+#: The points of an integral over u, as shares of the longest time.
+_SHARES = np.geomspace(1e-6, 1, 60)
 
 
 class Dispersal:
@@ -38,6 +38,7 @@ class Dispersal:
         self._lattice = rule.lattice
         self._division = rule.proliferation
         self._reach = reach
+        self._site_volume = rule.lattice.site_volume
         C, D = np.nan_to_num(closure_coefficients(rule, _SPARSE, "pair"), posinf=0, neginf=0)
         # Cells that stick together are in contact so many times as often, and part more slowly.
         binding = np.maximum(1 + C / _SPARSE**2, 1)
@@ -49,12 +50,12 @@ class Dispersal:
     def range(self, u: ArrayLike) -> np.ndarray:
         """The side of the square, or cube, that holds S(u) sites. At birth, S is the neighbours."""
         lattice = self._lattice
-        at_birth = (len(lattice.jumps) * lattice.site_volume) ** (2 / lattice.dimension)
+        at_birth = (len(lattice.jumps) * self._site_volume) ** (2 / lattice.dimension)
         return np.sqrt(at_birth + 8 * np.pi * self.D * np.asarray(u))
 
     def sites(self, u: ArrayLike) -> np.ndarray:
         """S(u), far from any wall."""
-        return self.range(u) ** self._lattice.dimension / self._lattice.site_volume
+        return self.range(u) ** self._lattice.dimension / self._site_volume
 
     def kept(self, u: ArrayLike) -> np.ndarray:
         """The share of the sisters that meet at the age u and have never been out of reach."""
@@ -73,8 +74,7 @@ class Dispersal:
 
         h is the excess probability that a relative holds a given neighbour of a cell.
         """
-        u = np.geomspace(_EARLIEST * horizon.max(), horizon.max(), _POINTS)
+        u = _SHARES * horizon.max()
         meetings = 2 * self._division / self.sites(u)
-        whole = cumulative_trapezoid(meetings, u, initial=0)
-        kept = cumulative_trapezoid(meetings * self.kept(u), u, initial=0)
+        whole, kept = cumulative_trapezoid([meetings, meetings * self.kept(u)], u, initial=0)
         return np.interp(horizon, u, whole), np.interp(horizon, u, kept)

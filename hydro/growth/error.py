@@ -18,6 +18,7 @@ first-order perturbation theory. The factors were fitted to the automaton, on th
 
 from __future__ import annotations
 
+from functools import cached_property
 from math import expm1, sqrt
 from typing import NamedTuple
 
@@ -117,14 +118,13 @@ class GrowthError:
         odds_factor = np.exp(-lead * growing)
         ahead = self._capacity * (y - y * odds_factor / (1 - y + y * odds_factor))
         crowding, founders, front = (ahead * part / (lead + 1e-300) for part in leads)
-        founders = np.maximum(founders, rho * y * self._extinction())
+        founders = np.maximum(founders, rho * y * self._extinction)
 
         # Near extinction, a closure settles far below the capacity, and recovers more slowly.
         settled_rate = min(self._rate, self._division * rho.max())
         recovery = growing * self._rate + (1 - growing) * settled_rate
-        settled = np.maximum(
-            y, 1 - growing
-        )  # by being near the capacity, or by having had the time
+        # A node has settled if it is near the capacity, or has had the time to get there.
+        settled = np.maximum(y, 1 - growing)
         balance = settled * self._imbalance(rho, age, recovery)
         return Errors(crowding, founders, front, balance)
 
@@ -153,22 +153,28 @@ class GrowthError:
         lead = V[self._ancestry.origin] * y
         seen = dispersal.kept(age)
         if self._reduced:
-            seen = seen * self._census.in_range(np.ones(len(y)), side) / dispersal.sites(age)
+            seen = seen * self._census.room(side) / dispersal.sites(age)
         return _Split(lead, lead * seen).missed(_FOUNDERS_SQUARE)
 
     def _lead_by_cutoff(self, age: float) -> np.ndarray:
         """No closure follows any of this."""
+        felt = np.maximum(self._foldings_on_front(age) - _CUTOFF_DELAY * self._log_N, 0)
+        return _CUTOFF / self._log_N**2 * felt
+
+    @cached_property
+    def _log_N(self) -> np.ndarray:
+        """N is the number of cells in one width of a front."""
         side = float(self._dispersal.range(1 / self._rate))
-        cells = self._capacity * self._census.in_range(np.ones(len(self._start)), side)
-        log_N = np.log(cells / _WIDTHS_IN_RANGE).clip(min=2)  # the law is for large N
-        felt = np.maximum(self._foldings_on_front(age) - _CUTOFF_DELAY * log_N, 0)
-        return _CUTOFF / log_N**2 * felt
+        cells = self._capacity * self._census.room(side)
+        return np.log(cells / _WIDTHS_IN_RANGE).clip(min=2)  # the law is for large N
 
     def _imbalance(self, rho: np.ndarray, age: float, recovery: np.ndarray | float) -> np.ndarray:
         """δρ = ρ·λhτ·min(1 − ρ, μ/λ), where a change in ρ fades in the time τ.
 
         It fades at the rate `recovery`, or faster where the logistic law says so.
         """
+        if not self._death:
+            return np.zeros(len(rho))
         logistic_recovery = 2 * self._division * rho - self._rate
         memory = 1 / np.maximum(np.maximum(recovery, logistic_recovery), 1 / age)
         h = self._crowding(memory).missed(self._square)
@@ -181,15 +187,16 @@ class GrowthError:
         dispersal = self._dispersal
         whole, kept = dispersal.crowding(memory)
         longest = memory.max()
-        room = self._census.in_range(np.ones(len(memory)), float(dispersal.range(longest)))
+        room = self._census.room(float(dispersal.range(longest)))
         excess = np.maximum(1 / room - 1 / dispersal.sites(longest), 0)
         # Walls hold relatives together only until one of them is lost to a reservoir.
-        confined_for = np.minimum(memory, self._census.distance_to_escape() ** 2 / dispersal.D)
+        confined_for = np.minimum(memory, self._census.distance_to_escape**2 / dispersal.D)
         confinement = 2 * self._division * confined_for * excess
         # To the closures, a reduced cylinder is infinitely wide.
         seen = 0.0 if self._reduced else dispersal.kept(memory)
         return _Split(whole + confinement, kept + confinement * seen)
 
+    @cached_property
     def _extinction(self) -> np.ndarray:
         """The probability that a region gets no founder whose line survives."""
         survives = np.minimum(self._start * self._capacity, _FULL)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +56,7 @@ class Census:
         self._nodes = nodes
         self._circumference = geometry.circumference if isinstance(geometry, Cylinder) else np.inf
         self._region, self._fed = nodes.regions()
+        self._rooms: dict[float, np.ndarray] = {}
 
     def in_region(self, values: np.ndarray) -> np.ndarray:
         """Over each node's connected region. Infinite if the region touches a source."""
@@ -67,6 +69,7 @@ class Census:
             totals, sites_per_node, out=np.full(len(totals), np.inf), where=~infinite
         )
 
+    @cached_property
     def distance_to_escape(self) -> np.ndarray:
         """Roughly how far each node's region reaches from its reservoirs; infinite without any.
 
@@ -77,6 +80,12 @@ class Census:
         sizes = np.bincount(self._region)
         steps = np.divide(sizes, exits, out=np.full(len(sizes), np.inf), where=exits > 0)
         return nodes.grid.spacing * steps[self._region]
+
+    def room(self, side: float) -> np.ndarray:
+        """The number of free sites `in_range`."""
+        if side not in self._rooms:
+            self._rooms = {side: self.in_range(np.ones(len(self._region)), side)}
+        return self._rooms[side]
 
     def in_range(self, values: np.ndarray, side: float) -> np.ndarray:
         """Over a square or cube with this `side` around each node, and no more than its region."""
