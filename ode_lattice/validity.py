@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hydro.derivation.transport import DENSITIES, closure_coefficients
+from hydro.derivation.uneven_rates import uneven_rate_cautions
 from hydro.growth.caution import growth_cautions
 from hydro.integration.nodes import Nodes
 from hydro.lattice.grid import FREE, Grid
@@ -28,8 +29,9 @@ def closure_cautions(
     times = problem.output_times
     states = {t: state[0].ravel() for t, state in zip(times, fields, strict=False)}
     growth = growth_cautions(problem, nodes, start[0].ravel(), states, reach)
-    # Division raises C too, and is then the cause to name.
-    correlated = growth or _jammed_cells(problem, nodes.grid, fields, reach)
+    correlated = growth + uneven_rate_cautions(problem, nodes.grid, start, fields)
+    # Those two raise C as well, and are then the causes to name.
+    correlated = correlated or _jammed_cells(problem, nodes.grid, fields, reach)
     return _unphysical_pairs(problem, nodes.grid, fields) + correlated
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from hydro.derivation.uneven_rates import uneven_rate_cautions
 from hydro.growth.caution import growth_cautions, spaced_times
 from hydro.integration.nodes import Nodes
 from hydro.lattice.grid import FREE, SINK, SOURCE, WALL, Grid
@@ -57,6 +58,7 @@ def cautions(problem: Problem, nodes: Nodes, start: np.ndarray, fields: np.ndarr
             "a grid step only. Check the result at a smaller spacing."
         )
     found += growth_cautions(problem, nodes, start[0].ravel(), states)
+    found += uneven_rate_cautions(problem, grid, start, fields)
     return [caution for caution in found if caution]
 
 

@@ -213,6 +213,23 @@ def test_a_jammed_edge_is_warned_of_without_division_too():
     assert "more correlated than in equilibrium" in warning
 
 
+@pytest.mark.parametrize("rates", [[0.99, 0.01, 0.1, 0.87], [0.84, 0.92, 0, 0.93]])
+def test_a_table_with_a_rate_near_zero_is_warned_of_where_cells_spread(rates):
+    uneven = hydro.table(rates, lattice="square")
+    problem = hydro.Problem(uneven, box(30), 200, start=lambda x: 0.75 * (x < 15))
+    result, (warning,) = solved(problem, "ode")
+    assert largest_difference(result, simulated(problem, replicas=300), sites=False) > WRONG
+    assert "so uneven" in warning
+    assert "so uneven" in solved(replace(problem, spacing=2), "pde")[1][0]
+    assert solved(replace(problem, start=0.5), "ode")[1] == []
+
+
+@pytest.mark.parametrize("named", [hydro.adhesion(0.4), hydro.gap(1), hydro.linear(1, 0.5, -0.1)])
+def test_an_invasion_under_a_named_rule_is_not_warned_of(named):
+    # The accuracy page has errors below 0.025 for these.
+    assert solved(hydro.Problem(named, hydro.Cylinder(30), 80), "ode")[1] == []
+
+
 @pytest.mark.slow
 def test_no_ordinary_growth_is_wrong_in_silence_and_few_right_answers_are_warned_of():
     found = [outcome for _, outcome in outcomes(seed=4, count=12, answers=["pde", "ode"])]
