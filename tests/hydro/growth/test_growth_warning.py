@@ -221,7 +221,7 @@ def test_a_table_with_a_rate_near_zero_is_warned_of_where_cells_spread(rates):
     assert largest_difference(result, simulated(problem, replicas=300), sites=False) > WRONG
     assert "so uneven" in warning
     assert "so uneven" in solved(replace(problem, spacing=2), "pde")[1][0]
-    assert solved(replace(problem, start=0.5), "ode")[1] == []
+    assert solved(replace(problem, start=0.05), "ode")[1] == []
 
 
 @pytest.mark.parametrize("named", [hydro.adhesion(0.4), hydro.gap(1), hydro.linear(1, 0.5, -0.1)])
@@ -231,10 +231,11 @@ def test_an_invasion_under_a_named_rule_is_not_warned_of(named):
 
 
 @pytest.mark.slow
-def test_no_ordinary_growth_is_wrong_in_silence_and_few_right_answers_are_warned_of():
+def test_no_ordinary_growth_is_wrong_in_silence_and_no_right_answer_is_blamed_on_division():
     found = [outcome for _, outcome in outcomes(seed=4, count=12, answers=["pde", "ode"])]
     wrong = [one for one in found if one.difference > WRONG]
     right = [one for one in found if one.difference <= RIGHT]
     assert min(len(wrong), len(right)) >= 2
     assert [one.number for one in wrong if not one.warnings] == []
-    assert sum(bool(one.warnings) for one in right) <= len(right) / 5
+    # So few problems cannot show the share of needless warnings. The benchmark counts 100.
+    assert [one.number for one in right if "division" in " ".join(one.warnings)] == []
