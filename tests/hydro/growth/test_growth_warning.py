@@ -79,6 +79,7 @@ FAR_FROM_THE_CELLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FAR_FROM_THE_CELLS)
 def test_the_pair_closure_warns_wherever_it_is_far_from_the_cells(name):
     problem = FAR_FROM_THE_CELLS[name]
@@ -98,6 +99,7 @@ NEAR_THE_CELLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NEAR_THE_CELLS)
 def test_an_answer_near_the_cells_is_quiet(name):
     problem = NEAR_THE_CELLS[name]
