@@ -19,7 +19,8 @@ _STEADY_SITES = 30_000
 #: The attempts that the automaton may make on a full lattice: half a minute of one core.
 _ATTEMPTS = 2e9
 #: With fewer replicas the noise hides all but gross errors; with more, it is below 0.003 in ρ.
-_FEWEST_REPLICAS, _MOST_REPLICAS = 50, 20_000
+_FEWEST_REPLICAS = 50
+_MOST_REPLICAS = 20_000
 #: In a steady state, each replica is sampled many times, after a wait that is not known before.
 _STEADY_REPLICAS = 200
 

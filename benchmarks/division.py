@@ -28,7 +28,8 @@ from hydro.errors import withheld_warnings
 #: Differences in ρ that must be warned of, and that should not be.
 WRONG, RIGHT = 0.05, 0.015
 #: The automaton's largest standard error in ρ, and the replicas from which that is foreseen.
-_NOISE, _PILOT = 0.004, 64
+_NOISE = 0.004
+_PILOT = 64
 _MOST_REPLICAS = 20_000
 ANSWERS: dict[str, dict[str, Any]] = {
     "pde": {},

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from hydro.derivation.advice import USE_AUTOMATON
 from hydro.derivation.transport import DENSITIES, closure_coefficients
 from hydro.derivation.uneven_rates import uneven_rate_cautions
 from hydro.growth.caution import growth_cautions
@@ -16,7 +17,8 @@ _TOLERANCE = 1e-5
 #: The excess of C over equilibrium that earns a warning, for the pair closure and with more
 #: clusters, if the rule's rates differ by 100%. On sharp edges, the pair closure's error in ρ was
 #: up to four times the excess. The cluster closure finds about twice the C, and errs half as much.
-_PAIR_EXCESS, _CLUSTER_EXCESS = 0.012, 0.04
+_PAIR_EXCESS = 0.012
+_CLUSTER_EXCESS = 0.04
 
 
 def closure_cautions(
@@ -44,10 +46,12 @@ def _jammed_cells(problem: Problem, grid: Grid, fields: np.ndarray, reach: int |
     if not np.ptp(rates) or not len(fields):
         return []
     contrast = np.ptp(rates) / rates.max()
-    in_equilibrium = np.nan_to_num(closure_coefficients(problem.rule, DENSITIES, "pair")[0])
     C = fields[:, 1:]
     largest = C.max()
     allowed = _CLUSTER_EXCESS if reach and reach > 1 else _PAIR_EXCESS
+    if contrast * largest <= allowed:  # as in most runs, which then need no equilibrium
+        return []
+    in_equilibrium = np.nan_to_num(closure_coefficients(problem.rule, DENSITIES, "pair")[0])
     if contrast * (largest - max(in_equilibrium.max(), 0)) <= allowed:
         return []
     time, _, *site = np.unravel_index(C.argmax(), C.shape)
@@ -57,7 +61,7 @@ def _jammed_cells(problem: Problem, grid: Grid, fields: np.ndarray, reach: int |
         f"{when}, near {place}, neighbours are far more correlated than in equilibrium "
         f"(C = {largest:.2g}), and the rule's rates depend strongly on them. The "
         f"{problem.closure} closure misses much of that, so ρ may be off from the cells' own by a "
-        'few hundredths. Simulate them with the automaton: engine = "ca" and scheme = "clock".'
+        f"few hundredths. {USE_AUTOMATON}"
     ]
 
 

@@ -10,14 +10,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from hydro.derivation.advice import USE_AUTOMATON
 from hydro.derivation.transport import closure_coefficients
 from hydro.lattice.grid import WALL, Grid
 from hydro.model.problem import Problem
 
 #: The least departure of ln T from the Ising form, and the least |C|/ρ(1 − ρ) in equilibrium, that
-#: earn the warning together. Of 263 spreading blocks, most with a rate near zero, all that the pair
-#: closure missed by over 0.05 passed both.
-_UNEVEN, _CORRELATED = 0.5, 0.075
+#: earn the warning together. They were set on 263 spreading blocks, most with a rate near zero,
+#: below the values of those that the pair closure missed by over 0.05.
+_UNEVEN = 0.5
+_CORRELATED = 0.075
 #: A rate of zero counts as this share of the largest.
 _NEGLIGIBLE = 1e-3
 #: The least range of ρ at one time. In a uniform population, jumps do not change ρ.
@@ -41,8 +43,8 @@ def uneven_rate_cautions(
     return [
         "The rule's rates are so uneven that they hold cells in patterns, most of all near "
         f"ρ = {rho[strength.argmax()]:.1g}. The {problem.closure} closure misjudges how fast such "
-        "cells spread, so ρ may be off from the cells' own by 0.02 to 0.1 or more. Simulate them "
-        'with the automaton: engine = "ca" and scheme = "clock".'
+        "cells spread, so ρ may be off from the cells' own by 0.02 to 0.1 or more. "
+        f"{USE_AUTOMATON}"
     ]
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from hydro.derivation.advice import USE_AUTOMATON
 from hydro.growth.error import GrowthError
 from hydro.integration.nodes import Nodes
 from hydro.lattice.grid import FREE, SOURCE
@@ -107,6 +108,6 @@ def _message(problem: Problem, nodes: Nodes, t: float, errors: np.ndarray) -> st
     size = f"roughly {total[worst]:.1g}" if total[worst] < 0.1 else "0.1 or more"
     return (
         f"{when}, near {nodes.grid.place(nodes.own[worst])}, {cause}. The {problem.closure} "
-        f"closure misses much of that, so ρ may be off from the cells' own by {size}. Simulate "
-        'them with the automaton: engine = "ca" and scheme = "clock".'
+        f"closure misses much of that, so ρ may be off from the cells' own by {size}. "
+        f"{USE_AUTOMATON}"
     )

@@ -31,20 +31,26 @@ from hydro.lattice.grid import SOURCE
 from hydro.model.problem import Problem
 
 #: The factors of the lead by crowding, of that by few founders, and of the settled density's error.
-_CROWDING, _FOUNDERS, _BALANCE = 0.9, 0.9, 0.9
+_CROWDING = 0.9
+_FOUNDERS = 0.9
+_BALANCE = 0.9
 #: Crowding takes a few generations to build up, as 1 − e^(−λt) to this power.
 _ONSET = 6
 #: A front is led by ever fewer families. Its crowding grows as this power of its e-foldings.
 _FRONT_POWER = 0.33
 #: The missing tail shows after a front's first `_CUTOFF_DELAY`·ln N e-foldings, and then costs
 #: `_CUTOFF`/ln²N for each. Both were fitted to fronts of 64 to 30,000 cells in a width.
-_CUTOFF, _CUTOFF_DELAY = 1.9, 2.5
+_CUTOFF = 1.9
+_CUTOFF_DELAY = 2.5
 #: The range of sisters after one e-folding, √(8πD/rate), in widths √(D/rate) of a front.
 _WIDTHS_IN_RANGE = 5.0
 #: A closure also errs in the lead that it does follow, by these factors times its square.
-_PAIR_SQUARE, _CLUSTER_SQUARE, _FOUNDERS_SQUARE = 1.2, 0.5, 0.8
+_PAIR_SQUARE = 1.2
+_CLUSTER_SQUARE = 0.5
+_FOUNDERS_SQUARE = 0.8
 #: A node has surely filled after this multiple of its time of arrival, and so many e-foldings more.
-_LATE, _SETTLING = 1.5, 3.0
+_LATE = 1.5
+_SETTLING = 3.0
 #: A density nearer than this to the settled one cannot be told from it.
 _FULL = 1 - 1e-6
 #: The time of arrival at a node that no cell can reach.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from hydro.derivation.advice import USE_AUTOMATON
 from hydro.errors import SolverError
 from hydro.model.problem import Problem
 
@@ -47,5 +48,5 @@ def closure_cause(problem: Problem) -> str:
         origin = "Division leaves related cells close together, and they are"
     return (
         f"{origin} probably too strongly correlated for the closure to stay in the physical range. "
-        'Simulate them with the automaton: engine = "ca" and scheme = "clock".'
+        f"{USE_AUTOMATON}"
     )
