@@ -211,7 +211,8 @@ def _largest(result: xr.Dataset, reference: xr.Dataset) -> dict[str, float]:
     except InputError:  # so small a geometry is all margin
         table = Comparison(both, **settings).table
     table["difference"] = table["difference"].abs()
-    rho, C = table[table["field"] == "rho"], table[table["field"] != "rho"].fillna(0.0)
+    rho = table[table["field"] == "rho"]
+    C = table[table["field"] != "rho"].fillna(0.0)
     worst = rho.loc[rho["difference"].idxmax()]
     found = {"rho": worst["difference"], "C": C["difference"].max()}
     found["C_relative"] = C["relative"].max()

@@ -48,7 +48,8 @@ def is_figure(path: Path) -> bool:
 
     try:
         with Image.open(path, formats=["PNG"]) as picture:
-            software, dpi = picture.info.get("Software", ""), picture.info.get("dpi", [0])[0]
+            software = picture.info.get("Software", "")
+            dpi = picture.info.get("dpi", [0])[0]
     except (OSError, Image.DecompressionBombError):
         return False
     return software.startswith("Matplotlib") and round(dpi) == new_figure(1, 1).dpi

@@ -55,7 +55,8 @@ LONG_RUNS = {
 def _worst(comparison: Comparison, run: str) -> list[tuple[float, float]]:
     """At each time, the largest difference in ρ, and in C as a fraction of the largest |C|."""
     table = comparison.table[comparison.table["run"] == run]
-    rho, C = table[table["field"] == "rho"], table[table["field"] != "rho"]
+    rho = table[table["field"] == "rho"]
+    C = table[table["field"] != "rho"]
     return list(zip(rho["difference"].abs(), C.groupby("t")["relative"].max(), strict=True))
 
 
@@ -143,7 +144,8 @@ def clusters(scale: float) -> Rows:
     for name, t in LONG_RUNS:
         automaton, results = _long_run(name, t)
         error = (hydro.profiles(results["cluster"]) - automaton).abs()
-        noise, largest = automaton["C0_err"], automaton["C0"].abs().max()
+        noise = automaton["C0_err"]
+        largest = automaton["C0"].abs().max()
         densities = [f"{values.max():.4f}" for values in (error["rho"], automaton["rho_err"])]
         errors = error["C0"], noise, (error["C0"] - 2 * noise).clip(lower=0)
         shares = [f"{values.max() / largest:.0%}" for values in errors]

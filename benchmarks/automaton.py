@@ -36,19 +36,23 @@ def plain_loop(rates: np.ndarray, around: np.ndarray, replicas: int) -> tuple[np
     given our random generator, which is faster than numba's own.
     """
     stream = new_stream(2, 0)
-    first_free, first_sink = 2 * CIRCUMFERENCE, (LENGTH + 1) * CIRCUMFERENCE
-    final, attempts = np.zeros(replicas), 0
+    first_free = 2 * CIRCUMFERENCE
+    first_sink = (LENGTH + 1) * CIRCUMFERENCE
+    final = np.zeros(replicas)
+    attempts = 0
     for replica in range(replicas):
         filled = np.zeros(len(around), dtype=np.uint8)
         filled[:first_free] = 1
-        cells, count = np.empty(2 * len(around), dtype=np.int32), CIRCUMFERENCE
+        cells = np.empty(2 * len(around), dtype=np.int32)
+        count = CIRCUMFERENCE
         cells[:count] = np.arange(CIRCUMFERENCE, first_free)
         for _ in range(STEPS):
             for turn in range(count - 1, -1, -1):
                 bits, stream = draw(stream)
                 other = int(fraction(bits) * (turn + 1))
                 site = cells[other]
-                cells[other], cells[turn] = cells[turn], site
+                cells[other] = cells[turn]
+                cells[turn] = site
                 attempts += 1
                 bits, stream = draw(stream)
                 d = int(fraction(bits) * 6)
@@ -61,13 +65,17 @@ def plain_loop(rates: np.ndarray, around: np.ndarray, replicas: int) -> tuple[np
                 if fraction(bits) >= rates[m, n + filled[around[site, d - 4]]]:
                     continue
                 if site < first_free:
-                    filled[target], cells[count] = 1, target
+                    filled[target] = 1
+                    cells[count] = target
                     count += 1
                 elif target >= first_sink:
                     count -= 1
-                    filled[site], cells[turn] = 0, cells[count]
+                    filled[site] = 0
+                    cells[turn] = cells[count]
                 else:
-                    filled[site], filled[target], cells[turn] = 0, 1, target
+                    filled[site] = 0
+                    filled[target] = 1
+                    cells[turn] = target
         final[replica] = count - CIRCUMFERENCE
     return final, attempts
 
@@ -75,7 +83,8 @@ def plain_loop(rates: np.ndarray, around: np.ndarray, replicas: int) -> tuple[np
 def _neighbours(columns: int, rows: int) -> np.ndarray:
     """A triangular lattice, periodic both ways, whose odd columns sit half a row higher."""
     column, row = np.divmod(np.arange(columns * rows), rows)
-    up, down = column % 2, column % 2 - 1
+    up = column % 2
+    down = column % 2 - 1
     steps: list[tuple[int, Any]] = [(0, 1), (1, up), (1, down), (0, -1), (-1, down), (-1, up)]
     around = [(column + across) % columns * rows + (row + along) % rows for across, along in steps]
     return np.stack(around, axis=1).astype(np.int32)
@@ -103,8 +112,10 @@ def _against_lattice_mc(quick: bool) -> dict[str, Any]:
     """
     with warnings.catch_warnings(action="ignore"):
         from lattice_mc import Simulation, lattice, lattice_site
-    side, jumps = 12, 300 if quick else 2000
-    around, cells = _neighbours(side, side), side**2 // 2
+    side = 12
+    jumps = 300 if quick else 2000
+    around = _neighbours(side, side)
+    cells = side**2 // 2
     sites = [
         lattice_site.Site(
             k + 1,
@@ -150,8 +161,10 @@ def measure(quick: bool = False) -> list[dict[str, Any]]:
         began = time.perf_counter()
         cells, attempts = plain_loop(problem.rule.rates, around, replicas // 2)
         plain = max(plain, attempts / (time.perf_counter() - began) / 1e6)
-        (on_one, result), (on_two, twin) = _ours(problem, 1), _ours(problem, 2)
-        one, two = max(one, on_one), max(two, on_two)
+        (on_one, result) = _ours(problem, 1)
+        (on_two, twin) = _ours(problem, 2)
+        one = max(one, on_one)
+        two = max(two, on_two)
     ours = CIRCUMFERENCE * float(result["rho"][0, 1:].sum())
     error = cells.std(ddof=1) * np.sqrt(1 / len(cells) + 1 / replicas)
     correct = abs(ours - cells.mean()) < _SIGMAS * error and twin.equals(result)

@@ -15,8 +15,10 @@ from hydro.model.rule import Rule
 
 def cartesian_equations(rule: Rule, dimensions: int) -> list[str]:
     """Each product of derivatives stands once, times its polynomial in ρ by Horner's scheme."""
-    lattice, names = rule.lattice, rule.lattice.field_names
-    vectors, cell = lattice.position(lattice.bonds).tolist(), float(np.linalg.det(lattice.basis))
+    lattice = rule.lattice
+    names = rule.lattice.field_names
+    vectors = lattice.position(lattice.bonds).tolist()
+    cell = float(np.linalg.det(lattice.basis))
     suffixes = ("", "_x", "_xx", "_y", "_yy", "_xy")[: 3 * dimensions]
     ring, *symbols = sympy.ring([name + s for name in names for s in suffixes], sympy.RR)
     jets = [

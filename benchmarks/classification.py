@@ -29,7 +29,8 @@ def _by_kept_contacts(rates: np.ndarray) -> hydro.Rule:
 
 
 def _linear(random: np.random.Generator) -> hydro.Rule:
-    beta, gamma = random.uniform(-0.2, 0.5), random.uniform(-0.2, 0.3)
+    beta = random.uniform(-0.2, 0.5)
+    gamma = random.uniform(-0.2, 0.3)
     return hydro.linear(*np.array([1, beta, gamma]) / (1 + 2 * max(beta, 0) + 3 * max(gamma, 0)))
 
 
@@ -46,7 +47,8 @@ FAMILIES: dict[str, Callable[[np.random.Generator], hydro.Rule]] = {
 
 def random_rules(count: int, seed: int) -> Iterator[tuple[str, hydro.Rule]]:
     """Rules whose diffusivity is positive at every density between 0 and 1."""
-    random, names = np.random.default_rng(seed), list(FAMILIES)
+    random = np.random.default_rng(seed)
+    names = list(FAMILIES)
     for k in range(count):
         name = names[k % len(names)]
         while predict(rule := FAMILIES[name](random)).profiles is None:
@@ -85,7 +87,9 @@ def limits(_: argparse.Namespace) -> bool:
     times = TIMES[[4, 8, 12]]
     _header("Rule", *(f"t = {t:,.0f}" for t in times))
     for rule in RULES:
-        limit, table, cells = predict(rule), hydro.profiles(_solve(rule, "pde")), []
+        limit = predict(rule)
+        table = hydro.profiles(_solve(rule, "pde"))
+        cells = []
         for t in times:
             rows = table[table["t"] == t][3:]
             f = np.abs(rows["rho"] - limit.f(rows["x"] / t**0.5)).max()
@@ -102,9 +106,11 @@ def random(options: argparse.Namespace) -> bool:
     for name, rule in random_rules(options.rules, options.seed):
         try:
             found = classify(_solve(rule, options.engine))
-            kind, reason = found.kind, found.reason
+            kind = found.kind
+            reason = found.reason
         except hydro.SolverError as error:
-            kind, reason = "undetermined", f"The solver failed. {error}"
+            kind = "undetermined"
+            reason = f"The solver failed. {error}"
         outcome = {predict(rule).kind: "agrees", "undetermined": "open"}.get(kind, "contradicts")
         if outcome != "agrees":
             print(f"{outcome}: {rule} {rule.rates.round(3).tolist()}: {reason}", file=sys.stderr)

@@ -44,7 +44,8 @@ def _spread(found: list[Scaling], name: str) -> str:
     fits = [fit for scaling in found if (fit := getattr(scaling, name))]
     if len(fits) < 2:
         return "absent"
-    values, noise = [fit.value for fit in fits], np.mean([fit.noise for fit in fits])
+    values = [fit.value for fit in fits]
+    noise = np.mean([fit.noise for fit in fits])
     return f"{np.mean(values):.3f} ± {np.std(values, ddof=1):.3f} ({noise:.3f})"
 
 

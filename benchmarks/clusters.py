@@ -45,8 +45,10 @@ def _automaton(replicas: int) -> Iterator[Entry]:
 
 def _against_automaton(replicas: int) -> Row:
     """The automaton is timed on a sample, and scaled to the replicas that NOISE would take."""
-    (ours,), (sample,) = isolated(_closure, INVASION, 3), isolated(_automaton, replicas)
-    closed, noisy = hydro.profiles(ours.answer), sample.answer
+    (ours,) = isolated(_closure, INVASION, 3)
+    (sample,) = isolated(_automaton, replicas)
+    closed = hydro.profiles(ours.answer)
+    noisy = sample.answer
     needed = ceil(replicas * (noisy["C0_err"].max() / closed["C0"].abs().max() / NOISE) ** 2)
     setting = f"our automaton, all cores, {replicas:,} replicas timed and scaled to {needed:,}"
     theirs = replace(sample, setting=setting, seconds=sample.seconds * needed / replicas)
@@ -71,7 +73,8 @@ def _tables() -> Iterator[Entry]:
 
 def _radial(problem: hydro.Problem) -> Row:
     (entry,) = isolated(_closure, problem, 1)
-    rho, pair = entry.answer["rho"], ode_lattice.solve(replace(problem, closure="pair"))["rho"]
+    rho = entry.answer["rho"]
+    pair = ode_lattice.solve(replace(problem, closure="pair"))["rho"]
     # The pair closure's own error in ρ is a few hundredths.
     correct = abs(rho - pair).max() < 0.06 and not json.loads(entry.answer.attrs["warnings"])
     case = f"Cluster closure, {problem.geometry}, {entry.setting}, {entry.seconds:.0f} s"

@@ -80,7 +80,8 @@ def _short_automaton() -> Iterator[Entry]:
 
 
 def _against_automaton() -> Row:
-    (ours,), (theirs,) = isolated(_short_pde), isolated(_short_automaton)
+    (ours,) = isolated(_short_pde)
+    (theirs,) = isolated(_short_automaton)
     result = theirs.answer
     inside = result["rho_err"].values[-1] > 0
     apart = (result["rho"].values[-1] - ours.answer(result["x"]))[inside]

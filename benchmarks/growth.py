@@ -36,8 +36,10 @@ def _solved(problem: hydro.Problem, repeats: int) -> Iterator[Entry]:
 
 def _tenfold(name: str, small: hydro.Problem, large: hydro.Problem, most: float) -> list[Row]:
     """The larger problem is the smaller on a finer grid, or magnified: ρ must be the same."""
-    (a,), (b,) = isolated(_solved, small, 3), isolated(_solved, large, 2)
-    (x, rho), (X, RHO) = a.answer, b.answer
+    (a,) = isolated(_solved, small, 3)
+    (b,) = isolated(_solved, large, 2)
+    (x, rho) = a.answer
+    (X, RHO) = b.answer
     scale = large.geometry.length / small.geometry.length  # type: ignore[union-attr]
     correct = np.abs(CubicSpline(X / scale, RHO)(x) - rho).max() < 1e-3
     return [
@@ -97,10 +99,12 @@ def measure(quick: bool) -> list[Row]:
     rows += _tenfold(name, _plane(side, 16), _plane(larger, 16), 20)
     (big,) = isolated(_million, radius)
     # On the lattice a circle's radius is true only to about half a step.
-    memory, correct = (big.memory, 4000), big.error < 3 / radius
+    memory = (big.memory, 4000)
+    correct = big.error < 3 / radius
     rows += [share(f"Radial, {big.setting}", "the limit", memory, "MB", 1, correct)]
     early, late = isolated(_many_solves, solves)
     case = f"Memory after {solves} solves, by four methods"
     rows += [share(case, f"after {solves // 10}", (late, early), "MB", FLAT, True)]
-    (short,), (long,) = isolated(_long_run, 100), isolated(_long_run, 10_000)
+    (short,) = isolated(_long_run, 100)
+    (long,) = isolated(_long_run, 10_000)
     return [*rows, share("Memory of 100,000 steps", "1,000", (long, short), "MB", FLAT, True)]

@@ -23,7 +23,8 @@ _ROUNDS = 200_000
 @numba.njit
 def _one_chain(rows: np.ndarray, factor: float) -> None:
     """LANES multiply-adds at a time fill the pipelines of a processor with 256-bit registers."""
-    a, f = load(rows, 0), splat(factor)
+    a = load(rows, 0)
+    f = splat(factor)
     for _ in range(3 * _ROUNDS):
         a = multiply_add(a, f, f)
     store(rows, 0, a)
@@ -32,15 +33,22 @@ def _one_chain(rows: np.ndarray, factor: float) -> None:
 @numba.njit
 def _three_chains(rows: np.ndarray, factor: float) -> None:
     """With 512-bit registers, it takes more."""
-    a, b, c, f = load(rows, 0), load(rows, 1), load(rows, 2), splat(factor)
+    a = load(rows, 0)
+    b = load(rows, 1)
+    c = load(rows, 2)
+    f = splat(factor)
     for _ in range(_ROUNDS):
-        a, b, c = multiply_add(a, f, f), multiply_add(b, f, f), multiply_add(c, f, f)
+        a = multiply_add(a, f, f)
+        b = multiply_add(b, f, f)
+        c = multiply_add(c, f, f)
     store(rows, 0, multiply_add(a, b, c))
 
 
 def _operations(program: Program) -> int:
     """Additions, multiplications and divisions for one node. A factor of ±1 counts for nothing."""
-    operands, signs, count = iter(program.operands), iter(program.signs), 0
+    operands = iter(program.operands)
+    signs = iter(program.signs)
+    count = 0
     for _, linear, products, reciprocal in program.code.tolist():
         scaled = [(next(signs) == 0, next(operands) != ONE) for _ in range(linear)]
         list(islice(operands, 2 * products))
@@ -66,7 +74,8 @@ def _rows() -> Iterator[Row]:
     yield share(case, "multiply-adds in registers", pair, "Gflop/s", None, correct)
     # The indices; y, read and copied, and the copy read; the rates, cleared, read and written.
     moved = sum(part.nbytes for group in system.groups for part in group.indices) + 6 * y.nbytes
-    source, target = np.ones(40_000_000), np.ones(40_000_000)
+    source = np.ones(40_000_000)
+    target = np.ones(40_000_000)
     bandwidth = 2 * source.nbytes / fastest(partial(np.copyto, target, source), 5)[0]
     pair = 1e-9 * moved / seconds, 1e-9 * bandwidth
     yield share(case, "a copy in main memory", pair, "GB/s", None, correct)

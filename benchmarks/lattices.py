@@ -96,7 +96,8 @@ def cube(side: int) -> Iterator[Row]:
     rule = hydro.adhesion(0.2, lattice="cubic")
     problem = hydro.Problem(rule, geometry, 200, start=start, spacing=4, rtol=1e-3, atol=1e-5)
     result = hydro.solve(problem)
-    peak, method = peak_memory(), json.loads(result.attrs["statistics"])["method"]
+    peak = peak_memory()
+    method = json.loads(result.attrs["statistics"])["method"]
     apart = float(abs(hydro.solve(replace(problem, method="RKC"))["rho"] - result["rho"]).max())
     yield share(f"Cubic, {side}³ nodes, {method}", "4 GB", (peak, 4000), "MB", 1, apart < 2e-3)
 

@@ -90,13 +90,15 @@ def _geometry(rng: Generator, shape: str, closed: bool) -> tuple[Geometry, int]:
         right: Any = "wall" if closed or rng.random() < 0.2 else "sink"
         return hydro.Cylinder(length, left="wall" if closed else "source", right=right), length
     if shape == "radial":
-        radius, length = int(rng.integers(1, 7)), int(rng.integers(10, 16))
+        radius = int(rng.integers(1, 7))
+        length = int(rng.integers(10, 16))
         return hydro.Radial(radius, radius + length), length
     length = int(rng.integers(16, 41))
     rows = rng.integers(1, 13) if shape == "channel" else rng.integers(10, 21)
     kinds = np.full((rows, length + 1), FREE)
     if shape == "slit":
-        column, width = rng.integers(5, length - 5), rng.integers(1, rows - 2)
+        column = rng.integers(5, length - 5)
+        width = rng.integers(1, rows - 2)
         kinds[:, column : column + rng.integers(1, 4)] = WALL
         kinds[(rows - width) // 2 : (rows + width) // 2] = FREE
     elif shape == "obstacles" and rng.random() < 0.5:
@@ -107,7 +109,8 @@ def _geometry(rng: Generator, shape: str, closed: bool) -> tuple[Geometry, int]:
             distance = np.hypot(row - rng.uniform(0, rows), column - rng.uniform(4, length - 4))
             kinds[distance < rng.uniform(1, 4)] = WALL
     if not closed:
-        kinds[:, 0], kinds[:, -1] = SOURCE, SINK
+        kinds[:, 0] = SOURCE
+        kinds[:, -1] = SINK
     return hydro.Mask(kinds, periodic=bool(rows > 4 and rng.random() < 0.2)), length
 
 
@@ -118,7 +121,8 @@ def _start(rng: Generator, length: int, plane: bool) -> Any:
     density = {"faint": _logarithmic(rng, 1e-6, 1e-2), "middling": rng.uniform(0.1, 0.9)}.get(
         height, 1.0
     )
-    centre, width = length * rng.uniform(0.1, 0.7), length * rng.uniform(0.05, 0.3)
+    centre = length * rng.uniform(0.1, 0.7)
+    width = length * rng.uniform(0.05, 0.3)
     if form == "uniform":
         return density
     if form == "block":

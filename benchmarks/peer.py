@@ -60,7 +60,8 @@ class Compiled(pde.PDEBase):
         scope: dict[str, Any] = {"np": np, "prange": numba.prange}
         for name, left in (("rho", 1), ("C", 0)):
             for suffix in suffixes[:4]:
-                operator, bc = OPERATORS[suffix], _ends(grid, left)
+                operator = OPERATORS[suffix]
+                bc = _ends(grid, left)
                 scope[f"{name}_{suffix}"] = grid.make_operator(operator, bc=bc, backend="numba")
         arrays = {}
         for u, field in enumerate(FIELDS):

@@ -54,7 +54,8 @@ class Case:
 
     def start(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """A wavy front with empty space ahead, or a ramp with bumps that fills the domain."""
-        u, v = np.pi * x / self.extent[0], np.pi * y / self.extent[1]
+        u = np.pi * x / self.extent[0]
+        v = np.pi * y / self.extent[1]
         if self.front:
             return erfc((x / self.spacing - 24 - 6 * np.sin(8 * v)) / 6) / 2
         return 1 - u / np.pi + np.sin(u) ** 2 * np.sin(4 * u) * np.sin(8 * v) / 4
@@ -130,10 +131,14 @@ def _theirs_stiff(case: Case, equations: list[str], patience: float) -> Iterator
 
     grid, rhs, data = _peer(case, equations)
     stable = (dt for dt in _EULER_STEPS if np.abs(peer.euler(rhs, data, 300 * dt, 300)).max() < 1.1)
-    dt, state, t, began = next(stable), data, 0.0, time.perf_counter()
+    dt = next(stable)
+    state = data
+    t = 0.0
+    began = time.perf_counter()
     while t < case.t and time.perf_counter() - began < patience:
         steps = min(100, ceil((case.t - t) / dt))
-        state, t = peer.euler(rhs, state, steps * dt, steps), t + steps * dt
+        state = peer.euler(rhs, state, steps * dt, steps)
+        t = t + steps * dt
     if t < case.t:
         setting = f"py-pde, stopped: Euler at {t / case.t:.0%} of the way, BDF unfinished"
         yield Entry(setting, patience)

@@ -49,7 +49,8 @@ def _against_cylinder(quick: bool) -> Row:
     geometry = hydro.Radial(5, 60) if quick else GEOMETRY
     checked = replace(SPHEROID, geometry=geometry, times=4000 if quick else 1e5)
     apart = errors(hydro.solve(checked), _on_grid(checked, geometry), geometry)
-    case, times = "Spheroid from radius 5 to 300, t = 1e5", (ours.seconds, flat.seconds)
+    case = "Spheroid from radius 5 to 300, t = 1e5"
+    times = (ours.seconds, flat.seconds)
     return share(case, "a cylinder of that length", times, "s", 20, bool((apart <= [RHO, C]).all()))
 
 
@@ -75,7 +76,8 @@ def _their_mean_field(truth: CubicSpline) -> Iterator[Entry]:
     def potential(rho: Any) -> Any:
         return (0.1 * rho + 0.8 * rho**2 * (1 - rho / 3)) / 4
 
-    compiled, found = numba.njit(potential), 0
+    compiled = numba.njit(potential)
+    found = 0
     for nodes in (50, 70, 100, 140, 200, 280, 400):
         grid = pde.PolarSymGrid(effective_radii(GEOMETRY, TRIANGULAR), nodes)
         ends = {"r-": {"value": potential(1.0)}, "r+": {"value": 0}}
@@ -108,15 +110,18 @@ def _against_peer() -> list[Row]:
 
 def _sphere() -> list[Row]:
     """Plain exclusion around a sphere has a closed form, which checks the same path."""
-    geometry, t = hydro.Radial(20, 400, profiles_only=True), 1e5
+    geometry = hydro.Radial(20, 400, profiles_only=True)
+    t = 1e5
     disc, sphere = (
         isolated(_solved, hydro.Problem(hydro.adhesion(0.2, lattice=lattice), geometry, t))[0]
         for lattice in ("square", "cubic")
     )
     rule = hydro.exclusion(lattice="cubic")
     table = hydro.profiles(hydro.solve(hydro.Problem(rule, geometry, t)))
-    r, (a, b) = table["x"].to_numpy(), effective_radii(geometry, rule.lattice)
-    n, s = np.arange(1, 50)[:, None] * np.pi, (r - a) / (b - a)
+    r = table["x"].to_numpy()
+    (a, b) = effective_radii(geometry, rule.lattice)
+    n = np.arange(1, 50)[:, None] * np.pi
+    s = (r - a) / (b - a)
     series = (2 / n * np.sin(n * s) * np.exp(-(n**2) * t / 6 / (b - a) ** 2)).sum(axis=0)
     correct = np.abs(table["rho"] - a / r * (1 - s - series)).max() < RHO
     case = "Sphere from radius 20 to 400, profiles"

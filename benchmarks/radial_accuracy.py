@@ -24,7 +24,8 @@ RHO, C, MARGIN = 1e-3, 0.03, 3
 
 def random_problem(rng: np.random.Generator, lattice: str = "") -> hydro.Problem:
     lattice = lattice or str(rng.choice(list(LATTICES), p=[0.55, 0.2, 0.1, 0.15]))
-    shape, shared = LATTICES[lattice].table_shape, dict[str, Any](lattice=lattice)
+    shape = LATTICES[lattice].table_shape
+    shared = dict[str, Any](lattice=lattice)
     for key, chance, rates in (("proliferation", 0.3, (-3.5, -1.5)), ("death", 0.15, (-3.5, -2))):
         shared[key] = 10 ** rng.uniform(*rates) if rng.random() < chance else 0.0
     rules = [
@@ -39,7 +40,8 @@ def random_problem(rng: np.random.Generator, lattice: str = "") -> hydro.Problem
     solid = lattice == "cubic"
     r_src = round(np.exp(rng.uniform(0, np.log(12 if solid else 30))), 1)
     geometry = hydro.Radial(r_src, r_src + round(rng.uniform(12, 20 if solid else 60), 1))
-    middle, height = rng.uniform(geometry.r_src, geometry.r_snk), rng.uniform(0.1, 0.9)
+    middle = rng.uniform(geometry.r_src, geometry.r_snk)
+    height = rng.uniform(0.1, 0.9)
     starts = [None] * 4 + [height, hydro.by_radius(lambda r: height * (r < middle))]
     starts.append(hydro.by_radius(lambda r: height * np.exp(-(((r - middle) / 8) ** 2))))
     steady = rng.random() < 0.15
@@ -56,7 +58,8 @@ def random_problem(rng: np.random.Generator, lattice: str = "") -> hydro.Problem
 
 def errors(result: xr.Dataset, full: xr.Dataset, geometry: Any) -> np.ndarray:
     """[t, 2]: the largest error of the profiles in ρ, and in C as a share of the largest |C|."""
-    ours, theirs = hydro.profiles(result), hydro.profiles(full)
+    ours = hydro.profiles(result)
+    theirs = hydro.profiles(full)
     inside = theirs["x"].between(geometry.r_src + MARGIN, geometry.r_snk - MARGIN)
     shape = result.sizes["t"], -1, theirs.shape[1] - 2
     a, b = (table[inside].iloc[:, 2:].to_numpy().reshape(shape) for table in (ours, theirs))
@@ -73,13 +76,16 @@ def site_errors(result: xr.Dataset, full: xr.Dataset, geometry: Any) -> np.ndarr
 
 def _largest(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """From values [t, place, field]. A C below the integrators' error has no share to speak of."""
-    apart, largest = np.abs(a - b).max(axis=1), np.abs(b[..., 1:]).max(axis=(1, 2))
+    apart = np.abs(a - b).max(axis=1)
+    largest = np.abs(b[..., 1:]).max(axis=(1, 2))
     return np.column_stack([apart[:, 0], apart[:, 1:].max(axis=1) / np.maximum(largest, 1e-8)])
 
 
 def survey(count: int, seed: int) -> tuple[int, np.ndarray]:
     """The number of profiles solved, and both kinds of error of those that used the radius."""
-    rng, total, found = np.random.default_rng(seed), 0, [np.empty((0, 2, 2))]
+    rng = np.random.default_rng(seed)
+    total = 0
+    found = [np.empty((0, 2, 2))]
     for _ in range(count):
         problem: Any = random_problem(rng)
         try:
@@ -102,7 +108,8 @@ def main(count: int = 100, seed: int = 2) -> None:
     total, found = survey(count, seed)
     print(f"{len(found)} of {total} profiles were solved along the radius, wholly or in part.")
     for name, own in zip(("Profiles", "Single sites"), found.swapaxes(0, 1), strict=True):
-        (rho, C_share), beyond = own.max(axis=0), (own > [RHO, C]).any(axis=1).sum()
+        (rho, C_share) = own.max(axis=0)
+        beyond = (own > [RHO, C]).any(axis=1).sum()
         print(f"{name}: at most {rho:.1e} in ρ and {C_share:.1%} in C; {beyond} pass the bounds.")
 
 

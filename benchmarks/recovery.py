@@ -173,7 +173,8 @@ def holds(interval: tuple[float, float | None], value: float) -> bool:
 
 def run_case(name: str, sets: int, cache: Path | None) -> bool:
     """Print a row for each fitted parameter. Returns whether the targets are met."""
-    case, met = CASES[name], True
+    case = CASES[name]
+    met = True
     found = pd.DataFrame([kept_trial(name, seed, cache) for seed in range(sets)])
     truth = pd.DataFrame([true_values(case.truth(seed)) for seed in range(sets)])
     for key, true in truth.items():

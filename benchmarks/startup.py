@@ -50,7 +50,8 @@ def _first(folder: Path) -> Row:
     flags = "--rule gap --p 0.9 --length 4000 --spacing 4 --times 1e6 --out first.nc"
     ours = _process([*_RUN, *flags.split()], folder)
     theirs = _process([sys.executable, "-P", str(_HERE / "peer.py"), "task.json"], folder, "py-pde")
-    exact, result = cylinder.truth(cylinder.PROBLEM), hydro.open_result(folder / "first.nc")
+    exact = cylinder.truth(cylinder.PROBLEM)
+    result = hydro.open_result(folder / "first.nc")
     answers = [np.array([result["x"], result["rho"][-1]]), np.loadtxt(theirs.answer).T]
     correct = all(np.abs(rho - exact(x)).max() < cylinder.GOAL for x, rho in answers)
     return race("First result, empty caches, whole process", ours, theirs, 3, correct)

@@ -50,7 +50,9 @@ class Run:
 def _run(flags: str, workers: int, out: Path) -> Run:
     command = [sys.executable, "-m", "hydro_cli", "sweep", *flags.split(), "--no-figures"]
     command += ["--workers", str(workers), "--out", str(out)]
-    main, worker, began = 0, 0, time.perf_counter()
+    main = 0
+    worker = 0
+    began = time.perf_counter()
     with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None:
             with suppress(psutil.Error):

@@ -85,7 +85,8 @@ def _tables(cache: Path | None) -> Iterator[list[str]]:
     yield ["Rule", "Lattice", "PDEs: ν", "ξ", "Class", "Clusters", "ν", "ξ", "Class"]
     for rule, clusters, first in CASES:
         continuum = hydro.solve(invasion(rule, FIRST, spacing=1))
-        result, lattice = with_clusters(rule, clusters, first, cache), rule.lattice
+        result = with_clusters(rule, clusters, first, cache)
+        lattice = rule.lattice
         name = " ".join(map(str, [rule.name, *rule.parameters.values()]))
         yield [name, str(lattice), *exponents(continuum), str(clusters), *exponents(result)]
         if rule.name == "exclusion":

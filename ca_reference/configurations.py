@@ -18,7 +18,8 @@ DIMS = ("t", "replica", "x", "lattice_row", "lattice_layer")
 
 def configuration_variable(domain: Domain, kept: Mapping[int, np.ndarray]) -> xr.DataArray:
     """1 where a site holds a cell, from each replica's snapshots [t, byte]."""
-    numbers, kind = sorted(kept), domain.whole.kind
+    numbers = sorted(kept)
+    kind = domain.whole.kind
     packed = np.stack([kept[number] for number in numbers], axis=1)
     filled = np.empty((*packed.shape[:2], *kind.shape), dtype=np.int8)
     filled[:] = kind == SOURCE

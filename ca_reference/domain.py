@@ -51,7 +51,9 @@ class Domain:
 
 
 def make_domain(problem: Problem) -> Domain:
-    whole, grid, bonds = problem.grid(reduced=False), problem.grid(), len(problem.lattice.bonds)
+    whole = problem.grid(reduced=False)
+    grid = problem.grid()
+    bonds = len(problem.lattice.bonds)
     check_result_size(problem, grid)
     padded, _ = whole.padded(_MARGIN)
     kind = padded.kind.ravel()
@@ -63,7 +65,8 @@ def make_domain(problem: Problem) -> Domain:
         )
     number = np.full(kind.size, -1, dtype=np.int32)
     number[free] = np.arange(len(free))
-    ahead, touched = np.empty((len(free), bonds), dtype=np.int32), np.zeros(kind.size, dtype=bool)
+    ahead = np.empty((len(free), bonds), dtype=np.int32)
+    touched = np.zeros(kind.size, dtype=bool)
     for d, step in enumerate(padded.steps):
         beside = padded.shifted(free, step)
         touched[beside] = True

@@ -146,7 +146,9 @@ def _snapshot_steps(problem: Problem) -> np.ndarray:
 
 def _watch(progress: Callable[[float], None] | None) -> Callable[[float], None]:
     """Pass the fraction done on, and warn once if the run will take hours."""
-    last, elapsed, warned = time.monotonic(), 0.0, False
+    last = time.monotonic()
+    elapsed = 0.0
+    warned = False
 
     def report(fraction: float) -> None:
         nonlocal last, elapsed, warned
@@ -179,7 +181,8 @@ def _fill(
     if threads is None:
         threads = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
     threads = checked("threads", threads, Annotated[int, Field(ge=1, le=MAX_THREADS)])
-    began, tables = time.perf_counter(), make_tables(domain, problem.rule, problem.scheme)
+    began = time.perf_counter()
+    tables = make_tables(domain, problem.rule, problem.scheme)
     if problem.steady:
         # The pilot's length is not known in advance, so it counts for nothing of the whole.
         waiting = _watch(lambda _: progress(0.0) if progress else None)
@@ -189,20 +192,25 @@ def _fill(
     bins = profile_bins(problem.geometry, domain.grid)[0].ravel()
     layout = (domain.width, domain.place, domain.ahead, bins, np.bincount(bins[bins >= 0]))
     pairs = find_pairs(problem, domain) if tally.pairs else None
-    total, blocks = problem.replicas, _blocks(problem)
-    block, reached, held = -(-replicas.start * blocks // total), replicas.start, []
+    total = problem.replicas
+    blocks = _blocks(problem)
+    block = -(-replicas.start * blocks // total)
+    reached = replicas.start
+    held = []
     run = run_in_order(
         tables, problem.scheme, tally.seed, replicas, snapshot_steps, threads, _watch(progress)
     )
     with closing(run):
         for snapshots, attempts in run:
             held.append(snapshots)
-            reached, tally.attempts = reached + len(snapshots), tally.attempts + attempts
+            reached = reached + len(snapshots)
+            tally.attempts = tally.attempts + attempts
             edges = np.arange(block, ((reached + 1) * blocks - 1) // total + 1) * total // blocks
             if len(edges) == 1:
                 continue
             ready, rest = np.split(np.concatenate(held), [edges[-1] - edges[0]])
-            block, held = block + len(edges) - 1, [rest.copy()]
+            block = block + len(edges) - 1
+            held = [rest.copy()]
             for number in range(edges[0], min(edges[-1], problem.configurations)):
                 whole = ready[number - edges[0]]
                 tally.kept[number] = whole[-len(problem.output_times) :].copy()

@@ -55,14 +55,17 @@ def attempt_rate(rule: Rule, scheme: str) -> float:
 
 
 def make_tables(domain: Domain, rule: Rule, scheme: str) -> Tables:
-    padded, rate = domain.padded, attempt_rate(rule, scheme)
-    jumps, (m, n) = jump_table(rule.lattice), rule.lattice.table_shape
+    padded = domain.padded
+    rate = attempt_rate(rule, scheme)
+    jumps = jump_table(rule.lattice)
+    (m, n) = rule.lattice.table_shape
     # Offsets depend on whether the column is odd, and on whether a row or layer wraps round.
     column, *across = np.ix_(*map(range, padded.kind.shape))
     shape = (column % 2).astype(np.uint8)
     for index in across:
         shape = 3 * shape + (index == 0) + np.uint8(2) * (index == index.max())
-    shape, examples = shape.ravel(), np.arange(2 * padded.kind[0].size, 4 * padded.kind[0].size)
+    shape = shape.ravel()
+    examples = np.arange(2 * padded.kind[0].size, 4 * padded.kind[0].size)
     offsets = np.zeros((shape.max() + 1, *jumps.shape), dtype=np.int64)
     offsets[shape[examples]] = (padded.neighbours(examples) - examples[:, None])[:, jumps]
     divide = 2**63 - int(rule.proliferation / rate * 2.0**63)
@@ -134,10 +137,13 @@ def run_replicas(
     number, so taking snapshots does not alter the path.
     """
     empty, shape, offsets, free, sources, density, jump, die, divide, sizes = tables
-    one, interacting = uint64(1), jump.min() != jump.max()
-    state, cells = empty.copy(), np.empty(len(free) + len(sources), dtype=np.uint32)
+    one = uint64(1)
+    interacting = jump.min() != jump.max()
+    state = empty.copy()
+    cells = np.empty(len(free) + len(sources), dtype=np.uint32)
     for replica in range(len(snapshots)):
-        stream, count = new_stream(seed, first + replica), uint64(len(sources))
+        stream = new_stream(seed, first + replica)
+        count = uint64(len(sources))
         for k in range(len(sources)):
             cells[k] = sources[k]
         for k in range(len(free)):
@@ -145,15 +151,21 @@ def run_replicas(
             if filled:
                 bits, stream = draw(stream)
                 filled = fraction(bits) < density[k]
-            state[free[k]], cells[count] = filled, free[k]
+            state[free[k]] = filled
+            cells[count] = free[k]
             count += uint64(filled)
         # `order`: cells[:waiting] have yet to take their turn in this step, which began with
         # `turns` cells. The other schemes: the next attempt is `due` so far into this step.
         bits, stream = draw(stream)
-        phase, turns, waiting = fraction(bits), count, count
+        phase = fraction(bits)
+        turns = count
+        waiting = count
         wait, stream = exponential(stream)
         due = (wait if scheme == _CLOCK else 1.0 - 1e-9) / count
-        step, next_check, frozen, made = 0.0, 4.0, False, 0
+        step = 0.0
+        next_check = 4.0
+        frozen = False
+        made = 0
         for snapshot in range(len(snapshot_steps)):
             while not frozen:
                 until = min(1.0, snapshot_steps[snapshot] - step)
@@ -164,7 +176,8 @@ def run_replicas(
                         slot, bits = choose(bits, waiting)
                         waiting -= one
                         site = uint64(cells[slot])
-                        cells[slot], slot = cells[waiting], waiting
+                        cells[slot] = cells[waiting]
+                        slot = waiting
                     else:
                         slot, bits = choose(bits, count)
                         site = uint64(cells[slot])
@@ -172,7 +185,8 @@ def run_replicas(
                     bits >>= one
                     at = _row(sizes, shape[site], direction)
                     target = site + offsets[at]
-                    here, there = uint64(state[site]), uint64(state[target])
+                    here = uint64(state[site])
+                    there = uint64(state[target])
                     limit = (
                         jump[_contacts(sizes, state, offsets, site, at)] if interacting else jump[0]
                     )
@@ -181,13 +195,16 @@ def run_replicas(
                         cells[slot] = site
                         dies = die <= bits < divide
                         if there == 0 and not dies:  # a daughter, or a cell out of a source
-                            state[target], cells[count] = _CELL, target
+                            state[target] = _CELL
+                            cells[count] = target
                             count += one
                         elif (moves or dies) and here == _CELL:  # into a sink, or dead
                             count -= one
-                            state[site], cells[slot] = 0, cells[count]
+                            state[site] = 0
+                            cells[slot] = cells[count]
                     else:
-                        state[site], state[target] = here ^ moves, there ^ moves
+                        state[site] = here ^ moves
+                        state[target] = there ^ moves
                         cells[slot] = site + moves * (target - site)
                     made += 1
                     if scheme == _CLOCK:
@@ -197,9 +214,13 @@ def run_replicas(
                         due += 1.0 / np.int64(count)
                 if until < 1.0:
                     break
-                step, due, turns, waiting = step + 1.0, due - 1.0, count, count
+                step = step + 1.0
+                due = due - 1.0
+                turns = count
+                waiting = count
                 if step >= next_check:
-                    next_check, frozen = 2 * step, _frozen(tables, state, cells, np.int64(count))
+                    next_check = 2 * step
+                    frozen = _frozen(tables, state, cells, np.int64(count))
                 if shared[STOP]:
                     return
                 shared[DONE] = replica + min(step / snapshot_steps[-1], 0.999)

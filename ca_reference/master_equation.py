@@ -37,7 +37,8 @@ def generator(domain: Domain, rule: Rule) -> csr_array:
     """Q[to, from]. Each column adds up to zero."""
     from scipy import sparse
 
-    states, kind = np.arange(2 ** len(domain.free), dtype=np.int32), domain.padded.kind.ravel()
+    states = np.arange(2 ** len(domain.free), dtype=np.int32)
+    kind = domain.padded.kind.ravel()
     bits = {site: 1 << k for k, site in enumerate(domain.free)}
     filled = {site: (states & bit > 0).view(np.int8) for site, bit in bits.items()}
 
@@ -46,14 +47,16 @@ def generator(domain: Domain, rule: Rule) -> csr_array:
 
     # The rate at which these bits change, in each state.
     flips = {bit: rule.death * occupation(site) for site, bit in bits.items()}
-    jumps, kept = jump_table(rule.lattice), rule.lattice.table_shape[0] - 1
+    jumps = jump_table(rule.lattice)
+    kept = rule.lattice.table_shape[0] - 1
     sites = np.concatenate([domain.free, domain.sources])
     for site, around in zip(sites, domain.padded.neighbours(sites), strict=True):
         for target, *others in around[jumps]:
             if kind[target] in (SOURCE, WALL) or (kind[site], kind[target]) == (SOURCE, SINK):
                 continue
             possible = occupation(site) * (1 - occupation(target)) / len(jumps)
-            m, n = sum(map(occupation, others[:kept])), sum(map(occupation, others[kept:]))
+            m = sum(map(occupation, others[:kept]))
+            n = sum(map(occupation, others[kept:]))
             jump = bits.get(site, 0) | bits.get(target, 0)
             flips[jump] = flips.get(jump, 0.0) + possible * rule.rates[m, n]
             if kind[target] == FREE:
@@ -96,7 +99,8 @@ def _pair_correlation(pairs: Pairs, p: np.ndarray, width: int) -> np.ndarray:
     """[distance, bin], with NaN where there is no pair."""
     filled = np.arange(len(p))[:, None] >> np.arange(len(pairs.bins)) & 1
     centred = filled - p @ filled
-    covariance, total = centred.T * p @ centred, np.zeros(pairs.sizes.shape)
+    covariance = centred.T * p @ centred
+    total = np.zeros(pairs.sizes.shape)
     vector, one = np.nonzero(pairs.partner >= 0)
     other = pairs.partner[vector, one]
     for end in (one, other):
@@ -110,7 +114,8 @@ def _by_squaring(Q: csr_array, p: np.ndarray, interval: float, fastest: float) -
     squarings = ceil(log2(max(min(interval * fastest, 1e40), 1.0)))
     size = min(interval * fastest, 1e40) / 2.0**squarings
     term = identity = np.eye(len(p))
-    step, total = identity + Q.toarray() / fastest, identity
+    step = identity + Q.toarray() / fastest
+    total = identity
     for order in range(1, 20):
         term = term @ step * (size / order)
         total = total + term
@@ -150,18 +155,23 @@ def _evolve(
 ) -> Iterator[np.ndarray]:
     from scipy.sparse.linalg import expm_multiply
 
-    now, fastest = problem.start.t, float(-Q.diagonal().min())
+    now = problem.start.t
+    fastest = float(-Q.diagonal().min())
     for t in problem.output_times:
         if not fastest:
             now = t
         elif len(p) <= _DENSE and (t - now) * fastest > 10 * _STRIDE:
-            p, now = _by_squaring(Q, p, t - now, fastest), t
+            p = _by_squaring(Q, p, t - now, fastest)
+            now = t
         elif t == inf:
-            p, now = _limit(Q, p, lambda: progress(0.0)), t
+            p = _limit(Q, p, lambda: progress(0.0))
+            now = t
         while now < t:
             stride = min(t - now, _STRIDE / fastest)
-            before, p = p, expm_multiply(Q * stride, p)
-            p, now = p / p.sum(), t if stride == t - now else now + stride
+            before = p
+            p = expm_multiply(Q * stride, p)
+            p = p / p.sum()
+            now = t if stride == t - now else now + stride
             # exp(Q t) is a contraction, so p can never again change faster than it has just now.
             change = np.abs(p - before).sum()
             at_rest = change < 1e-14 and np.abs(Q.data).min() * stride > 1e-5
@@ -220,7 +230,8 @@ def solve_exact(problem: Problem, *, progress: Callable[[float], None] | None = 
             wrapped = with_pair_correlation(wrapped, problem, domain.grid, values)
         return wrapped.assign_attrs(engine="exact")
 
-    Q, start = generator(domain, problem.rule), product_state(domain.density)
+    Q = generator(domain, problem.rule)
+    start = product_state(domain.density)
     with keeping_partial(lambda: result() if fields else None):
         for p in _evolve(Q, start, problem, progress or (lambda _: None)):
             if pairs:

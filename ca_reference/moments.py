@@ -75,11 +75,14 @@ def pseudo_values(
     """Fill in the pseudo-values of C. Returns ΣP and Σab."""
     sum_a = sum_b = pairs = products = 0
     for r in range(size):
-        sum_a, sum_b = sum_a + a[r], sum_b + b[r]
-        pairs, products = pairs + both[r], products + a[r] * b[r]
+        sum_a = sum_a + a[r]
+        sum_b = sum_b + b[r]
+        pairs = pairs + both[r]
+        products = products + a[r] * b[r]
     crossed = float(sum_a) * sum_b - products
     whole = crossed / (max(size - 1, 1) * w * w)
-    weight, share = 1 / (max(size - 2, 1) * w * w), 1 / w
+    weight = 1 / (max(size - 2, 1) * w * w)
+    share = 1 / w
     for r in range(size):
         own = float(a[r]) * (sum_b - b[r]) + float(b[r]) * (sum_a - a[r])
         pseudo[r] = both[r] * share - whole + (crossed - own) * weight
@@ -101,17 +104,23 @@ def add_blocks(
     """Add the blocks between the replica numbers `edges`; `snapshots` begins with the first."""
     counts, scatter, profile_scatter, groups, total = sums
     samples = snapshots.shape[1] // len(counts)
-    w, bonds = width * samples, ahead.shape[1]
+    w = width * samples
+    bonds = ahead.shape[1]
     words = np.empty((samples, 8 * snapshots.shape[2]), dtype=np.uint64)
-    a, b, both = np.empty(BLOCK, np.int64), np.empty(BLOCK, np.int64), np.empty(BLOCK, np.int64)
-    pseudo, binned = np.zeros(BLOCK), np.empty((1 + bonds, len(bin_sizes), BLOCK))
+    a = np.empty(BLOCK, np.int64)
+    b = np.empty(BLOCK, np.int64)
+    both = np.empty(BLOCK, np.int64)
+    pseudo = np.zeros(BLOCK)
+    binned = np.empty((1 + bonds, len(bin_sizes), BLOCK))
     for block in range(len(edges) - 1):
-        size, offset = edges[block + 1] - edges[block], edges[block] - edges[0]
+        size = edges[block + 1] - edges[block]
+        offset = edges[block] - edges[0]
         for t in range(len(counts)):
             transpose(snapshots[offset : offset + size], t * samples, words)
             binned[:] = 0.0
             for first in range(0, len(place), width):
-                site, seen = place[first], False
+                site = place[first]
+                seen = False
                 a[:] = 0
                 for sample in range(samples):
                     for k in range(first, first + width):
@@ -128,7 +137,8 @@ def add_blocks(
                 for d in range(bonds):
                     if ahead[first, d] < 0:
                         continue
-                    b[:], both[:] = 0, 0
+                    b[:] = 0
+                    both[:] = 0
                     for sample in range(samples):
                         for k in range(first, first + width):
                             count(words[sample, ahead[k, d]], b)

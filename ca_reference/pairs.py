@@ -52,7 +52,8 @@ class PairSums(NamedTuple):
 
 def find_pairs(problem: Problem, domain: Domain) -> Pairs:
     """The pairs that `problem.pair_distance` asks for."""
-    whole, shells = domain.whole, separations(problem.lattice, problem.pair_distance or 0)
+    whole = domain.whole
+    shells = separations(problem.lattice, problem.pair_distance or 0)
     sites = np.flatnonzero(whole.kind == FREE)
     _check(problem, domain, shells)
     # A shell lists its vectors in lexical order, so one half holds the opposites of the other.
@@ -70,8 +71,10 @@ def find_pairs(problem: Problem, domain: Domain) -> Pairs:
 
 
 def _check(problem: Problem, domain: Domain, shells: dict[float, np.ndarray]) -> None:
-    whole, asked = domain.whole, f"pair_distance = {problem.pair_distance:g}"
-    around, needed = min(whole.kind.shape[1:]), ceil(2 * max(shells) / whole.pitch[1] - 1e-9)
+    whole = domain.whole
+    asked = f"pair_distance = {problem.pair_distance:g}"
+    around = min(whole.kind.shape[1:])
+    needed = ceil(2 * max(shells) / whole.pitch[1] - 1e-9)
     if whole.periodic and around < needed:
         raise InputError(
             f"A circumference of {around} is too small for {asked}: such pairs are closer "
@@ -92,7 +95,8 @@ def _check(problem: Problem, domain: Domain, shells: dict[float, np.ndarray]) ->
 
 def sum_of_products(pairs: Pairs, values: np.ndarray) -> np.ndarray:
     """[distance, bin]: Σ values_i·values_j, from a value for each free site of the result."""
-    width, total = len(pairs.bins) // len(values), np.zeros(pairs.sizes.shape)
+    width = len(pairs.bins) // len(values)
+    total = np.zeros(pairs.sizes.shape)
     for shell, partner in zip(pairs.shell, pairs.partner[:, ::width], strict=True):
         one = np.flatnonzero(partner >= 0)
         other = partner[one] // width
@@ -103,7 +107,8 @@ def sum_of_products(pairs: Pairs, values: np.ndarray) -> np.ndarray:
 
 
 def empty_pair_sums(problem: Problem, domain: Domain) -> PairSums:
-    times, pairs = len(problem.output_times), find_pairs(problem, domain)
+    times = len(problem.output_times)
+    pairs = find_pairs(problem, domain)
     cells = np.zeros((times, len(domain.free) // domain.width), np.int64)
     both, products, scatter = np.zeros((3, times, *pairs.sizes.shape), np.int64)
     return PairSums(cells, both, products, scatter, np.zeros(2, np.int64))
@@ -116,13 +121,17 @@ def add_pairs(
     """Add the blocks between the replica numbers `edges`; `snapshots` begins with the first."""
     partner, shell, bins, sizes = pairs
     times, sites = sums.cells.shape
-    samples, width = snapshots.shape[1] // times, len(bins) // sites
+    samples = snapshots.shape[1] // times
+    width = len(bins) // sites
     words = np.empty((samples, 8 * snapshots.shape[2]), dtype=np.uint64)
-    a, both = np.empty((sites, BLOCK), np.int32), np.empty(BLOCK, np.int64)
+    a = np.empty((sites, BLOCK), np.int32)
+    both = np.empty(BLOCK, np.int64)
     seen = np.empty(sites, np.bool_)
-    pseudo, binned = np.zeros(BLOCK), np.zeros((sizes.shape[1], BLOCK))
+    pseudo = np.zeros(BLOCK)
+    binned = np.zeros((sizes.shape[1], BLOCK))
     for block in range(len(edges) - 1):
-        size, offset = edges[block + 1] - edges[block], edges[block] - edges[0]
+        size = edges[block + 1] - edges[block]
+        offset = edges[block] - edges[0]
         for t in range(times):
             transpose(snapshots[offset : offset + size], t * samples, words)
             a[:] = 0

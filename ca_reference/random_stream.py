@@ -39,7 +39,8 @@ def _choose(context: Any, bits: Any, count: Any) -> Any:
     signature = types.UniTuple(types.uint64, 2)(types.uint64, types.uint64)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        word, wide = ir.IntType(64), ir.IntType(128)
+        word = ir.IntType(64)
+        wide = ir.IntType(128)
         product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
         halves = [builder.trunc(half, word) for half in (builder.lshr(product, wide(64)), product)]
         return context.make_tuple(builder, signature.return_type, halves)
@@ -63,7 +64,8 @@ def new_stream(seed: int, replica: int) -> Stream:
 def _ziggurat_edges() -> np.ndarray:
     """The widths of 256 layers of equal area that cover exp(−x) (Marsaglia and Tsang, 2000)."""
     tail = 7.69711747013104972
-    area, edges = (tail + 1) * exp(-tail), [tail + 1, tail]
+    area = (tail + 1) * exp(-tail)
+    edges = [tail + 1, tail]
     while len(edges) < 256:
         edges.append(-log(exp(-edges[-1]) + area / edges[-1]))
     return np.array([*edges, 0.0])

@@ -34,7 +34,8 @@ def run_in_order(
     most = max(1, _TASK_BYTES // (shape[0] * shape[1] + 8))
 
     def task(first: int, count: int, shared: np.ndarray) -> tuple[np.ndarray, int, float]:
-        snapshots, attempts = np.zeros((count, *shape), np.uint8), np.zeros(count, np.int64)
+        snapshots = np.zeros((count, *shape), np.uint8)
+        attempts = np.zeros(count, np.int64)
         began = time.perf_counter()
         run_replicas(
             tables, SCHEMES.index(scheme), seed, first, snapshot_steps, snapshots, attempts, shared
@@ -42,7 +43,9 @@ def run_in_order(
         return snapshots, int(attempts.sum()), time.perf_counter() - began
 
     pending: deque[tuple[Future, np.ndarray]] = deque()
-    first, size, done = replicas.start, 1, 0
+    first = replicas.start
+    size = 1
+    done = 0
     with ThreadPoolExecutor(threads, thread_name_prefix="automaton") as pool:
         try:
             while done < len(replicas):
@@ -54,7 +57,8 @@ def run_in_order(
                 if wait([pending[0][0]], _REPORT_SECONDS).done:
                     snapshots, attempts, seconds = pending.popleft()[0].result()
                     suited = len(snapshots) * _TASK_SECONDS / (seconds + 1e-9)
-                    size, done = max(1, min(most, int(suited))), done + len(snapshots)
+                    size = max(1, min(most, int(suited)))
+                    done = done + len(snapshots)
                     yield snapshots, attempts
                 if progress:  # a plain sum could fall by round-off when a task leaves the queue
                     progress(fsum([done, *(s[DONE] for _, s in pending)]) / len(replicas))

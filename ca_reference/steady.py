@@ -39,7 +39,8 @@ def relaxation_time(domain: Domain) -> float:
     from scipy.sparse.csgraph import connected_components
     from scipy.sparse.linalg import cg, splu
 
-    sites, jumps = len(domain.free), domain.grid.lattice.jump_directions
+    sites = len(domain.free)
+    jumps = domain.grid.lattice.jump_directions
     one, direction = np.nonzero((domain.ahead >= 0) & np.isin(range(domain.ahead.shape[1]), jumps))
     half = sparse.coo_array(
         (np.ones(len(one)), (one, domain.ahead[one, direction])), (sites, sites)
@@ -58,7 +59,8 @@ def relaxation_time(domain: Domain) -> float:
     def decaying(mode: np.ndarray) -> np.ndarray:  # a closed region keeps its mass
         return mode - (closed * np.bincount(region, mode) / np.bincount(region))[region]
 
-    mode, growth = decaying(np.random.default_rng(0).random(sites)), 0.0
+    mode = decaying(np.random.default_rng(0).random(sites))
+    growth = 0.0
     for _ in range(20):
         if not mode.any():
             return 0.0
@@ -73,9 +75,11 @@ def changes(domain: Domain, snapshots: np.ndarray) -> np.ndarray:
     The observables are the cells, the cells weighted by each coordinate and by its square, and the
     occupied bonds.
     """
-    sites, half = len(domain.free), snapshots.shape[1] // 2
+    sites = len(domain.free)
+    half = snapshots.shape[1] // 2
     one, direction = np.nonzero(domain.ahead >= 0)
-    cells, bonds = np.zeros((len(snapshots), sites), np.int64), np.zeros(len(snapshots), np.int64)
+    cells = np.zeros((len(snapshots), sites), np.int64)
+    bonds = np.zeros(len(snapshots), np.int64)
     for sample in range(2 * half):
         bits = np.unpackbits(snapshots[:, sample], axis=1, count=sites, bitorder="little")
         filled = bits.view(np.int8) * np.int8(1 if sample >= half else -1)

@@ -53,7 +53,8 @@ class Tally:
 
 
 def empty_tally(problem: Problem, domain: Domain, seed: int) -> Tally:
-    times, sites = len(problem.output_times), domain.grid.kind.size
+    times = len(problem.output_times)
+    sites = domain.grid.kind.size
     bins = len(profile_bins(problem.geometry, domain.grid)[1])
     fields = len(problem.lattice.field_names)
     grouped = problem.replicas >= GROUPS and times * GROUPS * fields * bins <= MAX_GROUP_VALUES
@@ -98,7 +99,8 @@ def merge(tallies: Iterable[Tally]) -> Tally:
 
 def _means(domain: Domain, counts: np.ndarray, replicas: int, w: int) -> np.ndarray:
     """ρ and the unbiased C of `moments`, as [t, field, site]."""
-    kind, beside = domain.grid.kind.ravel(), domain.grid.neighbours()
+    kind = domain.grid.kind.ravel()
+    beside = domain.grid.neighbours()
     bonds = domain.ahead.shape[1]
     fields = np.zeros((len(counts), 1 + bonds, len(kind)))
     fields[:, 0] = counts[:, 0] / (replicas * w) + (kind == SOURCE)
@@ -121,7 +123,8 @@ def _errors(scatter: np.ndarray, size: np.ndarray, unit: float) -> np.ndarray:
 
 
 def _field_errors(scatter: np.ndarray, tally: Tally) -> np.ndarray:
-    errors, replicas = _errors(scatter, tally.sums.size, tally.unit), int(tally.sums.size[0])
+    errors = _errors(scatter, tally.sums.size, tally.unit)
+    replicas = int(tally.sums.size[0])
     if replicas < 3:
         errors[:, replicas - 1 :] = np.nan
     return errors
@@ -130,8 +133,10 @@ def _field_errors(scatter: np.ndarray, tally: Tally) -> np.ndarray:
 def finish(problem: Problem, tally: Tally) -> xr.Dataset:
     """The result. It is marked as partial unless the tally has every replica."""
     problem, domain, sums = replace(problem, seed=tally.seed), make_domain(problem), tally.sums
-    grid, replicas = domain.grid, int(sums.size[0])
-    rate, samples = attempt_rate(problem.rule, problem.scheme), SAMPLES if problem.steady else 1
+    grid = domain.grid
+    replicas = int(sums.size[0])
+    rate = attempt_rate(problem.rule, problem.scheme)
+    samples = SAMPLES if problem.steady else 1
     statistics = {
         "scheme": problem.scheme,
         "replicas": replicas,

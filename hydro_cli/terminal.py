@@ -85,7 +85,8 @@ class _Legible:
     """A stream whose whole lines are `fitted`."""
 
     def __init__(self, stream: TextIO) -> None:
-        self.stream, self._pending = stream, ""
+        self.stream = stream
+        self._pending = ""
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.stream, name)
@@ -136,7 +137,8 @@ def print_table(rows: Sequence[Sequence[str]], keys: int) -> None:
     """Columns that do not fit go on in a further table, which repeats the first `keys`."""
     rows = [[spelled_out(cell, sys.stdout.encoding) for cell in row] for row in rows]
     sizes = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    width, parts = columns(sys.stdout), [list(range(keys + 1))]
+    width = columns(sys.stdout)
+    parts = [list(range(keys + 1))]
     for k in range(keys + 1, len(sizes)):
         if width and sum(sizes[j] + 2 for j in parts[-1]) + sizes[k] > width:
             parts.append(list(range(keys)))

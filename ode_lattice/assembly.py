@@ -59,13 +59,18 @@ def _group(
 
     They read the `nodes.slots`, and add to the `written` ones.
     """
-    lattice, closure, grid = problem.lattice, problem.closure, nodes.padded
-    coefficients, moments = _coefficients(lattice, closure, target), Moments(lattice, closure)
+    lattice = problem.lattice
+    closure = problem.closure
+    grid = nodes.padded
+    coefficients = _coefficients(lattice, closure, target)
+    moments = Moments(lattice, closure)
     local, read, changed = _event_map(lattice, closure, target, coefficients.pattern(problem.rule))
 
-    kind, variables = grid.kind.ravel(), sorted({*read, *changed})
+    kind = grid.kind.ravel()
+    variables = sorted({*read, *changed})
     members = sorted({site for variable in variables for site in moments.sites(variable)})
-    gathers, scatters = [], []
+    gathers = []
+    scatters = []
     for operation, origins in items:
         turned = dict(zip(members, map(tuple, (members @ operation).tolist()), strict=True))
         sites = grid.shifted(origins, grid.offset(list(turned.values()))[:, None])
@@ -74,14 +79,13 @@ def _group(
         places = {}
         for variable in variables:  # a moment is zero unless all of its sites are free
             cluster = sorted(turned[site] for site in moments.sites(variable))
-            field, live = (
-                (moments.variable(cluster) or variable)[0],
-                np.all([free[s] for s in cluster], 0),
-            )
+            field = (moments.variable(cluster) or variable)[0]
+            live = np.all([free[s] for s in cluster], 0)
             places[variable] = field, np.where(live | (field == 0), at[cluster[0]], 0)
         gathers.append([nodes.slots[places[variable]] for variable in read])
         scatters.append([written[places[variable]] for variable in changed])
-    gather, scatter = np.hstack(gathers), np.hstack(scatters)
+    gather = np.hstack(gathers)
+    scatter = np.hstack(scatters)
     lowest = scatter.min(axis=0)
     order = np.argsort(lowest, kind="stable")[: np.count_nonzero(lowest < nodes.size)]
     parameters = np.append(1.0, coefficients.values(problem.rule))
@@ -115,18 +119,22 @@ def assemble(
 
     Without `shortcuts`, no symmetry is used.
     """
-    lattice, fields = problem.lattice, len(Moments(problem.lattice, problem.closure).clusters)
+    lattice = problem.lattice
+    fields = len(Moments(problem.lattice, problem.closure).clusters)
     if shortcuts and isinstance(problem.geometry, Radial) and fields <= len(start):
         nodes, written = _folded(grid, start, fields)
     else:
         nodes = Nodes(grid, start, fields)
         written = nodes.slots
-    kind, near = nodes.padded.kind.ravel(), np.zeros(nodes.padded.kind.size, dtype=bool)
+    kind = nodes.padded.kind.ravel()
+    near = np.zeros(nodes.padded.kind.size, dtype=bool)
     near[nodes.sites] = True
     for _ in range(2):  # an event changes the bonds at both of its ends
         near[nodes.padded.neighbours(np.flatnonzero(near))] = True
     movers = np.flatnonzero(near & ((kind == FREE) | (kind == SOURCE)))
-    beside, first, bonds = kind[nodes.padded.neighbours(movers)], lattice.jumps[0], []
+    beside = kind[nodes.padded.neighbours(movers)]
+    first = lattice.jumps[0]
+    bonds = []
     for d, jump in zip(lattice.jump_directions, lattice.jumps, strict=True):
         operation = next(turn for turn in lattice.point_group if tuple(first @ turn) == jump)
         into_sink = (beside[:, d] == SINK) & (kind[movers] == FREE)

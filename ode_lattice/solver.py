@@ -81,7 +81,9 @@ def _check_circumference(problem: Problem, grid: Grid) -> None:
     """The closure takes the sites around a bond to be distinct, with no bond round the back."""
     if not grid.periodic:
         return
-    lattice, geometry, fewest = grid.lattice, problem.geometry, 0
+    lattice = grid.lattice
+    geometry = problem.geometry
+    fewest = 0
     for jump in lattice.jumps:
         near = grid.offset(
             [plus(end, step) for end in (lattice.origin, jump) for step in lattice.contacts]

@@ -70,8 +70,10 @@ def _unphysical_pairs(problem: Problem, grid: Grid, fields: np.ndarray) -> list[
     sites = np.flatnonzero(grid.kind == FREE)
     others = grid.neighbours(sites)[:, : len(grid.lattice.bonds)].T
     for t, state in zip(problem.output_times, fields, strict=False):
-        rho, C = np.append(state[0], 0.0), state[1:].reshape(len(others), -1)[:, sites]
-        a, b = rho[sites], rho[others]
+        rho = np.append(state[0], 0.0)
+        C = state[1:].reshape(len(others), -1)[:, sites]
+        a = rho[sites]
+        b = rho[others]
         least = np.minimum(
             np.minimum(a * b, (1 - a) * (1 - b)) + C, np.minimum(a * (1 - b), (1 - a) * b) - C
         ).min(axis=0)

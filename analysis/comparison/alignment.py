@@ -38,7 +38,8 @@ def _clearance(geometry: Geometry, grid: Grid) -> np.ndarray:
     free = grid.kind == FREE
     if isinstance(geometry, Radial):
         return np.minimum(grid.radius - geometry.r_src, geometry.r_snk - grid.radius)[free]
-    fine, nodes = geometry.grid(1, True, grid.lattice), np.transpose(grid.positions(free))
+    fine = geometry.grid(1, True, grid.lattice)
+    nodes = np.transpose(grid.positions(free))
     reservoirs = np.transpose(fine.positions(np.isin(fine.kind, (SOURCE, SINK))))
     if not len(reservoirs) or isinstance(geometry, Cylinder):
         return np.abs(nodes[:, :1] - reservoirs[:, 0]).min(axis=1, initial=np.inf)
@@ -54,10 +55,12 @@ def points(
     free = grid.kind == FREE
     near = _clearance(geometry, grid) < margin - 1e-9 if margin else np.zeros(free.sum(), bool)
     if sites:
-        place, kept = grid.positions(free)[: 1 if grid.reduced else None], ~near
+        place = grid.positions(free)[: 1 if grid.reduced else None]
+        kept = ~near
     else:
         bins, position = profile_bins(geometry, grid)
-        place, kept = [position], np.bincount(bins[free], near) == 0
+        place = [position]
+        kept = np.bincount(bins[free], near) == 0
     if not kept.any():
         raise InputError(
             f"margin = {margin:g} leaves nothing to compare: every point is nearer than that to "
@@ -68,15 +71,18 @@ def points(
 
 def _observations(result: xr.Dataset) -> np.ndarray:
     """How many occupations the automaton averaged for each site of its result."""
-    statistics, grid = json.loads(result.attrs["statistics"]), result_grid(result)
+    statistics = json.loads(result.attrs["statistics"])
+    grid = result_grid(result)
     width = result_geometry(result).grid(lattice=grid.lattice).kind.size // grid.kind.size
     return np.full(grid.kind.shape, float(statistics["replicas"]) * statistics["samples"] * width)
 
 
 def _on_profile(result: xr.Dataset, x: np.ndarray) -> list[np.ndarray]:
     """The values at x; for the automaton, their errors and numbers of observations too."""
-    table, grid = profiles(result), result_grid(result)
-    (bins, own), names = profile_bins(result_geometry(result), grid), grid.lattice.field_names
+    table = profiles(result)
+    grid = result_grid(result)
+    (bins, own) = profile_bins(result_geometry(result), grid)
+    names = grid.lattice.field_names
     suffixes = ["", "_err"] if "profile_err" in result else [""]
     columns = [table[[name + suffix for name in names]].to_numpy() for suffix in suffixes]
     arrays = [values.reshape(-1, len(own), len(names)).swapaxes(1, 2) for values in columns]
@@ -89,7 +95,8 @@ def _on_profile(result: xr.Dataset, x: np.ndarray) -> list[np.ndarray]:
 
 def _on_sites(result: xr.Dataset, grid: Grid) -> list[np.ndarray]:
     """Like `_on_profile`, at the free sites. A centred C takes the mean of its bonds' errors."""
-    own, stacks = result_grid(result), [result_fields(result)]
+    own = result_grid(result)
+    stacks = [result_fields(result)]
     if "rho_err" in result:
         stacks.append(result_fields(result.assign(rho=result["rho_err"], C=result["C_err"])))
     if result_engine(result).on_lattice:
@@ -110,7 +117,8 @@ def align(result: xr.Dataset, reference: xr.Dataset, margin: float, sites: bool)
         raise InputError("A result with profiles_only has no single sites. Compare its profiles.")
     grid = max(grids, key=lambda grid: (grid.spacing, not grid.reduced))
     place, kept = points(geometry, grid, margin, sites)
-    x, named = place[0], {name: along[kept] for name, along in zip("xyz", place, strict=False)}
+    x = place[0]
+    named = {name: along[kept] for name, along in zip("xyz", place, strict=False)}
     read = [_on_sites(one, grid) if sites else _on_profile(one, x) for one in (result, reference)]
     ours, theirs = ([array[..., kept] for array in arrays] for arrays in read)
     difference = ours[0] - theirs[0]

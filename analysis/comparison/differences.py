@@ -161,7 +161,8 @@ class Comparison:
         `relative` is its size over the reference's largest ρ or |C| at that time. `sigmas_max`
         and `sigmas_rms` are in the automaton's standard errors, and NaN without it.
         """
-        rows, names = [], self._lattice.field_names
+        rows = []
+        names = self._lattice.field_names
         for name, aligned in self._aligned.items():
             for (k, f), scale in np.ndenumerate(_scales(aligned)):
                 difference = aligned.difference[k, f]
@@ -247,7 +248,8 @@ def _sigmas(aligned: Aligned, k: int, f: int) -> tuple[float, float]:
     """The largest deviation, and the root mean square over the points that the cells reached."""
     if aligned.error is None:
         return np.nan, np.nan
-    size, error = np.abs(aligned.difference[k, f]), aligned.error[k, f]
+    size = np.abs(aligned.difference[k, f])
+    error = aligned.error[k, f]
     z = np.where(size <= _ROUND_OFF, 0.0, size / np.maximum(error, _ROUND_OFF))
     reached = aligned.seen[k, f]
     return z.max(), np.sqrt(np.mean(z[reached] ** 2)) if reached.any() else 0.0

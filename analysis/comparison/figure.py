@@ -59,9 +59,12 @@ def comparison_figure(comparison: Comparison) -> Figure:
     columns = len(fields)
     figure = new_figure(3.5 * columns, 5.6)
     top, bottom = figure.subplots(2, columns, sharex=True, height_ratios=[3, 2])
-    reach, dashes, keys = _reach(comparison), cycle(_DASHES), []
+    reach = _reach(comparison)
+    dashes = cycle(_DASHES)
+    keys = []
     for (name, result), own in zip(comparison.results.items(), cycle(COLOURS)):
-        table, noisy = profiles(result), "profile_err" in result
+        table = profiles(result)
+        noisy = "profile_err" in result
         style = {"ls": "none", "marker": "o", "ms": 2.5} if noisy else {"ls": next(dashes)}
         if len(shown) == 1:  # colour is free to tell the runs apart
             colours = {0: own}
@@ -98,7 +101,8 @@ def comparison_figure(comparison: Comparison) -> Figure:
 
 def _distinct_fields(grid: Grid) -> dict[int, str]:
     """By number. In one dimension, equal bonds that cross as many columns have the same C."""
-    bonds, names = grid.lattice.bonds, grid.lattice.field_names
+    bonds = grid.lattice.bonds
+    names = grid.lattice.field_names
     kinds = [(abs(grid.offset(bond)[0]), grid.lattice.squared_length(bond)) for bond in bonds]
     kept = [d for d, kind in enumerate(kinds) if not grid.reduced or kinds.index(kind) == d]
     return {0: "rho"} | {1 + d: names[1 + d] for d in kept}

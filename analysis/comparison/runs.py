@@ -42,7 +42,8 @@ def _plan(
     """Each run's engine and problem, by name."""
     wanted = [problem.closure] if closures is None else listed(closures)
     chosen = {choice("closures", closure, CLOSURES) for closure in wanted}
-    runs, solvers = {}, [ENGINES[engine] for engine in chosen_engines(engines)]
+    runs = {}
+    solvers = [ENGINES[engine] for engine in chosen_engines(engines)]
     if {engine.on_lattice for engine in solvers if engine.closed} == {False}:
         for closure in chosen:
             CLOSURES[closure].require_pdes()
@@ -118,7 +119,8 @@ def compare(
     check_progress(progress)
     if not isinstance(problem, Problem):
         raise InputError("compare takes a hydro.Problem. For finished results, use Comparison.")
-    runs, margin = _plan(problem, engines, closures), checked("margin", margin, NonNegative)
+    runs = _plan(problem, engines, closures)
+    margin = checked("margin", margin, NonNegative)
     if reference is None:
         reference = most_microscopic({name: engine for name, (engine, _) in runs.items()})
     reference = choice("reference", reference, runs)
@@ -137,7 +139,8 @@ def compare(
     total = sum(weights.values())
     for name, (engine, own) in runs.items():
         package, function = ENGINES[engine].solver
-        solve, began = getattr(import_module(package), function), time.perf_counter()
+        solve = getattr(import_module(package), function)
+        began = time.perf_counter()
         try:
             results[name] = solve(own, progress=report)
         except (InputError, SolverError) as error:

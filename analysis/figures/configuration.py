@@ -66,7 +66,8 @@ def draw_configurations(result: xr.Dataset, among: Iterable[float]) -> Figure:
     angles = np.sort(np.angle(jumps[jumps != 0]))
     outline = np.exp(1j * (angles + np.pi / len(angles))) / (2 * np.cos(np.pi / len(angles)))
     corners = centres[:, None] + np.column_stack([outline.real, outline.imag])
-    low, high = centres.min(axis=0) - 0.7, centres.max(axis=0) + 0.7
+    low = centres.min(axis=0) - 0.7
+    high = centres.max(axis=0) + 0.7
     aspect = float(np.clip((high - low)[1] / (high - low)[0], 0.05, 2.5))
     rows = ceil(len(panels) / min(len(panels), 3 if aspect > 0.6 else 2 if aspect > 0.3 else 1))
     across = ceil(len(panels) / rows)

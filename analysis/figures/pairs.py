@@ -33,11 +33,13 @@ def pair_figure(results: Sequence[xr.Dataset], times: np.ndarray, at: Any = None
     symbol = "r" if isinstance(result_geometry(results[0]), Radial) else "x"
     figure = style.new_figure(9.5, 1.3 + 2.5 * len(times))
     axes = figure.subplots(len(times), 2, sharex="col", squeeze=False, width_ratios=[1, 1.5])
-    looks, reach = [_look(result, k) for k, result in enumerate(results)], 0.0
+    looks = [_look(result, k) for k, result in enumerate(results)]
+    reach = 0.0
     for (density, pairs), t in zip(axes, times, strict=True):
         rows = [result.sel(t=t, method="nearest") for result in results]
         tables = [profiles(row) for row in rows]
-        x, rho = tables[0]["x"].to_numpy(), tables[0]["rho"].to_numpy()
+        x = tables[0]["x"].to_numpy()
+        rho = tables[0]["rho"].to_numpy()
         marked = list(zip(places or _places(x, rho), style.COLOURS, strict=False))
         for row, table, look in zip(rows, tables, looks, strict=True):
             _draw(density, table["x"], table["rho"], table.get("rho_err"), "0.2", look)
@@ -120,8 +122,10 @@ def _check(results: Sequence[xr.Dataset], times: np.ndarray) -> None:
                 f"{which} has no output at t = {missing[0]:g}. Choose a time that both have, "
                 "with --time."
             )
-    first, last = results[0], results[-1]
-    x, other = first["bin_x"].values, last["bin_x"].values
+    first = results[0]
+    last = results[-1]
+    x = first["bin_x"].values
+    other = last["bin_x"].values
     same = result_lattice(first) == result_lattice(last) and x.shape == other.shape
     if not (same and np.allclose(x, other)):
         raise InputError(

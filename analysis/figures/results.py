@@ -209,8 +209,11 @@ def _profiles(table: pd.DataFrame, times: np.ndarray, label: str, title: str) ->
 def _maps(result: xr.Dataset, times: np.ndarray, title: str) -> Figure:
     grid = result_grid(result)
     fields, where = style.middle_slice(result_fields(result.sel(t=times)), grid)
-    (dx, dy), (x0, y0), (columns, rows) = grid.pitch[:2], grid.origin[:2], grid.kind.shape[:2]
-    names, stagger = grid.lattice.field_names, grid.frame.stagger
+    (dx, dy) = grid.pitch[:2]
+    (x0, y0) = grid.origin[:2]
+    (columns, rows) = grid.kind.shape[:2]
+    names = grid.lattice.field_names
+    stagger = grid.frame.stagger
     top = y0 + (rows - 0.5 + stagger / 2) * dy
     extent = (x0 - dx / 2, x0 + (columns - 0.5) * dx, y0 - dy / 2, top)
     shape = (extent[3] - extent[2]) / (extent[1] - extent[0])

@@ -20,7 +20,8 @@ _MOST_BLOCKED = 0.2
 
 def closure_shift(best: Optimum) -> np.ndarray | None:
     """How far the closure's error may move θ. None if the other closure cannot be solved."""
-    model, scale = best.model, np.sqrt(best.model.weights)
+    model = best.model
+    scale = np.sqrt(best.model.weights)
     closure, multiple = CLOSURE_ERROR[model.closure]
     own = [name not in ("diffusivity", "proliferation") for name in model.unknowns.free]
     # Strong adhesion has a limit under the pair closure only, so look a little short of it.
@@ -44,7 +45,8 @@ def blocked_divisions(best: Optimum) -> float:
     model = best.model
     rule, rate = model.unknowns.model(best.theta)
     lattice = rule.lattice
-    d, volume = lattice.dimension, lattice.site_volume
+    d = lattice.dimension
+    volume = lattice.site_volume
     rho = np.clip(best.rho, 1e-9, 0.999)
     levels = np.linspace(0, 0.999, 41)
     D = np.interp(rho, levels, np.nan_to_num(closure_diffusivity(rule, levels, model.closure)))

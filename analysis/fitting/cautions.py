@@ -20,7 +20,8 @@ _BOUNDS = {
 
 
 def cautions(best: Optimum, noise: Noise, found: Intervals, solutions: list[Solution]) -> list[str]:
-    model, said = best.model, []
+    model = best.model
+    said = []
     values = model.unknowns.values(best.theta)
     if found.net_growth:
         said.append(

@@ -57,7 +57,8 @@ class _Blocks(NamedTuple):
 
 
 def estimate_noise(best: Optimum) -> Noise:
-    model, parts = best.model, []
+    model = best.model
+    parts = []
     by_row = map(model.split, (best.rho, best.jacobian, model.weights))
     for experiment, rho, J, weights in zip(model.experiments, *by_row, strict=True):
         rows = experiment.data.later
@@ -147,8 +148,10 @@ def _shapes(
     best: Optimum, experiment: Experiment, fitted: np.ndarray, blocks: sparse.csr_array
 ) -> list[np.ndarray]:
     """The covariances of the blocks from each kind of chance, and from smooth model errors."""
-    data, domain = experiment.data, experiment.domain
-    rows, count = data.rows, len(data.first)
+    data = experiment.data
+    domain = experiment.domain
+    rows = data.rows
+    count = len(data.first)
     motion, response = fluctuations(best, experiment, blocks)
 
     def independent(variance: np.ndarray) -> np.ndarray:
@@ -196,7 +199,8 @@ def _sizes(parts: list[_Blocks], floor: float) -> list[np.ndarray]:
         inverse = np.linalg.pinv(sum(p.J.T @ P @ p.J for p, P in pairs), hermitian=True)
         shift = inverse @ sum(p.J.T @ (P @ p.residuals) for p, P in pairs)
         for (part, P), size in zip(pairs, sizes, strict=True):
-            white, scores = P @ (part.residuals - part.J @ shift), P @ part.J
+            white = P @ (part.residuals - part.J @ shift)
+            scores = P @ part.J
             expected = np.tensordot(part.shapes, P - scores @ inverse @ scores.T, 2)
             size *= np.clip(part.shapes @ white @ white / np.maximum(expected, 1e-300), 0.1, 10)
     return sizes

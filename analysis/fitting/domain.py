@@ -94,14 +94,16 @@ class Domain:
     def _profiles(self, result: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """x, and ρ and the mean C as [time, x]."""
         if not self.centre:
-            table, shape = hydro.profiles(result), (result.sizes["t"], -1)
+            table = hydro.profiles(result)
+            shape = (result.sizes["t"], -1)
             columns = table["x"] + self.offset, table["rho"], mean_correlation(table)["C"]
             x, rho, C = (column.to_numpy().reshape(shape) for column in columns)
             return x[0], rho, C
         # A mask's own profile is by columns, and not by the distance from a centre.
         grid = replace(result_grid(result), origin=tuple(-at for at in self.centre))
         bins, r = profile_bins(hydro.Radial(0, self.high), grid)
-        fields, label = result_fields(result)[..., bins >= 0], bins[bins >= 0]
+        fields = result_fields(result)[..., bins >= 0]
+        label = bins[bins >= 0]
         rho, C = (
             np.array([np.bincount(label, values) for values in field]) / np.bincount(label)
             for field in (fields[:, 0], fields[:, 1:].mean(axis=1))
@@ -111,14 +113,17 @@ class Domain:
 
 def closed_domain(data: Observations, radial: bool) -> Domain:
     """Walls at the outer edges of the outer bins, and the first profile between them."""
-    first, low, high = data.first, data.rows["low"].min(), data.rows["high"].max()
+    first = data.first
+    low = data.rows["low"].min()
+    high = data.rows["high"].max()
     if len(first) < 3 or first["rho"].max() <= 0:
         raise InputError(
             f"The first profile, at t = {first['t'].iloc[0]:g}, is empty or has fewer than three "
             "positions, so nothing can start from it. For an invasion, give --start source."
         )
     _check_extent(high - low, data)
-    x, rho = first["x"].to_numpy(), first["rho"].to_numpy()
+    x = first["x"].to_numpy()
+    rho = first["rho"].to_numpy()
     if max(x[0] - low, high - x[-1]) > 1.6 * np.diff(x).max():
         warn(
             "The first profile covers less than the later ones. It is continued with the "
@@ -171,7 +176,9 @@ def _dish(
 
 def source_domains(data: Observations, radius: float | None, sink: float | None) -> list[Domain]:
     """The domains to try. A front that reaches the table's end may meet a sink there, or none."""
-    rows, low, column = data.rows, radius or 0.0, column_distance(data.lattice)
+    rows = data.rows
+    low = radius or 0.0
+    column = column_distance(data.lattice)
     end = rows["x"].max()
     if rows["x"].min() <= low:
         raise InputError(

@@ -116,7 +116,8 @@ def fit(
     experiments = tuple(choices[0] for choices in options)
     span = max(float(one.data.ages[-1]) for one in experiments)
     extent = max(float(one.data.rows["high"].max() - one.domain.low) for one in experiments)
-    data, vital = experiments[0].data, {"proliferation": proliferation, "death": death}
+    data = experiments[0].data
+    vital = {"proliferation": proliferation, "death": death}
     wanted = unknowns(rule, vital, fixed or {}, closure, data.lattice, span, data.step, extent)
     for one in experiments:
         if (rows := len(one.data.later)) < (needed := len(wanted.free) + _SPARE_ROWS):
@@ -126,7 +127,8 @@ def fit(
                     f"and their errors. Give at least {needed}."
                 )
             )
-    solves, usual = count(1), 20 * (len(wanted.free) + 1) * sum(map(len, options))
+    solves = count(1)
+    usual = 20 * (len(wanted.free) + 1) * sum(map(len, options))
 
     def tick() -> None:
         if progress:

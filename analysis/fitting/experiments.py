@@ -39,7 +39,8 @@ def candidates(
 
     `each` holds start, geometry, source_radius and sink, as one value or one for each table.
     """
-    named, found = {}, []
+    named = {}
+    found = []
     for name, table in _named(tables).items():
         with _naming(name):
             named[name] = as_table(table)

@@ -19,8 +19,10 @@ from analysis.fitting.search import Optimum
 
 
 def findings(best: Optimum) -> Fit:
-    model, data = best.model, best.model.experiments[0].data
-    noise, shift = estimate_noise(best), closure_shift(best)
+    model = best.model
+    data = best.model.experiments[0].data
+    noise = estimate_noise(best)
+    shift = closure_shift(best)
     found = intervals(best, noise, shift)
     solutions = [
         model.solve(one.domain, best.theta, np.unique(one.data.rows["age"]))
@@ -71,7 +73,8 @@ def findings(best: Optimum) -> Fit:
 
 
 def _settings(experiment: Experiment) -> dict[str, Any]:
-    data, domain = experiment.data, experiment.domain
+    data = experiment.data
+    domain = experiment.domain
     return {
         "start": "source" if domain.start is None else "data",
         "geometry": "radial" if domain.radial else "planar",
@@ -86,5 +89,6 @@ def _table(data: Observations, solution: Solution) -> pd.DataFrame:
     """The first profile is not fitted, and has no residual."""
     rows = data.rows
     table = rows.drop(columns=["age", "low", "high"]).assign(x=rows["x"] * data.step)
-    table["rho_model"], table["C_model"] = solution.at(rows), solution.at(rows, "C")
+    table["rho_model"] = solution.at(rows)
+    table["C_model"] = solution.at(rows, "C")
     return table.assign(residual=(table["rho"] - table["rho_model"]).where(rows["age"] > 0))

@@ -31,8 +31,11 @@ def fluctuations(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The covariance of the block means `blocks @ rows`, and their response to each row of the
     first profile, from which the model starts."""
-    model, data, domain = best.model, experiment.data, experiment.domain
-    rows, first = data.later, data.first
+    model = best.model
+    data = experiment.data
+    domain = experiment.domain
+    rows = data.later
+    first = data.first
     used = rows.iloc[np.unique(blocks.indices)]
     edges = _edges(pd.concat([first, used]), domain.low, domain.high)
     centres = (edges[1:] + edges[:-1]) / 2
@@ -53,12 +56,15 @@ def fluctuations(
     total = np.zeros((blocks.shape[0],) * 2)
     carried = _overlap(first, edges).T / np.diff(edges)[:, None]
     response = np.zeros((blocks.shape[0], len(first)))
-    by_row, ages = blocks.tocsc(), rows["age"].to_numpy()
+    by_row = blocks.tocsc()
+    ages = rows["age"].to_numpy()
     for end, duration, profile in zip(ends[1:], np.diff(ends), solution.rho, strict=True):
         rho = np.clip(np.interp(centres, solution.x, profile), 0, 1)
         D = np.interp(rho, levels, diffusivities)
         move, noise = _advance(rho, D, rule, volume, conductance, rate * duration)
-        state, cross, carried = move @ state @ move.T + noise, move @ cross, move @ carried
+        state = move @ state @ move.T + noise
+        cross = move @ cross
+        carried = move @ carried
         now = slice(np.searchsorted(ages, end), np.searchsorted(ages, end, side="right"))
         if now.stop > now.start:
             shares = _overlap(rows.iloc[now], edges)
@@ -79,12 +85,15 @@ def _advance(
     duration: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The propagator of δ over `duration`, and the covariance that the noise adds meanwhile."""
-    chi, s = rho * (1 - rho), np.sqrt(D / volume)  # √(D·volume) δ has a symmetric equation
-    growth, death = rule.proliferation, rule.death
+    chi = rho * (1 - rho)
+    s = np.sqrt(D / volume)  # √(D·volume) δ has a symmetric equation
+    growth = rule.proliferation
+    death = rule.death
     diagonal = growth * (1 - 2 * rho) - death - s**2 * (conductance[1:] + conductance[:-1])
     rates, modes = eigh_tridiagonal(diagonal, s[1:] * s[:-1] * conductance[1:-1])
     rates = np.minimum(rates * duration, 3.0)  # an empty region amplifies nothing without limit
-    into, back = modes.T * s * volume, modes / (s * volume)[:, None]
+    into = modes.T * s * volume
+    back = modes / (s * volume)[:, None]
     mobility = np.pad(D * chi, 1, mode="edge")
     currents = np.diff(np.pad(into / volume, ((0, 0), (1, 1))), axis=1)
     noise = (currents * conductance * (mobility[1:] + mobility[:-1])) @ currents.T
@@ -102,5 +111,6 @@ def _edges(rows: pd.DataFrame, low: float, high: float) -> np.ndarray:
 
 def _overlap(rows: pd.DataFrame, edges: np.ndarray) -> np.ndarray:
     """The length that each row shares with each cell."""
-    low, high = rows[["low"]].to_numpy(), rows[["high"]].to_numpy()
+    low = rows[["low"]].to_numpy()
+    high = rows[["high"]].to_numpy()
     return np.maximum(np.minimum(high, edges[1:]) - np.maximum(low, edges[:-1]), 0.0)

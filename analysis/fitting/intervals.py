@@ -46,7 +46,8 @@ def intervals(best: Optimum, noise: Noise, shift: np.ndarray | None) -> Interval
     The sum of squares S may rise by Z² times the ratio of a value's variance to that which
     (JᵀWJ)⁻¹ gives it. For a linear model far from bounds, the interval is then ± Z errors.
     """
-    unknowns, theta = best.model.unknowns, best.theta
+    unknowns = best.model.unknowns
+    theta = best.theta
     covariance = noise.covariance * (stdtrit(max(noise.freedom, 1), 0.975) / Z) ** 2
     if shift is not None:
         covariance = covariance + np.outer(shift, shift)
@@ -64,14 +65,13 @@ def intervals(best: Optimum, noise: Noise, shift: np.ndarray | None) -> Interval
         linear = Z**2 * variance / float(slope @ plain @ slope) if variance else worst
         lower, upper = (furthest(best, name, sign, linear, worst) for sign in (-1, 1))
         if name in ("proliferation", NET_GROWTH):  # the fitted rate is, if anything, too low
-            value, bias = (
-                unknowns.value(theta, name),
-                blocked_divisions(best) * values["proliferation"],
-            )
+            value = unknowns.value(theta, name)
+            bias = blocked_divisions(best) * values["proliferation"]
             upper = upper._replace(value=value + hypot(upper.value - value, Z * bias))
         return sqrt(variance), lower, upper
 
-    rises, net = {}, None
+    rises = {}
+    net = None
     for name in unknowns.free:
         error, lower, upper = profile(name)
         rises[name] = max(lower.rise, upper.rise)
@@ -86,9 +86,11 @@ def intervals(best: Optimum, noise: Noise, shift: np.ndarray | None) -> Interval
 
 
 def _ends(best: Optimum, name: str, lower: End, upper: End) -> tuple[float, float]:
-    unknowns, value = best.model.unknowns, best.model.unknowns.value(best.theta, name)
+    unknowns = best.model.unknowns
+    value = best.model.unknowns.value(best.theta, name)
     k = unknowns.free.index(name)
-    low, high = lower.value, upper.value
+    low = lower.value
+    high = upper.value
     if name not in OWN:  # a rate, whose bounds only limit the search
         least, most = unknowns.bounds[:, k]
         low = 0.0 if lower.theta[k] < least + 1e-9 else max(low, 0.0)

@@ -193,7 +193,8 @@ def _step(
     scales: dict[str, Any], capacity: float | None, step: float | None, lattice: Lattice
 ) -> tuple[float, float | None]:
     """The lattice step, and what to divide the densities by."""
-    given, own = lattice_step(step, capacity, lattice), scales["lattice_step"]
+    given = lattice_step(step, capacity, lattice)
+    own = scales["lattice_step"]
     if own is not None:
         own = checked("lattice_step", own, Positive)
         if given is not None and not isclose(given, own, rel_tol=1e-3):

@@ -77,8 +77,10 @@ class Fit(Readable):
         )
 
     def _facts(self) -> Facts:
-        facts, rows = self.settings, []
-        length, time = facts["x_unit"] or "length", facts["t_unit"] or "time"
+        facts = self.settings
+        rows = []
+        length = facts["x_unit"] or "length"
+        time = facts["t_unit"] or "time"
         per_time = f" per {facts['t_unit'] or 'unit time'}"
         units = {"diffusivity": f" {length}²/{time}"} | dict.fromkeys(VITAL, per_time)
         notes = {"at a bound": self.at_bound, "not determined": self.undetermined}

@@ -76,7 +76,8 @@ class Unknowns:
 
     def slope(self, theta: np.ndarray, name: str) -> np.ndarray:
         """The gradient of a reported value in θ."""
-        here, slope = self.value(theta, name), np.zeros(len(theta))
+        here = self.value(theta, name)
+        slope = np.zeros(len(theta))
         for k, shift in enumerate(1e-7 * np.eye(len(theta))):
             for sign in (1, -1):
                 with suppress(InputError):  # past the parameter's range
@@ -146,7 +147,8 @@ def _family(rule: str | hydro.Rule, lattice: Lattice) -> tuple[dict, dict[str, f
                     f"time. Give the rule without it, and fixed={{'{name}': ...}}."
                 )
         return rule_settings(rule) | {"lattice": lattice.name}, rule.parameters
-    name, held = choice("rule", rule, PARAMETERS), {}
+    name = choice("rule", rule, PARAMETERS)
+    held = {}
     if name == "linear":  # beta belongs to kept contacts, which some lattices lack
         held = {"alpha": 1.0} if lattice.table_shape[0] > 1 else {"alpha": 1.0, "beta": 0.0}
     return {"name": name, "lattice": lattice.name}, held
@@ -155,7 +157,8 @@ def _family(rule: str | hydro.Rule, lattice: Lattice) -> tuple[dict, dict[str, f
 @cache
 def _strongest_adhesion(closure: str, lattice: str) -> float:
     """Beyond this q the diffusivity is negative at some density, and there is no PDE to fit."""
-    stable, unstable = 0.0, 1.0
+    stable = 0.0
+    unstable = 1.0
     while unstable - stable > 1e-3:
         q = (stable + unstable) / 2
         fails = instability(hydro.adhesion(q, lattice=lattice), closure)

@@ -41,13 +41,18 @@ def furthest(best: Optimum, name: str, sign: int, linear: float, worst: float) -
     The noise in other directions may be greater, up to that of the `worst`, so the allowance
     moves towards the worst as the change bends away from the Jacobian's plane.
     """
-    model, unknowns = best.model, best.model.unknowns
+    model = best.model
+    unknowns = best.model.unknowns
     scale = np.sqrt(model.weights / linear)
-    theta, J = best.theta, best.jacobian * scale[:, None]
+    theta = best.theta
+    J = best.jacobian * scale[:, None]
     residuals = (best.rho - model.observed) * scale
-    least, estimate = residuals @ residuals, unknowns.value(theta, name)
+    least = residuals @ residuals
+    estimate = unknowns.value(theta, name)
     level = least + 1
-    reach, previous, failures = unknowns.strides(theta), np.zeros(len(theta)), 0
+    reach = unknowns.strides(theta)
+    previous = np.zeros(len(theta))
+    failures = 0
     for _ in range(_MOST_ROUNDS):
         slope = sign * unknowns.slope(theta, name)
         box = np.clip(unknowns.bounds - theta, -reach, reach)
@@ -58,13 +63,15 @@ def furthest(best: Optimum, name: str, sign: int, linear: float, worst: float) -
             break
         rho = model(theta + step)
         if not np.isfinite(rho).all():
-            reach, failures = reach * length / 2, failures + 1
+            reach = reach * length / 2
+            failures = failures + 1
             if failures < _MOST_FAILURES:
                 continue
             # The PDE ends before S has risen enough. To extrapolate errs on the wide side.
             step = _linear_extreme(J, residuals, level, slope, unknowns.bounds - theta)
             break
-        predicted, residuals = residuals + J @ step, (rho - model.observed) * scale
+        predicted = residuals + J @ step
+        residuals = (rho - model.observed) * scale
         theta = np.clip(theta + step, *unknowns.bounds)
         level = least + (1 + _bend(best, rho) * max(sqrt(worst / linear) - 1, 0)) ** 2
         if np.linalg.norm(residuals - predicted) > _STALE * sqrt(level - least):
@@ -89,7 +96,8 @@ def furthest(best: Optimum, name: str, sign: int, linear: float, worst: float) -
 def _bend(best: Optimum, rho: np.ndarray) -> float:
     """The sine of the angle between the Jacobian's plane and the change from the estimate."""
     scale = np.sqrt(best.model.weights)
-    change, J = (rho - best.rho) * scale, best.jacobian * scale[:, None]
+    change = (rho - best.rho) * scale
+    J = best.jacobian * scale[:, None]
     across = change - J @ np.linalg.lstsq(J, change, 1e-9)[0]
     return sqrt(across @ across / (change @ change + 1e-300))
 
@@ -106,7 +114,8 @@ def _linear_extreme(
         return np.zeros(len(slope))
     # The added rows keep a parameter that has no effect from making R singular.
     Q, R = np.linalg.qr(np.vstack([J, np.diag(1e-3 / (box[1] - box[0]))]))
-    offset, push = Q[: len(J)].T @ residuals, solve_triangular(R, slope, trans="T")
+    offset = Q[: len(J)].T @ residuals
+    push = solve_triangular(R, slope, trans="T")
     room = level - residuals @ residuals + offset @ offset
 
     def step(log_multiple: float) -> np.ndarray:
@@ -116,7 +125,8 @@ def _linear_extreme(
     def excess(log_multiple: float) -> float:
         return float(np.sum((R @ step(log_multiple) + offset) ** 2) - room)
 
-    least, most = -12.0, 12.0
+    least = -12.0
+    most = 12.0
     if excess(least) >= 0:
         return step(least)
     return step(most if excess(most) <= 0 else brentq(excess, least, most, xtol=1e-4))

@@ -39,7 +39,8 @@ def search(model: Model) -> Optimum:
     model.densities(theta)  # here a refusal or a failure is the user's to see
     best = _descend(model, theta)
     # A bound can be a local minimum, so approach it once more from the far side of the range.
-    (low, high), free = model.unknowns.bounds, np.array(model.unknowns.free)
+    (low, high) = model.unknowns.bounds
+    free = np.array(model.unknowns.free)
     stuck = np.isin(free, ["p", "q"]) & (np.minimum(best.theta - low, high - best.theta) < STEP)
     theta = np.where(stuck, 0.8 * (low + high) - 0.6 * best.theta, theta)
     if stuck.any() and np.isfinite(model(theta)).all():
@@ -48,7 +49,8 @@ def search(model: Model) -> Optimum:
 
 
 def _descend(model: Model, theta: np.ndarray) -> Optimum:
-    observed, scale = model.observed, np.sqrt(model.weights)
+    observed = model.observed
+    scale = np.sqrt(model.weights)
     size = np.abs(observed).max()
     latest: dict[bytes, np.ndarray] = {}
 
@@ -72,7 +74,8 @@ def _descend(model: Model, theta: np.ndarray) -> Optimum:
     low, high = model.unknowns.bounds
     theta = np.where(found.x < low + 1e-6, low, np.where(found.x > high - 1e-6, high, found.x))
     theta = theta if (theta == found.x).all() or np.isfinite(model(theta)).all() else found.x
-    rho, jacobian = observed + found.fun * size / scale, found.jac * size / scale[:, None]
+    rho = observed + found.fun * size / scale
+    jacobian = found.jac * size / scale[:, None]
     return Optimum(model, theta, rho, jacobian, 2 * found.cost * size**2, found.status > 0)
 
 
@@ -85,8 +88,12 @@ def _first_guess(model: Model) -> np.ndarray:
 
 def _scan(model: Model, experiment: Experiment) -> np.ndarray:
     """The jumps, divisions and deaths that a cell attempts during the longest experiment."""
-    data, domain, unknowns = experiment.data, experiment.domain, model.unknowns
-    span, rows, extent = data.ages[-1], data.later, domain.high - domain.low
+    data = experiment.data
+    domain = experiment.domain
+    unknowns = model.unknowns
+    span = data.ages[-1]
+    rows = data.later
+    extent = domain.high - domain.low
     growth = _growth(data) if domain.start else 0.0
     deaths = unknowns.fixed.get("death", 0.0) * span
     divisions = [unknowns.fixed.get("proliferation", 0.0) * span]
@@ -126,7 +133,8 @@ def _allowed(domain: Domain, spacing: float) -> float:
 
 def _with_grid(model: Model, experiment: Experiment, theta: np.ndarray) -> Experiment:
     """The solver's own choice for the earliest time, unless that would take too many nodes."""
-    data, domain = experiment.data, experiment.domain
+    data = experiment.data
+    domain = experiment.domain
     if domain.spacing != "auto":
         return experiment
     occupied = data.rows.query("rho > 0.001")["x"]

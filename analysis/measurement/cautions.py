@@ -34,7 +34,8 @@ def varies_across(sites: Sites, images: Sequence[np.ndarray], replicates: pd.Ser
     def counted(places: np.ndarray) -> np.ndarray:
         return np.bincount(band[places], minlength=_BANDS**2).reshape(_BANDS, _BANDS)
 
-    area, chi2 = counted(sites.seen), []
+    area = counted(sites.seen)
+    chi2 = []
     layer_area = area.sum(axis=1)
     for image in images:
         counts = counted(image[image >= 0])
@@ -68,7 +69,8 @@ def cautions(cells: pd.DataFrame, summary: dict[str, Any], estimates: list[BinMe
             "blurs their mean profile, which passes for motion. --align shifts them onto one place."
         )
     sizes = cells.groupby(["t", "replicate"]).size()
-    fullest, replicates = sizes.groupby("t").transform("max"), sizes.groupby("t").size()
+    fullest = sizes.groupby("t").transform("max")
+    replicates = sizes.groupby("t").size()
     if not (stray := sizes[sizes * _STRAY < fullest]).empty:
         found.append(
             f"At t = {stray.index[0][0]:g} one replicate has {stray.iloc[0]:,} cells and another "

@@ -44,7 +44,8 @@ def size_effect(
     discs = [disc_correlation(rho, size / step) for size in sizes.values()]
     fluid = np.isfinite(discs).all(axis=0)
     weight = np.resize(sites, len(table)) * (fluid if fluid.any() else 1)
-    weight, measured = weight / weight.sum(), mean_correlation(table)
+    weight = weight / weight.sum()
+    measured = mean_correlation(table)
     # Successive images of the same cells are not independent, so more times gain nothing here.
     variances = ((weight * measured["C_err"].to_numpy()) ** 2).reshape(shape).sum(axis=1)
     return discs[0], {
@@ -87,8 +88,10 @@ def _indirect() -> np.ndarray:
     """The transform of h − c, [cover, k], by Newton's method from each cover to the next."""
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     r = (nodes + 1) / 2
-    forward, back = j0(np.outer(_WAVES, r)) * np.pi * r * weights, _inverse_transform(r)
-    c, transforms = -np.ones(_NODES), []
+    forward = j0(np.outer(_WAVES, r)) * np.pi * r * weights
+    back = _inverse_transform(r)
+    c = -np.ones(_NODES)
+    transforms = []
     for n in _COVERS * 4 / np.pi:
         for _ in range(5):
             c_hat = forward @ c
@@ -105,7 +108,8 @@ def _distances() -> tuple[np.ndarray, np.ndarray]:
     """Distances between points of two neighbouring hexagons, in steps, and their probabilities."""
     rng = np.random.default_rng(0)
     corners = np.exp(2j * np.pi / 3 * np.arange(3)) / np.sqrt(3)
-    rhombus, (a, b) = rng.integers(3, size=(2, 200_000)), rng.random((2, 2, 200_000))
+    rhombus = rng.integers(3, size=(2, 200_000))
+    (a, b) = rng.random((2, 2, 200_000))
     one, other = a * corners[rhombus] + b * corners[rhombus - 1]  # three rhombi make a hexagon
     counts, edges = np.histogram(np.abs(one - other + 1j), bins=400)
     return (edges[1:] + edges[:-1]) / 2, counts / counts.sum()

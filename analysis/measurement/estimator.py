@@ -69,11 +69,15 @@ class Estimator:
 
     def estimate(self, images: Sequence[np.ndarray], baseline: str) -> BinMeans:
         """From the site of each cell in each replicate."""
-        count, size = len(images), self.layer.size
+        count = len(images)
+        size = self.layer.size
         images = [self.number[image[image >= 0]] for image in images]
         pooled = np.bincount(np.concatenate(images), minlength=size) / count
-        total, variance, drift = np.zeros(self.terms.shape), np.zeros(size), 0.0
-        terms, level = self.terms.sum(axis=2), self._layer_mean(pooled)
+        total = np.zeros(self.terms.shape)
+        variance = np.zeros(size)
+        drift = 0.0
+        terms = self.terms.sum(axis=2)
+        level = self._layer_mean(pooled)
         each = np.empty((count, *terms.shape))
         for replicate, image in enumerate(images):
             n = np.bincount(image, minlength=size)
@@ -109,7 +113,8 @@ class Estimator:
         The scatter of a few values is often too small by chance, and is nil where cells are too
         sparse to meet. The error that independent sites would give is a floor for both cases.
         """
-        count, terms = len(each), self.terms.sum(axis=2)
+        count = len(each)
+        terms = self.terms.sum(axis=2)
         noise = [variance / count]
         noise += [variance[i] * variance[j] / (count - by_site) for i, j in self.bonds]
         squared = np.array([w @ v for w, v in zip(self.squared_weights, noise, strict=True)])
@@ -149,7 +154,9 @@ def _strips(bins: np.ndarray, layer: np.ndarray, across: np.ndarray) -> np.ndarr
 
 def _summing(targets: list[np.ndarray], shape: tuple[int, int]) -> sparse.csr_array:
     """The matrix that adds each value to its [bin, strip] in each of `targets`."""
-    rows, size = np.concatenate(targets), len(targets[0])
-    columns, kept = np.tile(np.arange(size), len(targets)), rows >= 0
+    rows = np.concatenate(targets)
+    size = len(targets[0])
+    columns = np.tile(np.arange(size), len(targets))
+    kept = rows >= 0
     entries = (np.ones(kept.sum()), (rows[kept], columns[kept]))
     return sparse.csr_array(entries, shape=(shape[0] * shape[1], size))

@@ -105,7 +105,8 @@ def scale(table: Table, axis: str, factor: float | None, unit: str | None) -> No
 
 def _check_frames(table: Table) -> None:
     """A column of times that states no unit may hold frames, or seconds that must not be scaled."""
-    values, name = np.unique(table.columns["t"]), table.names["t"]
+    values = np.unique(table.columns["t"])
+    name = table.names["t"]
     if (values % 1).any():
         raise InputError(
             f"{table.source}: {name!r} holds fractions, so it counts no frames, which is what "

@@ -34,7 +34,8 @@ def across_name(view: View) -> str:
 
 def guess_step(cells: pd.DataFrame, unit: str | None) -> float:
     """The step of the lattice that the cells are on, or else their median distance apart."""
-    z, distances = cells["x"].to_numpy() + 1j * cells["y"].to_numpy(), nearest_distances(cells)
+    z = cells["x"].to_numpy() + 1j * cells["y"].to_numpy()
+    distances = nearest_distances(cells)
     if len(distances) < 3:
         raise InputError("There are too few cells to tell their size. Give it with --step.")
     touching = distances[distances < (1 + 2 * TOLERANCE) * distances.min()].mean()
@@ -92,7 +93,8 @@ def place(
             raise InputError(
                 f"--field {x0:g},{x1:g},{y0:g},{y1:g} is empty. Give x0,x1,y0,y1, rising."
             )
-        x, y = shift.real, shift.imag  # what is in view about every replicate's centre
+        x = shift.real
+        y = shift.imag  # what is in view about every replicate's centre
         box = tuple(np.array([x0 - x.min(), x1 - x.max(), y0 - y.min(), y1 - y.max()]) / step)
     ring = None
     if radii is not None:

@@ -110,14 +110,17 @@ def measure(
     cells = _cells(positions)
     baseline = choice("baseline", baseline, ["auto", "replicates", "image", "sites"])
     diameter = None if diameter is None else checked("diameter", diameter, Positive)
-    x_unit, t_unit = positions.attrs.get("x_unit"), positions.attrs.get("t_unit")
+    x_unit = positions.attrs.get("x_unit")
+    t_unit = positions.attrs.get("t_unit")
     layout: dict[str, Any] = dict(
         along=along, origin=origin, centre=centre, radii=radii, field=field, period=period
     )
-    step, by_site = lattice_step(step, capacity), False
+    step = lattice_step(step, capacity)
+    by_site = False
     if "layout" in positions.attrs and all(value is None for value in layout.values()):
         layout |= positions.attrs["layout"]
-        step, by_site = step or 1.0, layout.pop("by_site")
+        step = step or 1.0
+        by_site = layout.pop("by_site")
     step = step or guess_step(cells, x_unit)
     z, view = place(cells, step, **layout)
     simulated = "layout" in positions.attrs
@@ -137,7 +140,8 @@ def measure(
             f"{image.max() + 1:,} images of {sites.seen.size:,} sites are past the limit of "
             f"{MAX_WORK:,} in all. Measure fewer times at once, or a smaller --field."
         )
-    estimator, site = Estimator(sites, layers), sites.nearest(z)
+    estimator = Estimator(sites, layers)
+    site = sites.nearest(z)
     if (site < 0).all():
         raise InputError("No cell lies in the field of view. Check --field, --centre and --radii.")
     images = np.split(site[np.argsort(image, kind="stable")], np.cumsum(np.bincount(image))[:-1])
@@ -207,7 +211,8 @@ def _baseline(baseline: str, replicates: pd.Series, by_site: bool) -> str:
 
 def _table(times: np.ndarray, x: np.ndarray, estimates: list[BinMeans]) -> pd.DataFrame:
     table = {"t": np.repeat(times, len(x)), "x": np.tile(x, len(times))}
-    means, errors = np.hstack([e.mean for e in estimates]), np.hstack([e.error for e in estimates])
+    means = np.hstack([e.mean for e in estimates])
+    errors = np.hstack([e.error for e in estimates])
     table |= dict(zip(TRIANGULAR.field_names, means, strict=True))
     table |= {
         f"{name}_err": error for name, error in zip(TRIANGULAR.field_names, errors, strict=True)

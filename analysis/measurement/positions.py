@@ -169,7 +169,8 @@ def automaton_positions(result: xr.Dataset) -> pd.DataFrame:
     geometry = result_geometry(result)
     lattice = geometry.grid(lattice=TRIANGULAR)
     column, row = np.nonzero(lattice.kind == FREE)
-    x, y = lattice.x[column], lattice.y[column, row]
+    x = lattice.x[column]
+    y = lattice.y[column, row]
     layout: dict[str, Any] = {"field": (x.min(), x.max(), y.min(), y.max())}
     layout["by_site"] = "row" in result["rho"].dims
     if isinstance(geometry, hydro.Radial):
@@ -205,7 +206,8 @@ def _from_results(paths: list[PathLike], times: Sequence[float] | None) -> pd.Da
         if times is not None:
             if parts[k]["t"].nunique() > 1:
                 raise InputError(f"{path} holds several times of its own. Leave out --times.")
-            parts[k]["t"], parts[k].attrs["t_unit"] = checked("times", times[k], Finite), None
+            parts[k]["t"] = checked("times", times[k], Finite)
+            parts[k].attrs["t_unit"] = None
     return _join(parts, list(map(str, paths)))
 
 
@@ -228,7 +230,8 @@ def _time_labels(table: Table, times: Sequence[float]) -> None:
             f"{len(labels):,} labels, and --times {len(times)} values. Give one for each label."
         )
     time = {label: checked("times", t, Finite) for label, t in zip(labels, times, strict=True)}
-    table.columns["t"], table.units["t"] = np.array([time[k] for k in table.columns["t"]]), None
+    table.columns["t"] = np.array([time[k] for k in table.columns["t"]])
+    table.units["t"] = None
     table.notes.append(f"Times: {', '.join(f'{k[:30]!r} = {t:g}' for k, t in time.items())}.")
 
 

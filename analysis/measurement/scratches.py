@@ -50,9 +50,11 @@ def scratch_offsets(cells: pd.DataFrame, along: np.ndarray, ends: np.ndarray) ->
     if len(kinds) > 1 or not any(inner := kinds.pop()):
         return None
     place = pd.Series({k: np.average(both, weights=inner) for k, (*both, _) in found.items()})
-    shift, width = place - place.mean(), edges[1] - edges[0]
+    shift = place - place.mean()
+    width = edges[1] - edges[0]
     start, end = np.mean([both for *both, _ in found.values()], axis=0)
-    reach, middle = np.ptp(shift), (start + end) / 2
+    reach = np.ptp(shift)
+    middle = (start + end) / 2
     if all(inner):  # an offset adds cells at one edge and takes them from the other
         cuts = [start - reach, middle, end + reach]
     else:  # or changes their number at the one edge, compared with that behind it

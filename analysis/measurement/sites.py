@@ -44,7 +44,8 @@ class View:
         if self.period is not None:
             z = z.real + 1j * self.corners.imag.mean()
         x0, x1, y0, y1 = self.box
-        x, y = (z * self.turn).real, (z * self.turn).imag
+        x = (z * self.turn).real
+        y = (z * self.turn).imag
         return (x >= x0 - slack) & (x <= x1 + slack) & (y >= y0 - slack) & (y <= y1 + slack)
 
 
@@ -110,12 +111,14 @@ def lay_sites(view: View, z: np.ndarray, own_axis: str | None) -> Sites:
     else:
         seen = np.logical_and.reduce([view.holds(place + corner, 1e-9) for corner in _HEXAGON])
     if view.radii:
-        along, across = np.abs(place), np.angle(place)
+        along = np.abs(place)
+        across = np.angle(place)
         slack = 1e-4 if own_axis else 1e-9
         within = (along > view.radii[0] + slack) & (along <= view.radii[1] + slack)
         layer = np.ceil(along - slack).astype(int)
     else:
-        along, across = place.real, place.imag
+        along = place.real
+        across = place.imag
         within = (along > corners.real.min() - TOLERANCE) & (along < corners.real.max() + TOLERANCE)
         layer = np.arange(place.size) // grid.kind.shape[1]
     return Sites(grid, seen & within, ~within & bool(own_axis), layer, along, across)
@@ -124,7 +127,8 @@ def lay_sites(view: View, z: np.ndarray, own_axis: str | None) -> Sites:
 def _grid(view: View, anchor: complex, axis: str) -> Grid:
     """A grid with a site at `anchor` that covers the view, with a margin."""
     dx, dy = TRIANGULAR.frame(axis).pitch
-    x, y = (view.corners - anchor).real / dx, (view.corners - anchor).imag / dy
+    x = (view.corners - anchor).real / dx
+    y = (view.corners - anchor).imag / dy
     height = np.ptp(y) if view.period is None else view.period / dy
     if not (np.ptp(x) + 7) * (height + 5) <= MAX_SITES:
         raise InputError(
@@ -132,7 +136,8 @@ def _grid(view: View, anchor: complex, axis: str) -> Grid:
             f"of {MAX_SITES:,} sites. Check that --step is the size of a cell in the positions' "
             "unit and that no position is far astray, or choose a part with --field."
         )
-    left, bottom = 2 * floor(x.min() / 2) - 2, floor(y.min()) - 1
+    left = 2 * floor(x.min() / 2) - 2
+    bottom = floor(y.min()) - 1
     rows = ceil(y.max()) + 2 - bottom
     if view.period is not None:
         rows = round(height)

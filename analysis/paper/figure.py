@@ -85,7 +85,8 @@ def closure_figure(runs: Runs) -> Figure:
     ]
     keys = []
     for name, label, colour, changes in curves:
-        rows, engine = runs[f"adhesion_q0.4-{name}"].table, name.split("-")[-1]
+        rows = runs[f"adhesion_q0.4-{name}"].table
+        engine = name.split("-")[-1]
         _draw(profile, rows, "rho", engine, colour, **changes)
         less = rows.assign(rho=rows["rho"] - truth["rho"])
         _draw(difference, less, "rho", engine, colour, **changes)
@@ -153,7 +154,8 @@ def _steady_state(density: Axes, correlation: Axes, runs: Runs, name: str) -> No
 
 def discontinuity_figure(runs: Runs) -> Figure:
     figure = new_figure(7, 4.8)
-    axes, keys = figure.subplots(), _engine_keys(_ENGINES)
+    axes = figure.subplots()
+    keys = _engine_keys(_ENGINES)
     for back, colour, (label, power) in [
         (1, COLOURS[0], ("$L^{-1/3}$", -1 / 3)),
         (2, COLOURS[1], ("$L^{-1/2}$", -1 / 2)),
@@ -166,7 +168,8 @@ def discontinuity_figure(runs: Runs) -> Figure:
                 read = partial(before_sink, back=back, field=field)
                 rows[engine][field] = list(map(read, tables, lengths))
             _draw(axes, rows[engine], "rho", engine, colour, ms=4)
-        x, rho = rows["ode"]["x"].to_numpy()[-4:], rows["ode"]["rho"].iloc[-1]
+        x = rows["ode"]["x"].to_numpy()[-4:]
+        rho = rows["ode"]["rho"].iloc[-1]
         guide = (1.15 if back == 1 else 0.8) * rho * (x / x[-1]) ** power
         axes.plot(x, guide, ":", color="0.3", lw=1)
         axes.annotate(label, (1.05 * x[-1], guide[-1]), va="center")
@@ -188,7 +191,8 @@ def radial_figure(runs: Runs) -> Figure:
     ]
     keys = []
     for name, style, colour in curves:
-        rows, label = mean_C(runs[name], 450), ENGINE_LABELS[name.split("-")[-1]]
+        rows = mean_C(runs[name], 450)
+        label = ENGINE_LABELS[name.split("-")[-1]]
         if name.endswith("ca"):
             label += f", {replicas(runs[name]):,} replicas"
         rows = rows if style == "ca" else rows[["x", "rho", "C"]]

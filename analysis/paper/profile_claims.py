@@ -28,7 +28,8 @@ def _check(
     runs: Runs, topic: str, quantity: str, accepted: Accepted, statistic: Callable, *names: str
 ) -> Claim:
     """A claim about a statistic of the named runs. The first gives the rule and the engine."""
-    first, found = runs[names[0]], estimate(statistic, *(runs[name] for name in names))
+    first = runs[names[0]]
+    found = estimate(statistic, *(runs[name] for name in names))
     engine = first.result.attrs["engine"]
     return Claim(topic, readings.rule_name(first), quantity, engine, accepted, *found)
 
@@ -57,7 +58,8 @@ def _agreement(check: Check) -> Iterator[Claim]:
         for figure, (_, _, t, _) in INVASIONS.items():
             quantity = f"Largest difference in ρ from {name}, t = {t}"
             yield check(quantity, accepted, _distance, f"{figure}-{engine}", f"{figure}-{other}")
-    same, around = Accepted("none", high=0.005), ("gap_p1-around-10-ca", "gap_p1-around-40-ca")
+    same = Accepted("none", high=0.005)
+    around = ("gap_p1-around-10-ca", "gap_p1-around-40-ca")
     yield check("Largest change in ρ, circumference 10 to 40, t = 112", same, _distance, *around)
     yield check(
         "Peak of C∥, circumference 10 over 40, t = 112",
@@ -79,7 +81,8 @@ def _sink(check: Check, runs: Runs) -> Iterator[Claim]:
         ("gap_p0.99", 36, "ca", _NEGATIVE),
         ("gap_p0.99", 4608, "ode", _NEGATIVE),
     ]:
-        name, quantity = f"{rule}-steady-{length}-{engine}", f"ρ(L−1) − ρ(L−2), L = {length}"
+        name = f"{rule}-steady-{length}-{engine}"
+        quantity = f"ρ(L−1) − ρ(L−2), L = {length}"
         yield check(quantity, accepted, partial(rise, length=length), name)
     for spacing, name in [(1, "gap_p1-steady-1152-fine-pde"), (2, "gap_p1-steady-1152-pde")]:
         quantity = f"Largest rise of ρ from node to node, L = 1152, spacing {spacing}"
@@ -129,8 +132,10 @@ def _wave(check: Check, runs: Runs) -> Iterator[Claim]:
     quantity = "ρ where C∥ turns positive, t = 225"
     yield check(quantity, about("about 1/3", 1 / 3), at_crossing, "gap_p1-ca")
     for engine in ("ode", "ca"):
-        gap, adhesion = f"gap_p1-{engine}", f"adhesion_q0.2-{engine}"
-        half, rho = about("almost 1/2", 1 / 2), _density_at_peak(runs[adhesion], 900)
+        gap = f"gap_p1-{engine}"
+        adhesion = f"adhesion_q0.2-{engine}"
+        half = about("almost 1/2", 1 / 2)
+        rho = _density_at_peak(runs[adhesion], 900)
         yield Claim(WAVE, "adhesion 0.2", "ρ at the peak, t = 900", engine, half, *rho)
         yield check(
             "Peak over that of gap 1, t = 450",
@@ -175,7 +180,8 @@ def _dish(check: Check, runs: Runs) -> Iterator[Claim]:
         own = (2 * len(runs["radial-few-ca"].variants) - 2) ** -0.5
         return Uncertain(ratio, abs(ratio) * hypot(own, many["C_err"][top] / many["C"][top]))
 
-    early, late = clarity(112), clarity(450)
+    early = clarity(112)
+    late = clarity(450)
     quantity = f"Peak over its standard error with {FEW_REPLICAS:,} replicas, t = 450"
     yield Claim(DISH, "gap 1", quantity, "ca", Accepted("visible", low=5), *late)
     ratio = early.value / late.value

@@ -38,7 +38,8 @@ def before_sink(table: pd.DataFrame, length: int, back: int, field: str = "rho")
     Between the nodes of a coarse grid its square is interpolated: for gap p = 1, where D ∝ ρ,
     that is what falls linearly to the sink.
     """
-    x, squares = np.append(table["x"], length * _COLUMN), np.append(table[field], 0.0) ** 2
+    x = np.append(table["x"], length * _COLUMN)
+    squares = np.append(table[field], 0.0) ** 2
     return sqrt(np.interp((length - back) * _COLUMN, x, squares))
 
 
@@ -68,7 +69,8 @@ def features(table: pd.DataFrame, field: str = "C0") -> pd.DataFrame:
 
 def upward_crossing(rows: pd.DataFrame) -> float:
     """The last x before the peak at which C∥ is zero; NaN if there is none."""
-    x, C = rows["x"].to_numpy(), rows["C0"].to_numpy()
+    x = rows["x"].to_numpy()
+    C = rows["C0"].to_numpy()
     negative = np.flatnonzero((C < 0) & (x < features(rows)["peak_x"].iloc[0]))
     if not len(negative) or C[negative[-1] + 1] < 0:
         return np.nan

@@ -73,7 +73,9 @@ def reproduce_paper(
     effort = checked("effort", effort, Annotated[Positive, Field(le=MAX_EFFORT)])
     seed = checked("seed", seed, Annotated[int, Field(ge=0, lt=2**53)])
     suffix = "." + choice("format", figure_format, [suffix[1:] for suffix in SUFFIXES])
-    out, plan, began = Path(out), problems(effort, seed), time.perf_counter()
+    out = Path(out)
+    plan = problems(effort, seed)
+    began = time.perf_counter()
     try:
         (out / "data").mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -52,7 +52,8 @@ Runs = Mapping[str, Run]
 def estimate(statistic: Callable[..., float], *runs: Run) -> Uncertain:
     """A function of one table from each of some independent runs, with its jackknife error."""
     tables = [run.table for run in runs]
-    value, variance = float(statistic(*tables)), 0.0
+    value = float(statistic(*tables))
+    variance = 0.0
     for k, run in enumerate(runs):
         varied = np.array([statistic(*tables[:k], one, *tables[k + 1 :]) for one in run.variants])
         variance += np.mean((varied - value) ** 2) * max(len(varied) - 1, 1)
@@ -80,7 +81,8 @@ def _equation_run(problem: Problem) -> Run:
 def _kept(path: Path, problem: Problem) -> xr.Dataset | None:
     """The file's result, if this version of the program made it from this very problem."""
     try:
-        result, stored = hydro.open_result(path), hydro.load(path)
+        result = hydro.open_result(path)
+        stored = hydro.load(path)
     except InputError:
         return None
     version = json.loads(result.attrs["versions"])["hydrolimit"]
@@ -112,7 +114,8 @@ def solve_all(
         progress((sum(costs[done] for done in runs) + fraction * costs[name]) / sum(costs.values()))
 
     for name in sorted(plan, key=lambda name: (ENGINES[plan[name].engine].noisy, costs[name])):
-        problem, path = plan[name], folder / f"{name}.nc"
+        problem = plan[name]
+        path = folder / f"{name}.nc"
         try:
             with withheld_warnings():
                 noisy = ENGINES[problem.engine].noisy

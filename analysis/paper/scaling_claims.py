@@ -61,7 +61,8 @@ def _fitted(run: Run, fit: Callable, name: str, factor: Callable = np.ones_like)
 
         return estimate(statistic, run)
 
-    value, drift = part("value"), part("drift")
+    value = part("value")
+    drift = part("drift")
     beyond_noise = np.sqrt(np.maximum(drift.value**2 - drift.error**2, 0.0))
     noise = np.maximum(value.error, part("noise").value)
     smoothing = _SMOOTHING if name.startswith("peak") and "profile_err" in run.result else 0.0

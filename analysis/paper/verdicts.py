@@ -48,7 +48,8 @@ class Claim:
     @property
     def verdict(self) -> str:
         """ "agrees" or "disagrees" if our whole interval is inside or outside the accepted one."""
-        low, high = self.value - COVERAGE * self.error, self.value + COVERAGE * self.error
+        low = self.value - COVERAGE * self.error
+        high = self.value + COVERAGE * self.error
         if self.accepted.low <= low and high <= self.accepted.high:
             return "agrees"
         if high < self.accepted.low or self.accepted.high < low:

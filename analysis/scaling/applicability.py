@@ -27,7 +27,8 @@ def not_conserved(proliferation: float, death: float) -> str:
 def stated_growth(data: Data) -> str | None:
     """Of a result's rates, only those of division and death are read."""
     rule = json.loads(data.attrs["problem"])["rule"] if isinstance(data, xr.Dataset) else {}
-    birth, death = rule.get("proliferation", 0), rule.get("death", 0)
+    birth = rule.get("proliferation", 0)
+    death = rule.get("death", 0)
     if not birth and not death:
         return None
     return (
@@ -58,7 +59,8 @@ def seen_growth(invasion: Invasion, features: pd.DataFrame) -> str | None:
             "not divide, check that t counts from the start of the invasion."
         )
     if len(invasion.snapshots) > 1 and shape_misfit(invasion):
-        first, last = invasion.snapshots[0], invasion.snapshots[-1]
+        first = invasion.snapshots[0]
+        last = invasion.snapshots[-1]
         before, after = (np.trapezoid(s.rho, s.x) for s in (first, last))
         tops = [np.quantile(s.rho, 0.75) for s in (first, last)]
         # A source also fills the field, but it is at its full density from the start.

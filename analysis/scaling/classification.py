@@ -219,7 +219,8 @@ def _measure(found: Scaling, window: pd.DataFrame, data: Data) -> Scaling:
     evidence = Evidence(heights, front, raw, xi, noisy, invasion.radial, correction)
     kind, reason = decide_radial(evidence, logarithm, judge) if invasion.radial else judge(evidence)
     if distant and correction and (correction.form == SATURATION) != (kind == ADHESION):
-        xi, correction = raw, None  # without noise, the wrong form too lowers χ²
+        xi = raw
+        correction = None  # without noise, the wrong form too lowers χ²
     if kind == UNDETERMINED and invasion.noise == "rounding":
         reason += " The noise here is the rounding of C: write it with more digits."
     return replace(
@@ -248,7 +249,8 @@ def _too_short(found: Scaling) -> str:
             f"Too little data: no profile of {MIN_POINTS} points or more at a finite time after 0. "
             f"A steady state has no scaling in time. Give {wanted}."
         )
-    times, outside = found.times, found.left_out.get(OUTSIDE, ())
+    times = found.times
+    outside = found.left_out.get(OUTSIDE, ())
     given = [s.t for s in found.invasion.snapshots if s.t not in outside]
     enough = len(given) > MIN_TIMES and spans(given[0], given[-1], MIN_SPAN)
     if enough and EARLY in found.left_out and SINK not in found.left_out:

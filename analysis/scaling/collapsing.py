@@ -131,7 +131,8 @@ class _Curves:
         self, used: Sequence[Snapshot], field: str, span: tuple[float, float], factor: Any = 1.0
     ) -> None:
         self.u = np.log([s.t / used[-1].t for s in used])
-        self.scaled, self.factor = field == "C", np.broadcast_to(factor, len(used))
+        self.scaled = field == "C"
+        self.factor = np.broadcast_to(factor, len(used))
         self.data = [(s.x, getattr(s, field), getattr(s, f"{field}_err")) for s in used]
         self.splines = [CubicSpline(x, y) for x, y, _ in self.data]
         # The bonds beside the source are special, so no curve's first two points are compared.
@@ -139,7 +140,8 @@ class _Curves:
         self.x = np.linspace(min(low, (span[0] + span[1]) / 2), span[1], _POINTS)
 
     def sample(self, a: float, part: slice) -> tuple[np.ndarray, np.ndarray]:
-        values, errors = [], []
+        values = []
+        errors = []
         for k in range(len(self.u))[part]:
             x, y, error = self.data[k]
             at = (self.x * np.exp(a * self.u[k])).clip(x[0], x[-1])
@@ -157,7 +159,8 @@ class _Curves:
 def _mismatch(values: np.ndarray, errors: np.ndarray, u: np.ndarray, xi: float) -> np.ndarray:
     """The squared mismatch, and the part of it that is noise."""
     scale = np.exp(xi / 2 * u)[:, None]
-    values, noise = values * scale, np.mean((errors * scale) ** 2)
+    values = values * scale
+    noise = np.mean((errors * scale) ** 2)
     size = np.mean(values.mean(axis=0) ** 2) - noise / len(u)
     return np.array([values.var(axis=0, ddof=1).mean(), noise]) / max(size, 1e-3 * noise, 1e-300)
 

@@ -103,7 +103,8 @@ def _fit(
         return None
     tried, factor = _family(form, t)
     chi2 = np.array([_chi2(y - factor(parameter), sigma) for parameter in tried])
-    k, dof = int(chi2.argmin()), len(t) - 2
+    k = int(chi2.argmin())
+    dof = len(t) - 2
     allowed = chi2 <= chi2[k] + max(1.0, chi2[k] / dof)
     error = max(np.ptp(tried[allowed]), np.gradient(tried)[k]) / 2
     return Correction(

@@ -73,7 +73,8 @@ def decide_distant(e: Evidence) -> Verdict:
 def _adhesion(e: Evidence) -> Verdict | None:
     """The larger feature travels with the bulk of the cells, and its height is levelling off."""
     name = max(("peak", "tail"), key=e.final)
-    raw, path = e.raw.get(name), e.trend(f"{name}_x")
+    raw = e.raw.get(name)
+    path = e.trend(f"{name}_x")
     if not (raw and path and path.late >= th.TRAVELS and spans(raw.first, raw.last, th.MIN_SPAN)):
         return None
     if name == "peak" and e.final("peak_rho") < th.FOOT:
@@ -87,7 +88,8 @@ def _adhesion(e: Evidence) -> Verdict | None:
 def _within_logarithm(e: Evidence, name: str) -> bool:
     """Whether the last slope of t·C against ln t lies between zero and the one before it."""
     rows = e.features.dropna(subset=name)
-    t, height = rows["t"].to_numpy(), rows[name].to_numpy()
+    t = rows["t"].to_numpy()
+    height = rows[name].to_numpy()
     if len(t) < 3 or not spans(t[0], t[-1], th.MIN_SPAN) or t[-1] < e.features["t"].max():
         return False
     middle = 1 + np.abs(np.log(2 * t[1:-1] / t[-1])).argmin()

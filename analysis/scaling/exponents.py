@@ -53,7 +53,8 @@ class Exponent:
 
     def __repr__(self) -> str:
         decimals = int(np.clip(1 - np.floor(np.log10(max(self.error, 1e-9))), 2, 4))
-        value, error = round(self.value, decimals) + 0.0, max(self.error, 10.0**-decimals)
+        value = round(self.value, decimals) + 0.0
+        error = max(self.error, 10.0**-decimals)
         return f"{value:.{decimals}f} ± {error:.{decimals}f}".replace("-", "−")
 
 
@@ -62,7 +63,8 @@ def power_law(t: ArrayLike, y: ArrayLike, errors: ArrayLike | None = None) -> Ex
     t, y, errors = measured(t, y, errors)
     if len(t) < MIN_TIMES:
         return None
-    u, (z, sigma) = np.log(t), logarithms(t, y, errors)
+    u = np.log(t)
+    (z, sigma) = logarithms(t, y, errors)
     u = u - np.average(u, weights=None if sigma is None else sigma**-2.0)
     line, line_err, _ = least_squares(np.vander(u, 2), z, sigma)
     # Curvature is drift, not noise: so the scatter is measured about the parabola.
@@ -98,7 +100,8 @@ def velocity_exponent(
         for part in (slice(half), slice(-half, None))
     )
     if early and late:
-        drift, noise = late.value - early.value, hypot(late.noise, early.noise)
+        drift = late.value - early.value
+        noise = hypot(late.noise, early.noise)
         return replace(whole, drift=drift, drift_noise=noise)
     plain = power_law(t, x, errors)
     return plain and replace(whole, drift=plain.value - 1 - whole.value, drift_noise=whole.noise)
@@ -130,7 +133,8 @@ def measured(
     t: ArrayLike, y: ArrayLike, errors: ArrayLike | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     """The positive values in order of time. Errors are None unless some are positive."""
-    t, y = np.asarray(t, dtype=float), np.asarray(y, dtype=float)
+    t = np.asarray(t, dtype=float)
+    y = np.asarray(y, dtype=float)
     keep = np.flatnonzero((y > 0) & (t > 0) & np.isfinite(t) & np.isfinite(y))
     keep = keep[np.argsort(t[keep])]
     errors = np.zeros(len(keep)) if errors is None else np.asarray(errors, dtype=float)[keep]
@@ -149,11 +153,14 @@ def logarithms(
     """
     if errors is None:
         return np.log(y), None
-    z, sigma, design = np.log(y), errors / y, np.vander(np.log(t / t[0]), min(3, len(t)))
+    z = np.log(y)
+    sigma = errors / y
+    design = np.vander(np.log(t / t[0]), min(3, len(t)))
     for _ in range(2):
         fitted = design @ least_squares(design, z, sigma)[0]
         fitted = fitted.clip(np.log(np.maximum(y - 3 * errors, y / 3)), np.log(y + 3 * errors))
-        z, sigma = fitted + y / np.exp(fitted) - 1, errors / np.exp(fitted)
+        z = fitted + y / np.exp(fitted) - 1
+        sigma = errors / np.exp(fitted)
     return z, sigma
 
 
@@ -177,7 +184,8 @@ def local_slopes(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Times, d ln y/d ln t and its error, over stretches of a factor 2 in t, or 4 with noise."""
     t, y, errors = measured(t, y, errors)
-    rows, u = [], np.log(t)
+    rows = []
+    u = np.log(t)
     ends = np.searchsorted(t, t * (1.99 if errors is None else 3.99))
     for start, end in enumerate(ends[ends < len(t)]):
         part = slice(start, end + 1)

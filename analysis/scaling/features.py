@@ -42,7 +42,8 @@ def track(data: Data, *, field: str = "mean", origin: float | None = None) -> pd
 
 
 def track_snapshots(invasion: Invasion, snapshots: Iterable[Snapshot]) -> pd.DataFrame:
-    snapshots, noisy = list(snapshots), invasion.noise != "none"
+    snapshots = list(snapshots)
+    noisy = invasion.noise != "none"
     density = invasion.source_density
     radii = _RADIUS | {"peak": _peak_radius(snapshots, density)} if noisy else None
     rows = [_features(s, density, radii) for s in snapshots]
@@ -91,7 +92,8 @@ def _faint_heights(
     for k in np.flatnonzero(~(sigmas > _CLEAR)):
         others = (np.abs(np.log(t / t[k])) < np.log(4.1)) & (t != t[k]) & np.isfinite(sigmas)
         if others.sum() >= 2:
-            s, at = snapshots[k], np.median(x[others] / mass[others]) * mass[k : k + 1]
+            s = snapshots[k]
+            at = np.median(x[others] / mass[others]) * mass[k : k + 1]
             (height[k],), (error[k],) = smooth(
                 s.x, _SIGNS[name] * s.C, s.C_err, at, radius * mass[k]
             )
@@ -111,7 +113,8 @@ def _mass(s: Snapshot, density: float) -> float:
 def _features(s: Snapshot, density: float, radii: dict[str, float] | None) -> dict[str, float]:
     """Exact data have no `radii` of smoothing."""
     mass = _mass(s, density)
-    row, front_radius = {"t": s.t, "mass": mass}, radii["front"] * mass if radii else 0.0
+    row = {"t": s.t, "mass": mass}
+    front_radius = radii["front"] * mass if radii else 0.0
     row["front"], row["front_err"] = _front(s, density / 2, front_radius)
     if np.isfinite(row["front"]):
         k = int(np.searchsorted(s.x, row["front"]))
@@ -194,7 +197,9 @@ def _noisy_maximum(
         if errors[k + step] > 1.1 * errors[k]:
             break
         k += step
-    x, height, error = at[k], values[k], errors[k]
+    x = at[k]
+    height = values[k]
+    error = errors[k]
     if 0 < k < _CENTRES - 1 and height >= values[k - 1 : k + 2].max():
         behind, _, ahead = values[k - 1 : k + 2]
         if (bend := 2 * height - behind - ahead) > 0:

@@ -66,7 +66,8 @@ def scaling_figure(scaling: Scaling, prediction: Prediction | None = None) -> Fi
     figure = style.new_figure(11, 6.6)
     rows: Any = [["rho", "f", "positions"]] * 2 + [["C", name, "xi"] for name in [*xis, *xis][:2]]
     panels = figure.subplot_mosaic(rows)
-    colours, density = style.time_colours(len(used)), scaling.invasion.source_density
+    colours = style.time_colours(len(used))
+    density = scaling.invasion.source_density
     reach = max(s.x[min((s.rho > 0.003 * density).sum(), len(s.x) - 1)] / s.t**0.5 for s in used)
     reach *= 1.1
     for s, colour in [*((s, _UNUSED) for s in unused), *zip(used, colours, strict=True)]:
@@ -122,7 +123,8 @@ def _limits(
     panels: dict, scaling: Scaling, prediction: Prediction, xis: dict[str, float], reach: float
 ) -> bool:
     """The limits hold on the cylinder, in lattice units. With ln t divided out, that of C is g."""
-    invasion, fit = scaling.invasion, scaling.correction
+    invasion = scaling.invasion
+    fit = scaling.correction
     units = invasion.x_unit in (None, "lattice step") and invasion.t_unit in (None, "attempt")
     if prediction.profiles is None or invasion.radial or invasion.misfit or not units:
         return False

@@ -54,15 +54,20 @@ def as_invasion(data: Data, field: str = "mean", origin: float | None = None) ->
     """`field` is C0, C1, ... or their mean. `origin` is the source's position on the x axis."""
     field = choice("field", field, ["mean", *CORRELATIONS])
     origin = None if origin is None else checked("origin", origin, Finite)
-    source, misfit, mirrored = None, None, False
+    source = None
+    misfit = None
+    mirrored = False
     if isinstance(data, xr.Dataset):
-        geometry, lattice = result_geometry(data), result_lattice(data)
-        table, (source, mirrored, misfit) = hydro.profiles(data), _source(geometry, lattice)
+        geometry = result_geometry(data)
+        lattice = result_lattice(data)
+        table = hydro.profiles(data)
+        (source, mirrored, misfit) = _source(geometry, lattice)
         radial = isinstance(geometry, hydro.Radial)
         scales = {"geometry": None, "x_unit": "lattice step", "t_unit": "attempt"}
         scales["lattice"] = lattice.name
     elif isinstance(data, pd.DataFrame):
-        table, scales = data, table_scales(data)
+        table = data
+        scales = table_scales(data)
         radial = scales["geometry"] == "radial"
     else:
         raise InputError(
@@ -71,7 +76,8 @@ def as_invasion(data: Data, field: str = "mean", origin: float | None = None) ->
         )
     snapshots = _snapshots(table, field)
     if mirrored or (source is None and snapshots and _rises(snapshots[0].rho)):
-        mirrored, snapshots = True, [_mirror(snapshot) for snapshot in snapshots]
+        mirrored = True
+        snapshots = [_mirror(snapshot) for snapshot in snapshots]
     noise = "error bars" if any(s.C_err.any() for s in snapshots) else "none"
     if noise == "none" and source is None and snapshots:
         columns = [n for n in CORRELATIONS if n in table] if field == "mean" else [field]
@@ -159,11 +165,13 @@ def _guess_origin(snapshots: list[Snapshot]) -> float:
         return 0.0
     late = snapshots[-1]
     early = next(s for s in snapshots if s.t >= late.t / 5 or s is snapshots[-2])
-    first, step = early.x[0], early.x[1] - early.x[0]
+    first = early.x[0]
+    step = early.x[1] - early.x[0]
     if -step <= first <= 2 * step:
         return 0.0
     # Beside a round source ρ is linear in ln r. Far from x = 0 that is the same as linear in x.
-    curved, points = min(first, late.x[0]) > 0, 4 if late.rho_err.any() else 2
+    curved = min(first, late.x[0]) > 0
+    points = 4 if late.rho_err.any() else 2
     (a, b), (c, d) = (
         np.polyfit(first * np.log(x / first) if curved else x - first, rho, 1)
         for x, rho in ((s.x[:points], s.rho[:points]) for s in (early, late))

@@ -27,7 +27,8 @@ def correlation_terms(rule: Rule) -> tuple[np.ndarray, np.ndarray, list]:
     densities, the derivatives of ρ that multiply it).
     """
     count = len(rule.lattice.bonds)
-    source, decay = np.zeros((4 * count + 4, count)), np.zeros((4 * count + 4, count, count))
+    source = np.zeros((4 * count + 4, count))
+    decay = np.zeros((4 * count + 4, count, count))
     drives = []
     for d, polynomial in enumerate(equations("pair", rule.lattice).expanded[1:]):
         for monomial, c in for_rule(polynomial, rule).items():
@@ -89,7 +90,8 @@ def log_coefficient(eta: np.ndarray, flux: np.ndarray, D: np.ndarray, area: floa
     slope, bend = _derivatives(eta, flux, D)
     # Without adhesion D is a polynomial, and differences would drown in round-off at both ends.
     polynomial = Chebyshev.fit(RHO, D, _DEGREE, domain=(0, 1))
-    rise, chi = polynomial.deriv()(RHO), RHO * (1 - RHO)
+    rise = polynomial.deriv()(RHO)
+    chi = RHO * (1 - RHO)
     change = polynomial.deriv(2)(RHO) * chi + rise * (1 - 2 * RHO)
     return area * (rise * chi * bend + (change - 2 * D) * slope**2) / (8 * np.pi * D)
 

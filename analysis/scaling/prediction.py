@@ -154,7 +154,8 @@ def predict(rule: Rule, axis: str = "perpendicular") -> Prediction:
         return undetermined(f"{not_conserved(rule.proliferation, rule.death)}.")
     if unstable := instability(rule, "pair"):
         return undetermined(f"{unstable}, so the closure predicts no self-similar limit.")
-    D, (source, decay, drives) = hydro.diffusivity(rule, RHO), correlation_terms(rule)
+    D = hydro.diffusivity(rule, RHO)
+    (source, decay, drives) = correlation_terms(rule)
     # The rates at which pairs part: by themselves, and for each unit of the density around them.
     parting = -decay[:2].sum(axis=1).mean(axis=1)
     parting[np.abs(parting) < 1e-13 * rule.rates.max()] = 0
@@ -162,14 +163,17 @@ def predict(rule: Rule, axis: str = "perpendicular") -> Prediction:
         return undetermined("Neither lone cells nor pairs can move, so nothing leaves the source.")
     eta, flux = similarity(D.clip(min=0))
     if source.any():
-        kind, xi, h = ADHESION, 0, balance(decay, polyval(RHO, source))
+        kind = ADHESION
+        xi = 0
+        h = balance(decay, polyval(RHO, source))
         k = np.abs(h[0]).argmax()
         reason = (
             f"The rates depend on the contacts lost, so C has a local equilibrium: {h[0, k]:.3g} "
             f"at ρ = {RHO[k]:.2f}.{' It is negative: neighbours repel.' if h[0, k] < 0 else ''}"
         )
     else:
-        kind, xi = EXCLUSION if parting[0] else CONTACT, 2
+        kind = EXCLUSION if parting[0] else CONTACT
+        xi = 2
         along_x = (lattice.bonds @ frame.offsets)[:, 0] * frame.pitch[0]
         with np.errstate(divide="ignore", invalid="ignore"):
             h = balance(decay, drive(drives, along_x, eta, flux, D))
@@ -199,7 +203,8 @@ def _describe_logarithm(table: pd.DataFrame, kind: str) -> str:
 
 def _blank_singularity(table: pd.DataFrame) -> bool:
     """Make the limits of C NaN beside the source, if they diverge there."""
-    columns, near = table.columns[2:], table["eta"] < _NEAREST
+    columns = table.columns[2:]
+    near = table["eta"] < _NEAREST
     size = table[columns].abs().max(axis="columns")
     further = size[table["eta"].between(10 * _NEAREST, table["eta"][table["f"] > 0.2].max())]
     if singular := bool(size[near].max() > _SINGULAR * further.max()):

@@ -26,7 +26,8 @@ def decide_radial(e: Evidence, logarithm: bool, decide: Callable[[Evidence], Ver
     kind, reason = decide(e)
     if e.front is None or not th.RADIAL_FRONT[0] < e.front.late < th.RADIAL_FRONT[1]:
         return kind, reason
-    flat, raw = e.features.copy(), dict(e.raw)
+    flat = e.features.copy()
+    raw = dict(e.raw)
     for name in ("peak_x", "tail_x"):  # a feature travels if it keeps pace with the slowed front
         flat[name] = flat[name].clip(lower=0) ** (0.5 / e.front.late)
     kind, reason = decide(replace(e, features=flat, front=None))

@@ -32,7 +32,8 @@ class Evidence:
 
     def final(self, name: str) -> float:
         """A column at the end of the window; zero where it is absent. Noise is averaged down."""
-        t, values = self.features["t"].to_numpy(), self.features[name].to_numpy()
+        t = self.features["t"].to_numpy()
+        values = self.features[name].to_numpy()
         last = values[t >= t[-1] / (2.01 if self.noisy else 1)]
         return float(np.nanmean(last)) if 2 * np.isfinite(last).sum() >= len(last) else 0.0
 
@@ -70,7 +71,9 @@ def _near_two(e: Evidence, name: str) -> bool:
 
 def _adhesion(e: Evidence) -> Verdict | None:
     for name, xi in e.xi.items():
-        saturates, path, raw = _saturates(e, name), e.trend(f"{name}_x"), e.raw[name]
+        saturates = _saturates(e, name)
+        path = e.trend(f"{name}_x")
+        raw = e.raw[name]
         if not e.matters(name, th.MAJOR) or (xi.noise > th.XI_NOISE and not saturates):
             continue
         if path is None or path.value + (2 * path.noise if e.noisy else 0) < th.TRAVELS:
@@ -100,7 +103,8 @@ def _saturates(e: Evidence, name: str) -> bool:
 
     That settles the class long before ξ and k can be fitted together, for they trade off.
     """
-    fit, raw = e.correction, e.raw[name]
+    fit = e.correction
+    raw = e.raw[name]
     if not fit or (fit.form, fit.feature) != (SATURATION, name):
         return False
     good = fit.chi2 < fit.dof + 3 * np.sqrt(2 * fit.dof) and raw.noise < th.XI_NOISE / 2
@@ -110,7 +114,8 @@ def _saturates(e: Evidence, name: str) -> bool:
 
 def contact(e: Evidence) -> Verdict | None:
     """A slow crossover to ξ = 2 passes through ξ = 1, but its pairs are seen to break up."""
-    peak, pairing = e.xi.get("peak"), e.trend("pairing")
+    peak = e.xi.get("peak")
+    pairing = e.trend("pairing")
     if not (peak and "tail" in e.xi and e.matters("peak") and _near_two(e, "tail")):
         return None
     reason = f"{_capital(e.stated())}."
@@ -122,7 +127,8 @@ def contact(e: Evidence) -> Verdict | None:
             f"{reason} The cells ahead of the front stay in pairs. Pairs that last much longer "
             f"than t = {peak.last:g} and then part would look the same."
         )
-    peak, tail = e.raw["peak"], e.raw["tail"]
+    peak = e.raw["peak"]
+    tail = e.raw["tail"]
     steady = not _drifts(peak) and peak.drift_noise < e.limit(th.DRIFT_KNOWN)
     on_target = _near(peak, 1) and abs(tail.value - 2) < th.TAIL_TOLERANCE + tail.noise
     if steady and on_target and spans(peak.first, peak.last):
@@ -138,7 +144,8 @@ def _peak_leads(e: Evidence) -> bool:
     """Whether the peak ends several times as high as the tail is deep."""
     if e.radial and not e.noisy and e.final("pairing") > th.RADIAL_PAIRED:
         return True
-    t, depth = e.features["t"], e.final("tail")
+    t = e.features["t"]
+    depth = e.final("tail")
     if e.noisy:  # the last depths may be lost in noise, so all are carried on to that time
         decay = (t / (t.max() / np.sqrt(2))) ** (e.raw["tail"].value / 2)
         depth = float((e.features["tail"] * decay).median())
@@ -175,7 +182,8 @@ def _change_at_front(e: Evidence) -> float:
 
     A weak local equilibrium adds a term ∝ t there long before it moves the peak or the tail.
     """
-    rows, size = e.features.dropna(subset="front_C"), max(e.final("peak"), e.final("tail"))
+    rows = e.features.dropna(subset="front_C")
+    size = max(e.final("peak"), e.final("tail"))
     rows = rows.tail(max(3, (rows["t"] * th.GOOD_SPAN >= th.ROUNDED * rows["t"].max()).sum()))
     if e.noisy or len(rows) < 3 or not size:
         return 0.0
@@ -188,7 +196,8 @@ def _change_at_front(e: Evidence) -> float:
 
 def _pairs_gone(e: Evidence) -> bool:
     """Whether a peak at the foot of the front is past its crossover."""
-    peak, pairing = e.xi["peak"], e.trend("pairing")
+    peak = e.xi["peak"]
+    pairing = e.trend("pairing")
     if not (pairing and "tail" in e.xi and e.final("peak_rho") < th.FOOT):
         return False
     parted = e.final("pairing") < th.UNPAIRED and pairing.value + 2 * pairing.noise < th.PAIRS_PART

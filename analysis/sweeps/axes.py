@@ -16,12 +16,14 @@ def is_numeric(column: pd.Series) -> bool:
 
 def set_scale(axes: Axes, side: str, column: pd.Series, cells: bool) -> tuple[pd.Index, np.ndarray]:
     """Set up one axis. Returns the distinct values, and their places or their cells' edges."""
-    values, logarithmic = pd.Index(column.unique()), False
+    values = pd.Index(column.unique())
+    logarithmic = False
     if is_numeric(column):
         values = values.sort_values()
         places = values.to_numpy(dtype=float)
         if len(places) > 2 and places[0] > 0 and places[-1] >= 8 * places[0]:
-            steps, ratios = np.diff(places), np.diff(np.log(places))
+            steps = np.diff(places)
+            ratios = np.diff(np.log(places))
             logarithmic = ratios.max() / ratios.min() < steps.max() / steps.min()
     else:
         places = np.arange(len(values), dtype=float)

@@ -48,7 +48,10 @@ def compute(
     state: SweepStatus,
     report: Callable[[SweepStatus], None],
 ) -> SweepStatus:
-    names, ended, work, warned = iter(pending), 0, 0.0, False
+    names = iter(pending)
+    ended = 0
+    work = 0.0
+    warned = False
 
     def supply(threads: int) -> Job | None:
         name = next(names, None)
@@ -64,7 +67,8 @@ def compute(
                     folder.store(job.name, job.record, job.result)
                     if not ended and job.record["parts"] == 1:
                         began = max(began, now - job.record["seconds"] - _HANDLING)
-                    ended, count = ended + 1, pending[job.name]
+                    ended = ended + 1
+                    count = pending[job.name]
                     failed = state.failed + count * (job.record["status"] == "failed")
                     state = replace(state, done=state.done + count, failed=failed)
                     if now > summary_due:

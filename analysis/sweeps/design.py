@@ -95,7 +95,8 @@ class Design:
 def read_design(section: Mapping[str, Any], origin: Path) -> Design:
     """The `[sweep]` section of a problem file that lies in the folder `origin`."""
     axes = dict(section)
-    points, time_limit = axes.pop("points", None), axes.pop("time_limit", None)
+    points = axes.pop("points", None)
+    time_limit = axes.pop("time_limit", None)
     design = Design(time_limit=time_limit).varied(axes, points)
     return replace(design, origins=dict.fromkeys(design.keys, origin))
 

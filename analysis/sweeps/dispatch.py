@@ -32,10 +32,12 @@ class Dispatcher:
     def __init__(self, client: Client, supply: Callable[[int], Job | None]) -> None:
         self.threads = 0
         self.jobs: list[Job] = []
-        self._client, self._supply = client, supply
+        self._client = client
+        self._supply = supply
         self._running: dict[Future, tuple[Job, Task, int]] = {}
         self._ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        self._group, self._numbers = f"hydro-sweep-{secrets.token_hex(8)}", count()
+        self._group = f"hydro-sweep-{secrets.token_hex(8)}"
+        self._numbers = count()
         self._count_due = 0.0
         self._checked: set[str] = set()
         #: By a running task's number: the seconds that it has spent, and the fraction done.

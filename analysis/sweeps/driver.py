@@ -106,10 +106,14 @@ def sweep(
     check_progress(progress)
     cluster = ClusterOptions(workers, scheduler, client)
     if isinstance(problem, Problem):
-        settings, origin, inputs = problem_settings(replace(problem, start=None)), Path(), []
+        settings = problem_settings(replace(problem, start=None))
+        origin = Path()
+        inputs = []
         settings["run"]["start"] = problem.start
     elif isinstance(problem, str | os.PathLike):
-        settings, origin, inputs = read_settings(problem), Path(problem).parent, [Path(problem)]
+        settings = read_settings(problem)
+        origin = Path(problem).parent
+        inputs = [Path(problem)]
     else:
         raise InputError(f"{problem!r} is no problem. Give a hydro.Problem or a problem file.")
     plan = Plan(settings, read_design(settings.get("sweep", {}), origin).varied(vary, points))
@@ -177,13 +181,16 @@ def _pending(
 ) -> tuple[Counter[str], SweepStatus]:
     """The names still to compute, each with its number of points, and the state at the start."""
     pending: Counter[str] = Counter()
-    failed, reused, versions = 0, 0, set()
+    failed = 0
+    reused = 0
+    versions = set()
     for point in folder.points:
         record = folder.record(point)
         if point.name and (record is None or _needs_rerun(record, time_limit, retry_failed)):
             pending[point.name] += 1
         elif record:
-            failed, reused = failed + (record["status"] == "failed"), reused + bool(point.name)
+            failed = failed + (record["status"] == "failed")
+            reused = reused + bool(point.name)
             versions.add(record.get("hydrolimit", hydro.__version__))
     if pending and (others := versions - {hydro.__version__}):
         warnings.warn(

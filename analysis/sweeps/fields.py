@@ -65,11 +65,14 @@ def lazy_fields(
     """Variables and coordinates. `files` is over `dims`, with "" for a point without a result."""
     if not layouts:
         return {}, {}
-    t, x, errors = np.empty(0), np.empty(0), False
+    t = np.empty(0)
+    x = np.empty(0)
+    errors = False
     sizes: dict[str, int] = {}
     for file in layouts:
         with _opened(folder / file) as stored:
-            t, x = np.union1d(t, stored["t"][...]), np.union1d(x, stored["x"][...])
+            t = np.union1d(t, stored["t"][...])
+            x = np.union1d(x, stored["x"][...])
             errors |= "rho_err" in stored
             for dim in stored.keys() & {"direction", *SPACE_DIMS}:
                 sizes[dim] = max(sizes.get(dim, 0), len(stored[dim]))
@@ -82,7 +85,8 @@ def lazy_fields(
     }
     for twin in ["", "_err"] if errors else [""]:
         own |= {f"rho{twin}": ("t", *space), f"C{twin}": ("t", "direction", *space)}
-    names, variables = da.from_array(files, chunks=1, name=False), {}
+    names = da.from_array(files, chunks=1, name=False)
+    variables = {}
     for name, inner in own.items():
         shape = tuple(sizes[dim] for dim in inner)
         array = names.map_blocks(

@@ -145,10 +145,8 @@ def class_map_figure(sweep: xr.Dataset, x: str | None = None, y: str | None = No
     figure = new_figure(3.4 + 3.6 * columns, 1 + 3.4 * lines)
     for number, (title, rows) in enumerate(groups, start=1):
         axes = figure.add_subplot(lines, columns, number)
-        across, up = (
-            cell_edges(axes, "x", table[x], rows[x]),
-            cell_edges(axes, "y", table[y], rows[y]),
-        )
+        across = cell_edges(axes, "x", table[x], rows[x])
+        up = cell_edges(axes, "y", table[y], rows[y])
         corners = np.stack([across[:, [0, 1, 1, 0]], up[:, [0, 0, 1, 1]]], axis=-1)
         fills = [_FILLS.get(fill, _FILLS["undetermined"]) for fill in rows["fill"]]
         width = min(0.5, 200 / len(rows))

@@ -35,7 +35,9 @@ class Job:
         if ENGINES[problem.engine].noisy and problem.seed is None:
             digest = hashlib.sha256(f"{seed} {name}".encode()).digest()
             problem = replace(problem, seed=int.from_bytes(digest[:8], "big") >> 11)
-        self.name, self._problem, self._time_limit = name, problem, time_limit
+        self.name = name
+        self._problem = problem
+        self._time_limit = time_limit
         self._parts = part_count(problem, threads)
         edges = (k * problem.replicas // self._parts for k in range(self._parts + 1))
         parts = [Task(problem, range(*ends)) for ends in pairwise(edges)]
@@ -43,7 +45,8 @@ class Job:
         self.record: Record | None = None
         self.result: bytes | None = None
         self._tally: Any = None
-        self._merged, self._seconds = 0, 0.0
+        self._merged = 0
+        self._seconds = 0.0
         self._workers: set[str] = set()
 
     def fraction(self, running: list[tuple[float, float]]) -> float:

@@ -53,7 +53,8 @@ def execute(task: Task, limit: float | None, announce: Callable[..., None]) -> d
         problem.engine, problem.lattice.name, closure=problem.closure, clusters=problem.clusters
     )
     announce("solving")
-    began, due = time.monotonic(), _SECONDS_BETWEEN_REPORTS
+    began = time.monotonic()
+    due = _SECONDS_BETWEEN_REPORTS
 
     def watch(fraction: float) -> None:
         nonlocal due
@@ -93,7 +94,8 @@ def _compute(task: Task, watch: Callable[[float], None]) -> Any:
 @cache
 def _warm_up(engine: str, lattice: str, **closure: Any) -> None:
     """Import, derive and compile now, which is not the time of whichever point comes first."""
-    rule, geometry = hydro.adhesion(0.1, lattice=lattice), hydro.Cylinder(8)
+    rule = hydro.adhesion(0.1, lattice=lattice)
+    geometry = hydro.Cylinder(8)
     with suppress(InputError, SolverError):  # the point itself will say why
         solve(Problem(rule, geometry, [50], engine=engine, replicas=4, seed=0, **closure))
 

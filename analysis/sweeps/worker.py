@@ -149,7 +149,9 @@ def perform(expected: str, task: bytes, limit: float | None) -> dict[str, Any]:
     def publish(progress: Any) -> None:
         worker.log_event(key[0], [key[1], *progress])
 
-    solver, reply, began = _take_idle(), None, time.monotonic()
+    solver = _take_idle()
+    reply = None
+    began = time.monotonic()
     try:
         reply = solver.ask(task, limit, wanted, publish)
     finally:

@@ -68,9 +68,11 @@ def read_body(header: Header) -> Body:
 
 
 def _data_rows(header: Header, body: Body) -> Iterator[Row]:
-    width, separator = len(header.cells), header.page.sheet.separator
+    width = len(header.cells)
+    separator = header.page.sheet.separator
     required = [k for role, k in header.index.items() if header.columns[role].required]
-    first, started = required[0], False
+    first = required[0]
+    started = False
     names = [name for name in header.cells if name] if header.named else None
     for line, cells in header.page.sheet.rows():
         if line <= header.line or not any(map(str.strip, cells)):
@@ -138,7 +140,8 @@ def _without_summary(rows: Iterator[Row], body: Body) -> Iterator[Row]:
         held.append(row)
         if not _is_summary(row[1]):
             yield from held
-            held, passed = [], True
+            held = []
+            passed = True
     if passed and 0 < len(held) < len(SUMMARIES):
         body.left_out[SUMMARY] = sorted(body.left_out.get(SUMMARY, []) + [line for line, _ in held])
     else:

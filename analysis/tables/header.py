@@ -93,7 +93,8 @@ def unnamed_header(
 
     `orders` gives the usual roles for some numbers of columns.
     """
-    head, needed = page.head, [column for column in columns.values() if column.needed]
+    head = page.head
+    needed = [column for column in columns.values() if column.needed]
     most = max(count_numbers(cells) for _, cells in head)
     first = next(k for k, row in enumerate(head) if count_numbers(row[1]) > most / 2 or not most)
     line, data = head[first]
@@ -165,7 +166,8 @@ def _has_row_names(page: Page, line: int, names: list[str], columns: Columns) ->
 
 
 def _index(page: Page, line: int, cells: list[str], columns: Columns) -> dict[str, int]:
-    place, index = f"{page.source}, line {line}", dict[str, int]()
+    place = f"{page.source}, line {line}"
+    index = dict[str, int]()
     for role, column in sorted(columns.items(), key=lambda item: item[1].given is None):
         found = column.matches(cells, () if column.given else index.values())
         if not found and column.number is not None:

@@ -151,14 +151,16 @@ def _mixed(table: Table, picture: np.ndarray, group: np.ndarray) -> bool:
     counts = np.bincount(picture[np.unique(group, return_index=True)[1]])
     rows = np.flatnonzero(picture == counts.argmax())
     rows = rows[:: len(rows) // _SAMPLED + 1]
-    points, own = np.column_stack([table.columns[c][rows] for c in "xy"]), group[rows]
+    points = np.column_stack([table.columns[c][rows] for c in "xy"])
+    own = group[rows]
     near = own[KDTree(points).query(points, k=2)[1]]
     chance = 1 - np.sum((np.bincount(own) / len(own)) ** 2)
     return bool(np.mean(near[:, 0] != near[:, 1]) > _MIXED * chance)
 
 
 def _refusal(table: Table, k: int) -> InputError:
-    name, (labels, codes) = table.header.name(k), table.others[k]
+    name = table.header.name(k)
+    (labels, codes) = table.others[k]
     shown = [labels[code][:30] for code in pd.unique(codes)[:4]]
     values = ", ".join(map(repr, shown[:3])) + (", ..." if shown[3:] else "")
     word = name if re.fullmatch(r"[\w.-]+", name) else str(k + 1)

@@ -196,7 +196,8 @@ def _as_long(table: Table, decimal: str | None) -> Table:
     rho = np.column_stack([table.columns.pop(role) for role in roles])
     count = np.count_nonzero(~np.isnan(rho), axis=1)
     table.leave_out(count == 0, "without a density")
-    rho, count = rho[count > 0], count[count > 0]
+    rho = rho[count > 0]
+    count = count[count > 0]
     row, column = np.nonzero(~np.isnan(rho))
     columns = {role: values[row] for role, values in table.columns.items()}
     for name in columns.keys() & {*CORRELATIONS, *ERRORS[1:]}:

@@ -84,7 +84,8 @@ def decimal_mark(decimal: str | None) -> str | None:
 def read_table(header: Header, decimal: str | None) -> Table:
     """The table below this header. An optional column that holds no value counts as absent."""
     check_length(header)
-    body, source = read_body(header), header.page.source
+    body = read_body(header)
+    source = header.page.source
     if not body.lines:
         raise InputError(f"{source} has a header but no rows of data. Check that it is complete.")
     names = {role: header.name(k) for role, k in header.index.items()}
@@ -131,7 +132,9 @@ def _is_absent(cell: str) -> bool:
 
 def _convert(table: Table, cells: dict[str, list[str]], decimal: str | None) -> None:
     """A column's decimal mark is the one that it proves, or else the one that the table proves."""
-    texts, factors, settled = {}, {}, {}
+    texts = {}
+    factors = {}
+    settled = {}
     for role, column in cells.items():
         texts[role], factors[role] = _without_units(table, role, column)
         settled[role] = _settled(table, role, column)

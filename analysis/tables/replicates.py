@@ -37,7 +37,8 @@ def average(rows: pd.DataFrame, fields: list[str]) -> pd.DataFrame:
     table = groups.head(1)[["t", "x"]].copy()
     for name in fields:
         table[name] = groups[name].mean().to_numpy()
-        count, variance = groups[name].count().to_numpy().clip(min=1), groups[name].var().to_numpy()
+        count = groups[name].count().to_numpy().clip(min=1)
+        variance = groups[name].var().to_numpy()
         errors = []
         if count.max() > 1:
             errors.append(np.sqrt(np.where(count > 1, variance, np.nanmean(variance)) / count))

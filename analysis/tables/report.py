@@ -48,7 +48,8 @@ def reading_report(table: pd.DataFrame) -> str:
 
     It is empty for a table that came from no user's table.
     """
-    lines, earlier = [], dict[str, str]()
+    lines = []
+    earlier = dict[str, str]()
     for entry in table.attrs.get("read", []):
         form = [entry["separator"]] if entry["separator"] else []
         form += [f"header on line {entry['header_line']}"] if entry["header_line"] else []

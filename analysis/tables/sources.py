@@ -163,7 +163,8 @@ def set_times(tables: list[Table], times: Sequence[float | None], alone: bool) -
 
 
 def _set_time(table: Table, time: float, unit: str | None, origin: str) -> None:
-    table.columns["t"], table.units["t"] = np.full(len(table.lines), time), unit
+    table.columns["t"] = np.full(len(table.lines), time)
+    table.units["t"] = unit
     table.names.pop("t", None)
     table.notes.append(
         f"t = {time:g}, from {origin}." if origin else "No column holds times, so t = 0."

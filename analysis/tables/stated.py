@@ -62,10 +62,12 @@ def _match_area(table: Table) -> None:
     units = {area_unit(name) for role, name in table.names.items() if role.split()[0] == "rho"}
     if len(units) > 1:
         raise InputError(f"{table.source}: the densities differ in their units. Use one unit.")
-    own, wanted = next(iter(units), None), table.units["x"]
+    own = next(iter(units), None)
+    wanted = table.units["x"]
     if own is None or own == wanted:
         return
-    size, target = UNITS["x"][own], UNITS["x"].get(wanted or "")
+    size = UNITS["x"][own]
+    target = UNITS["x"].get(wanted or "")
     if not (size and target):
         table.warn(f"the densities are per {own}². A fit takes x to be in {own} too: check that.")
         return

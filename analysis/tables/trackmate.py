@@ -21,7 +21,8 @@ def trackmate_sheet(text: str, path: PathLike) -> Sheet:
 
     A document type is refused, so no entity can be declared, and nothing is expanded or fetched.
     """
-    spots, limit = text.count("<Spot ") + text.count("<detection "), reader.MAX_ROWS
+    spots = text.count("<Spot ") + text.count("<detection ")
+    limit = reader.MAX_ROWS
     if spots > limit or text.count("<") > _TAGS_A_SPOT * limit + 1000:
         raise InputError(f"{path} is past the limit of {limit:,} spots. Export fewer frames.")
     parser = expat.ParserCreate()
@@ -45,7 +46,8 @@ def trackmate_sheet(text: str, path: PathLike) -> Sheet:
     def refuse_doctype(*_: Any) -> None:
         raise _foreign(path)
 
-    parser.StartElementHandler, parser.StartDoctypeDeclHandler = start, refuse_doctype
+    parser.StartElementHandler = start
+    parser.StartDoctypeDeclHandler = refuse_doctype
     parser.EndElementHandler = lambda _: parents.pop()
     try:
         parser.Parse(text.lstrip(), True)
@@ -62,7 +64,8 @@ def trackmate_sheet(text: str, path: PathLike) -> Sheet:
 
 def _time(frame: str, facts: dict[str, str]) -> str:
     """The export of tracks gives frames, and the interval between them once."""
-    number, interval = value(frame, "."), value(facts.get("frameinterval", ""), ".")
+    number = value(frame, ".")
+    interval = value(facts.get("frameinterval", ""), ".")
     return repr(number * interval) if number is not None and interval else ""
 
 

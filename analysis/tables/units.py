@@ -86,7 +86,8 @@ def named_unit(axis: str, stated: str | None, given: str | None, source: str) ->
     """The unit that the file states, or else the one that the user has `given`."""
     if given is None:
         return stated
-    unit, flag = known_unit(given), UNIT_FLAGS[axis]
+    unit = known_unit(given)
+    flag = UNIT_FLAGS[axis]
     if unit not in UNITS[axis]:
         raise InputError(f"{flag} {given} is unknown. Choose from: {', '.join(UNITS[axis])}.")
     if stated not in (None, unit):

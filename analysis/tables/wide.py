@@ -91,7 +91,8 @@ def _has_axes(cells: list[str], below: list[list[str]]) -> bool:
 
     A number in the corner must be 0, and the row must then stand out from the values below it.
     """
-    top, side = _rough(cells[1:]), _rough([row[0] for row in below])
+    top = _rough(cells[1:])
+    side = _rough([row[0] for row in below])
     if not ((np.diff(top) >= 0).all() and top[-1] > top[0] and (np.diff(side) > 0).all()):
         return False
     if not numbers.is_number(cells[0]):
@@ -102,7 +103,8 @@ def _has_axes(cells: list[str], below: list[list[str]]) -> bool:
 
 def _guess(cells: list[str], below: list[list[str]], place: str) -> str:
     """Times begin at 0 and are few. The positions are the centres of many bins."""
-    top, side = _rough(cells[1:]), _rough([row[0] for row in below])
+    top = _rough(cells[1:])
+    side = _rough([row[0] for row in below])
     for axis, times, positions in (("t", top, side), ("x", side, top)):
         if times[0] == 0 != positions[0] and 2 * len(set(times)) <= len(set(positions)):
             return axis
@@ -177,7 +179,8 @@ def lengthen(table: Table, header: WideHeader, decimal: str | None) -> Table:
 
 def _unit_beside(header: WideHeader) -> str | None:
     """The unit of the labels, from a row above or below them such as "Time (h)"."""
-    rows, place = dict(header.page.head), header.index[header.labels[0][0]]
+    rows = dict(header.page.head)
+    place = header.index[header.labels[0][0]]
     for line in (header.line - 1, header.line + 1):
         for cell in rows.get(line, [])[place : place + 1]:
             if (unit := known_unit(cell) or split_unit(cell)[1]) in UNITS[header.across]:

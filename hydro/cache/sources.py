@@ -27,7 +27,8 @@ def source_digest(module: str) -> str | None:
     try:
         own = Path(sys.modules[module].__file__ or "")
         roots[module.split(".")[0]] = own.parents[module.count(".") + (own.stem == "__init__")]
-        digests, waiting = {}, [(module, own)]
+        digests = {}
+        waiting = [(module, own)]
         while waiting:
             name, path = waiting.pop()
             if name in digests:

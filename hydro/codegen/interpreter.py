@@ -92,12 +92,14 @@ def add_derivatives(
         _run(code, operands, constants, values, gather[block], rows)
         for k in range(outputs.size):
             for lane in range(LANES):
-                i, j = scatter[block, pairs[k, 0], lane], gather[block, pairs[k, 1], lane]
+                i = scatter[block, pairs[k, 0], lane]
+                j = gather[block, pairs[k, 1], lane]
                 if i < size and j < size:
                     if band >= 0:
                         entries[np.uint64(2 * band * i + band + j)] += rows[outputs[k], lane]
                     else:
-                        where[0, count], where[1, count] = i, j
+                        where[0, count] = i
+                        where[1, count] = j
                         entries[count] = rows[outputs[k], lane]
                         count += 1
     return count
@@ -122,7 +124,8 @@ def set_stencil_derivatives(
         _run(code, operands, constants, values, gather[block], rows)
         nodes = scatter[block, 0] // fields
         for k in range(outputs.size):
-            target, place = entries[pairs[k, 0], pairs[k, 1] // places], pairs[k, 1] % places
+            target = entries[pairs[k, 0], pairs[k, 1] // places]
+            place = pairs[k, 1] % places
             for lane in range(LANES):
                 if nodes[lane] < count:
                     target[nodes[lane], place] = rows[outputs[k], lane]

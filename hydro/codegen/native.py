@@ -36,7 +36,8 @@ def native_kernel(program: Program, parameters: np.ndarray, places: int) -> Call
 
     The program reads each field at so many `places`, and has one output for each field.
     """
-    width, signs = vector_width(), program.signs
+    width = vector_width()
+    signs = program.signs
     parts = program.code, program.operands, program.outputs, signs, np.array([width, places])
     digest = hashlib.sha256(b"/".join(part.tobytes() for part in parts)).hexdigest()
     _PROGRAMS[digest] = program, width, places
@@ -59,7 +60,8 @@ def _compiled(digest: str, width: int) -> Callable[..., None]:
     ) -> None:
         for block in range(gather.shape[0]):
             for lane in range(0, LANES, width):
-                reads, writes = gather[block, 0, lane:], scatter[block, 0, lane:]
+                reads = gather[block, 0, lane:]
+                writes = scatter[block, 0, lane:]
                 _evaluate(digest, (constants, values, total, reads, writes), factor)
 
     return add_values
@@ -87,12 +89,16 @@ class _Writer:
     """Writes LLVM instructions on vectors that hold one number for each of `width` nodes."""
 
     def __init__(self, builder: Any, width: int) -> None:
-        self._b, self._width, self._vector = builder, width, ir.VectorType(ir.DoubleType(), width)
+        self._b = builder
+        self._width = width
+        self._vector = ir.VectorType(ir.DoubleType(), width)
 
     def run(
         self, program: Program, places: int, constants: Any, values: Any, gather: Any
     ) -> list[Any]:
-        b, vector, width = self._b, self._vector, self._width
+        b = self._b
+        vector = self._vector
+        width = self._width
         held = {0: vector([1.0] * width)}
 
         def read(register: int) -> Any:
@@ -116,7 +122,8 @@ class _Writer:
 
         kind = ir.FunctionType(vector, [vector] * 3)
         fused = cgutils.get_or_insert_function(b.module, kind, f"llvm.fmuladd.v{width}f64")
-        operands, numbers = map(read, program.operands.tolist()), factors()
+        operands = map(read, program.operands.tolist())
+        numbers = factors()
         for register, linear, products, reciprocal in program.code.tolist():
             total = vector([-0.0] * width)
             for term in range(linear + products):
@@ -126,7 +133,8 @@ class _Writer:
         return [read(register) for register in program.outputs.tolist()]
 
     def add(self, outputs: list[Any], factor: Any, total: Any, size: Any, scatter: Any) -> None:
-        b, first = self._b, self._b.insert_element(self._vector(None), factor, _INDEX(0))
+        b = self._b
+        first = self._b.insert_element(self._vector(None), factor, _INDEX(0))
         outputs = [b.fmul(self._pick(first, first, [0] * self._width), row) for row in outputs]
         for lane in range(self._width):
             slot = self._slot(scatter, lane)
@@ -144,10 +152,12 @@ class _Writer:
 
     def _fields(self, values: Any, slots: Any, field: int) -> list[Any]:
         """This field and the next, at the nodes that begin at these slots."""
-        b, lanes = self._b, range(self._width)
+        b = self._b
+        lanes = range(self._width)
         nodes = [b.gep(values, [self._slot(slots, lane)]) for lane in lanes]
         pairs = [b.load(self._at(node, _INDEX(field), _PAIR), align=8) for node in nodes]
-        even, odd = self._join(pairs[::2]), self._join(pairs[1::2])
+        even = self._join(pairs[::2])
+        odd = self._join(pairs[1::2])
         first = [lane - lane % 2 + lane % 2 * self._width for lane in lanes]
         return [self._pick(even, odd, [index + k for index in first]) for k in range(2)]
 
@@ -164,5 +174,6 @@ class _Writer:
     def _join(self, parts: list[Any]) -> Any:
         if len(parts) == 1:
             return parts[0]
-        low, high = self._join(parts[: len(parts) // 2]), self._join(parts[len(parts) // 2 :])
+        low = self._join(parts[: len(parts) // 2])
+        high = self._join(parts[len(parts) // 2 :])
         return self._pick(low, high, range(2 * low.type.count))

@@ -74,7 +74,8 @@ class Builder:
         products: Iterable[tuple[Row, Row]] = (),
         reciprocal: bool = False,
     ) -> Row:
-        terms, pairs = [term for term in linear if term[0][1] and term[1] != self.zero], []
+        terms = [term for term in linear if term[0][1] and term[1] != self.zero]
+        pairs = []
         for a, b in products:
             if self.zero in (a, b):
                 continue
@@ -124,7 +125,8 @@ class Builder:
         for row in reversed(order):
             if row not in varying:
                 continue
-            instruction, slope = self._instructions[row], self.add(linear[row], products[row])
+            instruction = self._instructions[row]
+            slope = self.add(linear[row], products[row])
             if instruction.reciprocal:
                 slope = self.add([(MINUS, self.product([row, row, slope]))])
             for constant, operand in instruction.linear:
@@ -159,7 +161,11 @@ class Builder:
         last_read = {operand: i for i, operands in enumerate(reads) for operand in operands}
         last_read |= dict.fromkeys([ONE, *outputs], len(order))
         register = {row: row for row in [ONE, *self.inputs]}
-        count, free, code, operands, constants = len(register), [], [], [], []
+        count = len(register)
+        free = []
+        code = []
+        operands = []
+        constants = []
         for i, row in enumerate(order):
             instruction = self._instructions[row]
             operands += [register[operand] for operand in reads[i]]
@@ -184,7 +190,9 @@ class LocalMap:
     """A function of a few gathered values, with its derivative by the first `state` of them."""
 
     def __init__(self, builder: Builder, outputs: Sequence[Row], state: int) -> None:
-        self._builder, self._outputs, self._state = builder, outputs, state
+        self._builder = builder
+        self._outputs = outputs
+        self._state = state
         self.value = builder.finish(outputs)
         self._derivative: tuple[Program, np.ndarray] | None = None
 

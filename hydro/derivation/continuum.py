@@ -104,7 +104,8 @@ def _along_bonds(lattice: Lattice) -> np.ndarray:
     """
     squares = np.array([np.outer(bond, bond).ravel() for bond in lattice.bonds]).T
     of_jumps = squares * [bond in lattice.jumps for bond in lattice.bonds]
-    first, others = np.linalg.pinv(of_jumps), squares - of_jumps
+    first = np.linalg.pinv(of_jumps)
+    others = squares - of_jumps
     second = np.linalg.pinv(others - of_jumps @ first @ others, rtol=1e-9)
     weights = first - first @ others @ second + second
     return weights.reshape(-1, lattice.dimension, lattice.dimension)

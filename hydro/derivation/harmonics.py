@@ -68,19 +68,22 @@ def _product(one: Angular, other: Angular) -> Angular:
 
 class _Projection:
     def __init__(self, lattice: Lattice) -> None:
-        self._lattice, (self.n, self._weights) = lattice, _quadrature(lattice.dimension)
+        self._lattice = lattice
+        (self.n, self._weights) = _quadrature(lattice.dimension)
         self.bonds = lattice.position(lattice.bonds)
         self._products: dict[Monomial, Angular] = {(): {(): np.ones(len(self.n))}}
 
     def _derivative(self, u: int, v: np.ndarray, order: int) -> Angular:
         """The chain rule for (v·∇)^order of the PDEs' field u, a sum of terms a(r) ψ(n)."""
-        p, one = self.n @ v, np.ones(len(self.n))
+        p = self.n @ v
+        one = np.ones(len(self.n))
         # For each a: ψ, and its first and second derivatives along v at r = 1.
         shapes = {0: (one, 0 * one, 0 * one)}
         if u:
             j = next(j for j, bonds in enumerate(self._lattice.bond_classes) if u - 1 in bonds)
             e = self.bonds[u - 1] / np.linalg.norm(self.bonds[u - 1])
-            mu, m = self.n @ e, e @ v
+            mu = self.n @ e
+            m = e @ v
             psi = second_harmonic(self._lattice, u - 1, list(self.n.T))
             bend = 2 * m**2 - 8 * mu * m * p + mu**2 * (8 * p**2 - 2 * v @ v)
             shapes = {1 + 2 * j: shapes[0], 2 + 2 * j: (psi, 2 * mu * (m - mu * p), bend)}
@@ -112,7 +115,8 @@ class _Projection:
 
     def mean(self, polynomial: Polynomial, weight: np.ndarray) -> list[tuple[Monomial, np.ndarray]]:
         """The terms of the mean over n of this weight times a polynomial of the PDEs."""
-        weight, terms = weight * self._weights, []
+        weight = weight * self._weights
+        terms = []
         for monomial, c in polynomial.items():
             power = monomial.count((VALUE, 0, 0))
             for rest, factor in self._monomial(monomial[power:]).items():
@@ -132,8 +136,10 @@ def _tidy(terms: list[tuple[Monomial, np.ndarray]]) -> Polynomial:
 
 @cache
 def radial_equations(closure: str, lattice: Lattice) -> RadialEquations:
-    derived, projection = equations(closure, lattice), _Projection(lattice)
-    flux, one = [], np.ones(len(projection.n))
+    derived = equations(closure, lattice)
+    projection = _Projection(lattice)
+    flux = []
+    one = np.ones(len(projection.n))
     for d, along in enumerate(derived.flux):
         current = {(*m, (FIRST, u, d)): c for u, K in enumerate(along) for m, c in K.items()}
         flux += projection.mean(current, projection.n @ projection.bonds[d])

@@ -96,7 +96,8 @@ class Moments:
 
 def _events(lattice: Lattice, target: Site) -> list[tuple[Rate, dict[Site, int]]]:
     """The rate and the changes of each event from the origin to `target`."""
-    origin, unit = lattice.origin, DENOMINATOR * np.eye(rate_count(lattice), dtype=np.int64)
+    origin = lattice.origin
+    unit = DENOMINATOR * np.eye(rate_count(lattice), dtype=np.int64)
     if target == origin:
         return [([(frozenset([origin]), unit[DEATH])], {origin: -1})]
     unit = whole(unit / len(lattice.jumps))

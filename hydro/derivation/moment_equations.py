@@ -61,12 +61,16 @@ def bond_table(
     family: Family, step: Site, form: Form, others: np.ndarray, counts: np.ndarray
 ) -> BondTable:
     """`others` are the sets B, the empty one first, and each stands for `counts` equal ones."""
-    jumps, k, total = JumpTerms(family, step, form), int(family.encode(step)), len(others)
+    jumps = JumpTerms(family, step, form)
+    k = int(family.encode(step))
+    total = len(others)
     joining = [[ABSENT, ABSENT], [0, ABSENT], [ABSENT, k], [0, k]]
     near = np.array([jumps.place(np.hstack([others, np.tile(e, (total, 1))])) for e in joining])
-    weights, net = jumps.weights, jumps.net(others)
+    weights = jumps.weights
+    net = jumps.net(others)
     current = weights.dot([(w, jumps.load(place)) for _, w, place in net[net[:, 0] == 0].tolist()])
-    contrast, against = weights.difference(*jumps.rho[::-1]), weights.negative(current)
+    contrast = weights.difference(*jumps.rho[::-1])
+    against = weights.negative(current)
 
     # (target, moment): the weight where B is empty, and elsewhere. NEITHER as a target is F_B.
     short = {
@@ -85,7 +89,8 @@ def bond_table(
         rows = np.where(B == 0, first, other)
         parts.append(np.column_stack([target * total + B, rows, near[ends, B]]))
     targets = np.full((4, total, 3), NOWHERE)
-    targets[NEITHER], targets[FIRST:, :, 1] = near[FIRST:].T, near[FIRST:]
+    targets[NEITHER] = near[FIRST:].T
+    targets[FIRST:, :, 1] = near[FIRST:]
     sums = np.column_stack([np.tile(counts, 4), targets.reshape(-1, 3)])
     return _numbered(jumps, step, contrast, np.vstack(parts), sums)
 
@@ -98,7 +103,8 @@ def _divisions(jumps: JumpTerms, pair: int) -> Iterator[tuple[int, int, int, int
     weights = jumps.weights
     rate = weights.products(SHARE, DIVISION)
     for mother, daughter in ((FIRST, SECOND), (SECOND, FIRST)):
-        rho, other = jumps.rho[mother - 1], jumps.rho[daughter - 1]
+        rho = jumps.rho[mother - 1]
+        other = jumps.rho[daughter - 1]
         possible = [weights.products(rate, w) for w in weights.possible(rho, other)]
         births = weights.products(ONE, possible[0], possible[3], jumps.load(pair))
         for ends, weight in zip((NEITHER, mother, daughter, BOTH), possible, strict=True):
@@ -117,9 +123,12 @@ def _numbered(
     lengths = np.bincount(terms[:, 0], minlength=len(sums))
     terms = terms[np.lexsort((terms[:, 0], lengths[terms[:, 0]]))]
     sums = np.column_stack([lengths, sums])[np.argsort(lengths, kind="stable")]
-    sums, loaded, program = sums[sums[:, 0] > 0], list(jumps.loaded), jumps.weights.program()
+    sums = sums[sums[:, 0] > 0]
+    loaded = list(jumps.loaded)
+    program = jumps.weights.program()
     used = np.concatenate([[NOWHERE, UNITY, *loaded], terms[:, 2], sums[:, 2:].ravel()])
-    places, loads = np.unique(used), program[:, 0] == LOAD
+    places = np.unique(used)
+    loads = program[:, 0] == LOAD
     terms[:, 2] = np.searchsorted(places, terms[:, 2]) - 1
     sums[:, 2:] = np.searchsorted(places, sums[:, 2:]) - 1
     program[loads, 1] = np.searchsorted(places, loaded)[program[loads, 1]] - 1

@@ -29,7 +29,8 @@ def bond_tables(
     The rates of change are then right only after averaging over those operations.
     """
     arguments = lattice, diameters, form, symmetries
-    sources, folder = source_digest(__name__), store.cache_folder()
+    sources = source_digest(__name__)
+    folder = store.cache_folder()
     name = "moments-" + store.digest(repr([sources, astuple(lattice), arguments]).encode())
     if sources and (data := store.read(folder, name)):
         arrays = list(np.load(io.BytesIO(data)).values())
@@ -47,9 +48,11 @@ def _derive(
 ) -> tuple[BondTable, ...]:
     family = family_of(lattice, diameters)
     bonds = [step for step in lattice.jumps if step in lattice.bonds]
-    operations, tables = lattice.point_group[list(symmetries)], []
+    operations = lattice.point_group[list(symmetries)]
+    tables = []
     while bonds:
-        step, images = bonds[0], np.array(bonds[0]) @ operations
+        step = bonds[0]
+        images = np.array(bonds[0]) @ operations
         alike = {*map(tuple, images.tolist()), *map(tuple, (-images).tolist())}.intersection(bonds)
         bonds = [bond for bond in bonds if bond not in alike]
         others, counts = _spectators(family, step, operations)
@@ -62,7 +65,8 @@ def _spectators(family: Family, step: Site, operations: np.ndarray) -> tuple[np.
 
     Of those that the bond's own symmetries make alike, one is given, with their number.
     """
-    k, found = int(family.encode(step)), []
+    k = int(family.encode(step))
+    found = []
     for column in family.clusters.T:
         present = column != ABSENT
         around = moved(family.clusters[present], -column[present, None])

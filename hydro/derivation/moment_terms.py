@@ -59,7 +59,9 @@ class JumpTerms:
     """
 
     def __init__(self, family: Family, step: Site, form: Form) -> None:
-        self._family, self._step, self._form = family, step, form
+        self._family = family
+        self._step = step
+        self._form = form
         self._k = int(family.encode(step))
         self.weights = Weights(int(np.prod(family.lattice.table_shape)))
         self.loaded: dict[int, int] = {}
@@ -83,15 +85,20 @@ class JumpTerms:
 
     def net(self, others: np.ndarray) -> np.ndarray:
         """The terms [term, (B, weight, place)] for each of the sets B, with both senses merged."""
-        weights, (rho_i, rho_k) = self.weights, self.rho
-        (there, out), (back, home) = self._jump(others, True), self._jump(others, False)
+        weights = self.weights
+        (rho_i, rho_k) = self.rho
+        (there, out) = self._jump(others, True)
+        (back, home) = self._jump(others, False)
         terms, term = distinct(np.vstack([there, back]))
         senses = np.zeros((len(terms), 2), np.int64)
-        senses[term[: len(out)], 0], senses[term[len(out) :], 1] = out, home
+        senses[term[: len(out)], 0] = out
+        senses[term[len(out) :], 1] = home
         # φ_i φ_k has the coefficient −T in either sense.
         cancels = (senses[:, 0] == senses[:, 1]) & (senses[:, 0] % 4 == 3)
-        terms, (pairs, pair) = terms[~cancels], distinct(senses[~cancels])
-        forth, reverse = weights.possible(rho_i, rho_k), weights.possible(rho_k, rho_i)
+        terms = terms[~cancels]
+        (pairs, pair) = distinct(senses[~cancels])
+        forth = weights.possible(rho_i, rho_k)
+        reverse = weights.possible(rho_k, rho_i)
         against = [weights.negative(reverse[ends]) for ends in (0, 2, 1, 3)]
         rows = [
             weights.products(forth[a % 4], a // 4, against[b % 4], b // 4)
@@ -118,7 +125,9 @@ class JumpTerms:
 
         A weight is given as 4 × the row of T's coefficient + the ends that the moment holds.
         """
-        family, lattice, form = self._family, self._family.lattice, self._form
+        family = self._family
+        lattice = self._family.lattice
+        form = self._form
         here = lattice.origin if forward else self._step
         jump = self._step if forward else minus(lattice.origin, self._step)
         kept, lost = (sorted(plus(here, s) for s in sites) for sites in lattice.kept_and_lost(jump))
@@ -146,7 +155,8 @@ class JumpTerms:
     def _moments(self, beyond: np.ndarray, window: np.ndarray) -> np.ndarray:
         """Rows (set, subset, place, factor): the moment of a set `beyond` the window together with
         a subset of it, given as bits, holds the product of the moments at that place and factor."""
-        family, present = self._family, beyond != ABSENT
+        family = self._family
+        present = beyond != ABSENT
         self._refuse_past_limit(len(beyond) * 2 ** len(window) // 8)
         apart = np.where(present[..., None], beyond[..., None] - window, 0)
         widths = np.zeros((len(beyond), 1), np.int16)
@@ -168,7 +178,8 @@ class JumpTerms:
         far, subset = np.nonzero(dropped)
         self._refuse_past_limit(6 * len(far))
         four = np.hstack([beyond[far], subsets[subset, :4]])
-        four, parts = four[four != ABSENT].reshape(-1, 4), [found]
+        four = four[four != ABSENT].reshape(-1, 4)
+        parts = [found]
         for pairing in ([0, 1, 2, 3], [0, 2, 1, 3], [0, 3, 1, 2]):  # a distant site is the first
             pairs = self.place(four[:, pairing].reshape(-1, 2)).reshape(-1, 2)
             parts.append(np.column_stack([far, subset, pairs])[(pairs != NOWHERE).all(axis=1)])

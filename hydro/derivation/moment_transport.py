@@ -58,11 +58,15 @@ class _Bond:
     """
 
     def __init__(self, table: BondTable, unknown: np.ndarray, x: np.ndarray, length: float) -> None:
-        self.table, self.unknown, self.x, self.length = table, unknown, x, length
+        self.table = table
+        self.unknown = unknown
+        self.x = x
+        self.length = length
         sums = np.repeat(table.sums, table.sums[:, 0], axis=0)
         term, kind = np.nonzero(sums[:, 2:] != NOWHERE)
         self.weight, self.source = table.terms[term].T
-        self.target, count = sums[term, 2 + kind], sums[term, 1]
+        self.target = sums[term, 2 + kind]
+        count = sums[term, 1]
         #: Each entry's sign at ε = 0, and its derivative by ε.
         self.sign, self.tilt = count * np.array([[-1, 1, 0], [0, 0, length]])[:, kind]
         #: How far each entry carries cells along x.
@@ -83,8 +87,11 @@ class UniformStates:
     """
 
     def __init__(self, rule: Rule, diameters: tuple[int, ...], cumulants: bool) -> None:
-        lattice, self._given, self._linear = rule.lattice, given_rows(rule), not cumulants
-        family, x = family_of(lattice, diameters), np.array(lattice.basis)[:, 0]
+        lattice = rule.lattice
+        self._given = given_rows(rule)
+        self._linear = not cumulants
+        family = family_of(lattice, diameters)
+        x = np.array(lattice.basis)[:, 0]
         along = np.flatnonzero(np.abs(lattice.point_group @ x - x).max(axis=1) < 1e-9)
         turned = [family.turned(family.clusters, lattice.point_group[k]) for k in along]
         first = np.min([family.identify(sets)[0] for sets in turned], axis=0)
@@ -92,9 +99,11 @@ class UniformStates:
         self._pair = family.identify(family.encode([[lattice.origin, lattice.jumps[0]]]))[0][0]
         self._fastest = max(rule.rates.max(), 1e-100)
         centres = (family.decode(family.clusters) @ x).sum(axis=1) / family.sizes
-        form, bonds = Form.of(rule, cumulants)._replace(divides=False), []
+        form = Form.of(rule, cumulants)._replace(divides=False)
+        bonds = []
         for table in bond_tables(lattice, diameters, form, tuple(along.tolist())):
-            cluster, site = np.maximum(table.places[:, 0], 0), table.places[:, 1]
+            cluster = np.maximum(table.places[:, 0], 0)
+            site = table.places[:, 1]
             places = self._unknown[cluster], family.decode(site) @ x + centres[cluster]
             bonds.append(_Bond(table, *places, table.step @ x))
         self._bonds = bonds
@@ -118,7 +127,8 @@ class UniformStates:
 
     def _decay(self, weights: np.ndarray) -> sparse.csc_matrix:
         """The matrix A: the moments' Jacobian, if the weights do not depend on them."""
-        entries, count = self._sign * weights / self._copies[self._rows], len(self._copies)
+        entries = self._sign * weights / self._copies[self._rows]
+        count = len(self._copies)
         return sparse.csc_matrix((entries, (self._rows, self._columns)), (count, count))[1:, 1:]
 
     def _solver(self, state: np.ndarray, A: Any, damping: float) -> Callable[..., np.ndarray]:
@@ -140,7 +150,8 @@ class UniformStates:
 
     def at(self, rho: float) -> UniformState:
         """The state at one density. It holds NaN if no equilibrium is found."""
-        state, sign = np.zeros(len(self._copies)), self._sign
+        state = np.zeros(len(self._copies))
+        sign = self._sign
         state[0] = min(max(rho, _EDGE), 1 - _EDGE)
         # Newton's method, damped as implicit Euler steps. The least damping leaves a moment at
         # zero that no jump changes.

@@ -86,13 +86,15 @@ class Weights:
             return self._rates[key]
         if not contacts:
             return self.products(SHARE, RATES + entry)
-        (rho, stride), rest = contacts[0], (contacts[1:], factors >> 1, wanted >> 1)
+        (rho, stride) = contacts[0]
+        rest = (contacts[1:], factors >> 1, wanted >> 1)
         vacancy = self.difference(ONE, rho)
         if factors & 1 and not wanted & 1:
             variance = self.products(rho, vacancy)
             row = self.products(variance, self.rate(contacts, factors - 1, wanted + 1, entry))
         else:
-            empty, full = self.rate(*rest, entry), self.rate(*rest, entry + stride)
+            empty = self.rate(*rest, entry)
+            full = self.rate(*rest, entry + stride)
             if factors & 1:
                 row = self.products(rho, empty, vacancy, full)
             elif wanted & 1:

@@ -17,10 +17,15 @@ _TIE = "\N{NO-BREAK SPACE}"
 class Text:
     """Unicode, on lines of at most `width`. `spell` may first replace what a terminal lacks."""
 
-    partial, nabla, dot, space, braces = "∂t ", "∇", "·", " ", ("{", "}")
+    partial = "∂t "
+    nabla = "∇"
+    dot = "·"
+    space = " "
+    braces = ("{", "}")
 
     def __init__(self, width: int = 100, spell: Callable[[str], str] = str) -> None:
-        self.width, self.spell = width, spell
+        self.width = width
+        self.spell = spell
 
     def raised(self, text: str, n: int) -> str:
         return text + str(n).translate(_RAISED)
@@ -70,7 +75,10 @@ class Text:
 class Latex(Text):
     """For amsmath. The prose is in comments."""
 
-    partial, nabla, dot, space = r"\partial_t ", r"\nabla", r"\cdot ", r" \, "
+    partial = r"\partial_t "
+    nabla = r"\nabla"
+    dot = r"\cdot "
+    space = r" \, "
     braces = r"\{", r"\}"
 
     def raised(self, text: str, n: int) -> str:

@@ -110,14 +110,13 @@ class PDEs:
         return Nabla(u, d, *self._vectors[d])
 
     def _variable(self, kind: int, field: int, index: int) -> sympy.Expr:
-        u, nabla = self._fields[field], self._nabla
+        u = self._fields[field]
+        nabla = self._nabla
         if kind == VALUE:
             return u
         if kind == CROSS:
-            v, (a, b) = (
-                self._fields[index],
-                map(self._derived.lattice.bonds.index, [(1, 0), (0, 1)]),
-            )
+            v = self._fields[index]
+            (a, b) = map(self._derived.lattice.bonds.index, [(1, 0), (0, 1)])
             return nabla(u, a) * nabla(v, b) - nabla(u, b) * nabla(v, a)
         return nabla(u, index) if kind == FIRST else nabla(nabla(u, index), index)
 

@@ -29,7 +29,8 @@ def bond_vectors(lattice: Lattice) -> list[list[sympy.Expr]]:
 
 def render(derived: Symbolic, style: Text, every: bool = False) -> str:
     """Unless `every`, one equation stands for all that a rotation of the lattice makes of it."""
-    lattice, rho = derived.lattice, style.symbol("rho")
+    lattice = derived.lattice
+    rho = style.symbol("rho")
     moving = [d for d, terms in enumerate(derived.current) if terms] or range(len(lattice.bonds))
     shown = range(len(lattice.bonds)) if every else [bonds[0] for bonds in lattice.bond_classes]
     currents = {d: style.lowered("J", d) for d in moving}
@@ -70,7 +71,8 @@ def _rotations(lattice: Lattice) -> Iterator[tuple[int, list[int]]]:
 
 
 def _long_waves(derived: Symbolic, style: Text) -> Iterator[str]:
-    rho, classes = style.symbol("rho"), derived.lattice.bond_classes
+    rho = style.symbol("rho")
+    classes = derived.lattice.bond_classes
     for bonds, (name, (above, below)) in zip(classes, derived.correlations.items(), strict=True):
         equal = " = ".join([*(_field(1 + d, style) for d in bonds), style.symbol(name)])
         yield style.prose(
@@ -93,8 +95,10 @@ def _long_waves(derived: Symbolic, style: Text) -> Iterator[str]:
 def _quotient(above: Product, below: Product, style: Text) -> str:
     """Signed, and without the factors that the two share."""
     number = above.number / below.number
-    upper, lower = Counter(dict(above.factors)), Counter(dict(below.factors))
-    top, bottom = tuple((upper - lower).items()), tuple((lower - upper).items())
+    upper = Counter(dict(above.factors))
+    lower = Counter(dict(below.factors))
+    top = tuple((upper - lower).items())
+    bottom = tuple((lower - upper).items())
     if not bottom:
         return _signed(Product(number, top), style)
     numerator = _product(Product(abs(number.p), top), style)

@@ -99,7 +99,8 @@ def _exact(number: float) -> sympy.Rational:
 
 def _rates(settings: Mapping[str, Any]) -> tuple[str, Lattice, list[sympy.Expr], dict[Any, Any]]:
     """A `[rule]` section's title, lattice, rates and named values. What it omits stays a symbol."""
-    name, lattice = rule_name(settings), as_lattice(settings.get("lattice", TRIANGULAR))
+    name = rule_name(settings)
+    lattice = as_lattice(settings.get("lattice", TRIANGULAR))
     jumps = {key: value for key, value in settings.items() if key not in VITAL}
     given: dict[str, float] = {}
     named = {}
@@ -162,7 +163,8 @@ def symbolic_equations(settings: Mapping[str, Any], closure: str) -> Symbolic:
     ]
     waves = long_waves(lattice, closure, lambda exact: sum(map(value, exact, range(len(exact)))))
     numerators, common = waves.equilibrium()
-    correlations, D = {}, {"": ring(waves.mean_field)}
+    correlations = {}
+    D = {"": ring(waves.mean_field)}
     for j, members in enumerate(lattice.bond_classes):
         name = f"C{members[0] or ''}_eq"
         correlations[name] = ring(numerators[j]), ring(common)

@@ -83,7 +83,8 @@ def _exact(lattice: Lattice, closure: str) -> tuple[np.ndarray, np.ndarray]:
 
     A factor is 1 or a C_j, and a gradient that of ρ or a C_j.
     """
-    derived, classes = equations(closure, lattice), lattice.bond_classes
+    derived = equations(closure, lattice)
+    classes = lattice.bond_classes
     place = {0: 0} | {1 + d: 1 + j for j, members in enumerate(classes) for d in members}
     shape = 1 + len(classes), len(lattice.contacts) + 4, rate_count(lattice)
     local, flux = np.zeros((2, 1 + len(classes), *shape), dtype=np.int64)
@@ -104,15 +105,18 @@ def _exact(lattice: Lattice, closure: str) -> tuple[np.ndarray, np.ndarray]:
 
 def _at_equilibrium(rule: Rule, rho: ArrayLike, closure: str) -> tuple[np.ndarray, ...]:
     """C [class, ...], D, and the matrix `decay` [..., class, class]."""
-    closure, rho = choice("closure", closure, CLOSURES), np.asarray(rho, dtype=float)
+    closure = choice("closure", closure, CLOSURES)
+    rho = np.asarray(rho, dtype=float)
     waves = long_waves(rule.lattice, closure, lambda c: Series(evaluate_coefficients(c, rule)))
-    C, D = np.zeros((len(waves.source), *rho.shape)), waves.mean_field(rho)
+    C = np.zeros((len(waves.source), *rho.shape))
+    D = waves.mean_field(rho)
     numerators, common = waves.equilibrium()
     for j, above in enumerate(numerators):
         if above.coef.any():
             below = common
             while above.coef[0] == 0 and below.coef[0] == 0 and below.coef.any():  # both hold ρ
-                above, below = Series(above.coef[1:]), Series(below.coef[1:])
+                above = Series(above.coef[1:])
+                below = Series(below.coef[1:])
             with np.errstate(divide="ignore", invalid="ignore"):
                 C[j] = above(rho) / below(rho)
                 slope = (above.deriv()(rho) - C[j] * below.deriv()(rho)) / below(rho)

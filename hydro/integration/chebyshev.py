@@ -55,7 +55,8 @@ class RKC(OdeSolver):
     ) -> None:
         super().__init__(system.rhs, t, np.ascontiguousarray(y), end, vectorized=False)
         self._rtol, self._atol, self._rate = rtol, np.full(y.size, atol), self.fun(t, self.y)
-        self._wave, self._age = np.random.default_rng(0).standard_normal(y.size), 0
+        self._wave = np.random.default_rng(0).standard_normal(y.size)
+        self._age = 0
         self._system, self._fastest = system, self._fastest_rate()
         self._h = sqrt(rtol) / self._fastest
 
@@ -68,12 +69,14 @@ class RKC(OdeSolver):
 
     def _fastest_rate(self) -> float:
         """The Jacobian's spectral radius, by the power method on differences of the rates."""
-        estimate, self._age = 0.0, 0
+        estimate = 0.0
+        self._age = 0
         for _ in range(50):
             size = np.abs(self._wave).max()
             nudge = 1e-7 / size * self._wave
             wave = self.fun(self.t, self.y + nudge) - self._rate
-            previous, estimate = estimate, root_mean_square(wave) / root_mean_square(nudge)
+            previous = estimate
+            estimate = root_mean_square(wave) / root_mean_square(nudge)
             if not 0 < estimate < np.inf:
                 return 1.0
             self._wave = wave
@@ -90,9 +93,13 @@ class RKC(OdeSolver):
             T.append((2 * w0 * z - a, 2 * w0 * dz + 2 * z - da, 2 * w0 * ddz + 4 * dz - dda))
         w1 = T[-1][1] / T[-1][2]
         b = [T[max(j, 2)][2] / T[max(j, 2)][1] ** 2 for j in range(count + 1)]
-        older, old, spare = self.y, self.y + h * b[1] * w1 * self._rate, np.empty(self.n)
+        older = self.y
+        old = self.y + h * b[1] * w1 * self._rate
+        spare = np.empty(self.n)
         for j in range(2, count + 1):
-            mu, nu, push = 2 * w0 * b[j] / b[j - 1], -b[j] / b[j - 2], 2 * h * w1 * b[j] / b[j - 1]
+            mu = 2 * w0 * b[j] / b[j - 1]
+            nu = -b[j] / b[j - 2]
+            push = 2 * h * w1 * b[j] / b[j - 1]
             weights = mu, nu, 1 - mu - nu, -push * (1 - b[j - 1] * T[j - 1][0]), push
             t = self.t + h * w1 * T[j - 1][2] / T[j - 1][1]
             self._system.stage(t, weights, (old, older, self.y, self._rate), spare)
@@ -115,8 +122,11 @@ class RKC(OdeSolver):
                 break
             if self._age:
                 self._fastest = self._fastest_rate()
-        self._before, self._rate, self._age = (self.y, self._rate), rate, self._age + 1
-        self.t, self.y = self.t_bound if h == left else self.t + h, y
+        self._before = (self.y, self._rate)
+        self._rate = rate
+        self._age = self._age + 1
+        self.t = self.t_bound if h == left else self.t + h
+        self.y = y
         return True, None
 
     def _dense_output_impl(self) -> DenseOutput:

@@ -47,7 +47,8 @@ def _advance(
         moved[i] += update[i]
         scaled = update[i] / scale[i]
         squares += scaled * scaled  # a power would take longer to compile
-        values[i], rates[i] = 0.0 if abs(y[i]) < TINY else y[i], 0.0
+        values[i] = 0.0 if abs(y[i]) < TINY else y[i]
+        rates[i] = 0.0
     return sqrt(squares / y.size)
 
 
@@ -73,8 +74,11 @@ def correct(
     Returns whether it converged, the iterations, y and y − predicted. Updates that shrink by θ
     leave an error of θ/(1 − θ) times the last (Hairer and Wanner, Solving ODEs II, section IV.8).
     """
-    y, values, before = predicted.copy(), system.values(scale.size), 0.0
-    moved, rates = np.zeros(y.size), np.zeros(y.size)
+    y = predicted.copy()
+    values = system.values(scale.size)
+    before = 0.0
+    moved = np.zeros(y.size)
+    rates = np.zeros(y.size)
     copy_flushed(y, values)
     for done in range(1, ITERATIONS + 1):
         system.add_rates(t, 1.0, rates)
@@ -102,7 +106,8 @@ def _newton_basis(order: int) -> tuple[np.ndarray, ...]:
     """The factors (m − 1 − j·ratio)/m, as constant and slope, and their products at ratio 1."""
     j = np.arange(order + 1.0)
     m = j[1:, None]
-    constant, slope = np.vstack([[1.0], (m - 1) / m]), np.vstack([0 * j, j / m])
+    constant = np.vstack([[1.0], (m - 1) / m])
+    slope = np.vstack([0 * j, j / m])
     return constant, slope, (constant - slope).cumprod(axis=0)
 
 

@@ -41,7 +41,8 @@ def run(
 ) -> xr.Dataset:
     """`cautions` judges the fields [t, field, *grid]. Without `shortcuts`, every node is
     integrated from the first step and every Newton matrix is factored whole."""
-    fields, finished = np.zeros((len(problem.output_times), *start.shape)), 0
+    fields = np.zeros((len(problem.output_times), *start.shape))
+    finished = 0
     statistics: dict[str, Any] = {"unknowns": nodes.size}
     began = time.perf_counter()
 

@@ -46,7 +46,9 @@ class Group:
         scatter: np.ndarray,
         exclusive: bool = False,
     ) -> None:
-        self.local, self.parameters, self.exclusive = local, parameters, exclusive
+        self.local = local
+        self.parameters = parameters
+        self.exclusive = exclusive
         #: The indices that `add_values` reads, as [block, column, lane].
         self.indices = _blocks(gather, 0), _blocks(scatter, NOWHERE)
         lowest = self.indices[1].min(axis=(1, 2))
@@ -83,7 +85,8 @@ class Group:
         return _bind(self.local.derivative()[0], self.parameters)
 
     def add_derivatives(self, values: np.ndarray, blocks: slice, *target: Any) -> int:
-        gather, scatter = self.gather[: self.active][blocks], self.scatter[: self.active][blocks]
+        gather = self.gather[: self.active][blocks]
+        scatter = self.scatter[: self.active][blocks]
         pairs = self.local.derivative()[1]
         return interpreter.add_derivatives(
             *self._derivative, values, gather, scatter, pairs, *target
@@ -99,7 +102,8 @@ class NativeGroup(Group):
     which lie in a row, and place 0 is its own. Only a Jacobian needs the other fields' indices."""
 
     def __init__(self, local: LocalMap, parameters: np.ndarray, stencil: np.ndarray) -> None:
-        self._places, self._fields = len(stencil), len(local.value.outputs)
+        self._places = len(stencil)
+        self._fields = len(local.value.outputs)
         super().__init__(local, parameters, stencil, stencil[:1], exclusive=True)
 
     def _kernel(self) -> Callable[..., None]:

@@ -42,7 +42,8 @@ def _check_sparse(nodes: Nodes, user: str, remedy: str) -> None:
 
 def _best_in_full(problem: Problem, nodes: Nodes, system: System, span: float) -> str:
     """The crossovers were measured from the sharp start, at the default tolerances."""
-    rates, span = problem.rule.rates, span / time_unit(problem)
+    rates = problem.rule.rates
+    span = span / time_unit(problem)
     # C can be eliminated only from the PDEs, and only where it relaxes even among lone cells.
     cheap_newton = system.by_node and rates[0, 0] > rates.max() / 50
     if span <= (150 if cheap_newton else 1500):

@@ -35,7 +35,8 @@ class Nodes:
     def __init__(
         self, grid: Grid, start: np.ndarray, fields: int, symmetry: Symmetry | None = None
     ) -> None:
-        self.grid, self.fields = grid, fields
+        self.grid = grid
+        self.fields = fields
         self.padded, inner = grid.padded(_MARGIN)
         self._outer = (
             np.arange(self.padded.kind.size).reshape(self.padded.kind.shape)[inner].ravel()
@@ -49,7 +50,8 @@ class Nodes:
         self.beside = self.padded.kind.ravel()[self.around]
         self.depth = self._depths(start)
         order = np.argsort(self.depth, kind="stable")
-        self.own, self.depth = self.own[order], self.depth[order]
+        self.own = self.own[order]
+        self.depth = self.depth[order]
         self.around, self.beside = (a.T.take(order, 1).T for a in (self.around, self.beside))
         self._number(free, twin)
         self.zero = self.size = fields * len(self.own)

@@ -29,7 +29,8 @@ def at_rest(problem: Problem, nodes: Nodes, system: System, y: np.ndarray) -> bo
     if problem.rule.proliferation and y[densities].min() < 1e-6:  # the faintest remnant can grow
         return not system.rhs(0.0, y).any()
     largest = 1.0 if nodes.targets(SOURCE).any() else np.abs(y).max()
-    rates, nudge = system.rhs(0.0, y), np.zeros(y.size)
+    rates = system.rhs(0.0, y)
+    nudge = np.zeros(y.size)
     nudge[densities] = 1e-6 * largest * np.random.default_rng(0).random(y.size // nodes.fields)
     noise = np.abs(system.rhs(0.0, y + nudge) - rates) * (_ROUND_OFF / 1e-6)
     # The correlations may respond far faster than the densities, and must not vouch for them.
@@ -47,12 +48,14 @@ class RestWatch:
     """
 
     def __init__(self, problem: Problem, nodes: Nodes, system: System) -> None:
-        self._at_rest, self._rested = partial(at_rest, problem, nodes, system), False
+        self._at_rest = partial(at_rest, problem, nodes, system)
+        self._rested = False
         self._due = 0.01 * problem.rtol / _ROUND_OFF * time_unit(problem)
 
     def has_ended(self, elapsed: float, y: np.ndarray) -> bool:
         if elapsed < self._due:
             return False
-        before, self._rested = self._rested, self._at_rest(y)
+        before = self._rested
+        self._rested = self._at_rest(y)
         self._due = 2 * elapsed
         return before and self._rested

@@ -25,10 +25,12 @@ class RK4(OdeSolver):
         step: float,
     ) -> None:
         super().__init__(rhs, t, y, times[-1], vectorized=False)
-        self._times, self._step = times, step
+        self._times = times
+        self._step = step
 
     def _step_impl(self) -> tuple[bool, None]:
-        t, y = self.t, self.y
+        t = self.t
+        y = self.y
         goal = self._times[bisect_right(self._times, t)]
         left = max(1, ceil((goal - t) / self._step - 1e-6))
         h = (goal - t) / left
@@ -36,5 +38,6 @@ class RK4(OdeSolver):
         k2 = self.fun(t + h / 2, y + h / 2 * k1)
         k3 = self.fun(t + h / 2, y + h / 2 * k2)
         k4 = self.fun(t + h, y + h * k3)
-        self.t, self.y = goal if left == 1 else t + h, y + h / 6 * (k1 + 2 * (k2 + k3) + k4)
+        self.t = goal if left == 1 else t + h
+        self.y = y + h / 6 * (k1 + 2 * (k2 + k3) + k4)
         return True, None

@@ -68,7 +68,8 @@ def adapted_bdf(
     solver = make(jac=sparse.csc_array((y.size, y.size)))
     solver.newton_tol = max(solver.newton_tol, _NEWTON_TOLERANCE)
     solver.fun, solver.jac, solver.I, solver.J = rates, jacobian, None, jacobian(solver.t, y)
-    solver.lu, solver.solve_lu = (lambda scaled: factor(scaled.c)), operator.call
+    solver.lu = lambda scaled: factor(scaled.c)
+    solver.solve_lu = operator.call
     return solver
 
 
@@ -129,7 +130,8 @@ def quick_bdf() -> type | None:
 def with_factorisation(solver: Any, factor: Callable[[Any], Solve]) -> Any:
     """Radau or BDF with our sparse factorisation, or else with the one that it has."""
     if all(callable(vars(solver).get(name)) for name in ("lu", "solve_lu")):
-        solver.lu, solver.solve_lu = factor, operator.call
+        solver.lu = factor
+        solver.solve_lu = operator.call
     return solver
 
 

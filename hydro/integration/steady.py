@@ -42,17 +42,21 @@ def steady_state(
         y = _filled(nodes, y, linear.factor(linear.jacobian(empty), 1e4 * long))
     elif not at_rest(problem, nodes, system, empty):  # or else no cell leaves a source unaided
         y = _invaded(problem, nodes, y)
-    step, previous = 10 * time_unit(problem), np.inf
-    rate, jacobian = system.rhs(0.0, y), linear.jacobian(y)
+    step = 10 * time_unit(problem)
+    previous = np.inf
+    rate = system.rhs(0.0, y)
+    jacobian = linear.jacobian(y)
     while statistics["steps"] < _ITERATIONS:
         statistics["steps"] += 1
         change = linear.factor(jacobian, step)(step * rate)
-        size, rho = np.abs(change).max(), (y + change)[:: nodes.fields]
+        size = np.abs(change).max()
+        rho = (y + change)[:: nodes.fields]
         if not (size < _LARGEST_CHANGE and np.abs(rho - 0.5).max() < 0.5 + SLACK):
             step /= 8
             continue
         y = y + change
-        rate, jacobian = system.rhs(0.0, y), linear.jacobian(y)
+        rate = system.rhs(0.0, y)
+        jacobian = linear.jacobian(y)
         small = (np.abs(change) <= problem.atol + problem.rtol * np.abs(y)).all()
         slow = size > previous / 4
         if step >= long and small and (not slow or size < 1e-12):
@@ -83,13 +87,15 @@ def _filled(nodes: Nodes, y: np.ndarray, step_when_empty: Solve) -> np.ndarray:
     grown = ~(step_when_empty(few.ravel())[:: nodes.fields] > 0)
     unstable, seeded = (np.bincount(region, each)[region] > 0 for each in (grown, state[:, 0]))
     chosen = fed | (unstable & seeded)
-    state[chosen], state[chosen, 0] = 0.0, 1.0
+    state[chosen] = 0.0
+    state[chosen, 0] = 1.0
     return state.ravel()
 
 
 def _invaded(problem: Problem, nodes: Nodes, y: np.ndarray) -> np.ndarray:
     """A region with a source forgets its start, so begin near its steady state instead."""
-    state, fed = y.reshape(-1, nodes.fields).copy(), nodes.regions()[1]
+    state = y.reshape(-1, nodes.fields).copy()
+    fed = nodes.regions()[1]
     if fed.any():
         # Without gradients of C, the integral of D(ρ) is harmonic.
         laplacian = sparse.diags(1.0 * len(problem.lattice.jumps) - nodes.targets(WALL))
@@ -100,5 +106,6 @@ def _invaded(problem: Problem, nodes: Nodes, y: np.ndarray) -> np.ndarray:
         middles = (rho[1:] + rho[:-1]) / 2
         D = np.nan_to_num(closure_diffusivity(problem.rule, middles, problem.closure))
         potential = np.append(0, np.cumsum(np.maximum(D, 1e-3 * abs(D).max() + 1e-100)))
-        state[fed], state[fed, 0] = 0.0, np.interp(harmonic * potential[-1], potential, rho)
+        state[fed] = 0.0
+        state[fed, 0] = np.interp(harmonic * potential[-1], potential, rho)
     return state.ravel()

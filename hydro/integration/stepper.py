@@ -34,8 +34,12 @@ class Stepper:
         statistics: dict[str, Any],
         shortcuts: bool,
     ) -> None:
-        self._method, self._problem, self._system = method, problem, system
-        self._nodes, self._statistics, self._shortcuts = nodes, statistics, shortcuts
+        self._method = method
+        self._problem = problem
+        self._system = system
+        self._nodes = nodes
+        self._statistics = statistics
+        self._shortcuts = shortcuts
         self._times = [t - problem.start.t for t in problem.times]
         self._tolerance = Tolerance(problem, nodes, y)
         self._adapted = method == "BDF" and scipy_adapter.bdf_is_adaptable()
@@ -60,7 +64,9 @@ class Stepper:
         return solve
 
     def _start(self, t: float, y: np.ndarray, first_step: float | None) -> Any:
-        method, system, statistics = self._method, self._system, self._statistics
+        method = self._method
+        system = self._system
+        statistics = self._statistics
         if method == "RK4":
             return RK4(system.rhs, t, y, self._times, rk4_step(self._problem))
         if method == "RKC":
@@ -104,7 +110,8 @@ class Stepper:
             self._restart(y)
 
     def _restart(self, y: np.ndarray) -> None:
-        t, step = self.solver.t, self.solver.step_size
+        t = self.solver.t
+        step = self.solver.step_size
         first_step = min(step, self._times[-1] - t) if step else None
         self.close()
         self.solver = self._start(t, y, first_step)
@@ -125,7 +132,8 @@ class Stepper:
 
 def _by_diagonals(system: System, y: np.ndarray, band: int) -> np.ndarray:
     """J[i, j] at [band + i − j, j], as LSODA wants it."""
-    rows, packed = system.banded_jacobian(y), np.zeros((2 * band + 1, y.size))
+    rows = system.banded_jacobian(y)
+    packed = np.zeros((2 * band + 1, y.size))
     for offset in range(-band, band + 1):
         i = slice(max(0, -offset), y.size - max(0, offset))
         j = slice(max(0, offset), y.size - max(0, -offset))

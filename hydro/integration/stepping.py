@@ -47,7 +47,8 @@ class Window:
     """
 
     def __init__(self, nodes: ByDepth, atol: float, enabled: bool) -> None:
-        self._nodes, self._threshold = nodes, atol / 100
+        self._nodes = nodes
+        self._threshold = atol / 100
         self._reached = 24.0 if enabled else np.inf
         self._measure()
 
@@ -105,10 +106,13 @@ def integrate(
     moving = shortcuts and not problem.rule.proliferation and method != "LSODA"
     window = Window(nodes, problem.atol, moving)
     stepper = Stepper(method, problem, nodes, system, y[: window.size], statistics, shortcuts)
-    span, landmark, rest = times[0], 0.0, RestWatch(problem, nodes, system)
+    span = times[0]
+    landmark = 0.0
+    rest = RestWatch(problem, nodes, system)
 
     def stalled(reason: str) -> Breakdown:
-        t, y = stepper.solver.t, stepper.solver.y
+        t = stepper.solver.t
+        y = stepper.solver.y
         place = nodes.place(int(np.nan_to_num(np.abs(system.rhs(t, y)), nan=np.inf).argmax()))
         return Breakdown(f"{method} stalled at t = {t0 + t:.6g}, near {place} ({reason}).")
 
@@ -118,7 +122,8 @@ def integrate(
                 stepper.resize(window.size)
             if reason := stepper.step():
                 raise stalled(reason)
-            now, y = stepper.solver.t, stepper.solver.y
+            now = stepper.solver.t
+            y = stepper.solver.y
             check_state(y, t0 + now, nodes)
             while times and times[-1] <= now:
                 t = times.pop()
@@ -127,7 +132,8 @@ def integrate(
                 yield state
             if rest.has_ended(now, y):
                 yield from [y] * len(times)
-                now, times = span, []
+                now = span
+                times = []
             if statistics["steps"] % _STALL_STEPS == 0 and method != "RK4" and times:
                 if now - landmark < max(1e-3 * now, 0.01 * time_unit(problem)):
                     raise stalled(f"{_STALL_STEPS} steps advanced it by {now - landmark:.2g}")

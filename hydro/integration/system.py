@@ -24,11 +24,13 @@ class System:
     """
 
     def __init__(self, size: int, constants: np.ndarray, groups: Sequence[Group]) -> None:
-        self.size, self.groups = size, groups
+        self.size = size
+        self.groups = groups
         #: Whether each item is a node, which sets its own rates from its stencil.
         self.by_node = all(group.exclusive for group in groups)
         self._values = np.concatenate([np.zeros(size), constants])
-        self._active, self._threads = size, thread_count()
+        self._active = size
+        self._threads = thread_count()
         self.evaluations = 0
 
     def values(self, size: int) -> np.ndarray:
@@ -95,7 +97,8 @@ class System:
         for group in self.groups:
             per_block = max(1, len(group.local.derivative()[1])) * LANES
             chunk = max(1, min(group.active, _ENTRIES_PER_CHUNK // per_block))
-            where, entries = np.empty((2, chunk * per_block), np.int32), np.empty(chunk * per_block)
+            where = np.empty((2, chunk * per_block), np.int32)
+            entries = np.empty(chunk * per_block)
             for start in range(0, group.active, chunk):
                 blocks = slice(start, start + chunk)
                 count = group.add_derivatives(self._values, blocks, y.size, -1, where, entries)

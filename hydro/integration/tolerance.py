@@ -23,12 +23,14 @@ class Tolerance:
     """`atol` is the problem's, or an array with one for each unknown while a density is faint."""
 
     def __init__(self, problem: Problem, nodes: Nodes, y: np.ndarray) -> None:
-        self._problem, self._fields = problem, nodes.fields
+        self._problem = problem
+        self._fields = nodes.fields
         self._floor = max(_faintest_seed(problem, nodes, y), FAINTEST)
         self.atol = self._at(y)
 
     def _at(self, y: np.ndarray) -> float | np.ndarray:
-        rtol, atol = self._problem.rtol, self._problem.atol
+        rtol = self._problem.rtol
+        atol = self._problem.atol
         if rtol * self._floor >= atol:
             return atol
         relative = rtol * np.maximum(y[:: self._fields], self._floor)

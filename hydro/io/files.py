@@ -151,7 +151,8 @@ def check_writable(path: PathLike, suffixes: Iterable[str] = ()) -> Path:
 
 def refuse_overwriting(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:
     """Refuse an output that is one of the inputs, or another of the outputs, under any name."""
-    outputs, inputs = list(outputs), list(inputs)
+    outputs = list(outputs)
+    inputs = list(inputs)
     for place, output in enumerate(outputs):
         for path in inputs:
             if _same_file(output, path):

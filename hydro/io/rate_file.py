@@ -127,7 +127,8 @@ def _table(rows: list[Row], path: PathLike, shape: tuple[int, int]) -> list[list
     numeric = [place for place, (_, cells) in enumerate(rows) if _mostly_numbers(cells)]
     if not numeric:
         raise _Misfit(" holds no row of rates")
-    first, body = numeric[0], rows[numeric[0] : numeric[-1] + 1]
+    first = numeric[0]
+    body = rows[numeric[0] : numeric[-1] + 1]
     if len(body) > 1 and _numbers_the_columns(body, shape):
         header = body.pop(0)[1]
     else:
@@ -260,7 +261,8 @@ def _rate(cell: str) -> float | None:
     """A number with either decimal mark, or a fraction such as 1/2."""
     top, slash, bottom = cell.partition("/")
     if slash:
-        numerator, denominator = _rate(top), None if "/" in bottom else _rate(bottom)
+        numerator = _rate(top)
+        denominator = None if "/" in bottom else _rate(bottom)
         return numerator / denominator if numerator is not None and denominator else None
     cell = numbers.tidy(cell)
     return numbers.value(cell, "," if cell.rfind(",") > cell.rfind(".") else ".")

@@ -36,7 +36,8 @@ def family(lattice: Lattice, diameters: tuple[int, ...]) -> tuple[Cluster, ...]:
     found += [(lattice.origin, bond) for bond in lattice.bonds if diameters]
     for size, diameter in enumerate(diameters, start=2):
         near = ball(lattice, diameter)
-        ahead, grown = sorted(near), found[:1]
+        ahead = sorted(near)
+        grown = found[:1]
         for _ in range(size - 1):
             grown = [
                 (*cluster, site)

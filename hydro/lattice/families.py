@@ -28,7 +28,8 @@ class Family:
     """
 
     def __init__(self, lattice: Lattice, diameters: tuple[int, ...]) -> None:
-        self.lattice, self.diameters = lattice, diameters
+        self.lattice = lattice
+        self.diameters = diameters
         # A jump's rate reads sites up to two steps beyond a cluster.
         reach = diameters[0] + 2
         self._side = 2 * reach * int(np.abs(lattice.contacts).max()) + 1
@@ -72,7 +73,8 @@ class Family:
 
     def _count_steps(self, reach: int) -> np.ndarray:
         steps = np.full(self._box, reach + 1, dtype=np.int16)
-        shell, contacts = np.array([self._box // 2]), self.encode(self.lattice.contacts)
+        shell = np.array([self._box // 2])
+        contacts = self.encode(self.lattice.contacts)
         steps[shell] = 0
         for count in range(1, reach + 1):
             shell = np.unique(shell[:, None] + contacts)
@@ -82,19 +84,25 @@ class Family:
 
     def _grow(self) -> tuple[np.ndarray, np.ndarray]:
         """The clusters, and a sorted key for each: the cluster that it grew from, and by what."""
-        grown, widths = np.zeros((1, 1), np.int64), np.zeros(1, np.int16)
-        levels, keys, count = [grown], [np.zeros(1, np.int64)], 1
+        grown = np.zeros((1, 1), np.int64)
+        widths = np.zeros(1, np.int16)
+        levels = [grown]
+        keys = [np.zeros(1, np.int64)]
+        count = 1
         for diameter in self.diameters:
             ahead = 1 + np.flatnonzero(self._steps[self._box // 2 + 1 :] <= diameter)
             narrow = np.flatnonzero(widths <= diameter)
             self._refuse_past(len(narrow) * len(ahead), _MAX_TRIALS)
             parent, site = np.nonzero(ahead > grown[narrow, -1:])
-            parent, site = narrow[parent], ahead[site]
+            parent = narrow[parent]
+            site = ahead[site]
             widths = widths[parent]
             for sites in grown.T:
                 widths = np.maximum(widths, self._steps_between(site, sites[parent]))
             fits = widths <= diameter
-            parent, site, widths = parent[fits], site[fits], widths[fits]
+            parent = parent[fits]
+            site = site[fits]
+            widths = widths[fits]
             keys.append((count - len(grown) + parent) * self._box + site)
             grown = np.column_stack([grown[parent], site])
             levels.append(grown)

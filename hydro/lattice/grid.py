@@ -118,7 +118,8 @@ class Grid:
         inside = (flat >= 0) & (flat < shape[0]) & (sites >= 0)
         for index, move, size in zip(across, moves, shape[1:], strict=True):
             index = (index + move) % size if self.periodic else index + move
-            flat, inside = flat * size + index, inside & (index >= 0) & (index < size)
+            flat = flat * size + index
+            inside = inside & (index >= 0) & (index < size)
         return np.where(inside, flat, -1)
 
     def neighbours(self, sites: np.ndarray | None = None) -> np.ndarray:
@@ -128,7 +129,8 @@ class Grid:
         """
         if sites is None:
             sites = np.arange(self.kind.size)
-        shape, steps = self.kind.shape, self.steps[:, None]
+        shape = self.kind.shape
+        steps = self.steps[:, None]
         column, *across = np.unravel_index(sites, shape)
         moves = steps.repeat(2, axis=1)  # from an even column, and from an odd one
         moves[..., 1] = (moves[..., 1] + [0, self.frame.stagger]) // 2

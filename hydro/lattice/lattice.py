@@ -117,7 +117,8 @@ class Lattice:
 
         The identity comes first.
         """
-        basis, gram = np.array(self.basis), np.inner(self.basis, self.basis)
+        basis = np.array(self.basis)
+        gram = np.inner(self.basis, self.basis)
         images = np.array(list(product(self.contacts, repeat=self.dimension)))
         turned = images @ basis
         group = images[np.abs(turned @ turned.swapaxes(1, 2) - gram).max(axis=(1, 2)) < 1e-9]

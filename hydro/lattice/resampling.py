@@ -26,7 +26,8 @@ def centre_bonds(fields: np.ndarray, grid: Grid) -> np.ndarray:
 
 def split_bonds(fields: np.ndarray, grid: Grid) -> np.ndarray:
     """Give each bond between two free sites the mean of their C^l, and other bonds zero."""
-    bonds, free = fields.copy(), grid.kind == FREE
+    bonds = fields.copy()
+    free = grid.kind == FREE
     for C, step in zip(bonds[1:], grid.steps, strict=False):
         C[:] = (C + _beside(C, grid, step)) / 2 * free * _beside(free, grid, step)
     return bonds
@@ -35,7 +36,8 @@ def split_bonds(fields: np.ndarray, grid: Grid) -> np.ndarray:
 def _corners(old: Grid, new: Grid) -> Iterator[tuple[list[np.ndarray], np.ndarray]]:
     """The index in `old` of each corner around the sites of `new`, and its linear weight."""
     for corner in product((0, 1), repeat=old.kind.ndim):
-        weight, index = np.ones(1), list[np.ndarray]()
+        weight = np.ones(1)
+        index = list[np.ndarray]()
         for k, (coordinate, size) in enumerate(zip(new.coordinates, old.kind.shape, strict=True)):
             lift = index[0] % 2 * old.frame.stagger / 2 if k == 1 else 0.0
             exact = np.round((coordinate - old.origin[k]) / old.pitch[k] - lift, 9)
@@ -49,7 +51,8 @@ def _corners(old: Grid, new: Grid) -> Iterator[tuple[list[np.ndarray], np.ndarra
 
 def resample(fields: np.ndarray, old: Grid, new: Grid) -> np.ndarray:
     """Interpolate site-centred fields linearly. Walls give no weight, and beyond `old` is empty."""
-    total, weights = np.zeros((len(fields), *new.kind.shape)), np.zeros(new.kind.shape)
+    total = np.zeros((len(fields), *new.kind.shape))
+    weights = np.zeros(new.kind.shape)
     for index, weight in _corners(old, new):
         total += weight * np.array([field[tuple(index)] for field in fields])
         weights += weight
@@ -61,7 +64,8 @@ def average(rho: np.ndarray, fine: Grid, coarse: Grid, default: np.ndarray) -> n
 
     This keeps the number of cells. A node that gets no share has the `default`.
     """
-    corners, free = list(_corners(coarse, fine)), fine.kind == FREE
+    corners = list(_corners(coarse, fine))
+    free = fine.kind == FREE
     whole = np.maximum(np.sum([weight for _, weight in corners], axis=0), 1e-300)
     cells, room = np.zeros((2, coarse.kind.size))
     for index, weight in corners:

@@ -21,7 +21,8 @@ class Symmetry(NamedTuple):
 
 def _images(grid: Grid, sites: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Each operation but the identity, and where it takes the sites about the grid's middle."""
-    shape, (_, stagger, offsets) = grid.kind.shape, grid.frame
+    shape = grid.kind.shape
+    (_, stagger, offsets) = grid.frame
     middle = np.array(shape)[:, None] // 2
     offset = (np.unravel_index(sites, shape) - middle).astype(np.float32)
     offset[1] = 2 * offset[1] + offset[0] % 2 * stagger
@@ -34,7 +35,8 @@ def _images(grid: Grid, sites: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndar
 
 def radial_symmetry(grid: Grid, start: np.ndarray) -> Symmetry:
     """Fold site-centred fields by the operations that leave the start unchanged."""
-    free, start = np.flatnonzero(grid.kind == FREE), start.reshape(len(start), -1)
+    free = np.flatnonzero(grid.kind == FREE)
+    start = start.reshape(len(start), -1)
     own = start[:, free] if start[:, free].any() else None
     best = free.copy()
     best_field = np.tile(np.arange(len(start), dtype=np.int8)[:, None], len(free))
@@ -42,9 +44,11 @@ def radial_symmetry(grid: Grid, start: np.ndarray) -> Symmetry:
         field = np.array([0, *(1 + d for d in grid.lattice.turned_bonds(operation))])
         if own is None or np.abs(start[field[:, None], image] - own).max() < _EQUAL:
             better = image < best
-            best[better], best_field[:, better] = image[better], field[:, None]
+            best[better] = image[better]
+            best_field[:, better] = field[:, None]
     symmetry = Symmetry(np.arange(grid.kind.size), np.zeros(start.shape, dtype=np.int8))
-    symmetry.site[free], symmetry.field[:, free] = best, best_field
+    symmetry.site[free] = best
+    symmetry.field[:, free] = best_field
     return symmetry
 
 
@@ -54,10 +58,13 @@ def radial_bond_symmetry(grid: Grid, start: np.ndarray) -> Symmetry:
     An operation may reverse a bond, which is then the bond from its other end. Both arrays are
     [field, free site]. The site is −1 for a bond that leaves the free sites.
     """
-    lattice, fields = grid.lattice, len(start)
-    free, start = np.flatnonzero(grid.kind == FREE), start.reshape(fields, -1)
+    lattice = grid.lattice
+    fields = len(start)
+    free = np.flatnonzero(grid.kind == FREE)
+    start = start.reshape(fields, -1)
     ends = np.vstack([free, grid.neighbours(free).T[: fields - 1]])
-    live, moved = grid.kind.ravel()[ends] == FREE, np.zeros(grid.kind.size, dtype=int)
+    live = grid.kind.ravel()[ends] == FREE
+    moved = np.zeros(grid.kind.size, dtype=int)
     images = [fields * free + np.arange(fields)[:, None]]
     for operation, image in _images(grid, free):
         moved[free] = image
@@ -67,7 +74,8 @@ def radial_bond_symmetry(grid: Grid, start: np.ndarray) -> Symmetry:
         if np.abs(start[field, site] - start[:, free])[live].max() < _EQUAL:
             images.append(np.where(live, fields * site + field, images[0]))
     # Of equal bonds, prefer one from a site whose ρ is solved, so that few other sites are needed.
-    keys, elsewhere = np.array(images), np.full(grid.kind.size, start.size)
+    keys = np.array(images)
+    elsewhere = np.full(grid.kind.size, start.size)
     elsewhere[keys[:, 0].min(axis=0) // fields] = 0
     best = (keys + elsewhere[keys // fields]).min(axis=0) % start.size
     return Symmetry(np.where(live, best // fields, -1), best % fields)

@@ -90,7 +90,8 @@ class Cylinder:
         shape = last + 2, *[rows] * (lattice.dimension - 1)
         check_size(prod(shape))
         kind = np.full(shape, FREE, dtype=np.int8)
-        kind[0], kind[-1] = KIND_NAMES.index(self.left), KIND_NAMES.index(self.right)
+        kind[0] = KIND_NAMES.index(self.left)
+        kind[-1] = KIND_NAMES.index(self.right)
         origin = (first * lattice.frame(self.axis).pitch[0],)
         return Grid(
             kind,

@@ -254,7 +254,8 @@ def problem_settings(problem: Problem) -> dict[str, dict[str, Any]]:
         times=list(problem.times), start=problem.start.function or start_settings(problem.start)
     )
     # Settings that play no part are left out, so that older files and sweeps stay valid.
-    clusters, cumulants = run.pop("clusters"), run.pop("cumulants")
+    clusters = run.pop("clusters")
+    cumulants = run.pop("cumulants")
     if not CLOSURES[problem.closure].has_pdes:
         run["clusters"] = clusters if clusters == "auto" else list(clusters)
         run["cumulants"] = cumulants

@@ -28,7 +28,8 @@ def profile_bins(geometry: Geometry, grid: Grid) -> tuple[np.ndarray, np.ndarray
 
     A bin is a column or, in the radial geometry, an annulus or shell one grid step thick.
     """
-    free, round_bins = grid.kind == FREE, isinstance(geometry, Radial) and not grid.reduced
+    free = grid.kind == FREE
+    round_bins = isinstance(geometry, Radial) and not grid.reduced
     ring = np.nonzero(free)[0]
     position = grid.x[ring]
     if round_bins:
@@ -71,7 +72,8 @@ def profiles(result: xr.Dataset) -> pd.DataFrame:
     free = bins >= 0
     times = result["t"].values
     names = grid.lattice.field_names
-    label, means = bins[free], np.empty((len(times), len(names), len(x)))
+    label = bins[free]
+    means = np.empty((len(times), len(names), len(x)))
     count = np.bincount(label)
     for mean, fields in zip(means, result_fields(result), strict=True):
         centred = centre_bonds(fields, grid) if result_engine(result).on_lattice else fields

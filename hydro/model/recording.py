@@ -64,7 +64,8 @@ def make_result(
     With fewer times than the problem asks for, the result is marked as partial.
     """
     times = problem.output_times[: len(fields)]
-    dims, variables = space_dims(grid), field_variables(fields, grid)
+    dims = space_dims(grid)
+    variables = field_variables(fields, grid)
     flags = {"flag_values": np.arange(4, dtype=np.int8), "flag_meanings": " ".join(KIND_NAMES)}
     variables["kind"] = (dims, _squeezed(grid.kind, grid), flags)
     coords: dict[str, Any] = {

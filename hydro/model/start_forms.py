@@ -72,7 +72,8 @@ def _from_array(value: Any, geometry: Geometry, lattice: Lattice) -> Start:
             "The start is not an array of numbers. Give a density, one density a site, a function "
             "of position or a result."
         )
-    given, cylinder = rho.shape, isinstance(geometry, Cylinder)
+    given = rho.shape
+    cylinder = isinstance(geometry, Cylinder)
     shape = geometry.grid(1.0, cylinder and rho.ndim == 1, lattice).kind.shape
     wanted = f"{shape}"
     if isinstance(geometry, Cylinder):

@@ -34,7 +34,8 @@ def edges(geometry: Geometry, nodes: Nodes) -> Edges:
     if nodes.grid.spacing == 1:
         kind = _close_corners(nodes.grid.lattice, kind)
         return Edges(kind, (kind != WALL).astype(float), np.ones_like(kind, float))
-    reach, area = np.ones_like(kind, float), np.ones_like(kind, float)
+    reach = np.ones_like(kind, float)
+    area = np.ones_like(kind, float)
     if isinstance(geometry, Cylinder):
         _cut_cylinder(geometry, nodes, reach, area)
     elif isinstance(geometry, Radial):
@@ -60,7 +61,8 @@ def _close_corners(lattice: Lattice, kind: np.ndarray) -> np.ndarray:
 
 
 def _cut_cylinder(cylinder: Cylinder, nodes: Nodes, reach: np.ndarray, area: np.ndarray) -> None:
-    grid, (low, high) = nodes.padded, cylinder.span()
+    grid = nodes.padded
+    (low, high) = cylinder.span()
     column = nodes.sites // grid.kind[0].size
     position = grid.x[column, None] / grid.frame.pitch[0]
     advance = np.broadcast_to(grid.steps[:, 0] * grid.spacing, reach.shape)
@@ -77,14 +79,17 @@ def _cut_circles(radial: Radial, nodes: Nodes, reach: np.ndarray) -> None:
     radii = effective_radii(radial, nodes.grid.lattice)
     for kind, radius in zip((SOURCE, SINK), radii, strict=True):
         node, step = np.nonzero(nodes.beside == kind)
-        here, there = r[nodes.sites[node]], r[nodes.around[node, step]]
+        here = r[nodes.sites[node]]
+        there = r[nodes.around[node, step]]
         reach[node, step] = (here - there) / (here - radius)
 
 
 def _cut_mask(mask: Mask, nodes: Nodes, reach: np.ndarray) -> np.ndarray:
     """Walk along each edge, site by site, so that thin walls and reservoirs are not missed."""
-    fine, spacing = mask.grid(lattice=nodes.grid.lattice), int(nodes.grid.spacing)
-    kinds, jumps = np.append(fine.kind, WALL), fine.lattice.jump_directions
+    fine = mask.grid(lattice=nodes.grid.lattice)
+    spacing = int(nodes.grid.spacing)
+    kinds = np.append(fine.kind, WALL)
+    jumps = fine.lattice.jump_directions
     origins = coarse_sites(fine, spacing).ravel()[nodes.own]
     ends = np.broadcast_to(origins[:, None], reach.shape)
     for distance in range(1, spacing + 1):
@@ -100,7 +105,8 @@ def _cut_mask(mask: Mask, nodes: Nodes, reach: np.ndarray) -> np.ndarray:
 
 def _check_resolved(fine: Grid, spacing: int, ends: np.ndarray, coarse_regions: int) -> None:
     """A reservoir needs as many coarse edges as one site has jumps."""
-    kind, around = fine.kind.ravel(), fine.neighbours()[:, fine.lattice.jump_directions]
+    kind = fine.kind.ravel()
+    around = fine.neighbours()[:, fine.lattice.jump_directions]
     beside = np.append(kind, WALL)[around]
     count, region = csgraph.connected_components(
         bond_graph(np.where(beside == kind[:, None], around, -1))

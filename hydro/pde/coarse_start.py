@@ -20,7 +20,8 @@ _PER_NODE = 4
 
 def finest_spacing(problem: Problem) -> float:
     """That of the finest grid on which the start is known and can be afforded."""
-    geometry, dimension = problem.geometry, problem.lattice.dimension
+    geometry = problem.geometry
+    dimension = problem.lattice.dimension
     sites = 1.0
     if isinstance(geometry, Radial):
         sites = (2.2 * geometry.r_snk) ** dimension
@@ -35,12 +36,14 @@ def with_start_on(grid: Grid, problem: Problem) -> Problem:
 
     Growth magnifies the faintest detail, so then the start is always averaged.
     """
-    start, spacing = problem.start, finest_spacing(problem)
+    start = problem.start
+    spacing = finest_spacing(problem)
     if start.uniform or spacing >= grid.spacing:
         return problem
     if start.function and isinstance(problem.geometry, Mask) and not problem.geometry.periodic:
         spacing = max(spacing, grid.spacing // _PER_NODE)  # a large mask would take seconds
-    fine, free = problem.grid(spacing), grid.kind == FREE
+    fine = problem.grid(spacing)
+    free = grid.kind == FREE
     fields = start.sample(grid, bonds=False)
     means = average(start.sample(fine, bonds=False)[0], fine, grid, fields[0])[free]
     change = means - fields[0][free]

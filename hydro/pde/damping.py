@@ -18,7 +18,8 @@ def damping(rule: Rule) -> float:
 
     T[1][0]/8 for each contact that a jump can keep is the least that serves at gap p = 1.
     """
-    alone, accompanied = rule.rates[0, 0], rule.rates[1:2, 0].max(initial=0.0)
+    alone = rule.rates[0, 0]
+    accompanied = rule.rates[1:2, 0].max(initial=0.0)
     return max(0.0, accompanied - 50 * alone) * (len(rule.rates) - 1) / 8
 
 

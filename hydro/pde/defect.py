@@ -52,7 +52,8 @@ class Bonds(NamedTuple):
 
 def _mean_rate(rates: np.ndarray, contacts: np.ndarray) -> np.ndarray:
     """⟨T[m][n]⟩ if the kept and then the lost contacts [contact, item] are full independently."""
-    table, kept = rates[..., None], len(rates) - 1
+    table = rates[..., None]
+    kept = len(rates) - 1
     for rho in contacts[kept:]:
         table = table[:, :-1] + rho * (table[:, 1:] - table[:, :-1])
     for rho in contacts[:kept]:
@@ -91,8 +92,11 @@ class Defect:
     """Estimates of the error in ρ at each of the `nodes`. `rho` always has one value a node."""
 
     def __init__(self, problem: Problem, nodes: Nodes) -> None:
-        self._nodes, self._rule, lattice = nodes, problem.rule, problem.lattice
-        self._kind, self._spacing = nodes.padded.kind.ravel(), nodes.grid.spacing
+        self._nodes = nodes
+        self._rule = problem.rule
+        lattice = problem.lattice
+        self._kind = nodes.padded.kind.ravel()
+        self._spacing = nodes.grid.spacing
         targets = nodes.around[:, lattice.jump_directions]
         self._target_kind = self._kind[targets]
         self._is_cylinder = isinstance(problem.geometry, Cylinder)
@@ -127,7 +131,8 @@ class Defect:
 
     def _currents_of(self, bonds: Bonds, rho: np.ndarray, refined: bool) -> np.ndarray:
         """`_currents` of the bonds or, if `refined`, of one lattice bond in each coarse edge."""
-        rho, currents = _with_reservoirs(rho), np.empty((3, len(bonds.node)))
+        rho = _with_reservoirs(rho)
+        currents = np.empty((3, len(bonds.node)))
         for first in range(0, len(bonds.node), _AT_A_TIME):
             part = slice(first, first + _AT_A_TIME)
             sites = self._sites(bonds.node[part], bonds.direction[part])
@@ -174,7 +179,8 @@ class Defect:
 
     def of_currents(self, rho: np.ndarray, age: float) -> np.ndarray:
         """The error that walls, reservoirs and steep slopes make."""
-        h, z = self._spacing, self._targets.shape[1]
+        h = self._spacing
+        z = self._targets.shape[1]
         bonds, excess, g = self._defects(rho)
         drive = np.bincount(bonds.node, excess, len(rho))
         conductance = (self._target_kind != WALL).astype(float)
@@ -198,9 +204,11 @@ class Defect:
 
         u is 0 at the others, and in a reservoir.
         """
-        size, diagonal = len(leak), leak + conductance.sum(axis=1)
+        size = len(leak)
+        diagonal = leak + conductance.sum(axis=1)
         node, direction = np.nonzero(self._targets[:size] < size)
-        target, entries = self._targets[node, direction], -conductance[node, direction]
+        target = self._targets[node, direction]
+        entries = -conductance[node, direction]
         if np.abs(target - node).max(initial=0) <= 2:  # a reduced cylinder
             band = np.bincount((2 + node - target) * size + target, entries, 5 * size)
             band = band.reshape(5, size) + np.outer([0, 0, 1, 0, 0], diagonal)
@@ -208,7 +216,8 @@ class Defect:
         # Weighted by the number of sites that each node stands for, the matrix is symmetric.
         copies = np.bincount(self._nodes.node[self._kind == FREE])[:size]
         own = np.arange(size)
-        row, column = np.append(node, own), np.append(target, own)
+        row = np.append(node, own)
+        column = np.append(target, own)
         matrix = sparse.csc_matrix((np.append(entries, diagonal) * copies[row], (row, column)))
         if size <= _FACTORED:
             return linalg.spsolve(matrix, drive * copies, permc_spec="MMD_AT_PLUS_A")
@@ -229,7 +238,8 @@ class Defect:
         Both are 1 where there is no edge. An edge is judged as a whole, since cells that leave
         it anywhere set their neighbours free.
         """
-        bonds, times = self._bonds(start, _SHARP, bordering=False), np.ones((2, len(start)))
+        bonds = self._bonds(start, _SHARP, bordering=False)
+        times = np.ones((2, len(start)))
         sharp, edge = np.unique(bonds.node, return_inverse=True)
         labels = np.arange(len(sharp))
         if len(sharp) > 1:

@@ -25,17 +25,20 @@ def discretise(
     problem: Problem, grid: Grid, start: np.ndarray, shortcuts: bool = True
 ) -> tuple[Nodes, System]:
     """Without `shortcuts`, no symmetry is used and the scheme is interpreted on any grid."""
-    symmetry, free = None, np.flatnonzero(grid.kind == FREE)
+    symmetry = None
+    free = np.flatnonzero(grid.kind == FREE)
     if shortcuts and isinstance(problem.geometry, Radial):
         symmetry = radial_symmetry(grid, start)
         free = free[symmetry.site[free] == free]
     check_size(len(free), MAX_NODES, "The PDE grid, without its symmetric copies,")
     nodes = Nodes(grid, start, len(CLOSURES[problem.closure].clusters(grid.lattice)), symmetry)
     kind, conductance, reach = edges(problem.geometry, nodes)
-    walled, contacts = kind == WALL, len(grid.lattice.contacts)
+    walled = kind == WALL
+    contacts = len(grid.lattice.contacts)
     variety = np.where(((conductance != 1) | (reach != 1)).any(axis=1), CUT, PLAIN)
     variety[walled.any(axis=1)] = WALLED
-    constants, left = np.array([0.0, 1.0]), np.ones(len(variety), dtype=bool)
+    constants = np.array([0.0, 1.0])
+    left = np.ones(len(variety), dtype=bool)
     groups: list[Group] = []
     # Mean field and plain exclusion have few terms, and gain little from being compiled.
     if shortcuts and nodes.fields > 1 and np.ptp(problem.rule.rates) > 0:
@@ -46,7 +49,8 @@ def discretise(
     for node in np.unique(variety[left]).tolist():
         chosen = np.flatnonzero(left & (variety == node))
         gather = _stencil_slots(nodes, chosen, kind[chosen])
-        scatter, places = gather[:: 1 + contacts], tuple[int, ...]()
+        scatter = gather[:: 1 + contacts]
+        places = tuple[int, ...]()
         if shortcuts and grid.reduced and node == PLAIN:  # a column is one node
             places = stencil_places(grid)
             first = np.unique(places, return_index=True)[1]
@@ -60,7 +64,8 @@ def discretise(
                 numbers.append(mirror_weights(grid.lattice)[pattern].reshape(len(chosen), -1))
             distinct, index = np.unique(np.hstack(numbers), return_inverse=True)
             slots = nodes.size + len(constants) + index.reshape(len(chosen), -1).T
-            gather, constants = np.vstack([gather, slots]), np.append(constants, distinct)
+            gather = np.vstack([gather, slots])
+            constants = np.append(constants, distinct)
         local, parameters = node_map(problem.rule, problem.closure, grid.spacing, node, places)
         groups.append(Group(local, parameters, gather, scatter, exclusive=True))
     return nodes, System(nodes.size, constants, groups)

@@ -64,7 +64,8 @@ def _by_volume(radius: float, lattice: Lattice) -> float:
     column, *layer = np.indices([2 * reach + 1] * (1 + len(dz)), sparse=True)
     left = radius**2 + 1e-9 - ((column - reach) * dx) ** 2
     left = left - sum(((k - reach) * pitch) ** 2 for k, pitch in zip(layer, dz, strict=True))
-    half, lift = np.sqrt(np.maximum(left, 0)) / dy, (column - reach) % 2 * stagger / 2
+    half = np.sqrt(np.maximum(left, 0)) / dy
+    lift = (column - reach) % 2 * stagger / 2
     sites = np.floor(half - lift) + np.floor(half + lift) + 1
     return float(ball_radius(sites[left >= 0].sum(), lattice))
 
@@ -74,11 +75,13 @@ def _solve(radius: float, lattice: Lattice, source: bool) -> float:
 
     G₀, the potential at the effective radius, is the value with which G's own flux arrives.
     """
-    d, jumps = lattice.dimension, lattice.jump_directions
+    d = lattice.dimension
+    jumps = lattice.jump_directions
     inner, outer = (radius, radius + _BAND) if source else (radius - min(_BAND, radius / 2), radius)
     grid = Radial(inner, max(outer, inner + 1)).grid(lattice=lattice)
     free = np.flatnonzero(grid.kind == FREE)
-    number, around = np.full(grid.kind.size, -1), grid.neighbours(free)[:, jumps]
+    number = np.full(grid.kind.size, -1)
+    around = grid.neighbours(free)[:, jumps]
     number[free] = np.arange(len(free))
     laplacian = len(jumps) * sparse.identity(len(free)) - bond_graph(number[around])
     r = grid.radius.ravel()[around]

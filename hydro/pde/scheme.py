@@ -77,7 +77,8 @@ def node_map(
 def _node_map(
     lattice: Lattice, closure: str, pattern: bytes, node: int, places: tuple[int, ...], damped: bool
 ) -> LocalMap:
-    derived, coefficients = equations(closure, lattice), _coefficients(lattice, closure)
+    derived = equations(closure, lattice)
+    coefficients = _coefficients(lattice, closure)
     fields = len(derived.local)
     stencil = _Stencil(lattice, fields, node, places, damped)
     flux = [[coefficients.terms(K, pattern) for K in along] for along in derived.flux]
@@ -90,8 +91,11 @@ class _Stencil:
     def __init__(
         self, lattice: Lattice, fields: int, node: int, places: tuple[int, ...], damped: bool
     ) -> None:
-        self._lattice, self._damped, self._bonds = lattice, damped, len(lattice.bonds)
-        count, edges = len(set(places)), len(lattice.contacts)
+        self._lattice = lattice
+        self._damped = damped
+        self._bonds = len(lattice.bonds)
+        count = len(set(places))
+        edges = len(lattice.contacts)
         numbers = {PLAIN: 0, CUT: 2 * edges, WALLED: (2 + edges) * edges}[node]
         self.builder = b = Builder(count * fields + numbers)
         #: u[field][0] is at the node and u[field][1 + d] at its neighbour along step d.
@@ -127,7 +131,8 @@ class _Stencil:
 
     def _cross(self, f: int, g: int) -> tuple[float, Row]:
         """∇_a f ∇_b g − ∇_b f ∇_a g, from the gradients that fit all the directions best."""
-        b, bonds = self.builder, range(self._bonds)
+        b = self.builder
+        bonds = range(self._bonds)
         factors, u = zip(*(self._variable((FIRST, f, d)) for d in bonds), strict=True)
         v = [self._variable((FIRST, g, d))[1] for d in bonds]
         along_a, along_b = np.linalg.pinv(self._lattice.bonds)
@@ -194,7 +199,8 @@ class _Stencil:
         return b.product([b.add([((0, 2.0), chi[0])]), chi[1], inverse, self.conductance[d]])
 
     def _inflow(self, d: int, means: list[list[Row]]) -> Row:
-        b, there = self.builder, self.u[0][1 + d]
+        b = self.builder
+        there = self.u[0][1 + d]
         pairs = [
             (b.add(products=[(row, b.product([there] * j)) for j, row in enumerate(mean)]), rise[d])
             for mean, rise in zip(means, self.rise, strict=True)

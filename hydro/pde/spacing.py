@@ -43,7 +43,8 @@ def choose_grid(problem: Problem) -> Grid:
 
 
 def choose_spacing(problem: Problem) -> float:
-    spacing, geometry = problem.spacing, problem.geometry
+    spacing = problem.spacing
+    geometry = problem.geometry
     if spacing == "auto":
         spacing = 2.0 ** floor(log2(max(1.0, _coarsest(problem))))
         while _misfits_circumference(problem, spacing):
@@ -114,7 +115,8 @@ def _death_layer(problem: Problem) -> list[Feature]:
 
 def _front_features(problem: Problem) -> list[Feature]:
     """The foot of a front on its way, and its speed if it grows."""
-    geometry, growth = problem.geometry, problem.rule.proliferation
+    geometry = problem.geometry
+    growth = problem.rule.proliferation
     D = diffusivity_table(problem.rule, problem.closure)
     age = problem.output_times[-1] - problem.start.t
     no_front = problem.steady or problem.start.density > 0.1 or not age or D.mean() <= 0
@@ -147,7 +149,8 @@ def _start_limit(problem: Problem, limit: float) -> float:
         return limit
     grid = problem.grid(fine)
     rho = problem.start.sample(grid, bonds=False)[0]
-    rho, worst = np.append(np.where(grid.kind == FREE, rho, np.nan), np.nan), 0.0
+    rho = np.append(np.where(grid.kind == FREE, rho, np.nan), np.nan)
+    worst = 0.0
     sites = np.arange(grid.kind.size)
     for step in grid.offset(grid.lattice.bonds):
         bend = rho[grid.shifted(sites, step)] + rho[grid.shifted(sites, -step)] - 2 * rho[:-1]

@@ -45,13 +45,16 @@ def growth_rates(rule: Rule, grid: Grid, rho: np.ndarray, phases: np.ndarray) ->
 
     `phases[wave]` holds the turns per column, half row and layer of the grid.
     """
-    lattice, places = rule.lattice, stencil_places(grid)
-    fields, count = len(lattice.field_names), len(set(places))
+    lattice = rule.lattice
+    places = stencil_places(grid)
+    fields = len(lattice.field_names)
+    count = len(set(places))
     uniform = _uniform_state(rule, rho)
     # [input, sign, nudged input, density]
     nudges = _NUDGE * np.eye(fields * count)[:, None, :, None] * np.array([1, -1])[:, None, None]
     values = (uniform.repeat(count, axis=0)[:, None, None] + nudges).reshape(fields * count, -1)
-    slots, rates = np.arange(values.size).reshape(values.shape), np.zeros(values[:fields].size)
+    slots = np.arange(values.size).reshape(values.shape)
+    rates = np.zeros(values[:fields].size)
     scheme = node_map(replace(rule, proliferation=0.0), "pair", grid.spacing, PLAIN, places)
     Group(*scheme, slots, slots[:fields]).add_values(values.ravel(), 0.5 / _NUDGE, rates)
     up, down = rates.reshape(fields, 2, fields, count, -1).swapaxes(0, 1)

@@ -38,7 +38,8 @@ _RESERVOIR = f"{_STEEP} at a reservoir, which cells leave or enter at another ra
 
 def cautions(problem: Problem, nodes: Nodes, start: np.ndarray, fields: np.ndarray) -> list[str]:
     """The warnings that the `fields` [t, field, *grid], solved from this `start`, have earned."""
-    grid, times = nodes.grid, zip(problem.output_times, fields, strict=False)
+    grid = nodes.grid
+    times = zip(problem.output_times, fields, strict=False)
     states = {t: state[0].ravel() for t, state in times if t > problem.start.t}
     if not states or not nodes.size:
         return []
@@ -66,8 +67,10 @@ def continuum_caution(
     problem: Problem, nodes: Nodes, start: np.ndarray, states: dict[float, np.ndarray]
 ) -> str | None:
     """Warn of the last time at which ρ may be too far from that of the lattice equations."""
-    defect, start = Defect(problem, nodes), np.clip(start[nodes.own], 0, 1)
-    edges, far = defect.sharp_edges(start), ~defect.near_reservoir(MARGIN)
+    defect = Defect(problem, nodes)
+    start = np.clip(start[nodes.own], 0, 1)
+    edges = defect.sharp_edges(start)
+    far = ~defect.near_reservoir(MARGIN)
     x = nodes.grid.x[np.unravel_index(nodes.own, nodes.grid.kind.shape)[0]]
     inside = ~near_closed_end(problem.geometry, problem.lattice, x)
     for t in spaced_times(list(states), problem.start.t, AGES_APART):
@@ -170,7 +173,8 @@ def _steepness(t: float, grid: Grid, sites: np.ndarray, rises: np.ndarray) -> st
 def _ripple(
     t: float, grid: Grid, sites: np.ndarray, around: np.ndarray, rises: np.ndarray
 ) -> str | None:
-    up, down = rises.max(axis=0), -rises.min(axis=0)
+    up = rises.max(axis=0)
+    down = -rises.min(axis=0)
     peaks = np.flatnonzero((down > RIPPLE) & (up < down / 10))
     if peaks.size:
         troughs = sites[(up > RIPPLE) & (down < up / 10)]

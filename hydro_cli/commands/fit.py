@@ -74,10 +74,12 @@ def command(
     check_outputs([*tables, rates], tables=[out], figures=[plot])
     if len(set(tables)) < len(tables):
         raise InputError("A table is given twice, and would count twice. Give each one once.")
-    radii, sinks = _lengths("source-radius", source_radius), _lengths("sink", sink)
+    radii = _lengths("source-radius", source_radius)
+    sinks = _lengths("sink", sink)
     profiles = read_with(partial(_read, tables), columns)
     lattice = common_lattice(profiles, lattice).name
-    rules, fits = _rules(rule or [], rates, _fixed(fix or []), lattice), []
+    rules = _rules(rule or [], rates, _fixed(fix or []), lattice)
+    fits = []
     read = report_reading(*profiles.values(), json=json)
     for chosen, fixed in rules:
         name = getattr(chosen, "name", chosen)

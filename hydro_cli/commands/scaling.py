@@ -183,7 +183,8 @@ def _print(scaling: Scaling, collapses: dict[str, Collapse]) -> None:
         _paragraph("Correction to scaling:", f"{scaling.correction}.")
     rows = [["Collapse", "ξ", "mismatch", "noise", "free a", "free ξ"]]
     for name, c in collapses.items():
-        a, xi = f"{c.free_a:.4f} ± {c.free_a_err:.4f}", f"{c.free_xi:.3f} ± {c.free_xi_err:.3f}"
+        a = f"{c.free_a:.4f} ± {c.free_a_err:.4f}"
+        xi = f"{c.free_xi:.3f} ± {c.free_xi_err:.3f}"
         xi = "" if name == "rho" else xi
         rows.append([name, f"{c.xi:g}", f"{c.mismatch:.2%}", f"{c.noise:.1%}", a, xi])
     if collapses:

@@ -64,7 +64,8 @@ def command(
     from analysis.sweeps.plan import Plan
     from analysis.sweeps.summary import summary_rows
 
-    cluster, settings = ClusterOptions(workers, scheduler), settings_from(file, changes)
+    cluster = ClusterOptions(workers, scheduler)
+    settings = settings_from(file, changes)
     design = read_design(settings.get("sweep", {}), file.parent if file else Path())
     axes = {key: [value] for key, value in changes.items() if key in design.keys}
     given = set(changes)
@@ -86,7 +87,8 @@ def command(
         state, written = run_plan(
             plan, out, cluster, time_limit, retry_failed, figures, progress, inputs
         )
-    ok, summary = state.done - state.failed, out / SUMMARY
+    ok = state.done - state.failed
+    summary = out / SUMMARY
     rows = list(summary_rows(Folder(out)))
     if warned := sum(row["status"] == "ok" and bool(row["message"]) for row in rows):
         note = f"{warned} of the points gave warnings. Read the column message of {summary}."
@@ -210,13 +212,15 @@ def _progress_display() -> Iterator[Callable[[Any], None]]:
                 visible=True,
             )
         return
-    due, shown = 0.0, None
+    due = 0.0
+    shown = None
 
     def log(state: Any) -> None:
         nonlocal due, shown
         phase = (state.seconds_left is None, state.workers == 0, state.done == state.total)
         if phase != shown or time.monotonic() > due:
             print(_describe(state), file=sys.stderr, flush=True)
-            due, shown = time.monotonic() + _LOG_INTERVAL, phase
+            due = time.monotonic() + _LOG_INTERVAL
+            shown = phase
 
     yield log

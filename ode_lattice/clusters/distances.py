@@ -17,8 +17,10 @@ class PairAverage:
 
     def __init__(self, problem: Problem, sites: Sites, unknowns: Unknowns) -> None:
         bins, x = profile_bins(problem.geometry, sites.grid)
-        bins, shape = bins.ravel()[sites.free], (len(x), unknowns.size + 1)
-        self._unknowns, self._counts = unknowns, []
+        bins = bins.ravel()[sites.free]
+        shape = (len(x), unknowns.size + 1)
+        self._unknowns = unknowns
+        self._counts = []
         for steps in separations(problem.lattice, problem.pair_distance or 0).values():
             counts = sparse.csr_matrix(shape)
             for step in steps:

@@ -42,7 +42,8 @@ def tables_for(problem: Problem, sites: Sites, diameters: tuple[int, ...]) -> tu
 
 def choose_family(problem: Problem, sites: Sites) -> Choice:
     """`problem.clusters` if it can be used, or for "auto" the family that the problem needs."""
-    grid, needed = sites.grid, _measured_reach(problem)
+    grid = sites.grid
+    needed = _measured_reach(problem)
     room = _room(grid)
     if problem.clusters != "auto":
         if problem.clusters[0] < needed:
@@ -66,9 +67,11 @@ def choose_family(problem: Problem, sites: Sites) -> Choice:
         chosen = smaller
     if chosen == wanted:
         return Choice(chosen, [])
-    cause, remedy = "Its budget of time and memory", "Give clusters yourself to spend more"
+    cause = "Its budget of time and memory"
+    remedy = "Give clusters yourself to spend more"
     if chosen == fitting:
-        cause, remedy = "The circumference", "A wider cylinder has room for more"
+        cause = "The circumference"
+        remedy = "A wider cylinder has room for more"
     caution = (
         f'{cause} cut clusters = "auto" short, from {list(wanted)} to {list(chosen)}, so C is less '
         f"accurate. Pairs that reach half as far cost about 10%, and shorter ones more. {remedy}."
@@ -90,7 +93,8 @@ def _family(reach: float, compact: tuple[int, ...]) -> tuple[int, ...]:
 
 def _normals(problem: Problem) -> np.ndarray:
     """[dimension, face] of the contacts' hull. A vector takes `max(vector @ normals)` steps."""
-    dimension, contacts = problem.lattice.dimension, np.array(problem.lattice.contacts)
+    dimension = problem.lattice.dimension
+    contacts = np.array(problem.lattice.contacts)
     normals = np.indices((3,) * dimension).reshape(dimension, -1) - 1
     return normals[:, (contacts @ normals).max(axis=0) == 1]
 
@@ -146,7 +150,9 @@ def _check_room(grid: Grid, diameter: int, what: str) -> None:
 
 def _smaller(problem: Problem, diameters: tuple[int, ...], needed: int) -> tuple[int, ...] | None:
     """Shorten the pairs while they are most of the work, and else go a rung down."""
-    reach, compact, lattice = diameters[0], diameters[1:], problem.lattice
+    reach = diameters[0]
+    compact = diameters[1:]
+    lattice = problem.lattice
     shorter = max(int(0.8 * reach), needed, 3)
     # A compact cluster's equation has about three times as many products as a distant pair's.
     others = 3 * len(family_of(lattice, (compact[0], *compact))) if compact else 0
@@ -165,7 +171,8 @@ def _affordable(problem: Problem, sites: Sites, diameters: tuple[int, ...]) -> b
         tables = tables_for(problem, sites, diameters)
     except InputError:  # past the limit of any family
         return False
-    D, span = _fastest_diffusion(problem), _span(problem, sites)
+    D = _fastest_diffusion(problem)
+    span = _span(problem, sites)
     # The moving window, and the evaluations that RKC takes, as measured on invasions.
     reached = np.inf if problem.rule.proliferation else 35 + 9 * sqrt(D * span)
     evaluations = 50 * sqrt(span / time_unit(problem)) + span / time_unit(problem) / 25

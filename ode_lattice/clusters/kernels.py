@@ -26,7 +26,8 @@ def add_sums(
     rates: np.ndarray,
 ) -> None:
     """Add to `rates` what the bonds contribute whose sites begin at each of the `blocks`."""
-    first, zero = weights.size - WIDTH * len(program), repeat(0.0)
+    first = weights.size - WIDTH * len(program)
+    zero = repeat(0.0)
     for site in blocks:
         write(weights, WIDTH * SHARE, read(share, site))
         for step in range(len(program)):
@@ -35,7 +36,8 @@ def add_sums(
             else:
                 value = zero
                 for k in (0, 2):
-                    left, right = program[step, k], program[step, k + 1]
+                    left = program[step, k]
+                    right = program[step, k + 1]
                     value = multiply_add(read(weights, left), read(weights, right), value)
             write(weights, first + WIDTH * step, value)
         term = np.uint64(0)  # an unsigned counter spares the test for negative indices
@@ -53,7 +55,8 @@ def add_sums(
                 at = site + sums[line, 3]
                 write(rates, at, multiply_add(repeat(count), total, read(rates, at)))
             if sums[line, 4] >= 0:
-                at, total = site + sums[line, 4], multiply_add(repeat(count), total, zero)
+                at = site + sums[line, 4]
+                total = multiply_add(repeat(count), total, zero)
                 write(rates, at, multiply_add(read(weights, contrast), total, read(rates, at)))
 
 
@@ -76,7 +79,8 @@ def collect(
 ) -> None:
     """Add `rates` to their unknowns' `total`, times `factors[copies]`, and clear them."""
     for entry in range(len(addresses)):
-        unknown, address = unknowns[entry], addresses[entry]
+        unknown = unknowns[entry]
+        address = addresses[entry]
         total[unknown] += factors[copies[unknown]] * rates[address]
         rates[address] = 0.0
 

@@ -38,7 +38,8 @@ class Layout:
     """The array of moments, of which only the size is known until `entries` is called."""
 
     def __init__(self, sites: Sites, family: Family, tables: tuple[BondTable, ...]) -> None:
-        self.sites, self.family = sites, family
+        self.sites = sites
+        self.family = family
         self.bonds = [sites.bonds(table.step) for table in tables]
         images = [family.identify(family.turned(family.clusters, g)) for g in sites.operations]
         #: [operation, cluster]: the cluster that it becomes, and where the first site of that is.
@@ -63,13 +64,15 @@ class Layout:
 
     def _arrange(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each place's row, and the point at which it is read. Row 0 holds ones."""
-        family, sites = self.family, self.sites
+        family = self.family
+        sites = self.sites
         cluster, first = places.T
         size = np.where(cluster < 0, 0, family.sizes[cluster])
         # A long pair has a row for each end, so that it is always read near the bond.
         second = np.where(size == 2, family.clusters[cluster, 1], 0)
         shift = np.where(family.steps(first + second) < family.steps(first), -second, 0)
-        offsets, shifts = family.decode(first - shift), family.decode(shift)
+        offsets = family.decode(first - shift)
+        shifts = family.decode(shift)
         label = np.column_stack([cluster, shift])
         if sites.grid.reduced:  # mirror images share a row
             lowest = (family.decode(family.clusters) @ sites.strides).min(axis=1)[cluster]
@@ -77,10 +80,12 @@ class Layout:
                 [self._image.min(axis=0)[cluster], lowest + shifts @ sites.strides]
             )
         origins = self._different(np.vstack([points for points, _ in self.bonds]))
-        row, self._rows = np.zeros(len(places), np.int64), []
+        row = np.zeros(len(places), np.int64)
+        self._rows = []
         for count in np.unique(size[size > 0]):
             chosen = np.flatnonzero(size == count)
-            which, first_row = distinct(label[chosen])[1], int(row.max()) + 1
+            which = distinct(label[chosen])[1]
+            first_row = int(row.max()) + 1
             row[chosen] = first_row + which
             typical = chosen[np.unique(which, return_index=True)[1]]
             points = origins[:, None] + self._different(offsets[chosen])
@@ -97,7 +102,8 @@ class Layout:
 
     def constants(self) -> np.ndarray:
         """The array of moments when no free site holds a cell."""
-        moments, points = np.zeros(self.length), self._rows[0].points
+        moments = np.zeros(self.length)
+        points = self._rows[0].points
         moments[: self._margin + self.row_length] = 1.0
         sources = points[self.sites.kind(points) == SOURCE]
         moments[self._margin + self.row_length + self.position(sources)] = 1.0
@@ -123,10 +129,12 @@ class Layout:
         Moments that symmetry makes equal have one key, and their number is given too. A cluster
         that touches a reservoir or a wall has the key −1. `unpacked` takes a key apart.
         """
-        sites, family = self.sites, self.family
+        sites = self.sites
+        family = self.family
         members = family.clusters[clusters]
         members = family.decode(members[:, (members != ABSENT).any(axis=0)]) + shifts[:, None]
-        along, depths = points @ sites.strides, np.append(np.ceil(sites.depth / _BAND), np.inf)
+        along = points @ sites.strides
+        depths = np.append(np.ceil(sites.depth / _BAND), np.inf)
         band = np.zeros((len(clusters), len(points)))
         for member in (members @ sites.strides).T:
             band = np.maximum(band, depths[sites.number_at(member[:, None] + along)])
@@ -157,7 +165,8 @@ def _tight_strides(points: np.ndarray) -> np.ndarray:
     for axis in range(points.shape[1] - 2, -1, -1):
         inner = points @ strides
         lines, line = np.unique(points[:, axis], return_inverse=True)
-        low, high = np.full(len(lines), np.inf), np.full(len(lines), -np.inf)
+        low = np.full(len(lines), np.inf)
+        high = np.full(len(lines), -np.inf)
         np.minimum.at(low, line, inner.astype(float))
         np.maximum.at(high, line, inner.astype(float))
         strides[axis] = np.ceil((high[:-1] - low[1:] + 1) / np.diff(lines)).max(initial=1)

@@ -60,20 +60,25 @@ class March:
     def __init__(
         self, problem: Problem, unknowns: Unknowns, system: MomentSystem, statistics: dict[str, Any]
     ) -> None:
-        self._problem, self._unknowns, self._system = problem, unknowns, system
-        self._statistics, self._method = statistics, choose_method(problem)
+        self._problem = problem
+        self._unknowns = unknowns
+        self._system = system
+        self._statistics = statistics
+        self._method = choose_method(problem)
         statistics.update(method=self._method, steps=0)
 
     def _tolerance(self, y: np.ndarray) -> float:
         """The absolute one. Growth multiplies errors, so then it only tightens the problem's."""
-        problem, levels = self._problem, self._unknowns.levels(y)
+        problem = self._problem
+        levels = self._unknowns.levels(y)
         if problem.rule.proliferation:
             faintest = levels[levels > 0].min(initial=1.0)
             return min(problem.atol, max(_MOMENT_SCALE * problem.rtol * faintest, 1e-36))
         return max(problem.atol, _MOMENT_SCALE * problem.rtol * levels.max())
 
     def _solver(self, t: float, y: np.ndarray, times: Sequence[float], atol: float) -> Any:
-        problem, system = self._problem, self._system
+        problem = self._problem
+        system = self._system
         if self._method == "RK4":
             return RK4(system.rhs, t, y, times, rk4_step(problem))
         if self._method == "RKC":
@@ -111,7 +116,8 @@ class March:
         while waiting:
             if window.widened(solver.y) or not 0.1 < self._tolerance(solver.y) / atol < 100:
                 y = np.append(solver.y, np.zeros(window.size - solver.y.size))
-                t, atol = solver.t, self._tolerance(y)
+                t = solver.t
+                atol = self._tolerance(y)
                 vars(solver).clear()  # it refers to itself, so its vectors would wait
                 solver = self._solver(t, y, times, atol)
             self._statistics["steps"] += 1
@@ -130,12 +136,14 @@ class March:
         self, y: np.ndarray, extent: float, progress: Callable[[float], None] | None
     ) -> np.ndarray:
         """March until doubling the time changes nothing, and at least across the `extent`."""
-        problem, unit = self._problem, time_unit(self._problem)
+        problem = self._problem
+        unit = time_unit(self._problem)
         if not self._system.rhs(0.0, y).any():
             return y
         first = max(extent**2, 16.0)
         times = unit * first * 2.0 ** np.arange(-1, max(1, np.log2(_LONGEST["RKC"] / first)))
-        expected, change = min(16 * first * unit, times[-1]), np.zeros(y.size)
+        expected = min(16 * first * unit, times[-1])
+        change = np.zeros(y.size)
 
         def report(fraction: float) -> None:
             if progress:  # the end is not known, so this only tends to one
@@ -143,7 +151,8 @@ class March:
 
         last = np.inf
         for state in self.states(y, times.tolist(), report):
-            change, y = np.abs(state - y), state
+            change = np.abs(state - y)
+            y = state
             tolerance = problem.atol + problem.rtol * np.abs(y).max()
             # A change that is small but keeps its pace is a slow drift, and no convergence.
             if change.max() <= tolerance * (1 if change.max() < last / 2 < np.inf else 0.03):

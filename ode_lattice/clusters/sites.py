@@ -18,7 +18,8 @@ class Sites:
     """
 
     def __init__(self, grid: Grid, start: np.ndarray, centred: bool) -> None:
-        self.grid, self.free = grid, np.flatnonzero(grid.kind == FREE)
+        self.grid = grid
+        self.free = np.flatnonzero(grid.kind == FREE)
         self.nodes = nodes = Nodes(grid, start, 1)
         margins = (np.array(nodes.padded.kind.shape) - grid.kind.shape) // 2
         self._origin = margins + (np.array(grid.kind.shape) // 2 if centred else 0)
@@ -47,16 +48,19 @@ class Sites:
 
     def cover(self, reach: int) -> None:
         """Make ready for points within so many steps of a free site. This changes `strides`."""
-        padded, contacts = self.nodes.padded, np.array(self.grid.lattice.contacts)
+        padded = self.nodes.padded
+        contacts = np.array(self.grid.lattice.contacts)
         if self.grid.reduced:
             self.strides = self.grid.frame.offsets[:, 0]
-            columns, margin = self.points @ self.strides, reach * (contacts @ self.strides).max()
+            columns = self.points @ self.strides
+            margin = reach * (contacts @ self.strides).max()
             self._first = columns.min() - margin
             offsets = np.zeros((columns.max() + margin + 1 - self._first, contacts.shape[1]), int)
             offsets[:, 0] = self._first + np.arange(len(offsets))
         else:
             margin = reach * contacts.max()
-            low, high = self.points.min(axis=0) - margin, self.points.max(axis=0) + margin
+            low = self.points.min(axis=0) - margin
+            high = self.points.max(axis=0) + margin
             box = high - low + 1
             self.strides = np.append(np.cumprod(box[:0:-1])[::-1], 1)
             self._first = low @ self.strides
@@ -80,7 +84,8 @@ class Sites:
         return self._number[addresses - self._first]
 
     def _keeps_start(self, operation: np.ndarray) -> bool:
-        lattice, start = self.grid.lattice, self._start
+        lattice = self.grid.lattice
+        start = self._start
         images = self.points @ operation
         if not np.allclose(start[0, self.number(images)], start[0], rtol=1e-12, atol=1e-18):
             return False

@@ -65,7 +65,8 @@ def solve_clusters(
     chosen = {"clusters": list(diameters), "cumulants": decided.cumulants}
     statistics: dict[str, Any] = chosen | {"unknowns": unknowns.size}
     march = March(problem, unknowns, system, statistics)
-    fields, finished = np.zeros((len(problem.output_times), *start.shape)), 0
+    fields = np.zeros((len(problem.output_times), *start.shape))
+    finished = 0
     pairs: list[np.ndarray] = []
 
     def states() -> Iterator[np.ndarray]:
@@ -148,7 +149,8 @@ def _assemble(
 def _near_steady(problem: Problem, sites: Sites, start: np.ndarray) -> np.ndarray:
     """The start, with the pair closure's steady state wherever a source makes it forget."""
     fed = sites.nodes.own[sites.nodes.regions()[1]]
-    fields, pair = start.copy(), replace(problem, closure="pair", method="auto")
+    fields = start.copy()
+    pair = replace(problem, closure="pair", method="auto")
     if fed.size:
         nodes, system = assemble(pair, sites.grid, start)
         with suppress(SolverError):

@@ -26,16 +26,22 @@ class _Bonds:
 
     def __init__(self, layout: Layout, direction: int, table: BondTable, given: np.ndarray) -> None:
         address = np.append(layout.addresses[direction], -1).astype(np.int32)
-        program, sums, loads = WIDTH * table.program, table.sums.copy(), table.program[:, 0] == LOAD
-        program[loads, 1], sums[:, 2:] = address[table.program[loads, 1]], address[sums[:, 2:]]
+        program = WIDTH * table.program
+        sums = table.sums.copy()
+        loads = table.program[:, 0] == LOAD
+        program[loads, 1] = address[table.program[loads, 1]]
+        sums[:, 2:] = address[sums[:, 2:]]
         terms = np.column_stack([WIDTH * table.terms[:, 0], address[table.terms[:, 1]]])
         self.table = program, WIDTH * int(table.contrast), terms, sums
         self.products = WIDTH * table.products
         self.weight_rows = len(given) + len(program)
 
-        sites, (points, shares) = layout.sites, layout.bonds[direction]
-        self.share, depth = np.zeros(layout.row_length), np.full(layout.row_length, np.inf)
-        at, depths = layout.position(points), np.append(sites.depth, np.inf)
+        sites = layout.sites
+        (points, shares) = layout.bonds[direction]
+        self.share = np.zeros(layout.row_length)
+        depth = np.full(layout.row_length, np.inf)
+        at = layout.position(points)
+        depths = np.append(sites.depth, np.inf)
         self.share[at] = shares
         depth[at] = np.minimum(
             depths[sites.number(points)], depths[sites.number(points + table.step)]
@@ -59,16 +65,22 @@ class MomentSystem:
         tables: tuple[BondTable, ...],
         threads: int,
     ) -> None:
-        self.size, self.evaluations = unknowns.size, 0
-        self._unknowns, self._death, self._given = unknowns, rule.death, given_rows(rule)
+        self.size = unknowns.size
+        self.evaluations = 0
+        self._unknowns = unknowns
+        self._death = rule.death
+        self._given = given_rows(rule)
         self._bonds = [_Bonds(layout, *each, self._given) for each in enumerate(tables)]
-        self._moments, self._threads, self._active = layout.constants(), threads, -1
+        self._moments = layout.constants()
+        self._threads = threads
+        self._active = -1
         #: Each thread's weights and rates.
         self._own: list[tuple[np.ndarray, np.ndarray]] = []
 
     def _limit(self, size: int) -> None:
         """Share the bonds that reach the first unknowns among the threads, and those unknowns."""
-        unknowns, self._active = self._unknowns, size
+        unknowns = self._unknowns
+        self._active = size
         blocks = [bonds.blocks[bonds.depth <= unknowns.depth[size - 1]] for bonds in self._bonds]
         costs = np.repeat([bonds.products for bonds in self._bonds], list(map(len, blocks)))
         count = int(np.clip(costs.sum() // _PER_THREAD, 1, self._threads))
@@ -109,7 +121,8 @@ class MomentSystem:
         vectors: tuple[np.ndarray, ...],
         out: np.ndarray,
     ) -> None:
-        unknowns, death = self._unknowns, weights[4] * self._death
+        unknowns = self._unknowns
+        death = weights[4] * self._death
         kernels.combine(start, stop, weights[:4], vectors, death, unknowns.sizes, out)
         factors = weights[4] * _RECIPROCALS
         for _, rates in self._own:

@@ -19,18 +19,24 @@ class Unknowns:
     fields = 1
 
     def __init__(self, layout: Layout) -> None:
-        self._layout, self._sites, self.grid = layout, layout.sites, layout.sites.grid
+        self._layout = layout
+        self._sites = layout.sites
+        self.grid = layout.sites.grid
         addresses, keys, copies = map(np.concatenate, zip(*layout.entries(), strict=True))
         order = np.argsort(keys, kind="stable")
-        keys, self.addresses = keys[order], addresses[order]
+        keys = keys[order]
+        self.addresses = addresses[order]
         new = np.diff(keys, prepend=-1) > 0
         self.owners = np.cumsum(new, dtype=np.uint32) - np.uint32(1)
-        self._keys, self.copies = keys[new], copies[order[new]]
+        self._keys = keys[new]
+        self.copies = copies[order[new]]
         self.size = len(self._keys)
         depth, cluster, _ = layout.unpacked(self._keys)
-        self.depth, self.sizes = depth.astype(float), layout.family.sizes[cluster].astype(np.uint8)
+        self.depth = depth.astype(float)
+        self.sizes = layout.family.sizes[cluster].astype(np.uint8)
         self._densities = np.flatnonzero(self.sizes == 1)
-        lattice, nodes = self.grid.lattice, self._sites.nodes
+        lattice = self.grid.lattice
+        nodes = self._sites.nodes
         self._region, self._fed = (each[np.argsort(nodes.own)] for each in nodes.regions())
         self._reported = np.array(
             [self.of_pairs(step) for step in (lattice.origin, *lattice.bonds)]

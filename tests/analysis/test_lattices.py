@@ -43,7 +43,8 @@ def test_results_of_two_lattices_are_never_compared():
 
 def test_around_a_sphere_a_difference_is_placed_in_z_and_the_map_is_the_middle_slice():
     result = hydro.solve(problem("cubic", hydro.Radial(2, 7)))
-    (x, y, z), dented = np.array(result["rho"].shape[1:]) // 2, result.copy(deep=True)
+    (x, y, z) = np.array(result["rho"].shape[1:]) // 2
+    dented = result.copy(deep=True)
     dented["rho"].values[0, x, y + 1, z + 4] += 0.1
     results = {"a": result, "b": dented}
     (miss,) = analysis.Comparison(results, sites=True, margin=2).misses(0.05)

@@ -16,7 +16,9 @@ class Naive:
     """A cylinder, or a mask without periodic edges. A configuration is a frozenset of points."""
 
     def __init__(self, geometry, rule):
-        self.geometry, self.rule, self.grid = geometry, rule, geometry.grid()
+        self.geometry = geometry
+        self.rule = rule
+        self.grid = geometry.grid()
         angles = np.array(AXES[self.grid.axis]) * pi / 180
         self.forward = [(cos(angle), sin(angle)) for angle in angles]
         self.steps = self.forward + [(-x, -y) for x, y in self.forward]
@@ -75,7 +77,8 @@ class Naive:
 
     def moments(self, p):
         """⟨η⟩ and ⟨η η′⟩ as [4, column, row], and the sum of ⟨η⟩ at each bond's far end."""
-        values, far = np.zeros((4, *self.grid.kind.shape)), np.zeros((3, *self.grid.kind.shape))
+        values = np.zeros((4, *self.grid.kind.shape))
+        far = np.zeros((3, *self.grid.kind.shape))
         for site in self.free:
             values[0][site] = sum(w for cells, w in p.items() if site in cells)
             for d, step in enumerate(self.forward):

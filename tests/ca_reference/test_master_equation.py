@@ -47,7 +47,8 @@ def test_steady_exclusion_is_linear_on_the_cylinder(when):
 
 @pytest.mark.parametrize("columns", [3, 4], ids=["dense", "sparse"])
 def test_closed_adhesion_tends_to_boltzmann_weights_at_each_number_of_cells(naive, columns):
-    geometry, q = hydro.Mask(["." * columns] * 3), 0.4
+    geometry = hydro.Mask(["." * columns] * 3)
+    q = 0.4
     model = naive(geometry, hydro.adhesion(q))
     start = model.product_state(0.4)
     weight = {

@@ -50,11 +50,14 @@ def test_the_pair_closure_meets_a_separate_implementation(data, name, rule):
 
 @pytest.mark.parametrize("lattice", LATTICES)
 def test_the_lattice_equations_have_the_exact_rates_on_a_product_state(lattice):
-    rule, shape = any_rule(lattice), small(lattice).grid(lattice=LATTICES[lattice]).kind.shape
+    rule = any_rule(lattice)
+    shape = small(lattice).grid(lattice=LATTICES[lattice]).kind.shape
     start = np.random.default_rng(2).uniform(0.05, 0.95, shape[::-1])
     problem = hydro.Problem(rule, small(lattice), 1, start=start)
-    domain, fields = make_domain(problem), problem.start.sample(problem.grid(), bonds=True)
-    rho, ahead = domain.density, domain.ahead
+    domain = make_domain(problem)
+    fields = problem.start.sample(problem.grid(), bonds=True)
+    rho = domain.density
+    ahead = domain.ahead
     drho, dpairs = occupations(domain, generator(domain, rule) @ product_state(rho))
     dC = (dpairs - drho[:, None] * rho[ahead] - rho[:, None] * drho[ahead]) * (ahead >= 0)
     nodes, system = ode_lattice.assembly.assemble(problem, problem.grid(), fields)
@@ -88,7 +91,8 @@ def test_cells_die_at_their_rate_and_none_in_a_source(lattice, scheme, left):
 
 @pytest.mark.parametrize("lattice", LATTICES)
 def test_the_stepped_schemes_tend_to_the_master_equation_as_events_get_rare(deviations, lattice):
-    fast, slow = any_rule(lattice), 0.01
+    fast = any_rule(lattice)
+    slow = 0.01
     rule = hydro.table(
         slow * fast.rates, proliferation=0.3 * slow, lattice=lattice, death=0.15 * slow
     )

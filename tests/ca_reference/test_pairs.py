@@ -41,7 +41,8 @@ def counted(result, problem):
     covariance = np.cov(cells.T)
     if problem.reduced:  # the sites of a column share one mean, taken from the other replicas
         same = place[:, None] == place
-        means, R = cells @ (same / same.sum(axis=0)), len(cells)
+        means = cells @ (same / same.sum(axis=0))
+        R = len(cells)
         crossed = np.outer(means.sum(axis=0), means.sum(axis=0)) - means.T @ means
         covariance = 1.0 * cells.T @ cells / R - crossed / (R * (R - 1))
     return [
@@ -92,7 +93,8 @@ def test_the_master_equation_has_the_closures_pair_correlation_under_plain_exclu
 
 
 def test_asking_for_pairs_changes_no_other_number_and_parts_merge_to_the_bit():
-    whole, plain = ca_reference.solve(TINY), ca_reference.solve(replace(TINY, pair_distance=None))
+    whole = ca_reference.solve(TINY)
+    plain = ca_reference.solve(replace(TINY, pair_distance=None))
     for name in plain:
         np.testing.assert_array_equal(whole[name], plain[name])
     parts = [simulate(TINY, *ends) for ends in [(130, 200), (0, 60), (60, 61), (61, 130)]]

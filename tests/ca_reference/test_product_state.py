@@ -40,20 +40,20 @@ def _problem(rule, name, **settings):
 
 def _exact_rates(domain, rule):
     """∂tρ and ∂tC as [4, free site]."""
-    rho, (drho, dpairs) = (
-        domain.density,
-        occupations(domain, generator(domain, rule) @ product_state(domain.density)),
-    )
+    rho = domain.density
+    (drho, dpairs) = occupations(domain, generator(domain, rule) @ product_state(domain.density))
     dC = dpairs - drho[:, None] * rho[domain.ahead] - rho[:, None] * drho[domain.ahead]
     return np.vstack([drho, (dC * (domain.ahead >= 0)).T])
 
 
 def _derived_rates(domain, rule):
     """The same from the derived polynomials, summed over every bond that a cell can cross."""
-    grid, kind = domain.padded, domain.padded.kind.ravel()
+    grid = domain.padded
+    kind = domain.padded.kind.ravel()
     rho = 1.0 * (kind == SOURCE)
     rho[domain.free] = domain.density
-    rates, movers = np.zeros((4, kind.size)), np.append(domain.free, domain.sources)
+    rates = np.zeros((4, kind.size))
+    movers = np.append(domain.free, domain.sources)
 
     def at(origins, variable):
         return grid.shifted(origins, np.array(variable[1:]) @ grid.steps[1:3])

@@ -7,7 +7,8 @@ from ca_reference.random_stream import choose, draw, exponential, new_stream
 
 @njit
 def _draws(state, count):
-    stream, values = (state[0], state[1], state[2], state[3]), np.empty(count, np.uint64)
+    stream = (state[0], state[1], state[2], state[3])
+    values = np.empty(count, np.uint64)
     for k in range(count):
         values[k], stream = draw(stream)
     return values
@@ -15,7 +16,8 @@ def _draws(state, count):
 
 @njit
 def _waits(count):
-    stream, values = new_stream(1, 0), np.empty(count)
+    stream = new_stream(1, 0)
+    values = np.empty(count)
     for k in range(count):
         values[k], stream = exponential(stream)
     return values
@@ -28,7 +30,8 @@ def test_the_generator_is_numpys_sfc64():
 
 
 def test_choose_splits_the_full_product():
-    bits, count = 0xFEDCBA9876543210, 1_234_567
+    bits = 0xFEDCBA9876543210
+    count = 1_234_567
     halves = njit(lambda a, b: choose(a, b))(np.uint64(bits), np.uint64(count))
     assert halves == divmod(bits * count, 2**64)
 

@@ -77,7 +77,8 @@ def _order_step(model, p, step, fraction=1.0):
 )
 def test_order_agrees_with_an_enumeration_of_all_orders(naive, deviations, rule, step):
     model = naive(TINY, rule)
-    p, truth = model.product_state(0.4), []
+    p = model.product_state(0.4)
+    truth = []
     for _ in range(2):
         truth.append(model.fields(_order_step(model, p, step, fraction=0.4)))
         p = _order_step(model, p, step)
@@ -95,7 +96,8 @@ def test_independent_agrees_with_an_enumeration_of_all_draws(naive, deviations):
     running = {(cells, Fraction(0)): w for cells, w in model.product_state(0.4).items()}
     final = defaultdict(float)
     while running:
-        current, running = running, defaultdict(float)
+        current = running
+        running = defaultdict(float)
         for (cells, t), weight in current.items():
             movers = [*cells, *model.sources]
             if (t := t + Fraction(1, len(movers))) > 2:

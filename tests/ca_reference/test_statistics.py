@@ -39,7 +39,9 @@ def _clock(geometry, **settings):
 @pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 def test_error_bars_cover_the_truth_at_their_nominal_rate(deviations, problem):
     exact = ca_reference.solve_exact(problem)
-    truth, on_sites, on_profile = hydro.profiles(exact)[list(FIELDS)].values, [], []
+    truth = hydro.profiles(exact)[list(FIELDS)].values
+    on_sites = []
+    on_profile = []
     for seed in range(150):
         result = ca_reference.solve(replace(problem, seed=seed), threads=1)
         table = hydro.profiles(result)
@@ -90,7 +92,8 @@ def test_what_one_or_two_replicas_cannot_estimate_is_nan_with_a_warning():
 def test_the_groups_average_to_the_profile_and_scatter_like_its_error():
     problem = hydro.Problem(hydro.gap(0.9), hydro.Cylinder(40), [5, 6], start=0.4, seed=1)
     result = ca_reference.solve(problem)
-    groups, errors = result["profile_groups"], result["profile_err"].values
+    groups = result["profile_groups"]
+    errors = result["profile_err"].values
     profile = hydro.profiles(result)[list(FIELDS)].values.reshape(2, -1, 4).swapaxes(1, 2)
     assert np.abs((groups.mean("group").values - profile) / errors).max() < 0.2
     scatter = stats.sem(groups.values, axis=1)

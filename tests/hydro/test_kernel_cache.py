@@ -150,7 +150,8 @@ def test_kernels_run_without_numbas_private_parts(toy, monkeypatch, part):
 
 def test_only_our_own_unused_files_are_deleted(toy, tmp_path):
     run(toy)
-    [old], notes = (tmp_path / "cache").iterdir(), tmp_path / "cache" / "notes.txt"
+    [old] = (tmp_path / "cache").iterdir()
+    notes = tmp_path / "cache" / "notes.txt"
     notes.touch()
     for file in (old, notes):
         os.utime(file, (0, 0))
@@ -168,7 +169,8 @@ def test_only_our_own_unused_files_are_deleted(toy, tmp_path):
 )
 def test_our_kernels_are_keyed_on_what_they_inline(monkeypatch, module, source):
     importlib.import_module(module)
-    before, scan = sources.source_digest(module), sources._scan
+    before = sources.source_digest(module)
+    scan = sources._scan
     monkeypatch.setattr(
         sources,
         "_scan",

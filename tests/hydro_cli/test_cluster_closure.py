@@ -10,7 +10,8 @@ PROBLEM = "--rule gap --length 10 --times 10"
 def test_run_takes_the_clusters_and_records_them(cli):
     flags = "--p 0.9 --engine ode --clusters 4,2 --cumulants true --pair-distance 2 --out r.nc"
     assert cli("run", PROBLEM, flags).status == 0
-    result, problem = hydro.open_result("r.nc"), hydro.load("r.nc")
+    result = hydro.open_result("r.nc")
+    problem = hydro.load("r.nc")
     assert (result.attrs["clusters"], result.attrs["cumulants"]) == ("[4, 2]", "true")
     assert (problem.closure, problem.clusters, problem.pair_distance) == ("cluster", (4, 2), 2)
     assert result["pair_correlation"].shape == (1, 3, 9)

@@ -26,7 +26,8 @@ def test_parameters_left_out_stay_symbols(cli, rule, expected):
 
 
 def test_printed_formulas_give_the_solver_s_numbers(cli):
-    done, rule = cli("equations --json --rule adhesion --q 0.2"), hydro.adhesion(0.2)
+    done = cli("equations --json --rule adhesion --q 0.2")
+    rule = hydro.adhesion(0.2)
     for function in (hydro.diffusivity, hydro.equilibrium_correlation):
         printed = float(expression(done, function.__name__).subs(rho, 0.4))
         assert printed == pytest.approx(function(rule, 0.4), rel=1e-12)

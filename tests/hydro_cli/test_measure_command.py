@@ -21,7 +21,8 @@ def test_the_trackmate_sample_stays_in_pixels_until_it_has_a_scale(cli, shared):
     scale = "--step 10 --pixel-size 0.5 --frame-interval 2 --out scaled.csv --json"
     facts = json.loads(cli("measure", path, scale).out)
     assert (facts["points"], facts["x_unit"], facts["t_unit"]) == (4523, "µm", "h")
-    raw, scaled = read_profiles("raw.csv"), read_profiles("scaled.csv")
+    raw = read_profiles("raw.csv")
+    scaled = read_profiles("scaled.csv")
     np.testing.assert_allclose(scaled[["t", "x", "rho"]], raw[["t", "x", "rho"]] * [2, 0.5, 1])
 
 

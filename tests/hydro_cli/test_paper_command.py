@@ -12,7 +12,8 @@ import hydro
 def test_paper_writes_every_figure_and_a_verdict_on_every_claim(cli):
     done = cli("paper --out new/paper --effort 0.005 --json")
     assert done.status == 0 and "Warning" not in done.err
-    report, out = json.loads(done.out), Path("new/paper")
+    report = json.loads(done.out)
+    out = Path("new/paper")
     names = ["closure_q0.4", "gap_p1", "gap_p0.9", "adhesion_q0.2", "discontinuity", "radial"]
     assert report["figures"] == [f"{name}.png" for name in names]
     assert all(Image.open(out / name).width > 800 for name in report["figures"])

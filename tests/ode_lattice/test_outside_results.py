@@ -36,7 +36,8 @@ def test_the_automaton_settles_at_onsagers_correlation():
 
 
 def test_the_cluster_closure_has_onsagers_correlation_at_weak_adhesion():
-    rule, exact = hydro.adhesion(0.2, lattice="square"), onsager(0.2)
+    rule = hydro.adhesion(0.2, lattice="square")
+    exact = onsager(0.2)
     table = half_full(0.2, 60, engine="ode", closure="cluster", clusters=[4, 3, 2])
     np.testing.assert_allclose(table[["C0", "C1"]], exact, rtol=2e-3)
     assert hydro.equilibrium_correlation(rule, 0.5, "cluster") == pytest.approx(exact, rel=2e-3)
@@ -49,7 +50,8 @@ def test_a_uniform_population_with_death_is_logistic_in_mean_field(lattice, engi
     rule = hydro.exclusion(lattice=lattice, proliferation=0.03, death=0.01)
     box = hydro.Cylinder(200, left="wall", right="wall")
     problem = hydro.Problem(rule, box, [50, 200], start=0.1, closure="mean-field", engine=engine)
-    table, capacity = hydro.profiles(analysis.solve(problem)).query("70 < x < 130"), 2 / 3
+    table = hydro.profiles(analysis.solve(problem)).query("70 < x < 130")
+    capacity = 2 / 3
     expected = capacity / (1 + (capacity / 0.1 - 1) * np.exp(-0.02 * table["t"]))
     np.testing.assert_allclose(table["rho"], expected, rtol=2e-5)
 
@@ -57,8 +59,10 @@ def test_a_uniform_population_with_death_is_logistic_in_mean_field(lattice, engi
 @pytest.mark.parametrize(("lattice", "D"), [("square", 1 / 4), ("cubic", 1 / 6)])
 def test_a_front_with_death_moves_at_fishers_speed(lattice, D):
     """2√(D(λ − d)), less Bramson's lag, with Ebert and van Saarloos' next term."""
-    rule, net = hydro.exclusion(lattice=lattice, proliferation=3e-4, death=1e-4), 2e-4
-    T, width = np.array([90.0, 135.0]), np.sqrt(D / net)
+    rule = hydro.exclusion(lattice=lattice, proliferation=3e-4, death=1e-4)
+    net = 2e-4
+    T = np.array([90.0, 135.0])
+    width = np.sqrt(D / net)
     problem = hydro.Problem(rule, hydro.Cylinder(12000), T / net, closure="mean-field", spacing=2)
     rho = hydro.solve(problem)["rho"]
     np.testing.assert_allclose(rho.sel(x=1000), 2 / 3, atol=1e-4)
@@ -71,7 +75,8 @@ def test_the_steady_density_around_a_sphere_falls_as_one_over_r():
     problem = hydro.Problem(
         hydro.exclusion(lattice="cubic"), hydro.Radial(24, 96, full_2d=True), steady=True
     )
-    errors, (a, b) = [], effective_radii(problem.geometry, problem.lattice)
+    errors = []
+    (a, b) = effective_radii(problem.geometry, problem.lattice)
     for spacing in (6, 3):
         result = hydro.solve(replace(problem, spacing=spacing)).isel(t=0)
         r = np.sqrt(result["x"] ** 2 + result["y"] ** 2 + result["z"] ** 2)

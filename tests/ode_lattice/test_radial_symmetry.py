@@ -21,7 +21,8 @@ def test_symmetry_saves_unknowns_and_changes_no_rate(lattice, name):
     rule = hydro.table(rates, proliferation=0.2, lattice=lattice, death=0.1)
     start, saving = STARTS[name]
     problem = hydro.Problem(rule, hydro.Radial(1.5, 7), 1, start=start)
-    grid, found = problem.grid(), []
+    grid = problem.grid()
+    found = []
     for shortcuts in (True, False):
         fields = problem.start.sample(grid, bonds=True)
         nodes, system = assemble(problem, grid, fields, shortcuts)

@@ -54,7 +54,8 @@ def stored(path):
 
 @each_result
 def test_a_released_result_opens_whole_and_is_drawn(path, cli):
-    result, raw = hydro.open_result(path), stored(path)
+    result = hydro.open_result(path)
+    raw = stored(path)
     for variable in raw.variables:
         xr.testing.assert_equal(result[variable], raw[variable])
     assert raw.attrs.items() <= result.attrs.items()
@@ -63,7 +64,8 @@ def test_a_released_result_opens_whole_and_is_drawn(path, cli):
 
 @each_result
 def test_the_problem_in_a_released_result_gives_that_result_again(path):
-    again, raw = analysis.solve(hydro.load(path)), stored(path)
+    again = analysis.solve(hydro.load(path))
+    raw = stored(path)
     # The solvers ran at rtol = 1e-6, and a seed fixes the automaton's every move.
     tolerance = 0 if raw.attrs["engine"] == "ca" else 2e-5
     for field in raw.keys() & {"rho", "C", "pair_correlation"}:

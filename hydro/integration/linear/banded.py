@@ -18,7 +18,8 @@ class Banded:
     Each solution is then overwritten by the next."""
 
     def __init__(self, system: System, quick: bool) -> None:
-        self.jacobian, self._quick = system.banded_jacobian, quick
+        self.jacobian = system.banded_jacobian
+        self._quick = quick
 
     def factor(self, jacobian: np.ndarray, c: float) -> Solve:
         band = jacobian.shape[1] // 2
@@ -45,7 +46,8 @@ def _eliminate(jacobian: np.ndarray, c: float, factors: np.ndarray) -> bool:
     n, width = jacobian.shape
     band = width // 2
     for i in range(n):
-        row, largest = factors[i], 1.0
+        row = factors[i]
+        largest = 1.0
         for k in range(width):
             row[k] = -c * jacobian[i, k]
             largest = max(largest, abs(row[k]))
@@ -69,7 +71,8 @@ def _eliminate(jacobian: np.ndarray, c: float, factors: np.ndarray) -> bool:
 @kernel
 def _substitute(factors: np.ndarray, b: np.ndarray, x: np.ndarray) -> None:
     """`x` has a band's width of zeros at each end."""
-    n, band = np.uint64(len(factors)), np.uint64(factors.shape[1] // 2)
+    n = np.uint64(len(factors))
+    band = np.uint64(factors.shape[1] // 2)
     one = np.uint64(1)
     for i in range(n):
         total = b[i]

@@ -37,8 +37,11 @@ class Condensed:
     def __init__(
         self, system: System, fields: int, contacts: int, wide: bool = False, exact: bool = False
     ) -> None:
-        self._wide, self._exact = wide, exact
-        self._system, self._fields, self._places = system, fields, tuple(range(1 + contacts))
+        self._wide = wide
+        self._exact = exact
+        self._system = system
+        self._fields = fields
+        self._places = tuple(range(1 + contacts))
         self._columns = system.stencil_columns(fields, len(self._places) * fields)
 
     def jacobian(self, y: np.ndarray) -> np.ndarray:
@@ -46,7 +49,8 @@ class Condensed:
         return self._system.stencil_jacobian(y, self._fields, len(self._places))
 
     def factor(self, jacobian: np.ndarray, c: float) -> Solve:
-        (fields, _, count, _), places = jacobian.shape, self._places
+        (fields, _, count, _) = jacobian.shape
+        places = self._places
         # Beyond the unknowns in use lie constants, and one more place that stands for them all.
         columns = np.minimum(self._columns[:, :count], np.uint32(count * fields))
         inverse, schur = _condense(jacobian, columns, places, c)
@@ -92,14 +96,16 @@ def _whole(jacobian: np.ndarray, columns: np.ndarray, c: float) -> sparse.csr_ma
 
 def _density_solver(schur: np.ndarray, nodes: np.ndarray, wide: bool) -> Solve:
     """Chebyshev's iteration while the step is short enough for it to beat the other ways."""
-    n, diagonal = len(schur), schur[:, 0].copy()
+    n = len(schur)
+    diagonal = schur[:, 0].copy()
     # Conservation of mass makes the columns dominant, which bounds the spectrum by Gershgorin.
     beside = np.bincount(nodes[:, 1:].ravel(), np.abs(schur[:, 1:]).ravel(), n + 1)[:n]
     radius = max(float((beside / diagonal).max()), 1e-9) if (diagonal > 0).all() else np.inf
     most = 10 + (4 * n ** (1 / 3) if wide else sqrt(n) / 2)
     if radius < 1 and (sweeps := ceil(log(2 / _AIM) / acosh(1 / radius))) < most:
         scaled = (schur[:, 1:] / diagonal[:, None]).astype(np.float32)
-        others, places = np.ascontiguousarray(nodes[:, 1:]), tuple(range(schur.shape[1]))
+        others = np.ascontiguousarray(nodes[:, 1:])
+        places = tuple(range(schur.shape[1]))
         return lambda b: _chebyshev(scaled, others, places, b / diagonal, radius, sweeps)
     matrix = _matrix(schur, nodes)
     return iterate_sparse(matrix, _AIM) if wide else factor_sparse(matrix)
@@ -110,7 +116,9 @@ def _chebyshev(
     beside: np.ndarray, nodes: np.ndarray, places: Places, b: np.ndarray, radius: float, sweeps: int
 ) -> np.ndarray:
     """Solve (I + `beside`) x = b, where the eigenvalues of `beside` lie within ±radius."""
-    x, old, weight = np.zeros(b.size + 1), np.zeros(b.size + 1), 2.0
+    x = np.zeros(b.size + 1)
+    old = np.zeros(b.size + 1)
+    weight = 2.0
     for i in range(b.size):
         x[i] = b[i]
     for _ in range(sweeps - 1):
@@ -130,7 +138,8 @@ def _condense(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each node's (I − cD)⁻¹, in rows and columns 1 and up, and its row of S."""
     fields, _, count, _ = jacobian.shape
-    inverse, schur = np.zeros((count, fields, fields)), np.zeros((count, len(places)))
+    inverse = np.zeros((count, fields, fields))
+    schur = np.zeros((count, len(places)))
     response = np.zeros(count * fields + 1)  # of each C to its node's ρ
     for i in range(count):
         block = inverse[i]
@@ -140,12 +149,14 @@ def _condense(
                 for k in range(len(places)):
                     block[f, g] -= c * jacobian[f, g, i, k]
         for f in range(1, fields):  # Gauss and Jordan's elimination, in place
-            pivot, block[f, f] = 1 / block[f, f], 1.0
+            pivot = 1 / block[f, f]
+            block[f, f] = 1.0
             for g in range(fields):
                 block[f, g] *= pivot
             for h in range(1, fields):
                 if h != f:
-                    multiple, block[h, f] = block[h, f], 0.0
+                    multiple = block[h, f]
+                    block[h, f] = 0.0
                     for g in range(fields):
                         block[h, g] -= multiple * block[f, g]
         response[i * fields] = 1.0
@@ -180,7 +191,8 @@ def _reduce(
 ) -> np.ndarray:
     """The right-hand side for S: b_ρ + cB(I − cD)⁻¹b_C."""
     fields, _, count, _ = jacobian.shape
-    x, reduced = np.zeros(b.size + 1), np.zeros(count)
+    x = np.zeros(b.size + 1)
+    reduced = np.zeros(count)
     for i in range(count):
         reduced[i] = b[i * fields]
         for f in range(1, fields):
@@ -221,7 +233,8 @@ def _multiply(
 ) -> np.ndarray:
     """(I − cJ)x."""
     fields, _, count, _ = jacobian.shape
-    padded, product = np.zeros(x.size + 1), np.zeros(x.size)
+    padded = np.zeros(x.size + 1)
+    product = np.zeros(x.size)
     for j in range(x.size):
         padded[j] = product[j] = x[j]
     for f in range(fields):

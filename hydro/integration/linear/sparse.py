@@ -42,7 +42,8 @@ class Sparse:
     def __init__(
         self, system: System, solver: Callable[[sparse.spmatrix], Solve] = factor_sparse
     ) -> None:
-        self.jacobian, self._solver = system.sparse_jacobian, solver
+        self.jacobian = system.sparse_jacobian
+        self._solver = solver
 
     def factor(self, jacobian: sparse.csr_matrix, c: float) -> Solve:
         return self._solver(sparse.identity(jacobian.shape[0], format="csr") - c * jacobian)

@@ -29,7 +29,8 @@ def spread(
 
     A reduced grid gets each C^l's mean over the angles.
     """
-    lattice, free = grid.lattice, grid.kind == FREE
+    lattice = grid.lattice
+    free = grid.kind == FREE
     r, n = _directions(grid, free)
     shapes = [
         0.0 if grid.reduced else second_harmonic(lattice, d, n) for d in range(len(lattice.bonds))
@@ -45,7 +46,8 @@ def spread(
 
 def profiles_on(grid: Grid, result: xr.Dataset) -> np.ndarray:
     """A result's means over the angles, as [t, field, *grid] on a reduced grid; 0 beyond it."""
-    names, kind = list(grid.lattice.field_names), grid.kind.ravel()
+    names = list(grid.lattice.field_names)
+    kind = grid.kind.ravel()
     tables = [table for _, table in profiles(result).groupby("t")]
     fields = np.zeros((len(tables), len(names), len(kind)))
     within = (kind == FREE) & (grid.x < tables[0]["x"].max() + grid.spacing / 2)
@@ -64,9 +66,11 @@ def gather(fields: np.ndarray, grid: Grid, radii: np.ndarray, count: int) -> np.
     The sites fill a ball in the order of their radii, each with its own volume. The ball's shells
     then hold the same cells as the lattice, however sharp the fields are.
     """
-    lattice, free = grid.lattice, grid.kind == FREE
+    lattice = grid.lattice
+    free = grid.kind == FREE
     r, n = _directions(grid, free)
-    values, order = [fields[0][free]], np.argsort(r)
+    values = [fields[0][free]]
+    order = np.argsort(r)
     if np.abs(np.diff(values[0][order]))[np.diff(r[order]) < 1e-9].max(initial=0) > _SAME:
         return None
     for bonds in lattice.bond_classes[: count // 2]:

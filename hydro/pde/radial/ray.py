@@ -35,7 +35,8 @@ def choose_radii(problem: Problem, ends: tuple[float, float], spacing: float) ->
 
     The shortest, √(3/(d + 2)), has the lattice's own error of fourth order, averaged over angles.
     """
-    rule, half = problem.rule, (ends[1] - ends[0]) / 2
+    rule = problem.rule
+    half = (ends[1] - ends[0]) / 2
     D = diffusivity_table(rule, problem.closure).clip(min=0)
     ages = [t - problem.start.t for t in problem.times if t > problem.start.t][:1]
     ages += [1 / rule.death] if rule.death else []
@@ -47,7 +48,9 @@ def choose_radii(problem: Problem, ends: tuple[float, float], spacing: float) ->
     widening = sqrt(D.min() / D.max()) / _PER_FRONT if spreads else 0.0
     free_choice = problem.start.uniform and problem.spacing == "auto"
     longest = 2 * half / _PER_DOMAIN if free_choice else spacing
-    shortest, steps, d = sqrt(3 / (problem.lattice.dimension + 2)), [], 0.0
+    shortest = sqrt(3 / (problem.lattice.dimension + 2))
+    steps = []
+    d = 0.0
     while d < half:
         steps.append(max(shortest, min(_GRADING * d, max(resolving, widening * d), longest)))
         d += steps[-1]
@@ -70,7 +73,9 @@ def ray_start(
 
 
 def _harmonics(problem: Problem, radii: np.ndarray, spacing: float) -> np.ndarray | None:
-    start, lattice, fine = problem.start, problem.lattice, finest_spacing(problem)
+    start = problem.start
+    lattice = problem.lattice
+    fine = finest_spacing(problem)
     harmonics = np.zeros((field_count(problem), len(radii)))
     harmonics[0] = start.density
     if start.uniform:
@@ -122,7 +127,8 @@ def solve_ray(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield the harmonics [field, radius] at each output time, and ∂tρ [radius]."""
     ray = Ray(radii, problem.lattice, start)
-    system, y = discretise_ray(problem, ray), ray.pack(start)
+    system = discretise_ray(problem, ray)
+    y = ray.pack(start)
     statistics["unknowns"] = ray.size
     if problem.steady:
         states = iter([steady_state(problem, ray, system, y, statistics)])

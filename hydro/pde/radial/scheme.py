@@ -33,7 +33,8 @@ class Ray(Nodes):
     def __init__(self, radii: np.ndarray, lattice: Lattice, start: np.ndarray) -> None:
         self.radii = radii
         kind = np.full((len(radii), *[1] * (lattice.dimension - 1)), FREE, dtype=np.int8)
-        kind[0], kind[-1] = SOURCE, SINK
+        kind[0] = SOURCE
+        kind[-1] = SINK
         step = max(1.0, float(np.diff(radii).mean()))
         grid = Grid(kind, step, periodic=True, reduced=True, extends=True, lattice=lattice)
         super().__init__(grid, start, len(start))
@@ -48,8 +49,10 @@ def field_count(problem: Problem) -> int:
 
 def _node_numbers(r: np.ndarray, dimension: int) -> np.ndarray:
     """[number, node], in the order in which `_node_map` takes them."""
-    h, middle = np.diff(r), (r[1:] + r[:-1]) / 2
-    area, volume = h / np.diff(potential(r, dimension)), np.diff(middle**dimension) / dimension
+    h = np.diff(r)
+    middle = (r[1:] + r[:-1]) / 2
+    area = h / np.diff(potential(r, dimension))
+    volume = np.diff(middle**dimension) / dimension
     width = h[:-1] + h[1:]
     of_edges = [1 / h[:-1], 1 / h[1:], 1 / middle[:-1], 1 / middle[1:]]
     of_edges += [-area[:-1] / volume, area[1:] / volume, h[1:] / width, h[:-1] / width]
@@ -85,7 +88,8 @@ def _node_map(equations: tuple[tuple[Monomial, ...], ...]) -> LocalMap:
 
     def edge_flux(k: int) -> Row:
         """⟨ρ^j⟩ = Σ_i a^i b^(j−i)/(j + 1) is exact as ρ goes linearly from a to b."""
-        rows, sums = {INVERSE_R: edge_inverse_r[k]}, [ONE]
+        rows = {INVERSE_R: edge_inverse_r[k]}
+        sums = [ONE]
         for f, v in enumerate(u):
             rows[f, 0] = b.add([((0, 0.5), v[k]), ((0, 0.5), v[k + 1])])
             rows[f, 1] = slopes[f][k]
@@ -97,7 +101,8 @@ def _node_map(equations: tuple[tuple[Monomial, ...], ...]) -> LocalMap:
 
     rows = {INVERSE_R: inverse_r}
     for f, (behind, ahead) in enumerate(slopes):
-        rows[f, 0], rows[f, 1] = u[f][1], b.add(products=zip(slopes[f], weights, strict=True))
+        rows[f, 0] = u[f][1]
+        rows[f, 1] = b.add(products=zip(slopes[f], weights, strict=True))
         rows[f, 2] = b.product([b.add([(PLUS, ahead), (MINUS, behind)]), per_width])
     powers = [b.product([u[0][1]] * j) for j in range(degree + 1)]
     squares = b.add(products=zip(slopes[0], slopes[0], strict=True))

@@ -71,8 +71,10 @@ def add_ripples(
         r = own.radius.ravel()[nodes.own]
         moving = np.flatnonzero(np.repeat(np.abs(r - reservoir) < width - _RIM, nodes.fields))
         for k in steep:
-            view, aim = fields[k][:, *within], np.zeros(nodes.size)
-            y, change = nodes.pack(view), np.zeros(nodes.size)
+            view = fields[k][:, *within]
+            aim = np.zeros(nodes.size)
+            y = nodes.pack(view)
+            change = np.zeros(nodes.size)
             aim[:: nodes.fields] = np.interp(r, radii, rates[k])
             jacobian = system.sparse_jacobian(y)[moving][:, moving]
             solve = factor_sparse(sparse.identity(len(moving)) / settling - jacobian)

@@ -136,7 +136,8 @@ def test_the_figure_draws_each_runs_profile_and_its_difference(lattice):
     results = {"a$": lattice.sel(t=[60]), "b": _dented(lattice, "rho", (1, 7), 0.01).sel(t=[60])}
     figure = comparison_figure(Comparison(results))
     figure.draw_without_rendering()
-    top, bottom = figure.axes[0], figure.axes[3]
+    top = figure.axes[0]
+    bottom = figure.axes[3]
     first, second = (line.get_ydata().astype(float) for line in top.lines)
     np.testing.assert_allclose(first, lattice["rho"][1, 1 : len(first) + 1])
     assert (second - first).argmax() == 6

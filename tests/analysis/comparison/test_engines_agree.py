@@ -120,7 +120,8 @@ def test_the_pair_closure_feels_that_daughters_crowd_their_mothers():
 
 @pytest.mark.parametrize("proliferation", [0, 0.05])
 def test_the_automaton_and_the_lattice_equations_follow_the_exact_solver(proliferation):
-    rule, geometry = hydro.gap(0.8, proliferation=proliferation), hydro.Mask(["S....K"] * 3)
+    rule = hydro.gap(0.8, proliferation=proliferation)
+    geometry = hydro.Mask(["S....K"] * 3)
     problem = hydro.Problem(rule, geometry, [2, 20], scheme="clock", replicas=20_000, seed=6)
     assert_agreement(problem, sigmas=4.5, engines="exact,ca", sites=True)
     assert_agreement(problem, 0.015, engines="exact,ode", sites=True)

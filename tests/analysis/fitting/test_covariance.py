@@ -17,7 +17,8 @@ from hydro.lattice.catalogue import TRIANGULAR
 @pytest.mark.parametrize("division", [0, 0.01])
 def test_the_linear_noise_has_the_automatons_covariance_across_times(division):
     """From one fixed configuration, the number of cells in the left half at two times."""
-    sites, replicas = 24, 1500
+    sites = 24
+    replicas = 1500
     start = np.random.default_rng(0).random((31, sites)) < np.linspace(0.6, 0.1, 31)[:, None]
     problem = hydro.Problem(
         hydro.exclusion(proliferation=division),

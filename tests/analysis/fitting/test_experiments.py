@@ -35,7 +35,8 @@ def test_an_invasion_and_a_scratch_of_other_durations_share_a_diffusivity(invasi
 def test_independent_errors_shrink_as_the_root_of_the_number_of_experiments(invasion):
     table = invasion.assign(rho_err=0.01)
     options = {"start": "source", "sink": 200, **QUICK}
-    one, two = fit(table, **options), fit([table, table.assign(x=table["x"] + 1e-6)], **options)
+    one = fit(table, **options)
+    two = fit([table, table.assign(x=table["x"] + 1e-6)], **options)
     ratio = one.errors["diffusivity"] / two.errors["diffusivity"]
     assert ratio == pytest.approx(np.sqrt(2), rel=0.03)  # Student's t differs by 1.5%
 

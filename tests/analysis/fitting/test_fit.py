@@ -103,7 +103,8 @@ def test_the_linear_rule_is_given_relative_to_a_lone_cell():
 
 def test_correlations_are_shown_but_do_not_move_the_estimate(wave):
     table = noisy(wave, 0.01)
-    plain, with_c = fit(table), fit(table.assign(C0=0.3, C1=0.0, C2=0.0))
+    plain = fit(table)
+    with_c = fit(table.assign(C0=0.3, C1=0.0, C2=0.0))
     assert with_c.values == plain.values and with_c.errors == plain.errors
     assert with_c.table["C"].iloc[0] == pytest.approx(0.1)
     assert with_c.table["C_model"].min() < 0  # exclusion's source of C is −(∇ρ)²

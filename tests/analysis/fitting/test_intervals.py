@@ -39,8 +39,11 @@ def test_an_interval_ends_where_chi_squared_of_the_exact_solution_has_risen_by_3
 @pytest.mark.parametrize("seed", range(5))
 def test_the_linearised_search_for_an_end_agrees_with_a_general_optimiser(seed):
     rng = np.random.default_rng(seed)
-    J, residuals, slope = rng.normal(size=(9, 3)), rng.normal(size=9), rng.normal(size=3)
-    box, level = rng.uniform(0, 0.6, (2, 3)) * [[-1], [1]], residuals @ residuals + 1
+    J = rng.normal(size=(9, 3))
+    residuals = rng.normal(size=9)
+    slope = rng.normal(size=3)
+    box = rng.uniform(0, 0.6, (2, 3)) * [[-1], [1]]
+    level = residuals @ residuals + 1
     inside = {"type": "ineq", "fun": lambda step: level - np.sum((residuals + J @ step) ** 2)}
     known = minimize(lambda step: -slope @ step, np.zeros(3), bounds=box.T, constraints=inside)
     assert _linear_extreme(J, residuals, level, slope, box) == pytest.approx(known.x, abs=2e-3)
@@ -48,7 +51,8 @@ def test_the_linearised_search_for_an_end_agrees_with_a_general_optimiser(seed):
 
 def test_exclusion_is_ruled_out_just_when_the_gap_rules_interval_leaves_one_half():
     problem = hydro.Problem(hydro.gap(0.6), hydro.Cylinder(40), [100, 300], **QUICK)
-    table, verdicts = hydro.profiles(hydro.solve(problem))[["t", "x", "rho"]], []
+    table = hydro.profiles(hydro.solve(problem))[["t", "x", "rho"]]
+    verdicts = []
     for error in (0.034, 0.044):  # χ² of exclusion is higher by about 5.5 and 3.3
         stated = table.assign(rho_err=error)
         fits = [

@@ -99,7 +99,8 @@ def test_correlations_of_another_lattice_are_pointed_out(wave):
 
 def uniform(wave, first, division=0.006, death=0.002):
     """dρ/dt = gρ(1 − ρ) − dρ is logistic growth at the rate g − d, towards 1 − d/g."""
-    rate, limit = division - death, 1 - death / division
+    rate = division - death
+    limit = 1 - death / division
     rho = limit / (1 + (limit / first - 1) * np.exp(-rate * wave["t"]))
     return wave.assign(rho=rho, rho_err=0.001)
 

@@ -15,9 +15,11 @@ from hydro import HydroWarning, InputError
 
 def scratched(centres, seed=0, half_width=12, one_sided=False):
     """One replicate for each centre: random cells in 100 × 40 steps, with none in the scratch."""
-    rng, parts = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    parts = []
     for replicate, centre in enumerate(centres):
-        x, y = rng.uniform(0, 100, 1100), rng.uniform(0, 40, 1100)
+        x = rng.uniform(0, 100, 1100)
+        y = rng.uniform(0, 40, 1100)
         kept = x < centre if one_sided else abs(x - centre) > half_width
         parts.append(pd.DataFrame({"x": x[kept], "y": y[kept], "replicate": replicate}))
     return pd.concat(parts, ignore_index=True)
@@ -73,7 +75,8 @@ def test_scratches_that_coincide_get_no_offer_and_uniform_cells_cannot_be_aligne
 
 def hard_discs(cover, boxes, sweeps):
     """Metropolis runs of 168 discs of diameter 1, each in a periodic box, all moved at once."""
-    rng, (row, column) = np.random.default_rng(1), np.divmod(np.arange(168), 12)
+    rng = np.random.default_rng(1)
+    (row, column) = np.divmod(np.arange(168), 12)
     spacing = np.sqrt(np.pi / 4 / cover / (np.sqrt(3) / 2))
     size = spacing * np.array([12, 14 * np.sqrt(3) / 2])
     start = np.column_stack([(column + row % 2 / 2) / 12, row / 14]) * size

@@ -15,11 +15,13 @@ FIELD = (0, 80, 0, 60)
 
 def scattered(density, replicates=1, seed=0, field=FIELD):
     """Independent points, with `density(x, y)` ≤ 0.3 of them to a site of step 1."""
-    rng, (x0, x1, y0, y1) = np.random.default_rng(seed), field
+    rng = np.random.default_rng(seed)
+    (x0, x1, y0, y1) = field
     parts = []
     for replicate in range(replicates):
         count = rng.poisson(0.3 * (x1 - x0) * (y1 - y0) / SITE_AREA)
-        x, y = rng.uniform(x0, x1, count), rng.uniform(y0, y1, count)
+        x = rng.uniform(x0, x1, count)
+        y = rng.uniform(y0, y1, count)
         kept = rng.uniform(0, 0.3, count) < density(x, y)
         parts.append(pd.DataFrame({"x": x[kept], "y": y[kept], "replicate": replicate}))
     return pd.concat(parts, ignore_index=True)
@@ -59,7 +61,8 @@ def test_independent_points_have_no_correlation_within_the_errors(density, layou
         for seed in range(5)
     ]
     table = pd.concat(tables)
-    values, errors = table[C].to_numpy(), table[[f"{name}_err" for name in C]].to_numpy()
+    values = table[C].to_numpy()
+    errors = table[[f"{name}_err" for name in C]].to_numpy()
     # Adjacent bins share bonds, which at most doubles the variance of the overall mean.
     assert abs(values.mean()) < 3.5 * np.sqrt(2 * np.mean(errors**2) / errors.size)
     assert np.mean(np.abs(values) <= 2 * errors + 1e-15) > 0.93
@@ -98,7 +101,8 @@ def test_the_automatons_positions_give_back_its_profiles(geometry):
         hydro.gap(0.9), geometry, [20, 60], replicas=30, configurations=30, seed=1
     )
     result = ca_reference.solve(problem)
-    own, measured = hydro.profiles(result), measure(result)
+    own = hydro.profiles(result)
+    measured = measure(result)
     names = ["t", "x", "rho", *C, "rho_err"]
     np.testing.assert_allclose(measured[names], own[names], atol=1e-7)
     assert measured.attrs["summary"]["shared"] == 0

@@ -37,7 +37,8 @@ def made_up():
     """
 
     def table(peak=lambda t: 1 / t, tail=lambda t: 1 / t, *, at=1, times=TIMES, noise=0, seed=0):
-        random, parts = np.random.default_rng(seed), []
+        random = np.random.default_rng(seed)
+        parts = []
         for t in times:
             x = np.arange(1.0, 3.5 * max(times) ** 0.5)
             eta = x / t**0.5

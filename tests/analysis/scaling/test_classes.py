@@ -84,7 +84,8 @@ def test_times_that_feel_the_sink_are_left_out(solved):
 
 def test_the_early_transient_is_left_out_unless_asked_for(solved):
     result = solved("gap", 0.9, times=np.geomspace(6.25, 25_600, 13))
-    found, forced = classify(result), classify(result, t_min=50)
+    found = classify(result)
+    forced = classify(result, t_min=50)
     assert sorted([*found.left_out["early transient"], *found.times]) == list(result["t"].values)
     assert found.times[0] >= 400 and found.xi_peak.value == pytest.approx(2, abs=0.05)
     assert forced.times[0] <= 100 and forced.xi_peak.error > 3 * found.xi_peak.error
@@ -140,7 +141,8 @@ def test_the_cylinders_orientation_does_not_change_the_class(geometry):
 )
 def test_a_round_source_gives_the_cylinders_class_also_from_a_table_of_radii(rule, kind):
     result = hydro.solve(hydro.Problem(rule, hydro.Radial(3, 90), np.geomspace(100, 1600, 9)))
-    found, table = classify(result), hydro.profiles(result)
+    found = classify(result)
+    table = hydro.profiles(result)
     assert found.kind == classify(table, origin=3).kind == kind
     assert found.invasion.origin == 3
     guessed = classify(table)

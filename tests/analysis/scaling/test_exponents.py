@@ -37,7 +37,8 @@ def test_the_uncertainty_holds_the_drift_of_exact_data():
 
 
 def test_the_stated_noise_is_the_scatter_over_repeats():
-    random, y = np.random.default_rng(1), 1 / T
+    random = np.random.default_rng(1)
+    y = 1 / T
     fits = [power_law(T, random.normal(y, 0.1 * y), 0.1 * y) for _ in range(300)]
     values = [fit.value for fit in fits]
     assert np.mean(values) == pytest.approx(-1, abs=4 * np.std(values) / 300**0.5)
@@ -46,7 +47,8 @@ def test_the_stated_noise_is_the_scatter_over_repeats():
 
 
 def test_a_point_with_a_large_error_bar_has_little_say():
-    y, errors = 1 / T, 0.01 / T
+    y = 1 / T
+    errors = 0.01 / T
     y[-1], errors[-1] = 3 * y[-1], 5 * y[-1]
     assert power_law(T, y, errors).value == pytest.approx(-1, abs=1e-3)
     assert power_law(T, y).value > -0.9

@@ -85,7 +85,8 @@ def test_the_automatons_tail_has_the_predicted_logarithm(data, p):
     folder = data / "reference" / "automaton"
     table = pd.concat(pd.read_csv(folder / f"gap{p}_L{length}.csv") for length in (30, 45))
     eta = np.linspace(0.15, 0.6, 46)
-    found, g = slope(table[table["t"] >= 80], eta).mean(), predict(hydro.gap(p)).g(eta).mean()
+    found = slope(table[table["t"] >= 80], eta).mean()
+    g = predict(hydro.gap(p)).g(eta).mean()
     # The standard error of this mean is about a tenth of it. Without ln t it would be zero.
     assert found == pytest.approx(g, rel=0.25)
 

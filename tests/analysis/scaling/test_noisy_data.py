@@ -45,7 +45,8 @@ def test_the_uncertainty_of_xi_covers_the_truth(made_up):
 
 def test_a_table_without_error_bars_gets_them_from_its_scatter(made_up):
     table = made_up(times=TIMES, noise=0.1)
-    given, guessed = classify(table), classify(table.drop(columns="C_err"))
+    given = classify(table)
+    guessed = classify(table.drop(columns="C_err"))
     assert (given.invasion.noise, guessed.invasion.noise) == ("error bars", "scatter")
     assert guessed.kind == "exclusion"
     assert guessed.xi_peak.noise == pytest.approx(given.xi_peak.noise, rel=0.5)
@@ -77,7 +78,8 @@ def test_a_small_ensemble_of_the_automaton_gets_no_wrong_class(rule, replicas, a
 
 @pytest.mark.parametrize(("p", "kind"), [(0.9, "exclusion"), (1, "contact")])
 def test_an_automaton_run_of_a_gap_rule_gets_its_class(p, kind):
-    cylinder, times = hydro.Cylinder(80, circumference=64), np.geomspace(25, 800, 21).round()
+    cylinder = hydro.Cylinder(80, circumference=64)
+    times = np.geomspace(25, 800, 21).round()
     problem = hydro.Problem(hydro.gap(p), cylinder, times, replicas=400, seed=1)
     assert classify(ca_reference.solve(problem)).kind == kind
 
@@ -102,7 +104,8 @@ def with_errors(result, fraction, seed=None):
 @pytest.mark.parametrize("rule", [("gap", 0.9), ("gap", 1), ("adhesion", 0.2)], ids=str)
 def test_error_bars_alone_change_neither_the_class_nor_the_exponents(solved, rule):
     """They bring in smoothing, which must not flatten a narrow peak or dig a trough beside it."""
-    exact, barred = classify(solved(*rule)), classify(with_errors(solved(*rule), 0.01))
+    exact = classify(solved(*rule))
+    barred = classify(with_errors(solved(*rule), 0.01))
     assert barred.kind == exact.kind
     for name in ("xi_peak", "xi_tail"):
         assert barred.to_dict()[name] == pytest.approx(exact.to_dict()[name], abs=0.05)
@@ -117,7 +120,8 @@ def test_contact_in_heavy_noise_is_not_taken_for_exclusion(solved, seed):
 @pytest.mark.parametrize(("p", "kind"), [(0.9, "exclusion"), (1, "contact")])
 def test_rounding_counts_as_noise(solved, p, kind):
     table = hydro.profiles(solved("gap", p))
-    six, four = classify(table.round(6)), classify(table.round(4))
+    six = classify(table.round(6))
+    four = classify(table.round(4))
     assert (six.kind, six.invasion.noise) == (kind, "rounding")
     assert four.kind == "undetermined" and "more digits" in four.reason
 

@@ -55,7 +55,8 @@ def test_gap_with_p_1_tends_to_a_straight_line():
 @pytest.mark.parametrize("rule", [hydro.gap(0.9), hydro.adhesion(0.2)], ids=str)
 def test_late_solutions_converge_to_the_limits(rule, axis, gain):
     """Errors fall as 1/t, or as 1/√t where the source's staggered edge shifts the origin."""
-    limit, times = predict(rule, axis), [1600, 6400, 25_600]
+    limit = predict(rule, axis)
+    times = [1600, 6400, 25_600]
     result = hydro.solve(hydro.Problem(rule, hydro.Cylinder(700, axis=axis), times, spacing=1))
     errors = []
     for t, rows in hydro.profiles(result).groupby("t"):
@@ -86,7 +87,9 @@ def test_late_solutions_converge_to_the_limits(rule, axis, gain):
 def test_on_each_lattice_the_late_solution_has_the_predicted_class_and_profiles(rule, kind):
     times = [400 * 2**k for k in range(7)]
     result = hydro.solve(hydro.Problem(rule, hydro.Cylinder(700), times, spacing=1))
-    limit, t, names = predict(rule), times[-1], list(rule.lattice.field_names[1:])
+    limit = predict(rule)
+    t = times[-1]
+    names = list(rule.lattice.field_names[1:])
     assert limit.kind == classify(result).kind == kind
     rows = hydro.profiles(result.sel(t=[t])).query("x > 16")
     rows = rows.query("rho > 0.3") if kind == "contact" else rows  # its h is the tail alone

@@ -33,7 +33,8 @@ def _gone(process):
 
 class Cluster:
     def __init__(self, folder):
-        self.folder, self.workers = folder, []
+        self.folder = folder
+        self.workers = []
         self.scheduler = self._start("scheduler", "--port", "0", "--scheduler-file", "address.json")
 
     def connect(self):

@@ -59,7 +59,8 @@ def test_the_linear_example_tells_negative_diffusivity_from_negative_rates(sweep
 
 def test_added_values_compute_only_the_new_points(sweep, small, stamps, tmp_path):
     sweep(small, {"p": {"from": 0.5, "to": 0.9, "count": 3}})
-    before, seen = stamps(tmp_path / "out"), []
+    before = stamps(tmp_path / "out")
+    seen = []
     sweep(small, {"p": np.linspace(0.5, 0.9, 5), "length": [20, 24]}, progress=seen.append)
     after = stamps(tmp_path / "out")
     assert (len(before), len(after)) == (3, 10) and before.items() <= after.items()
@@ -105,7 +106,8 @@ def test_a_split_ensemble_gives_the_numbers_of_one_machine(sweep, small, monkeyp
     problem = replace(problem, configurations=300)
     data = sweep(problem, {"p": [0.9]})
     assert data["parts"].item() >= 4
-    result, alone = stored(data), analysis.solve(problem)
+    result = stored(data)
+    alone = analysis.solve(problem)
     xr.testing.assert_equal(result, alone)
     assert result.attrs["status"] == "complete"
     record = Path(data.attrs["folder"], data["file"].item()).with_suffix(".json")
@@ -119,7 +121,8 @@ def test_only_large_ensembles_are_split(small):
 
 
 def test_an_unseeded_automaton_keeps_its_numbers_within_a_folder(sweep, small, tmp_path):
-    problem, vary = replace(small, engine="ca", seed=None), {"rtol": [1e-6, 1e-5]}
+    problem = replace(small, engine="ca", seed=None)
+    vary = {"rtol": [1e-6, 1e-5]}
     first = sweep(problem, vary)["rho"].load()
     assert (first[0] != first[1]).any()  # the same automaton twice, with noise of its own
     shutil.rmtree(tmp_path / "out/points")

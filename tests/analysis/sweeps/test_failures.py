@@ -20,7 +20,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*too steep")
 
 def hanging_start(folder):
     """An empty start. On a worker it notes its process, then hangs while `gate` exists."""
-    home, gate = os.getpid(), folder / "gate"
+    home = os.getpid()
+    gate = folder / "gate"
     gate.touch()
 
     def start(x):
@@ -81,7 +82,8 @@ def test_a_hung_point_is_killed_and_runs_again_once_the_limit_is_lifted(sweep, s
 
 @pytest.mark.parametrize("victim", ["worker", "solver"])
 def test_a_killed_process_costs_only_a_retry(sweep, cluster, small, tmp_path, victim):
-    problem, killed = replace(small, start=hanging_start(tmp_path)), []
+    problem = replace(small, start=hanging_start(tmp_path))
+    killed = []
 
     def kill(_):
         if noted(tmp_path) and not killed:

@@ -40,7 +40,8 @@ def test_a_geometric_range_gets_a_logarithmic_axis():
 def test_the_class_map_colours_and_hatches_the_right_cell():
     data = made_up(rule_beta=[0.2, 0, 0.1], rule_gamma=[-0.3, 0.1])
     where = {"rule.beta": 0, "rule.gamma": -0.3}
-    data["min_diffusivity"].loc[where], data["status"].loc[where] = -1, "failed"
+    data["min_diffusivity"].loc[where] = -1
+    data["status"].loc[where] = "failed"
     figure = analysis.class_map_figure(data)
     cells, hatched = figure.axes[0].collections
     (cell,) = hatched.get_paths()

@@ -50,11 +50,13 @@ def launch(tmp_path):
 def test_a_sweep_survives_kill_and_ctrl_c_and_repeats_no_point(
     launch, sweep, cluster, stamps, wait_until, gone, tmp_path
 ):
-    out, finished = tmp_path / "out", {}
+    out = tmp_path / "out"
+    finished = {}
     problem = hydro.Problem(hydro.gap(0.5), hydro.Cylinder(30), [10, 40])
     vary = {"p": {"from": 0.5, "to": 0.89, "count": COUNT}}
     for stop, status in [(signal.SIGKILL, -9), (signal.SIGINT, 130)]:
-        running, earlier = launch("--workers", "1"), len(finished)
+        running = launch("--workers", "1")
+        earlier = len(finished)
         wait_until(lambda: len(stamps(out)) > earlier or running.poll() is not None)  # noqa: B023
         assert running.poll() is None, running.communicate()
         process = psutil.Process(running.pid)

@@ -102,7 +102,8 @@ def test_a_sweep_leaves_a_mask_in_its_folder_alone(sweep, small, data, tmp_path)
 
 @pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
 def test_a_tls_scheduler_is_reached_with_the_certificates_that_dask_names(small, tmp_path):
-    key, cert = str(tmp_path / "key.pem"), str(tmp_path / "cert.pem")
+    key = str(tmp_path / "key.pem")
+    cert = str(tmp_path / "cert.pem")
     make = "openssl req -x509 -nodes -newkey rsa:2048 -days 1 -subj /CN=test".split()  # noqa: SIM905
     subprocess.run([*make, "-keyout", key, "-out", cert], check=True, capture_output=True)
     files = {

@@ -37,7 +37,8 @@ FORMS = st.fixed_dictionaries(
 
 
 def write(folder, rows, form):
-    path, (header, *body) = folder / "table.dat", rows
+    path = folder / "table.dat"
+    (header, *body) = rows
     rows = [*form["title"], [form["case"](c) if isinstance(c, str) else c for c in header], *body]
     if form["marks"] == "xlsx":
         book = openpyxl.Workbook()
@@ -45,7 +46,8 @@ def write(folder, rows, form):
             book.active.append(row)
         book.save(path)
         return path
-    (separator, mark), text = form["marks"], io.StringIO()
+    (separator, mark) = form["marks"]
+    text = io.StringIO()
 
     def spelled(cell):
         if isinstance(cell, str):

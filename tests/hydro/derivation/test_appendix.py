@@ -137,7 +137,8 @@ def test_correlation_equation_has_every_term_of_the_corrected_appendix(parameter
 def test_correction_1_the_lattice_equation_keeps_the_jump_along_the_bond_itself():
     terms = {m: int(c @ rates("alpha")) for m, c in lattice_equation("pair", 1).items()}
     without_C = {m: c / DENOMINATOR for m, c in terms.items() if c and not any(v[0] for v in m)}
-    i, j = (0, 0, 0), (0, 1, 1)
+    i = (0, 0, 0)
+    j = (0, 1, 1)
     assert without_C == {(i, i): -1 / 6, (i, j): 2 / 6, (j, j): -1 / 6}
 
 
@@ -154,7 +155,8 @@ def test_correction_3_indices_modulo_three_are_wrong_without_the_rotation(j):
 
 def test_correction_4_the_gamma_source_has_r_to_the_plus_xi():
     """The paper has C = Ĉ/R^ξ, and without gradients ∂tĈ = γ·A_γ. Here R^ξ = 7."""
-    scale, uniform = QQ(7), [(jet, 0) for field in FIELDS for jet in field.jet]
+    scale = QQ(7)
+    uniform = [(jet, 0) for field in FIELDS for jet in field.jet]
     scaled = [(C.v, C.v / scale) for C in FIELDS[1:]]
     A = scale * ours("gamma", 1).subs(uniform).compose(scaled)
     assert appendix_correlation("gamma", 0, r_to_xi=scale).subs(uniform) == A

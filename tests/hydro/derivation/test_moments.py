@@ -61,7 +61,8 @@ def test_adhesion_settles_at_the_ising_models_correlation():
 
 
 def test_products_of_cumulants_cure_strong_adhesion():
-    rule, ising = hydro.adhesion(0.4), 0.04261
+    rule = hydro.adhesion(0.4)
+    ising = 0.04261
     assert hydro.equilibrium_correlation(rule, 0.5, "cluster", [8, 3, 2]) > 1.07 * ising
     C = hydro.equilibrium_correlation(rule, 0.5, "cluster")
     assert pytest.approx(ising, rel=0.01) == C

@@ -70,7 +70,8 @@ def test_the_printed_equations_and_their_rotations_are_the_derived_ones(case):
     numbers = {f"T{m}{n}": rate for (m, n), rate in np.ndenumerate(rule.rates)}
     numbers |= {k: rule.parameters.get(name) for k, name in LETTERS.items()}
     numbers["λ"] = rule.proliferation
-    state, derived = defaultdict(np.random.default_rng(2).random), equations("pair", rule.lattice)
+    state = defaultdict(np.random.default_rng(2).random)
+    derived = equations("pair", rule.lattice)
 
     def exact(polynomial):
         return sum(c * prod(state[v] for v in m) for m, c in for_rule(polynomial, rule).items())
@@ -116,7 +117,8 @@ def test_the_sympy_rate_of_plain_exclusion_is_the_heat_equation(lattice):
 
 
 def test_the_sympy_rate_of_a_correlation_is_the_derived_one():
-    rule, (x, y) = hydro.gap(0.8765), sympy.symbols("x y")
+    rule = hydro.gap(0.8765)
+    (x, y) = sympy.symbols("x y")
     fields = [(1 + x + 2 * y + x * y) / 5, (x * x - y) / 9, (1 + x - y * y) / 7, (2 * y + x) / 8]
     e = rule.lattice.position(rule.lattice.bonds)
 

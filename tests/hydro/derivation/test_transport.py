@@ -50,14 +50,17 @@ def test_a_rule_that_ignores_lost_contacts_has_no_equilibrium_correlation():
 
 
 def test_equilibrium_correlation_is_where_a_uniform_lattice_settles():
-    rule, ring = hydro.adhesion(0.3), hydro.Mask(["." * 120] * 6, periodic=True)
+    rule = hydro.adhesion(0.3)
+    ring = hydro.Mask(["." * 120] * 6, periodic=True)
     result = ode_lattice.solve(hydro.Problem(rule, ring, 60, start=0.4))
     middle = result["C"].isel(t=0, x=60).values  # far from the walls at either end
     np.testing.assert_allclose(middle, hydro.equilibrium_correlation(rule, 0.4), rtol=1e-5)
 
 
 def test_a_long_wave_on_the_lattice_decays_with_the_diffusivity():
-    rule, length, times = hydro.adhesion(0.3), 401, [2e4, 1e5]
+    rule = hydro.adhesion(0.3)
+    length = 401
+    times = [2e4, 1e5]
     k = np.pi / ((length - 1) * np.sqrt(3) / 2)
 
     def wave(x):

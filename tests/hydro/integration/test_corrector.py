@@ -19,7 +19,8 @@ class Rates:
     """What `correct` uses of a System."""
 
     def __init__(self, rates, size):
-        self.rates, self.y = rates, np.zeros(size)
+        self.rates = rates
+        self.y = np.zeros(size)
 
     def values(self, size):
         return self.y
@@ -29,7 +30,8 @@ class Rates:
 
 
 def test_scipy_calls_our_iteration_and_keeps_its_own_for_others(monkeypatch):
-    calls, advance = [], corrector._advance
+    calls = []
+    advance = corrector._advance
     monkeypatch.setattr(corrector, "_advance", lambda *given: calls.append(1) or advance(*given))
     hydro.solve(hydro.Problem(hydro.gap(0.9), hydro.Cylinder(30), 10))
     assert calls
@@ -53,7 +55,8 @@ def test_a_scipy_with_other_helpers_is_left_as_it_is(monkeypatch, name, value):
 
 
 def test_slow_and_diverging_iterations_end_as_in_scipy():
-    rng, outcomes = np.random.default_rng(0), set()
+    rng = np.random.default_rng(0)
+    outcomes = set()
     for _ in range(500):
         predicted, history = rng.uniform(0, 1, (2, 6))
         diagonal = (1 + 3 * predicted**2) * 10 ** rng.uniform(-0.7, 0.3)

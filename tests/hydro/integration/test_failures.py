@@ -12,7 +12,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 
 
 def problem(method, **settings):
-    rule, cylinder = hydro.gap(0.9), hydro.Cylinder(20)
+    rule = hydro.gap(0.9)
+    cylinder = hydro.Cylinder(20)
     return hydro.Problem(rule, cylinder, [1, 2, 500], method=method, spacing=1, **settings)
 
 

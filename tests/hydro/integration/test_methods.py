@@ -41,7 +41,8 @@ def statistics(result):
 @pytest.mark.parametrize("method", [integrate.BDF, integrate.Radau])
 def test_scipy_solves_every_newton_system_through_lu_and_solve_lu(method):
     solver = start(method)
-    solver.lu, solver.solve_lu = (lambda A: A.diagonal()), (lambda diagonal, b: b / diagonal)
+    solver.lu = lambda A: A.diagonal()
+    solver.solve_lu = lambda diagonal, b: b / diagonal
     np.testing.assert_allclose(finish(solver), np.exp(-RATES), atol=1e-7)
     assert solver.nlu == 0  # its own factorisation, which counts, never ran
 
@@ -62,8 +63,12 @@ def test_bdf_uses_its_jacobian_only_as_I_minus_cJ_and_calls_fun():
 
     solver = start(integrate.BDF)
     evaluations = solver.nfev
-    solver.I, solver.J, solver.jac, solver.fun = None, Token(), lambda t, y: Token(), decay
-    solver.lu, solver.solve_lu = (lambda cJ: 1 + cJ.c * RATES), (lambda diagonal, b: b / diagonal)
+    solver.I = None
+    solver.J = Token()
+    solver.jac = lambda t, y: Token()
+    solver.fun = decay
+    solver.lu = lambda cJ: 1 + cJ.c * RATES
+    solver.solve_lu = lambda diagonal, b: b / diagonal
     np.testing.assert_allclose(finish(solver), np.exp(-RATES), atol=1e-7)
     assert solver.nfev == evaluations
 
@@ -71,7 +76,8 @@ def test_bdf_uses_its_jacobian_only_as_I_minus_cJ_and_calls_fun():
 def test_bdf_reads_newton_tol():
     solver = start(integrate.BDF)
     assert solver.newton_tol == pytest.approx(1e-4)
-    solver.newton_tol, solver.t_bound = -1.0, 1e-3  # no iteration can meet it
+    solver.newton_tol = -1.0
+    solver.t_bound = 1e-3  # no iteration can meet it
     solver.solve_lu = lambda lu, b: 0.5 * lu.solve(b) + 1e-30
     assert solver.step() is not None
 
@@ -82,7 +88,8 @@ def test_bdf_keeps_its_whole_history_in_D():
         solver.step()
     solver.D = np.hstack([solver.D, np.zeros((len(solver.D), 1))])
     solver.n, solver.y, solver.LU = 3, np.append(solver.y, 0), None
-    solver.I, solver.J = sparse.identity(3, format="csc"), sparse.diags(-RATES, format="csc")
+    solver.I = sparse.identity(3, format="csc")
+    solver.J = sparse.diags(-RATES, format="csc")
     np.testing.assert_allclose(finish(solver), [*np.exp(-RATES[:2]), 0], atol=1e-7)
 
 
@@ -93,7 +100,8 @@ def test_every_method_agrees_with_a_tight_explicit_solution(engine, geometry, me
     def solve(**settings):
         return engine.solve(hydro.Problem(hydro.gap(0.9), geometry, [7.3, 60], **settings))
 
-    exact, result = solve(method="RK45", rtol=1e-10, atol=1e-13), solve(method=method)
+    exact = solve(method="RK45", rtol=1e-10, atol=1e-13)
+    result = solve(method=method)
     assert result["t"].values.tolist() == [7.3, 60]
     # The global error of a few hundred steps, each within rtol = 1e-6.
     np.testing.assert_allclose(result["rho"], exact["rho"], atol=2e-5, rtol=0)
@@ -154,7 +162,8 @@ def behind_a_wrapper(method):
 
         def _step_impl(self):
             message = self._inner.step()
-            self.t, self.y = self._inner.t, self._inner.y
+            self.t = self._inner.t
+            self.y = self._inner.y
             return message is None, message
 
         def _dense_output_impl(self):
@@ -177,7 +186,8 @@ def test_a_scipy_without_the_private_parts_gives_the_same_solution(monkeypatch, 
 
 
 def test_lsoda_runs_under_the_callers_own_warning_filters(monkeypatch):
-    seen, rhs = [], System.rhs
+    seen = []
+    rhs = System.rhs
 
     def watched(self, t, y):
         seen.append(list(warnings.filters))
@@ -191,7 +201,8 @@ def test_lsoda_runs_under_the_callers_own_warning_filters(monkeypatch):
 @pytest.mark.parametrize("method", ["BDF", "Radau", "LSODA", "RKC", "RK45", "RK4"])
 def test_a_late_restart_runs_as_an_early_one(method):
     steady = hydro.solve(hydro.Problem(hydro.gap(0.9), hydro.Cylinder(50), 1e7))
-    drained, results = hydro.Cylinder(50, left="sink"), []
+    drained = hydro.Cylinder(50, left="sink")
+    results = []
     for t in (0.0, 1e12):
         start = steady.assign_coords(t=[t])
         problem = hydro.Problem(hydro.gap(0.9), drained, t + 100, start=start, method=method)

@@ -59,7 +59,8 @@ CASES = {
 def test_a_solution_with_shortcuts_equals_the_plain_one(case):
     rule, geometry, t, settings = CASES[case]
     problem = hydro.Problem(rule, geometry, [t / 10, t], rtol=1e-8, atol=1e-12, **settings)
-    quick, plain = solve(problem, True), solve(problem, False)
+    quick = solve(problem, True)
+    plain = solve(problem, False)
     # Each is within some tens of rtol of the truth.
     np.testing.assert_allclose(quick["rho"], plain["rho"], atol=5e-7, rtol=0)
     np.testing.assert_allclose(quick["C"], plain["C"], atol=5e-8, rtol=0)
@@ -140,7 +141,8 @@ def test_one_compiled_scheme_serves_every_rule_and_equals_the_interpreted_one(mo
         problem = hydro.Problem(
             rule, hydro.Cylinder(40, circumference=12, full_2d=True), 1, spacing=spacing
         )
-        (nodes, compiled, _), (_, interpreted, _) = prepare(problem), prepare(problem, False)
+        (nodes, compiled, _) = prepare(problem)
+        (_, interpreted, _) = prepare(problem, False)
         y = state(nodes)
         np.testing.assert_allclose(compiled.rhs(0, y), interpreted.rhs(0, y), atol=1e-15, rtol=0)
         group = compiled.groups[0]
@@ -169,7 +171,8 @@ def test_the_compiled_scheme_takes_any_number_of_fields(monkeypatch, lattice):
     monkeypatch.setattr(discretisation, "_NATIVE_NODES", 1)
     rule = hydro.adhesion(0.2, lattice=lattice, death=0.1)
     problem = hydro.Problem(rule, hydro.Cylinder(9, circumference=5, full_2d=True), 1)
-    (nodes, compiled, _), (_, interpreted, _) = prepare(problem), prepare(problem, False)
+    (nodes, compiled, _) = prepare(problem)
+    (_, interpreted, _) = prepare(problem, False)
     assert isinstance(compiled.groups[0], groups.NativeGroup)
     y = state(nodes)
     np.testing.assert_allclose(compiled.rhs(0, y), interpreted.rhs(0, y), atol=1e-15, rtol=0)
@@ -179,7 +182,8 @@ def test_the_compiled_scheme_takes_any_number_of_fields(monkeypatch, lattice):
 def test_a_stage_is_the_weighted_sum_with_the_rates(monkeypatch, engine):
     monkeypatch.setattr(discretisation, "_NATIVE_NODES", 1)
     nodes, system, _ = prepare(hydro.Problem(hydro.gap(0.9), ROOM, 1, engine=engine))
-    vectors, weights = tuple(state(nodes, seed) for seed in range(4)), (0.3, -1.0, 2.0, 0.7, 5.0)
+    vectors = tuple(state(nodes, seed) for seed in range(4))
+    weights = (0.3, -1.0, 2.0, 0.7, 5.0)
     system.stage(0, weights, vectors, out := np.full(nodes.size, np.nan))
     expected = np.dot(weights, [*vectors, system.rhs(0, vectors[0])])
     np.testing.assert_allclose(out, expected, atol=1e-14, rtol=0)
@@ -189,7 +193,8 @@ def test_a_stage_is_the_weighted_sum_with_the_rates(monkeypatch, engine):
 @pytest.mark.parametrize("rule", RULES, ids=str)
 def test_a_reduced_node_reads_each_column_once_and_gets_the_same_rates(axis, rule):
     problem = hydro.Problem(rule, hydro.Cylinder(30, axis=axis), 1, spacing=2)
-    (nodes, quick, _), (_, plain, _) = prepare(problem), prepare(problem, False)
+    (nodes, quick, _) = prepare(problem)
+    (_, plain, _) = prepare(problem, False)
     assert quick.groups[0].gather.shape[1] == 4 * (3 if axis == "perpendicular" else 5)
     y = state(nodes)
     np.testing.assert_allclose(quick.rhs(0, y), plain.rhs(0, y), atol=1e-15, rtol=0)

@@ -66,7 +66,8 @@ def test_a_grey_area_is_refused_by_its_colour(data, name, grey):
 @pytest.mark.parametrize("colour", [(200, 200, 200), (0, 160, 0), (255, 160, 0)])
 def test_a_thin_line_of_another_colour_is_not_taken_for_smoothing(tmp_path, colour):
     pixels = np.full((6, 9, 3), 255, np.uint8)
-    pixels[:, 0], pixels[:, 1] = (255, 0, 0), colour
+    pixels[:, 0] = (255, 0, 0)
+    pixels[:, 1] = colour
     Image.fromarray(pixels).save(tmp_path / "mask.png")
     with pytest.raises(hydro.InputError, match="row 0, column 1"):
         hydro.Mask(tmp_path / "mask.png")
@@ -80,7 +81,8 @@ def test_a_first_row_with_one_bad_cell_is_no_title(tmp_path, cell):
 
 
 def test_numbers_from_a_spreadsheet_give_one_site_each(tmp_path):
-    frame, bare = pd.DataFrame(KINDS, dtype=float), {"header": False, "index": False}
+    frame = pd.DataFrame(KINDS, dtype=float)
+    bare = {"header": False, "index": False}
     frame.to_csv(tmp_path / "mask.csv", sep=";", decimal=",", **bare)
     frame.to_excel(tmp_path / "mask.xlsx", **bare)
     assert hydro.Mask(tmp_path / "mask.csv") == hydro.Mask(tmp_path / "mask.xlsx") == MASK

@@ -71,7 +71,8 @@ def test_labels_workbooks_and_fractions_are_followed(data, name, rates):
 
 @pytest.mark.parametrize("shape", [(3, 4), (1, 4), (5, 4), (1, 6)])
 def test_a_table_of_any_shape_is_read_plain_labelled_or_transposed(tmp_path, shape):
-    rates, path = np.random.default_rng(0).random(shape), tmp_path / "rates.csv"
+    rates = np.random.default_rng(0).random(shape)
+    path = tmp_path / "rates.csv"
     frame = pd.DataFrame(rates)
     named = frame.add_prefix("n").add_prefix("m", axis=0)
     for text in (

@@ -23,7 +23,8 @@ from hydro.lattice.clusters import family
     ],
 )
 def test_a_lattice_has_its_textbook_numbers(name, z, contacts, table, operations, D):
-    lattice, rule = LATTICES[name], hydro.exclusion(lattice=name)
+    lattice = LATTICES[name]
+    rule = hydro.exclusion(lattice=name)
     counts = len(lattice.jumps), len(lattice.contacts), len(lattice.point_group)
     assert counts == (z, contacts, operations)
     assert rule.rates.shape == table
@@ -79,7 +80,8 @@ def test_a_start_from_another_lattice_is_refused():
 @pytest.mark.parametrize("kind", ["cylinder", "radial", "mask"])
 def test_a_run_goes_on_from_its_saved_result_as_if_unbroken(lattice, kind, tmp_path):
     layout = np.zeros((3, 4, 5)[-LATTICES[lattice].dimension :], int)
-    layout[..., 0, 0], layout[..., 2, 2] = 1, 3
+    layout[..., 0, 0] = 1
+    layout[..., 2, 2] = 3
     geometry = {"cylinder": hydro.Cylinder(9), "radial": hydro.Radial(1, 3)}.get(kind)
     rule = hydro.adhesion(0.1, lattice=lattice, death=0.02)
     problem = hydro.Problem(rule, geometry or hydro.Mask(layout), [2, 4], engine="ode", rtol=1e-9)

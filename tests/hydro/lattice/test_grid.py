@@ -29,7 +29,8 @@ def test_neighbours_are_one_step_away_also_at_the_rim(lattice, axis, periodic, s
 @pytest.mark.parametrize(("lattice", "axis"), FRAMES, ids=str)
 def test_a_neighbour_lies_where_its_bond_points(lattice, axis):
     grid = make(lattice, axis, (7, 5, 4), spacing=3.0)
-    where, around = np.transpose(grid.positions(grid.kind == 0)), grid.neighbours()
+    where = np.transpose(grid.positions(grid.kind == 0))
+    around = grid.neighbours()
     inner = (around >= 0).all(axis=1)
     expected = 3 * lattice.position(lattice.contacts)[:, dict(lattice.axes)[axis]]
     assert inner.sum() >= 9

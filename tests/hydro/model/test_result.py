@@ -21,7 +21,8 @@ PROBLEMS = [
 def test_a_saved_result_opens_in_plain_xarray_and_holds_its_whole_problem(
     tmp_path, engine, problem
 ):
-    result, path = engine.solve(problem), tmp_path / "result.nc"
+    result = engine.solve(problem)
+    path = tmp_path / "result.nc"
     hydro.save(result, path)
     with xr.open_dataset(path) as plain:
         xr.testing.assert_identical(plain, result)
@@ -34,7 +35,8 @@ def test_a_profile_table_has_the_free_columns_at_full_precision(tmp_path):
     hydro.save(result, tmp_path / "profiles.csv")
     table = pd.read_csv(tmp_path / "profiles.csv", dtype=str).map(float)
     assert list(table) == ["t", "x", "rho", "C0", "C1", "C2"]
-    late, C1 = table[table["t"] == 50], result["C"].values[1, 1]
+    late = table[table["t"] == 50]
+    C1 = result["C"].values[1, 1]
     np.testing.assert_allclose(late["x"], np.arange(1, 20) * np.sqrt(3) / 2)
     np.testing.assert_array_equal(late["rho"], result["rho"][1, 1:20])
     np.testing.assert_array_equal(late["C1"], (C1[:19] + C1[1:20]) / 2)

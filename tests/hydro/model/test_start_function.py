@@ -53,7 +53,8 @@ def test_a_lone_argument_gets_x_and_a_warning_if_its_name_says_otherwise(functio
 
 
 def test_z_goes_to_the_functions_that_take_it():
-    rule, slab = hydro.exclusion(lattice="cubic"), hydro.Cylinder(4, circumference=5)
+    rule = hydro.exclusion(lattice="cubic")
+    slab = hydro.Cylinder(4, circumference=5)
     rho, _, y, z = start_of(lambda x, y, z: z / 5, slab, rule)
     assert rho == pytest.approx(z / 5)
     assert start_of(lambda x, y: y / 5, slab, rule)[0] == pytest.approx(y / 5)

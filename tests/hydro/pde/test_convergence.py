@@ -86,7 +86,8 @@ def test_a_pattern_along_three_axes_converges_at_second_order():
 
 def test_radial_steady_state_converges_to_its_logarithm():
     problem = hydro.Problem(hydro.exclusion(), hydro.Radial(50, 330, full_2d=True), steady=True)
-    errors, (a, b) = [], effective_radii(problem.geometry, problem.lattice)
+    errors = []
+    (a, b) = effective_radii(problem.geometry, problem.lattice)
     for spacing in (16, 8, 4, 2):
         result = hydro.solve(replace(problem, spacing=spacing)).isel(t=0)
         r = np.hypot(result["x"], result["y"]).where(result["kind"] == 0)
@@ -122,6 +123,7 @@ def test_steady_exclusion_on_the_cylinder_is_linear_whatever_the_spacing(spacing
 @pytest.mark.parametrize("rule", [*RULES, hydro.exclusion()], ids=str)
 def test_automatic_spacing_resolves_the_earliest_time(rule):
     problem = hydro.Problem(rule, hydro.Cylinder(20_000), [2e5, 1e7])
-    automatic, fine = hydro.solve(problem), hydro.solve(replace(problem, spacing=2, times=2e5))
+    automatic = hydro.solve(problem)
+    fine = hydro.solve(replace(problem, spacing=2, times=2e5))
     assert automatic.attrs["spacing"] > 2
     assert abs(automatic["rho"][0] - fine["rho"][0].interp(x=automatic["x"])).max() < 5e-4

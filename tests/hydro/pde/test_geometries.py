@@ -35,7 +35,8 @@ def test_radial_solution_has_the_symmetry_of_the_lattice_with_the_correlations_p
     )
     free = grid.kind == 0
     z = (grid.x[:, None] + 1j * grid.y)[free]
-    rho, C = whole["rho"].values[0][free], whole["C"].values[0][:, free]
+    rho = whole["rho"].values[0][free]
+    C = whole["C"].values[0][:, free]
     assert np.abs(C[0] - C[1]).max() > 1e-4
     for moved, directions in [(z * np.exp(1j * np.pi / 3), [2, 0, 1]), (-z.conj(), [0, 2, 1])]:
         image = np.abs(moved[:, None] - z).argmin(axis=1)
@@ -93,7 +94,8 @@ def test_a_wave_between_walls_decays_at_the_exact_rate(spacing):
 )
 def test_the_direct_steady_state_is_the_late_time_limit(rule, geometry):
     problem = hydro.Problem(rule, geometry, 1e6, spacing=1, rtol=1e-8)
-    late, steady = hydro.solve(problem), hydro.solve(replace(problem, times=(), steady=True))
+    late = hydro.solve(problem)
+    steady = hydro.solve(replace(problem, times=(), steady=True))
     for name in ("rho", "C"):
         np.testing.assert_allclose(steady[name], late[name], atol=1e-7)
 
@@ -138,7 +140,8 @@ def test_results_are_saved_at_exactly_the_requested_times():
 
 
 def test_a_uniform_population_grows_logistically_in_mean_field():
-    box, t = hydro.Cylinder(20, left="wall", right="wall"), np.array([10.0, 50.0, 200.0])
+    box = hydro.Cylinder(20, left="wall", right="wall")
+    t = np.array([10.0, 50.0, 200.0])
     rule = hydro.gap(0.9, proliferation=0.03)
     table = hydro.profiles(
         hydro.solve(hydro.Problem(rule, box, t, start=0.1, closure="mean-field"))

@@ -89,7 +89,8 @@ def test_the_steady_state_with_death_is_the_late_time_limit(rule, left, prolifer
 @pytest.mark.parametrize("p", [0, 0.9, 1])
 def test_diagonal_edges_drain_no_empty_site_and_overfill_no_full_one(p):
     """With the plain flux on the diagonals, ρ leaves [0, 1] by 2e-4 to 2e-3."""
-    rule, box = hydro.gap(p, lattice="square-moore"), hydro.Mask(["." * 15] * 15)
+    rule = hydro.gap(p, lattice="square-moore")
+    box = hydro.Mask(["." * 15] * 15)
     problem = hydro.Problem(
         rule, box, np.geomspace(0.5, 40, 20), start=lambda x, y: np.hypot(x - 7, y - 7) < 4.1
     )

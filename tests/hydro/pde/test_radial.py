@@ -50,7 +50,8 @@ def test_profiles_and_each_correlation_along_two_rays_are_those_of_the_whole_gri
     x, y, *z = np.broadcast_arrays(*grid.coordinates)
     inside = (grid.radius >= geometry.r_src + 3) & (grid.radius <= geometry.r_snk - 3)
     assert np.abs(result["rho"] - whole["rho"]).values[0][inside].max() <= RHO
-    ours, theirs = result["C"].values[0], whole["C"].values[0]
+    ours = result["C"].values[0]
+    theirs = whole["C"].values[0]
     diagonal = x / np.sqrt(3) if rule.lattice == TRIANGULAR else x
     for ray in (np.isclose(y, 0), np.isclose(y, diagonal), np.isclose(x, 0)):
         sites = ray & inside & np.all(np.isclose(z, 0), axis=0)
@@ -141,7 +142,8 @@ def test_a_sphere_too_large_for_its_field_gives_its_profiles_and_says_so():
     problem = hydro.Problem(hydro.exclusion(lattice="cubic"), hydro.Radial(20, 400), 1e4)
     with pytest.warns(hydro.HydroWarning, match="profiles along the radius alone"):
         table = hydro.profiles(hydro.solve(problem))
-    a, r = effective_radii(problem.geometry, CUBIC)[0], table["x"]
+    a = effective_radii(problem.geometry, CUBIC)[0]
+    r = table["x"]
     np.testing.assert_allclose(table["rho"], a / r * erfc((r - a) / np.sqrt(4e4 / 6)), atol=1e-4)
 
 
@@ -153,13 +155,15 @@ def test_the_range_of_the_continuum_is_judged_along_the_radius_too():
 
 @pytest.mark.parametrize("lattice", LATTICES)
 def test_the_scheme_along_the_radius_conserves_mass_and_has_its_jacobian(lattice):
-    rng, d = np.random.default_rng(0), LATTICES[lattice].dimension
+    rng = np.random.default_rng(0)
+    d = LATTICES[lattice].dimension
     rule = hydro.table(rng.uniform(0.7, 1.3, LATTICES[lattice].table_shape), lattice=lattice)
     problem = hydro.Problem(rule, SPHERE, 1)
     radii, start = ray_start(problem, SPHERE, 1)
     radii[1:-1] += rng.uniform(-0.1, 0.1, len(radii) - 2)
     ray = Ray(radii, rule.lattice, start)
-    system, y = discretise_ray(problem, ray), rng.uniform(-0.02, 0.02, ray.size)
+    system = discretise_ray(problem, ray)
+    y = rng.uniform(-0.02, 0.02, ray.size)
     y[:: ray.fields] += 0.5
     steps = [system.rhs(0, y + e) - system.rhs(0, y - e) for e in 1e-6 * np.eye(y.size)]
     jacobian = system.sparse_jacobian(y).toarray()

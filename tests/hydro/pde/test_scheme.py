@@ -57,7 +57,8 @@ class Parabolas:
     order below round-off."""
 
     def __init__(self, lattice):
-        rng, shape = np.random.default_rng(2), (len(lattice.field_names), lattice.dimension)
+        rng = np.random.default_rng(2)
+        shape = (len(lattice.field_names), lattice.dimension)
         self.value = np.array([0.4, 0.03, -0.02, 0.01, 0.04])[: shape[0]]
         self.slope = 1e-4 * rng.normal(size=shape)
         self.bend = 1e-8 * rng.normal(size=(*shape, lattice.dimension))
@@ -88,7 +89,8 @@ class Parabolas:
 @pytest.mark.parametrize("name", LATTICES)
 def test_the_pdes_give_the_lattice_equations_on_gentle_parabolas(name):
     """This fails if a lattice has a second-order term that derivatives along bonds cannot hold."""
-    rule, lattice = random_rule(name, **VITAL), LATTICES[name]
+    rule = random_rule(name, **VITAL)
+    lattice = LATTICES[name]
     parabolas = Parabolas(lattice)
     middles = np.array([lattice.origin, *lattice.bonds]) / 2
     rates = []
@@ -108,7 +110,8 @@ def test_the_pdes_give_the_lattice_equations_on_gentle_parabolas(name):
 @pytest.mark.parametrize("closure", ["pair", "mean-field"])
 @pytest.mark.parametrize("name", LATTICES)
 def test_the_scheme_gives_the_derived_pdes_on_gentle_parabolas(name, closure, spacing):
-    rule, parabolas = random_rule(name, **VITAL), Parabolas(LATTICES[name])
+    rule = random_rule(name, **VITAL)
+    parabolas = Parabolas(LATTICES[name])
     box = hydro.Mask(np.zeros([10] * rule.lattice.dimension, dtype=int))
     nodes, system, _ = random_state(box, spacing, rule, closure)
     node = np.flatnonzero((nodes.beside == FREE).all(axis=1))[0]
@@ -136,7 +139,8 @@ def test_jacobian_equals_finite_differences_on_the_other_lattices(name, case):
 @pytest.mark.parametrize("case", CASES)
 def test_jacobian_equals_finite_differences(case, closure):
     _, system, y = random_state(*CASES[case], GROWING, closure)
-    sparse, band = system.sparse_jacobian(y).toarray(), system.bandwidth
+    sparse = system.sparse_jacobian(y).toarray()
+    band = system.bandwidth
     np.testing.assert_allclose(sparse, differences(system, y), atol=2e-8)  # round-off over step
     padded = np.pad(sparse, ((0, 0), (band, band)))
     by_rows = [row[i : i + 2 * band + 1] for i, row in enumerate(padded)]
@@ -167,7 +171,8 @@ def test_mass_changes_only_by_reservoir_flux():
     """Whatever happens out of the reservoirs' reach leaves the total rate as it is."""
     nodes, system, y = random_state(hydro.Mask(OBSTACLES), 1)
     inner = np.repeat(~np.isin(nodes.beside, (SOURCE, SINK)).any(axis=1), 4)
-    before, after = system.rhs(0, y)[::4], system.rhs(0, np.where(inner, 0.7 * y, y))[::4]
+    before = system.rhs(0, y)[::4]
+    after = system.rhs(0, np.where(inner, 0.7 * y, y))[::4]
     assert np.abs(after - before).max() > 1e-2
     assert after.sum() == pytest.approx(before.sum(), abs=1e-14)
 

@@ -58,7 +58,8 @@ def channel(width):
 
 def obstacles():
     kinds = np.where(np.random.default_rng(0).random((24, 41)) < 0.2, 3, 0)
-    kinds[:, 0], kinds[:, -1] = 1, 2
+    kinds[:, 0] = 1
+    kinds[:, -1] = 2
     return hydro.Mask(kinds)
 
 

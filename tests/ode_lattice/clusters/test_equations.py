@@ -95,7 +95,8 @@ def test_with_every_cluster_kept_it_is_the_master_equation(lattice, layout, clus
 
 
 def test_distant_pairs_alone_are_exact_for_exclusion(solve):
-    rule, mask = hydro.exclusion(death=0.05), hydro.Mask(["S....K", "S.#..K", "#...##"])
+    rule = hydro.exclusion(death=0.05)
+    mask = hydro.Mask(["S....K", "S.#..K", "#...##"])
     exact = ca_reference.solve_exact(hydro.Problem(rule, mask, [2, 10]))
     assert difference(solve(rule, mask, [2, 10], **TIGHT), exact) < 1e-9
 
@@ -111,7 +112,8 @@ def test_the_steady_state_of_exclusion_is_exact(solve, layout):
 
 
 def test_a_steady_state_is_the_limit_of_late_times(solve):
-    rule, cylinder = hydro.gap(0.9), hydro.Cylinder(8)
+    rule = hydro.gap(0.9)
+    cylinder = hydro.Cylinder(8)
     steady = solve(rule, cylinder, clusters=[4, 2], steady=True)
     assert difference(steady, solve(rule, cylinder, [5000], [4, 2])) < 1e-6
 
@@ -130,14 +132,16 @@ def test_the_reduced_cylinder_is_the_full_one(solve, lattice, axis):
 
 @pytest.mark.parametrize("lattice", ["triangular", "square-moore"])
 def test_the_radial_symmetry_changes_nothing(solve, lattice):
-    rule, disc = hydro.gap(0.9, proliferation=0.1, lattice=lattice), hydro.Radial(1, 4.5)
+    rule = hydro.gap(0.9, proliferation=0.1, lattice=lattice)
+    disc = hydro.Radial(1, 4.5)
     folded = solve(rule, disc, [2], [4, 2], **RK4)
     whole = solve(rule, hydro.Mask(folded["kind"].values.T[::-1]), [2], [4, 2], **RK4)
     assert difference(folded, whole) < 1e-14
 
 
 def test_threads_and_the_moving_window_change_nothing(solve, monkeypatch):
-    rule, settings = hydro.gap(0.9), {"times": [60], "clusters": [4, 2], "rtol": 1e-9}
+    rule = hydro.gap(0.9)
+    settings = {"times": [60], "clusters": [4, 2], "rtol": 1e-9}
     # A trace of cells at the far end opens the window from the start.
     plain = solve(rule, hydro.Cylinder(90), start=lambda x: 1e-15 * (x > 70), **settings)
     monkeypatch.setattr(system, "_PER_THREAD", 1)

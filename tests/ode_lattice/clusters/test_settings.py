@@ -90,7 +90,8 @@ def test_the_explicit_methods_agree(solve, method):
 
 
 def test_growth_from_a_faint_start_does_not_depend_on_atol(solve):
-    rule, settings = hydro.exclusion(proliferation=0.05), {"start": 1e-12, "clusters": [1]}
+    rule = hydro.exclusion(proliferation=0.05)
+    settings = {"start": 1e-12, "clusters": [1]}
     with pytest.warns(hydro.HydroWarning, match="few founders"):
         pair = solve(rule, BOX, [650], closure="pair", rtol=1e-9, **settings)["rho"].values.max()
         cluster = solve(rule, BOX, [650], **settings)["rho"].values.max()
@@ -128,7 +129,8 @@ def test_strong_adhesion_is_reported_and_a_failure_names_it(solve):
 
 
 def test_the_pair_correlation_is_the_master_equations(solve, tmp_path):
-    rule, mask = hydro.exclusion(), hydro.Mask(["S....K", "S.#..K", "#...##"])
+    rule = hydro.exclusion()
+    mask = hydro.Mask(["S....K", "S.#..K", "#...##"])
     hydro.save(solve(rule, mask, [4], pair_distance=3, rtol=1e-9), tmp_path / "result.nc")
     ours = hydro.open_result(tmp_path / "result.nc")["pair_correlation"].sel(t=4)
     assert np.allclose(ours["distance"] ** 2, [1, 3, 4, 7, 9])
