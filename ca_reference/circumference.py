@@ -17,7 +17,7 @@ _NARROW = 0.8
 _SHORT_REACH = 10
 
 
-def circumference_cautions(problem: Problem, domain: Domain) -> list[str]:
+def circumference_warnings(problem: Problem, domain: Domain) -> list[str]:
     """Correlations spread by diffusion, over √(4Dt) but no further than the lattice is long."""
     grid = domain.whole
     rule = problem.rule

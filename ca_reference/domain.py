@@ -42,7 +42,7 @@ class Domain:
     density: np.ndarray
     place: np.ndarray
     ahead: np.ndarray
-    cautions: tuple[str, ...]
+    warnings: tuple[str, ...]
 
     @property
     def width(self) -> int:
@@ -75,11 +75,11 @@ def make_domain(problem: Problem) -> Domain:
     place = np.flatnonzero(whole.kind == FREE) // (whole.kind.size // grid.kind.size)
     start = problem.start.sample(grid, bonds=True)
     density = np.clip(start[0].ravel()[place], 0.0, 1.0)
-    cautions = []
+    warnings = []
     if (largest := np.abs(np.nan_to_num(start[1:])).max()) > _NEGLIGIBLE:
-        cautions.append(
+        warnings.append(
             f"The start's correlations (|C| up to {largest:.2g}) are dropped: each site is filled "
             "independently, with the start's density. Run from the beginning to keep them."
         )
     sources = np.flatnonzero(touched & (kind == SOURCE))
-    return Domain(grid, whole, padded, free, sources, density, place, ahead, tuple(cautions))
+    return Domain(grid, whole, padded, free, sources, density, place, ahead, tuple(warnings))

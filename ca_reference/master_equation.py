@@ -223,7 +223,7 @@ def solve_exact(problem: Problem, *, progress: Callable[[float], None] | None = 
     def result() -> xr.Dataset:
         statistics = {"states": 2 ** len(domain.free), "seconds": time.perf_counter() - began}
         wrapped = make_result(
-            problem, "ca", domain.grid, np.array(fields), statistics, domain.cautions
+            problem, "ca", domain.grid, np.array(fields), statistics, domain.warnings
         )
         if pairs:
             values = np.array(distant[: len(fields)])

@@ -140,7 +140,7 @@ def find_burn_in(
     return burn_in / 2, False
 
 
-def steady_cautions(
+def steady_warnings(
     problem: Problem, waited: float, settled: bool, drift: np.ndarray, replicas: int
 ) -> list[str]:
     """`drift` holds the ensemble's sums of `changes` and of their squares."""

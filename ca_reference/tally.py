@@ -8,13 +8,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import xarray as xr
 
-from ca_reference.circumference import circumference_cautions
+from ca_reference.circumference import circumference_warnings
 from ca_reference.configurations import configuration_variable
 from ca_reference.domain import Domain, make_domain
 from ca_reference.kernel import attempt_rate
 from ca_reference.moments import Sums
 from ca_reference.pairs import PairSums, empty_pair_sums, find_pairs, pair_means
-from ca_reference.steady import SAMPLES, steady_cautions
+from ca_reference.steady import SAMPLES, steady_warnings
 from hydro.lattice.grid import FREE, SOURCE
 from hydro.model.pair_correlation import with_pair_correlation
 from hydro.model.problem import Problem
@@ -146,21 +146,21 @@ def finish(problem: Problem, tally: Tally) -> xr.Dataset:
         "attempts": tally.attempts,
         "seconds": tally.seconds,
     }
-    cautions = [*domain.cautions, *circumference_cautions(problem, domain)]
+    warnings = [*domain.warnings, *circumference_warnings(problem, domain)]
     if problem.steady:
         waited = statistics["burn_in"] = tally.burn_in / rate
         drift = tally.drift * tally.unit
-        cautions += steady_cautions(problem, waited, tally.settled, drift, replicas)
+        warnings += steady_warnings(problem, waited, tally.settled, drift, replicas)
     if replicas < problem.replicas:
-        cautions.append(f"Only {replicas:,} of the {problem.replicas:,} replicas were finished.")
+        warnings.append(f"Only {replicas:,} of the {problem.replicas:,} replicas were finished.")
     if replicas < 3:
-        cautions.append(
+        warnings.append(
             "Too few replicas for every estimate: C and the error of ρ need 2, and the error of "
             "C needs 3. What cannot be estimated is NaN."
         )
     shape = (len(sums.counts), -1, *grid.kind.shape)
     fields = _means(domain, sums.counts, replicas, domain.width * samples).reshape(shape)
-    result = make_result(problem, "ca", grid, fields, statistics, cautions)
+    result = make_result(problem, "ca", grid, fields, statistics, warnings)
     errors = np.where(grid.kind == FREE, _field_errors(sums.scatter, tally).reshape(shape), 0.0)
     result = result.assign(field_variables(errors, grid, "_err"))
     result["profile_err"] = (("t", "field", "bin"), _field_errors(sums.profile_scatter, tally))

@@ -19,7 +19,7 @@ from hydro.model.recording import check_result_size
 from hydro.validation import check_progress
 from ode_lattice.assembly import assemble
 from ode_lattice.clusters.solver import solve_clusters
-from ode_lattice.validity import closure_cautions
+from ode_lattice.validity import closure_warnings
 
 MAX_SITES = 400_000
 
@@ -64,8 +64,8 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
         return solve_clusters(problem, grid, start, progress)
     nodes, system = assemble(problem, grid, start)
 
-    def cautions(fields: np.ndarray) -> list[str]:
-        found = closure_cautions(problem, nodes, start, fields)
+    def warnings(fields: np.ndarray) -> list[str]:
+        found = closure_warnings(problem, nodes, start, fields)
         densities = density_range(problem, grid, start)
         if fault := instability(problem.rule, problem.closure, *densities):
             found.append(
@@ -74,7 +74,7 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
             )
         return found
 
-    return run(problem, "ode", nodes, system, start, cautions, progress)
+    return run(problem, "ode", nodes, system, start, warnings, progress)
 
 
 def _check_circumference(problem: Problem, grid: Grid) -> None:

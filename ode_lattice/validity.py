@@ -6,8 +6,8 @@ import numpy as np
 
 from hydro.derivation.advice import USE_AUTOMATON
 from hydro.derivation.transport import DENSITIES, closure_coefficients
-from hydro.derivation.uneven_rates import uneven_rate_cautions
-from hydro.growth.caution import growth_cautions
+from hydro.derivation.uneven_rates import uneven_rate_warnings
+from hydro.growth.warning import growth_warnings
 from hydro.integration.nodes import Nodes
 from hydro.lattice.grid import FREE, Grid
 from hydro.model.problem import Problem
@@ -21,7 +21,7 @@ _PAIR_EXCESS = 0.012
 _CLUSTER_EXCESS = 0.04
 
 
-def closure_cautions(
+def closure_warnings(
     problem: Problem, nodes: Nodes, start: np.ndarray, fields: np.ndarray, reach: int | None = None
 ) -> list[str]:
     """The warnings that the `fields` [t, field, *grid], solved from this `start`, have earned.
@@ -30,8 +30,8 @@ def closure_cautions(
     """
     times = problem.output_times
     states = {t: state[0].ravel() for t, state in zip(times, fields, strict=False)}
-    growth = growth_cautions(problem, nodes, start[0].ravel(), states, reach)
-    correlated = growth + uneven_rate_cautions(problem, nodes.grid, start, fields)
+    growth = growth_warnings(problem, nodes, start[0].ravel(), states, reach)
+    correlated = growth + uneven_rate_warnings(problem, nodes.grid, start, fields)
     # Those two raise C as well, and are then the causes to name.
     correlated = correlated or _jammed_cells(problem, nodes.grid, fields, reach)
     return _unphysical_pairs(problem, nodes.grid, fields) + correlated

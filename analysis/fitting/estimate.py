@@ -135,8 +135,8 @@ def fit(
             progress(1 - 0.3 ** (next(solves) / usual))
 
     outcome = findings(_closest(Model(experiments, wanted, closure, tick), options))
-    for caution in outcome.warnings:
-        warn(caution, stacklevel=2)
+    for warning in outcome.warnings:
+        warn(warning, stacklevel=2)
     return outcome
 
 

@@ -1,4 +1,4 @@
-"""From the optimum of a fit to what is reported: intervals, cautions, settings and table."""
+"""From the optimum of a fit to what is reported: intervals, warnings, settings and table."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from analysis.fitting.bias import closure_shift
-from analysis.fitting.cautions import cautions
 from analysis.fitting.covariance import estimate_noise
 from analysis.fitting.domain import Solution
 from analysis.fitting.intervals import Z, intervals
@@ -16,6 +15,7 @@ from analysis.fitting.model import Experiment
 from analysis.fitting.observations import Observations
 from analysis.fitting.outcome import Fit
 from analysis.fitting.search import Optimum
+from analysis.fitting.warnings import fit_warnings
 
 
 def findings(best: Optimum) -> Fit:
@@ -29,7 +29,7 @@ def findings(best: Optimum) -> Fit:
         for one in model.experiments
     ]
     rule, rate = model.unknowns.model(best.theta)
-    said = cautions(best, noise, found, solutions)
+    said = fit_warnings(best, noise, found, solutions)
     if shift is None:
         said.append("The other closure cannot be solved here, so the errors omit the closure's.")
     tables = [_table(one.data, s) for one, s in zip(model.experiments, solutions, strict=True)]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,17 +9,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from analysis.measurement.cautions import cautions, varies_across
 from analysis.measurement.discs import disc_sizes, size_effect
 from analysis.measurement.estimator import BinMeans, Estimator
 from analysis.measurement.layout import across_name, guess_step, place
 from analysis.measurement.positions import MAX_POINTS, automaton_positions
 from analysis.measurement.scratches import scratch_offsets
 from analysis.measurement.sites import View, lattice_axis, lay_sites
+from analysis.measurement.warnings import measurement_warnings, varies_across
 from analysis.tables.arguments import refuse_arrays
 from analysis.tables.frames import numeric_columns
 from analysis.tables.scales import lattice_step
-from hydro.errors import HydroWarning, InputError
+from hydro.errors import InputError, warn
 from hydro.lattice.catalogue import TRIANGULAR
 from hydro.validation import Positive, check_progress, checked, choice
 
@@ -172,8 +171,8 @@ def measure(
         "offsets": None if offsets is None else (step * offsets).tolist(),
         "aligned": bool(align),
     }
-    for caution in cautions(cells, summary, estimates):
-        warnings.warn(caution, HydroWarning, stacklevel=2)
+    for warning in measurement_warnings(cells, summary, estimates):
+        warn(warning, stacklevel=2)
     table = table.assign(**scales)
     if own_axis is None:
         sizes = disc_sizes(cells, step, diameter)

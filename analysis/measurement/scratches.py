@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from analysis.measurement.cautions import pearson
+from analysis.measurement.warnings import pearson
 
 _BINS, _COARSE = 2000, 20
 #: In cells. Among random points, the chance of a deficit d falls as exp(−1.26 d), which is 3e-7.

@@ -131,11 +131,11 @@ def _page(claims: Sequence[Claim], runs: Runs, made: str) -> str:
                 verdict,
             ]
             lines.append(f"| {' | '.join(cells)} |")
-    cautions = [
-        f"- {name}: {caution}"
+    warnings = [
+        f"- {name}: {warning}"
         for name, run in runs.items()
-        for caution in json.loads(run.result.attrs["warnings"])
+        for warning in json.loads(run.result.attrs["warnings"])
     ]
-    if cautions:
-        lines += ["", "## Warnings from the runs", "", *cautions]
+    if warnings:
+        lines += ["", "## Warnings from the runs", "", *warnings]
     return "\n".join(lines) + "\n"

@@ -114,7 +114,7 @@ def _failure(error: Exception) -> dict[str, Any]:
 def _record(result: xr.Dataset) -> dict[str, Any]:
     from analysis.scaling.classification import classify
 
-    cautions = json.loads(result.attrs["warnings"])
+    messages = json.loads(result.attrs["warnings"])
     try:
         scaling = classify(result).to_dict()
     except Exception as error:  # the result is good, and worth keeping, all the same
@@ -122,7 +122,7 @@ def _record(result: xr.Dataset) -> dict[str, Any]:
     layout = hashlib.sha256(repr([result["C"].shape, "rho_err" in result]).encode())
     layout.update(result["t"].values.tobytes() + result["x"].values.tobytes())
     return {
-        "message": " ".join(cautions),
+        "message": " ".join(messages),
         "scaling": json.loads(json.dumps(scaling, default=lambda value: value.tolist())),
         "layout": layout.hexdigest()[:20],
     }

@@ -122,8 +122,8 @@ def _check_worksheet(table: Table, cells: dict[str, list[str]]) -> None:
             if isinstance(cell, Formula):
                 raise uncomputed(f"{table.place(row)}: the cell under {table.names[role]!r}", cell)
     header = table.header
-    for caution in header.page.sheet.cautions(table.lines.tolist(), header.index.values()):
-        table.warn(caution)
+    for warning in header.page.sheet.warnings(table.lines.tolist(), header.index.values()):
+        table.warn(warning)
 
 
 def _is_absent(cell: str) -> bool:

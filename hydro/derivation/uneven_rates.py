@@ -26,7 +26,7 @@ _NEGLIGIBLE = 1e-3
 _CONTRAST = 0.2
 
 
-def uneven_rate_cautions(
+def uneven_rate_warnings(
     problem: Problem, grid: Grid, start: np.ndarray, fields: np.ndarray
 ) -> list[str]:
     """For the `fields` [t, field, *grid] that were solved from this `start`."""

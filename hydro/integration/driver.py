@@ -35,11 +35,11 @@ def run(
     nodes: Nodes,
     system: System,
     start: np.ndarray,
-    cautions: Callable[[np.ndarray], list[str]],
+    warnings: Callable[[np.ndarray], list[str]],
     progress: Callable[[float], None] | None = None,
     shortcuts: bool = True,
 ) -> xr.Dataset:
-    """`cautions` judges the fields [t, field, *grid]. Without `shortcuts`, every node is
+    """`warnings` judges the fields [t, field, *grid]. Without `shortcuts`, every node is
     integrated from the first step and every Newton matrix is factored whole."""
     fields = np.zeros((len(problem.output_times), *start.shape))
     finished = 0
@@ -49,7 +49,7 @@ def run(
     def result() -> xr.Dataset:
         statistics.update(evaluations=system.evaluations, seconds=time.perf_counter() - began)
         done = fields[:finished]
-        doubts = cautions(done) + too_faint(problem, nodes, y)
+        doubts = warnings(done) + too_faint(problem, nodes, y)
         return make_result(problem, engine, nodes.grid, done, statistics, doubts)
 
     y = nodes.pack(start)

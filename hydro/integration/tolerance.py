@@ -69,7 +69,7 @@ def _faintest_seed(problem: Problem, nodes: Nodes, y: np.ndarray) -> float:
 
 
 def too_faint(problem: Problem, nodes: Nodes, y: np.ndarray) -> list[str]:
-    """A caution if a region's cells are too few to follow, yet have the time to fill it."""
+    """A warning if a region's cells are too few to follow, yet have the time to fill it."""
     if problem.steady or _least_that_matters(problem) >= FAINTEST:
         return []
     faintest = _region_means(nodes, y).min(initial=1.0)

@@ -63,28 +63,28 @@ class Sheet:
     def hidden(self) -> bool:
         return self.worksheet is not None and self.worksheet.hidden
 
-    def cautions(self, lines: Collection[int], places: Collection[int]) -> list[str]:
+    def warnings(self, lines: Collection[int], places: Collection[int]) -> list[str]:
         """What a spreadsheet program would not show of these lines and columns as they are read."""
         if self.worksheet is None:
             return []
         markup = self.worksheet.markup
-        cautions = []
+        warnings = []
         if rows := markup.hidden_lines.intersection(lines):
-            cautions.append(
+            warnings.append(
                 f"rows that are hidden or filtered out are read too ({len(rows):,}, from line "
                 f"{min(rows)}). Delete them to leave them out."
             )
         if columns := markup.hidden_places.intersection(places):
-            cautions.append(
+            warnings.append(
                 f"hidden columns are read too ({len(columns):,}, from column {min(columns) + 1}). "
                 "Delete them to leave them out."
             )
         if zeros := {line for line, k in markup.doubtful if k in places}.intersection(lines):
-            cautions.append(
+            warnings.append(
                 f"the formula on line {min(zeros)} is read as the 0 that is stored for it, which "
                 "may not have been computed. Saving the file in a spreadsheet program computes it."
             )
-        return cautions
+        return warnings
 
 
 def sheets(
@@ -135,15 +135,15 @@ def warn_of_hidden_sheets(found: Sequence[Sheet], taken: Sequence[Sheet], path: 
 
 
 def warn_of_hidden(sheet: Sheet, path: PathLike) -> None:
-    """Give the `cautions` for a sheet that is read whole."""
+    """Give the `warnings` for a sheet that is read whole."""
     lines = set()
     places = set()
     for line, cells in sheet.rows() if sheet.worksheet else ():
         if filled := [k for k, cell in enumerate(cells) if cell]:
             lines.add(line)
             places.update(filled)
-    for caution in sheet.cautions(lines, places):
-        warn(f"{path}: {caution}")
+    for warning in sheet.warnings(lines, places):
+        warn(f"{path}: {warning}")
 
 
 def _separator(lines: tuple[str, ...], path: PathLike) -> str:

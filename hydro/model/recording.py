@@ -21,7 +21,7 @@ from hydro.model.engines import ENGINES
 from hydro.model.ordering import SPACE_DIMS
 from hydro.model.problem import Problem, problem_settings
 from hydro.model.start import start_settings
-from hydro.model.start_cautions import start_cautions
+from hydro.model.start_warnings import start_warnings
 
 
 def check_result_size(problem: Problem, grid: Grid) -> None:
@@ -57,9 +57,9 @@ def make_result(
     grid: Grid,
     fields: np.ndarray,
     statistics: Mapping[str, Any],
-    cautions: Sequence[str] = (),
+    warnings: Sequence[str] = (),
 ) -> xr.Dataset:
-    """Wrap `fields` [t, field, *grid], and warn of each of the `cautions`.
+    """Wrap `fields` [t, field, *grid], and warn of each of the `warnings`.
 
     With fewer times than the problem asks for, the result is marked as partial.
     """
@@ -86,16 +86,16 @@ def make_result(
         variables["start"] = (("field", *dims), _squeezed(start, grid), {"t": problem.start.t})
         coords["field"] = np.arange(len(start))
         rho = start[0]
-    cautions = [*start_cautions(problem, grid, rho), *cautions]
+    warnings = [*start_warnings(problem, grid, rho), *warnings]
     if problem.pair_distance and ENGINES[engine].closed and CLOSURES[problem.closure].has_pdes:
-        cautions.append(
+        warnings.append(
             f"The {problem.closure} closure has no distant pairs, so this result holds no pair "
             'correlation. Use closure = "cluster" with engine = "ode", or engine = "ca".'
         )
     libraries = [name for name in ("numpy", "scipy", "numba", "xarray") if name in sys.modules]
     versions = {name: sys.modules[name].__version__ for name in libraries}
-    for caution in cautions:
-        warn(caution, stacklevel=3)
+    for warning in warnings:
+        warn(warning, stacklevel=3)
     return xr.Dataset(
         variables,
         coords,
@@ -110,6 +110,6 @@ def make_result(
                 {"hydrolimit": __version__, "python": sys.version.split()[0], **versions}
             ),
             "statistics": json.dumps(statistics),
-            "warnings": json.dumps(list(cautions)),
+            "warnings": json.dumps(list(warnings)),
         },
     )

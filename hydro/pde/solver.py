@@ -19,7 +19,7 @@ from hydro.pde.discretisation import discretise
 from hydro.pde.radial.solver import solve_radial
 from hydro.pde.spacing import choose_grid
 from hydro.pde.stability import check_short_waves
-from hydro.pde.validity import cautions
+from hydro.pde.validity import grid_warnings
 from hydro.validation import check_progress
 
 
@@ -79,6 +79,6 @@ def _on_grid(problem: Problem, progress: Callable[[float], None] | None) -> xr.D
     nodes, system = discretise(problem, grid, start)
 
     def judge(fields: np.ndarray) -> list[str]:
-        return cautions(problem, nodes, start, fields) + unstable
+        return grid_warnings(problem, nodes, start, fields) + unstable
 
     return run(problem, "pde", nodes, system, start, judge, progress)

@@ -83,7 +83,7 @@ def _fastest(problem: Problem, grid: Grid, rho: np.ndarray) -> tuple[float, floa
 def check_short_waves(problem: Problem, grid: Grid, low: float, high: float) -> list[str]:
     """Refuse a grid whose short waves grow at a density between `low` and `high`.
 
-    On the triangular lattice, where released programs must go on running, return a caution.
+    On the triangular lattice, where released programs must go on running, return a warning.
     """
     rho = np.unique(np.clip(_DENSITIES, low, high))
     if problem.closure != "pair" or not (fastest := _fastest(problem, grid, rho)):

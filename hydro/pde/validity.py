@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from hydro.derivation.uneven_rates import uneven_rate_cautions
-from hydro.growth.caution import growth_cautions, spaced_times
+from hydro.derivation.uneven_rates import uneven_rate_warnings
+from hydro.growth.warning import growth_warnings, spaced_times
 from hydro.integration.nodes import Nodes
 from hydro.lattice.grid import FREE, SINK, SOURCE, WALL, Grid
 from hydro.lattice.lattice import Lattice
@@ -36,7 +36,9 @@ _STEEP = "the front is too steep for the continuum"
 _RESERVOIR = f"{_STEEP} at a reservoir, which cells leave or enter at another rate on the lattice"
 
 
-def cautions(problem: Problem, nodes: Nodes, start: np.ndarray, fields: np.ndarray) -> list[str]:
+def grid_warnings(
+    problem: Problem, nodes: Nodes, start: np.ndarray, fields: np.ndarray
+) -> list[str]:
     """The warnings that the `fields` [t, field, *grid], solved from this `start`, have earned."""
     grid = nodes.grid
     times = zip(problem.output_times, fields, strict=False)
@@ -44,7 +46,7 @@ def cautions(problem: Problem, nodes: Nodes, start: np.ndarray, fields: np.ndarr
     if not states or not nodes.size:
         return []
     found = [
-        continuum_caution(problem, nodes, start[0].ravel(), states),
+        continuum_warning(problem, nodes, start[0].ravel(), states),
         *_roughness(grid, nodes.own, states),
     ]
     found += [
@@ -58,12 +60,12 @@ def cautions(problem: Problem, nodes: Nodes, start: np.ndarray, fields: np.ndarr
             f"At spacing {grid.spacing:g}, the mask's walls and edges are placed to within "
             "a grid step only. Check the result at a smaller spacing."
         )
-    found += growth_cautions(problem, nodes, start[0].ravel(), states)
-    found += uneven_rate_cautions(problem, grid, start, fields)
-    return [caution for caution in found if caution]
+    found += growth_warnings(problem, nodes, start[0].ravel(), states)
+    found += uneven_rate_warnings(problem, grid, start, fields)
+    return [warning for warning in found if warning]
 
 
-def continuum_caution(
+def continuum_warning(
     problem: Problem, nodes: Nodes, start: np.ndarray, states: dict[float, np.ndarray]
 ) -> str | None:
     """Warn of the last time at which ρ may be too far from that of the lattice equations."""

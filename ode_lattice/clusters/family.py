@@ -31,7 +31,7 @@ _BYTES_PER_UNKNOWN = 220
 
 class Choice(NamedTuple):
     diameters: tuple[int, ...]
-    cautions: list[str]
+    warnings: list[str]
 
 
 def tables_for(problem: Problem, sites: Sites, diameters: tuple[int, ...]) -> tuple[BondTable, ...]:
@@ -72,11 +72,11 @@ def choose_family(problem: Problem, sites: Sites) -> Choice:
     if chosen == fitting:
         cause = "The circumference"
         remedy = "A wider cylinder has room for more"
-    caution = (
+    warning = (
         f'{cause} cut clusters = "auto" short, from {list(wanted)} to {list(chosen)}, so C is less '
         f"accurate. Pairs that reach half as far cost about 10%, and shorter ones more. {remedy}."
     )
-    return Choice(chosen, [caution])
+    return Choice(chosen, [warning])
 
 
 def holds_every_cluster(problem: Problem, sites: Sites, diameters: tuple[int, ...]) -> bool:

@@ -34,7 +34,7 @@ from ode_lattice.clusters.marching import March, choose_method
 from ode_lattice.clusters.sites import Sites
 from ode_lattice.clusters.system import MomentSystem
 from ode_lattice.clusters.unknowns import Unknowns
-from ode_lattice.validity import closure_cautions
+from ode_lattice.validity import closure_warnings
 
 #: The most memory that a run may need, if the machine has it. Addresses have 31 bits.
 MAX_BYTES = 16e9
@@ -53,13 +53,13 @@ def solve_clusters(
     sites = Sites(grid, start, centred=isinstance(problem.geometry, Radial))
     densities = density_range(problem, grid, start)
     decided = _with_cumulants_decided(problem, densities)
-    diameters, cautions = choose_family(decided, sites)
+    diameters, warnings = choose_family(decided, sites)
     exact = holds_every_cluster(problem, sites, diameters)
     fault = "" if exact else _fault(decided, diameters, densities)
-    cautions += [fault] if fault else []
-    cautions += too_faint(problem, sites.nodes, sites.nodes.pack(start))
+    warnings += [fault] if fault else []
+    warnings += too_faint(problem, sites.nodes, sites.nodes.pack(start))
     if diameters != (1,) and np.abs(start[1:]).max() > 1e-12:
-        cautions.append(_RESTART)
+        warnings.append(_RESTART)
     unknowns, system = _assemble(decided, sites, diameters)
     average = PairAverage(problem, sites, unknowns) if problem.pair_distance else None
     chosen = {"clusters": list(diameters), "cumulants": decided.cumulants}
@@ -80,8 +80,8 @@ def solve_clusters(
     def result() -> xr.Dataset:
         statistics.update(evaluations=system.evaluations, seconds=time.perf_counter() - began)
         done = fields[:finished]
-        doubts = [] if exact else closure_cautions(problem, sites.nodes, start, done, diameters[0])
-        made = make_result(problem, "ode", grid, done, statistics, cautions + doubts)
+        doubts = [] if exact else closure_warnings(problem, sites.nodes, start, done, diameters[0])
+        made = make_result(problem, "ode", grid, done, statistics, warnings + doubts)
         made.attrs.update({key: json.dumps(value) for key, value in chosen.items()})
         if average:
             made = with_pair_correlation(made, problem, grid, np.array(pairs[:finished]))
@@ -110,7 +110,7 @@ def _with_cumulants_decided(problem: Problem, densities: tuple[float, float]) ->
 
 
 def _fault(problem: Problem, diameters: tuple[int, ...], densities: tuple[float, float]) -> str:
-    """A caution if the rule is beyond the closure at the densities that may occur."""
+    """A warning if the rule is beyond the closure at the densities that may occur."""
     found = verdict(problem.rule, diameters, *densities)
     fault = found.fault and f"{found.fault} {advice(problem.cumulants)}"
     if found.unstable and problem.steady and not problem.cumulants:

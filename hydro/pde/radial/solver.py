@@ -21,7 +21,7 @@ from hydro.model.geometry import Radial
 from hydro.model.problem import Problem
 from hydro.model.recording import check_result_size, make_result
 from hydro.model.result import result_fields, result_grid
-from hydro.model.start_cautions import start_cautions
+from hydro.model.start_warnings import start_warnings
 from hydro.pde.radial.accuracy import (
     is_too_early,
     profile_age,
@@ -32,7 +32,7 @@ from hydro.pde.radial.accuracy import (
 from hydro.pde.radial.fields import profiles_on, spread
 from hydro.pde.radial.ray import ray_start, solve_ray
 from hydro.pde.radial.staircase import add_ripples
-from hydro.pde.radial.validity import one_of_each_kind, ray_cautions
+from hydro.pde.radial.validity import one_of_each_kind, ray_warnings
 from hydro.pde.spacing import choose_spacing
 
 Report = Callable[[float], None] | None
@@ -75,7 +75,7 @@ class _RadialRun:
         #: At the first of the `grid_times`, as [t, field, *grid].
         self._grid_fields = np.zeros((0, len(problem.lattice.field_names), *self.grid.kind.shape))
         self._grid_statistics: dict[str, Any] = {}
-        self._grid_cautions: list[str] = []
+        self._grid_warnings: list[str] = []
         #: The radius up to which they hold.
         self._reached = np.inf
 
@@ -176,10 +176,10 @@ class _RadialRun:
         fields = profiles_on(self.grid, result) if self.grid.reduced else result_fields(result)
         self._grid_statistics = json.loads(result.attrs["statistics"])
         # The start is judged anew with the result, in the user's geometry.
-        of_start = start_cautions(problem, result_grid(result), problem.start.density)
+        of_start = start_warnings(problem, result_grid(result), problem.start.density)
         earned = [said for said in json.loads(result.attrs["warnings"]) if said not in of_start]
         # Of each kind of warning, the one about the latest time is to come first.
-        self._grid_cautions = earned + self._grid_cautions
+        self._grid_warnings = earned + self._grid_warnings
         earlier = self._grid_fields
         self._grid_fields = np.concatenate([earlier, fields]) if len(earlier) else fields
 
@@ -219,9 +219,9 @@ class _RadialRun:
 
         geometry = replace(self._geometry, profiles_only=self.grid.reduced)
         problem = replace(self._problem, geometry=geometry)
-        cautions = self._cautions(weights)
+        warnings = self._warnings(weights)
         with withheld_warnings() as said:  # the two solutions may have earned the same ones
-            result = make_result(problem, "pde", self.grid, fields, self._work(weights), cautions)
+            result = make_result(problem, "pde", self.grid, fields, self._work(weights), warnings)
         warnings = one_of_each_kind(said)
         for warning in warnings:
             warn(warning, stacklevel=4)
@@ -246,7 +246,7 @@ class _RadialRun:
                 add_ripples(self._problem, self._geometry, grid, self._radii, rates, views)
         return fields
 
-    def _cautions(self, weights: np.ndarray) -> list[str]:
+    def _warnings(self, weights: np.ndarray) -> list[str]:
         problem = self._problem
         found = []
         if self.grid.reduced and not self._geometry.profiles_only:
@@ -257,10 +257,10 @@ class _RadialRun:
         alone = np.flatnonzero(weights == 1)  # the grid has judged the other times
         states = {problem.output_times[k]: self._states[k].harmonics[0] for k in alone}
         if states:
-            found += ray_cautions(
+            found += ray_warnings(
                 problem, self._geometry, self.grid.spacing, self._radii, self._start[0], states
             )
-        return found + self._grid_cautions
+        return found + self._grid_warnings
 
     def _work(self, weights: np.ndarray) -> dict[str, Any]:
         """The result's statistics."""

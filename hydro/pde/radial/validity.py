@@ -19,7 +19,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from hydro.errors import InputError
-from hydro.growth.caution import GROWTH_AGES_APART, growth_cautions, spaced_times
+from hydro.growth.warning import GROWTH_AGES_APART, growth_warnings, spaced_times
 from hydro.integration.driver import density_range
 from hydro.integration.nodes import Nodes
 from hydro.lattice.grid import Grid
@@ -29,7 +29,7 @@ from hydro.model.geometry import Cylinder, Radial
 from hydro.model.problem import Problem
 from hydro.pde.radial.accuracy import smoothstep
 from hydro.pde.stability import check_short_waves
-from hydro.pde.validity import AGES_APART, cautions, continuum_caution
+from hydro.pde.validity import AGES_APART, continuum_warning, grid_warnings
 
 #: By dimension, in grid steps: the disc's largest source, and its most room between the reservoirs.
 #: Both keep it to a few thousand nodes.
@@ -69,7 +69,7 @@ class _Disc(Grid):
         return f"r = {r + self.shifts[int(r > self.middle)]:.6g}"
 
 
-def ray_cautions(
+def ray_warnings(
     problem: Problem,
     geometry: Radial,
     result_spacing: float,
@@ -99,20 +99,20 @@ def ray_cautions(
     across = (r - disc.r_src) / (disc.r_snk - disc.r_src)
     rho = inner + (outer - inner) * smoothstep((across - _KEPT) / (1 - 2 * _KEPT))
     fields = _fields(nodes, rho)
-    found = cautions(problem, nodes, fields[0], fields[1:])
+    found = grid_warnings(problem, nodes, fields[0], fields[1:])
     found += _short_waves(problem, replace(nodes.grid, spacing=result_spacing), fields[0])
 
     if geometry.r_snk - geometry.r_src > _WIDEST[problem.lattice.dimension] * spacing:
         nodes = _cylinder_nodes(radii, spacing, problem.lattice)
         fields = _fields(nodes, profiles_at(nodes.grid.x[nodes.own]))
         if nodes.grid.spacing == spacing:
-            flat = cautions(problem, nodes, fields[0], fields[1:])
+            flat = grid_warnings(problem, nodes, fields[0], fields[1:])
         else:  # this spacing is the cylinder's own, and must not be judged
             first, *later = fields.reshape(len(fields), -1)
             by_time = dict(zip(times, later, strict=True))
-            flat = list(filter(None, [continuum_caution(problem, nodes, first, by_time)]))
-            flat += growth_cautions(problem, nodes, first, by_time)
-        found += [caution.replace("x = ", "r = ") for caution in flat]
+            flat = list(filter(None, [continuum_warning(problem, nodes, first, by_time)]))
+            flat += growth_warnings(problem, nodes, first, by_time)
+        found += [warning.replace("x = ", "r = ") for warning in flat]
     return found
 
 

@@ -19,7 +19,9 @@ _BOUNDS = {
 }
 
 
-def cautions(best: Optimum, noise: Noise, found: Intervals, solutions: list[Solution]) -> list[str]:
+def fit_warnings(
+    best: Optimum, noise: Noise, found: Intervals, solutions: list[Solution]
+) -> list[str]:
     model = best.model
     said = []
     values = model.unknowns.values(best.theta)

@@ -54,7 +54,9 @@ def pearson(counts: np.ndarray, expected: np.ndarray) -> float:
     return float(np.sum((counts - expected) ** 2 / expected.clip(min=1)))
 
 
-def cautions(cells: pd.DataFrame, summary: dict[str, Any], estimates: list[BinMeans]) -> list[str]:
+def measurement_warnings(
+    cells: pd.DataFrame, summary: dict[str, Any], estimates: list[BinMeans]
+) -> list[str]:
     found = []
     if across := summary["varies_along"]:
         remedy = f"If the scratch runs the other way, give --along {across.split()[0]}."

@@ -21,7 +21,7 @@ _KEPT = 1e-3
 _NO_CELLS = 1e-9
 
 
-def start_cautions(problem: Problem, grid: Grid, rho: np.ndarray | float) -> list[str]:
+def start_warnings(problem: Problem, grid: Grid, rho: np.ndarray | float) -> list[str]:
     """`rho` is the start's density on the grid."""
     start = problem.start.averaged_from or problem.start
     found = []
@@ -39,7 +39,7 @@ def start_cautions(problem: Problem, grid: Grid, rho: np.ndarray | float) -> lis
         )
     found += _changed_cells(start, problem.geometry, grid)
     if start.function is not None:
-        found += _function_cautions(start.function, problem.geometry, grid)
+        found += _function_warnings(start.function, problem.geometry, grid)
     return found
 
 
@@ -57,7 +57,7 @@ def _changed_cells(start: Start, geometry: Geometry, grid: Grid) -> Iterator[str
     )
 
 
-def _function_cautions(
+def _function_warnings(
     function: Callable[..., Any], geometry: Geometry, grid: Grid
 ) -> Iterator[str]:
     first, *others = names = argument_names(function)

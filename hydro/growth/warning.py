@@ -35,7 +35,7 @@ _CAUSES = (
 )
 
 
-def growth_cautions(
+def growth_warnings(
     problem: Problem,
     nodes: Nodes,
     start: np.ndarray,
@@ -62,7 +62,7 @@ def growth_cautions(
     if (earlier := _before_restart(problem, nodes, rho)) is not None:
         histories.append((earlier, 0.0, _IF_RESTARTED))
     largest = TOLERANCE
-    cautions = []
+    warnings = []
     for founders, since, proviso in histories:
         estimate = GrowthError(problem, nodes, founders, reach)
         for t in times:
@@ -70,8 +70,8 @@ def growth_cautions(
             errors = np.array(estimate.at(state, min(t - since, oldest))) * judged
             if (total := errors.sum(axis=0).max()) > largest:
                 largest = total
-                cautions = [_message(problem, nodes, t, errors) + proviso]
-    return cautions
+                warnings = [_message(problem, nodes, t, errors) + proviso]
+    return warnings
 
 
 def _before_restart(problem: Problem, nodes: Nodes, rho: np.ndarray) -> np.ndarray | None:
