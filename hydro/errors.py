@@ -32,12 +32,14 @@ class HydroWarning(UserWarning):
     """The computation ended, but part of its result should not be trusted."""
 
 
+#: The list that collects this thread's warnings inside `withheld_warnings`, and None outside it.
 _withheld: ContextVar[list[str] | None] = ContextVar("withheld", default=None)
 
 
 def warn(message: str, stacklevel: int = 1) -> None:
     """Issue a HydroWarning, unless this thread is inside `withheld_warnings`."""
-    if (withheld := _withheld.get()) is None:
+    withheld = _withheld.get()
+    if withheld is None:
         warnings.warn(message, HydroWarning, stacklevel=stacklevel + 1)
     else:
         withheld.append(message)
@@ -59,18 +61,25 @@ def withheld_warnings() -> Iterator[list[str]]:
 
 def is_ctrl_c(error: BaseException | None) -> bool:
     """Whether Ctrl-C is behind this error. Compiled code can turn it into a SystemError."""
-    seen = []
+    seen = []  # a chain of causes can run in a circle
     while error is not None and error not in seen:
         if isinstance(error, KeyboardInterrupt):
             return True
         seen.append(error)
-        error = error.__cause__ or (error.__context__ if isinstance(error, SystemError) else None)
+        if error.__cause__ is None and isinstance(error, SystemError):
+            error = error.__context__
+        else:
+            error = error.__cause__
     return False
 
 
 @contextmanager
 def keeping_partial(partial: Callable[[], xr.Dataset | None]) -> Iterator[None]:
-    """Attach `partial()` to a SolverError, or to the Interrupted that any Ctrl-C becomes."""
+    """Let an error that stops a solver carry the output times that were finished.
+
+    `partial()` returns those as a result. It is attached to a SolverError, or to the Interrupted
+    that any Ctrl-C becomes. Other errors pass unchanged.
+    """
     try:
         yield
     except SolverError as error:

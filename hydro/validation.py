@@ -1,4 +1,8 @@
-"""Checks of single settings, with messages that quote the value."""
+"""Checks of single settings, with messages that quote the value.
+
+A setting's range is written as an annotated type, such as `Positive`. pydantic converts the value
+to that type, and its complaint is reworded as an InputError that names the setting.
+"""
 
 from __future__ import annotations
 
@@ -25,12 +29,13 @@ _LONGEST_QUOTE = 200
 
 def quoted(value: Any) -> str:
     """A value for a message: as it is typed or, if that would be long, by its type."""
+    by_type = f"<{type(value).__name__}>"
     try:
         text = repr(value)
     except ValueError:  # Python does not print an integer of thousands of digits
-        text = "\n"
+        return by_type
     if len(text) > _LONGEST_QUOTE or "\n" in text:
-        return f"<{type(value).__name__}>"
+        return by_type
     return text
 
 
@@ -45,6 +50,7 @@ def unquoted(value: Any) -> Any:
 
 @cache
 def _adapter(kind: Any) -> TypeAdapter[Any]:
+    """pydantic's validator of this type, built only once."""
     return TypeAdapter(kind)
 
 
@@ -60,8 +66,10 @@ def checked(name: str, value: Any, kind: Any) -> Any:
         return _adapter(kind).validate_python(value)
     except ValidationError as error:
         fault = error.errors()[0]
-    if fault["type"] == "int_parsing" and isinstance(unquoted(value), float):  # as "1e3" is
+    if fault["type"] == "int_parsing" and isinstance(unquoted(value), float):
+        # pydantic takes the number 1e3 for a whole one, but not the text "1e3".
         return checked(name, unquoted(value), kind)
+    # pydantic writes "Input should be greater than 0".
     reason = fault["msg"].replace("Input", "it", 1)
     raise InputError(f"{name} = {quoted(value)} is refused: {reason}.")
 
@@ -78,13 +86,15 @@ def check_progress(progress: Any) -> None:
 def choice(name: str, value: Any, options: Iterable[str]) -> str:
     """Match one of `options`, whatever the letter case and with _ for -."""
     options = list(options)
+    spelling = str(value).strip().lower().replace("_", "-")
     for option in options:
-        if str(value).strip().lower().replace("_", "-") == option.lower():
+        if spelling == option.lower():
             return option
     raise InputError(f"{name} = {quoted(value)} is unknown. {suggestion(str(value), options)}")
 
 
 def suggestion(word: str, options: Iterable[str]) -> str:
+    """The end of a message about an unknown `word`: any option close to it, then all of them."""
     options = list(options)
     by_lower = {option.lower(): option for option in options}
     close = get_close_matches(word.lower(), by_lower, n=1)
@@ -93,6 +103,7 @@ def suggestion(word: str, options: Iterable[str]) -> str:
 
 
 def refuse_unknown(keys: Iterable[str], known: Iterable[str], where: str) -> None:
+    """Refuse the first of `keys` that is not `known`. `where` names their place for the message."""
     known = list(known)
     for key in keys:
         if key not in known:
@@ -100,7 +111,7 @@ def refuse_unknown(keys: Iterable[str], known: Iterable[str], where: str) -> Non
 
 
 @cache
-def _hints(owner: type) -> dict[str, Any]:
+def _annotations(owner: type) -> dict[str, Any]:
     return get_type_hints(owner, include_extras=True)
 
 
@@ -108,6 +119,6 @@ def check_fields(instance: Any, skip: Iterable[str] = ()) -> None:
     """Check and convert the fields of a frozen dataclass against their annotations."""
     for field in dataclasses.fields(instance):
         if field.name not in skip:
-            kind = _hints(instance.__class__)[field.name]
+            kind = _annotations(instance.__class__)[field.name]
             value = checked(field.name, getattr(instance, field.name), kind)
             object.__setattr__(instance, field.name, value)

@@ -1,4 +1,8 @@
-"""Files in the cache folder. One that is damaged, or cannot be written, only costs time."""
+"""Files in the cache folder. One that is damaged, or cannot be written, only costs time.
+
+Each entry is one file: a line with a checksum, and then the data. Reading an entry renews its
+date, and writing one deletes those whose date is old.
+"""
 
 from __future__ import annotations
 
@@ -15,14 +19,20 @@ from hydro.io.files import atomic
 _SUFFIX = ".hydrocache"
 #: Seconds after which a file that nobody has read is deleted.
 _LIFETIME = 30 * 24 * 3600
+#: Hexadecimal digits kept of a hash. 128 bits make a collision negligible, and keep names short.
+_DIGEST_LENGTH = 32
 
 
 def digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:32]
+    """A hash of `data` that can be part of a file's name."""
+    return hashlib.sha256(data).hexdigest()[:_DIGEST_LENGTH]
 
 
 def cache_folder() -> Path | None:
-    """None for a user without a home folder, as in a container. Nothing is kept then."""
+    """The folder of the cache: HYDROLIMIT_CACHE_DIR, or else the system's place for caches.
+
+    It is None for a user without a home folder, as in a container. Nothing is kept then.
+    """
     if chosen := os.environ.get("HYDROLIMIT_CACHE_DIR"):
         return Path(chosen)
     try:
@@ -45,7 +55,7 @@ def read(folder: Path | None, name: str) -> bytes | None:
     if checksum != _checksum(name, data):
         return None
     with suppress(OSError):
-        os.utime(path)
+        os.utime(path)  # marks it as in use
     return data
 
 
@@ -55,13 +65,18 @@ def write(folder: Path | None, name: str, data: bytes) -> None:
         return
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
-        for old in folder.glob("*" + _SUFFIX):
-            with suppress(OSError):
-                if old.stat().st_mtime < time.time() - _LIFETIME:
-                    old.unlink()
+        _delete_unused(folder)
         with atomic(folder / (name + _SUFFIX)) as draft:
             draft.write_bytes(_checksum(name, data) + b"\n" + data)
 
 
+def _delete_unused(folder: Path) -> None:
+    for entry in folder.glob("*" + _SUFFIX):
+        with suppress(OSError):
+            if entry.stat().st_mtime < time.time() - _LIFETIME:
+                entry.unlink()
+
+
 def _checksum(name: str, data: bytes) -> bytes:
+    """It covers the name too, so that a file under another entry's name counts as damaged."""
     return digest(name.encode() + data).encode()

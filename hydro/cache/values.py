@@ -11,13 +11,19 @@ from hydro.cache.sources import source_digest
 
 
 def cached_on_disk(name: str, compute: Callable[[], Any]) -> Any:
-    """`compute()` as JSON gives it back, until the source of its module or its imports changes."""
+    """The value of `compute()`, read from the disk if an earlier run left it there.
+
+    `name` must tell apart everything that the value depends on, other than source code. The value
+    is computed again when the source of `compute`'s module or of its imports changes. It always
+    passes through JSON, so that a tuple comes back as a list on the first call too.
+    """
     sources = source_digest(compute.__module__)
+    if sources is None:  # nothing would tell when an entry is stale
+        return json.loads(json.dumps(compute()))
     folder = store.cache_folder()
     entry = f"{name}-{sources}"
-    data = store.read(folder, entry) if sources else None
+    data = store.read(folder, entry)
     if data is None:
         data = json.dumps(compute()).encode()
-        if sources:
-            store.write(folder, entry, data)
+        store.write(folder, entry, data)
     return json.loads(data)

@@ -19,13 +19,15 @@ _WRITING_REMEDIES = {
     errno.ENOENT: "Its folder may have been moved or deleted. Create it again.",
     errno.ENAMETOOLONG: "Choose a shorter name.",
 }
+#: Faults of a disk or a network, and too many open files.
+_PASSING_FAULTS = (errno.EIO, errno.ESTALE, errno.ETIMEDOUT, errno.EMFILE, errno.ENFILE)
 
 
 def cannot_read(path: str | os.PathLike[str], error: OSError) -> InputError:
     """The refusal of a file that the system would not read. Its content may well be sound."""
     if isinstance(error, PermissionError):
         remedy = _ACCESS
-    elif error.errno in (errno.EIO, errno.ESTALE, errno.ETIMEDOUT, errno.EMFILE, errno.ENFILE):
+    elif error.errno in _PASSING_FAULTS:
         remedy = "The fault may pass, so try again."
     else:
         remedy = "Check the path."
@@ -35,7 +37,7 @@ def cannot_read(path: str | os.PathLike[str], error: OSError) -> InputError:
 def cannot_write(path: str | os.PathLike[str], error: OSError) -> OSError:
     """An error of the same class and `errno`, whose text has `path`, the cause and a remedy."""
     remedy = _WRITING_REMEDIES.get(error.errno or 0, "Choose another place.")
-    kind = type(OSError(error.errno, ""))  # such as PermissionError
+    kind = type(OSError(error.errno, ""))  # Python picks the subclass, such as PermissionError
     named = kind(f"Cannot write {path}: {_cause(error)}. {remedy}")
     named.errno = error.errno  # as an argument, it would put "[Errno 28]" before the text
     return named

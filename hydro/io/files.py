@@ -1,8 +1,11 @@
-"""Reading users' text in any common encoding, and writing files atomically."""
+"""Safe access to users' files: reading up to a size, checking outputs early, writing atomically.
+
+An atomic write goes to a hidden draft beside its target, and renames the draft once it is complete.
+Whatever stops the program, the target is then either the old file or the whole new one.
+"""
 
 from __future__ import annotations
 
-import codecs
 import errno
 import os
 import re
@@ -21,126 +24,59 @@ from hydro.io.permissions import copy_permissions
 
 PathLike = str | os.PathLike[str]
 
-MAX_TEXT_BYTES = 64 * 2**20
+_MIB = 2**20
+#: The largest file that is read into memory, unless its reader sets a limit of its own.
+MAX_TEXT_BYTES = 64 * _MIB
 
 _WINDOWS = sys.platform == "win32"
 _FORBIDDEN_ON_WINDOWS = re.compile(r'[<>:"|?*\x00-\x1f]')
 #: Seconds between tries to replace a file on Windows, where a virus scanner or an indexer holds
 #: each new file for a moment.
 _PAUSES = (0.01, 0.04, 0.15, 0.3)
-
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+#: The modes of a draft, before the umask: for its owner only, and as for any new file.
+_PRIVATE_MODE = 0o600
+_USUAL_MODE = 0o666
 
 
 def require_path(value: Any) -> Path:
-    """`value`, which a public function was given as a file's or a folder's name."""
+    """Check what a public function was given as a file's or a folder's name, and make it a Path."""
     if not isinstance(value, str | os.PathLike):
         raise InputError(f"A {type(value).__name__} is no path. Give text or a pathlib.Path.")
     return Path(value)
 
 
 def read_bytes(path: PathLike, limit: int = MAX_TEXT_BYTES) -> bytes:
+    """The file's content. A file of more than `limit` bytes is refused."""
+    too_large = InputError(
+        f"{path} is larger than the limit of {limit // _MIB} MiB for such a file. "
+        "Check that it is the file you meant."
+    )
     try:
         with open(path, "rb") as stream:
-            data = b"" if os.fstat(stream.fileno()).st_size > limit else stream.read(limit + 1)
-            if max(len(data), os.fstat(stream.fileno()).st_size) > limit:
-                raise InputError(
-                    f"{path} is larger than the limit of {limit // 2**20} MiB for such a file. "
-                    "Check that it is the file you meant."
-                )
+            if os.fstat(stream.fileno()).st_size > limit:
+                raise too_large
+            # A pipe states no size, and a file may grow while it is read.
+            data = stream.read(limit + 1)
+            if len(data) > limit or os.fstat(stream.fileno()).st_size > limit:
+                raise too_large
             return data
     except OSError as error:
         raise cannot_read(path, error) from None
 
 
-def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES, encoding: str | None = None) -> str:
-    """The file's text, with plain line ends and without a byte-order mark.
-
-    Without an `encoding`, it is told from the bytes.
-    """
-    data = read_bytes(path, limit)
-    text = _detect(data, path) if encoding is None else _decode_as(encoding, data, path)
-    if text is None or "\0" in text:
-        raise InputError(f"{path} is not a text file. Save it as plain text, such as UTF-8.")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _decode_as(encoding: str, data: bytes, path: PathLike) -> str:
-    try:
-        return data.decode(encoding)
-    except (LookupError, TypeError):
-        raise InputError(
-            f"encoding = {encoding!r} is unknown. Give one such as utf-8, cp1251 or shift-jis."
-        ) from None
-    except UnicodeError:
-        raise InputError(
-            f"{path} is not in the encoding {encoding}. Give another, or leave it out."
-        ) from None
-
-
-def _detect(data: bytes, path: PathLike) -> str | None:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    head = data[:4096]
-    if encoding is None and head.count(0) > len(head) // 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    text = _decode(data, [encoding or "utf-8"])
-    if text is None and encoding is None:
-        _refuse_damaged_utf8(data, path)
-        text = _decode(data, ["cp1252"])
-    if text is None and encoding is None:
-        from charset_normalizer import from_bytes
-
-        guess = from_bytes(data).best()
-        text = None if guess is None else str(guess)
-    return text
-
-
-def _refuse_damaged_utf8(data: bytes, path: PathLike) -> None:
-    """Read in a code page, such a file would spell one word in two ways."""
-    text = data.decode("utf-8", errors="replace")
-    stray = text.count("\ufffd")
-    if len(text) - len(text.encode("ascii", errors="ignore")) > 3 * stray:
-        line = text.count("\n", 0, text.index("\ufffd")) + 1
-        raise InputError(
-            f"{path} is UTF-8, but line {line} has a character in another encoding. Type it again."
-        )
-
-
-def _decode(data: bytes, encodings: Iterable[str]) -> str | None:
-    for encoding in encodings:
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return None
-
-
 def check_writable(path: PathLike, suffixes: Iterable[str] = ()) -> Path:
-    """Refuse an output path now, rather than after the work."""
+    """Refuse an output path now, rather than after the work. Returns it as a Path.
+
+    If `suffixes` are given, in lower case, the name must end in one of them.
+    """
     path = require_path(path)
-    suffixes = list(suffixes)
-    if suffixes and path.suffix.lower() not in suffixes:
-        raise InputError(f"Cannot write {path}: its name must end in {' or '.join(suffixes)}.")
-    if _WINDOWS and (forbidden := _FORBIDDEN_ON_WINDOWS.search(path.name)):
-        raise InputError(
-            f"Cannot write {path}: Windows allows no {forbidden[0]!r} in a name. Choose another."
-        )
+    _check_name(path, list(suffixes))
     try:
-        with suppress(FileNotFoundError, NotADirectoryError):
-            if not stat.S_ISREG(path.stat().st_mode):
-                raise InputError(
-                    f"Cannot write {path}: it is not a plain file. Give a file's name."
-                )
-            if not os.access(path, os.W_OK):
-                raise InputError(f"Cannot write {path}: it is read-only. Choose another name.")
+        _check_replaceable(path)
         if not path.parent.is_dir():
             raise InputError(f"Cannot write {path}: there is no folder {path.parent}. Create it.")
-        # In a forbidden folder on Windows, `tempfile` would try two billion names.
+        # Try to make a file there. `tempfile` will not do for this: in a forbidden folder on
+        # Windows, it would try two billion names.
         probe = _draft_name(Path(os.path.realpath(path)), path.suffix)
         probe.touch(exist_ok=False)
     except OSError as error:
@@ -149,19 +85,41 @@ def check_writable(path: PathLike, suffixes: Iterable[str] = ()) -> Path:
     return path
 
 
+def _check_name(path: Path, suffixes: list[str]) -> None:
+    if suffixes and path.suffix.lower() not in suffixes:
+        raise InputError(f"Cannot write {path}: its name must end in {' or '.join(suffixes)}.")
+    if _WINDOWS and (forbidden := _FORBIDDEN_ON_WINDOWS.search(path.name)):
+        raise InputError(
+            f"Cannot write {path}: Windows allows no {forbidden[0]!r} in a name. Choose another."
+        )
+
+
+def _check_replaceable(path: Path) -> None:
+    """If something has this name already, it must be a plain file that the user may write."""
+    try:
+        mode = path.stat().st_mode
+    except (FileNotFoundError, NotADirectoryError):
+        return
+    if not stat.S_ISREG(mode):
+        raise InputError(f"Cannot write {path}: it is not a plain file. Give a file's name.")
+    if not os.access(path, os.W_OK):
+        raise InputError(f"Cannot write {path}: it is read-only. Choose another name.")
+
+
 def refuse_overwriting(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:
     """Refuse an output that is one of the inputs, or another of the outputs, under any name."""
-    outputs = list(outputs)
     inputs = list(inputs)
-    for place, output in enumerate(outputs):
+    earlier_outputs: list[PathLike] = []
+    for output in outputs:
         for path in inputs:
             if _same_file(output, path):
                 alias = "" if Path(path) == Path(output) else f" {path}"
                 raise InputError(
                     f"Cannot write {output}: it is the input{alias}. Choose another name."
                 )
-        if any(_same_file(output, path) for path in outputs[:place]):
+        if any(_same_file(output, path) for path in earlier_outputs):
             raise InputError(f"Two outputs both name {output}. Give each its own file.")
+        earlier_outputs.append(output)
 
 
 def _same_file(one: PathLike, other: PathLike) -> bool:
@@ -178,10 +136,10 @@ def atomic(path: PathLike) -> Iterator[Path]:
     A file that is replaced keeps its permissions, and until then its draft is private. If the
     write fails, the old file stays whole, and the OSError names `path`, the cause and a remedy.
     """
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(path))  # a link stays, and what it points to is replaced
     draft = _draft_name(target, Path(path).suffix)
     try:
-        draft.touch(0o600 if target.exists() else 0o666, exist_ok=False)  # less the umask
+        draft.touch(_PRIVATE_MODE if target.exists() else _USUAL_MODE, exist_ok=False)
         yield draft
         with open(draft, "rb+") as stream:  # Windows flushes only what is open for writing
             os.fsync(stream.fileno())
@@ -198,15 +156,18 @@ def atomic(path: PathLike) -> Iterator[Path]:
 
 
 def _draft_name(target: Path, suffix: str) -> Path:
+    """A random, hidden name in the target's folder, since renaming is atomic only on one disk."""
     return target.with_name(f".draft-{secrets.token_hex(6)}{suffix}")
 
 
 def _replace(draft: Path, target: Path) -> None:
-    for pause in _PAUSES if _WINDOWS else ():
-        with suppress(PermissionError):
-            os.replace(draft, target)
-            return
-        time.sleep(pause)
+    """Rename the draft. On Windows, wait for a program that holds either file for a moment."""
+    if _WINDOWS:
+        for pause in _PAUSES:
+            with suppress(PermissionError):
+                os.replace(draft, target)
+                return
+            time.sleep(pause)
     os.replace(draft, target)
 
 

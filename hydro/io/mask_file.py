@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from hydro.errors import InputError
-from hydro.io.files import read_bytes, read_text
+from hydro.io.files import read_bytes
 from hydro.io.mask_text import LEGEND, SYMBOLS, Rows, has_sites, rows_from_cells, rows_from_lines
 from hydro.io.sheets import sheets, visible_first, warn_of_hidden
+from hydro.io.text import read_text
 from hydro.lattice.grid import KIND_NAMES, check_mask_size
 
 #: The first bytes of PNG, TIFF, BMP, JPEG and GIF, since a file's name can mislead.

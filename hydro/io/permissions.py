@@ -10,6 +10,8 @@ from pathlib import Path
 
 #: The attribute in which Linux keeps the rights of further users and groups.
 _ACCESS_LIST = "system.posix_acl_access"
+#: To `os.chown`, this means that the owner or the group stays as it is.
+_UNCHANGED = -1
 
 
 def copy_permissions(old: Path, new: Path) -> None:
@@ -22,22 +24,29 @@ def copy_permissions(old: Path, new: Path) -> None:
     with suppress(OSError):
         status = old.stat()
         with suppress(OSError):  # only a member may choose a group
-            os.chown(new, -1, status.st_gid)
+            os.chown(new, _UNCHANGED, status.st_gid)
         with suppress(OSError):  # only root may give a file away
-            os.chown(new, status.st_uid, -1)
-        mode = status.st_mode & (stat.S_IRWXU | stat.S_IRWXG | stat.S_IRWXO)
+            os.chown(new, status.st_uid, _UNCHANGED)
         if new.stat().st_gid == status.st_gid:
             _copy_access_list(old, new)
-        else:  # the members of another group get no more than everybody had
-            everybody_as_group = (mode & stat.S_IRWXO) << 3
-            mode &= ~stat.S_IRWXG | everybody_as_group
-        os.chmod(new, mode)
+            group_rights = status.st_mode & stat.S_IRWXG
+        else:
+            # The members of another group get no more than everybody had. A mode has three bits
+            # (read, write, run) each for the owner, the group and everybody else, in that order.
+            everybody_as_group = (status.st_mode & stat.S_IRWXO) << 3
+            group_rights = status.st_mode & everybody_as_group
+        other_rights = status.st_mode & (stat.S_IRWXU | stat.S_IRWXO)
+        os.chmod(new, group_rights | other_rights)
 
 
 def _copy_access_list(old: Path, new: Path) -> None:
-    """With such a list, a mode's bits for the group are the most that anybody on it may do."""
+    """Copy Linux's list of the rights of further users and groups.
+
+    With such a list, a mode's bits for the group are the most that anybody on it may do. Copying
+    the mode without the list would give those rights to the whole group.
+    """
     if sys.platform == "linux":
-        with suppress(OSError):  # the one that the folder gives to new files
+        with suppress(OSError):  # drop the list that the folder gives to new files
             os.removexattr(new, _ACCESS_LIST)
         with suppress(OSError):
             os.setxattr(new, _ACCESS_LIST, os.getxattr(old, _ACCESS_LIST))

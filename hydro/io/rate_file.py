@@ -8,8 +8,9 @@ from itertools import takewhile
 
 from hydro.errors import InputError, warn
 from hydro.io import numbers
-from hydro.io.files import PathLike, read_text
+from hydro.io.files import PathLike
 from hydro.io.sheets import Formula, Row, Sheet, sheets, uncomputed, visible_first, warn_of_hidden
+from hydro.io.text import read_text
 
 #: A label such as m2, n=3 or "m = 0", and the name above a column of labels, such as m or m\n.
 _LABEL = re.compile(r"([mn])[\s=_:]*(\d+):?", re.IGNORECASE)

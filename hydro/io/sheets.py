@@ -12,9 +12,10 @@ from itertools import islice
 
 from hydro.errors import InputError, warn
 from hydro.io.failures import cannot_read
-from hydro.io.files import PathLike, read_text
+from hydro.io.files import PathLike
 from hydro.io.formats import foreign_format, text_format
 from hydro.io.numbers import is_number
+from hydro.io.text import read_text
 from hydro.io.workbook import Formula, Number, Row, Worksheet, uncomputed, worksheets
 
 __all__ = [

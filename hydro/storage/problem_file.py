@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any, TypeGuard
 
 from hydro.errors import InputError
-from hydro.io.files import PathLike, read_text, require_path
+from hydro.io.files import PathLike, require_path
 from hydro.io.netcdf import open_result
+from hydro.io.text import read_text
 from hydro.model.geometry import geometry_keys, geometry_name
 from hydro.model.problem import SECTIONS, Problem, problem_from_settings
 from hydro.model.result import result_settings
