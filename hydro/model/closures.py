@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from hydro.errors import InputError
 from hydro.lattice.clusters import Cluster, family
+from hydro.lattice.fields import Fields, cluster_fields
 from hydro.lattice.lattice import Lattice
 from hydro.validation import unquoted
 
@@ -40,8 +41,11 @@ class Closure(NamedTuple):
         return self.diameters
 
     def clusters(self, lattice: Lattice) -> tuple[Cluster, ...]:
-        """The fields that are solved: ρ of the single site, then a moment for each other."""
+        """The single site, then each cluster whose moment is kept."""
         return family(lattice, self.require_pdes())
+
+    def fields(self, lattice: Lattice) -> Fields:
+        return cluster_fields(lattice, self.clusters(lattice))
 
 
 CLOSURES = {

@@ -19,6 +19,7 @@ from hydro.model.closures import CLOSURES, as_diameters
 from hydro.model.display import Facts, Readable, changed_settings
 from hydro.model.engines import ENGINES
 from hydro.model.geometry import Cylinder, Geometry, Mask, geometry_from_settings, geometry_settings
+from hydro.model.model import Model
 from hydro.model.rule import Rule, require_rule, rule_from_settings, rule_settings
 from hydro.model.start import start_settings
 from hydro.model.start_forms import as_start
@@ -158,6 +159,11 @@ class Problem(Readable):
     @property
     def lattice(self) -> Lattice:
         return self.rule.lattice
+
+    @property
+    def model(self) -> Model:
+        """The rule's events and rates, as the engines read them. It may change in any release."""
+        return self.rule.model
 
     def grid(self, spacing: float = 1.0, reduced: bool | None = None) -> Grid:
         """The geometry on the rule's lattice; by default as `reduced` as the result is."""

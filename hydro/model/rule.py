@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,9 @@ from hydro.io.files import PathLike
 from hydro.io.rate_file import read_rates
 from hydro.lattice.catalogue import LATTICES, TRIANGULAR, as_lattice, lattice_setting
 from hydro.lattice.lattice import Lattice
+from hydro.model.contact_rule import contact_entries, contact_mechanism
 from hydro.model.display import Facts, Readable
+from hydro.model.model import Model
 from hydro.validation import Finite, Fraction, NonNegative, checked, choice, quoted, refuse_unknown
 
 MAX_RATE = 1e6
@@ -100,6 +102,11 @@ class Rule(Readable):
     def parameters(self) -> dict[str, float]:
         return dict(self._parameters)
 
+    @property
+    def model(self) -> Model:
+        """The rule's events and rates, as the engines read them. It may change in any release."""
+        return _model(self.lattice, self._rates, self.proliferation, self.death)
+
     def __str__(self) -> str:
         values = self.parameters | {key: getattr(self, key) for key in VITAL if getattr(self, key)}
         listed = [f"{key} = {value:g}" for key, value in values.items()]
@@ -109,6 +116,13 @@ class Rule(Readable):
     def _facts(self) -> Facts:
         rows = [", ".join(f"{rate:g}" for rate in row) for row in self._rates]
         return f"Rule: {self}", [(f"T[{m}][n]", row) for m, row in enumerate(rows)]
+
+
+@lru_cache(maxsize=256)  # a model keeps the properties that it has worked out
+def _model(
+    lattice: Lattice, T: tuple[tuple[float, ...], ...], division: float, death: float
+) -> Model:
+    return Model(contact_mechanism(lattice), contact_entries(T, division, death))
 
 
 def require_rule(value: Any) -> Rule:

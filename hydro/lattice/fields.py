@@ -1,0 +1,123 @@
+"""The fields that are solved for: their names, their bounds, and which of them are densities."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hydro.lattice.clusters import Cluster
+from hydro.lattice.lattice import Lattice
+
+#: No central moment of two or more occupations can be larger than a site's variance, ρ(1 − ρ).
+_LARGEST_MOMENT = 0.25
+
+
+class Field(NamedTuple):
+    """A density, or a central moment such as C, which lies between `low` and `high`.
+
+    `cluster` holds the sites that it belongs to. It is empty for a field that has no place on the
+    lattice, such as a harmonic of C around a round source.
+    """
+
+    name: str
+    is_density: bool
+    low: float
+    high: float
+    cluster: Cluster = ()
+
+
+def density(name: str, cluster: Cluster = ()) -> Field:
+    return Field(name, True, 0.0, 1.0, cluster)
+
+
+def moment(name: str, cluster: Cluster = ()) -> Field:
+    return Field(name, False, -_LARGEST_MOMENT, _LARGEST_MOMENT, cluster)
+
+
+@dataclass(frozen=True)
+class Fields:
+    """The fields at each node, in their order along an array's `field` axis. Densities come first.
+
+    A vector of unknowns holds the fields of one node after those of another.
+    """
+
+    members: tuple[Field, ...]
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def __iter__(self) -> Iterator[Field]:
+        return iter(self.members)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(field.name for field in self)
+
+    @cached_property
+    def density_count(self) -> int:
+        return sum(field.is_density for field in self)
+
+    @property
+    def has_moments(self) -> bool:
+        """Whether any field is no density. None is in mean field."""
+        return len(self) > self.density_count
+
+    @property
+    def densities(self) -> slice:
+        """The densities, as an index along a `field` axis."""
+        return slice(0, self.density_count)
+
+    @property
+    def moments(self) -> slice:
+        """The other fields, as an index along a `field` axis."""
+        return slice(self.density_count, len(self))
+
+    @cached_property
+    def _numbers(self) -> dict[Cluster, int]:
+        return {field.cluster: number for number, field in enumerate(self)}
+
+    def of_cluster(self, cluster: Cluster) -> int | None:
+        """The number of the field that belongs to this cluster, if there is one."""
+        return self._numbers.get(cluster)
+
+    def of_bond(self, direction: int) -> int:
+        """The number of the field C^l, for l = `direction`."""
+        return self.names.index(f"C{direction}")
+
+    def by_node(self, y: np.ndarray) -> np.ndarray:
+        """A view of the unknowns as [node, field]."""
+        return y.reshape(-1, len(self))
+
+    def rho(self, y: np.ndarray) -> np.ndarray:
+        """The density of all cells together at each node."""
+        return self.by_node(y)[:, self.densities].sum(axis=1)
+
+
+def cluster_fields(lattice: Lattice, clusters: Iterable[Cluster]) -> Fields:
+    """ρ for the single site, C^l for each pair in contact, and a moment M for any other cluster."""
+    members: list[Field] = []
+    for cluster in clusters:
+        if len(cluster) == 1:
+            members.append(density("rho", cluster))
+        elif len(cluster) == 2 and cluster[1] in lattice.bonds:
+            members.append(moment(f"C{lattice.bonds.index(cluster[1])}", cluster))
+        else:
+            members.append(moment(f"M{len(members)}", cluster))
+    return Fields(tuple(members))
+
+
+@cache
+def density_field(lattice: Lattice) -> Fields:
+    """ρ alone."""
+    return cluster_fields(lattice, [(lattice.origin,)])
+
+
+@cache
+def reported_fields(lattice: Lattice) -> Fields:
+    """What a start and a result hold, whatever the closure: ρ, and C of each pair in contact."""
+    pairs = [(lattice.origin, bond) for bond in lattice.bonds]
+    return cluster_fields(lattice, [(lattice.origin,), *pairs])

@@ -1,0 +1,102 @@
+"""The paper's form of rule, as three events: a jump at the rate T[m][n], division and death.
+
+Every named rule has this form. They all list the same three events, some at the rate zero, so that
+one derivation and one compiled scheme serve all of them on a lattice.
+
+Some fast paths and some tuned estimates hold for this form alone. They recognise it in a model's
+channels with `why_not_contact_rule`, however the rule was written.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hydro.errors import InputError
+from hydro.lattice.lattice import Lattice
+from hydro.model.channels import Channel, Mechanism
+from hydro.model.events import CELL, EMPTY, Count, Event
+from hydro.model.model import Model
+
+JUMP = Event((CELL, EMPTY), (EMPTY, CELL), counts=(Count("kept"), Count("lost")))
+DIVISION = Event((CELL, EMPTY), (CELL, CELL))
+DEATH = Event((CELL,), (EMPTY,))
+
+
+class ContactRule(NamedTuple):
+    """`T[m, n]` is the rate of a jump that keeps m contacts and loses n. All are per attempt."""
+
+    T: np.ndarray
+    division: float
+    death: float
+
+
+@cache
+def contact_mechanism(lattice: Lattice) -> Mechanism:
+    """The events of every named rule on this lattice."""
+    return Mechanism(lattice, (JUMP, DIVISION, DEATH))
+
+
+def contact_entries(T: Iterable[Iterable[Any]], division: Any, death: Any) -> tuple[Any, ...]:
+    """The entries of `contact_mechanism`. They may be numbers or symbols."""
+    return (*(rate for row in T for rate in row), division, death)
+
+
+def why_not_contact_rule(model: Model) -> str | None:
+    """What the model has that the paper's form of rule lacks; None if nothing."""
+    if len(model.mechanism.species) > 1:
+        return "it has several species"
+    if model.varies_in_space:
+        return "its rates vary in space"
+    for channel in model.channels:
+        event = channel.event
+        like = _listed_event(event)
+        if like is None:
+            return "it has an event that is no jump, division or death of one cell"
+        if event.directed:
+            return "a rate depends on the direction"
+        for count in event.counts:
+            if Count(count.contacts) not in like.counts:
+                return f"a rate depends on `{count.contacts}`, which it may not"
+    return None
+
+
+@lru_cache(maxsize=64)
+def as_contact_rule(model: Model) -> ContactRule:
+    """The model's rates in the paper's form. It must have that form."""
+    if reason := why_not_contact_rule(model):
+        raise InputError(f"The rule is not one of contacts kept and lost: {reason}.")
+    lattice = model.lattice
+    T = np.zeros(lattice.table_shape)
+    constant = {DIVISION: 0.0, DEATH: 0.0}
+    for channel in model.channels:
+        if channel.direction not in (lattice.jumps[0], lattice.origin):
+            continue  # all directions are alike
+        like = _listed_event(channel.event)
+        if like in constant:
+            constant[like] += float(model.rates[channel.first_entry])
+        else:
+            T += model.rates[_entries_by_kept_and_lost(lattice, channel)]
+    T.flags.writeable = False
+    return ContactRule(T, constant[DIVISION], constant[DEATH])
+
+
+def _listed_event(event: Event) -> Event | None:
+    """Which of the three events makes the same change."""
+    for listed in (JUMP, DIVISION, DEATH):
+        if (listed.before, listed.after) == (event.before, event.after):
+            return listed
+    return None
+
+
+def _entries_by_kept_and_lost(lattice: Lattice, channel: Channel) -> np.ndarray:
+    """The channel's entry at each [m, n]. A count that it does not read has no stride."""
+    entries = np.full(lattice.table_shape, channel.first_entry)
+    numbers = np.indices(lattice.table_shape)
+    for number, sites in zip(numbers, lattice.kept_and_lost(channel.direction), strict=True):
+        if sites and sites[0] in channel.strides:
+            entries += number * channel.strides[sites[0]][CELL]
+    return entries
