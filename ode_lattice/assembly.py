@@ -1,146 +1,216 @@
-"""The lattice equations as a system of ODEs: an item for each bond that a cell can cross, and one
-for each site at which it can die."""
+"""The lattice equations as a system of ODEs.
+
+The derivation gives what each channel adds to the rates of change around it. Channels that act on
+the same row of sites, such as a jump and a division, share one program. That program is applied at
+every place where its row fits: each such place is an item of a `Group`. If the rates do not depend
+on direction, the program of one direction serves for all, turned by a symmetry of the lattice.
+"""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from hydro.codegen.program import Builder, LocalMap
 from hydro.derivation.coefficients import Coefficients
 from hydro.derivation.lattice_equations import Moments, effects
-from hydro.derivation.polynomial import Variable
+from hydro.derivation.polynomial import Monomial, Polynomial, Variable, collect
+from hydro.errors import InputError
 from hydro.integration.groups import Group
 from hydro.integration.nodes import Nodes
 from hydro.integration.system import System
-from hydro.lattice.grid import FREE, SINK, SOURCE, Grid
-from hydro.lattice.lattice import Lattice, Site
-from hydro.lattice.symmetry import Symmetry, radial_bond_symmetry
-from hydro.model.geometry import Radial
+from hydro.lattice.grid import FREE, WALL, Grid
+from hydro.lattice.lattice import Site
+from hydro.model.channels import Channel, Mechanism, occupied_sites
+from hydro.model.closures import CLOSURES
+from hydro.model.folding import site_folding
 from hydro.model.problem import Problem
+
+#: The numbers of the channels that share a program.
+_Bundle = tuple[int, ...]
+
+
+class _Program(NamedTuple):
+    """A bundle's effects: `local` takes the variables `read` to the rates of those `changed`."""
+
+    local: LocalMap
+    read: list[Variable]
+    changed: list[Variable]
+
+
+class _Placement(NamedTuple):
+    """A row is turned by the `operation`, and its first site put on each of the `origins`."""
+
+    operation: np.ndarray
+    origins: np.ndarray
+
+
+def assemble(
+    problem: Problem, grid: Grid, start: np.ndarray, shortcuts: bool = True
+) -> tuple[Nodes, System]:
+    """Without `shortcuts`, no symmetry is used."""
+    fields = CLOSURES[problem.closure].fields(problem.lattice)
+    folding = site_folding(problem, grid, start, fields, on_bonds=True) if shortcuts else None
+    nodes = Nodes(grid, start, fields, folding)
+    written = nodes.written_slots()
+    groups = []
+    for bundle in _bundles(problem.model.mechanism):
+        placements = _placements(problem, nodes, bundle)
+        if any(placement.origins.size for placement in placements):
+            groups.append(_group(problem, nodes, written, bundle, placements))
+    return nodes, System(nodes.size, nodes.constants, groups)
 
 
 @cache
-def _coefficients(lattice: Lattice, closure: str, target: Site) -> Coefficients:
-    return Coefficients(effects(lattice, closure, target).values())
+def _bundles(mechanism: Mechanism) -> list[_Bundle]:
+    """The channels that need a program, grouped by their row and by where walls stop them."""
+    first_direction = mechanism.lattice.jumps[0]
+    bundles = defaultdict(list)
+    for number, channel in enumerate(mechanism.channels):
+        directed = channel.event.directed
+        if directed or channel.directions == 1 or channel.direction == first_direction:
+            bundles[channel.sites, occupied_sites(channel), directed].append(number)
+    return [tuple(numbers) for numbers in bundles.values()]
+
+
+def _placements(problem: Problem, nodes: Nodes, bundle: _Bundle) -> list[_Placement]:
+    """Everywhere that one of the bundle's channels can act, and change an unknown."""
+    model = problem.model
+    lattice = problem.lattice
+    channels = [model.mechanism.channels[number] for number in bundle]
+    first = channels[0]
+    channels = [channel for channel in channels if model.possible_rates(channel).any()]
+    if not channels:
+        return []
+    operations = [lattice.point_group[0]]
+    if first.directions > 1 and not first.event.directed:
+        operations = [lattice.operation_taking(first.direction, jump) for jump in lattice.jumps]
+
+    # An event changes the bonds at each of its sites, so its origin may lie a whole row away.
+    grid = nodes.padded
+    near = np.zeros(grid.kind.size + 1, dtype=bool)  # the last stands for all beyond the array
+    near[nodes.sites] = True
+    for _ in first.sites:
+        near[grid.neighbours(np.flatnonzero(near[:-1]))] = True
+    origins = np.flatnonzero(near[:-1])
+    placements = []
+    for operation in operations:
+        row = _turned_sites(grid, origins, first.sites, operation)
+        kinds = {site: np.append(grid.kind, WALL)[at] for site, at in row.items()}
+        possible = np.any([_can_act(grid, channel, kinds) for channel in channels], axis=0)
+        placements.append(_Placement(operation, origins[possible]))
+    return placements
+
+
+def _can_act(grid: Grid, channel: Channel, kinds: dict[Site, np.ndarray]) -> np.ndarray:
+    """Whether the channel can happen, and change a free site, where its row has these kinds."""
+    can_be = grid.reservoirs.probabilities > 0  # [kind, state]
+    can_be[FREE] = True
+    conditions = [can_be[kinds[site], state] for site, state in channel.before.items()]
+    conditions += [kinds[site] != WALL for site in channel.changes]
+    conditions.append(np.any([kinds[site] == FREE for site in channel.changes], axis=0))
+    return np.all(conditions, axis=0)
+
+
+def _turned_sites(
+    grid: Grid, origins: np.ndarray, sites: tuple[Site, ...], operation: np.ndarray
+) -> dict[Site, np.ndarray]:
+    """The flat index of each of the sites, once turned and moved to each origin; −1 outside."""
+    offsets = grid.offset(np.array(sites) @ operation)
+    return dict(zip(sites, grid.shifted(origins, offsets[:, None]), strict=True))
+
+
+@cache
+def _bundle_effects(
+    mechanism: Mechanism, closure: str, bundle: _Bundle
+) -> tuple[dict[Variable, Polynomial], Coefficients]:
+    terms: dict[Variable, list[tuple[Monomial, np.ndarray]]] = defaultdict(list)
+    for number in bundle:
+        for variable, effect in effects(mechanism, closure, number).items():
+            terms[variable] += effect.items()
+    summed = {variable: collect(own) for variable, own in terms.items()}
+    return summed, Coefficients(summed.values())
 
 
 @lru_cache(maxsize=64)
-def _event_map(
-    lattice: Lattice, closure: str, target: Site, pattern: bytes
-) -> tuple[LocalMap, list[Variable], list[Variable]]:
-    """The `effects` of the events towards `target`, with the variables read and changed."""
-    changes = {
-        variable: _coefficients(lattice, closure, target).terms(effect, pattern)
-        for variable, effect in effects(lattice, closure, target).items()
-    }
-    factors = (v for terms in changes.values() for monomial in terms for v in monomial)
-    read = sorted({(0, *lattice.origin), *factors})
+def _program(mechanism: Mechanism, closure: str, bundle: _Bundle, pattern: bytes) -> _Program:
+    """For the rates whose coefficients vanish where `pattern` says."""
+    summed, coefficients = _bundle_effects(mechanism, closure, bundle)
+    rates = {variable: coefficients.terms(effect, pattern) for variable, effect in summed.items()}
+    factors = {variable for terms in rates.values() for monomial in terms for variable in monomial}
+    read = sorted({(0, *mechanism.lattice.origin), *factors})
     builder = Builder(len(read))
-    row = dict(zip(read, builder.inputs, strict=True))
-    around = [(0, *site) for site in lattice.contacts if site != target]
-    inner = [row[variable] for variable in around if variable in row]
-    outputs = [
-        builder.polynomial({tuple(row[v] for v in m): c for m, c in terms.items()}, inner)
-        for terms in changes.values()
-    ]
-    return LocalMap(builder, outputs, len(read)), read, list(changes)
+    row_of = dict(zip(read, builder.inputs, strict=True))
+    # The same products of the contacts' densities recur in every output, so they are formed once.
+    row = mechanism.channels[bundle[0]].sites
+    contacts = [(0, *site) for site in mechanism.lattice.contacts if site not in row]
+    shared = [row_of[variable] for variable in contacts if variable in row_of]
+    outputs = []
+    for terms in rates.values():
+        by_rows = {tuple(row_of[v] for v in monomial): c for monomial, c in terms.items()}
+        outputs.append(builder.polynomial(by_rows, shared))
+    return _Program(LocalMap(builder, outputs, len(read)), read, list(rates))
 
 
 def _group(
     problem: Problem,
     nodes: Nodes,
     written: np.ndarray,
-    target: Site,
-    items: list[tuple[np.ndarray, np.ndarray]],
+    bundle: _Bundle,
+    placements: list[_Placement],
 ) -> Group:
-    """The events towards `target`, turned by each item's operation and moved to its origins.
-
-    They read the `nodes.slots`, and add to the `written` ones.
-    """
-    lattice = problem.lattice
-    closure = problem.closure
-    grid = nodes.padded
-    coefficients = _coefficients(lattice, closure, target)
-    moments = Moments(lattice, closure)
-    local, read, changed = _event_map(lattice, closure, target, coefficients.pattern(problem.rule))
-
-    kind = grid.kind.ravel()
-    variables = sorted({*read, *changed})
-    members = sorted({site for variable in variables for site in moments.sites(variable)})
+    """The bundle at its placements. It reads `nodes.slots`, and adds to the `written` ones."""
+    model = problem.model
+    _, coefficients = _bundle_effects(model.mechanism, problem.closure, bundle)
+    program = _program(model.mechanism, problem.closure, bundle, coefficients.pattern(model))
+    moments = Moments(problem.lattice, problem.closure)
+    variables = {*program.read, *program.changed}
     gathers = []
     scatters = []
-    for operation, origins in items:
-        turned = dict(zip(members, map(tuple, (members @ operation).tolist()), strict=True))
-        sites = grid.shifted(origins, grid.offset(list(turned.values()))[:, None])
-        at = dict(zip(turned.values(), sites, strict=True))
-        free = dict(zip(turned.values(), kind[sites] == FREE, strict=True))
-        places = {}
-        for variable in variables:  # a moment is zero unless all of its sites are free
-            cluster = sorted(turned[site] for site in moments.sites(variable))
-            field = (moments.variable(cluster) or variable)[0]
-            live = np.all([free[s] for s in cluster], 0)
-            places[variable] = field, np.where(live | (field == 0), at[cluster[0]], 0)
-        gathers.append([nodes.slots[places[variable]] for variable in read])
-        scatters.append([written[places[variable]] for variable in changed])
+    for placement in placements:
+        places = _places(nodes.padded, moments, variables, placement)
+        gathers.append([_slots(nodes, nodes.slots, places[v]) for v in program.read])
+        scatters.append([_slots(nodes, written, places[v]) for v in program.changed])
     gather = np.hstack(gathers)
     scatter = np.hstack(scatters)
+
+    # In the order of the unknowns that they change, so that a moving window can leave out the last.
     lowest = scatter.min(axis=0)
     order = np.argsort(lowest, kind="stable")[: np.count_nonzero(lowest < nodes.size)]
-    parameters = np.append(1.0, coefficients.values(problem.rule))
-    return Group(local, parameters, gather[:, order], scatter[:, order])
+    parameters = np.append(1.0, coefficients.values(model))
+    return Group(program.local, parameters, gather[:, order], scatter[:, order])
 
 
-def _folded(grid: Grid, start: np.ndarray, fields: int) -> tuple[Nodes, np.ndarray]:
-    """The nodes of a radial problem, where one unknown stands for all that symmetry makes equal.
+class _Place(NamedTuple):
+    """A variable at each origin of a placement: its field, its site, and whether it is zero."""
 
-    Also gives the slots without those copies, since only the unknown's own events add to it. A node
-    at the wedge's edge may have unused unknowns.
-    """
-    free = np.flatnonzero(grid.kind == FREE)
-    site, field = (part[:fields] for part in radial_bond_symmetry(grid, start))
-    solved = (site == free) & (field == np.arange(fields)[:, None])
-    twin = np.arange(grid.kind.size)
-    twin[free] = np.where(solved.any(axis=0), free, site[0])
-    nodes = Nodes(grid, start, fields, Symmetry(twin, np.zeros((fields, len(twin)), np.int8)))
-    padded = np.flatnonzero(nodes.padded.kind == FREE)
-    node = nodes.node[padded[np.searchsorted(free, site)]]
-    nodes.slots[:, padded] = np.where(site >= 0, fields * node + field, nodes.zero)
-    written = np.full_like(nodes.slots, nodes.zero)
-    written[:, padded] = np.where(solved, nodes.slots[:, padded], nodes.zero)
-    return nodes, written
+    field: int
+    site: np.ndarray
+    is_zero: np.ndarray | bool
 
 
-def assemble(
-    problem: Problem, grid: Grid, start: np.ndarray, shortcuts: bool = True
-) -> tuple[Nodes, System]:
-    """A wall is an empty site that no bond enters. Reservoirs keep their values.
+def _places(
+    grid: Grid, moments: Moments, variables: set[Variable], placement: _Placement
+) -> dict[Variable, _Place]:
+    members = tuple({site for variable in variables for site in moments.sites(variable)})
+    at = _turned_sites(grid, placement.origins, members, placement.operation)
+    if any((sites < 0).any() for sites in at.values()):
+        raise InputError("An event of the rule reaches further than the lattice equations can.")
+    is_free = {member: grid.kind.ravel()[sites] == FREE for member, sites in at.items()}
+    turned = {member: tuple((member @ placement.operation).tolist()) for member in members}
+    places = {}
+    for variable in variables:
+        cluster = sorted(moments.sites(variable), key=turned.__getitem__)
+        image = moments.variable([turned[site] for site in cluster])
+        assert image is not None  # a closure's family has the lattice's symmetries
+        # A moment is zero unless all of its sites are free.
+        is_zero = len(cluster) > 1 and ~np.all([is_free[site] for site in cluster], axis=0)
+        places[variable] = _Place(image[0], at[cluster[0]], is_zero)
+    return places
 
-    Without `shortcuts`, no symmetry is used.
-    """
-    lattice = problem.lattice
-    fields = len(Moments(problem.lattice, problem.closure).clusters)
-    if shortcuts and isinstance(problem.geometry, Radial) and fields <= len(start):
-        nodes, written = _folded(grid, start, fields)
-    else:
-        nodes = Nodes(grid, start, fields)
-        written = nodes.slots
-    kind = nodes.padded.kind.ravel()
-    near = np.zeros(nodes.padded.kind.size, dtype=bool)
-    near[nodes.sites] = True
-    for _ in range(2):  # an event changes the bonds at both of its ends
-        near[nodes.padded.neighbours(np.flatnonzero(near))] = True
-    movers = np.flatnonzero(near & ((kind == FREE) | (kind == SOURCE)))
-    beside = kind[nodes.padded.neighbours(movers)]
-    first = lattice.jumps[0]
-    bonds = []
-    for d, jump in zip(lattice.jump_directions, lattice.jumps, strict=True):
-        operation = next(turn for turn in lattice.point_group if tuple(first @ turn) == jump)
-        into_sink = (beside[:, d] == SINK) & (kind[movers] == FREE)
-        bonds.append((operation, movers[(beside[:, d] == FREE) | into_sink]))
-    events = {first: bonds} if any(origins.size for _, origins in bonds) else {}
-    if problem.rule.death:
-        events[lattice.origin] = [(lattice.point_group[0], movers[kind[movers] == FREE])]
-    groups = [_group(problem, nodes, written, *event) for event in events.items()]
-    return nodes, System(nodes.size, np.array([0.0, 1.0]), groups)
+
+def _slots(nodes: Nodes, slots: np.ndarray, place: _Place) -> np.ndarray:
+    return np.where(place.is_zero, np.uint32(nodes.zero), slots[place.field, place.site])

@@ -5,9 +5,12 @@ A variable is (kind, field, index), with the fields ρ, C⁰, C¹, ... numbered 
     (VALUE, u, 0)   u              (FIRST, u, l)   ∇_l u
     (SECOND, u, l)  ∇_l² u         (CROSS, u, v)   ∇_a u ∇_b v − ∇_b u ∇_a v
 
-∇_l is the derivative along the bond e_l, and a, b are the basis vectors of a flat lattice. The
-symmetry of each lattice makes every second-order term a combination of ∇_l²u, ∇_l u ∇_l v and the
-cross product, so the stencil needs only a node's contacts.
+∇_l is the derivative along the bond e_l, and a, b are the basis vectors of a flat lattice.
+
+If a rule has all the symmetries of its lattice, every first-order term cancels, and every
+second-order term is a combination of ∇_l²u, ∇_l u ∇_l v and the cross product. The stencil then
+needs only a node's contacts. The expansion works out the other terms too, and refuses a rule that
+leaves any, so that none is ever dropped.
 """
 
 from __future__ import annotations
@@ -21,22 +24,27 @@ from typing import Any
 
 import numpy as np
 
+from hydro.cache.store import digest
 from hydro.cache.values import cached_on_disk
-from hydro.derivation.lattice_equations import lattice_equation
-from hydro.derivation.polynomial import (
-    DIVISION,
-    Monomial,
-    Polynomial,
-    Variable,
-    collect,
-    rate_count,
-    whole,
-)
+from hydro.derivation.lattice_equations import rate_of_change
+from hydro.derivation.polynomial import Monomial, Polynomial, Variable, collect, whole
+from hydro.errors import InputError
 from hydro.lattice.catalogue import TRIANGULAR
 from hydro.lattice.lattice import Lattice
+from hydro.model.channels import Mechanism
 from hydro.model.closures import CLOSURES
+from hydro.model.contact_rule import contact_mechanism
 
 VALUE, FIRST, SECOND, CROSS = range(4)
+#: Kinds that the PDEs have no place for: a derivative by itself, along a basis vector, and what is
+#: left of a second-order term beside the kinds above.
+_DRIFT, _MIXED = range(4, 6)
+_UNWRITABLE = {
+    _DRIFT: "terms of first order, such as a drift",
+    _MIXED: "mixed derivatives, such as ∂x∂y, that no bond of the lattice gives",
+}
+
+_Term = tuple[list[Variable], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,7 @@ class Equations:
     """∂t u = `expanded[u]`, for each field u.
 
     The same in flux form: ∂t u = `local[u]`, plus Σ_l ∇_l [Σ_v `flux[l][v]` ∇_l v] for u = ρ.
-    `local[0]` holds division and death alone.
+    `local[0]` holds the events that change the number of cells, such as division and death.
     """
 
     expanded: list[Polynomial]
@@ -53,88 +61,160 @@ class Equations:
 
 
 @cache
-def equations(closure: str, lattice: Lattice = TRIANGULAR) -> Equations:
-    def derive() -> list[Any]:
-        fields = range(len(CLOSURES[closure].clusters(lattice)))
-        polynomials = (taylor(lattice, lattice_equation(closure, u, lattice), u) for u in fields)
-        return [[(monomial, c.tolist()) for monomial, c in p.items()] for p in polynomials]
+def continuum_equations(mechanism: Mechanism, closure: str) -> Equations:
+    """The PDEs of every model with this mechanism. They are derived once, and kept on disk."""
+    lattice = mechanism.lattice
 
+    def derive() -> list[Any]:
+        fields = range(len(CLOSURES[closure].fields(lattice)))
+        expanded = [taylor(lattice, rate_of_change(mechanism, closure, u), u) for u in fields]
+        _check_flux_form(mechanism, expanded)
+        return [[(monomial, c.tolist()) for monomial, c in p.items()] for p in expanded]
+
+    name = f"equations-{lattice}-{closure}-{digest(repr(mechanism).encode())}"
     expanded = [
         {tuple(map(tuple, monomial)): np.array(c) for monomial, c in terms}
-        for terms in cached_on_disk(f"equations-{lattice}-{closure}", derive)
+        for terms in cached_on_disk(name, derive)
     ]
-    vital = np.zeros(rate_count(lattice), dtype=bool)
-    vital[DIVISION:] = True
-    growth = collect((monomial, c * vital) for monomial, c in expanded[0].items())
-    jumps = collect((monomial, c * ~vital) for monomial, c in expanded[0].items())
-    flux = [
-        [_coefficient_of((SECOND, v, d), jumps) for v in range(len(expanded))]
-        for d in range(len(lattice.bonds))
-    ]
-    return Equations(expanded, [growth, *expanded[1:]], flux)
+    reactions, movements = _split_by_conservation(mechanism, expanded[0])
+    return Equations(expanded, [reactions, *expanded[1:]], _flux(lattice, movements, len(expanded)))
 
 
-def _coefficient_of(variable: Variable, polynomial: Polynomial) -> Polynomial:
-    return {
-        tuple(other for other in monomial if other != variable): c
-        for monomial, c in polynomial.items()
-        if variable in monomial
-    }
+def equations(closure: str, lattice: Lattice = TRIANGULAR) -> Equations:
+    """Call `continuum_equations(rule.model.mechanism, closure)` instead."""
+    return continuum_equations(contact_mechanism(lattice), closure)
+
+
+def _split_by_conservation(mechanism: Mechanism, rate: Polynomial) -> tuple[Polynomial, Polynomial]:
+    """The parts of ∂tρ from the events that change the number of cells, and from the others."""
+    conserving = mechanism.entries_of(lambda event: not event.cells_gained)
+    reactions = collect((monomial, c * ~conserving) for monomial, c in rate.items())
+    movements = collect((monomial, c * conserving) for monomial, c in rate.items())
+    return reactions, movements
+
+
+def _flux(lattice: Lattice, movements: Polynomial, field_count: int) -> list[list[Polynomial]]:
+    """K[l][v] in Σ ∇_l (K ∇_l v). It is the coefficient of ∇_l²v."""
+
+    def coefficient_of(variable: Variable) -> Polynomial:
+        return {
+            tuple(other for other in monomial if other != variable): c
+            for monomial, c in movements.items()
+            if variable in monomial
+        }
+
+    bonds = range(len(lattice.bonds))
+    return [[coefficient_of((SECOND, v, d)) for v in range(field_count)] for d in bonds]
+
+
+def _check_flux_form(mechanism: Mechanism, expanded: list[Polynomial]) -> None:
+    """The flux is read from some of the terms. Its divergence must give back all of them."""
+    _, movements = _split_by_conservation(mechanism, expanded[0])
+    difference: list[_Term] = [(list(monomial), -c) for monomial, c in movements.items()]
+    for d, along in enumerate(_flux(mechanism.lattice, movements, len(expanded))):
+        for v, K in enumerate(along):
+            for monomial, c in K.items():
+                difference.append(([*monomial, (SECOND, v, d)], c))
+                for k, (_, u, _) in enumerate(monomial):  # the product rule
+                    others = monomial[:k] + monomial[k + 1 :]
+                    difference.append(([*others, (FIRST, u, d), (FIRST, v, d)], c))
+    if collect(difference):
+        raise _no_pdes("a current that does not follow the gradients along its own bond")
+
+
+def _no_pdes(fault: str) -> InputError:
+    return InputError(
+        f'The PDEs of this rule have {fault}, which the scheme cannot hold. Use engine = "ode".'
+    )
 
 
 def taylor(lattice: Lattice, polynomial: Polynomial, field: int) -> Polynomial:
     """Expand a lattice polynomial about the place where `field` lives."""
-    centres = np.array([lattice.origin, *lattice.bonds])  # in half steps: C^l is amid its bond
-    alike: dict[tuple[int, ...], list[Monomial]] = defaultdict(list)
+    # In half steps from a variable's site: ρ lives on it, and C^l amid its bond.
+    centres = np.array([lattice.origin, *lattice.bonds])
+    by_fields: dict[tuple[int, ...], list[Monomial]] = defaultdict(list)
     for monomial in polynomial:
-        alike[tuple(variable[0] for variable in monomial)].append(monomial)
-    terms: list[tuple[list[Variable], np.ndarray]] = []
-    for fields, monomials in alike.items():
+        by_fields[tuple(variable[0] for variable in monomial)].append(monomial)
+    terms: list[_Term] = []
+    for fields, monomials in by_fields.items():
         coefficients = np.array([polynomial[monomial] for monomial in monomials])
-        offsets = 2 * np.array(monomials)[..., 1:] + centres[list(fields)] - centres[field]
+        if not fields:
+            terms.append(([], coefficients[0]))
+            continue
+        sites = np.array(monomials)[..., 1:]
+        offsets = 2 * sites + centres[list(fields)] - centres[field]
         terms += _expand(lattice, fields, coefficients, offsets)
-    return collect(terms)
+    expanded = collect(terms)
+    kinds = {kind for monomial in expanded for kind, _, _ in monomial}
+    for kind, fault in _UNWRITABLE.items():
+        if kind in kinds:
+            raise _no_pdes(fault)
+    return expanded
 
 
 @cache
 def _along_bonds(lattice: Lattice) -> np.ndarray:
-    """W[l, p, q], with which Σ_l (W_l : S) e_l e_l is the symmetric part of a tensor S.
+    """W[l, p, q], with which Σ_l (W_l : S) e_l e_l is nearest to the symmetric part of a tensor S.
 
     Where that leaves a choice, a bond along which no cell jumps takes only what the others cannot.
     """
     squares = np.array([np.outer(bond, bond).ravel() for bond in lattice.bonds]).T
     of_jumps = squares * [bond in lattice.jumps for bond in lattice.bonds]
-    first = np.linalg.pinv(of_jumps)
-    others = squares - of_jumps
-    second = np.linalg.pinv(others - of_jumps @ first @ others, rtol=1e-9)
-    weights = first - first @ others @ second + second
+    of_others = squares - of_jumps
+    by_jumps = np.linalg.pinv(of_jumps)
+    beyond_jumps = of_others - of_jumps @ by_jumps @ of_others
+    by_others = np.linalg.pinv(beyond_jumps, rtol=1e-9)
+    weights = by_jumps - by_jumps @ of_others @ by_others + by_others
     return weights.reshape(-1, lattice.dimension, lattice.dimension)
+
+
+def _decompose(lattice: Lattice, tensor: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Split a tensor [p, q, entry] into its parts along each e_l e_l, across, and the remainder.
+
+    The part across is the factor of ab − ba, which only a flat lattice has.
+    """
+    along = np.tensordot(_along_bonds(lattice), tensor)
+    remainder = tensor - np.einsum("lp,lq,le->pqe", lattice.bonds, lattice.bonds, along)
+    across = np.zeros(tensor.shape[-1])
+    if lattice.dimension == 2:
+        across = (tensor[0, 1] - tensor[1, 0]) / 2
+        remainder[0, 1] -= across
+        remainder[1, 0] += across
+    return along, across, remainder
 
 
 def _expand(
     lattice: Lattice, fields: tuple[int, ...], coefficients: np.ndarray, offsets: np.ndarray
-) -> Iterator[tuple[list[Variable], np.ndarray]]:
-    """Products of these fields, with coefficients [term, rate] and offsets [term, factor, axis].
+) -> Iterator[_Term]:
+    """Taylor's formula for products of these fields, to second order.
 
-    Offsets are in half steps along the basis. First-order terms cancel, because the lattice is
-    symmetric under inversion about each site and each bond's middle.
+    `coefficients` are [term, entry], and `offsets` [term, factor, axis] are in half steps along the
+    basis. A factor u at the offset h becomes u + (h·∇)u + (h·∇)²u/2.
     """
+    steps = offsets / 2
 
     def values(*without: int) -> list[Variable]:
         return [(VALUE, u, 0) for i, u in enumerate(fields) if i not in without]
 
-    def moments(i: int, j: int) -> tuple[np.ndarray, np.ndarray]:
-        """Σ c (offset_i·∇)(offset_j·∇): its parts along each ∇_l∇_l, and across."""
-        tensor = np.einsum("tp,tq,tr->pqr", offsets[:, i], offsets[:, j], coefficients) / 4
-        return np.tensordot(_along_bonds(lattice), tensor), (tensor[0, 1] - tensor[1, 0]) / 2
+    def second_moment(i: int, j: int) -> np.ndarray:
+        """Σ c h_i h_j, as [p, q, entry]."""
+        return np.einsum("tp,tq,te->pqe", steps[:, i], steps[:, j], coefficients)
 
     yield values(), coefficients.sum(axis=0)
     for i, u in enumerate(fields):
-        for d, c in enumerate(whole(moments(i, i)[0] / 2)):
+        for p, c in enumerate(whole(steps[:, i].T @ coefficients)):
+            yield [*values(i), (_DRIFT, u, p)], c
+        along, _, remainder = _decompose(lattice, second_moment(i, i) / 2)
+        for d, c in enumerate(whole(along)):
             yield [*values(i), (SECOND, u, d)], c
+        for index, c in enumerate(whole(remainder).reshape(-1, coefficients.shape[1])):
+            yield [*values(i), (_MIXED, u, index)], c
     for (i, u), (j, v) in combinations(enumerate(fields), 2):
-        along, across = moments(i, j)
+        along, across, remainder = _decompose(lattice, second_moment(i, j))
         for d, c in enumerate(whole(along)):
             yield [*values(i, j), (FIRST, u, d), (FIRST, v, d)], c
         if u != v:
             yield [*values(i, j), (CROSS, u, v)], whole(across)
+        remainder = whole(remainder)
+        for p, q in np.argwhere(remainder.any(axis=-1)).tolist():
+            yield [*values(i, j), (_MIXED, u, p), (_MIXED, v, q)], remainder[p, q]

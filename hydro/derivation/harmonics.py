@@ -18,9 +18,10 @@ from functools import cache
 
 import numpy as np
 
-from hydro.derivation.continuum import CROSS, FIRST, VALUE, equations
+from hydro.derivation.continuum import CROSS, FIRST, VALUE, continuum_equations
 from hydro.derivation.polynomial import Monomial, Polynomial, Variable, collect
 from hydro.lattice.lattice import Lattice
+from hydro.model.channels import Mechanism
 
 RHO: Variable = (0, 0)
 INVERSE_R: Variable = (-1, 0)
@@ -135,8 +136,9 @@ def _tidy(terms: list[tuple[Monomial, np.ndarray]]) -> Polynomial:
 
 
 @cache
-def radial_equations(closure: str, lattice: Lattice) -> RadialEquations:
-    derived = equations(closure, lattice)
+def radial_equations(mechanism: Mechanism, closure: str) -> RadialEquations:
+    lattice = mechanism.lattice
+    derived = continuum_equations(mechanism, closure)
     projection = _Projection(lattice)
     flux = []
     one = np.ones(len(projection.n))

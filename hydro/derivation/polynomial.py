@@ -1,32 +1,31 @@
-"""Polynomials whose coefficients are exact linear functions of a rule's rates.
+"""Polynomials whose coefficients are exact linear functions of a model's rates.
 
-A coefficient is a vector of integers, in units of 1/DENOMINATOR. It multiplies the rates
-T[m][n], row by row, and then those of division and death. So one derivation serves every rule on
-a lattice.
+A coefficient is a vector of integers, in units of 1/DENOMINATOR, with one for each entry of the
+mechanism's tables of rates. Its value is its dot product with those entries. So one derivation
+serves every model of a mechanism, whatever its rates.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from math import prod
 
 import numpy as np
 
-from hydro.lattice.lattice import Lattice
-from hydro.model.rule import VITAL, Rule
+from hydro.model.model import Model
+from hydro.model.rule import Rule
 
+#: What a variable's numbers mean is up to the module that makes it.
 Variable = tuple[int, ...]
+#: A product of variables, in sorted order.
 Monomial = tuple[Variable, ...]
 Polynomial = dict[Monomial, np.ndarray]
 
-DIVISION, DEATH = -2, -1
 #: 12 for the choice among 4 or 6 jumps, and 32 for Taylor's formula about the middle of a bond.
 DENOMINATOR = 384
-
-
-def rate_count(lattice: Lattice) -> int:
-    """The length of a coefficient."""
-    return prod(lattice.table_shape) + len(VITAL)
+#: Far above the round-off of a coefficient, and far below any fraction that it could be.
+_NEARLY_WHOLE = 1e-4
+#: A value is round-off if it is below this share of the sum of its terms' sizes.
+_ROUND_OFF = 8 * np.finfo(float).eps
 
 
 def collect(terms: Iterable[tuple[Iterable[Variable], np.ndarray]]) -> Polynomial:
@@ -41,24 +40,26 @@ def collect(terms: Iterable[tuple[Iterable[Variable], np.ndarray]]) -> Polynomia
 def whole(numbers: np.ndarray) -> np.ndarray:
     """Integers from numbers that must be whole but for round-off."""
     rounded = np.rint(numbers)
-    if np.abs(numbers - rounded).max() > 1e-4:
+    if np.abs(numbers - rounded).max() > _NEARLY_WHOLE:
         raise ArithmeticError("DENOMINATOR is too small for an exact derivation.")
     return rounded.astype(np.int64)
 
 
-def rate_vector(rule: Rule) -> np.ndarray:
-    return np.append(rule.rates.ravel(), [rule.proliferation, rule.death])
-
-
-def evaluate_coefficients(vectors: np.ndarray, rule: Rule) -> np.ndarray:
+def evaluate_coefficients(vectors: np.ndarray, model: Model) -> np.ndarray:
     """The value of each row of `vectors`; exactly zero where only round-off is left."""
-    rates = rate_vector(rule)
-    values = vectors @ rates
-    values[np.abs(values) <= 8 * np.finfo(float).eps * (np.abs(vectors) @ rates)] = 0.0
+    values = vectors @ model.rates
+    sizes = np.abs(vectors) @ model.rates
+    values[np.abs(values) <= _ROUND_OFF * sizes] = 0.0
     return values / DENOMINATOR
 
 
-def for_rule(polynomial: Polynomial, rule: Rule) -> dict[Monomial, float]:
-    vectors = np.array(list(polynomial.values())).reshape(-1, rate_count(rule.lattice))
-    values = evaluate_coefficients(vectors, rule).tolist()
+def for_model(polynomial: Polynomial, model: Model) -> dict[Monomial, float]:
+    """The polynomial with numbers for its coefficients, and without the terms that vanish."""
+    vectors = np.array(list(polynomial.values())).reshape(-1, model.mechanism.entry_count)
+    values = evaluate_coefficients(vectors, model).tolist()
     return {monomial: value for monomial, value in zip(polynomial, values, strict=True) if value}
+
+
+def for_rule(polynomial: Polynomial, rule: Rule) -> dict[Monomial, float]:
+    """Call `for_model(polynomial, rule.model)` instead."""
+    return for_model(polynomial, rule.model)

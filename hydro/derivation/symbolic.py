@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 import sympy
 
-from hydro.derivation.continuum import CROSS, FIRST, VALUE, equations
+from hydro.derivation.continuum import CROSS, FIRST, VALUE, continuum_equations
+from hydro.derivation.long_waves import long_waves
 from hydro.derivation.polynomial import DENOMINATOR, Monomial, Polynomial
 from hydro.derivation.shortening import shortened
-from hydro.derivation.transport import long_waves
 from hydro.lattice.catalogue import TRIANGULAR, as_lattice, lattice_setting
 from hydro.lattice.lattice import Lattice
+from hydro.model.contact_rule import contact_mechanism
 from hydro.model.rule import (
     FORMULAS,
     PARAMETERS,
@@ -156,12 +157,13 @@ def symbolic_equations(settings: Mapping[str, Any], closure: str) -> Symbolic:
             total[tuple(v for v in monomial if v != _RHO)] += value(c, monomial.count(_RHO))
         return {rest: series for rest, series in total.items() if series != 0}
 
-    derived = equations(closure, lattice)
+    mechanism = contact_mechanism(lattice)
+    derived = continuum_equations(mechanism, closure)
     current = [
         grouped({(*m, (FIRST, u, d)): -c for u, K in enumerate(along) for m, c in K.items()})
         for d, along in enumerate(derived.flux)
     ]
-    waves = long_waves(lattice, closure, lambda exact: sum(map(value, exact, range(len(exact)))))
+    waves = long_waves(mechanism, closure, lambda exact: sum(map(value, exact, range(len(exact)))))
     numerators, common = waves.equilibrium()
     correlations = {}
     D = {"": ring(waves.mean_field)}

@@ -51,7 +51,7 @@ def _best_in_full(problem: Problem, nodes: Nodes, system: System, span: float) -
     if not system.by_node and not _sparse_fits(nodes):
         return "RKC"
     # On the finest grids C spreads as fast as it relaxes, and the elimination often gives up.
-    large_and_fine = nodes.fields > 1 and nodes.size >= 20_000 and nodes.grid.spacing < 2
+    large_and_fine = len(nodes.fields) > 1 and nodes.size >= 20_000 and nodes.grid.spacing < 2
     longest = 1e5 if not cheap_newton else 2e4 if large_and_fine else 0
     return "RKC" if span <= longest and problem.rtol >= 1e-7 else "BDF"
 
@@ -84,10 +84,10 @@ def choose_method(problem: Problem, nodes: Nodes, system: System) -> str:
 def choose_linear(nodes: Nodes, system: System, approximate: bool) -> Linear:
     if nodes.grid.reduced and system.bandwidth <= _NARROW_BAND:
         return Banded(system, quick=approximate)
-    wide = too_wide(nodes.grid, nodes.own, nodes.fields)
+    wide = too_wide(nodes.grid, nodes.own, len(nodes.fields))
     if system.by_node and (approximate or wide):
         contacts = len(nodes.grid.lattice.contacts)
-        return Condensed(system, nodes.fields, contacts, wide, exact=not approximate)
+        return Condensed(system, len(nodes.fields), contacts, wide, exact=not approximate)
     if system.by_node:  # the PDEs, in a rod too narrow for the iterative solver
         _check_sparse(nodes, "A steady state", "Give times instead, or use a larger spacing.")
     else:
@@ -96,4 +96,4 @@ def choose_linear(nodes: Nodes, system: System, approximate: bool) -> Linear:
             "With the lattice equations, BDF or a steady state",
             'Give times with method = "auto", or use engine = "pde".',
         )
-    return Sparse(system, sparse_solver(nodes.grid, nodes.own, nodes.fields))
+    return Sparse(system, sparse_solver(nodes.grid, nodes.own, len(nodes.fields)))

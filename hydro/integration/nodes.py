@@ -1,4 +1,9 @@
-"""Which unknown holds each field of each site."""
+"""Which unknown holds each field of each site.
+
+A *node* is a free site that carries unknowns, one for each field. A site that symmetry makes a copy
+of another carries none. The kernels read one array of values, the unknowns and then some constants,
+and a *slot* is an index into it.
+"""
 
 from __future__ import annotations
 
@@ -6,13 +11,16 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from hydro.lattice.grid import FREE, SOURCE, Grid
-from hydro.lattice.symmetry import Symmetry
+from hydro.lattice.fields import Fields
+from hydro.lattice.grid import FREE, SINK, SOURCE, Grid
+from hydro.lattice.symmetry import Folding
 
 #: No equation reaches further beyond the grid than this many columns or rows.
 _MARGIN = 6
 #: A hundredth of the smallest atol. The tail of a smooth start below it is ahead of the front.
 _EMPTY = 1e-18
+#: The depth of a node that walls cut off from every cell.
+_UNREACHABLE = 1e12
 
 
 def bond_graph(others: np.ndarray) -> sparse.csr_matrix:
@@ -23,48 +31,123 @@ def bond_graph(others: np.ndarray) -> sparse.csr_matrix:
     return sparse.csr_matrix((np.ones(starts[-1]), others[joined], starts), shape=shape)
 
 
-class Nodes:
-    """The free sites that carry unknowns, each with `fields` of them in a row.
+def node_count(grid: Grid, folding: Folding | None) -> int:
+    """The number of free sites that have a value which is no copy."""
+    return int(_solved_values(np.flatnonzero(grid.kind == FREE), folding).any(axis=0).sum())
 
-    `padded` is the grid with a margin; `sites` and `slots[field, site]` refer to it. A slot past
-    the unknowns is the constant 0 (`zero`) or 1 (`zero` + 1). Nodes are sorted by `depth`, their
-    distance in bonds from the sources and the cells of the start, so that those ahead of the
-    front come last.
+
+def _solved_values(free: np.ndarray, folding: Folding | None) -> np.ndarray:
+    """Whether each value is no copy, as [field or 1, free site]."""
+    if folding is None:
+        return np.ones((1, len(free)), dtype=bool)
+    own_field = np.arange(len(folding.field))[:, None]
+    return (folding.site == free) & (folding.field == own_field)
+
+
+class Nodes:
+    """The nodes of a `grid`, numbered by their distance from the first cells.
+
+    In that order the nodes ahead of a front come last, so a solver can leave them out. `start`
+    is [field, *grid], and serves only to find those cells.
+
+    Attributes
+    ----------
+    padded : Grid
+        The grid with a margin of what lies beyond it.
+    own, sites : [node]
+        Each node's flat index in `grid`, and in `padded`.
+    node : [padded site]
+        The node that holds a site's density, or −1 if the site is not free.
+    around, beside : [node, contact]
+        Each neighbour's flat index in `padded`, and its kind.
+    depth : [node]
+        The distance in bonds from the start's cells and from the reservoirs that hold any.
+    size : int
+        The number of unknowns.
+    constants : array
+        The values that follow the unknowns: 0, at the slot `zero`, then the reservoirs' densities.
+    slots : [field, padded site]
+        Where each value is read.
     """
 
     def __init__(
-        self, grid: Grid, start: np.ndarray, fields: int, symmetry: Symmetry | None = None
+        self, grid: Grid, start: np.ndarray, fields: Fields, folding: Folding | None = None
     ) -> None:
         self.grid = grid
         self.fields = fields
+        self._folding = folding
         self.padded, inner = grid.padded(_MARGIN)
-        self._outer = (
-            np.arange(self.padded.kind.size).reshape(self.padded.kind.shape)[inner].ravel()
-        )
-        free = np.flatnonzero(grid.kind == FREE)
-        twin = free if symmetry is None else symmetry.site[free]
-        self.own = free[twin == free]
-        self._number(free, twin)
-        self.around = self.padded.neighbours(self.sites)
-        #: The kind of each node's neighbours.
-        self.beside = self.padded.kind.ravel()[self.around]
-        self.depth = self._depths(start)
-        order = np.argsort(self.depth, kind="stable")
-        self.own = self.own[order]
-        self.depth = self.depth[order]
-        self.around, self.beside = (a.T.take(order, 1).T for a in (self.around, self.beside))
-        self._number(free, twin)
-        self.zero = self.size = fields * len(self.own)
-        self.slots = np.full((fields, self.padded.kind.size), self.zero, dtype=np.uint32)
-        self.slots[0, self.padded.kind.ravel() == SOURCE] = self.zero + 1
-        field = np.arange(fields)[:, None] if symmetry is None else symmetry.field[:fields, free]
-        self.slots[:, self._outer[free]] = fields * self.node[self._outer[free]] + field
+        padded_sites = np.arange(self.padded.kind.size).reshape(self.padded.kind.shape)
+        #: The flat index in `padded` of each site of the grid.
+        self._in_padded = padded_sites[inner].ravel()
+        self._free = np.flatnonzero(grid.kind == FREE)
+        self._is_node = _solved_values(self._free, folding).any(axis=0)
 
-    def _number(self, free: np.ndarray, twin: np.ndarray) -> None:
-        self.sites = self._outer[self.own]
+        # The depths are found with the nodes in the grid's order, and then give the final one.
+        self._number(self._free[self._is_node])
+        self.around = self.padded.neighbours(self.sites)
+        self.beside = self.padded.kind.ravel()[self.around]
+        depth = self._depths(start)
+        order = np.argsort(depth, kind="stable")
+        self._number(self.own[order])
+        self.depth = depth[order]
+        # Taken this way, each contact's entries stay side by side, as `Grid.neighbours` has them.
+        self.around = self.around.T.take(order, axis=1).T
+        self.beside = self.beside.T.take(order, axis=1).T
+
+        self.size = len(fields) * len(self.own)
+        self.zero = self.size
+        self.constants = np.array([0.0, *grid.reservoirs.source, *grid.reservoirs.sink])
+        self.slots = self._make_slots()
+
+    def _number(self, own: np.ndarray) -> None:
+        """Make these sites of the grid the nodes, in this order."""
+        self.own = own
+        self.sites = self._in_padded[own]
         self.node = np.full(self.padded.kind.size, -1, dtype=np.int32)
-        self.node[self.sites] = np.arange(len(self.sites))
-        self.node[self._outer[free]] = self.node[self._outer[twin]]
+        self.node[self.sites] = np.arange(len(own))
+        if self._folding is not None:
+            copies = self._free[~self._is_node]
+            originals = self._folding.site[0, ~self._is_node]
+            self.node[self._in_padded[copies]] = self.node[self._in_padded[originals]]
+
+    def _depths(self, start: np.ndarray) -> np.ndarray:
+        has_cells = (np.abs(start.reshape(len(start), -1)[:, self.own]) > _EMPTY).any(axis=0)
+        seeds = has_cells | self.grid.reservoirs.holds_cells[self.beside].any(axis=1)
+        if seeds.all() or not seeds.any():
+            return np.zeros(len(seeds))
+        if self.grid.reduced:  # keep the columns in order, and the Jacobian banded
+            return np.maximum(np.arange(len(seeds)) - np.flatnonzero(seeds)[-1], 0.0)
+        graph = bond_graph(self.node[self.around])
+        depth = csgraph.dijkstra(
+            graph, indices=np.flatnonzero(seeds), unweighted=True, min_only=True
+        )
+        return np.minimum(depth, _UNREACHABLE)
+
+    def _make_slots(self) -> np.ndarray:
+        slots = self.constant_slots.take(self.padded.kind.ravel(), axis=1)
+        own_field = np.arange(len(self.fields))[:, None]
+        site, field = self._folding or Folding(self._free, own_field)
+        unknown = len(self.fields) * self.node[self._in_padded[site]] + field
+        slots[:, self._in_padded[self._free]] = np.where(site >= 0, unknown, self.zero)
+        return slots
+
+    @property
+    def constant_slots(self) -> np.ndarray:
+        """[field, kind]: where a site that is not free is read. Its moments are zero."""
+        slots = np.full((len(self.fields), len(self.grid.reservoirs.densities)), self.zero)
+        species = np.arange(self.fields.density_count)
+        slots[species, SOURCE] = self.zero + 1 + species
+        slots[species, SINK] = self.zero + 1 + len(species) + species
+        return slots.astype(np.uint32)
+
+    def written_slots(self) -> np.ndarray:
+        """Like `slots`, with `zero` for each copy: only an unknown's own events may add to it."""
+        slots = self.slots.copy()
+        sites = self._in_padded[self._free]
+        solved = _solved_values(self._free, self._folding)
+        slots[:, sites] = np.where(solved, slots[:, sites], self.zero)
+        return slots
 
     @property
     def jump_graph(self) -> sparse.csr_matrix:
@@ -75,39 +158,34 @@ class Nodes:
         """How many of each node's jumps end on a site of this kind."""
         return (self.beside[:, self.grid.lattice.jump_directions] == kind).sum(axis=1)
 
-    def _depths(self, start: np.ndarray) -> np.ndarray:
-        seeds = (np.abs(start.reshape(len(start), -1)[:, self.own]) > _EMPTY).any(axis=0)
-        seeds |= (self.beside == SOURCE).any(axis=1)
-        if seeds.all() or not seeds.any():
-            return np.zeros(len(seeds))
-        if self.grid.reduced:  # keep the columns in order, and the Jacobian banded
-            return np.maximum(np.arange(len(seeds)) - np.flatnonzero(seeds)[-1], 0.0)
-        graph = bond_graph(self.node[self.around])
-        depth = csgraph.dijkstra(
-            graph, indices=np.flatnonzero(seeds), unweighted=True, min_only=True
-        )
-        return np.minimum(depth, 1e12)  # cut off by walls
+    def supply(self) -> np.ndarray:
+        """The sum of the reservoirs' densities over each node's jumps. Positive if it is fed."""
+        density = self.grid.reservoirs.densities.sum(axis=1)
+        return density[self.beside[:, self.grid.lattice.jump_directions]].sum(axis=1)
 
     def regions(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each node's connected region, and whether that touches a source."""
+        """Each node's connected region, and whether that touches a reservoir with cells."""
         _, label = csgraph.connected_components(self.jump_graph, directed=False)
-        return label, np.bincount(label, self.targets(SOURCE))[label] > 0
+        return label, np.bincount(label, self.supply())[label] > 0
 
     def pack(self, fields: np.ndarray) -> np.ndarray:
         """The unknowns, from the reported fields [field, *grid]. Any others are zero."""
-        y = np.zeros((len(self.own), self.fields))
-        y[:, : len(fields)] = fields.reshape(len(fields), -1)[: self.fields, self.own].T
+        shared = min(len(fields), len(self.fields))
+        y = np.zeros((len(self.own), len(self.fields)))
+        y[:, :shared] = fields.reshape(len(fields), -1)[:shared, self.own].T
         return y.ravel()
 
     def unpack(self, y: np.ndarray, fields: np.ndarray) -> None:
-        """Fill the reported fields [field, *grid] from the first unknowns."""
-        values = np.concatenate([y, np.zeros(self.size - y.size), [0.0, 1.0]])
-        reported = self.slots[: len(fields), self._outer]
-        fields[: self.fields] = values[reported].reshape(-1, *fields.shape[1:])
+        """Fill the reported fields [field, *grid] from the first unknowns. The rest are zero."""
+        shared = min(len(fields), len(self.fields))
+        values = np.concatenate([y, np.zeros(self.size - y.size), self.constants])
+        slots = self.slots[:shared, self._in_padded]
+        fields[:shared] = values[slots].reshape(shared, *fields.shape[1:])
 
     def on_grid(self, values: np.ndarray) -> np.ndarray:
         """One value for each node, laid on the grid. Reservoirs and walls get 0."""
-        return np.append(values, 0.0)[self.node[self._outer]].reshape(self.grid.kind.shape)
+        return np.append(values, 0.0)[self.node[self._in_padded]].reshape(self.grid.kind.shape)
 
     def place(self, unknown: int) -> str:
-        return self.grid.place(self.own[unknown // self.fields])
+        """Where an unknown is, for a message."""
+        return self.grid.place(self.own[unknown // len(self.fields)])

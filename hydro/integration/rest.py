@@ -25,13 +25,13 @@ def at_rest(problem: Problem, nodes: Nodes, system: System, y: np.ndarray) -> bo
     """Whether no rate is larger than a change in the densities' last digits would make it."""
     if not y.size:
         return True
-    densities = np.s_[:: nodes.fields]
+    densities = np.s_[:: len(nodes.fields)]
     if problem.rule.proliferation and y[densities].min() < 1e-6:  # the faintest remnant can grow
         return not system.rhs(0.0, y).any()
     largest = 1.0 if nodes.targets(SOURCE).any() else np.abs(y).max()
     rates = system.rhs(0.0, y)
     nudge = np.zeros(y.size)
-    nudge[densities] = 1e-6 * largest * np.random.default_rng(0).random(y.size // nodes.fields)
+    nudge[densities] = 1e-6 * largest * np.random.default_rng(0).random(y.size // len(nodes.fields))
     noise = np.abs(system.rhs(0.0, y + nudge) - rates) * (_ROUND_OFF / 1e-6)
     # The correlations may respond far faster than the densities, and must not vouch for them.
     return bool(

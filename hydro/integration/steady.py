@@ -50,7 +50,7 @@ def steady_state(
         statistics["steps"] += 1
         change = linear.factor(jacobian, step)(step * rate)
         size = np.abs(change).max()
-        rho = (y + change)[:: nodes.fields]
+        rho = (y + change)[:: len(nodes.fields)]
         if not (size < _LARGEST_CHANGE and np.abs(rho - 0.5).max() < 0.5 + SLACK):
             step /= 8
             continue
@@ -80,11 +80,11 @@ def _filled(nodes: Nodes, y: np.ndarray, step_when_empty: Solve) -> np.ndarray:
     A region keeps its start if a few cells would die out in it, since a crowd might still survive.
     A long implicit step about the empty state tells which: it turns a growing density negative.
     """
-    state = y.reshape(-1, nodes.fields).copy()
+    state = y.reshape(-1, len(nodes.fields)).copy()
     region, fed = nodes.regions()
     few = np.zeros_like(state)
     few[:, 0] = 1.0
-    grown = ~(step_when_empty(few.ravel())[:: nodes.fields] > 0)
+    grown = ~(step_when_empty(few.ravel())[:: len(nodes.fields)] > 0)
     unstable, seeded = (np.bincount(region, each)[region] > 0 for each in (grown, state[:, 0]))
     chosen = fed | (unstable & seeded)
     state[chosen] = 0.0
@@ -94,7 +94,7 @@ def _filled(nodes: Nodes, y: np.ndarray, step_when_empty: Solve) -> np.ndarray:
 
 def _invaded(problem: Problem, nodes: Nodes, y: np.ndarray) -> np.ndarray:
     """A region with a source forgets its start, so begin near its steady state instead."""
-    state = y.reshape(-1, nodes.fields).copy()
+    state = y.reshape(-1, len(nodes.fields)).copy()
     fed = nodes.regions()[1]
     if fed.any():
         # Without gradients of C, the integral of D(ρ) is harmonic.

@@ -93,7 +93,7 @@ class Stepper:
 
         def factor(matrix: Any) -> Solve:
             statistics["factorisations"] += 1
-            return sparse_solver(nodes.grid, nodes.own, nodes.fields)(matrix)
+            return sparse_solver(nodes.grid, nodes.own, len(nodes.fields))(matrix)
 
         if method == "LSODA":
             return make(jac=jacobian, lband=band, uband=band)

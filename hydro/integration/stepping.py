@@ -33,10 +33,9 @@ def _any_outside(y: np.ndarray, start: int, stride: int, centre: float, reach: f
 
 
 class ByDepth(Protocol):
-    """`size` unknowns, in groups of `fields` that are sorted by `depth`."""
+    """`size` unknowns, in equal groups that are sorted by `depth`."""
 
     size: int
-    fields: int
     depth: np.ndarray
 
 
@@ -55,7 +54,9 @@ class Window:
     def _measure(self) -> None:
         depths = [self._reached, 1.125 * self._reached + 8]
         counts = np.searchsorted(self._nodes.depth, depths, side="right")
-        self._guard, self.size = (self._nodes.fields * counts).tolist()
+        self._guard, self.size = (
+            self._nodes.size // max(1, len(self._nodes.depth)) * counts
+        ).tolist()
 
     def widened(self, y: np.ndarray) -> bool:
         if self.size == self._nodes.size or self._guard == self.size:
@@ -74,8 +75,8 @@ def check_state(y: np.ndarray, t: float | None, nodes: Nodes) -> None:
     if _any_outside(y, 0, 1, 0.0, 1.5):
         worst = int(np.argmax(np.nan_to_num(np.abs(y), nan=np.inf)))
         fault = f"The solution blew up (a value of {y[worst]:.3g})"
-    elif _any_outside(y, 0, nodes.fields, 0.5, 0.5 + SLACK):
-        worst = nodes.fields * int(np.abs(y[:: nodes.fields] - 0.5).argmax())
+    elif _any_outside(y, 0, len(nodes.fields), 0.5, 0.5 + SLACK):
+        worst = len(nodes.fields) * int(np.abs(y[:: len(nodes.fields)] - 0.5).argmax())
         fault = f"The density left [0, 1] (ρ = {y[worst]:.4g})"
     else:
         return

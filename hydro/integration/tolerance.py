@@ -24,7 +24,7 @@ class Tolerance:
 
     def __init__(self, problem: Problem, nodes: Nodes, y: np.ndarray) -> None:
         self._problem = problem
-        self._fields = nodes.fields
+        self._fields = len(nodes.fields)
         self._floor = max(_faintest_seed(problem, nodes, y), FAINTEST)
         self.atol = self._at(y)
 
@@ -55,13 +55,13 @@ def _least_that_matters(problem: Problem) -> float:
 def _region_means(nodes: Nodes, y: np.ndarray) -> np.ndarray:
     """The mean density of each connected region that has cells and no source."""
     region, fed = nodes.regions()
-    means = (np.bincount(region, y[:: nodes.fields]) / np.bincount(region))[region]
+    means = (np.bincount(region, y[:: len(nodes.fields)]) / np.bincount(region))[region]
     return means[~fed & (means > 0)]
 
 
 def _faintest_seed(problem: Problem, nodes: Nodes, y: np.ndarray) -> float:
     """The lowest density from which growth may set out: a node's, or a region's once mixed."""
-    rho = y[:: nodes.fields]
+    rho = y[:: len(nodes.fields)]
     if not (problem.rule.proliferation and (rho > 0).any()):
         return np.inf
     faintest = _region_means(nodes, y).min(initial=rho[rho > 0].min())

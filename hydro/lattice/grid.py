@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,39 @@ from hydro.lattice.lattice import Frame, Lattice
 FREE, SOURCE, SINK, WALL = range(4)
 KIND_NAMES = ("free", "source", "sink", "wall")
 MAX_SITES = 8_000_000
+
+
+class Reservoirs(NamedTuple):
+    """The density of each species in the sources and in the sinks.
+
+    A reservoir's site is drawn afresh from these whenever it is read, so it is correlated with
+    nothing, and no event changes it. The two kinds differ in their values alone.
+    """
+
+    source: tuple[float, ...]
+    sink: tuple[float, ...]
+
+    @property
+    def densities(self) -> np.ndarray:
+        """[kind, species]. A wall reads as empty. So does a free site here, whose ρ is unknown."""
+        table = np.zeros((len(KIND_NAMES), len(self.source)))
+        table[SOURCE] = self.source
+        table[SINK] = self.sink
+        return table
+
+    @property
+    def probabilities(self) -> np.ndarray:
+        """[kind, state]: that a site which is not free reads as empty, or as each species."""
+        return np.column_stack([1 - self.densities.sum(axis=1), self.densities])
+
+    @property
+    def holds_cells(self) -> np.ndarray:
+        """[kind]: whether it is a reservoir that cells can come from."""
+        return self.densities.sum(axis=1) > 0
+
+
+#: The paper's reservoirs: a source is full of the one species, and a sink is empty.
+FULL_AND_EMPTY = Reservoirs(source=(1.0,), sink=(0.0,))
 
 
 class TooLarge(InputError):
@@ -57,10 +91,16 @@ class Grid:
     reduced: bool = False
     extends: bool = False
     lattice: Lattice = TRIANGULAR
+    reservoirs: Reservoirs = FULL_AND_EMPTY
 
     def __post_init__(self) -> None:
         unstated = (0.0,) * (self.kind.ndim - len(self.origin))
         object.__setattr__(self, "origin", (*self.origin, *unstated))
+
+    @property
+    def fixed_densities(self) -> np.ndarray:
+        """[species, *grid]: what each reservoir holds, and 0 at the other sites."""
+        return self.reservoirs.densities.T[:, self.kind]
 
     @property
     def frame(self) -> Frame:

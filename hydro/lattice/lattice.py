@@ -125,6 +125,10 @@ class Lattice:
         moves = (group != np.eye(self.dimension)).any(axis=(1, 2))
         return group[np.argsort(moves, kind="stable")]
 
+    def operation_taking(self, jump: Site, image: Site) -> np.ndarray:
+        """The first operation of the point group that turns one jump into the other."""
+        return next(turn for turn in self.point_group if tuple(jump @ turn) == image)
+
     def turned_bonds(self, operation: np.ndarray) -> list[int]:
         """The direction l that each bond has after the operation, in either sense."""
         images = (np.array(self.bonds) @ operation).tolist()

@@ -14,7 +14,16 @@ from pydantic import Field
 from hydro.errors import InputError
 from hydro.io.mask_file import mask_layers, rows_to_kinds
 from hydro.lattice.catalogue import TRIANGULAR
-from hydro.lattice.grid import FREE, KIND_NAMES, SINK, SOURCE, WALL, Grid, check_size
+from hydro.lattice.grid import (
+    FREE,
+    FULL_AND_EMPTY,
+    KIND_NAMES,
+    SINK,
+    SOURCE,
+    WALL,
+    Grid,
+    check_size,
+)
 from hydro.lattice.lattice import Lattice
 from hydro.validation import NonNegative, check_fields, checked, choice, refuse_unknown
 
@@ -28,8 +37,14 @@ _FEWEST_STEPS = 4
 _LARGEST = 10**9
 
 
+class _WithReservoirs:
+    """Engines read the reservoirs' densities from a geometry's grid, and assume nothing of them."""
+
+    reservoirs = FULL_AND_EMPTY
+
+
 @dataclass(frozen=True)
-class Cylinder:
+class Cylinder(_WithReservoirs):
     """Columns 0 to `length`, each a ring of sites. The two end columns are not free.
 
     On the cubic lattice it is a slab, periodic in y and z.
@@ -102,11 +117,12 @@ class Cylinder:
             reduced=reduced,
             extends=True,
             lattice=lattice,
+            reservoirs=self.reservoirs,
         )
 
 
 @dataclass(frozen=True)
-class Radial:
+class Radial(_WithReservoirs):
     """A spheroid on a dish: a disc or, on the cubic lattice, a sphere.
 
     Parameters
@@ -157,13 +173,23 @@ class Radial:
             kind = np.select([r <= self.r_src, r > self.r_snk], [SOURCE, SINK], FREE).astype(
                 np.int8
             )
-            return Grid(kind, spacing, periodic=True, reduced=True, extends=True, lattice=lattice)
+            return Grid(
+                kind,
+                spacing,
+                periodic=True,
+                reduced=True,
+                extends=True,
+                lattice=lattice,
+                reservoirs=self.reservoirs,
+            )
         half = [2 * ceil((self.r_snk / spacing / dx + 1) / 2)]  # even, so the centre is a site
         half += [ceil(self.r_snk / spacing / pitch) + 1 for pitch in across]
         check_size(prod(2 * count + 1 for count in half))
         kind = np.full([2 * count + 1 for count in half], FREE, dtype=np.int8)
         origin = [-count * pitch for count, pitch in zip(half, [dx, *across], strict=True)]
-        unit = Grid(kind, origin=tuple(origin), extends=True, lattice=lattice)
+        unit = Grid(
+            kind, origin=tuple(origin), extends=True, lattice=lattice, reservoirs=self.reservoirs
+        )
         r = spacing * np.sqrt(np.rint(unit.radius**2))  # whole numbers, so the symmetry is exact
         margin = _MARGIN * spacing if spacing > 1 else 0.0
         kind[r <= self.r_src + margin] = SOURCE
@@ -172,7 +198,7 @@ class Radial:
 
 
 @dataclass(frozen=True, repr=False)
-class Mask:
+class Mask(_WithReservoirs):
     """Any layout, one entry a site, with the top row first. Beyond its edges lies wall.
 
     Parameters
@@ -222,7 +248,7 @@ class Mask:
                 f"{lattice.dimension}. A flat lattice takes one picture, and the cubic lattice a "
                 "stack of them: a TIFF file or an array [layer, row, column]."
             )
-        fine = Grid(kind, periodic=self.periodic, lattice=lattice)
+        fine = Grid(kind, periodic=self.periodic, lattice=lattice, reservoirs=self.reservoirs)
         if spacing == 1:
             return fine
         if spacing % 1 or (self.periodic and any(size % spacing for size in kind.shape[1:])):

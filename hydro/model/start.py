@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from hydro.lattice.catalogue import TRIANGULAR, lattice_setting
-from hydro.lattice.grid import FREE, SOURCE, Grid
+from hydro.lattice.fields import reported_fields
+from hydro.lattice.grid import FREE, Grid
 from hydro.lattice.lattice import Lattice
 from hydro.lattice.resampling import centre_bonds, resample, split_bonds
 from hydro.model.geometry import Cylinder, Geometry, Radial, geometry_settings
@@ -82,7 +83,8 @@ class Start:
 
     def sample(self, grid: Grid, bonds: bool) -> np.ndarray:
         """ρ and each C^l as [field, *grid], with the reservoirs' and walls' fixed values."""
-        values = np.zeros((len(grid.lattice.field_names), *grid.kind.shape))
+        fields = reported_fields(grid.lattice)
+        values = np.zeros((len(fields), *grid.kind.shape))
         free = grid.kind == FREE
         if self.fields is not None and (own := self.grid):
             if bonds == self.bonds and own.spacing == grid.spacing and _aligned(own, grid):
@@ -96,13 +98,13 @@ class Start:
                 values *= _share_inside(self.geometry, grid)
                 values = split_bonds(values, grid) if bonds else values
             if self.noisy_C:
-                values[1:] = 0.0
+                values[fields.moments] = 0.0
         elif self.function is not None:
             values[0][free] = evaluate(self.function, grid, free)
         else:
             values[0] = self.density
         values[:, ~free] = 0.0
-        values[0][grid.kind == SOURCE] = 1.0
+        values[fields.densities] += grid.fixed_densities
         return values
 
 

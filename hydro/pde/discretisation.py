@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from hydro.integration.groups import Group, NativeGroup
-from hydro.integration.nodes import Nodes
+from hydro.integration.nodes import Nodes, node_count
 from hydro.integration.system import System
-from hydro.lattice.grid import FREE, SOURCE, WALL, Grid, check_size
-from hydro.lattice.symmetry import radial_symmetry
+from hydro.lattice.grid import FREE, WALL, Grid, check_size
 from hydro.model.closures import CLOSURES
-from hydro.model.geometry import Radial
+from hydro.model.folding import site_folding
 from hydro.model.problem import Problem
 from hydro.pde.boundaries import edges, mirror_weights
 from hydro.pde.scheme import CUT, PLAIN, WALLED, node_map, stencil_places
@@ -25,23 +24,20 @@ def discretise(
     problem: Problem, grid: Grid, start: np.ndarray, shortcuts: bool = True
 ) -> tuple[Nodes, System]:
     """Without `shortcuts`, no symmetry is used and the scheme is interpreted on any grid."""
-    symmetry = None
-    free = np.flatnonzero(grid.kind == FREE)
-    if shortcuts and isinstance(problem.geometry, Radial):
-        symmetry = radial_symmetry(grid, start)
-        free = free[symmetry.site[free] == free]
-    check_size(len(free), MAX_NODES, "The PDE grid, without its symmetric copies,")
-    nodes = Nodes(grid, start, len(CLOSURES[problem.closure].clusters(grid.lattice)), symmetry)
+    fields = CLOSURES[problem.closure].fields(grid.lattice)
+    folding = site_folding(problem, grid, start, fields, on_bonds=False) if shortcuts else None
+    check_size(node_count(grid, folding), MAX_NODES, "The PDE grid, without its symmetric copies,")
+    nodes = Nodes(grid, start, fields, folding)
     kind, conductance, reach = edges(problem.geometry, nodes)
     walled = kind == WALL
     contacts = len(grid.lattice.contacts)
     variety = np.where(((conductance != 1) | (reach != 1)).any(axis=1), CUT, PLAIN)
     variety[walled.any(axis=1)] = WALLED
-    constants = np.array([0.0, 1.0])
+    constants = nodes.constants
     left = np.ones(len(variety), dtype=bool)
     groups: list[Group] = []
     # Mean field and plain exclusion have few terms, and gain little from being compiled.
-    if shortcuts and nodes.fields > 1 and np.ptp(problem.rule.rates) > 0:
+    if shortcuts and fields.has_moments and problem.model.interacting:
         interior = _interior(nodes) & (variety == PLAIN)
         if np.count_nonzero(interior) >= _NATIVE_NODES:
             groups.append(_native_group(problem, nodes, np.flatnonzero(interior)))
@@ -54,7 +50,7 @@ def discretise(
         if shortcuts and grid.reduced and node == PLAIN:  # a column is one node
             places = stencil_places(grid)
             first = np.unique(places, return_index=True)[1]
-            gather = gather.reshape(nodes.fields, 1 + contacts, -1)[:, first].reshape(
+            gather = gather.reshape(len(fields), 1 + contacts, -1)[:, first].reshape(
                 -1, len(chosen)
             )
         if node != PLAIN:
@@ -89,7 +85,7 @@ def _stencil_slots(nodes: Nodes, chosen: np.ndarray, kind: np.ndarray) -> np.nda
     rows = []
     for field, slots in enumerate(nodes.slots):
         own = slots[nodes.sites[chosen]]
-        reservoir = (nodes.zero + (kind.T == SOURCE) * (field == 0)).astype(slots.dtype)
+        reservoir = nodes.constant_slots[field, kind.T]
         around = np.where(kind.T == FREE, slots[nodes.around[chosen].T], reservoir)
         rows += [own[None], np.where(kind.T == WALL, own, around)]
     return np.vstack(rows)

@@ -15,11 +15,12 @@ import numpy as np
 
 from hydro.codegen.program import MINUS, ONE, PLUS, Builder, Constant, LocalMap, Row
 from hydro.derivation.coefficients import Coefficients
-from hydro.derivation.continuum import CROSS, FIRST, VALUE, equations
+from hydro.derivation.continuum import CROSS, FIRST, VALUE, continuum_equations
 from hydro.derivation.polynomial import Monomial, Variable
 from hydro.derivation.stencil import weights
 from hydro.lattice.grid import Grid
 from hydro.lattice.lattice import Lattice
+from hydro.model.channels import Mechanism
 from hydro.model.rule import Rule
 from hydro.pde.damping import damping, damping_weights
 
@@ -39,8 +40,8 @@ Series = dict[int, list[Constant]]
 
 
 @cache
-def _coefficients(lattice: Lattice, closure: str) -> Coefficients:
-    derived = equations(closure, lattice)
+def _coefficients(mechanism: Mechanism, closure: str) -> Coefficients:
+    derived = continuum_equations(mechanism, closure)
     return Coefficients([*derived.local, *(K for along in derived.flux for K in along)], reserved=3)
 
 
@@ -64,23 +65,30 @@ def node_map(
     `places` are the `stencil_places`; by default each is an input of its own. The `general` scheme
     keeps the terms that vanish for this rule, so it is the same for all.
     """
-    coefficients = _coefficients(rule.lattice, closure)
+    coefficients = _coefficients(rule.model.mechanism, closure)
     kappa = damping(rule)
-    parameters = np.append([1, 1 / spacing**2, kappa], coefficients.values(rule))
-    pattern = coefficients.pattern(rule)
+    parameters = np.append([1, 1 / spacing**2, kappa], coefficients.values(rule.model))
+    pattern = coefficients.pattern(rule.model)
     pattern = b"\1" * len(pattern) if general else pattern
     places = places or tuple(range(1 + len(rule.lattice.contacts)))
-    return _node_map(rule.lattice, closure, pattern, node, places, general or kappa > 0), parameters
+    return _node_map(
+        rule.model.mechanism, closure, pattern, node, places, general or kappa > 0
+    ), parameters
 
 
 @lru_cache(maxsize=64)
 def _node_map(
-    lattice: Lattice, closure: str, pattern: bytes, node: int, places: tuple[int, ...], damped: bool
+    mechanism: Mechanism,
+    closure: str,
+    pattern: bytes,
+    node: int,
+    places: tuple[int, ...],
+    damped: bool,
 ) -> LocalMap:
-    derived = equations(closure, lattice)
-    coefficients = _coefficients(lattice, closure)
+    derived = continuum_equations(mechanism, closure)
+    coefficients = _coefficients(mechanism, closure)
     fields = len(derived.local)
-    stencil = _Stencil(lattice, fields, node, places, damped)
+    stencil = _Stencil(mechanism.lattice, fields, node, places, damped)
     flux = [[coefficients.terms(K, pattern) for K in along] for along in derived.flux]
     local = [coefficients.terms(polynomial, pattern) for polynomial in derived.local]
     outputs = [stencil.density_rate(flux, local[0]), *map(stencil.correlation_rate, local[1:])]

@@ -12,8 +12,8 @@ from itertools import product
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from hydro.derivation.long_waves import long_waves
 from hydro.derivation.polynomial import evaluate_coefficients
-from hydro.derivation.transport import long_waves
 from hydro.errors import InputError
 from hydro.integration.groups import Group
 from hydro.lattice.catalogue import TRIANGULAR
@@ -32,7 +32,9 @@ _NUDGE, _NOISE = 1e-5, 1e-7
 
 def _uniform_state(rule: Rule, rho: np.ndarray) -> np.ndarray:
     """[field, density], with each C at equilibrium, or zero where it has none."""
-    waves = long_waves(rule.lattice, "pair", lambda c: polyval(rho, evaluate_coefficients(c, rule)))
+    waves = long_waves(
+        rule.model.mechanism, "pair", lambda c: polyval(rho, evaluate_coefficients(c, rule.model))
+    )
     numerators, common = waves.equilibrium()
     state = np.tile(rho, (len(rule.lattice.field_names), 1))
     for bonds, numerator in zip(rule.lattice.bond_classes, numerators, strict=True):

@@ -7,6 +7,7 @@ from math import ceil
 import numpy as np
 
 from hydro.lattice.families import family_of
+from hydro.lattice.symmetry import NO_SYMMETRY
 from hydro.model.geometry import Mask
 from hydro.model.problem import Problem
 from ode_lattice.clusters.family import holds_every_cluster
@@ -37,7 +38,7 @@ def has_room_for(problem: Problem, larger: tuple[int, ...]) -> bool:
 
 def _sites(problem: Problem) -> Sites:
     grid = problem.grid()
-    return Sites(grid, problem.start.sample(grid, bonds=True), centred=False)
+    return Sites(grid, problem.start.sample(grid, bonds=True), NO_SYMMETRY)
 
 
 def _count_groups(sites: Sites, diameters: tuple[int, ...]) -> tuple[int, float]:

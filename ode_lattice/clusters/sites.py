@@ -1,26 +1,27 @@
-"""A grid's sites by their lattice coordinates, and the symmetries that a problem has."""
+"""A grid's sites by their lattice coordinates."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from hydro.integration.nodes import Nodes
+from hydro.lattice.fields import density_field
 from hydro.lattice.grid import FREE, WALL, Grid
+from hydro.lattice.symmetry import NO_SYMMETRY
 
 
 class Sites:
     """Looks up lattice points near the free sites, by their addresses `point @ strides`.
 
     Free sites are numbered in the grid's order. On a reduced grid a column is one site, and on a
-    periodic one a site has many points. `symmetries` index the lattice's point group: they keep
-    each column of a reduced grid, or turn a `centred` one about its middle, and they leave the
-    start as it is.
+    periodic one a site has many points. `symmetries` are the problem's `shared_symmetries`.
     """
 
-    def __init__(self, grid: Grid, start: np.ndarray, centred: bool) -> None:
+    def __init__(self, grid: Grid, start: np.ndarray, symmetries: tuple[int, ...]) -> None:
         self.grid = grid
         self.free = np.flatnonzero(grid.kind == FREE)
-        self.nodes = nodes = Nodes(grid, start, 1)
+        self.nodes = nodes = Nodes(grid, start, density_field(grid.lattice))
+        centred = symmetries != NO_SYMMETRY and not grid.reduced
         margins = (np.array(nodes.padded.kind.shape) - grid.kind.shape) // 2
         self._origin = margins + (np.array(grid.kind.shape) // 2 if centred else 0)
         #: The lattice coordinates [site, dimension] of the free sites.
@@ -28,14 +29,8 @@ class Sites:
         self.cover(2)
         #: The geometry's largest width, in lattice steps.
         self.extent = max(float(np.ptp(along)) for along in grid.coordinates)
-        self._start = start.reshape(len(start), -1)[:, self.free]
-        operations = grid.lattice.point_group
-        if grid.reduced:
-            allowed = np.flatnonzero((operations @ self.strides == self.strides).all(axis=1))
-        else:
-            allowed = np.arange(len(operations) if centred else 1)
-        self.symmetries = tuple(k for k in allowed.tolist() if self._keeps_start(operations[k]))
-        self.operations = operations[list(self.symmetries)]
+        self.symmetries = symmetries
+        self.operations = grid.lattice.point_group[list(symmetries)]
         depth = np.minimum(nodes.depth[np.argsort(nodes.own)], len(self.free))
         #: Each free site's distance from the first cells, which the moving window goes by.
         self.depth = np.min([depth[self.number(self.points @ g)] for g in self.operations], axis=0)
@@ -82,21 +77,6 @@ class Sites:
 
     def number_at(self, addresses: np.ndarray) -> np.ndarray:
         return self._number[addresses - self._first]
-
-    def _keeps_start(self, operation: np.ndarray) -> bool:
-        lattice = self.grid.lattice
-        start = self._start
-        images = self.points @ operation
-        if not np.allclose(start[0, self.number(images)], start[0], rtol=1e-12, atol=1e-18):
-            return False
-        for C, bond, turned in zip(
-            start[1:], lattice.bonds, lattice.turned_bonds(operation), strict=True
-        ):
-            step = np.array(bond) @ operation
-            base = self.number(images if tuple(step) in lattice.bonds else images + step)
-            if np.abs(start[1 + turned, base] - C)[base >= 0].max(initial=0) > 1e-14:
-                return False
-        return True
 
     def bonds(self, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first points of the bonds along `step` that have a free end, and their shares.

@@ -22,7 +22,7 @@ from hydro.integration.threads import thread_count
 from hydro.integration.tolerance import too_faint
 from hydro.lattice.families import family_of
 from hydro.lattice.grid import Grid
-from hydro.model.geometry import Radial
+from hydro.model.folding import shared_symmetries
 from hydro.model.pair_correlation import with_pair_correlation
 from hydro.model.problem import Problem
 from hydro.model.recording import make_result
@@ -50,7 +50,7 @@ def solve_clusters(
 ) -> xr.Dataset:
     began = time.perf_counter()
     choose_method(problem)
-    sites = Sites(grid, start, centred=isinstance(problem.geometry, Radial))
+    sites = Sites(grid, start, shared_symmetries(problem, grid, start, on_bonds=True))
     densities = density_range(problem, grid, start)
     decided = _with_cumulants_decided(problem, densities)
     diameters, warnings = choose_family(decided, sites)

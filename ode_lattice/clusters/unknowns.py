@@ -16,8 +16,6 @@ class Unknowns:
     clusters of `sizes` sites.
     """
 
-    fields = 1
-
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._sites = layout.sites

@@ -138,5 +138,5 @@ def solve_ray(
         ray.unpack(state, harmonics := np.zeros_like(start))
         statistics["evaluations"] = system.evaluations
         rate = np.zeros(len(radii))
-        rate[1 : 1 + len(state) // ray.fields] = system.rhs(0.0, state)[:: ray.fields]
+        rate[1 : 1 + len(state) // len(ray.fields)] = system.rhs(0.0, state)[:: len(ray.fields)]
         yield harmonics, rate

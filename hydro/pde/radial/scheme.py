@@ -13,10 +13,11 @@ import numpy as np
 
 from hydro.codegen.program import MINUS, ONE, PLUS, Builder, Constant, LocalMap, Row
 from hydro.derivation.harmonics import INVERSE_R, RHO, radial_equations
-from hydro.derivation.polynomial import Monomial, Variable, for_rule
+from hydro.derivation.polynomial import Monomial, Variable, for_model
 from hydro.integration.groups import Group
 from hydro.integration.nodes import Nodes
 from hydro.integration.system import System
+from hydro.lattice.fields import Fields, density, moment
 from hydro.lattice.grid import FREE, SINK, SOURCE, Grid
 from hydro.lattice.lattice import Lattice
 from hydro.model.problem import Problem
@@ -37,14 +38,15 @@ class Ray(Nodes):
         kind[-1] = SINK
         step = max(1.0, float(np.diff(radii).mean()))
         grid = Grid(kind, step, periodic=True, reduced=True, extends=True, lattice=lattice)
-        super().__init__(grid, start, len(start))
+        harmonics = [moment(f"c{k}") for k in range(len(start) - 1)]
+        super().__init__(grid, start, Fields((density("rho"), *harmonics)))
 
     def place(self, unknown: int) -> str:
-        return f"r = {self.radii[1 + unknown // self.fields]:.6g}"
+        return f"r = {self.radii[1 + unknown // len(self.fields)]:.6g}"
 
 
 def field_count(problem: Problem) -> int:
-    return len(radial_equations(problem.closure, problem.lattice).local)
+    return len(radial_equations(problem.model.mechanism, problem.closure).local)
 
 
 def _node_numbers(r: np.ndarray, dimension: int) -> np.ndarray:
@@ -118,12 +120,12 @@ def _node_map(equations: tuple[tuple[Monomial, ...], ...]) -> LocalMap:
 
 
 def discretise_ray(problem: Problem, ray: Ray) -> System:
-    derived = radial_equations(problem.closure, problem.lattice)
-    equations = [for_rule(terms, problem.rule) for terms in (derived.flux, *derived.local)]
+    derived = radial_equations(problem.model.mechanism, problem.closure)
+    equations = [for_model(terms, problem.model) for terms in (derived.flux, *derived.local)]
     parameters = np.array([1.0, *(value for terms in equations for value in terms.values())])
     numbers = _node_numbers(ray.radii, problem.lattice.dimension)
     stencil = ray.slots[:, ray.sites + np.arange(-1, 2)[:, None]]
-    slots = ray.size + 2 + np.arange(numbers.size).reshape(numbers.shape)
-    gather = np.vstack([stencil.reshape(3 * ray.fields, -1), slots])
+    slots = ray.size + len(ray.constants) + np.arange(numbers.size).reshape(numbers.shape)
+    gather = np.vstack([stencil.reshape(3 * len(ray.fields), -1), slots])
     group = Group(_node_map(tuple(map(tuple, equations))), parameters, gather, stencil[:, 1])
-    return System(ray.size, np.append([0.0, 1.0], numbers), [group])
+    return System(ray.size, np.append(ray.constants, numbers), [group])

@@ -69,13 +69,13 @@ def add_ripples(
         if nodes.size > _MOST_UNKNOWNS:
             continue
         r = own.radius.ravel()[nodes.own]
-        moving = np.flatnonzero(np.repeat(np.abs(r - reservoir) < width - _RIM, nodes.fields))
+        moving = np.flatnonzero(np.repeat(np.abs(r - reservoir) < width - _RIM, len(nodes.fields)))
         for k in steep:
             view = fields[k][:, *within]
             aim = np.zeros(nodes.size)
             y = nodes.pack(view)
             change = np.zeros(nodes.size)
-            aim[:: nodes.fields] = np.interp(r, radii, rates[k])
+            aim[:: len(nodes.fields)] = np.interp(r, radii, rates[k])
             jacobian = system.sparse_jacobian(y)[moving][:, moving]
             solve = factor_sparse(sparse.identity(len(moving)) / settling - jacobian)
             for _ in range(2):

@@ -22,9 +22,10 @@ from hydro.errors import InputError
 from hydro.growth.warning import GROWTH_AGES_APART, growth_warnings, spaced_times
 from hydro.integration.driver import density_range
 from hydro.integration.nodes import Nodes
+from hydro.lattice.fields import density_field
 from hydro.lattice.grid import Grid
 from hydro.lattice.lattice import Lattice
-from hydro.lattice.symmetry import radial_symmetry
+from hydro.lattice.symmetry import fold
 from hydro.model.geometry import Cylinder, Radial
 from hydro.model.problem import Problem
 from hydro.pde.radial.accuracy import smoothstep
@@ -136,8 +137,9 @@ def _disc_nodes(
 @lru_cache(maxsize=2)  # a fit or a sweep asks for the same one again and again
 def _wedge(disc: Radial, spacing: float, lattice: Lattice) -> tuple[Nodes, np.ndarray]:
     grid = disc.grid(spacing, lattice=lattice)
-    empty = np.zeros((len(lattice.field_names), *grid.kind.shape))
-    nodes = Nodes(grid, empty, 1, radial_symmetry(grid, empty))
+    fields = density_field(lattice)
+    folding = fold(grid, fields, tuple(range(len(lattice.point_group))), on_bonds=False)
+    nodes = Nodes(grid, np.zeros((1, *grid.kind.shape)), fields, folding)
     return nodes, grid.radius.ravel()[nodes.own]
 
 
@@ -146,7 +148,7 @@ def _cylinder_nodes(radii: np.ndarray, spacing: float, lattice: Lattice) -> Node
     length = round((radii[-1] - radii[0]) / pitch)
     grid = Cylinder(length).grid(max(spacing, ceil(length / _LONGEST)), True, lattice)
     grid = replace(grid, origin=(radii[0],))
-    return Nodes(grid, np.ones((1, *grid.kind.shape)), 1)
+    return Nodes(grid, np.ones((1, *grid.kind.shape)), density_field(lattice))
 
 
 def _fields(nodes: Nodes, rho: np.ndarray) -> np.ndarray:

@@ -35,7 +35,9 @@ def solve(problem, shortcuts):
 
 
 def state(nodes, seed=0):
-    y = np.random.default_rng(seed).uniform(-1, 1, (nodes.size // nodes.fields, nodes.fields))
+    y = np.random.default_rng(seed).uniform(
+        -1, 1, (nodes.size // len(nodes.fields), len(nodes.fields))
+    )
     y[:, 0] = 0.5 + 0.05 * y[:, 0]
     y[:, 1:] *= 0.002
     return y.ravel()
@@ -128,7 +130,9 @@ def test_a_zero_pivot_is_left_to_lapack():
 @pytest.mark.parametrize("geometry", [ROOM, hydro.Radial(3, 20)], ids=["walls", "folded"])
 def test_elimination_of_C_leaves_a_small_residual(geometry, c):
     nodes, system, _ = prepare(hydro.Problem(hydro.adhesion(0.2), geometry, 1, spacing=1))
-    assert residual(system, state(nodes), c, condensed.Condensed(system, nodes.fields, 6)) < 0.2
+    assert (
+        residual(system, state(nodes), c, condensed.Condensed(system, len(nodes.fields), 6)) < 0.2
+    )
 
 
 RULES = [hydro.gap(1), hydro.adhesion(0.3, proliferation=0.1), hydro.linear(1, -0.1, 0.2)]

@@ -164,13 +164,15 @@ def test_the_scheme_along_the_radius_conserves_mass_and_has_its_jacobian(lattice
     ray = Ray(radii, rule.lattice, start)
     system = discretise_ray(problem, ray)
     y = rng.uniform(-0.02, 0.02, ray.size)
-    y[:: ray.fields] += 0.5
+    y[:: len(ray.fields)] += 0.5
     steps = [system.rhs(0, y + e) - system.rhs(0, y - e) for e in 1e-6 * np.eye(y.size)]
     jacobian = system.sparse_jacobian(y).toarray()
     np.testing.assert_allclose(jacobian, np.transpose(steps) / 2e-6, atol=2e-8)
     volumes = np.diff(((radii[1:] + radii[:-1]) / 2) ** d)
-    total = volumes @ jacobian[:: ray.fields]  # only the two end nodes exchange with a reservoir
-    assert np.abs(total[ray.fields : -ray.fields]).max() < 1e-10
+    total = (
+        volumes @ jacobian[:: len(ray.fields)]
+    )  # only the two end nodes exchange with a reservoir
+    assert np.abs(total[len(ray.fields) : -len(ray.fields)]).max() < 1e-10
 
 
 @pytest.mark.parametrize(("r_src", "expected"), [(3, 2.807), (5, 4.638), (10, 9.692)])

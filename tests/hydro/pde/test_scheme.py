@@ -42,7 +42,9 @@ def random_state(geometry, spacing, rule=RULE, closure="pair", build=discretise)
     problem = hydro.Problem(rule, geometry, 1, closure=closure)
     grid = problem.grid(spacing)
     nodes, system = build(problem, grid, problem.start.sample(grid, bonds=False))
-    y = np.random.default_rng(1).uniform(-0.05, 0.05, (nodes.size // nodes.fields, nodes.fields))
+    y = np.random.default_rng(1).uniform(
+        -0.05, 0.05, (nodes.size // len(nodes.fields), len(nodes.fields))
+    )
     y[:, 0] = 0.5 + 8 * y[:, 0]
     return nodes, system, y.ravel()
 
@@ -117,7 +119,7 @@ def test_the_scheme_gives_the_derived_pdes_on_gentle_parabolas(name, closure, sp
     node = np.flatnonzero((nodes.beside == FREE).all(axis=1))[0]
     place = np.stack(np.broadcast_arrays(*nodes.grid.coordinates), axis=-1)
     fields = parabolas.at(place - place.reshape(-1, place.shape[-1])[nodes.own[node]])
-    rates = system.rhs(0, nodes.pack(np.moveaxis(fields, -1, 0))).reshape(-1, nodes.fields)
+    rates = system.rhs(0, nodes.pack(np.moveaxis(fields, -1, 0))).reshape(-1, len(nodes.fields))
     np.testing.assert_allclose(rates[node], parabolas.pde_rates(rule, closure), atol=1e-14, rtol=0)
 
 
@@ -163,7 +165,7 @@ def test_mass_is_conserved_between_walls(name, build, spacing):
     closed[0, 1] = closed[2, 3] = closed[3, 2] = 3 if spacing == 1 else 0  # corners that touch
     mask = hydro.Mask(np.stack([closed, closed, 0 * closed]) if name == "cubic" else closed)
     nodes, system, y = random_state(mask, spacing, random_rule(name), build=build)
-    rate = system.rhs(0, y)[:: nodes.fields]
+    rate = system.rhs(0, y)[:: len(nodes.fields)]
     assert abs(rate.sum()) < 1e-14 * np.abs(rate).sum()
 
 

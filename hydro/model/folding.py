@@ -1,0 +1,51 @@
+"""Which symmetries a problem has: those that its geometry, its rule and its start all share.
+
+Every engine that folds a problem asks here.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hydro.lattice.fields import Fields
+from hydro.lattice.grid import Grid
+from hydro.lattice.symmetry import (
+    NO_SYMMETRY,
+    Folding,
+    column_symmetries,
+    fold,
+    symmetries_of_start,
+)
+from hydro.model.geometry import Radial
+from hydro.model.problem import Problem
+
+
+def why_not_folded(problem: Problem, grid: Grid) -> str | None:
+    """Why no rotation or reflection may be used, whatever the start; None if some may."""
+    if not (grid.reduced or isinstance(problem.geometry, Radial)):
+        return "the geometry is neither round nor reduced to its columns"
+    if problem.model.symmetries == NO_SYMMETRY:
+        return "the rule has none of the lattice's symmetries"
+    return None
+
+
+def shared_symmetries(
+    problem: Problem, grid: Grid, start: np.ndarray, on_bonds: bool
+) -> tuple[int, ...]:
+    """Their numbers in the lattice's point group, for a `start` [field, *grid]."""
+    if why_not_folded(problem, grid):
+        return NO_SYMMETRY
+    candidates = problem.model.symmetries
+    if grid.reduced:
+        candidates = tuple(k for k in column_symmetries(grid) if k in candidates)
+    return symmetries_of_start(grid, start, candidates, on_bonds)
+
+
+def site_folding(
+    problem: Problem, grid: Grid, start: np.ndarray, fields: Fields, on_bonds: bool
+) -> Folding | None:
+    """The folding that spares sites, if there is one. A reduced grid has no site to spare."""
+    if grid.reduced:
+        return None
+    symmetries = shared_symmetries(problem, grid, start, on_bonds)
+    return None if symmetries == NO_SYMMETRY else fold(grid, fields, symmetries, on_bonds)
