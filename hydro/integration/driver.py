@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,26 @@ def density_range(problem: Problem, grid: Grid, start: np.ndarray) -> tuple[floa
     rho = np.clip(start[0][grid.kind != WALL], 0, 1)
     lowest = 0.0 if problem.rule.death else rho.min()
     return lowest, 1.0 if problem.rule.proliferation and rho.any() else rho.max()
+
+
+def solution_states(
+    problem: Problem,
+    nodes: Nodes,
+    system: System,
+    y: np.ndarray,
+    statistics: dict[str, Any],
+    progress: Callable[[float], None] | None = None,
+    shortcuts: bool = True,
+) -> Iterator[np.ndarray]:
+    """Yield the unknowns at each output time, from the start `y`; or once, in the steady state.
+
+    A state may be shorter than `y`. It then holds the first unknowns, and the others are zero.
+    The method and the counts of its work are entered in `statistics`.
+    """
+    if problem.steady:
+        yield steady_state(problem, nodes, system, y, statistics)
+    else:
+        yield from integrate(problem, nodes, system, y, statistics, progress, shortcuts)
 
 
 def run(
@@ -58,10 +78,7 @@ def run(
     with keeping_partial(lambda: result() if finished else None):
         # A blow-up is reported with its time and place, and needs no warning from numpy.
         with np.errstate(all="ignore"), explaining_breakdown(problem, cause):
-            if problem.steady:
-                states = iter([steady_state(problem, nodes, system, y, statistics)])
-            else:
-                states = integrate(problem, nodes, system, y, statistics, progress, shortcuts)
+            states = solution_states(problem, nodes, system, y, statistics, progress, shortcuts)
             for state in states:
                 nodes.unpack(state, fields[finished])
                 finished += 1
