@@ -10,7 +10,7 @@ import pandas as pd
 from analysis.tables.names import plural
 from analysis.tables.reader import Table
 from analysis.tables.units import UNIT_FLAGS
-from hydro.io.sheets import SEPARATORS
+from hydro.io.separators import SEPARATORS
 
 _LISTED = 8
 #: The units that `hydro measure` can convert, and the flag that does it.

@@ -4,68 +4,142 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 from hydro.errors import InputError
 from hydro.io.files import PathLike
 
+
+class _Format(NamedTuple):
+    """A format that is not read: what to call such a file, and what to do instead.
+
+    It is known by its `signature`, a pattern for its first bytes, or by one of its `suffixes`.
+    """
+
+    kind: str
+    remedy: str
+    signature: bytes | None = None
+    suffixes: tuple[str, ...] = ()
+
+    def begins(self, start: bytes) -> bool:
+        """Whether a file that begins with these bytes has the signature."""
+        return self.signature is not None and bool(re.match(self.signature, start, re.DOTALL))
+
+
+class _TextFormat(NamedTuple):
+    """A format of text that holds no lines of cells, known by a pattern for its `beginning`.
+
+    Where a table's title could begin in the same way, it must also have one of the `endings`.
+    """
+
+    kind: str
+    beginning: str
+    endings: tuple[str, ...] = ("",)
+
+
 _SAVE = "Save it as .xlsx or CSV."
-#: A pattern for the first bytes, the suffixes, what such a file is, and the remedy.
+_ARCHIVE_SIGNATURES = (
+    rb"\x1f\x8b",  # gzip
+    rb"BZh\d1AY",  # bzip2
+    rb"\xfd7zXZ",  # xz
+    rb"7z\xbc\xaf",  # 7-Zip
+    rb"Rar!\x1a",  # RAR
+)
+_IMAGE_SIGNATURES = (
+    rb"\x89PNG",
+    rb"II[*+]\0",  # little-endian TIFF
+    rb"MM\0[*+]",  # big-endian TIFF
+    rb"\xff\xd8\xff",  # JPEG
+    rb"GIF8[79]a",
+)
+#: The first bytes of any picture that is known here but BMP.
+IMAGE_SIGNATURE = b"|".join(_IMAGE_SIGNATURES)
+#: The first bytes of a zip archive, which an .xlsx workbook is.
+ZIP_SIGNATURE = b"PK\x03\x04"
+
 _FORMATS = [
-    (rb"\xd0\xcf\x11\xe0", "", "an old or encrypted Excel file", _SAVE),
-    (rb"PK.{28}mimetypeapplication/vnd.oasis", ".ods", "an OpenDocument file", _SAVE),
-    (None, ".xlsb", "a binary Excel workbook", _SAVE),
-    (None, ".numbers", "an Apple Numbers file", _SAVE),
-    (rb"%PDF-", ".docx", "a document", "Copy its table to a spreadsheet, and save that as CSV."),
-    (None, ".pzfx .pzf .prism", "a GraphPad Prism file", "Export its data table as CSV."),
-    (None, ".opj .opju", "an Origin project", "Export its worksheet as CSV."),
-    (None, ".ims", "an Imaris file", "Export the statistic Position as CSV."),
-    (None, ".qpdata .qpproj", "a QuPath file", "Export its detections' measurements as TSV."),
-    (rb"Iout\0", ".roi", "an ImageJ selection", "Measure it, and save the Results as CSV."),
-    (rb"MATLAB \d\.\d MAT", "", "a MATLAB file", "Write its table as CSV with writetable."),
-    (None, ".rds .rdata .rda", "an R data file", "Write its table as CSV with write.csv."),
-    (rb"\x93NUMPY", ".npz", "a NumPy file", "Write it as CSV with numpy.savetxt."),
-    (rb"\x80[\x02-\x05]", ".pkl", "a Python pickle", "Write its table as CSV with to_csv."),
-    (rb"PAR1\x15|ARROW1\0", "", "a Parquet or Feather file", "Write it as CSV with to_csv."),
-    (rb"SQLite format 3", "", "an SQLite database", "Export the table as CSV."),
-    (rb"\x89HDF", "", "an HDF5 file", "Export the table as CSV."),
-    (rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a", ".zip", "an archive", "Unpack it first."),
-    (
-        rb"\x89PNG|II[*+]\0|MM\0[*+]|\xff\xd8\xff|GIF8[79]a",
-        ".czi .nd2 .lif",
+    _Format("an old or encrypted Excel file", _SAVE, rb"\xd0\xcf\x11\xe0"),
+    _Format("an OpenDocument file", _SAVE, rb"PK.{28}mimetypeapplication/vnd.oasis", (".ods",)),
+    _Format("a binary Excel workbook", _SAVE, suffixes=(".xlsb",)),
+    _Format("an Apple Numbers file", _SAVE, suffixes=(".numbers",)),
+    _Format(
+        "a document",
+        "Copy its table to a spreadsheet, and save that as CSV.",
+        rb"%PDF-",
+        (".docx",),
+    ),
+    _Format(
+        "a GraphPad Prism file",
+        "Export its data table as CSV.",
+        suffixes=(".pzfx", ".pzf", ".prism"),
+    ),
+    _Format("an Origin project", "Export its worksheet as CSV.", suffixes=(".opj", ".opju")),
+    _Format("an Imaris file", "Export the statistic Position as CSV.", suffixes=(".ims",)),
+    _Format(
+        "a QuPath file",
+        "Export its detections' measurements as TSV.",
+        suffixes=(".qpdata", ".qpproj"),
+    ),
+    _Format(
+        "an ImageJ selection", "Measure it, and save the Results as CSV.", rb"Iout\0", (".roi",)
+    ),
+    _Format("a MATLAB file", "Write its table as CSV with writetable.", rb"MATLAB \d\.\d MAT"),
+    _Format(
+        "an R data file",
+        "Write its table as CSV with write.csv.",
+        suffixes=(".rds", ".rdata", ".rda"),
+    ),
+    _Format("a NumPy file", "Write it as CSV with numpy.savetxt.", rb"\x93NUMPY", (".npz",)),
+    _Format(
+        "a Python pickle", "Write its table as CSV with to_csv.", rb"\x80[\x02-\x05]", (".pkl",)
+    ),
+    _Format("a Parquet or Feather file", "Write it as CSV with to_csv.", rb"PAR1\x15|ARROW1\0"),
+    _Format("an SQLite database", "Export the table as CSV.", rb"SQLite format 3"),
+    _Format("an HDF5 file", "Export the table as CSV.", rb"\x89HDF"),
+    _Format("an archive", "Unpack it first.", b"|".join(_ARCHIVE_SIGNATURES), (".zip",)),
+    _Format(
         "an image",
         "Measure it, as with ImageJ or CellProfiler, to get a table. Save it as CSV.",
+        IMAGE_SIGNATURE,
+        (".czi", ".nd2", ".lif"),
     ),
 ]
-#: Formats of text by their first characters, and by their last where a table's title could begin
-#: in the same way.
-_TEXT_FORMATS: list[tuple[str, str | tuple[str, ...], str]] = [
-    (r"<(\?xml|!doctype|html|table)", "", "XML or HTML"),
-    (r"<(!--|\w+[^>\n]*>\s*<)", ">", "XML or HTML"),
-    (r'\{\s*"|\[\s*[\[{]', ("}", "]"), "JSON"),
-    (r"\{\\rtf", "", "rich text"),
+_TEXT_FORMATS = [
+    _TextFormat("XML or HTML", r"<(\?xml|!doctype|html|table)"),
+    # A comment, or any tag with another after it: <!-- or <Tracks> <
+    _TextFormat("XML or HTML", r"<(!--|\w+[^>\n]*>\s*<)", endings=(">",)),
+    # An object's first key, or a list of lists or objects: {" or [[ or [{
+    _TextFormat("JSON", r'\{\s*"|\[\s*[\[{]', endings=("}", "]")),
+    _TextFormat("rich text", r"\{\\rtf"),
 ]
-#: Text begins with a byte-order mark, or has no control characters. Markup is no plain text.
-_PLAIN_TEXT = re.compile(rb"(\xff\xfe|\xfe\xff).*|(?!<)[^\0-\x08\x0e-\x1f]+", re.DOTALL)
+_PLAIN_TEXT = re.compile(
+    rb"""
+      (\xff\xfe | \xfe\xff) .*        # anything after the byte-order mark of UTF-16,
+    | (?!<) [^\0-\x08\x0e-\x1f]+      # or no markup, and no control characters but white space
+    """,
+    re.DOTALL | re.VERBOSE,
+)
+#: So many characters at each end of a text are looked at.
+_SAMPLE = 1000
 
 
 def foreign_format(path: PathLike, start: bytes) -> InputError | None:
     """The refusal for a file that begins with these bytes, if its format is known and not read."""
-    marked = [
-        pattern for pattern, *_ in _FORMATS if pattern and re.match(pattern, start, re.DOTALL)
-    ]
-    if not marked and _PLAIN_TEXT.fullmatch(start):  # a table is read under any name
+    has_signature = any(known.begins(start) for known in _FORMATS)
+    if not has_signature and _PLAIN_TEXT.fullmatch(start):  # a table is read under any name
         return None
-    for pattern, suffixes, kind, remedy in _FORMATS:
-        if pattern in marked or Path(path).suffix.lower() in suffixes.split():
-            return InputError(f"{path} is {kind}, which is not read. {remedy}")
+    suffix = Path(path).suffix.lower()
+    for known in _FORMATS:
+        if known.begins(start) or suffix in known.suffixes:
+            return InputError(f"{path} is {known.kind}, which is not read. {known.remedy}")
     return None
 
 
 def text_format(text: str) -> str | None:
     """The name of this text's format, if it is one that holds no lines of cells."""
-    start = text[:1000].lstrip().lower()
-    end = text[-1000:].rstrip()
-    for pattern, ending, kind in _TEXT_FORMATS:
-        if re.match(pattern, start) and end.endswith(ending):
-            return kind
+    start = text[:_SAMPLE].lstrip().lower()
+    end = text[-_SAMPLE:].rstrip()
+    for known in _TEXT_FORMATS:
+        if re.match(known.beginning, start) and end.endswith(known.endings):
+            return known.kind
     return None

@@ -1,4 +1,16 @@
-"""The kind of site that each colour of a drawing stands for."""
+"""The kind of site that each colour of a drawing stands for.
+
+White is free, red a source, blue a sink and black a wall. Real drawings have other shades of
+these, and smoothed edges, so the pixels are classified in four passes. Each pass looks only at
+those that are still unclear.
+
+1. A colour that anyone would call white, red, blue or black is that.
+2. If a kind has no such colour, its commonest shade stands for it, as on an ivory ground.
+3. On an edge, a blend of two colours counts as the one that it has more of.
+4. Any other shade counts as its kind, unless it may have been meant as another.
+
+A channel runs from 0 to 255. The distance of two colours is the largest difference in a channel.
+"""
 
 from __future__ import annotations
 
@@ -9,36 +21,56 @@ from PIL import Image
 
 from hydro.lattice.grid import FREE, KIND_NAMES, SINK, SOURCE, WALL
 
+#: In the place of a kind: the colour stands for none, or could stand for two.
 UNCLEAR = -1
 
 _KINDS = (FREE, SOURCE, SINK, WALL)
-#: White, red, blue and black. Here and below, a channel runs from 0 to 255, and the distance of
-#: two colours is the largest difference in a channel.
+#: The pure colour of each kind: white, red, blue and black.
 _PURE = np.array([(255, 255, 255), (255, 0, 0), (0, 0, 255), (0, 0, 0)])
 #: A colour within this distance of a pure one is a shade of it, as ivory is of white.
 _SHADE = 100
-#: Colours within this distance look the same, and those within twice that look alike.
+#: Colours within this distance look the same.
 _SAME = 20
+#: Colours within this distance look alike.
 _ALIKE = 2 * _SAME
 #: Smoothing blends two colours within this many pixels of their edge.
 _EDGE = 2
 
+# The first pass works in hue, saturation and value (HSV), each of which Pillow scales to 0 to 255.
+#: Red and blue need at least this saturation and this value. Paler or darker colours are shades.
+_LEAST_SATURATION = 135
+_LEAST_VALUE = 110
+#: Red lies within 18° of hue 0, on either side.
+_RED_HUES_UP_TO = 13
+_RED_HUES_FROM = 242
+#: Blue lies from 198° to 257°.
+_BLUE_HUES_FROM = 140
+_BLUE_HUES_UP_TO = 182
+#: The largest value of black.
+_BLACK_BESIDE_COLOUR = 60
+#: In a picture without colour, a dark grey may be what is left of red (76) or blue (29).
+_BLACK_WITHOUT_COLOUR = 15
+
 
 def drawn_kinds(colours: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """The kinds of the colours [page, row, column, channel], and how each shade was taken.
+    """The kinds [page, row, column] of the colours [page, row, column, channel].
 
-    A pixel whose colour stands for no kind, or could stand for two, is `UNCLEAR`.
+    A pixel whose colour stands for no kind, or could stand for two, is `UNCLEAR`. Also returns a
+    phrase for each shade that was accepted, such as "(255, 255, 220) as free".
     """
     kinds = _plain_kinds(colours)
-    if not (kinds == UNCLEAR).any():
+    unclear = kinds == UNCLEAR
+    if not unclear.any():
         return kinds, []
-    shades = np.full(kinds.shape, UNCLEAR, np.int8)
+    # For each unclear pixel, the kind of whose pure colour it is a shade, if there is one.
+    shade_of = np.full(kinds.shape, UNCLEAR, np.int8)
     for kind in _KINDS:
-        shades[(kinds == UNCLEAR) & (_distance(colours, _PURE[kind]) <= _SHADE)] = kind
-    taken = _take_only_shades(kinds, shades, colours)
+        shade_of[unclear & (_distance(colours, _PURE[kind]) <= _SHADE)] = kind
+    accepted = _accept_shades_of_missing_kinds(kinds, shade_of, colours)
     if (kinds == UNCLEAR).any():
-        _settle_edges(kinds, colours)
-    return kinds, taken + _take_second_shades(kinds, shades, colours)
+        _classify_blends(kinds, colours)
+    accepted += _accept_further_shades(kinds, shade_of, colours)
+    return kinds, accepted
 
 
 def _distance(colours: np.ndarray, colour: np.ndarray) -> np.ndarray:
@@ -46,7 +78,9 @@ def _distance(colours: np.ndarray, colour: np.ndarray) -> np.ndarray:
 
 
 def _commonest(colours: np.ndarray) -> np.ndarray:
-    codes = colours @ np.array([2**16, 2**8, 1])
+    """The commonest of the colours [pixel, channel]."""
+    # One number for each colour, since numbers sort far faster than rows.
+    codes = colours @ np.array([256**2, 256, 1])
     _, first, counts = np.unique(codes, return_index=True, return_counts=True)
     return colours[first[counts.argmax()]]
 
@@ -57,59 +91,41 @@ def _described(colour: np.ndarray, kind: int) -> str:
 
 def _plain_kinds(colours: np.ndarray) -> np.ndarray:
     """The kind of each pixel that anyone would call white, red, blue or black."""
-    flat = Image.fromarray(colours.reshape(-1, *colours.shape[2:]))
-    hsv = np.asarray(flat.convert("HSV")).reshape(colours.shape)
+    pages_end_to_end = Image.fromarray(colours.reshape(-1, *colours.shape[2:]))
+    hsv = np.asarray(pages_end_to_end.convert("HSV")).reshape(colours.shape)
     hue, saturation, value = np.moveaxis(hsv, 3, 0)
-    strong = (saturation >= 135) & (value >= 110)
-    # In a picture without colour, a dark grey may be what is left of red (76) or blue (29).
-    black = value <= (60 if strong.any() else 15)
-    red = strong & ((hue <= 13) | (hue >= 242))  # hue runs to 255: 18° either side of red
-    blue = strong & (hue >= 140) & (hue <= 182)  # 198° to 257°
+    coloured = (saturation >= _LEAST_SATURATION) & (value >= _LEAST_VALUE)
     white = colours.min(axis=-1) >= 255 - _SAME
+    red = coloured & ((hue <= _RED_HUES_UP_TO) | (hue >= _RED_HUES_FROM))
+    blue = coloured & (hue >= _BLUE_HUES_FROM) & (hue <= _BLUE_HUES_UP_TO)
+    black = value <= (_BLACK_BESIDE_COLOUR if coloured.any() else _BLACK_WITHOUT_COLOUR)
     return np.select([white, red, blue, black], np.array(_KINDS, np.int8), UNCLEAR)
 
 
-def _take_only_shades(kinds: np.ndarray, shades: np.ndarray, colours: np.ndarray) -> list[str]:
-    """Where a kind has no plain colour, its commonest shade stands for it."""
-    taken = []
-    for kind in _KINDS:
-        if (shades == kind).any() and not (kinds == kind).any():
-            colour = _commonest(colours[shades == kind])
-            kinds[(shades == kind) & (_distance(colours, colour) <= _SAME)] = kind
-            taken.append(_described(colour, kind))
-    return taken
+def _accept_shades_of_missing_kinds(
+    kinds: np.ndarray, shade_of: np.ndarray, colours: np.ndarray
+) -> list[str]:
+    """Where a kind has no plain colour, its commonest shade stands for it.
 
-
-def _take_second_shades(kinds: np.ndarray, shades: np.ndarray, colours: np.ndarray) -> list[str]:
-    """A shade beside a kind's own colour counts too, unless it may have been meant as another.
-
-    Grey on white may be a wall. Beside black, a dark colour may be a reservoir, and so may a dark
-    grey in a picture that has lost its colours.
+    Fills in `kinds`, and returns a phrase for each shade that is accepted.
     """
-    has = {kind: bool((kinds == kind).any()) for kind in _KINDS}
-    taken = []
+    accepted = []
     for kind in _KINDS:
-        left = (kinds == UNCLEAR) & (shades == kind)
-        if not left.any():
-            continue
-        others = colours[left]
-        distance = _distance(others, _commonest(colours[kinds == kind]))
-        is_grey = np.ptp(others, axis=-1) <= _SAME
-        if kind == FREE:
-            is_safe = (distance <= _ALIKE) & (has[WALL] | ~is_grey)
-        elif kind == WALL:
-            is_safe = np.where(is_grey, has[SOURCE] or has[SINK], has[SOURCE] and has[SINK])
-        else:
-            is_safe = np.full(len(others), True)
-        is_safe |= distance <= _SAME
-        kinds[left] = np.where(is_safe, kind, UNCLEAR)
-        if is_safe.any():
-            taken.append(_described(_commonest(others[is_safe]), kind))
-    return taken
+        is_shade = shade_of == kind
+        if is_shade.any() and not (kinds == kind).any():
+            colour = _commonest(colours[is_shade])
+            kinds[is_shade & (_distance(colours, colour) <= _SAME)] = kind
+            accepted.append(_described(colour, kind))
+    return accepted
 
 
-def _settle_edges(kinds: np.ndarray, colours: np.ndarray) -> None:
-    """A blend of two colours that both lie close by counts as the one that it has more of."""
+def _classify_blends(kinds: np.ndarray, colours: np.ndarray) -> None:
+    """Fill in `kinds` where a pixel is a blend of two colours that both lie close by.
+
+    In the space of red, green and blue, a blend lies on the straight line between its colours.
+    So each unclear pixel is projected on the line of each pair of kinds in its neighbourhood. The
+    nearest line wins, and the pixel takes the kind at the nearer end of it.
+    """
     from scipy.ndimage import maximum_filter
 
     unclear = kinds == UNCLEAR
@@ -117,16 +133,64 @@ def _settle_edges(kinds: np.ndarray, colours: np.ndarray) -> None:
     present = [kind for kind in _KINDS if (kinds == kind).any()]
     colour = {kind: np.median(colours[kinds == kind], axis=0) for kind in present}
     window = (1, 2 * _EDGE + 1, 2 * _EDGE + 1)
-    near = {kind: maximum_filter(kinds == kind, window)[unclear] for kind in present}
-    # A blend lies close to the straight line between its colours, except where three kinds meet.
-    least = np.where(sum(near.values()) > 2, np.inf, np.full(len(blends), _ALIKE))
+    is_near = {kind: maximum_filter(kinds == kind, window)[unclear] for kind in present}
+    # A blend must lie close to its line, except where three kinds meet.
+    kinds_near = sum(is_near.values())
+    least_distance = np.where(kinds_near > 2, np.inf, np.full(len(blends), _ALIKE))
     found = np.full(len(blends), UNCLEAR)
     for one, other in combinations(present, 2):
         line = colour[other] - colour[one]
         offset = blends - colour[one]
-        share = np.clip(offset @ line / (line @ line), 0, 1)
-        miss = np.abs(offset - share[:, None] * line).max(axis=1)
-        better = near[one] & near[other] & (miss < least)
-        least[better] = miss[better]
-        found[better] = np.where(share[better] < 0.5, one, other)
+        share_of_other = np.clip(offset @ line / (line @ line), 0, 1)
+        distance = np.abs(offset - share_of_other[:, None] * line).max(axis=1)
+        better = is_near[one] & is_near[other] & (distance < least_distance)
+        least_distance[better] = distance[better]
+        found[better] = np.where(share_of_other[better] < 0.5, one, other)
     kinds[unclear] = found
+
+
+def _accept_further_shades(
+    kinds: np.ndarray, shade_of: np.ndarray, colours: np.ndarray
+) -> list[str]:
+    """A shade beside a kind's own colour counts too, unless it may have been meant as another.
+
+    Fills in `kinds`, and returns a phrase for the commonest shade of each kind that is accepted.
+    """
+    present = {kind for kind in _KINDS if (kinds == kind).any()}
+    accepted = []
+    for kind in _KINDS:
+        pixels = (kinds == UNCLEAR) & (shade_of == kind)
+        if not pixels.any():
+            continue
+        shades = colours[pixels]
+        own_colour = _commonest(colours[kinds == kind])
+        is_safe = _means_nothing_else(shades, kind, own_colour, present)
+        kinds[pixels] = np.where(is_safe, kind, UNCLEAR)
+        if is_safe.any():
+            accepted.append(_described(_commonest(shades[is_safe]), kind))
+    return accepted
+
+
+def _means_nothing_else(
+    shades: np.ndarray, kind: int, own_colour: np.ndarray, present: set[int]
+) -> np.ndarray:
+    """Which of a kind's `shades` [pixel, channel] can hardly have been meant as another kind.
+
+    `own_colour` is the kind's usual colour in this drawing. A shade is in doubt mainly if the kind
+    that it might stand for is not `present` in a colour of its own.
+    """
+    distance = _distance(shades, own_colour)
+    is_grey = np.ptp(shades, axis=-1) <= _SAME
+    if kind == FREE:
+        # Grey on white may be a wall.
+        may_be_wall = is_grey & (WALL not in present)
+        is_safe = (distance <= _ALIKE) & ~may_be_wall
+    elif kind == WALL:
+        # Beside black, a dark colour may be a reservoir. So may a dark grey, in a picture that
+        # has lost its colours.
+        has_colour = SOURCE in present or SINK in present
+        has_both_reservoirs = SOURCE in present and SINK in present
+        is_safe = np.where(is_grey, has_colour, has_both_reservoirs)
+    else:
+        is_safe = np.full(len(shades), True)
+    return is_safe | (distance <= _SAME)

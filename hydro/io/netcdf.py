@@ -16,7 +16,9 @@ from hydro.io.files import PathLike, require_path
 if TYPE_CHECKING:
     import xarray as xr
 
+#: The version of the layout that is written. Files of this or an earlier one are read.
 FORMAT_VERSION = 1
+#: The most numbers of C that are read into memory: 2 GB in double precision.
 MAX_VALUES = 250_000_000
 
 
@@ -53,17 +55,24 @@ def open_result(path: PathLike) -> xr.Dataset:
         with xr.open_dataset(stream, engine="h5netcdf") as stored:
             _check(stored, path, remedy)
             result = stored.load()
-    for encoding in (result.encoding, *(array.encoding for array in result.variables.values())):
-        encoding["source"] = os.path.abspath(path)  # as if xarray had been given the name
+    # Record the source as xarray would have, had it been given the name and not a stream.
+    source = os.path.abspath(path)
+    result.encoding["source"] = source
+    for variable in result.variables.values():
+        variable.encoding["source"] = source
     return result
 
 
 @contextmanager
 def hdf5_stream(path: PathLike, damaged: str, missing: str | None = None) -> Iterator[BinaryIO]:
-    """The file, open for a reader of HDF5. `damaged` and `missing` are those refusals' texts.
+    """Open the file for a reader of HDF5, and turn that reader's errors into InputErrors.
 
-    Given a name instead, HDF5 refuses a file that this process holds with another mode of locking,
-    or that another has locked. We need no lock, since our files are replaced and never changed.
+    `damaged` is the message for a file that the reader cannot make sense of. `missing` replaces
+    the usual message for a file that is not there.
+
+    Given a name instead of a stream, HDF5 refuses a file that this process holds with another mode
+    of locking, or that another has locked. We need no lock, since our files are replaced and never
+    changed.
     """
     try:
         with open(path, "rb") as stream:
@@ -73,6 +82,7 @@ def hdf5_stream(path: PathLike, damaged: str, missing: str | None = None) -> Ite
                 raise
             except (OSError, ValueError, KeyError, RuntimeError, OverflowError) as error:
                 # HDF5's own errors have no number, and a damaged address makes a seek invalid.
+                # Any other number is a fault of the system, which the outer handler reports.
                 if getattr(error, "errno", None) not in (None, errno.EINVAL):
                     raise
                 if _being_written(path):
@@ -95,11 +105,14 @@ def _being_written(path: PathLike) -> bool:
         with h5py.File(path, "r") as stored:
             return stored.mode == "r+"  # the writer is in this process
     except (OSError, ValueError) as error:
-        return isinstance(error, BlockingIOError)
+        return isinstance(error, BlockingIOError)  # another process has the lock
 
 
 def _check(stored: xr.Dataset, path: PathLike, remedy: str) -> None:
-    if not ({"format_version", "problem"} <= set(stored.attrs) and {"rho", "C"} <= set(stored)):
+    """Refuse a file that is no result, or is too new or too large, before its arrays are read."""
+    has_attributes = {"format_version", "problem"} <= set(stored.attrs)
+    has_fields = {"rho", "C"} <= set(stored)
+    if not (has_attributes and has_fields):
         raise InputError(f"{path} is not a hydrolimit result. {remedy}")
     if stored.attrs["format_version"] > FORMAT_VERSION:
         raise InputError(

@@ -32,50 +32,63 @@ _CHANNELS = {
 }
 #: Red, green, blue and opacity. Further channels count towards the limit on sites.
 _USUAL_CHANNELS = 4
+#: The usual value of the tag FillOrder: the bits of a byte are not stored in reverse.
+_USUAL_FILL_ORDER = 1
+
+# How three programs give the lengths of a stack's axes in the first page's description.
+#: ImageJ: a line such as slices=5.
+_IMAGEJ_LENGTH = re.compile(r"^(?:channels|slices|frames)=(\d+)", re.MULTILINE)
+#: OME: SizeC="2", SizeZ="5" and SizeT="1", for each image in the file.
+_OME_LENGTH = re.compile(r'\bSize[CZT]="(\d+)"')
+#: tifffile: {"shape": [2, 5, 64, 64]}, which ends with the axes of one page.
+_TIFFFILE_SHAPE = re.compile(r'\{"shape": \[([\d, ]+)\]')
 
 
 def tiff_pages(data: bytes, path: PathLike) -> list[Page]:
     """The pages in the bytes of a TIFF file, without thumbnails."""
     with TiffFile(io.BytesIO(data)) as tiff:
-        chosen: list[Any] = []
-        sites = 0.0
-        for stored in tiff.pages:
-            page = stored.aspage()
-            if chosen and page.is_reduced:
-                continue
-            chosen.append(page)
-            pixels = page.imagedepth * page.imagelength * page.imagewidth
-            sites += pixels * max(1, page.samplesperpixel / _USUAL_CHANNELS)
-            check_mask_size(sites)
-            check_mask_size(prod(page.chunks) / _USUAL_CHANNELS, "A tile of the mask")
-        _check_whole(tiff, chosen, data, path)
-        _check_axes(tiff, chosen, path)
-        return [layer for page in chosen for layer in _layers(page, data, path)]
+        pages = _full_size_pages(tiff)
+        _check_whole(tiff, pages, data, path)
+        _check_axes(tiff, pages, path)
+        return [layer for page in pages for layer in _layers(page, data, path)]
+
+
+def _full_size_pages(tiff: Any) -> list[Any]:
+    """tifffile's pages, without thumbnails. Too large a mask is refused before it is decoded."""
+    pages: list[Any] = []
+    sites = 0.0
+    for stored in tiff.pages:
+        page = stored.aspage()
+        if pages and page.is_reduced:
+            continue
+        pages.append(page)
+        pixels = page.imagedepth * page.imagelength * page.imagewidth
+        sites += pixels * max(1, page.samplesperpixel / _USUAL_CHANNELS)
+        check_mask_size(sites)
+        check_mask_size(prod(page.chunks) / _USUAL_CHANNELS, "A tile of the mask")
+    return pages
 
 
 def _check_whole(tiff: Any, pages: list[Any], data: bytes, path: PathLike) -> None:
-    """tifffile reads what it can of a file that is cut short, which would lose layers."""
+    """Refuse a file that has more layers than pages were found, since those would be lost.
+
+    tifffile reads what it can of a file that is cut short. Each page ends with the address of the
+    next, which is 0 for the last page of a whole file.
+    """
     start = tiff.pages.next_page_offset
-    next_page = data[start : start + tiff.tiff.offsetsize]
-    if any(next_page) or not next_page:
+    next_address = data[start : start + tiff.tiff.offsetsize]
+    if not next_address or any(next_address):
         raise InputError(f"{path} is damaged: its last pages are missing. Save it again.")
-    promised = (tiff.imagej_metadata or {}).get("images", 1) if len(pages) == 1 else 1
-    if promised > 1 or '"truncated": true' in pages[0].description:
+    imagej_layers = (tiff.imagej_metadata or {}).get("images", 1)
+    imagej_omits_pages = len(pages) == 1 and imagej_layers > 1
+    tifffile_omits_pages = '"truncated": true' in pages[0].description
+    if imagej_omits_pages or tifffile_omits_pages:
         raise InputError(f"{path} keeps its layers in one page. Save it with a page for each.")
 
 
 def _check_axes(tiff: Any, pages: list[Any], path: PathLike) -> None:
     """Pages that run over both channels and depth, or time too, are no stack of layers."""
-    description = pages[0].description
-    if tiff.is_imagej:
-        lengths = re.findall(r"^(?:channels|slices|frames)=(\d+)", description, re.MULTILINE)
-    elif tiff.is_ome:
-        lengths = re.findall(r'\bSize[CZT]="(\d+)"', description)[:3]
-    else:
-        shape = re.match(r'\{"shape": \[([\d, ]+)\]', description)
-        lengths = shape[1].split(",") if shape else []
-        lengths = lengths[: -len(pages[0].shape)]
-    counts = [int(length) for length in lengths if int(length) > 1]
+    counts = [int(length) for length in _axis_lengths(tiff, pages[0]) if int(length) > 1]
     if len(counts) > 1 and prod(counts) == len(pages):
         raise InputError(
             f"{path} has {' × '.join(map(str, counts))} pages, such as channels, layers and "
@@ -83,32 +96,42 @@ def _check_axes(tiff: Any, pages: list[Any], path: PathLike) -> None:
         )
 
 
+def _axis_lengths(tiff: Any, first_page: Any) -> list[str]:
+    """The lengths of the axes over which the pages run, if the file's writer has noted them."""
+    description = first_page.description
+    if tiff.is_imagej:
+        return _IMAGEJ_LENGTH.findall(description)
+    if tiff.is_ome:
+        return _OME_LENGTH.findall(description)[:3]  # C, Z and T of the first image
+    if shape := _TIFFFILE_SHAPE.match(description):
+        return shape[1].split(",")[: -len(first_page.shape)]
+    return []
+
+
 def _layers(page: Any, data: bytes, path: PathLike) -> Iterator[Page]:
-    """One layer, unless the page is a volume."""
+    """The layers in one of tifffile's pages: one, unless the page is a volume."""
     orientation = page.tags.valueof(ORIENTATION)
     if page.photometric not in _CHANNELS:  # such as CMYK, or the YCbCr of JPEG compression
-        colours = np.asarray(_opened(page, data, path).convert("RGBA"))
+        colours = np.asarray(_opened_by_pillow(page, data, path).convert("RGBA"))
         yield Page(colours, 8, has_alpha=True, turned=is_turned(orientation))
         return
-    bits = page.bitspersample
-    premultiplied = page.extrasamples[:1] == (EXTRASAMPLE.ASSOCALPHA,)
+    # What the channel after the colours means, if there is one.
+    extra_channel = page.extrasamples[0] if page.extrasamples else None
     if _needs_no_codec(page):
-        layers = [upright(samples, orientation) for samples in _unpacked(page, data)]
+        layers = [upright(samples, orientation) for samples in _decoded_by_tifffile(page, data)]
+        bits = page.bitspersample
+        premultiplied = extra_channel == EXTRASAMPLE.ASSOCALPHA
     else:
-        samples, bits = _decoded(page, data, path)
+        samples, bits = _decoded_by_pillow(page, data, path)
         layers = [samples]
         premultiplied = False
-    palette = None
-    if page.photometric == PHOTOMETRIC.PALETTE:
-        # The format asks for 16 bits, but some programs store 8.
-        palette = page.colormap.T // (256 if page.colormap.max() > 255 else 1)
-    is_opacity = page.extrasamples[:1] != (EXTRASAMPLE.UNSPECIFIED,)
+    palette = _palette(page)
     for samples in layers:
-        extra_channels = samples.shape[-1] - _CHANNELS[page.photometric]
+        has_one_extra = samples.shape[-1] == _CHANNELS[page.photometric] + 1
         yield Page(
             samples,
             bits,
-            has_alpha=extra_channels == 1 and is_opacity,
+            has_alpha=has_one_extra and extra_channel != EXTRASAMPLE.UNSPECIFIED,
             palette=palette,
             white_is_zero=page.photometric == PHOTOMETRIC.MINISWHITE,
             premultiplied=premultiplied,
@@ -116,6 +139,15 @@ def _layers(page: Any, data: bytes, path: PathLike) -> Iterator[Page]:
             from_array=page.is_shaped,
             turned=is_turned(orientation),
         )
+
+
+def _palette(page: Any) -> np.ndarray | None:
+    """Rows of red, green and blue from 0 to 255, if the page has a palette."""
+    if page.photometric != PHOTOMETRIC.PALETTE:
+        return None
+    palette = page.colormap.T
+    # The format asks for 16 bits, but some programs store 8.
+    return palette // 256 if palette.max() > 255 else palette
 
 
 def _needs_no_codec(page: Any) -> bool:
@@ -126,36 +158,45 @@ def _needs_no_codec(page: Any) -> bool:
     )
 
 
-def _unpacked(page: Any, data: bytes) -> np.ndarray:
+def _decoded_by_tifffile(page: Any, data: bytes) -> np.ndarray:
     """The samples as [layer, row, column, channel]."""
-    if page.compression in _DEFLATED and page.fillorder == 1:
-        # tifffile would unpack a damaged strip whole, however large it turns out.
-        expected = prod(page.chunks) * page.dtype.itemsize
-        for start, count in zip(page.dataoffsets, page.databytecounts, strict=True):
-            unpacked = zlib.decompressobj().decompress(data[start : start + count], expected + 1)
-            if len(unpacked) > expected:
-                raise ValueError("A strip holds more than its pixels.")
+    if page.compression in _DEFLATED and page.fillorder == _USUAL_FILL_ORDER:
+        _check_strip_sizes(page, data)
     # The first axis has the channels of a planar page, and the last those of any other.
     samples = np.moveaxis(page.asarray(squeeze=False, maxworkers=1), 0, -1)
     samples = samples.reshape(*samples.shape[:3], -1)
     return samples.astype(np.uint8) if samples.dtype == bool else samples
 
 
-def _decoded(page: Any, data: bytes, path: PathLike) -> tuple[np.ndarray, int]:
-    """The upright samples as Pillow gives them, and their bits."""
-    picture = _opened(page, data, path)
+def _check_strip_sizes(page: Any, data: bytes) -> None:
+    """tifffile would unpack a damaged strip of pixels whole, however large it turns out."""
+    expected = prod(page.chunks) * page.dtype.itemsize
+    for start, count in zip(page.dataoffsets, page.databytecounts, strict=True):
+        strip = data[start : start + count]
+        unpacked = zlib.decompressobj().decompress(strip, max_length=expected + 1)
+        if len(unpacked) > expected:
+            raise ValueError("A strip holds more than its pixels.")
+
+
+def _decoded_by_pillow(page: Any, data: bytes, path: PathLike) -> tuple[np.ndarray, int]:
+    """The upright samples [row, column, channel] as Pillow gives them, and their bits."""
+    picture = _opened_by_pillow(page, data, path)
     bits = page.bitspersample
     samples = stored_samples(picture, bits)
-    if bits == 16 and samples.dtype == np.uint8:  # Pillow keeps the high bytes of 16-bit colours
+    if bits == 16 and samples.dtype == np.uint8:
+        # Pillow keeps only the high bytes of 16-bit colours. If nothing is left, the picture may
+        # have been in the low bytes, as labels are.
         bits = 8
-        if not samples[..., :3].any() and (samples[..., 3:] == samples[0, 0, 3:]).all():
+        is_black = not samples[..., :3].any()
+        alpha = samples[..., 3:]
+        if is_black and (alpha == alpha[0, 0]).all():
             raise _undecodable(page, path)
-    if page.photometric == PHOTOMETRIC.MINISWHITE and bits <= 8:  # and it inverts only these
-        samples = 2**bits - 1 - samples
+    if page.photometric == PHOTOMETRIC.MINISWHITE and bits <= 8:
+        samples = 2**bits - 1 - samples  # Pillow has inverted these, but no wider ones
     return samples, bits
 
 
-def _opened(page: Any, data: bytes, path: PathLike) -> Image.Image:
+def _opened_by_pillow(page: Any, data: bytes, path: PathLike) -> Image.Image:
     try:
         picture = Image.open(io.BytesIO(data), formats=["TIFF"])
         picture.seek(page.index)
@@ -168,11 +209,13 @@ def _opened(page: Any, data: bytes, path: PathLike) -> Image.Image:
 
 
 def _is_misread(page: Any, picture: Image.Image) -> bool:
-    """The pages that Pillow decodes to other numbers than they store, without an error."""
-    loses_layers = page.imagedepth > 1 or len(picture.getbands()) == 1 < page.shaped[0]
+    """Whether Pillow decodes this page to other numbers than it stores, without an error."""
+    planar_channels = page.shaped[0]
+    loses_channels = planar_channels > 1 and len(picture.getbands()) == 1
+    loses_layers = page.imagedepth > 1
     swaps_bytes = picture.mode in ("I", "F") and page.parent.byteorder == ">"
     skips_predictor = page.compression == COMPRESSION.PACKBITS and page.predictor != PREDICTOR.NONE
-    return loses_layers or swaps_bytes or skips_predictor
+    return loses_channels or loses_layers or swaps_bytes or skips_predictor
 
 
 def _undecodable(page: Any, path: PathLike) -> InputError:

@@ -1,4 +1,9 @@
-"""The cells of an .xlsx workbook's sheets."""
+"""The cells of an .xlsx workbook's sheets.
+
+A workbook is a zip archive of XML files, which are called its parts. openpyxl reads the values.
+Every cell is handed on as text, so that one reader serves workbooks and CSV files alike. The
+subclasses `Number` and `Formula` keep what a workbook knows beyond that text.
+"""
 
 from __future__ import annotations
 
@@ -20,6 +25,8 @@ Row = tuple[int, list[str]]
 #: Strict Open XML has the same elements as the usual form, under namespaces of other names.
 _STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
 _USUAL = rb"http://schemas.openxmlformats.org/\1/2006/"
+#: With this attribute, a workbook's writer asks for all formulas to be computed on opening.
+_COMPUTE_ON_OPENING = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 
 
 class Number(str):
@@ -64,7 +71,7 @@ class Worksheet:
         return read_markup(self.archive.read(self.part), self.stale)
 
     def rows(self) -> Iterator[Row]:
-        """A formula gives its value or, if it has none, a `Formula`."""
+        """Each line's number and cells. A formula gives its value, or else a `Formula`."""
         try:
             self.page.reset_dimensions()  # some programs store a size that cuts the table short
             uncomputed_by_line = self.markup.uncomputed()
@@ -73,7 +80,8 @@ class Worksheet:
                     raise ValueError("The sheet is longer than the format allows.")
                 texts = list(map(_text, values))
                 for place, formula in next(uncomputed_by_line).items():
-                    texts += [""] * (place + 1 - len(texts))
+                    missing = place + 1 - len(texts)
+                    texts += [""] * missing
                     texts[place] = Formula(formula)
                 yield line, texts
         except Exception:  # openpyxl passes on whatever its zip and XML readers raise
@@ -84,7 +92,10 @@ class Worksheet:
 
 
 def worksheets(path: PathLike, limit: int) -> list[Worksheet]:
-    """The sheets of cells, in their order. Sheets that are charts are passed over."""
+    """The sheets of cells, in their order. Sheets that are charts are passed over.
+
+    Neither the file nor its unpacked parts may have more than `limit` bytes.
+    """
     from openpyxl.reader.excel import ExcelReader
 
     class CellReader(ExcelReader):
@@ -96,8 +107,11 @@ def worksheets(path: PathLike, limit: int) -> list[Worksheet]:
         data, stale = _inspected(data, path, limit)
         reader = CellReader(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
         reader.read()
-        listed = reader.parser.find_sheets()
-        parts = {sheet.name: link.target for sheet, link in listed if "chartsheet" not in link.Type}
+        parts = {
+            sheet.name: link.target
+            for sheet, link in reader.parser.find_sheets()
+            if "chartsheet" not in link.Type
+        }
         found = [
             Worksheet(reader.wb[name], reader.archive, part, stale, path)
             for name, part in parts.items()
@@ -112,7 +126,10 @@ def worksheets(path: PathLike, limit: int) -> list[Worksheet]:
 
 
 def _inspected(data: bytes, path: PathLike, limit: int) -> tuple[bytes, bool]:
-    """The workbook in a form that openpyxl reads, and whether it is stale."""
+    """The workbook in a form that openpyxl reads, and whether it is stale.
+
+    One that would fill the memory as it is unpacked or parsed is refused.
+    """
     stale = False
     strict = False
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -123,11 +140,15 @@ def _inspected(data: bytes, path: PathLike, limit: int) -> tuple[bytes, bool]:
             )
         for name in filter(_is_xml, archive.namelist()):
             part = archive.read(name)
-            if b"<!ENTITY" in part:
+            if b"<!ENTITY" in part:  # entities can expand without bound
                 raise _damaged(path)
-            stale |= re.search(rb"""fullCalcOnLoad=["'](1|true)""", part) is not None
-            strict |= name.endswith(".rels") and _STRICT.search(part) is not None
-        return (_from_strict(archive) if strict else data), stale
+            if _COMPUTE_ON_OPENING.search(part):
+                stale = True
+            if name.endswith(".rels") and _STRICT.search(part):
+                strict = True
+        if strict:
+            data = _from_strict(archive)
+    return data, stale
 
 
 def _is_xml(name: str) -> bool:
@@ -135,6 +156,7 @@ def _is_xml(name: str) -> bool:
 
 
 def _from_strict(archive: zipfile.ZipFile) -> bytes:
+    """A copy of a workbook in Strict Open XML, with the usual namespaces."""
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w") as copy:
         for name in filter(_is_xml, archive.namelist()):
@@ -143,7 +165,7 @@ def _from_strict(archive: zipfile.ZipFile) -> bytes:
 
 
 def _text(value: Any) -> str:
-    if type(value) in (int, float):
+    if type(value) in (int, float):  # not isinstance, to which True is an int
         return Number(value)
     return "" if value is None else str(value)
 
