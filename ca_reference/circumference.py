@@ -20,13 +20,13 @@ _SHORT_REACH = 10
 def circumference_warnings(problem: Problem, domain: Domain) -> list[str]:
     """Correlations spread by diffusion, over √(4Dt) but no further than the lattice is long."""
     grid = domain.whole
-    rule = problem.rule
-    driven = rule.proliferation or rule.death or np.isin(grid.kind, (SOURCE, SINK)).any()
+    model = problem.model
+    driven = not model.conserves_cells or np.isin(grid.kind, (SOURCE, SINK)).any()
     if not grid.periodic or not (driven or np.ptp(domain.density) > 0):
         return []  # without a flow of cells, correlations stay within a few sites
     columns, around = grid.kind.shape[:2]
     t = problem.output_times[-1]
-    D = problem.lattice.diffusivity * float(rule.rates.max())
+    D = problem.lattice.diffusivity * model.fastest_jump
     reach = min(sqrt(4 * D * (t - problem.start.t)), columns - 1) if D else 0.0
     if reach < _SHORT_REACH or around >= _NARROW * reach:
         return []

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ca_reference.domain import Domain
 from hydro.errors import InputError
-from hydro.lattice.grid import FREE, SOURCE, Grid
+from hydro.lattice.grid import FREE, Grid
 from hydro.model.result import result_geometry, result_lattice, standard_result
 
 DIMS = ("t", "replica", "x", "lattice_row", "lattice_layer")
@@ -22,7 +22,7 @@ def configuration_variable(domain: Domain, kept: Mapping[int, np.ndarray]) -> xr
     kind = domain.whole.kind
     packed = np.stack([kept[number] for number in numbers], axis=1)
     filled = np.empty((*packed.shape[:2], *kind.shape), dtype=np.int8)
-    filled[:] = kind == SOURCE
+    filled[:] = domain.whole.fixed_densities[0]
     filled[..., kind == FREE] = np.unpackbits(packed, -1, len(domain.free), bitorder="little")
     # The indices of the rows and layers tell their order, should a user change it.
     around = zip(DIMS[3:], kind.shape[1:], strict=False)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from typing import Annotated
@@ -14,12 +14,13 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from ca_reference.blocks import Blocks
 from ca_reference.domain import Domain, make_domain
-from ca_reference.kernel import attempt_rate, make_tables
-from ca_reference.moments import BLOCK, add_blocks
-from ca_reference.pairs import add_pairs, find_pairs
+from ca_reference.moments import add_blocks
+from ca_reference.pairs import Pairs, add_pairs, find_pairs
 from ca_reference.runner import run_in_order
 from ca_reference.steady import SAMPLES, changes, find_burn_in, window
+from ca_reference.tables import attempt_rate, make_tables
 from ca_reference.tally import Tally, empty_tally, finish
 from hydro.errors import InputError, keeping_partial, warn
 from hydro.io.netcdf import MAX_VALUES
@@ -28,8 +29,14 @@ from hydro.model.profiles import profile_bins
 from hydro.validation import check_progress, checked
 
 MAX_THREADS = 4096
-#: After this many seconds, a run that looks set to outlast `_LONG` seconds says so.
-_PATIENCE, _LONG = 15.0, 3600.0
+#: A run that looks set to outlast this many seconds says so...
+_LONG = 3600.0
+#: ...once it has gone on for this many, and its pace is known.
+_PATIENCE = 15.0
+#: JSON readers hold whole numbers of so many bits exactly.
+_SEED_BITS = 53
+#: The relative round-off of a time that has been turned into steps.
+_ROUND_OFF = 1e-13
 #: Reports come several times a second. A longer silence is compilation, or a computer asleep.
 _LONGEST_GAP = 0.5
 
@@ -75,14 +82,16 @@ def solve(
     check_progress(progress)
     problem = seeded(problem)
     domain, tally = _prepare(problem)
-    with keeping_partial(lambda: finish(problem, tally) if tally.sums.size[0] else None):
+    with keeping_partial(lambda: finish(problem, tally) if tally.finished else None):
         _fill(tally, problem, domain, range(problem.replicas), threads, progress)
         return finish(problem, tally)
 
 
 def seeded(problem: Problem) -> Problem:
-    """The problem with a seed: its own, or a new one that JSON readers hold exactly."""
-    return problem if problem.seed is not None else replace(problem, seed=secrets.randbits(53))
+    """The problem with a seed: its own, or a new one."""
+    return (
+        problem if problem.seed is not None else replace(problem, seed=secrets.randbits(_SEED_BITS))
+    )
 
 
 def simulate(
@@ -101,20 +110,13 @@ def simulate(
     if not 0 <= start <= stop <= problem.replicas:
         raise ValueError(f"Replicas {start} to {stop} are not among the {problem.replicas}.")
     domain, tally = _prepare(problem)
-    blocks = _blocks(problem)
-    ends = (
-        -(-end * blocks // problem.replicas) * problem.replicas // blocks for end in (start, stop)
-    )
-    _fill(tally, problem, domain, range(*ends), threads, progress)
+    replicas = Blocks(problem.replicas).aligned(start, stop)
+    _fill(tally, problem, domain, replicas, threads, progress)
     return tally
 
 
-def _blocks(problem: Problem) -> int:
-    """Block k of n begins with replica k·replicas // n, so all are about equally large."""
-    return -(-problem.replicas // BLOCK)
-
-
 def _prepare(problem: Problem) -> tuple[Domain, Tally]:
+    """Refuse a problem that is past a limit, and give its sites and an empty tally."""
     if problem.seed is None:
         raise ValueError("The parts of an ensemble need one seed. Pass seeded(problem).")
     if problem.configurations > problem.replicas:
@@ -130,7 +132,9 @@ def _prepare(problem: Problem) -> tuple[Domain, Tally]:
             f"{MAX_VALUES:,}. Ask for fewer output times or configurations, or a smaller lattice."
         )
     pairs = int(find_pairs(problem, domain).sizes.max()) if problem.pair_distance else 1
-    if (domain.width * (SAMPLES if problem.steady else 1)) ** 2 * problem.replicas * pairs >= 2**63:
+    samples = domain.width * (SAMPLES if problem.steady else 1)
+    largest_sum = samples**2 * problem.replicas * pairs  # Σab, if every site is full
+    if largest_sum > np.iinfo(np.int64).max:
         raise InputError(
             f"{problem.replicas:,} replicas of {domain.width:,} sites around are past the limit of "
             "the automaton's sums. Use fewer replicas or a smaller circumference."
@@ -140,8 +144,10 @@ def _prepare(problem: Problem) -> tuple[Domain, Tally]:
 
 def _snapshot_steps(problem: Problem) -> np.ndarray:
     """The output times in steps. One that is a whole step but for rounding is made so."""
-    steps = (np.array(problem.times) - problem.start.t) * attempt_rate(problem.rule, problem.scheme)
-    return np.where(np.abs(steps - np.round(steps)) <= 1e-13 * steps, np.round(steps), steps)
+    ages = np.array(problem.times) - problem.start.t
+    steps = ages * attempt_rate(problem.model, problem.scheme)
+    whole = np.round(steps)
+    return np.where(np.abs(steps - whole) <= _ROUND_OFF * steps, whole, steps)
 
 
 def _watch(progress: Callable[[float], None] | None) -> Callable[[float], None]:
@@ -182,7 +188,7 @@ def _fill(
         threads = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
     threads = checked("threads", threads, Annotated[int, Field(ge=1, le=MAX_THREADS)])
     began = time.perf_counter()
-    tables = make_tables(domain, problem.rule, problem.scheme)
+    tables = make_tables(domain, problem.model, problem.scheme)
     if problem.steady:
         # The pilot's length is not known in advance, so it counts for nothing of the whole.
         waiting = _watch(lambda _: progress(0.0) if progress else None)
@@ -190,36 +196,42 @@ def _fill(
         tally.burn_in, tally.settled = found
     snapshot_steps = window(tally.burn_in) if problem.steady else _snapshot_steps(problem)
     bins = profile_bins(problem.geometry, domain.grid)[0].ravel()
-    layout = (domain.width, domain.place, domain.ahead, bins, np.bincount(bins[bins >= 0]))
     pairs = find_pairs(problem, domain) if tally.pairs else None
-    total = problem.replicas
-    blocks = _blocks(problem)
-    block = -(-replicas.start * blocks // total)
-    reached = replicas.start
-    held = []
     run = run_in_order(
         tables, problem.scheme, tally.seed, replicas, snapshot_steps, threads, _watch(progress)
     )
-    with closing(run):
+
+    def batches() -> Iterator[np.ndarray]:
         for snapshots, attempts in run:
-            held.append(snapshots)
-            reached = reached + len(snapshots)
-            tally.attempts = tally.attempts + attempts
-            edges = np.arange(block, ((reached + 1) * blocks - 1) // total + 1) * total // blocks
-            if len(edges) == 1:
-                continue
-            ready, rest = np.split(np.concatenate(held), [edges[-1] - edges[0]])
-            block = block + len(edges) - 1
-            held = [rest.copy()]
-            for number in range(edges[0], min(edges[-1], problem.configurations)):
-                whole = ready[number - edges[0]]
-                tally.kept[number] = whole[-len(problem.output_times) :].copy()
-            if problem.steady:
-                change = changes(domain, ready)
-                fixed = np.rint(np.stack([change, change**2]) / tally.unit).astype(np.int64)
-                tally.drift += fixed.sum(axis=1)
-            if pairs:
-                add_pairs(tally.pairs, ready, edges, pairs, tally.unit)
-            add_blocks(tally.sums, ready, edges, *layout, tally.unit)
+            tally.attempts += attempts
+            yield snapshots
+
+    with closing(run):
+        for edges, snapshots in Blocks(problem.replicas).gathered(replicas.start, batches()):
+            _add(tally, problem, domain, bins, pairs, edges, snapshots)
             tally.ranges = [range(replicas.start, int(edges[-1]))]
             tally.seconds = time.perf_counter() - began
+
+
+def _add(
+    tally: Tally,
+    problem: Problem,
+    domain: Domain,
+    bins: np.ndarray,
+    pairs: Pairs | None,
+    edges: np.ndarray,
+    snapshots: np.ndarray,
+) -> None:
+    """Add the blocks between the replica numbers `edges`; `snapshots` begins with the first."""
+    for number in range(edges[0], min(edges[-1], problem.configurations)):
+        # Of a steady state's many snapshots, only the last is kept.
+        tally.kept[number] = snapshots[number - edges[0], -len(problem.output_times) :].copy()
+    if problem.steady:
+        change = changes(domain, snapshots)
+        in_fixed_point = np.rint(np.stack([change, change**2]) / tally.unit).astype(np.int64)
+        tally.drift += in_fixed_point.sum(axis=1)
+    if pairs:
+        add_pairs(tally.pairs, snapshots, edges, pairs, tally.unit)
+    bin_sizes = np.bincount(bins[bins >= 0])
+    sites = domain.width, domain.place, domain.ahead
+    add_blocks(tally.sums, snapshots, edges, *sites, bins, bin_sizes, tally.unit)

@@ -1,104 +1,59 @@
 """The automaton's inner loop.
 
+A replica is a byte for each site, and a list of the sites that hold a cell. Time passes in steps,
+in each of which a cell makes one attempt on average: it picks a direction, and then jumps, divides,
+dies or does nothing. The schemes differ in how the cells take turns.
+
+- `order`: each cell once in a step, in a random order.
+- `independent`: a random cell each time, at even intervals.
+- `clock`: a random cell each time, at exponential intervals. That is the master equation.
+
 Only cells are visited, so empty space costs nothing. One 64-bit draw gives an attempt its cell,
-its direction and its acceptance. An ordinary jump is made without a branch, since the processor
+its direction and its outcome. An ordinary jump is made without a branch, since the processor
 cannot predict it. Indices are unsigned, which spares numba's test for negative ones.
 """
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numba import njit
 from numpy import uint64
 
-from ca_reference.domain import Domain, jump_table
 from ca_reference.random_stream import choose, draw, exponential, fraction, new_stream
+from ca_reference.tables import CELL, CERTAIN, MAX_TABLE, RESERVOIR, WALL, Sizes, Tables
 from hydro.cache.kernels import kernel
-from hydro.model.rule import Rule, event_rate
 
 SCHEMES = ("order", "independent", "clock")
 _ORDER, _INDEPENDENT, _CLOCK = range(3)
-#: A site's byte. The flags are multiples of 32, so they drop out of an index into T.
-_CELL, _RESERVOIR, _WALL = 1, 32, 64
-_BYTE_OF_KIND = np.array([0, _RESERVOIR | _CELL, _RESERVOIR, _WALL], dtype=np.uint8)
 #: What a running kernel shares with its caller: an order to stop, and the replicas done so far.
 STOP, DONE = range(2)
-
-
-class Tables(NamedTuple):
-    """What the kernel reads.
-
-    Sites of one `shape` have their neighbours at the same `offsets[shape + direction, contact]`, in
-    the order of `jump_table`. A uniform 63-bit number below `jump[m, n]` is a jump, one from `die`
-    up to `divide` is a death, and a larger one is a division. `sizes` holds three tuples, as long
-    as there are directions, contacts kept and contacts lost: the compiler knows their lengths.
-    """
-
-    empty: np.ndarray
-    shape: np.ndarray
-    offsets: np.ndarray
-    free: np.ndarray
-    sources: np.ndarray
-    density: np.ndarray
-    jump: np.ndarray
-    die: np.uint64
-    divide: np.uint64
-    sizes: tuple[tuple[int, ...], ...]
-
-
-def attempt_rate(rule: Rule, scheme: str) -> float:
-    """1/Δt: a cell's attempts in a unit of time. `clock` gives the same process at any rate."""
-    fastest = event_rate(rule)
-    return fastest if scheme == "clock" and fastest > 1e-100 else max(1.0, fastest)
-
-
-def make_tables(domain: Domain, rule: Rule, scheme: str) -> Tables:
-    padded = domain.padded
-    rate = attempt_rate(rule, scheme)
-    jumps = jump_table(rule.lattice)
-    (m, n) = rule.lattice.table_shape
-    # Offsets depend on whether the column is odd, and on whether a row or layer wraps round.
-    column, *across = np.ix_(*map(range, padded.kind.shape))
-    shape = (column % 2).astype(np.uint8)
-    for index in across:
-        shape = 3 * shape + (index == 0) + np.uint8(2) * (index == index.max())
-    shape = shape.ravel()
-    examples = np.arange(2 * padded.kind[0].size, 4 * padded.kind[0].size)
-    offsets = np.zeros((shape.max() + 1, *jumps.shape), dtype=np.int64)
-    offsets[shape[examples]] = (padded.neighbours(examples) - examples[:, None])[:, jumps]
-    divide = 2**63 - int(rule.proliferation / rate * 2.0**63)
-    die = max(0, divide - int(rule.death / rate * 2.0**63))
-    return Tables(
-        _BYTE_OF_KIND[padded.kind.ravel()],
-        len(jumps) * shape,
-        offsets.ravel().view(np.uint64),
-        domain.free.astype(np.uint32),
-        domain.sources.astype(np.uint32),
-        domain.density,
-        (rule.rates.ravel() / rate * 2.0**63).astype(np.uint64),
-        np.uint64(die),
-        np.uint64(divide),
-        tuple((0,) * count for count in (len(jumps), m - 1, n - 1)),
-    )
+#: `independent` makes its attempts this much early, so that round-off moves none to the next step.
+_EARLY = 1e-9
+#: The step at which a replica is first tested for being frozen. The interval then doubles.
+_FIRST_TEST = 4.0
 
 
 @njit(inline="always")
-def _row(sizes: Any, shape: Any, direction: Any) -> Any:
-    """Where the offsets of this jump begin."""
-    return uint64(1 + len(sizes[1]) + len(sizes[2])) * (uint64(shape) + uint64(direction))
+def _line(sizes: Sizes, first_line: Any, direction: Any) -> Any:
+    """Where the offsets of a site's jump in this direction begin."""
+    length = uint64(1 + len(sizes.kept) + len(sizes.lost))
+    return length * (uint64(first_line) + uint64(direction))
 
 
 @njit(inline="always")
-def _contacts(sizes: Any, state: np.ndarray, offsets: np.ndarray, site: Any, at: Any) -> Any:
-    """The flat index of T[m][n], for the jump whose offsets begin at `at`."""
-    m = n = uint64(0)
-    for k in range(len(sizes[1])):
-        m += state[site + offsets[at + uint64(1 + k)]]
-    for k in range(len(sizes[2])):
-        n += state[site + offsets[at + uint64(1 + len(sizes[1]) + k)]]
-    return (uint64(len(sizes[2]) + 1) * m + n) & uint64(_RESERVOIR - 1)
+def _entry(sizes: Sizes, state: np.ndarray, offsets: np.ndarray, site: Any, line: Any) -> Any:
+    """The flat index of T[m][n], for the jump whose offsets begin at `line`."""
+    m = uint64(0)
+    for k in range(len(sizes.kept)):
+        m += state[site + offsets[line + uint64(1 + k)]]
+    n = uint64(0)
+    for k in range(len(sizes.lost)):
+        n += state[site + offsets[line + uint64(1 + len(sizes.kept) + k)]]
+    # The remainder drops the flags of walls and reservoirs. `why_not_in_kernel` sees to it that
+    # nothing else is dropped.
+    return (uint64(len(sizes.lost) + 1) * m + n) % uint64(MAX_TABLE)
 
 
 @kernel
@@ -106,18 +61,37 @@ def _frozen(tables: Tables, state: np.ndarray, cells: np.ndarray, count: Any) ->
     """Whether nothing can ever change again."""
     for slot in range(count):
         site = uint64(cells[slot])
-        if tables.die < tables.divide and state[site] == _CELL:
+        if tables.die < tables.divide and state[site] == CELL:
             return False
-        for direction in range(len(tables.sizes[0])):
-            at = _row(tables.sizes, tables.shape[site], direction)
-            there = state[site + tables.offsets[at]]
-            if there & (_CELL | _WALL) or there & state[site] & _RESERVOIR:
+        for direction in range(len(tables.sizes.directions)):
+            line = _line(tables.sizes, tables.first_line[site], direction)
+            there = state[site + tables.offsets[line]]
+            blocked = there & (CELL | WALL)
+            between_reservoirs = there & state[site] & RESERVOIR
+            if blocked or between_reservoirs:
                 continue
-            if tables.jump[_contacts(tables.sizes, state, tables.offsets, site, at)] > 0:
+            if tables.jump[_entry(tables.sizes, state, tables.offsets, site, line)] > 0:
                 return False
-            if tables.divide < uint64(2**63) and there == 0:
+            if tables.divide < uint64(CERTAIN) and there == 0:
                 return False
     return True
+
+
+@njit(inline="always")
+def _fill(tables: Tables, state: np.ndarray, cells: np.ndarray, stream: Any) -> Any:
+    """Draw a start. Returns the number of `cells`, the sources among them, and the stream."""
+    count = uint64(len(tables.sources))
+    for k in range(len(tables.sources)):
+        cells[k] = tables.sources[k]
+    for k in range(len(tables.free)):
+        filled = tables.density[k] > 0
+        if filled:
+            bits, stream = draw(stream)
+            filled = fraction(bits) < tables.density[k]
+        state[tables.free[k]] = filled
+        cells[count] = tables.free[k]
+        count += uint64(filled)
+    return count, stream
 
 
 @kernel
@@ -131,46 +105,39 @@ def run_replicas(
     attempts: np.ndarray,
     shared: np.ndarray,
 ) -> None:
-    """Run the replicas from `first` on, to each of the `snapshot_steps`.
+    """Run the replicas from `first` on, to each of the `snapshot_steps`, which need not be whole.
 
     Sets one bit a free site in the zeroed `snapshots[replica, snapshot]`. That draws no random
     number, so taking snapshots does not alter the path.
     """
-    empty, shape, offsets, free, sources, density, jump, die, divide, sizes = tables
+    empty, first_line, offsets, free, sources, _, jump, die, divide, sizes = tables
     one = uint64(1)
     interacting = jump.min() != jump.max()
     state = empty.copy()
     cells = np.empty(len(free) + len(sources), dtype=np.uint32)
     for replica in range(len(snapshots)):
-        stream = new_stream(seed, first + replica)
-        count = uint64(len(sources))
-        for k in range(len(sources)):
-            cells[k] = sources[k]
-        for k in range(len(free)):
-            filled = density[k] > 0
-            if filled:
-                bits, stream = draw(stream)
-                filled = fraction(bits) < density[k]
-            state[free[k]] = filled
-            cells[count] = free[k]
-            count += uint64(filled)
-        # `order`: cells[:waiting] have yet to take their turn in this step, which began with
-        # `turns` cells. The other schemes: the next attempt is `due` so far into this step.
+        count, stream = _fill(tables, state, cells, new_stream(seed, first + replica))
+
+        # Under `order`, this step began with `turns` cells, and cells[:waiting] have yet to move.
+        # A snapshot amid a step rounds its share of the turns at random, by the `phase`.
         bits, stream = draw(stream)
         phase = fraction(bits)
         turns = count
         waiting = count
+        # Under the other schemes, the next attempt is `due` so far into this step.
         wait, stream = exponential(stream)
-        due = (wait if scheme == _CLOCK else 1.0 - 1e-9) / count
+        due = (wait if scheme == _CLOCK else 1.0 - _EARLY) / count
+
         step = 0.0
-        next_check = 4.0
+        next_test = _FIRST_TEST
         frozen = False
         made = 0
         for snapshot in range(len(snapshot_steps)):
             while not frozen:
                 until = min(1.0, snapshot_steps[snapshot] - step)
-                rest = turns - min(turns, uint64(until * turns + phase))
-                while waiting > rest if scheme == _ORDER else due <= until:
+                left_waiting = turns - min(turns, uint64(until * turns + phase))
+                while (waiting > left_waiting) if scheme == _ORDER else (due <= until):
+                    # Pick a cell, which is cells[slot] from here on, and a direction.
                     bits, stream = draw(stream)
                     if scheme == _ORDER:  # a Fisher-Yates shuffle, one draw at a time
                         slot, bits = choose(bits, waiting)
@@ -181,24 +148,29 @@ def run_replicas(
                     else:
                         slot, bits = choose(bits, count)
                         site = uint64(cells[slot])
-                    direction, bits = choose(bits, uint64(len(sizes[0])))
-                    bits >>= one
-                    at = _row(sizes, shape[site], direction)
-                    target = site + offsets[at]
+                    direction, bits = choose(bits, uint64(len(sizes.directions)))
+                    outcome = bits >> one  # below CERTAIN
+                    line = _line(sizes, first_line[site], direction)
+                    target = site + offsets[line]
                     here = uint64(state[site])
                     there = uint64(state[target])
-                    limit = (
-                        jump[_contacts(sizes, state, offsets, site, at)] if interacting else jump[0]
-                    )
-                    moves = uint64(bits < limit) & uint64(there & uint64(_CELL | _WALL) == 0)
-                    if (moves * uint64(_RESERVOIR) & (here | there)) | uint64(bits >= die):
+
+                    # `moves` is 1 or 0, so that it can serve in arithmetic in place of a branch.
+                    if interacting:
+                        limit = jump[_entry(sizes, state, offsets, site, line)]
+                    else:
+                        limit = jump[0]
+                    has_room = there & uint64(CELL | WALL) == 0
+                    moves = uint64(outcome < limit) & uint64(has_room)
+                    crosses_reservoir = moves * uint64(RESERVOIR) & (here | there)
+                    if crosses_reservoir | uint64(outcome >= die):  # the count may change
                         cells[slot] = site
-                        dies = die <= bits < divide
+                        dies = die <= outcome < divide
                         if there == 0 and not dies:  # a daughter, or a cell out of a source
-                            state[target] = _CELL
+                            state[target] = CELL
                             cells[count] = target
                             count += one
-                        elif (moves or dies) and here == _CELL:  # into a sink, or dead
+                        elif (moves or dies) and here == CELL:  # into a sink, or dead
                             count -= one
                             state[site] = 0
                             cells[slot] = cells[count]
@@ -206,25 +178,26 @@ def run_replicas(
                         state[site] = here ^ moves
                         state[target] = there ^ moves
                         cells[slot] = site + moves * (target - site)
+
                     made += 1
                     if scheme == _CLOCK:
                         wait, stream = exponential(stream)
                         due += wait / np.int64(count)
                     elif scheme == _INDEPENDENT:
                         due += 1.0 / np.int64(count)
-                if until < 1.0:
+                if until < 1.0:  # the snapshot falls within this step
                     break
-                step = step + 1.0
-                due = due - 1.0
+                step += 1.0
+                due -= 1.0
                 turns = count
                 waiting = count
-                if step >= next_check:
-                    next_check = 2 * step
+                if step >= next_test:
+                    next_test = 2 * step
                     frozen = _frozen(tables, state, cells, np.int64(count))
                 if shared[STOP]:
                     return
                 shared[DONE] = replica + min(step / snapshot_steps[-1], 0.999)
-            for k in range(len(free)):
+            for k in range(len(free)):  # eight sites to a byte, the first in its lowest bit
                 snapshots[replica, snapshot, k >> 3] |= state[free[k]] << (k & 7)
         attempts[replica] = made
         shared[DONE] = replica + 1

@@ -10,6 +10,9 @@ It is not a plain mean, so its error comes from the jackknife. Within a block, e
 pseudo-value: R times the estimate, less R − 1 times the estimate without that replica. These add
 up linearly over a bin, and their scatter is the variance of one replica. Each block's
 contribution is rounded to a fixed-point integer, so sums do not depend on their order.
+
+For speed, a block is held as *words*: 64-bit integers, one for each site, in which bit r is that
+site's occupation in replica r. The AND of two words then gives a bond's pairs in all replicas.
 """
 
 from __future__ import annotations
@@ -19,9 +22,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit, uint64
 
+from ca_reference.blocks import BLOCK
 from hydro.cache.kernels import kernel
-
-BLOCK = 64
 
 
 class Sums(NamedTuple):
@@ -40,7 +42,10 @@ class Sums(NamedTuple):
 
 @kernel
 def transpose(snapshots: np.ndarray, first: int, words: np.ndarray) -> None:
-    """Fill words[sample, site] with one bit a replica."""
+    """Fill words[sample, site] from a block's snapshots [replica, snapshot, byte].
+
+    The samples are the snapshots from number `first` on. A byte holds eight sites.
+    """
     words[:] = 0
     for r in range(len(snapshots)):
         for sample in range(len(words)):
@@ -48,21 +53,25 @@ def transpose(snapshots: np.ndarray, first: int, words: np.ndarray) -> None:
                 byte = uint64(snapshots[r, first + sample, k])
                 if byte:
                     for bit in range(8):
-                        words[sample, 8 * k + bit] |= (byte >> uint64(bit) & uint64(1)) << uint64(r)
+                        occupied = (byte >> uint64(bit)) & uint64(1)
+                        words[sample, 8 * k + bit] |= occupied << uint64(r)
 
 
 @njit(inline="always")
 def count(word: Any, counts: np.ndarray) -> None:
+    """Add each replica's bit of the word to its count."""
     for r in range(BLOCK):
-        counts[r] += np.int64(word >> uint64(r) & uint64(1))
+        counts[r] += np.int64((word >> uint64(r)) & uint64(1))
 
 
 @kernel
 def block_scatter(values: np.ndarray, size: int, unit: float) -> int:
-    mean = squares = 0.0
+    """The squared deviations of the first `size` values from their mean, in fixed point."""
+    mean = 0.0
     for r in range(size):
         mean += values[r]
     mean /= size
+    squares = 0.0
     for r in range(size):
         squares += (values[r] - mean) ** 2
     return round(squares / unit)
@@ -72,21 +81,28 @@ def block_scatter(values: np.ndarray, size: int, unit: float) -> int:
 def pseudo_values(
     a: np.ndarray, b: np.ndarray, both: np.ndarray, size: int, w: int, pseudo: np.ndarray
 ) -> tuple[int, int]:
-    """Fill in the pseudo-values of C. Returns ΣP and Σab."""
-    sum_a = sum_b = pairs = products = 0
+    """Fill in the pseudo-values of C for a block of `size` replicas. Returns ΣP and Σab.
+
+    `a`, `b` and `both`, which is P, have one count for each replica.
+    """
+    sum_a = 0
+    sum_b = 0
+    sum_P = 0
+    sum_ab = 0
     for r in range(size):
-        sum_a = sum_a + a[r]
-        sum_b = sum_b + b[r]
-        pairs = pairs + both[r]
-        products = products + a[r] * b[r]
-    crossed = float(sum_a) * sum_b - products
-    whole = crossed / (max(size - 1, 1) * w * w)
-    weight = 1 / (max(size - 2, 1) * w * w)
+        sum_a += a[r]
+        sum_b += b[r]
+        sum_P += both[r]
+        sum_ab += a[r] * b[r]
+    # The sum of a·b over all pairs of different replicas. It estimates the product of the means.
+    across_replicas = float(sum_a) * sum_b - sum_ab
+    with_all = across_replicas / (max(size - 1, 1) * w * w)
+    weight_without_one = 1 / (max(size - 2, 1) * w * w)
     share = 1 / w
     for r in range(size):
         own = float(a[r]) * (sum_b - b[r]) + float(b[r]) * (sum_a - a[r])
-        pseudo[r] = both[r] * share - whole + (crossed - own) * weight
-    return pairs, products
+        pseudo[r] = both[r] * share - with_all + (across_replicas - own) * weight_without_one
+    return sum_P, sum_ab
 
 
 @kernel
@@ -101,7 +117,11 @@ def add_blocks(
     bin_sizes: np.ndarray,
     unit: float,
 ) -> None:
-    """Add the blocks between the replica numbers `edges`; `snapshots` begins with the first."""
+    """Add the blocks between the replica numbers `edges`; `snapshots` begins with the first.
+
+    `width`, `place` and `ahead` are the `Domain`'s: each run of `width` free sites is one site of
+    the result. `bins` gives each site of the result its bin of the profile.
+    """
     counts, scatter, profile_scatter, groups, total = sums
     samples = snapshots.shape[1] // len(counts)
     w = width * samples
@@ -111,6 +131,7 @@ def add_blocks(
     b = np.empty(BLOCK, np.int64)
     both = np.empty(BLOCK, np.int64)
     pseudo = np.zeros(BLOCK)
+    # Each replica's pseudo-values, added up over the sites of each bin.
     binned = np.empty((1 + bonds, len(bin_sizes), BLOCK))
     for block in range(len(edges) - 1):
         size = edges[block + 1] - edges[block]
@@ -119,6 +140,7 @@ def add_blocks(
             transpose(snapshots[offset : offset + size], t * samples, words)
             binned[:] = 0.0
             for first in range(0, len(place), width):
+                # ρ of one site of the result.
                 site = place[first]
                 seen = False
                 a[:] = 0
@@ -134,6 +156,8 @@ def add_blocks(
                     pseudo[r] = a[r] / w
                     binned[0, bins[site], r] += pseudo[r]
                 scatter[t, 0, site] += block_scatter(pseudo, size, unit)
+
+                # C of each bond from it. Half of that counts in the bin of either end.
                 for d in range(bonds):
                     if ahead[first, d] < 0:
                         continue
@@ -143,19 +167,23 @@ def add_blocks(
                         for k in range(first, first + width):
                             count(words[sample, ahead[k, d]], b)
                             count(words[sample, ahead[k, d]] & words[sample, k], both)
-                    pairs, products = pseudo_values(a, b, both, size, w, pseudo)
-                    counts[t, 1 + d, site] += pairs
-                    counts[t, 1 + bonds + d, site] += products
+                    sum_P, sum_ab = pseudo_values(a, b, both, size, w, pseudo)
+                    counts[t, 1 + d, site] += sum_P
+                    counts[t, 1 + bonds + d, site] += sum_ab
                     scatter[t, 1 + d, site] += block_scatter(pseudo, size, unit)
                     for end in (bins[site], bins[place[ahead[first, d]]]):
                         for r in range(size):
                             binned[1 + d, end, r] += pseudo[r] / 2
+
+            # The profile: its scatter, and the sums of its groups if they are kept.
             for field in range(1 + bonds):
                 for k in range(len(bin_sizes)):
                     for r in range(size):
                         pseudo[r] = binned[field, k, r] / bin_sizes[k]
                     profile_scatter[t, field, k] += block_scatter(pseudo, size, unit)
-                    for r in range(size if groups.size else 0):
+                    if not groups.size:
+                        continue
+                    for r in range(size):
                         if pseudo[r]:
                             group = (edges[block] + r) % groups.shape[1]
                             groups[t, group, field, k] += round(pseudo[r] / unit)

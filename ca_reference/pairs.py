@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ca_reference.blocks import BLOCK
 from ca_reference.domain import Domain
-from ca_reference.moments import BLOCK, block_scatter, count, pseudo_values, transpose
+from ca_reference.moments import block_scatter, count, pseudo_values, transpose
 from hydro.cache.kernels import kernel
 from hydro.errors import InputError
 from hydro.io.netcdf import MAX_VALUES
@@ -30,8 +31,9 @@ class Pairs(NamedTuple):
 
     #: [vector, free site]: the position in `Domain.free` of the other end, or −1.
     partner: np.ndarray
-    #: The number of each vector's distance, and of each free site's bin.
+    #: [vector]: the number of its distance. Vectors of one distance follow each other.
     shell: np.ndarray
+    #: [free site]: its bin of the profile.
     bins: np.ndarray
     #: [distance, bin]: how many pairs are averaged, with `Domain.width` of them counted as one.
     sizes: np.ndarray
@@ -71,6 +73,7 @@ def find_pairs(problem: Problem, domain: Domain) -> Pairs:
 
 
 def _check(problem: Problem, domain: Domain, shells: dict[float, np.ndarray]) -> None:
+    """Refuse pairs that the circumference cannot hold, or that are too many."""
     whole = domain.whole
     asked = f"pair_distance = {problem.pair_distance:g}"
     around = min(whole.kind.shape[1:])
@@ -134,6 +137,7 @@ def add_pairs(
         offset = edges[block] - edges[0]
         for t in range(times):
             transpose(snapshots[offset : offset + size], t * samples, words)
+            # Each replica's cells at each site of the result.
             a[:] = 0
             for sample in range(samples):
                 for k in range(len(bins)):
@@ -142,6 +146,7 @@ def add_pairs(
                 cells = a[site].sum()
                 sums.cells[t, site] += cells
                 seen[site] = cells > 0
+
             for v in range(len(shell)):
                 for site in range(sites):
                     first = site * width
@@ -152,15 +157,16 @@ def add_pairs(
                     for sample in range(samples):
                         for k in range(first, first + width):
                             count(words[sample, k] & words[sample, partner[v, k]], both)
-                    full, products = pseudo_values(
+                    sum_P, sum_ab = pseudo_values(
                         a[site], a[other], both, size, width * samples, pseudo
                     )
                     for end in (bins[first], bins[other * width]):
-                        sums.both[t, shell[v], end] += full
-                        sums.products[t, shell[v], end] += products
+                        sums.both[t, shell[v], end] += sum_P
+                        sums.products[t, shell[v], end] += sum_ab
                         for r in range(size):
                             binned[end, r] += pseudo[r] / sizes[shell[v], end]
-                if v + 1 == len(shell) or shell[v + 1] != shell[v]:
+                last_of_its_distance = v + 1 == len(shell) or shell[v + 1] != shell[v]
+                if last_of_its_distance:
                     for k in range(len(binned)):
                         sums.scatter[t, shell[v], k] += block_scatter(binned[k], size, unit)
                     binned[:] = 0.0
@@ -171,6 +177,7 @@ def add_pairs(
 def pair_means(pairs: Pairs, sums: PairSums, w: int) -> np.ndarray:
     """The unbiased pair correlation [t, distance, bin], where a site stands for `w` samples."""
     replicas = float(sums.size[0])
-    crossed = np.array([sum_of_products(pairs, 1.0 * a) for a in sums.cells]) - sums.products
+    products_of_sums = np.array([sum_of_products(pairs, a.astype(float)) for a in sums.cells])
+    across_replicas = products_of_sums - sums.products
     with np.errstate(invalid="ignore"):  # one replica, or no pair, gives 0/0
-        return (sums.both - crossed / ((replicas - 1) * w)) / (replicas * w * pairs.sizes)
+        return (sums.both - across_replicas / ((replicas - 1) * w)) / (replicas * w * pairs.sizes)

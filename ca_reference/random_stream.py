@@ -28,6 +28,7 @@ def draw(stream: Stream) -> tuple[Any, Stream]:
 @njit(inline="always")
 def fraction(bits: Any) -> float:
     """Uniform on [0, 1)."""
+    # The top 53 bits are as many as a float holds.
     return np.int64(bits >> uint64(11)) * 2.0**-53  # type: ignore[return-value]
 
 
@@ -54,16 +55,16 @@ choose: Any = intrinsic(_choose)
 @kernel
 def new_stream(seed: int, replica: int) -> Stream:
     """Streams that start differently, at the same count, cannot meet within 2⁶⁴ draws."""
-    odd = uint64(0x9E3779B97F4A7C15)
+    odd = uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, which spreads nearby numbers
     stream = (uint64(seed) * odd, uint64(replica) * odd, odd, uint64(1))
-    for _ in range(24):
+    for _ in range(24):  # discarded, so that the three words have mixed
         stream = draw(stream)[1]
     return stream
 
 
 def _ziggurat_edges() -> np.ndarray:
     """The widths of 256 layers of equal area that cover exp(−x) (Marsaglia and Tsang, 2000)."""
-    tail = 7.69711747013104972
+    tail = 7.69711747013104972  # where the lowest layer ends, so that the highest just closes
     area = (tail + 1) * exp(-tail)
     edges = [tail + 1, tail]
     while len(edges) < 256:
@@ -77,11 +78,15 @@ _HEIGHTS = np.array([exp(-edge) for edge in _EDGES])
 
 @njit(inline="always")
 def exponential(stream: Stream) -> tuple[float, Stream]:
-    """A waiting time of mean 1."""
+    """A waiting time of mean 1, by the ziggurat method.
+
+    A point is drawn in a random layer. It nearly always lies under the layer above, and so surely
+    under the curve. Otherwise it is in the tail, or is tested against the curve itself.
+    """
     passed = 0.0
     while True:
         bits, stream = draw(stream)
-        layer = bits & uint64(255)
+        layer = bits & uint64(255)  # the lowest byte, which `fraction` does not use
         above = layer + uint64(1)
         x = fraction(bits) * _EDGES[layer]
         if x < _EDGES[above]:

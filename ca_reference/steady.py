@@ -1,16 +1,22 @@
-"""The automaton's steady state: how long to wait for it, and whether it was reached."""
+"""The automaton's steady state: how long to wait for it, and whether it was reached.
+
+The first guess of the wait, the *burn-in*, is a few times the relaxation time of diffusion in the
+geometry. A small pilot ensemble then tests it: a few sums over each replica are compared before and
+after, and the burn-in is doubled while any of them still drifts. The whole ensemble is sampled
+after that, and is put to the same test.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import closing
-from math import ceil, comb, log2
+from math import ceil, log2
 
 import numpy as np
 
 from ca_reference.domain import Domain
-from ca_reference.kernel import Tables, attempt_rate
 from ca_reference.runner import run_in_order
+from ca_reference.tables import Tables, attempt_rate
 from hydro.errors import InputError
 from hydro.lattice.grid import WALL
 from hydro.model.problem import Problem
@@ -18,14 +24,28 @@ from hydro.model.problem import Problem
 #: Snapshots of each replica, evenly spread from the burn-in to one and a half times that.
 SAMPLES = 16
 MAX_FREE_SITES = 200_000
-#: The first burn-in, in relaxation times, and how often the pilot may double it.
-_RELAXATIONS, _DOUBLINGS = 8, 6
+#: The first burn-in, in relaxation times.
+_RELAXATIONS = 8
+#: How often the pilot may double it.
+_DOUBLINGS = 6
 #: The pilot's replicas are numbered beyond those of any ensemble.
 _PILOT = range(2**40, 2**40 + 32)
-#: The slowest event is given this many of its mean waiting times.
+#: The slowest event is given this many of its mean waiting times in each direction...
 _WAITS = 10
-#: A change of more standard errors than this is a drift.
-_PILOT_DRIFT, _FINAL_DRIFT = 3.5, 4.5
+#: ...but no more than this many attempts, unless diffusion needs them.
+_LONGEST_WAIT = 1e4
+#: However rare the jumps of a half-full lattice, they count as this share of the slowest rate.
+_LEAST_SHARE = 1e-3
+#: Steps are counted in floats, which must hold them and their doublings exactly.
+_MOST_STEPS = 2.0**50
+#: A change of more standard errors than this is a drift: in the pilot, and in the whole ensemble.
+_PILOT_DRIFT = 3.5
+_FINAL_DRIFT = 4.5
+#: A smaller mean change is round-off, even if every replica has it.
+_NO_CHANGE = 1e-9
+#: The inverse iteration's number of steps, and the shift that keeps its matrix regular.
+_ITERATIONS = 20
+_SHIFT = 1e-12
 
 
 def window(burn_in: float) -> np.ndarray:
@@ -34,39 +54,49 @@ def window(burn_in: float) -> np.ndarray:
 
 
 def relaxation_time(domain: Domain) -> float:
-    """The time in which plain exclusion's slowest mode falls by e, by inverse iteration."""
+    """The time in which plain exclusion's slowest mode falls by e.
+
+    That is the largest eigenvalue of the inverse Laplacian, found by inverse iteration.
+    """
     from scipy import sparse
     from scipy.sparse.csgraph import connected_components
     from scipy.sparse.linalg import cg, splu
 
     sites = len(domain.free)
     jumps = domain.grid.lattice.jump_directions
-    one, direction = np.nonzero((domain.ahead >= 0) & np.isin(range(domain.ahead.shape[1]), jumps))
-    half = sparse.coo_array(
+    along_jump = np.isin(range(domain.ahead.shape[1]), jumps)
+    one, direction = np.nonzero((domain.ahead >= 0) & along_jump)
+    forward = sparse.coo_array(
         (np.ones(len(one)), (one, domain.ahead[one, direction])), (sites, sites)
     )
-    links = (half + half.T).tocsr()
-    exits = (
-        domain.padded.kind.ravel()[domain.padded.neighbours(domain.free)[:, jumps]] != WALL
-    ).sum(axis=1)
+    links = (forward + forward.T).tocsr()
+    targets = domain.padded.neighbours(domain.free)[:, jumps]
+    open_jumps = (domain.padded.kind.ravel()[targets] != WALL).sum(axis=1)
+    laplacian = (sparse.diags_array(open_jumps + _SHIFT) - links).tocsc() / len(jumps)
     _, region = connected_components(links)
-    closed = np.bincount(region, exits - links.sum(axis=1)) == 0
-    matrix = (sparse.diags_array(exits + 1e-12) - links).tocsc() / len(jumps)
+    is_closed = np.bincount(region, open_jumps - links.sum(axis=1)) == 0
+
+    def iterative(b: np.ndarray) -> np.ndarray:
+        return cg(laplacian, b, rtol=1e-4)[0]
+
+    def decaying(mode: np.ndarray) -> np.ndarray:
+        """Without its mean in each closed region, whose cells are conserved."""
+        means = np.bincount(region, mode) / np.bincount(region)
+        return mode - (is_closed * means)[region]
+
     # In three dimensions the factors would not fit.
-    flat = domain.grid.kind.ndim == 2
-    solve = splu(matrix).solve if flat else lambda b: cg(matrix, b, rtol=1e-4)[0]
-
-    def decaying(mode: np.ndarray) -> np.ndarray:  # a closed region keeps its mass
-        return mode - (closed * np.bincount(region, mode) / np.bincount(region))[region]
-
+    solve = splu(laplacian).solve if domain.grid.kind.ndim == 2 else iterative
     mode = decaying(np.random.default_rng(0).random(sites))
-    growth = 0.0
-    for _ in range(20):
+    for _ in range(_ITERATIONS):
         if not mode.any():
             return 0.0
         mode = decaying(solve(mode / np.linalg.norm(mode)))
-        growth = float(np.linalg.norm(mode))
-    return growth
+    return float(np.linalg.norm(mode))
+
+
+def observable_count(dimension: int) -> int:
+    """How many observables `changes` gives."""
+    return 2 + 2 * dimension
 
 
 def changes(domain: Domain, snapshots: np.ndarray) -> np.ndarray:
@@ -78,28 +108,52 @@ def changes(domain: Domain, snapshots: np.ndarray) -> np.ndarray:
     sites = len(domain.free)
     half = snapshots.shape[1] // 2
     one, direction = np.nonzero(domain.ahead >= 0)
+    other = domain.ahead[one, direction]
     cells = np.zeros((len(snapshots), sites), np.int64)
     bonds = np.zeros(len(snapshots), np.int64)
     for sample in range(2 * half):
-        bits = np.unpackbits(snapshots[:, sample], axis=1, count=sites, bitorder="little")
-        filled = bits.view(np.int8) * np.int8(1 if sample >= half else -1)
-        cells += filled
-        bonds += (filled[:, one] & filled[:, domain.ahead[one, direction]]).sum(axis=1)
-    index = np.unravel_index(domain.free, domain.padded.kind.shape)
-    centred = [2 * k - k.min() - k.max() for k in index]
-    weights = np.stack([np.ones(sites, int), *(k**power for k in centred for power in (1, 2))], 1)
+        eta = np.unpackbits(snapshots[:, sample], axis=1, count=sites, bitorder="little")
+        sign = 1 if sample >= half else -1
+        cells += sign * eta.view(np.int8)
+        bonds += sign * (eta[:, one] & eta[:, other]).sum(axis=1, dtype=np.int64)
+
+    by_site = [np.ones(sites, int)]
+    for index in np.unravel_index(domain.free, domain.padded.kind.shape):
+        from_middle = 2 * index - index.min() - index.max()
+        by_site += [from_middle, from_middle**2]
+    weights = np.stack(by_site, axis=1)
     totals = np.column_stack([cells @ weights, bonds])
-    return totals / (half * np.maximum(1, [*np.abs(weights).sum(axis=0), len(one)]))
+    largest = np.maximum(1, [*np.abs(weights).sum(axis=0), len(one)])
+    return totals / (half * largest)
 
 
-def _drifts(total: np.ndarray, squares: np.ndarray, count: int, limit: float) -> bool:
-    variance = np.maximum(squares - total**2 / count, 0.0) / (count - 1)
-    return bool((np.abs(total) > limit * np.sqrt(variance * count) + 1e-9 * count).any())
+def _drifts(total: np.ndarray, squares: np.ndarray, replicas: int, errors: float) -> bool:
+    """Whether a mean change exceeds so many standard errors, from its sum and that of squares."""
+    variance = np.maximum(squares - total**2 / replicas, 0.0) / (replicas - 1)
+    limit = errors * np.sqrt(variance * replicas) + _NO_CHANGE * replicas
+    return bool((np.abs(total) > limit).any())
 
 
 def _slowest_rate(problem: Problem) -> float:
-    rates = np.append(problem.rule.rates, [problem.rule.proliferation, problem.rule.death])
-    return float(rates[rates > 0].min(initial=1.0))
+    return min(1.0, problem.model.slowest_rate)
+
+
+def _time_for_slowest(problem: Problem) -> float:
+    """The time in which even the rule's slowest event has had its say."""
+    return _WAITS * len(problem.lattice.jumps) / _slowest_rate(problem)
+
+
+def _first_burn_in(problem: Problem, domain: Domain) -> float:
+    """In steps of the automaton."""
+    model = problem.model
+    typical_rate = model.mean_jump_rate(density=0.5) + model.birth_rate
+    typical_rate = max(typical_rate, _LEAST_SHARE * _slowest_rate(problem))
+    by_diffusion = _RELAXATIONS * max(relaxation_time(domain), 1.0) / typical_rate
+    duration = max(by_diffusion, min(_time_for_slowest(problem), _LONGEST_WAIT))
+    steps = min(duration * attempt_rate(model, problem.scheme), _MOST_STEPS)
+    # Rounded up to a quarter power of two, so that round-off cannot make two machines differ.
+    quarter_powers = ceil(4 * log2(steps) - 1e-6)
+    return float(ceil(2 ** (quarter_powers / 4)))
 
 
 def find_burn_in(
@@ -116,16 +170,7 @@ def find_burn_in(
             f"The automaton's steady state is limited to {MAX_FREE_SITES:,} free sites, and this "
             f"geometry has {len(domain.free):,}. Make it smaller, or use the ode or pde engine."
         )
-    m, n = (np.array([comb(size - 1, k) for k in range(size)]) for size in problem.rule.rates.shape)
-    half_full = float(m @ problem.rule.rates @ n) / (m.sum() * n.sum())
-    typical = max(half_full + problem.rule.proliferation, 1e-3 * _slowest_rate(problem))
-    duration = _RELAXATIONS * max(relaxation_time(domain), 1.0) / typical
-    duration = max(
-        duration,
-        min(_WAITS * len(problem.lattice.jumps) / _slowest_rate(problem), max(duration, 1e4)),
-    )
-    steps = min(duration * attempt_rate(problem.rule, problem.scheme), 2.0**50)
-    burn_in = float(ceil(2 ** (ceil(4 * log2(steps) - 1e-6) / 4)))  # alike on every machine
+    burn_in = _first_burn_in(problem, domain)
     for _ in range(_DOUBLINGS + 1):
         early = np.floor(np.linspace(burn_in / 2, burn_in * 3 / 4, SAMPLES))
         snapshot_steps = np.concatenate([early, window(burn_in)])
@@ -145,13 +190,16 @@ def steady_warnings(
 ) -> list[str]:
     """`drift` holds the ensemble's sums of `changes` and of their squares."""
     remedy = "Give times instead, and follow the approach."
-    if not settled or (replicas >= len(_PILOT) and _drifts(*drift, replicas, _FINAL_DRIFT)):  # type: ignore[call-arg]
+    total, squares = drift
+    drifting = replicas >= len(_PILOT) and _drifts(total, squares, replicas, _FINAL_DRIFT)
+    if drifting or not settled:
         return [
             f"The automaton was still drifting at t = {waited:g}, so it is not steady. {remedy}"
         ]
-    if waited * (slowest := _slowest_rate(problem)) < 0.99 * _WAITS * len(problem.lattice.jumps):
+    if waited < 0.99 * _time_for_slowest(problem):  # a wait of just that long may be rounded down
         return [
-            f"The rule's slowest rate, {slowest:.2g}, has hardly acted by t = {waited:g}, where "
-            f"the automaton was sampled, so the state may only look steady. {remedy}"
+            f"The rule's slowest rate, {_slowest_rate(problem):.2g}, has hardly acted by "
+            f"t = {waited:g}, where the automaton was sampled, so the state may only look steady. "
+            f"{remedy}"
         ]
     return []

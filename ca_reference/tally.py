@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,19 +12,25 @@ import xarray as xr
 from ca_reference.circumference import circumference_warnings
 from ca_reference.configurations import configuration_variable
 from ca_reference.domain import Domain, make_domain
-from ca_reference.kernel import attempt_rate
 from ca_reference.moments import Sums
 from ca_reference.pairs import PairSums, empty_pair_sums, find_pairs, pair_means
-from ca_reference.steady import SAMPLES, steady_warnings
-from hydro.lattice.grid import FREE, SOURCE
+from ca_reference.steady import SAMPLES, observable_count, steady_warnings
+from ca_reference.tables import attempt_rate
+from hydro.lattice.fields import reported_fields
+from hydro.lattice.grid import FREE
 from hydro.model.pair_correlation import with_pair_correlation
 from hydro.model.problem import Problem
 from hydro.model.profiles import profile_bins
 from hydro.model.recording import field_variables, make_result
 
+#: The replicas are also averaged in so many groups, from which a fit estimates its covariance.
 GROUPS = 20
 #: `profile_groups` is left out of a result in which it would hold more numbers than this.
 MAX_GROUP_VALUES = 20_000_000
+#: The bits of a fixed-point sum that values of order one may fill. The rest are for larger ones.
+_SUM_BITS = 58
+#: The jackknife error of C needs so many replicas. C itself and the error of ρ need one fewer.
+_FEWEST_REPLICAS = 3
 
 
 @dataclass(eq=False)
@@ -49,14 +56,19 @@ class Tally:
     @property
     def unit(self) -> float:
         """The fixed-point unit: as small as the whole ensemble's sums allow."""
-        return 2.0 ** (self.replicas.bit_length() - 58)
+        return 2.0 ** (self.replicas.bit_length() - _SUM_BITS)
+
+    @property
+    def finished(self) -> int:
+        """How many replicas the sums hold."""
+        return int(self.sums.size[0])
 
 
 def empty_tally(problem: Problem, domain: Domain, seed: int) -> Tally:
     times = len(problem.output_times)
     sites = domain.grid.kind.size
     bins = len(profile_bins(problem.geometry, domain.grid)[1])
-    fields = len(problem.lattice.field_names)
+    fields = len(reported_fields(problem.lattice))
     grouped = problem.replicas >= GROUPS and times * GROUPS * fields * bins <= MAX_GROUP_VALUES
     sums = Sums(
         counts=np.zeros((times, 2 * fields - 1, sites), np.int64),
@@ -65,7 +77,7 @@ def empty_tally(problem: Problem, domain: Domain, seed: int) -> Tally:
         groups=np.zeros((times, GROUPS if grouped else 0, fields, bins), np.int64),
         size=np.zeros(2, np.int64),
     )
-    drift = np.zeros((2, 2 + 2 * problem.lattice.dimension), np.int64)
+    drift = np.zeros((2, observable_count(problem.lattice.dimension)), np.int64)
     pairs = empty_pair_sums(problem, domain) if problem.pair_distance else None
     return Tally(seed, problem.replicas, sums, drift, pairs=pairs)
 
@@ -74,113 +86,153 @@ def merge(tallies: Iterable[Tally]) -> Tally:
     """The sum of tallies of one problem, the same in any order. They are left unchanged."""
     total, *others = tallies
     for other in others:
-        if any(
-            getattr(other, key) != getattr(total, key) for key in ("seed", "replicas", "burn_in")
-        ):
-            raise ValueError("These tallies belong to different ensembles.")
-        ranges: list[range] = []
-        for part in sorted(total.ranges + other.ranges, key=lambda part: part.start):
-            if ranges and part.start < ranges[-1].stop:
-                raise ValueError(f"Replica {part.start} is in two of the tallies.")
-            joins = bool(ranges) and part.start == ranges[-1].stop
-            ranges.append(range(ranges.pop().start, part.stop) if joins else part)
-        total = replace(
-            total,
-            sums=Sums(*map(np.add, total.sums, other.sums)),
-            pairs=total.pairs and other.pairs and PairSums(*map(np.add, total.pairs, other.pairs)),
-            ranges=ranges,
-            kept=total.kept | other.kept,
-            attempts=total.attempts + other.attempts,
-            seconds=total.seconds + other.seconds,
-            drift=total.drift + other.drift,
-        )
+        total = _sum(total, other)
     return total
 
 
-def _means(domain: Domain, counts: np.ndarray, replicas: int, w: int) -> np.ndarray:
-    """ρ and the unbiased C of `moments`, as [t, field, site]."""
-    kind = domain.grid.kind.ravel()
-    beside = domain.grid.neighbours()
-    bonds = domain.ahead.shape[1]
-    fields = np.zeros((len(counts), 1 + bonds, len(kind)))
-    fields[:, 0] = counts[:, 0] / (replicas * w) + (kind == SOURCE)
-    for d in range(bonds):
-        one = np.flatnonzero((kind == FREE) & (beside[:, d] >= 0) & (kind[beside[:, d]] == FREE))
-        if replicas == 1:
-            fields[:, 1 + d, one] = np.nan
-            continue
-        crossed = (
-            1.0 * counts[:, 0, one] * counts[:, 0, beside[one, d]] - counts[:, 1 + bonds + d, one]
-        )
-        pairs = counts[:, 1 + d, one] / (replicas * w)
-        fields[:, 1 + d, one] = pairs - crossed / (float(replicas) * (replicas - 1) * w * w)
-    return fields
+def _sum(one: Tally, other: Tally) -> Tally:
+    if (one.seed, one.replicas, one.burn_in) != (other.seed, other.replicas, other.burn_in):
+        raise ValueError("These tallies belong to different ensembles.")
+    pairs = None
+    if one.pairs and other.pairs:
+        pairs = PairSums(*map(np.add, one.pairs, other.pairs))
+    return replace(
+        one,
+        sums=Sums(*map(np.add, one.sums, other.sums)),
+        pairs=pairs,
+        ranges=_joined(one.ranges + other.ranges),
+        kept=one.kept | other.kept,
+        attempts=one.attempts + other.attempts,
+        seconds=one.seconds + other.seconds,
+        drift=one.drift + other.drift,
+    )
 
 
-def _errors(scatter: np.ndarray, size: np.ndarray, unit: float) -> np.ndarray:
-    replicas, blocks = map(int, size)
-    return np.sqrt(scatter * (unit / max(replicas - blocks, 1) / replicas))
-
-
-def _field_errors(scatter: np.ndarray, tally: Tally) -> np.ndarray:
-    errors = _errors(scatter, tally.sums.size, tally.unit)
-    replicas = int(tally.sums.size[0])
-    if replicas < 3:
-        errors[:, replicas - 1 :] = np.nan
-    return errors
+def _joined(ranges: list[range]) -> list[range]:
+    """The ranges in order, with those that touch made one. None may overlap."""
+    joined: list[range] = []
+    for part in sorted(ranges, key=lambda part: part.start):
+        if not joined or part.start > joined[-1].stop:
+            joined.append(part)
+        elif part.start == joined[-1].stop:
+            joined[-1] = range(joined[-1].start, part.stop)
+        else:
+            raise ValueError(f"Replica {part.start} is in two of the tallies.")
+    return joined
 
 
 def finish(problem: Problem, tally: Tally) -> xr.Dataset:
     """The result. It is marked as partial unless the tally has every replica."""
-    problem, domain, sums = replace(problem, seed=tally.seed), make_domain(problem), tally.sums
-    grid = domain.grid
-    replicas = int(sums.size[0])
-    rate = attempt_rate(problem.rule, problem.scheme)
-    samples = SAMPLES if problem.steady else 1
+    domain = make_domain(problem)
+    problem = replace(problem, seed=tally.seed)
+    statistics = _statistics(problem, tally)
+    w = domain.width * statistics["samples"]
+    fields = _means(domain, tally, w)
+    warnings = _warnings(problem, domain, tally, statistics)
+    result = make_result(problem, "ca", domain.grid, fields, statistics, warnings)
+    result = _with_errors(result, problem, domain, tally)
+    if tally.finished < problem.replicas:
+        result.attrs["status"] = "partial"
+    elif tally.sums.groups.size:
+        members = np.array([len(range(group, tally.finished, GROUPS)) for group in range(GROUPS)])
+        groups = tally.sums.groups * (tally.unit / members[:, None, None])
+        result["profile_groups"] = (("t", "group", "field", "bin"), groups)
+    if pairs := tally.pairs:
+        values = pair_means(find_pairs(problem, domain), pairs, w)
+        errors = _standard_errors(pairs.scatter, pairs.size, tally.unit)
+        errors[np.isnan(values) | (tally.finished < _FEWEST_REPLICAS)] = np.nan
+        result = with_pair_correlation(result, problem, domain.grid, values)
+        result = with_pair_correlation(result, problem, domain.grid, errors, "_err")
+    if tally.kept:
+        result["configuration"] = configuration_variable(domain, tally.kept)
+    return result
+
+
+def _statistics(problem: Problem, tally: Tally) -> dict[str, Any]:
+    rate = attempt_rate(problem.model, problem.scheme)
     statistics = {
         "scheme": problem.scheme,
-        "replicas": replicas,
+        "replicas": tally.finished,
         "seed": tally.seed,
         "time_step": None if problem.scheme == "clock" else 1 / rate,
-        "samples": samples,
+        "samples": SAMPLES if problem.steady else 1,
         "attempts": tally.attempts,
         "seconds": tally.seconds,
     }
+    if problem.steady:
+        statistics["burn_in"] = tally.burn_in / rate
+    return statistics
+
+
+def _warnings(
+    problem: Problem, domain: Domain, tally: Tally, statistics: dict[str, Any]
+) -> list[str]:
+    finished = tally.finished
     warnings = [*domain.warnings, *circumference_warnings(problem, domain)]
     if problem.steady:
-        waited = statistics["burn_in"] = tally.burn_in / rate
         drift = tally.drift * tally.unit
-        warnings += steady_warnings(problem, waited, tally.settled, drift, replicas)
-    if replicas < problem.replicas:
-        warnings.append(f"Only {replicas:,} of the {problem.replicas:,} replicas were finished.")
-    if replicas < 3:
+        warnings += steady_warnings(problem, statistics["burn_in"], tally.settled, drift, finished)
+    if finished < problem.replicas:
+        warnings.append(f"Only {finished:,} of the {problem.replicas:,} replicas were finished.")
+    if finished < _FEWEST_REPLICAS:
         warnings.append(
             "Too few replicas for every estimate: C and the error of ρ need 2, and the error of "
             "C needs 3. What cannot be estimated is NaN."
         )
-    shape = (len(sums.counts), -1, *grid.kind.shape)
-    fields = _means(domain, sums.counts, replicas, domain.width * samples).reshape(shape)
-    result = make_result(problem, "ca", grid, fields, statistics, warnings)
-    errors = np.where(grid.kind == FREE, _field_errors(sums.scatter, tally).reshape(shape), 0.0)
-    result = result.assign(field_variables(errors, grid, "_err"))
-    result["profile_err"] = (("t", "field", "bin"), _field_errors(sums.profile_scatter, tally))
+    return warnings
+
+
+def _means(domain: Domain, tally: Tally, w: int) -> np.ndarray:
+    """ρ and the unbiased C as [t, field, *grid], by the formula of `moments` and in its symbols."""
+    grid = domain.grid
+    R = tally.finished
+    bonds = len(grid.lattice.bonds)
+    counts = tally.sums.counts
+    sum_a = counts[:, 0]
+    sum_P = counts[:, 1 : 1 + bonds]
+    sum_ab = counts[:, 1 + bonds :]
+    fields = np.zeros((len(counts), 1 + bonds, grid.kind.size))
+    fields[:, 0] = sum_a / (R * w) + grid.fixed_densities.ravel()
+    is_free = np.append(grid.kind == FREE, False)  # the last stands for all beyond the grid
+    for d, beside in enumerate(grid.neighbours().T[:bonds]):
+        one = np.flatnonzero(is_free[:-1] & is_free[beside])
+        if R == 1:
+            fields[:, 1 + d, one] = np.nan
+            continue
+        across_replicas = sum_a[:, one].astype(float) * sum_a[:, beside[one]] - sum_ab[:, d, one]
+        pairs = sum_P[:, d, one] / (R * w)
+        fields[:, 1 + d, one] = pairs - across_replicas / (float(R) * (R - 1) * w * w)
+    return fields.reshape(len(counts), -1, *grid.kind.shape)
+
+
+def _with_errors(result: xr.Dataset, problem: Problem, domain: Domain, tally: Tally) -> xr.Dataset:
+    """Add the standard errors of each site's fields, and of the profile's."""
+    grid = domain.grid
+    errors = _field_errors(tally.sums.scatter, tally)
+    errors = errors.reshape(*errors.shape[:2], *grid.kind.shape)
+    result = result.assign(field_variables(np.where(grid.kind == FREE, errors, 0.0), grid, "_err"))
+    result["profile_err"] = (
+        ("t", "field", "bin"),
+        _field_errors(tally.sums.profile_scatter, tally),
+    )
     # These tell the order of the fields and bins, should a user change it.
     bin_x = profile_bins(problem.geometry, grid)[1]
-    result = result.assign_coords(
-        field=np.arange(fields.shape[1]), bin_x=("bin", bin_x, {"units": "lattice steps"})
+    return result.assign_coords(
+        field=np.arange(errors.shape[1]), bin_x=("bin", bin_x, {"units": "lattice steps"})
     )
-    if replicas < problem.replicas:
-        result.attrs["status"] = "partial"
-    elif sums.groups.size:
-        members = -((np.arange(GROUPS) - replicas) // GROUPS)
-        groups = sums.groups * (tally.unit / members[:, None, None])
-        result["profile_groups"] = (("t", "group", "field", "bin"), groups)
-    if pairs := tally.pairs:
-        values = pair_means(find_pairs(problem, domain), pairs, domain.width * samples)
-        errors = _errors(pairs.scatter, pairs.size, tally.unit)
-        errors[np.isnan(values) | (replicas < 3)] = np.nan
-        result = with_pair_correlation(result, problem, grid, values)
-        result = with_pair_correlation(result, problem, grid, errors, "_err")
-    if tally.kept:
-        result["configuration"] = configuration_variable(domain, tally.kept)
-    return result
+
+
+def _field_errors(scatter: np.ndarray, tally: Tally) -> np.ndarray:
+    """From `scatter` [t, field, place], with NaN where there are too few replicas to tell."""
+    errors = _standard_errors(scatter, tally.sums.size, tally.unit)
+    if tally.finished < _FEWEST_REPLICAS:
+        errors[:, 1:] = np.nan
+    if tally.finished < _FEWEST_REPLICAS - 1:
+        errors[:, 0] = np.nan
+    return errors
+
+
+def _standard_errors(scatter: np.ndarray, size: np.ndarray, unit: float) -> np.ndarray:
+    """Each block's own mean has taken one degree of freedom from the `scatter`."""
+    replicas, blocks = map(int, size)
+    return np.sqrt(scatter * (unit / max(replicas - blocks, 1) / replicas))

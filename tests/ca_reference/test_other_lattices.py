@@ -10,7 +10,8 @@ import ca_reference
 import hydro
 import ode_lattice.assembly
 from ca_reference.domain import make_domain
-from ca_reference.master_equation import generator, occupations, product_state
+from ca_reference.generator import generator, product_state
+from ca_reference.master_equation import occupations
 from hydro.lattice.catalogue import LATTICES
 from hydro.model.closures import CLOSURES, Closure
 from hydro.model.result import result_fields
@@ -58,7 +59,7 @@ def test_the_lattice_equations_have_the_exact_rates_on_a_product_state(lattice):
     fields = problem.start.sample(problem.grid(), bonds=True)
     rho = domain.density
     ahead = domain.ahead
-    drho, dpairs = occupations(domain, generator(domain, rule) @ product_state(rho))
+    drho, dpairs = occupations(domain, generator(domain, rule.model) @ product_state(rho))
     dC = (dpairs - drho[:, None] * rho[ahead] - rho[:, None] * drho[ahead]) * (ahead >= 0)
     nodes, system = ode_lattice.assembly.assemble(problem, problem.grid(), fields)
     nodes.unpack(system.rhs(0, nodes.pack(fields)), fields)

@@ -8,9 +8,11 @@ import pytest
 import hydro
 import ode_lattice
 from ca_reference.domain import make_domain
-from ca_reference.master_equation import generator, occupations, product_state
+from ca_reference.generator import generator, product_state
+from ca_reference.master_equation import occupations
+from ca_reference.tables import make_tables
 from hydro.derivation.lattice_equations import effects
-from hydro.derivation.polynomial import for_rule
+from hydro.derivation.polynomial import for_model
 from hydro.lattice.grid import FREE, SINK, SOURCE
 from hydro.model.result import result_fields
 
@@ -41,7 +43,7 @@ def _problem(rule, name, **settings):
 def _exact_rates(domain, rule):
     """∂tρ and ∂tC as [4, free site]."""
     rho = domain.density
-    (drho, dpairs) = occupations(domain, generator(domain, rule) @ product_state(domain.density))
+    drho, dpairs = occupations(domain, generator(domain, rule.model) @ product_state(rho))
     dC = dpairs - drho[:, None] * rho[domain.ahead] - rho[:, None] * drho[domain.ahead]
     return np.vstack([drho, (dC * (domain.ahead >= 0)).T])
 
@@ -53,15 +55,16 @@ def _derived_rates(domain, rule):
     rho = 1.0 * (kind == SOURCE)
     rho[domain.free] = domain.density
     rates = np.zeros((4, kind.size))
-    movers = np.append(domain.free, domain.sources)
+    movers = np.append(domain.free, make_tables(domain, rule.model, "clock").sources.astype(int))
 
     def at(origins, variable):
         return grid.shifted(origins, np.array(variable[1:]) @ grid.steps[1:3])
 
     for step in range(6):
         origins = movers[np.isin(kind[grid.shifted(movers, grid.steps[step])], (FREE, SINK))]
-        for variable, effect in effects(rule.lattice, "pair", rule.lattice.jumps[step]).items():
-            for monomial, c in for_rule(effect, rule).items():
+        jump, division = (effects(rule.model.mechanism, "pair", k) for k in (step, 6 + step))
+        for variable, effect in [*jump.items(), *division.items()]:
+            for monomial, c in for_model(effect, rule.model).items():
                 if all(field == 0 for field, _, _ in monomial):  # C = 0
                     term = c * prod(rho[at(origins, factor)] for factor in monomial)
                     np.add.at(rates[variable[0]], at(origins, variable), term)

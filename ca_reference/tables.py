@@ -1,0 +1,142 @@
+"""A problem as the arrays that the automaton's kernel reads, and which problems it can take.
+
+The kernel is written for the paper's form of rule, and for reservoirs that are full or empty.
+Seeded runs of it must stay the same to the bit.
+"""
+
+from __future__ import annotations
+
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from ca_reference.domain import Domain
+from hydro.errors import InputError
+from hydro.lattice.grid import FULL_AND_EMPTY, SOURCE, Grid, Reservoirs
+from hydro.lattice.lattice import Lattice
+from hydro.model.contact_rule import as_contact_rule, why_not_contact_rule
+from hydro.model.model import Model
+
+#: The flags in a site's byte. To count cells, the kernel adds up its contacts' bytes and keeps the
+#: remainder by RESERVOIR, which drops the other two flags. So T may have no more entries than that.
+CELL = 1
+RESERVOIR = 32
+WALL = 64
+MAX_TABLE = RESERVOIR
+#: In the order free, source, sink, wall.
+_BYTE_OF_KIND = np.array([0, RESERVOIR | CELL, RESERVOIR, WALL], dtype=np.uint8)
+#: An attempt's outcome is decided by a uniform whole number below this.
+CERTAIN = 2**63
+#: Below this rate nothing happens in any run, and the time between attempts would overflow.
+_NO_RATE = 1e-100
+
+
+class Sizes(NamedTuple):
+    """Tuples whose lengths are the numbers named. numba then knows those, and unrolls its loops."""
+
+    directions: tuple[int, ...]
+    kept: tuple[int, ...]
+    lost: tuple[int, ...]
+
+
+class Tables(NamedTuple):
+    """What the kernel reads. Sites are flat indices of `Domain.padded`."""
+
+    #: [site]: its byte while no free site holds a cell.
+    empty: np.ndarray
+    #: [site]: its first line in `offsets`. The next lines belong to the next directions.
+    first_line: np.ndarray
+    #: [line, contact], flattened: the steps to a jump's target, its kept contacts and its lost.
+    offsets: np.ndarray
+    free: np.ndarray
+    #: The sources that touch a free site.
+    sources: np.ndarray
+    #: [free site]: the start's ρ.
+    density: np.ndarray
+    #: An attempt's number makes a jump if it is below `jump[m, n]`, which is flattened, a death
+    #: from `die` up to `divide`, and a division from there on.
+    jump: np.ndarray
+    die: np.uint64
+    divide: np.uint64
+    sizes: Sizes
+
+
+def why_not_in_kernel(model: Model, reservoirs: Reservoirs) -> str | None:
+    """Why the kernel cannot simulate this; None if it can."""
+    if reason := why_not_contact_rule(model):
+        return f"the rule is not one of contacts kept and lost: {reason}"
+    if (size := prod(model.lattice.table_shape)) > MAX_TABLE:
+        return f"its table holds up to {MAX_TABLE} rates, and on this lattice a rule has {size}"
+    if reservoirs != FULL_AND_EMPTY:
+        return "its sources are full and its sinks empty"
+    return None
+
+
+def attempt_rate(model: Model, scheme: str) -> float:
+    """1/Δt: a cell's attempts in a unit of time. `clock` gives the same process at any rate."""
+    if scheme == "clock" and model.fastest_rate > _NO_RATE:
+        return model.fastest_rate
+    return max(1.0, model.fastest_rate)
+
+
+def make_tables(domain: Domain, model: Model, scheme: str) -> Tables:
+    grid = domain.padded
+    if reason := why_not_in_kernel(model, grid.reservoirs):
+        raise InputError(f"The automaton cannot simulate this problem, because {reason}.")
+    rule = as_contact_rule(model)
+    rate = attempt_rate(model, scheme)
+    divide = CERTAIN - int(rule.division / rate * CERTAIN)
+    die = max(0, divide - int(rule.death / rate * CERTAIN))
+    first_line, offsets = _offsets(grid)
+    kept, lost = grid.lattice.kept_and_lost(grid.lattice.jumps[0])
+    return Tables(
+        empty=_BYTE_OF_KIND[grid.kind.ravel()],
+        first_line=first_line,
+        offsets=offsets.ravel().view(np.uint64),  # a step back wraps round, as the sum then does
+        free=domain.free.astype(np.uint32),
+        sources=_touching_sources(domain).astype(np.uint32),
+        density=domain.density,
+        jump=(rule.T.ravel() / rate * float(CERTAIN)).astype(np.uint64),
+        die=np.uint64(die),
+        divide=np.uint64(divide),
+        sizes=Sizes((0,) * len(grid.lattice.jumps), (0,) * len(kept), (0,) * len(lost)),
+    )
+
+
+def _touching_sources(domain: Domain) -> np.ndarray:
+    grid = domain.padded
+    touched = np.zeros(grid.kind.size, dtype=bool)
+    for step in grid.steps:
+        touched[grid.shifted(domain.free, step)] = True
+    return np.flatnonzero(touched & (grid.kind.ravel() == SOURCE))
+
+
+def _contacts_by_jump(lattice: Lattice) -> np.ndarray:
+    """For each jump, as numbers of contacts: its target, those that it keeps and those it loses."""
+    rows = []
+    for jump in lattice.jumps:
+        kept, lost = lattice.kept_and_lost(jump)
+        rows.append([lattice.contacts.index(site) for site in (jump, *kept, *lost)])
+    return np.array(rows)
+
+
+def _offsets(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """`Tables.first_line`, and the offsets as [sort of site, direction, contact].
+
+    The steps to a site's neighbours depend only on whether its column is odd, and on whether its
+    row, or layer, is the first, the last or neither. So a few sorts of site share all the lines.
+    """
+    column, *across = np.ix_(*map(range, grid.kind.shape))
+    sort = (column % 2).astype(np.uint8)
+    for index in across:
+        edge = np.select([index == 0, index == index.max()], [1, 2]).astype(np.uint8)
+        sort = 3 * sort + edge
+    sort = sort.ravel()
+    contacts = _contacts_by_jump(grid.lattice)
+    # Two columns hold every sort. The first two lack the neighbours behind them.
+    per_column = grid.kind[0].size
+    examples = np.arange(2 * per_column, 4 * per_column)
+    offsets = np.zeros((sort.max() + 1, *contacts.shape), dtype=np.int64)
+    offsets[sort[examples]] = (grid.neighbours(examples) - examples[:, None])[:, contacts]
+    return len(contacts) * sort, offsets
