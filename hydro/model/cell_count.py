@@ -9,6 +9,7 @@ from math import ceil, gamma, pi
 import numpy as np
 
 from hydro.errors import InputError
+from hydro.lattice.fields import reported_fields
 from hydro.lattice.grid import FREE, Grid
 from hydro.model.geometry import Cylinder, Geometry, Radial
 from hydro.model.start import Start
@@ -26,25 +27,29 @@ def cell_counts(start: Start, geometry: Geometry, spacing: float) -> tuple[float
     Both are counted at one spacing where that is possible, so that a coarse grid's error cancels.
     The run's own `spacing` is the last resort. None if there is nothing to compare.
     """
-    own = start.grid
-    if own is None or start.geometry is None or _sites(start.geometry) == _sites(geometry):
+    own_grid = start.grid
+    if own_grid is None or start.geometry is None:
         return None
-    dimensions = 1 if own.reduced else start.lattice.dimension
-    affordable = own.kind.size * own.spacing**dimensions <= _MOST_SITES
-    common = 1.0 if affordable else own.spacing
-    before = _count(start, start.geometry, common)
-    for step in (common, 1.0, spacing):
+    if _layout(start.geometry) == _layout(geometry):
+        return None
+
+    dimensions = 1 if own_grid.reduced else start.lattice.dimension
+    lattice_sites = own_grid.kind.size * own_grid.spacing**dimensions
+    common_spacing = 1.0 if lattice_sites <= _MOST_SITES else own_grid.spacing
+    before = _count(start, start.geometry, common_spacing)
+    for trial_spacing in (common_spacing, 1.0, spacing):
         with suppress(InputError):  # too coarse or too fine for the new geometry
-            return before, _count(start, _near_start(geometry, start), step)
+            after = _count(start, _near_start(geometry, start), trial_spacing)
+            return before, after
     return None
 
 
-def _sites(geometry: Geometry) -> Geometry:
+def _layout(geometry: Geometry) -> Geometry:
     """The geometry without the settings that only say how to solve in it."""
     if isinstance(geometry, Cylinder):
         return replace(geometry, full_2d=False)
     if isinstance(geometry, Radial):
-        return Radial(geometry.r_src, geometry.r_snk)
+        return replace(geometry, full_2d=False, profiles_only=False)
     return geometry
 
 
@@ -61,21 +66,29 @@ def _near_start(geometry: Geometry, start: Start) -> Geometry:
 
 
 def _count(start: Start, geometry: Geometry, spacing: float) -> float:
-    if isinstance(geometry, Radial):
-        reduced = isinstance(start.geometry, Radial) and bool(start.grid and start.grid.reduced)
-    else:
-        reduced = not start.varies_with_y
-    grid = geometry.grid(spacing, reduced, start.lattice)
-    cells = start.sample(grid, bonds=False)[0] * _sites_per_node(geometry, grid)
+    """The cells that the start puts on the geometry's free sites, on a grid of this spacing."""
+    grid = geometry.grid(spacing, _may_be_reduced(start, geometry), start.lattice)
+    densities = start.sample(grid, bonds=False)[reported_fields(start.lattice).densities]
+    cells = densities.sum(axis=0) * _sites_per_node(geometry, grid)
     return float(cells[grid.kind == FREE].sum())
 
 
+def _may_be_reduced(start: Start, geometry: Geometry) -> bool:
+    """Whether one row of sites in this geometry, along x or along a radius, holds all the start."""
+    if not isinstance(geometry, Radial):
+        return not start.varies_with_y
+    own_grid = start.grid
+    return isinstance(start.geometry, Radial) and own_grid is not None and own_grid.reduced
+
+
 def _sites_per_node(geometry: Geometry, grid: Grid) -> np.ndarray | float:
+    """The number of lattice sites that each node of the geometry's grid stands for."""
     d = grid.lattice.dimension
     if isinstance(geometry, Cylinder):
-        rings = (geometry.circumference / grid.kind.shape[1]) ** (d - 1)
-        return grid.spacing * rings
+        rows_per_node = geometry.circumference / grid.kind.shape[1]
+        return grid.spacing * rows_per_node ** (d - 1)
     if grid.reduced:  # each node stands for an annulus or a shell
-        unit_sphere = 2 * pi ** (d / 2) / gamma(d / 2)
-        return unit_sphere * grid.radius ** (d - 1) * grid.pitch[0] / grid.lattice.site_volume
+        unit_sphere_area = 2 * pi ** (d / 2) / gamma(d / 2)
+        volume = unit_sphere_area * grid.radius ** (d - 1) * grid.pitch[0]
+        return volume / grid.lattice.site_volume
     return grid.spacing**d

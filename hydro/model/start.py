@@ -10,27 +10,38 @@ import numpy as np
 
 from hydro.lattice.catalogue import TRIANGULAR, lattice_setting
 from hydro.lattice.fields import reported_fields
-from hydro.lattice.grid import FREE, Grid
+from hydro.lattice.grid import FREE, KIND_NAMES, SINK, Grid
 from hydro.lattice.lattice import Lattice
 from hydro.lattice.resampling import centre_bonds, resample, split_bonds
 from hydro.model.geometry import Cylinder, Geometry, Radial, geometry_settings
-from hydro.model.start_function import evaluate, takes_y
+from hydro.model.start_arguments import takes_y
+from hydro.model.start_function import evaluate
 
 #: How far an earlier result may stray outside [0, 1]; the solvers allow themselves as much.
 SLACK = 1e-3
-#: Of a position, in steps.
-_ROUND_OFF = 1e-9
+#: The round-off of a position, in steps.
+_POSITION_ROUND_OFF = 1e-9
+#: Fields that vary by less than this around a cylinder are the same all around it.
+_FIELD_ROUND_OFF = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """A uniform `density`, a `function` of position, or `fields` [field, *grid].
+    """One of three things: a uniform `density`, a `function` of position, or `fields`.
 
-    The fields are ρ and each C^l, on the `geometry`'s grid of this `spacing` and `lattice`. With
-    `bonds`, C^l belongs to the bond from the site along e_l; otherwise it is centred on the site.
-    The clock starts at `t`. With `noisy_C`, the fields' C is too noisy to use, and is sampled as
-    zero. It stays among them because a sweep knows its points by a hash of the fields.
-    `averaged_from` is the user's start, where this one stands for it on a coarse grid.
+    Attributes
+    ----------
+    fields : [field, *grid]
+        ρ and each C^l, on the grid that the `geometry` has at this `spacing` on this `lattice`.
+    bonds : bool
+        Whether C^l belongs to the bond from the site along e_l. If not, it is centred on the site.
+    t : float
+        The time at which the clock starts.
+    noisy_C : bool
+        Whether the fields' C is too noisy to use, and is sampled as zero. It stays among them
+        because a sweep knows its points by a hash of the fields.
+    averaged_from : Start
+        The user's start, where this one stands for it on a coarse grid.
     """
 
     density: float = 0.0
@@ -67,78 +78,111 @@ class Start:
 
     @property
     def varies_with_y(self) -> bool:
-        """Whether it may: a function of (x, y) is taken at its word."""
+        """Whether it may vary with y or z. A function of (x, y) is assumed to."""
         if self.function is not None:
             return takes_y(self.function)
         if self.fields is None:
             return False
-        return bool(np.ptp(self.fields, axis=tuple(range(2, self.fields.ndim))).max() > 1e-12)
+        within_column = tuple(range(2, self.fields.ndim))  # the axes of rows and layers
+        return bool(np.ptp(self.fields, axis=within_column).max() > _FIELD_ROUND_OFF)
 
     @property
     def grid(self) -> Grid | None:
-        """The grid of the `fields`."""
+        """The grid of the `fields`, if there are any."""
         if self.fields is None or self.geometry is None:
             return None
-        return self.geometry.grid(self.spacing, self.fields[0, 0].size == 1, self.lattice)
+        sites_per_column = self.fields[0, 0].size
+        return self.geometry.grid(self.spacing, sites_per_column == 1, self.lattice)
 
     def sample(self, grid: Grid, bonds: bool) -> np.ndarray:
-        """ρ and each C^l as [field, *grid], with the reservoirs' and walls' fixed values."""
+        """ρ and each C^l as [field, *grid], with the reservoirs' and walls' fixed values.
+
+        `bonds` says where the caller wants C^l, as the attribute of that name does.
+        """
         fields = reported_fields(grid.lattice)
-        values = np.zeros((len(fields), *grid.kind.shape))
         free = grid.kind == FREE
-        if self.fields is not None and (own := self.grid):
-            if bonds == self.bonds and own.spacing == grid.spacing and _aligned(own, grid):
-                values[:] = self.fields
-            elif own.reduced and isinstance(self.geometry, Radial):  # profiles along the radius
-                values[:] = [np.interp(grid.radius, own.x, field.ravel()) for field in self.fields]
-                values = split_bonds(values, grid) if bonds else values
-            else:
-                centred = centre_bonds(self.fields, own) if self.bonds else self.fields
-                values = resample(centred, own, grid)
-                values *= _share_inside(self.geometry, grid)
-                values = split_bonds(values, grid) if bonds else values
+        own_grid = self.grid
+        if self.fields is not None and own_grid is not None:
+            values = self._transferred(self.fields, own_grid, grid, bonds)
             if self.noisy_C:
                 values[fields.moments] = 0.0
-        elif self.function is not None:
-            values[0][free] = evaluate(self.function, grid, free)
         else:
-            values[0] = self.density
+            values = np.zeros((len(fields), *grid.kind.shape))
+            (rho,) = values[fields.densities]  # a function or a number describes one species
+            if self.function is not None:
+                rho[free] = evaluate(self.function, grid, free)
+            else:
+                rho[:] = self.density
         values[:, ~free] = 0.0
         values[fields.densities] += grid.fixed_densities
         return values
 
+    def _transferred(self, fields: np.ndarray, old: Grid, new: Grid, bonds: bool) -> np.ndarray:
+        """The start's `fields`, taken from their `old` grid to a `new` one, as a new array."""
+        if bonds == self.bonds and _have_same_sites(old, new):
+            values = np.empty((len(fields), *new.kind.shape))
+            values[:] = fields  # a reduced grid's values fill their columns
+            return values
+
+        # Interpolation needs C centred on the sites.
+        if old.reduced and isinstance(self.geometry, Radial):  # profiles along the radius
+            radius = new.radius
+            values = np.array([np.interp(radius, old.x, profile.ravel()) for profile in fields])
+        else:
+            centred = centre_bonds(fields, old) if self.bonds else fields
+            values = resample(centred, old, new)
+            values *= _share_inside(self.geometry, new)
+        return split_bonds(values, new) if bonds else values
+
 
 def _share_inside(geometry: Geometry | None, grid: Grid) -> np.ndarray | float:
-    """How much of each node of a larger grid lies on this side of the geometry's wall or sink.
+    """How much of each node of a larger grid lies on this side of the geometry's outer end.
 
-    From a coarse grid, interpolation would spread cells over up to a grid step beyond it.
+    From a coarse grid, interpolation would spread cells over up to a grid step beyond a wall or an
+    empty reservoir. Beyond a reservoir that holds cells, there is nothing to cut off.
     """
-    if isinstance(geometry, Radial):
-        return grid.radius <= geometry.r_snk + _ROUND_OFF
-    if not isinstance(geometry, Cylinder) or geometry.right == "source":
+    if isinstance(geometry, Radial) and not geometry.reservoirs.holds_cells[SINK]:
+        return grid.radius <= geometry.r_snk + _POSITION_ROUND_OFF
+    if not isinstance(geometry, Cylinder):
         return 1.0
-    end = geometry.span()[1] * grid.lattice.frame(geometry.axis).pitch[0]
-    steps_inside = (end - grid.coordinates[0]) / grid.pitch[0]
-    if not ((grid.kind == FREE) & (steps_inside < -_ROUND_OFF)).any():
+    if geometry.reservoirs.holds_cells[KIND_NAMES.index(geometry.right)]:
+        return 1.0
+
+    _, last_column = geometry.span()
+    end = last_column * grid.lattice.frame(geometry.axis).pitch[0]
+    x = grid.coordinates[0]
+    steps_inside = (end - x) / grid.pitch[0]
+    free_beyond_end = (grid.kind == FREE) & (steps_inside < -_POSITION_ROUND_OFF)
+    if not free_beyond_end.any():
         return 1.0  # the grid ends there too, and its last node stands for what is left
-    return np.clip(steps_inside + 0.5, 0.0, 1.0)
+    return np.clip(steps_inside + 0.5, 0.0, 1.0)  # a node reaches half a step to either side
 
 
-def _aligned(one: Grid, other: Grid) -> bool:
-    kind = other.kind[:, *[slice(1)] * (other.kind.ndim - 1)] if one.reduced else other.kind
-    return (one.origin, one.axis) == (other.origin, other.axis) and np.array_equal(one.kind, kind)
+def _have_same_sites(old: Grid, new: Grid) -> bool:
+    """Whether both have the same kinds of site in the same places.
+
+    If the `old` grid is reduced, it is compared with the first site of each of the new columns.
+    """
+    if (old.spacing, old.origin, old.axis) != (new.spacing, new.origin, new.axis):
+        return False
+    kind = new.kind
+    if old.reduced:
+        kind = kind[:, :1] if kind.ndim == 2 else kind[:, :1, :1]
+    return np.array_equal(old.kind, kind)
 
 
 def start_settings(start: Start) -> Any:
     """The start as plain data that `as_start` reads. A function has no such form: None."""
     if start.fields is None or start.geometry is None:
         return start.density if start.function is None else None
-    return {
+    settings = {
         "fields": start.fields.tolist(),
         "geometry": geometry_settings(start.geometry),
         "spacing": start.spacing,
         "bonds": start.bonds,
         "t": start.t,
         **lattice_setting(start.lattice),
-        **({"noisy_C": True} if start.noisy_C else {}),
     }
+    if start.noisy_C:  # a default is left out, since a sweep knows its points by their settings
+        settings["noisy_C"] = True
+    return settings

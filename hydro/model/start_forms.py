@@ -1,9 +1,14 @@
-"""The forms in which a user may give a start, each turned into a `Start`."""
+"""The forms in which a user may give a start, each turned into a `Start`.
+
+They are: nothing or "empty", a density, a function of position, an array with one density a site,
+an earlier result or its file, and the settings in which a start was stored.
+"""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,10 +17,17 @@ import numpy as np
 from hydro.errors import InputError, warn
 from hydro.io.netcdf import open_result
 from hydro.lattice.catalogue import TRIANGULAR, as_lattice
+from hydro.lattice.fields import reported_fields
 from hydro.lattice.lattice import Lattice
 from hydro.model.geometry import Cylinder, Geometry, Mask, geometry_from_settings
 from hydro.model.ordering import SPACE_DIMS, ordered
-from hydro.model.result import result_fields, result_geometry, result_start, standard_result
+from hydro.model.result import (
+    result_fields,
+    result_geometry,
+    result_lattice,
+    result_start,
+    standard_result,
+)
 from hydro.model.start import SLACK, Start
 from hydro.model.start_function import check_densities
 from hydro.validation import Fraction, NonNegative, checked, refuse_unknown, unquoted
@@ -31,7 +43,8 @@ def names_a_file(text: str, folder: str | os.PathLike[str] = ".") -> bool:
     """Whether a start given as text is a file's name, and not "empty" or a quoted number."""
     if text.lower() == "empty":
         return False
-    return isinstance(unquoted(text), str) or os.path.isfile(os.path.join(folder, text))
+    is_number = not isinstance(unquoted(text), str)
+    return not is_number or os.path.isfile(os.path.join(folder, text))
 
 
 def as_start(value: Any, geometry: Geometry, lattice: Lattice) -> Start:
@@ -40,7 +53,7 @@ def as_start(value: Any, geometry: Geometry, lattice: Lattice) -> Start:
         return Start()
     if isinstance(value, os.PathLike) or (isinstance(value, str) and names_a_file(value)):
         value = open_result(value)
-    if hasattr(value, "data_vars"):
+    if hasattr(value, "data_vars"):  # an xarray.Dataset
         value = _from_result(value, geometry)
     elif isinstance(value, Mapping):
         value = _from_settings(value)
@@ -59,39 +72,65 @@ def as_start(value: Any, geometry: Geometry, lattice: Lattice) -> Start:
 
 
 def _from_array(value: Any, geometry: Geometry, lattice: Lattice) -> Start:
-    labelled = hasattr(value, "coords")  # an xarray.DataArray
-    by_name = labelled and _names_the_axes(value, geometry)
-    if by_name:
-        value = _in_grid_order(value)
-    try:
-        rho = None if np.iscomplexobj(value) else np.array(value, dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        rho = None
-    if rho is None:
-        raise InputError(
-            "The start is not an array of numbers. Give a density, one density a site, a function "
-            "of position or a result."
-        )
-    given = rho.shape
-    cylinder = isinstance(geometry, Cylinder)
-    shape = geometry.grid(1.0, cylinder and rho.ndim == 1, lattice).kind.shape
-    wanted = f"{shape}"
+    """The start with this density at each site of the lattice, and no correlations."""
+    is_data_array = hasattr(value, "coords")  # of xarray
+    by_name = is_data_array and _names_the_axes(value, geometry)
+    given = _as_real_array(_in_grid_order(value) if by_name else value)
+
+    one_per_column = isinstance(geometry, Cylinder) and given.ndim == 1
+    shape = geometry.grid(1.0, one_per_column, lattice).kind.shape
+    rho = given
     if isinstance(geometry, Cylinder):
-        wanted = f"({shape[0]},) or {(shape[0], *[geometry.circumference] * (len(shape) - 1))}"
-        rho = rho.reshape(-1, *shape[1:]) if rho.ndim == 1 else rho
-        if rho.ndim and len(rho) == shape[0] - 2:  # the free columns alone
-            rho = np.concatenate([rho[:1], rho, rho[-1:]])
-    elif isinstance(geometry, Mask):
-        wanted = f"{shape[::-1]}, like the mask"
-        if not by_name and rho.ndim > 1:
-            rho = np.flip(rho, axis=-2).T
+        rho = _with_all_columns(given, shape)
+    elif isinstance(geometry, Mask) and not by_name and given.ndim > 1:
+        # A picture is [row, column] with the top row first, and a grid [column, row] from below.
+        rho = np.flip(given, axis=-2).T
     if rho.shape != shape:
         raise InputError(
-            f"The start has the shape {given}. Give one density for each lattice site: {wanted}."
+            f"The start has the shape {given.shape}. Give one density for each lattice site: "
+            f"{_accepted_shapes(geometry, shape)}."
         )
-    check_densities(rho, SLACK if labelled else 0.0)
-    fields = np.concatenate([rho[None], np.zeros((len(lattice.bonds), *shape))])
-    return Start(fields=fields, geometry=geometry, lattice=lattice)
+    # A DataArray may have been taken from a result.
+    check_densities(rho, SLACK if is_data_array else 0.0)
+
+    fields = reported_fields(lattice)
+    values = np.zeros((len(fields), *shape))
+    values[fields.densities] = rho
+    return Start(fields=values, geometry=geometry, lattice=lattice)
+
+
+def _as_real_array(value: Any) -> np.ndarray:
+    with suppress(TypeError, ValueError, OverflowError):
+        if not np.iscomplexobj(value):
+            return np.array(value, dtype=float)
+    raise InputError(
+        "The start is not an array of numbers. Give a density, one density a site, a function "
+        "of position or a result."
+    )
+
+
+def _with_all_columns(rho: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A cylinder's densities with the axes of its grid, which has this `shape`, and both ends.
+
+    A user may give the free columns alone. The ends then get copies of their neighbours.
+    """
+    if rho.ndim == 1:
+        rho = rho.reshape(-1, *shape[1:])
+    free_columns = shape[0] - 2
+    if rho.ndim > 0 and len(rho) == free_columns:
+        rho = np.concatenate([rho[:1], rho, rho[-1:]])
+    return rho
+
+
+def _accepted_shapes(geometry: Geometry, shape: tuple[int, ...]) -> str:
+    """For a message: the shapes that a user's array may have, if the grid has this `shape`."""
+    if isinstance(geometry, Cylinder):
+        columns, *around = shape
+        whole = (columns, *(geometry.circumference for _ in around))
+        return f"({columns},) or {whole}"
+    if isinstance(geometry, Mask):
+        return f"{shape[::-1]}, like the mask"
+    return f"{shape}"
 
 
 def _names_the_axes(array: Any, geometry: Geometry) -> bool:
@@ -113,25 +152,29 @@ def _names_the_axes(array: Any, geometry: Geometry) -> bool:
 
 
 def _in_grid_order(array: Any) -> Any:
+    """The DataArray with its dimensions, and the values along each, in the order of a grid's."""
     renamed = {dim: _AXIS_NAMES[dim] for dim in array.dims if dim in _AXIS_NAMES}
     return ordered(array.rename(renamed))
 
 
 def _from_result(result: Any, geometry: Geometry) -> Start:
+    """The start that continues a result from its last time."""
     result = standard_result(result).isel(t=[-1])
     earlier = result_geometry(result)
-    if type(earlier) is not type(geometry) or (
-        getattr(earlier, "axis", None) != getattr(geometry, "axis", None)
-    ):
+    same_kind = type(earlier) is type(geometry)
+    same_axis = getattr(earlier, "axis", None) == getattr(geometry, "axis", None)
+    if not (same_kind and same_axis):
         raise InputError(
             f"The start is a result on {earlier}, which does not fit {geometry}. "
             "Use the same kind of geometry, or give the density as a function."
         )
-    fields = result_fields(result)[0]
+    values = result_fields(result)[0]  # at its one time
+    check_densities(values[reported_fields(result_lattice(result)).densities], SLACK)
+    values = np.nan_to_num(values)  # one replica of the automaton gives no estimate of C
     t = float(result["t"][0])
-    check_densities(fields[0], SLACK)
-    # One replica of the automaton gives no estimate of C.
-    start = result_start(result, np.nan_to_num(fields), t if np.isfinite(t) else 0.0)
+    if not np.isfinite(t):  # a steady state
+        t = 0.0
+    start = result_start(result, values, t)
     return replace(start, noisy_C=_has_noisy_C(result))
 
 
@@ -146,18 +189,20 @@ def _has_noisy_C(result: Any) -> bool:
     errors = result["C_err"].values
     if np.isnan(errors).any():  # of one or two replicas
         return True
+    # On average, the square of a measured C is that of the true C plus that of its error.
     noise = np.sum(errors**2)
     signal = np.sum(result["C"].values ** 2) - noise
     return bool(errors.max() > _HARMLESS_ERROR and noise > signal)
 
 
 def _from_settings(settings: Mapping[str, Any]) -> Start:
+    """The inverse of `start_settings`, for a start with fields."""
     keys = ["fields", "geometry", "spacing", "bonds", "t", "lattice", "noisy_C"]
     refuse_unknown(settings, keys, "the start")
     try:
-        fields = np.array(settings["fields"], dtype=float)
+        values = np.array(settings["fields"], dtype=float)
         start = Start(
-            fields=fields,
+            fields=values,
             geometry=geometry_from_settings(settings["geometry"]),
             spacing=unquoted(settings["spacing"]),
             bonds=bool(settings["bonds"]),
@@ -165,11 +210,12 @@ def _from_settings(settings: Mapping[str, Any]) -> Start:
             lattice=as_lattice(settings.get("lattice", TRIANGULAR)),
             noisy_C=bool(settings.get("noisy_C")),
         )
+        fields = reported_fields(start.lattice)
         grid = start.grid
-        fits = grid and fields.shape == (len(grid.lattice.field_names), *grid.kind.shape)
+        fits = grid is not None and values.shape == (len(fields), *grid.kind.shape)
     except (LookupError, TypeError, ValueError, ArithmeticError):
         fits = False
-    if not fits or not np.isfinite(fields).all():
+    if not fits or not np.isfinite(values).all():
         raise InputError("The stored start is damaged. Give a density, an array or a result file.")
-    check_densities(fields[0], SLACK)
+    check_densities(values[fields.densities], SLACK)
     return start

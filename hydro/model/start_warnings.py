@@ -8,24 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from hydro.lattice.grid import FREE, SOURCE, Grid
+from hydro.lattice.grid import FREE, Grid
 from hydro.model.cell_count import cell_counts
 from hydro.model.geometry import Geometry, Radial
 from hydro.model.problem import Problem
 from hydro.model.start import Start
-from hydro.model.start_function import argument_names, depends_on_points, goes_by_name
+from hydro.model.start_arguments import argument_names, arguments_at, goes_by_name
+from hydro.model.start_calls import depends_on_points
 
 #: A restart that changes the number of cells by less than this share has kept them.
-_KEPT = 1e-3
-#: So have faint tails that hold less than this many cells in all, such as round-off.
-_NO_CELLS = 1e-9
+_NEGLIGIBLE_SHARE = 1e-3
+#: So has one that changes it by less than this many cells, as round-off in an empty start does.
+_NEGLIGIBLE_CELLS = 1e-9
 
 
 def start_warnings(problem: Problem, grid: Grid, rho: np.ndarray | float) -> list[str]:
-    """`rho` is the start's density on the grid."""
+    """The warnings that the problem's start earns. `rho` is its density on the grid."""
     start = problem.start.averaged_from or problem.start
     found = []
-    if not np.any(rho) and not (grid.kind == SOURCE).any():
+    if _stays_empty(problem, grid, rho):
         found.append(
             "There is no source and the start is empty, so ρ stays 0. Give a start or a source; "
             "for a mask, check how its colours were read."
@@ -43,25 +44,39 @@ def start_warnings(problem: Problem, grid: Grid, rho: np.ndarray | float) -> lis
     return found
 
 
+def _stays_empty(problem: Problem, grid: Grid, rho: np.ndarray | float) -> bool:
+    """Whether no cell can come from the start, from a reservoir or from the rule itself."""
+    if np.any(rho) or grid.reservoirs.holds_cells[grid.kind].any():
+        return False
+    return problem.model.empty_stays_empty
+
+
 def _changed_cells(start: Start, geometry: Geometry, grid: Grid) -> Iterator[str]:
-    before, after = cell_counts(start, geometry, grid.spacing) or (0.0, 0.0)
+    """Warn if a restart in another geometry gains or loses cells."""
+    counts = cell_counts(start, geometry, grid.spacing)
+    if counts is None:
+        return
+    before, after = counts
     change = abs(after - before)
-    if change <= _KEPT * before + _NO_CELLS:
+    if change <= _NEGLIGIBLE_SHARE * before + _NEGLIGIBLE_CELLS:
         return
     decimals = max(0, ceil(-log10(change)) + 1)  # two digits of the change
+    gained_or_lost = "gained" if after > before else "lost"
     yield (
         f"The start holds {before:,.{decimals}f} cells in its own geometry, and "
         f"{after:,.{decimals}f} in this one. Each free site takes the density that the start has "
-        f"at its position, so cells are {'gained' if after > before else 'lost'} where the two "
-        "differ. To keep them all, use the start's geometry, or one that only adds room to it."
+        f"at its position, so cells are {gained_or_lost} where the two differ. To keep them all, "
+        "use the start's geometry, or one that only adds room to it."
     )
 
 
 def _function_warnings(
     function: Callable[..., Any], geometry: Geometry, grid: Grid
 ) -> Iterator[str]:
-    first, *others = names = argument_names(function)
-    if isinstance(geometry, Radial) and (not others or first in ("r", "radius")):
+    """Warn if a start function may get other arguments than its author had in mind."""
+    names = argument_names(function)
+    first = names[0]
+    if isinstance(geometry, Radial) and (len(names) == 1 or first in ("r", "radius")):
         yield (
             f"The start function's argument {first} is a Cartesian coordinate, not the radius. "
             "For a function of the radius, give start=hydro.by_radius(function). Otherwise write "
@@ -78,7 +93,7 @@ def _function_warnings(
             f"The start function's first argument, {first}, gets the coordinate x. Name it x, or "
             "write a function of (x, y) or of (x, y, z)."
         )
-    if depends_on_points(function, grid, grid.kind == FREE):
+    if depends_on_points(function, arguments_at(function, grid, grid.kind == FREE)):
         yield (
             "The start function's density at a point depends on the other points that it is "
             "called with, as x / x.max() does. Those are the free sites or nodes of a grid, so "

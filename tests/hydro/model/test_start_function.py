@@ -1,3 +1,5 @@
+"""How a start that is a function of position is called, refused or warned of."""
+
 import json
 import math
 import warnings
@@ -9,7 +11,8 @@ import analysis
 import hydro
 from hydro.errors import withheld_warnings
 
-BOX, DISH = hydro.Mask(["." * 30] * 30), hydro.Radial(2, 16)
+BOX = hydro.Mask(["." * 30] * 30)
+DISH = hydro.Radial(2, 16)
 #: The x of the free columns of Cylinder(10).
 COLUMNS = np.arange(1, 10) * math.sqrt(3) / 2
 
@@ -97,9 +100,8 @@ def test_a_function_of_r_is_read_as_x_with_a_warning_and_by_radius_reads_it_as_r
         hydro.solve(hydro.Problem(hydro.exclusion(), DISH, 0, start=hydro.by_radius(ring)))
     rho, x, y = start_of(hydro.by_radius(ring), DISH)
     assert rho.tolist() == ring(np.hypot(x, y) + 1e-9).tolist()
-    assert start_of(hydro.by_radius(lambda r: 0.8 if r < 5 else 0, (12, 15)))[
-        0
-    ].sum() == pytest.approx(69.6)
+    off_centre = hydro.by_radius(lambda r: 0.8 if r < 5 else 0, (12, 15))
+    assert start_of(off_centre)[0].sum() == pytest.approx(69.6)  # the 87 sites of `disc`
 
 
 @pytest.mark.parametrize("engine", ["pde", "ode", "ca"])
@@ -113,6 +115,7 @@ def test_a_run_with_no_source_and_no_cells_warns(engine, start):
 
 
 def warned_of(function, geometry=BOX, **settings):
+    """The warnings about this start function, in a run that ends at t = 0."""
     problem = hydro.Problem(hydro.exclusion(), geometry, 0, start=function, replicas=3, **settings)
     with withheld_warnings():
         result = analysis.solve(problem)
