@@ -1,4 +1,7 @@
-"""Data to which √t scaling does not apply: cells that divide or die, or no invasion at all."""
+"""Recognising data to which √t scaling does not apply: division, death, or no invasion at all.
+
+Each test returns a message for the user, or None if it finds nothing wrong.
+"""
 
 from __future__ import annotations
 
@@ -8,83 +11,124 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-import analysis.scaling.thresholds as th
+from analysis.scaling import thresholds
 from analysis.scaling.exponents import power_law
-from analysis.scaling.features import track_snapshots
 from analysis.scaling.invasion import Data, Invasion, as_invasion
-from analysis.scaling.window import screen, settled
+from analysis.scaling.window import choose_window
 
 _GROWING = "√t scaling does not apply to a growing population"
 _FIT = "Estimate the interaction and the rate of division with `hydro fit --proliferation`."
+#: Two places far from the source, as fractions of a profile's length. An invasion of empty space
+#: falls from the one to the other, or is zero at both.
+_FAR_PLACES = np.array([0.4, 0.7])
 
 
-def not_conserved(proliferation: float, death: float) -> str:
-    if proliferation > death:
-        return f"{_GROWING}: these cells divide at rate {proliferation:g}"
-    return f"√t scaling does not apply where cells die: these do so at rate {death:g}"
-
-
-def stated_growth(data: Data) -> str | None:
-    """Of a result's rates, only those of division and death are read."""
-    rule = json.loads(data.attrs["problem"])["rule"] if isinstance(data, xr.Dataset) else {}
-    birth = rule.get("proliferation", 0)
-    death = rule.get("death", 0)
-    if not birth and not death:
-        return None
-    return (
-        f"{not_conserved(birth, death)}, so the front ends up at rest or at a constant speed. For "
-        "the class of the jumps, run again without proliferation and death."
-    )
+def why_inapplicable(data: Data, invasion: Invasion, features: pd.DataFrame) -> str | None:
+    """The first reason why the data have no class. `features` are those of the times used."""
+    if invasion.misfit:
+        return invasion.misfit
+    if isinstance(data, xr.Dataset):
+        growth = _growth_in_rule(data)
+    else:
+        growth = _growth_in_profiles(invasion, features)
+    return growth or _not_an_invasion(invasion)
 
 
 def grows(table: pd.DataFrame) -> bool:
     """Whether a table's density shows a growing population."""
     invasion = as_invasion(table)
-    unfit = screen(invasion)
-    features = track_snapshots(invasion, (s for s in invasion.snapshots if s.t not in unfit))
-    return seen_growth(invasion, settled(features)) is not None
+    return _growth_in_profiles(invasion, choose_window(invasion).features) is not None
 
 
-def seen_growth(invasion: Invasion, features: pd.DataFrame) -> str | None:
-    """Diffusion from a source adds cells as √t at most, and cannot raise the highest density."""
-    noise = (features["front_err"] / features["front"]).fillna(0.0)  # a generous stand-in
-    mass = power_law(features["t"], features["mass"], features["mass"] * noise)
+def not_conserved(birth_rate: float, death_rate: float) -> str:
+    """The start of a sentence that says why a rule with these rates has no √t scaling."""
+    if birth_rate > death_rate:
+        return f"{_GROWING}: these cells divide at rate {birth_rate:g}"
+    return f"√t scaling does not apply where cells die: these do so at rate {death_rate:g}"
+
+
+def _growth_in_rule(result: xr.Dataset) -> str | None:
+    """A result states its rule. Of the rule's rates, only those of division and death are read."""
+    rule = json.loads(result.attrs["problem"])["rule"]
+    birth_rate = rule.get("proliferation", 0)
+    death_rate = rule.get("death", 0)
+    if not birth_rate and not death_rate:
+        return None
+    return (
+        f"{not_conserved(birth_rate, death_rate)}, so the front ends up at rest or at a constant "
+        "speed. For the class of the jumps, run again without proliferation and death."
+    )
+
+
+def _growth_in_profiles(invasion: Invasion, features: pd.DataFrame) -> str | None:
+    """A table states no rule, so growth must be seen in its density."""
+    return _growth_of_invasion(features) or _growth_of_filled_field(invasion)
+
+
+def _growth_of_invasion(features: pd.DataFrame) -> str | None:
+    """Diffusion from a source adds cells as √t at most, so a higher power of t is growth."""
+    # The number of cells has no error bar. The front's relative error is a generous stand-in.
+    relative_error = (features["front_err"] / features["front"]).fillna(0.0)
+    exponent = power_law(features["t"], features["mass"], features["mass"] * relative_error)
+    if exponent is None:
+        return None
+    too_fast = exponent.late - 3 * exponent.late_noise > thresholds.GROWING_MASS_EXPONENT
     # A wrong zero of x or t also makes the exponent too large, but then it falls towards 1/2.
-    rising = mass and mass.drift > th.STEADY / 2 + 2 * mass.drift_noise
-    fast = mass and mass.late - 3 * mass.late_noise > th.GROWING_MASS
-    if mass and fast and (rising or mass.late > th.BALLISTIC_MASS):
+    rising = exponent.drift > thresholds.NEGLIGIBLE_DRIFT / 2 + 2 * exponent.drift_noise
+    ballistic = exponent.late > thresholds.BALLISTIC_MASS_EXPONENT
+    if too_fast and (rising or ballistic):
         return (
             f"{_GROWING}, and this one seems to grow: the number of cells rises as "
-            f"t^{mass.late:.2f} at the end, where diffusion gives t^0.5. {_FIT} If the cells do "
-            "not divide, check that t counts from the start of the invasion."
+            f"t^{exponent.late:.2f} at the end, where diffusion gives t^0.5. {_FIT} If the cells "
+            "do not divide, check that t counts from the start of the invasion."
         )
-    if len(invasion.snapshots) > 1 and shape_misfit(invasion):
-        first = invasion.snapshots[0]
-        last = invasion.snapshots[-1]
-        before, after = (np.trapezoid(s.rho, s.x) for s in (first, last))
-        tops = [np.quantile(s.rho, 0.75) for s in (first, last)]
-        # A source also fills the field, but it is at its full density from the start.
-        if after > th.MORE_CELLS * before > 0 and tops[1] > th.HIGHER_TOP * max(
-            tops[0], first.rho.max()
-        ):
-            return (
-                f"{_GROWING}, and this one seems to grow: the number of cells rises by "
-                f"{after / before - 1:.0%}, and the highest density with it. {_FIT}"
-            )
     return None
 
 
-def shape_misfit(invasion: Invasion) -> str | None:
-    """Says so unless the first profile falls from a source into empty space."""
-    if not invasion.snapshots or (s := invasion.snapshots[0]).rho.max() <= 0:
+def _growth_of_filled_field(invasion: Invasion) -> str | None:
+    """Where there is no single front, growth raises both the number and the highest density.
+
+    A source also fills the field, but it is at its full density from the start.
+    """
+    if len(invasion.snapshots) < 2 or not _not_an_invasion(invasion):
         return None
-    rise = s.rho - np.minimum.accumulate(s.rho + 3 * s.rho_err) - 3 * s.rho_err
-    middle, beyond = np.interp(s.x[-1] * np.array([0.4, 0.7]), s.x, s.rho) / s.rho.max()
-    background = beyond > max(th.FLAT * middle, th.BACKGROUND)
-    if background or rise.max() > th.RISE * s.rho.max() or s.rho[-1] > th.FULL_END * s.rho.max():
+    first = invasion.snapshots[0]
+    last = invasion.snapshots[-1]
+    cells_before = np.trapezoid(first.rho, first.x)
+    cells_after = np.trapezoid(last.rho, last.x)
+    more_cells = cells_before > 0 and cells_after > thresholds.GROWTH_IN_NUMBER * cells_before
+    upper_quartile = np.quantile(last.rho, 0.75)
+    denser = upper_quartile > thresholds.GROWTH_IN_DENSITY * first.rho.max()
+    if more_cells and denser:
         return (
-            f"At t = {s.t:g} the density does not fall from a source into empty space, and the "
-            "classes are defined for such an invasion. Give one front, with x measured from "
+            f"{_GROWING}, and this one seems to grow: the number of cells rises by "
+            f"{cells_after / cells_before - 1:.0%}, and the highest density with it. {_FIT}"
+        )
+    return None
+
+
+def _not_an_invasion(invasion: Invasion) -> str | None:
+    """The first profile must fall from a source into empty space."""
+    if not invasion.snapshots:
+        return None
+    first = invasion.snapshots[0]
+    highest = first.rho.max()
+    if highest <= 0:
+        return None
+
+    nearer, further = np.interp(first.x[-1] * _FAR_PLACES, first.x, first.rho) / highest
+    filled = further > max(thresholds.FLAT_FRACTION * nearer, thresholds.BACKGROUND_FRACTION)
+
+    # How far each point is above the lowest one before it, beyond three standard errors of each.
+    lowest_so_far = np.minimum.accumulate(first.rho + 3 * first.rho_err)
+    rise = first.rho - lowest_so_far - 3 * first.rho_err
+    rises_again = rise.max() > thresholds.SECOND_FRONT_RISE * highest
+    ends_full = first.rho[-1] > thresholds.FULL_END_FRACTION * highest
+
+    if filled or rises_again or ends_full:
+        return (
+            f"At t = {first.t:g} the density does not fall from a source into empty space, and "
+            "the classes are defined for such an invasion. Give one front, with x measured from "
             "its source, or use `hydro fit`, which takes any start."
         )
     return None

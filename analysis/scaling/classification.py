@@ -1,4 +1,18 @@
-"""`classify`: the exponents of an invasion, and the class of interaction that they show."""
+"""`classify`: the exponents of an invasion, and the class of interaction that they show.
+
+Cells that invade empty space from a source form a front, which moves as √t. Their correlation C has
+a positive *peak*, a negative *tail*, or both, whose heights fall as t^(−ξ/2). The exponent ξ tells
+the kind of interaction: 0 for adhesion, 1 in the peak if cells travel in pairs (contact), and 2 for
+exclusion. `classify` takes these steps, each of which has a module of its own:
+
+1. Read the data as profiles against the distance from the source (`invasion`).
+2. Find the front, the peak and the tail at each time (`features`), and choose the times that can
+   show scaling (`window`).
+3. Stop if the cells divide or die, or do not invade at all (`applicability`).
+4. Fit power laws (`exponents`), dividing out any correction to scaling (`corrections`).
+5. Decide the class (`verdict`; in special cases `distant` and `radial`).
+6. Withhold it if there are too few times or points (`resolution`).
+"""
 
 from __future__ import annotations
 
@@ -8,28 +22,30 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from analysis.scaling.applicability import seen_growth, shape_misfit, stated_growth
-from analysis.scaling.corrections import SATURATION, Correction, correct
+from analysis.scaling.applicability import why_inapplicable
+from analysis.scaling.corrections import LOGARITHM, SATURATION, Correction, correct
 from analysis.scaling.distant import (
     decide_distant,
     keeps_distant_pairs,
     shows_logarithm,
     with_closure_errors,
 )
+from analysis.scaling.evidence import ADHESION, UNDETERMINED, Evidence
 from analysis.scaling.exponents import (
     MIN_TIMES,
     Exponent,
+    column,
     height_exponent,
     power_law,
     velocity_exponent,
 )
-from analysis.scaling.features import track_snapshots
-from analysis.scaling.invasion import MIN_POINTS, Data, Invasion, as_invasion
+from analysis.scaling.invasion import Data, Invasion, as_invasion
 from analysis.scaling.radial import decide_radial
-from analysis.scaling.thresholds import COARSE, GOOD_SPAN, MAJOR, MIN_SPAN
-from analysis.scaling.verdict import ADHESION, EXCLUSION, UNDETERMINED, Evidence, decide
-from analysis.scaling.window import EARLY, SINK, screen, settled, spans
+from analysis.scaling.resolution import too_few_times, unresolved_peak
+from analysis.scaling.verdict import decide
+from analysis.scaling.window import Window, choose_window
 from hydro.errors import InputError
 from hydro.lattice.catalogue import LATTICES
 from hydro.validation import NonNegative, checked
@@ -41,7 +57,6 @@ EXPONENTS = {
     "front_exponent": "front exponent",
     "velocity_exponent": "velocity exponent",
 }
-OUTSIDE = "outside the chosen window"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,9 +104,12 @@ class Scaling:
     raw: dict[str, Exponent] = field(default_factory=dict, repr=False)
 
     def __repr__(self) -> str:
-        found = [(label, getattr(self, name)) for name, label in EXPONENTS.items()]
-        rows = [f"{label}: {exponent}" for label, exponent in found if exponent]
-        return "\n".join([f"Class: {self.kind}", self.reason, *rows])
+        lines = [f"Class: {self.kind}", self.reason]
+        for name, label in EXPONENTS.items():
+            exponent = getattr(self, name)
+            if exponent:
+                lines.append(f"{label}: {exponent}")
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         title, *rows = escape(repr(self)).splitlines()
@@ -101,21 +119,25 @@ class Scaling:
         """`class`, each exponent and its `_err`, and `reason`: one flat row."""
         row: dict[str, Any] = {"class": self.kind}
         for name in EXPONENTS:
-            found = getattr(self, name)
-            row |= {name: found and found.value, f"{name}_err": found and found.error}
-        return row | {"reason": self.reason}
+            exponent = getattr(self, name)
+            row[name] = exponent.value if exponent else None
+            row[f"{name}_err"] = exponent.error if exponent else None
+        row["reason"] = self.reason
+        return row
 
     def details(self) -> dict[str, Any]:
         """How the numbers of `to_dict` came about, as data that JSON holds."""
         fits = {name: getattr(self, name) for name in EXPONENTS}
-        fits |= {f"xi_{name}_uncorrected": xi for name, xi in self.raw.items() if self.correction}
+        if self.correction:
+            for name, xi in self.raw.items():
+                fits[f"xi_{name}_uncorrected"] = xi
         return {
             "times_used": list(self.times),
             "times_left_out": {cause: list(times) for cause, times in self.left_out.items()},
             "field": self.invasion.field,
             "origin": self.invasion.origin,
             "noise": self.invasion.noise,
-            "correction": self.correction and asdict(self.correction),
+            "correction": asdict(self.correction) if self.correction else None,
             "fits": {name: asdict(fit) for name, fit in fits.items() if fit},
         }
 
@@ -158,121 +180,118 @@ def classify(
     >>> analysis.classify(hydro.solve(problem)).kind
     'exclusion'
     """
-    low = 0.0 if t_min is None else checked("t_min", t_min, NonNegative)
-    high = float("inf") if t_max is None else checked("t_max", t_max, NonNegative)
-    if low >= high:
-        raise InputError(f"t_min = {low:g} is not below t_max = {high:g}. Widen the window.")
+    if t_min is not None:
+        t_min = checked("t_min", t_min, NonNegative)
+    if t_max is not None:
+        t_max = checked("t_max", t_max, NonNegative)
+        earliest = t_min or 0.0
+        if earliest >= t_max:
+            raise InputError(
+                f"t_min = {earliest:g} is not below t_max = {t_max:g}. Widen the window."
+            )
     invasion = as_invasion(data, field, origin)
-    inside = tuple(s for s in invasion.snapshots if low <= s.t <= high)
-    causes = {s.t: OUTSIDE for s in invasion.snapshots if not low <= s.t <= high}
-    causes |= screen(replace(invasion, snapshots=inside))
-    features = track_snapshots(invasion, (s for s in inside if s.t not in causes))
-    window = settled(features) if t_min is None else features
-    obstacle = invasion.misfit or stated_growth(data)
-    if obstacle is None and isinstance(data, pd.DataFrame):
-        obstacle = seen_growth(invasion, window)
-    if obstacle := obstacle or shape_misfit(invasion):
-        return Scaling(UNDETERMINED, obstacle, invasion, features)
-    causes |= dict.fromkeys(features["t"][: len(features) - len(window)], EARLY)
-    left_out = {c: tuple(sorted(t for t in causes if causes[t] == c)) for c in causes.values()}
-    times = tuple(window["t"])
-    found = Scaling(UNDETERMINED, "", invasion, features, times, dict(sorted(left_out.items())))
-    if len(times) >= MIN_TIMES:
-        found = _measure(found, window, data)
-    if len(times) < MIN_TIMES or not spans(times[0], times[-1], MIN_SPAN):
-        return replace(found, kind=UNDETERMINED, reason=_too_short(found))
-    if isinstance(data, pd.DataFrame) and (reason := _too_coarse(found)):
-        return replace(found, kind=UNDETERMINED, reason=reason)
-    return found
+    window = choose_window(invasion, t_min, t_max)
+
+    obstacle = why_inapplicable(data, invasion, window.features)
+    if obstacle:
+        return Scaling(UNDETERMINED, obstacle, invasion, window.all_features)
+
+    if len(window.times) >= MIN_TIMES:
+        scaling = _measure_and_decide(data, invasion, window)
+    else:
+        scaling = Scaling(
+            UNDETERMINED, "", invasion, window.all_features, window.times, window.left_out
+        )
+
+    # Data that are too sparse for a class keep whatever exponents they gave.
+    shortfall = too_few_times(invasion, window)
+    if shortfall is None and isinstance(data, pd.DataFrame) and scaling.xi_peak:
+        shortfall = unresolved_peak(invasion, window, scaling.kind)
+    if shortfall:
+        return replace(scaling, kind=UNDETERMINED, reason=shortfall)
+    return scaling
 
 
-def _too_coarse(found: Scaling) -> str | None:
-    """Between too few points, the narrow peak of contact passes for a crossover or exclusion."""
-    used = [s for s in found.invasion.snapshots if s.t in found.times]
-    width = np.median([(s.C.max() / 2 < s.C).sum() for s in used])
-    doubtful = {UNDETERMINED: width <= COARSE, EXCLUSION: width < COARSE}.get(found.kind)
-    leads = used[-1].C.max() > -MAJOR * used[-1].C.min()
-    if not (doubtful and leads and found.xi_peak and found.invasion.noise == "none"):
-        return None
-    return (
-        f"The table is too coarse: the peak of C is only {width:g} of its points wide, so its "
-        "height is not known. Give points at least twice as close, or later times."
-    )
+def _measure_and_decide(data: Data, invasion: Invasion, window: Window) -> Scaling:
+    """Fit the exponents over the window, and decide the class from them."""
+    features = window.features
+    front = power_law(*column(features, "front"))
+    raw_xi = _height_exponents(features, invasion.noisy)
 
+    # Correlations beyond neighbours add a correction to scaling. Noisy data, from the automaton or
+    # an experiment, may have one. So do the cluster closure's, which need tests of their own.
+    try_logarithm = _can_have_logarithm(invasion)
+    if isinstance(data, xr.Dataset):
+        distant = keeps_distant_pairs(data)
+    else:
+        distant = try_logarithm and not invasion.noisy and shows_logarithm(features, raw_xi)
+    if distant:
+        features = with_closure_errors(features)
+    xi = raw_xi
+    correction = None
+    if invasion.noisy or distant:
+        xi, correction = correct(features, raw_xi, try_logarithm)
 
-def _measure(found: Scaling, window: pd.DataFrame, data: Data) -> Scaling:
-    def series(name: str) -> tuple[pd.Series, pd.Series, pd.Series]:
-        return window["t"], window[name], window[f"{name}_err"]
-
-    invasion = found.invasion
-    noisy = invasion.noise != "none"
-    fits = {name: height_exponent(*series(name)) for name in ("peak", "tail")}
-    raw = {name: xi for name, xi in fits.items() if xi and _lasts(window, name, noisy)}
-    # ln t needs t in attempts, and belongs to two dimensions.
-    flat = invasion.lattice not in LATTICES or LATTICES[invasion.lattice].dimension == 2
-    logarithm = flat and invasion.t_unit in (None, "attempt")
-    table = isinstance(data, pd.DataFrame) and logarithm and not noisy
-    distant = keeps_distant_pairs(data) or (table and shows_logarithm(window, raw))
-    judge, heights = (decide_distant, with_closure_errors(window)) if distant else (decide, window)
-    xi, correction = correct(heights, raw, logarithm) if noisy or distant else (raw, None)
-    front = power_law(*series("front"))
-    evidence = Evidence(heights, front, raw, xi, noisy, invasion.radial, correction)
-    kind, reason = decide_radial(evidence, logarithm, judge) if invasion.radial else judge(evidence)
-    if distant and correction and (correction.form == SATURATION) != (kind == ADHESION):
-        xi = raw
-        correction = None  # without noise, the wrong form too lowers χ²
+    evidence = Evidence(features, front, raw_xi, xi, invasion.noisy, invasion.radial, correction)
+    decide_on_cylinder = decide_distant if distant else decide
+    if invasion.radial:
+        kind, reason = decide_radial(evidence, decide_on_cylinder, try_logarithm)
+    else:
+        kind, reason = decide_on_cylinder(evidence)
     if kind == UNDETERMINED and invasion.noise == "rounding":
         reason += " The noise here is the rounding of C: write it with more digits."
-    return replace(
-        found,
+
+    # Without noise even the wrong form of correction lowers χ². So a correction is reported only
+    # if it has the form that belongs to the class.
+    form_of_class = SATURATION if kind == ADHESION else LOGARITHM
+    if distant and correction and correction.form != form_of_class:
+        xi = raw_xi
+        correction = None
+
+    velocity = velocity_exponent(*column(features, "peak_x")) if "peak" in xi else None
+    return Scaling(
         kind=kind,
         reason=reason,
+        invasion=invasion,
+        features=window.all_features,
+        times=window.times,
+        left_out=window.left_out,
         xi_peak=xi.get("peak"),
         xi_tail=xi.get("tail"),
         front_exponent=front,
-        velocity_exponent=velocity_exponent(*series("peak_x")) if "peak" in xi else None,
+        velocity_exponent=velocity,
         correction=correction,
-        raw=raw,
+        raw=raw_xi,
     )
 
 
-def _lasts(window: pd.DataFrame, name: str, noisy: bool) -> bool:
-    """A feature that dies out, or that noise mimics now and then, has no exponent."""
-    seen = window[name].notna().to_numpy()
-    return bool(seen[: np.flatnonzero(seen)[-1] + 1].mean() >= 0.5 if noisy else seen[-1])
+def _height_exponents(features: pd.DataFrame, noisy: bool) -> dict[str, Exponent]:
+    """The uncorrected ξ of the "peak" and of the "tail", for each of them that is really there."""
+    exponents = {}
+    for name in ("peak", "tail"):
+        xi = height_exponent(*column(features, name))
+        if xi and _persists(features[name], noisy):
+            exponents[name] = xi
+    return exponents
 
 
-def _too_short(found: Scaling) -> str:
-    wanted = f"five or more times that span a factor {GOOD_SPAN:g}, such as 400, 800, … 6400"
-    if not found.invasion.snapshots:
-        return (
-            f"Too little data: no profile of {MIN_POINTS} points or more at a finite time after 0. "
-            f"A steady state has no scaling in time. Give {wanted}."
-        )
-    times = found.times
-    outside = found.left_out.get(OUTSIDE, ())
-    given = [s.t for s in found.invasion.snapshots if s.t not in outside]
-    enough = len(given) > MIN_TIMES and spans(given[0], given[-1], MIN_SPAN)
-    if enough and EARLY in found.left_out and SINK not in found.left_out:
-        return (
-            f"The table is too coarse: up to t = {found.left_out[EARLY][-1]:g} the front is too "
-            f"few of its points wide, which leaves {len(times)} of {len(given)} times. Use a finer "
-            "grid or narrower bins, or add later times."
-        )
-    left = f"{len(times)} usable time{'' if len(times) == 1 else 's'}"
-    if len(times) > 1:
-        left += f" spanning a factor {times[-1] / times[0]:.2g}"
-    reason = (
-        f"Too short a window: {left}, where at least {MIN_TIMES} must span a factor {MIN_SPAN:g}."
-    )
-    if SINK in found.left_out:
-        reason += (
-            f" From t = {found.left_out[SINK][0]:g} the cells reach the far end: move the sink "
-            "away, or widen the field of view."
-        )
-    if EARLY in found.left_out:
-        reason += (
-            f" Up to t = {found.left_out[EARLY][-1]:g} the front is too few points wide: use "
-            "later times or a finer grid."
-        )
-    return f"{reason} Give {wanted}."
+def _persists(heights: pd.Series, noisy: bool) -> bool:
+    """Whether a feature neither dies out nor is only mimicked by noise now and then.
+
+    `heights` is NaN at the times when it was not seen. Without noise it must be seen at the last
+    time. With noise it may sink below the noise, but until then it must be seen half of the time.
+    """
+    seen = heights.notna().to_numpy()
+    if not noisy:
+        return bool(seen[-1])
+    last_seen = np.flatnonzero(seen)[-1]
+    return bool(seen[: last_seen + 1].mean() >= 0.5)
+
+
+def _can_have_logarithm(invasion: Invasion) -> bool:
+    """Whether C may be divided by ln t. That belongs to two dimensions, and needs t in attempts.
+
+    A table that does not state its lattice or its unit of time is taken to meet both conditions.
+    """
+    planar = invasion.lattice not in LATTICES or LATTICES[invasion.lattice].dimension == 2
+    return planar and invasion.t_unit in (None, "attempt")

@@ -1,7 +1,8 @@
 """The class of noiseless data that hold distant correlations, as the cluster closure's do.
 
-There C = C_eq(ρ) + (g ln t + h)/t, or without the logarithm in three dimensions. No power law fits
-that at any time in reach. So a class is told by whether t·C grows faster than ln t.
+There C = C_eq(ρ) + (g ln t + h)/t, or without the logarithm in three dimensions. C_eq is the local
+equilibrium, which only adhesion has. No power law fits that at any time in reach, and no noise
+hides the misfit. So a class is told by whether t·C grows faster than ln t.
 """
 
 from __future__ import annotations
@@ -12,90 +13,116 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-import analysis.scaling.thresholds as th
+from analysis.scaling import thresholds
 from analysis.scaling.corrections import LOGARITHM, correct
+from analysis.scaling.evidence import EXCLUSION, UNDETERMINED, Evidence, Verdict
 from analysis.scaling.exponents import Exponent, local_slopes
-from analysis.scaling.invasion import Data
 from analysis.scaling.verdict import (
-    EXCLUSION,
-    LONGER,
-    UNDETERMINED,
-    Evidence,
-    Verdict,
+    ADD_LATER_TIMES,
     adhesion_verdict,
-    contact,
+    as_contact,
+    as_not_diffusive,
     decide,
-    not_diffusive,
 )
 from analysis.scaling.window import spans
 
+#: The columns of the features that hold a value of C, and where each is, in words.
 _PLACES = {"peak": "at the peak", "tail": "in the tail", "front_C": "at the front"}
 
 
-def keeps_distant_pairs(data: Data) -> bool:
+def keeps_distant_pairs(result: xr.Dataset) -> bool:
     """Whether it is a result of the cluster closure, with more than the pairs in contact."""
-    return isinstance(data, xr.Dataset) and json.loads(data.attrs.get("clusters", "[1]"))[0] > 1
+    if "clusters" not in result.attrs:
+        return False
+    longest_pair = json.loads(result.attrs["clusters"])[0]
+    return longest_pair > 1
 
 
 def with_closure_errors(features: pd.DataFrame) -> pd.DataFrame:
-    """A correction is fitted by χ², so the heights get the error of cutting the pairs short."""
-    errors = {f"{name}_err": th.CLOSURE_ERROR * features[name] for name in ("peak", "tail")}
-    return features.assign(**errors)
-
-
-def shows_logarithm(features: pd.DataFrame, raw: dict[str, Exponent]) -> bool:
-    """Whether the tail is ln(t/τ)/t beyond doubt. A table does not say what closure made it."""
-    fit = correct(with_closure_errors(features), raw, logarithm=True)[1]
-    if not fit or fit.form != LOGARITHM:
-        return False
-    tail = raw["tail"]
-    return spans(tail.first, tail.last) and fit.chi2 < fit.dof and abs(tail.drift) < th.PASSING
-
-
-def decide_distant(e: Evidence) -> Verdict:
-    """The class and the reason for it, or for having none."""
-    if not e.raw:
-        return decide(e)
-    if found := _adhesion(e) or not_diffusive(e) or contact(e):
-        return found
-    for name in [*filter(e.matters, ("peak", "tail")), "front_C"]:
-        if not _within_logarithm(e, name):
-            return UNDETERMINED, (
-                f"A crossover: t·C {_PLACES[name]} changes faster than ln t at the end, as it does "
-                f"with weak adhesion, or while pairs are still breaking up. {LONGER}"
-            )
-    return EXCLUSION, (
-        "t·C settles, or grows no faster than ln t, so C only follows the density's gradients. "
-        f"Adhesion too weak to show by t = {e.features['t'].max():g} would look the same."
+    """The features with the closure's own error on their heights, since a fit by χ² needs one."""
+    return features.assign(
+        peak_err=thresholds.CLOSURE_ERROR * features["peak"],
+        tail_err=thresholds.CLOSURE_ERROR * features["tail"],
     )
 
 
-def _adhesion(e: Evidence) -> Verdict | None:
-    """The larger feature travels with the bulk of the cells, and its height is levelling off."""
-    name = max(("peak", "tail"), key=e.final)
-    raw = e.raw.get(name)
-    path = e.trend(f"{name}_x")
-    if not (raw and path and path.late >= th.TRAVELS and spans(raw.first, raw.last, th.MIN_SPAN)):
-        return None
-    if name == "peak" and e.final("peak_rho") < th.FOOT:
-        return None
-    slopes = local_slopes(e.features["t"], e.features[name])[1]
-    if not th.LEVELLING[0] < (xi := -2 * slopes[-1]) < th.LEVELLING[1]:
-        return None
-    return adhesion_verdict(e, name, f"levels off (ξ = {xi:.2f} at the end)".replace("-", "−"))
-
-
-def _within_logarithm(e: Evidence, name: str) -> bool:
-    """Whether the last slope of t·C against ln t lies between zero and the one before it."""
-    rows = e.features.dropna(subset=name)
-    t = rows["t"].to_numpy()
-    height = rows[name].to_numpy()
-    if len(t) < 3 or not spans(t[0], t[-1], th.MIN_SPAN) or t[-1] < e.features["t"].max():
+def shows_logarithm(features: pd.DataFrame, raw_xi: dict[str, Exponent]) -> bool:
+    """Whether the tail is ln(t/τ)/t beyond doubt. A table does not say what closure made it."""
+    fit = correct(with_closure_errors(features), raw_xi, try_logarithm=True).correction
+    if fit is None or fit.form != LOGARITHM:
         return False
-    middle = 1 + np.abs(np.log(2 * t[1:-1] / t[-1])).argmin()
-    three = [np.abs(np.log(2 * t[:middle] / t[middle])).argmin(), middle, -1]
-    size = t[-1] * max(e.final("peak"), e.final("tail"))
-    early, late = np.diff((t * height)[three]) / np.diff(np.log(t[three])) / size
-    if name != "front_C":  # a height that keeps falling may be giving way to adhesion
-        early = max(early, 0.0)
-    return bool(min(early, 0) - th.BEND < late < max(early, 0) + th.BEND)
+    tail = raw_xi["tail"]
+    fits_well = fit.chi2 < fit.dof
+    return fits_well and spans(tail.first, tail.last) and abs(tail.drift) < thresholds.MAX_DRIFT
+
+
+def decide_distant(evidence: Evidence) -> Verdict:
+    """The class and the reason for it, or for having none."""
+    if not evidence.raw_xi:
+        return decide(evidence)  # which says what is missing
+    for test in (_as_adhesion, as_not_diffusive, as_contact):
+        verdict = test(evidence)
+        if verdict:
+            return verdict
+
+    heights = [name for name in ("peak", "tail") if evidence.matters(name)]
+    for name in [*heights, "front_C"]:
+        if not _no_faster_than_logarithm(evidence, name):
+            reason = (
+                f"A crossover: t·C {_PLACES[name]} changes faster than ln t at the end, as it does "
+                f"with weak adhesion, or while pairs are still breaking up. {ADD_LATER_TIMES}"
+            )
+            return Verdict(UNDETERMINED, reason)
+    reason = (
+        "t·C settles, or grows no faster than ln t, so C only follows the density's gradients. "
+        f"Adhesion too weak to show by t = {evidence.last_time:g} would look the same."
+    )
+    return Verdict(EXCLUSION, reason)
+
+
+def _as_adhesion(evidence: Evidence) -> Verdict | None:
+    """Adhesion, if the larger feature travels with the bulk of the cells, and is levelling off."""
+    name = max(("peak", "tail"), key=evidence.final)
+    raw = evidence.raw_xi.get(name)
+    if raw is None or not spans(raw.first, raw.last, thresholds.MIN_SPAN):
+        return None
+    position = evidence.exponent(f"{name}_x")
+    if position is None or position.late < thresholds.MIN_POSITION_EXPONENT:
+        return None
+    if name == "peak" and evidence.peak_at_foot:
+        return None
+    slopes = local_slopes(evidence.features["t"], evidence.features[name]).slope
+    last_xi = -2 * slopes[-1]
+    if not thresholds.LEVELLING_XI.holds(last_xi):
+        return None
+    behaviour = f"levels off (ξ = {last_xi:.2f} at the end)".replace("-", "−")
+    return adhesion_verdict(evidence, name, behaviour)
+
+
+def _no_faster_than_logarithm(evidence: Evidence, name: str) -> bool:
+    """Whether t times this column changes no faster than ln t at the end of the window.
+
+    Its slope against ln t over the last doubling of time must lie between zero and its slope over
+    the doubling before.
+    """
+    rows = evidence.features.dropna(subset=name)
+    t = rows["t"].to_numpy()
+    C = rows[name].to_numpy()
+    if len(t) < 3 or not spans(t[0], t[-1], thresholds.MIN_SPAN) or t[-1] < evidence.last_time:
+        return False
+    middle = 1 + _nearest_to_half(t[1:-1], t[-1])
+    first = _nearest_to_half(t[:middle], t[middle])
+    ends = [first, middle, -1]
+    largest = t[-1] * evidence.largest_height
+    early_slope, late_slope = np.diff((t * C)[ends]) / np.diff(np.log(t[ends])) / largest
+
+    highest = max(early_slope, 0)
+    # t·C at the front may go on falling. A height that does so may be giving way to adhesion.
+    lowest = min(early_slope, 0) if name == "front_C" else 0
+    tolerance = thresholds.SLOPE_TOLERANCE
+    return bool(lowest - tolerance < late_slope < highest + tolerance)
+
+
+def _nearest_to_half(times: np.ndarray, later: float) -> int:
+    """The index of the time that is nearest to half of `later`, on a logarithmic scale."""
+    return int(np.abs(np.log(2 * times / later)).argmin())

@@ -1,15 +1,30 @@
-"""Power laws in time, with uncertainties that hold both noise and drift."""
+"""Power laws in time, with uncertainties that hold both noise and drift.
+
+An exponent is the slope of a weighted straight line through ln y against ln t. At finite times the
+true curve is bent. So a parabola is fitted too, and the difference between its slope at the last
+time and the line's is the exponent's *drift*. More replicas lower the noise, but not the drift.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from math import hypot
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
+#: A parabola, and so a drift, needs three points.
 MIN_TIMES = 3
+#: The powers p between which x = a + b·t^p is fitted. Diffusion has 1/2, and a constant speed 1.
+_POWER_BOUNDS = (-1.0, 2.1)
+#: The step in p of the finite difference that gives ∂x/∂p.
+_POWER_STEP = 1e-5
+#: A local slope is taken over a factor 2 in t, or 4 with noise: a little less, for rounded times.
+_EXACT_STRETCH = 1.99
+_NOISY_STRETCH = 3.99
 
 
 @dataclass(frozen=True)
@@ -49,36 +64,91 @@ class Exponent:
 
     @property
     def late_noise(self) -> float:
+        """The standard error of `late`."""
         return hypot(self.noise, self.drift_noise)
 
     def __repr__(self) -> str:
-        decimals = int(np.clip(1 - np.floor(np.log10(max(self.error, 1e-9))), 2, 4))
-        value = round(self.value, decimals) + 0.0
+        # Two digits of the error are shown, with from two to four decimals.
+        error_magnitude = np.floor(np.log10(max(self.error, 1e-9)))
+        decimals = int(np.clip(1 - error_magnitude, 2, 4))
+        value = round(self.value, decimals) + 0.0  # adding zero turns −0.0 into 0.0
         error = max(self.error, 10.0**-decimals)
         return f"{value:.{decimals}f} ± {error:.{decimals}f}".replace("-", "−")
 
 
+class TimeSeries(NamedTuple):
+    """Values `y` at the times `t`, with their standard `errors` if they have any."""
+
+    t: np.ndarray
+    y: np.ndarray
+    errors: np.ndarray | None
+
+    def part(self, rows: slice) -> TimeSeries:
+        errors = None if self.errors is None else self.errors[rows]
+        return TimeSeries(self.t[rows], self.y[rows], errors)
+
+
+class LinearFit(NamedTuple):
+    """The `coefficients` of a least-squares fit, and the `errors` that the data's errors give them.
+
+    `scatter` is the factor by which the residuals would raise those errors. It is their rms in
+    units of the data's errors, and at least 1. For data without errors it is their plain rms.
+    """
+
+    coefficients: np.ndarray
+    errors: np.ndarray
+    scatter: float
+
+
+class LocalSlopes(NamedTuple):
+    """d ln y/d ln t about each of the times `t`, with its standard error."""
+
+    t: np.ndarray
+    slope: np.ndarray
+    error: np.ndarray
+
+
+def column(features: pd.DataFrame, name: str) -> tuple[pd.Series, pd.Series, pd.Series]:
+    """The times, values and errors of one column of a table, as the fits here take them."""
+    return features["t"], features[name], features[f"{name}_err"]
+
+
 def power_law(t: ArrayLike, y: ArrayLike, errors: ArrayLike | None = None) -> Exponent | None:
     """The exponent a of y ∝ t^a. None with fewer than three positive values; NaN is skipped."""
-    t, y, errors = measured(t, y, errors)
+    t, y, errors = positive_values(t, y, errors)
     if len(t) < MIN_TIMES:
         return None
-    u = np.log(t)
-    (z, sigma) = logarithms(t, y, errors)
-    u = u - np.average(u, weights=None if sigma is None else sigma**-2.0)
-    line, line_err, _ = least_squares(np.vander(u, 2), z, sigma)
-    # Curvature is drift, not noise: so the scatter is measured about the parabola.
-    curve, curve_err, excess = least_squares(np.vander(u, 3), z, sigma)
-    drift = 2 * curve[0] * u[-1] + curve[1] - line[0]
-    numbers = line[0], line_err[0] * excess, drift, 2 * curve_err[0] * excess * u[-1], t[0], t[-1]
-    return Exponent(*map(float, numbers))
+    log_y, sigma = logarithms(t, y, errors)
+    weights = None if sigma is None else sigma**-2.0
+    u = np.log(t) - np.average(np.log(t), weights=weights)  # ln t, from the middle of the window
+
+    line = least_squares(np.vander(u, 2), log_y, sigma)
+    parabola = least_squares(np.vander(u, 3), log_y, sigma)
+    slope = line.coefficients[0]
+    quadratic, linear, _ = parabola.coefficients
+    last_slope = 2 * quadratic * u[-1] + linear
+    # Curvature is drift, not noise. So both errors use the scatter about the parabola.
+    return Exponent(
+        value=float(slope),
+        noise=float(line.errors[0] * parabola.scatter),
+        drift=float(last_slope - slope),
+        drift_noise=float(2 * parabola.errors[0] * parabola.scatter * u[-1]),
+        first=float(t[0]),
+        last=float(t[-1]),
+    )
 
 
 def height_exponent(t: ArrayLike, y: ArrayLike, errors: ArrayLike | None = None) -> Exponent | None:
-    """ξ of a height y ∝ t^(−ξ/2)."""
-    a = power_law(t, y, errors)
-    return a and Exponent(
-        -2 * a.value, 2 * a.noise, -2 * a.drift, 2 * a.drift_noise, a.first, a.last
+    """ξ of a height y ∝ t^(−ξ/2). None with fewer than three positive values; NaN is skipped."""
+    power = power_law(t, y, errors)
+    if power is None:
+        return None
+    return replace(
+        power,
+        value=-2 * power.value,
+        noise=2 * power.noise,
+        drift=-2 * power.drift,
+        drift_noise=2 * power.drift_noise,
     )
 
 
@@ -90,107 +160,142 @@ def velocity_exponent(
     The drift is that between the window's halves. With too few times for that, it is the
     difference from the exponent of x itself. None if x does not advance by more than its noise.
     """
-    t, x, errors = measured(t, x, errors)
-    whole = _offset_power(t, x, errors)
+    positions = positive_values(t, x, errors)
+    whole = _fit_velocity(positions)
     if whole is None:
         return None
-    half = len(t) // 2 + 1
-    early, late = (
-        _offset_power(t[part], x[part], None if errors is None else errors[part])
-        for part in (slice(half), slice(-half, None))
-    )
+    half = len(positions.t) // 2 + 1
+    early = _fit_velocity(positions.part(slice(None, half)))
+    late = _fit_velocity(positions.part(slice(-half, None)))
     if early and late:
-        drift = late.value - early.value
-        noise = hypot(late.noise, early.noise)
-        return replace(whole, drift=drift, drift_noise=noise)
-    plain = power_law(t, x, errors)
-    return plain and replace(whole, drift=plain.value - 1 - whole.value, drift_noise=whole.noise)
+        drift_noise = hypot(late.noise, early.noise)
+        return replace(whole, drift=late.value - early.value, drift_noise=drift_noise)
+    from_origin = power_law(*positions)
+    if from_origin is None:
+        return None
+    return replace(whole, drift=from_origin.value - 1 - whole.value, drift_noise=whole.noise)
 
 
-def _offset_power(t: np.ndarray, x: np.ndarray, errors: np.ndarray | None) -> Exponent | None:
-    if len(t) < MIN_TIMES or x[-1] - x[0] <= (0 if errors is None else 3 * hypot(*errors[[0, -1]])):
+def _fit_velocity(positions: TimeSeries) -> Exponent | None:
+    """ν = p − 1 of x = a + b·t^p, without a drift. None unless x advances by three errors.
+
+    The fit is linear in a and b, so only p is searched for.
+    """
+    t, x, errors = positions
+    if len(t) < MIN_TIMES:
+        return None
+    least_advance = 0 if errors is None else 3 * hypot(errors[0], errors[-1])
+    if x[-1] - x[0] <= least_advance:
         return None
     u = np.log(t / t[-1])
-    weight = 1 / (x if errors is None else errors)
+    weight = 1 / x if errors is None else 1 / errors
 
-    def basis(power: float) -> np.ndarray:
+    def design(power: float) -> np.ndarray:
+        """The weighted columns 1 and (t^p − 1)/p. The second stays distinct from 1 as p → 0."""
         return np.stack([np.ones_like(u), np.expm1(power * u) / power], axis=1) * weight[:, None]
 
-    def residual(power: float) -> np.ndarray:
-        return x * weight - basis(power) @ np.linalg.lstsq(basis(power), x * weight)[0]
+    def coefficients(power: float) -> np.ndarray:
+        return np.linalg.lstsq(design(power), x * weight)[0]
 
-    best = minimize_scalar(lambda p: np.sum(residual(p) ** 2), bounds=(-1.0, 2.1), method="bounded")
+    def chi2(power: float) -> float:
+        residuals = x * weight - design(power) @ coefficients(power)
+        return np.sum(residuals**2)
+
+    best = minimize_scalar(chi2, bounds=_POWER_BOUNDS, method="bounded")
     power = float(best.x)
-    b = np.linalg.lstsq(basis(power), x * weight)[0][1]
-    slope = b * (basis(power + 1e-5) - basis(power))[:, 1:] / 1e-5
-    variance = np.linalg.pinv((J := np.hstack([basis(power), slope])).T @ J)[2, 2]
-    scatter = best.fun / max(len(t) - 3, 1)
-    noise = np.sqrt(variance * (scatter if errors is None else max(scatter, 1.0)))
-    return Exponent(power - 1, float(noise), 0.0, 0.0, float(t[0]), float(t[-1]))
+
+    # The variance of p is the last entry of (JᵀJ)⁻¹, where J holds ∂x/∂a, ∂x/∂b and ∂x/∂p.
+    _, b = coefficients(power)
+    change = design(power + _POWER_STEP) - design(power)
+    jacobian = np.hstack([design(power), b * change[:, 1:] / _POWER_STEP])
+    variance = np.linalg.pinv(jacobian.T @ jacobian)[2, 2]
+    chi2_per_dof = best.fun / max(len(t) - 3, 1)
+    if errors is not None:
+        chi2_per_dof = max(chi2_per_dof, 1.0)  # scatter may raise stated errors, never lower them
+    return Exponent(
+        value=power - 1,
+        noise=float(np.sqrt(variance * chi2_per_dof)),
+        drift=0.0,
+        drift_noise=0.0,
+        first=float(t[0]),
+        last=float(t[-1]),
+    )
 
 
-def measured(
-    t: ArrayLike, y: ArrayLike, errors: ArrayLike | None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-    """The positive values in order of time. Errors are None unless some are positive."""
+def positive_values(t: ArrayLike, y: ArrayLike, errors: ArrayLike | None) -> TimeSeries:
+    """The points that have a logarithm, in order of time.
+
+    The errors are None unless some are positive. Then a point without one gets the median relative
+    error of the others.
+    """
     t = np.asarray(t, dtype=float)
     y = np.asarray(y, dtype=float)
-    keep = np.flatnonzero((y > 0) & (t > 0) & np.isfinite(t) & np.isfinite(y))
-    keep = keep[np.argsort(t[keep])]
-    errors = np.zeros(len(keep)) if errors is None else np.asarray(errors, dtype=float)[keep]
-    if not (errors > 0).any():
-        return t[keep], y[keep], None
-    typical = np.median((errors / y[keep])[errors > 0]) * y[keep]
-    return t[keep], y[keep], np.where(errors > 0, errors, typical)
+    kept = np.flatnonzero((y > 0) & (t > 0) & np.isfinite(t) & np.isfinite(y))
+    kept = kept[np.argsort(t[kept])]
+    t = t[kept]
+    y = y[kept]
+    if errors is None:
+        return TimeSeries(t, y, None)
+    errors = np.asarray(errors, dtype=float)[kept]
+    known = errors > 0
+    if not known.any():
+        return TimeSeries(t, y, None)
+    typical = np.median(errors[known] / y[known]) * y
+    return TimeSeries(t, y, np.where(known, errors, typical))
 
 
 def logarithms(
     t: np.ndarray, y: np.ndarray, errors: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """ln y and its error, linearised about a smooth fit.
+    """ln y and its standard error, which is None for data without errors.
 
-    With each point's own y in its relative error, values that noise has raised would weigh more.
+    The plain error of ln y is errors/y, with which the values that noise has raised would weigh
+    more. So the logarithm is linearised about a smooth fit Y instead: ln y ≈ ln Y + y/Y − 1, with
+    the error errors/Y. Y is a parabola in ln t, and is refined once.
     """
     if errors is None:
         return np.log(y), None
-    z = np.log(y)
+    log_y = np.log(y)
     sigma = errors / y
     design = np.vander(np.log(t / t[0]), min(3, len(t)))
+    # Y is kept within three standard errors of y, and above a third of it.
+    lowest = np.log(np.maximum(y - 3 * errors, y / 3))
+    highest = np.log(y + 3 * errors)
     for _ in range(2):
-        fitted = design @ least_squares(design, z, sigma)[0]
-        fitted = fitted.clip(np.log(np.maximum(y - 3 * errors, y / 3)), np.log(y + 3 * errors))
-        z = fitted + y / np.exp(fitted) - 1
-        sigma = errors / np.exp(fitted)
-    return z, sigma
+        parabola = least_squares(design, log_y, sigma)
+        log_fit = (design @ parabola.coefficients).clip(lowest, highest)
+        log_y = log_fit + y / np.exp(log_fit) - 1
+        sigma = errors / np.exp(log_fit)
+    return log_y, sigma
 
 
-def least_squares(
-    design: np.ndarray, y: np.ndarray, sigma: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Coefficients, their errors, and the factor by which the scatter would raise those.
-
-    The factor is the scatter in units of `sigma`, and at least 1; without `sigma`, as it is.
-    """
+def least_squares(design: np.ndarray, y: np.ndarray, sigma: np.ndarray | None) -> LinearFit:
+    """Fit y, of standard errors `sigma`, as a sum of the columns of `design` [point, term]."""
     weight = np.ones_like(y) if sigma is None else 1 / sigma
     inverse = np.linalg.pinv(design * weight[:, None])
-    fit = inverse @ (y * weight)
-    residual = (y - design @ fit) * weight
-    scatter = float(np.sqrt(residual @ residual / max(len(y) - design.shape[1], 1)))
-    return fit, np.linalg.norm(inverse, axis=1), scatter if sigma is None else max(scatter, 1.0)
+    coefficients = inverse @ (y * weight)
+    residuals = (y - design @ coefficients) * weight
+    dof = max(len(y) - design.shape[1], 1)
+    scatter = float(np.sqrt(residuals @ residuals / dof))
+    if sigma is not None:
+        scatter = max(scatter, 1.0)
+    return LinearFit(coefficients, np.linalg.norm(inverse, axis=1), scatter)
 
 
-def local_slopes(
-    t: ArrayLike, y: ArrayLike, errors: ArrayLike | None = None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Times, d ln y/d ln t and its error, over stretches of a factor 2 in t, or 4 with noise."""
-    t, y, errors = measured(t, y, errors)
-    rows = []
-    u = np.log(t)
-    ends = np.searchsorted(t, t * (1.99 if errors is None else 3.99))
+def local_slopes(t: ArrayLike, y: ArrayLike, errors: ArrayLike | None = None) -> LocalSlopes:
+    """d ln y/d ln t over each stretch of a factor 2 in t, or 4 with noise."""
+    t, y, errors = positive_values(t, y, errors)
+    log_t = np.log(t)
+    stretch = _EXACT_STRETCH if errors is None else _NOISY_STRETCH
+    ends = np.searchsorted(t, t * stretch)  # of the stretch that begins at each time
+    middles = []
+    slopes = []
+    slope_errors = []
     for start, end in enumerate(ends[ends < len(t)]):
-        part = slice(start, end + 1)
-        sigma = None if errors is None else (errors / y)[part]
-        fit, error, _ = least_squares(np.vander(u[part], 2), np.log(y[part]), sigma)
-        rows.append((np.exp(u[part].mean()), fit[0], 0.0 if errors is None else error[0]))
-    middle, slope, error = np.reshape(rows, (-1, 3)).T
-    return middle, slope, error
+        rows = slice(start, end + 1)
+        sigma = None if errors is None else errors[rows] / y[rows]
+        line = least_squares(np.vander(log_t[rows], 2), np.log(y[rows]), sigma)
+        middles.append(np.exp(log_t[rows].mean()))
+        slopes.append(line.coefficients[0])
+        slope_errors.append(0.0 if errors is None else line.errors[0])
+    return LocalSlopes(np.array(middles), np.array(slopes), np.array(slope_errors))

@@ -1,31 +1,76 @@
-"""The density front, the correlation peak and the negative tail, between grid points."""
+"""The table of an invasion's features: the front of ρ, and the peak and the tail of C, over time.
+
+`locating` finds them in a single profile. For noisy data this module also chooses the radii of the
+smoothing, and measures again the heights that stand only a little above the noise.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import CubicSpline
 
 from analysis.scaling.invasion import Data, Invasion, Snapshot, as_invasion
-from analysis.scaling.smoothing import smooth
+from analysis.scaling.locating import (
+    SIGNIFICANT,
+    Maximum,
+    correlation_at,
+    density_slope,
+    exact_maximum,
+    find_front,
+    noisy_maximum,
+    pairing_ahead,
+)
+from analysis.scaling.smoothing import smooth_at
 
-_MEASURED = ("front", "peak_x", "peak", "tail_x", "tail", "pairing")
-_CONTEXT = ("front_C", "front_slope", "peak_rho", "tail_slope")
-COLUMNS = ("t", "mass", *_CONTEXT, *(n + end for n in _MEASURED for end in ("", "_err")))
+#: The table's columns, which `track` describes.
+COLUMNS = (
+    "t",
+    "mass",
+    "front_C",
+    "front_slope",
+    "peak_rho",
+    "tail_slope",
+    "front",
+    "front_err",
+    "peak_x",
+    "peak_x_err",
+    "peak",
+    "peak_err",
+    "tail_x",
+    "tail_x_err",
+    "tail",
+    "tail_err",
+    "pairing",
+    "pairing_err",
+)
+#: The peak is the maximum of +C, and the tail that of −C.
+_SIGNS = {"peak": 1, "tail": -1}
 
-#: A feature exists if it is this many standard errors high, and this fraction of the largest |C|.
-SIGMAS, _FRACTION_EXACT, _FRACTION_NOISY = 3.0, 1e-3, 0.03
+#: Without noise, a feature exists if it is above this fraction of the largest |C|.
+_LEAST_EXACT_FRACTION = 1e-3
+#: With noise it must be above this fraction, and significant too.
+_LEAST_NOISY_FRACTION = 0.03
+
 #: Smoothing radii, in units of the invaded length ∫ρ dx. They grow with the profile, so the
 #: smoothing lowers a self-similar feature by a constant factor and leaves its exponent alone.
-_RADIUS = {"front": 0.3, "peak": 0.25, "tail": 0.55}
-_CENTRES = 80
-_SIGNS = {"peak": 1, "tail": -1}
+_RADII = {"front": 0.3, "peak": 0.25, "tail": 0.55}
+#: The peak's radius is halved at most this often.
+_MOST_HALVINGS = 4
+#: Less smoothing is worth its noise if it raises the peaks by more than this factor...
+_RISE = 1.05
+#: ...and does so by this many standard errors, over all the late times together.
+_RISE_SIGMAS = 2.0
+
 #: A feature this many standard errors high is found by itself, without help from other times.
-_CLEAR = 7.0
-#: Less smoothing is worth its noise if it raises the peaks by this many standard errors.
-_GAIN = 2.0
+_CLEAR_SIGMAS = 7.0
+#: Profiles within this factor in time are alike: two doublings, and a little for rounded times.
+_SIMILAR_TIMES = 4.1
+#: A weak feature is kept if its mean significance over the times within this factor...
+_ADJACENT_TIMES = 1.5
+#: ...is at least this many standard errors.
+_WEAK_SIGMAS = 2
 
 
 def track(data: Data, *, field: str = "mean", origin: float | None = None) -> pd.DataFrame:
@@ -41,191 +86,146 @@ def track(data: Data, *, field: str = "mean", origin: float | None = None) -> pd
     return track_snapshots(invasion, invasion.snapshots)
 
 
-def track_snapshots(invasion: Invasion, snapshots: Iterable[Snapshot]) -> pd.DataFrame:
-    snapshots = list(snapshots)
-    noisy = invasion.noise != "none"
+def track_snapshots(invasion: Invasion, snapshots: Sequence[Snapshot]) -> pd.DataFrame:
+    """The table of `track`, for some of the invasion's snapshots."""
     density = invasion.source_density
-    radii = _RADIUS | {"peak": _peak_radius(snapshots, density)} if noisy else None
-    rows = [_features(s, density, radii) for s in snapshots]
+    radii = None
+    if invasion.noisy:
+        radii = _RADII | {"peak": _peak_radius(snapshots, density)}
+    rows = [_row(snapshot, density, radii) for snapshot in snapshots]
     table = pd.DataFrame(rows, columns=list(COLUMNS), dtype=float)
     if radii:
         for name in _SIGNS:
-            table[name], table[f"{name}_err"] = _faint_heights(table, snapshots, name, radii[name])
+            heights, errors = _with_weak_heights_remeasured(table, snapshots, name, radii[name])
+            table[name] = heights
+            table[f"{name}_err"] = errors
     return table
 
 
-def _peak_radius(snapshots: list[Snapshot], density: float) -> float:
+def _row(snapshot: Snapshot, density: float, radii: dict[str, float] | None) -> dict[str, float]:
+    """The features that one profile has. `density` is the source's. Exact data have no `radii`."""
+    length = _invaded_length(snapshot, density)
+    front_radius = radii["front"] * length if radii else 0.0
+    front = find_front(snapshot, density / 2, front_radius)
+    row = {"t": snapshot.t, "mass": length, "front": front.value, "front_err": front.error}
+    if np.isfinite(front.value):
+        row["front_C"] = correlation_at(snapshot, front.value)
+
+    extrema = _extrema(snapshot, density, radii, length)
+    for name, extremum in extrema.items():
+        row[name] = extremum.height
+        row[f"{name}_err"] = extremum.height_err
+        row[f"{name}_x"] = extremum.x
+        row[f"{name}_x_err"] = extremum.x_err
+    if "peak" in extrema:
+        peak = extrema["peak"]
+        pairing = pairing_ahead(snapshot, peak)
+        row["peak_rho"] = float(np.interp(peak.x, snapshot.x, snapshot.rho)) / density
+        row["pairing"] = pairing.value / density
+        row["pairing_err"] = pairing.error / density
+
+    # A slope is a difference over three grid steps, or over the width of the front's smoothing.
+    reach = max(1.5 * (snapshot.x[1] - snapshot.x[0]), front_radius)
+    row["front_slope"] = density_slope(snapshot, front.value, reach)
+    if "tail" in extrema:
+        row["tail_slope"] = density_slope(snapshot, extrema["tail"].x, reach)
+    return row
+
+
+def _invaded_length(snapshot: Snapshot, density: float) -> float:
+    """∫ρ dx from the source at x = 0, over the source's `density`."""
+    before_first_point = snapshot.x[0] * (density + snapshot.rho[0]) / 2
+    return float(np.trapezoid(snapshot.rho, snapshot.x) + before_first_point) / density
+
+
+def _extrema(
+    snapshot: Snapshot, density: float, radii: dict[str, float] | None, length: float
+) -> dict[str, Maximum]:
+    """The "peak" and the "tail", each only if it is high enough to exist."""
+    if radii:
+        tail_radius = radii["tail"] * length
+        peak = noisy_maximum(snapshot, +1, radii["peak"] * length, density)
+        tail = noisy_maximum(snapshot, -1, tail_radius, density)
+        if peak.height > max(2 * tail.height, SIGNIFICANT * peak.height_err):
+            # Smoothing digs a trough beside so high a peak, which would pass for the tail.
+            tail = noisy_maximum(snapshot, -1, tail_radius, density, avoid=peak.x)
+        fraction = _LEAST_NOISY_FRACTION
+    else:
+        peak = exact_maximum(snapshot, +1)
+        tail = exact_maximum(snapshot, -1)
+        fraction = _LEAST_EXACT_FRACTION
+    least_height = fraction * max(peak.height, tail.height, 0.0)
+    return {
+        name: extremum
+        for name, extremum in (("peak", peak), ("tail", tail))
+        if extremum.height > max(least_height, SIGNIFICANT * extremum.height_err)
+    }
+
+
+def _peak_radius(snapshots: Sequence[Snapshot], density: float) -> float:
     """One radius for all times, halved for as long as that clearly raises the late peaks.
 
     The peak of contact narrows in x/√t. Smoothed too widely, it would seem to fall as 1/t.
     """
-    late = [s for s in snapshots if 4.1 * s.t > snapshots[-1].t]
-    radius = _RADIUS["peak"]
-    for _ in range(4):
-        gains = []
-        for s in late:
-            reach = radius * _mass(s, density)
-            x, _, height, error = _noisy_maximum(s, 1, reach, density)
-            (sharper,), (noise,) = smooth(s.x, s.C, s.C_err, np.array([x]), reach / 2)
-            if height > SIGMAS * error and noise > 0:
-                gains.append((sharper - 1.05 * height) / noise)
-        if sum(gains) <= _GAIN * np.sqrt(len(gains)):
+    late = [snapshot for snapshot in snapshots if _SIMILAR_TIMES * snapshot.t > snapshots[-1].t]
+    radius = _RADII["peak"]
+    for _ in range(_MOST_HALVINGS):
+        rises = []  # in standard errors
+        for snapshot in late:
+            reach = radius * _invaded_length(snapshot, density)
+            peak = noisy_maximum(snapshot, +1, reach, density)
+            sharper, error = smooth_at(snapshot.x, snapshot.C, snapshot.C_err, peak.x, reach / 2)
+            if peak.height > SIGNIFICANT * peak.height_err and error > 0:
+                rises.append((sharper - _RISE * peak.height) / error)
+        if sum(rises) <= _RISE_SIGMAS * np.sqrt(len(rises)):
             break
         radius /= 2
     return radius
 
 
-def _faint_heights(
-    table: pd.DataFrame, snapshots: list[Snapshot], name: str, radius: float
+def _with_weak_heights_remeasured(
+    table: pd.DataFrame, snapshots: Sequence[Snapshot], name: str, radius: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Measure a faint feature again, where the other times say that it is.
+    """The heights of the "peak" or the "tail" and their errors, without the bias of selection.
 
-    The maximum of a noisy curve is too high, and so are the heights that pass a threshold. Both
-    would flatten the decay. So a time is kept or dropped by its neighbours' heights with its own.
+    Where a feature is little above the noise, the maximum of the curve is too high, and so are the
+    heights that pass a threshold. Both would flatten the decay. So a weak feature is measured
+    again, at the place where the other times say that it is. It is then kept or dropped by the
+    heights at adjacent times together with its own.
     """
-    t, mass, x, height, error = (
-        table[column].to_numpy(copy=True)
-        for column in ("t", "mass", f"{name}_x", name, f"{name}_err")
-    )
+    t = table["t"].to_numpy()
+    length = table["mass"].to_numpy()
+    x = table[f"{name}_x"].to_numpy()
+    height = table[name].to_numpy(copy=True)
+    error = table[f"{name}_err"].to_numpy(copy=True)
+
+    def within(factor: float, k: int) -> np.ndarray:
+        """Which times are within this factor of the k-th."""
+        return np.abs(np.log(t / t[k])) < np.log(factor)
+
+    # The height in standard errors: NaN where the feature was not found.
     sigmas = np.divide(height, error, out=np.full(len(t), np.inf), where=error != 0)
-    faint = []
-    for k in np.flatnonzero(~(sigmas > _CLEAR)):
-        others = (np.abs(np.log(t / t[k])) < np.log(4.1)) & (t != t[k]) & np.isfinite(sigmas)
-        if others.sum() >= 2:
-            s = snapshots[k]
-            at = np.median(x[others] / mass[others]) * mass[k : k + 1]
-            (height[k],), (error[k],) = smooth(
-                s.x, _SIGNS[name] * s.C, s.C_err, at, radius * mass[k]
-            )
-            faint.append(k)
-    sigmas = np.nan_to_num(height / np.where(error > 0, error, np.nan)).clip(max=_CLEAR)
-    floor = _FRACTION_NOISY * np.fmax(table["peak"], table["tail"]).fillna(0.0).to_numpy()
-    for k in faint:
-        if height[k] <= floor[k] or sigmas[np.abs(np.log(t / t[k])) < np.log(1.5)].mean() < 2:
-            height[k] = error[k] = np.nan
+    clear = sigmas > _CLEAR_SIGMAS
+    remeasured = []
+    for k in np.flatnonzero(~clear):
+        others = within(_SIMILAR_TIMES, k) & (t != t[k]) & np.isfinite(sigmas)
+        if others.sum() < 2:
+            continue
+        snapshot = snapshots[k]
+        expected_x = np.median(x[others] / length[others]) * length[k]
+        signed_C = _SIGNS[name] * snapshot.C
+        height[k], error[k] = smooth_at(
+            snapshot.x, signed_C, snapshot.C_err, expected_x, radius * length[k]
+        )
+        remeasured.append(k)
+
+    # A time without a height counts as zero, and a very clear one as no more than clear.
+    sigmas = np.nan_to_num(height / np.where(error > 0, error, np.nan)).clip(max=_CLEAR_SIGMAS)
+    largest = np.fmax(table["peak"], table["tail"]).fillna(0.0).to_numpy()
+    for k in remeasured:
+        too_small = height[k] <= _LEAST_NOISY_FRACTION * largest[k]
+        insignificant = sigmas[within(_ADJACENT_TIMES, k)].mean() < _WEAK_SIGMAS
+        if too_small or insignificant:
+            height[k] = np.nan
+            error[k] = np.nan
     return height, error
-
-
-def _mass(s: Snapshot, density: float) -> float:
-    return float(np.trapezoid(s.rho, s.x) + s.x[0] * (density + s.rho[0]) / 2) / density
-
-
-def _features(s: Snapshot, density: float, radii: dict[str, float] | None) -> dict[str, float]:
-    """Exact data have no `radii` of smoothing."""
-    mass = _mass(s, density)
-    row = {"t": s.t, "mass": mass}
-    front_radius = radii["front"] * mass if radii else 0.0
-    row["front"], row["front_err"] = _front(s, density / 2, front_radius)
-    if np.isfinite(row["front"]):
-        k = int(np.searchsorted(s.x, row["front"]))
-        near = slice(max(k - 3, 0), k + 3)
-        row["front_C"] = float(CubicSpline(s.x[near], s.C[near])(row["front"]))
-    if radii:
-        peak = _noisy_maximum(s, 1, radii["peak"] * mass, density)
-        tail = _noisy_maximum(s, -1, radii["tail"] * mass, density)
-        if peak[2] > max(2 * tail[2], SIGMAS * peak[3]):  # smoothing digs a trough beside it
-            tail = _noisy_maximum(s, -1, radii["tail"] * mass, density, avoid=peak[0])
-        found = {"peak": peak, "tail": tail}
-    else:
-        found = {name: _maximum(s, sign) for name, sign in _SIGNS.items()}
-    floor = (_FRACTION_NOISY if radii else _FRACTION_EXACT) * max(f[2] for f in found.values())
-    for name, (x, x_err, height, error) in found.items():
-        if height > max(floor, SIGMAS * error, 0.0):
-            row |= {f"{name}_x": x, f"{name}_x_err": x_err, name: height, f"{name}_err": error}
-    if "peak" in row:
-        row["peak_rho"] = float(np.interp(row["peak_x"], s.x, s.rho)) / density
-        pairing = _pairing(s, row["peak_x"], row["peak"])
-        row["pairing"], row["pairing_err"] = np.divide(pairing, density)
-    reach = max(1.5 * (s.x[1] - s.x[0]), front_radius)
-    for name, x in (("front", row["front"]), ("tail", row.get("tail_x", np.nan))):
-        ends = np.clip([x - reach, x + reach], s.x[0], s.x[-1])
-        row[f"{name}_slope"] = float(-np.diff(np.interp(ends, s.x, s.rho))[0] / np.ptp(ends))
-    return row
-
-
-def _front(s: Snapshot, level: float, radius: float) -> tuple[float, float]:
-    # Counting the points above the level finds the crossing even where noise makes several.
-    k = int((s.rho > level).sum())
-    if not 0 < k < len(s.x):
-        return np.nan, np.nan
-    if radius > 0:
-        reach = max(radius, 2 * (s.x[k] - s.x[k - 1]))
-        x = np.linspace(max(s.x[0], s.x[k] - reach), min(s.x[-1], s.x[k] + reach), 15)
-        rho = smooth(s.x, s.rho, s.rho_err, x, radius)[0]
-    else:
-        near = slice(max(k - 3, 0), k + 3)
-        x = np.linspace(s.x[k - 1], s.x[k], 33)
-        rho = CubicSpline(s.x[near], s.rho[near])(x)
-    rho = np.minimum.accumulate(rho)
-    if not rho[0] >= level >= rho[-1] - 1e-12 * level or rho[0] == rho[-1]:
-        return np.nan, np.nan
-    # The density's noise is correlated along x, so smoothing is given no credit for reducing it.
-    slope = (rho[0] - rho[-1]) / (x[-1] - x[0])
-    return float(np.interp(-level, -rho, x)), float(s.rho_err[k - 1 : k + 1].mean() / slope)
-
-
-def _maximum(s: Snapshot, sign: int) -> tuple[float, float, float, float]:
-    """The position and height of the maximum of sign·C, on a spline. Their errors are zero."""
-    values = sign * s.C
-    k = int(values.argmax())
-    if values[k] <= 0 or k in (0, len(values) - 1):
-        return s.x[k], 0.0, values[k], 0.0
-    near = slice(max(k - 4, 0), k + 5)
-    spline = CubicSpline(s.x[near], values[near])
-    turns = np.append(spline.derivative().roots(extrapolate=False), s.x[k])
-    turns = turns[(turns > s.x[k - 1]) & (turns < s.x[k + 1])]
-    x = turns[spline(turns).argmax()]
-    return x, 0.0, float(spline(x)), 0.0
-
-
-def _noisy_maximum(
-    s: Snapshot, sign: int, radius: float, density: float, avoid: float = np.inf
-) -> tuple[float, float, float, float]:
-    """The position and height of the maximum of the smoothed sign·C, each with its error.
-
-    It is not sought where the smoothing reaches the position to `avoid`.
-    """
-    end = min(max(int((s.rho > 0.005 * density).sum()) + 2, 5), len(s.x))
-    at = np.linspace(s.x[0], min(1.05 * s.x[end - 1], s.x[-1]), _CENTRES)
-    near = s.x <= at[-1] + radius
-    near[:5] = True
-    values, errors = smooth(s.x[near], sign * s.C[near], s.C_err[near], at, radius)
-    values[np.abs(at - avoid) < 1.3 * radius] = 0.0
-    # The surest point, not the highest: the highest would favour places where the noise is large.
-    k = int((values - 2 * errors).argmax())
-    while 0 < k < _CENTRES - 1 and (step := int(values[k - 1 : k + 2].argmax()) - 1):
-        if errors[k + step] > 1.1 * errors[k]:
-            break
-        k += step
-    x = at[k]
-    height = values[k]
-    error = errors[k]
-    if 0 < k < _CENTRES - 1 and height >= values[k - 1 : k + 2].max():
-        behind, _, ahead = values[k - 1 : k + 2]
-        if (bend := 2 * height - behind - ahead) > 0:
-            x += (at[1] - at[0]) * (ahead - behind) / (2 * bend)
-            height += (ahead - behind) ** 2 / (8 * bend)
-    # Smoothing overshoots beside a feature of the other sign. Less of it shows that up.
-    (close,), (doubt,) = smooth(s.x, sign * s.C, s.C_err, np.array([x]), radius / 4)
-    if close + SIGMAS * doubt < height / 4:
-        return x, 0.0, 0.0, error
-    # A parabola that falls by half within w has slope noise of about error/radius at its top.
-    w = (values > height / 2).sum() * (at[1] - at[0]) / 2
-    span = max(radius, 2 * (s.x[1] - s.x[0]))
-    return x, min(w, 1.5 * w**2 / span * error / height) if height > 0 else 0.0, height, error
-
-
-def _pairing(s: Snapshot, peak_x: float, peak: float) -> tuple[float, float]:
-    """ΣC/Σρ from where C, ahead of its peak, has fallen to a third, and its error."""
-    low = (s.x > peak_x) & (peak / 3 > s.C)
-    k = int(low.argmax())
-    if not low.any() or k == 0:
-        return np.nan, np.nan
-    # Noise in the far field adds nothing but noise.
-    weight = ((np.arange(len(s.x)) >= k) & (s.x < 2 * s.x[k])).astype(float)
-    if s.C[k - 1] > peak / 3:  # the edge lies between two points
-        weight[k - 1] = (peak / 3 - s.C[k]) / (s.C[k - 1] - s.C[k])
-    cells = weight @ s.rho
-    if cells <= 0:
-        return np.nan, np.nan
-    return float(weight @ s.C / cells), float(np.sqrt(weight**2 @ s.C_err**2) / cells)

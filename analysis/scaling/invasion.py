@@ -1,30 +1,53 @@
-"""A result or a profile table, as the snapshots of an invasion from a source at x = 0."""
+"""A result or a profile table, as the snapshots of an invasion from a source at x = 0.
+
+A result states where its source is and which way the cells move, and has error bars if it has
+noise. A user's table may state none of this, and may be in any units. What it lacks is inferred
+here from the profiles, so that the other modules need not tell the two apart.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 import hydro
-from analysis.scaling.smoothing import looks_noisy, rounding, scatter
+from analysis.scaling.smoothing import (
+    NEGLIGIBLE_NOISE,
+    errors_from_scatter,
+    looks_noisy,
+    rounding_unit,
+)
+from analysis.scaling.thresholds import Range
 from analysis.tables import CORRELATIONS, checked_profiles, mean_correlation
 from analysis.tables.scales import table_scales
 from hydro.errors import InputError
-from hydro.lattice.lattice import Lattice
 from hydro.model.result import result_geometry, result_lattice
 from hydro.validation import Finite, checked, choice
 
 Data: TypeAlias = xr.Dataset | pd.DataFrame
+
+#: A profile with fewer points has no fourth difference and cannot be smoothed, so it is ignored.
 MIN_POINTS = 5
+#: A table whose density beside the source is in this range is taken to be in cells per site, with
+#: a full source.
+_FULL_SOURCE = Range(0.7, 1.1)
+#: Cells come from the right if that end is above this fraction of the highest density, and the
+#: left end is below a third as much.
+_SOURCE_END_FRACTION = 0.3
+#: The origin is guessed from the last profile, and one that is up to this factor earlier.
+_EARLIER = 5
+#: A guessed origin is believed only within this many grid steps of the table's first point.
+_ORIGIN_STEPS = 5
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """One time. `x` rises from the source. The errors are zero where the data are exact."""
+    """The profiles at one time. `x` rises from the source. Exact data have errors of zero."""
 
     t: float
     x: np.ndarray
@@ -36,7 +59,27 @@ class Snapshot:
 
 @dataclass(frozen=True, eq=False)
 class Invasion:
-    """`noise` is "none", "error bars", "scatter" or "rounding". `misfit` faults the geometry."""
+    """The profiles of an invasion, and how they were read.
+
+    Attributes
+    ----------
+    snapshots : tuple of Snapshot
+        In order of time, for each finite time after 0.
+    field : str
+        The direction of C that they hold, or "mean".
+    origin : float
+        The source's position on the data's own x axis.
+    source_density : float
+        ρ of the source, in the data's unit.
+    noise : {"none", "error bars", "scatter", "rounding"}
+        Where the errors of C come from.
+    radial : bool
+        Whether the source is round.
+    misfit : str or None
+        A message, if the geometry is not that of an invasion from one source.
+    x_unit, t_unit, lattice : str or None
+        As the data state them.
+    """
 
     snapshots: tuple[Snapshot, ...]
     field: str
@@ -49,134 +92,245 @@ class Invasion:
     t_unit: str | None
     lattice: str | None
 
+    @property
+    def noisy(self) -> bool:
+        return self.noise != "none"
+
+
+class _Source(NamedTuple):
+    """A result's source. `misfit` is a message if it has no single one."""
+
+    position: float
+    on_right: bool = False
+    misfit: str | None = None
+
 
 def as_invasion(data: Data, field: str = "mean", origin: float | None = None) -> Invasion:
     """`field` is C0, C1, ... or their mean. `origin` is the source's position on the x axis."""
     field = choice("field", field, ["mean", *CORRELATIONS])
-    origin = None if origin is None else checked("origin", origin, Finite)
-    source = None
-    misfit = None
-    mirrored = False
+    if origin is not None:
+        origin = checked("origin", origin, Finite)
     if isinstance(data, xr.Dataset):
-        geometry = result_geometry(data)
-        lattice = result_lattice(data)
-        table = hydro.profiles(data)
-        (source, mirrored, misfit) = _source(geometry, lattice)
-        radial = isinstance(geometry, hydro.Radial)
-        scales = {"geometry": None, "x_unit": "lattice step", "t_unit": "attempt"}
-        scales["lattice"] = lattice.name
-    elif isinstance(data, pd.DataFrame):
-        table = data
-        scales = table_scales(data)
-        radial = scales["geometry"] == "radial"
-    else:
-        raise InputError(
-            f"A {type(data).__name__} is neither a result nor a profile table. Open a file with "
-            "analysis.read_profiles or hydro.open_result first."
-        )
-    snapshots = _snapshots(table, field)
-    if mirrored or (source is None and snapshots and _rises(snapshots[0].rho)):
-        mirrored = True
-        snapshots = [_mirror(snapshot) for snapshot in snapshots]
-    noise = "error bars" if any(s.C_err.any() for s in snapshots) else "none"
-    if noise == "none" and source is None and snapshots:
-        columns = [n for n in CORRELATIONS if n in table] if field == "mean" else [field]
-        unit = rounding(np.nan_to_num(table[columns].to_numpy(dtype=float), posinf=0, neginf=0))
-        noise, snapshots = _estimate_noise(snapshots, unit)
-    if noise != "none" and not any(s.rho_err.any() for s in snapshots):
-        snapshots = [replace(s, rho_err=scatter(s.rho)) for s in snapshots]
-    top = max((float(s.rho[:3].max()) for s in snapshots), default=1.0)
-    density = 1.0 if source is not None or 0.7 < top < 1.1 or top <= 0 else top
-    sign = -1 if mirrored else 1
+        return _from_result(data, field, origin)
+    if isinstance(data, pd.DataFrame):
+        return _from_table(data, field, origin)
+    raise InputError(
+        f"A {type(data).__name__} is neither a result nor a profile table. Open a file with "
+        "analysis.read_profiles or hydro.open_result first."
+    )
+
+
+def _from_result(result: xr.Dataset, field: str, origin: float | None) -> Invasion:
+    source = _source(result)
+    snapshots = _snapshots(hydro.profiles(result), field)
+    if source.on_right:
+        snapshots = [_mirrored(snapshot) for snapshot in snapshots]
+    noise = "none"
+    if _has_error_bars(snapshots):
+        noise = "error bars"
+        snapshots = _with_density_errors(snapshots)
     if origin is None:
-        origin = sign * _guess_origin(snapshots) + 0.0 if source is None else source
-    if source is None and origin > 0 and not mirrored and not scales["geometry"]:
+        origin = source.position
+    return Invasion(
+        snapshots=_from_source(snapshots, -origin if source.on_right else origin),
+        field=field,
+        origin=origin,
+        source_density=1.0,
+        noise=noise,
+        radial=isinstance(result_geometry(result), hydro.Radial),
+        misfit=source.misfit,
+        x_unit="lattice step",
+        t_unit="attempt",
+        lattice=result_lattice(result).name,
+    )
+
+
+def _from_table(table: pd.DataFrame, field: str, origin: float | None) -> Invasion:
+    scales = table_scales(table)
+    snapshots = _snapshots(table, field)
+    from_right = bool(snapshots) and _comes_from_right(snapshots[0].rho)
+    if from_right:
+        snapshots = [_mirrored(snapshot) for snapshot in snapshots]
+    direction = -1 if from_right else 1
+
+    noise = "error bars"
+    if not _has_error_bars(snapshots):
+        noise, snapshots = _with_estimated_noise(snapshots, table, field)
+    if noise != "none":
+        snapshots = _with_density_errors(snapshots)
+
+    if origin is None:
+        origin = direction * _guess_origin(snapshots) + 0.0  # adding zero turns −0.0 into 0.0
+    radial = scales["geometry"] == "radial"
+    if not scales["geometry"] and origin > 0 and not from_right:
         radial = True  # a table of radii, most likely; a flat source loses nothing by this
-    snapshots = [_beyond(s, sign * origin) for s in snapshots]
-    snapshots = [s for s in snapshots if len(s.x) >= MIN_POINTS]
-    stated = scales["x_unit"], scales["t_unit"], scales.get("lattice")
-    return Invasion(tuple(snapshots), field, origin, density, noise, radial, misfit, *stated)
+    return Invasion(
+        snapshots=_from_source(snapshots, direction * origin),
+        field=field,
+        origin=origin,
+        source_density=_guess_source_density(snapshots),
+        noise=noise,
+        radial=radial,
+        misfit=None,
+        x_unit=scales["x_unit"],
+        t_unit=scales["t_unit"],
+        lattice=scales["lattice"],
+    )
 
 
-def _source(geometry: object, lattice: Lattice) -> tuple[float, bool, str | None]:
-    """The source's position, whether cells move towards smaller x, and what does not fit."""
+def _source(result: xr.Dataset) -> _Source:
+    geometry = result_geometry(result)
     if isinstance(geometry, hydro.Radial):
-        return geometry.r_src, False, None
+        return _Source(geometry.r_src)
     if not isinstance(geometry, hydro.Cylinder):
         misfit = (
             "A mask has no single distance from the source, so x/√t has no meaning in it. Use a "
             "cylinder or the radial geometry. If the mask is a plain channel, give its .csv table."
         )
-        return 0.0, False, misfit
-    if (geometry.left == "source") == (geometry.right == "source"):
-        count = "two sources" if geometry.left == "source" else "no source"
-        return 0.0, False, f"The cylinder has {count}. The classes need a source at one end only."
-    mirrored = geometry.right == "source"
-    end = geometry.length * lattice.frame(geometry.axis).pitch[0]
-    return end if mirrored else 0.0, mirrored, None
+        return _Source(0.0, misfit=misfit)
+    sources = [geometry.left, geometry.right].count("source")
+    if sources != 1:
+        count = "two sources" if sources else "no source"
+        misfit = f"The cylinder has {count}. The classes need a source at one end only."
+        return _Source(0.0, misfit=misfit)
+    if geometry.left == "source":
+        return _Source(0.0)
+    column_width = result_lattice(result).frame(geometry.axis).pitch[0]
+    return _Source(geometry.length * column_width, on_right=True)
 
 
 def _snapshots(table: pd.DataFrame, field: str) -> list[Snapshot]:
-    table = checked_profiles(table, gaps=True)
-    C = mean_correlation(table) if field == "mean" else {}
+    """Split the table by time, leaving out gaps. A missing C or error counts as zero."""
+    table = checked_profiles(table, gaps=True)  # which is sorted by t, and then by x
     if field in table:
-        C = {"C": table[field], "C_err": table.get(f"{field}_err", 0.0)}
-    elif field != "mean":
+        correlation = {"C": table[field], "C_err": table.get(f"{field}_err", 0.0)}
+    elif field == "mean":
+        correlation = mean_correlation(table)
+    else:
         raise InputError(f"The table has no column {field!r}. It has {', '.join(table.columns)}.")
-    columns = [table["t"], table["x"], table["rho"], C.get("C", 0.0)]
-    columns += [table.get("rho_err", 0.0), C.get("C_err", 0.0)]
-    rows = np.array(np.broadcast_arrays(*columns))
-    rows[4:] = np.nan_to_num(rows[4:], nan=0.0)
-    rows = rows[:, np.isfinite(rows).all(axis=0) & (rows[0] > 0)]
-    parts = np.split(rows, np.flatnonzero(np.diff(rows[0])) + 1, axis=1)
-    return [Snapshot(float(p[0, 0]), *p[1:]) for p in parts if p.shape[1] >= MIN_POINTS]
+
+    def for_each_row(values: ArrayLike) -> np.ndarray:
+        return np.broadcast_to(np.asarray(values, dtype=float), len(table))
+
+    t = for_each_row(table["t"])
+    x = for_each_row(table["x"])
+    rho = for_each_row(table["rho"])
+    C = for_each_row(correlation.get("C", 0.0))
+    rho_err = np.nan_to_num(for_each_row(table.get("rho_err", 0.0)))
+    C_err = np.nan_to_num(for_each_row(correlation.get("C_err", 0.0)))
+
+    usable = np.flatnonzero(np.isfinite([t, x, rho, C]).all(axis=0) & (t > 0))
+    new_time = np.flatnonzero(np.diff(t[usable])) + 1
+    return [
+        Snapshot(float(t[rows[0]]), x[rows], rho[rows], C[rows], rho_err[rows], C_err[rows])
+        for rows in np.split(usable, new_time)
+        if len(rows) >= MIN_POINTS
+    ]
 
 
-def _estimate_noise(snapshots: list[Snapshot], unit: float) -> tuple[str, list[Snapshot]]:
-    """Errors of C for a table that has none, and whose numbers are rounded to this `unit`."""
-    last = snapshots[-1].C
-    if looks_noisy(last):
-        return "scatter", [replace(s, C_err=scatter(s.C).clip(min=unit / 2)) for s in snapshots]
-    if unit > 2e-3 * np.abs(last).max():
-        return "rounding", [replace(s, C_err=np.full_like(s.C, unit / 2)) for s in snapshots]
+def _select(snapshot: Snapshot, points: slice | np.ndarray, x: np.ndarray) -> Snapshot:
+    """These points of the snapshot, with `x` as the new positions of all of its points."""
+    return Snapshot(
+        t=snapshot.t,
+        x=x[points],
+        rho=snapshot.rho[points],
+        C=snapshot.C[points],
+        rho_err=snapshot.rho_err[points],
+        C_err=snapshot.C_err[points],
+    )
+
+
+def _mirrored(snapshot: Snapshot) -> Snapshot:
+    """The snapshot against −x, in rising order."""
+    return _select(snapshot, slice(None, None, -1), -snapshot.x)
+
+
+def _from_source(snapshots: list[Snapshot], origin: float) -> tuple[Snapshot, ...]:
+    """The part of each snapshot beyond the source, with x measured from there."""
+    beyond = [_select(snapshot, snapshot.x > origin, snapshot.x - origin) for snapshot in snapshots]
+    return tuple(snapshot for snapshot in beyond if len(snapshot.x) >= MIN_POINTS)
+
+
+def _has_error_bars(snapshots: list[Snapshot]) -> bool:
+    return any(snapshot.C_err.any() for snapshot in snapshots)
+
+
+def _with_estimated_noise(
+    snapshots: list[Snapshot], table: pd.DataFrame, field: str
+) -> tuple[str, list[Snapshot]]:
+    """The kind of noise in a table without error bars, and its snapshots with errors of C."""
+    if not snapshots:
+        return "none", snapshots
+    names = [name for name in CORRELATIONS if name in table] if field == "mean" else [field]
+    written = table[names].to_numpy(dtype=float)
+    unit = rounding_unit(written[np.isfinite(written)])
+    last_C = snapshots[-1].C
+    if looks_noisy(last_C):
+        return "scatter", [
+            replace(snapshot, C_err=errors_from_scatter(snapshot.C).clip(min=unit / 2))
+            for snapshot in snapshots
+        ]
+    if unit > NEGLIGIBLE_NOISE * np.abs(last_C).max():
+        return "rounding", [
+            replace(snapshot, C_err=np.full_like(snapshot.C, unit / 2)) for snapshot in snapshots
+        ]
     return "none", snapshots
 
 
-def _rises(rho: np.ndarray) -> bool:
-    """Whether the cells come from the right."""
-    return bool(rho[-2:].mean() > 0.3 * rho.max() > 3 * rho[:2].mean())
+def _with_density_errors(snapshots: list[Snapshot]) -> list[Snapshot]:
+    """If C is noisy, so is ρ. It gets errors from its scatter unless it has some."""
+    if any(snapshot.rho_err.any() for snapshot in snapshots):
+        return snapshots
+    return [replace(snapshot, rho_err=errors_from_scatter(snapshot.rho)) for snapshot in snapshots]
 
 
-def _mirror(s: Snapshot) -> Snapshot:
-    return Snapshot(s.t, -s.x[::-1], s.rho[::-1], s.C[::-1], s.rho_err[::-1], s.C_err[::-1])
+def _comes_from_right(rho: np.ndarray) -> bool:
+    left_end = rho[:2].mean()
+    right_end = rho[-2:].mean()
+    return bool(right_end > _SOURCE_END_FRACTION * rho.max() > 3 * left_end)
 
 
-def _beyond(s: Snapshot, origin: float) -> Snapshot:
-    keep = s.x > origin
-    return Snapshot(s.t, s.x[keep] - origin, s.rho[keep], s.C[keep], s.rho_err[keep], s.C_err[keep])
+def _guess_source_density(snapshots: list[Snapshot]) -> float:
+    """The highest density of the first three points at any time, or 1 if that is about 1."""
+    highest = max((float(snapshot.rho[:3].max()) for snapshot in snapshots), default=1.0)
+    if highest <= 0 or _FULL_SOURCE.holds(highest):
+        return 1.0
+    return highest
 
 
 def _guess_origin(snapshots: list[Snapshot]) -> float:
     """Zero, unless the table begins far from zero and its profiles meet just before it begins.
 
-    That is what a table of radii looks like: all times have the source's density at its edge.
+    That is what a table of radii looks like: all times have the source's density at its edge. So
+    an early and a late profile are extended backwards as straight lines, to where they cross.
     """
     if len(snapshots) < 2:
         return 0.0
     late = snapshots[-1]
-    early = next(s for s in snapshots if s.t >= late.t / 5 or s is snapshots[-2])
-    first = early.x[0]
+    recent = [snapshot for snapshot in snapshots[:-1] if snapshot.t >= late.t / _EARLIER]
+    early = recent[0] if recent else snapshots[-2]
+    first_x = early.x[0]
     step = early.x[1] - early.x[0]
-    if -step <= first <= 2 * step:
+    if -step <= first_x <= 2 * step:  # the table begins at zero, within its grid
         return 0.0
+
     # Beside a round source ρ is linear in ln r. Far from x = 0 that is the same as linear in x.
-    curved = min(first, late.x[0]) > 0
+    logarithmic = min(first_x, late.x[0]) > 0
     points = 4 if late.rho_err.any() else 2
-    (a, b), (c, d) = (
-        np.polyfit(first * np.log(x / first) if curved else x - first, rho, 1)
-        for x, rho in ((s.x[:points], s.rho[:points]) for s in (early, late))
-    )
-    meeting = (d - b) / (a - c) if a < c else np.inf
-    if curved and meeting < 0:
-        meeting = first * np.expm1(meeting / first)
-    return float(first + min(meeting, 0.0)) if abs(meeting) < min(5 * step, abs(first) / 2) else 0.0
+
+    def line(snapshot: Snapshot) -> np.ndarray:
+        """The slope and the intercept of ρ against the distance from the table's first point."""
+        x = snapshot.x[:points]
+        distance = first_x * np.log(x / first_x) if logarithmic else x - first_x
+        return np.polyfit(distance, snapshot.rho[:points], 1)
+
+    early_slope, early_intercept = line(early)
+    late_slope, late_intercept = line(late)
+    if early_slope >= late_slope:  # from a source, the early profile falls more steeply
+        return 0.0
+    crossing = (late_intercept - early_intercept) / (early_slope - late_slope)
+    if logarithmic and crossing < 0:
+        crossing = first_x * np.expm1(crossing / first_x)  # from the distance in ln r to that in x
+    if abs(crossing) < min(_ORIGIN_STEPS * step, abs(first_x) / 2):
+        return float(first_x + min(crossing, 0.0))  # the source cannot lie within the table
+    return 0.0

@@ -1,103 +1,197 @@
-"""The self-similar limits f, g and h on the cylinder, as functions of the density."""
+"""The self-similar limits of an invasion on the cylinder, from the pair closure's PDEs.
+
+With η = x/√t, the density tends to f(η), and the correlation C^l of bond direction l to
+h^l(η)·t^(−ξ/2). Distant correlations add g(η)·ln t / t. Since f falls monotonically, everything is
+tabulated against the density `RHO`, and η is one more function of it.
+
+At late times C changes slowly, so its own derivatives drop out of its equation, and leave
+
+    0 = source^l(ρ) + Σ_k decay^lk(ρ) C^k + terms in ∇²ρ and (∇ρ)².
+
+If there is a source, the gradients fade beside it, and C is the local equilibrium. If not, C
+balances the gradient terms, which fall as 1/t.
+"""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Chebyshev
 from numpy.polynomial.polynomial import polyval
 from scipy.integrate import cumulative_trapezoid
 
-from hydro.derivation.continuum import CROSS, FIRST, SECOND, VALUE, equations
+from hydro.derivation.continuum import CROSS, FIRST, VALUE, equations
 from hydro.derivation.polynomial import for_rule
 from hydro.errors import SolverError
 from hydro.model.rule import Rule
 
-#: Densities from 1e-9 to 1 − 1e-7, evenly spaced in ln(ρ/(1 − ρ)).
+#: Densities from 1e-9 to 1 − 1e-7, evenly spaced in the logit ln(ρ/(1 − ρ)).
 _LOGIT = np.linspace(-21, 16, 3701)
 RHO = 1 / (1 + np.exp(-_LOGIT))
+#: χ = ρ(1 − ρ), a site's variance. It is also dρ per unit of the logit.
+_CHI = RHO * (1 - RHO)
+
+#: The iteration for the profile ends when the flux changes by less than this fraction...
+_TOLERANCE = 1e-10
+#: ...and is given up after this many rounds.
 _ITERATIONS = 200
-#: D's degree is the number of contacts that a jump keeps, which is less on every lattice.
+#: D is fitted by a polynomial of this degree. Its own is the number of contacts that a jump keeps,
+#: which is less on every lattice.
 _DEGREE = 8
 
+#: The PDEs' variables are (kind, field, index), and the field number 0 is ρ.
+_RHO_FIELD = 0
+_RHO_VARIABLE = (VALUE, _RHO_FIELD, 0)
 
-def correlation_terms(rule: Rule) -> tuple[np.ndarray, np.ndarray, list]:
-    """∂tC^l = source[l] + Σ_k decay[l, k] C^k + the drives, leaving out derivatives of C.
 
-    The first axis of `source` and `decay` is the power of ρ. A drive is (l, its value over the
-    densities, the derivatives of ρ that multiply it).
+class Derivative(NamedTuple):
+    """The first or second derivative of ρ along a bond."""
+
+    order: int
+    bond: int
+
+
+class GradientTerm(NamedTuple):
+    """A term of ∂tC^`direction`: a `coefficient` at each density, times `derivatives` of ρ."""
+
+    direction: int
+    coefficient: np.ndarray
+    derivatives: list[Derivative]
+
+
+class CorrelationEquation(NamedTuple):
+    """∂tC^l = source[l] + Σ_k decay[l, k] C^k + the gradient terms.
+
+    `source` and `decay` are polynomials: they have a first axis more, for the power of ρ.
     """
-    count = len(rule.lattice.bonds)
-    source = np.zeros((4 * count + 4, count))
-    decay = np.zeros((4 * count + 4, count, count))
-    drives = []
-    for d, polynomial in enumerate(equations("pair", rule.lattice).expanded[1:]):
-        for monomial, c in for_rule(polynomial, rule).items():
-            others = [variable for variable in monomial if variable != (VALUE, 0, 0)]
-            power = len(monomial) - len(others)
-            if not others:
-                source[power, d] += c
-            elif len(others) == 1 and others[0][0] == VALUE:
-                decay[power, d, others[0][1] - 1] += c
-            elif all(kind != CROSS and u == 0 for kind, u, _ in others):
-                drives.append((d, c * RHO**power, others))
-    return source, decay, drives
+
+    source: np.ndarray
+    decay: np.ndarray
+    gradient_terms: list[GradientTerm]
 
 
-def balance(decay: np.ndarray, gain: np.ndarray) -> np.ndarray:
-    """The C [direction, density] whose decay makes up for this `gain`."""
-    return -(np.linalg.pinv(polyval(RHO, decay).transpose(2, 0, 1)) @ gain.T[..., None])[..., 0].T
+class SimilaritySolution(NamedTuple):
+    """The limit ρ = f(η). At each density: η, the flux −D f′, and the diffusivity D."""
+
+    eta: np.ndarray
+    flux: np.ndarray
+    D: np.ndarray
+
+    @property
+    def slope(self) -> np.ndarray:
+        """f′ at each density."""
+        return -self.flux / self.D
+
+    @property
+    def curvature(self) -> np.ndarray:
+        """f″ at each density, from D f″ + D′ f′² = −η f′/2."""
+        dD_drho = np.gradient(self.D, _LOGIT, edge_order=2) / _CHI
+        return -(self.eta * self.slope / 2 + dD_drho * self.slope**2) / self.D
 
 
-def similarity(D: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """η and the flux F = −D f′ at each density, from (D f′)′ = −η f′/2, f(0) = 1, f(∞) = 0.
+def correlation_equation(rule: Rule) -> CorrelationEquation:
+    """Sort the terms of the pair closure's PDEs for C.
 
-    With ρ as the variable, η = ∫_ρ^1 D/F dρ and F = ½ ∫_0^ρ η dρ. This form has no infinite
-    domain, and holds the sharp front of a rule with D(0) = 0.
+    Terms that hold both C and a derivative are left out, since they fall faster by 1/t. So are
+    cross products of gradients, which vanish on the cylinder.
     """
-    measure = RHO * (1 - RHO)  # dρ per unit of the logit
-    flux = np.sqrt(D.max()) * RHO * (2 - RHO) / 2
+    directions = len(rule.lattice.bonds)
+    # A jump involves two sites and their 2 × directions contacts each, which bounds ρ's power.
+    powers = 4 * directions + 4
+    source = np.zeros((powers, directions))
+    decay = np.zeros((powers, directions, directions))
+    gradient_terms = []
+    _, *equations_of_C = equations("pair", rule.lattice).expanded
+    for direction, polynomial in enumerate(equations_of_C):
+        for monomial, coefficient in for_rule(polynomial, rule).items():
+            factors = [variable for variable in monomial if variable != _RHO_VARIABLE]
+            power = len(monomial) - len(factors)
+            kinds = [kind for kind, _, _ in factors]
+            fields = [field for _, field, _ in factors]
+            if not factors:
+                source[power, direction] += coefficient
+            elif kinds == [VALUE]:  # a single C^k, whose field number is k + 1
+                decay[power, direction, fields[0] - 1] += coefficient
+            elif CROSS not in kinds and set(fields) == {_RHO_FIELD}:
+                derivatives = [
+                    Derivative(1 if kind == FIRST else 2, bond) for kind, _, bond in factors
+                ]
+                term = GradientTerm(direction, coefficient * RHO**power, derivatives)
+                gradient_terms.append(term)
+    return CorrelationEquation(source, decay, gradient_terms)
+
+
+def similarity_solution(D: np.ndarray) -> SimilaritySolution:
+    """Solve (D f′)′ = −η f′/2 with f(0) = 1 and f(∞) = 0, given D at each density.
+
+    With ρ as the variable and the flux F = −D f′, this is η = ∫_ρ^1 D/F dρ and F = ½ ∫_0^ρ η dρ.
+    The two are iterated until they agree. This form has no infinite domain, and holds the sharp
+    front of a rule with D(0) = 0. A negative D, which is round-off, counts as zero here.
+    """
+    positive_D = D.clip(min=0)
+    flux = np.sqrt(positive_D.max()) * RHO * (2 - RHO) / 2  # a first guess: a straight profile
     for _ in range(_ITERATIONS):
-        eta = -cumulative_trapezoid((D / flux * measure)[::-1], _LOGIT[::-1], initial=0)[::-1]
-        eta += D[-1] / flux[-1] * (1 - RHO[-1])
-        new = (cumulative_trapezoid(eta * measure, _LOGIT, initial=0) + eta[0] * RHO[0]) / 2
-        if np.abs(new / flux - 1).max() < 1e-10:
-            return eta, new
-        flux = np.sqrt(flux * new)  # the plain iteration would swap too large and too small
+        eta = _integral_to_one(positive_D / flux)
+        new_flux = _integral_from_zero(eta) / 2
+        if np.abs(new_flux / flux - 1).max() < _TOLERANCE:
+            return SimilaritySolution(eta, new_flux, D)
+        # Too large a flux gives too small a one, and so on for ever. Their geometric mean settles.
+        flux = np.sqrt(flux * new_flux)
     raise SolverError("The limiting profile did not converge. Solve the PDE to a late time.")
 
 
-def drive(
-    drives: list, along_x: np.ndarray, eta: np.ndarray, flux: np.ndarray, D: np.ndarray
+def _integral_from_zero(values: np.ndarray) -> np.ndarray:
+    """∫_0^ρ at each density. Below the first, the integrand is taken as constant."""
+    return cumulative_trapezoid(values * _CHI, _LOGIT, initial=0) + values[0] * RHO[0]
+
+
+def _integral_to_one(values: np.ndarray) -> np.ndarray:
+    """∫_ρ^1 at each density. Above the last, the integrand is taken as constant."""
+    downwards = cumulative_trapezoid((values * _CHI)[::-1], _LOGIT[::-1], initial=0)
+    return -downwards[::-1] + values[-1] * (1 - RHO[-1])
+
+
+def local_equilibrium(equation: CorrelationEquation) -> np.ndarray:
+    """h of a rule with a source: C without gradients, as [direction, density]."""
+    return _balance(equation, polyval(RHO, equation.source))
+
+
+def gradient_response(
+    equation: CorrelationEquation, profile: SimilaritySolution, bond_x: np.ndarray
 ) -> np.ndarray:
-    """t times the terms in f″ and f′², as [direction, density]. `along_x` is each bond's x."""
-    slope, bend = _derivatives(eta, flux, D)
-    derivative = {FIRST: (slope, 1), SECOND: (bend, 2)}
-    total = np.zeros((len(along_x), len(RHO)))
-    for d, term, others in drives:
-        for kind, _, bond in others:
-            value, order = derivative[kind]
-            term = term * value * along_x[bond] ** order
-        total[d] += term
-    return total
+    """h of a rule without a source: t·C, as [direction, density].
+
+    `bond_x` is each bond's component along the cylinder's axis, in lattice steps.
+    """
+    derivative_of_f = {1: profile.slope, 2: profile.curvature}
+    gain = np.zeros((len(bond_x), len(RHO)))
+    for term in equation.gradient_terms:
+        value = term.coefficient
+        for order, bond in term.derivatives:
+            value = value * derivative_of_f[order] * bond_x[bond] ** order
+        gain[term.direction] += value
+    return _balance(equation, gain)
 
 
-def log_coefficient(eta: np.ndarray, flux: np.ndarray, D: np.ndarray, area: float) -> np.ndarray:
+def _balance(equation: CorrelationEquation, gain: np.ndarray) -> np.ndarray:
+    """The C that solves decay·C + gain = 0. Both are [direction, density]."""
+    matrices = polyval(RHO, equation.decay).transpose(2, 0, 1)  # [density, l, k]
+    columns = gain.T[:, :, None]  # [density, l, 1]
+    C = -(np.linalg.pinv(matrices) @ columns)
+    return C[:, :, 0].T
+
+
+def log_coefficient(profile: SimilaritySolution, area: float) -> np.ndarray:
     """g = a·[(D′χ f′)′ − 2 D f′²] / 8πD at each density, with χ = ρ(1 − ρ) and a a site's `area`.
 
     In fluctuating hydrodynamics the bracket over t is a source of pairs at zero separation. They
     drift apart with diffusivity 2D, and in a plane those still close add up to ln t / 8πD.
     """
-    slope, bend = _derivatives(eta, flux, D)
+    D = profile.D
     # Without adhesion D is a polynomial, and differences would drown in round-off at both ends.
     polynomial = Chebyshev.fit(RHO, D, _DEGREE, domain=(0, 1))
-    rise = polynomial.deriv()(RHO)
-    chi = RHO * (1 - RHO)
-    change = polynomial.deriv(2)(RHO) * chi + rise * (1 - 2 * RHO)
-    return area * (rise * chi * bend + (change - 2 * D) * slope**2) / (8 * np.pi * D)
-
-
-def _derivatives(eta: np.ndarray, flux: np.ndarray, D: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """f′ and f″ at each density."""
-    slope = -flux / D
-    rise = np.gradient(D, _LOGIT, edge_order=2) / (RHO * (1 - RHO))
-    return slope, -(eta * slope / 2 + rise * slope**2) / D
+    dD = polynomial.deriv()(RHO)
+    d_chi_dD = polynomial.deriv(2)(RHO) * _CHI + dD * (1 - 2 * RHO)  # d(χD′)/dρ
+    pair_source = dD * _CHI * profile.curvature + (d_chi_dD - 2 * D) * profile.slope**2
+    return area * pair_source / (8 * np.pi * D)

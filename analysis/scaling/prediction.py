@@ -1,4 +1,7 @@
-"""What the derived equations say of a rule, without solving them in time: class, f, g and h."""
+"""`predict`: a rule's class and limiting profiles, from its equations and without any data.
+
+`limits` computes the profiles f, h and g. This module decides which of them apply, and words it.
+"""
 
 from __future__ import annotations
 
@@ -8,36 +11,40 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial.polynomial import polyval
 
 import hydro
 from analysis.scaling.applicability import not_conserved
+from analysis.scaling.evidence import ADHESION, CONTACT, EXCLUSION, UNDETERMINED
 from analysis.scaling.limits import (
     RHO,
-    balance,
-    correlation_terms,
-    drive,
+    CorrelationEquation,
+    correlation_equation,
+    gradient_response,
+    local_equilibrium,
     log_coefficient,
-    similarity,
+    similarity_solution,
 )
-from analysis.scaling.verdict import ADHESION, CONTACT, EXCLUSION, UNDETERMINED
 from hydro.derivation.transport import instability
 from hydro.errors import InputError, warn
 from hydro.model.rule import Rule
 from hydro.validation import choice
 
+#: A rate below this fraction of the fastest jump is the round-off of terms that cancel.
+_ROUND_OFF = 1e-13
 #: The first site beside the source has this η at t = 10⁶. Nearer, only a singularity changes h.
-_NEAREST = 1e-3
-#: The limits of C are singular at the source if they are this many times as large nearer to it.
-_SINGULAR = 10
-_CROWDED = (
+_NEAREST_ETA = 1e-3
+#: The limits of C are singular at the source if they are this many times as large nearer than that
+#: as in the bulk of the profile...
+_SINGULAR_RATIO = 10
+#: ...which runs from this η to where the density has fallen to this value.
+_BULK_ETA = 10 * _NEAREST_ETA
+_BULK_DENSITY = 0.2
+
+_SINGULAR = (
     "Crowded cells hardly move, so the density's slope diverges at the source, and the limits of "
-    f"C with it. They hold only many sites from the source, and are NaN below η = {_NEAREST:g}."
+    "C with it. They hold only many sites from the source, and are NaN below "
+    f"η = {_NEAREST_ETA:g}."
 )
-_NO_LOGARITHM = {
-    ADHESION: "The coefficient of ln t / t is known only for rates that ignore the contacts lost.",
-    "space": "In three dimensions C has no term in ln t / t.",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,9 +82,11 @@ class Prediction:
     def h(self, eta: Any, field: str = "mean") -> np.ndarray:
         """The limit of t^(ξ/2)·C at each η. `field` is C0, C1, ... or their mean."""
         table = self._table()
-        columns = {f"C{name[1:]}": [name] for name in table.filter(like="h")}
-        columns["mean"] = list(table.filter(like="h"))
-        values = table[columns[choice("field", field, columns)]].mean(axis="columns")
+        every_h = [name for name in table.columns if name.startswith("h")]
+        columns_of_field = {name.replace("h", "C"): [name] for name in every_h}
+        columns_of_field["mean"] = every_h
+        field = choice("field", field, columns_of_field)
+        values = table[columns_of_field[field]].mean(axis="columns")
         return np.interp(eta, table["eta"], values, right=0.0)
 
     def g(self, eta: Any) -> np.ndarray:
@@ -86,7 +95,8 @@ class Prediction:
         The automaton and the cluster closure have it; the pair closure does not. Raises
         `hydro.InputError` for adhesion and in three dimensions.
         """
-        if "g" not in (table := self._table()):
+        table = self._table()
+        if "g" not in table:
             raise InputError(self.logarithm)
         return np.interp(eta, table["eta"], table["g"], right=0.0)
 
@@ -98,6 +108,7 @@ class Prediction:
         return f"<p>Predicted class: <b>{self.kind}</b><br>{text}</p>"
 
     def to_dict(self) -> dict[str, Any]:
+        """`class`, `reason` and `xi`, as data that JSON holds."""
         return {"class": self.kind, "reason": self.reason, "xi": self.xi}
 
     def _table(self) -> pd.DataFrame:
@@ -150,63 +161,108 @@ def predict(rule: Rule, axis: str = "perpendicular") -> Prediction:
     def undetermined(reason: str) -> Prediction:
         return Prediction(UNDETERMINED, reason, lattice=lattice.name)
 
-    if rule.proliferation or rule.death:
-        return undetermined(f"{not_conserved(rule.proliferation, rule.death)}.")
-    if unstable := instability(rule, "pair"):
+    model = rule.model
+    if not model.conserves_cells:
+        return undetermined(f"{not_conserved(model.birth_rate, model.death_rate)}.")
+    unstable = instability(rule, "pair")
+    if unstable:
         return undetermined(f"{unstable}, so the closure predicts no self-similar limit.")
     D = hydro.diffusivity(rule, RHO)
-    (source, decay, drives) = correlation_terms(rule)
-    # The rates at which pairs part: by themselves, and for each unit of the density around them.
-    parting = -decay[:2].sum(axis=1).mean(axis=1)
-    parting[np.abs(parting) < 1e-13 * rule.rates.max()] = 0
-    if not np.isfinite(D).all() or D.max() <= 0 or not parting.any():
+    equation = correlation_equation(rule)
+    lone_parting, crowded_parting = _parting_rates(equation, model.fastest_jump)
+    if not np.isfinite(D).all() or D.max() <= 0 or not (lone_parting or crowded_parting):
         return undetermined("Neither lone cells nor pairs can move, so nothing leaves the source.")
-    eta, flux = similarity(D.clip(min=0))
-    if source.any():
+    profile = similarity_solution(D)
+
+    if equation.source.any():
         kind = ADHESION
         xi = 0
-        h = balance(decay, polyval(RHO, source))
-        k = np.abs(h[0]).argmax()
-        reason = (
-            f"The rates depend on the contacts lost, so C has a local equilibrium: {h[0, k]:.3g} "
-            f"at ρ = {RHO[k]:.2f}.{' It is negative: neighbours repel.' if h[0, k] < 0 else ''}"
+        h = local_equilibrium(equation)
+        reason = _describe_equilibrium(h[0])
+    else:
+        xi = 2
+        columns_crossed = (lattice.bonds @ frame.offsets)[:, 0]  # by each bond
+        with np.errstate(divide="ignore", invalid="ignore"):  # D may be zero at either end
+            h = gradient_response(equation, profile, columns_crossed * frame.pitch[0])
+        reason = "C has no source without gradients, and "
+        if lone_parting:
+            kind = EXCLUSION
+            reason += f"pairs part at rate {lone_parting:.3g}."
+        else:
+            kind = CONTACT
+            reason += "pairs never part, so they carry C ahead of the front."
+
+    table = pd.DataFrame({"eta": profile.eta, "f": RHO})
+    for direction, values in enumerate(h):
+        table[f"h{direction}"] = values
+    if lattice.dimension != 2:
+        logarithm = "In three dimensions C has no term in ln t / t."
+    elif kind == ADHESION:
+        logarithm = (
+            "The coefficient of ln t / t is known only for rates that ignore the contacts lost."
         )
     else:
-        kind = EXCLUSION if parting[0] else CONTACT
-        xi = 2
-        along_x = (lattice.bonds @ frame.offsets)[:, 0] * frame.pitch[0]
         with np.errstate(divide="ignore", invalid="ignore"):
-            h = balance(decay, drive(drives, along_x, eta, flux, D))
-        reason = "C has no source without gradients, and " + (
-            f"pairs part at rate {parting[0]:.3g}."
-            if kind == EXCLUSION
-            else "pairs never part, so they carry C ahead of the front."
-        )
-    table = pd.DataFrame({"eta": eta, "f": RHO} | {f"h{d}": one for d, one in enumerate(h)})
-    logarithm = _NO_LOGARITHM.get(kind if lattice.dimension == 2 else "space", "")
-    if not logarithm:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            table["g"] = log_coefficient(eta, flux, D, lattice.site_volume)
-        logarithm = _describe_logarithm(table, kind)
-    table = table[np.isfinite(table).all(axis="columns")][::-1].drop_duplicates("eta")
-    if xi and _blank_singularity(table):
-        warn(f"With the rule {rule}: {_CROWDED}", stacklevel=2)
-        reason += f" {_CROWDED}"
-    return Prediction(kind, reason, xi, table.reset_index(drop=True), lattice.name, logarithm)
+            g = log_coefficient(profile, lattice.site_volume)
+        table["g"] = g
+        logarithm = _describe_logarithm(g, kind)
+
+    table = _in_rising_eta(table)
+    if kind != ADHESION and _is_singular_at_source(table):
+        table.loc[table["eta"] < _NEAREST_ETA, _limits_of_C(table)] = np.nan
+        warn(f"With the rule {rule}: {_SINGULAR}", stacklevel=2)
+        reason += f" {_SINGULAR}"
+    return Prediction(kind, reason, xi, table, lattice.name, logarithm)
 
 
-def _describe_logarithm(table: pd.DataFrame, kind: str) -> str:
-    g = table["g"].iloc[np.searchsorted(RHO, 0.5)]
-    text = f"Distant correlations add g·ln t / t to C, with g = {g:.3g} at ρ = 1/2."
-    return text + (" It describes the tail alone, not the peak." if kind == CONTACT else "")
+def _parting_rates(equation: CorrelationEquation, fastest_jump: float) -> tuple[float, float]:
+    """The rates at which pairs part: by themselves, and for each unit of the density around them.
+
+    They are the terms in ρ⁰ and ρ¹ of the decay of ΣC^l, averaged over the pair's direction. A pair
+    that only turns does not change that sum.
+    """
+    decay_of_sum = equation.decay[:2].sum(axis=1)  # [power of ρ, direction]
+    rates = -decay_of_sum.mean(axis=1)
+    rates[np.abs(rates) < _ROUND_OFF * fastest_jump] = 0
+    return rates[0], rates[1]
 
 
-def _blank_singularity(table: pd.DataFrame) -> bool:
-    """Make the limits of C NaN beside the source, if they diverge there."""
-    columns = table.columns[2:]
-    near = table["eta"] < _NEAREST
-    size = table[columns].abs().max(axis="columns")
-    further = size[table["eta"].between(10 * _NEAREST, table["eta"][table["f"] > 0.2].max())]
-    if singular := bool(size[near].max() > _SINGULAR * further.max()):
-        table.loc[near, columns] = np.nan
-    return singular
+def _describe_equilibrium(C: np.ndarray) -> str:
+    """The reason for adhesion, given the local equilibrium at each density."""
+    largest = np.abs(C).argmax()
+    reason = (
+        "The rates depend on the contacts lost, so C has a local equilibrium: "
+        f"{C[largest]:.3g} at ρ = {RHO[largest]:.2f}."
+    )
+    if C[largest] < 0:
+        reason += " It is negative: neighbours repel."
+    return reason
+
+
+def _describe_logarithm(g: np.ndarray, kind: str) -> str:
+    at_half = g[np.searchsorted(RHO, 0.5)]
+    text = f"Distant correlations add g·ln t / t to C, with g = {at_half:.3g} at ρ = 1/2."
+    if kind == CONTACT:
+        text += " It describes the tail alone, not the peak."
+    return text
+
+
+def _in_rising_eta(table: pd.DataFrame) -> pd.DataFrame:
+    """The finite rows of a table in rising density, put in strictly rising η for interpolation."""
+    finite = table[np.isfinite(table).all(axis="columns")]
+    return finite[::-1].drop_duplicates("eta").reset_index(drop=True)
+
+
+def _limits_of_C(table: pd.DataFrame) -> pd.Index:
+    """The names of the columns h0, h1, ... and perhaps g."""
+    return table.columns.drop(["eta", "f"])
+
+
+def _is_singular_at_source(table: pd.DataFrame) -> bool:
+    """Whether the limits of C diverge as η → 0."""
+    eta = table["eta"]
+    size = table[_limits_of_C(table)].abs().max(axis="columns")
+    end_of_bulk = eta[table["f"] > _BULK_DENSITY].max()
+    in_bulk = size[eta.between(_BULK_ETA, end_of_bulk)].max()
+    at_source = size[eta < _NEAREST_ETA].max()
+    return bool(at_source > _SINGULAR_RATIO * in_bulk)

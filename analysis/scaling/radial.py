@@ -1,8 +1,9 @@
 """The class around a round source, where profiles are not self-similar.
 
-Once the front is a radius away, the density stays steep beside the source, and a C that only
-follows the gradient falls more slowly than 1/t. So C is judged against t·(∇ρ)², which is constant
-on the cylinder.
+Once the front is a radius away from the source, it moves more slowly than √t, and the density
+stays steep beside the source. A C that only follows the gradient then falls more slowly than 1/t.
+So the measurements are first turned into what they would be on a cylinder, and then judged as a
+cylinder's. Above all, C is divided by t·(∇ρ)², which on the cylinder is constant.
 """
 
 from __future__ import annotations
@@ -10,10 +11,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-import analysis.scaling.thresholds as th
+import pandas as pd
+
+from analysis.scaling import thresholds
 from analysis.scaling.corrections import correct
-from analysis.scaling.exponents import height_exponent
-from analysis.scaling.verdict import ADHESION, Evidence, Verdict
+from analysis.scaling.evidence import ADHESION, Evidence, Verdict
+from analysis.scaling.exponents import column, height_exponent
 
 _NOTE = (
     "A round source slows the front and keeps the density steep beside it, so the exponents are "
@@ -21,27 +24,60 @@ _NOTE = (
 )
 
 
-def decide_radial(e: Evidence, logarithm: bool, decide: Callable[[Evidence], Verdict]) -> Verdict:
-    """`logarithm` says whether the correction ln t may be tried. `decide` is for a cylinder."""
-    kind, reason = decide(e)
-    if e.front is None or not th.RADIAL_FRONT[0] < e.front.late < th.RADIAL_FRONT[1]:
-        return kind, reason
-    flat = e.features.copy()
-    raw = dict(e.raw)
-    for name in ("peak_x", "tail_x"):  # a feature travels if it keeps pace with the slowed front
-        flat[name] = flat[name].clip(lower=0) ** (0.5 / e.front.late)
-    kind, reason = decide(replace(e, features=flat, front=None))
-    if kind == ADHESION or "tail" not in raw:
-        return kind, f"{reason} {_NOTE}"
-    for place, names in (("tail", ["tail", "tail_err"]), ("front", ["front_C"])):
-        steepness = flat["t"] * flat[f"{place}_slope"] ** 2
-        steepness = steepness.where(steepness > 0).interpolate(limit_direction="both")
-        flat[names] = flat[names].div(steepness / steepness.iloc[-1], axis="index")
-    raw["tail"] = height_exponent(flat["t"], flat["tail"], flat["tail_err"]) or raw["tail"]
+def decide_radial(
+    evidence: Evidence, decide_on_cylinder: Callable[[Evidence], Verdict], try_logarithm: bool
+) -> Verdict:
+    """The class and the reason for it. `try_logarithm` allows the correction to scaling ln t."""
+    front = evidence.front
+    if front is None or not thresholds.SLOWED_FRONT_EXPONENT.holds(front.late):
+        return decide_on_cylinder(evidence)
+
+    # The slowed front is no fault here, so it is left out of the evidence.
+    features = _with_stretched_positions(evidence.features, front.late)
+    evidence = replace(evidence, features=features, front=None)
+    verdict = decide_on_cylinder(evidence)
+    if verdict.kind == ADHESION or "tail" not in evidence.raw_xi:
+        # A local equilibrium does not depend on the gradient, and no tail leaves nothing to divide.
+        return Verdict(verdict.kind, f"{verdict.reason} {_NOTE}")
+
+    features = _divided_by_gradient(features)
+    raw_xi = dict(evidence.raw_xi)
+    raw_xi["tail"] = height_exponent(*column(features, "tail")) or raw_xi["tail"]
     note = f"{_NOTE} The tail's ξ in this reason is that of C/(t·(∇ρ)²)."
-    if not e.noisy and (peak := raw.get("peak")) and 0 < peak.late - 2 < th.RADIAL_DILUTION:
-        note += f" The peak's leaves out {peak.late - 2:.2f}, which the widening circle adds."
-        raw["peak"] = replace(peak, value=peak.value - (peak.late - 2))
-    xi = correct(flat, raw, logarithm)[0] if e.noisy or e.correction else raw
-    kind, reason = decide(replace(e, features=flat, front=None, raw=raw, xi=xi))
-    return kind, f"{reason} {note}"
+
+    if "peak" in raw_xi and not evidence.noisy:
+        peak = raw_xi["peak"]
+        excess = peak.late - 2
+        if 0 < excess < thresholds.RADIAL_DILUTION:
+            raw_xi["peak"] = replace(peak, value=peak.value - excess)
+            note += f" The peak's leaves out {excess:.2f}, which the widening circle adds."
+
+    xi = raw_xi
+    if evidence.noisy or evidence.correction:
+        xi = correct(features, raw_xi, try_logarithm).xi
+    verdict = decide_on_cylinder(replace(evidence, features=features, raw_xi=raw_xi, xi=xi))
+    return Verdict(verdict.kind, f"{verdict.reason} {note}")
+
+
+def _with_stretched_positions(features: pd.DataFrame, front_exponent: float) -> pd.DataFrame:
+    """Raise positions to the power that makes a feature move as √t if it keeps the front's pace."""
+    stretched = features.copy()
+    for name in ("peak_x", "tail_x"):
+        stretched[name] = features[name].clip(lower=0) ** (0.5 / front_exponent)
+    return stretched
+
+
+def _divided_by_gradient(features: pd.DataFrame) -> pd.DataFrame:
+    """Divide C in the tail and at the front by t·(∇ρ)² there, relative to its last value."""
+
+    def steepness(slope: pd.Series) -> pd.Series:
+        values = features["t"] * slope**2
+        values = values.where(values > 0).interpolate(limit_direction="both")  # fills any gaps
+        return values / values.iloc[-1]
+
+    in_tail = steepness(features["tail_slope"])
+    return features.assign(
+        tail=features["tail"] / in_tail,
+        tail_err=features["tail_err"] / in_tail,
+        front_C=features["front_C"] / steepness(features["front_slope"]),
+    )

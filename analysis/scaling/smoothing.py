@@ -1,54 +1,91 @@
-"""The noise of a profile: its size where there are no error bars, and smoothing it away."""
+"""The noise of a profile: its size where there are no error bars, and smoothing it away.
+
+Noise is measured by fourth differences. They vanish for any cubic, so they hold almost nothing of a
+smooth profile. Smoothing is local quadratic regression, with Epanechnikov's kernel 1 − u².
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-#: The fourth difference of white noise of unit variance has this variance.
-_GAIN = 70.0
+#: The variance of the fourth difference of white noise of unit variance: 1² + 4² + 6² + 4² + 1².
+_FOURTH_DIFFERENCE_VARIANCE = 70.0
+#: The noise of a point is averaged over this many fourth differences. With more it would be
+#: steadier, but would follow the change of the noise along the profile less closely.
+_NOISE_POINTS = 15
 #: Neighbouring sites share bonds, so an average is noisier than its error bars alone would say.
 _SHARED_BONDS = 1.25
+
+#: Noise, or rounding, below this fraction of a profile's largest value counts as none.
+NEGLIGIBLE_NOISE = 2e-3
+#: Noise is looked for where a profile is above this fraction of its largest value...
+_SIGNAL_FRACTION = 0.02
+#: ...and only if that leaves this many points.
+_FEWEST_POINTS = 8
+#: Noise makes more than this share of the fourth differences change sign. A smooth curve does not.
+_SIGN_CHANGES = 0.55
+#: Rounding is looked for in this many of the leading digits of the largest value.
+_DIGITS = 6
 
 
 def looks_noisy(values: np.ndarray) -> bool:
     """Whether the values jump about from point to point, by more than rounding would explain."""
-    size = np.abs(values).max()
-    rough = np.diff(values, 4)[np.abs(values[2:-2]) > 0.02 * size]
-    if len(rough) < 8:
+    largest = np.abs(values).max()
+    has_signal = np.abs(values[2:-2]) > _SIGNAL_FRACTION * largest
+    differences = np.diff(values, 4)[has_signal]
+    if len(differences) < _FEWEST_POINTS:
         return False
-    zigzag = np.mean(rough[1:] * rough[:-1] < 0)
-    return bool(zigzag > 0.55 and np.median(np.abs(rough)) > 2e-3 * np.sqrt(_GAIN) * size)
+    sign_changes = np.mean(differences[1:] * differences[:-1] < 0)
+    noise = np.median(np.abs(differences)) / np.sqrt(_FOURTH_DIFFERENCE_VARIANCE)
+    return bool(sign_changes > _SIGN_CHANGES and noise > NEGLIGIBLE_NOISE * largest)
 
 
-def rounding(values: np.ndarray) -> float:
+def rounding_unit(values: np.ndarray) -> float:
     """The unit of the last decimal place, if all values were written with the same few. Else 0."""
-    size = np.abs(values).max(initial=0)
-    if not size:
+    largest = np.abs(values).max(initial=0)
+    if not largest:
         return 0.0
-    for unit in 10.0 ** (np.floor(np.log10(size)) - np.arange(6)):
-        if np.abs(values / unit - np.round(values / unit)).max() < 1e-6:
+    leading_place = np.floor(np.log10(largest))
+    for unit in 10.0 ** (leading_place - np.arange(_DIGITS)):
+        multiples = values / unit
+        if np.abs(multiples - np.round(multiples)).max() < 1e-6:  # whole, but for round-off
             return float(unit)
     return 0.0
 
 
-def scatter(values: np.ndarray) -> np.ndarray:
-    """Each point's standard error, from the fourth differences of about fifteen neighbours."""
-    squares = np.pad(np.diff(values, 4) ** 2 / _GAIN, 9, mode="symmetric")
-    return np.sqrt(np.convolve(squares, np.full(15, 1 / 15), mode="valid"))
+def errors_from_scatter(values: np.ndarray) -> np.ndarray:
+    """Each point's standard error, from the fourth differences of its neighbours."""
+    variances = np.diff(values, 4) ** 2 / _FOURTH_DIFFERENCE_VARIANCE
+    # At each end, the differences lose two points and the running mean half of its width.
+    padded = np.pad(variances, 2 + _NOISE_POINTS // 2, mode="symmetric")
+    running_mean = np.convolve(padded, np.full(_NOISE_POINTS, 1 / _NOISE_POINTS), mode="valid")
+    return np.sqrt(running_mean)
 
 
 def smooth(
     x: np.ndarray, values: np.ndarray, errors: np.ndarray, at: np.ndarray, radius: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A parabola fitted within `radius` of each position `at`: its value there, and the error.
+    """The smoothed values at the positions `at`, and their standard errors.
 
-    The radius grows where it would hold fewer than five points.
+    A parabola is fitted to the points within `radius` of each position. The radius grows where it
+    would hold fewer than five points.
     """
-    offset = x - at[:, None]
-    fifth = np.partition(np.abs(offset), 4, axis=1)[:, 4:5]
-    u = offset / np.maximum(radius, 1.02 * fifth)
+    offset = x - at[:, None]  # [position, point]
+    fifth_nearest = np.partition(np.abs(offset), 4, axis=1)[:, 4:5]
+    u = offset / np.maximum(radius, 1.02 * fifth_nearest)  # 2% more, or its weight would be zero
     kernel = np.clip(1 - u**2, 0, None)
-    powers = np.stack([np.ones_like(u), u, u**2], axis=1)
+    powers = np.stack([np.ones_like(u), u, u**2], axis=1)  # [position, power, point]
     weighted = powers * kernel[:, None]
-    weights = (np.linalg.pinv(weighted @ powers.transpose(0, 2, 1))[:, :1] @ weighted)[:, 0]
+    normal_matrix = weighted @ powers.transpose(0, 2, 1)
+    # The parabola's value at u = 0 is its constant term, which is a weighted sum of the values.
+    constant_term = np.linalg.pinv(normal_matrix)[:, :1] @ weighted
+    weights = constant_term[:, 0]
     return weights @ values, _SHARED_BONDS * np.sqrt(weights**2 @ errors**2)
+
+
+def smooth_at(
+    x: np.ndarray, values: np.ndarray, errors: np.ndarray, at: float, radius: float
+) -> tuple[float, float]:
+    """The smoothed value at a single position, and its standard error."""
+    smoothed, smoothed_errors = smooth(x, values, errors, np.array([at]), radius)
+    return smoothed[0], smoothed_errors[0]

@@ -1,77 +1,175 @@
 """The numbers by which the classifier decides, each with its reason.
 
 They were tuned together, on the tables of `benchmarks.classification`; run that after a change.
-Densities are fractions of the source's, and a span is the last time over the first. How features
-are found and smoothed is set in `features`.
+Those by which a feature is found and smoothed are in `features`, `locating` and `smoothing`.
+
+The *peak* and the *tail* are the positive maximum and the negative minimum of C. Their heights fall
+as t^(−ξ/2). The *drift* of an exponent is its change from the middle of the times to the last. A
+*span* is the last time over the first. Densities are fractions of the source's. The *pairing* is
+ΣC/Σρ ahead of the peak, which is 1/6 on the triangular lattice if all cells there are in pairs.
 """
 
 from typing import NamedTuple
 
 
 class ByNoise(NamedTuple):
+    """A threshold with one value for data without noise, and another for noisy data."""
+
     exact: float
     noisy: float
 
 
-# The times that are used.
-MIN_SPAN = 4.0  # over less, a drift cannot be told from a slope
-GOOD_SPAN = 16.0  # no crossover stays level for so long, so more need not be kept
-ROUNDED = 0.99  # times are rounded, so this much of a span counts as all of it
-INVADED, MIN_INVADED = 0.02, 6  # fewer points above this density cannot show peak and tail
-FELT = 0.01  # at this ρ near the far end, the sink changes exclusion's front by 1e-6
-XI_SETTLED, FRONT_SETTLED = 0.05, 0.005  # smaller drifts are not worth the loss of a time
-COARSE = 2  # a peak with no more points above half its height falls between them by chance
+class Range(NamedTuple):
+    """The values strictly between `low` and `high`."""
 
-# Any exponent.
-FRONT_TOLERANCE = 0.08  # of 1/2; more than a source misplaced by a site or two explains
-XI_NOISE = 0.25  # the largest standard error that tells 0, 1 and 2 apart
-XI_TOLERANCE = 0.15  # about the corrections to scaling that are left at usual times
-NOISY_TWO = 0.25  # wider about ξ = 2, where the automaton's ln t is only roughly known
-MAX_SLACK = 0.35  # noise widens a tolerance by this at most, so that classes stay apart
-PASSING = 0.25  # a ξ that drifts by more may be only passing through a class's value
-STEADY = 0.02  # a drift below this is the features' own error
-MINOR = 0.05  # a feature below this fraction of the other has no say
-FOOT = 0.2  # a peak below this density is at the foot of the front, where pairs matter
+    low: float
+    high: float
+
+    def holds(self, value: float) -> bool:
+        return self.low < value < self.high
+
+
+# The times that are used.
+
+#: Over a shorter span, a drift cannot be told from a slope.
+MIN_SPAN = 4.0
+#: No crossover stays level over so long a span, so earlier times need not be kept.
+GOOD_SPAN = 16.0
+#: Times are rounded, so this much of a span counts as all of it.
+SPAN_ROUNDING = 0.99
+#: A point counts as invaded above this density.
+INVADED_DENSITY = 0.02
+#: Fewer invaded points cannot show both a peak and a tail.
+MIN_INVADED_POINTS = 6
+#: At this density near the far end, the sink changes the front of plain exclusion by 1e-6.
+FAR_END_DENSITY = 0.01
+#: A smaller drift of ξ is not worth the loss of a time.
+SETTLED_XI_DRIFT = 0.05
+#: The same for the exponent of the front's position.
+SETTLED_FRONT_DRIFT = 0.005
+#: The top of a peak with no more points above half its height falls between them by chance.
+COARSE_PEAK_POINTS = 2
+
+# Any class.
+
+#: How far the front's exponent may be from 1/2. A source misplaced by a site or two explains less.
+FRONT_TOLERANCE = 0.08
+#: The largest standard error of ξ that tells 0, 1 and 2 apart.
+MAX_XI_NOISE = 0.25
+#: How far ξ may be from a class's value: about the corrections to scaling left at usual times.
+XI_TOLERANCE = 0.15
+#: The same about ξ = 2 in noisy data. It is wider, since the automaton's ln t is roughly known.
+NOISY_XI_TOLERANCE = 0.25
+#: Noise widens a tolerance by this at most, so that the classes stay apart.
+MAX_NOISE_ALLOWANCE = 0.35
+#: A ξ that drifts by more may be only passing through a class's value.
+MAX_DRIFT = 0.25
+#: A smaller drift of ξ is within the error with which the features are measured.
+NEGLIGIBLE_DRIFT = 0.02
+#: A feature below this fraction of the other is ignored.
+MINOR_FRACTION = 0.05
+#: A peak below this density is at the foot of the front, where pairs of cells matter.
+FOOT_DENSITY = 0.2
 
 # Adhesion.
-MAJOR = 0.2  # an equilibrium is at least this fraction of the other feature
-TRAVELS = 0.3  # a feature whose x grows with a smaller exponent is held by the source
-NO_CELLS = 0.02  # a peak below this density is an offset in C
-LEVEL, EXACT_LEVEL = 0.3, 0.35  # uncorrected ξ and drift, and |ξ|: no correction explains more
-LASTING = 0.1  # |ξ| at the foot must be smaller: a young peak pauses there before it falls
-FEW_PAIRS = 0.08  # with more pairing, a level peak in noise may be contact's, smoothed
-SATURATED = 8  # t/(t + k) is nearly level once t is this many times k
 
-# Contact. Pairing is ΣC/Σρ ahead of the peak, which is 1/6 if all cells are in pairs.
-CONTACT_XI = 0.5, 1.45  # the peak of gap p = 1 has 0.7 in the automaton and 1.2 in the equations
-PAIRED = 0.05  # about a third of the cells are in pairs
-PAIRS_LAST = -0.11  # the exponent of pairing; pairs that break up make it lower
-FAR_FOOT, PAIRS_LAST_THERE = 0.018, -0.18  # so far out, the front's foot dilutes lasting pairs
-LEAD = ByNoise(5.5, 4.5)  # peak over tail, once pairs have had time to part; smoothing lowers it
-DRIFT_KNOWN = ByNoise(0.01, 0.08)  # with a larger error, seeing no drift says nothing
-TAIL_TOLERANCE = 0.1  # of 2, where the exponents are the only evidence
+#: A feature that shows a local equilibrium is at least this fraction of the other.
+MAJOR_FRACTION = 0.2
+#: A feature whose position grows as a lower power of t stays at the source, and does not travel.
+MIN_POSITION_EXPONENT = 0.3
+#: A peak below this density is where there are no cells, so it is only an offset in C.
+EMPTY_DENSITY = 0.02
+#: The limit on the uncorrected ξ, and without noise on its drift. No correction explains more.
+MAX_UNCORRECTED_XI = 0.3
+#: The limit on |ξ| in data without noise, for the same reason.
+MAX_EXACT_XI = 0.35
+#: At the foot |ξ| must be smaller, because a young peak pauses there before it falls.
+MAX_XI_AT_FOOT = 0.1
+#: With more pairing, a level peak in noisy data may be that of contact, flattened by smoothing.
+MAX_ADHESION_PAIRING = 0.08
+#: t/(t + k) is nearly level once t/k is this large.
+SATURATION_RATIO = 8
+
+# Contact.
+
+#: The peak's ξ. For gap p = 1 it is 0.7 in the automaton, and 1.2 in the equations.
+CONTACT_XI = Range(0.5, 1.45)
+#: At this pairing, about a third of the cells are in pairs.
+MIN_CONTACT_PAIRING = 0.05
+#: The least exponent of the pairing in time. Pairs that break up make it lower.
+LASTING_PAIRS_EXPONENT = -0.11
+#: Below this density, the foot of the front dilutes even the pairs that last.
+FAR_FOOT_DENSITY = 0.018
+#: So there the exponent of the pairing may be this low.
+FAR_FOOT_PAIRS_EXPONENT = -0.18
+#: The peak over the tail, once pairs have had time to part. Smoothing lowers it.
+PEAK_TO_TAIL = ByNoise(5.5, 4.5)
+#: If the drift has a larger standard error, seeing no drift says nothing.
+MAX_DRIFT_NOISE = ByNoise(0.01, 0.08)
+#: How far the tail's ξ may be from 2 where the exponents are the only evidence.
+TAIL_TOLERANCE = 0.1
 
 # Exclusion.
-LEAVING, LEAVING_DRIFT = 0.03, 0.015  # weak adhesion first shows as a ξ that moves away from 2
-SEEN_SPAN = 8  # a feature that noise hides sooner than this has not shown its ξ
-FRONT_CHANGE, RADIAL_FRONT_CHANGE = 0.005, 0.06  # of t·C: more than gradients alone give
-UNPAIRED, PAIRS_PART = 0.025, -0.3  # pairing and its exponent, once the crossover is past
-UNPAIRED_XI = ByNoise(1.7, 1.3)  # then the peak may still be rising to 2; ln t holds it lower
 
-# Corrections to scaling, in noisy data.
-SATURATING_XI = 0.1  # only a height that does not fall can be levelling off
-SATURATION_GAIN, LOGARITHM_GAIN = 4, 1  # in χ²: 2σ for the fitted k, 1σ for the fixed ln t
+#: Weak adhesion first shows as a ξ that moves away from 2. It counts once it is this far away...
+DEPARTURE_FROM_TWO = 0.03
+#: ...and drifts further by this much.
+DEPARTURE_DRIFT = 0.015
+#: A feature that is lost in the noise within a shorter span has not shown its ξ.
+MIN_VISIBLE_SPAN = 8
+#: Gradients alone change t·C at the front by less than this fraction of the largest t·|C|.
+FRONT_CHANGE = 0.005
+#: The same around a round source.
+RADIAL_FRONT_CHANGE = 0.06
+#: Once the pairs have parted, and so the crossover is past, the pairing is below this...
+MAX_PARTED_PAIRING = 0.025
+#: ...and its exponent in time is below this.
+PARTING_PAIRS_EXPONENT = -0.3
+#: The peak's ξ may then still be rising to 2 from here. With noise, ln t holds it lower.
+PARTED_XI = ByNoise(1.7, 1.3)
+
+# Corrections to scaling.
+
+#: Only a height that does not fall, with a ξ below this, can be levelling off as t/(t + k).
+SATURATING_XI = 0.1
+#: By how much t/(t + k) must lower χ²: 2σ, since its k is fitted.
+SATURATION_GAIN = 4
+#: By how much ln t must lower χ²: 1σ, since it has no parameter.
+LOGARITHM_GAIN = 1
 
 # Distant correlations without noise.
-CLOSURE_ERROR = 0.01  # of a height: what the cluster closure loses by keeping no further pairs
-LEVELLING = -0.6, 0.3  # the last ξ of an equilibrium; t/(t + k) reaches the first at t = 2.3 k
-BEND = 0.015  # of the largest t·|C|: how much its slope against ln t still rises at usual times
 
-# What is no plain invasion.
-RADIAL_FRONT = 0.15, 0.49  # the exponents of a front that a round source has slowed
-RADIAL_DILUTION = 0.25  # a round front's foot thins out as 1/ln t, which adds up to this to ξ
-RADIAL_PAIRED = 0.1  # the pairing that stands in for LEAD, since the tail stays deep at the source
-GROWING_MASS, BALLISTIC_MASS = 0.53, 0.9  # exponents of the number of cells; diffusion gives 1/2
-MORE_CELLS, HIGHER_TOP = 1.2, 1.1  # in a filled field; a source cannot raise the highest density
-FLAT, BACKGROUND = 0.9, 0.05  # a profile that stays so level above this density has a filled start
-RISE, FULL_END = 0.2, 0.5  # a profile that rises, or ends, so high has more than one front
+#: The relative error of a height, which the cluster closure makes by keeping no further pairs.
+CLOSURE_ERROR = 0.01
+#: The last ξ of a local equilibrium. t/(t + k) reaches the lower end at t = 2.3 k.
+LEVELLING_XI = Range(-0.6, 0.3)
+#: How much the slope of t·C against ln t still rises at usual times, over the largest t·|C|.
+SLOPE_TOLERANCE = 0.015
+
+# Around a round source.
+
+#: The exponents of a front that a round source has slowed.
+SLOWED_FRONT_EXPONENT = Range(0.15, 0.49)
+#: The foot of a round front thins out as 1/ln t, which adds up to this to the peak's ξ.
+RADIAL_DILUTION = 0.25
+#: This much pairing stands in for PEAK_TO_TAIL, since the tail stays deep beside the source.
+RADIAL_PAIRING = 0.1
+
+# Growth, and starts that are no invasion.
+
+#: The number of cells rises faster than diffusion's t^(1/2) if its exponent is above this.
+GROWING_MASS_EXPONENT = 0.53
+#: Above this it rises almost as t, as behind a front of constant speed.
+BALLISTIC_MASS_EXPONENT = 0.9
+#: In a field that is filled at the start, growth shows as this factor in the number of cells...
+GROWTH_IN_NUMBER = 1.2
+#: ...together with this factor in the highest density, which a source cannot raise.
+GROWTH_IN_DENSITY = 1.1
+#: A profile that keeps this fraction of its density far from the source had a filled start...
+FLAT_FRACTION = 0.9
+#: ...if that density is above this fraction of its highest.
+BACKGROUND_FRACTION = 0.05
+#: A profile that rises again by this fraction of its highest density has more than one front.
+SECOND_FRONT_RISE = 0.2
+#: So has one that ends at this fraction of it.
+FULL_END_FRACTION = 0.5

@@ -1,53 +1,128 @@
-"""Which times can show scaling: after the transient, and before the sink is felt."""
+"""The window of times that can show scaling: after the transient, and before the sink is felt."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-import analysis.scaling.thresholds as th
-from analysis.scaling.exponents import MIN_TIMES, power_law
+from analysis.scaling import thresholds
+from analysis.scaling.exponents import MIN_TIMES, column, power_law
+from analysis.scaling.features import track_snapshots
 from analysis.scaling.invasion import Invasion, Snapshot
 
-EARLY, SINK, SURPLUS = "early transient", "sink felt", "thinned"
+# The causes for which a time is left out. They are keys of the JSON output.
+OUTSIDE = "outside the chosen window"
+EARLY = "early transient"
+SINK = "sink felt"
+THINNED = "thinned"
+
+#: Of more times, this many are kept, evenly in ln t. Each adds to the work, and little to a slope.
 MAX_TIMES = 64
+#: The density near the far end is read this fraction of the length before it.
+_FAR_END_FRACTION = 0.1
 
 
-def spans(first: float, last: float, factor: float = th.GOOD_SPAN) -> bool:
-    return last >= th.ROUNDED * factor * first
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The times from which exponents are measured, and what became of the others.
+
+    `features` has a row for each time used, with the columns of `features.track`. `all_features`
+    also has the earlier rows that were dropped because an exponent still drifted. `left_out` lists
+    every time that is not used, under its cause.
+    """
+
+    features: pd.DataFrame
+    all_features: pd.DataFrame
+    left_out: dict[str, tuple[float, ...]]
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        return tuple(self.features["t"])
 
 
-def screen(invasion: Invasion) -> dict[float, str]:
-    """The times that are of no use whatever their features, each with the cause."""
+def choose_window(
+    invasion: Invasion, t_min: float | None = None, t_max: float | None = None
+) -> Window:
+    """Find the features at each usable time. A `t_min` replaces the search for the transient."""
+    earliest = 0.0 if t_min is None else t_min
+    latest = np.inf if t_max is None else t_max
     causes = {}
-    for s in invasion.snapshots:
-        if _far_end_felt(s, invasion.source_density):
-            causes[s.t] = SINK
-        elif (s.rho > th.INVADED * invasion.source_density).sum() < th.MIN_INVADED:
-            causes[s.t] = EARLY
-    t = np.array([s.t for s in invasion.snapshots if s.t not in causes])
-    if len(t) > MAX_TIMES:
-        kept = np.searchsorted(t, np.geomspace(t[0], t[-1], MAX_TIMES)).clip(max=len(t) - 1)
-        causes |= dict.fromkeys(np.delete(t, kept).tolist(), SURPLUS)
-    return causes
+    for snapshot in invasion.snapshots:
+        if not earliest <= snapshot.t <= latest:
+            causes[snapshot.t] = OUTSIDE
+        elif _reaches_far_end(snapshot, invasion.source_density):
+            causes[snapshot.t] = SINK
+        elif _invaded_points(snapshot, invasion.source_density) < thresholds.MIN_INVADED_POINTS:
+            causes[snapshot.t] = EARLY
+    usable_times = [snapshot.t for snapshot in invasion.snapshots if snapshot.t not in causes]
+    for t in _surplus_times(np.array(usable_times)):
+        causes[t] = THINNED
+
+    kept = [snapshot for snapshot in invasion.snapshots if snapshot.t not in causes]
+    all_features = track_snapshots(invasion, kept)
+    transient = _transient_length(all_features) if t_min is None else 0
+    for t in all_features["t"].iloc[:transient]:
+        causes[t] = EARLY
+
+    left_out = {}
+    for cause in sorted(set(causes.values())):
+        left_out[cause] = tuple(sorted(t for t in causes if causes[t] == cause))
+    return Window(all_features.iloc[transient:], all_features, left_out)
 
 
-def _far_end_felt(s: Snapshot, density: float) -> bool:
-    x = s.x[-1] - max(0.1 * s.x[-1], s.x[-1] - s.x[-2])
-    near = np.argsort(np.abs(s.x - x))[: 3 if s.rho_err.any() else 1]
-    return bool(s.rho[near].mean() - 2 * s.rho_err[near].mean() > th.FELT * density)
+def spans(first: float, last: float, factor: float = thresholds.GOOD_SPAN) -> bool:
+    """Whether the time `last` is at least `factor` times `first`, allowing for rounded times."""
+    return last >= thresholds.SPAN_ROUNDING * factor * first
 
 
-def settled(features: pd.DataFrame) -> pd.DataFrame:
-    """Drop the first times for as long as an exponent drifts and a good window is left."""
-    while len(features) > MIN_TIMES + 1 and spans(*features["t"].iloc[[1, -1]]):
-        if not any(_drifts(features, name) for name in ("peak", "tail", "front")):
+def _invaded_points(snapshot: Snapshot, source_density: float) -> int:
+    return int((snapshot.rho > thresholds.INVADED_DENSITY * source_density).sum())
+
+
+def _reaches_far_end(snapshot: Snapshot, source_density: float) -> bool:
+    """Whether the density near the far end is too high, by more than two standard errors."""
+    x = snapshot.x
+    distance = max(_FAR_END_FRACTION * x[-1], x[-1] - x[-2])
+    count = 3 if snapshot.rho_err.any() else 1  # noise is averaged over a few points
+    nearest = np.argsort(np.abs(x - (x[-1] - distance)))[:count]
+    least_density = snapshot.rho[nearest].mean() - 2 * snapshot.rho_err[nearest].mean()
+    return bool(least_density > thresholds.FAR_END_DENSITY * source_density)
+
+
+def _surplus_times(times: np.ndarray) -> list[float]:
+    """The times to drop so that at most MAX_TIMES remain, evenly in ln t."""
+    if len(times) <= MAX_TIMES:
+        return []
+    targets = np.geomspace(times[0], times[-1], MAX_TIMES)
+    kept = np.searchsorted(times, targets).clip(max=len(times) - 1)
+    return np.delete(times, kept).tolist()
+
+
+def _transient_length(features: pd.DataFrame) -> int:
+    """How many of the first times to drop.
+
+    One goes for as long as an exponent drifts, and a good window would be left without it.
+    """
+    dropped = 0
+    while len(features) - dropped > MIN_TIMES + 1:
+        rest = features.iloc[dropped:]
+        if not spans(rest["t"].iloc[1], rest["t"].iloc[-1]):
             break
-        features = features[1:]
-    return features
+        if not any(_drifts(rest, name) for name in ("peak", "tail", "front")):
+            break
+        dropped += 1
+    return dropped
 
 
 def _drifts(features: pd.DataFrame, name: str) -> bool:
-    found = power_law(features["t"], features[name], features[f"{name}_err"])
-    tolerance = th.FRONT_SETTLED if name == "front" else th.XI_SETTLED / 2  # a slope is −ξ/2
-    return bool(found and abs(found.drift) > max(tolerance, 2 * found.drift_noise))
+    """Whether the exponent of this column drifts, by more than two standard errors."""
+    exponent = power_law(*column(features, name))
+    if exponent is None:
+        return False
+    if name == "front":
+        tolerance = thresholds.SETTLED_FRONT_DRIFT
+    else:
+        tolerance = thresholds.SETTLED_XI_DRIFT / 2  # the exponent of a height is −ξ/2
+    return abs(exponent.drift) > max(tolerance, 2 * exponent.drift_noise)
