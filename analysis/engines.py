@@ -33,5 +33,10 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
     """
     require_problem(problem)
     check_progress(progress)
-    package, function = ENGINES[problem.engine].solver
-    return getattr(import_module(package), function)(problem, progress=progress)
+    return solver_of(problem.engine)(problem, progress=progress)
+
+
+def solver_of(engine: str) -> Callable[..., xr.Dataset]:
+    """The function that solves problems on this engine. Only its own package is imported."""
+    package, function = ENGINES[engine].solver
+    return getattr(import_module(package), function)

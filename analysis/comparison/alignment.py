@@ -1,29 +1,47 @@
-"""Two results, read off at the same points: those of the coarser grid."""
+"""Two results, read off at the same points: those of the coarser grid.
+
+The points are either single sites, or the bins of a profile, which average over a column, an
+annulus or a shell. The finer result is interpolated to them. Points within a *margin* of a source
+or a sink can be left out, since the PDEs cannot hold the boundary layer of C there.
+"""
 
 from __future__ import annotations
 
 import json
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
 from hydro.errors import InputError
+from hydro.lattice.fields import reported_fields
 from hydro.lattice.grid import FREE, SINK, SOURCE, Grid
 from hydro.lattice.resampling import centre_bonds, resample
 from hydro.model.geometry import Cylinder, Geometry, Radial
 from hydro.model.profiles import profile_bins, profiles
 from hydro.model.result import result_engine, result_fields, result_geometry, result_grid
 
+#: In lattice steps. Positions that differ by less are the same but for round-off.
+_SAME_PLACE = 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class Aligned:
-    """Arrays [t, field, point] at a `place`: x and, if the points are sites, y and z.
+    """A result set against a reference. The arrays are [t, field, point].
 
-    `error` is the standard error of `difference`, or None if neither result is the automaton's.
-    `seen` marks the points at which the automaton's replicas varied.
+    Attributes
+    ----------
+    place : dict
+        The points' "x" and, if they are sites, "y" and "z".
+    reference, difference : numpy.ndarray
+        The reference's values, and the result's less those.
+    error : numpy.ndarray or None
+        The standard error of `difference`, or None if neither result is the automaton's.
+    seen : numpy.ndarray
+        Marks the points at which the automaton's replicas varied.
     """
 
     place: dict[str, np.ndarray]
@@ -33,80 +51,25 @@ class Aligned:
     seen: np.ndarray
 
 
-def _clearance(geometry: Geometry, grid: Grid) -> np.ndarray:
-    """The distance of each free node from the nearest source or sink, in lattice steps."""
-    free = grid.kind == FREE
-    if isinstance(geometry, Radial):
-        return np.minimum(grid.radius - geometry.r_src, geometry.r_snk - grid.radius)[free]
-    fine = geometry.grid(1, True, grid.lattice)
-    nodes = np.transpose(grid.positions(free))
-    reservoirs = np.transpose(fine.positions(np.isin(fine.kind, (SOURCE, SINK))))
-    if not len(reservoirs) or isinstance(geometry, Cylinder):
-        return np.abs(nodes[:, :1] - reservoirs[:, 0]).min(axis=1, initial=np.inf)
-    turns = product([0], *([-n, 0, n] if fine.periodic else [0] for n in fine.kind.shape[1:]))
-    tree = KDTree(reservoirs)
-    return np.min([tree.query(nodes + turn)[0] for turn in turns], axis=0)
+class Points(NamedTuple):
+    """The `coordinates` (x, perhaps y and z) of all points, and a mask of those that are `kept`."""
+
+    coordinates: list[np.ndarray]
+    kept: np.ndarray
 
 
-def points(
-    geometry: Geometry, grid: Grid, margin: float, sites: bool
-) -> tuple[list[np.ndarray], np.ndarray]:
-    """The coordinates of the grid's bins or free sites, and which lie outside the margin."""
-    free = grid.kind == FREE
-    near = _clearance(geometry, grid) < margin - 1e-9 if margin else np.zeros(free.sum(), bool)
-    if sites:
-        place = grid.positions(free)[: 1 if grid.reduced else None]
-        kept = ~near
-    else:
-        bins, position = profile_bins(geometry, grid)
-        place = [position]
-        kept = np.bincount(bins[free], near) == 0
-    if not kept.any():
-        raise InputError(
-            f"margin = {margin:g} leaves nothing to compare: every point is nearer than that to "
-            "a source or a sink. Use a smaller margin" + ("." if sites else ", or compare sites.")
-        )
-    return place, kept
+class _Noise(NamedTuple):
+    """The automaton's standard errors [t, field, point], and the occupations averaged per point."""
+
+    errors: np.ndarray
+    observations: np.ndarray
 
 
-def _observations(result: xr.Dataset) -> np.ndarray:
-    """How many occupations the automaton averaged for each site of its result."""
-    statistics = json.loads(result.attrs["statistics"])
-    grid = result_grid(result)
-    width = result_geometry(result).grid(lattice=grid.lattice).kind.size // grid.kind.size
-    return np.full(grid.kind.shape, float(statistics["replicas"]) * statistics["samples"] * width)
+class _Reading(NamedTuple):
+    """One result's `values` [t, field, point], and their noise if it is the automaton's."""
 
-
-def _on_profile(result: xr.Dataset, x: np.ndarray) -> list[np.ndarray]:
-    """The values at x; for the automaton, their errors and numbers of observations too."""
-    table = profiles(result)
-    grid = result_grid(result)
-    (bins, own) = profile_bins(result_geometry(result), grid)
-    names = grid.lattice.field_names
-    suffixes = ["", "_err"] if "profile_err" in result else [""]
-    columns = [table[[name + suffix for name in names]].to_numpy() for suffix in suffixes]
-    arrays = [values.reshape(-1, len(own), len(names)).swapaxes(1, 2) for values in columns]
-    if len(arrays) > 1:
-        arrays.append(np.bincount(bins[bins >= 0], _observations(result)[bins >= 0]))
-    if len(x) == len(own) and np.allclose(x, own, rtol=0, atol=1e-9):
-        return arrays
-    return [np.apply_along_axis(lambda v: np.interp(x, own, v), -1, array) for array in arrays]
-
-
-def _on_sites(result: xr.Dataset, grid: Grid) -> list[np.ndarray]:
-    """Like `_on_profile`, at the free sites. A centred C takes the mean of its bonds' errors."""
-    own = result_grid(result)
-    stacks = [result_fields(result)]
-    if "rho_err" in result:
-        stacks.append(result_fields(result.assign(rho=result["rho_err"], C=result["C_err"])))
-    if result_engine(result).on_lattice:
-        stacks = [np.array([centre_bonds(fields, own) for fields in stack]) for stack in stacks]
-    if (own.spacing, own.kind.shape) != (grid.spacing, grid.kind.shape):
-        stacks = [np.array([resample(fields, own, grid) for fields in stack]) for stack in stacks]
-    arrays = [stack[..., grid.kind == FREE] for stack in stacks]
-    if len(arrays) > 1:
-        arrays.append(np.full(arrays[0].shape[-1], _observations(result).flat[0]))
-    return arrays
+    values: np.ndarray
+    noise: _Noise | None = None
 
 
 def align(result: xr.Dataset, reference: xr.Dataset, margin: float, sites: bool) -> Aligned:
@@ -115,17 +78,140 @@ def align(result: xr.Dataset, reference: xr.Dataset, margin: float, sites: bool)
     grids = [result_grid(reference), result_grid(result)]
     if sites and isinstance(geometry, Radial) and any(grid.reduced for grid in grids):
         raise InputError("A result with profiles_only has no single sites. Compare its profiles.")
+    # The coarser grid or, at equal spacings, one that is not reduced to a single row.
     grid = max(grids, key=lambda grid: (grid.spacing, not grid.reduced))
-    place, kept = points(geometry, grid, margin, sites)
-    x = place[0]
-    named = {name: along[kept] for name, along in zip("xyz", place, strict=False)}
-    read = [_on_sites(one, grid) if sites else _on_profile(one, x) for one in (result, reference)]
-    ours, theirs = ([array[..., kept] for array in arrays] for arrays in read)
-    difference = ours[0] - theirs[0]
-    # Where cells are rare, the replicas' own scatter says too little: none may have been seen.
-    # A count that is off by k has a variance larger by k, which the second term adds.
-    noise = [arrays[1:] for arrays in (ours, theirs) if len(arrays) > 1]
-    variances = [error**2 + np.abs(difference) / observations for error, observations in noise]
-    error = np.sqrt(np.sum(variances, axis=0)) if noise else None
-    seen = np.any([error != 0 for error, _ in noise], axis=0)
-    return Aligned(named, theirs[0], difference, error, seen)
+    coordinates, kept = points(geometry, grid, margin, sites)
+
+    def read(one: xr.Dataset) -> _Reading:
+        return _on_sites(one, grid) if sites else _on_profile(one, coordinates[0])
+
+    ours = read(result)
+    theirs = read(reference)
+    difference = (ours.values - theirs.values)[..., kept]
+
+    variances = []
+    seen = np.zeros(difference.shape, dtype=bool)
+    for noise in (ours.noise, theirs.noise):
+        if noise is not None:
+            errors = noise.errors[..., kept]
+            # Where cells are rare, the replicas' own scatter says too little: none may have been
+            # seen. A count that is off by k has a variance larger by k, which this adds.
+            counting_variance = np.abs(difference) / noise.observations[kept]
+            variances.append(errors**2 + counting_variance)
+            seen |= errors != 0
+    return Aligned(
+        place={axis: along[kept] for axis, along in zip("xyz", coordinates, strict=False)},
+        reference=theirs.values[..., kept],
+        difference=difference,
+        error=np.sqrt(np.sum(variances, axis=0)) if variances else None,
+        seen=seen,
+    )
+
+
+def points(geometry: Geometry, grid: Grid, margin: float, sites: bool) -> Points:
+    """The grid's free sites or its profile's bins, of which those outside the margin are kept."""
+    free = grid.kind == FREE
+    in_margin = np.zeros(free.sum(), dtype=bool)
+    if margin:
+        in_margin = _distance_to_reservoir(geometry, grid) < margin - _SAME_PLACE
+    if sites:
+        coordinates = grid.positions(free)
+        if grid.reduced:  # its one row stands for all, so a site has an x only
+            coordinates = coordinates[:1]
+        kept = ~in_margin
+    else:
+        bin_of_site, bin_x = profile_bins(geometry, grid)
+        coordinates = [bin_x]
+        sites_in_margin = np.bincount(bin_of_site[free], weights=in_margin)
+        kept = sites_in_margin == 0
+    if not kept.any():
+        remedy = "Use a smaller margin." if sites else "Use a smaller margin, or compare sites."
+        raise InputError(
+            f"margin = {margin:g} leaves nothing to compare: every point is nearer than that to "
+            f"a source or a sink. {remedy}"
+        )
+    return Points(coordinates, kept)
+
+
+def _distance_to_reservoir(geometry: Geometry, grid: Grid) -> np.ndarray:
+    """The distance of each free node from the nearest source or sink, in lattice steps."""
+    free = grid.kind == FREE
+    if isinstance(geometry, Radial):
+        return np.minimum(grid.radius - geometry.r_src, geometry.r_snk - grid.radius)[free]
+
+    # Reservoirs are placed on the lattice itself, of spacing 1. Arrays are [site, coordinate].
+    fine = geometry.grid(1, True, grid.lattice)
+    nodes = np.transpose(grid.positions(free))
+    reservoirs = np.transpose(fine.positions(np.isin(fine.kind, (SOURCE, SINK))))
+    if not len(reservoirs):
+        return np.full(len(nodes), np.inf)
+    if isinstance(geometry, Cylinder):  # a reservoir is a whole column, so only x counts
+        return np.abs(nodes[:, :1] - reservoirs[:, 0]).min(axis=1)
+
+    # A periodic mask wraps along every axis but x, so a node's periodic images count too.
+    shifts_by_axis = [[0]]
+    for period in fine.kind.shape[1:]:
+        shifts_by_axis.append([-period, 0, period] if fine.periodic else [0])
+    tree = KDTree(reservoirs)
+    distances = [tree.query(nodes + shift)[0] for shift in product(*shifts_by_axis)]
+    return np.min(distances, axis=0)
+
+
+def _observations_per_site(result: xr.Dataset) -> float:
+    """How many occupations the automaton averaged for each site of its result."""
+    statistics = json.loads(result.attrs["statistics"])
+    grid = result_grid(result)
+    # A cylinder's result may hold one row, which is the mean of all that were simulated.
+    simulated_sites = result_geometry(result).grid(lattice=grid.lattice).kind.size
+    rows_averaged = simulated_sites // grid.kind.size
+    return float(statistics["replicas"]) * statistics["samples"] * rows_averaged
+
+
+def _on_profile(result: xr.Dataset, x: np.ndarray) -> _Reading:
+    """The result's profiles at the positions x, interpolated linearly if they are not its own."""
+    table = profiles(result)
+    grid = result_grid(result)
+    bin_of_site, own_x = profile_bins(result_geometry(result), grid)
+    same_points = len(x) == len(own_x) and np.allclose(x, own_x, rtol=0, atol=_SAME_PLACE)
+
+    def at_x(array: np.ndarray) -> np.ndarray:
+        if same_points:
+            return array
+        return np.apply_along_axis(lambda values: np.interp(x, own_x, values), -1, array)
+
+    def read(columns: list[str]) -> np.ndarray:
+        by_time = table[columns].to_numpy().reshape(-1, len(own_x), len(columns))
+        return at_x(by_time.swapaxes(1, 2))
+
+    names = reported_fields(grid.lattice).names
+    values = read(list(names))
+    if "profile_err" not in result:
+        return _Reading(values)
+    errors = read([f"{name}_err" for name in names])
+    sites_in_bin = np.bincount(bin_of_site[bin_of_site >= 0])
+    return _Reading(values, _Noise(errors, at_x(sites_in_bin * _observations_per_site(result))))
+
+
+def _on_sites(result: xr.Dataset, grid: Grid) -> _Reading:
+    """The result at the free sites of `grid`.
+
+    A lattice's C belongs to a bond. It is centred on the site, as the PDEs' is, and takes the mean
+    of the errors of its two bonds.
+    """
+    own_grid = result_grid(result)
+    same_grid = own_grid.spacing == grid.spacing and own_grid.kind.shape == grid.kind.shape
+
+    def read(dataset: xr.Dataset) -> np.ndarray:
+        by_time = result_fields(dataset)
+        if result_engine(result).on_lattice:
+            by_time = np.array([centre_bonds(fields, own_grid) for fields in by_time])
+        if not same_grid:
+            by_time = np.array([resample(fields, own_grid, grid) for fields in by_time])
+        return by_time[..., grid.kind == FREE]
+
+    values = read(result)
+    if "rho_err" not in result:
+        return _Reading(values)
+    errors = read(result.assign(rho=result["rho_err"], C=result["C_err"]))
+    observations = np.full(values.shape[-1], _observations_per_site(result))
+    return _Reading(values, _Noise(errors, observations))

@@ -1,9 +1,9 @@
-"""The differences of several results from one of them, and the tolerances that judge them."""
+"""`Comparison`: the differences of several results from one of them, as a table or a verdict."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from html import escape
 from typing import Any
 
@@ -12,63 +12,24 @@ import pandas as pd
 import xarray as xr
 
 from analysis.comparison.alignment import Aligned, align
+from analysis.comparison.limits import Limits, listed
 from hydro.errors import InputError
+from hydro.lattice.fields import reported_fields
 from hydro.model.engines import ENGINES
 from hydro.model.geometry import Cylinder, Geometry, Radial
 from hydro.model.result import result_geometry, result_lattice, standard_result
-from hydro.validation import NonNegative, check_fields, checked, choice, quoted
+from hydro.validation import NonNegative, checked, quoted
 
 #: Differences this small are round-off, whatever the tolerance.
 _ROUND_OFF = 1e-12
+#: A longer table is shown with its middle left out.
+_MOST_ROWS_SHOWN = 40
 
 
-def listed(words: str | Iterable[str]) -> list[str]:
-    """Names from a list, or from one text such as "pde,ode"."""
-    if isinstance(words, str):
-        return words.replace(",", " ").split()
-    if not isinstance(words, Iterable):
-        raise InputError(
-            f'{quoted(words)} is no list of names. Give a list, or one text such as "pde,ode".'
-        )
-    return list(words)
-
-
-def most_microscopic(engines: Mapping[str, str]) -> str:
-    """The name of a run, given each run's engine."""
-    return max(engines, key=lambda name: list(ENGINES).index(engines[name]))
-
-
-@dataclass(frozen=True)
-class Limits:
-    """How large a difference may be; see `Comparison.misses`. `noisy`: the automaton takes part."""
-
-    tolerance: NonNegative | None
-    tolerance_c: NonNegative | None
-    sigmas: NonNegative | None
-    fields: list[str]
-    noisy: bool
-    names: tuple[str, ...]  # of the lattice's fields
-
-    def __post_init__(self) -> None:
-        check_fields(self)
-        self.fields[:] = [choice("fields", name, ["C", *self.names]) for name in self.fields]
-        if (self.tolerance, self.tolerance_c, self.sigmas) == (None, None, None):
-            raise InputError("Nothing would be judged. Give tolerance, tolerance_c or sigmas.")
-        if self.sigmas is not None and not self.noisy:
-            raise InputError(
-                "sigmas counts the automaton's standard errors, and the automaton is not among "
-                "the engines. Add ca, or give a tolerance instead."
-            )
-        if all(self.allowed(field, 1.0) is None for field in self.names):
-            raise InputError("No limit applies to the chosen fields. Add a field, or a tolerance.")
-
-    def allowed(self, field: str, largest_C: float) -> float | None:
-        """The difference allowed before any noise, or None if this field is not judged."""
-        if field not in self.fields and field[0] not in self.fields:
-            return None
-        if field != "rho" and self.tolerance_c is not None:
-            return self.tolerance_c * largest_C
-        return 0.0 if self.tolerance is None and self.sigmas is not None else self.tolerance
+def most_microscopic(engine_of_run: Mapping[str, str]) -> str:
+    """The name of the run whose engine is the most microscopic; of several such, the first."""
+    from_macroscopic = list(ENGINES)
+    return max(engine_of_run, key=lambda name: from_macroscopic.index(engine_of_run[name]))
 
 
 class Comparison:
@@ -105,38 +66,22 @@ class Comparison:
         if not isinstance(results, Mapping) or len(results) < 2:
             raise InputError('Give two or more results by name, as in {"pde": one, "ca": other}.')
         results = {name: standard_result(result) for name, result in results.items()}
-        geometries = {name: result_geometry(result) for name, result in results.items()}
         if reference is None:
-            reference = most_microscopic(
-                {n: result.attrs["engine"] for n, result in results.items()}
-            )
+            engine_of_run = {name: result.attrs["engine"] for name, result in results.items()}
+            reference = most_microscopic(engine_of_run)
         elif not isinstance(reference, Hashable) or reference not in results:
             names = ", ".join(map(str, results))
             raise InputError(f"reference = {quoted(reference)} is not among {names}.")
         self.results = results
         self.reference = reference
-        self.seconds = checked(
-            "seconds", {} if seconds is None else seconds, dict[Any, NonNegative]
-        )
+        if seconds is None:
+            seconds = {}
+        self.seconds = checked("seconds", seconds, dict[Any, NonNegative])
         self.margin = checked("margin", margin, NonNegative)
-        self.sites = sites is not None and checked("sites", sites, bool)
+        self.sites = False if sites is None else checked("sites", sites, bool)
+        _require_comparable(results, reference)
         self._times = results[reference]["t"].values
-        self._lattice = result_lattice(results[reference])
-        for name, result in results.items():
-            if result_lattice(result) != self._lattice:
-                raise InputError(
-                    f"{name} is on the {result_lattice(result)} lattice and {reference} on the "
-                    f"{self._lattice} one, so their fields differ in meaning. Use one lattice."
-                )
-            if _outline(geometries[name]) != _outline(geometries[reference]):
-                raise InputError(
-                    f"{name} is on {geometries[name]} and {reference} on {geometries[reference]}. "
-                    "Compare results on one geometry."
-                )
-            if not np.array_equal(result["t"].values, self._times):
-                raise InputError(
-                    f"{name} and {reference} have different output times. Select the common ones."
-                )
+        self._fields = reported_fields(result_lattice(results[reference]))
         self._aligned = {
             name: align(result, results[reference], self.margin, self.sites)
             for name, result in results.items()
@@ -145,12 +90,12 @@ class Comparison:
 
     def __repr__(self) -> str:
         table = self.table.dropna(axis="columns", how="all")
-        rows = table.to_string(index=False, max_rows=40, float_format="{:.4g}".format)
+        rows = table.to_string(index=False, max_rows=_MOST_ROWS_SHOWN, float_format="{:.4g}".format)
         return f"Comparison with {self.reference}\n{rows}"
 
     def _repr_html_(self) -> str:
         table = self.table.dropna(axis="columns", how="all")
-        rows = table.to_html(index=False, max_rows=40, float_format="{:.4g}".format)
+        rows = table.to_html(index=False, max_rows=_MOST_ROWS_SHOWN, float_format="{:.4g}".format)
         return f"<p>Largest differences from <b>{escape(str(self.reference))}</b></p>{rows}"
 
     @property
@@ -162,16 +107,20 @@ class Comparison:
         and `sigmas_rms` are in the automaton's standard errors, and NaN without it.
         """
         rows = []
-        names = self._lattice.field_names
         for name, aligned in self._aligned.items():
-            for (k, f), scale in np.ndenumerate(_scales(aligned)):
-                difference = aligned.difference[k, f]
+            for (time, field), scale in np.ndenumerate(self._scales(aligned)):
+                difference = aligned.difference[time, field]
                 worst = int(np.argmax(np.abs(difference)))
-                row = {"run": name, "t": self._times[k], "field": names[f]}
-                row |= {"difference": difference[worst]}
-                row |= {axis: along[worst] for axis, along in aligned.place.items()}
+                row = {
+                    "run": name,
+                    "t": self._times[time],
+                    "field": self._fields.names[field],
+                    "difference": difference[worst],
+                }
+                for axis, along in aligned.place.items():
+                    row[axis] = along[worst]
                 row["relative"] = abs(difference[worst]) / scale if scale > _ROUND_OFF else np.nan
-                row["sigmas_max"], row["sigmas_rms"] = _sigmas(aligned, k, f)
+                row["sigmas_max"], row["sigmas_rms"] = _in_standard_errors(aligned, time, field)
                 rows.append(row)
         return pd.DataFrame(rows)
 
@@ -207,49 +156,91 @@ class Comparison:
             If the limits would judge nothing.
         """
         noisy = any(aligned.error is not None for aligned in self._aligned.values())
-        names = self._lattice.field_names
+        names = self._fields.names
         limits = Limits(tolerance, tolerance_c, sigmas, listed(fields), noisy, names)
-        found = []
+        sentences = []
         for name, aligned in self._aligned.items():
-            for (k, f), scale in np.ndenumerate(_scales(aligned)):
-                if (allowed := limits.allowed(names[f], scale)) is None:
+            for (time, field), scale in np.ndenumerate(self._scales(aligned)):
+                allowed = limits.allowed(names[field], scale)
+                if allowed is None:
                     continue
-                size = np.abs(aligned.difference[k, f])
-                error = np.zeros_like(size) if aligned.error is None else aligned.error[k, f]
-                bound = allowed + (limits.sigmas * error if limits.sigmas else np.zeros_like(size))
-                worst = int(np.argmax(size - bound))
-                if not size[worst] <= bound[worst] + _ROUND_OFF:  # so that NaN is a miss
-                    place = ", ".join(f"{c} = {v[worst]:.4g}" for c, v in aligned.place.items())
-                    z = size[worst] / error[worst] if error[worst] > 0 else None
-                    noise = "" if z is None else f" ({z:.1f} standard errors)"
-                    found.append(
-                        f"{name} differs from {self.reference} in {names[f]} by {size[worst]:.3g}"
-                        f"{noise} at t = {self._times[k]:g}, {place}; "
-                        f"{bound[worst]:.3g} is allowed."
-                    )
-        return found
+                miss = self._worst_miss(name, time, field, allowed, limits.sigmas)
+                if miss:
+                    sentences.append(miss)
+        return sentences
+
+    def _worst_miss(
+        self, name: str, time: int, field: int, allowed: float, sigmas: float | None
+    ) -> str | None:
+        """A sentence on the point that is furthest outside its bound, or None if none is outside.
+
+        `time` and `field` are indices. The bound is `allowed` plus `sigmas` standard errors.
+        """
+        aligned = self._aligned[name]
+        size = np.abs(aligned.difference[time, field])
+        error = np.zeros_like(size) if aligned.error is None else aligned.error[time, field]
+        bound = np.full_like(size, allowed)
+        if sigmas:
+            bound += sigmas * error
+        worst = int(np.argmax(size - bound))
+        if size[worst] <= bound[worst] + _ROUND_OFF:  # false for NaN, which is therefore a miss
+            return None
+        amount = f"{size[worst]:.3g}"
+        if error[worst] > 0:
+            amount += f" ({size[worst] / error[worst]:.1f} standard errors)"
+        place = ", ".join(f"{axis} = {along[worst]:.4g}" for axis, along in aligned.place.items())
+        return (
+            f"{name} differs from {self.reference} in {self._fields.names[field]} by {amount} "
+            f"at t = {self._times[time]:g}, {place}; {bound[worst]:.3g} is allowed."
+        )
+
+    def _scales(self, aligned: Aligned) -> np.ndarray:
+        """[t, field]: the reference's largest ρ, and its largest |C| in any direction."""
+        largest = np.abs(aligned.reference).max(axis=2)
+        correlations = self._fields.moments
+        largest[:, correlations] = largest[:, correlations].max(axis=1, keepdims=True)
+        return largest
 
 
-def _outline(geometry: Geometry) -> object:
+def _require_comparable(results: Mapping[str, xr.Dataset], reference: str) -> None:
+    """Refuse results that do not have the reference's lattice, geometry and times."""
+    lattice = result_lattice(results[reference])
+    geometry = result_geometry(results[reference])
+    times = results[reference]["t"].values
+    for name, result in results.items():
+        if result_lattice(result) != lattice:
+            raise InputError(
+                f"{name} is on the {result_lattice(result)} lattice and {reference} on the "
+                f"{lattice} one, so their fields differ in meaning. Use one lattice."
+            )
+        own_geometry = result_geometry(result)
+        if _shape(own_geometry) != _shape(geometry):
+            raise InputError(
+                f"{name} is on {own_geometry} and {reference} on {geometry}. "
+                "Compare results on one geometry."
+            )
+        if not np.array_equal(result["t"].values, times):
+            raise InputError(
+                f"{name} and {reference} have different output times. Select the common ones."
+            )
+
+
+def _shape(geometry: Geometry) -> Geometry:
     """What two geometries must share. The circumference and the way of solving may differ."""
     if isinstance(geometry, Cylinder):
         return replace(geometry, circumference=1, full_2d=False)
-    return Radial(geometry.r_src, geometry.r_snk) if isinstance(geometry, Radial) else geometry
+    if isinstance(geometry, Radial):
+        return Radial(geometry.r_src, geometry.r_snk)
+    return geometry
 
 
-def _scales(aligned: Aligned) -> np.ndarray:
-    """[t, field]: the reference's largest ρ, and its largest |C| in any direction."""
-    largest = np.abs(aligned.reference).max(axis=2)
-    largest[:, 1:] = largest[:, 1:].max(axis=1, keepdims=True)
-    return largest
-
-
-def _sigmas(aligned: Aligned, k: int, f: int) -> tuple[float, float]:
-    """The largest deviation, and the root mean square over the points that the cells reached."""
+def _in_standard_errors(aligned: Aligned, time: int, field: int) -> tuple[float, float]:
+    """The largest difference, and the root mean square over the points that the cells reached."""
     if aligned.error is None:
         return np.nan, np.nan
-    size = np.abs(aligned.difference[k, f])
-    error = aligned.error[k, f]
-    z = np.where(size <= _ROUND_OFF, 0.0, size / np.maximum(error, _ROUND_OFF))
-    reached = aligned.seen[k, f]
-    return z.max(), np.sqrt(np.mean(z[reached] ** 2)) if reached.any() else 0.0
+    size = np.abs(aligned.difference[time, field])
+    error = np.maximum(aligned.error[time, field], _ROUND_OFF)
+    sigmas = np.where(size <= _ROUND_OFF, 0.0, size / error)
+    reached = aligned.seen[time, field]
+    rms = np.sqrt(np.mean(sigmas[reached] ** 2)) if reached.any() else 0.0
+    return sigmas.max(), rms

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from itertools import cycle
 from math import ceil
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -25,6 +26,7 @@ from analysis.figures.style import (
     time_label,
 )
 from hydro.errors import InputError
+from hydro.lattice.fields import reported_fields
 from hydro.lattice.grid import Grid
 from hydro.model.geometry import Radial
 from hydro.model.profiles import profiles
@@ -32,9 +34,31 @@ from hydro.model.result import result_geometry, result_grid, result_settings
 from hydro.model.rule import rule_from_settings
 from hydro.validation import quoted
 
+#: The runs without noise get these line styles in turn. The automaton gets dots.
 _DASHES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
-_MOST_TIMES, _MOST_MARKERS = 4, 70
-_NOISE = "0.85"
+_DOTS: dict[str, Any] = {"ls": "none", "marker": "o", "ms": 2.5}
+#: More times, or more dots along one profile, would crowd a panel.
+_MOST_TIMES = 4
+_MOST_DOTS = 70
+#: The profiles are drawn a little past the last point whose density is above this.
+_EDGE_DENSITY = 1e-3
+_NOISE_GREY = "0.85"
+
+
+class _Column(NamedTuple):
+    """The two panels of one field. `field` is its index in a result, and `name` its name."""
+
+    field: int
+    name: str
+    profiles: Axes
+    differences: Axes
+
+
+class _Look(NamedTuple):
+    """How a run is drawn: its line or marker `style`, and its colour at each time, by index."""
+
+    style: dict[str, Any]
+    colours: dict[int, Any]
 
 
 def comparison_figure(comparison: Comparison) -> Figure:
@@ -54,82 +78,127 @@ def comparison_figure(comparison: Comparison) -> Figure:
     reference = comparison.results[comparison.reference]
     times = np.atleast_1d(reference["t"].values)
     shown = spread(range(len(times)), _MOST_TIMES)
-    colours = dict(zip(shown, time_colours(len(shown)), strict=True))
+    colour_of_time = dict(zip(shown, time_colours(len(shown)), strict=True))
     fields = _distinct_fields(result_grid(reference))
-    columns = len(fields)
-    figure = new_figure(3.5 * columns, 5.6)
-    top, bottom = figure.subplots(2, columns, sharex=True, height_ratios=[3, 2])
+    figure = new_figure(3.5 * len(fields), 5.6)
+    top, bottom = figure.subplots(2, len(fields), sharex=True, height_ratios=[3, 2])
+    columns = [
+        _Column(field, name, top[k], bottom[k]) for k, (field, name) in enumerate(fields.items())
+    ]
     reach = _reach(comparison)
+
+    keys: list[Line2D | Patch] = []
     dashes = cycle(_DASHES)
-    keys = []
-    for (name, result), own in zip(comparison.results.items(), cycle(COLOURS)):
-        table = profiles(result)
-        noisy = "profile_err" in result
-        style = {"ls": "none", "marker": "o", "ms": 2.5} if noisy else {"ls": next(dashes)}
-        if len(shown) == 1:  # colour is free to tell the runs apart
-            colours = {0: own}
-        keys.append(Line2D([], [], color="k" if shown[-1] else own, label=literal(name), **style))
-        for k, colour in colours.items():
-            rows = table[(table["t"] == times[k]) & (table["x"] <= reach)]
-            rows = rows[:: -(-len(rows) // _MOST_MARKERS)] if noisy else rows
-            for axes, field in zip(top, fields.values(), strict=True):
-                error = rows[f"{field}_err"] if noisy else None
-                look = lone_markers(rows[field], "x") | style
-                axes.errorbar(rows["x"], rows[field], error, color=colour, lw=1.1, **look)
+    for (name, result), run_colour in zip(comparison.results.items(), cycle(COLOURS)):
+        style = _DOTS if _is_noisy(result) else {"ls": next(dashes)}
+        if len(times) == 1:  # colour is free to tell the runs apart
+            look = _Look(style, {0: run_colour})
+            key_colour = run_colour
+        else:
+            look = _Look(style, colour_of_time)
+            key_colour = "k"
+        keys.append(Line2D([], [], color=key_colour, label=literal(name), **look.style))
+        _draw_profiles(columns, result, times, reach, look)
         if name != comparison.reference:
-            _differences(dict(zip(fields, bottom, strict=True)), comparison, name, colours, style)
-    if any("profile_err" in result for result in comparison.results.values()):
-        keys.append(Patch(color=_NOISE, label="± 2 standard errors"))  # type: ignore[arg-type]
+            _draw_differences(columns, comparison, name, look)
+    if any(_is_noisy(result) for result in comparison.results.values()):
+        keys.append(Patch(color=_NOISE_GREY, label="± 2 standard errors"))
+
     title = str(rule_from_settings(result_settings(reference)["rule"]))
-    if len(shown) == 1:
+    if len(times) == 1:
         title += f", {time_label(times[0])}"
     else:
-        keys += [
-            Line2D([], [], color=colours[k], lw=4, label=time_label(times[k], times)) for k in shown
-        ]
-    position = "r" if isinstance(result_geometry(reference), Radial) else "x"
-    for upper, lower, label in zip(top, bottom, map(symbol, fields.values()), strict=True):
-        upper.set_ylabel(label)
-        lower.set(xlabel=f"{position} (lattice steps)", xlim=(0, 1.02 * reach))
-        lower.set_ylabel(f"{label} − {label} of {literal(comparison.reference)}")
-        lower.axhline(0, color="0.4", lw=0.6)
+        for time, colour in colour_of_time.items():
+            keys.append(Line2D([], [], color=colour, lw=4, label=time_label(times[time], times)))
+    _label_axes(columns, comparison, reach)
     figure.suptitle(title)
-    across = ceil(len(keys) / ceil(len(keys) / (2 * columns)))  # in rows of equal length
-    figure.legend(handles=keys, loc="outside lower center", ncols=across, frameon=False)
+    # Two keys fit under each column, and the legend's rows are made equally long.
+    legend_rows = ceil(len(keys) / (2 * len(columns)))
+    keys_in_row = ceil(len(keys) / legend_rows)
+    figure.legend(handles=keys, loc="outside lower center", ncols=keys_in_row, frameon=False)
     return figure
 
 
+def _is_noisy(result: xr.Dataset) -> bool:
+    return "profile_err" in result
+
+
 def _distinct_fields(grid: Grid) -> dict[int, str]:
-    """By number. In one dimension, equal bonds that cross as many columns have the same C."""
-    bonds = grid.lattice.bonds
-    names = grid.lattice.field_names
-    kinds = [(abs(grid.offset(bond)[0]), grid.lattice.squared_length(bond)) for bond in bonds]
-    kept = [d for d, kind in enumerate(kinds) if not grid.reduced or kinds.index(kind) == d]
-    return {0: "rho"} | {1 + d: names[1 + d] for d in kept}
+    """The names of the fields to draw, by their index.
+
+    On a grid of one row, equally long bonds that cross as many columns have the same C. Only the
+    first of them is drawn.
+    """
+    fields = reported_fields(grid.lattice)
+    distinct = dict(enumerate(fields.names[fields.densities]))
+    kinds_drawn = set()
+    for direction, bond in enumerate(grid.lattice.bonds):
+        columns_crossed = abs(grid.offset(bond)[0])
+        kind = (columns_crossed, grid.lattice.squared_length(bond))
+        if grid.reduced and kind in kinds_drawn:
+            continue
+        kinds_drawn.add(kind)
+        index = fields.of_bond(direction)
+        distinct[index] = fields.names[index]
+    return distinct
 
 
 def _reach(comparison: Comparison) -> float:
-    """How far to draw: a little past the last cells of any run."""
+    """The x up to which to draw: a little past the last cells of any run, or all if it has none."""
     tables = [profiles(result) for result in comparison.results.values()]
-    end = max(table["x"].max() for table in tables)
-    last = np.nanmax([0.0, *(table["x"][table["rho"] > 1e-3].max() for table in tables)])
-    first = max(table["x"].min() for table in tables)
-    return float(max(1.0, min(end, 1.2 * max(last, first) + 2) if last else end))
+    reach = max(table["x"].max() for table in tables)
+    edges = [table["x"][table["rho"] > _EDGE_DENSITY].max() for table in tables]  # NaN if empty
+    last_cells = np.nanmax([0.0, *edges])
+    if last_cells:
+        first_point = max(table["x"].min() for table in tables)  # every run shows at least one
+        reach = min(reach, 1.2 * max(last_cells, first_point) + 2)
+    return float(max(1.0, reach))
 
 
-def _differences(
-    row: dict[int, Axes], comparison: Comparison, name: str, colours: dict, style: dict[str, Any]
+def _draw_profiles(
+    columns: list[_Column], result: xr.Dataset, times: np.ndarray, reach: float, look: _Look
 ) -> None:
-    results = comparison.results
+    table = profiles(result)
+    noisy = _is_noisy(result)
+    for time, colour in look.colours.items():
+        rows = table[(table["t"] == times[time]) & (table["x"] <= reach)]
+        if noisy:
+            rows = rows[:: ceil(len(rows) / _MOST_DOTS)]
+        for column in columns:
+            values = rows[column.name]
+            errors = rows[f"{column.name}_err"] if noisy else None
+            style = lone_markers(values, "x") | look.style
+            column.profiles.errorbar(rows["x"], values, errors, color=colour, lw=1.1, **style)
+
+
+def _draw_differences(
+    columns: list[_Column], comparison: Comparison, name: str, look: _Look
+) -> None:
+    """The named run less the reference, in a band of two standard errors if there is noise."""
+    # Profiles are drawn even if sites were compared. Their margin might then leave no bin.
     margin = 0.0 if comparison.sites else comparison.margin
+    results = comparison.results
     aligned = align(results[name], results[comparison.reference], margin, sites=False)
-    for f, axes in row.items():
-        for k, colour in colours.items():
+    x = aligned.place["x"]
+    for column in columns:
+        axes = column.differences
+        for time, colour in look.colours.items():
             if aligned.error is not None:
-                band = 2 * aligned.error[k, f]
-                axes.fill_between(aligned.place["x"], -band, band, color=_NOISE, lw=0, zorder=0)
-                if len(colours) > 1:  # the bands overlap, so each time's has a rim of its colour
-                    rims = np.column_stack([-band, band])
-                    axes.plot(aligned.place["x"], rims, color=colour, lw=0.4, zorder=1)
-            look = lone_markers(aligned.difference[k, f], "x") | style
-            axes.plot(aligned.place["x"], aligned.difference[k, f], color=colour, lw=1.1, **look)
+                band = 2 * aligned.error[time, column.field]
+                axes.fill_between(x, -band, band, color=_NOISE_GREY, lw=0, zorder=0)
+                if len(look.colours) > 1:  # the bands overlap, so each has a rim of its colour
+                    axes.plot(x, np.column_stack([-band, band]), color=colour, lw=0.4, zorder=1)
+            difference = aligned.difference[time, column.field]
+            style = lone_markers(difference, "x") | look.style
+            axes.plot(x, difference, color=colour, lw=1.1, **style)
+
+
+def _label_axes(columns: list[_Column], comparison: Comparison, reach: float) -> None:
+    geometry = result_geometry(comparison.results[comparison.reference])
+    position = "r" if isinstance(geometry, Radial) else "x"
+    for column in columns:
+        label = symbol(column.name)
+        column.profiles.set_ylabel(label)
+        column.differences.set(xlabel=f"{position} (lattice steps)", xlim=(0, 1.02 * reach))
+        column.differences.set_ylabel(f"{label} − {label} of {literal(comparison.reference)}")
+        column.differences.axhline(0, color="0.4", lw=0.6)

@@ -5,68 +5,122 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from importlib import import_module
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import xarray as xr
 
 from analysis.comparison.alignment import points
-from analysis.comparison.differences import Comparison, Limits, listed, most_microscopic
+from analysis.comparison.differences import Comparison, most_microscopic
+from analysis.comparison.limits import Limits, listed
+from analysis.engines import solver_of
 from hydro.errors import InputError, SolverError
+from hydro.lattice.fields import reported_fields
 from hydro.model.closures import CLOSURES
-from hydro.model.engines import ENGINES
+from hydro.model.engines import ENGINES, Engine
 from hydro.model.problem import Problem
 from hydro.validation import NonNegative, check_progress, checked, choice
 
 DEFAULT_ENGINES = ("pde", "ode", "ca")
+#: With fewer replicas, the automaton has no standard errors.
+_FEWEST_REPLICAS = 3
+#: In the report of progress, a run of the automaton counts as this many of the others.
+_AUTOMATON_WEIGHT = 20.0
 
 
-def chosen_engines(engines: str | Iterable[str]) -> list[str]:
-    """In the order of running: those that may refuse at once first, and the automaton last."""
-    chosen = {choice("engines", engine, ENGINES) for engine in listed(engines)}
-    ordered = sorted(ENGINES.values(), key=lambda engine: (engine.noisy, engine.general))
-    return [engine.name for engine in ordered if engine.name in chosen]
+class _Run(NamedTuple):
+    engine: Engine
+    problem: Problem
 
 
-def checked_limits(problem: Problem, engines: str | Iterable[str], *limits: Any) -> Limits:
-    """The tolerance, tolerance_c, sigmas and fields, refused now if they could not judge."""
-    noisy = any(ENGINES[engine].noisy for engine in chosen_engines(engines))
-    tolerance, tolerance_c, sigmas, fields = limits
-    names = problem.lattice.field_names
+def _chosen_engines(engines: str | Iterable[str]) -> list[Engine]:
+    """The named engines, in the order of running.
+
+    The exact solver is first, since it refuses most problems, and at once. The automaton is last.
+    """
+    names = {choice("engines", name, ENGINES) for name in listed(engines)}
+    chosen = [engine for engine in ENGINES.values() if engine.name in names]
+    return sorted(chosen, key=lambda engine: (engine.noisy, engine.general))
+
+
+def checked_limits(
+    problem: Problem,
+    engines: str | Iterable[str],
+    tolerance: float | None,
+    tolerance_c: float | None,
+    sigmas: float | None,
+    fields: str | Iterable[str],
+) -> Limits:
+    """The limits of a comparison, refused before any work if they could not judge it."""
+    noisy = any(engine.noisy for engine in _chosen_engines(engines))
+    names = reported_fields(problem.lattice).names
     return Limits(tolerance, tolerance_c, sigmas, listed(fields), noisy, names)
 
 
 def _plan(
     problem: Problem, engines: str | Iterable[str], closures: str | Iterable[str] | None
-) -> dict[str, tuple[str, Problem]]:
-    """Each run's engine and problem, by name."""
+) -> dict[str, _Run]:
+    """The runs by name: one for each engine and, if it solves closed equations, each closure."""
     wanted = [problem.closure] if closures is None else listed(closures)
-    chosen = {choice("closures", closure, CLOSURES) for closure in wanted}
-    runs = {}
-    solvers = [ENGINES[engine] for engine in chosen_engines(engines)]
-    if {engine.on_lattice for engine in solvers if engine.closed} == {False}:
-        for closure in chosen:
+    closure_names = {choice("closures", closure, CLOSURES) for closure in wanted}
+    chosen_closures = [name for name in CLOSURES if name in closure_names]
+    chosen_engines = _chosen_engines(engines)
+
+    # A closure that has no PDEs is left to the lattice equations, and the PDEs take the pair
+    # closure if no other is left. Without the lattice equations, it would not be run at all.
+    pde_closures = [name for name in chosen_closures if CLOSURES[name].has_pdes] or ["pair"]
+    runs_pdes = any(engine.closed and not engine.on_lattice for engine in chosen_engines)
+    runs_lattice_equations = any(engine.closed and engine.on_lattice for engine in chosen_engines)
+    if runs_pdes and not runs_lattice_equations:
+        for closure in chosen_closures:
             CLOSURES[closure].require_pdes()
-    with_pdes = {closure for closure in chosen if CLOSURES[closure].has_pdes} or {"pair"}
-    for engine in chosen_engines(engines):
-        if not ENGINES[engine].closed:
-            runs[engine] = (engine, problem)
+
+    runs = {}
+    for engine in chosen_engines:
+        if not engine.closed:
+            runs[engine.name] = _Run(engine, problem)
             continue
-        own = chosen if ENGINES[engine].on_lattice else with_pdes
-        for closure in sorted(own, key=list(CLOSURES).index):
-            name = engine if closure == "pair" else f"{engine}-{closure}"
-            runs[name] = (engine, replace(problem, closure=closure))  # type: ignore[arg-type]
+        own_closures = chosen_closures if engine.on_lattice else pde_closures
+        for closure in own_closures:
+            name = engine.name if closure == "pair" else f"{engine.name}-{closure}"
+            runs[name] = _Run(engine, replace(problem, closure=closure))  # type: ignore[arg-type]
+
     if len(runs) < 2:
         raise InputError(
             f"A comparison needs two runs. Choose more engines ({', '.join(ENGINES)}) or "
             f"closures ({', '.join(CLOSURES)})."
         )
-    if any(ENGINES[engine].noisy for engine, _ in runs.values()) and problem.replicas < 3:
+    if any(engine.noisy for engine in chosen_engines) and problem.replicas < _FEWEST_REPLICAS:
         raise InputError(
-            f"replicas = {problem.replicas} gives the automaton no standard errors. Use 3 or more; "
-            "hundreds are usual."
+            f"replicas = {problem.replicas} gives the automaton no standard errors. Use "
+            f"{_FEWEST_REPLICAS} or more; hundreds are usual."
         )
     return runs
+
+
+def _solve_each(
+    runs: dict[str, _Run], progress: Callable[[float], None] | None
+) -> tuple[dict[str, xr.Dataset], dict[str, float]]:
+    """The result of each run, and the seconds that it took."""
+    weights = {name: _AUTOMATON_WEIGHT if run.engine.noisy else 1.0 for name, run in runs.items()}
+    results: dict[str, xr.Dataset] = {}
+    seconds: dict[str, float] = {}
+
+    def report(name: str, fraction: float) -> None:
+        if progress:
+            finished = sum(weights[done] for done in results)
+            progress((finished + fraction * weights[name]) / sum(weights.values()))
+
+    for name, run in runs.items():
+        solve = solver_of(run.engine.name)
+        began = time.perf_counter()
+        try:
+            results[name] = solve(run.problem, progress=partial(report, name))
+        except (InputError, SolverError) as error:
+            error.args = (f"{name}: {error}",)
+            raise
+        seconds[name] = time.perf_counter() - began
+    return results, seconds
 
 
 def compare(
@@ -122,31 +176,11 @@ def compare(
     runs = _plan(problem, engines, closures)
     margin = checked("margin", margin, NonNegative)
     if reference is None:
-        reference = most_microscopic({name: engine for name, (engine, _) in runs.items()})
+        reference = most_microscopic({name: run.engine.name for name, run in runs.items()})
     reference = choice("reference", reference, runs)
-    if (
-        margin and ENGINES[runs[reference][0]].on_lattice
-    ):  # refuse too wide a margin before the work
-        points(problem.geometry, problem.grid(), margin, sites)
-    weights = {name: 20.0 if ENGINES[runs[name][0]].noisy else 1.0 for name in runs}
-    results: dict[str, xr.Dataset] = {}
-    seconds: dict[str, float] = {}
-
-    def report(fraction: float) -> None:
-        if progress:
-            progress((sum(map(weights.__getitem__, results)) + fraction * weights[name]) / total)
-
-    total = sum(weights.values())
-    for name, (engine, own) in runs.items():
-        package, function = ENGINES[engine].solver
-        solve = getattr(import_module(package), function)
-        began = time.perf_counter()
-        try:
-            results[name] = solve(own, progress=report)
-        except (InputError, SolverError) as error:
-            error.args = (f"{name}: {error}",)
-            raise
-        seconds[name] = time.perf_counter() - began
+    if margin and runs[reference].engine.on_lattice:
+        points(problem.geometry, problem.grid(), margin, sites)  # refuses too wide a margin early
+    results, seconds = _solve_each(runs, progress)
     return Comparison(results, reference=reference, margin=margin, sites=sites, seconds=seconds)
 
 
@@ -187,10 +221,10 @@ def assert_agreement(
     hydro.InputError
         If the limits would judge nothing.
     """
-    __tracebackhide__ = True
-    fields = listed(fields)
+    __tracebackhide__ = True  # pytest then shows the caller's line, and not this function
+    fields = listed(fields)  # both lists are read twice, which an iterator would not allow
     if isinstance(subject, Problem):
-        options["engines"] = chosen_engines(options.get("engines", DEFAULT_ENGINES))
+        options["engines"] = listed(options.get("engines", DEFAULT_ENGINES))
         checked_limits(subject, options["engines"], tolerance, tolerance_c, sigmas, fields)
         subject = compare(subject, **options)
     elif not isinstance(subject, Comparison):
@@ -199,6 +233,7 @@ def assert_agreement(
         raise InputError(
             f"{', '.join(options)} cannot change a finished comparison. Give a problem."
         )
-    if misses := subject.misses(tolerance, tolerance_c=tolerance_c, sigmas=sigmas, fields=fields):
+    misses = subject.misses(tolerance, tolerance_c=tolerance_c, sigmas=sigmas, fields=fields)
+    if misses:
         raise AssertionError("\n".join(misses))
     return subject
