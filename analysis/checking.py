@@ -1,4 +1,9 @@
-"""A result's own error, from solving its problem again more finely."""
+"""`check`: a result's own error, from solving its problem again more finely.
+
+A result has several kinds of error, such as those of its grid, its time steps and its closure. For
+each kind, `refinements` gives a problem that has less of it. That problem is solved, and the
+result's largest difference from its solution is the estimate.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +19,7 @@ import xarray as xr
 
 from analysis.comparison import Comparison
 from analysis.engines import solve
-from analysis.refinements import REFINEMENTS, Finer
+from analysis.refinements import REFINEMENTS, Finer, Refinement
 from hydro.errors import InputError, SolverError, withheld_warnings
 from hydro.model.problem import Problem, problem_from_settings
 from hydro.model.profiles import profiles
@@ -22,10 +27,12 @@ from hydro.model.result import result_engine, result_geometry, result_settings, 
 from hydro.pde.validity import MARGIN
 from hydro.validation import check_progress
 
-#: A finer problem is given up after so many seconds, or so many times the result's own.
-_SECONDS, _TIMES_AS_LONG = 120.0, 20
-#: After this share of that time, it is given up as soon as its pace predicts twice the time.
-_PATIENCE = 0.1
+#: A finer problem may take this many seconds...
+_SECONDS = 120.0
+#: ...or this many times as long as the result did, if that is more.
+_TIMES_AS_LONG = 20
+#: Its pace is judged only after this share of the time allowed.
+_GRACE_PERIOD = 0.1
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,32 +55,38 @@ class Check:
     def __repr__(self) -> str:
         lines = ["The largest differences from finer solutions:"]
         for error, found in self.differences.items():
-            if "skipped" in found:
-                lines.append(f"  {error}: not checked. {found['skipped']}")
-                continue
-            place = ", ".join(f"{key} = {found[key]:.4g}" for key in "txyz" if key in found)
-            share = (
-                f" ({found['C_relative']:.1%} of the largest |C|)" if found["C_relative"] else ""
-            )
-            lines.append(
-                f"  {error}, against {found['against']}: {found['rho']:.2g} in ρ (at {place}), "
-                f"{found['C']:.2g} in C{share}"
-            )
-            if "rho_err" in found:
-                lines.append(
-                    f"    The automaton's standard errors are up to {found['rho_err']:.1g} in ρ "
-                    f"and {found['C_err']:.1g} in C. Noise alone gives about three times that."
-                )
-            if "caveat" in found:
-                lines.append(f"    {found['caveat']}")
-        closure = self.differences.get("closure", {})
-        if "noise" not in self.differences and "rho_err" not in closure:
+            lines += _describe(error, found)
+        is_of_automaton = "noise" in self.differences
+        is_against_automaton = "rho_err" in self.differences.get("closure", {})
+        if not is_of_automaton and not is_against_automaton:
             lines.append("None of these is exact: `hydro compare` adds the automaton.")
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         title, *lines = escape(repr(self)).splitlines()
         return f"<p><b>{title}</b><br>{'<br>'.join(lines)}</p>"
+
+
+def _describe(error: str, found: dict[str, Any]) -> list[str]:
+    """The printed lines for one entry of `Check.differences`."""
+    if "skipped" in found:
+        return [f"  {error}: not checked. {found['skipped']}"]
+    place = ", ".join(f"{key} = {found[key]:.4g}" for key in "txyz" if key in found)
+    summary = (
+        f"  {error}, against {found['against']}: {found['rho']:.2g} in ρ (at {place}), "
+        f"{found['C']:.2g} in C"
+    )
+    if found["C_relative"]:
+        summary += f" ({found['C_relative']:.1%} of the largest |C|)"
+    lines = [summary]
+    if "rho_err" in found:
+        lines.append(
+            f"    The automaton's standard errors are up to {found['rho_err']:.1g} in ρ "
+            f"and {found['C_err']:.1g} in C. Noise alone gives about three times that."
+        )
+    if "caveat" in found:
+        lines.append(f"    {found['caveat']}")
+    return lines
 
 
 def check(
@@ -127,43 +140,61 @@ def check(
     ordered = standard_result(result)
     problem = _problem_as_solved(ordered, start)
     own_seconds = json.loads(result.attrs["statistics"]).get("seconds", 0)
-    allowed = max(_SECONDS, _TIMES_AS_LONG * own_seconds)
+    seconds_allowed = max(_SECONDS, _TIMES_AS_LONG * own_seconds)
+
     differences: dict[str, dict[str, Any]] = {}
     for done, refinement in enumerate(refinements):
-        if "against" in differences.get(refinement.error, {}):
+        already_measured = "against" in differences.get(refinement.error, {})
+        if already_measured:  # this one is only a fallback
             continue
-        report = _timed(progress, done, len(refinements), allowed)
+        report = _progress_with_time_limit(progress, done, len(refinements), seconds_allowed)
         try:
-            with withheld_warnings():
-                finer = refinement.finer(problem)
-                if finer is None:
-                    continue
-                reference = solve(finer.problem, progress=report)
-            found = {"against": finer.against, **_largest(ordered, reference)}
-            if refinement.error == "closure":
-                found |= _doubts(finer, reference)
-            differences[refinement.error] = found
+            found = _measure(refinement, problem, ordered, report)
         except (InputError, SolverError) as error:
             differences.setdefault(refinement.error, {"skipped": str(error)})
+            continue
+        if found is not None:
+            differences[refinement.error] = found
     result.attrs["check"] = json.dumps(differences)
     return Check(differences)
 
 
-def _timed(
-    progress: Callable[[float], None] | None, done: int, count: int, allowed: float
-) -> Callable[[float], None]:
-    """The `progress` of one of `count` solutions. It raises if that needs over `allowed` seconds.
+def _measure(
+    refinement: Refinement, problem: Problem, result: xr.Dataset, progress: Callable[[float], None]
+) -> dict[str, Any] | None:
+    """One entry of `Check.differences`, or None if the problem does not have this kind of error."""
+    with withheld_warnings():
+        finer = refinement.finer(problem)
+        if finer is None:
+            return None
+        reference = solve(finer.problem, progress=progress)
+    found = {"against": finer.against, **_largest_differences(result, reference)}
+    if refinement.error == "closure":
+        found |= _limits_of_reference(finer, reference)
+    return found
 
-    The clock starts at the first report, since compiling comes before that and tells no pace.
+
+def _progress_with_time_limit(
+    progress: Callable[[float], None] | None, done: int, count: int, seconds_allowed: float
+) -> Callable[[float], None]:
+    """The callback for one of `count` solutions, of which `done` are finished.
+
+    It gives the solution up, by raising, once its time is spent, or as soon as its pace predicts
+    twice that time. The clock starts at the first report, since compiling comes before that and
+    tells no pace.
     """
     began: float | None = None
 
     def report(fraction: float) -> None:
         nonlocal began
-        began = began or time.monotonic()
+        if began is None:
+            began = time.monotonic()
         spent = time.monotonic() - began
-        if spent > allowed * min(1.0, max(_PATIENCE, 2 * fraction)):
-            raise InputError(f"It was given up, since it would take over {allowed:.0f} s.")
+        out_of_time = spent > seconds_allowed
+        pace_is_known = spent > _GRACE_PERIOD * seconds_allowed
+        too_slow = spent > 2 * fraction * seconds_allowed
+        if out_of_time or (pace_is_known and too_slow):
+            raise InputError(f"It was given up, since it would take over {seconds_allowed:.0f} s.")
         if progress:
             progress((done + fraction) / count)
 
@@ -175,8 +206,9 @@ def _problem_as_solved(result: xr.Dataset, start: Any) -> Problem:
     settings = result_settings(result)
     run = settings["run"]
     run["spacing"] = float(result.attrs["spacing"])
-    for key in {"clusters", "cumulants"}.intersection(result.attrs):
-        run[key] = json.loads(result.attrs[key])
+    for key in ("clusters", "cumulants"):
+        if key in result.attrs:
+            run[key] = json.loads(result.attrs[key])
     if start is not None:
         run["start"] = start
     if not run["steady"]:  # it may be partial, or a selection
@@ -184,37 +216,47 @@ def _problem_as_solved(result: xr.Dataset, start: Any) -> Problem:
     return problem_from_settings(settings)
 
 
-def _doubts(finer: Finer, reference: xr.Dataset) -> dict[str, Any]:
+def _limits_of_reference(finer: Finer, reference: xr.Dataset) -> dict[str, Any]:
     """What limits the reference for a closure's error: its noise, and its own warnings."""
-    doubts: dict[str, Any] = {}
+    limits: dict[str, Any] = {}
     if result_engine(reference).noisy:
         errors = profiles(reference).filter(like="_err")
-        doubts["rho_err"] = float(errors["rho_err"].max())
-        doubts["C_err"] = float(errors.drop(columns="rho_err").max(axis=None))
-    warned = json.loads(reference.attrs["warnings"])
+        limits["rho_err"] = float(errors["rho_err"].max())
+        limits["C_err"] = float(errors.drop(columns="rho_err").max(axis=None))
+    warnings = json.loads(reference.attrs["warnings"])
     if finer.caveat:
-        doubts["caveat"] = finer.caveat
-    elif warned:
-        doubts["caveat"] = f"The finer solution has a warning of its own. {' '.join(warned)}"
-    return doubts
+        limits["caveat"] = finer.caveat
+    elif warnings:
+        limits["caveat"] = f"The finer solution has a warning of its own. {' '.join(warnings)}"
+    return limits
 
 
-def _largest(result: xr.Dataset, reference: xr.Dataset) -> dict[str, float]:
-    """Site by site, or along the profile where there is noise."""
-    engine = result_engine(result)
-    both = {"result": result, "finer": reference}
+def _largest_differences(result: xr.Dataset, reference: xr.Dataset) -> dict[str, float]:
+    """The largest differences in ρ and in C, and the time and place of that in ρ.
+
+    They are taken site by site, or along the profile if there is noise or nothing else.
+    """
     noisy = result_engine(reference).noisy
-    only_profiles = getattr(result_geometry(result), "profiles_only", False)
-    settings: dict[str, Any] = {"reference": "finer", "sites": not (noisy or only_profiles)}
+    profiles_only = getattr(result_geometry(result), "profiles_only", False)
+    sites = not noisy and not profiles_only
+    margin = 0 if result_engine(result).on_lattice else MARGIN
+    both = {"result": result, "finer": reference}
     try:
-        table = Comparison(both, margin=0 if engine.on_lattice else MARGIN, **settings).table
+        comparison = Comparison(both, reference="finer", sites=sites, margin=margin)
     except InputError:  # so small a geometry is all margin
-        table = Comparison(both, **settings).table
+        comparison = Comparison(both, reference="finer", sites=sites)
+
+    table = comparison.table
     table["difference"] = table["difference"].abs()
-    rho = table[table["field"] == "rho"]
-    C = table[table["field"] != "rho"].fillna(0.0)
-    worst = rho.loc[rho["difference"].idxmax()]
-    found = {"rho": worst["difference"], "C": C["difference"].max()}
-    found["C_relative"] = C["relative"].max()
-    found |= {key: worst[key] for key in "txyz" if key in worst and not np.isnan(worst[key])}
-    return {key: float(value) for key, value in found.items()}
+    rho_rows = table[table["field"] == "rho"]
+    C_rows = table[table["field"] != "rho"].fillna(0.0)  # where C is zero, `relative` is NaN
+    worst = rho_rows.loc[rho_rows["difference"].idxmax()]
+    found = {
+        "rho": float(worst["difference"]),
+        "C": float(C_rows["difference"].max()),
+        "C_relative": float(C_rows["relative"].max()),
+    }
+    for coordinate in "txyz":
+        if coordinate in worst and not np.isnan(worst[coordinate]):
+            found[coordinate] = float(worst[coordinate])
+    return found

@@ -1,4 +1,8 @@
-"""For each kind of error that a result has, a problem that has less of it."""
+"""For each kind of error that a result has, a problem that has less of it.
+
+`checking` solves these finer problems, and takes a result's difference from each as its error of
+that kind. `REFINEMENTS`, at the end, lists the kinds and the engines that have them.
+"""
 
 from __future__ import annotations
 
@@ -11,22 +15,31 @@ from hydro.errors import InputError
 from hydro.lattice.grid import FREE
 from hydro.model.geometry import Cylinder, Mask, Radial
 from hydro.model.problem import Problem
-from hydro.model.rule import event_rate
 from ode_lattice.clusters.convergence import has_room_for, is_exact
 
 #: The search for a steady state cannot be given up, so its lattice is limited beforehand.
 _STEADY_SITES = 30_000
 #: The attempts that the automaton may make on a full lattice: half a minute of one core.
 _ATTEMPTS = 2e9
-#: With fewer replicas the noise hides all but gross errors; with more, it is below 0.003 in ρ.
+#: With fewer replicas, the noise hides all but gross errors.
 _FEWEST_REPLICAS = 50
+#: With more, it is below 0.003 in ρ.
 _MOST_REPLICAS = 20_000
 #: In a steady state, each replica is sampled many times, after a wait that is not known before.
 _STEADY_REPLICAS = 200
+#: The integrator's tolerances are divided by this, which leaves little of the time steps' error...
+_TIGHTER = 100
+#: ...but they stay above these, which are near the round-off of double precision.
+_LEAST_RTOL = 1e-13
+_LEAST_ATOL = 1e-16
 
 
 class Finer(NamedTuple):
-    """`against` names the `problem` by what was changed. A `caveat` says what it cannot show."""
+    """A finer `problem`.
+
+    `against` tells the user what was changed, such as "spacing = 1". A `caveat` says what the
+    problem cannot show.
+    """
 
     against: str
     problem: Problem
@@ -34,7 +47,11 @@ class Finer(NamedTuple):
 
 
 class Refinement(NamedTuple):
-    """`finer` gives None if a problem does not have the `error`, and may raise InputError."""
+    """A kind of `error`, the `engines` whose results have it, and how to lessen it.
+
+    `finer` gives None for a problem that does not have this error. It raises InputError if the
+    finer problem cannot be afforded.
+    """
 
     error: str
     engines: tuple[str, ...]
@@ -42,22 +59,25 @@ class Refinement(NamedTuple):
 
 
 def _finer_grid(problem: Problem) -> Finer | None:
+    """Half the spacing, but no less than the lattice's own. A mask needs a whole number."""
     if problem.spacing == 1:
         return None
     spacing = max(1.0, problem.spacing / 2)
-    if isinstance(problem.geometry, Mask) and spacing % 1:
+    if isinstance(problem.geometry, Mask) and not spacing.is_integer():
         spacing = 1.0
     return Finer(f"spacing = {spacing:g}", replace(problem, spacing=spacing))
 
 
 def _whole_grid(problem: Problem) -> Finer | None:
+    """A round problem on the whole grid, in place of its reduction to the radius."""
     if not isinstance(problem.geometry, Radial) or problem.geometry.full_2d:
         return None
     geometry = replace(problem.geometry, full_2d=True)
     return Finer("full_2d = true", replace(problem, geometry=geometry))
 
 
-def _lattice(problem: Problem) -> Finer:
+def _lattice_equations(problem: Problem) -> Finer:
+    """The same closure without the Taylor expansion that leads to the PDEs."""
     _refuse_large_steady_state(problem)
     return Finer('engine = "ode"', replace(problem, engine="ode"))
 
@@ -68,13 +88,14 @@ def _refuse_large_steady_state(problem: Problem) -> None:
 
 
 def _shorter_steps(problem: Problem) -> Finer | None:
+    """Half of a fixed step, or else an adaptive method with tighter tolerances."""
     if problem.steady:
         return None
     if problem.method == "RK4" and problem.step:
         step = problem.step / 2
         return Finer(f"step = {step:g}", replace(problem, step=step))
-    rtol = max(problem.rtol / 100, 1e-13)
-    atol = max(problem.atol / 100, 1e-16)
+    rtol = max(problem.rtol / _TIGHTER, _LEAST_RTOL)
+    atol = max(problem.atol / _TIGHTER, _LEAST_ATOL)
     method = "auto" if problem.method == "RK4" else problem.method
     return Finer(f"rtol = {rtol:g}", replace(problem, rtol=rtol, atol=atol, method=method))
 
@@ -89,7 +110,7 @@ def _better_closure(problem: Problem) -> Finer:
     problem = replace(problem, engine="ode", pair_distance=None)
     if problem.closure == "cluster" and is_exact(problem):
         return Finer("itself, since it drops no cluster", problem)
-    if problem.rule.proliferation:
+    if problem.rule.model.birth_rate:
         return _automaton(problem, "With division")
     if problem.closure != "cluster":
         clusters = replace(problem, closure="cluster", clusters="auto", method="auto")
@@ -101,30 +122,34 @@ def _better_closure(problem: Problem) -> Finer:
 
 
 def _automaton(problem: Problem, circumstance: str) -> Finer:
+    """As many replicas as can be afforded. `circumstance` says why nothing else will do."""
     replicas = _STEADY_REPLICAS
     if not problem.steady:
         sites = (problem.grid(1.0, reduced=False).kind == FREE).sum()
-        attempts = sites * (problem.times[-1] - problem.start.t) * max(1, event_rate(problem.rule))
-        replicas = int(min(_ATTEMPTS / max(attempts, 1), _MOST_REPLICAS))
+        duration = problem.times[-1] - problem.start.t
+        attempts_per_replica = sites * duration * max(1, problem.rule.model.fastest_rate)
+        replicas = int(min(_ATTEMPTS / max(attempts_per_replica, 1), _MOST_REPLICAS))
     if replicas < _FEWEST_REPLICAS:
         raise InputError(
             f"{circumstance}, only the automaton can show this error, and it would take too long "
             'here. Run it yourself, with engine = "ca" and scheme = "clock".'
         )
-    cells = _reseeded(problem, engine="ca", scheme="clock", replicas=replicas)
-    return Finer(f'engine = "ca" with {replicas:,} replicas', cells)
+    ensemble = _reseeded(problem, engine="ca", scheme="clock", replicas=replicas)
+    return Finer(f'engine = "ca" with {replicas:,} replicas', ensemble)
 
 
 def _pair_closure(problem: Problem) -> Finer | None:
     """For mean field, where the cluster closure cannot be afforded."""
-    if problem.closure != "mean-field" or problem.rule.proliferation:
+    if problem.closure != "mean-field" or problem.rule.model.birth_rate:
         return None
     caveat = "The pair closure has an error of its own, so that of mean field may be larger."
     return Finer('closure = "pair"', replace(problem, closure="pair"), caveat)
 
 
 def _reseeded(problem: Problem, **changes: Any) -> Problem:
-    return replace(problem, seed=((problem.seed or 0) + 1) % 2**63, configurations=0, **changes)
+    """The problem with independent replicas, and without their stored configurations."""
+    next_seed = ((problem.seed or 0) + 1) % 2**63  # the largest seed wraps round to zero
+    return replace(problem, seed=next_seed, configurations=0, **changes)
 
 
 def _other_replicas(problem: Problem) -> Finer:
@@ -132,23 +157,25 @@ def _other_replicas(problem: Problem) -> Finer:
 
 
 def _continuous_time(problem: Problem) -> Finer | None:
+    """The scheme `clock`, which alone is the master equation."""
     if problem.scheme == "clock":
         return None
     return Finer('scheme = "clock"', _reseeded(problem, scheme="clock"))
 
 
 def _wider_cylinder(problem: Problem) -> Finer | None:
+    """Twice the circumference, if nothing in the problem varies around the cylinder."""
     if not isinstance(problem.geometry, Cylinder) or not problem.reduced:
         return None
     wider = replace(problem.geometry, circumference=2 * problem.geometry.circumference)
     return Finer(f"circumference = {wider.circumference}", _reseeded(problem, geometry=wider))
 
 
-#: Of two for one error, the second is tried only if the first was not solved.
+#: Of two entries for one kind of error, the second is tried only if the first was not solved.
 REFINEMENTS = (
     Refinement("grid", ("pde",), _finer_grid),
     Refinement("angles", ("pde",), _whole_grid),
-    Refinement("continuum", ("pde",), _lattice),
+    Refinement("continuum", ("pde",), _lattice_equations),
     Refinement("time steps", ("pde", "ode"), _shorter_steps),
     Refinement("closure", ("pde", "ode"), _better_closure),
     Refinement("closure", ("pde", "ode"), _pair_closure),
