@@ -2,29 +2,47 @@
 
 The captions give the rules and the geometries, but few of the times and only one number of
 replicas. The rest is our choice.
+
+A name begins with the rule or the geometry, such as "gap_p1", may go on with a purpose, such as
+"-late" or "-steady-36", and ends in the engine ("-ode", "-pde", "-ca") or in "-cluster". It is also
+the name of the run's file.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import hydro
 from ca_reference.tally import GROUPS
 from hydro.model.problem import Problem
+from hydro.model.rule import Rule
 
 #: The effort that gives the radial figure the paper's 3,000,000 replicas.
 FULL_EFFORT = 50.0
 #: The replicas of the paper's feasible experiment, whatever the effort.
 FEW_REPLICAS = 1000
 
-#: Each invasion figure's rule, length, last time and replicas.
+
+class InvasionSetting(NamedTuple):
+    """The rule of an invasion figure, its cylinder, and its automaton's replicas at effort 1."""
+
+    rule: Rule
+    length: int
+    last_time: int
+    replicas: int
+
+
+#: The three figures of an invasion.
 INVASIONS = {
-    "gap_p1": (hydro.gap(1), 36, 450, 40_000),
-    "gap_p0.9": (hydro.gap(0.9), 36, 450, 60_000),
-    "adhesion_q0.2": (hydro.adhesion(0.2), 75, 900, 30_000),
+    "gap_p1": InvasionSetting(hydro.gap(1), length=36, last_time=450, replicas=40_000),
+    "gap_p0.9": InvasionSetting(hydro.gap(0.9), length=36, last_time=450, replicas=60_000),
+    "adhesion_q0.2": InvasionSetting(
+        hydro.adhesion(0.2), length=75, last_time=900, replicas=30_000
+    ),
 }
 #: Rules whose late exponents the paper states, without a figure.
 LINEAR = {
@@ -33,6 +51,7 @@ LINEAR = {
     "linear_contact": hydro.linear(0, 1, 0),
     "linear_adhesion": hydro.linear(1, -0.1, -0.1),
 }
+#: The times of the invasion figures, each about √2 times the one before.
 _TIMES = (28, 40, 56, 80, 112, 160, 225, 320, 450, 640, 900)
 #: For the equations' exponents, on cylinders that the cells do not cross by then.
 _LATE_TIMES = 6400 * 2 ** np.arange(0, 4.1, 0.5)
@@ -40,8 +59,10 @@ _LATE_TIMES = 6400 * 2 ** np.arange(0, 4.1, 0.5)
 #: difference from it is the uncertainty. A slope against ln t needs pairs longer than the default.
 CLUSTERS = {"gap_p1": [[40, 3, 3, 3], [27, 3, 3]], "gap_p0.9": [[40, 3, 3], [27, 3, 2]]}
 _CLUSTER_TIMES = 400 * 2 ** np.arange(0, 2.1, 0.5)
-#: Below this effort the cluster closure is a sketch too, with these families.
-_SKETCH, _SKETCH_CLUSTERS = 0.1, [[12, 2], [4]]
+#: Below this effort the cluster closure is only a sketch too, with this larger and smaller family.
+_SKETCH_EFFORT = 0.1
+_SKETCH_LARGER = [12, 2]
+_SKETCH_SMALLER = [4]
 
 #: The lengths of the steady states of gap p = 1, for each engine.
 LENGTHS = {
@@ -49,68 +70,127 @@ LENGTHS = {
     "ode": (9, 18, 36, 72, 144, 288, 576, 1152, 2304, 4608),
     "pde": (18, 36, 72, 144, 288, 576, 1152, 2304, 4608),
 }
+#: The replicas of a steady state. Few are needed, since each is sampled many times.
+_STEADY_REPLICAS = 300
+
+_EVERY_ENGINE = ("ode", "pde", "ca")
+
+
+class _Plan:
+    """The problems so far. An ensemble's seed depends on its place, so their order matters."""
+
+    def __init__(self, effort: float, seed: int) -> None:
+        self.effort = effort
+        self.seed = seed
+        self.problems: dict[str, Problem] = {}
+
+    def next_seed(self) -> int:
+        return self.seed + len(self.problems)
+
+    def add(
+        self,
+        name: str,
+        problem: Problem,
+        engines: Sequence[str],
+        replicas: int = 0,
+        **changes: Any,
+    ) -> None:
+        """Add the problem for each engine, at spacing 1 unless the `changes` say otherwise.
+
+        `replicas` are the automaton's at effort 1.
+        """
+        for engine in engines:
+            settings: dict[str, Any] = {"engine": engine, "spacing": 1} | changes
+            if engine == "ca":  # each group of the jackknife needs a replica
+                settings["replicas"] = max(GROUPS, round(self.effort * replicas))
+                settings["seed"] = self.next_seed()
+            self.problems[f"{name}-{engine}"] = replace(problem, **settings)
+
+    def add_cluster_closure(self, name: str, like: str, clusters: Any) -> None:
+        """Add the problem named `like` again, under the cluster closure with this family."""
+        problem = replace(self.problems[like], closure="cluster", clusters=clusters)
+        self.problems[f"{name}-cluster"] = problem
 
 
 def problems(effort: float, seed: int) -> dict[str, Problem]:
-    """Names end in the engine, or in "cluster".
+    """All the problems. `effort` multiplies the replicas. Each ensemble has its own seed."""
+    plan = _Plan(effort, seed)
+    _add_strong_adhesion(plan)
+    _add_invasions(plan)
+    _add_steady_states(plan)
+    _add_radial(plan)
+    _add_single_claims(plan)
+    _add_cluster_closures(plan)
+    return plan.problems
 
-    `effort` multiplies the replicas. Each ensemble has its own seed.
-    """
-    plan: dict[str, Problem] = {}
 
-    def add(name: str, engines: str, problem: Problem, replicas: int = 0, **settings: Any) -> None:
-        for engine in engines.split():
-            own: dict[str, Any] = {"engine": engine, "spacing": 1} | settings
-            if engine == "ca":
-                own |= {"replicas": max(GROUPS, round(effort * replicas)), "seed": seed + len(plan)}
-            plan[f"{name}-{engine}"] = replace(problem, **own)
+def _add_strong_adhesion(plan: _Plan) -> None:
+    """For the figure of the pair closure against mean field."""
+    problem = Problem(hydro.adhesion(0.4), hydro.Cylinder(36), [80])
+    plan.add("adhesion_q0.4", problem, _EVERY_ENGINE, replicas=60_000)
+    plan.add("adhesion_q0.4-mean-field", problem, ["ode"], closure="mean-field")
 
-    def steady(p: float, length: int) -> Problem:
-        return Problem(hydro.gap(p), hydro.Cylinder(length), steady=True)
 
-    strong = Problem(hydro.adhesion(0.4), hydro.Cylinder(36), [80])
-    add("adhesion_q0.4", "ode pde ca", strong, 60_000)
-    add("adhesion_q0.4-mean-field", "ode", strong, closure="mean-field")
-
-    for name, (rule, length, last, replicas) in INVASIONS.items():
-        times = [t for t in _TIMES if t <= last]
-        add(name, "ode pde ca", Problem(rule, hydro.Cylinder(length), times), replicas)
-        add(f"{name}-late", "ode pde", Problem(rule, hydro.Cylinder(1200), _LATE_TIMES))
+def _add_invasions(plan: _Plan) -> None:
+    """For the invasion figures and, at late times, for the exponents of the equations."""
+    for name, setting in INVASIONS.items():
+        times = [t for t in _TIMES if t <= setting.last_time]
+        drawn = Problem(setting.rule, hydro.Cylinder(setting.length), times)
+        plan.add(name, drawn, _EVERY_ENGINE, setting.replicas)
+        late = Problem(setting.rule, hydro.Cylinder(1200), _LATE_TIMES)
+        plan.add(f"{name}-late", late, ["ode", "pde"])
     for name, rule in LINEAR.items():
-        add(f"{name}-late", "ode", Problem(rule, hydro.Cylinder(1400), _LATE_TIMES))
+        plan.add(f"{name}-late", Problem(rule, hydro.Cylinder(1400), _LATE_TIMES), ["ode"])
 
+
+def _steady(rule: Rule, length: int) -> Problem:
+    return Problem(rule, hydro.Cylinder(length), steady=True)
+
+
+def _add_steady_states(plan: _Plan) -> None:
+    """For the jump of the density at the sink, which the rules of the class contact have."""
+    contact = hydro.gap(1)
     for length in LENGTHS["ode"]:
-        add(f"gap_p1-steady-{length}", "ode", steady(1, length))
+        plan.add(f"gap_p1-steady-{length}", _steady(contact, length), ["ode"])
     for length in LENGTHS["pde"]:  # at spacing 1, the last node of a long cylinder is spurious
-        add(f"gap_p1-steady-{length}", "pde", steady(1, length), spacing=2)
+        plan.add(f"gap_p1-steady-{length}", _steady(contact, length), ["pde"], spacing=2)
     for length in LENGTHS["ca"]:
-        add(f"gap_p1-steady-{length}", "ca", steady(1, length), 300)
-    add("gap_p0.9-steady-36", "ode pde ca", steady(0.9, 36), 300)
-    add("gap_p0.99-steady-36", "ca", steady(0.99, 36), 300)
-    add("gap_p0.99-steady-4608", "ode", steady(0.99, 4608))
-    contact = replace(steady(1, 4608), rule=LINEAR["linear_contact"])
-    add("linear_contact-steady-4608", "ode", contact)
+        plan.add(f"gap_p1-steady-{length}", _steady(contact, length), ["ca"], _STEADY_REPLICAS)
+    plan.add("gap_p0.9-steady-36", _steady(hydro.gap(0.9), 36), _EVERY_ENGINE, _STEADY_REPLICAS)
+    plan.add("gap_p0.99-steady-36", _steady(hydro.gap(0.99), 36), ["ca"], _STEADY_REPLICAS)
+    plan.add("gap_p0.99-steady-4608", _steady(hydro.gap(0.99), 4608), ["ode"])
+    plan.add("linear_contact-steady-4608", _steady(LINEAR["linear_contact"], 4608), ["ode"])
 
-    radial = Problem(hydro.gap(1), hydro.Radial(3, 27), [112, 450])
-    add("radial", "ode pde ca", radial, 60_000)
-    plan["radial-few-ca"] = replace(plan["radial-ca"], replicas=FEW_REPLICAS, seed=seed + len(plan))
 
-    for around in (10, 40):
-        narrow = Problem(hydro.gap(1), hydro.Cylinder(36, circumference=around), [112])
-        add(f"gap_p1-around-{around}", "ca", narrow, 2_000_000 // around)
+def _add_radial(plan: _Plan) -> None:
+    """For the radial figure, with many replicas and with the few of a feasible experiment."""
+    problem = Problem(hydro.gap(1), hydro.Radial(3, 27), [112, 450])
+    plan.add("radial", problem, _EVERY_ENGINE, replicas=60_000)
+    many = plan.problems["radial-ca"]
+    plan.problems["radial-few-ca"] = replace(many, replicas=FEW_REPLICAS, seed=plan.next_seed())
+
+
+def _add_single_claims(plan: _Plan) -> None:
+    """Runs without a figure: two circumferences, a closed box, and the PDE's finest grid."""
+    for circumference in (10, 40):
+        cylinder = hydro.Cylinder(36, circumference=circumference)
+        problem = Problem(hydro.gap(1), cylinder, [112])
+        replicas = 2_000_000 // circumference  # as many rows in all, and so the same noise
+        plan.add(f"gap_p1-around-{circumference}", problem, ["ca"], replicas)
     box = hydro.Cylinder(21, circumference=20, left="wall", right="wall")
-    add("gap_p0.9-closed", "ca", Problem(hydro.gap(0.9), box, [100], start=0.5), 5000)
-    add("gap_p1-steady-1152-fine", "pde", steady(1, 1152))
+    half_full = Problem(hydro.gap(0.9), box, [100], start=0.5)
+    plan.add("gap_p0.9-closed", half_full, ["ca"], replicas=5000)
+    plan.add("gap_p1-steady-1152-fine", _steady(hydro.gap(1), 1152), ["pde"])
 
-    def add_closure(name: str, problem: Problem, clusters: Any) -> None:
-        plan[f"{name}-cluster"] = replace(problem, closure="cluster", clusters=clusters)
 
-    sketch = effort < _SKETCH
-    for name in ("adhesion_q0.4", *INVASIONS):  # the dish would take minutes
-        add_closure(name, plan[f"{name}-ode"], _SKETCH_CLUSTERS[1] if sketch else "auto")
+def _add_cluster_closures(plan: _Plan) -> None:
+    """For the figures on the cylinder, and for the claims about ln t."""
+    sketch = plan.effort < _SKETCH_EFFORT
+    for name in ("adhesion_q0.4", *INVASIONS):  # the radial geometry would take minutes
+        plan.add_cluster_closure(name, f"{name}-ode", _SKETCH_SMALLER if sketch else "auto")
     for name, families in CLUSTERS.items():
-        add(f"{name}-log", "ode", Problem(INVASIONS[name][0], hydro.Cylinder(120), _CLUSTER_TIMES))
-        larger, smaller = _SKETCH_CLUSTERS if sketch else families
-        add_closure(f"{name}-log", plan[f"{name}-log-ode"], larger)
-        add_closure(f"{name}-log-smaller", plan[f"{name}-log-ode"], smaller)
-    return plan
+        larger, smaller = (_SKETCH_LARGER, _SKETCH_SMALLER) if sketch else families
+        problem = Problem(INVASIONS[name].rule, hydro.Cylinder(120), _CLUSTER_TIMES)
+        plan.add(f"{name}-log", problem, ["ode"])
+        plan.add_cluster_closure(f"{name}-log", f"{name}-log-ode", larger)
+        plan.add_cluster_closure(f"{name}-log-smaller", f"{name}-log-ode", smaller)

@@ -13,9 +13,12 @@ from scipy.interpolate import CubicSpline
 from analysis.paper.runs import Run
 from analysis.scaling.features import track
 from hydro.lattice.catalogue import TRIANGULAR
+from hydro.lattice.fields import reported_fields
 from hydro.model.result import result_settings
+from hydro.model.rule import rule_from_settings
 
-_COLUMN = TRIANGULAR.frame("perpendicular").pitch[0]
+#: The distance between two columns of the cylinder, in lattice steps.
+_COLUMN_WIDTH = TRIANGULAR.frame("perpendicular").pitch[0]
 
 
 def replicas(run: Run) -> int:
@@ -23,9 +26,10 @@ def replicas(run: Run) -> int:
 
 
 def rule_name(run: Run) -> str:
-    """Such as "gap 0.9"."""
-    name, *parameters, _ = result_settings(run.result)["rule"].values()
-    return f"{name} {', '.join(f'{value:g}' for value in parameters)}".strip().replace("-", "−")
+    """The rule's name and the values of its parameters, such as "gap 0.9"."""
+    rule = rule_from_settings(result_settings(run.result)["rule"])
+    values = ", ".join(f"{value:g}" for value in rule.parameters.values())
+    return f"{rule.name} {values}".strip().replace("-", "−")
 
 
 def at_time(table: pd.DataFrame, t: float) -> pd.DataFrame:
@@ -38,26 +42,33 @@ def before_sink(table: pd.DataFrame, length: int, back: int, field: str = "rho")
     Between the nodes of a coarse grid its square is interpolated: for gap p = 1, where D ∝ ρ,
     that is what falls linearly to the sink.
     """
-    x = np.append(table["x"], length * _COLUMN)
+    # The sink, with ρ = 0, is added as a last point.
+    x = np.append(table["x"], length * _COLUMN_WIDTH)
     squares = np.append(table[field], 0.0) ** 2
-    return sqrt(np.interp((length - back) * _COLUMN, x, squares))
+    return sqrt(np.interp((length - back) * _COLUMN_WIDTH, x, squares))
 
 
-def six_bonds(table: pd.DataFrame) -> pd.DataFrame:
-    """The table with `C`, the mean over a site's six bonds."""
-    return table.assign(C=table[list(TRIANGULAR.field_names[1:])].mean(axis="columns"))
+def with_mean_C(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with a column `C`, the mean over a site's six bonds."""
+    fields = reported_fields(TRIANGULAR)
+    directions = list(fields.names[fields.moments])
+    return table.assign(C=table[directions].mean(axis="columns"))
 
 
-def mean_C(run: Run, t: float) -> pd.DataFrame:
-    """`six_bonds` at one time. The directions are not independent, so `C_err` is a jackknife's."""
-    rows = at_time(six_bonds(run.table), t)
+def mean_C_at(run: Run, t: float) -> pd.DataFrame:
+    """The rows of `with_mean_C` at one time, for the automaton with a column `C_err`.
+
+    The directions are not independent, so that error is the jackknife's.
+    """
+    rows = at_time(with_mean_C(run.table), t)
     if "rho_err" not in rows:
         return rows
-    varied = np.array([at_time(six_bonds(variant), t)["C"] for variant in run.variants])
+    varied = np.array([at_time(with_mean_C(variant), t)["C"] for variant in run.variants])
     return rows.assign(C_err=varied.std(axis=0) * sqrt(len(varied) - 1))
 
 
 def density_at(table: pd.DataFrame, t: float, x: ArrayLike) -> np.ndarray:
+    """ρ at the positions x, on a spline through the profile of this time."""
     rows = at_time(table, t)
     return CubicSpline(rows["x"], rows["rho"])(x)
 
@@ -71,8 +82,12 @@ def upward_crossing(rows: pd.DataFrame) -> float:
     """The last x before the peak at which C∥ is zero; NaN if there is none."""
     x = rows["x"].to_numpy()
     C = rows["C0"].to_numpy()
-    negative = np.flatnonzero((C < 0) & (x < features(rows)["peak_x"].iloc[0]))
-    if not len(negative) or C[negative[-1] + 1] < 0:
+    peak_x = features(rows)["peak_x"].iloc[0]
+    negative = np.flatnonzero((C < 0) & (x < peak_x))
+    if not len(negative):
         return np.nan
-    pair = slice(negative[-1], negative[-1] + 2)
-    return float(np.interp(0, C[pair], x[pair]))
+    last = negative[-1]
+    if C[last + 1] < 0:
+        return np.nan
+    either_side = [last, last + 1]
+    return float(np.interp(0, C[either_side], x[either_side]))

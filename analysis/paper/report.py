@@ -26,8 +26,11 @@ from hydro.errors import InputError
 from hydro.io.files import PathLike, atomic, check_writable, require_path
 from hydro.validation import Positive, check_progress, checked, choice
 
+#: Twenty times the paper's own statistics.
 MAX_EFFORT = 1000
+#: The version of the JSON that `hydro paper --json` prints.
 FORMAT_VERSION = 1
+_HEADINGS = ("Rule", "Quantity", "Engine", "Paper", "Accepted", "Ours", "Verdict")
 
 
 def reproduce_paper(
@@ -72,40 +75,76 @@ def reproduce_paper(
     check_progress(progress)
     effort = checked("effort", effort, Annotated[Positive, Field(le=MAX_EFFORT)])
     seed = checked("seed", seed, Annotated[int, Field(ge=0, lt=2**53)])
-    suffix = "." + choice("format", figure_format, [suffix[1:] for suffix in SUFFIXES])
+    formats = [suffix.removeprefix(".") for suffix in SUFFIXES]
+    figure_format = choice("format", figure_format, formats)
     out = Path(out)
     plan = problems(effort, seed)
     began = time.perf_counter()
+    figure_files = [f"{name}.{figure_format}" for name in FIGURES]
+    run_files = [f"data/{name}.nc" for name in plan]
+    _prepare_folder(out, ["claims.md", "claims.csv", *figure_files, *run_files])
+
+    runs = solve_all(plan, out / "data", resume, progress or (lambda _: None))
+    for file, draw in zip(figure_files, FIGURES.values(), strict=True):
+        save_figure(draw(runs), out / file)
+
+    claims = [*scaling_claims(runs), *profile_claims(runs)]
+    table = pd.DataFrame([_row(claim) for claim in claims])
+    with atomic(out / "claims.csv") as draft:
+        table.to_csv(draft, index=False, encoding="utf-8-sig")  # spreadsheets need the mark
+    made = f"Made by hydrolimit {hydro.__version__} at effort {effort:g} with seed {seed}."
+    with atomic(out / "claims.md") as draft:
+        draft.write_text(_page(claims, runs, made), encoding="utf-8")
+    table.attrs.update(figures=figure_files, seconds=time.perf_counter() - began)
+    return table
+
+
+def _prepare_folder(out: Path, files: list[str]) -> None:
+    """Make the folder, and refuse before any work if one of its `files` may not be written."""
     try:
         (out / "data").mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
             f"Cannot make the folder {out / 'data'}: {error.strerror}. Choose another place."
         ) from None
-    figures = [name + suffix for name in FIGURES]
-    names = ["claims.md", "claims.csv", *figures, *(f"data/{run}.nc" for run in plan)]
-    protect([check_writable(out / name) for name in names])
-    runs = solve_all(plan, out / "data", resume, progress or (lambda _: None))
-    for name, draw in zip(figures, FIGURES.values(), strict=True):
-        save_figure(draw(runs), out / name)
-    claims = [*scaling_claims(runs), *profile_claims(runs)]
-    table = pd.DataFrame(map(_row, claims))
-    with atomic(out / "claims.csv") as draft:
-        table.to_csv(draft, index=False, encoding="utf-8-sig")
-    made = f"Made by hydrolimit {hydro.__version__} at effort {effort:g} with seed {seed}."
-    with atomic(out / "claims.md") as draft:
-        draft.write_text(_page(claims, runs, made), encoding="utf-8")
-    table.attrs.update(figures=figures, seconds=time.perf_counter() - began)
-    return table
+    protect([check_writable(out / file) for file in files])
 
 
-def _row(c: Claim) -> dict[str, str | float]:
-    row: dict = {name: getattr(c, name) for name in ("topic", "rule", "quantity", "engine")}
-    row |= dict(paper=c.accepted.paper, accepted_low=c.accepted.low, accepted_high=c.accepted.high)
-    return row | {"value": c.value, "error": c.error, "verdict": c.verdict}
+def _row(claim: Claim) -> dict[str, str | float]:
+    """The claim's row of claims.csv."""
+    return {
+        "topic": claim.topic,
+        "rule": claim.rule,
+        "quantity": claim.quantity,
+        "engine": claim.engine,
+        "paper": claim.accepted.paper,
+        "accepted_low": claim.accepted.low,
+        "accepted_high": claim.accepted.high,
+        "value": claim.value,
+        "error": claim.error,
+        "verdict": claim.verdict,
+    }
+
+
+def _cells(claim: Claim) -> list[str]:
+    """The claim's row of claims.md, under `_HEADINGS`."""
+    return [
+        claim.rule,
+        claim.quantity,
+        ENGINE_LABELS[claim.engine],
+        claim.accepted.paper,
+        str(claim.accepted).replace("-", "−"),
+        claim.ours.replace("-", "−"),
+        f"**{claim.verdict}**" if claim.verdict == "disagrees" else claim.verdict,
+    ]
+
+
+def _markdown_row(cells: Sequence[str]) -> str:
+    return f"| {' | '.join(cells)} |"
 
 
 def _page(claims: Sequence[Claim], runs: Runs, made: str) -> str:
+    """The text of claims.md: a table for each topic. `made` says how the runs were made."""
     counts = Counter(claim.verdict for claim in claims)
     lines = [
         "# The claims of Ascolani, Badoual and Deroulers (arXiv:1210.2492)",
@@ -117,20 +156,9 @@ def _page(claims: Sequence[Claim], runs: Runs, made: str) -> str:
         "ours: the paper gives none.",
     ]
     for topic, group in groupby(claims, lambda claim: claim.topic):
-        header = "| Rule | Quantity | Engine | Paper | Accepted | Ours | Verdict |"
-        lines += ["", f"### {topic}", "", header, "|---" * 7 + "|"]
-        for c in group:
-            verdict = f"**{c.verdict}**" if c.verdict == "disagrees" else c.verdict
-            numbers = [text.replace("-", "−") for text in (str(c.accepted), c.ours)]
-            cells = [
-                c.rule,
-                c.quantity,
-                ENGINE_LABELS[c.engine],
-                c.accepted.paper,
-                *numbers,
-                verdict,
-            ]
-            lines.append(f"| {' | '.join(cells)} |")
+        lines += ["", f"### {topic}", ""]
+        lines += [_markdown_row(_HEADINGS), "|---" * len(_HEADINGS) + "|"]
+        lines += [_markdown_row(_cells(claim)) for claim in group]
     warnings = [
         f"- {name}: {warning}"
         for name, run in runs.items()

@@ -1,10 +1,17 @@
-"""Solving the paper's problems, and giving any statistic of their profiles an uncertainty."""
+"""Solving the paper's problems, and giving any statistic of their profiles an uncertainty.
+
+Each run comes with *variants* of its profiles, and a statistic's uncertainty is how much it changes
+over them. For the automaton this is the jackknife: of n groups of replicas, each variant leaves one
+out, and the variance is n − 1 times the mean square change. An equation has a single variant, from
+a less accurate solution, and the uncertainty is the change itself.
+"""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from math import sqrt
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +23,7 @@ import xarray as xr
 import hydro
 from analysis.engines import solve
 from hydro.errors import InputError, SolverError, withheld_warnings
+from hydro.lattice.fields import reported_fields
 from hydro.model.engines import ENGINES
 from hydro.model.problem import Problem
 from hydro.model.result import result_lattice
@@ -26,9 +34,15 @@ _LOOSER = 10
 _ATTEMPTS_A_SOLVE = 1e8
 #: The cluster closure takes about this many times as long.
 _CLUSTER_COST = 10
+#: An invasion makes about this many times t^(3/2) attempts for each site along its source...
+_ATTEMPTS_PREFACTOR = 0.4
+#: ...of which a round source counts as having this many.
+_ROUND_SOURCE_SITES = 32
 
 
 class Uncertain(NamedTuple):
+    """A value and its uncertainty."""
+
     value: float
     error: float
 
@@ -55,48 +69,75 @@ def estimate(statistic: Callable[..., float], *runs: Run) -> Uncertain:
     value = float(statistic(*tables))
     variance = 0.0
     for k, run in enumerate(runs):
-        varied = np.array([statistic(*tables[:k], one, *tables[k + 1 :]) for one in run.variants])
-        variance += np.mean((varied - value) ** 2) * max(len(varied) - 1, 1)
+        changes = []
+        for variant in run.variants:
+            varied_tables = tables.copy()
+            varied_tables[k] = variant
+            changes.append(statistic(*varied_tables) - value)
+        variance += np.mean(np.square(changes)) * max(len(changes) - 1, 1)
     return Uncertain(value, sqrt(variance))
 
 
 def automaton_run(result: xr.Dataset) -> Run:
+    """The automaton's result, with a variant for each group of replicas that is left out."""
     table = hydro.profiles(result)
+    names = reported_fields(result_lattice(result)).names
     groups = result["profile_groups"].transpose("group", "field", "t", "bin").values
-    shifts = (groups.mean(axis=0) - groups).reshape(*groups.shape[:2], -1) / (len(groups) - 1)
-    names = result_lattice(result).field_names
-    variants = [
-        table.assign(**{name: table[name] + by for name, by in zip(names, shift, strict=True)})
-        for shift in shifts
-    ]
+    mean = groups.mean(axis=0)
+    variants = []
+    for group in groups:
+        shift = (mean - group) / (len(groups) - 1)  # of the mean, when this group is left out
+        variant = table.copy()
+        for field, name in enumerate(names):
+            variant[name] = table[name] + shift[field].ravel()  # rows run over t, then over bins
+        variants.append(variant)
     return Run(result, table, variants)
 
 
 def _equation_run(problem: Problem) -> Run:
+    """A solution of the equations, with one at wider tolerances as its variant."""
     result = solve(problem)
     looser = solve(replace(problem, rtol=_LOOSER * problem.rtol, atol=_LOOSER * problem.atol))
     return Run(result, hydro.profiles(result), [hydro.profiles(looser)])
 
 
-def _kept(path: Path, problem: Problem) -> xr.Dataset | None:
+def _saved_result(path: Path, problem: Problem) -> xr.Dataset | None:
     """The file's result, if this version of the program made it from this very problem."""
     try:
         result = hydro.open_result(path)
         stored = hydro.load(path)
     except InputError:
         return None
-    version = json.loads(result.attrs["versions"])["hydrolimit"]
-    whole = result.attrs["status"] == "complete"
-    return result if whole and (stored, version) == (problem, hydro.__version__) else None
+    same_version = json.loads(result.attrs["versions"])["hydrolimit"] == hydro.__version__
+    complete = result.attrs["status"] == "complete"
+    return result if complete and same_version and stored == problem else None
 
 
 def _cost(problem: Problem) -> float:
-    """Roughly, in attempts. An invasion has about √t cells for each site along its source."""
+    """The work, roughly and in attempts. It only orders the runs, and weighs their progress."""
     if not ENGINES[problem.engine].noisy:
         return _ATTEMPTS_A_SOLVE * (_CLUSTER_COST if problem.closure == "cluster" else 1)
-    around = getattr(problem.geometry, "circumference", 32)
-    t = 6 * getattr(problem.geometry, "length", 0) ** 2 if problem.steady else problem.times[-1]
-    return problem.replicas * 0.4 * around * t**1.5 * (0.5 if problem.steady else 1)
+    source_sites = getattr(problem.geometry, "circumference", _ROUND_SOURCE_SITES)
+    if problem.steady:  # it counts as half of an invasion that lasts 6 L²
+        duration = 6 * getattr(problem.geometry, "length", 0) ** 2
+        share = 0.5
+    else:
+        duration = problem.times[-1]
+        share = 1.0
+    return problem.replicas * _ATTEMPTS_PREFACTOR * source_sites * duration**1.5 * share
+
+
+def _run(problem: Problem, path: Path, resume: bool, progress: Callable[[float], None]) -> Run:
+    """Solve one problem. With `resume`, a slow one is read from `path` if it is there."""
+    noisy = ENGINES[problem.engine].noisy
+    if not noisy and problem.closure != "cluster":
+        return _equation_run(problem)
+    result = _saved_result(path, problem) if resume else None
+    if result is None:
+        result = solve(problem, progress=progress)
+    if noisy:
+        return automaton_run(result)
+    return Run(result, hydro.profiles(result), variants=[])
 
 
 def solve_all(
@@ -110,24 +151,21 @@ def solve_all(
     costs = {name: _cost(problem) for name, problem in plan.items()}
     runs: dict[str, Run] = {}
 
-    def report(fraction: float) -> None:
-        progress((sum(costs[done] for done in runs) + fraction * costs[name]) / sum(costs.values()))
+    def report(name: str, fraction: float) -> None:
+        finished = sum(costs[done] for done in runs)
+        progress((finished + fraction * costs[name]) / sum(costs.values()))
 
-    for name in sorted(plan, key=lambda name: (ENGINES[plan[name].engine].noisy, costs[name])):
-        problem = plan[name]
+    def equations_first(name: str) -> tuple[bool, float]:
+        return ENGINES[plan[name].engine].noisy, costs[name]
+
+    for name in sorted(plan, key=equations_first):
         path = folder / f"{name}.nc"
         try:
             with withheld_warnings():
-                noisy = ENGINES[problem.engine].noisy
-                if noisy or problem.closure == "cluster":
-                    kept = _kept(path, problem) if resume else None
-                    one = solve(problem, progress=report) if kept is None else kept
-                    run = automaton_run(one) if noisy else Run(one, hydro.profiles(one), [])
-                else:
-                    run = _equation_run(problem)
+                run = _run(plan[name], path, resume, partial(report, name))
         except SolverError as error:
             raise SolverError(f"{name}: {error}") from None
         hydro.save(run.result, path)
-        report(1.0)
+        report(name, 1.0)
         runs[name] = run
     return runs

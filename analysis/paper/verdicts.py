@@ -7,6 +7,9 @@ from math import floor, inf, isfinite, log10
 
 #: A verdict must hold over our value plus or minus this many uncertainties.
 COVERAGE = 2.0
+#: A value is shown to at most this many digits, and one that is nearly zero as if it were 0.001.
+_MOST_DIGITS = 4
+_NEARLY_ZERO = 1e-3
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,9 @@ class Accepted:
     def __str__(self) -> str:
         if not isfinite(self.low):
             return f"< {self.high:.3g}"
-        return f"{self.low:.3g} to {self.high:.3g}" if isfinite(self.high) else f"> {self.low:.3g}"
+        if not isfinite(self.high):
+            return f"> {self.low:.3g}"
+        return f"{self.low:.3g} to {self.high:.3g}"
 
 
 def exponent(paper: str, value: float) -> Accepted:
@@ -30,12 +35,17 @@ def exponent(paper: str, value: float) -> Accepted:
 
 def about(paper: str, value: float) -> Accepted:
     """A value that the paper calls approximate is right to within a fifth."""
-    return Accepted(paper, *sorted((0.8 * value, 1.2 * value)))
+    low, high = sorted((0.8 * value, 1.2 * value))  # the value may be negative
+    return Accepted(paper, low, high)
 
 
 @dataclass(frozen=True)
 class Claim:
-    """`quantity` is what we measure for the `rule` with the `engine`, under a `topic`."""
+    """One row of the table of claims, which is grouped by `topic`.
+
+    `quantity` says in words what we measure for the `rule` with the `engine`. `value` is what we
+    find, and `error` its uncertainty.
+    """
 
     topic: str
     rule: str
@@ -47,7 +57,7 @@ class Claim:
 
     @property
     def verdict(self) -> str:
-        """ "agrees" or "disagrees" if our whole interval is inside or outside the accepted one."""
+        """Whether our whole interval is inside the accepted one, outside it, or neither."""
         low = self.value - COVERAGE * self.error
         high = self.value + COVERAGE * self.error
         if self.accepted.low <= low and high <= self.accepted.high:
@@ -63,7 +73,12 @@ class Claim:
             return "not measurable"
         if not isfinite(self.error):
             return f"{self.value:.2g} ± unknown"
-        least = 10.0 ** (floor(log10(max(abs(self.value), 1e-3))) - 3)
-        error = max(self.error, least)
-        decimals = max(0, -floor(log10(error / 3)) if error > least else -round(log10(least)))
+        leading_place = floor(log10(max(abs(self.value), _NEARLY_ZERO)))
+        last_place = leading_place - (_MOST_DIGITS - 1)
+        error = max(self.error, 10.0**last_place)
+        if error > 10.0**last_place:
+            # One digit of the error is shown, or two if it begins with a 1 or a 2.
+            decimals = max(0, -floor(log10(error / 3)))
+        else:
+            decimals = max(0, -last_place)
         return f"{self.value:z.{decimals}f} ± {error:.{decimals}f}"
