@@ -59,10 +59,10 @@ _LATE_TIMES = 6400 * 2 ** np.arange(0, 4.1, 0.5)
 #: difference from it is the uncertainty. A slope against ln t needs pairs longer than the default.
 CLUSTERS = {"gap_p1": [[40, 3, 3, 3], [27, 3, 3]], "gap_p0.9": [[40, 3, 3], [27, 3, 2]]}
 _CLUSTER_TIMES = 400 * 2 ** np.arange(0, 2.1, 0.5)
-#: Below this effort the cluster closure is only a sketch too, with this larger and smaller family.
-_SKETCH_EFFORT = 0.1
-_SKETCH_LARGER = [12, 2]
-_SKETCH_SMALLER = [4]
+#: Below this effort the cluster closure is only rough too, with this larger and smaller family.
+_ROUGH_EFFORT = 0.1
+_ROUGH_LARGER = [12, 2]
+_ROUGH_SMALLER = [4]
 
 #: The lengths of the steady states of gap p = 1, for each engine.
 LENGTHS = {
@@ -185,11 +185,11 @@ def _add_single_claims(plan: _Plan) -> None:
 
 def _add_cluster_closures(plan: _Plan) -> None:
     """For the figures on the cylinder, and for the claims about ln t."""
-    sketch = plan.effort < _SKETCH_EFFORT
+    rough = plan.effort < _ROUGH_EFFORT
     for name in ("adhesion_q0.4", *INVASIONS):  # the radial geometry would take minutes
-        plan.add_cluster_closure(name, f"{name}-ode", _SKETCH_SMALLER if sketch else "auto")
+        plan.add_cluster_closure(name, f"{name}-ode", _ROUGH_SMALLER if rough else "auto")
     for name, families in CLUSTERS.items():
-        larger, smaller = (_SKETCH_LARGER, _SKETCH_SMALLER) if sketch else families
+        larger, smaller = (_ROUGH_LARGER, _ROUGH_SMALLER) if rough else families
         problem = Problem(INVASIONS[name].rule, hydro.Cylinder(120), _CLUSTER_TIMES)
         plan.add(f"{name}-log", problem, ["ode"])
         plan.add_cluster_closure(f"{name}-log", f"{name}-log-ode", larger)

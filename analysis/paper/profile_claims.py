@@ -30,8 +30,8 @@ from analysis.paper.readings import (
 )
 from analysis.paper.runs import Run, Runs, Uncertain, estimate
 from analysis.paper.verdicts import Accepted, Claim, about
-from hydro.derivation.lattice_equations import lattice_equation
-from hydro.derivation.polynomial import for_rule
+from hydro.derivation.lattice_equations import rate_of_change
+from hydro.derivation.polynomial import for_model
 
 # The topics.
 WAVE = "The shape of the correlation wave"
@@ -150,17 +150,17 @@ def _pair_diffusivity(k: float) -> float:
     There the lattice equations are linear in C. For such a wave they become ∂tC^l = Σ M[l, m] C^m,
     and the slowest decay is the eigenvalue of M with the largest real part.
     """
-    rule = hydro.linear(0, 1, 0)
-    directions = len(rule.lattice.bonds)
+    model = hydro.linear(0, 1, 0).model
+    directions = len(model.lattice.bonds)
     M = np.zeros((directions, directions), dtype=complex)
     for direction in range(directions):
         # The fields are numbered ρ, C⁰, C¹, ..., and each factor of a term is (field, *site).
-        equation = lattice_equation("pair", 1 + direction)
-        for factors, coefficient in for_rule(equation, rule).items():
+        equation = rate_of_change(model.mechanism, "pair", 1 + direction)
+        for factors, coefficient in for_model(equation, model).items():
             field, *site = factors[0]
             is_linear_in_C = len(factors) == 1 and field > 0
             if is_linear_in_C:
-                x = rule.lattice.position(site)[0]
+                x = model.lattice.position(site)[0]
                 M[direction, field - 1] += coefficient * np.exp(1j * k * x)
     return -np.linalg.eigvals(M).real.max() / k**2
 

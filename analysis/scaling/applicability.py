@@ -15,6 +15,8 @@ from analysis.scaling import thresholds
 from analysis.scaling.exponents import power_law
 from analysis.scaling.invasion import Data, Invasion, as_invasion
 from analysis.scaling.window import choose_window
+from hydro.model.model import Model
+from hydro.model.rule import rule_from_settings
 
 _GROWING = "√t scaling does not apply to a growing population"
 _FIT = "Estimate the interaction and the rate of division with `hydro fit --proliferation`."
@@ -40,23 +42,21 @@ def grows(table: pd.DataFrame) -> bool:
     return _growth_in_profiles(invasion, choose_window(invasion).features) is not None
 
 
-def not_conserved(birth_rate: float, death_rate: float) -> str:
-    """The start of a sentence that says why a rule with these rates has no √t scaling."""
-    if birth_rate > death_rate:
-        return f"{_GROWING}: these cells divide at rate {birth_rate:g}"
-    return f"√t scaling does not apply where cells die: these do so at rate {death_rate:g}"
+def not_conserved(model: Model) -> str:
+    """The start of a sentence that says why cells that divide or die have no √t scaling."""
+    if model.birth_rate > model.death_rate:
+        return f"{_GROWING}: these cells divide at rate {model.birth_rate:g}"
+    return f"√t scaling does not apply where cells die: these do so at rate {model.death_rate:g}"
 
 
 def _growth_in_rule(result: xr.Dataset) -> str | None:
     """A result states its rule. Of the rule's rates, only those of division and death are read."""
-    rule = json.loads(result.attrs["problem"])["rule"]
-    birth_rate = rule.get("proliferation", 0)
-    death_rate = rule.get("death", 0)
-    if not birth_rate and not death_rate:
+    model = rule_from_settings(json.loads(result.attrs["problem"])["rule"]).model
+    if model.conserves_cells:
         return None
     return (
-        f"{not_conserved(birth_rate, death_rate)}, so the front ends up at rest or at a constant "
-        "speed. For the class of the jumps, run again without proliferation and death."
+        f"{not_conserved(model)}, so the front ends up at rest or at a constant speed. For "
+        "the class of the jumps, run again without proliferation and death."
     )
 
 

@@ -207,7 +207,7 @@ def _with_weak_heights_remeasured(
     sigmas = np.divide(height, error, out=np.full(len(t), np.inf), where=error != 0)
     clear = sigmas > _CLEAR_SIGMAS
     remeasured = []
-    for k in np.flatnonzero(~clear):
+    for k in np.flatnonzero(~clear).tolist():
         others = within(_SIMILAR_TIMES, k) & (t != t[k]) & np.isfinite(sigmas)
         if others.sum() < 2:
             continue

@@ -21,10 +21,10 @@ from numpy.polynomial import Chebyshev
 from numpy.polynomial.polynomial import polyval
 from scipy.integrate import cumulative_trapezoid
 
-from hydro.derivation.continuum import CROSS, FIRST, VALUE, equations
-from hydro.derivation.polynomial import for_rule
+from hydro.derivation.continuum import CROSS, FIRST, VALUE, continuum_equations
+from hydro.derivation.polynomial import for_model
 from hydro.errors import SolverError
-from hydro.model.rule import Rule
+from hydro.model.model import Model
 
 #: Densities from 1e-9 to 1 − 1e-7, evenly spaced in the logit ln(ρ/(1 − ρ)).
 _LOGIT = np.linspace(-21, 16, 3701)
@@ -90,21 +90,21 @@ class SimilaritySolution(NamedTuple):
         return -(self.eta * self.slope / 2 + dD_drho * self.slope**2) / self.D
 
 
-def correlation_equation(rule: Rule) -> CorrelationEquation:
+def correlation_equation(model: Model) -> CorrelationEquation:
     """Sort the terms of the pair closure's PDEs for C.
 
     Terms that hold both C and a derivative are left out, since they fall faster by 1/t. So are
     cross products of gradients, which vanish on the cylinder.
     """
-    directions = len(rule.lattice.bonds)
+    directions = len(model.lattice.bonds)
     # A jump involves two sites and their 2 × directions contacts each, which bounds ρ's power.
     powers = 4 * directions + 4
     source = np.zeros((powers, directions))
     decay = np.zeros((powers, directions, directions))
     gradient_terms = []
-    _, *equations_of_C = equations("pair", rule.lattice).expanded
+    _, *equations_of_C = continuum_equations(model.mechanism, "pair").expanded
     for direction, polynomial in enumerate(equations_of_C):
-        for monomial, coefficient in for_rule(polynomial, rule).items():
+        for monomial, coefficient in for_model(polynomial, model).items():
             factors = [variable for variable in monomial if variable != _RHO_VARIABLE]
             power = len(monomial) - len(factors)
             kinds = [kind for kind, _, _ in factors]

@@ -163,12 +163,12 @@ def predict(rule: Rule, axis: str = "perpendicular") -> Prediction:
 
     model = rule.model
     if not model.conserves_cells:
-        return undetermined(f"{not_conserved(model.birth_rate, model.death_rate)}.")
+        return undetermined(f"{not_conserved(model)}.")
     unstable = instability(rule, "pair")
     if unstable:
         return undetermined(f"{unstable}, so the closure predicts no self-similar limit.")
     D = hydro.diffusivity(rule, RHO)
-    equation = correlation_equation(rule)
+    equation = correlation_equation(model)
     lone_parting, crowded_parting = _parting_rates(equation, model.fastest_jump)
     if not np.isfinite(D).all() or D.max() <= 0 or not (lone_parting or crowded_parting):
         return undetermined("Neither lone cells nor pairs can move, so nothing leaves the source.")
