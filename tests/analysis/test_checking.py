@@ -1,17 +1,19 @@
 import json
+from collections import Counter
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 from scipy.special import erfc
 
 import analysis
 import ca_reference
 import hydro
 
-pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 
-
+@pytest.mark.filterwarnings("ignore:.*too steep for spacing = 8:hydro.HydroWarning")
 def test_the_grid_s_error_is_found_to_be_what_the_exact_solution_shows():
     result = hydro.solve(hydro.Problem(hydro.exclusion(), hydro.Cylinder(160), 1600, spacing=8))
     error = float(np.abs(result["rho"][0] - erfc(result["x"] / 40)).max())
@@ -41,12 +43,70 @@ def test_the_lattice_equations_are_held_against_shorter_steps_and_the_larger_clo
     assert found["closure"]["C_relative"] == pytest.approx(1)  # mean field has C = 0
 
 
-def test_the_automaton_is_held_against_its_noise_its_scheme_and_its_circumference():
+#: A channel of the square lattice, one site wide. The source is site 0, and the sink site 4.
+CHANNEL = "S...K"
+SINK = len(CHANNEL) - 1
+
+
+def after_one_turn(chances, site):
+    """The chance of each set of occupied sites, after the cell at `site` has tried to move.
+
+    It tries each of four directions. Two of them lead into the walls.
+    """
+    after = Counter()
+    for cells, chance in chances.items():
+        after[cells] += chance / 2
+        for target in (site - 1, site + 1):
+            if target < 0 or target in cells:
+                after[cells] += chance / 4
+            else:  # the source is refilled at once, and the sink emptied
+                moved = ((cells - {site}) | {target, 0}) - {SINK}
+                after[moved] += chance / 4
+    return after
+
+
+def channel_density_in_random_order(steps):
+    """The exact ρ of plain exclusion, if each cell has one turn in each step, in a random order."""
+    chances = {frozenset({0}): 1.0}
+    for _ in range(steps):
+        after_step = Counter()
+        for cells, chance in chances.items():
+            orders = list(permutations(cells))
+            for order in orders:
+                outcomes = {cells: chance / len(orders)}
+                for site in order:
+                    outcomes = after_one_turn(outcomes, site)
+                after_step.update(outcomes)
+        chances = after_step
+    return [sum(p for cells, p in chances.items() if site in cells) for site in range(1, SINK)]
+
+
+def channel_density_in_continuous_time(t):
+    """The exact ρ of plain exclusion, from dρ_i/dt = (ρ_(i−1) − 2ρ_i + ρ_(i+1))/4."""
+    free = SINK - 1
+    rates = (np.eye(free, k=-1) - 2 * np.eye(free) + np.eye(free, k=1)) / 4
+    steady = 1 - np.arange(1, SINK) / SINK
+    return steady - expm(rates * t) @ steady
+
+
+def test_the_error_of_the_scheme_is_the_exact_difference_between_the_two_processes():
+    t = 4
+    replicas = 200_000
+    difference = channel_density_in_random_order(t) - channel_density_in_continuous_time(t)
+    rule = hydro.exclusion(lattice="square")
+    problem = hydro.Problem(rule, hydro.Mask([CHANNEL]), t, engine="ca", replicas=replicas, seed=1)
+    found = analysis.check(analysis.solve(problem)).differences
+    # An occupation has a variance of at most 1/4, and a difference of two ensembles twice that.
+    standard_error = np.sqrt(2 * 0.25 / replicas)
+    assert found["scheme"]["rho"] == pytest.approx(np.abs(difference).max(), abs=4 * standard_error)
+    assert 0 < found["noise"]["rho"] < 4 * standard_error
+
+
+def test_on_a_cylinder_the_automaton_is_held_against_twice_its_circumference_too():
     problem = hydro.Problem(hydro.exclusion(), hydro.Cylinder(20), 40, engine="ca", seed=1)
     found = analysis.check(analysis.solve(problem)).differences
-    # The accuracy page has 0.0225 for the scheme; a difference has a standard error of 0.004.
-    assert found["scheme"]["rho"] == pytest.approx(0.0225, abs=0.012)
-    assert 0 < found["noise"]["rho"] < 0.016
+    assert list(found) == ["noise", "scheme", "circumference"]
+    assert 0 < found["noise"]["rho"] < 0.016  # four standard errors of a difference
     assert found["circumference"]["against"] == "circumference = 64"
 
 
@@ -81,6 +141,7 @@ def test_the_pair_closure_is_held_against_the_cluster_closure():
     assert 0.4 < found["C_relative"] < 0.54
 
 
+@pytest.mark.filterwarnings("ignore:.*division from few founders:hydro.HydroWarning")
 def test_with_division_the_closure_is_held_against_the_automaton():
     rule = hydro.exclusion(proliferation=0.01, lattice="square")
     settings = {"start": 0.02, "engine": "ode", "closure": "cluster"}
@@ -101,6 +162,7 @@ def test_a_closure_s_error_that_cannot_be_estimated_is_not_given(closure):
     assert "only the automaton can show this error" in found["skipped"]
 
 
+@pytest.mark.filterwarnings("ignore:.*correlates cells too strongly:hydro.HydroWarning")
 def test_a_family_that_has_no_room_in_a_channel_is_not_taken_for_an_estimate():
     channel = hydro.Mask(["S" + "." * 12 + "K"])
     rule = hydro.adhesion(0.6, lattice="square")

@@ -11,8 +11,6 @@ import ca_reference
 import hydro
 from analysis.figures.style import COLOURS
 
-pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
-
 
 def problem(lattice, geometry, **settings):
     return hydro.Problem(hydro.exclusion(lattice=lattice, death=0.01), geometry, [20], **settings)
@@ -43,10 +41,10 @@ def test_results_of_two_lattices_are_never_compared():
 
 def test_around_a_sphere_a_difference_is_placed_in_z_and_the_map_is_the_middle_slice():
     result = hydro.solve(problem("cubic", hydro.Radial(2, 7)))
-    (x, y, z) = np.array(result["rho"].shape[1:]) // 2
-    dented = result.copy(deep=True)
-    dented["rho"].values[0, x, y + 1, z + 4] += 0.1
-    results = {"a": result, "b": dented}
+    x, y, z = np.array(result["rho"].shape[1:]) // 2
+    perturbed = result.copy(deep=True)
+    perturbed["rho"].values[0, x, y + 1, z + 4] += 0.1
+    results = {"a": result, "b": perturbed}
     (miss,) = analysis.Comparison(results, sites=True, margin=2).misses(0.05)
     assert "x = 0, y = 1, z = 4" in miss
     assert not analysis.Comparison(results, sites=True, margin=2.2).misses(0.05)  # r = √17

@@ -22,14 +22,15 @@ def lattice():
     return ode_lattice.solve(PROBLEM)
 
 
-def _dented(result, name, index, by):
+def _perturbed(result, name, index, by):
+    """A copy of the result, with one value of the named variable changed `by` so much."""
     changed = result.copy(deep=True)
     changed[name].values[index] += by
     return changed
 
 
 def test_a_planted_difference_is_found_with_its_sign_time_and_place(lattice):
-    comparison = Comparison({"one": lattice, "other": _dented(lattice, "rho", (1, 7), -0.01)})
+    comparison = Comparison({"one": lattice, "other": _perturbed(lattice, "rho", (1, 7), -0.01)})
     (row,) = comparison.table.query("difference != 0").to_dict("records")
     assert (row["run"], row["t"], row["field"]) == ("other", 60, "rho")
     assert (row["difference"], row["x"]) == pytest.approx((-0.01, 7 * PITCH))
@@ -41,26 +42,26 @@ def test_a_planted_difference_is_found_with_its_sign_time_and_place(lattice):
 
 def test_the_tolerance_of_C_is_a_fraction_of_the_largest_C(lattice):
     largest = np.abs(hydro.profiles(lattice.sel(t=[20]))[["C0", "C1", "C2"]].to_numpy()).max()
-    comparison = Comparison({"a": lattice, "b": _dented(lattice, "C", (0, 0, 9), 0.1 * largest)})
+    comparison = Comparison({"a": lattice, "b": _perturbed(lattice, "C", (0, 0, 9), 0.1 * largest)})
     assert not comparison.misses(0, tolerance_c=0.101)
     assert len(comparison.misses(1, tolerance_c=0.099)) == 1
 
 
 def test_the_margin_leaves_out_only_what_is_near_a_reservoir(lattice):
     for column, hidden in [(3, True), (4, False), (26, False), (27, True)]:
-        results = {"a": lattice, "b": _dented(lattice, "rho", (0, column), 0.1)}
+        results = {"a": lattice, "b": _perturbed(lattice, "rho", (0, column), 0.1)}
         assert bool(Comparison(results, margin=3).misses(0.01)) != hidden
 
 
 def test_nan_is_a_miss(lattice):
-    assert Comparison({"a": lattice, "b": _dented(lattice, "rho", (0, 5), np.nan)}).misses(1)
+    assert Comparison({"a": lattice, "b": _perturbed(lattice, "rho", (0, 5), np.nan)}).misses(1)
 
 
 def test_sites_show_what_a_profile_averages_away():
     whole = ode_lattice.solve(replace(PROBLEM, geometry=replace(PROBLEM.geometry, full_2d=True)))
     results = {
         "a": whole,
-        "b": _dented(_dented(whole, "rho", (0, 4, 2), 0.1), "rho", (0, 4, 5), -0.1),
+        "b": _perturbed(_perturbed(whole, "rho", (0, 4, 2), 0.1), "rho", (0, 4, 5), -0.1),
     }
     assert not Comparison(results).misses(1e-9)
     (miss,) = Comparison(results, sites=True).misses(0.05)
@@ -85,7 +86,7 @@ def test_standard_errors_are_of_the_right_size_where_the_equation_is_exact(latti
     assert not Comparison({"ode": lattice, "ca": runs[0]}).misses(sigmas=4.5, fields="rho")
 
 
-@pytest.mark.filterwarnings("ignore:.*front is too steep")
+@pytest.mark.filterwarnings("ignore:.*front is too steep:hydro.HydroWarning")
 def test_runs_are_named_timed_and_measured_from_the_most_microscopic():
     seen = []
     comparison = compare(PROBLEM, closures=["mean-field", "pair"], progress=seen.append)
@@ -133,7 +134,7 @@ def test_results_of_different_geometries_or_times_are_refused(lattice):
 
 
 def test_the_figure_draws_each_runs_profile_and_its_difference(lattice):
-    results = {"a$": lattice.sel(t=[60]), "b": _dented(lattice, "rho", (1, 7), 0.01).sel(t=[60])}
+    results = {"a$": lattice.sel(t=[60]), "b": _perturbed(lattice, "rho", (1, 7), 0.01).sel(t=[60])}
     figure = comparison_figure(Comparison(results))
     figure.draw_without_rendering()
     top = figure.axes[0]

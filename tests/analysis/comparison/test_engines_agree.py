@@ -23,8 +23,6 @@ CYLINDERS = [hydro.Cylinder(200), hydro.Cylinder(340, axis="parallel")]
 #: Lattice steps beside the reservoirs, where C has a boundary layer that the PDEs cannot hold.
 MARGIN = 3
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*front is too steep")
-
 
 def _largest(comparison, run, field="rho"):
     """The largest difference at each time."""
@@ -38,6 +36,9 @@ def test_the_pde_follows_the_lattice_on_the_cylinder(rule, tolerance_c, geometry
     assert_agreement(problem, 2e-3, tolerance_c=tolerance_c, engines="pde,ode", margin=MARGIN)
 
 
+@pytest.mark.filterwarnings(
+    "ignore:.*too steep for the continuum at a reservoir:hydro.HydroWarning"
+)
 @pytest.mark.parametrize(("rule", "tolerance_c"), RULES, ids=str)
 def test_the_pde_follows_the_lattice_in_the_radial_geometry(rule, tolerance_c):
     problem = hydro.Problem(rule, hydro.Radial(6, 22), [400], spacing=1)
@@ -104,13 +105,11 @@ def test_the_pair_closure_feels_that_daughters_crowd_their_mothers():
     rule = hydro.exclusion(proliferation=0.1)
     problem = hydro.Problem(rule, box, [30], start=0.05, scheme="clock", replicas=3000, seed=5)
     comparison = compare(problem, "ode,pde,ca", closures="pair,mean-field")
-    rho, C = (
-        {
-            name: float(result[field][..., 20:-20].mean())
-            for name, result in comparison.results.items()
-        }
-        for field in ("rho", "C")
-    )
+    rho = {}
+    C = {}
+    for name, result in comparison.results.items():  # far from the walls
+        rho[name] = float(result["rho"][..., 20:-20].mean())
+        C[name] = float(result["C"][..., 20:-20].mean())
     logistic = 1 / (1 + 19 * np.exp(-3))
     assert rho["ode-mean-field"] == pytest.approx(logistic, abs=1e-4)
     assert rho["ca"] < rho["ode"] < logistic - 0.01

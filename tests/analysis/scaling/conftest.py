@@ -1,4 +1,3 @@
-import warnings
 from functools import cache
 
 import numpy as np
@@ -15,8 +14,7 @@ TIMES = tuple(np.geomspace(400, 25_600, 13))
 @cache
 def _solve(name, parameters, engine, length, times):
     rule = getattr(hydro, name)(*parameters)
-    with warnings.catch_warnings(action="ignore", category=hydro.HydroWarning):
-        return analysis.solve(hydro.Problem(rule, hydro.Cylinder(length), times, engine=engine))
+    return analysis.solve(hydro.Problem(rule, hydro.Cylinder(length), times, engine=engine))
 
 
 @pytest.fixture
@@ -54,6 +52,6 @@ def made_up():
 
 
 def _bump(eta, centre, reach):
-    return np.cos(np.pi / 2 * np.clip((eta - centre) / reach, -1, 1)) ** 2 * (
-        np.abs(eta - centre) < reach
-    )
+    """A smooth bump of height 1 at `centre`, which is zero further than `reach` from it."""
+    distance = (eta - centre) / reach
+    return np.where(np.abs(distance) < 1, np.cos(np.pi / 2 * distance) ** 2, 0.0)

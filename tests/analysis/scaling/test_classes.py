@@ -9,7 +9,6 @@ import hydro
 from analysis import classify
 
 both_engines = pytest.mark.parametrize("engine", ["pde", "ode"])
-pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 
 
 @both_engines
@@ -82,6 +81,9 @@ def test_times_that_feel_the_sink_are_left_out(solved):
     assert found.kind == "exclusion" and found.xi_tail.value == pytest.approx(2, abs=0.02)
 
 
+@pytest.mark.filterwarnings(
+    "ignore:.*too steep for the continuum at a reservoir:hydro.HydroWarning"
+)
 def test_the_early_transient_is_left_out_unless_asked_for(solved):
     result = solved("gap", 0.9, times=np.geomspace(6.25, 25_600, 13))
     found = classify(result)
@@ -117,6 +119,7 @@ def test_what_is_no_invasion_with_correlations_has_no_class(geometry, settings, 
     assert found.kind == "undetermined" and cause in found.reason
 
 
+@pytest.mark.filterwarnings("ignore:.*division leaves related cells:hydro.HydroWarning")
 @pytest.mark.parametrize("as_table", [False, True])
 def test_scaling_does_not_apply_to_a_growing_population(as_table):
     rule = hydro.exclusion(proliferation=0.01)
@@ -136,6 +139,9 @@ def test_the_cylinders_orientation_does_not_change_the_class(geometry):
     assert found.kind == "exclusion" and found.front_exponent.value == pytest.approx(0.5, abs=0.01)
 
 
+@pytest.mark.filterwarnings(
+    "ignore:.*too steep for the continuum at a reservoir:hydro.HydroWarning"
+)
 @pytest.mark.parametrize(
     ("rule", "kind"), [(hydro.exclusion(), "exclusion"), (hydro.adhesion(0.2), "adhesion")], ids=str
 )
@@ -150,7 +156,6 @@ def test_a_round_source_gives_the_cylinders_class_also_from_a_table_of_radii(rul
     assert guessed.kind in (kind, "undetermined")
 
 
-@pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 @pytest.mark.parametrize(
     ("rule", "r_src", "first", "kind"),
     [

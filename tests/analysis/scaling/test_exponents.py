@@ -49,7 +49,8 @@ def test_the_stated_noise_is_the_scatter_over_repeats():
 def test_a_point_with_a_large_error_bar_has_little_say():
     y = 1 / T
     errors = 0.01 / T
-    y[-1], errors[-1] = 3 * y[-1], 5 * y[-1]
+    errors[-1] = 5 * y[-1]
+    y[-1] *= 3
     assert power_law(T, y, errors).value == pytest.approx(-1, abs=1e-3)
     assert power_law(T, y).value > -0.9
 

@@ -39,7 +39,8 @@ def closed(rule, times=TIMES, clusters="auto"):
 )
 def test_the_cluster_closure_gets_its_class(rule, scale, kind, form):
     found = classify(closed(rule, scale * TIMES))
-    assert (found.kind, found.correction and found.correction.form) == (kind, form)
+    assert found.kind == kind
+    assert (found.correction.form if found.correction else None) == form
 
 
 def test_a_table_of_the_closure_is_known_by_its_logarithm_and_drawn_with_g():
@@ -61,10 +62,13 @@ def test_the_logarithm_of_plain_exclusion_is_a_gaussian(lattice, area):
 
 def slope(table, eta):
     """Of t·C⁰ against ln t, between the table's two times."""
-    (t0, a), (t1, b) = (
-        (t, t * CubicSpline(rows["x"], rows["C0"])(eta * t**0.5)) for t, rows in table.groupby("t")
-    )
-    return (b - a) / np.log(t1 / t0)
+    times = []
+    rescaled = []
+    for t, rows in table.groupby("t"):
+        times.append(t)
+        rescaled.append(t * CubicSpline(rows["x"], rows["C0"])(eta * t**0.5))
+    early, late = rescaled
+    return (late - early) / np.log(times[1] / times[0])
 
 
 @pytest.mark.parametrize(

@@ -85,7 +85,10 @@ def test_an_automaton_run_of_a_gap_rule_gets_its_class(p, kind):
 
 
 def test_no_logarithm_is_divided_out_in_three_dimensions(made_up):
-    table = made_up(*[lambda t: np.log(t) / t] * 2, times=TIMES[::2], noise=0.02)
+    def height(t):
+        return np.log(t) / t
+
+    table = made_up(height, height, times=TIMES[::2], noise=0.02)
     assert classify(table).correction.form == "ln t"
     table.attrs["lattice"] = "cubic"
     assert classify(table).correction is None

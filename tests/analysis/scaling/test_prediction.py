@@ -70,7 +70,6 @@ def test_late_solutions_converge_to_the_limits(rule, axis, gain):
     assert (errors[-1] < [1e-4 if axis == "perpendicular" else 2e-3, 0.02]).all()
 
 
-@pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 @pytest.mark.parametrize(
     ("rule", "kind"),
     [
