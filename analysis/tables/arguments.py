@@ -9,7 +9,10 @@ from hydro.validation import quoted
 
 
 def refuse_arrays(**arguments: Any) -> None:
-    """An array of one element passes, since it serves as that element."""
+    """Refuse any of these arguments that is an array or a table, which has no truth value.
+
+    An array of one element passes, since it serves as that element.
+    """
     for name, value in arguments.items():
         try:
             bool(value)

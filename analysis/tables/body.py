@@ -1,4 +1,8 @@
-"""The rows below a header: which are data, and why the others are left out."""
+"""The rows below a header: which are data, and why the others are left out.
+
+The cells stay text here. They are gathered by role, such as "t" or "rho", for the columns that the
+header has matched to one. The other columns are kept only as far as they may group the rows.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +10,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,91 +20,139 @@ from hydro.errors import InputError
 from hydro.io.numbers import is_number
 from hydro.io.sheets import Formula, Row
 
+#: The words that head a row of statistics, as `key` gives them.
 SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median"}
 SUMMARIES |= {"sd", "std", "stdev", "sem", "min", "max"}
-#: The reasons for which rows are left out.
-COMMENT, REPEAT, SUMMARY = "comments", "repeats of the header", "summaries"
-SUBHEADER, EMPTY = "further names and units", "empty in the columns read"
+
+# The reasons for which rows are left out, as the user is told them.
+COMMENT = "comments"
+REPEAT = "repeats of the header"
+SUMMARY = "summaries"
+SUBHEADER = "further names and units"
+EMPTY = "empty in the columns read"
 
 #: An unused column with more distinct cells than this is a measurement, and is not kept.
 _MOST_GROUPS = 20_000
+#: Rows are gathered so many at a time. With `_MOST_GROUPS`, a label's number then fits 16 bits.
 _CHUNK = 5000
-#: A comment or a code fence, but not a spreadsheet's error such as #N/A or #DIV/0!.
-_COMMENT = re.compile(r"\s*(#(?![A-Z/0]{2,}[!?]?\s*$)|%|```)")
+#: The start of a line that is no data.
+_COMMENT = re.compile(
+    r"""
+    \s*
+    (   \# (?! [A-Z/0]{2,} [!?]? \s* $ )    # but not a spreadsheet's error: #N/A, #DIV/0!
+      | %
+      | ```                                 # the fence around a block of code
+    )
+    """,
+    re.VERBOSE,
+)
+
+
+class UnusedColumn(NamedTuple):
+    """A column without a role, as its distinct `labels`. Row k holds `labels[codes[k]]`."""
+
+    labels: list[str]
+    codes: np.ndarray
+
+    def take(self, rows: np.ndarray) -> UnusedColumn:
+        return UnusedColumn(self.labels, self.codes[rows])
 
 
 @dataclass
 class Body:
-    """The `lines` of the data, the `cells` of each role, and the lines `left_out` by reason.
+    """What stands below a header."""
 
-    `others` holds the unused columns that have few distinct cells, by their place: each as its
-    labels, and the label's number in each row. `subheaders` are the rows just below the header.
-    """
-
+    #: The line of each row of data.
     lines: list[int] = field(default_factory=list)
+    #: For each role, its cell in each row of data.
     cells: dict[str, list[str]] = field(default_factory=dict)
-    others: dict[int, tuple[list[str], np.ndarray]] = field(default_factory=dict)
+    #: The columns without a role that have few distinct cells, by their place from 0.
+    unused: dict[int, UnusedColumn] = field(default_factory=dict)
+    #: The rows of further names and units between the header and the data.
     subheaders: list[list[str]] = field(default_factory=list)
+    #: For each reason, the lines that are left out for it.
     left_out: dict[str, list[int]] = field(default_factory=dict)
 
 
+class _LabelCoder:
+    """Numbers the distinct cells of an unused column, as they come in chunks."""
+
+    def __init__(self) -> None:
+        self.code_of: dict[str, int] = {}
+        self._chunks: list[np.ndarray] = []
+
+    def add(self, cells: list[str]) -> None:
+        if IMAGE_FILE.match(cells[0]):  # its labels are few, though its cells may not be
+            cells = list(map(label, cells))
+        code_of = self.code_of
+        codes = [code_of.setdefault(cell, len(code_of)) for cell in cells]
+        self._chunks.append(np.array(codes, dtype=np.int16))
+
+    def column(self) -> UnusedColumn:
+        """All that was added, with cells that have the same `label` under one code."""
+        spellings = np.array([label(cell) for cell in self.code_of], object)
+        labels, merged_code = np.unique(spellings, return_inverse=True)
+        codes = merged_code.astype(np.int16)[np.concatenate(self._chunks)]
+        return UnusedColumn(labels.tolist(), codes)
+
+
 def read_body(header: Header) -> Body:
+    """Go through the rows below the header once."""
     body = Body(cells={role: [] for role in header.index})
-    unused = [k for k in range(len(header.cells)) if k not in header.index.values()]
-    labels: dict[int, dict[str, int]] = {k: {} for k in unused}
-    codes: dict[int, list[np.ndarray]] = {k: [] for k in unused}
+    used = set(header.index.values())
+    coders = {place: _LabelCoder() for place in range(len(header.cells)) if place not in used}
     rows = _without_summary(_data_rows(header, body), body)
     while chunk := list(islice(rows, _CHUNK)):
         body.lines += [line for line, _ in chunk]
-        for role, k in header.index.items():
-            body.cells[role] += [cells[k] for _, cells in chunk]
-        for k, known in list(labels.items()):
-            texts = [cells[k] for _, cells in chunk]
-            if IMAGE_FILE.match(texts[0]):  # its labels are few, though its cells may not be
-                texts = list(map(label, texts))
-            found = [known.setdefault(text, len(known)) for text in texts]
-            codes[k].append(np.array(found, dtype=np.int16))
-            if len(known) > _MOST_GROUPS:
-                del labels[k], codes[k]
-    for k, known in labels.items() if body.lines else ():
-        names, number = np.unique(np.array([*map(label, known)], object), return_inverse=True)
-        body.others[k] = names.tolist(), number.astype(np.int16)[np.concatenate(codes[k])]
+        for role, place in header.index.items():
+            body.cells[role] += [cells[place] for _, cells in chunk]
+        for place, coder in list(coders.items()):
+            coder.add([cells[place] for _, cells in chunk])
+            if len(coder.code_of) > _MOST_GROUPS:
+                del coders[place]
+    if body.lines:
+        body.unused = {place: coder.column() for place, coder in coders.items()}
     return body
 
 
 def _data_rows(header: Header, body: Body) -> Iterator[Row]:
+    """The rows of data, each with a cell for every column. The others are noted in `body`."""
     width = len(header.cells)
     separator = header.page.sheet.separator
-    required = [k for role, k in header.index.items() if header.columns[role].required]
-    first = required[0]
-    started = False
-    names = [name for name in header.cells if name] if header.named else None
+    required = [place for role, place in header.index.items() if header.columns[role].required]
+    first_required = required[0]
+    names = [name for name in header.cells if name] if header.named else []
+    has_data = False
+    # The loop runs for millions of rows, so a cheap test goes before each costly one.
     for line, cells in header.page.sheet.rows():
         if line <= header.line or not any(map(str.strip, cells)):
             continue
         count = len(cells)
         cells += [""] * (width - count)
-        spills = separator is not None and count > width and any(map(str.strip, cells[width:]))
-        misfit = spills or (separator == " " and count < width)
-        reason = None
-        if _COMMENT.match(cells[0]) and (misfit or not _is_labelled_data(cells, header)):
+        # A workbook may have notes beside its table. In a text, they mean a wrong split.
+        too_long = separator is not None and count > width and any(map(str.strip, cells[width:]))
+        # Between spaces, nothing shows which of the cells is missing.
+        too_short = separator == " " and count < width
+        if _COMMENT.match(cells[0]) and (
+            too_long or too_short or not _is_labelled_data(cells, header)
+        ):
             reason = COMMENT
         elif names and names[-1] in map(str.strip, cells) and _filled(cells) == names:
             reason = REPEAT
-        elif misfit and not spills and started and _is_summary(cells):
+        elif too_short and has_data and _is_summary(cells):
             reason = SUMMARY
-        elif spills or (misfit and any(map(is_number, cells))):
+        elif too_long or (too_short and any(map(is_number, cells))):
             raise _miscounted(header, line, count)
-        elif not started and len(body.subheaders) < SUBHEADERS and not any(map(_is_value, cells)):
+        elif not has_data and len(body.subheaders) < SUBHEADERS and not any(map(_is_value, cells)):
             body.subheaders.append(cells)
             reason = SUBHEADER
-        elif not cells[first].strip() and not any(cells[k].strip() for k in required):
+        elif not cells[first_required].strip() and not any(cells[k].strip() for k in required):
             reason = EMPTY
-        if reason:
-            body.left_out.setdefault(reason, []).append(line)
         else:
-            started = True
+            has_data = True
             yield line, cells
+            continue
+        body.left_out.setdefault(reason, []).append(line)
 
 
 def _is_value(cell: str) -> bool:
@@ -107,20 +160,23 @@ def _is_value(cell: str) -> bool:
 
 
 def _is_summary(cells: list[str]) -> bool:
+    """Whether one of the row's first two cells is a word such as Total."""
     return any(cell.lstrip()[:1].isalpha() and key(cell) in SUMMARIES for cell in cells[:2])
 
 
 def _filled(cells: list[str]) -> list[str]:
-    return list(filter(None, map(str.strip, cells)))
+    return [cell.strip() for cell in cells if cell.strip()]
 
 
 def _is_labelled_data(cells: list[str], header: Header) -> bool:
     """Whether a row that begins like a comment is data, with a label such as #2."""
-    numeric = [k for role, k in header.index.items() if header.columns[role].numeric]
-    return 0 not in numeric and any(is_number(cells[k]) for k in numeric)
+    numeric = [place for role, place in header.index.items() if header.columns[role].numeric]
+    first_is_label = 0 not in numeric
+    return first_is_label and any(is_number(cells[place]) for place in numeric)
 
 
 def _miscounted(header: Header, line: int, count: int) -> InputError:
+    """The refusal of a row with `count` cells, which is not the header's number."""
     remedy = "Give each column one name and each row one cell for it."
     if header.page.sheet.separator == ",":
         remedy = "If its commas are decimal marks, save the table with semicolons or tabs."
@@ -133,16 +189,21 @@ def _miscounted(header: Header, line: int, count: int) -> InputError:
 
 
 def _without_summary(rows: Iterator[Row], body: Body) -> Iterator[Row]:
-    """Leave out a few closing rows such as Total. Many are the data of a sample of that name."""
+    """Leave out a few closing rows such as Total, and note them in `body`.
+
+    Such a row is held back until it is clear whether other data follow. If there are as many as
+    there are words for a summary, or nothing else, they are the data of a sample of that name.
+    """
     held: list[Row] = []
-    passed = False
-    for row in rows:
-        held.append(row)
-        if not _is_summary(row[1]):
+    has_other_rows = False
+    for line, cells in rows:
+        held.append((line, cells))
+        if not _is_summary(cells):
             yield from held
             held = []
-            passed = True
-    if passed and 0 < len(held) < len(SUMMARIES):
-        body.left_out[SUMMARY] = sorted(body.left_out.get(SUMMARY, []) + [line for line, _ in held])
+            has_other_rows = True
+    if has_other_rows and 0 < len(held) < len(SUMMARIES):
+        earlier = body.left_out.get(SUMMARY, [])
+        body.left_out[SUMMARY] = sorted(earlier + [line for line, _ in held])
     else:
         yield from held

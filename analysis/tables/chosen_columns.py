@@ -62,7 +62,9 @@ def read_table(
     def locate(page: Page) -> list[Header]:
         wanted = _with_one_required(columns, page)
         header = named_header(page, wanted)
-        return [header or unnamed_header(page, wanted, unnamed or {}, subject)]
+        if header is None:
+            header = unnamed_header(page, wanted, unnamed or {}, subject)
+        return [header]
 
     refuse_arrays(decimal=decimal)
     pages = open_pages(path, sheets(path), sheet)
@@ -76,21 +78,30 @@ def read_table(
 
 
 def _with_one_required(columns: Columns, page: Page) -> Columns:
-    """The header and the rows of data are known by a required column. Else the first found is."""
+    """The columns, with the first that is found on the page made required if none is.
+
+    It is by a required column that the header and the rows of data are known.
+    """
     if any(column.required for column in columns.values()):
         return columns
-    rows = [cells for _, cells in page.head]
-    found = (role for cells in rows for role, column in columns.items() if column.matches(cells))
-    first = next(found, next(iter(columns)))
-    return {**columns, first: replace(columns[first], required=True)}
+    role = _first_role_found(columns, page)
+    return {**columns, role: replace(columns[role], required=True)}
+
+
+def _first_role_found(columns: Columns, page: Page) -> str:
+    """The first role that a row of the page names, or else the first of all."""
+    for _, cells in page.head:
+        for role, column in columns.items():
+            if column.matches(cells):
+                return role
+    return next(iter(columns))
 
 
 def _stated_unit(header: Header, role: str) -> str | None:
     """The unit in the column's name, or in a row of text below it."""
     place = header.index[role]
-    unit = split_unit(header.name(place))[1]
-    below = [cells for line, cells in header.page.head if line > header.line]
-    for cells in below[:SUBHEADERS]:
+    _, unit = split_unit(header.name(place))
+    for cells in header.page.below(header.line)[:SUBHEADERS]:
         if count_numbers(cells):
             break
         if place < len(cells):

@@ -1,4 +1,8 @@
-"""The one check of a profile table, wherever it comes from."""
+"""The one check of a profile table, wherever it comes from.
+
+A profile table is a DataFrame with a row for each time t and position x. It holds the density rho,
+and perhaps correlations and the standard errors of both.
+"""
 
 from __future__ import annotations
 
@@ -11,9 +15,20 @@ from analysis.tables.replicates import average, replicate_columns
 from analysis.tables.scales import table_scales
 from hydro.errors import InputError
 from hydro.lattice.catalogue import LATTICES
+from hydro.lattice.fields import reported_fields
+from hydro.lattice.lattice import Lattice
 
+
+def direction_names(lattice: Lattice) -> tuple[str, ...]:
+    """C0, C1 and so on: the correlation along each direction of the lattice."""
+    fields = reported_fields(lattice)
+    return fields.names[fields.moments]
+
+
+#: The correlations by direction, on the lattice that has most.
+DIRECTIONS = max(map(direction_names, LATTICES.values()), key=len)
 #: C, or one Cl for each direction of the lattice.
-CORRELATIONS = ("C", *max((lattice.field_names[1:] for lattice in LATTICES.values()), key=len))
+CORRELATIONS = ("C", *DIRECTIONS)
 FIELDS = ("rho", *CORRELATIONS)
 ERRORS = tuple(f"{name}_err" for name in FIELDS)
 
@@ -24,36 +39,65 @@ def checked_profiles(table: pd.DataFrame, *, gaps: bool = False, row: str = "Row
     Rows that differ in a column `replicate` are averaged, and single replicates are kept.
     With `gaps`, a number need not be finite. In a message, `row` precedes a label of the index.
     """
-    frame = numeric_columns(table, ["t", "x", "rho"], [*CORRELATIONS, *ERRORS], ["t"], gaps)
-    for name in frame.columns.intersection(ERRORS):
-        if (negative := frame[name] < 0).any():
-            raise InputError(
-                f"{row} {table.index[negative.argmax()]} has a negative {name}. Give standard "
-                "errors, 0 or more."
-            )
+    frame = numeric_columns(
+        table,
+        required=["t", "x", "rho"],
+        optional=[*CORRELATIONS, *ERRORS],
+        infinite=["t"],
+        gaps=gaps,
+    )
+    _refuse_negative_errors(frame, table.index, row)
     frame = frame.join(numeric_columns(table, [], replicate_columns(table), gaps=True))
-    labels = table["replicate"] if "replicate" in table else pd.Series(0, table.index)
-    frame["replicate"] = pd.factorize(labels, use_na_sentinel=False)[0]
-    points = frame[["t", "x", "replicate"]].dropna()
-    if (repeats := points.duplicated()).any():
-        t, x, _ = point = points.loc[repeats.idxmax()]
-        first, second = table.index[points.index[(points == point).all(axis="columns")][:2]]
-        raise InputError(
-            f"{row} {second} is a duplicate of {row.split()[-1].lower()} {first}: there are two "
-            f"rows for t = {t:g}, x = {x:g}. Give no point twice, or tell replicates apart in a "
-            "column named replicate."
-        )
+    if "replicate" in table:
+        frame["replicate"], _ = pd.factorize(table["replicate"], use_na_sentinel=False)
+    else:
+        frame["replicate"] = 0
+    _refuse_duplicates(frame, table.index, row)
     frame = average(frame, [name for name in FIELDS if name in frame])
     frame = frame.sort_values(["t", "x"], ignore_index=True)
     frame.attrs = table.attrs | table_scales(table)
+    _refuse_directions_off_lattice(frame)
+    return frame
+
+
+def _refuse_negative_errors(frame: pd.DataFrame, row_labels: pd.Index, row: str) -> None:
+    for name in frame.columns.intersection(ERRORS):
+        negative = frame[name] < 0
+        if negative.any():
+            raise InputError(
+                f"{row} {row_labels[negative.argmax()]} has a negative {name}. Give standard "
+                "errors, 0 or more."
+            )
+
+
+def _refuse_duplicates(frame: pd.DataFrame, row_labels: pd.Index, row: str) -> None:
+    """Refuse two rows of the same t, x and replicate. The frame's index must count its rows."""
+    points = frame[["t", "x", "replicate"]].dropna()
+    is_repeat = points.duplicated()
+    if not is_repeat.any():
+        return
+    point = points[is_repeat].iloc[0]
+    rows_of_point = points.index[(points == point).all(axis="columns")]
+    first, second = row_labels[rows_of_point[:2]]
+    noun = row.split()[-1].lower()  # "a.csv, line" gives "line"
+    raise InputError(
+        f"{row} {second} is a duplicate of {noun} {first}: there are two "
+        f"rows for t = {point['t']:g}, x = {point['x']:g}. Give no point twice, or tell replicates "
+        "apart in a column named replicate."
+    )
+
+
+def _refuse_directions_off_lattice(frame: pd.DataFrame) -> None:
     lattice = LATTICES.get(frame.attrs["lattice"])
-    for name in frame.columns.intersection(CORRELATIONS[1:]):
-        if lattice and name not in lattice.field_names:
+    if lattice is None:
+        return
+    own_directions = direction_names(lattice)
+    for name in frame.columns.intersection(DIRECTIONS):
+        if name not in own_directions:
             raise InputError(
                 f"The table has a column {name}, but its lattice, {lattice}, has only "
-                f"{', '.join(lattice.field_names[1:])}. Correct the column `lattice`."
+                f"{', '.join(own_directions)}. Correct the column `lattice`."
             )
-    return frame
 
 
 def numeric_columns(
@@ -63,7 +107,11 @@ def numeric_columns(
     infinite: Sequence[str] = (),
     gaps: bool = False,
 ) -> pd.DataFrame:
-    """These columns as floats. An optional one without any value is left out."""
+    """These columns as floats, with rows numbered from 0. An empty optional one is left out.
+
+    Every number must be finite, except that the columns named in `infinite` may hold inf. With
+    `gaps`, any column may hold NaN or an infinity. Text is always refused.
+    """
     columns = {}
     for name in [*required, *optional]:
         if name not in required and (name not in table or table[name].isna().all()):
@@ -71,26 +119,41 @@ def numeric_columns(
         if name not in table:
             listed = ", ".join(map(str, table.columns))
             raise InputError(f"The table has no column {name!r}. It has {listed}. Rename one.")
-        values = pd.to_numeric(table[name], errors="coerce").to_numpy(float, na_value=np.nan)
-        text = (np.isnan(values) & table[name].notna()) | (table[name].dtype.kind in "mM")
-        wrong = text | ~(gaps | np.isfinite(values) | ((values == np.inf) & (name in infinite)))
-        if wrong.any():
-            row = int(wrong.argmax())
-            fault = "holds text" if text.iloc[row] else "holds no finite number"
-            raise InputError(
-                f"Row {table.index[row]} of the table {fault}: {name} = {table[name].iloc[row]}. "
-                "Put a number there, or remove the row."
-            )
-        columns[name] = values
+        columns[name] = _floats(table, name, name in infinite, gaps)
     return pd.DataFrame(columns)
 
 
+def _floats(table: pd.DataFrame, name: str, infinite: bool, gaps: bool) -> np.ndarray:
+    cells = table[name]
+    values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+    holds_dates = cells.dtype.kind in "mM"  # or durations; pandas would make integers of both
+    is_text = (np.isnan(values) & cells.notna()) | holds_dates
+    is_allowed = gaps | np.isfinite(values)
+    if infinite:
+        is_allowed |= values == np.inf
+    wrong = is_text | ~is_allowed
+    if wrong.any():
+        row = int(wrong.argmax())
+        fault = "holds text" if is_text.iloc[row] else "holds no finite number"
+        raise InputError(
+            f"Row {table.index[row]} of the table {fault}: {name} = {cells.iloc[row]}. "
+            "Put a number there, or remove the row."
+        )
+    return values
+
+
 def mean_correlation(table: pd.DataFrame) -> dict[str, pd.Series]:
-    """C and C_err, where the table has them or has the directions to average."""
+    """C and C_err, where the table has them or has the directions to average.
+
+    The errors of the directions are combined as independent ones.
+    """
     if "C" in table:
         return {name: table[name] for name in ("C", "C_err") if name in table}
-    names = [name for name in CORRELATIONS[1:] if name in table]
-    mean = {"C": table[names].mean(axis="columns")} if names else {}
-    if names and all(f"{name}_err" in table for name in names):
-        mean["C_err"] = sum(table[f"{name}_err"] ** 2 for name in names) ** 0.5 / len(names)
+    names = [name for name in DIRECTIONS if name in table]
+    if not names:
+        return {}
+    mean = {"C": table[names].mean(axis="columns")}
+    if all(f"{name}_err" in table for name in names):
+        variance_of_sum = sum(table[f"{name}_err"] ** 2 for name in names)
+        mean["C_err"] = variance_of_sum**0.5 / len(names)
     return mean

@@ -1,30 +1,29 @@
-"""Finding the line that holds a table's header, and the column for each role."""
+"""Finding the line that holds a table's header, and the column for each role.
+
+A role, such as "t" or "rho", is what a reader wants a column for. Titles and notes may stand above
+the header, so it is searched for: `named_header` takes the first row that names all the columns
+that are needed. Failing that, `unnamed_header` finds where the numbers begin, and either takes the
+columns by their positions or says what is lacking.
+
+Lines count from 1, and the places of columns from 0.
+"""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
-from contextlib import nullcontext, suppress
 from dataclasses import dataclass
-from difflib import get_close_matches
 from itertools import islice
 
-from analysis.tables.names import Column, known_unit
+from analysis.tables.header_faults import NoTable, ambiguous_columns, missing_columns
+from analysis.tables.names import Column, Columns, known_unit
 from hydro.errors import InputError
 from hydro.io.numbers import is_number
-from hydro.io.sheets import Formula, Number, Row, Sheet, uncomputed
+from hydro.io.sheets import Formula, Number, Row, Sheet
 
 #: The header must be among the first so many lines.
 SEARCHED_LINES = 200
 #: TrackMate puts three rows of names and units below its header.
 SUBHEADERS = 3
-_LISTED = 12
-
-Columns = Mapping[str, Column]
-
-
-class NoTable(InputError):
-    """This sheet does not hold the columns that are wanted. Another may."""
 
 
 @dataclass(frozen=True)
@@ -35,17 +34,34 @@ class Page:
     source: str
     head: list[Row]
 
+    def cells_on(self, line: int) -> list[str]:
+        """The cells of one line of the head. A blank line has none."""
+        return dict(self.head).get(line, [])
+
     def above(self, line: int) -> list[str]:
         """The row above this line, where a label holds for the empty cells to its right too."""
-        labels = list(dict(self.head).get(line - 1, []))
-        for k in range(1, max(len(cells) for _, cells in self.head) if labels else 0):
-            labels[k : k + 1] = [(labels[k] if k < len(labels) else "") or labels[k - 1]]
+        cells = self.cells_on(line - 1)
+        if not cells:
+            return []
+        width = max(len(row) for _, row in self.head)
+        labels = cells + [""] * (width - len(cells))
+        for place in range(1, width):
+            if not labels[place]:
+                labels[place] = labels[place - 1]
         return labels
+
+    def below(self, line: int) -> list[list[str]]:
+        """The cells of the head's rows after this line."""
+        return [cells for number, cells in self.head if number > line]
 
 
 @dataclass(frozen=True)
 class Header:
-    """`index` gives the place of each of the `columns` found. The data begin after `line`."""
+    """Where a table is on its `page`. The data begin after `line`.
+
+    `columns` are those that were looked for, by role, and `index` gives the place of each that was
+    found. A table that is not `named` has no header of its own, and its `cells` are empty.
+    """
 
     page: Page
     line: int
@@ -55,33 +71,51 @@ class Header:
     named: bool = True
 
     def name(self, place: int) -> str:
-        return (str(self.cells[place]) if self.named else "") or f"column {place + 1}"
+        """A column's name for messages, which is its number if it has no other."""
+        if self.named and self.cells[place]:
+            return str(self.cells[place])
+        return f"column {place + 1}"
 
 
 def open_page(sheet: Sheet, source: str) -> Page:
+    """Read the sheet's head, with its cells stripped and without empty cells at a row's end."""
     head = []
-    # A fault among a text's rows is reported when the rows are read.
-    with suppress(InputError) if sheet.name is None else nullcontext():
+    try:
         for line, cells in islice(sheet.rows(), SEARCHED_LINES):
             cells = [cell if isinstance(cell, Number | Formula) else cell.strip() for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
                 head.append((line, cells))
+    except InputError:
+        # A fault among a text's rows is reported when the rows are read.
+        is_text = sheet.name is None
+        if not is_text:
+            raise
     return Page(sheet, source, head)
+
+
+def count_numbers(cells: list[str]) -> int:
+    return sum(map(is_number, cells))
+
+
+def _count_filled(cells: list[str]) -> int:
+    return sum(map(bool, cells))
 
 
 def named_header(page: Page, columns: Columns) -> Header | None:
     """The first row that names every needed column, other than those given by number."""
-    needed = [column for column in columns.values() if column.needed]
-    named = [column for column in needed if column.number is None]
-    for k, (line, cells) in enumerate(page.head if named else []):
-        if count_numbers(cells) == len(cells) or not all(c.matches(cells) for c in named):
+    by_name = [column for column in columns.values() if column.needed and column.number is None]
+    if not by_name:
+        return None
+    for line, cells in page.head:
+        is_all_numbers = count_numbers(cells) == len(cells)
+        if is_all_numbers or not all(column.matches(cells) for column in by_name):
             continue
         # A title such as "rho against x and t" has the names too, but no cells below them.
-        last = max((c.matches(cells)[0] for c in named if c.numeric), default=0)
-        below = page.head[k + 1 :]
-        if not below or any(len(other) > last for _, other in below):
+        last = max((column.matches(cells)[0] for column in by_name if column.numeric), default=0)
+        below = page.below(line)
+        if not below or any(len(row) > last for row in below):
             return _header(page, line, cells, columns)
     return None
 
@@ -91,39 +125,27 @@ def unnamed_header(
 ) -> Header:
     """Take columns by their numbers, or bare ones in their usual order, or say what is lacking.
 
-    `orders` gives the usual roles for some numbers of columns.
+    `orders` gives the usual roles for some numbers of columns. `subject` says in messages what the
+    table should hold.
     """
-    head = page.head
     needed = [column for column in columns.values() if column.needed]
-    most = max(count_numbers(cells) for _, cells in head)
-    first = next(k for k, row in enumerate(head) if count_numbers(row[1]) > most / 2 or not most)
-    line, data = head[first]
-    filled = [k for k, cell in enumerate(data) if cell]
-    numbered = all(column.number is not None for column in needed)
-    least = len(needed) if numbered else len(filled) - 1
-    above = [row for row in head[:first] if sum(map(bool, row[1])) >= max(2, least)]
-    if short := [n for n, cells in head[:first] if count_numbers(cells) == sum(map(bool, cells))]:
-        above = [row for row in above if row[0] > short[-1]]
-        if not above:
-            raise NoTable(
-                f"{page.source}, line {short[0]}: this row has fewer numbers than those below it. "
-                "Complete it, or remove it."
-            )
-    if above or not most:
-        near = above[-1 - SUBHEADERS :] if numbered else above
-        best = max(near or head, key=lambda row: _merit(row[1], columns))
-        if numbered and above and not _holds_data(best[1], needed):
-            return _header(page, *best, columns)
-        if not (numbered and above):
-            raise _missing(f"{page.source}, line {best[0]}", best[1], columns, subject)
-        line = best[0]
-    blank = [""] * max(len(cells) for _, cells in head[first : first + 1])
-    if numbered:
-        return Header(page, line - 1, blank, columns, _index(page, line, blank, columns), False)
+    data = _first_row_of_data(page)
+    if data is None:
+        raise _no_header(page, page.head, columns, subject)
+    if all(column.number is not None for column in needed):
+        return _header_by_numbers(page, columns, data)
+
+    line, cells = data
+    filled = [place for place, cell in enumerate(cells) if cell]
+    # A header may lack one name, as R gives none to the names of its rows.
+    if candidates := _possible_headers(page, line, fewest_names=len(filled) - 1):
+        raise _no_header(page, candidates, columns, subject)
     if len(filled) in orders and not any(column.given for column in needed):
         index = dict(zip(orders[len(filled)], filled, strict=True))
-        return Header(page, line - 1, blank, columns, index, named=False)
-    example = " ".join(f"{c.flag} {k}" for k, c in enumerate(needed, start=1) if c.flag)
+        return Header(page, line - 1, [""] * len(cells), columns, index, named=False)
+    example = " ".join(
+        f"{column.flag} {number}" for number, column in enumerate(needed, start=1) if column.flag
+    )
     raise NoTable(
         f"{page.source}, line {line}: {len(filled)} columns of data begin with no header above "
         f"them. Add a header that names {', '.join(column.title for column in needed)}, or give "
@@ -131,20 +153,75 @@ def unnamed_header(
     )
 
 
-def count_numbers(cells: list[str]) -> int:
-    return sum(map(is_number, cells))
+def _first_row_of_data(page: Page) -> Row | None:
+    """The first row with over half as many numbers as the row that has most. None if none has."""
+    most = max(count_numbers(cells) for _, cells in page.head)
+    for line, cells in page.head:
+        if count_numbers(cells) > most / 2:
+            return line, cells
+    return None
+
+
+def _possible_headers(page: Page, data_line: int, fewest_names: int) -> list[Row]:
+    """The rows above the data with enough cells to be their header. One cell is a title.
+
+    A row of nothing but numbers is refused as incomplete data, unless such a header follows it.
+    """
+    above = [(line, cells) for line, cells in page.head if line < data_line]
+    fewest_names = max(2, fewest_names)
+    candidates = [(line, cells) for line, cells in above if _count_filled(cells) >= fewest_names]
+    numeric_lines = [line for line, cells in above if count_numbers(cells) == _count_filled(cells)]
+    if not numeric_lines:
+        return candidates
+    candidates = [(line, cells) for line, cells in candidates if line > numeric_lines[-1]]
+    if not candidates:
+        raise NoTable(
+            f"{page.source}, line {numeric_lines[0]}: this row has fewer numbers than those below "
+            "it. Complete it, or remove it."
+        )
+    return candidates
+
+
+def _header_by_numbers(page: Page, columns: Columns, first_data: Row) -> Header:
+    """The header of a table whose needed columns are all given by number. It may have no names."""
+    needed = [column for column in columns.values() if column.needed]
+    data_line, data_cells = first_data
+    if candidates := _possible_headers(page, data_line, fewest_names=len(needed)):
+        nearest = candidates[-(1 + SUBHEADERS) :]
+        line, cells = _likeliest_header(nearest, columns)
+        if not _holds_data(cells, needed):
+            return _header(page, line, cells, columns)
+        data_line = line
+    blank = [""] * len(data_cells)
+    index = _index(page, data_line, blank, columns)
+    return Header(page, data_line - 1, blank, columns, index, named=False)
 
 
 def _holds_data(cells: list[str], needed: list[Column]) -> bool:
     """Whether the row has a number in one of the chosen columns: it is data with a fault."""
     places = {column.number for column in needed if column.numeric}
-    return any(is_number(cell) for k, cell in enumerate(cells) if k in places)
+    return any(is_number(cell) for place, cell in enumerate(cells) if place in places)
 
 
-def _merit(cells: list[str], columns: Columns) -> tuple[int, int]:
-    """How much a row looks like the header: its usual names, then its distinct ones."""
-    usual = sum(bool(Column(c.names).matches(cells) or c.matches(cells)) for c in columns.values())
-    return usual, len({cell for cell in cells if cell and not known_unit(cell)})
+def _no_header(page: Page, candidates: list[Row], columns: Columns, subject: str) -> NoTable:
+    """The refusal that says what the likeliest of these rows lacks."""
+    line, cells = _likeliest_header(candidates, columns)
+    return missing_columns(f"{page.source}, line {line}", cells, columns, subject)
+
+
+def _likeliest_header(candidates: list[Row], columns: Columns) -> Row:
+    """The row that names most of the columns and, among equals, has most distinct names."""
+
+    def score(row: Row) -> tuple[int, int]:
+        _, cells = row
+        columns_named = sum(
+            bool(column.matches(cells) or Column(column.names).matches(cells))  # given, or usual
+            for column in columns.values()
+        )
+        distinct_names = {cell for cell in cells if cell and not known_unit(cell)}
+        return columns_named, len(distinct_names)
+
+    return max(candidates, key=score)
 
 
 def _header(page: Page, line: int, cells: list[str], columns: Columns) -> Header:
@@ -154,91 +231,70 @@ def _header(page: Page, line: int, cells: list[str], columns: Columns) -> Header
 
 
 def _has_row_names(page: Page, line: int, names: list[str], columns: Columns) -> bool:
-    """R begins each row with its name, in quotation marks or not, and gives that no heading."""
-    rows = [(number, cells) for number, cells in page.head if number > line]
-    if not page.sheet.first_lines or {len(cells) for _, cells in rows} != {len(names) + 1}:
+    """Whether each row begins with its name, which has no heading, as R writes a text.
+
+    Every row then has one cell more than the header. So has a row with a decimal comma between
+    commas, which is why further signs are needed.
+    """
+    rows = page.below(line)
+    if not page.sheet.first_lines or {len(cells) for cells in rows} != {len(names) + 1}:
         return False
-    header, *written = [t.strip() for t in page.sheet.first_lines[line - 1 :] if t.strip()] or [""]
-    if written and all(t.startswith('"') and t.count('"') < 2 * len(names) for t in written):
-        return header.startswith('"')
-    numeric = any(column.numeric and column.matches(names[:1]) for column in columns.values())
-    return numeric and not any(is_number(cells[0]) for _, cells in rows)
+    written = [text.strip() for text in page.sheet.first_lines[line - 1 :] if text.strip()]
+    if len(written) > 1 and all(_quotes_first_cell(text, len(names)) for text in written[1:]):
+        return written[0].startswith('"')  # R quotes the header's names along with the rows'
+    # Without quotation marks: the first name is that of numbers, but the first cells are none.
+    first_should_be_number = any(
+        column.numeric and column.matches(names[:1]) for column in columns.values()
+    )
+    return first_should_be_number and not any(is_number(cells[0]) for cells in rows)
+
+
+def _quotes_first_cell(text: str, names: int) -> bool:
+    """Whether a line's first cell is quoted, but fewer of its cells than there are `names`."""
+    quoted_cells = text.count('"') / 2
+    return text.startswith('"') and quoted_cells < names
 
 
 def _index(page: Page, line: int, cells: list[str], columns: Columns) -> dict[str, int]:
-    place = f"{page.source}, line {line}"
-    index = dict[str, int]()
-    for role, column in sorted(columns.items(), key=lambda item: item[1].given is None):
-        found = column.matches(cells, () if column.given else index.values())
-        if not found and column.number is not None:
-            if not 0 <= column.number < len(cells):
-                raise NoTable(
-                    f"{place}: there is no column {column.given}. Give {column.flag} a number "
-                    f"from 1 to {len(cells)}."
-                )
-            found = [column.number]
-        found = found or (column.matches(cells) if column.needed else [])
+    """The place of each role's column in the header `cells`. No two roles may share one."""
+    where = f"{page.source}, line {line}"
+    # The columns that the user has named are placed first, and the others avoid them.
+    given = [role for role, column in columns.items() if column.given is not None]
+    usual = [role for role in columns if role not in given]
+    index: dict[str, int] = {}
+    for role in given + usual:
+        column = columns[role]
+        found = _possible_places(column, cells, set(index.values()), where)
         if len(found) > 1:
             if column.may_repeat and not column.needed:
                 continue
-            raise ambiguous_columns(place, found, cells, page.above(line), column)
-        if found and found[0] in index.values():
-            other = next(columns[name] for name, k in index.items() if k == found[0])
-            raise InputError(
-                f"{place}: column {found[0] + 1}, {cells[found[0]]!r}, cannot be both "
-                f"{other.names[0]} and {column.names[0]}. Name another with {column.flag}."
-            )
-        if found:
-            index[role] = found[0]
+            raise ambiguous_columns(where, found, cells, page.above(line), column)
+        if not found:
+            continue
+        [place] = found
+        for other_role, other_place in index.items():
+            if other_place == place:
+                raise InputError(
+                    f"{where}: column {place + 1}, {cells[place]!r}, cannot be both "
+                    f"{columns[other_role].names[0]} and {column.names[0]}. Name another with "
+                    f"{column.flag}."
+                )
+        index[role] = place
     return {role: index[role] for role in columns if role in index}
 
 
-def ambiguous_columns(
-    place: str, found: list[int], cells: list[str], above: list[str], column: Column
-) -> InputError:
-    groups = [f", under {label[:40]!r}" for label in above] if len(set(above)) > 1 else []
-    choices = " and ".join(
-        f"{cells[k]!r} (column {k + 1}{''.join(groups[k : k + 1])})" for k in found[:_LISTED]
-    )
-    remedy = f"Choose by number, as in {column.flag} {found[0] + 1}, or rename one."
-    return InputError(
-        f"{place}: {choices} could each be {column.names[0]}. "
-        + (remedy if column.flag else "Rename one.")
-    )
+def _possible_places(column: Column, cells: list[str], taken: set[int], where: str) -> list[int]:
+    """Where the column may be: by its name, or else by its number.
 
-
-def _missing(place: str, cells: list[str], columns: Columns, subject: str) -> NoTable:
-    if formula := next((cell for cell in cells if isinstance(cell, Formula)), None):
-        return NoTable(str(uncomputed(f"{place}: a cell", formula)))
-    named = [column for column in columns.values() if column.needed and column.number is None]
-    lacking = [column for column in named if not column.matches(cells)]
-    if not lacking:
-        last = max(column.matches(cells)[0] for column in named)
-        return NoTable(f"{place}: the column {cells[last]!r} is empty in every row. Fill it in.")
-    names = [cell[:40] for cell in cells if cell]
-    shown = ", ".join(map(repr, names[:_LISTED]))
-    shown += f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-    sentences = [
-        f"{place}: the header has no column {' or '.join(repr(c.title) for c in lacking)}, so no "
-        f"{subject} can be read. It has {shown}."
-    ]
-    for column in lacking:
-        series = [name for name in names if _is_numbered(name, column)]
-        if column.flag == "--density" and len(series) > 1:
-            flags = " ".join(f"--density {name}" for name in series[:_LISTED])
-            sentences.append(f"If {', '.join(series[:_LISTED])} are replicates, give {flags}.")
-        elif close := get_close_matches(column.title, names, n=1, cutoff=0.7):
-            sentences.append(f"Did you mean {close[0]!r}?")
-    flags = " and ".join(dict.fromkeys(column.flag for column in lacking if column.flag))
-    sentences.append(f"Give other names, or column numbers, with {flags}.")
-    if any(column.flag == "--t" and not column.given for column in lacking):
-        sentences.append("A table of one time gets it from --times.")
-    if re.search("[\x80-\xff]{4}", "".join(names)):
-        sentences.append("If the names are garbled, give the file's --encoding, such as cp1251.")
-    return NoTable(" ".join(sentences))
-
-
-def _is_numbered(name: str, column: Column) -> bool:
-    """Whether the name is the beginning of a usual one and a number, as Dens2 is."""
-    match = re.fullmatch(r"(\D{3,}?)[\W_]*\d+", name.lower())
-    return bool(match and any(usual.lower().startswith(match[1]) for usual in column.names))
+    A place that is `taken` is returned only if the user named it, or a needed column has no other.
+    """
+    if found := column.matches(cells, () if column.given else taken):
+        return found
+    if column.number is not None:
+        if not 0 <= column.number < len(cells):
+            raise NoTable(
+                f"{where}: there is no column {column.given}. Give {column.flag} a number "
+                f"from 1 to {len(cells)}."
+            )
+        return [column.number]
+    return column.matches(cells) if column.needed else []

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+#: The ways to write each unit, as `key` gives them.
 _SPELLINGS = {
     "nm": "nm nanometer nanometre",
     "µm": "μm um micron micrometer micrometre",
@@ -25,20 +26,58 @@ _SPELLINGS = {
     "frame": "frame",
     "attempt": "attempt",
 }
-_UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+_UNIT_BY_SPELLING = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 #: The units of each axis, in micrometres or seconds. None marks a count of something.
 UNITS: dict[str, dict[str, float | None]] = {
-    "x": {"nm": 1e-3, "µm": 1, "mm": 1e3, "cm": 1e4, "m": 1e6, "inch": 25400}
-    | {"pixel": None, "lattice step": None},
-    "t": {"ms": 1e-3, "s": 1, "min": 60, "h": 3600, "day": 86400, "week": 604800}
-    | {"frame": None, "attempt": None},
+    "x": {
+        "nm": 1e-3,
+        "µm": 1,
+        "mm": 1e3,
+        "cm": 1e4,
+        "m": 1e6,
+        "inch": 25400,
+        "pixel": None,
+        "lattice step": None,
+    },
+    "t": {
+        "ms": 1e-3,
+        "s": 1,
+        "min": 60,
+        "h": 3600,
+        "day": 86400,
+        "week": 604800,
+        "frame": None,
+        "attempt": None,
+    },
 }
+#: The units that are words and not symbols, and so take an s in the plural.
+_WORDS = ("pixel", "lattice step", "day", "week", "frame", "attempt")
 #: A name so long is also found at the end of another, as in Nuclei_Location_Center_X.
 _DISTINCTIVE = 14
+#: A message quotes at most so many characters of a cell.
+_LONGEST_EXCERPT = 40
+
 #: The name of an image's file, at the start of a cell.
 IMAGE_FILE = re.compile(r".{1,300}?\.(tiff?|png|jpe?g|czi|nd2|lif|lsm)\b", re.IGNORECASE)
-_BRACKETS = re.compile(r"(.+?)\s*[(\[]([^)\]]*)[)\]]")
-_LAST_WORD = re.compile(r"(.+?)(?:\s+in)?[\s_/,.]+([^\s_/,.]+)")
+#: What ImageJ puts after an image's name to name one cell in it: a.tif:0001-0002.
+_IMAGEJ_SELECTION = re.compile(r":\d+(-\d+)+")
+#: x (µm) or x [px].
+_UNIT_IN_BRACKETS = re.compile(
+    r"""
+    (?P<name> .+? ) \s*
+    [(\[] (?P<unit> [^)\]]* ) [)\]]
+    """,
+    re.VERBOSE,
+)
+#: time_h, x/mm or "time in hours".
+_UNIT_AS_LAST_WORD = re.compile(
+    r"""
+    (?P<name> .+? ) (?: \s+ in )?
+    [\s_/,.]+
+    (?P<unit> [^\s_/,.]+ )
+    """,
+    re.VERBOSE,
+)
 
 
 @dataclass(frozen=True)
@@ -46,8 +85,9 @@ class Column:
     """A column to look for: by the name or number that the user has `given`, or its usual `names`.
 
     The first of the names that the table has is taken. `flag` is the option that chooses another.
-    A column with `gaps` may lack values. One that `may_be_text` is ignored if it is, and so is
-    one that `may_repeat`, if several columns have its usual name.
+    A column that is not `numeric` holds labels, and an `infinite` one may hold inf. A column with
+    `gaps` may lack values. One that `may_be_text` is ignored if it is, and so is one that
+    `may_repeat`, if several columns have its usual name.
     """
 
     names: tuple[str, ...]
@@ -62,10 +102,12 @@ class Column:
 
     @property
     def needed(self) -> bool:
+        """Whether the table must have it, as it must any column that the user has named."""
         return self.required or self.given is not None
 
     @property
     def title(self) -> str:
+        """What messages call it."""
         return self.given or self.names[0]
 
     @property
@@ -83,20 +125,65 @@ class Column:
 
         Those that are `taken` are passed over.
         """
-        header = ["" if k in taken else cell for k, cell in enumerate(header)]
-        keys = [key(cell) for cell in header]
-        bare = [key(split_unit(cell)[0]) for cell in header]
-        for name in self.names if self.given is None else [self.given]:
+        cells = ["" if place in taken else cell for place, cell in enumerate(header)]
+        if self.given is not None and self.number is not None:
+            return _places_of(self.given, cells)  # 1 is not the name 1 h, nor is 15 the name 1.5
+        keys = [key(cell) for cell in cells]
+        keys_without_units = [key(split_unit(cell)[0]) for cell in cells]
+        names = self.names if self.given is None else (self.given,)
+        for name in names:
+            # From the closest match to the loosest.
             wanted = key(name)
-            spellings = [(header, name), (keys, wanted), (bare, wanted)]
-            if self.number is not None:  # 1 is not the name 1 h, nor is 15 the name 1.5
-                del spellings[1:]
-            elif self.given is None and len(wanted) >= _DISTINCTIVE:
-                spellings.append(([cell[-len(wanted) :] for cell in bare], wanted))
-            for cells, text in spellings:
-                if found := [k for k, cell in enumerate(cells) if text and cell == text]:
-                    return found
+            found = (
+                _places_of(name, cells)
+                or _places_of(wanted, keys)
+                or _places_of(wanted, keys_without_units)
+            )
+            if not found and self.given is None and len(wanted) >= _DISTINCTIVE:
+                endings = [cell[-len(wanted) :] for cell in keys_without_units]
+                found = _places_of(wanted, endings)
+            if found:
+                return found
         return []
+
+
+#: The columns to look for, by their roles, such as "t" or "rho". Where several columns play one
+#: part, a word after a space tells their roles apart: "rho 0", "rho 1".
+Columns = Mapping[str, Column]
+
+
+def _places_of(text: str, cells: list[str]) -> list[int]:
+    if not text:
+        return []
+    return [place for place, cell in enumerate(cells) if cell == text]
+
+
+def base_role(role: str) -> str:
+    """A role without what tells it from others of its kind: "rho 2" gives "rho"."""
+    return role.split()[0]
+
+
+def roles_of(base: str, roles: Iterable[str]) -> list[str]:
+    """Those of the `roles` that have this `base_role`."""
+    return [role for role in roles if base_role(role) == base]
+
+
+def shortened(cell: str) -> str:
+    """As much of a cell as a message shows."""
+    return cell[:_LONGEST_EXCERPT]
+
+
+def excerpt(cell: str) -> str:
+    """The shortened cell in quotation marks."""
+    return repr(shortened(cell))
+
+
+def excerpts(cells: Sequence[str], most: int) -> str:
+    """The first cells for a message, and how many more there are."""
+    shown = ", ".join(map(excerpt, cells[:most]))
+    if len(cells) > most:
+        shown += f" and {len(cells) - most} more"
+    return shown
 
 
 def listed(given: str | int | Sequence[str | int] | None) -> list[str]:
@@ -120,29 +207,35 @@ def label(cell: str) -> str:
     """
     text = " ".join(unicodedata.normalize("NFKC", cell).casefold().split())
     image = IMAGE_FILE.match(text)
-    return image[0] if image and re.fullmatch(r":\d+(-\d+)+", text[image.end() :]) else text
+    if image and _IMAGEJ_SELECTION.fullmatch(text[image.end() :]):
+        return image[0]
+    return text
 
 
 def known_unit(text: str) -> str | None:
-    """The standard spelling of a unit of length or time."""
-    if re.search(r"[/^*]", text):
+    """The standard spelling of a unit of length or time. None if the text is no such unit."""
+    if re.search(r"[/^*]", text):  # a compound unit: m/s must not pass for ms
         return None
     word = key(text)
-    plural = len(word) > 2 and word.endswith("s")
-    return _UNITS.get(word) or (_UNITS.get(word[:-1]) if plural else None)
+    if word not in _UNIT_BY_SPELLING and len(word) > 2:
+        word = word.removesuffix("s")  # a plural, such as hours
+    return _UNIT_BY_SPELLING.get(word)
 
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """`x (µm)`, `x [px]` and `time_h` as a name and a unit. An unknown unit gives None."""
     name = unicodedata.normalize("NFKC", name).strip()
-    if match := _BRACKETS.fullmatch(name):
-        return match[1], known_unit(match[2])
-    if (match := _LAST_WORD.fullmatch(name)) and (unit := known_unit(match[2])):
-        return match[1], unit
+    if match := _UNIT_IN_BRACKETS.fullmatch(name):
+        return match["name"], known_unit(match["unit"])
+    if match := _UNIT_AS_LAST_WORD.fullmatch(name):
+        unit = known_unit(match["unit"])
+        if unit:
+            return match["name"], unit
     return name, None
 
 
 def plural(unit: str | None) -> str:
     """A unit as it follows a number; nothing for an unknown one."""
-    counted = unit in ("pixel", "lattice step", "day", "week", "frame", "attempt")
-    return f"{unit}s" if counted else unit or ""
+    if unit is None:
+        return ""
+    return f"{unit}s" if unit in _WORDS else unit

@@ -1,27 +1,36 @@
-"""The columns of a profile table, and finding them on a sheet."""
+"""The columns of a profile table, and finding them on a sheet.
+
+Columns are kept by role: "t", "x", "rho" and so on. Several columns of replicate densities have the
+roles "rho 0", "rho 1", ..., and the columns that name a row's replicate "replicate 0", ...
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-from analysis.tables.frames import CORRELATIONS
-from analysis.tables.header import Columns, Header, NoTable, Page, named_header, unnamed_header
-from analysis.tables.names import Column, key, listed
+from analysis.tables.frames import DIRECTIONS, direction_names
+from analysis.tables.header import Columns, Header, Page, named_header, unnamed_header
+from analysis.tables.header_faults import NoTable
+from analysis.tables.names import Column, key, listed, roles_of
 from analysis.tables.sources import Given, sheet_time, side_by_side
 from analysis.tables.wide import wide_header
 from hydro.lattice.catalogue import TRIANGULAR
 
+# The usual names of the columns, in the order of preference.
 _DENSITY = ("rho", "ρ", "density", "cell density")
 _CORRELATION = ("C", "correlation")
 _ERROR_ENDINGS = ("err", "error", "sem", "se", "stderr")
 _REPLICATES = ("replicate", "replica", "rep", "well", "Metadata_Well")
 #: The flags that a wide table takes too.
-_KEY_FLAGS = ("--t", "--x", "--replicate")
+_WIDE_FLAGS = ("--t", "--x", "--replicate")
 #: The columns of text with which a table describes itself.
 _DESCRIPTIONS = ("x_unit", "t_unit", "geometry", "lattice", "varies_along")
+#: So many rows of a sheet are searched for a name that has a comma in it.
+_SEARCHED_ROWS = 20
 
 
-def wanted(
+def wanted_columns(
     pages: list[Page],
     t: Given,
     x: Given,
@@ -31,78 +40,113 @@ def wanted(
     correlation_err: str | None,
     replicate: Given,
 ) -> list[Columns]:
-    """The columns to look for, once for each of the tables that stand side by side."""
-    cells = [cell for page in pages for _, row in page.head[:20] for cell in row]
-    densities = [
-        part.strip()
-        for name in listed(density)
-        for part in (
-            name.split(",") if "," in name and not Column((), name).matches(cells) else [name]
-        )
-    ]
-    renamed = densities[0] if densities else None
+    """The columns to look for, once for each of the tables that stand side by side.
+
+    The arguments after `pages` are the user's, as in `read_profiles`.
+    """
+    densities = _density_names(density, pages)
+    first_density = densities[0] if densities else None
     columns = {
         "t": Column(("t", "time"), flag="--t", infinite=True),
         "x": Column(("x", "r", "position", "distance", "radius"), flag="--x"),
         "rho": Column(_DENSITY, flag="--density"),
-        "rho_err": _error_column(_DENSITY, renamed, density_err, "--density-err"),
+        "rho_err": _error_column(_DENSITY, first_density, density_err, "--density-err"),
         "C": Column(_CORRELATION, correlation, "--correlation", required=False),
         "C_err": _error_column(_CORRELATION, correlation, correlation_err, "--correlation-err"),
         "lattice_step": Column(("lattice_step",), required=False),
-        **{name: Column((name,), required=False, numeric=False) for name in _DESCRIPTIONS},
-        **replicate_roles(replicate),
     }
-    for name in CORRELATIONS[1:] if correlation is None else ():
-        # Few lattices have a direction that the triangular one lacks, and C3 also names a well.
-        is_rare = name not in TRIANGULAR.field_names
-        columns[name] = Column((name,), required=False, may_be_text=is_rare)
-        columns[f"{name}_err"] = _error_column((name,), None, None, None)
+    for name in _DESCRIPTIONS:
+        columns[name] = Column((name,), required=False, numeric=False)
+    columns |= replicate_roles(replicate)
     # A profile needs none of these, and their names may well stand for something else.
-    for role, column in columns.items():
-        if role.startswith(("replicate", "C3")) or role == "lattice":
-            columns[role] = replace(column, may_repeat=True)
-    if len(densities) < 2 or len(listed(x)) > 1:
+    for role in ["lattice", *roles_of("replicate", columns)]:
+        columns[role] = replace(columns[role], may_repeat=True)
+    if correlation is None:
+        columns |= _direction_columns()
+
+    densities_are_replicates = len(densities) > 1 and len(listed(x)) <= 1
+    if not densities_are_replicates:
         return side_by_side(columns, {"x": x, "t": t, "rho": densities})
-    one = columns.pop("rho")
-    if density_err is None:
+    rho = columns.pop("rho")
+    for number, name in enumerate(densities):
+        columns[f"rho {number}"] = replace(rho, given=name, gaps=True)
+    if density_err is None:  # the error of the first replicate is not that of the mean
         del columns["rho_err"]
-    columns |= {f"rho {k}": replace(one, given=name, gaps=True) for k, name in enumerate(densities)}
     return side_by_side(columns, {"x": x, "t": t})
+
+
+def _density_names(density: Given, pages: list[Page]) -> list[str]:
+    """The columns that --density names. "a,b" names two, unless a column has that very name."""
+    cells = [cell for page in pages for _, row in page.head[:_SEARCHED_ROWS] for cell in row]
+    names = []
+    for given in listed(density):
+        if "," in given and not Column(names=(), given=given).matches(cells):
+            names += given.split(",")
+        else:
+            names.append(given)
+    return [name.strip() for name in names]
+
+
+def _direction_columns() -> dict[str, Column]:
+    """The correlations C0, C1 and so on, and their errors."""
+    columns = {}
+    for name in DIRECTIONS:
+        # Few lattices have a direction that the triangular one lacks, and C3 also names a well.
+        is_rare = name not in direction_names(TRIANGULAR)
+        columns[name] = Column((name,), required=False, may_be_text=is_rare, may_repeat=is_rare)
+        columns[f"{name}_err"] = Column(_error_names([name]), required=False, may_repeat=is_rare)
+    return columns
+
+
+def _error_column(
+    usual: tuple[str, ...], renamed: str | None, given: str | None, flag: str
+) -> Column:
+    """The column of errors of a field that has these `usual` names, or is `renamed` by the user.
+
+    The error of a renamed column goes by that column's name: rho_err belongs to rho alone.
+    """
+    if renamed is None or key(renamed) in map(key, usual):
+        return Column(_error_names(usual), given, flag, required=False)
+    return Column(_error_names([renamed]), given, flag, required=False)
+
+
+def _error_names(stems: Sequence[str]) -> tuple[str, ...]:
+    return tuple(f"{stem}_{ending}" for stem in stems for ending in _ERROR_ENDINGS)
 
 
 def replicate_roles(given: Given) -> dict[str, Column]:
     """The column of replicates under its usual names, or each of those that are given."""
-    names: list[str | None] = [*listed(given)] if listed(given) else [None]
-    return {
-        f"replicate {k}": Column(_REPLICATES, name, "--replicate", required=False, numeric=False)
-        for k, name in enumerate(names)
-    }
+    usual = Column(_REPLICATES, flag="--replicate", required=False, numeric=False)
+    columns = [replace(usual, given=name) for name in listed(given)] or [usual]
+    return {f"replicate {number}": column for number, column in enumerate(columns)}
 
 
-def locate(page: Page, blocks: list[Columns], timed: bool, across: str | None) -> list[Header]:
-    """A long table is preferred to a wide one. With `timed`, it needs no column of times."""
-    headers = []
-    for columns in blocks:
-        long = dict(columns)
-        if timed or sheet_time(page):
-            long["t"] = replace(columns["t"], required=False)
-        header: Header | None = None if across else named_header(page, long)
-        chosen = any(column.given for column in columns.values() if column.flag not in _KEY_FLAGS)
-        if header is None and not (timed or chosen):
-            header = wide_header(page, columns, across)
-        if header is None and across:
-            raise NoTable(
-                f"{page.source} has no row of times or positions above its data. Leave out --wide, "
-                "or else --times and the flags that choose densities and correlations."
-            )
-        headers.append(header or unnamed_header(page, long, {}, "profiles"))
-    return headers
+def locate(
+    page: Page, tables: list[Columns], times_given: bool, across: str | None
+) -> list[Header]:
+    """The header of each of the `tables` that stand side by side on this page.
+
+    A long table, with a row for each time and position, is preferred to a wide one. `across` is the
+    axis, "t" or "x", along a wide table's header, if the user has said that it is wide.
+    """
+    return [_header(page, columns, times_given, across) for columns in tables]
 
 
-def _error_column(
-    usual: tuple[str, ...], renamed: str | None, given: str | None, flag: str | None
-) -> Column:
-    """The error of a renamed column goes by that column's name: rho_err belongs to rho alone."""
-    stems = usual if renamed is None or key(renamed) in map(key, usual) else (renamed,)
-    names = tuple(f"{stem}_{ending}" for stem in stems for ending in _ERROR_ENDINGS)
-    return Column(names, given, flag, required=False)
+def _header(page: Page, columns: Columns, times_given: bool, across: str | None) -> Header:
+    long_columns = dict(columns)
+    if times_given or sheet_time(page):
+        long_columns["t"] = replace(columns["t"], required=False)
+    if not across and (header := named_header(page, long_columns)):
+        return header
+    fields_are_named = any(
+        column.given for column in columns.values() if column.flag not in _WIDE_FLAGS
+    )
+    may_be_wide = not (times_given or fields_are_named)
+    if may_be_wide and (header := wide_header(page, columns, across)):
+        return header
+    if across:
+        raise NoTable(
+            f"{page.source} has no row of times or positions above its data. Leave out --wide, "
+            "or else --times and the flags that choose densities and correlations."
+        )
+    return unnamed_header(page, long_columns, orders={}, subject="profiles")

@@ -1,37 +1,43 @@
-"""Profile tables, from a user's file or a saved result."""
+"""Profile tables, from a user's file or a saved result.
+
+`read_profiles` finds the tables in a file, reads each into a `Table`, whose columns are kept by
+role ("t", "x", "rho", "replicate 0" and so on), checks them, and joins them into one DataFrame.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 import hydro
-from analysis.tables import profile_columns
 from analysis.tables.arguments import refuse_arrays
 from analysis.tables.body import SUMMARIES, SUMMARY
 from analysis.tables.frames import CORRELATIONS, ERRORS, FIELDS, checked_profiles
-from analysis.tables.header import ambiguous_columns
-from analysis.tables.names import key, listed
+from analysis.tables.header import Header
+from analysis.tables.header_faults import ambiguous_columns
+from analysis.tables.long_form import long_form
+from analysis.tables.names import base_role, key, listed, roles_of
 from analysis.tables.pooling import check_pooling, row_labels
-from analysis.tables.reader import Table, check_length, read_table
+from analysis.tables.profile_columns import locate, wanted_columns
+from analysis.tables.reader import check_length, read_table
 from analysis.tables.replicates import replicate_columns
 from analysis.tables.report import account
 from analysis.tables.sources import Given, check_times, find_tables, open_pages, set_times
 from analysis.tables.stated import stated_scales
+from analysis.tables.table import Table
 from analysis.tables.units import named_unit
-from analysis.tables.wide import LAYOUTS, WideHeader, lengthen
+from analysis.tables.wide import LAYOUTS
 from hydro.errors import InputError
 from hydro.io.files import PathLike, require_path
 from hydro.io.sheets import sheets
 from hydro.model.result import result_geometry, result_lattice
 from hydro.validation import checked, choice
 
+#: The first bytes of an HDF5 file, which a saved result is.
 _HDF5 = b"\x89HDF"
 #: HDF5 files of other programs, which are refused by name.
 _FOREIGN = (".ims", ".h5", ".hdf5", ".h5ad", ".mat")
@@ -129,27 +135,19 @@ def read_profiles(
         named_unit("t", "attempt", time_unit, str(path))
         return result_profiles(hydro.open_result(path))
     pages = open_pages(path, sheets(path, encoding), sheet)
-    blocks = profile_columns.wanted(
+    wanted = wanted_columns(
         pages, t, x, density, density_err, correlation, correlation_err, replicate
     )
-    across = wide and LAYOUTS[choice("wide", wide, LAYOUTS)]
-    locate = partial(profile_columns.locate, blocks=blocks, timed=times is not None, across=across)
-    headers = find_tables(pages, locate, bool(sheet), 0 if times is None else len(times))
+    across = LAYOUTS[choice("wide", wide, LAYOUTS)] if wide else None
+    find_headers = partial(locate, tables=wanted, times_given=times is not None, across=across)
+    headers = find_tables(pages, find_headers, chosen=bool(sheet), times=len(times or []))
     check_times(times, len(headers))
-    tables = []
-    for header in headers:
-        check_length(header, max_rows, sum(role.split()[0] == "rho" for role in header.index))
-        table = read_table(header, decimal)
-        if need_correlation and table.columns.keys().isdisjoint(CORRELATIONS):
-            raise InputError(
-                f"{table.source}, line {header.line}: the table has no column of correlations, "
-                "'C' or 'C0', 'C1', 'C2'. If it has one under another name, give --correlation."
-            )
-        tables.append(_as_long(table, decimal))
-    set_times(tables, [None] * len(tables) if times is None else list(times), alone=False)
+
+    tables = [_read_long(header, decimal, max_rows, need_correlation) for header in headers]
+    set_times(tables, times or [None] * len(tables), alone=False)
     scales = [stated_scales(table, length_unit, time_unit) for table in tables]
-    for table, own in zip(tables, scales, strict=True):
-        if own != scales[0]:
+    for table, own_scales in zip(tables, scales, strict=True):
+        if own_scales != scales[0]:
             raise InputError(
                 f"{table.source} and {tables[0].source} differ in their units, lattice or "
                 "geometry. Give tables on one scale."
@@ -158,11 +156,12 @@ def read_profiles(
         _ignore_sparse_labels(table)
         _ignore_repeated_names(table)
         check_pooling(table, listed(pool))
+
     frame = _join(tables, scales[0])
-    frame.attrs["read"] = [account(table) for table in tables]
     if count := len(replicate_columns(frame)):
         note = f"rho is the mean of {count} replicates, and rho_err its standard error."
-        frame.attrs["read"][-1]["notes"].append(note)
+        tables[-1].notes.append(note)
+    frame.attrs["read"] = [account(table) for table in tables]
     return frame
 
 
@@ -180,64 +179,62 @@ def is_result(path: PathLike) -> bool:
     suffix = require_path(path).suffix.lower()
     try:
         with open(path, "rb") as stream:
-            marked = stream.seekable() and stream.read(4) == _HDF5
+            # What is read from a pipe would be lost to the reader of tables.
+            is_hdf5 = stream.seekable() and stream.read(len(_HDF5)) == _HDF5
     except OSError:
         return False
-    return suffix == ".nc" or (marked and suffix not in _FOREIGN)
+    return suffix == ".nc" or (is_hdf5 and suffix not in _FOREIGN)
 
 
-def _as_long(table: Table, decimal: str | None) -> Table:
-    """One density in each row. What columns of replicates share stays with the first of them."""
-    if isinstance(table.header, WideHeader):
-        return lengthen(table, table.header, decimal)
-    roles = [role for role in table.columns if role.startswith("rho ")]
-    if not roles:
-        return table
-    rho = np.column_stack([table.columns.pop(role) for role in roles])
-    count = np.count_nonzero(~np.isnan(rho), axis=1)
-    table.leave_out(count == 0, "without a density")
-    rho = rho[count > 0]
-    count = count[count > 0]
-    row, column = np.nonzero(~np.isnan(rho))
-    columns = {role: values[row] for role, values in table.columns.items()}
-    for name in columns.keys() & {*CORRELATIONS, *ERRORS[1:]}:
-        columns[name][1:][np.diff(row) == 0] = np.nan
-    if "rho_err" in columns:  # it is the error of the mean
-        columns["rho_err"] *= np.sqrt(count[row])
-    columns |= {"rho": rho[row, column], "replicate column": column}
-    others = {k: (labels, codes[row]) for k, (labels, codes) in table.others.items()}
-    return replace(table, lines=table.lines[row], columns=columns, others=others)
+def _read_long(
+    header: Header, decimal: str | None, max_rows: int | None, need_correlation: bool
+) -> Table:
+    """The table below this header, with one density in each row."""
+    check_length(header, max_rows, values_a_row=len(roles_of("rho", header.index)))
+    table = read_table(header, decimal)
+    if need_correlation and table.columns.keys().isdisjoint(CORRELATIONS):
+        raise InputError(
+            f"{table.source}, line {header.line}: the table has no column of correlations, "
+            "'C' or 'C0', 'C1', 'C2'. If it has one under another name, give --correlation."
+        )
+    return long_form(table, decimal)
 
 
 def _leave_out_averages(table: Table) -> None:
-    """A replicate named Mean or SD is a summary of the others."""
-    for role in [role for role in table.names if role.startswith("replicate")]:
+    """Drop the rows of a replicate named Mean or SD, which is a summary of the others."""
+    for role in roles_of("replicate", table.names):
         labels = pd.Series(table.columns[role])
-        summary = labels.isin([name for name in labels.unique() if key(name) in SUMMARIES])
-        if not summary.all():
-            table.leave_out(summary.to_numpy(), SUMMARY)
+        is_summary = labels.isin([name for name in labels.unique() if key(name) in SUMMARIES])
+        if not is_summary.all():
+            table.leave_out(is_summary.to_numpy(), SUMMARY)
 
 
 def _ignore_sparse_labels(table: Table) -> None:
-    """A column such as Well may be filled in here and there, if no rows need it to differ."""
-    for role in [role for role in table.names if role.startswith("replicate")]:
-        if table.header.columns[role].given or (table.columns[role] != "").all():
-            continue
-        if not _repeats_points(table):
+    """Drop a column such as Well that is filled in here and there, if no rows need it to differ."""
+    for role in roles_of("replicate", table.names):
+        is_chosen = bool(table.header.columns[role].given)
+        has_empty_cells = (table.columns[role] == "").any()
+        if has_empty_cells and not is_chosen and not _repeats_points(table):
             table.ignore(role, "some of its cells are empty, and no time and position is repeated.")
 
 
 def _ignore_repeated_names(table: Table) -> None:
-    """Two columns named rep leave open which is meant, but that matters only if rows need one."""
+    """Warn of optional columns that were not read because they share a name, such as rep.
+
+    That leaves open which is meant. It is refused only if rows need one to tell them apart.
+    """
     header = table.header
     for role, column in header.columns.items():
-        found = column.matches(header.cells, header.index.values())
-        if not column.may_repeat or role in header.index or len(found) < 2:
+        if not column.may_repeat or role in header.index:
             continue
-        if role.startswith("replicate") and _repeats_points(table):
-            place = f"{table.source}, line {header.line}"
-            raise ambiguous_columns(place, found, header.cells, [], column)
-        table.others = {k: other for k, other in table.others.items() if k not in found}
+        found = column.matches(header.cells, taken=header.index.values())
+        if len(found) < 2:
+            continue
+        if base_role(role) == "replicate" and _repeats_points(table):
+            where = f"{table.source}, line {header.line}"
+            raise ambiguous_columns(where, found, header.cells, above=[], column=column)
+        for place in found:
+            table.unused.pop(place, None)
         table.warn(
             f"the {len(found)} columns named {header.name(found[0])!r} are ignored. To have one "
             "of them read, rename the others."
@@ -245,20 +242,25 @@ def _ignore_repeated_names(table: Table) -> None:
 
 
 def _repeats_points(table: Table) -> bool:
-    return bool(pd.DataFrame({name: table.columns[name] for name in "tx"}).duplicated().any())
+    """Whether two rows have the same time and position."""
+    points = pd.DataFrame({"t": table.columns["t"], "x": table.columns["x"]})
+    return bool(points.duplicated().any())
 
 
 def _join(tables: list[Table], scales: dict[str, Any]) -> pd.DataFrame:
-    """Tables that share a time are replicates, as files of positions are."""
-    parts: list[pd.DataFrame] = []
-    for table in tables:
+    """One checked profile table. Tables that share a time are replicates, as files of cells are."""
+    parts = []
+    for number, table in enumerate(tables):
         names = [name for name in ("t", "x", *FIELDS, *ERRORS) if name in table.columns]
         part = pd.DataFrame({name: table.columns[name] for name in names})
-        parts.append(part.join(row_labels(table)).set_index(table.lines).assign(table=len(parts)))
+        part = part.join(row_labels(table))
+        part["table"] = number
+        parts.append(part.set_index(table.lines))  # so that messages give a row's line
     rows = pd.concat(parts)
+    # Count the tables anew for each time, so that the first of every time is the same replicate.
     rows["table"] = rows.groupby("t")["table"].rank("dense").to_numpy()
-    labels = ["table", *(name for name in rows if name.startswith("replicate"))]
+    labels = ["table", *roles_of("replicate", rows.columns)]
     rows["replicate"] = rows.groupby(labels, sort=False, dropna=False).ngroup().to_numpy()
     rows.attrs = scales
-    source = " or ".join(dict.fromkeys(table.source for table in tables))
-    return checked_profiles(rows, gaps=True, row=f"{source}, line")
+    distinct_sources = dict.fromkeys(table.source for table in tables)
+    return checked_profiles(rows, gaps=True, row=f"{' or '.join(distinct_sources)}, line")

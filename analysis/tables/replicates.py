@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import DataFrameGroupBy
 
 from hydro.errors import InputError
 
@@ -21,32 +22,44 @@ def replicate_columns(table: pd.DataFrame) -> list[str]:
 def average(rows: pd.DataFrame, fields: list[str]) -> pd.DataFrame:
     """One row for each t and x, from rows that have a `replicate` too.
 
-    A field's error is the standard error of its replicates, or what their own errors give if that
-    is larger. A point with one replicate gets the root-mean-square scatter of the others.
+    Each of the `fields` is the mean of its replicates, with its standard error in a column such as
+    rho_err. The single replicates of rho stay, as rho_rep1, rho_rep2 and so on.
     """
     if not rows.duplicated(["t", "x"]).any():
         return rows.drop(columns="replicate")
-    groups = rows.groupby(["t", "x"], sort=False, dropna=False)
-    point = groups.ngroup().to_numpy()
+    points = rows.groupby(["t", "x"], sort=False, dropna=False)
     replicate, labels = pd.factorize(rows["replicate"])
-    if groups.ngroups * len(labels) > MAX_VALUES:
+    if points.ngroups * len(labels) > MAX_VALUES:
         raise InputError(
-            f"{len(labels):,} replicates of {groups.ngroups:,} points are past the limit of "
+            f"{len(labels):,} replicates of {points.ngroups:,} points are past the limit of "
             f"{MAX_VALUES:,} values. Check the column of replicates."
         )
-    table = groups.head(1)[["t", "x"]].copy()
+    table = points.head(1)[["t", "x"]].copy()
     for name in fields:
-        table[name] = groups[name].mean().to_numpy()
-        count = groups[name].count().to_numpy().clip(min=1)
-        variance = groups[name].var().to_numpy()
-        errors = []
-        if count.max() > 1:
-            errors.append(np.sqrt(np.where(count > 1, variance, np.nanmean(variance)) / count))
-        if f"{name}_err" in rows:
-            errors.append(np.bincount(point, rows[f"{name}_err"].fillna(0) ** 2) ** 0.5 / count)
-        if errors:
-            table[f"{name}_err"] = np.max(errors, axis=0)
-    singles = np.full((groups.ngroups, len(labels)), np.nan)
-    singles[point, replicate] = rows["rho"]
+        table[name] = points[name].mean().to_numpy()
+        error = _standard_error(rows, points, name)
+        if error is not None:
+            table[f"{name}_err"] = error
+    singles = np.full((points.ngroups, len(labels)), np.nan)
+    singles[points.ngroup().to_numpy(), replicate] = rows["rho"]
     names = [f"rho_rep{k + 1}" for k in range(len(labels))]
     return pd.concat([table, pd.DataFrame(singles, table.index, names)], axis="columns")
+
+
+def _standard_error(rows: pd.DataFrame, points: DataFrameGroupBy, name: str) -> np.ndarray | None:
+    """The standard error of a field's mean at each of the `points`, or None if nothing gives it.
+
+    For n replicates it is s/√n from their standard deviation s, or √(Σσ²)/n from their own errors
+    σ if that is larger. A point with one replicate gets the root-mean-square s of the others.
+    """
+    n = points[name].count().to_numpy().clip(min=1)
+    estimates = []
+    if n.max() > 1:
+        variance = points[name].var().to_numpy()
+        variance = np.where(n > 1, variance, np.nanmean(variance))
+        estimates.append(np.sqrt(variance / n))
+    if f"{name}_err" in rows:
+        own_variances = rows[f"{name}_err"].fillna(0) ** 2
+        variance_of_sum = np.bincount(points.ngroup().to_numpy(), weights=own_variances)
+        estimates.append(variance_of_sum**0.5 / n)
+    return np.max(estimates, axis=0) if estimates else None

@@ -1,4 +1,8 @@
-"""The account of what was read, which every command prints on standard error."""
+"""The account of what was read, which every command prints on standard error.
+
+`account` records one table's columns, units and rows as a plain dictionary, which is an entry of a
+DataFrame's `attrs["read"]` and of the JSON output. `reading_report` words those entries.
+"""
 
 from __future__ import annotations
 
@@ -7,11 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.tables.names import plural
-from analysis.tables.reader import Table
+from analysis.tables.names import base_role, excerpt, excerpts, plural
+from analysis.tables.table import Table
 from analysis.tables.units import UNIT_FLAGS
 from hydro.io.separators import SEPARATORS
 
+#: The report lists at most so many unused columns.
 _LISTED = 8
 #: The units that `hydro measure` can convert, and the flag that does it.
 _CONVERTERS = {"x": "--pixel-size converts pixels", "t": "--frame-interval converts frames"}
@@ -21,12 +26,16 @@ def account(table: Table) -> dict[str, Any]:
     """One entry of `attrs["read"]`, in plain values."""
     header = table.header
     separator = SEPARATORS.get(header.page.sheet.separator or "")
+    # A wide table has several rows from one line. XML, which has neither a separator nor a
+    # header's line, may have all of its rows on one.
+    may_share_lines = separator is None and header.line == 0
+    rows_used = len(table.lines) if may_share_lines else len(np.unique(table.lines))
     return {
         "source": table.source,
         "separator": separator,
         "header_line": header.line if header.named and header.line else None,
         "columns": [
-            {"role": role.split()[0], "name": name, "number": header.index[role] + 1}
+            {"role": base_role(role), "name": name, "number": header.index[role] + 1}
             for role, name in table.names.items()
         ],
         "unused_columns": [
@@ -34,7 +43,7 @@ def account(table: Table) -> dict[str, Any]:
         ],
         "x_unit": table.units.get("x"),
         "t_unit": table.units.get("t"),
-        "rows_used": len(np.unique(table.lines)) if separator or header.line else len(table.lines),
+        "rows_used": rows_used,
         "rows_left_out": [
             {"reason": reason, "count": len(lines), "first_line": min(lines)}
             for reason, lines in table.left_out.items()
@@ -46,43 +55,61 @@ def account(table: Table) -> dict[str, Any]:
 def reading_report(table: pd.DataFrame) -> str:
     """What `read_profiles` or `read_positions` took from which file, as lines of text.
 
-    It is empty for a table that came from no user's table.
+    It is empty for a table that came from no user's table. Of several files, each lists only the
+    columns and units in which it differs from the one before.
     """
     lines = []
-    earlier = dict[str, str]()
+    convertible = "y" in table  # only the units of positions can be converted
+    earlier: dict[str, str] = {}
     for entry in table.attrs.get("read", []):
-        form = [entry["separator"]] if entry["separator"] else []
-        form += [f"header on line {entry['header_line']}"] if entry["header_line"] else []
-        lines.append(f"Read {entry['source']}" + (f" ({'; '.join(form)})" if form else ""))
-        parts = {
+        lines.append(_heading(entry))
+        layout = {
             "Columns": _columns(entry),
-            "Not used": _some(entry["unused_columns"]),
-            "Units": "; ".join(_unit(entry, axis, "y" in table) for axis in "xt"),
+            "Not used": excerpts(entry["unused_columns"], _LISTED),
+            "Units": "; ".join(_unit(entry, axis, convertible) for axis in ("x", "t")),
         }
-        facts = [(title, text) for title, text in parts.items() if text != earlier.get(title, "")]
-        facts += [("Rows", _rows(entry)), *(("Note", note) for note in entry["notes"])]
-        lines += [f"  {title:<10}{text or 'none'}" for title, text in facts]
-        earlier = parts
+        for title, text in layout.items():
+            if text != earlier.get(title, ""):
+                lines.append(_item(title, text))
+        lines.append(_item("Rows", _rows(entry)))
+        lines += [_item("Note", note) for note in entry["notes"]]
+        earlier = layout
     return "\n".join(lines)
 
 
+def _heading(entry: dict[str, Any]) -> str:
+    """Such as "Read assay.csv (commas; header on line 1)"."""
+    form = []
+    if entry["separator"]:
+        form.append(entry["separator"])
+    if entry["header_line"]:
+        form.append(f"header on line {entry['header_line']}")
+    heading = f"Read {entry['source']}"
+    return f"{heading} ({'; '.join(form)})" if form else heading
+
+
+def _item(title: str, text: str) -> str:
+    return f"  {title:<10}{text or 'none'}"
+
+
 def _columns(entry: dict[str, Any]) -> str:
+    """Such as "t = 'Time' (2); rho = 'Dens1' (3), 'Dens2' (4)"."""
     roles: dict[str, list[str]] = {}
     for column in entry["columns"]:
-        unnamed = column["name"] == f"column {column['number']}"
-        text = column["name"] if unnamed else f"{column['name'][:40]!r} ({column['number']})"
+        name = column["name"]
+        number = column["number"]
+        is_unnamed = name == f"column {number}"
+        text = name if is_unnamed else f"{excerpt(name)} ({number})"
         roles.setdefault(column["role"], []).append(text)
     return "; ".join(f"{role} = {', '.join(texts)}" for role, texts in roles.items())
 
 
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-    return ", ".join(repr(name[:40]) for name in names[:_LISTED]) + more
-
-
 def _unit(entry: dict[str, Any], axis: str, convertible: bool) -> str:
+    """Such as "x in µm", with the flags that would name a missing unit or convert a raw one."""
     unit = entry[f"{axis}_unit"]
-    hints = [] if unit else [f"{UNIT_FLAGS[axis]} names it"]
+    hints = []
+    if not unit:
+        hints.append(f"{UNIT_FLAGS[axis]} names it")
     if convertible and unit in (None, "pixel", "frame"):
         hints.append(_CONVERTERS[axis])
     text = f"{axis} in {plural(unit) or 'no stated unit'}"

@@ -21,7 +21,8 @@ def lattice_step(
 ) -> float | None:
     """The step λ of a full lattice that has `capacity` cells per unit area, or volume.
 
-    A triangular one has 2/(√3 λ²), a square one 1/λ² and a cubic one 1/λ³.
+    A triangular one has 2/(√3 λ²), a square one 1/λ² and a cubic one 1/λ³. The user may give the
+    `step` itself instead. None if neither is given.
     """
     if capacity is None:
         return None if step is None else checked("step", step, Positive)
@@ -35,9 +36,10 @@ def table_scales(table: pd.DataFrame) -> dict[str, Any]:
     """Each of `SCALES` from the table's own column or its `attrs`; None if neither has it."""
     scales = {name: table.attrs.get(name) for name in SCALES}
     for name in SCALES:
-        if name in table and len(values := table[name].dropna().unique().tolist()):
-            if len(values) > 1:
-                raise InputError(f"The table mixes values of {name}. Give all rows on one scale.")
+        values = table[name].dropna().unique().tolist() if name in table else []
+        if len(values) > 1:
+            raise InputError(f"The table mixes values of {name}. Give all rows on one scale.")
+        if values:
             scales[name] = values[0]
     if scales["lattice"] is not None:
         scales["lattice"] = as_lattice(scales["lattice"]).name

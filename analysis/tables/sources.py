@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from analysis.tables.header import Columns, Header, NoTable, Page, count_numbers, open_page
+from analysis.tables.header import Columns, Header, Page, count_numbers, open_page
+from analysis.tables.header_faults import NoTable
 from analysis.tables.names import key, listed
-from analysis.tables.reader import Table
+from analysis.tables.table import Table
 from analysis.tables.units import Quantity, common_unit, quantity
 from hydro.errors import InputError
 from hydro.io.files import PathLike
@@ -17,30 +19,51 @@ from hydro.io.numbers import is_ambiguous, is_number
 from hydro.io.sheets import Sheet, warn_of_hidden_sheets
 from hydro.validation import Finite, checked
 
+#: What a user gives to choose columns or sheets: a name or a number, several of them, or nothing.
 Given = str | int | Sequence[str | int] | None
+
+
+class _Found(NamedTuple):
+    """A page, and the headers of the tables that stand side by side on it."""
+
+    page: Page
+    headers: list[Header]
+
+    @property
+    def has_names(self) -> bool:
+        """Whether the page has a header of its own, and is not just bare numbers."""
+        return self.headers[0].named
 
 
 def open_pages(path: PathLike, sheets: list[Sheet], chosen: Given) -> list[Page]:
     """The sheets that are chosen, in the order given, or else all that hold anything."""
     names = [sheet.name for sheet in sheets if sheet.name is not None]
     if names and listed(chosen):
-        places = [_sheet_number(path, names, name) for name in listed(chosen)]
-        if len(set(places)) < len(places):
+        numbers = [_sheet_number(path, names, name) for name in listed(chosen)]
+        if len(set(numbers)) < len(numbers):
             raise InputError("--sheet names one sheet twice. A copy is no replicate: give it once.")
-        sheets = [sheets[k] for k in places]
-    pages = [open_page(s, f"{path}, sheet {s.name!r}" if s.name else str(path)) for s in sheets]
+        sheets = [sheets[number] for number in numbers]
+    pages = [open_page(sheet, _source(path, sheet)) for sheet in sheets]
     empty = [page for page in pages if not page.head]
     if empty and (listed(chosen) or len(empty) == len(pages)):
-        for _ in empty[0].sheet.rows():  # raises the fault, if one broke off the first row
-            break
+        # A page also looks empty if a fault broke off its first row. Reading that row raises it.
+        next(empty[0].sheet.rows(), None)
         raise InputError(f"{empty[0].source} is empty. Give a table.")
     return [page for page in pages if page.head]
 
 
+def _source(path: PathLike, sheet: Sheet) -> str:
+    """What messages call the sheet."""
+    return f"{path}, sheet {sheet.name!r}" if sheet.name else str(path)
+
+
 def _sheet_number(path: PathLike, names: list[str], name: str) -> int:
-    for spelling in (str, key):
-        if spelling(name) in (spelled := list(map(spelling, names))):
-            return spelled.index(spelling(name))
+    """The sheet of exactly this name, or else one that differs only in case and punctuation."""
+    if name in names:
+        return names.index(name)
+    keys = list(map(key, names))
+    if key(name) in keys:
+        return keys.index(key(name))
     raise InputError(f"{path} has no sheet {name!r}. Choose from: {', '.join(names)}.")
 
 
@@ -49,81 +72,118 @@ def find_tables(
 ) -> list[Header]:
     """The headers that `locate` finds on all the pages if those were `chosen`, or else on one.
 
-    Several sheets are taken unchosen if their names are times, or there are so many `times`.
-    Hidden sheets are taken unchosen only if the visible ones do not serve.
+    `times` is the number of times that the user has given, which may be 0. Several sheets are taken
+    unchosen if there are that many, or if their names are times. Hidden sheets are taken unchosen
+    only if the visible ones do not serve.
     """
     if chosen:
         return [header for page in pages for header in locate(page)]
-    found = []
-    faults = []
-    for page in pages:
-        try:
-            found.append(locate(page))
-        except InputError as fault:
-            if not (isinstance(fault, NoTable) or page.sheet.hidden):
-                raise
-            numbers = sum(count_numbers(cells) for _, cells in page.head)
-            faults.append((bool(numbers) and not page.sheet.hidden, numbers, fault))
-    if not found:
-        raise max(faults, key=lambda entry: entry[:2])[2]
-    path = pages[0].source.rpartition(", sheet ")[0]
-    visible = [headers for headers in found if not headers[0].page.sheet.hidden]
-    taken = _meant(visible, times)
+    found = _search(pages, locate)
+    taken = _meant([each for each in found if not each.page.sheet.hidden], times)
     with_hidden = _meant(found, times)
-    is_bare = not (any(headers[0].named for headers in taken) or _are_timed(taken))
-    only_hidden_have_names = is_bare and with_hidden[0][0].named
-    hidden_serve_better = only_hidden_have_names or len(with_hidden) == times
-    if not taken or (hidden_serve_better and len(taken) != times):
+    if _hidden_are_needed(taken, with_hidden, times):
         taken = with_hidden
-    if len(taken) not in (1, times) and not _are_timed(taken):
-        names = ", ".join(repr(headers[0].page.sheet.name) for headers in taken)
+    path, _, _ = pages[0].source.rpartition(", sheet ")
+    if len(taken) not in (1, times) and not _are_named_by_times(taken):
+        names = ", ".join(repr(each.page.sheet.name) for each in taken)
         raise InputError(
             f"{path} has such a table on the sheets {names}. Choose one or more with --sheet, or "
             "give each its time with --times."
         )
-    sheets_found = [headers[0].page.sheet for headers in found]
-    warn_of_hidden_sheets(sheets_found, [headers[0].page.sheet for headers in taken], path)
-    return [header for headers in taken for header in headers]
+    warn_of_hidden_sheets(
+        [each.page.sheet for each in found], [each.page.sheet for each in taken], path
+    )
+    return [header for each in taken for header in each.headers]
 
 
-def _meant(found: list[list[Header]], times: int) -> list[list[Header]]:
+def _search(pages: list[Page], locate: Callable[[Page], list[Header]]) -> list[_Found]:
+    """The pages that hold such a table. If none does, the likeliest one's refusal is raised."""
+    found = []
+    refusals = []
+    for page in pages:
+        try:
+            found.append(_Found(page, locate(page)))
+        except InputError as refusal:
+            # Any refusal but NoTable is of a table with a fault, which counts unless it is hidden.
+            if not (isinstance(refusal, NoTable) or page.sheet.hidden):
+                raise
+            refusals.append(refusal)
+    if not found:
+        likeliest = max(pages, key=_likeness_to_data)
+        raise refusals[pages.index(likeliest)]
+    return found
+
+
+def _likeness_to_data(page: Page) -> tuple[bool, int]:
+    """A rank: visible pages with numbers come first, and then those with more numbers."""
+    numbers = sum(count_numbers(cells) for _, cells in page.head)
+    return numbers > 0 and not page.sheet.hidden, numbers
+
+
+def _meant(found: list[_Found], times: int) -> list[_Found]:
     """All the sheets if each has a time, and otherwise those whose columns have the right names."""
-    if len(found) == times or _are_timed(found):
+    if len(found) == times or _are_named_by_times(found):
         return found
-    return [headers for headers in found if headers[0].named] or found
+    with_names = [each for each in found if each.has_names]
+    return with_names or found
 
 
-def _are_timed(found: list[list[Header]]) -> bool:
-    return all(sheet_time(headers[0].page) for headers in found)
+def _hidden_are_needed(visible: list[_Found], with_hidden: list[_Found], times: int) -> bool:
+    """Whether the choice of sheets that includes hidden ones serves better than the `visible`."""
+    if not visible:
+        return True
+    if len(visible) == times:
+        return False
+    if len(with_hidden) == times:
+        return True
+    visible_are_bare = not any(each.has_names for each in visible)
+    return visible_are_bare and not _are_named_by_times(visible) and with_hidden[0].has_names
+
+
+def _are_named_by_times(found: list[_Found]) -> bool:
+    return all(sheet_time(each.page) for each in found)
 
 
 def side_by_side(columns: Columns, given: Mapping[str, Given]) -> list[Columns]:
-    """The columns of each table, where --x is given once for each of several on one sheet."""
-    lists = {role: listed(values) for role, values in given.items()}
-    count = max(1, len(lists["x"]))
-    for role, values in lists.items():
-        shared = role == "t" and len(values) == 1
-        if len(values) != count and not shared and (values or count > 1 and role != "t"):
+    """The columns of each table, where --x is given once for each of several on one sheet.
+
+    `given` holds the user's names for some roles, "x" among them. Each role needs one name for each
+    table. But all tables may share one column of times, or have none, and a single table may keep
+    its usual names.
+    """
+    names_by_role = {role: listed(names) for role, names in given.items()}
+    positions = names_by_role["x"]
+    count = max(1, len(positions))
+    tables = [dict(columns) for _ in range(count)]
+    for role, names in names_by_role.items():
+        if not names and (role == "t" or count == 1):
+            continue
+        if role == "t" and len(names) == 1:
+            names = names * count
+        if len(names) != count:
             raise InputError(
-                f"{columns[role].flag} is given {len(values)} times and --x {len(lists['x'])}. For "
+                f"{columns[role].flag} is given {len(names)} times and --x {len(positions)}. For "
                 "tables that stand side by side, give both once for each table."
             )
-    if len(set(lists["x"])) < len(lists["x"]):
+        for table, name in zip(tables, names, strict=True):
+            table[role] = replace(columns[role], given=name)
+    if len(set(positions)) < len(positions):
         raise InputError("--x names one column twice. A copy is no replicate: give it once.")
-    return [
-        dict(columns) | {r: replace(columns[r], given=v[k % len(v)]) for r, v in lists.items() if v}
-        for k in range(count)
-    ]
+    return list(tables)
 
 
 def sheet_time(page: Page) -> Quantity | None:
-    """The time in a sheet's name, such as "12 h" or "t=12"."""
-    found = quantity(page.sheet.name or "")
-    usable = found and found.axis == "t" and is_number(found.number)
-    return found if usable and found and not is_ambiguous(found.number) else None
+    """The time in a sheet's name, such as "12 h" or "t=12", if it holds a plain one."""
+    time = quantity(page.sheet.name or "")
+    if time is None or time.axis != "t":
+        return None
+    if not is_number(time.number) or is_ambiguous(time.number):
+        return None
+    return time
 
 
 def check_times(times: Sequence[float] | None, count: int) -> None:
+    """Refuse `times` that are not one for each of `count` tables."""
     if times is not None and len(times) != count:
         raise InputError(
             f"--times has {len(times)} values for {count} files or tables. Give one time for each "
@@ -136,36 +196,46 @@ def set_times(tables: list[Table], times: Sequence[float | None], alone: bool) -
 
     A table that is `alone` may do without, and is at t = 0.
     """
-    named = {
-        k: found
-        for k, (table, time) in enumerate(zip(tables, times, strict=True))
-        if time is None and "t" not in table.columns and (found := sheet_time(table.header.page))
-    }
-    unit, factors = common_unit([q.unit for q in named.values()], "The list of sheets")
-    factor = dict(zip(named, factors, strict=True))
-    for k, (table, time) in enumerate(zip(tables, times, strict=True)):
+    from_sheets, sheets_unit = _times_in_sheet_names(tables, times)
+    for number, (table, time) in enumerate(zip(tables, times, strict=True)):
         if time is not None:
             if len(np.unique(table.columns.get("t", []))) > 1:
                 raise InputError(
                     f"{table.source} holds several times of its own. Leave out --times."
                 )
-            _set_time(table, checked("times", time, Finite), None, "--times")
-        elif k in named:
-            time = float(named[k].number.replace(",", ".")) * factor[k]
-            _set_time(table, time, unit, "the sheet's name")
+            time = checked("times", time, Finite)
+            _set_time(table, time, None, f"t = {time:g}, from --times.")
+        elif number in from_sheets:
+            time = from_sheets[number]
+            _set_time(table, time, sheets_unit, f"t = {time:g}, from the sheet's name.")
         elif "t" not in table.columns:
             if not alone:
                 raise InputError(
                     f"{table.source} has no column of times. Give one time for each file or sheet "
                     "with --times, such as --times 0,12,24; repeat a time for replicates."
                 )
-            _set_time(table, 0.0, None, "")
+            _set_time(table, 0.0, None, "No column holds times, so t = 0.")
 
 
-def _set_time(table: Table, time: float, unit: str | None, origin: str) -> None:
+def _times_in_sheet_names(
+    tables: list[Table], times: Sequence[float | None]
+) -> tuple[dict[int, float], str | None]:
+    """The times of the tables that have only their sheet's, by number, and their common unit."""
+    labels = {}
+    for number, (table, time) in enumerate(zip(tables, times, strict=True)):
+        label = sheet_time(table.header.page)
+        if label and time is None and "t" not in table.columns:
+            labels[number] = label
+    unit, factors = common_unit([label.unit for label in labels.values()], "The list of sheets")
+    values = {
+        number: float(label.number.replace(",", ".")) * factor
+        for (number, label), factor in zip(labels.items(), factors, strict=True)
+    }
+    return values, unit
+
+
+def _set_time(table: Table, time: float, unit: str | None, note: str) -> None:
     table.columns["t"] = np.full(len(table.lines), time)
     table.units["t"] = unit
     table.names.pop("t", None)
-    table.notes.append(
-        f"t = {time:g}, from {origin}." if origin else "No column holds times, so t = 0."
-    )
+    table.notes.append(note)

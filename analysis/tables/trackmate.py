@@ -1,7 +1,17 @@
-"""TrackMate's XML as a sheet: its export of tracks, or its full saved file."""
+"""TrackMate's XML as a sheet: its export of tracks, or its full saved file.
+
+TrackMate is a tracker for ImageJ, which calls a cell in one frame a spot. Its two forms are:
+
+    <Tracks spaceUnits="µm" frameInterval="5" timeUnits="min">
+      <particle> <detection t="0" x="1.5" y="2.5" /> ...
+
+    <TrackMate> <Model spatialunits="µm" timeunits="min"> ...
+      <SpotsInFrame> <Spot POSITION_X="1.5" POSITION_Y="2.5" POSITION_T="0" FRAME="0" /> ...
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 from xml.parsers import expat
 
@@ -11,9 +21,14 @@ from hydro.io.files import PathLike
 from hydro.io.numbers import value
 from hydro.io.sheets import Number, Row, Sheet
 
-#: TrackMate nests its elements six deep, and a spot comes with a link or two.
-_DEEPEST, _TAGS_A_SPOT = 32, 5
-_SPOT = ("POSITION_X", "POSITION_Y", "POSITION_T", "FRAME", "VISIBILITY")
+#: TrackMate nests its elements six deep, so a file that is nested deeper than this is not its own.
+_DEEPEST = 32
+#: A spot comes with a link or two, so this many tags for each is ample.
+_TAGS_A_SPOT = 5
+#: Room for the tags that belong to no spot, such as the settings.
+_OTHER_TAGS = 1000
+#: The columns of the sheet. The export of tracks lacks the last.
+_COLUMNS = ("POSITION_X", "POSITION_Y", "POSITION_T", "FRAME", "VISIBILITY")
 
 
 def trackmate_sheet(text: str, path: PathLike) -> Sheet:
@@ -21,56 +36,97 @@ def trackmate_sheet(text: str, path: PathLike) -> Sheet:
 
     A document type is refused, so no entity can be declared, and nothing is expanded or fetched.
     """
-    spots = text.count("<Spot ") + text.count("<detection ")
-    limit = reader.MAX_ROWS
-    if spots > limit or text.count("<") > _TAGS_A_SPOT * limit + 1000:
-        raise InputError(f"{path} is past the limit of {limit:,} spots. Export fewer frames.")
-    parser = expat.ParserCreate()
-    rows: list[Row] = []
-    parents: list[str] = []
-    facts: dict[str, str] = {}
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        if (not parents and tag not in ("Tracks", "TrackMate")) or len(parents) == _DEEPEST:
-            raise _foreign(path)
-        if tag in ("Tracks", "Model"):
-            facts.update({name.lower(): text for name, text in attributes.items()})
-        elif tag == "Spot" and parents[-1] == "SpotsInFrame":
-            attributes.setdefault("VISIBILITY", "1")
-            rows.append((parser.CurrentLineNumber, [attributes.get(name, "") for name in _SPOT]))
-        elif tag == "detection":
-            x, y, frame = (attributes.get(name, "") for name in "xyt")
-            rows.append((parser.CurrentLineNumber, [x, y, _time(frame, facts), frame]))
-        parents.append(tag)
-
-    def refuse_doctype(*_: Any) -> None:
-        raise _foreign(path)
-
-    parser.StartElementHandler = start
-    parser.StartDoctypeDeclHandler = refuse_doctype
-    parser.EndElementHandler = lambda _: parents.pop()
-    try:
-        parser.Parse(text.lstrip(), True)
-    except expat.ExpatError as error:
-        raise InputError(f"{path} is damaged XML ({error}). Save it again.") from None
-    if not rows:
+    _check_size(text, path)
+    parser = _SpotParser(path)
+    parser.parse(text)
+    if not parser.spots:
         raise InputError(f"{path} holds no spots. Save it again after TrackMate has found some.")
-    length = facts.get("spatialunits") or facts.get("spaceunits")
-    units = dict(zip(_SPOT, [length, length, facts.get("timeunits")], strict=False))
-    header = [f"{name} ({units[name]})" if units.get(name) else name for name in _SPOT]
-    table = [(0, header[: len(rows[0][1])]), *rows]
-    return Sheet(lambda: ((line, list(map(_typed, cells))) for line, cells in table))
+    _, first_spot = parser.spots[0]
+    header = _column_names(parser.settings)[: len(first_spot)]
+    table = [(0, header), *parser.spots]  # the header is on no line of the file
+
+    def rows() -> Iterator[Row]:
+        for line, cells in table:
+            yield line, list(map(_typed, cells))
+
+    return Sheet(rows)
 
 
-def _time(frame: str, facts: dict[str, str]) -> str:
-    """The export of tracks gives frames, and the interval between them once."""
+def _check_size(text: str, path: PathLike) -> None:
+    """Refuse too many spots, or too many tags of any kind, before the text is parsed."""
+    limit = reader.MAX_ROWS
+    spots = text.count("<Spot ") + text.count("<detection ")
+    tags = text.count("<")
+    if spots > limit or tags > _TAGS_A_SPOT * limit + _OTHER_TAGS:
+        raise InputError(f"{path} is past the limit of {limit:,} spots. Export fewer frames.")
+
+
+class _SpotParser:
+    """Collects the `spots`, each as its line and cells, and the `settings` that give the units."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.spots: list[Row] = []
+        self.settings: dict[str, str] = {}
+        self._path = path
+        self._open_tags: list[str] = []
+        self._expat = expat.ParserCreate()
+        self._expat.StartElementHandler = self._start
+        self._expat.EndElementHandler = self._end
+        self._expat.StartDoctypeDeclHandler = self._refuse_doctype
+
+    def parse(self, text: str) -> None:
+        try:
+            self._expat.Parse(text.lstrip(), True)
+        except expat.ExpatError as error:
+            raise InputError(f"{self._path} is damaged XML ({error}). Save it again.") from None
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        depth = len(self._open_tags)
+        is_foreign_root = depth == 0 and tag not in ("Tracks", "TrackMate")
+        if is_foreign_root or depth == _DEEPEST:
+            raise _foreign(self._path)
+        if tag in ("Tracks", "Model"):
+            self.settings.update({name.lower(): text for name, text in attributes.items()})
+        elif tag == "Spot" and self._open_tags[-1] == "SpotsInFrame":
+            attributes.setdefault("VISIBILITY", "1")
+            self._add_spot([attributes.get(name, "") for name in _COLUMNS])
+        elif tag == "detection":
+            x = attributes.get("x", "")
+            y = attributes.get("y", "")
+            frame = attributes.get("t", "")
+            self._add_spot([x, y, _time(frame, self.settings), frame])
+        self._open_tags.append(tag)
+
+    def _end(self, tag: str) -> None:
+        self._open_tags.pop()
+
+    def _add_spot(self, cells: list[str]) -> None:
+        self.spots.append((self._expat.CurrentLineNumber, cells))
+
+    def _refuse_doctype(self, *declaration: Any) -> None:
+        raise _foreign(self._path)
+
+
+def _column_names(settings: dict[str, str]) -> list[str]:
+    """`_COLUMNS`, each with its unit in brackets if the file gives one."""
+    length = settings.get("spatialunits") or settings.get("spaceunits")
+    units = {"POSITION_X": length, "POSITION_Y": length, "POSITION_T": settings.get("timeunits")}
+    return [f"{name} ({units[name]})" if units.get(name) else name for name in _COLUMNS]
+
+
+def _time(frame: str, settings: dict[str, str]) -> str:
+    """A frame's time, or an empty cell. The export of tracks gives only frames and an interval."""
     number = value(frame, ".")
-    interval = value(facts.get("frameinterval", ""), ".")
-    return repr(number * interval) if number is not None and interval else ""
+    interval = value(settings.get("frameinterval", ""), ".")
+    if number is None or not interval:
+        return ""
+    return repr(number * interval)
 
 
 def _typed(cell: str) -> str:
-    return cell if "," in cell or value(cell, ".") is None else Number(cell)
+    """A plain number as a `Number`, so that 1.025 raises no question of the decimal mark."""
+    is_plain_number = "," not in cell and value(cell, ".") is not None
+    return Number(cell) if is_plain_number else cell
 
 
 def _foreign(path: PathLike) -> InputError:

@@ -1,203 +1,266 @@
-"""Wide tables of densities, which have a column for each time or for each position."""
+"""Finding the header of a wide table of densities, which has a column for each time or position.
+
+    Position, 0 h, 12 h, 24 h       the header: a corner, and then labels
+    25,       0.9, 0.7,  0.6
+    75,       0,   0.2,  0.3
+
+One axis, "t" or "x", runs *across* the header. The other runs *down* the column under the corner.
+Which is which is told, unless the user says it, from the corner's name, from the labels' units, or
+else from the numbers. `long_form.py` then gives each density a row of its own.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from analysis.tables.header import Columns, Header, Page, count_numbers
-from analysis.tables.names import UNITS, Column, known_unit, split_unit
-from analysis.tables.reader import Table, decimal_mark
-from analysis.tables.units import Quantity, common_unit, is_replicate_label, quantity
+from analysis.tables.names import Column, roles_of
+from analysis.tables.units import Quantity, is_replicate_label, quantity
 from hydro.errors import InputError
-from hydro.io import numbers
-from hydro.io.sheets import Formula, Number, uncomputed
+from hydro.io.numbers import is_number
+from hydro.io.sheets import first_formula, uncomputed
 
 #: The values of --wide, with the axis that then runs across the columns.
 LAYOUTS = {"times": "t", "positions": "x"}
+ASK_FOR_LAYOUT = "Give --wide times if each column is a time, or --wide positions."
 
-_OTHER = {"t": "x", "x": "t"}
-_ASK = "Give --wide times if each column is a time, or --wide positions."
+_OTHER_AXIS = {"t": "x", "x": "t"}
+#: The size of the densities is judged from so many rows.
+_SAMPLED_ROWS = 20
+#: A row of bare numbers is a header only if it ends over so many times above every density.
+_ABOVE_DENSITIES = 2
+#: The layout is guessed only if there are at least so many positions for each time.
+_POSITIONS_PER_TIME = 2
 
 
 @dataclass(frozen=True)
 class WideHeader(Header):
-    """The columns of densities have the roles in `labels`, which are along the axis `across`."""
+    """The header of a wide table. Each column of densities has a role such as "rho 3".
+
+    `labels` gives each of those roles its time or position, which is along the axis `across`.
+    That axis is `guessed` if only the numbers suggest it.
+    """
 
     across: str = "t"
-    labels: tuple[tuple[str, Quantity], ...] = ()
+    labels: dict[str, Quantity] = field(default_factory=dict)
     guessed: bool = False
+
+
+class _Candidate:
+    """One row of a page, looked at as the header of a wide table. Places count from 0."""
+
+    def __init__(self, page: Page, line: int, cells: list[str], columns: Columns) -> None:
+        self.page = page
+        self.line = line
+        self.cells = cells
+        self.below = page.below(line)
+        #: The row's place in the file, for messages.
+        self.where = f"{page.source}, line {line}"
+        #: The place of each axis that a cell names, as Time or Position do.
+        self.named_axes = {}
+        for axis in ("t", "x"):
+            if places := columns[axis].places(cells):
+                self.named_axes[axis] = places[0]
+        #: The place of the corner: the cell that names an axis, or else the first.
+        self.corner = next(iter(self.named_axes.values()), 0)
+        #: The other cells that are times or positions, by place.
+        self.labels = {}
+        for place, cell in enumerate(cells):
+            if place != self.corner and (label := quantity(cell)):
+                self.labels[place] = label
+
+    @property
+    def width_below(self) -> int:
+        return max(map(len, self.below))
+
+    def has_labels_over_data(self) -> bool:
+        """Whether at least two labels have cells below them."""
+        width = self.width_below
+        return sum(place < width for place in self.labels) >= 2
+
+    def axes_stated_across(self) -> set[str]:
+        """The axes that the row's words put across it. Two are a contradiction."""
+        by_labels = {label.axis for label in self.labels.values() if label.axis}
+        by_corner = {_OTHER_AXIS[axis] for axis in self.named_axes}
+        return by_labels | by_corner
+
+    def has_labels_of_one_kind(self) -> bool:
+        """Whether the labels are all times, all positions, or all bare numbers."""
+        return len({label.axis for label in self.labels.values()}) == 1
 
 
 def wide_header(page: Page, columns: Columns, across: str | None) -> WideHeader | None:
     """The header whose cells are times or positions, if the page has one above its data.
 
-    The axis `across` the columns is told, unless given, from the name of the column that runs down
-    the other axis, from the labels' units, or else from the numbers.
+    `across` is the axis along it, if the user has given that.
     """
-    widest = max(count_numbers(cells) for _, cells in page.head)
+    most_numbers = max(count_numbers(cells) for _, cells in page.head)
     long_header_above = False
-    for k, (line, cells) in enumerate(page.head[:-1]):
-        keys = {axis: found[0] for axis in "tx" if (found := columns[axis].places(cells))}
-        down = next(iter(keys.values()), 0)
-        labels = {j: q for j, cell in enumerate(cells) if j != down and (q := quantity(cell))}
-        below = [row for _, row in page.head[k + 1 :]]
-        if len(labels) < 2 or max(map(len, below)) <= sorted(labels)[1]:
-            long_header_above |= bool(keys) and len(cells) >= widest and not count_numbers(cells)
+    for line, cells in page.head[:-1]:
+        row = _Candidate(page, line, cells, columns)
+        if not row.has_labels_over_data():
+            # A full row of names with t or x among them is rather the header of a long table.
+            if row.named_axes and len(cells) >= most_numbers and not count_numbers(cells):
+                long_header_above = True
             continue
-        axes = {label.axis for label in labels.values()}
-        stated = {axis for axis in axes if axis} | {_OTHER[axis] for axis in keys}
-        bare = numbers.is_number(cells[down])
-        if len(stated) > 1 or ((bare or not keys) and (long_header_above or len(axes) > 1)):
+        stated = row.axes_stated_across()
+        if len(stated) > 1:
             return None
-        if not (across or (stated and not bare) or (down == 0 and _has_axes(cells, below))):
-            if bare:
-                return None
-            continue
-        place = f"{page.source}, line {line}"
-        if formula := next((cell for cell in cells if isinstance(cell, Formula)), None):
-            raise uncomputed(f"{place}: a cell of the header", formula)
-        if across and stated - {across}:
-            raise InputError(f"{place}: the header contradicts --wide. Leave the flag out.")
-        axis = across or next(iter(stated), None) or _guess(cells, below, place)
-        index = {_OTHER[axis]: down}
-        for role in [role for role in columns if role.startswith("replicate")]:
-            if found := [j for j in columns[role].places(cells) if j != down]:
-                index[role] = found[0]
-        if any(column.given and role not in index for role, column in columns.items()):
-            return None
-        cells = cells + [""] * (max(map(len, below)) - len(cells))
-        labels = {j: q for j, q in _spread(labels, cells, below).items() if j not in index.values()}
-        _check_replicates(page, line, labels, cells, below[0], place)
-        roles = {f"rho {j}": j for j in labels}
-        chosen = {**columns, **dict.fromkeys(roles, Column(("rho",), gaps=True))}
-        named = tuple(zip(roles, labels.values(), strict=True))
-        guessed = not (across or stated)
-        return WideHeader(page, line, cells, chosen, index | roles, True, axis, named, guessed)
+        corner_is_number = is_number(cells[row.corner])
+        corner_names_axis = bool(row.named_axes) and not corner_is_number
+        if not corner_names_axis and (long_header_above or not row.has_labels_of_one_kind()):
+            return None  # it is a row of data
+        words_mark_it = bool(stated) and not corner_is_number
+        if across or words_mark_it or _looks_like_axes(row):
+            return _header(row, columns, across)
+        if corner_is_number:
+            return None  # the data have begun
     return None
 
 
-def _rough(cells: list[str]) -> np.ndarray:
+def _header(row: _Candidate, columns: Columns, given_across: str | None) -> WideHeader | None:
+    """The row as a header. None if it lacks a column that the user has named."""
+    if formula := first_formula(row.cells):
+        raise uncomputed(f"{row.where}: a cell of the header", formula)
+    stated = row.axes_stated_across()
+    if given_across and stated - {given_across}:
+        raise InputError(f"{row.where}: the header contradicts --wide. Leave the flag out.")
+    known_across = given_across or next(iter(stated), None)
+    across = known_across or _guess_across(row)
+
+    index = {_OTHER_AXIS[across]: row.corner}
+    for role in roles_of("replicate", columns):
+        places = [place for place in columns[role].places(row.cells) if place != row.corner]
+        if places:
+            index[role] = places[0]
+    if any(column.given and role not in index for role, column in columns.items()):
+        return None
+
+    cells = row.cells + [""] * (row.width_below - len(row.cells))
+    labels = _with_merged_cells(row, cells)
+    labels = {place: label for place, label in labels.items() if place not in index.values()}
+    _check_replicates(row, labels, cells)
+    columns = dict(columns)
+    label_by_role = {}
+    for place, label in labels.items():
+        role = f"rho {place}"
+        columns[role] = Column(("rho",), gaps=True)
+        index[role] = place
+        label_by_role[role] = label
+    return WideHeader(
+        row.page,
+        row.line,
+        cells,
+        columns,
+        index,
+        across=across,
+        labels=label_by_role,
+        guessed=known_across is None,
+    )
+
+
+def _rough_values(cells: list[str]) -> np.ndarray:
     """Values good enough to judge a layout by. NaN stands for text."""
-    found = [quantity(cell) for cell in cells]
-    texts = [q.number.replace(",", ".") if q else "" for q in found]
+    labels = [quantity(cell) for cell in cells]
+    texts = [label.number.replace(",", ".") if label else "" for label in labels]
     return pd.to_numeric(pd.Series(texts), errors="coerce").to_numpy(float)
 
 
-def _has_axes(cells: list[str], below: list[list[str]]) -> bool:
-    """Whether the first row and the first column of an unnamed table rise as axes do.
+def _top_and_side(row: _Candidate) -> tuple[np.ndarray, np.ndarray]:
+    """The values to the right of the row's first cell, and those below it."""
+    top = _rough_values(row.cells[1:])
+    side = _rough_values([cells[0] for cells in row.below])
+    return top, side
+
+
+def _looks_like_axes(row: _Candidate) -> bool:
+    """Whether the row and the first column of an unnamed table rise as axes do.
 
     A number in the corner must be 0, and the row must then stand out from the values below it.
     """
-    top = _rough(cells[1:])
-    side = _rough([row[0] for row in below])
-    if not ((np.diff(top) >= 0).all() and top[-1] > top[0] and (np.diff(side) > 0).all()):
+    if row.corner != 0:
         return False
-    if not numbers.is_number(cells[0]):
+    top, side = _top_and_side(row)
+    top_rises = (np.diff(top) >= 0).all() and top[-1] > top[0]  # replicates repeat a label
+    side_rises = (side[1:] > side[:-1]).all()  # no difference is taken, since t may be inf
+    if not (top_rises and side_rises):
+        return False
+    if not is_number(row.cells[0]):
         return True
-    values = _rough([cell for row in below[:20] for cell in row[1:]] + ["0"])
-    return not _rough(cells[:1])[0] and top[-1] > 2 * np.nanmax(values)
+    [corner] = _rough_values(row.cells[:1])
+    densities = [cell for cells in row.below[:_SAMPLED_ROWS] for cell in cells[1:]]
+    largest = np.nanmax(_rough_values([*densities, "0"]))  # the 0 serves if none is a number
+    return bool(corner == 0 and top[-1] > _ABOVE_DENSITIES * largest)
 
 
-def _guess(cells: list[str], below: list[list[str]], place: str) -> str:
-    """Times begin at 0 and are few. The positions are the centres of many bins."""
-    top = _rough(cells[1:])
-    side = _rough([row[0] for row in below])
-    for axis, times, positions in (("t", top, side), ("x", side, top)):
-        if times[0] == 0 != positions[0] and 2 * len(set(times)) <= len(set(positions)):
-            return axis
-    raise InputError(f"{place}: nothing says whether this row holds times or positions. {_ASK}")
+def _guess_across(row: _Candidate) -> str:
+    """The axis across a header in which only the numbers can tell."""
+    top, side = _top_and_side(row)
+    if _are_plausible(times=top, positions=side):
+        return "t"
+    if _are_plausible(times=side, positions=top):
+        return "x"
+    raise InputError(
+        f"{row.where}: nothing says whether this row holds times or positions. {ASK_FOR_LAYOUT}"
+    )
 
 
-def _spread(
-    labels: dict[int, Quantity], cells: list[str], below: list[list[str]]
-) -> dict[int, Quantity]:
-    """A label of merged cells holds for the columns to its right that have data and no name."""
-    spread = dict(labels)
-    for j, cell in enumerate(cells):
-        if not cell and j - 1 in spread and any(row[j : j + 1] not in ([], [""]) for row in below):
-            spread[j] = spread[j - 1]
-    return dict(sorted(spread.items()))
+def _are_plausible(times: np.ndarray, positions: np.ndarray) -> bool:
+    """Times begin at 0 and are few. The positions are the centres of many bins, and do not."""
+    only_times_begin_at_zero = times[0] == 0 and positions[0] != 0
+    times_are_few = _POSITIONS_PER_TIME * len(set(times)) <= len(set(positions))
+    return only_times_begin_at_zero and times_are_few
 
 
-def _check_replicates(
-    page: Page,
-    line: int,
-    labels: dict[int, Quantity],
-    cells: list[str],
-    next_row: list[str],
-    place: str,
-) -> None:
-    """Columns of one time are replicates, unless a row beside them says Mean, SD or Treated."""
-    shared = pd.Series({j: q[:2] for j, q in labels.items()}).duplicated(keep=False)
-    places = shared.index[shared].tolist()
-    beside = [page.above(line), [] if count_numbers(next_row) else next_row]
-    beside = [[row[j] for j in places if j < len(row)] for row in beside]
-    beside = [names for names in beside if len(set(names)) > 1]
-    unlike = any(not is_replicate_label(name) for names in beside for name in names)
-    if unlike or not (beside or all(cells[j] for j in places)):
-        first = [str(j + 1) for j in places if labels[j][:2] == labels[places[0]][:2]]
+def _with_merged_cells(row: _Candidate, cells: list[str]) -> dict[int, Quantity]:
+    """The row's labels, where each also holds for columns to its right with data and no name.
+
+    That is how merged cells are saved. `cells` are the row's, filled up to the table's width.
+    """
+    labels = dict(row.labels)
+    for place, cell in enumerate(cells):
+        if cell or place - 1 not in labels:
+            continue
+        if any(place < len(below) and below[place] for below in row.below):
+            labels[place] = labels[place - 1]
+    return dict(sorted(labels.items()))
+
+
+def _check_replicates(row: _Candidate, labels: dict[int, Quantity], cells: list[str]) -> None:
+    """Refuse columns that share a label, unless they are replicates.
+
+    If the row above or below gives them different names, these must be such as rep1, and not Mean,
+    SD or Treated. If neither does, each column must bear the label itself.
+    """
+    value_at = {place: (label.number, label.unit) for place, label in labels.items()}
+    counts = Counter(value_at.values())
+    shared = [place for place, value in value_at.items() if counts[value] > 1]
+    if further_names := _further_names(row, shared):
+        are_replicates = all(map(is_replicate_label, further_names))
+    else:
+        are_replicates = all(cells[place] for place in shared)
+    if not are_replicates:
+        first = shared[0]
+        numbers = [str(place + 1) for place in shared if value_at[place] == value_at[first]]
         raise InputError(
-            f"{place}: columns {', '.join(first)} share the label {cells[places[0]]!r}, and "
+            f"{row.where}: columns {', '.join(numbers)} share the label {cells[first]!r}, and "
             "nothing marks them as replicates. If they are, head each with that label, and remove "
             "other names above and below. Otherwise keep one column for each label."
         )
 
 
-def lengthen(table: Table, header: WideHeader, decimal: str | None) -> Table:
-    """The table with one row for each density. Columns with the same label are replicates."""
-    roles, labels = zip(*header.labels, strict=True)
-    place = f"{table.source}, line {header.line}"
-    unit, factors = common_unit([label.unit for label in labels], place)
-    across = _values([label.number for label in labels], decimal_mark(decimal), place) * factors
-    rho = np.column_stack([table.columns.pop(role) for role in roles])
-    row, column = np.nonzero(~np.isnan(rho))
-    if not row.size:
-        raise InputError(f"{place}: the columns of densities are empty. Fill them in.")
-    columns = {role: values[row] for role, values in table.columns.items()}
-    columns |= {header.across: across[column], "rho": rho[row, column]}
-    columns["replicate column"] = pd.Series(across).groupby(across).cumcount().to_numpy()[column]
-    word = "time" if header.across == "t" else "position"
-    names = {role: name for role, name in table.names.items() if role not in roles}
-    table.notes.append(
-        f"A wide table: rho is in {len(roles)} columns from {table.names[roles[0]]!r} to "
-        f"{table.names[roles[-1]]!r}, whose names are the {word}s."
-    )
-    if gaps := rho.size - row.size:
-        table.notes.append(f"{gaps:,} of its cells are empty.")
-    for j, name in enumerate(header.cells):
-        if name[:1].isdigit() and j not in header.index.values():
-            table.warn(f"the column {name[:40]!r} is left out, as its name is no plain {word}.")
-    if header.guessed:
-        table.warn(f"line {header.line} is taken for {word}s, though nothing names it. {_ASK}")
-    others = {k: (known, codes[row]) for k, (known, codes) in table.others.items()}
-    table.units[header.across] = unit or _unit_beside(header)
-    return replace(table, lines=table.lines[row], columns=columns, names=names, others=others)
-
-
-def _unit_beside(header: WideHeader) -> str | None:
-    """The unit of the labels, from a row above or below them such as "Time (h)"."""
-    rows = dict(header.page.head)
-    place = header.index[header.labels[0][0]]
-    for line in (header.line - 1, header.line + 1):
-        for cell in rows.get(line, [])[place : place + 1]:
-            if (unit := known_unit(cell) or split_unit(cell)[1]) in UNITS[header.across]:
-                return unit
-    return None
-
-
-def _values(texts: list[str], decimal: str | None, place: str) -> np.ndarray:
-    if all(isinstance(text, Number) for text in texts):
-        return np.array(list(map(float, texts)))
-    marks = {decimal} if decimal else numbers.marks_shown(texts)
-    unclear = [text for text in texts if numbers.is_ambiguous(text)]
-    doubt = unclear and (numbers.looks_grouped(texts) or "," in "".join(unclear))
-    values = [numbers.value(text, "," if marks == {","} else ".") for text in texts]
-    if None in values or (doubt and len(marks) != 1):
-        raise InputError(
-            f"{place}: the decimal mark of the header's numbers is ambiguous. Give --decimal point "
-            "or --decimal comma."
-        )
-    return np.array(values)
+def _further_names(row: _Candidate, places: list[int]) -> list[str]:
+    """The names at these places just above the header and just below it, where they differ."""
+    neighbours = [row.page.above(row.line)]
+    if not count_numbers(row.below[0]):
+        neighbours.append(row.below[0])
+    further = []
+    for cells in neighbours:
+        names = [cells[place] for place in places if place < len(cells)]
+        if len(set(names)) > 1:
+            further += names
+    return further
