@@ -9,7 +9,11 @@ from analysis.tables import checked_profiles, read_profiles, reader, replicate_c
 from hydro import HydroWarning, InputError
 
 LONG = [[0, 25, 0.5], [0, 75, 0.1], [12, 25, 0.4], [12, 75, 0.2]]
-BY_TIME, BY_POSITION = "\n25,0.5,0.4\n75,0.1,0.2\n", "\n0,0.5,0.1\n12,0.4,0.2\n"
+#: The rows of LONG below a wide header, with a column for each time.
+BY_TIME = "\n25,0.5,0.4\n75,0.1,0.2\n"
+#: The same with a column for each position.
+BY_POSITION = "\n0,0.5,0.1\n12,0.4,0.2\n"
+#: Two replicates of each time, whose means are those of LONG.
 PAIRS = "\n25,0.4,0.6,0.3,0.5\n75,0,0.2,0.1,0.3\n"
 
 

@@ -13,8 +13,6 @@ from hypothesis import strategies as st
 from analysis import read_positions, read_profiles
 from hydro import InputError
 
-pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
-
 # Shrinking a failure would write and read files for minutes.
 SEEDED = settings(max_examples=50, phases=[Phase.generate])
 NUMBERS = st.one_of(
@@ -25,6 +23,7 @@ NUMBERS = st.one_of(
 AXIS = st.lists(NUMBERS.map(abs), min_size=2, max_size=4, unique=True).map(sorted)
 FORMS = st.fixed_dictionaries(
     {
+        # The separator and then the decimal mark, or a workbook.
         "marks": st.sampled_from([",.", ";,", ";.", "\t,", "\t.", "|.", " .", " ,", ",,", "xlsx"]),
         "notation": st.sampled_from(["plain", "exponent", "fortran"]),
         "encoding": st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
@@ -38,7 +37,7 @@ FORMS = st.fixed_dictionaries(
 
 def write(folder, rows, form):
     path = folder / "table.dat"
-    (header, *body) = rows
+    header, *body = rows
     rows = [*form["title"], [form["case"](c) if isinstance(c, str) else c for c in header], *body]
     if form["marks"] == "xlsx":
         book = openpyxl.Workbook()
@@ -46,7 +45,7 @@ def write(folder, rows, form):
             book.active.append(row)
         book.save(path)
         return path
-    (separator, mark) = form["marks"]
+    separator, mark = form["marks"]
     text = io.StringIO()
 
     def spelled(cell):
@@ -89,6 +88,8 @@ def test_profiles_read_back_the_same(tmp_path_factory, times, places, data, form
     np.testing.assert_allclose(table[["t", "x", "rho"]], long, rtol=1e-15)
 
 
+# Two cells may be drawn at the same position.
+@pytest.mark.filterwarnings("ignore:.*is a duplicate of an earlier position:hydro.HydroWarning")
 @SEEDED
 @given(
     st.lists(

@@ -1,4 +1,4 @@
-"""Each `load` imports a small package afresh, as a new process would."""
+"""Machine code on disk. Each `load` imports a small package afresh, as a new process would."""
 
 import errno
 import importlib

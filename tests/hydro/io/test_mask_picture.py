@@ -20,14 +20,18 @@ KINDS[:, 0] = 1
 KINDS[:5, -1] = 2
 KINDS[1:4, 5:7] = 3
 WALLS = np.where(KINDS == 3, 3, 0).astype(np.uint8)
-WHITE, RED, BLUE, BLACK = PURE = [(255, 255, 255), (255, 0, 0), (0, 0, 255), (0, 0, 0)]
+WHITE = (255, 255, 255)
+RED = (255, 0, 0)
+BLUE = (0, 0, 255)
+BLACK = (0, 0, 0)
+PURE = [WHITE, RED, BLUE, BLACK]
 DRAWING = np.array(PURE, np.uint8)[KINDS]
 
 
 def kinds(path):
     """[row, column], or [layer, row, column] for several layers."""
     layers = [[list(map(".SK#".index, row)) for row in rows] for rows in mask_layers(path)]
-    return layers if layers[1:] else layers[0]
+    return layers if len(layers) > 1 else layers[0]
 
 
 @pytest.fixture
@@ -150,6 +154,7 @@ def test_transparency_that_leaves_a_doubt_is_pointed_out(saved):
 
 
 def lookup_table(first):
+    """A palette of 256 distinct colours that begins with these."""
     return np.array([*first, *((k, 255 - k, 7) for k in range(256 - len(first)))])
 
 
@@ -265,6 +270,7 @@ def test_smoothed_edges_between_shades_go_to_the_nearer_one(saved):
 
 
 def with_area(picture, colour):
+    """The picture with six rows of this colour below it, which is too wide for a smoothed edge."""
     return np.concatenate([picture, np.full((6, *picture.shape[1:]), colour)])
 
 

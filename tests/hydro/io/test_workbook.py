@@ -60,6 +60,7 @@ def rewrite(path, name, change):
 
 
 def put_cells(path, **contents):
+    """Replace the XML within cells such as C2 on the first sheet."""
     for cell, xml in contents.items():
         old = re.compile(f'<c r="{cell}".*?</c>')
         rewrite(path, SHEET, lambda text: old.sub(f'<c r="{cell}">{xml}</c>', text))  # noqa: B023
