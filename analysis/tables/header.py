@@ -130,9 +130,15 @@ def unnamed_header(
     """
     needed = [column for column in columns.values() if column.needed]
     data = _first_row_of_data(page)
+    all_by_number = all(column.number is not None for column in needed)
+    if data is None and all_by_number:
+        raise NoTable(
+            f"{page.source} has no number in its first {SEARCHED_LINES} lines, so no {subject} can "
+            "be read. Check that it is the table you meant."
+        )
     if data is None:
         raise _no_header(page, page.head, columns, subject)
-    if all(column.number is not None for column in needed):
+    if all_by_number:
         return _header_by_numbers(page, columns, data)
 
     line, cells = data

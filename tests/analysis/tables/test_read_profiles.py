@@ -177,6 +177,14 @@ def test_a_workbook_is_searched_for_its_table(tmp_path):
         read_profiles(path, sheet="Two")
 
 
+def test_columns_by_number_are_not_looked_for_on_a_sheet_without_numbers(read, tmp_path):
+    by_number = {"t": 1, "x": 2, "density": 3}
+    with pytest.raises(InputError, match="has no number in its first 200 lines"):
+        read("a,b,c\nd,e,f\n", **by_number)
+    path = workbook(tmp_path / "book.xlsx", Notes=[["see the next sheet"]], Data=[[5, 1, 0.5]])
+    assert read_profiles(path, **by_number)["rho"].tolist() == [0.5]
+
+
 @pytest.mark.parametrize("start", [b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x89PNG\0"])
 def test_a_file_of_another_kind_is_refused(tmp_path, start):
     (tmp_path / "book.xlsx").write_bytes(start + b"abc" * 20)
