@@ -4,6 +4,13 @@
 to subtract: the mean of the site's layer over the "replicates" or in its own "image", or, for
 "sites", the mean of that one site over the replicates. Each follows any gradient of density along
 the profile. The automaton takes the first on a cylinder and the last in two dimensions.
+
+A layer is a column of sites or an annulus, and a bin holds one or more layers. Each bin is also cut
+across into strips, whose scatter gives an error where replicates are few.
+
+There are four fields: ρ, and the C of the three directions of bonds. Each is a mean of terms. A
+term of ρ is n on one site. A term of C is a product over one bond, and each bond is counted at both
+of its ends, since they may lie in different bins.
 """
 
 from __future__ import annotations
@@ -17,146 +24,252 @@ from scipy import sparse
 from analysis.measurement.sites import Sites
 from hydro.errors import InputError
 
-#: With this many replicates their scatter gives the errors. With fewer, each bin is also cut
-#: across into at most this many strips.
-ENOUGH = 12
+#: With this many replicates their scatter gives the errors. With fewer, the strips' is used too.
+_ENOUGH_REPLICATES = 12
+#: The strips stand in for replicates, so a bin needs no more of them than that.
+_MOST_STRIPS = _ENOUGH_REPLICATES
 #: The fewest sites of a bin, and of one layer in a strip.
 _FEWEST_SITES = 3
+#: The directions of bonds. Of a site's six neighbours, those numbered d and d + 3 are opposite.
+_DIRECTIONS = 3
 
 
 @dataclass(frozen=True)
 class BinMeans:
-    """`mean` and `error` are [field, bin]. `shared_drift` is the part of C, averaged over all
-    bins, that distant sites of a layer have too, and that comes from unlike replicates."""
+    """The profile at one time. `mean` and its standard `error` are [field, bin].
+
+    `between_replicates` is the variance of a layer's density between the replicates beyond chance,
+    averaged over all sites. It adds to C, and equally to the covariance of distant sites.
+    """
 
     mean: np.ndarray
     error: np.ndarray
-    shared_drift: float
+    between_replicates: float
 
 
 class Estimator:
-    """The averages over bins of `layers` layers each, as sparse matrices made once."""
+    """The averages over bins of `layers_per_bin` layers each, as sparse matrices made once.
 
-    def __init__(self, sites: Sites, layers: int) -> None:
+    Arrays over sites hold the seen ones only. For each bin, `x` is the mean position of its sites
+    in lattice steps, and `sites_per_bin` their number.
+    """
+
+    def __init__(self, sites: Sites, layers_per_bin: int) -> None:
         seen = np.flatnonzero(sites.seen)
-        self.number = np.full(sites.seen.size + 1, -1)
-        self.number[seen] = np.arange(seen.size)
-        around = sites.grid.neighbours(seen)
-        known = np.append(sites.seen | sites.solid, False)[around]
-        around = self.number[around]
-        _, self.layer, self.layer_size = np.unique(
+        # From a site of the grid to its number among the seen ones, or −1. A neighbour outside the
+        # grid has the index −1, and so reads the extra entry at the end, here and just below.
+        self._number = np.full(sites.seen.size + 1, -1)
+        self._number[seen] = np.arange(seen.size)
+        neighbours = sites.grid.neighbours(seen)
+        # A bond to a constant site is a term too, whose product is 0.
+        known = np.append(sites.seen | sites.constant, False)[neighbours]
+        bonds_at_site = [known[:, [d, d + _DIRECTIONS]].sum(axis=1) for d in range(_DIRECTIONS)]
+
+        #: For each direction, the two ends (i, j) of every bond between seen sites.
+        self._bonds = []
+        for d in range(_DIRECTIONS):
+            other_end = self._number[neighbours[:, d]]
+            self._bonds.append((np.flatnonzero(other_end >= 0), other_end[other_end >= 0]))
+
+        _, self._layer, self._layer_size = np.unique(
             sites.layer[seen], return_inverse=True, return_counts=True
         )
-        self.bin = _bins(self.layer // layers, known)
-        if not (self.bin >= 0).any():
+        bins = _usable_bins(self._layer // layers_per_bin, bonds_at_site)
+        if not (bins >= 0).any():
             raise InputError(
                 "The field of view holds too few lattice sites for a profile. Check that --step is "
                 "the size of a cell in the positions' unit, and that --field covers the cells."
             )
-        self.strip = _strips(self.bin, self.layer, sites.across[seen])
-        #: For each direction, the two ends of every bond.
-        self.bonds = [(np.flatnonzero(to >= 0), to[to >= 0]) for to in around.T[:3]]
-        cell = np.where(self.bin >= 0, self.bin * ENOUGH + self.strip, -1)
-        shape = (self.bin.max() + 1, ENOUGH)
-        self.sums = [_summing([cell], shape)]
-        self.sums += [_summing([cell[i], cell[j]], shape) for i, j in self.bonds]
-        terms = [np.ones(seen.size), *(known[:, [d, d + 3]].sum(axis=1) for d in range(3))]
-        self.terms = np.array([(self.sums[0] @ count).reshape(shape) for count in terms])
-        self.sites = self.terms[0].sum(axis=1)
-        merge = sparse.kron(sparse.eye_array(shape[0]), np.ones((1, ENOUGH)), format="csr")
-        self.squared_weights = [(merge @ matrix).power(2) for matrix in self.sums]
-        self.x = merge @ (self.sums[0] @ sites.along[seen]) / self.sites
+        strips = _strips(bins, self._layer, sites.across[seen])
+        shape = (bins.max() + 1, _MOST_STRIPS)
+        flat_strip = np.where(bins >= 0, bins * _MOST_STRIPS + strips, -1)
+
+        sum_sites = _summing_matrix([flat_strip], shape)
+        sum_bonds = [_summing_matrix([flat_strip[i], flat_strip[j]], shape) for i, j in self._bonds]
+        #: For each field, the matrix that adds its terms up in each (bin, strip).
+        self._summing = [sum_sites, *sum_bonds]
+        terms_at_site = [np.ones(seen.size), *bonds_at_site]
+        #: The number of terms, as [field, bin, strip] and as [field, bin].
+        self._strip_terms = np.array([(sum_sites @ n).reshape(shape) for n in terms_at_site])
+        self._bin_terms = self._strip_terms.sum(axis=2)
+
+        sum_strips = sparse.kron(
+            sparse.eye_array(shape[0]), np.ones((1, _MOST_STRIPS)), format="csr"
+        )
+        #: For each field, the matrix from the variances of independent terms to a bin's sum's.
+        self._summing_variances = [(sum_strips @ matrix).power(2) for matrix in self._summing]
+        self.sites_per_bin = self._bin_terms[0]
+        self.x = sum_strips @ (sum_sites @ sites.along[seen]) / self.sites_per_bin
 
     def estimate(self, images: Sequence[np.ndarray], baseline: str) -> BinMeans:
-        """From the site of each cell in each replicate."""
-        count = len(images)
-        size = self.layer.size
-        images = [self.number[image[image >= 0]] for image in images]
-        pooled = np.bincount(np.concatenate(images), minlength=size) / count
-        total = np.zeros(self.terms.shape)
-        variance = np.zeros(size)
-        drift = 0.0
-        terms = self.terms.sum(axis=2)
-        level = self._layer_mean(pooled)
-        each = np.empty((count, *terms.shape))
+        """The profile at one time. Each of the `images` is a replicate's list of its cells' sites.
+
+        Those are indices into the grid, with −1 for a cell that is out of view.
+        """
+        replicates = len(images)
+        site_count = self._layer.size
+        images = [self._number[image[image >= 0]] for image in images]
+        # The means of n over all replicates: on each site, and in each site's layer.
+        site_mean = np.bincount(np.concatenate(images), minlength=site_count) / replicates
+        layer_mean = self._layer_mean(site_mean)
+
+        strip_sums = np.zeros(self._strip_terms.shape)  # their mean over the replicates
+        replicate_means = np.empty((replicates, *self._bin_terms.shape))
+        site_variance = np.zeros(site_count)
+        between_replicates = 0.0
         for replicate, image in enumerate(images):
-            n = np.bincount(image, minlength=size)
-            own = self._layer_mean(n)
-            spread = (
-                self._layer_mean((n - own) ** 2) / np.maximum(self.layer_size - 1, 1)[self.layer]
-            )
-            variance += spread * self.layer_size[self.layer] / count
-            if baseline == "image":  # a layer's own mean takes variance/size out of its products
-                d = n - own
-                products = [
-                    d[i] * d[j] + spread[i] * (self.layer[i] == self.layer[j])
-                    for i, j in self.bonds
-                ]
-            else:  # the second term restores what the replicate's share in the baseline takes out
-                d, e = (n - pooled,) * 2 if baseline == "sites" else (n - level, own - level)
-                products = [d[i] * d[j] + e[i] * e[j] / (count - 1) for i, j in self.bonds]
-                drift += np.mean((own - level) ** 2 / (count - 1) - spread / count)
-            sums = np.array([m @ v for m, v in zip(self.sums, [n, *products], strict=True)])
-            total += sums.reshape(total.shape) / count
-            each[replicate] = sums.reshape(total.shape).sum(axis=2) / terms
-        mean = total.sum(axis=2) / terms
-        return BinMeans(mean, self._errors(each, total, variance, baseline == "sites"), drift)
+            n = np.bincount(image, minlength=site_count)
+            # The mean of each site's layer in this image, and the variance of that mean.
+            own_mean = self._layer_mean(n)
+            freedom = np.maximum(self._layer_size - 1, 1)[self._layer]
+            mean_variance = self._layer_mean((n - own_mean) ** 2) / freedom
+            site_variance += mean_variance * self._layer_size[self._layer] / replicates
+
+            if baseline == "image":
+                products = self._products_within_image(n - own_mean, mean_variance)
+            else:
+                own_excess = own_mean - layer_mean
+                if baseline == "sites":
+                    products = self._products_across_images(
+                        n - site_mean, n - site_mean, replicates
+                    )
+                else:
+                    products = self._products_across_images(n - layer_mean, own_excess, replicates)
+                between_replicates += np.mean(
+                    own_excess**2 / (replicates - 1) - mean_variance / replicates
+                )
+
+            sums = _apply_each(self._summing, [n, *products]).reshape(strip_sums.shape)
+            strip_sums += sums / replicates
+            replicate_means[replicate] = sums.sum(axis=2) / self._bin_terms
+
+        mean = strip_sums.sum(axis=2) / self._bin_terms
+        error = self._errors(replicate_means, strip_sums, site_variance, baseline)
+        return BinMeans(mean, error, between_replicates)
 
     def _layer_mean(self, values: np.ndarray) -> np.ndarray:
-        return (np.bincount(self.layer, values) / self.layer_size)[self.layer]
+        """For each site, the mean of the values in its layer."""
+        return (np.bincount(self._layer, values) / self._layer_size)[self._layer]
+
+    def _products_within_image(
+        self, deviation: np.ndarray, mean_variance: np.ndarray
+    ) -> list[np.ndarray]:
+        """The terms of C in each direction, from n less its layer's mean in the same image.
+
+        Two sites of one layer both enter that mean, which lowers their product by the mean's own
+        variance. That is added back.
+        """
+        return [
+            deviation[i] * deviation[j] + mean_variance[i] * (self._layer[i] == self._layer[j])
+            for i, j in self._bonds
+        ]
+
+    def _products_across_images(
+        self, deviation: np.ndarray, baseline_deviation: np.ndarray, replicates: int
+    ) -> list[np.ndarray]:
+        """The terms of C in each direction, from n less a baseline that is a mean over replicates.
+
+        `baseline_deviation` is this replicate's contribution to the baseline, less the baseline.
+        The second term restores what that contribution takes out: it is Bessel's correction.
+        """
+        return [
+            deviation[i] * deviation[j]
+            + baseline_deviation[i] * baseline_deviation[j] / (replicates - 1)
+            for i, j in self._bonds
+        ]
 
     def _errors(
-        self, each: np.ndarray, total: np.ndarray, variance: np.ndarray, by_site: bool
+        self,
+        replicate_means: np.ndarray,
+        strip_sums: np.ndarray,
+        site_variance: np.ndarray,
+        baseline: str,
     ) -> np.ndarray:
-        """The largest of the estimates that apply, since each can miss a part of the error.
+        """The standard errors [field, bin]: the largest of the three estimates that apply.
 
-        The scatter of a few values is often too small by chance, and is nil where cells are too
-        sparse to meet. The error that independent sites would give is a floor for both cases.
+        Each can miss a part of the error. The scatter of a few replicates or strips is often too
+        small by chance, and is nil where cells are too sparse to meet. The error that independent
+        sites would give is a floor for both cases.
         """
-        count = len(each)
-        terms = self.terms.sum(axis=2)
-        noise = [variance / count]
-        noise += [variance[i] * variance[j] / (count - by_site) for i, j in self.bonds]
-        squared = np.array([w @ v for w, v in zip(self.squared_weights, noise, strict=True)])
-        squared /= terms**2
-        if count > 1:
-            scatter = each.var(axis=0, ddof=1) / count
-            if by_site and count > 2:  # the jackknife, as the replicates share their baseline
-                scatter[1:] *= ((count - 1) / (count - 2)) ** 2
-            squared[0] *= count < ENOUGH
-            squared = np.maximum(squared, scatter)
-        if count < ENOUGH:
-            strips = (self.terms > 0).sum(axis=2)
-            excess = total - self.terms * each.mean(axis=0)[..., None]
-            scatter = (excess**2).sum(axis=2) / terms**2 * strips / np.maximum(strips - 1, 1)
-            squared = np.maximum(squared, scatter)
-        return np.sqrt(squared)
+        replicates = len(replicate_means)
+        variance = self._variance_of_independent_sites(site_variance, replicates, baseline)
+        if replicates >= _ENOUGH_REPLICATES:
+            variance[0] = 0.0  # ρ then needs no floor
+        else:
+            variance = np.maximum(variance, self._variance_from_strips(replicate_means, strip_sums))
+        if replicates > 1:
+            variance = np.maximum(variance, _variance_from_replicates(replicate_means, baseline))
+        return np.sqrt(variance)
+
+    def _variance_of_independent_sites(
+        self, site_variance: np.ndarray, replicates: int, baseline: str
+    ) -> np.ndarray:
+        """That of the means [field, bin], if each n varied by itself with its `site_variance`."""
+        freedom = replicates - 1 if baseline == "sites" else replicates
+        of_rho = site_variance / replicates
+        of_C = [site_variance[i] * site_variance[j] / freedom for i, j in self._bonds]
+        return _apply_each(self._summing_variances, [of_rho, *of_C]) / self._bin_terms**2
+
+    def _variance_from_strips(
+        self, replicate_means: np.ndarray, strip_sums: np.ndarray
+    ) -> np.ndarray:
+        """That of the means [field, bin], from the scatter of each bin's strips."""
+        strips = (self._strip_terms > 0).sum(axis=2)
+        expected = self._strip_terms * replicate_means.mean(axis=0)[..., None]
+        squares = ((strip_sums - expected) ** 2).sum(axis=2)
+        return squares / self._bin_terms**2 * strips / np.maximum(strips - 1, 1)
 
 
-def _bins(label: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Number the bins that have enough sites, and a bond in each direction. Others get −1."""
-    usable = np.bincount(label) >= _FEWEST_SITES
-    for d in range(3):
-        usable &= np.bincount(label, known[:, d] | known[:, d + 3]) > 0
-    return np.where(usable, np.cumsum(usable) - 1, -1)[label]
+def _variance_from_replicates(replicate_means: np.ndarray, baseline: str) -> np.ndarray:
+    """That of the means [field, bin], from their scatter in [replicate, field, bin]."""
+    replicates = len(replicate_means)
+    variance = replicate_means.var(axis=0, ddof=1) / replicates
+    if baseline == "sites" and replicates > 2:
+        # The jackknife's factor for C, as the replicates share their baseline.
+        variance[1:] *= ((replicates - 1) / (replicates - 2)) ** 2
+    return variance
+
+
+def _apply_each(matrices: list[sparse.csr_array], vectors: list[np.ndarray]) -> np.ndarray:
+    return np.array([matrix @ vector for matrix, vector in zip(matrices, vectors, strict=True)])
+
+
+def _usable_bins(bins: np.ndarray, bonds_at_site: list[np.ndarray]) -> np.ndarray:
+    """Each site's bin, renumbered so that only the usable ones count. The others get −1.
+
+    A bin is usable if it has enough sites, and a bond in each direction.
+    """
+    usable = np.bincount(bins) >= _FEWEST_SITES
+    for bonds in bonds_at_site:
+        usable &= np.bincount(bins, bonds) > 0
+    new_number = np.where(usable, np.cumsum(usable) - 1, -1)
+    return new_number[bins]
 
 
 def _strips(bins: np.ndarray, layer: np.ndarray, across: np.ndarray) -> np.ndarray:
-    """Cut each bin across into strips with equally many sites."""
-    label = bins + 1
-    size = np.bincount(label)
-    layers = np.bincount(label[np.unique(layer, return_index=True)[1]], minlength=size.size)
-    strips = np.clip(size // np.maximum(layers, 1) // _FEWEST_SITES, 1, ENOUGH)
-    rank = np.empty(label.size, dtype=int)
-    rank[np.lexsort((across, label))] = np.arange(label.size)
-    return (rank - (np.cumsum(size) - size)[label]) * strips[label] // size[label]
+    """Each site's strip, when each bin is cut across into strips with equally many sites."""
+    group = bins + 1  # the sites of no bin form group 0
+    sites = np.bincount(group)
+    _, site_of_each_layer = np.unique(layer, return_index=True)
+    layers = np.bincount(group[site_of_each_layer], minlength=sites.size)
+    sites_per_layer = sites // np.maximum(layers, 1)
+    strips = np.clip(sites_per_layer // _FEWEST_SITES, 1, _MOST_STRIPS)
+
+    # Sort the sites by their group and then across it, and find each one's rank in its group.
+    rank = np.empty(group.size, dtype=int)
+    rank[np.lexsort((across, group))] = np.arange(group.size)
+    first_rank = np.cumsum(sites) - sites
+    return (rank - first_rank[group]) * strips[group] // sites[group]
 
 
-def _summing(targets: list[np.ndarray], shape: tuple[int, int]) -> sparse.csr_array:
-    """The matrix that adds each value to its [bin, strip] in each of `targets`."""
+def _summing_matrix(targets: list[np.ndarray], shape: tuple[int, int]) -> sparse.csr_array:
+    """The matrix that adds term k to the entry `target[k]`, for each of the `targets`.
+
+    The entries are those of a flattened array [bin, strip] of this `shape`, and −1 is none.
+    """
+    terms = len(targets[0])
     rows = np.concatenate(targets)
-    size = len(targets[0])
-    columns = np.tile(np.arange(size), len(targets))
+    columns = np.tile(np.arange(terms), len(targets))
     kept = rows >= 0
     entries = (np.ones(kept.sum()), (rows[kept], columns[kept]))
-    return sparse.csr_array(entries, shape=(shape[0] * shape[1], size))
+    return sparse.csr_array(entries, shape=(shape[0] * shape[1], terms))

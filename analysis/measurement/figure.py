@@ -15,6 +15,7 @@ from analysis.tables import mean_correlation
 from analysis.tables.names import plural
 from analysis.tables.scales import position_name, table_scales
 
+#: The points of more times than this would hide one another.
 MOST_TIMES = 6
 
 
@@ -26,19 +27,18 @@ def measurement_figure(table: pd.DataFrame) -> Figure:
     table = table.assign(**mean_correlation(table))
     for t, colour in shown_times(table["t"]):
         rows = table[table["t"] == t]
-        draw_points(
-            density, rows, "rho", colour, time_text(t, scales["t_unit"], table["t"].unique())
-        )
+        label = time_text(t, scales["t_unit"], among=table["t"].unique())
+        draw_points(density, rows, "rho", colour, label)
         draw_points(correlation, rows, "C", colour)
         if "C_discs" in rows:
             curve(correlation, rows["x"], rows["C_discs"], 0, colour, ls="--", marker="_")
-    if "C_discs" in table:
+    if "C_discs" in table:  # an empty line, for one entry in the legend
         correlation.plot([], [], "--", color="0.3", label="C of hard discs")
     if table["C"].isna().all():
         note(correlation, "not measured")
     density.set_ylabel("ρ (fraction of a full lattice)")
     correlation.axhline(0, color="0.5", linewidth=0.8)
-    correlation.set(xlabel=position_label(table), ylabel="C (mean of the directions)")
+    correlation.set(xlabel=literal(position_name(table)), ylabel="C (mean of the directions)")
     figure.legend(loc="outside right upper", frameon=False)
     return figure
 
@@ -53,6 +53,7 @@ def shown_times(times: pd.Series) -> list[tuple[float, np.ndarray]]:
 def draw_points(
     axes: Axes, rows: pd.DataFrame, name: str, colour: np.ndarray, label: str | None = None
 ) -> None:
+    """The column `name` against x, with error bars if the rows have its errors."""
     errors = rows.get(f"{name}_err")
     axes.errorbar(
         rows["x"], rows[name], errors, fmt="o", ms=2.5, elinewidth=0.6, color=colour, label=label
@@ -60,12 +61,10 @@ def draw_points(
 
 
 def time_text(t: float, unit: str | None, among: Iterable[float] = ()) -> str:
-    """With enough digits to tell it from each of the times that it stands `among`."""
+    """A time and its unit, with enough digits to tell it from those that it stands `among`."""
     if not np.isfinite(t):
         return "steady state"
     number = time_labels([t, *among])[float(t)]
-    return f"frame {number}" if unit == "frame" else literal(f"t = {number} {plural(unit)}".strip())
-
-
-def position_label(table: pd.DataFrame) -> str:
-    return literal(position_name(table))
+    if unit == "frame":
+        return f"frame {number}"
+    return literal(f"t = {number} {plural(unit)}".strip())

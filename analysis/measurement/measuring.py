@@ -1,4 +1,9 @@
-"""`measure`: the profile table of a set of cell positions."""
+"""`measure`: the profile table of a set of cell positions.
+
+The positions are brought to lattice steps (`layout`), each cell is put on its nearest site
+(`sites`), and ρ and C are averaged over bins along the profile (`estimator`). An image is the set
+of cells of one replicate at one time.
+"""
 
 from __future__ import annotations
 
@@ -9,12 +14,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from analysis.measurement.discs import disc_sizes, size_effect
+from analysis.measurement.discs import disc_diameters, size_effect
 from analysis.measurement.estimator import BinMeans, Estimator
-from analysis.measurement.layout import across_name, guess_step, place
-from analysis.measurement.positions import MAX_POINTS, automaton_positions
+from analysis.measurement.joining import MAX_POINTS
+from analysis.measurement.layout import Layout, across_name, place_cells
 from analysis.measurement.scratches import scratch_offsets
-from analysis.measurement.sites import View, lattice_axis, lay_sites
+from analysis.measurement.simulated import automaton_positions
+from analysis.measurement.sites import Sites, View, lattice_axis, lay_sites
+from analysis.measurement.spacing import guess_step
 from analysis.measurement.warnings import measurement_warnings, varies_across
 from analysis.tables.arguments import refuse_arrays
 from analysis.tables.frames import numeric_columns
@@ -23,7 +30,7 @@ from hydro.errors import InputError, warn
 from hydro.lattice.catalogue import TRIANGULAR
 from hydro.validation import Positive, check_progress, checked, choice
 
-#: The most images × sites.
+#: The limit on the number of images times that of sites, to which the time taken is proportional.
 MAX_WORK = 2_000_000_000
 
 
@@ -106,85 +113,94 @@ def measure(
     refuse_arrays(origin=origin, align=align)
     if isinstance(positions, xr.Dataset):
         positions = automaton_positions(positions)
-    cells = _cells(positions)
+    cells = _checked_cells(positions)
     baseline = choice("baseline", baseline, ["auto", "replicates", "image", "sites"])
-    diameter = None if diameter is None else checked("diameter", diameter, Positive)
+    if diameter is not None:
+        diameter = checked("diameter", diameter, Positive)
     x_unit = positions.attrs.get("x_unit")
-    t_unit = positions.attrs.get("t_unit")
-    layout: dict[str, Any] = dict(
-        along=along, origin=origin, centre=centre, radii=radii, field=field, period=period
-    )
     step = lattice_step(step, capacity)
-    by_site = False
-    if "layout" in positions.attrs and all(value is None for value in layout.values()):
-        layout |= positions.attrs["layout"]
-        step = step or 1.0
-        by_site = layout.pop("by_site")
-    step = step or guess_step(cells, x_unit)
-    z, view = place(cells, step, **layout)
+
+    # The automaton's positions bring their own layout, which holds unless the user gives any.
+    layout = Layout(along, origin, centre, radii, field, period)
     simulated = "layout" in positions.attrs
-    offsets = None if simulated and not align else _offsets(cells, z, view, align)
-    if align and offsets is not None:
-        z, view = place(
-            cells, step, **layout, offsets=step * offsets[cells["replicate"]].to_numpy()
-        )
+    by_site = False
+    if simulated and all(value is None for value in layout):
+        own_layout = dict(positions.attrs["layout"])
+        by_site = own_layout.pop("by_site")
+        layout = Layout(**own_layout)
+        step = step or 1.0
+    if step is None:
+        step = guess_step(cells, x_unit)
+
+    z, view = place_cells(cells, step, layout)
+    offsets = None
+    if align:
+        offsets = step * _offsets_to_align(cells, z, view)
+        z, view = place_cells(cells, step, layout, offsets[cells["replicate"]].to_numpy())
+    elif not simulated:
+        offsets = _offsets_to_warn_of(cells, z, view, step)
+
     own_axis = lattice_axis(z)
+    on_lattice = own_axis is not None
     sites = lay_sites(view, z, own_axis)
-    thickness = step * (1.0 if view.radii else sites.grid.pitch[0])
-    width = thickness if bin_width is None else checked("bin_width", bin_width, Positive)
-    layers = max(1, round(min(width / thickness, sites.seen.size)))
-    image = cells.groupby(["t", "replicate"]).ngroup().to_numpy()
-    if (image.max() + 1) * sites.seen.size > MAX_WORK:
-        raise InputError(
-            f"{image.max() + 1:,} images of {sites.seen.size:,} sites are past the limit of "
-            f"{MAX_WORK:,} in all. Measure fewer times at once, or a smaller --field."
-        )
-    estimator = Estimator(sites, layers)
-    site = sites.nearest(z)
-    if (site < 0).all():
-        raise InputError("No cell lies in the field of view. Check --field, --centre and --radii.")
-    images = np.split(site[np.argsort(image, kind="stable")], np.cumsum(np.bincount(image))[:-1])
+    layer_width = step if view.radii else step * sites.grid.pitch[0]
+    layers_per_bin = _layers_per_bin(bin_width, layer_width, sites)
     replicates = cells.groupby("t")["replicate"].nunique()
-    baseline = _baseline(baseline, replicates, by_site or bool(own_axis and view.radii))
+    _check_work(replicates.sum(), sites)
+    estimator = Estimator(sites, layers_per_bin)
+    images = _sites_in_each_image(cells, z, sites)
+
+    if on_lattice and view.radii:  # as the automaton does in two dimensions
+        by_site = True
+    baseline = _choose_baseline(baseline, replicates, by_site)
     estimates = []
     for end, count in zip(replicates.cumsum(), replicates, strict=True):
         estimates.append(estimator.estimate(images[end - count : end], baseline))
         if progress:
             progress(end / len(images))
-    table = _table(replicates.index.to_numpy(), estimator.x * step, estimates)
-    scales = {"lattice_step": step, "x_unit": x_unit, "t_unit": t_unit}
-    scales["geometry"] = "radial" if view.radii else "planar"
-    scales["lattice"] = TRIANGULAR.name
-    sharing = np.unique((image * sites.seen.size + site)[site >= 0], return_counts=True)[1]
-    crosswise = not simulated and varies_across(sites, images, replicates)
+
+    wrong_axis = not simulated and varies_across(sites, images, replicates)
+    used, shared = _count_cells_on_sites(images)
     summary: dict[str, Any] = {
         "points": len(cells),
-        "used": int(sharing.sum()),
-        "shared": int(sharing[sharing > 1].sum()),
+        "used": used,
+        "shared": shared,
         "times": len(replicates),
         "replicates": int(replicates.max()),
         "bins": len(estimator.x),
-        "bin_width": layers * thickness,
-        "on_lattice": own_axis is not None,
+        "bin_width": layers_per_bin * layer_width,
+        "on_lattice": on_lattice,
         "baseline": baseline,
-        "varies_along": across_name(view) if crosswise else None,
-        "offsets": None if offsets is None else (step * offsets).tolist(),
+        "varies_along": across_name(view) if wrong_axis else None,
+        "offsets": None if offsets is None else offsets.tolist(),
         "aligned": bool(align),
     }
     for warning in measurement_warnings(cells, summary, estimates):
         warn(warning, stacklevel=2)
+
+    scales = {
+        "lattice_step": step,
+        "x_unit": x_unit,
+        "t_unit": positions.attrs.get("t_unit"),
+        "geometry": "radial" if view.radii else "planar",
+        "lattice": TRIANGULAR.name,
+    }
+    table = _profile_table(replicates.index.to_numpy(), estimator.x * step, estimates)
     table = table.assign(**scales)
-    if own_axis is None:
-        sizes = disc_sizes(cells, step, diameter)
-        table["C_discs"], means = size_effect(table, estimator.sites, layers, sizes, step)
+    if not on_lattice:
+        diameters = disc_diameters(cells, step, diameter)
+        table["C_discs"], means = size_effect(
+            table, estimator.sites_per_bin, layers_per_bin, diameters, step
+        )
         summary |= means
-    if crosswise:  # so that whatever reads this table later can warn too
+    if wrong_axis:  # so that whatever reads this table later can warn too
         table["varies_along"] = summary["varies_along"]
     table.attrs.update(scales, summary=summary)
     return table
 
 
-def _cells(positions: pd.DataFrame) -> pd.DataFrame:
+def _checked_cells(positions: pd.DataFrame) -> pd.DataFrame:
+    """The columns x, y, t and a numbered replicate. Where the last two are absent, they are 0."""
     if not isinstance(positions, pd.DataFrame):
         raise InputError(
             "Give the positions as a pandas table. read_positions makes one of a file."
@@ -192,46 +208,99 @@ def _cells(positions: pd.DataFrame) -> pd.DataFrame:
     if not 0 < len(positions) <= MAX_POINTS:
         raise InputError(f"There are {len(positions):,} cells. Give from 1 to {MAX_POINTS:,}.")
     cells = numeric_columns(positions, ["x", "y"], ["t"], infinite=["t"])
-    label = next((name for name in ("replicate", "replica") if name in positions), None)
-    labels = pd.factorize(positions[label], use_na_sentinel=False)[0] if label else 0
-    return cells.assign(t=cells.get("t", 0.0), replicate=labels)
+    cells = cells.assign(t=cells.get("t", 0.0), replicate=0)
+    for name in ("replicate", "replica"):
+        if name in positions:
+            cells["replicate"] = pd.factorize(positions[name], use_na_sentinel=False)[0]
+            break
+    return cells
 
 
-def _baseline(baseline: str, replicates: pd.Series, by_site: bool) -> str:
-    if baseline == "auto":
-        return "image" if replicates.min() < 2 else "sites" if by_site else "replicates"
-    if baseline != "image" and replicates.min() < 2:
-        raise InputError(
-            f"--baseline {baseline} needs two or more replicates at every time, and t = "
-            f"{replicates.idxmin():g} has one. Use --baseline image."
-        )
-    return baseline
-
-
-def _table(times: np.ndarray, x: np.ndarray, estimates: list[BinMeans]) -> pd.DataFrame:
-    table = {"t": np.repeat(times, len(x)), "x": np.tile(x, len(times))}
-    means = np.hstack([e.mean for e in estimates])
-    errors = np.hstack([e.error for e in estimates])
-    table |= dict(zip(TRIANGULAR.field_names, means, strict=True))
-    table |= {
-        f"{name}_err": error for name, error in zip(TRIANGULAR.field_names, errors, strict=True)
-    }
-    return pd.DataFrame(table)
-
-
-def _offsets(cells: pd.DataFrame, z: np.ndarray, view: View, align: bool) -> pd.Series | None:
-    """How far each replicate's scratch is offset, in steps: if that is asked, or beyond chance."""
-    several = cells["replicate"].nunique() > 1
-    usable = several and not view.radii
-    found = scratch_offsets(cells, z.real, view.corners.real) if usable else None
-    if align and found is None:
+def _offsets_to_align(cells: pd.DataFrame, z: np.ndarray, view: View) -> pd.Series:
+    """How far each replicate must be moved back, in steps, for the scratches to coincide."""
+    found = scratch_offsets(cells, z, view)
+    if found is None:
         raise InputError(
             "--align needs a profile along an axis, and two or more replicates whose first images "
             "each show a scratch or a front. Check --along and --replicate, or leave it out."
         )
-    if found is None or not (align or found.significant):
+    axis = lattice_axis(z)
+    if axis is None:
+        return found.shift
+    # The lattice repeats after two columns. Whole periods keep the cells on it.
+    period = 2 * TRIANGULAR.frame(axis).pitch[0]
+    return (found.shift / period).round() * period
+
+
+def _offsets_to_warn_of(
+    cells: pd.DataFrame, z: np.ndarray, view: View, step: float
+) -> pd.Series | None:
+    """The offset of each replicate's scratch, in the user's unit, if they differ beyond chance."""
+    found = scratch_offsets(cells, z, view)
+    if found is None or not found.significant:
         return None
-    if align and (axis := lattice_axis(z)):  # whole periods keep the cells on their lattice
-        period = 2 * TRIANGULAR.frame(axis).pitch[0]
-        return (found.shift / period).round() * period
-    return found.shift
+    return step * found.shift
+
+
+def _layers_per_bin(bin_width: float | None, layer_width: float, sites: Sites) -> int:
+    if bin_width is None:
+        return 1
+    layers = checked("bin_width", bin_width, Positive) / layer_width
+    return max(1, round(min(layers, sites.seen.size)))  # there are no more layers than sites
+
+
+def _check_work(images: int, sites: Sites) -> None:
+    if images * sites.seen.size > MAX_WORK:
+        raise InputError(
+            f"{images:,} images of {sites.seen.size:,} sites are past the limit of "
+            f"{MAX_WORK:,} in all. Measure fewer times at once, or a smaller --field."
+        )
+
+
+def _sites_in_each_image(cells: pd.DataFrame, z: np.ndarray, sites: Sites) -> list[np.ndarray]:
+    """For each image, by time and then replicate, its cells' sites; −1 for those out of view."""
+    site = sites.nearest(z)
+    if (site < 0).all():
+        raise InputError("No cell lies in the field of view. Check --field, --centre and --radii.")
+    image = cells.groupby(["t", "replicate"]).ngroup().to_numpy()
+    in_order = site[np.argsort(image, kind="stable")]
+    image_ends = np.cumsum(np.bincount(image))
+    return np.split(in_order, image_ends[:-1])
+
+
+def _count_cells_on_sites(images: list[np.ndarray]) -> tuple[int, int]:
+    """How many cells are in view, and how many of those share their site with another."""
+    used = 0
+    shared = 0
+    for image in images:
+        n = np.bincount(image[image >= 0])
+        used += int(n.sum())
+        shared += int(n[n > 1].sum())
+    return used, shared
+
+
+def _choose_baseline(asked: str, replicates: pd.Series, by_site: bool) -> str:
+    """`replicates` is their number at each time. With `by_site`, "auto" prefers "sites"."""
+    if replicates.min() < 2:
+        if asked not in ("auto", "image"):
+            raise InputError(
+                f"--baseline {asked} needs two or more replicates at every time, and t = "
+                f"{replicates.idxmin():g} has one. Use --baseline image."
+            )
+        return "image"
+    if asked == "auto":
+        return "sites" if by_site else "replicates"
+    return asked
+
+
+def _profile_table(times: np.ndarray, x: np.ndarray, estimates: list[BinMeans]) -> pd.DataFrame:
+    """A row for each time and bin, with the fields and then their errors."""
+    means = np.hstack([estimate.mean for estimate in estimates])
+    errors = np.hstack([estimate.error for estimate in estimates])
+    names = TRIANGULAR.field_names
+    columns = {"t": np.repeat(times, len(x)), "x": np.tile(x, len(times))}
+    for name, mean in zip(names, means, strict=True):
+        columns[name] = mean
+    for name, error in zip(names, errors, strict=True):
+        columns[f"{name}_err"] = error
+    return pd.DataFrame(columns)

@@ -1,4 +1,16 @@
-"""Cell positions from plain tables, from trackers' exports and from the automaton."""
+"""`read_positions`: files that list cells become one table with the columns t, replicate, x, y.
+
+A file is a plain table, a tracker's export, or a saved run of the automaton (see `simulated`).
+It may hold several tables, on its sheets or side by side. They are read in four steps:
+
+1. Find the header of each table, and in it the columns of x, y, time and replicate.
+2. Give each table its times: from its own column, from the user's `times`, or from its sheet's
+   name.
+3. Convert pixels and frames, if the user gave their sizes.
+4. Join the tables. Those that share a time are replicates.
+
+The parsing itself is that of `analysis.tables`, and `exports` knows each tracker's habits.
+"""
 
 from __future__ import annotations
 
@@ -9,10 +21,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-import hydro
 from analysis.measurement import exports
+from analysis.measurement.joining import check_cell_count, join_positions
+from analysis.measurement.simulated import read_automaton_positions
 from analysis.tables import is_result
 from analysis.tables.arguments import refuse_arrays
 from analysis.tables.header import Columns, Header, Page, named_header, unnamed_header
@@ -34,12 +46,12 @@ from hydro.errors import InputError
 from hydro.io.files import PathLike, require_path
 from hydro.io.numbers import value
 from hydro.io.sheets import sheets
-from hydro.lattice.catalogue import TRIANGULAR
-from hydro.lattice.grid import FREE
-from hydro.model.result import result_geometry, result_lattice
 from hydro.validation import Finite, checked
 
-MAX_POINTS = 20_000_000
+#: What the columns of a table with no header mean, by their number: two are x and y.
+_BARE_COLUMNS = {2: ("x", "y")}
+#: The most characters of a label that a note quotes.
+_QUOTED_CHARACTERS = 30
 
 
 def read_positions(
@@ -111,161 +123,151 @@ def read_positions(
     refuse_arrays(
         sheet=sheet, decimal=decimal, pixel_size=pixel_size, frame_interval=frame_interval
     )
-    times = None if times is None else checked("times", times, list[Any])
+    if times is not None:
+        times = checked("times", times, list[Any])
     checked("length_unit", length_unit, str | None)
     checked("time_unit", time_unit, str | None)
-    several = isinstance(files, Iterable) and not isinstance(files, str)
-    paths = _distinct(list(files) if several else [files])  # type: ignore[arg-type, list-item]
-    if results := [path for path in paths if is_result(path)]:
+    paths = _distinct_paths(files)
+
+    results = [path for path in paths if is_result(path)]
+    if results:
         if len(results) < len(paths) or pixel_size or frame_interval:
             raise InputError(
                 f"{results[0]} is in lattice steps and attempts. Measure it without tables, "
                 "--pixel-size or --frame-interval."
             )
+        # These refuse a unit that contradicts the automaton's.
         named_unit("x", "lattice step", length_unit, str(results[0]))
         named_unit("t", "attempt", time_unit, str(results[0]))
-        return _from_results(paths, times)
-    columns = exports.position_columns(replicate, frame_interval is not None)
-    blocks = side_by_side(columns, {"x": x, "y": y, "t": t})
-    labelled = len(paths) == len(blocks) == 1 and t is not None and times is not None
-    labelled = labelled and len(listed(sheet)) < 2
-    locate = partial(_locate, blocks=[exports.with_time_labels(blocks[0])] if labelled else blocks)
-    sheets_each = 0 if times is None or labelled else len(times) // (len(paths) * len(blocks))
-    headers: list[Header] = []
-    for path in paths:
-        pages = open_pages(path, sheets(path, encoding, xml=trackmate_sheet), sheet)
-        headers += find_tables(pages, locate, bool(sheet), sheets_each)
-        check_length(headers[-1])
-        _check_count(sum(header.page.sheet.length - header.line for header in headers))
-    if not labelled:
-        check_times(times, len(headers))
-    tables = [read_table(header, decimal) for header in headers]
-    for table in tables:
-        exports.apply_conventions(table)
-    if labelled and times is not None:
+        return read_automaton_positions(paths, times)
+
+    # There is one set of columns for each of the tables that stand side by side; usually one.
+    usual_columns = exports.position_columns(replicate, prefer_frames=frame_interval is not None)
+    column_sets = side_by_side(usual_columns, {"x": x, "y": y, "t": t})
+    one_table = len(paths) == 1 and len(column_sets) == 1 and len(listed(sheet)) <= 1
+    if one_table and t is not None and times is not None:
+        # The column `t` holds labels, such as the names of images, and each has one of `times`.
+        column_sets = [exports.with_time_labels(column_sets[0])]
+        headers = _find_headers(paths, column_sets, sheet, encoding, times=None)
+        tables = _read_tables(headers, decimal)
         for table in tables:
-            _time_labels(table, times)
+            _replace_labels_by_times(table, times)
     else:
-        set_times(tables, [None] * len(tables) if times is None else list(times), len(tables) == 1)
+        # Each table has its own times, or one of `times`.
+        headers = _find_headers(paths, column_sets, sheet, encoding, times)
+        check_times(times, len(headers))
+        tables = _read_tables(headers, decimal)
+        time_of_each = [None] * len(tables) if times is None else list(times)
+        set_times(tables, time_of_each, len(tables) == 1)
+
     for table in tables:
-        exports.scale(table, "x", pixel_size, length_unit)
-        exports.scale(table, "t", frame_interval, time_unit)
+        exports.set_unit(table, "x", pixel_size, length_unit)
+        exports.set_unit(table, "t", frame_interval, time_unit)
         check_pooling(table, listed(pool))
-    cells = _join([_frame(table) for table in tables], [table.source for table in tables])
+
+    parts = [_positions_in(table) for table in tables]
+    cells = join_positions(parts, [table.source for table in tables])
     cells.attrs["read"] = [account(table) for table in tables]
     return cells
 
 
-def automaton_positions(result: xr.Dataset) -> pd.DataFrame:
-    """The kept configurations, with the arguments of `measure` that their geometry settles."""
-    import ca_reference
-
-    if (own := result_lattice(result)) != TRIANGULAR:
-        raise InputError(
-            f"This result is on the {own} lattice, and positions are measured on the triangular "
-            "one. Its own profiles need no measuring: give the result itself to hydro fit or plot."
-        )
-    table = ca_reference.positions(result).rename(columns={"replica": "replicate"})
-    geometry = result_geometry(result)
-    lattice = geometry.grid(lattice=TRIANGULAR)
-    column, row = np.nonzero(lattice.kind == FREE)
-    x = lattice.x[column]
-    y = lattice.y[column, row]
-    layout: dict[str, Any] = {"field": (x.min(), x.max(), y.min(), y.max())}
-    layout["by_site"] = "row" in result["rho"].dims
-    if isinstance(geometry, hydro.Radial):
-        layout |= {"centre": (0.0, 0.0), "radii": (geometry.r_src, geometry.r_snk)}
-    elif lattice.periodic:
-        layout["period"] = lattice.kind.shape[1] * lattice.pitch[1]
-    table.attrs.update(x_unit="lattice step", t_unit="attempt", layout=layout)
-    return table
-
-
-def _distinct(paths: list[PathLike]) -> list[PathLike]:
+def _distinct_paths(files: Any) -> list[PathLike]:
+    """One path or several, as a list. A file that is given twice, by any name, is refused."""
+    several = isinstance(files, Iterable) and not isinstance(files, str)
+    paths = list(files) if several else [files]
     if not paths:
         raise InputError("No file of positions is given. Give one or more.")
     seen = set()
     for path in paths:
-        if os.path.realpath(require_path(path)) in seen:
+        real_path = os.path.realpath(require_path(path))
+        if real_path in seen:
             raise InputError(f"{path} is given twice. A copy is no replicate: give it once.")
-        seen.add(os.path.realpath(path))
+        seen.add(real_path)
     return paths
 
 
-def _check_count(cells: int) -> None:
-    if cells > MAX_POINTS:
-        raise InputError(f"The files are past the limit of {MAX_POINTS:,} cells. Give fewer.")
+def _find_headers(
+    paths: list[PathLike],
+    column_sets: list[Columns],
+    sheet: Given,
+    encoding: str | None,
+    times: Sequence[float] | None,
+) -> list[Header]:
+    """The header of each table to read. Too many rows are refused here, before they are parsed.
+
+    There is one of the `times` for each table, so their number tells how many sheets of a workbook
+    are meant.
+    """
+    sheets_per_file = 0  # not known
+    if times is not None:
+        sheets_per_file = len(times) // (len(paths) * len(column_sets))
+    locate = partial(_headers_on_page, column_sets=column_sets)
+    headers: list[Header] = []
+    for path in paths:
+        pages = open_pages(path, sheets(path, encoding, xml=trackmate_sheet), sheet)
+        headers += find_tables(pages, locate, bool(sheet), sheets_per_file)
+        check_length(headers[-1])
+        rows_so_far = sum(header.page.sheet.length - header.line for header in headers)
+        check_cell_count(rows_so_far)
+    return headers
 
 
-def _from_results(paths: list[PathLike], times: Sequence[float] | None) -> pd.DataFrame:
-    check_times(times, len(paths))
-    parts = []
-    for k, path in enumerate(paths):
-        parts.append(automaton_positions(hydro.open_result(path)))
-        _check_count(sum(map(len, parts)))
-        if times is not None:
-            if parts[k]["t"].nunique() > 1:
-                raise InputError(f"{path} holds several times of its own. Leave out --times.")
-            parts[k]["t"] = checked("times", times[k], Finite)
-            parts[k].attrs["t_unit"] = None
-    return _join(parts, list(map(str, paths)))
+def _headers_on_page(page: Page, column_sets: list[Columns]) -> list[Header]:
+    """Find each set of columns on one sheet: by their names, or else by their places."""
+    headers = []
+    for columns in column_sets:
+        header = named_header(page, columns)
+        if header is None:
+            header = unnamed_header(page, columns, _BARE_COLUMNS, "cell positions")
+        headers.append(header)
+    return headers
 
 
-def _locate(page: Page, blocks: list[Columns]) -> list[Header]:
-    return [
-        named_header(page, columns)
-        or unnamed_header(page, columns, {2: ("x", "y")}, "cell positions")
-        for columns in blocks
-    ]
+def _read_tables(headers: list[Header], decimal: str | None) -> list[Table]:
+    tables = [read_table(header, decimal) for header in headers]
+    for table in tables:
+        exports.apply_conventions(table)
+    return tables
 
 
-def _time_labels(table: Table, times: Sequence[float]) -> None:
-    """Numbers take the times in rising order, and other labels in the order of the file."""
+def _replace_labels_by_times(table: Table, times: Sequence[float]) -> None:
+    """Give each distinct label in the table's column t one of the `times`.
+
+    Labels that are all numbers take them in rising order, and others in the order of the file.
+    """
     labels = pd.unique(table.columns["t"]).tolist()
-    if all(value(label, ".") is not None for label in labels):
-        labels.sort(key=lambda label: value(label, ".") or 0)
+    numbers: dict[str, Any] = {label: value(label, ".") for label in labels}
+    if None not in numbers.values():
+        labels.sort(key=lambda label: numbers[label])
     if len(labels) != len(times):
         raise InputError(
             f"{table.source} holds several times of its own: {table.names['t']!r} has "
             f"{len(labels):,} labels, and --times {len(times)} values. Give one for each label."
         )
-    time = {label: checked("times", t, Finite) for label, t in zip(labels, times, strict=True)}
-    table.columns["t"] = np.array([time[k] for k in table.columns["t"]])
+    time_of = {label: checked("times", t, Finite) for label, t in zip(labels, times, strict=True)}
+    table.columns["t"] = np.array([time_of[label] for label in table.columns["t"]])
     table.units["t"] = None
-    table.notes.append(f"Times: {', '.join(f'{k[:30]!r} = {t:g}' for k, t in time.items())}.")
+    assigned = [f"{label[:_QUOTED_CHARACTERS]!r} = {t:g}" for label, t in time_of.items()]
+    table.notes.append(f"Times: {', '.join(assigned)}.")
 
 
-def _frame(table: Table) -> pd.DataFrame:
+def _positions_in(table: Table) -> pd.DataFrame:
+    """The columns t, x, y and replicate of one table, with its units in `attrs`.
+
+    Several columns may name the replicate, such as a well and a site in it. Their texts are joined
+    into one label.
+    """
     labels = row_labels(table).astype(str)
-    part = pd.DataFrame({name: table.columns[name] for name in "txy"}).assign(replicate="")
-    for role in labels:
-        part["replicate"] += labels[role] + "\n"
-    if (repeats := part.duplicated()).any():
+    part = pd.DataFrame({name: table.columns[name] for name in ("t", "x", "y")})
+    part["replicate"] = ""
+    for column in labels:
+        part["replicate"] += labels[column] + "\n"
+
+    repeated = part.duplicated()
+    if repeated.any():
         table.warn(
-            f"line {table.lines[repeats.argmax()]} is a duplicate of an earlier position "
-            f"({repeats.sum()} in all). Each is counted as a cell; remove those that are not."
+            f"line {table.lines[repeated.argmax()]} is a duplicate of an earlier position "
+            f"({repeated.sum()} in all). Each is counted as a cell; remove those that are not."
         )
     part.attrs.update(x_unit=table.units["x"], t_unit=table.units["t"])
     return part
-
-
-def _units(part: pd.DataFrame) -> str:
-    return ", ".join(f"{c} in {part.attrs[f'{c}_unit'] or 'no stated unit'}" for c in "xt")
-
-
-def _join(parts: list[pd.DataFrame], sources: list[str]) -> pd.DataFrame:
-    """The second table to hold a given time and label is the second replicate of that label."""
-    for part, source in zip(parts, sources, strict=True):
-        if part.attrs != parts[0].attrs:
-            raise InputError(
-                f"{source} ({_units(part)}) and {sources[0]} ({_units(parts[0])}) differ in their "
-                "units or geometry. Give files on one scale."
-            )
-    _check_count(sum(map(len, parts)))
-    table = pd.concat([part.assign(file=k) for k, part in enumerate(parts)], ignore_index=True)
-    table["replicate"] = pd.factorize(table["replicate"])[0]
-    table["file"] = table.groupby(["t", "replicate"])["file"].rank("dense")
-    table["replicate"] = table.groupby(["file", "replicate"]).ngroup()
-    table = table[["t", "replicate", "x", "y"]]
-    table.attrs = parts[0].attrs
-    return table

@@ -1,4 +1,10 @@
-"""Where each replicate's scratch lies along the profile. Lengths are in lattice steps."""
+"""Where each replicate's scratch lies along the profile, and whether those places differ.
+
+Scratches at different places blur the mean profile, which passes for motion. The cells of each
+replicate's earliest image are counted in fine bins along the profile. The scratch is the stretch of
+bins that lacks most cells, compared with half the density beside it. Its place is its middle or,
+if it reaches an end of the field and so is a single front, its one edge.
+"""
 
 from __future__ import annotations
 
@@ -8,11 +14,19 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
+from analysis.measurement.layout import in_earliest_image
+from analysis.measurement.sites import View
 from analysis.measurement.warnings import pearson
 
-_BINS, _COARSE = 2000, 20
-#: In cells. Among random points, the chance of a deficit d falls as exp(−1.26 d), which is 3e-7.
-_SIGNIFICANT = 12
+#: The number of fine bins across the field, which sets how exactly an edge is placed.
+_BINS = 2000
+#: The number of coarse bins, in which the density beside the scratch is estimated.
+_COARSE_BINS = 20
+#: An edge within so many fine bins of an end of the field, half a coarse bin, is that end itself.
+_MARGIN = _BINS // _COARSE_BINS // 2
+#: The fewest cells that a scratch must lack. Among random points, the chance of a deficit d falls
+#: as exp(−1.26 d), which is 3e-7 here.
+_LEAST_DEFICIT = 12
 #: Offsets count as real if scratches that coincide would differ so much with at most this chance.
 _CHANCE = 1e-4
 
@@ -24,49 +38,93 @@ class Offsets(NamedTuple):
     significant: bool
 
 
-def scratch_offsets(cells: pd.DataFrame, along: np.ndarray, ends: np.ndarray) -> Offsets | None:
-    """From each replicate's earliest image; None unless all show a scratch, or all a like edge.
+class _Scratch(NamedTuple):
+    """It covers the fine bins from `start` up to `end`. `counts` are the cells in every bin."""
 
-    `along` holds the cells' positions, and `ends` those of the field's corners.
+    start: int
+    end: int
+    counts: np.ndarray
 
-    A scratch is the stretch that lacks most cells, compared with half the density beside it. Its
-    place is its middle or, where it reaches the end of the field, its one edge.
+    @property
+    def edges_in_view(self) -> tuple[bool, bool]:
+        """Whether its left edge, and whether its right edge, lies inside the field."""
+        return self.start > _MARGIN, self.end < _BINS - _MARGIN
+
+    @property
+    def place(self) -> float:
+        """The mean of the edges that are in view, in fine bins."""
+        return np.average([self.start, self.end], weights=self.edges_in_view)
+
+
+def scratch_offsets(cells: pd.DataFrame, z: np.ndarray, view: View) -> Offsets | None:
+    """The offsets in lattice steps, for the `cells` at the points `z` of a profile along an axis.
+
+    None unless there are several replicates, and all show a scratch or all a like front.
     """
-    earliest = (cells["t"] == cells.groupby("replicate")["t"].transform("min")).to_numpy()
-    edges = np.linspace(ends.min(), ends.max(), _BINS + 1)
-    found = {}
-    for replicate, x in pd.Series(along[earliest]).groupby(cells["replicate"].to_numpy()[earliest]):
-        counts = np.histogram(x, edges)[0]
-        coarse = counts.reshape(_COARSE, -1).sum(axis=1)
-        level = np.sum(coarse * (coarse - 1)) / max(coarse.sum(), 1) * _COARSE / _BINS
-        deficit = np.append(0, np.cumsum(level / 2 - counts))
-        end = int(np.argmax(deficit - np.minimum.accumulate(deficit)))
-        start = int(deficit[: end + 1].argmin())
-        if deficit[end] - deficit[start] < _SIGNIFICANT:
-            return None
-        found[replicate] = start, end, counts
-    margin = _BINS // _COARSE // 2
-    kinds = {(start > margin, end < _BINS - margin) for start, end, _ in found.values()}
-    if len(kinds) > 1 or not any(inner := kinds.pop()):
+    if view.radii or cells["replicate"].nunique() < 2:
         return None
-    place = pd.Series({k: np.average(both, weights=inner) for k, (*both, _) in found.items()})
+    along = z.real
+    bin_edges = np.linspace(view.corners.real.min(), view.corners.real.max(), _BINS + 1)
+    earliest = in_earliest_image(cells)
+    replicates = cells["replicate"].to_numpy()
+    scratches = {}
+    for replicate, x in pd.Series(along[earliest]).groupby(replicates[earliest]):
+        scratch = _find_scratch(np.histogram(x, bin_edges)[0])
+        if scratch is None:
+            return None
+        scratches[replicate] = scratch
+
+    kinds = {scratch.edges_in_view for scratch in scratches.values()}
+    if len(kinds) > 1 or kinds == {(False, False)}:
+        return None
+
+    place = pd.Series({replicate: scratch.place for replicate, scratch in scratches.items()})
     shift = place - place.mean()
-    width = edges[1] - edges[0]
-    start, end = np.mean([both for *both, _ in found.values()], axis=0)
-    reach = np.ptp(shift)
-    middle = (start + end) / 2
-    if all(inner):  # an offset adds cells at one edge and takes them from the other
-        cuts = [start - reach, middle, end + reach]
-    else:  # or changes their number at the one edge, compared with that behind it
-        cuts = [0, start - reach, start + reach] if inner[0] else [end - reach, end + reach, _BINS]
-    places = np.clip(np.rint(cuts), 0, _BINS).astype(int)
-    near = np.array(
-        [np.diff(np.append(0, counts.cumsum())[places]) for *_, counts in found.values()]
+    spread = np.ptp(shift)
+    bin_width = bin_edges[1] - bin_edges[0]
+    over_one_step = spread * bin_width > 1
+    significant = over_one_step and _edges_differ(list(scratches.values()), spread)
+    return Offsets(shift * bin_width, significant)
+
+
+def _find_scratch(counts: np.ndarray) -> _Scratch | None:
+    """The stretch of fine bins that lacks most cells, if it lacks more than chance explains."""
+    # The density beside the scratch is that which the average cell finds around itself, in its own
+    # coarse bin. Empty bins do not lower it.
+    coarse = counts.reshape(_COARSE_BINS, -1).sum(axis=1)
+    companions = np.sum(coarse * (coarse - 1)) / max(coarse.sum(), 1)
+    usual_count = companions * _COARSE_BINS / _BINS
+
+    # The bins from i up to j lack deficit[j] − deficit[i] cells. Find the i ≤ j that maximise it.
+    deficit = np.append(0, np.cumsum(usual_count / 2 - counts))
+    end = int(np.argmax(deficit - np.minimum.accumulate(deficit)))
+    start = int(deficit[: end + 1].argmin())
+    if deficit[end] - deficit[start] < _LEAST_DEFICIT:
+        return None
+    return _Scratch(start, end, counts)
+
+
+def _edges_differ(scratches: list[_Scratch], spread: float) -> bool:
+    """Whether the replicates' cells are shared unequally between two stretches, by Pearson's χ².
+
+    The stretches are those in which an offset would show. `spread` is the range of the scratches'
+    places, in fine bins.
+    """
+    start = np.mean([scratch.start for scratch in scratches])
+    end = np.mean([scratch.end for scratch in scratches])
+    left_in_view, right_in_view = scratches[0].edges_in_view
+    if left_in_view and right_in_view:
+        # An offset adds cells at one edge and takes them from the other.
+        cuts = [start - spread, (start + end) / 2, end + spread]
+    elif left_in_view:
+        # It changes the number of cells at the one edge, compared with that behind it.
+        cuts = [0, start - spread, start + spread]
+    else:
+        cuts = [end - spread, end + spread, _BINS]
+    low, middle, high = np.clip(np.rint(cuts), 0, _BINS).astype(int)
+
+    counts = np.array(
+        [[one.counts[low:middle].sum(), one.counts[middle:high].sum()] for one in scratches]
     )
-    return Offsets(shift * width, reach * width > 1 and _unlike(near))
-
-
-def _unlike(counts: np.ndarray) -> bool:
-    """Whether the rows of a table of counts differ in their proportions, by Pearson's χ²."""
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / max(counts.sum(), 1)
     return bool(pearson(counts, expected) > chdtri(len(counts) - 1, _CHANCE))

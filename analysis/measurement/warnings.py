@@ -13,88 +13,144 @@ from analysis.measurement.estimator import BinMeans
 from analysis.measurement.sites import Sites
 
 #: Past this fraction of cells that share a site, the lattice is too coarse for exclusion.
-_CROWDED = 0.25
+_MOST_SHARED = 0.25
 #: A replicate with so many times fewer cells than another is no chance.
-_STRAY = 15
-#: The density is compared among so many bands each way, and must vary beyond this chance.
-_BANDS, _CHANCE = 12, 1e-6
+_MOST_SIZE_RATIO = 15
+#: The density is compared among so many bands along the profile, and as many across it.
+_BANDS = 12
+#: It varies across the profile if a uniform density would vary so much with at most this chance.
+_CHANCE = 1e-6
 
 
 def varies_across(sites: Sites, images: Sequence[np.ndarray], replicates: pd.Series) -> bool:
     """Whether the density varies more across the profile than along it, and beyond chance.
 
-    `images` hold the site of each cell, for each time and replicate. The measure is Pearson's χ²
-    of the counts in bands, summed over the replicates, at the time when it is largest.
+    Each of the `images` lists the sites of its cells. They are in the order of time, and
+    `replicates` holds their number at each time. The measure is Pearson's χ² of the counts in
+    bands, summed over the replicates, at the time when it is largest.
     """
-    band = np.zeros(sites.seen.size, dtype=int)
-    for coordinate in (sites.along[sites.seen], sites.across[sites.seen]):
-        cuts = np.quantile(coordinate, np.arange(1, _BANDS) / _BANDS)
-        band[sites.seen] = band[sites.seen] * _BANDS + np.searchsorted(cuts, coordinate)
+    band_along = _bands(sites.along[sites.seen])
+    band_across = _bands(sites.across[sites.seen])
+    tile = np.zeros(sites.seen.size, dtype=int)
+    tile[sites.seen] = band_along * _BANDS + band_across
 
-    def counted(places: np.ndarray) -> np.ndarray:
-        return np.bincount(band[places], minlength=_BANDS**2).reshape(_BANDS, _BANDS)
+    def count_in_tiles(chosen_sites: np.ndarray) -> np.ndarray:
+        """As [band along, band across]."""
+        return np.bincount(tile[chosen_sites], minlength=_BANDS**2).reshape(_BANDS, _BANDS)
 
-    area = counted(sites.seen)
-    chi2 = []
-    layer_area = area.sum(axis=1)
+    area = count_in_tiles(sites.seen)
+    area_along = area.sum(axis=1)
+    chi2_along = []
+    chi2_across = []
     for image in images:
-        counts = counted(image[image >= 0])
-        along = counts.sum(axis=1)
-        uniform = layer_area * along.sum() / area.sum()
-        layered = along / layer_area.clip(min=1) @ area
-        chi2.append([pearson(along, uniform), pearson(counts.sum(axis=0), layered)])
-    by_time = np.add.reduceat(chi2, (replicates.cumsum() - replicates).to_numpy())
-    time = by_time.max(axis=1).argmax()
-    chance = chdtri((_BANDS - 1) * replicates.iloc[time], _CHANCE)
-    return bool(by_time[time, 1] > max(by_time[time, 0], chance))
+        counts = count_in_tiles(image[image >= 0])
+        # Along the profile, the counts are compared with a uniform density.
+        counts_along = counts.sum(axis=1)
+        chi2_along.append(pearson(counts_along, area_along * counts_along.sum() / area.sum()))
+        # Across it, they are compared with what the profile itself explains.
+        profile = counts_along / area_along.clip(min=1)
+        chi2_across.append(pearson(counts.sum(axis=0), profile @ area))
+
+    first_images = (replicates.cumsum() - replicates).to_numpy()
+    along = np.add.reduceat(chi2_along, first_images)  # the sum at each time
+    across = np.add.reduceat(chi2_across, first_images)
+    time = np.maximum(along, across).argmax()
+    by_chance = chdtri((_BANDS - 1) * replicates.iloc[time], _CHANCE)
+    return bool(across[time] > max(along[time], by_chance))
+
+
+def _bands(coordinate: np.ndarray) -> np.ndarray:
+    """The band of each site, when each band holds equally many."""
+    cuts = np.quantile(coordinate, np.arange(1, _BANDS) / _BANDS)
+    return np.searchsorted(cuts, coordinate)
 
 
 def pearson(counts: np.ndarray, expected: np.ndarray) -> float:
-    """χ², in which a count that is expected below 1 has the variance 1."""
+    """Pearson's χ², in which a count that is expected below 1 has the variance 1."""
     return float(np.sum((counts - expected) ** 2 / expected.clip(min=1)))
 
 
 def measurement_warnings(
     cells: pd.DataFrame, summary: dict[str, Any], estimates: list[BinMeans]
 ) -> list[str]:
-    found = []
-    if across := summary["varies_along"]:
-        remedy = f"If the scratch runs the other way, give --along {across.split()[0]}."
-        found.append(
-            f"The density varies more along {across} than along the profile, which therefore says "
-            "little of the cells' motion. "
-            + ("Check --centre." if across == "the circles" else remedy)
-        )
-    if summary["offsets"] and not summary["aligned"]:
-        found.append(
-            f"The replicates' scratches lie up to {np.ptp(summary['offsets']):.3g} apart. That "
-            "blurs their mean profile, which passes for motion. --align shifts them onto one place."
-        )
-    sizes = cells.groupby(["t", "replicate"]).size()
-    fullest = sizes.groupby("t").transform("max")
-    replicates = sizes.groupby("t").size()
-    if not (stray := sizes[sizes * _STRAY < fullest]).empty:
-        found.append(
-            f"At t = {stray.index[0][0]:g} one replicate has {stray.iloc[0]:,} cells and another "
-            f"{fullest[stray.index[0]]:,}. Each counts alike in the mean. Check the column of "
-            "replicates for a mistyped label."
-        )
-    if summary["shared"] > _CROWDED * summary["used"]:
-        found.append(
-            f"{summary['shared'] / summary['used']:.0%} of the cells share a site, which the "
-            "model forbids. If the lattice step is larger than a cell, give a smaller --step."
-        )
-    if replicates.min() < replicates.max():
-        found.append(
-            f"At t = {replicates.idxmin():g} only {replicates.min()} of {replicates.max()} "
-            "replicates have a cell. The others count as not imaged then, and not as empty."
-        )
-    drift = np.mean([e.shared_drift for e in estimates])
-    errors = np.array([e.error[1:] for e in estimates])
-    mean = np.mean([e.mean[1:] for e in estimates])
-    if drift > max(3 * np.sqrt(np.mean(errors**2) / errors.size), abs(mean) / 2):
-        found.append(
-            f"The replicates differ in their profiles, which adds about {drift:.2g} to C at any "
+    """The messages for a measurement with this `summary`, and these `estimates` at its times."""
+    image_sizes = cells.groupby(["t", "replicate"]).size()
+    messages = [
+        _wrong_axis(summary["varies_along"]),
+        _offset_scratches(summary),
+        _tiny_replicate(image_sizes),
+        _shared_sites(summary),
+        _missing_images(image_sizes),
+        _unlike_replicates(estimates),
+    ]
+    return [message for message in messages if message is not None]
+
+
+def _wrong_axis(across: str | None) -> str | None:
+    if across is None:
+        return None
+    if across == "the circles":
+        remedy = "Check --centre."
+    else:
+        axis = across.removesuffix(" degrees")
+        remedy = f"If the scratch runs the other way, give --along {axis}."
+    return (
+        f"The density varies more along {across} than along the profile, which therefore says "
+        f"little of the cells' motion. {remedy}"
+    )
+
+
+def _offset_scratches(summary: dict[str, Any]) -> str | None:
+    if summary["aligned"] or not summary["offsets"]:
+        return None
+    return (
+        f"The replicates' scratches lie up to {np.ptp(summary['offsets']):.3g} apart. That "
+        "blurs their mean profile, which passes for motion. --align shifts them onto one place."
+    )
+
+
+def _tiny_replicate(image_sizes: pd.Series) -> str | None:
+    """`image_sizes` holds the number of cells, by time and replicate."""
+    fullest = image_sizes.groupby("t").transform("max")
+    tiny = image_sizes[image_sizes * _MOST_SIZE_RATIO < fullest]
+    if tiny.empty:
+        return None
+    t, replicate = tiny.index[0]
+    return (
+        f"At t = {t:g} one replicate has {tiny.iloc[0]:,} cells and another "
+        f"{fullest[t, replicate]:,}. Each counts alike in the mean. Check the column of "
+        "replicates for a mistyped label."
+    )
+
+
+def _shared_sites(summary: dict[str, Any]) -> str | None:
+    if summary["shared"] <= _MOST_SHARED * summary["used"]:
+        return None
+    return (
+        f"{summary['shared'] / summary['used']:.0%} of the cells share a site, which the "
+        "model forbids. If the lattice step is larger than a cell, give a smaller --step."
+    )
+
+
+def _missing_images(image_sizes: pd.Series) -> str | None:
+    replicates = image_sizes.groupby("t").size()
+    if replicates.min() == replicates.max():
+        return None
+    return (
+        f"At t = {replicates.idxmin():g} only {replicates.min()} of {replicates.max()} "
+        "replicates have a cell. The others count as not imaged then, and not as empty."
+    )
+
+
+def _unlike_replicates(estimates: list[BinMeans]) -> str | None:
+    """It matters if what they add to C is over half of the mean C, and over 3 of its errors."""
+    added = np.mean([estimate.between_replicates for estimate in estimates])
+    mean_C = np.mean([estimate.mean[1:] for estimate in estimates])
+    errors = np.array([estimate.error[1:] for estimate in estimates])
+    error_of_mean = np.sqrt(np.mean(errors**2) / errors.size)
+    if added > max(3 * error_of_mean, abs(mean_C) / 2):
+        return (
+            f"The replicates differ in their profiles, which adds about {added:.2g} to C at any "
             "distance. If they were seeded or aligned unequally, use --baseline image."
         )
-    return found
+    return None
