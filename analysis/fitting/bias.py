@@ -4,68 +4,116 @@ from __future__ import annotations
 
 from dataclasses import replace
 from math import pi
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import quad
 
+import hydro
+from analysis.fitting.domain import Domain
 from analysis.fitting.search import Optimum
 from hydro.derivation.transport import closure_diffusivity
 
-#: For each closure of the PDEs, another one, and its own error in ρ as a multiple of their
-#: difference. Mean field lacks the correlations, and the pair closure misses about half of them.
-CLOSURE_ERROR = {"mean-field": ("pair", 1.0), "pair": ("mean-field", 0.5)}
+
+class ClosureError(NamedTuple):
+    """A closure's error in ρ is about this `multiple` of its difference from the `other` one."""
+
+    other: str
+    multiple: float
+
+
+#: For each closure of the PDEs. Mean field lacks the correlations, and the pair closure misses
+#: about half of them.
+CLOSURE_ERROR = {
+    "mean-field": ClosureError(other="pair", multiple=1.0),
+    "pair": ClosureError(other="mean-field", multiple=0.5),
+}
+#: Strong adhesion has a PDE under the pair closure only. If the other closure cannot be solved,
+#: the two are compared at this fraction of the parameters, and the result is scaled back up.
+_WEAKER = 0.8
+#: Directions of θ with less effect on ρ than this, relative to the strongest, are not shifted.
+_LEAST_EFFECT = 1e-6
 #: The estimate of the blocked share is of first order, and is not followed beyond this.
 _MOST_BLOCKED = 0.2
+#: D(ρ) is interpolated between these densities.
+_DENSITIES = np.linspace(0, 0.999, 41)
 
 
 def closure_shift(best: Optimum) -> np.ndarray | None:
-    """How far the closure's error may move θ. None if the other closure cannot be solved."""
+    """How far the closure's error may move θ. None if the other closure cannot be solved.
+
+    The difference between the two closures' densities is turned into the change of θ that would
+    mimic it best, by linear least squares.
+    """
     model = best.model
-    scale = np.sqrt(best.model.weights)
-    closure, multiple = CLOSURE_ERROR[model.closure]
-    own = [name not in ("diffusivity", "proliferation") for name in model.unknowns.free]
-    # Strong adhesion has a limit under the pair closure only, so look a little short of it.
-    for shrink in (1.0, 0.8) if any(own) else (1.0,):
-        theta = np.where(own, shrink, 1.0) * best.theta
-        difference = replace(model, closure=closure)(theta) - model(theta)
+    error = CLOSURE_ERROR[model.closure]
+    other_model = replace(model, closure=error.other)
+    root_weights = np.sqrt(model.weights)
+    can_weaken = [name not in ("diffusivity", "proliferation") for name in model.unknowns.free]
+    strengths = [1.0, _WEAKER] if any(can_weaken) else [1.0]
+    for strength in strengths:
+        theta = np.where(can_weaken, strength * best.theta, best.theta)
+        difference = other_model.densities_or_nan(theta) - model.densities_or_nan(theta)
         if np.isfinite(difference).all():
-            shift = np.linalg.lstsq(best.jacobian * scale[:, None], difference * scale, 1e-6)[0]
-            return multiple * shift / shrink
+            J = best.jacobian * root_weights[:, None]
+            shift = np.linalg.lstsq(J, difference * root_weights, rcond=_LEAST_EFFECT)[0]
+            return error.multiple * shift / strength
     return None
 
 
 def blocked_divisions(best: Optimum) -> float:
     """The share of divisions that are blocked though the PDE lets them happen.
 
-    A daughter is born beside its mother and keeps returning, which closures of contact pairs
-    hardly see. With the division rate g, relatives then fill a share 2g ∫ P dt of the sites
-    around a cell. P = v / (8πDt)^(d/2) is the chance that two cells which diffuse from contact
-    are at a given neighbouring site, v being a site's volume. A wall blocks divisions too.
+    A cell's relatives block some, and walls others. Of several experiments, the one that its walls
+    affect most is taken.
     """
     model = best.model
-    rule, rate = model.unknowns.model(best.theta)
+    rule, attempt_rate = model.unknowns.rule_and_rate(best.theta)
+    rho = np.clip(best.rho, 1e-9, 0.999)  # so that ρ(1 − ρ), a weight below, is never 0
+    duration = model.unknowns.span * attempt_rate
+    by_relatives = _blocked_by_relatives(rule, model.closure, rho, duration)
+    by_walls = max(
+        _blocked_by_walls(experiment.domain, own_rho)
+        for experiment, own_rho in zip(model.experiments, model.split(rho), strict=True)
+    )
+    return float(min(by_relatives + by_walls, _MOST_BLOCKED))
+
+
+def _blocked_by_relatives(
+    rule: hydro.Rule, closure: str, rho: np.ndarray, duration: float
+) -> float:
+    """The share of a cell's neighbouring sites that its relatives fill, in `duration` attempts.
+
+    A daughter is born beside its mother and keeps returning, which closures of contact pairs
+    hardly see. With the division rate g, the share is 2g ∫ P dt, over one generation or the whole
+    assay if that is shorter. P = v / (8πDt)^(d/2) is the chance that two cells which diffuse from
+    contact are at a given neighbouring site, v being a site's volume and d the dimension.
+    """
     lattice = rule.lattice
     d = lattice.dimension
-    volume = lattice.site_volume
-    rho = np.clip(best.rho, 1e-9, 0.999)
-    levels = np.linspace(0, 0.999, 41)
-    D = np.interp(rho, levels, np.nan_to_num(closure_diffusivity(rule, levels, model.closure)))
-    spreading = 8 * pi * max(np.average(D, weights=rho * (1 - rho)), 0.0)
-    at_birth = (len(lattice.jumps) * volume) ** (2 / d)  # 8πDt at which P = 1/z
-    lifetime = min(model.unknowns.span * rate, 1 / max(rule.proliferation, 1e-300))
-    # In u = ln(1 + t), since the integral has a long tail.
-    meetings, _ = quad(
-        lambda u: np.exp(u) * volume / (at_birth + spreading * np.expm1(u)) ** (d / 2),
-        0,
-        np.log1p(lifetime),
-    )
-    walls = [
-        2
-        * lattice.diffusivity
-        * own[[0, -1]].mean()
-        / own.mean()
-        / (one.domain.high - one.domain.low)
-        for one, own in zip(model.experiments, model.split(rho), strict=True)
-        if one.domain.start is not None
-    ]
-    return float(min(2 * rule.proliferation * meetings + max(walls, default=0.0), _MOST_BLOCKED))
+    v = lattice.site_volume
+    # D is averaged over the fitted densities `rho`, weighted by how often cells divide at each.
+    D_table = np.nan_to_num(closure_diffusivity(rule, _DENSITIES, closure))
+    mean_D = np.average(np.interp(rho, _DENSITIES, D_table), weights=rho * (1 - rho))
+    spreading = 8 * pi * max(mean_D, 0.0)
+    # At birth P is 1/z, for z neighbouring sites. So 8πDt is counted from this value.
+    at_birth = (len(lattice.jumps) * v) ** (2 / d)
+
+    def integrand(u: float) -> float:
+        """P dt/du. The variable is u = ln(1 + t), since the integral has a long tail."""
+        return np.exp(u) * v / (at_birth + spreading * np.expm1(u)) ** (d / 2)
+
+    time_in_contact, _ = quad(integrand, 0, np.log1p(min(duration, rule.model.growth_time)))
+    return 2 * rule.model.birth_rate * time_in_contact
+
+
+def _blocked_by_walls(domain: Domain, rho: np.ndarray) -> float:
+    """The share of divisions that aim at a wall, for one experiment's fitted densities.
+
+    In d dimensions, about 1/(d L) of the bonds end at one of two walls that are L steps apart. That
+    is weighted by the density beside the walls, in the first and the last row, over the mean.
+    """
+    if not domain.closed:
+        return 0.0
+    beside_walls = rho[[0, -1]].mean()
+    return 1 / domain.lattice.dimension * beside_walls / rho.mean() / (domain.high - domain.low)

@@ -1,4 +1,10 @@
-"""`fit`: a rule's parameters from a table of density profiles."""
+"""`fit`: a rule's parameters from a table of density profiles.
+
+Each table becomes an experiment, with a geometry and a start (`experiments`). The parameters to fit
+become a vector θ (`parameters`), on which the PDE's densities depend (`forward_model`). Least
+squares gives the best θ (`search`), and the residuals give its errors and the warnings
+(`findings`). docs/explanation/fit-method.md describes the statistics.
+"""
 
 from __future__ import annotations
 
@@ -8,11 +14,11 @@ from itertools import count
 
 import hydro
 from analysis.fitting.bias import CLOSURE_ERROR
-from analysis.fitting.experiments import Tables, candidates
+from analysis.fitting.experiments import Tables, candidate_experiments
 from analysis.fitting.findings import findings
-from analysis.fitting.model import Experiment, Model
+from analysis.fitting.forward_model import Experiment, ForwardModel
 from analysis.fitting.outcome import Fit
-from analysis.fitting.parameters import unknowns
+from analysis.fitting.parameters import Unknowns, choose_unknowns
 from analysis.fitting.search import Optimum, search
 from hydro.errors import InputError, warn
 from hydro.lattice.catalogue import as_lattice
@@ -20,6 +26,10 @@ from hydro.validation import check_progress, choice, quoted
 
 #: The fewest rows beyond one for each parameter, which the estimate of the noise needs.
 _SPARE_ROWS = 5
+#: The progress that is reported assumes about so many solves for each parameter, and one more.
+_USUAL_SOLVES = 20
+#: The fraction that it shows as left to do after those. It falls further, but never to 0.
+_LEFT_AFTER_USUAL = 0.3
 
 
 def fit(
@@ -107,47 +117,71 @@ def fit(
         raise InputError(f"{quoted(fixed)} names no parameter. Give a dict such as {{'p': 0.9}}.")
     check_progress(progress)
     closure = choice("closure", closure, CLOSURE_ERROR)
-    each = {"start": start, "geometry": geometry, "source_radius": source_radius, "sink": sink}
     if isinstance(rule, hydro.Rule):
         if lattice is not None and as_lattice(lattice) != rule.lattice:
             raise InputError(f"The rule is on the {rule.lattice} lattice. Make it on {lattice}.")
         lattice = rule.lattice.name
-    options = candidates(table, lattice, capacity, step, spacing, **each)
-    experiments = tuple(choices[0] for choices in options)
-    span = max(float(one.data.ages[-1]) for one in experiments)
-    extent = max(float(one.data.rows["high"].max() - one.domain.low) for one in experiments)
-    data = experiments[0].data
-    vital = {"proliferation": proliferation, "death": death}
-    wanted = unknowns(rule, vital, fixed or {}, closure, data.lattice, span, data.step, extent)
-    for one in experiments:
-        if (rows := len(one.data.later)) < (needed := len(wanted.free) + _SPARE_ROWS):
-            raise InputError(
-                one.about(
-                    f"{rows} rows after the start are too few for {len(wanted.free)} parameters "
-                    f"and their errors. Give at least {needed}."
-                )
-            )
+    per_table = {"start": start, "geometry": geometry, "source_radius": source_radius, "sink": sink}
+    candidates = candidate_experiments(table, lattice, capacity, step, spacing, per_table)
+
+    # A table's candidates differ only in their sink, so the first stands for all until the search.
+    experiments = tuple(choices[0] for choices in candidates)
+    unknowns = choose_unknowns(
+        rule,
+        vital={"proliferation": proliferation, "death": death},
+        fixed=fixed or {},
+        closure=closure,
+        lattice=experiments[0].data.lattice,
+        span=max(float(one.data.ages[-1]) for one in experiments),
+        step=experiments[0].data.step,
+        extent=max(float(one.data.rows["high"].max() - one.domain.low) for one in experiments),
+    )
+    for experiment in experiments:
+        _check_enough_rows(experiment, unknowns)
+
     solves = count(1)
-    usual = 20 * (len(wanted.free) + 1) * sum(map(len, options))
+    candidate_count = sum(len(choices) for choices in candidates)
+    usual_solves = _USUAL_SOLVES * (len(unknowns.free) + 1) * candidate_count
 
-    def tick() -> None:
+    def after_solve() -> None:
         if progress:
-            progress(1 - 0.3 ** (next(solves) / usual))
+            progress(1 - _LEFT_AFTER_USUAL ** (next(solves) / usual_solves))
 
-    outcome = findings(_closest(Model(experiments, wanted, closure, tick), options))
+    model = ForwardModel(experiments, unknowns, closure, after_solve)
+    outcome = findings(_search_candidates(model, candidates))
     for warning in outcome.warnings:
         warn(warning, stacklevel=2)
     return outcome
 
 
-def _closest(model: Model, options: list[list[Experiment]]) -> Optimum:
-    """A table that may or may not end in a sink is first fitted alone, both ways."""
+def _check_enough_rows(experiment: Experiment, unknowns: Unknowns) -> None:
+    rows = len(experiment.data.later)
+    needed = len(unknowns.free) + _SPARE_ROWS
+    if rows < needed:
+        raise InputError(
+            experiment.about(
+                f"{rows} rows after the start are too few for {len(unknowns.free)} parameters "
+                f"and their errors. Give at least {needed}."
+            )
+        )
 
-    def alone(choices: list[Experiment]) -> Optimum:
-        found = (search(replace(model, experiments=(one,))) for one in choices)
-        return min(found, key=lambda optimum: optimum.squares)
 
-    if len(options) == 1:
-        return alone(options[0])
-    chosen = [alone(each).model.experiments[0] if each[1:] else each[0] for each in options]
+def _search_candidates(model: ForwardModel, candidates: list[list[Experiment]]) -> Optimum:
+    """The joint optimum, with one of the `candidates` for each table.
+
+    A table that may or may not end in a sink is first fitted alone, both ways. The closer is kept.
+    """
+
+    def best_alone(choices: list[Experiment]) -> Optimum:
+        optima = [search(replace(model, experiments=(one,))) for one in choices]
+        return min(optima, key=lambda optimum: optimum.squares)
+
+    if len(candidates) == 1:
+        return best_alone(candidates[0])
+    chosen = []
+    for choices in candidates:
+        if len(choices) == 1:
+            chosen.append(choices[0])
+        else:
+            chosen.append(best_alone(choices).model.experiments[0])
     return search(replace(model, experiments=tuple(chosen)))

@@ -14,52 +14,58 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from analysis.fitting.domain import Domain, closed_domain, source_domains
-from analysis.fitting.model import Experiment
-from analysis.fitting.observations import Observations, Profiles, as_table, observe, own_lattice
+from analysis.fitting.domain_choice import possible_domains
+from analysis.fitting.forward_model import Experiment
+from analysis.fitting.observations import SAME_STEP, Profiles, as_table, observe, own_lattice
 from hydro.errors import InputError, warn, withheld_warnings
 from hydro.lattice.catalogue import TRIANGULAR, as_lattice
 from hydro.lattice.lattice import Lattice
 from hydro.validation import Positive, checked, choice
 
+#: The most tables in one fit.
 MAX_EXPERIMENTS = 400
 
 Tables: TypeAlias = Profiles | Sequence[Profiles] | Mapping[str, Profiles]
 
 
-def candidates(
+def candidate_experiments(
     tables: Tables,
     lattice: str | None,
     capacity: float | None,
     step: float | None,
     spacing: float | str,
-    **each: Any,
+    per_table: Mapping[str, Any],
 ) -> list[list[Experiment]]:
-    """For each table, the experiments that it may be: with a sink in reach, or without.
+    """For each table, the one or two experiments that it may be: without a sink in reach, or with.
 
-    `each` holds start, geometry, source_radius and sink, as one value or one for each table.
+    The arguments are those of `fit`. `per_table` holds its start, geometry, source_radius and sink,
+    each as one value for all tables or as a list with one for each.
     """
-    named = {}
-    found = []
-    for name, table in _named(tables).items():
-        with _naming(name):
-            named[name] = as_table(table)
-    chosen = common_lattice(named, lattice)
-    each = {key: _one_each(key, value, len(named)) for key, value in each.items()}
-    if str(spacing).strip().lower() != "auto":
+    frames = {}
+    for name, table in _by_name(tables).items():
+        with _naming_messages(name):
+            frames[name] = as_table(table)
+    shared_lattice = common_lattice(frames, lattice)
+    lists = {key: _one_for_each(key, value, len(frames)) for key, value in per_table.items()}
+    automatic_spacing = str(spacing).strip().lower() == "auto"
+    if not automatic_spacing:
         spacing = checked("spacing", spacing, Positive)
-    for k, (name, table) in enumerate(named.items()):
-        own = {key: values[k] for key, values in each.items()}
-        own["start"] = choice("start", own["start"], ["data", "source"])
-        with _naming(name):
-            data = observe(table, own["start"], capacity, step, chosen)
-            domains = _domains(data, **own)
-        if not isinstance(spacing, str):
+
+    candidates = []
+    for k, (name, frame) in enumerate(frames.items()):
+        start = choice("start", lists["start"][k], ["data", "source"])
+        with _naming_messages(name):
+            data = observe(frame, start, capacity, step, shared_lattice)
+            domains = possible_domains(
+                data, start, lists["geometry"][k], lists["source_radius"][k], lists["sink"][k]
+            )
+        if not automatic_spacing:
             domains = [replace(domain, spacing=spacing) for domain in domains]
-        found.append([Experiment(data, domain, name) for domain in domains])
-    for first, other in combinations([options[0] for options in found], 2):
+        candidates.append([Experiment(data, domain, name) for domain in domains])
+
+    for first, other in combinations([choices[0] for choices in candidates], 2):
         _check_pair(first, other)
-    return found
+    return candidates
 
 
 def common_lattice(tables: Mapping[str, pd.DataFrame], asked: str | None) -> Lattice:
@@ -67,7 +73,8 @@ def common_lattice(tables: Mapping[str, pd.DataFrame], asked: str | None) -> Lat
     lattice = None if asked is None else as_lattice(asked)
     for name, table in tables.items():
         own = own_lattice(table)
-        lattice = lattice or own
+        if lattice is None:
+            lattice = own
         if own not in (None, lattice):
             raise InputError(
                 f"{name or 'The table'} is in the units of the {own} lattice, and the fit is on "
@@ -77,95 +84,76 @@ def common_lattice(tables: Mapping[str, pd.DataFrame], asked: str | None) -> Lat
     return lattice or TRIANGULAR
 
 
-def _named(tables: Tables) -> dict[str, Profiles]:
-    """A table alone has no name. One in a list is named by its file, or else by its number."""
+def _by_name(tables: Tables) -> dict[str, Profiles]:
+    """A table alone has the name "". One in a list is named by its file, or else by its number."""
     if isinstance(tables, Mapping) and not isinstance(tables, xr.Dataset):
-        pairs = [(str(name), table) for name, table in tables.items()]
+        names = [str(name) for name in tables]
+        listed = list(tables.values())
     elif isinstance(tables, Sequence) and not isinstance(tables, str):
-        pairs = [
-            (os.fspath(table) if isinstance(table, str | os.PathLike) else f"experiment {k}", table)
-            for k, table in enumerate(tables, 1)
+        listed = list(tables)
+        names = [
+            os.fspath(table) if isinstance(table, str | os.PathLike) else f"experiment {number}"
+            for number, table in enumerate(listed, start=1)
         ]
     else:
         return {"": tables}
-    if not 0 < len(pairs) <= MAX_EXPERIMENTS:
-        raise InputError(f"There are {len(pairs):,} tables. Give from 1 to {MAX_EXPERIMENTS}.")
-    if len(dict(pairs)) < len(pairs):
+    if not 0 < len(names) <= MAX_EXPERIMENTS:
+        raise InputError(f"There are {len(names):,} tables. Give from 1 to {MAX_EXPERIMENTS}.")
+    if len(set(names)) < len(names):
         raise InputError("A table is given twice, and would count twice. Give each one once.")
-    return dict(pairs) if len(pairs) > 1 else {"": pairs[0][1]}
+    if len(names) == 1:
+        return {"": listed[0]}
+    return dict(zip(names, listed, strict=True))
 
 
-def _one_each(key: str, value: Any, count: int) -> list[Any]:
+def _one_for_each(key: str, value: Any, count: int) -> list[Any]:
+    """The argument `key` as a list with a value for each of `count` tables."""
     values = list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
-    if len(values) not in (1, count):
+    if len(values) == 1:
+        return values * count
+    if len(values) != count:
         raise InputError(
             f"--{key.replace('_', '-')} has {len(values)} values, and the number of tables is "
             f"{count}. Give one value for all, or one for each."
         )
-    return values if len(values) == count else values * count
+    return values
 
 
 @contextmanager
-def _naming(name: str) -> Iterator[None]:
-    """Say which of several tables an error or a warning is about."""
+def _naming_messages(name: str) -> Iterator[None]:
+    """Begin the errors and warnings from within the block with the `name` of their table."""
     prefix = f"{name}: " if name else ""
     try:
-        with withheld_warnings() as caught:
+        with withheld_warnings() as messages:
             yield
     except InputError as error:
-        if str(error).startswith(name):
+        if str(error).startswith(name):  # a file's reader has named it already
             raise
         raise InputError(f"{prefix}{error}") from None
-    for message in caught:
+    for message in messages:
+        # Past this function, contextlib, `candidate_experiments` and `fit` is the user's line.
         warn(prefix + message, stacklevel=5)
 
 
 def _check_pair(first: Experiment, other: Experiment) -> None:
+    """Two experiments must hold different data, in the same units and with the same step."""
     if other.data.rows.equals(first.data.rows):
         raise InputError(
             f"{first.name} and {other.name} hold the same data, which would count twice. Give one."
         )
-    for key, what, flag in [
+    for key, quantity, flag in [
         ("x_unit", "length", "--length-unit"),
         ("t_unit", "time", "--time-unit"),
     ]:
-        one, another = (e.data.scales[key] or "not stated" for e in (first, other))
+        one = first.data.scales[key] or "not stated"
+        another = other.data.scales[key] or "not stated"
         if one != another:
             raise InputError(
-                f"The unit of {what} is {one} in {first.name} and {another} in {other.name}. Bring "
-                f"the tables to one unit, and name it with {flag} where it is not stated."
+                f"The unit of {quantity} is {one} in {first.name} and {another} in {other.name}. "
+                f"Bring the tables to one unit, and name it with {flag} where it is not stated."
             )
-    if not isclose(first.data.step, other.data.step, rel_tol=1e-3):
+    if not isclose(first.data.step, other.data.step, rel_tol=SAME_STEP):
         raise InputError(
             f"The lattice step is {first.data.step:.4g} in {first.name} and {other.data.step:.4g} "
             f"in {other.name}, so one rule cannot hold for both. Measure them with the same --step."
         )
-
-
-def _domains(
-    data: Observations,
-    start: str,
-    geometry: str | None,
-    source_radius: float | None,
-    sink: float | None,
-) -> list[Domain]:
-    radius = source_radius
-    geometry = geometry or data.scales["geometry"] or ("planar" if radius is None else "radial")
-    radial = choice("geometry", geometry, ["planar", "radial"]) == "radial"
-    if radial and data.rows["x"].min() < 0:
-        raise InputError("A radial table has a negative radius. Give --geometry planar, or mend x.")
-    if start == "data":
-        if radius is not None or sink is not None:
-            raise InputError("--source-radius and --sink belong to --start source. Give that too.")
-        return [closed_domain(data, radial)]
-    if radial != (radius is not None):
-        raise InputError(
-            "A radial invasion needs --source-radius, the radius of the spheroid."
-            if radial
-            else "--source-radius belongs to a radial table, and this one is planar. Leave it out."
-        )
-    radius, sink = (
-        None if length is None else checked(name, length, Positive) / data.step
-        for name, length in [("source_radius", radius), ("sink", sink)]
-    )
-    return source_domains(data, radius, sink)

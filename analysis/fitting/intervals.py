@@ -1,35 +1,53 @@
-"""Standard errors and 95% intervals in the table's units, and what the data leave open."""
+"""Standard errors and 95% intervals in the table's units, and what the data leave open.
+
+The intervals are those of the profile likelihood, scaled for residuals that are not independent. A
+value is inside if the sum of squares S can be kept within Z² c of its minimum. The dispersion c is
+the ratio of that value's variance to the variance that (JᵀWJ)⁻¹ alone would give it. For a linear
+model far from bounds, the interval is then ± Z standard errors.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from math import exp, hypot, inf, log, sqrt
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from analysis.fitting.bias import blocked_divisions
 from analysis.fitting.covariance import Noise, ridge
-from analysis.fitting.model import STEP
-from analysis.fitting.parameters import NET_GROWTH, OWN
-from analysis.fitting.profile_likelihood import End, furthest
+from analysis.fitting.forward_model import DIFFERENCE_STEP
+from analysis.fitting.parameters import NET_GROWTH, RULE_PARAMETERS
+from analysis.fitting.profile_likelihood import End, interval_end
 from analysis.fitting.search import Optimum
 from hydro.derivation.transport import instability
 from hydro.errors import InputError
 from hydro.model.rule import VITAL
 
-Z = float(ndtri(0.975))
+#: A 95% interval leaves 2.5% to either side.
+_UPPER_QUANTILE = 0.975
+#: That quantile of the normal distribution, 1.96.
+Z = float(ndtri(_UPPER_QUANTILE))
 #: A parameter is undetermined if its interval reaches further than this to either side.
 _WIDEST = {"p": 0.25, "q": 0.15, "beta": 0.5, "gamma": 0.3}
 #: The same for the diffusivity and the rates of division and death, as a factor.
 _WIDEST_FACTOR = 3.0
 #: So many divisions or deaths of a cell during the assay are as good as none.
-_NEGLIGIBLE = 0.25
+_NEGLIGIBLE_EVENTS = 0.25
+#: The end of an interval is on a bound of θ if only so much round-off parts them.
+_ROUND_OFF = 1e-9
+#: The estimate is at a bound of θ if it is this near, and at the limit of valid rules if this near.
+_NEAR_BOUND = 2 * DIFFERENCE_STEP
+_NEAR_INVALID = 5 * DIFFERENCE_STEP
 
 
 @dataclass(frozen=True)
 class Intervals:
-    """`rises` gives, for each fitted parameter, how far S rises to the ends of its interval."""
+    """By name, the standard `errors` and the intervals' `ends`, also of the values that are held.
+
+    `rises` gives, for each fitted parameter, how far S rises to the ends of its interval.
+    """
 
     rises: dict[str, float]
     errors: dict[str, float]
@@ -40,92 +58,126 @@ class Intervals:
     net_growth: tuple[float, float] | None
 
 
-def intervals(best: Optimum, noise: Noise, shift: np.ndarray | None) -> Intervals:
-    """Profile-likelihood intervals, scaled for correlated residuals and the closure's `shift` of θ.
+class _Profile(NamedTuple):
+    """One value's standard error in the linearised model, and the two ends of its interval."""
 
-    The sum of squares S may rise by Z² times the ratio of a value's variance to that which
-    (JᵀWJ)⁻¹ gives it. For a linear model far from bounds, the interval is then ± Z errors.
-    """
+    linear_error: float
+    lower: End
+    upper: End
+
+
+def intervals(best: Optimum, noise: Noise, closure_shift: np.ndarray | None) -> Intervals:
+    """They allow for the `noise`, and for how far the closure's error may shift θ."""
     unknowns = best.model.unknowns
-    theta = best.theta
-    covariance = noise.covariance * (stdtrit(max(noise.freedom, 1), 0.975) / Z) ** 2
-    if shift is not None:
-        covariance = covariance + np.outer(shift, shift)
-    information = best.jacobian.T * best.model.weights @ best.jacobian + ridge(best)
-    plain = np.linalg.inv(information)
-    worst = Z**2 * float(np.linalg.eigvals(information @ covariance).real.max())
-    values = unknowns.values(theta)
+    # The noise is itself estimated, from few blocks perhaps, so Student's t takes the place of Z.
+    student = stdtrit(max(noise.freedom, 1), _UPPER_QUANTILE)
+    covariance = noise.covariance * (student / Z) ** 2
+    if closure_shift is not None:
+        covariance = covariance + np.outer(closure_shift, closure_shift)
+
+    values = unknowns.values(best.theta)
     errors = dict.fromkeys(values, 0.0)
     ends = {name: (value, value) for name, value in values.items()}
-    at_bound = tuple(name for k, name in enumerate(unknowns.free) if _at_bound(best, k))
-
-    def profile(name: str) -> tuple[float, End, End]:
-        slope = unknowns.slope(theta, name)
-        variance = abs(float(slope @ covariance @ slope))
-        linear = Z**2 * variance / float(slope @ plain @ slope) if variance else worst
-        lower, upper = (furthest(best, name, sign, linear, worst) for sign in (-1, 1))
-        if name in ("proliferation", NET_GROWTH):  # the fitted rate is, if anything, too low
-            value = unknowns.value(theta, name)
-            bias = blocked_divisions(best) * values["proliferation"]
-            upper = upper._replace(value=value + hypot(upper.value - value, Z * bias))
-        return sqrt(variance), lower, upper
-
     rises = {}
-    net = None
     for name in unknowns.free:
-        error, lower, upper = profile(name)
-        rises[name] = max(lower.rise, upper.rise)
-        low, high = ends[name] = _ends(best, name, lower, upper)
+        profile = _profile(best, name, covariance)
+        rises[name] = max(profile.lower.rise, profile.upper.rise)
+        low, high = _reported_ends(best, name, profile)
+        ends[name] = (low, high)
         # Beside a bound the linear error can be far smaller than the interval shows it to be.
-        errors[name] = max(error, (high - low) / (2 * Z))
-    undetermined = tuple(name for name in unknowns.free if _vague(best, name, *ends[name]))
-    if set(VITAL) <= set(unknowns.free) and set(VITAL) & set(undetermined):
-        _, lower, upper = profile(NET_GROWTH)
-        net = lower.value, upper.value
-    return Intervals(rises, errors, ends, undetermined, at_bound, net)
+        errors[name] = max(profile.linear_error, (high - low) / (2 * Z))
+
+    undetermined = tuple(name for name in unknowns.free if _is_undetermined(best, name, ends[name]))
+    at_bound = tuple(name for name in unknowns.free if _is_at_bound(best, name))
+    net_growth = None
+    both_fitted = all(name in unknowns.free for name in VITAL)
+    if both_fitted and any(name in undetermined for name in VITAL):
+        profile = _profile(best, NET_GROWTH, covariance)
+        net_growth = (profile.lower.value, profile.upper.value)
+    return Intervals(rises, errors, ends, undetermined, at_bound, net_growth)
 
 
-def _ends(best: Optimum, name: str, lower: End, upper: End) -> tuple[float, float]:
+def _profile(best: Optimum, name: str, covariance: np.ndarray) -> _Profile:
+    """The interval of the value `name`, if θ has this `covariance`."""
     unknowns = best.model.unknowns
-    value = best.model.unknowns.value(best.theta, name)
-    k = unknowns.free.index(name)
-    low = lower.value
-    high = upper.value
-    if name not in OWN:  # a rate, whose bounds only limit the search
+    information = best.jacobian.T * best.model.weights @ best.jacobian + ridge(best)  # JᵀWJ
+    gradient = unknowns.gradient(best.theta, name)
+    variance = abs(float(gradient @ covariance @ gradient))
+    plain_variance = float(gradient @ np.linalg.inv(information) @ gradient)
+
+    # This is the largest dispersion of any combination of the parameters.
+    worst_dispersion = float(np.linalg.eigvals(information @ covariance).real.max())
+    worst_rise = Z**2 * worst_dispersion
+    linear_rise = Z**2 * variance / plain_variance if variance else worst_rise
+    lower = interval_end(best, name, -1, linear_rise, worst_rise)
+    upper = interval_end(best, name, +1, linear_rise, worst_rise)
+
+    if name in ("proliferation", NET_GROWTH):
+        # The fitted rate is, if anything, too low. So the bias widens only the upper arm.
+        value = unknowns.value(best.theta, name)
+        bias = blocked_divisions(best) * unknowns.value(best.theta, "proliferation")
+        upper = upper._replace(value=value + hypot(upper.value - value, Z * bias))
+    return _Profile(sqrt(variance), lower, upper)
+
+
+def _reported_ends(best: Optimum, name: str, profile: _Profile) -> tuple[float, float]:
+    """The interval, made to hold the estimate.
+
+    The bounds of a rate only limit the search. So an interval that reaches one goes on to 0 or ∞.
+    """
+    unknowns = best.model.unknowns
+    low = profile.lower.value
+    high = profile.upper.value
+    if name not in RULE_PARAMETERS:
+        k = unknowns.free.index(name)
         least, most = unknowns.bounds[:, k]
-        low = 0.0 if lower.theta[k] < least + 1e-9 else max(low, 0.0)
-        high = inf if upper.theta[k] > most - 1e-9 else high
+        if low < 0 or profile.lower.theta[k] < least + _ROUND_OFF:
+            low = 0.0
+        if profile.upper.theta[k] > most - _ROUND_OFF:
+            high = inf
+    value = unknowns.value(best.theta, name)
     return min(low, value), max(high, value)
 
 
-def _vague(best: Optimum, name: str, low: float, high: float) -> bool:
+def _is_undetermined(best: Optimum, name: str, interval: tuple[float, float]) -> bool:
+    """Whether the interval is so wide that the estimate says little."""
     unknowns = best.model.unknowns
     values = unknowns.values(best.theta)
     value = values[name]
-    reach = max(high - value, value - low)
+    low, high = interval
+    longer_arm = max(high - value, value - low)
+
+    if name == "beta":
+        return longer_arm > max(_WIDEST[name], abs(value))
+    if name in RULE_PARAMETERS:
+        return longer_arm > _WIDEST[name]
     if name == "diffusivity" and "p" in values:
         # Near p = 1 a lone cell hardly moves, and its D is judged against that at p = 1/2.
-        typical = (
-            exp(best.theta[0]) / unknowns.span * unknowns.step**2 * unknowns.lattice.diffusivity / 2
-        )
-        return reach > log(_WIDEST_FACTOR) * max(value, typical)
-    if name in VITAL and reach <= _NEGLIGIBLE / unknowns.span:
+        jump_rate = exp(best.theta[0]) / unknowns.span
+        typical = jump_rate * unknowns.step**2 * unknowns.lattice.diffusivity / 2
+        return longer_arm > log(_WIDEST_FACTOR) * max(value, typical)
+    if name in VITAL and longer_arm <= _NEGLIGIBLE_EVENTS / unknowns.span:
         return False
-    if name not in OWN:
-        return not low * _WIDEST_FACTOR > value > high / _WIDEST_FACTOR
-    return reach > max(_WIDEST[name], abs(value) if name == "beta" else 0)
+    within_factor = high / _WIDEST_FACTOR < value < low * _WIDEST_FACTOR
+    return not within_factor
 
 
-def _at_bound(best: Optimum, k: int) -> bool:
+def _is_at_bound(best: Optimum, name: str) -> bool:
     """Whether a small step leaves the range, or gives a negative rate or diffusivity."""
-    model = best.model
-    low, high = model.unknowns.bounds[:, k]
-    if not low + 2 * STEP < best.theta[k] < high - 2 * STEP:
+    unknowns = best.model.unknowns
+    k = unknowns.free.index(name)
+    low, high = unknowns.bounds[:, k]
+    if not low + _NEAR_BOUND < best.theta[k] < high - _NEAR_BOUND:
         return True
-    if model.unknowns.free[k] not in ("beta", "gamma"):
+    if name not in ("beta", "gamma"):
         return False
+
+    # How low each of these two may go depends on the other, which its bounds cannot express.
+    lowered = best.theta.copy()
+    lowered[k] -= _NEAR_INVALID
     try:
-        rule, _ = model.unknowns.model(best.theta - 5 * STEP * np.eye(len(best.theta))[k])
+        rule, _ = unknowns.rule_and_rate(lowered)
     except InputError:
         return True
-    return instability(rule, model.closure, 0.0, min(1.0, best.rho.max())) is not None
+    densest = min(1.0, best.rho.max())
+    return instability(rule, best.model.closure, 0.0, densest) is not None

@@ -23,21 +23,43 @@ from hydro.lattice.catalogue import TRIANGULAR, as_lattice
 from hydro.lattice.lattice import Lattice
 from hydro.validation import Positive, checked
 
-MAX_ROWS, MAX_TIMES = 1_000_000, 2000
+#: The most rows of a table, and the most times.
+MAX_ROWS = 1_000_000
+MAX_TIMES = 2000
+#: Two lattice steps are the same if they differ by less than this fraction, as after rounding.
+SAME_STEP = 1e-3
 #: A table whose densities all lie below this is probably in cells per unit area.
 _DILUTE = 0.02
-#: No noise takes a density to so many times that of a full lattice.
+#: No noise takes a density to so many times that of a full lattice, or so far below zero.
 _OVERFULL = 3
+_MOST_NEGATIVE = -0.5
+#: Noise may take a few densities above a full lattice, but not more than this share of them.
+_FEW = 0.1
+#: If more than those few exceed the first density there is a warning, and at the second a refusal.
+_ABOVE_FULL = 1.02
+_FAR_ABOVE_FULL = 1.25
+#: The width of an outer bin is the least of so many distances between positions at that end.
+_OUTER_GAPS = 4
 
 Profiles: TypeAlias = pd.DataFrame | xr.Dataset | PathLike
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """`rows` are sorted by t and x, and hold t, x, rho and perhaps rho_err, C and C_err.
+    """The rows of one experiment, and their scales.
 
-    x is in lattice steps and rho a fraction of `capacity`. `age` is the time since the start,
-    still in the table's unit. Each row stands for the interval from `low` to `high`.
+    Attributes
+    ----------
+    rows
+        They are sorted by t and x, and hold t, x, rho and perhaps rho_err, C and C_err. x is in
+        lattice steps, and rho a fraction of a full lattice. `age` is the time since the start,
+        still in the table's unit. Each row stands for the bin from `low` to `high`.
+    step
+        The lattice step, in the table's unit of length.
+    capacity
+        What the table's densities were divided by. None if they were fractions already.
+    scales
+        What the table states of its units, geometry and lattice; see `table_scales`.
     """
 
     rows: pd.DataFrame
@@ -58,7 +80,7 @@ class Observations:
 
     @cached_property
     def ages(self) -> np.ndarray:
-        """Those of the later rows."""
+        """The distinct ages of the later rows, rising."""
         return np.unique(self.later["age"])
 
     @cached_property
@@ -81,10 +103,13 @@ class Observations:
 
 def bin_sizes(rows: pd.DataFrame, power: int) -> np.ndarray:
     """The number of sites in each row's bin, up to a factor, if it grows as this power of x."""
-    return ((rows["high"] - rows["low"]) * (rows["x"].abs() + 0.5) ** power).to_numpy()
+    width = rows["high"] - rows["low"]
+    radius = rows["x"].abs() + 0.5  # a bin at the very centre has sites too
+    return (width * radius**power).to_numpy()
 
 
 def as_table(table: Profiles) -> pd.DataFrame:
+    """A profile table, from a result or a file if it is not one already."""
     if isinstance(table, xr.Dataset):
         table = result_profiles(table)
     elif isinstance(table, str | os.PathLike):
@@ -101,48 +126,57 @@ def own_lattice(table: pd.DataFrame) -> Lattice | None:
 
     Triangular results name none, but have their three directions of C and rows whole columns apart.
     """
-    if (name := table_scales(table)["lattice"]) is not None:
+    name = table_scales(table)["lattice"]
+    if name is not None:
         return as_lattice(name)
     if _directions(table) != len(TRIANGULAR.bonds):
         return None
     gaps = np.diff(np.unique(checked_profiles(table)["x"])) / column_distance(TRIANGULAR)
-    return TRIANGULAR if gaps.size and np.allclose(gaps, gaps.round(), 0, 1e-4) else None
+    whole_columns = gaps.size > 0 and np.allclose(gaps, gaps.round(), rtol=0, atol=1e-4)
+    return TRIANGULAR if whole_columns else None
 
 
 def _directions(table: pd.DataFrame) -> int:
+    """The number of columns C0, C1, and so on."""
     return sum(bool(re.fullmatch(r"C\d", str(name))) for name in table)
 
 
 def column_distance(lattice: Lattice) -> float:
-    """In lattice steps, along a cylinder."""
+    """The distance between two columns of sites along a cylinder, in lattice steps."""
     return lattice.frame("perpendicular").pitch[0]
 
 
 def observe(
     table: pd.DataFrame, start: str, capacity: float | None, step: float | None, lattice: Lattice
 ) -> Observations:
+    """Check a table, and bring it to lattice units. The other arguments are those of `fit`."""
     scales = table_scales(table)
     rows = checked_profiles(table)
-    if (count := _directions(rows)) not in (0, len(lattice.bonds)):
+    directions = _directions(rows)
+    if directions not in (0, len(lattice.bonds)):
         warn(
-            f"The table has {count} directions of C, and the {lattice} lattice "
+            f"The table has {directions} directions of C, and the {lattice} lattice "
             f"{len(lattice.bonds)}. If the table comes from another, name that with --lattice."
         )
     rows = rows.assign(**mean_correlation(rows)).filter(["t", "x", "rho", "rho_err", "C", "C_err"])
-    rows = _timed(rows, start)
+    rows = _with_ages(rows, start)
+
     if capacity is not None:
         capacity = _converted_capacity(capacity, table, float(rows["rho"].max()))
-    step, capacity = _step(scales, capacity, step, lattice)
+    step, capacity = _step_and_capacity(scales, capacity, step, lattice)
     rows["x"] /= step
-    rows[rows.columns.intersection(["rho", "rho_err"])] /= capacity or 1.0
+    if capacity is not None:
+        rows[rows.columns.intersection(["rho", "rho_err"])] /= capacity
     _check_densities(rows, capacity)
-    edges = [_edges(x.to_numpy()) for _, x in rows.groupby("t")["x"]]
-    rows["low"] = np.concatenate([edge[:-1] for edge in edges])
-    rows["high"] = np.concatenate([edge[1:] for edge in edges])
+
+    edges_by_time = [_bin_edges(x.to_numpy()) for _, x in rows.groupby("t")["x"]]
+    rows["low"] = np.concatenate([edges[:-1] for edges in edges_by_time])
+    rows["high"] = np.concatenate([edges[1:] for edges in edges_by_time])
     return Observations(rows, step, capacity, scales, lattice)
 
 
-def _timed(rows: pd.DataFrame, start: str) -> pd.DataFrame:
+def _with_ages(rows: pd.DataFrame, start: str) -> pd.DataFrame:
+    """The rows that a fit from this `start` can use, with their times since it as `age`."""
     steady = np.isinf(rows["t"])
     if steady.any() and not steady.all():
         warn("The steady state (t = inf) holds no time scale, and is left out of the fit.")
@@ -154,91 +188,118 @@ def _timed(rows: pd.DataFrame, start: str) -> pd.DataFrame:
                 "x or t. Measure both from there."
             )
         rows = rows[(rows["t"] > 0) & (rows["x"] > 0)]
-    rows = rows.assign(age=rows["t"] - (rows["t"].min() if start == "data" else 0.0))
+    start_time = rows["t"].min() if start == "data" else 0.0
+    rows = rows.assign(age=rows["t"] - start_time)
     if not (rows["age"] > 0).any():
         raise InputError(
             "The table has no profile at a finite time after the start, so it shows no motion. "
             "Give two or more times, or --start source for an invasion that began at t = 0."
         )
-    if (times := rows["t"].nunique()) > MAX_TIMES:
+    times = rows["t"].nunique()
+    if times > MAX_TIMES:
         raise InputError(f"{times:,} times are past the limit of {MAX_TIMES:,}. Keep fewer.")
     return rows.reset_index(drop=True)
 
 
 def _converted_capacity(capacity: float, table: pd.DataFrame, densest: float) -> float:
-    """The reader converts cells per mm² to the unit of x. The capacity may be in either unit.
+    """The capacity per square unit of x, where `densest` is the table's largest density.
 
-    It is taken to be in the file's unit if the `densest` row is an unlikely share of it in the
-    unit of x, and nearer to a full lattice in the file's.
+    A file may have x in µm and densities in cells per mm², which the reader converts to the unit of
+    x. The user's capacity may then be in either unit. It is taken to be in the file's if `densest`
+    is an unlikely share of it as it stands, and nearer to a full lattice once it is converted.
     """
     capacity = checked("capacity", capacity, Positive)
-    columns = [column for entry in table.attrs.get("read", ()) for column in entry["columns"]]
-    own = next((area_unit(column["name"]) for column in columns if column["role"] == "rho"), None)
-    wanted = table.attrs.get("x_unit")
-    own_size = UNITS["x"].get(own or "")
-    wanted_size = UNITS["x"].get(wanted or "")
-    if not (own_size and wanted_size) or _DILUTE <= densest / capacity <= _OVERFULL:
+    file_unit = _density_unit_in_file(table)
+    x_unit = table.attrs.get("x_unit")
+    unit_sizes = UNITS["x"]
+    file_size = unit_sizes.get(file_unit or "")
+    x_size = unit_sizes.get(x_unit or "")
+    likely_as_it_stands = _DILUTE <= densest / capacity <= _OVERFULL
+    if not file_size or not x_size or likely_as_it_stands or densest <= 0:
         return capacity
-    converted = capacity * (wanted_size / own_size) ** 2
-    if densest <= 0 or abs(log(densest / converted)) >= abs(log(densest / capacity)):
+
+    converted = capacity * (x_size / file_size) ** 2
+    if abs(log(densest / converted)) >= abs(log(densest / capacity)):
         return capacity
     warn(
-        f"--capacity {capacity:g} is taken to be per {own}², as the file's densities are. That is "
-        f"{converted:g} per {wanted}²."
+        f"--capacity {capacity:g} is taken to be per {file_unit}², as the file's densities are. "
+        f"That is {converted:g} per {x_unit}²."
     )
     return converted
 
 
-def _step(
+def _density_unit_in_file(table: pd.DataFrame) -> str | None:
+    """Such as "mm", if the densities were read from a column in cells per mm²."""
+    for account in table.attrs.get("read", ()):
+        for column in account["columns"]:
+            if column["role"] == "rho":
+                return area_unit(column["name"])
+    return None
+
+
+def _step_and_capacity(
     scales: dict[str, Any], capacity: float | None, step: float | None, lattice: Lattice
 ) -> tuple[float, float | None]:
-    """The lattice step, and what to divide the densities by."""
+    """The lattice step, and what to divide the densities by, or None if they are fractions.
+
+    If neither the table nor the user gives a step, the table is in lattice units. That unit is then
+    entered in its `scales`.
+    """
     given = lattice_step(step, capacity, lattice)
     own = scales["lattice_step"]
     if own is not None:
         own = checked("lattice_step", own, Positive)
-        if given is not None and not isclose(given, own, rel_tol=1e-3):
+        if given is not None and not isclose(given, own, rel_tol=SAME_STEP):
             raise InputError(
                 f"The table's densities are already fractions of a lattice of step {own:.4g}, but "
                 f"--capacity or --step makes it {given:.4g}. Leave that flag out, or measure again."
             )
         return own, None
-    if given is None and scales["x_unit"] not in (None, "lattice step"):
+    if given is not None:
+        return given, capacity
+    if scales["x_unit"] not in (None, "lattice step"):
         raise InputError(
             f"The table's x is in {plural(scales['x_unit'])}, so it needs a lattice. Give "
             "--capacity, the cells per unit area (or volume) of a full lattice, or, if the "
             "densities are fractions already, --step, the distance between its cells."
         )
-    if given is None:
-        scales["x_unit"] = "lattice step"
-    return given or 1.0, None if capacity is None else float(capacity)
+    scales["x_unit"] = "lattice step"
+    return 1.0, None
 
 
 def _check_densities(rows: pd.DataFrame, capacity: float | None) -> None:
+    """Refuse densities that cannot be fractions of a full lattice, and warn of unlikely ones."""
     rho = rows["rho"]
-    remedy = (
-        f"Check that --capacity {capacity:g} is in the unit of the densities."
-        if capacity
-        else "If the densities are cells per unit area, give --capacity, that of a full layer."
-    )
+    if capacity:
+        remedy = f"Check that --capacity {capacity:g} is in the unit of the densities."
+    else:
+        remedy = "If the densities are cells per unit area, give --capacity, that of a full layer."
     if rho.max() <= 0:
         raise InputError("The table holds no cells: no density is above 0. Check --density.")
-    if rho.min() < -0.5 or rho.max() > _OVERFULL or (rho > 1.25).mean() > 0.1:
+    far_above_full = (rho > _FAR_ABOVE_FULL).mean()
+    if rho.min() < _MOST_NEGATIVE or rho.max() > _OVERFULL or far_above_full > _FEW:
         raise InputError(
             f"The densities run from {rho.min():.3g} to {rho.max():.3g} of a full lattice, and "
             f"the model's from 0 to 1. {remedy}"
         )
+    above_full = (rho > _ABOVE_FULL).sum() / (rho > 0).sum()
     if rho.max() < _DILUTE:
         warn(f"No density is above {rho.max():.2g} of a full lattice. {remedy}")
-    elif (over := (rho > 1.02).sum() / (rho > 0).sum()) > 0.1:
-        warn(f"{over:.0%} of the densities exceed a full lattice, as the model's cannot. {remedy}")
+    elif above_full > _FEW:
+        warn(
+            f"{above_full:.0%} of the densities exceed a full lattice, as the model's cannot. "
+            f"{remedy}"
+        )
 
 
-def _edges(x: np.ndarray) -> np.ndarray:
-    """Halfway between the positions, and half a bin beyond the outer ones, where a row may lack."""
+def _bin_edges(x: np.ndarray) -> np.ndarray:
+    """Halfway between the positions, and half a bin beyond the outer ones.
+
+    An outer bin's width is taken from several gaps, since a missing row would widen one of them.
+    """
     if len(x) == 1:
         return x + np.array([-0.5, 0.5])
     gaps = np.diff(x)
-    return np.concatenate(
-        [[x[0] - gaps[:4].min() / 2], x[:-1] + gaps / 2, [x[-1] + gaps[-4:].min() / 2]]
-    )
+    first = x[0] - gaps[:_OUTER_GAPS].min() / 2
+    last = x[-1] + gaps[-_OUTER_GAPS:].min() / 2
+    return np.concatenate([[first], x[:-1] + gaps / 2, [last]])

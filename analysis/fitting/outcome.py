@@ -52,57 +52,89 @@ class Fit(Readable):
     settings: dict[str, Any]
     warnings: tuple[str, ...]
     table: pd.DataFrame
+    # The rest is for `rank`. This is the weighted sum of squares S of the residuals.
     _squares: float
+    # The dispersion c, by which S is divided in the quasi-likelihood.
     _dispersion: float
+    # For each fitted parameter, how far S rises to the ends of its interval.
     _rises: dict[str, float] = field(default_factory=dict)
 
     @property
     def rms_residual(self) -> float:
         """The root mean square of the residuals, as a fraction of a full lattice."""
-        return float(np.sqrt((self.table["residual"] ** 2).mean()))
+        return rms_residual(self.table)
 
     def summary(self) -> dict[str, Any]:
         """Plain data, as `hydro fit --json` prints it. An unbounded error is None."""
-        numbers: dict[str, Any] = {}
+        summary: dict[str, Any] = {"rule": self.rule.name}
         for name, value in self.values.items():
-            error = self.errors[name] if isfinite(self.errors[name]) else None
-            interval = [end if isfinite(end) else None for end in self.intervals[name]]
-            numbers |= {name: value, f"{name}_err": error, f"{name}_interval": interval}
-        lists = ("fixed", "undetermined", "at_bound", "warnings")
-        return (
-            {"rule": self.rule.name, **numbers}
-            | {"attempt_rate": self.attempt_rate, "rms_residual": self.rms_residual}
-            | self.settings
-            | {name: list(getattr(self, name)) for name in lists}
-        )
+            summary[name] = value
+            summary[f"{name}_err"] = _finite_or_none(self.errors[name])
+            summary[f"{name}_interval"] = [_finite_or_none(end) for end in self.intervals[name]]
+        summary["attempt_rate"] = self.attempt_rate
+        summary["rms_residual"] = self.rms_residual
+        summary |= self.settings
+        for name in ("fixed", "undetermined", "at_bound", "warnings"):
+            summary[name] = list(getattr(self, name))
+        return summary
 
     def _facts(self) -> Facts:
-        facts = self.settings
-        rows = []
-        length = facts["x_unit"] or "length"
-        time = facts["t_unit"] or "time"
-        per_time = f" per {facts['t_unit'] or 'unit time'}"
-        units = {"diffusivity": f" {length}²/{time}"} | dict.fromkeys(VITAL, per_time)
-        notes = {"at a bound": self.at_bound, "not determined": self.undetermined}
-        for name, value in self.values.items():
-            if name in self.fixed:
-                text = f"{value:.4g}{units.get(name, '') if value else ''} (fixed)"
-            else:
-                low, high = self.intervals[name]
-                text = f"{value:.4g} ± {float(f'{self.errors[name]:.2g}'):g}{units.get(name, '')}"
-                text += f"; 95%: {low:.4g} to {high:.4g}"
-            rows.append((name, "; ".join([text, *(n for n in notes if name in notes[n])])))
-        rows.append(("lattice step", f"{facts['lattice_step']:.4g}, {facts['lattice']}"))
+        """The title, and the rows (label, text), of the fit as it is printed."""
+        settings = self.settings
+        rows = [(name, self._estimate_text(name)) for name in self.values]
+        rows.append(("lattice step", f"{settings['lattice_step']:.4g}, {settings['lattice']}"))
         rows.append(("rms residual", f"{self.rms_residual:.2g} of a full lattice"))
-        experiments = facts.get("experiments", [])
+        experiments = settings.get("experiments", [])
         for one in experiments:
-            rows.append(("", f"{one['rms_residual']:.2g} in {one['name']}: {_experiment(one)}"))
-        data = f"{facts['points']:,} points in {len(experiments)} experiments"
-        data = data if experiments else _experiment(facts)
-        return f"{self.rule.name}: {data}, {facts['closure']} closure", rows
+            rows.append(("", f"{one['rms_residual']:.2g} in {one['name']}: {_describe(one)}"))
+        if experiments:
+            data = f"{settings['points']:,} points in {len(experiments)} experiments"
+        else:
+            data = _describe(settings)
+        return f"{self.rule.name}: {data}, {settings['closure']} closure", rows
+
+    def _estimate_text(self, name: str) -> str:
+        """Such as "0.01579 ± 0.00092 per h; 95%: 0.01405 to 0.01765"."""
+        value = self.values[name]
+        unit = self._unit_text(name)
+        if name in self.fixed:
+            return f"{value:.4g}{unit if value else ''} (fixed)"
+        error = float(f"{self.errors[name]:.2g}")  # to be written as 120, and not as 1.2e+02
+        low, high = self.intervals[name]
+        text = f"{value:.4g} ± {error:g}{unit}; 95%: {low:.4g} to {high:.4g}"
+        if name in self.at_bound:
+            text += "; at a bound"
+        if name in self.undetermined:
+            text += "; not determined"
+        return text
+
+    def _unit_text(self, name: str) -> str:
+        """The value's unit after a space, or nothing for a pure number."""
+        length = self.settings["x_unit"]
+        time = self.settings["t_unit"]
+        if name == "diffusivity":
+            return f" {length or 'length'}²/{time or 'time'}"
+        if name in VITAL:
+            return f" per {time or 'unit time'}"
+        return ""
 
 
-def _experiment(facts: dict[str, Any]) -> str:
-    ends = "closed ends" if facts["start"] == "data" else "no sink in reach"
-    ends = ends if facts["sink"] is None else f"a sink at {facts['sink']:.4g}"
-    return f"{facts['points']:,} points, {facts['geometry']}, from the {facts['start']}, {ends}"
+def rms_residual(table: pd.DataFrame) -> float:
+    """The root mean square of the column `residual`, over the rows that have one."""
+    return float(np.sqrt((table["residual"] ** 2).mean()))
+
+
+def _finite_or_none(number: float) -> float | None:
+    return number if isfinite(number) else None
+
+
+def _describe(settings: dict[str, Any]) -> str:
+    """One experiment in a few words."""
+    if settings["sink"] is not None:
+        ends = f"a sink at {settings['sink']:.4g}"
+    elif settings["start"] == "data":
+        ends = "closed ends"
+    else:
+        ends = "no sink in reach"
+    points = f"{settings['points']:,} points"
+    return f"{points}, {settings['geometry']}, from the {settings['start']}, {ends}"

@@ -1,12 +1,22 @@
-"""The unknowns of a fit, as a vector of order one for the optimiser."""
+"""The unknowns of a fit, as a vector θ whose entries are of order one for the optimiser.
+
+A fit reports rates in the table's units, and a rule counts them per attempt. θ uses neither, but
+numbers of events during the assay, whose duration is the `span`:
+
+    "diffusivity"               ln(jumps that a cell attempts), at the mean of the rule's T[m][n]
+    "proliferation", "death"    the rate × span
+    "p", "q", "beta", "gamma"   the rule's own parameter, as it is
+
+The data fix that number of jumps whatever the rule. A lone cell's diffusivity follows from it.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from math import exp, log
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,22 +28,56 @@ from hydro.lattice.lattice import Lattice
 from hydro.model.rule import PARAMETERS, VITAL, check_meaningful, rule_from_settings, rule_settings
 from hydro.validation import NonNegative, Positive, checked, choice, refuse_unknown
 
-#: For each of the named rules' parameters, its first guess and its stride (see `strides`).
-#: Rates scale out, so alpha is held at 1.
-OWN = {"p": (0.6, 0.25), "q": (0.1, 0.15), "beta": (0.0, 0.5), "gamma": (0.0, 0.3)}
-#: The most divisions or deaths a cell may attempt during the assay, and the greatest beta or gamma.
-_MOST_EVENTS, _MOST_LINEAR = 1000.0, 50.0
+
+class RuleParameter(NamedTuple):
+    """Where the search for it begins, and its entry in `Unknowns.linear_ranges`."""
+
+    first_guess: float
+    linear_range: float
+
+
+#: The named rules' parameters that can be fitted. Rates scale out, so alpha is held at 1.
+RULE_PARAMETERS = {
+    "p": RuleParameter(first_guess=0.6, linear_range=0.25),
+    "q": RuleParameter(first_guess=0.1, linear_range=0.15),
+    "beta": RuleParameter(first_guess=0.0, linear_range=0.5),
+    "gamma": RuleParameter(first_guess=0.0, linear_range=0.3),
+}
 #: Proliferation less death, which the data may fix when they fix neither.
 NET_GROWTH = "net growth"
+
+#: The search goes from so few jumps during the assay that nothing moves...
+_FEWEST_JUMPS = 1e-2
+#: ...to so many times the square of the profile's extent, by which all is mixed.
+_MOST_JUMPS_PER_SQUARE_STEP = 100
+#: The most divisions or deaths that a cell may attempt during the assay.
+_MOST_EVENTS = 1000.0
+#: The greatest beta or gamma.
+_MOST_LINEAR = 50.0
+#: The strongest adhesion that has a PDE is found to within this.
+_ADHESION_TOLERANCE = 1e-3
+#: The step of the differences in `gradient`. It can be tiny, since they solve no PDE.
+_GRADIENT_STEP = 1e-7
 
 
 @dataclass(frozen=True)
 class Unknowns:
-    """`free` names the entries of θ, whose limits are `bounds` [2, entry].
+    """What is fitted and what is held, and the way from θ to a rule and to the reported values.
 
-    The entry for "diffusivity" is ln(mean rate × `span`), the number of jumps during the assay,
-    which the data fix whatever the rule. Those for "proliferation" and "death" are their rates ×
-    `span`. `settings` are those of the rule, and `step` is the lattice step in the table's unit.
+    Attributes
+    ----------
+    settings
+        Those of the rule that do not change in the fit, such as its name and lattice.
+    free
+        The names of the entries of θ.
+    fixed
+        The values that are held, in the table's units.
+    bounds
+        The limits of θ, as [lower or upper, entry].
+    span
+        The duration of the longest experiment, in the table's unit of time.
+    step
+        The lattice step, in the table's unit of length.
     """
 
     settings: dict
@@ -47,56 +91,85 @@ class Unknowns:
     def lattice(self) -> Lattice:
         return as_lattice(self.settings["lattice"])
 
-    def model(self, theta: np.ndarray) -> tuple[hydro.Rule, float]:
+    def rule_and_rate(self, theta: np.ndarray) -> tuple[hydro.Rule, float]:
         """The rule in lattice units, and the attempts in the table's unit of time."""
-        given = self.fixed | dict(zip(self.free, theta.tolist(), strict=True))
+        entries = dict(zip(self.free, theta.tolist(), strict=True))
+        given = self.fixed | entries
         own = {name: given[name] for name in PARAMETERS.get(self.settings["name"], ())}
-        rates = rule_from_settings(self.settings | own).rates
-        if not (rates.any() if "diffusivity" in self.free else rates[0, 0]):
-            raise InputError("Under this rule no lone cell moves. Do not fix its diffusivity.")
-        if "diffusivity" in self.free:
-            rate = exp(given["diffusivity"]) / self.span / rates.mean()
-        else:
-            rate = given["diffusivity"] / (self.lattice.diffusivity * self.step**2 * rates[0, 0])
-        for name in given.keys() & VITAL:
-            own[name] = given[name] / (self.span if name in self.free else 1) / rate
-        return rule_from_settings(self.settings | own), rate
+        attempt_rate = self._attempt_rate(rule_from_settings(self.settings | own), entries)
+        for name in VITAL:
+            if name in entries:
+                own[name] = entries[name] / self.span / attempt_rate
+            elif name in self.fixed:
+                own[name] = self.fixed[name] / attempt_rate
+        return rule_from_settings(self.settings | own), attempt_rate
+
+    def _attempt_rate(self, rule: hydro.Rule, entries: dict[str, float]) -> float:
+        """From the number of jumps among the `entries` of θ, or else from the fixed diffusivity."""
+        if "diffusivity" in entries:
+            mean_rate = rule.rates.mean()
+            if mean_rate:
+                return exp(entries["diffusivity"]) / self.span / mean_rate
+        elif lone_rate := rule.model.lone_jump_rate:
+            return self.fixed["diffusivity"] / (self.lattice.diffusivity * self.step**2 * lone_rate)
+        raise InputError("Under this rule no lone cell moves. Do not fix its diffusivity.")
 
     def values(self, theta: np.ndarray) -> dict[str, float]:
-        """In the table's units. A lone cell has D = T[0][0]/2d steps² an attempt."""
-        rule, rate = self.model(theta)
-        lone = float(rule.rates[0, 0] * self.lattice.diffusivity * self.step**2 * rate)
-        asked = [name for name in VITAL if name in (*self.free, *self.fixed)]
-        vital = {name: float(getattr(rule, name) * rate) for name in asked}
-        return {"diffusivity": lone} | vital | rule.parameters | self.fixed
+        """Every reported value, in the table's units.
+
+        In d dimensions a lone cell has the diffusivity T[0][0]/2d, in steps² per attempt.
+        """
+        rule, attempt_rate = self.rule_and_rate(theta)
+        per_attempt = rule.model.lone_jump_rate * self.lattice.diffusivity * self.step**2
+        values = {"diffusivity": float(per_attempt * attempt_rate)}
+        vital_rates = {"proliferation": rule.model.birth_rate, "death": rule.model.death_rate}
+        for name, rate in vital_rates.items():
+            if name in self.free or name in self.fixed:
+                values[name] = float(rate * attempt_rate)
+        return values | rule.parameters | self.fixed
 
     def value(self, theta: np.ndarray, name: str) -> float:
+        """One of the `values`, or NET_GROWTH."""
         values = self.values(theta)
-        return values["proliferation"] - values["death"] if name == NET_GROWTH else values[name]
+        if name == NET_GROWTH:
+            return values["proliferation"] - values["death"]
+        return values[name]
 
-    def slope(self, theta: np.ndarray, name: str) -> np.ndarray:
-        """The gradient of a reported value in θ."""
+    def gradient(self, theta: np.ndarray, name: str) -> np.ndarray:
+        """The gradient of a `value` in θ, by forward differences or else by backward ones."""
         here = self.value(theta, name)
-        slope = np.zeros(len(theta))
-        for k, shift in enumerate(1e-7 * np.eye(len(theta))):
-            for sign in (1, -1):
-                with suppress(InputError):  # past the parameter's range
-                    slope[k] = sign * (self.value(theta + sign * shift, name) - here) / 1e-7
-                    break
-        return slope
+        gradient = np.zeros(len(theta))
+        for k in range(len(theta)):
+            for step in (_GRADIENT_STEP, -_GRADIENT_STEP):
+                moved = theta.copy()
+                moved[k] += step
+                try:
+                    gradient[k] = (self.value(moved, name) - here) / step
+                except InputError:  # past the parameter's range
+                    continue
+                break
+        return gradient
 
-    def strides(self, theta: np.ndarray) -> np.ndarray:
-        """How far each entry of θ can move before the model is far from linear in it."""
-        usual = [OWN[name][1] if name in OWN else 1.0 for name in self.free]
-        return np.where(np.array(self.free) == "diffusivity", usual, np.maximum(usual, theta / 4))
+    def linear_ranges(self, theta: np.ndarray) -> np.ndarray:
+        """How far each entry of θ can move before the densities are far from linear in it.
+
+        That is a factor of e in the jumps, one division or death, or a rule's parameter's own
+        range. Except for the jumps, it is no less than a quarter of the entry.
+        """
+        ranges = []
+        for name, entry in zip(self.free, theta, strict=True):
+            usual = RULE_PARAMETERS[name].linear_range if name in RULE_PARAMETERS else 1.0
+            ranges.append(usual if name == "diffusivity" else max(usual, entry / 4))
+        return np.array(ranges)
 
     def guess(self, jumps: float, divisions: float, deaths: float) -> np.ndarray:
-        first = {name: value for name, (value, _) in OWN.items()}
-        first |= {"diffusivity": log(jumps), "proliferation": divisions, "death": deaths}
-        return np.clip([first[name] for name in self.free], *self.bounds)
+        """A first θ, for a cell that attempts so many events during the assay."""
+        entries = {name: parameter.first_guess for name, parameter in RULE_PARAMETERS.items()}
+        entries |= {"diffusivity": log(jumps), "proliferation": divisions, "death": deaths}
+        return np.clip([entries[name] for name in self.free], *self.bounds)
 
 
-def unknowns(
+def choose_unknowns(
     rule: str | hydro.Rule,
     vital: Mapping[str, bool],
     fixed: Mapping[str, float],
@@ -106,39 +179,52 @@ def unknowns(
     step: float,
     extent: float,
 ) -> Unknowns:
-    """For an assay of `span` units of time and `extent` lattice steps.
+    """The unknowns for an assay of `span` units of time and `extent` lattice steps.
 
-    `vital` says whether proliferation and death are to be fitted.
+    `rule` and `fixed` are the user's, and are checked here. `vital` says of "proliferation" and
+    "death" whether each is to be fitted.
     """
-    settings, held = _family(rule, lattice)
-    kinds = {"diffusivity": Positive} | dict.fromkeys(VITAL, NonNegative)
-    kinds |= PARAMETERS.get(settings["name"], {})
-    refuse_unknown(fixed, kinds, f"--fix for the {settings['name']} rule")
-    fitted = [name for name, wanted in vital.items() if checked(name, wanted, bool)]
-    for name in fixed.keys() & fitted:
-        raise InputError(f"--{name} fits the rate that --fix holds. Give one of the two.")
-    if "proliferation" not in fitted:
+    settings, held = _rule_family(rule, lattice)
+    ranges = {"diffusivity": Positive} | dict.fromkeys(VITAL, NonNegative)
+    ranges |= PARAMETERS.get(settings["name"], {})
+    refuse_unknown(fixed, ranges, f"--fix for the {settings['name']} rule")
+    fitted_rates = [name for name, wanted in vital.items() if checked(name, wanted, bool)]
+    for name in fitted_rates:
+        if name in fixed:
+            raise InputError(f"--{name} fits the rate that --fix holds. Give one of the two.")
+
+    # Proliferation is always reported, if only as 0. Death is left out unless it is asked for.
+    if "proliferation" not in fitted_rates:
         held["proliferation"] = 0.0
-    held |= {name: checked(name, value, kinds[name]) for name, value in fixed.items()}
+    held |= {name: checked(name, value, ranges[name]) for name, value in fixed.items()}
     check_meaningful(settings["name"], held, lattice)
-    free = tuple(name for name in kinds if name not in held and (name in fitted or name != "death"))
+    left_out = set() if "death" in fitted_rates else {"death"}
+    free = tuple(name for name in ranges if name not in held and name not in left_out)
     if not free:
         raise InputError("Every parameter is fixed, so nothing is left to fit. Free one.")
-    kept, lost = (max(size - 1, 1) for size in lattice.table_shape)
-    limits = {
-        "diffusivity": (log(1e-2), log(100 * extent**2)),
-        "p": (0.0, 1.0),
-        "beta": (-1 / kept, _MOST_LINEAR),
-        "gamma": (-1 / lost, _MOST_LINEAR),
-    } | dict.fromkeys(VITAL, (0.0, _MOST_EVENTS))
-    if "q" in free:
-        limits["q"] = (0.0, _strongest_adhesion(closure, lattice.name))
-    bounds = np.array([limits[name] for name in free]).T
+
+    bounds = np.array([_bounds(name, closure, lattice, extent) for name in free]).T
     return Unknowns(settings, free, held, bounds, span, step)
 
 
-def _family(rule: str | hydro.Rule, lattice: Lattice) -> tuple[dict, dict[str, float]]:
-    """The settings that all rules of the fit share, and the parameters that are held."""
+def _bounds(name: str, closure: str, lattice: Lattice, extent: float) -> tuple[float, float]:
+    """The least and the greatest value of an entry of θ."""
+    if name == "diffusivity":
+        return log(_FEWEST_JUMPS), log(_MOST_JUMPS_PER_SQUARE_STEP * extent**2)
+    if name in VITAL:
+        return 0.0, _MOST_EVENTS
+    if name == "p":
+        return 0.0, 1.0
+    if name == "q":
+        return 0.0, _strongest_adhesion(closure, lattice.name)
+    # T = 1 + beta m + gamma n must not be negative at the most contacts kept (m) or lost (n).
+    values_of_m, values_of_n = lattice.table_shape
+    most_contacts = {"beta": values_of_m - 1, "gamma": values_of_n - 1}[name]
+    return -1 / max(most_contacts, 1), _MOST_LINEAR
+
+
+def _rule_family(rule: str | hydro.Rule, lattice: Lattice) -> tuple[dict, dict[str, float]]:
+    """The settings that all rules of the fit share, and the rule's parameters that are held."""
     if isinstance(rule, hydro.Rule):
         for name in VITAL:
             if getattr(rule, name):
@@ -149,8 +235,10 @@ def _family(rule: str | hydro.Rule, lattice: Lattice) -> tuple[dict, dict[str, f
         return rule_settings(rule) | {"lattice": lattice.name}, rule.parameters
     name = choice("rule", rule, PARAMETERS)
     held = {}
-    if name == "linear":  # beta belongs to kept contacts, which some lattices lack
-        held = {"alpha": 1.0} if lattice.table_shape[0] > 1 else {"alpha": 1.0, "beta": 0.0}
+    if name == "linear":
+        held["alpha"] = 1.0
+        if lattice.table_shape[0] == 1:  # beta belongs to kept contacts, which this lattice lacks
+            held["beta"] = 0.0
     return {"name": name, "lattice": lattice.name}, held
 
 
@@ -159,8 +247,10 @@ def _strongest_adhesion(closure: str, lattice: str) -> float:
     """Beyond this q the diffusivity is negative at some density, and there is no PDE to fit."""
     stable = 0.0
     unstable = 1.0
-    while unstable - stable > 1e-3:
+    while unstable - stable > _ADHESION_TOLERANCE:
         q = (stable + unstable) / 2
-        fails = instability(hydro.adhesion(q, lattice=lattice), closure)
-        stable, unstable = (stable, q) if fails else (q, unstable)
+        if instability(hydro.adhesion(q, lattice=lattice), closure):
+            unstable = q
+        else:
+            stable = q
     return stable

@@ -11,7 +11,9 @@ from analysis.fitting.outcome import Fit
 from hydro.errors import InputError
 
 #: The values at which a named rule is plain exclusion.
-_NEUTRAL = {"p": 0.5, "q": 0.0, "beta": 0.0, "gamma": 0.0}
+_EXCLUSION = {"p": 0.5, "q": 0.0, "beta": 0.0, "gamma": 0.0}
+#: A rule whose jump rates differ by no more than this fraction is plain exclusion.
+_NO_CONTRAST = 1e-6
 
 
 def rank(fits: Iterable[Fit]) -> pd.DataFrame:
@@ -43,14 +45,8 @@ def rank(fits: Iterable[Fit]) -> pd.DataFrame:
         raise InputError("rank takes a list of fits. Make each with analysis.fit.")
     if not fits:
         raise InputError("There is no fit to rank. Give one or more.")
-    first, *others = (
-        fit.table.dropna(subset="residual").filter(["t", "x", "rho", "rho_err"]) for fit in fits
-    )
-    if not all(first.shape == one.shape and np.allclose(first, one, 1e-12, 0) for one in others):
-        raise InputError(
-            "These fits are to different data. Rank fits to the same tables, with the same start "
-            "and capacity."
-        )
+    _check_same_data(fits)
+
     closest = min(fits, key=lambda fit: fit._squares)
     table = pd.DataFrame(
         {
@@ -66,23 +62,48 @@ def rank(fits: Iterable[Fit]) -> pd.DataFrame:
     return table.sort_values(["plausible", "delta"], ascending=[False, True], kind="stable")
 
 
+def _check_same_data(fits: list[Fit]) -> None:
+    fitted_rows = [
+        fit.table.dropna(subset="residual").filter(["t", "x", "rho", "rho_err"]) for fit in fits
+    ]
+    first = fitted_rows[0]
+    for rows in fitted_rows[1:]:
+        if rows.shape != first.shape or not np.allclose(first, rows, rtol=1e-12, atol=0):
+            raise InputError(
+                "These fits are to different data. Rank fits to the same tables, with the same "
+                "start and capacity."
+            )
+
+
 def _rejects(closer: Fit, other: Fit) -> bool:
+    """Whether `closer` rules `other` out. It never does unless its sum of squares S is lower.
+
+    A fit's `_rises` name its fitted parameters, and say how far S rises to their intervals' ends.
+    """
     rise = other._squares - closer._squares
     if rise <= 0:
         return False
+
+    # Look at the parameters that only the closer fit is free to choose.
     extra = [name for name in closer._rises if name not in other._rises]
-    held = {"death": 0.0} | other.values
-    if np.ptp(other.rule.rates) <= 1e-6 * other.rule.rates.max():
-        held |= _NEUTRAL
-    if any(closer.settings.get(key) != other.settings.get(key) for key in ("lattice", "closure")):
-        held = {}  # no special case of the closer fit
-    inside = [
-        closer.intervals[name][0] <= held[name] <= closer.intervals[name][1]
-        for name in extra
-        if name in held
-    ]
-    if not all(inside):
-        return True
-    if len(inside) == len(extra) == 1 and other._rises.keys() <= closer._rises.keys():
+    held = _held_values(closer, other)
+    for name in extra:
+        low, high = closer.intervals[name]
+        if name in held and not low <= held[name] <= high:
+            return True
+
+    # If holding one parameter is all that parts the two, its interval has decided.
+    nested = all(name in closer._rises for name in other._rises)
+    if nested and len(extra) == 1 and extra[0] in held:
         return False
     return rise > max(closer._rises.values(), default=np.inf)
+
+
+def _held_values(closer: Fit, other: Fit) -> dict[str, float]:
+    """The values that `other` implies for parameters, if it can be a special case of `closer`."""
+    if any(closer.settings.get(key) != other.settings.get(key) for key in ("lattice", "closure")):
+        return {}
+    values = {"death": 0.0} | other.values
+    if other.rule.model.jump_contrast <= _NO_CONTRAST:
+        values |= _EXCLUSION
+    return values

@@ -6,24 +6,35 @@ import pandas as pd
 
 from analysis.fitting.outcome import Fit
 
+#: For each of the settings that hold a unit, the flag that names it.
+_UNIT_FLAGS = {"x_unit": "--length-unit", "t_unit": "--time-unit"}
 
-def ranking_report(ranking: pd.DataFrame) -> str:
+
+def fits_report(fits: list[Fit], ranking: pd.DataFrame) -> str:
+    """A paragraph for each fit, followed by a table that compares them if there are several.
+
+    `ranking` is the table from `rank`, and `fits` must be in its order, the best first.
+    """
+    paragraphs = [str(fit) for fit in fits]
+    if len(fits) > 1:
+        paragraphs.append(_ranking_report(ranking))
+    flags = [flag for name, flag in _UNIT_FLAGS.items() if not fits[0].settings[name]]
+    if flags:
+        paragraphs.append(
+            f"To name the units that the table leaves open, give {' and '.join(flags)}."
+        )
+    return "\n\n".join(paragraphs)
+
+
+def _ranking_report(ranking: pd.DataFrame) -> str:
+    """A line for each rule, and a sentence on those that are not ruled out."""
     lines = [f"{'rule':<12}{'parameters':>10}{'ΔQAIC':>10}"]
     for row in ranking.itertuples():
         verdict = "" if row.plausible else "  ruled out"
         lines.append(f"{row.rule:<12}{row.parameters:>10}{row.delta:>10.1f}{verdict}")
-    *others, last = ranking.loc[ranking["plausible"], "rule"]
-    if others:
-        return "\n".join([*lines, f"The data cannot tell {', '.join(others)} and {last} apart."])
-    return "\n".join([*lines, f"Of these rules, the data favour {last}."])
-
-
-def fits_report(fits: list[Fit], ranking: pd.DataFrame) -> str:
-    """Each of the fits, which are in the order of their `ranking`, and then that."""
-    parts = list(map(str, fits))
-    if len(fits) > 1:
-        parts.append(ranking_report(ranking))
-    flags = {"x_unit": "--length-unit", "t_unit": "--time-unit"}
-    if missing := [flag for key, flag in flags.items() if not fits[0].settings[key]]:
-        parts.append(f"To name the units that the table leaves open, give {' and '.join(missing)}.")
-    return "\n\n".join(parts)
+    plausible = ranking.loc[ranking["plausible"], "rule"].tolist()
+    if len(plausible) == 1:
+        lines.append(f"Of these rules, the data favour {plausible[0]}.")
+    else:
+        lines.append(f"The data cannot tell {', '.join(plausible[:-1])} and {plausible[-1]} apart.")
+    return "\n".join(lines)

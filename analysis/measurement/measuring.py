@@ -28,6 +28,7 @@ from analysis.tables.frames import numeric_columns
 from analysis.tables.scales import lattice_step
 from hydro.errors import InputError, warn
 from hydro.lattice.catalogue import TRIANGULAR
+from hydro.lattice.fields import reported_fields
 from hydro.validation import Positive, check_progress, checked, choice
 
 #: The limit on the number of images times that of sites, to which the time taken is proportional.
@@ -297,7 +298,7 @@ def _profile_table(times: np.ndarray, x: np.ndarray, estimates: list[BinMeans]) 
     """A row for each time and bin, with the fields and then their errors."""
     means = np.hstack([estimate.mean for estimate in estimates])
     errors = np.hstack([estimate.error for estimate in estimates])
-    names = TRIANGULAR.field_names
+    names = reported_fields(TRIANGULAR).names
     columns = {"t": np.repeat(times, len(x)), "x": np.tile(x, len(times))}
     for name, mean in zip(names, means, strict=True):
         columns[name] = mean

@@ -20,7 +20,7 @@ def wave():
 
 
 @pytest.fixture
-def ripple():
+def small_wave():
     """A small cosine on a layer of the gap rule, which decays with the mean-field D of that layer.
 
     Every row states an error of 0.0005, and has none.

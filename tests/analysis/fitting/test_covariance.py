@@ -5,11 +5,11 @@ from scipy import sparse
 import ca_reference
 import hydro
 from analysis.fitting import fit
-from analysis.fitting.domain import closed_domain
+from analysis.fitting.domain_choice import closed_domain
 from analysis.fitting.fluctuations import fluctuations
-from analysis.fitting.model import Experiment, Model
+from analysis.fitting.forward_model import Experiment, ForwardModel
 from analysis.fitting.observations import as_table, observe
-from analysis.fitting.parameters import unknowns
+from analysis.fitting.parameters import choose_unknowns
 from analysis.fitting.search import search
 from hydro.lattice.catalogue import TRIANGULAR
 
@@ -33,12 +33,14 @@ def test_the_linear_noise_has_the_automatons_covariance_across_times(division):
     result = ca_reference.solve(problem)
     halves = result["configuration"].values[1:, :, 1:16].mean(axis=(2, 3))
     data = observe(as_table(result), "data", None, None, TRIANGULAR)
-    wanted = unknowns("exclusion", {}, {"proliferation": division}, "pair", TRIANGULAR, 100, 1, 26)
-    best = search(
-        Model((Experiment(data, closed_domain(data, False)),), wanted, "pair", lambda: None)
+    fixed = {"proliferation": division}
+    unknowns = choose_unknowns(
+        "exclusion", {}, fixed, "pair", TRIANGULAR, span=100, step=1, extent=26
     )
+    experiment = Experiment(data, closed_domain(data, radial=False))
+    best = search(ForwardModel((experiment,), unknowns, "pair", after_solve=lambda: None))
     blocks = sparse.csr_array(np.kron(np.eye(2), np.arange(30) < 15) / 15)
-    predicted = fluctuations(best, best.model.experiments[0], blocks)[0] / sites
+    predicted = fluctuations(best, best.model.experiments[0], blocks).covariance / sites
     # A variance of 1,500 samples is good to 4%; the rest is the lattice and the closure.
     np.testing.assert_allclose(predicted, np.cov(halves), rtol=0.2)
 

@@ -11,11 +11,11 @@ from hydro import HydroWarning, InputError
 QUICK = {"closure": "mean-field"}
 
 
-def test_two_seeding_densities_reveal_the_interaction_that_one_hides(cli, ripple):
+def test_two_seeding_densities_reveal_the_interaction_that_one_hides(cli, small_wave):
     with pytest.warns(HydroWarning):
-        assert "p" in fit(ripple(0.7), "gap", **QUICK).undetermined
-    ripple(0.1).to_csv("=sparse.csv", index=False)
-    ripple(0.7).to_csv("dense.csv", index=False)
+        assert "p" in fit(small_wave(0.7), "gap", **QUICK).undetermined
+    small_wave(0.1).to_csv("=sparse.csv", index=False)
+    small_wave(0.7).to_csv("dense.csv", index=False)
     flags = "--rule gap --closure mean-field --time-unit h --json --out fit.csv --plot fit.png"
     found = json.loads(cli("fit =sparse.csv dense.csv", flags).out)
     assert (found["p"], found["diffusivity"]) == pytest.approx((0.8, 0.05), rel=0.01)  # the grid

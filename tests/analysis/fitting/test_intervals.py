@@ -10,7 +10,6 @@ from analysis.fitting import fit, rank
 from analysis.fitting.profile_likelihood import _linear_extreme
 from benchmarks.recovery import holds, sparse_rule, trial, true_values
 
-pytestmark = pytest.mark.filterwarnings("ignore::hydro.errors.HydroWarning")
 QUICK = {"closure": "mean-field"}
 
 
@@ -65,13 +64,19 @@ def test_exclusion_is_ruled_out_just_when_the_gap_rules_interval_leaves_one_half
 
 def test_the_pde_engines_warnings_about_the_fitted_rule_are_passed_on():
     """Cells with few empty neighbours hardly move here, so few leave the full source."""
-    result = hydro.solve(hydro.Problem(hydro.gap(0.02), hydro.Cylinder(40), [200, 400], **QUICK))
+    problem = hydro.Problem(hydro.gap(0.02), hydro.Cylinder(40), [200, 400], **QUICK)
+    with pytest.warns(hydro.HydroWarning, match="too steep"):
+        result = hydro.solve(problem)
     own = json.loads(result.attrs["warnings"])
-    found = fit(result, "gap", fixed={"p": 0.02}, start="source", sink=20 * np.sqrt(3), **QUICK)
+    with pytest.warns(hydro.HydroWarning, match="takes the PDE out of its range"):
+        found = fit(result, "gap", fixed={"p": 0.02}, start="source", sink=20 * np.sqrt(3), **QUICK)
     assert own and all(any(text[-40:] in said for said in found.warnings) for text in own)
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*p is not determined:hydro.HydroWarning")
+@pytest.mark.filterwarnings("ignore:.*sits at a bound:hydro.HydroWarning")
+@pytest.mark.filterwarnings("ignore:.*takes the PDE out of its range:hydro.HydroWarning")
 def test_the_intervals_of_sparse_scratch_assays_hold_the_truth():
     """At a true coverage of 95%, a parameter misses more than 2 of 12 once in 50 samples."""
     found = {seed: trial("sparse-gap-3", seed) for seed in range(12)}

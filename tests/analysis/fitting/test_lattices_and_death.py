@@ -46,7 +46,6 @@ def test_a_rule_is_recovered_on_the_results_own_lattice(rule, lone):
     assert found.values["diffusivity"] == pytest.approx(lone, rel=0.05)
 
 
-@pytest.mark.filterwarnings("ignore::hydro.errors.HydroWarning")
 def test_radial_data_on_the_cubic_lattice_are_those_of_a_closed_sphere():
     t, r = (a.ravel() for a in np.meshgrid([0, 15.0, 40], np.arange(0.5, 10), indexing="ij"))
     k = 4.4934 / 10  # tan kR = kR: no flux through the edge
@@ -56,7 +55,6 @@ def test_radial_data_on_the_cubic_lattice_are_those_of_a_closed_sphere():
     assert found.values["diffusivity"] == pytest.approx(1 / 6, rel=0.04)  # a jagged wall
 
 
-@pytest.mark.filterwarnings("ignore::hydro.errors.HydroWarning")
 def test_an_invasion_from_a_sphere_gives_the_diffusivity():
     t, r = (a.ravel() for a in np.meshgrid([20.0, 40], np.arange(7.0, 15), indexing="ij"))
     # The staircase of radius 5 acts as a sphere of about 4.7.
@@ -105,7 +103,7 @@ def uniform(wave, first, division=0.006, death=0.002):
     return wave.assign(rho=rho, rho_err=0.001)
 
 
-@pytest.mark.filterwarnings("ignore::hydro.errors.HydroWarning")
+@pytest.mark.filterwarnings("ignore:.*beside a wall divide less:hydro.HydroWarning")
 def test_a_layer_that_saturates_separates_death_from_division(wave):
     options = {"proliferation": True, "death": True, "fixed": {"diffusivity": 0.25}}
     found = fit(uniform(wave, 0.2), **options, **QUICK)

@@ -25,28 +25,30 @@ def scratched(centres, seed=0, half_width=12, one_sided=False):
     return pd.concat(parts, ignore_index=True)
 
 
-def quietly(cells, **options):
-    with warnings.catch_warnings(action="ignore"):
-        return measure(cells, step=1, **options)
+def in_steps(cells, **options):
+    return measure(cells, step=1, **options)
 
 
+@pytest.mark.filterwarnings("ignore:.*than along the profile:hydro.HydroWarning")
 @pytest.mark.parametrize(
     "along, across", [("x", None), ("-x", None), (20, None), ("y", "x"), (70, "160 degrees")]
 )
 def test_a_profile_across_the_gradient_is_pointed_out(along, across):
-    table = quietly(scratched([50]), along=along)
+    table = in_steps(scratched([50]), along=along)
     assert table.attrs["summary"]["varies_along"] == across
     assert ("varies_along" in table) == (across is not None)
 
 
 def test_uniform_cells_get_no_warning_of_their_axis_or_alignment():
     for seed in range(10):
-        summary = quietly(scratched([50] * 3, seed, half_width=0)).attrs["summary"]
+        summary = in_steps(scratched([50] * 3, seed, half_width=0)).attrs["summary"]
         assert (summary["varies_along"], summary["offsets"]) == (None, None)
 
 
 def test_the_warning_of_the_axis_reaches_whatever_reads_the_table(tmp_path):
-    quietly(scratched([50]), along="y").to_csv(tmp_path / "table.csv", index=False)
+    with pytest.warns(HydroWarning, match="varies more along x"):
+        table = in_steps(scratched([50]), along="y")
+    table.to_csv(tmp_path / "table.csv", index=False)
     with pytest.warns(HydroWarning, match="varies more along x"):
         read_profiles(tmp_path / "table.csv")
 
@@ -54,7 +56,7 @@ def test_the_warning_of_the_axis_reaches_whatever_reads_the_table(tmp_path):
 @pytest.mark.parametrize("one_sided", [False, True])
 def test_offset_scratches_are_found_and_aligned(one_sided):
     cells = scratched([42, 50, 58], one_sided=one_sided)
-    with pytest.warns(HydroWarning) as caught:
+    with pytest.warns(HydroWarning, match="scratches lie up to|replicates differ") as caught:
         blurred = measure(cells, step=1, field=(0, 100, 0, 40))
     assert "--align" in str(caught[0].message)
     with warnings.catch_warnings(action="error"):
@@ -68,15 +70,15 @@ def test_offset_scratches_are_found_and_aligned(one_sided):
 
 def test_scratches_that_coincide_get_no_offer_and_uniform_cells_cannot_be_aligned():
     for seed in range(10):
-        assert quietly(scratched([50] * 3, seed)).attrs["summary"]["offsets"] is None
+        assert in_steps(scratched([50] * 3, seed)).attrs["summary"]["offsets"] is None
     with pytest.raises(InputError, match="--align needs"):
-        quietly(scratched([50] * 3, half_width=0), align=True)
+        in_steps(scratched([50] * 3, half_width=0), align=True)
 
 
 def hard_discs(cover, boxes, sweeps):
     """Metropolis runs of 168 discs of diameter 1, each in a periodic box, all moved at once."""
     rng = np.random.default_rng(1)
-    (row, column) = np.divmod(np.arange(168), 12)
+    row, column = np.divmod(np.arange(168), 12)
     spacing = np.sqrt(np.pi / 4 / cover / (np.sqrt(3) / 2))
     size = spacing * np.array([12, 14 * np.sqrt(3) / 2])
     start = np.column_stack([(column + row % 2 / 2) / 12, row / 14]) * size
@@ -126,7 +128,7 @@ def test_a_result_on_another_lattice_is_not_measured():
 
     rule = hydro.exclusion(lattice="square")
     problem = hydro.Problem(
-        rule, hydro.Cylinder(6, circumference=4), [5], replicas=2, configurations=2
+        rule, hydro.Cylinder(6, circumference=4), [5], replicas=3, configurations=2
     )
     with pytest.raises(InputError, match="square lattice"):
         measure(ca_reference.solve(problem))
