@@ -12,6 +12,10 @@ from pathlib import Path
 from hydro.errors import InputError, withheld_warnings
 from hydro.io.files import PathLike, refuse_overwriting
 
+#: The text with which each PNG that we draw is marked, so that a later one may replace it.
+FIGURE_METADATA = {"Source": "hydrolimit"}
+#: Some releases leave no mark. Their figures are known as matplotlib's, at this resolution.
+_UNMARKED_DPI = 130
 #: A picture with no more colours than this was drawn by hand, even if it is no valid mask.
 _FEW_COLOURS = 8
 #: Formats that we write, and in which nobody keeps a mask or rates.
@@ -32,8 +36,9 @@ def protect(outputs: Iterable[PathLike], inputs: Iterable[PathLike] = ()) -> Non
     """Refuse an output that is an input, another output, a mask or a table of rates."""
     outputs = list(outputs)
     refuse_overwriting(outputs, inputs)
-    for output in filter(Path.is_file, map(Path, outputs)):
-        if content := _source_in(output.resolve()):
+    for output in map(Path, outputs):
+        content = _input_held_by(output.resolve()) if output.is_file() else None
+        if content:
             raise InputError(
                 f"Cannot write {output}: it holds {content}. Choose another name, or delete it "
                 "if it is no longer needed."
@@ -41,31 +46,33 @@ def protect(outputs: Iterable[PathLike], inputs: Iterable[PathLike] = ()) -> Non
 
 
 def is_figure(path: Path) -> bool:
-    """Whether this is a PNG that hydrolimit drew: one by matplotlib, at our resolution."""
+    """Whether this is a PNG that hydrolimit drew."""
     from PIL import Image
-
-    from analysis.figures.style import new_figure
 
     try:
         with Image.open(path, formats=["PNG"]) as picture:
-            software = picture.info.get("Software", "")
-            dpi = picture.info.get("dpi", [0])[0]
+            metadata = picture.info
     except (OSError, Image.DecompressionBombError):
         return False
-    return software.startswith("Matplotlib") and round(dpi) == new_figure(1, 1).dpi
+    if all(metadata.get(key) == text for key, text in FIGURE_METADATA.items()):
+        return True
+    by_matplotlib = metadata.get("Software", "").startswith("Matplotlib")
+    horizontal_dpi, _ = metadata.get("dpi", (0, 0))
+    return by_matplotlib and round(horizontal_dpi) == _UNMARKED_DPI
 
 
 def _is_earlier_output(path: Path) -> bool:
+    """Whether this is the kind of file that our commands write, and so may replace."""
     suffix = path.suffix.lower()
     if suffix == ".png":
         return is_figure(path)
     if suffix == ".csv":
-        columns = _header(path)
+        columns = _column_names(path)
         return any(own <= columns for own in _OUTPUT_COLUMNS)
     return suffix in _OUTPUT_FORMATS
 
 
-def _header(path: Path) -> set[str]:
+def _column_names(path: Path) -> set[str]:
     try:
         with open(path, encoding="utf-8-sig", errors="replace") as stream:
             return set(stream.readline(_HEADER_CHARACTERS).strip().split(","))
@@ -73,7 +80,8 @@ def _header(path: Path) -> set[str]:
         return set()
 
 
-def _source_in(path: Path) -> str | None:
+def _input_held_by(path: Path) -> str | None:
+    """The words "a mask" or "a table of rates" if the file holds one, and otherwise None."""
     if _is_earlier_output(path):
         return None
     from hydro.io.mask_file import mask_layers
@@ -89,6 +97,7 @@ def _source_in(path: Path) -> str | None:
 
 
 def _reads(reader: Callable[..., object], *arguments: object) -> bool:
+    """Whether the `reader` accepts these arguments."""
     try:
         with withheld_warnings():  # they are for a user who gives this file as an input
             reader(*arguments)
@@ -102,6 +111,7 @@ def _has_few_colours(path: Path) -> bool:
 
     try:
         with Image.open(path, formats=["PNG"]) as picture:
-            return picture.convert("RGB").getcolors(_FEW_COLOURS) is not None
+            colours = picture.convert("RGB").getcolors(maxcolors=_FEW_COLOURS)
+            return colours is not None  # it is None if there are more
     except (OSError, Image.DecompressionBombError):
         return False

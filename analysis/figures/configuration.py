@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,16 +14,50 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from scipy.ndimage import binary_dilation
 
-from analysis.figures.style import COLOURS, middle_slice, new_figure, spread, time_label
+from analysis.figures.style import (
+    COLOURS,
+    middle_slice,
+    new_figure,
+    slice_caption,
+    spread,
+    time_label,
+)
 from ca_reference.configurations import kept_configurations
 from hydro.errors import InputError
-from hydro.lattice.grid import FREE, SINK
+from hydro.lattice.grid import FREE, SINK, Grid
 
+#: The most sites that are drawn, over all panels.
 MAX_TILES = 1_000_000
+#: The most times or replicas in one figure.
 _MOST_PANELS = 6
-#: In the order of the kinds of site, then a free site that holds a cell.
-_FACES = {"empty": "#FFFFFF", "source": "#222222", "sink": COLOURS[4], "wall": "#A0A0A0"}
-_FACES["cell"] = COLOURS[0]
+#: More tiles than this are drawn as a bitmap also in a PDF or SVG, to keep the file small.
+_MOST_VECTOR_TILES = 20_000
+#: The room around the outermost sites' centres, in lattice steps, which holds their tiles.
+_MARGIN = 0.7
+#: The tiles' colours. The first four are in the order of the kinds of site: FREE, SOURCE, SINK and
+#: WALL. The last is for a free site that holds a cell.
+_FACES = {
+    "empty": "#FFFFFF",
+    "source": "#222222",
+    "sink": COLOURS[4],
+    "wall": "#A0A0A0",
+    "cell": COLOURS[0],
+}
+_CELL = list(_FACES).index("cell")
+
+
+class _Arrangement(NamedTuple):
+    """The rows and columns of panels, and the sizes that follow.
+
+    `width` and `height` are the figure's, in inches. `line_width` is that of the tiles' outlines,
+    in points.
+    """
+
+    rows: int
+    columns: int
+    width: float
+    height: float
+    line_width: float
 
 
 def configuration_figure(result: xr.Dataset) -> Figure:
@@ -43,54 +78,101 @@ def configuration_figure(result: xr.Dataset) -> Figure:
     hydro.InputError
         If the result keeps no configuration, or has over 1,000,000 sites to draw.
     """
-    return draw_configurations(result, ())
+    return draw_configurations(result, other_times=())
 
 
-def draw_configurations(result: xr.Dataset, among: Iterable[float]) -> Figure:
-    """The titles tell the result's times from each of those that they stand `among`."""
-    kept, grid = kept_configurations(result)
-    kind, where = middle_slice(grid.kind, grid)
+def draw_configurations(result: xr.Dataset, other_times: Iterable[float]) -> Figure:
+    """`configuration_figure`, with enough digits to tell its times from the `other_times` too."""
+    kept, grid = kept_configurations(result)  # [time, replica, column, row]
+    kind = middle_slice(grid.kind, grid)
     # Of a sink, only the rim is drawn.
-    drawn = (kind != SINK) | binary_dilation(kind == FREE, np.ones((3, 3)))
-    if drawn.sum() > MAX_TILES:
+    beside_free = binary_dilation(kind == FREE, np.ones((3, 3)))
+    drawn = (kind != SINK) | beside_free
+    tile_count = int(drawn.sum())
+    if tile_count > MAX_TILES:
         raise InputError(
-            f"The lattice has {drawn.sum():,} sites to draw, past the limit of {MAX_TILES:,} for a "
+            f"The lattice has {tile_count:,} sites to draw, past the limit of {MAX_TILES:,} for a "
             "figure. Plot the table from ca_reference.positions instead."
         )
-    most = min(_MOST_PANELS, MAX_TILES // int(drawn.sum()))
-    panels = spread(kept[:, 0], most) if len(kept) > 1 else list(kept[0, :most])
-    x, y = (np.broadcast_to(along, grid.kind.shape) for along in grid.coordinates[:2])
-    centres = np.column_stack([middle_slice(along, grid)[0][drawn] for along in (x, y)])
-    # A site's tile has one side across each jump in the plane.
-    jumps = (grid.offset(grid.lattice.jumps)[:, :2] * grid.pitch[:2]) @ [1, 0.5j]
-    angles = np.sort(np.angle(jumps[jumps != 0]))
-    outline = np.exp(1j * (angles + np.pi / len(angles))) / (2 * np.cos(np.pi / len(angles)))
-    corners = centres[:, None] + np.column_stack([outline.real, outline.imag])
-    low = centres.min(axis=0) - 0.7
-    high = centres.max(axis=0) + 0.7
-    aspect = float(np.clip((high - low)[1] / (high - low)[0], 0.05, 2.5))
-    rows = ceil(len(panels) / min(len(panels), 3 if aspect > 0.6 else 2 if aspect > 0.3 else 1))
-    across = ceil(len(panels) / rows)
-    width = min(10 / across, 6 / aspect)
-    figure = new_figure(max(6, across * (width + 0.7)), rows * (width * aspect + 0.85) + 0.4)
-    line = min(0.4, 5 * width / max((high - low)[0], (high - low)[1] / aspect))
-    for number, panel in enumerate(panels, start=1):
-        cells = (kind == FREE) & (middle_slice(panel.values, grid)[0] == 1)
-        faces = np.where(cells, len(_FACES) - 1, kind)[drawn]
+    most_panels = min(_MOST_PANELS, MAX_TILES // tile_count)
+    if len(kept) > 1:  # the first replica at several times
+        configurations = spread(kept[:, 0], most_panels)
+    else:  # several replicas at the one time
+        configurations = list(kept[0, :most_panels])
+
+    centres = _site_centres(grid)[drawn]
+    corners = centres[:, None] + _tile_corners(grid)
+    left, bottom = centres.min(axis=0) - _MARGIN
+    right, top = centres.max(axis=0) + _MARGIN
+    arrangement = _arrange(len(configurations), right - left, top - bottom)
+    figure = new_figure(arrangement.width, arrangement.height)
+    palette = to_rgba_array(list(_FACES.values()))
+    all_times = [*other_times, *kept["t"].values]
+    for number, configuration in enumerate(configurations, start=1):
+        occupied = (kind == FREE) & (middle_slice(configuration.values, grid) == 1)
+        faces = np.where(occupied, _CELL, kind)[drawn]
         tiles = PolyCollection(
             corners,  # type: ignore[arg-type]
-            facecolors=to_rgba_array(list(_FACES.values()))[faces],
+            facecolors=palette[faces],
             edgecolors="0.7",
-            linewidths=line if line > 0.08 else 0,
-            rasterized=len(corners) > 20_000,
+            linewidths=arrangement.line_width,
+            rasterized=tile_count > _MOST_VECTOR_TILES,
         )
-        axes = figure.add_subplot(rows, across, number)
+        axes = figure.add_subplot(arrangement.rows, arrangement.columns, number)
         axes.add_collection(tiles, autolim=False)
-        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+        axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
         axes.set(xlabel="x (lattice steps)", ylabel="y (lattice steps)")
-        when = time_label(float(panel["t"]), [*among, *kept["t"].values])
-        axes.set_title(f"{when}, replica {int(panel['replica'])}{where}")
-    present = [name for k, name in enumerate(_FACES) if name == "cell" or (kind == k).any()]
-    keys = [Patch(facecolor=_FACES[name], edgecolor="0.7", label=name) for name in present]
+        when = time_label(float(configuration["t"]), all_times)
+        axes.set_title(f"{when}, replica {int(configuration['replica'])}{slice_caption(grid)}")
+
+    keys = [
+        Patch(facecolor=colour, edgecolor="0.7", label=name)
+        for face, (name, colour) in enumerate(_FACES.items())
+        if face == _CELL or (kind == face).any()
+    ]
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
     return figure
+
+
+def _site_centres(grid: Grid) -> np.ndarray:
+    """The sites of the plane that is drawn, as [column, row, x or y]."""
+    x = np.broadcast_to(grid.coordinates[0], grid.kind.shape)
+    y = np.broadcast_to(grid.coordinates[1], grid.kind.shape)
+    return np.stack([middle_slice(x, grid), middle_slice(y, grid)], axis=-1)
+
+
+def _tile_corners(grid: Grid) -> np.ndarray:
+    """A site's tile about its centre, as [corner, x or y].
+
+    It is the regular polygon with one side across each jump in the plane, half a step away.
+    """
+    offsets = grid.offset(grid.lattice.jumps)  # in columns and half rows
+    jumps = offsets[:, 0] * grid.pitch[0] + 0.5j * offsets[:, 1] * grid.pitch[1]
+    side_angles = np.sort(np.angle(jumps[jumps != 0]))
+    half_side = np.pi / len(side_angles)  # as an angle at the centre
+    corners = np.exp(1j * (side_angles + half_side)) / (2 * np.cos(half_side))
+    return np.column_stack([corners.real, corners.imag])
+
+
+def _arrange(panels: int, x_extent: float, y_extent: float) -> _Arrangement:
+    """For so many panels, each of which shows these extents in lattice steps."""
+    aspect = float(np.clip(y_extent / x_extent, 0.05, 2.5))
+    # The flatter the panels, the fewer stand side by side.
+    if aspect > 0.6:
+        most_columns = 3
+    elif aspect > 0.3:
+        most_columns = 2
+    else:
+        most_columns = 1
+    rows = ceil(panels / most_columns)
+    columns = ceil(panels / rows)
+
+    # In inches, a row of panels is at most 10 wide and 6 high. The rest is room for the labels.
+    panel_width = min(10 / columns, 6 / aspect)
+    width = max(6, columns * (panel_width + 0.7))
+    height = rows * (panel_width * aspect + 0.85) + 0.4
+
+    # The outlines get thinner with the tiles, and tiny tiles have none.
+    inches_per_step = panel_width / max(x_extent, y_extent / aspect)
+    line_width = min(0.4, 5 * inches_per_step)
+    return _Arrangement(rows, columns, width, height, line_width if line_width > 0.08 else 0)

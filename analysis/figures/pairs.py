@@ -14,60 +14,62 @@ from matplotlib.lines import Line2D
 from analysis.figures import style
 from analysis.figures.labels import value_labels
 from hydro.errors import InputError
-from hydro.model.geometry import Radial
 from hydro.model.profiles import profiles
-from hydro.model.result import result_geometry, result_lattice
+from hydro.model.result import result_lattice
 from hydro.validation import Finite, checked
 
 #: By default, the places where the density has these fractions of its range.
 _LEVELS = (0.8, 0.5, 0.1)
+#: A profile whose range is below this is flat, and only its middle is taken.
+_FLAT = 1e-6
+#: The most places that a user may ask for. Each needs a colour of its own.
 _MOST_PLACES = 6
-_DOTS: dict[str, Any] = {"ls": "none", "ms": 3, "lw": 0.8}
-_LINE: dict[str, Any] = {"lw": 1.1}
+#: The profile's axis ends a little beyond the last density above this fraction of the largest.
+_EMPTY = 1e-4
+#: How the first result and the one laid over it are drawn: as dots if they have errors, as the
+#: automaton's do, and otherwise as lines.
+_DOTS: tuple[dict[str, Any], ...] = (
+    {"ls": "none", "ms": 3, "lw": 0.8, "marker": "o"},
+    {"ls": "none", "ms": 3, "lw": 0.8, "marker": "o", "mfc": "w"},
+)
+_LINES: tuple[dict[str, Any], ...] = ({"lw": 1.1, "ls": "-"}, {"lw": 1.1, "ls": "--"})
 
 
 def pair_figure(results: Sequence[xr.Dataset], times: np.ndarray, at: Any = None) -> Figure:
-    """A row for each time: the density, and the pair correlation at the places marked on it."""
+    """A row for each time: the density, and the pair correlation at the places marked on it.
+
+    `results` holds one result or two. `at` is the user's choice of places along the profile.
+    """
     _check(results, times)
-    places = None if at is None else _given_places(results[0], at)
-    symbol = "r" if isinstance(result_geometry(results[0]), Radial) else "x"
+    first = results[0]
+    given_places = None if at is None else _given_places(first, at)
+    symbol = style.position_symbol(first)
+    looks = [
+        _DOTS[k] if "pair_correlation_err" in result else _LINES[k]
+        for k, result in enumerate(results)
+    ]
     figure = style.new_figure(9.5, 1.3 + 2.5 * len(times))
-    axes = figure.subplots(len(times), 2, sharex="col", squeeze=False, width_ratios=[1, 1.5])
-    looks = [_look(result, k) for k, result in enumerate(results)]
-    reach = 0.0
-    for (density, pairs), t in zip(axes, times, strict=True):
-        rows = [result.sel(t=t, method="nearest") for result in results]
-        tables = [profiles(row) for row in rows]
+    panels = figure.subplots(len(times), 2, sharex="col", squeeze=False, width_ratios=[1, 1.5])
+
+    furthest = 0.0  # the greatest x that must be in view
+    for (density, pairs), t in zip(panels, times, strict=True):
+        states = [result.sel(t=t, method="nearest") for result in results]
+        tables = [profiles(state) for state in states]
         x = tables[0]["x"].to_numpy()
         rho = tables[0]["rho"].to_numpy()
-        marked = list(zip(places or _places(x, rho), style.COLOURS, strict=False))
-        for row, table, look in zip(rows, tables, looks, strict=True):
+        places = given_places or _default_places(x, rho)
+        for table, look in zip(tables, looks, strict=True):
             _draw(density, table["x"], table["rho"], table.get("rho_err"), "0.2", look)
-            for place, colour in marked:
-                one = row.isel(bin=np.abs(row["bin_x"].values - place).argmin())
-                errors = one.get("pair_correlation_err")
-                _draw(pairs, one["distance"], one["pair_correlation"], errors, colour, look)
-        if not any(len(line.get_xydata()) for line in pairs.lines):
-            style.note(pairs, "no pair of free sites at these distances")
-            pairs.update_datalim([(distance, 0) for distance in rows[0]["distance"].values])
-        where = value_labels((place for place, _ in marked), digits=3)
-        keys = [
-            density.axvline(
-                place, color=colour, lw=1.5, zorder=0, label=f"{symbol} = {where[place]}"
-            )
-            for place, colour in marked
-        ]
-        density.legend(
-            handles=keys, frameon=False, title=style.time_label(t, results[0]["t"].values)
-        )
+        _mark_places(density, places, symbol, title=style.time_label(t, first["t"].values))
         density.set_ylabel(r"density $\rho$")
-        pairs.set_ylabel("pair correlation")
-        pairs.axhline(0, color="0.8", lw=0.8, zorder=0)
-        pairs.ticklabel_format(axis="y", scilimits=(-2, 2), useMathText=True)
-        reach = max(reach, *x[rho >= 1e-4 * rho.max()], *(place for place, _ in marked))
+        _draw_pair_correlations(pairs, states, looks, places)
+        occupied = x[rho >= _EMPTY * rho.max()]
+        furthest = max(furthest, *occupied, *places)
+
     left = min(0, x[0] - 0.5)  # a mask's first column is at 0, where the frame would hide it
-    density.set(xlabel=f"{symbol} (lattice steps)", xlim=(left, min(1.2 * reach, x[-1]) + 1))
-    pairs.set_xlabel("distance between the two sites (lattice steps)")
+    right = min(1.2 * furthest, x[-1]) + 1
+    panels[-1, 0].set(xlabel=f"{symbol} (lattice steps)", xlim=(left, right))
+    panels[-1, 1].set_xlabel("distance between the two sites (lattice steps)")
     keys = [
         Line2D([], [], color="0.2", label=style.result_title(result), **look)
         for result, look in zip(results, looks, strict=True)
@@ -76,15 +78,38 @@ def pair_figure(results: Sequence[xr.Dataset], times: np.ndarray, at: Any = None
     return figure
 
 
-def _look(result: xr.Dataset, number: int) -> dict[str, Any]:
-    """Dots with error bars for the automaton, and lines for the others."""
-    if "pair_correlation_err" in result:
-        return _DOTS | {"marker": "o", "mfc": (None, "w")[number]}
-    return _LINE | {"ls": ("-", "--")[number]}
+def _mark_places(axes: Axes, places: list[float], symbol: str, title: str) -> None:
+    """A vertical line at each place, in the colour of its pair correlation, and their legend."""
+    labels = value_labels(places, digits=3)
+    keys = [
+        axes.axvline(place, color=colour, lw=1.5, zorder=0, label=f"{symbol} = {labels[place]}")
+        for place, colour in zip(places, style.COLOURS, strict=False)
+    ]
+    axes.legend(handles=keys, frameon=False, title=title)
+
+
+def _draw_pair_correlations(
+    axes: Axes, states: list[xr.Dataset], looks: list[dict[str, Any]], places: list[float]
+) -> None:
+    """A curve for each place and for each of the `states`, which are the results at one time."""
+    for state, look in zip(states, looks, strict=True):
+        for place, colour in zip(places, style.COLOURS, strict=False):
+            nearest = state.isel(bin=np.abs(state["bin_x"].values - place).argmin())
+            errors = nearest.get("pair_correlation_err")
+            _draw(axes, nearest["distance"], nearest["pair_correlation"], errors, colour, look)
+    if not any(np.size(line.get_xydata()) for line in axes.lines):
+        style.note(axes, "no pair of free sites at these distances")
+        axes.update_datalim([(distance, 0) for distance in states[0]["distance"].values])
+    axes.set_ylabel("pair correlation")
+    axes.axhline(0, color="0.8", lw=0.8, zorder=0)
+    axes.ticklabel_format(axis="y", scilimits=(-2, 2), useMathText=True)
 
 
 def _draw(axes: Axes, x: Any, y: Any, errors: Any, colour: str, look: dict[str, Any]) -> None:
-    """Without the distances that have no pair, as in a narrow mask: each would break the line."""
+    """One curve. It skips each y that is missing, which would break the line.
+
+    Those are the distances that no pair of sites has, as in a narrow mask.
+    """
     known = np.isfinite(np.asarray(y))
     x = np.asarray(x)[known]
     y = np.asarray(y)[known]
@@ -94,15 +119,21 @@ def _draw(axes: Axes, x: Any, y: Any, errors: Any, colour: str, look: dict[str, 
     axes.errorbar(x, y, errors, color=colour, **look)
 
 
-def _places(x: np.ndarray, rho: np.ndarray) -> list[float]:
-    nearest = np.abs(rho[:, None] - rho.min() - np.multiply(_LEVELS, np.ptp(rho))).argmin(axis=0)
-    return x[np.unique(nearest) if np.ptp(rho) > 1e-6 else [len(x) // 2]].tolist()
+def _default_places(x: np.ndarray, rho: np.ndarray) -> list[float]:
+    """The x at which the profile comes nearest to each of the _LEVELS."""
+    if np.ptp(rho) > _FLAT:
+        above_least = rho - rho.min()
+        nearest = [np.abs(above_least - level * np.ptp(rho)).argmin() for level in _LEVELS]
+        return x[np.unique(nearest)].tolist()
+    return [float(x[len(x) // 2])]
 
 
 def _given_places(result: xr.Dataset, at: Any) -> list[float]:
+    """The user's places, each moved to the nearest of the result's bins."""
     x = result["bin_x"].values
     places = [checked("at", place, Finite) for place in np.ravel(np.asarray(at, dtype=object))]
-    if not 0 < len(places) <= _MOST_PLACES or not all(x[0] - 1 <= p <= x[-1] + 1 for p in places):
+    on_profile = all(x[0] - 1 <= place <= x[-1] + 1 for place in places)
+    if not on_profile or not 0 < len(places) <= _MOST_PLACES:
         raise InputError(
             f"at = {places} is refused. Give 1 to {_MOST_PLACES} positions from {x[0]:.3g} to "
             f"{x[-1]:.3g}, in lattice steps."
@@ -111,6 +142,7 @@ def _given_places(result: xr.Dataset, at: Any) -> list[float]:
 
 
 def _check(results: Sequence[xr.Dataset], times: np.ndarray) -> None:
+    """Each result must hold the pair correlation at these times, and both at the same places."""
     for result, which in zip(results, ("This result", "The result laid over it"), strict=False):
         if not isinstance(result, xr.Dataset) or "pair_correlation" not in result:
             raise InputError(

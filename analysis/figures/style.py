@@ -14,15 +14,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analysis.figures.labels import time_labels
+from analysis.outputs import FIGURE_METADATA
 from hydro.io.files import PathLike, atomic, check_writable
 from hydro.lattice.grid import Grid
-from hydro.model.result import result_settings
+from hydro.model.geometry import Radial
+from hydro.model.result import result_geometry, result_settings
 from hydro.model.rule import rule_from_settings
 
+#: The formats in which a figure can be saved.
 SUFFIXES = (".png", ".pdf", ".svg")
 #: Okabe and Ito's palette, which survives colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
+#: The colour map for times and densities.
+SEQUENTIAL = "viridis"
+#: The colour map for C, centred on zero.
+DIVERGING = "RdBu_r"
 #: What the engines, and the lattice equations' other closure, are called in figures and reports.
 ENGINE_LABELS = {
     "pde": "PDE",
@@ -31,39 +37,49 @@ ENGINE_LABELS = {
     "exact": "master equation",
     "cluster": "cluster closure",
 }
+#: Pixels an inch, in a file and in a notebook.
+_DPI = 130
+_NOTEBOOK_DPI = 90
+#: Times use the colour map up to here, since its light end is hard to see on white.
+_LIGHTEST = 0.85
 
 
 class NotebookFigure(Figure):
     """Shows in a notebook even where pyplot, which would see to that, was never used."""
 
     def _repr_png_(self) -> bytes:
-        self.savefig(picture := BytesIO(), format="png", dpi=90)
+        picture = BytesIO()
+        self.savefig(picture, format="png", dpi=_NOTEBOOK_DPI)
         return picture.getvalue()
 
 
 def new_figure(width: float, height: float) -> Figure:
-    return NotebookFigure(figsize=(width, height), layout="constrained", dpi=130)
+    """An empty figure of this size in inches."""
+    return NotebookFigure(figsize=(width, height), layout="constrained", dpi=_DPI)
 
 
 def time_colours(count: int) -> np.ndarray:
     """One colour for each time, from dark (early) to light (late)."""
-    return colormaps[SEQUENTIAL](np.linspace(0, 0.85, count))
+    return colormaps[SEQUENTIAL](np.linspace(0, _LIGHTEST, count))
 
 
 def spread(items: Any, most: int) -> list:
     """Up to `most` of the items, evenly spread and ending with the last."""
-    return [items[round(k)] for k in np.linspace(len(items) - 1, 0, min(len(items), most))[::-1]]
+    places_from_last = np.linspace(len(items) - 1, 0, min(len(items), most))
+    return [items[round(place)] for place in reversed(places_from_last)]
 
 
 def curve(axes: Axes, x: Any, y: Any, error: Any, colour: Any, **look: Any) -> None:
     """A line, in a band of one standard error if there is any. A lone point has a marker."""
-    axes.plot(x, y, color=colour, lw=1.2, **lone_markers(y, look.pop("marker", "o")), **look)
+    markers = lone_markers(y, look.pop("marker", "o"))
+    axes.plot(x, y, color=colour, lw=1.2, **markers, **look)
     if np.any(error):
         band = {"color": colour, "alpha": 0.22}
         low = np.asarray(y - error)
         high = np.asarray(y + error)
         axes.fill_between(x, low, high, lw=0, **band)
-        if (lone := _lone(y)).any():  # its band has no width
+        lone = _lone(y)
+        if lone.any():  # a lone point's band has no width, so it gets a thick bar
             axes.vlines(np.asarray(x)[lone], low[lone], high[lone], lw=6, **band)
 
 
@@ -87,28 +103,43 @@ def note(axes: Axes, text: str) -> None:
 def result_title(result: xr.Dataset) -> str:
     """The rule and the engine."""
     engine = "cluster" if "clusters" in result.attrs else result.attrs["engine"]
-    title = f"{rule_from_settings(result_settings(result)['rule'])}, {ENGINE_LABELS[engine]}"
-    return title + (" (partial result)" if result.attrs["status"] == "partial" else "")
+    rule = rule_from_settings(result_settings(result)["rule"])
+    title = f"{rule}, {ENGINE_LABELS[engine]}"
+    if result.attrs["status"] == "partial":
+        title += " (partial result)"
+    return title
+
+
+def position_symbol(result: xr.Dataset) -> str:
+    """The coordinate along the result's profiles: r or x."""
+    return "r" if isinstance(result_geometry(result), Radial) else "x"
 
 
 def time_label(t: float, among: Iterable[float] = ()) -> str:
-    """With enough digits to tell it from each of the times that it stands `among`."""
+    """Such as "t = 12", with enough digits to tell it from each time that it stands `among`."""
     if not np.isfinite(t):
         return "steady state"
     return f"t = {time_labels([t, *among])[float(t)]}"
 
 
 def symbol(field: str) -> str:
-    """The symbol of rho, C or a Cl."""
+    """The mathematical symbol for a field's name: "rho", "C", or "C0", "C1" and so on."""
     return {"rho": r"$\rho$", "C": "$C$"}.get(field, f"$C^{field[1:]}$")
 
 
-def middle_slice(values: np.ndarray, grid: Grid) -> tuple[np.ndarray, str]:
-    """Values [..., column, row], in three dimensions of the middle layer, and words for a title."""
+def middle_slice(values: np.ndarray, grid: Grid) -> np.ndarray:
+    """Values over the grid, as [..., column, row]; in three dimensions, the middle layer's."""
     if grid.kind.ndim == 2:
-        return values, ""
-    k = grid.kind.shape[2] // 2
-    return values[..., k], f", slice at z = {round(grid.coordinates[2].flat[k], 6) + 0:g}"
+        return values
+    return values[..., grid.kind.shape[2] // 2]
+
+
+def slice_caption(grid: Grid) -> str:
+    """Words to add to a title that say where `middle_slice` cuts; none in two dimensions."""
+    if grid.kind.ndim == 2:
+        return ""
+    z = grid.coordinates[2].flat[grid.kind.shape[2] // 2]
+    return f", slice at z = {round(z, 6):zg}"  # the format's z writes −0 as 0
 
 
 def literal(text: str) -> str:
@@ -117,12 +148,18 @@ def literal(text: str) -> str:
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:
+    """`write_figure`, after checking that the path can be written and has one of the SUFFIXES."""
     write_figure(figure, check_writable(path, SUFFIXES))
 
 
 def write_figure(figure: Figure, path: Path) -> None:
-    """By way of memory, since matplotlib hides a full disk behind an AttributeError in a PDF."""
+    """Write it atomically, in the format of the suffix. A PNG is marked as ours.
+
+    It goes by way of memory, since matplotlib hides a full disk behind an AttributeError in a PDF.
+    """
+    file_format = path.suffix[1:].lower()
+    metadata = FIGURE_METADATA if file_format == "png" else None
     content = BytesIO()
-    figure.savefig(content, format=path.suffix[1:].lower())
+    figure.savefig(content, format=file_format, metadata=metadata)
     with atomic(path) as draft:
         draft.write_bytes(content.getbuffer())

@@ -8,14 +8,16 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
 
 import analysis
 import hydro
 from analysis.figures.labels import value_labels
-from analysis.figures.style import time_label
+from analysis.figures.style import save_figure, time_label
 from analysis.measurement.figure import measurement_figure
+from analysis.outputs import is_figure
 
 CLOSE = [1234567.25, 1234567.5]
 
@@ -134,3 +136,12 @@ def test_a_write_past_the_limit_on_size_names_the_file_and_keeps_it(
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"old"]
+
+
+def test_our_figure_is_known_by_its_mark_and_a_released_one_by_its_resolution(tmp_path):
+    save_figure(Figure((1, 1), dpi=50), tmp_path / "ours.png")
+    Figure((1, 1), dpi=130).savefig(tmp_path / "released.png")
+    Figure((1, 1), dpi=50).savefig(tmp_path / "foreign.png")
+    Image.new("RGB", (9, 9)).save(tmp_path / "drawn.png", dpi=(130, 130))
+    known = {path.stem for path in tmp_path.iterdir() if is_figure(path)}
+    assert known == {"ours", "released"}
