@@ -1,8 +1,23 @@
 """Running a problem over many values of its settings, on one machine or on a cluster.
 
-`design` reads what to vary, and `plan` turns that into points. `driver` runs them: `dispatch`
-hands their `jobs` to a `cluster`, where each `worker` does its `tasks` in solver processes.
-`folder` stores the outcomes, which `summary` and `dataset` read back.
+Each combination of values is a *point*. The modules, in the order in which a sweep uses them:
+
+    driver       the function `sweep`, which calls the others
+    design       reads which settings to vary, and over which values
+    plan         builds the problem at each point
+    naming       names a point by a hash of its problem
+    folder       stores the points' results, and knows which are finished
+    computation  computes the unfinished points, and estimates the time left
+    cluster      starts or reaches a dask cluster
+    jobs         splits a point into tasks, and adds up their replies
+    dispatch     sends the tasks to the cluster
+    worker       runs on a dask worker, and hands each task to a solver process
+    solver_main  is the main program of that process
+    tasks        solves and classifies, in that process
+    messages     defines what is sent back
+    summary      writes summary.csv
+    dataset      reads a folder as an xarray dataset, with the lazy arrays of `fields`
+    figure       draws that dataset, on the axes of `axes`
 
 Nothing is imported here, so that schedulers and workers load only the little that they need.
 """

@@ -1,6 +1,11 @@
-"""A swept setting along an axis of a figure: its scale, its ticks and its cells."""
+"""A swept setting along an axis of a figure: its scale, its ticks and its cells.
+
+Throughout, `side` is "x" or "y", and `column` holds the setting's value at each point of the sweep.
+"""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,55 +14,96 @@ from matplotlib.axes import Axes
 from analysis.figures.labels import value_labels
 from analysis.figures.style import literal
 
+#: Values that span less than this factor are easy to tell apart on a linear axis.
+_LEAST_LOGARITHMIC_SPAN = 8
+#: The rough size of a panel, in characters across and in lines of text up.
+_PANEL_CHARACTERS = 50
+_PANEL_LINES = 16
+#: The characters left blank between two labels that stand side by side.
+_LABEL_GAP = 2
+
+
+class _Scale(NamedTuple):
+    """Where the distinct values of a setting lie on its axis."""
+
+    values: pd.Index
+    #: The axis's coordinate of each value: a number's own, and 0, 1, 2, ... for texts.
+    places: np.ndarray
+    logarithmic: bool
+
+    @property
+    def on_page(self) -> np.ndarray:
+        """The places in a coordinate that is proportional to distance on the page."""
+        return np.log(self.places) if self.logarithmic else self.places
+
 
 def is_numeric(column: pd.Series) -> bool:
+    """Whether the values are integers or floats. True and false count as text."""
     return column.dtype.kind in "iuf"
 
 
-def set_scale(axes: Axes, side: str, column: pd.Series, cells: bool) -> tuple[pd.Index, np.ndarray]:
-    """Set up one axis. Returns the distinct values, and their places or their cells' edges."""
-    values = pd.Index(column.unique())
-    logarithmic = False
-    if is_numeric(column):
-        values = values.sort_values()
-        places = values.to_numpy(dtype=float)
-        if len(places) > 2 and places[0] > 0 and places[-1] >= 8 * places[0]:
-            steps = np.diff(places)
-            ratios = np.diff(np.log(places))
-            logarithmic = ratios.max() / ratios.min() < steps.max() / steps.min()
-    else:
-        places = np.arange(len(values), dtype=float)
-    if logarithmic:
-        axes.set(**{f"{side}scale": "log"})
-    if cells or not is_numeric(column):
-        _mark_values(axes, side, values, places, np.log(places) if logarithmic else places)
-    if not cells:
-        return values, places
-    line = np.log(places) if logarithmic else places
-    padded = np.pad(line, 1, mode="reflect", reflect_type="odd")
-    edges = (padded[1:] + padded[:-1]) / 2
-    return values, np.exp(edges) if logarithmic else edges
-
-
-def _mark_values(
-    axes: Axes, side: str, values: pd.Index, places: np.ndarray, along: np.ndarray
-) -> None:
-    """Put ticks at the swept values, as many as have room. `along` is their place on the page."""
-    labels = value_labels(values, digits=4)
-    names = [literal(labels[value]) for value in values]
-    # A panel is about 50 characters wide and 16 lines high.
-    room = np.ptp(along) * ((max(map(len, names)) + 2) / 50 if side == "x" else 1 / 16)
-    kept = [0]
-    for index in range(1, len(values)):
-        if along[index] - along[kept[-1]] >= room:
-            kept.append(index)
-    axis = getattr(axes, f"{side}axis")
-    axis.set_ticks(places[kept], [names[index] for index in kept])
-    axis.set_ticks([], minor=True)
+def place_points(axes: Axes, side: str, column: pd.Series) -> np.ndarray:
+    """Set up an axis for curves, and return the coordinate of each value in `column`."""
+    scale = _set_scale(axes, side, column)
+    if not is_numeric(column):
+        _set_ticks(axes, side, scale)
+    return scale.places[scale.values.get_indexer(column)]
 
 
 def cell_edges(axes: Axes, side: str, column: pd.Series, shown: pd.Series) -> np.ndarray:
-    """The two edges of each shown value's cell, halfway to the values on either side."""
-    values, edges = set_scale(axes, side, column, cells=True)
+    """Set up an axis for a map of cells, and return the edges of the cells of the `shown` values.
+
+    The result has the axes [value, lower or upper edge]. On the page, an edge lies halfway between
+    two neighbouring values, and the first and last values lie in the middle of their cells.
+    """
+    scale = _set_scale(axes, side, column)
+    _set_ticks(axes, side, scale)
+    # One more value at either end, as far out as the neighbour is in.
+    extended = np.pad(scale.on_page, 1, mode="reflect", reflect_type="odd")
+    edges = (extended[1:] + extended[:-1]) / 2
+    if scale.logarithmic:
+        edges = np.exp(edges)
     axes.set(**{f"{side}lim": (edges[0], edges[-1])})
-    return edges[values.get_indexer(shown)[:, None] + [0, 1]]
+    cells = scale.values.get_indexer(shown)
+    return np.column_stack([edges[cells], edges[cells + 1]])
+
+
+def _set_scale(axes: Axes, side: str, column: pd.Series) -> _Scale:
+    """Place the distinct values, and make the axis logarithmic if that suits them."""
+    values = pd.Index(column.unique())
+    if not is_numeric(column):
+        return _Scale(values, np.arange(len(values), dtype=float), logarithmic=False)
+    values = values.sort_values()
+    places = values.to_numpy(dtype=float)
+    logarithmic = _suits_logarithm(places)
+    if logarithmic:
+        axes.set(**{f"{side}scale": "log"})
+    return _Scale(values, places, logarithmic)
+
+
+def _suits_logarithm(numbers: np.ndarray) -> bool:
+    """Whether these rising numbers span a wide range, and their logarithms are more even."""
+    if len(numbers) <= 2 or numbers[0] <= 0 or numbers[-1] < _LEAST_LOGARITHMIC_SPAN * numbers[0]:
+        return False
+    steps = np.diff(numbers)
+    log_steps = np.diff(np.log(numbers))
+    return log_steps.max() / log_steps.min() < steps.max() / steps.min()
+
+
+def _set_ticks(axes: Axes, side: str, scale: _Scale) -> None:
+    """Put ticks at the swept values, skipping any whose label would touch the one before."""
+    labels = value_labels(scale.values, digits=4)
+    texts = [literal(labels[value]) for value in scale.values]
+    if side == "x":
+        share_of_axis = (max(map(len, texts)) + _LABEL_GAP) / _PANEL_CHARACTERS
+    else:
+        share_of_axis = 1 / _PANEL_LINES
+    on_page = scale.on_page
+    label_size = np.ptp(on_page) * share_of_axis
+    kept = [0]
+    for index in range(1, len(texts)):
+        if on_page[index] - on_page[kept[-1]] >= label_size:
+            kept.append(index)
+    axis = axes.xaxis if side == "x" else axes.yaxis
+    axis.set_ticks(scale.places[kept], [texts[index] for index in kept])
+    axis.set_ticks([], minor=True)

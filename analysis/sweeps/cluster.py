@@ -7,7 +7,6 @@ import os
 import signal
 import tempfile
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
@@ -21,11 +20,14 @@ from distributed.comm import get_address_host_port
 from pydantic import Field
 
 from analysis.sweeps.worker import retire_idle
-from hydro.errors import HydroWarning, InputError
+from hydro.errors import InputError, warn
 from hydro.validation import checked
 
+#: The local cluster listens here, where no other machine can reach it.
 LOOPBACK = "127.0.0.1"
+#: The most local workers that may be asked for. Each is a process of its own.
 MAX_WORKERS = 1024
+#: How long a scheduler has to answer before its address is refused.
 _CONNECT_SECONDS = 10
 
 #: The local cluster serves no web pages, and spends no time on watching itself.
@@ -39,16 +41,19 @@ _LOCAL_CONFIG = {
     "distributed.scheduler.idle-timeout": None,
 }
 
-#: The processes that have run a sweep. A forked child inherits its parent's entry.
-_used_by: set[int] = set()
+#: The ids of the processes that have run a sweep. A forked child inherits its parent's entry.
+_sweeping_processes: set[int] = set()
 
 
 @dataclass(frozen=True)
 class ClusterOptions:
     """Where to run. With nothing set, on a local cluster with a worker process for each core."""
 
+    #: The number of local worker processes.
     workers: int | None = None
+    #: The address of a running scheduler.
     scheduler: str | None = None
+    #: An open `distributed.Client`, which is left open.
     client: Any = None
 
     def __post_init__(self) -> None:
@@ -63,56 +68,67 @@ class ClusterOptions:
             kind = Annotated[int, Field(ge=1, le=MAX_WORKERS)]
             object.__setattr__(self, "workers", checked("workers", self.workers, kind))
         if self.scheduler is not None:
-            try:
-                get_address_host_port(self.scheduler)
-            except (TypeError, ValueError, NotImplementedError):
-                raise InputError(
-                    f"{self.scheduler!r} is no scheduler's address. Write it as tcp://HOST:PORT "
-                    "or tls://HOST:PORT."
-                ) from None
-            if self.scheduler.startswith("tls://"):
-                _check_certificates()
-        if self.client is not None and (
-            not isinstance(self.client, Client)
-            or self.client.asynchronous
-            or self.client.status != "running"
-        ):
-            raise InputError("The client must be an open, synchronous distributed.Client.")
+            _check_address(self.scheduler)
+        if self.client is not None:
+            _check_client(self.client)
 
     @contextmanager
     def connect(self) -> Iterator[Client]:
-        """A client. Whatever is opened here is closed again, and nothing else."""
-        _used_by.add(os.getpid())
+        """Yield a client. Whatever is opened here is closed again, and nothing else."""
+        _sweeping_processes.add(os.getpid())
         if self.client is not None:
             yield self.client
             return
         if self.scheduler is not None:
-            with closing(_reach(self.scheduler)) as client:
+            with closing(_connect_to_scheduler(self.scheduler)) as client:
                 yield client
             return
         local = ExitStack()
         try:
-            with _uninterrupted():
+            with _ctrl_c_deferred():
                 cluster = _local_cluster(self.workers or CPU_COUNT, local)
                 client = local.enter_context(closing(Client(cluster, set_as_default=False)))
             yield client
         finally:
-            with _uninterrupted():
+            with _ctrl_c_deferred():
                 local.close()
 
 
 def _refuse_after_fork() -> None:
-    """A fork copies dask's pools of threads but not the threads, so dask would wait for ever."""
-    pool = getattr(distributed.utils, "_offload_executor", None)  # shows other uses of dask too
-    lost = any(not thread.is_alive() for thread in getattr(pool, "_threads", ()))
-    if lost or _used_by - {os.getpid()}:
+    """Refuse to run in a process that was forked from one that had used dask.
+
+    A fork copies dask's pools of threads but not the threads, so dask would wait for ever.
+    """
+    parent_swept = bool(_sweeping_processes - {os.getpid()})
+    # Any other use of dask in the parent shows as dead threads in this pool of dask's.
+    pool = getattr(distributed.utils, "_offload_executor", None)
+    threads_lost = any(not thread.is_alive() for thread in getattr(pool, "_threads", ()))
+    if parent_swept or threads_lost:
         raise InputError(
             "A sweep cannot run in a process that was forked from one that had used dask. Run it "
             'in the parent, or start the child with multiprocessing.get_context("spawn").'
         )
 
 
+def _check_client(client: Any) -> None:
+    if not isinstance(client, Client) or client.asynchronous or client.status != "running":
+        raise InputError("The client must be an open, synchronous distributed.Client.")
+
+
+def _check_address(address: str) -> None:
+    try:
+        get_address_host_port(address)
+    except (TypeError, ValueError, NotImplementedError):
+        raise InputError(
+            f"{address!r} is no scheduler's address. Write it as tcp://HOST:PORT "
+            "or tls://HOST:PORT."
+        ) from None
+    if address.startswith("tls://"):
+        _check_certificates()
+
+
 def _check_certificates() -> None:
+    """Refuse to go on unless dask's configuration names TLS files that can be read."""
     settings = "DASK_DISTRIBUTED__COMM__TLS__CA_FILE, ...__CLIENT__CERT and ...__CLIENT__KEY"
     try:
         context = Security().get_connection_args("client")["ssl_context"]
@@ -123,10 +139,11 @@ def _check_certificates() -> None:
 
 
 @contextmanager
-def _uninterrupted() -> Iterator[None]:
+def _ctrl_c_deferred() -> Iterator[None]:
     """Hold Ctrl-C back for a moment: a cluster left half open keeps Python from exiting."""
-    main = threading.current_thread() is threading.main_thread()
-    if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+    # Only the main thread may set a handler, and one that the caller has set is left alone.
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield
         return
     pressed = []
@@ -139,7 +156,7 @@ def _uninterrupted() -> Iterator[None]:
         raise KeyboardInterrupt
 
 
-def _reach(address: str) -> Client:
+def _connect_to_scheduler(address: str) -> Client:
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except OSError:
@@ -152,17 +169,15 @@ def _reach(address: str) -> Client:
 
 
 def _local_cluster(workers: int, stack: ExitStack) -> LocalCluster:
-    """One dask worker in this process, whose threads each keep a process for the real work.
+    """Start a cluster that runs `workers` tasks at once. Closing `stack` stops it.
 
-    So a script needs no `__main__` guard. Without a host, dask would look for an outside address,
+    It is one dask worker in this process, whose threads each keep a process for the real work. So
+    a script needs no `__main__` guard. Without a host, dask would look for an outside address,
     and without a dashboard address it would serve HTTP on every interface.
     """
     if workers > CPU_COUNT:
-        warnings.warn(
-            f"{workers} workers will share {CPU_COUNT} cores, and slow each other down.",
-            HydroWarning,
-            stacklevel=2,
-        )
+        message = f"{workers} workers will share {CPU_COUNT} cores, and slow each other down."
+        warn(message, stacklevel=2)
     scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
     stack.enter_context(dask.config.set(_LOCAL_CONFIG | {"temporary-directory": scratch}))
     stack.callback(retire_idle)

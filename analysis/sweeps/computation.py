@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-import warnings
 from collections import Counter
 from collections.abc import Callable
 from contextlib import closing, suppress
@@ -11,18 +10,22 @@ from dataclasses import dataclass, replace
 
 from analysis.sweeps.cluster import ClusterOptions
 from analysis.sweeps.dispatch import Dispatcher
-from analysis.sweeps.folder import (
-    Folder,
-)
+from analysis.sweeps.folder import Folder, Record
 from analysis.sweeps.jobs import Job
+from analysis.sweeps.messages import TaskProgress
 from analysis.sweeps.plan import Plan
 from analysis.sweeps.summary import write_summary
-from hydro.errors import HydroWarning, InputError
+from hydro.errors import InputError, warn
 
-#: The summary is rewritten this often in seconds, or less often if that takes 1% of the time.
+#: The summary is rewritten this often in seconds, ...
 _SUMMARY_INTERVAL = 2.0
-#: Roughly the seconds that a point costs besides solving; any more, at the first, is start-up.
-_HANDLING = 0.1
+#: ... or less often, if that would take more than this share of the time.
+_SUMMARY_SHARE = 0.01
+#: Roughly the seconds that a point costs besides solving. Any more, at the first, is start-up.
+_SECONDS_OF_OVERHEAD = 0.1
+
+#: Each unfinished job, with the progress of those of its tasks that have reported any.
+Running = dict[Job, list[TaskProgress]]
 
 
 @dataclass(frozen=True)
@@ -45,57 +48,104 @@ def compute(
     cluster: ClusterOptions,
     time_limit: float | None,
     pending: Counter[str],
-    state: SweepStatus,
+    status: SweepStatus,
     report: Callable[[SweepStatus], None],
 ) -> SweepStatus:
-    names = iter(pending)
-    ended = 0
-    work = 0.0
-    warned = False
+    """Compute the pending points into the folder, and return the status at the end.
 
-    def supply(threads: int) -> Job | None:
+    `pending` counts the points under each name. Points with the same problem share a name, and
+    are computed once. `status` is that at the start, and `report` gets the current one a few times
+    a second.
+    """
+    names = iter(pending)
+
+    def next_job(threads: int) -> Job | None:
         name = next(names, None)
-        return Job(name, plan.problem(name), folder.seed, threads, time_limit) if name else None
+        if name is None:
+            return None
+        return Job(name, plan.problem(name), folder.seed, threads, time_limit)
 
     with cluster.connect() as client:
-        dispatcher = Dispatcher(client, supply)
-        began = summary_due = time.monotonic()
-        with closing(dispatcher.run()) as jobs:
-            for job in jobs:
+        dispatcher = Dispatcher(client, next_job)
+        pace = _Pace(len(pending))
+        summary_due = time.monotonic()
+        warned = False
+        with closing(dispatcher.run()) as ended_jobs:
+            for job in ended_jobs:
                 now = time.monotonic()
-                if job and job.record:
+                if job is not None and job.record is not None:
                     folder.store(job.name, job.record, job.result)
-                    if not ended and job.record["parts"] == 1:
-                        began = max(began, now - job.record["seconds"] - _HANDLING)
-                    ended = ended + 1
-                    count = pending[job.name]
-                    failed = state.failed + count * (job.record["status"] == "failed")
-                    state = replace(state, done=state.done + count, failed=failed)
+                    pace.count_ended(job.record, now)
+                    status = _with_ended(status, job.record, points=pending[job.name])
                     if now > summary_due:
-                        with suppress(PermissionError, InputError):  # the last attempt says so
-                            write_summary(folder)
-                        summary_due = now + max(_SUMMARY_INTERVAL, 100 * (time.monotonic() - now))
-                running = {other: dispatcher.progress(other) for other in dispatcher.jobs}
-                if not (work or ended) and any(running.values()):  # leave out the start-up
-                    began = now - max(seconds for tasks in running.values() for seconds, _ in tasks)
-                work = ended + sum(other.fraction(tasks) for other, tasks in running.items())
-                warned = warned or _warn_if_long(plan, running, dispatcher.threads)
-                if not (work or dispatcher.threads):
-                    began = now  # the wait in a batch queue says nothing of the pace
-                left = (now - began) * (len(pending) / work - 1) if work else None
-                state = replace(state, seconds_left=left, workers=dispatcher.threads)
-                report(state)
-    return state
+                        summary_due = _refresh_summary(folder, now)
+                running = dispatcher.progress()
+                threads = dispatcher.threads
+                if not warned:
+                    warned = _warn_if_long(plan, running, threads)
+                seconds_left = pace.seconds_left(running, threads, now)
+                status = replace(status, seconds_left=seconds_left, workers=threads)
+                report(status)
+    return status
 
 
-def _warn_if_long(plan: Plan, running: dict[Job, list[tuple[float, float]]], threads: int) -> bool:
+class _Pace:
+    """Estimates the time left, by assuming that the jobs to come are as fast as those so far.
+
+    The wait for workers and their start-up say nothing of the pace. So the clock's origin is moved
+    to when the first task began to solve, once that is known.
+    """
+
+    def __init__(self, jobs: int) -> None:
+        self._jobs = jobs
+        self._ended = 0
+        #: The work done, in jobs: those that have ended, and fractions of those that run.
+        self._work = 0.0
+        self._began = time.monotonic()
+
+    def count_ended(self, record: Record, now: float) -> None:
+        """Count a job that has just ended with this record."""
+        if self._ended == 0 and record["parts"] == 1:  # the seconds of several parts overlap
+            began_solving = now - record["seconds"] - _SECONDS_OF_OVERHEAD
+            self._began = max(self._began, began_solving)
+        self._ended += 1
+
+    def seconds_left(self, running: Running, threads: int, now: float) -> float | None:
+        """The estimate, or None while no work has been done."""
+        seconds_spent = [task.seconds for tasks in running.values() for task in tasks]
+        if seconds_spent and self._work == 0 and self._ended == 0:  # the first news of any work
+            self._began = now - max(seconds_spent)
+        self._work = self._ended + sum(job.fraction_done(tasks) for job, tasks in running.items())
+        if self._work == 0:
+            if threads == 0:  # as while the workers wait in a batch queue
+                self._began = now
+            return None
+        return (now - self._began) * (self._jobs / self._work - 1)
+
+
+def _with_ended(status: SweepStatus, record: Record, points: int) -> SweepStatus:
+    """The status after so many more points have ended with this record."""
+    failed = points if record["status"] == "failed" else 0
+    return replace(status, done=status.done + points, failed=status.failed + failed)
+
+
+def _refresh_summary(folder: Folder, now: float) -> float:
+    """Rewrite the summary if possible, and return the time at which it is next due."""
+    with suppress(PermissionError, InputError):  # it is written again at the end, which reports it
+        write_summary(folder)
+    seconds_taken = time.monotonic() - now
+    return now + max(_SUMMARY_INTERVAL, seconds_taken / _SUMMARY_SHARE)
+
+
+def _warn_if_long(plan: Plan, running: Running, threads: int) -> bool:
+    """Warn of the first running point that will take over an hour. Returns whether there is one."""
     for job, tasks in running.items():
-        if (hours := job.seconds_needed(tasks, threads) / 3600) > 1:
-            warnings.warn(
+        hours = job.seconds_needed(tasks, threads) / 3600
+        if hours > 1:
+            warn(
                 f"At its present pace the automaton needs {hours:,.1f} hours for the point "
                 f"{plan.title(job.name)}. Its cost is replicas × cells × time. Ctrl-C keeps the "
                 "finished points, and --time-limit gives up on slow ones.",
-                HydroWarning,
                 stacklevel=5,
             )
             return True

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from typing import Any
+from math import prod
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,17 @@ from analysis.sweeps.folder import FORMAT_VERSION, Folder
 from analysis.sweeps.summary import COLUMNS, NUMBERS, outcome
 from hydro.io.files import PathLike
 
-#: What a record holds beyond the summary's columns.
-_EXTRAS = ("min_diffusivity", "seconds", "parts")
+#: The numbers that a point's record holds beyond the summary's columns.
+_EXTRA_NUMBERS = ("min_diffusivity", "seconds", "parts")
+
+
+class Summary(NamedTuple):
+    """What the points' records tell of a sweep, without opening any result."""
+
+    #: The summary's columns, over the swept dimensions.
+    data: xr.Dataset
+    #: One result file for each distinct set of times and positions.
+    sample_files: list[str]
 
 
 def open_sweep(path: PathLike) -> xr.Dataset:
@@ -41,40 +51,42 @@ def open_sweep(path: PathLike) -> xr.Dataset:
         If the folder holds no sweep, is unreadable or damaged, or is of a later format.
     """
     folder = Folder(path)
-    data, layouts = read_summary(folder)
+    data, sample_files = read_summary(folder)
     files = data["file"]
-    variables, coords = lazy_fields(folder.path, files.values, files.dims, layouts)
+    variables, coords = lazy_fields(folder.path, files.values, files.dims, sample_files)
     return _with_short_keys(data.assign_coords(coords).assign(variables), folder.keys)
 
 
 def _with_short_keys(data: xr.Dataset, keys: list[str]) -> xr.Dataset:
     """Add `p` as a coordinate beside `rule.p`, so that `sel(p=0.5)` works."""
     for key in keys:
-        if (short := short_key(key)) not in data.variables:
-            data = data.assign_coords({short: (data[key].dims, data[key].values)})
-            try:
-                data.sel({short: data[short].values[0]})
-            except KeyError:  # an older xarray needs an index, though that hinders `stack`
-                data = data.set_xindex(short)
+        short = short_key(key)
+        if short in data.variables:
+            continue
+        data = data.assign_coords({short: (data[key].dims, data[key].values)})
+        try:
+            data.sel({short: data[short].values[0]})
+        except KeyError:  # an older xarray needs an index, though that hinders `stack`
+            data = data.set_xindex(short)
     return data
 
 
-def read_summary(folder: Folder) -> tuple[xr.Dataset, list[str]]:
-    """The dataset without the fields, and one result file for each layout of t and x."""
-    columns: dict[str, list[Any]] = {name: [] for name in (*COLUMNS, *_EXTRAS)}
-    layouts = {}
+def read_summary(folder: Folder) -> Summary:
+    """Read every point's record. A point that has none gets the status "pending"."""
+    columns: dict[str, list[Any]] = {name: [] for name in (*COLUMNS, *_EXTRA_NUMBERS)}
+    file_by_layout = {}  # a record's "layout" is a hash of its result's coordinates
     for point in folder.points:
         record = folder.record(point) or {"status": "pending"}
         row = record | outcome(point, record)
         for name, column in columns.items():
             column.append(row.get(name))
         if row["file"]:
-            layouts[record["layout"]] = row["file"]
-    sizes, coords = _dimensions(folder)
+            file_by_layout[record["layout"]] = row["file"]
+    sizes, coords = _swept_dimensions(folder)
     variables = {}
     for name, column in columns.items():
-        if name in (*NUMBERS, *_EXTRAS):
-            values = np.array(column, dtype=float)
+        if name in NUMBERS or name in _EXTRA_NUMBERS:
+            values = np.array(column, dtype=float)  # None becomes NaN
         else:
             values = np.array([text or "" for text in column], dtype=object)
         variables[name] = (tuple(sizes), values.reshape(tuple(sizes.values())))
@@ -83,24 +95,39 @@ def read_summary(folder: Folder) -> tuple[xr.Dataset, list[str]]:
         "keys": json.dumps(folder.keys),
         "folder": str(folder.path),
     }
-    return xr.Dataset(variables, coords, attrs), list(layouts.values())
+    return Summary(xr.Dataset(variables, coords, attrs), list(file_by_layout.values()))
 
 
-def _dimensions(folder: Folder) -> tuple[dict[str, int], xr.Coordinates]:
+def _swept_dimensions(folder: Folder) -> tuple[dict[str, int], xr.Coordinates]:
+    """The size of each swept dimension, from the slowest to the fastest, and their coordinates.
+
+    Each key with a list of values is a dimension. The explicit points, if there are any, share the
+    dimension "point", whose index has a level for each key that they set.
+    """
     sizes = {key: len(values) for key, values in folder.axes.items()}
     coords = xr.Coordinates({key: _coordinate(values) for key, values in folder.axes.items()})
-    explicit = [key for key in folder.keys if key not in folder.axes]
-    if not explicit:
+    point_keys = [key for key in folder.keys if key not in folder.axes]
+    if not point_keys:
         return sizes, coords
-    points = folder.points[:: int(np.prod(list(sizes.values())))]
-    levels = [_coordinate([point.labels[k] for point in points]) for k in range(len(explicit))]
-    index = pd.MultiIndex.from_arrays(levels, names=explicit)
-    indexed = xr.Coordinates.from_pandas_multiindex(index, "point")
-    return {"point": len(points)} | sizes, indexed.assign(coords)
+    # Each explicit point is repeated at every node of the grid, so take its first node alone.
+    grid_nodes = prod(sizes.values())
+    points = folder.points[::grid_nodes]
+    levels = [
+        _coordinate([point.labels[folder.keys.index(key)] for point in points])
+        for key in point_keys
+    ]
+    index = pd.MultiIndex.from_arrays(levels, names=point_keys)
+    point_coords = xr.Coordinates.from_pandas_multiindex(index, "point")
+    return {"point": len(points)} | sizes, point_coords.assign(coords)
 
 
 def _coordinate(values: list[Any]) -> np.ndarray:
-    """Numbers if all are, with NaN for a setting that a point lacks, and otherwise text."""
+    """A key's values as an array of numbers or, if any is text, of texts.
+
+    None stands for a setting that a point lacks. It becomes NaN among numbers and "" among texts.
+    """
     if any(isinstance(value, str) for value in values):
         return np.array(["" if value is None else str(value) for value in values], dtype=object)
-    return np.array(values, dtype=float if None in values else None)
+    if None in values:
+        return np.array(values, dtype=float)
+    return np.array(values)

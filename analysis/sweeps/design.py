@@ -1,4 +1,8 @@
-"""What a sweep varies: lists, ranges and explicit points, from a file or from arguments."""
+"""What a sweep varies: lists, ranges and explicit points, from a file or from arguments.
+
+A *key* is a setting's dotted name, such as "rule.p". An *axis* is a key with a list of values, and
+the axes together form a full grid. An *explicit point* gives one value each to some other keys.
+"""
 
 from __future__ import annotations
 
@@ -19,20 +23,39 @@ from hydro.model.problem import RUN_KEYS, SECTIONS
 from hydro.model.rule import PARAMETERS, rule_keys
 from hydro.validation import suggestion, unquoted
 
-MAX_POINTS, MAX_KEYS = 100_000, 16
+#: The limits of a sweep's size. Every point is checked before any is computed, and each key is a
+#: dimension of the sweep's dataset.
+MAX_POINTS = 100_000
+MAX_KEYS = 16
+#: A list whose text is longer than this is labelled with its beginning and a hash of the whole.
 _LONGEST_LABEL = 120
+_LABEL_BEGINNING = 40
+_LABEL_HASH_DIGITS = 8
 #: The settings whose ranges are rounded to whole numbers.
-_WHOLE = ("length", "circumference", "replicas", "seed", "configurations")
+_WHOLE_NUMBERS = ("length", "circumference", "replicas", "seed", "configurations")
 #: Under these keys, digits may be a file's name or the row of a mask.
 _MAY_BE_TEXT = ("rule.file", "rule.rates", "geometry.file", "geometry.layout", "run.start")
 
-_KEYS = dict.fromkeys(
-    [f"rule.{key}" for name in [*PARAMETERS, "table"] for key in rule_keys(name)]
-    + [f"geometry.{k}" for name in ("cylinder", "radial", "mask") for k in geometry_keys(name)]
-    + [f"run.{key}" for key in RUN_KEYS]
-)
-_SHORT = {key.partition(".")[2]: key for key in _KEYS if not key.endswith((".name", ".file"))}
-_SHORT |= {"rule": "rule.name", "geometry": "geometry.name", "mask": "geometry.file"}
+
+def _sweepable_keys() -> list[str]:
+    """The keys of every rule, of every geometry and of the run, each once."""
+    keys = []
+    for rule in [*PARAMETERS, "table"]:
+        keys += [f"rule.{key}" for key in rule_keys(rule)]
+    for geometry in ("cylinder", "radial", "mask"):
+        keys += [f"geometry.{key}" for key in geometry_keys(geometry)]
+    keys += [f"run.{key}" for key in RUN_KEYS]
+    return list(dict.fromkeys(keys))
+
+
+_KEYS = _sweepable_keys()
+#: A key's short name is that of its flag: the part after the dot, unless two sections share that.
+_KEY_BY_SHORT_NAME = {
+    **{key.partition(".")[2]: key for key in _KEYS if not key.endswith((".name", ".file"))},
+    "rule": "rule.name",
+    "geometry": "geometry.name",
+    "mask": "geometry.file",
+}
 
 
 @dataclass(frozen=True)
@@ -43,34 +66,51 @@ class Design:
     points: list[dict[str, Any]] = field(default_factory=list)
     #: Where the files that a key's values name are looked for, if not in the working folder.
     origins: dict[str, Path] = field(default_factory=dict)
+    #: The seconds that a point may solve for, as the problem file gives them. Not yet checked.
     time_limit: Any = None
 
     @property
     def point_keys(self) -> list[str]:
+        """The keys that any explicit point sets, in the order of their first appearance."""
         return list(dict.fromkeys(key for point in self.points for key in point))
 
     @property
     def keys(self) -> list[str]:
+        """All swept keys: those of the explicit points, and then those of the axes."""
         return [*self.point_keys, *self.axes]
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        for point, *values in product(self.points or [{}], *self.axes.values()):
-            yield point | dict(zip(self.axes, values, strict=True))
+        """Yield the swept settings of each point of the sweep. The last axis varies fastest."""
+        for point in self.points or [{}]:
+            for node in product(*self.axes.values()):
+                yield point | dict(zip(self.axes, node, strict=True))
 
     def varied(self, vary: Mapping[str, Any] | None, points: Any = None) -> Design:
-        """With these axes laid over its own, and these points in place of its own."""
+        """This design with a user's lists or ranges, `vary`, and explicit `points` laid over it.
+
+        New points replace all of the old ones. A key that is given anew loses its old values,
+        whether they were in an axis or in the points.
+        """
         if not isinstance(vary, Mapping | None):
             raise InputError(f"{vary!r} does not say what to vary. Write {{'rule.p': [0.5, 1]}}.")
-        axes = {key: _axis(key, values) for key, values in _by_key(vary or {}).items()}
-        given = Design(axes, [] if points is None else _points(points))
-        kept = {key: values for key, values in self.axes.items() if key not in given.point_keys}
-        own = [{k: v for k, v in point.items() if k not in axes} for point in self.points]
-        origins = {key: folder for key, folder in self.origins.items() if key not in given.keys}
-        points = given.points or (_distinct(own) if any(own) else [])
-        return replace(self, axes=kept | axes, points=points, origins=origins)
+        new = Design(
+            axes={key: _read_axis(key, values) for key, values in _by_full_key(vary or {}).items()},
+            points=[] if points is None else _read_points(points),
+        )
+        return replace(
+            self,
+            axes=_without(self.axes, new.point_keys) | new.axes,
+            points=new.points or self._points_without(new.keys),
+            origins=_without(self.origins, new.keys),
+        )
+
+    def _points_without(self, keys: list[str]) -> list[dict[str, Any]]:
+        """The explicit points without these keys, or no points if that leaves them all empty."""
+        points = [_without(point, keys) for point in self.points]
+        return _distinct(points) if any(points) else []
 
     def checked(self) -> Design:
-        """Refuse a design that is empty, contradictory or too large."""
+        """The design in its simplest form. Refuses one that is empty, contradictory or too big."""
         if not self.keys:
             raise InputError(
                 'Nothing is swept. Add a [sweep] section such as "rule.p" = [0.5, 0.7, 0.9], '
@@ -80,15 +120,18 @@ class Design:
             raise InputError(f"{min(twice)} has a list and is set by the points. Remove one.")
         if len(self.keys) > MAX_KEYS:
             raise InputError(f"{len(self.keys)} swept settings are past the limit of {MAX_KEYS}.")
-        size = max(1, len(self.points)) * prod(map(len, self.axes.values()))
+        grid_nodes = prod(len(values) for values in self.axes.values())
+        size = max(1, len(self.points)) * grid_nodes
         if size > MAX_POINTS:
             raise InputError(
                 f"The sweep has {size:,} points, past the limit of {MAX_POINTS:,}. "
                 "Use fewer values, or split it between folders."
             )
-        if len(self.point_keys) == 1 and all(self.points):  # that is a list by another name
+        if len(self.point_keys) == 1 and all(self.points):
+            # Points that all set the same single key are an axis.
             key = self.point_keys[0]
-            return replace(self, axes={key: [p[key] for p in self.points]} | self.axes, points=[])
+            axis = {key: [point[key] for point in self.points]}
+            return replace(self, axes=axis | self.axes, points=[])
         return self
 
 
@@ -104,7 +147,7 @@ def read_design(section: Mapping[str, Any], origin: Path) -> Design:
 def full_key(name: Any) -> str:
     """A setting's dotted name, from that or from the name of its flag."""
     key = str(name).strip().lower().replace("-", "_")
-    key = _SHORT.get(key, key)
+    key = _KEY_BY_SHORT_NAME.get(key, key)
     if key not in _KEYS:
         raise InputError(
             f"Cannot sweep {name!r}: there is no such setting. {suggestion(key, _KEYS)}"
@@ -114,48 +157,66 @@ def full_key(name: Any) -> str:
 
 def short_key(key: str) -> str:
     """The name of a setting's flag, such as p for rule.p."""
-    return next((short for short, full in _SHORT.items() if full == key), key)
+    for short, full in _KEY_BY_SHORT_NAME.items():
+        if full == key:
+            return short
+    return key
 
 
 def label(value: Any) -> Any:
-    """A value as it stands in a table: itself, or a list's text."""
+    """A value as it stands in a table: itself or, for a list, a text of limited length."""
     if not isinstance(value, list):
         return value
     text = json.dumps(value)
     if len(text) <= _LONGEST_LABEL:
         return text
-    return f"{text[:40]}... ({hashlib.sha256(text.encode()).hexdigest()[:8]})"
+    digest = hashlib.sha256(text.encode()).hexdigest()
+    return f"{text[:_LABEL_BEGINNING]}... ({digest[:_LABEL_HASH_DIGITS]})"
 
 
 def rounded(value: Any) -> Any:
-    """To 14 digits, at which 0.85 and the 0.8500000000000001 of `linspace` are one value."""
+    """The value with every float in it rounded to 14 digits, and made an int if it is whole.
+
+    At 14 digits, 0.85 and the 0.8500000000000001 of `linspace` are one value.
+    """
     if isinstance(value, float):
         number = float(f"{value:.14g}")
         return int(number) if number.is_integer() else number
     if isinstance(value, Mapping):
         return {key: rounded(item) for key, item in value.items()}
-    return [rounded(item) for item in value] if isinstance(value, list | tuple) else value
+    if isinstance(value, list | tuple):
+        return [rounded(item) for item in value]
+    return value
 
 
-def _by_key(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Under dotted names. TOML reads `rule.p = ...` without quotes as a table `rule`."""
+def _without(entries: Mapping[str, Any], keys: list[str]) -> dict[str, Any]:
+    return {key: value for key, value in entries.items() if key not in keys}
+
+
+def _by_full_key(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The same entries under dotted keys, whether their names were dotted, short or nested."""
     found: dict[str, Any] = {}
     for name, value in given.items():
-        nested = str(name).lower() in SECTIONS and isinstance(value, Mapping)
-        entries = {f"{name}.{k}": v for k, v in value.items()} if nested else {name: value}
+        if str(name).lower() in SECTIONS and isinstance(value, Mapping):
+            # TOML reads `rule.p = ...` without quotes as a table `rule`.
+            entries = {f"{name}.{inner}": item for inner, item in value.items()}
+        else:
+            entries = {name: value}
         for entry, item in entries.items():
-            if (key := full_key(entry)) in found:
+            key = full_key(entry)
+            if key in found:
                 raise InputError(f"The sweep gives {key} twice. Remove one.")
             found[key] = item
     return found
 
 
-def _listed(name: str, values: Any, example: str) -> list[Any]:
-    if getattr(values, "ndim", 1) == 0 or (
-        not isinstance(values, Iterable) or isinstance(values, str | bytes | Mapping)
-    ):
+def _as_list(name: str, values: Any, example: str) -> list[Any]:
+    """The items of a user's list, array or other iterable. A refusal shows the `example`."""
+    scalar_array = getattr(values, "ndim", 1) == 0
+    iterable = isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping)
+    if scalar_array or not iterable:
         raise InputError(f"{name} = {values!r} is no list. Write it as {example}.")
-    items = list(islice(values, MAX_POINTS + 1))
+    items = list(islice(values, MAX_POINTS + 1))  # it may be vast, or have no end
     if not items:
         raise InputError(f"The sweep's list of {name} is empty. Write it as {example}.")
     if len(items) > MAX_POINTS:
@@ -163,30 +224,39 @@ def _listed(name: str, values: Any, example: str) -> list[Any]:
     return items
 
 
-def _axis(key: str, values: Any) -> list[Any]:
+def _read_axis(key: str, values: Any) -> list[Any]:
+    """The distinct values of a list, or of a range that is written as a dict."""
     if isinstance(values, Mapping):
-        return _distinct(range_values(key, values, whole=short_key(key) in _WHOLE))
+        return _distinct(range_values(key, values, whole=short_key(key) in _WHOLE_NUMBERS))
     example = "[0.5, 0.7, 0.9], or as the range { from = 0.5, to = 1, count = 11 }"
-    return _distinct([_plain(key, value) for value in _listed(key, values, example)])
+    return _distinct([_json_value(key, value) for value in _as_list(key, values, example)])
 
 
-def _points(points: Any) -> list[dict[str, Any]]:
+def _read_points(points: Any) -> list[dict[str, Any]]:
+    """The distinct explicit points, each as a dict with dotted keys."""
     example = '[{ "rule.p" = 0.5, "run.engine" = "ode" }, ...]'
-    listed = _listed("points", points, example)
+    listed = _as_list("points", points, example)
     if not all(isinstance(point, Mapping) for point in listed):
         raise InputError(f"Each point must name its settings. Write the points as {example}.")
-    return _distinct([{k: _plain(k, v) for k, v in _by_key(point).items()} for point in listed])
+    read = []
+    for point in listed:
+        read.append({key: _json_value(key, value) for key, value in _by_full_key(point).items()})
+    return _distinct(read)
 
 
-def _plain(key: str, value: Any) -> Any:
-    value = value.tolist() if hasattr(value, "tolist") else value
+def _json_value(key: str, value: Any) -> Any:
+    """One swept value in a form that JSON holds: a finite number, a bool, a text or a list."""
+    if hasattr(value, "tolist"):  # an array or a scalar of numpy's
+        value = value.tolist()
     if isinstance(value, list | tuple | range):
-        return [_plain(key, item) for item in value]
+        return [_json_value(key, item) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, str) and key not in _MAY_BE_TEXT:
-        number = unquoted(value)
-        return value if isinstance(number, float) and not isfinite(number) else number
+        converted = unquoted(value)  # "0.9" becomes 0.9
+        if isinstance(converted, float) and not isfinite(converted):  # but "inf" stays text
+            return value
+        return converted
     if isinstance(value, int | str) or (isinstance(value, float) and isfinite(value)):
         return value
     raise InputError(
@@ -195,7 +265,8 @@ def _plain(key: str, value: Any) -> Any:
 
 
 def _distinct(values: list[Any]) -> list[Any]:
-    found: dict[str, Any] = {}
+    """The values in their order, without any that equals an earlier one once both are `rounded`."""
+    first_by_text: dict[str, Any] = {}
     for value in values:
-        found.setdefault(json.dumps(rounded(value), sort_keys=True), value)
-    return list(found.values())
+        first_by_text.setdefault(json.dumps(rounded(value), sort_keys=True), value)
+    return list(first_by_text.values())

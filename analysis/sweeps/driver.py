@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from math import inf
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
@@ -30,11 +30,19 @@ from analysis.sweeps.folder import (
 )
 from analysis.sweeps.plan import Plan
 from analysis.sweeps.summary import write_summary
-from hydro.errors import HydroWarning, InputError
+from hydro.errors import InputError, warn
 from hydro.io.files import PathLike, require_path
 from hydro.model.problem import Problem, problem_settings
 from hydro.storage.problem_file import read_settings
 from hydro.validation import Positive, check_progress, checked
+
+
+class SweepOutcome(NamedTuple):
+    """How a sweep ended."""
+
+    status: SweepStatus
+    #: The names of the summary and the figures that were written into its folder.
+    written: list[str]
 
 
 def sweep(
@@ -106,17 +114,19 @@ def sweep(
     check_progress(progress)
     cluster = ClusterOptions(workers, scheduler, client)
     if isinstance(problem, Problem):
+        # The start stays the object that it is, and is not turned into plain data and back.
         settings = problem_settings(replace(problem, start=None))
+        settings["run"]["start"] = problem.start
         origin = Path()
         inputs = []
-        settings["run"]["start"] = problem.start
     elif isinstance(problem, str | os.PathLike):
         settings = read_settings(problem)
         origin = Path(problem).parent
         inputs = [Path(problem)]
     else:
         raise InputError(f"{problem!r} is no problem. Give a hydro.Problem or a problem file.")
-    plan = Plan(settings, read_design(settings.get("sweep", {}), origin).varied(vary, points))
+    design = read_design(settings.get("sweep", {}), origin).varied(vary, points)
+    plan = Plan(settings, design)
     run_plan(plan, out, cluster, time_limit, retry_failed, figures, progress, inputs)
     return open_sweep(out)
 
@@ -130,96 +140,109 @@ def run_plan(
     figures: bool,
     progress: Callable[[SweepStatus], None] | None,
     inputs: list[Path],
-) -> tuple[SweepStatus, list[str]]:
-    """Returns how the sweep ended, and the names of the summary and figures that were written."""
-    time_limit = plan.design.time_limit if time_limit is None else time_limit
+) -> SweepOutcome:
+    """Compute the plan's points that the folder `out` lacks, and write the summary and figures.
+
+    `inputs` are the user's files besides those that the plan has read. None of either may be
+    overwritten. The other arguments are those of `sweep`.
+    """
+    if time_limit is None:
+        time_limit = plan.design.time_limit
     if time_limit is not None:
         time_limit = checked("time_limit", time_limit, Positive)
     report = progress or (lambda _: None)
     inputs = [*inputs, *plan.files]
-    protect(
-        (Path(out, name) for name in (MANIFEST, SUMMARY, EXPONENTS_FIGURE, CLASS_FIGURE)), inputs
-    )
+    outputs = [Path(out, name) for name in (MANIFEST, SUMMARY, EXPONENTS_FIGURE, CLASS_FIGURE)]
+    protect(outputs, inputs)
     with writing(out, plan) as folder:
-        pending, state = _pending(folder, time_limit, retry_failed)
-        protect(map(folder.result_path, pending), inputs)
+        pending, status = _find_pending(folder, time_limit, retry_failed)
+        protect([folder.result_path(name) for name in pending], inputs)
         for name in (EXPONENTS_FIGURE, CLASS_FIGURE):  # they may show other points than these
-            with _unless_held_open(name):
+            with _warn_if_held_open(name):
                 (folder.path / name).unlink(missing_ok=True)
         written: list[str] = []
         try:
-            with suppress(PermissionError):
+            with suppress(PermissionError):  # the attempt at the end warns of it
                 write_summary(folder)
-            report(state)
+            report(status)
             if pending:
-                state = compute(plan, folder, cluster, time_limit, pending, state, report)
-        finally:
-            with _unless_held_open(SUMMARY):
+                status = compute(plan, folder, cluster, time_limit, pending, status, report)
+        finally:  # after Ctrl-C or an error too, the summary lists every finished point
+            with _warn_if_held_open(SUMMARY):
                 write_summary(folder)
                 written.append(SUMMARY)
         if figures:
-            written += _draw(folder)
-    return state, written
+            written += _write_figures(folder)
+    return SweepOutcome(status, written)
 
 
 @contextmanager
-def _unless_held_open(name: str) -> Iterator[None]:
-    """Windows does not replace a file that a spreadsheet or a viewer has open."""
+def _warn_if_held_open(name: str) -> Iterator[None]:
+    """Turn a refusal to replace this file into a warning.
+
+    Windows does not replace a file that a spreadsheet or a viewer has open.
+    """
     try:
         yield
     except PermissionError:
-        warnings.warn(
+        warn(
             f"{name} is out of date: it cannot be replaced, perhaps because another program has it "
-            "open. Close it and repeat the command, which computes no finished point again.",
-            HydroWarning,
-            stacklevel=1,
+            "open. Close it and repeat the command, which computes no finished point again."
         )
 
 
-def _pending(
+def _find_pending(
     folder: Folder, time_limit: float | None, retry_failed: bool
 ) -> tuple[Counter[str], SweepStatus]:
-    """The names still to compute, each with its number of points, and the state at the start."""
+    """The names still to compute, each with its number of points, and the status at the start."""
     pending: Counter[str] = Counter()
     failed = 0
     reused = 0
-    versions = set()
+    stored_versions = set()
     for point in folder.points:
+        if point.name is None:  # its settings were refused
+            failed += 1
+            continue
         record = folder.record(point)
-        if point.name and (record is None or _needs_rerun(record, time_limit, retry_failed)):
+        if record is None or _needs_rerun(record, time_limit, retry_failed):
             pending[point.name] += 1
-        elif record:
-            failed = failed + (record["status"] == "failed")
-            reused = reused + bool(point.name)
-            versions.add(record.get("hydrolimit", hydro.__version__))
-    if pending and (others := versions - {hydro.__version__}):
-        warnings.warn(
-            f"The stored points come from hydrolimit {', '.join(sorted(others))}, and the new ones "
+            continue
+        reused += 1
+        if record["status"] == "failed":
+            failed += 1
+        stored_versions.add(record.get("hydrolimit", hydro.__version__))
+    other_versions = sorted(stored_versions - {hydro.__version__})
+    if pending and other_versions:
+        warn(
+            f"The stored points come from hydrolimit {', '.join(other_versions)}, and the new ones "
             f"will come from {hydro.__version__}. Use a new folder to have one version throughout.",
-            HydroWarning,
             stacklevel=4,
         )
     total = len(folder.points)
-    return pending, SweepStatus(total, total - pending.total(), failed, reused)
+    return pending, SweepStatus(total, done=total - pending.total(), failed=failed, reused=reused)
 
 
 def _needs_rerun(record: Record, time_limit: float | None, retry_failed: bool) -> bool:
-    if record.get("cause") == "time limit" and (time_limit or float("inf")) > record["time_limit"]:
+    """Whether a point that has ended runs again: to retry it, or under a higher time limit."""
+    seconds_allowed = inf if time_limit is None else time_limit
+    if record.get("cause") == "time limit" and seconds_allowed > record["time_limit"]:
         return True
     return retry_failed and record["status"] == "failed"
 
 
-def _draw(folder: Folder) -> Iterator[str]:
-    """Draw each figure that suits the sweep's shape, and yield its file's name."""
+def _write_figures(folder: Folder) -> list[str]:
+    """Draw each figure that suits the sweep's shape, and return the names of their files."""
     from analysis.figures.style import write_figure
     from analysis.sweeps.figure import class_map_figure, exponents_figure
 
-    data = read_summary(folder)[0]
+    data = read_summary(folder).data
+    written = []
     for name, draw in [(EXPONENTS_FIGURE, exponents_figure), (CLASS_FIGURE, class_map_figure)]:
         try:
             figure = draw(data)
-        except InputError:
+        except InputError:  # too few or too many settings vary for this figure
             continue
-        with _unless_held_open(name):
+        with _warn_if_held_open(name):
             write_figure(figure, folder.path / name)
-            yield name
+            written.append(name)
+    return written

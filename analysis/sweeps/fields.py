@@ -1,4 +1,9 @@
-"""The points' fields as lazy arrays on common coordinates, without interpolation."""
+"""The fields of a sweep's points as lazy arrays on common coordinates, without interpolation.
+
+Points may differ in their output times and their grids. The common t and x are the unions of the
+points' own, and a field is NaN wherever its point has no value. Each field is a dask array with one
+chunk for each point, so a point's file is read only when its values are needed.
+"""
 
 from __future__ import annotations
 
@@ -20,85 +25,127 @@ _SAME_PLACE = 1e-6
 
 
 @dataclass(frozen=True)
+class _CommonLayout:
+    """Coordinates that have room for every point's result."""
+
+    t: np.ndarray
+    x: np.ndarray
+    #: The size of each dimension: t, direction, x, and row and layer if any result has them.
+    sizes: dict[str, int]
+    #: Whether any result has standard errors, as the automaton's do.
+    has_errors: bool
+
+
+def lazy_fields(
+    folder: Path, files: np.ndarray, dims: Sequence[Hashable], sample_files: list[str]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The fields of all points and their coordinates, as the arguments of an `xarray.Dataset`.
+
+    `files` names each point's result in `folder`, with "" for a point that has none. Its axes are
+    the swept dimensions `dims`, which become the leading axes of every field. `sample_files` has
+    one result for each distinct set of coordinates, and only those are opened here.
+    """
+    if not sample_files:
+        return {}, {}
+    layout = _common_layout([folder / file for file in sample_files])
+    one_file_per_chunk = da.from_array(files, chunks=1, name=False)
+    variables = {}
+    for name, own_dims in _dimensions_by_variable(layout).items():
+        reader = _Reader(folder, name, own_dims, layout)
+        total_ndim = files.ndim + len(own_dims)
+        array = one_file_per_chunk.map_blocks(
+            reader,
+            chunks=(1,) * files.ndim + reader.shape,
+            new_axis=range(files.ndim, total_ndim),
+            meta=np.empty((0,) * total_ndim),
+        )
+        variables[name] = ((*dims, *own_dims), array)
+    coords = {
+        "t": ("t", layout.t, {"units": "attempts"}),
+        "x": ("x", layout.x, {"units": "lattice steps"}),
+        "direction": np.arange(layout.sizes["direction"]),
+    }
+    return variables, coords
+
+
+def _common_layout(paths: list[Path]) -> _CommonLayout:
+    """The union of these results' times and positions, and the largest size of any other axis."""
+    t = np.empty(0)
+    x = np.empty(0)
+    sizes = {"direction": 0}
+    has_errors = False
+    for path in paths:
+        with _opened(path) as stored:
+            t = np.union1d(t, stored["t"][...])
+            x = np.union1d(x, stored["x"][...])
+            has_errors |= "rho_err" in stored
+            for dim in stored.keys() & {"direction", *SPACE_DIMS}:
+                sizes[dim] = max(sizes.get(dim, 0), len(stored[dim]))
+    gap_to_previous = np.diff(x, prepend=-np.inf)
+    x = x[gap_to_previous > _SAME_PLACE]
+    sizes["t"] = len(t)
+    sizes["x"] = len(x)
+    return _CommonLayout(t, x, sizes, has_errors)
+
+
+def _dimensions_by_variable(layout: _CommonLayout) -> dict[str, tuple[str, ...]]:
+    """The variables to read from each result, with their dimensions at a single point."""
+    dims: dict[str, tuple[str, ...]] = {}
+    if "row" in layout.sizes:
+        dims["y"] = ("x", "row")
+    if "layer" in layout.sizes:
+        dims["z"] = ("layer",)
+    space = [dim for dim in SPACE_DIMS if dim in layout.sizes]
+    dims["rho"] = ("t", *space)
+    dims["C"] = ("t", "direction", *space)
+    if layout.has_errors:
+        dims["rho_err"] = dims["rho"]
+        dims["C_err"] = dims["C"]
+    return dims
+
+
+@dataclass(frozen=True)
 class _Reader:
-    """Reads one variable of a point into an array over `dims`, which have the sizes `shape`."""
+    """Reads the variable `name` of one point into an array over `dims` of the common layout."""
 
     folder: Path
     name: str
     dims: tuple[str, ...]
-    shape: tuple[int, ...]
-    t: np.ndarray
-    x: np.ndarray
+    layout: _CommonLayout
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.layout.sizes[dim] for dim in self.dims)
 
     def __call__(self, file: np.ndarray) -> np.ndarray:
-        block = np.full(self.shape, np.nan)
+        """One chunk. `file` holds one file's name, and has an axis of length 1 per swept one."""
+        chunk = np.full(self.shape, np.nan)
         if file.item():
             with _opened(self.folder / file.item()) as stored:
                 if self.name in stored:
-                    self._place(stored, block)
-        return block.reshape(file.shape + self.shape)
+                    self._fill(chunk, stored)
+        return chunk.reshape(file.shape + self.shape)
 
-    def _place(self, stored: h5py.File, block: np.ndarray) -> None:
+    def _fill(self, chunk: np.ndarray, stored: h5py.File) -> None:
+        """Put the stored values at their places in the chunk."""
         values = stored[self.name][...]
-        values = values.reshape(values.shape + (1,) * (len(self.dims) - values.ndim))
+        missing_axes = len(self.dims) - values.ndim  # the row and layer that this result lacks
+        values = values.reshape(values.shape + (1,) * missing_axes)
+        # Times and positions are looked up. Along any other axis, the values fill the first places.
         places = {dim: np.arange(size) for dim, size in zip(self.dims, values.shape, strict=True)}
-        places["t"] = np.searchsorted(self.t, stored["t"][...])
-        places["x"] = np.searchsorted(self.x, stored["x"][...] - _SAME_PLACE)
+        places["t"] = np.searchsorted(self.layout.t, stored["t"][...])
+        places["x"] = np.searchsorted(self.layout.x, stored["x"][...] - _SAME_PLACE)
         if "y" not in stored:  # a result in one dimension holds in every row and layer
-            sizes = zip(self.dims, self.shape, strict=True)
-            places |= {dim: np.arange(size) for dim, size in sizes if dim in SPACE_DIMS[1:]}
-        block[np.ix_(*(places[dim] for dim in self.dims))] = values
+            for dim in ("row", "layer"):
+                if dim in self.dims:
+                    places[dim] = np.arange(self.layout.sizes[dim])
+        chunk[np.ix_(*(places[dim] for dim in self.dims))] = values
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[h5py.File]:
-    """NetCDF-4 is HDF5, and opening it as such is many times as fast."""
+    """Open a point's result. NetCDF-4 is HDF5, and opening it as such is many times as fast."""
     damaged = f"{path} is damaged. Delete it, and run the sweep again to recompute it."
     missing = f"{path} is missing. Run the sweep again to recompute it."
     with hdf5_stream(path, damaged, missing) as stream, h5py.File(stream, "r") as stored:
         yield stored
-
-
-def lazy_fields(
-    folder: Path, files: np.ndarray, dims: Sequence[Hashable], layouts: list[str]
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Variables and coordinates. `files` is over `dims`, with "" for a point without a result."""
-    if not layouts:
-        return {}, {}
-    t = np.empty(0)
-    x = np.empty(0)
-    errors = False
-    sizes: dict[str, int] = {}
-    for file in layouts:
-        with _opened(folder / file) as stored:
-            t = np.union1d(t, stored["t"][...])
-            x = np.union1d(x, stored["x"][...])
-            errors |= "rho_err" in stored
-            for dim in stored.keys() & {"direction", *SPACE_DIMS}:
-                sizes[dim] = max(sizes.get(dim, 0), len(stored[dim]))
-    x = x[np.diff(x, prepend=-np.inf) > _SAME_PLACE]
-    sizes = {"direction": 0} | sizes | {"t": len(t), "x": len(x)}
-    space = tuple(dim for dim in SPACE_DIMS if dim in sizes)
-    positions = {"y": ("x", "row"), "z": ("layer",)}
-    own: dict[str, tuple[str, ...]] = {
-        name: on for name, on in positions.items() if on[-1] in sizes
-    }
-    for twin in ["", "_err"] if errors else [""]:
-        own |= {f"rho{twin}": ("t", *space), f"C{twin}": ("t", "direction", *space)}
-    names = da.from_array(files, chunks=1, name=False)
-    variables = {}
-    for name, inner in own.items():
-        shape = tuple(sizes[dim] for dim in inner)
-        array = names.map_blocks(
-            _Reader(folder, name, inner, shape, t, x),
-            chunks=(1,) * files.ndim + shape,
-            new_axis=range(files.ndim, files.ndim + len(shape)),
-            meta=np.empty((0,) * (files.ndim + len(shape))),
-        )
-        variables[name] = ((*dims, *inner), array)
-    coords = {
-        "t": ("t", t, {"units": "attempts"}),
-        "x": ("x", x, {"units": "lattice steps"}),
-        "direction": np.arange(sizes["direction"]),
-    }
-    return variables, coords

@@ -1,6 +1,6 @@
 """The sweep folder: a stored format, which only one sweep writes at a time.
 
-    sweep.json        the format version, the settings that are fixed, and the list of points
+    sweep.json        the manifest: the format version, the fixed settings and the list of points
     points/NAME.json  a point's record: how it ended, and its analysis
     points/NAME.nc    its result
 
@@ -22,51 +22,66 @@ from typing import Any
 import locket
 
 from analysis.sweeps.design import label
-from analysis.sweeps.plan import LATER_DEFAULTS, Plan, Point
+from analysis.sweeps.naming import LATER_DEFAULTS, setting_text
+from analysis.sweeps.plan import Plan, Point
 from hydro.errors import InputError
 from hydro.io.failures import cannot_read, cannot_write
 from hydro.io.files import PathLike, atomic, read_bytes, require_path
 
 FORMAT_VERSION = 1
-MANIFEST, SUMMARY, POINTS = "sweep.json", "summary.csv", "points"
-EXPONENTS_FIGURE, CLASS_FIGURE = "exponents.png", "classes.png"
+
+#: The names of what the folder holds.
+MANIFEST = "sweep.json"
+SUMMARY = "summary.csv"
+POINTS = "points"
+EXPONENTS_FIGURE = "exponents.png"
+CLASS_FIGURE = "classes.png"
+
+#: The size of a seed. Readers of JSON hold a whole number of so many bits exactly.
+SEED_BITS = 53
+#: A larger manifest is refused, so that a wrong file cannot fill the memory.
+_MAX_MANIFEST_BYTES = 2**29
+#: How long to wait for another sweep to release the folder.
+_LOCK_SECONDS = 0.5
+#: A message lists at most so many values of one setting.
+_VALUES_SHOWN = 5
 _ELSEWHERE = "Give another folder with --out."
 
+#: The contents of points/NAME.json. "status" is "ok" or "failed", and `jobs.Job` adds the rest.
 Record = dict[str, Any]
 
 
 class Folder:
-    """A sweep as stored. `points` run through the explicit points, then each axis in turn."""
+    """A sweep as it is stored at `path`. Opening it reads and checks the manifest alone."""
 
     def __init__(self, path: PathLike) -> None:
         self.path = require_path(path).absolute()
-        file = Path(path) / MANIFEST
-        try:
-            file.stat()
-        except (FileNotFoundError, NotADirectoryError):
-            raise InputError(
-                f"{path} holds no sweep. Give a folder that `hydro sweep` wrote."
-            ) from None
-        except OSError as error:
-            raise cannot_read(file, error) from None
-        text = read_bytes(file, 2**29)
+        text = _read_manifest(path)
         try:
             stored = json.loads(text)
-            if (version := stored["format_version"]) > FORMAT_VERSION:
+            version = stored["format_version"]
+            if version > FORMAT_VERSION:
                 raise InputError(
                     f"{path} has format version {version}, and this hydrolimit reads up to "
                     f"{FORMAT_VERSION}. Upgrade hydrolimit."
                 )
+            #: The swept settings: those of the explicit points, and then those of the axes.
             self.keys: list[str] = list(stored["keys"])
+            #: The values of the keys that form a full grid.
             self.axes: dict[str, list[Any]] = dict(stored["axes"])
+            #: The text of each setting that is not swept.
             self.fixed: dict[str, str] = dict(stored["fixed"])
+            #: An automaton point that has no seed derives one from this.
             self.seed = int(stored["seed"])
+            #: Each explicit point at each node of the grid. The last axis varies fastest.
             self.points = [_read_point(entry, len(self.keys)) for entry in stored["points"]]
-            if not self.points or len(self.points) % prod(map(len, self.axes.values())):
+            grid_nodes = prod(len(values) for values in self.axes.values())
+            if not self.points or len(self.points) % grid_nodes != 0:
                 raise ValueError("the points do not fill the grid")
-        except InputError:
+        except InputError:  # it is a ValueError too, but has its own message
             raise
         except (ArithmeticError, KeyError, TypeError, ValueError):
+            file = Path(path) / MANIFEST
             raise InputError(f"{file} is damaged, or is not a sweep's. {_ELSEWHERE}") from None
 
     def result_path(self, name: str) -> Path:
@@ -87,12 +102,14 @@ class Folder:
         return record if finished else None
 
     def store(self, name: str, record: Record, result: bytes | None) -> None:
+        """Write a point's record and, unless it failed, its result."""
         path = self.result_path(name)
         try:
             path.unlink(missing_ok=True)  # a damaged result must not be taken for this record's
         except OSError as error:
             raise cannot_write(path, error) from None
-        _write_json(path.with_suffix(".json"), record | {"bytes": len(result or b"")})
+        size = 0 if result is None else len(result)  # by which a truncated result is recognised
+        _write_json(path.with_suffix(".json"), record | {"bytes": size})
         if result is not None:
             with atomic(path) as draft:
                 draft.write_bytes(result)
@@ -106,7 +123,7 @@ def writing(path: PathLike, plan: Plan) -> Iterator[Folder]:
         if path.exists() and not path.is_dir():
             raise InputError(f"{path} is a file, and a sweep writes a folder. {_ELSEWHERE}")
         path.mkdir(parents=True, exist_ok=True)
-        lock = locket.lock_file(path.resolve() / ".sweep.lock", timeout=0.5)
+        lock = locket.lock_file(path.resolve() / ".sweep.lock", timeout=_LOCK_SECONDS)
         lock.acquire()
     except locket.LockError:
         raise InputError(
@@ -116,12 +133,28 @@ def writing(path: PathLike, plan: Plan) -> Iterator[Folder]:
         raise InputError(f"Cannot write {path}: {error.strerror}. {_ELSEWHERE}") from None
     try:
         _write_manifest(path, plan)
+        (path / POINTS).mkdir(exist_ok=True)
+        _remove_drafts(path)
         yield Folder(path)
     finally:
         lock.release()
 
 
+def _read_manifest(path: PathLike) -> bytes:
+    file = Path(path) / MANIFEST
+    try:
+        file.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(
+            f"{path} holds no sweep. Give a folder that `hydro sweep` wrote."
+        ) from None
+    except OSError as error:
+        raise cannot_read(file, error) from None
+    return read_bytes(file, _MAX_MANIFEST_BYTES)
+
+
 def _write_manifest(path: Path, plan: Plan) -> None:
+    """Write the plan's manifest, unless the folder holds another problem or somebody's files."""
     if (path / MANIFEST).exists():
         earlier = Folder(path)
         _check_same_problem(earlier, plan, path)
@@ -133,41 +166,63 @@ def _write_manifest(path: Path, plan: Plan) -> None:
                     f"{path} holds no sweep, but has a {name} that one would overwrite. "
                     + _ELSEWHERE
                 )
-        seed = secrets.randbits(53)
+        seed = secrets.randbits(SEED_BITS)
+    axes = {key: [label(value) for value in values] for key, values in plan.design.axes.items()}
+    points = [
+        {"values": point.labels, "name": point.name, "refusal": point.refusal}
+        for point in plan.points
+    ]
     manifest = {
         "format_version": FORMAT_VERSION,
         "keys": plan.keys,
-        "axes": {key: list(map(label, values)) for key, values in plan.design.axes.items()},
+        "axes": axes,
         "fixed": plan.fixed,
         "seed": seed,
-        "points": [{"values": p.labels, "name": p.name, "refusal": p.refusal} for p in plan.points],
+        "points": points,
     }
     _write_json(path / MANIFEST, manifest)
-    (path / POINTS).mkdir(exist_ok=True)
+
+
+def _remove_drafts(path: Path) -> None:
+    """Delete the half-written files that a killed sweep has left."""
     for draft in [*path.glob(".draft-*"), *(path / POINTS).glob(".draft-*")]:
         with suppress(OSError):  # one that Windows holds does no harm
             draft.unlink()
 
 
 def _check_same_problem(earlier: Folder, plan: Plan, path: Path) -> None:
-    """Values may come and go, and a fixed setting may become swept if it keeps its value."""
-    unswept = LATER_DEFAULTS.keys() - set(earlier.keys)
-    fixed = {key: json.dumps(LATER_DEFAULTS[key]) for key in sorted(unswept)} | earlier.fixed
-    faults = [
-        f"{key} is {value} there and {' or '.join(sorted(plan.values[key])[:5])} here"
-        for key, value in fixed.items()
-        if value not in plan.values.get(key, [value])
-    ]
-    faults += [f"{key} is swept there and not here" for key in earlier.keys if key not in plan.keys]
-    if faults:
-        raise InputError(f"{path} holds a different problem: {'; '.join(faults)}. {_ELSEWHERE}")
+    """Refuse a plan that is not a continuation of the `earlier` sweep.
+
+    Swept values may come and go, and a fixed setting may become swept if its old value is among
+    the new ones. A swept setting must stay swept.
+    """
+    fixed_there = {
+        key: setting_text(LATER_DEFAULTS[key])
+        for key in sorted(LATER_DEFAULTS)
+        if key not in earlier.keys
+    }
+    fixed_there.update(earlier.fixed)
+    differences = []
+    for key, value in fixed_there.items():
+        if key in plan.values and value not in plan.values[key]:
+            values_here = " or ".join(sorted(plan.values[key])[:_VALUES_SHOWN])
+            differences.append(f"{key} is {value} there and {values_here} here")
+    for key in earlier.keys:
+        if key not in plan.keys:
+            differences.append(f"{key} is swept there and not here")
+    if differences:
+        listed = "; ".join(differences)
+        raise InputError(f"{path} holds a different problem: {listed}. {_ELSEWHERE}")
 
 
-def _read_point(entry: dict[str, Any], keys: int) -> Point:
+def _read_point(entry: dict[str, Any], key_count: int) -> Point:
+    """One of the manifest's points. Raises ValueError if it is not what a sweep writes."""
     point = Point(tuple(entry["values"]), entry["name"], entry["refusal"])
-    named = point.name is None or re.fullmatch("[0-9a-f]+", point.name)
-    if len(point.labels) != keys or not named:
-        raise ValueError(entry)
+    if len(point.labels) != key_count:
+        raise ValueError("a point needs one value for each key")
+    # The name becomes part of a path, and must not lead out of the folder.
+    if point.name is not None and not re.fullmatch("[0-9a-f]+", point.name):
+        raise ValueError("a point's name is a hash")
     return point
 
 

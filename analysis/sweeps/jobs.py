@@ -1,4 +1,9 @@
-"""One point on its way through the cluster: its tasks, and what their replies add up to."""
+"""One point of a sweep on its way through the cluster: its tasks, and the sum of their replies.
+
+Most points are a single task. A large ensemble of the automaton is split into parts, each of which
+simulates a range of the replicas and returns their sums, a *tally*. The tallies are merged here,
+and one last task turns their total into the result.
+"""
 
 from __future__ import annotations
 
@@ -11,87 +16,116 @@ from math import ceil
 from typing import Any
 
 import hydro
-from analysis.sweeps.folder import Record
+from analysis.sweeps.folder import SEED_BITS, Record
+from analysis.sweeps.messages import Reply, TaskProgress
 from analysis.sweeps.tasks import Task
 from hydro.errors import InputError
 from hydro.model.engines import ENGINES
 from hydro.model.problem import Problem
 
-#: Replicas × sites × time in one part of an ensemble: a second or a few.
+#: The least work, as replicas × sites × time, in one part of an ensemble: a second or a few.
 PART_WORK = 2.5e8
-#: The fewest replicas in a part: a block of the automaton or, for a steady state, enough to be
-#: worth the pilot run that each part repeats.
-_FEWEST, _FEWEST_STEADY = 64, 256
+#: A part's tally has the size of the output, sites × output times. The part does at least this
+#: much work for each entry, so that sending the tally costs little beside it.
+_WORK_PER_OUTPUT = 2000.0
+#: The fewest replicas in a part: one of the blocks in which the automaton sums them.
+_FEWEST_REPLICAS = 64
+#: The same for a steady state: enough to be worth the pilot run that each part repeats.
+_FEWEST_STEADY_REPLICAS = 256
+#: The most parts: this many for each thread, but on a small cluster up to `_PARTS_ON_ANY_CLUSTER`.
+#: More parts share the work out more evenly, and each adds a tally to send.
+_PARTS_PER_THREAD = 4
+_PARTS_ON_ANY_CLUSTER = 64
 #: Seconds of work after which a task's pace is trusted.
-_SETTLING = 10.0
+_SECONDS_TO_TRUST_PACE = 10.0
 
 
 class Job:
-    """`waiting` holds the tasks to submit. The job is over once it has a `record`."""
+    """The computation of the point called `name`.
+
+    `seed` is the sweep's own, `threads` is the size of the cluster, and `time_limit` is the seconds
+    that the point may solve for. The dispatcher takes the tasks from `waiting` and gives their
+    replies to `receive`, until the job has a `record`.
+    """
 
     def __init__(
         self, name: str, problem: Problem, seed: int, threads: int, time_limit: float | None
     ) -> None:
         if ENGINES[problem.engine].noisy and problem.seed is None:
-            digest = hashlib.sha256(f"{seed} {name}".encode()).digest()
-            problem = replace(problem, seed=int.from_bytes(digest[:8], "big") >> 11)
+            problem = replace(problem, seed=_point_seed(seed, name))
         self.name = name
         self._problem = problem
         self._time_limit = time_limit
         self._parts = part_count(problem, threads)
-        edges = (k * problem.replicas // self._parts for k in range(self._parts + 1))
-        parts = [Task(problem, range(*ends)) for ends in pairwise(edges)]
-        self.waiting = deque(parts if self._parts > 1 else [Task(problem)])
+        #: The tasks that have yet to be submitted.
+        self.waiting = deque(_first_tasks(problem, self._parts))
+        #: How the point ended, once it has.
         self.record: Record | None = None
+        #: The result as a NetCDF file, if the point succeeded.
         self.result: bytes | None = None
+        #: The total of the tallies that have come in, and their number.
         self._tally: Any = None
-        self._merged = 0
+        self._parts_merged = 0
+        #: The time spent on solving, and the addresses of the workers, over the replies so far.
         self._seconds = 0.0
         self._workers: set[str] = set()
 
-    def fraction(self, running: list[tuple[float, float]]) -> float:
-        """The part of the work that is done, given each running task's seconds and fraction."""
-        tasks = self._parts + 1 if self._parts > 1 else 1  # the parts, and adding them up
-        return (self._merged + sum(fraction for _, fraction in running)) / tasks
+    def fraction_done(self, running: list[TaskProgress]) -> float:
+        """The fraction of the job that is done, given the progress of its running tasks."""
+        tasks = self._parts + 1 if self._parts > 1 else 1  # the parts, and the task that ends them
+        return (self._parts_merged + sum(task.fraction for task in running)) / tasks
 
-    def seconds_needed(self, running: list[tuple[float, float]], threads: int) -> float:
-        """For the whole point, at the pace of its running tasks; 0 while that is not known."""
-        paces = [seconds / part for seconds, part in running if part and seconds > _SETTLING]
-        return min(paces, default=0.0) * ceil(self._parts / max(1, threads))
+    def seconds_needed(self, running: list[TaskProgress], threads: int) -> float:
+        """The whole job's duration at the pace of its fastest task, or 0 while that is unknown."""
+        task_durations = [
+            task.seconds / task.fraction
+            for task in running
+            if task.fraction > 0 and task.seconds > _SECONDS_TO_TRUST_PACE
+        ]
+        rounds = ceil(self._parts / max(1, threads))
+        return min(task_durations, default=0.0) * rounds
 
-    def seconds_left(self, task: Task) -> float | None:
-        """The seconds left. The parts share one limit, as if they ran one after another."""
+    def seconds_allowed(self, task: Task) -> float | None:
+        """The time limit of one of the job's tasks, or None if it has none.
+
+        The parts share the point's limit, as if they ran one after another. The task that turns
+        their tally into the result has no limit.
+        """
         if self._time_limit is None or task.tally is not None:
             return None
         return self._time_limit - self._seconds
 
-    def receive(self, reply: dict[str, Any]) -> None:
+    def receive(self, reply: Reply) -> None:
+        """Take in a task's reply. It ends the job, unless it is the tally of a part."""
         self._seconds += reply.get("seconds", 0.0)
-        self._workers |= {reply["worker"]} if "worker" in reply else set()
+        if "worker" in reply:
+            self._workers.add(reply["worker"])
         limit = self._time_limit
+        cause = reply.get("cause")
         if "result" in reply:
             self.result = reply["result"]
             self._end(reply, {"status": "ok", **reply["record"]})
-        elif reply.get("cause", "time limit") != "time limit":
-            self._end(reply, {"status": "failed", **{k: reply[k] for k in ("cause", "message")}})
-        elif "cause" in reply or (limit is not None and self._seconds > limit):
+        elif cause is not None and cause != "time limit":
+            self._end(reply, {"status": "failed", "cause": cause, "message": reply["message"]})
+        elif cause == "time limit" or (limit is not None and self._seconds > limit):
             message = f"It passed the time limit of {limit:g} s. Raise --time-limit to run it."
             failure = {"cause": "time limit", "time_limit": limit, "message": message}
             self._end(reply, {"status": "failed", **failure})
         else:
-            self._add(pickle.loads(reply["tally"]))
+            self._merge(pickle.loads(reply["tally"]))
 
-    def _add(self, tally: Any) -> None:
+    def _merge(self, tally: Any) -> None:
+        """Add a part's tally to the total. After the last, queue the task that makes the result."""
         from ca_reference.tally import merge
 
-        self._tally = merge([self._tally, tally]) if self._merged else tally
-        self._merged += 1
-        if self._merged == self._parts:
+        self._tally = merge([self._tally, tally]) if self._parts_merged else tally
+        self._parts_merged += 1
+        if self._parts_merged == self._parts:
             self.waiting.append(Task(self._problem, tally=self._tally))
 
-    def _end(self, reply: dict[str, Any], record: Record) -> None:
+    def _end(self, reply: Reply, outcome: Record) -> None:
         self.waiting.clear()
-        self.record = record | {
+        self.record = outcome | {
             "min_diffusivity": reply.get("min_diffusivity"),
             "seconds": self._seconds,
             "parts": self._parts,
@@ -100,17 +134,43 @@ class Job:
         }
 
 
+def _point_seed(sweep_seed: int, name: str) -> int:
+    """A seed that differs from point to point, and is the same whenever the sweep is resumed.
+
+    It is the leading `SEED_BITS` bits of a hash of the sweep's seed and the point's name.
+    """
+    digest = hashlib.sha256(f"{sweep_seed} {name}".encode()).digest()
+    surplus_bits = 8 * len(digest) - SEED_BITS
+    return int.from_bytes(digest, "big") >> surplus_bits
+
+
+def _first_tasks(problem: Problem, parts: int) -> list[Task]:
+    """One task for the whole problem, or one for each of `parts` nearly equal sets of replicas."""
+    if parts == 1:
+        return [Task(problem)]
+    edges = [k * problem.replicas // parts for k in range(parts + 1)]
+    return [Task(problem, replicas=range(start, stop)) for start, stop in pairwise(edges)]
+
+
 def part_count(problem: Problem, threads: int) -> int:
-    """How many tasks share the point. The numbers do not depend on it."""
+    """How many tasks share the point on a cluster of `threads`. The result is the same for any."""
     if not ENGINES[problem.engine].noisy:
         return 1
     try:
-        kind = problem.grid(reduced=False).kind
+        site_kinds = problem.grid(reduced=False).kind
     except InputError:  # the automaton will say so
         return 1
-    duration = 4 * max(kind.shape) ** 2 if problem.steady else problem.times[-1] - problem.start.t
-    # A part's sums have the size of the output. Sending them must cost little beside the work.
-    work = max(PART_WORK, 2000.0 * kind.size * len(problem.output_times))
-    worthwhile = int(problem.replicas * kind.size * duration / work)
-    possible = problem.replicas // (_FEWEST_STEADY if problem.steady else _FEWEST)
-    return max(1, min(worthwhile, possible, max(64, 4 * threads)))
+    sites = site_kinds.size
+    if problem.steady:
+        # The time to settle is not known beforehand. Diffusion over L sites takes of order L².
+        duration: float = 4 * max(site_kinds.shape) ** 2
+        fewest_replicas = _FEWEST_STEADY_REPLICAS
+    else:
+        duration = problem.times[-1] - problem.start.t
+        fewest_replicas = _FEWEST_REPLICAS
+    total_work = problem.replicas * sites * duration
+    least_work = max(PART_WORK, _WORK_PER_OUTPUT * sites * len(problem.output_times))
+    most_by_work = int(total_work / least_work)
+    most_by_replicas = problem.replicas // fewest_replicas
+    most_by_cluster = max(_PARTS_ON_ANY_CLUSTER, _PARTS_PER_THREAD * threads)
+    return max(1, min(most_by_work, most_by_replicas, most_by_cluster))

@@ -1,4 +1,15 @@
-"""The main program of a solver process: tasks on standard input, replies on standard output."""
+"""The main program of a solver process, which runs a sweep's tasks one after another.
+
+`worker.SolverProcess` starts it, and the two exchange pickles through pipes. Each request on
+standard input is a pair: a pickled `tasks.Task`, and its time limit. Each message on standard
+output is a pair too, of a kind and its content:
+
+    "started"   the id of this process, once
+    "solving"   None; the time limit counts from here
+    "progress"  the seconds spent and the fraction done, now and then
+    "solved"    None; what follows does not count towards the time limit
+    "reply"     the task's `messages.Reply`
+"""
 
 from __future__ import annotations
 
@@ -12,6 +23,7 @@ from typing import IO, Any
 
 
 def _listen(stream: IO[bytes], requests: queue.SimpleQueue[Any]) -> None:
+    """Queue the requests. As a thread of its own, it notices even during a task that they end."""
     with suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             requests.put(pickle.load(stream))
@@ -43,17 +55,18 @@ def main() -> None:
             sys.stdout.flush()
             pickle.dump((kind, content), outgoing)
             outgoing.flush()
-        except OSError:
+        except OSError:  # the worker has gone
             os._exit(0)
 
     send("started", os.getpid())
     while True:
-        packed, limit = requests.get()
+        packed_task, limit = requests.get()
         try:
             from analysis.sweeps.tasks import execute
 
-            send("reply", execute(pickle.loads(packed), limit, send))
-        except Exception as error:  # `execute` answers for the problem, so this is the installation
+            send("reply", execute(pickle.loads(packed_task), limit, send))
+        except Exception as error:
+            # `execute` catches the problem's own errors, so the fault is in the installation.
             send("reply", {"unable": f"{type(error).__name__}: {error}"})
 
 

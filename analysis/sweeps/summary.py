@@ -1,4 +1,4 @@
-"""`summary.csv`: a row for each finished point."""
+"""A sweep's `summary.csv`: a row for each finished point, with its values and its analysis."""
 
 from __future__ import annotations
 
@@ -12,21 +12,28 @@ from analysis.sweeps.plan import Point
 from hydro.io.files import atomic
 
 EXPONENTS = ("xi_peak", "xi_tail", "front_exponent", "velocity_exponent")
-NUMBERS = tuple(f"{name}{twin}" for name in EXPONENTS for twin in ("", "_err"))
+#: The columns of numbers: each exponent, followed by its error.
+NUMBERS = tuple(name + suffix for name in EXPONENTS for suffix in ("", "_err"))
+#: The columns that follow those of the swept keys.
 COLUMNS = ("status", "message", "class", *NUMBERS, "reason", "file")
+#: A spreadsheet takes a text that begins with one of these for a formula.
+_FORMULA_SIGNS = ("=", "+", "-", "@")
 
 
 def outcome(point: Point, record: Record) -> dict[str, Any]:
-    """The point's value in each of the COLUMNS, or None."""
+    """The point's value in each of the COLUMNS, or None where it has none."""
     file = f"{POINTS}/{point.name}.nc" if record["status"] == "ok" else None
     known = record.get("scaling", {}) | record | {"file": file}
     return {column: known.get(column) for column in COLUMNS}
 
 
 def summary_rows(folder: Folder) -> Iterator[dict[str, Any]]:
+    """Yield the swept values and the COLUMNS of each finished point, in the grid's order."""
     for point in folder.points:
-        if record := folder.record(point):
-            yield dict(zip(folder.keys, point.labels, strict=True)) | outcome(point, record)
+        record = folder.record(point)
+        if record is not None:
+            swept_values = dict(zip(folder.keys, point.labels, strict=True))
+            yield swept_values | outcome(point, record)
 
 
 def write_summary(folder: Folder) -> None:
@@ -36,12 +43,19 @@ def write_summary(folder: Folder) -> None:
     ):
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow([*folder.keys, *COLUMNS])
-        writer.writerows(map(_cell, row.values()) for row in summary_rows(folder))
+        for row in summary_rows(folder):
+            writer.writerow([_cell(value) for value in row.values()])
 
 
 def _cell(value: Any) -> Any:
-    """A spreadsheet must not run a file's name, or a message that quotes one, as a formula."""
+    """A value as it is written: NaN as an empty cell, and text on one line.
+
+    A spreadsheet must not run a file's name, or a message that quotes one, as a formula. So such a
+    text gets a leading apostrophe.
+    """
     if isinstance(value, str):
         text = " ".join(value.splitlines())
-        return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-    return None if isinstance(value, float) and isnan(value) else value
+        return f"'{text}" if text.lstrip().startswith(_FORMULA_SIGNS) else text
+    if isinstance(value, float) and isnan(value):
+        return None
+    return value

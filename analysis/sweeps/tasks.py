@@ -1,8 +1,10 @@
-"""The work itself: solving and analysing a point, or simulating part of its ensemble."""
+"""The work of a sweep: solving and classifying a point, or simulating part of its ensemble.
+
+This runs in a solver process, which does nothing else.
+"""
 
 from __future__ import annotations
 
-import hashlib
 import json
 import pickle
 import time
@@ -18,6 +20,8 @@ import xarray as xr
 
 import hydro
 from analysis.engines import solve
+from analysis.sweeps.messages import Reply
+from analysis.sweeps.naming import short_hash
 from hydro.derivation.transport import closure_diffusivity
 from hydro.errors import HydroWarning, InputError, SolverError
 from hydro.model.closures import CLOSURES
@@ -25,27 +29,35 @@ from hydro.model.engines import ENGINES
 from hydro.model.problem import Problem
 from hydro.storage.result_file import netcdf_bytes
 
+#: How often a task of the automaton announces its progress.
 _SECONDS_BETWEEN_REPORTS = 2.0
+#: The least diffusivity is sought among so many densities from 0 to 1, in steps of 0.0005.
+_DENSITIES = 2001
+#: A diffusivity below this fraction of the fastest jump's rate is round-off, and counts as 0.
+_ROUND_OFF = 1e-11
 
 
 @dataclass(frozen=True)
 class Task:
-    """The whole `problem`, only some `replicas` of it, or the result of its complete `tally`."""
+    """A piece of work for one solver process. With only a `problem`, it is to solve that."""
 
     problem: Problem
+    #: If given, simulate only these replicas of the automaton, and return their sums, a *tally*.
     replicas: range | None = None
+    #: If given, the total of the tallies of all replicas, to be turned into the result.
     tally: Any = None
 
 
-class _Overdue(Exception):
-    pass
+class _TimeLimitPassed(Exception):
+    """Raised from a solver's progress callback, to stop it."""
 
 
-def execute(task: Task, limit: float | None, announce: Callable[..., None]) -> dict[str, Any]:
-    """A reply with `seconds`, and a `result` and its `record`, a `tally`, or a failure's `cause`.
+def execute(task: Task, limit: float | None, announce: Callable[..., None]) -> Reply:
+    """Do the task, and reply with its result, its tally or the cause of its failure.
 
-    Only solving counts towards the `limit`. Its beginning and its end are announced, and in
-    between the automaton's progress, as the seconds spent and the fraction done.
+    Only solving counts towards the `limit`, in seconds. `announce` is called with "solving" at its
+    beginning and "solved" at its end. In between, the automaton calls it with "progress" and a pair
+    of the seconds spent and the fraction done.
     """
     warnings.simplefilter("ignore", HydroWarning)  # a result carries its own warnings
     problem = task.problem
@@ -54,64 +66,77 @@ def execute(task: Task, limit: float | None, announce: Callable[..., None]) -> d
     )
     announce("solving")
     began = time.monotonic()
-    due = _SECONDS_BETWEEN_REPORTS
+    report_due = _SECONDS_BETWEEN_REPORTS
 
-    def watch(fraction: float) -> None:
-        nonlocal due
+    def on_progress(fraction: float) -> None:
+        nonlocal report_due
         seconds = time.monotonic() - began
         if limit is not None and seconds > limit:
-            raise _Overdue
-        if seconds > due and ENGINES[problem.engine].noisy:  # no other pace is steady
+            raise _TimeLimitPassed
+        # Only the automaton works at a steady pace, from which the time left can be told.
+        if seconds > report_due and ENGINES[problem.engine].noisy:
             announce("progress", (seconds, float(fraction)))
-            due = seconds + _SECONDS_BETWEEN_REPORTS
+            report_due = seconds + _SECONDS_BETWEEN_REPORTS
 
+    reply: Reply
     try:
-        answer = _compute(task, watch)
-        watch(1.0)
-        reply: dict[str, Any] = {"seconds": time.monotonic() - began}
+        answer = _compute(task, on_progress)
+        on_progress(1.0)  # which checks the time limit once more
+        seconds = time.monotonic() - began
         announce("solved")
         if task.replicas is not None:
-            return reply | {"tally": pickle.dumps(answer)}
-        reply |= {"record": _record(answer), "result": bytes(netcdf_bytes(answer))}
+            return {"tally": pickle.dumps(answer), "seconds": seconds}
+        reply = {"record": _analyse(answer), "result": bytes(netcdf_bytes(answer))}
     except Exception as error:
-        reply = _failure(error) | {"seconds": time.monotonic() - began}
+        reply = _failure(error)
+        seconds = time.monotonic() - began
         announce("solved")
-    return reply | {"min_diffusivity": _least_diffusivity(problem)}
+    reply["seconds"] = seconds
+    reply["min_diffusivity"] = _least_diffusivity(problem)
+    return reply
 
 
-def _compute(task: Task, watch: Callable[[float], None]) -> Any:
+def _compute(task: Task, progress: Callable[[float], None]) -> Any:
+    """The tally of the task's replicas if it names some, and otherwise the problem's result."""
     if task.replicas is not None:
         from ca_reference.ensemble import simulate
 
-        return simulate(task.problem, task.replicas.start, task.replicas.stop, progress=watch)
+        return simulate(task.problem, task.replicas.start, task.replicas.stop, progress=progress)
     if task.tally is not None:
         from ca_reference.tally import finish
 
         return finish(task.problem, task.tally)
-    return solve(task.problem, progress=watch)
+    return solve(task.problem, progress=progress)
 
 
 @cache
 def _warm_up(engine: str, lattice: str, **closure: Any) -> None:
-    """Import, derive and compile now, which is not the time of whichever point comes first."""
+    """Solve a tiny problem of this kind, once in each process.
+
+    That imports, derives and compiles what is needed, which would otherwise count towards the time
+    of whichever point comes first.
+    """
     rule = hydro.adhesion(0.1, lattice=lattice)
     geometry = hydro.Cylinder(8)
     with suppress(InputError, SolverError):  # the point itself will say why
         solve(Problem(rule, geometry, [50], engine=engine, replicas=4, seed=0, **closure))
 
 
-def _failure(error: Exception) -> dict[str, Any]:
-    if isinstance(error, _Overdue):
+def _failure(error: Exception) -> Reply:
+    """The reply of a task that raised this error."""
+    if isinstance(error, _TimeLimitPassed):
         return {"cause": "time limit"}
-    if isinstance(error, InputError | SolverError):
-        cause = "refused" if isinstance(error, InputError) else "solver"
-        return {"cause": cause, "message": str(error)}
+    if isinstance(error, InputError):
+        return {"cause": "refused", "message": str(error)}
+    if isinstance(error, SolverError):
+        return {"cause": "solver", "message": str(error)}
     if isinstance(error, MemoryError):
         return {"cause": "memory", "message": "Out of memory. Use fewer workers on each machine."}
     return {"cause": "error", "message": f"{type(error).__name__}: {error}"}
 
 
-def _record(result: xr.Dataset) -> dict[str, Any]:
+def _analyse(result: xr.Dataset) -> dict[str, Any]:
+    """What a point's record says of its result: the warnings, the scaling and the layout."""
     from analysis.scaling.classification import classify
 
     messages = json.loads(result.attrs["warnings"])
@@ -119,21 +144,31 @@ def _record(result: xr.Dataset) -> dict[str, Any]:
         scaling = classify(result).to_dict()
     except Exception as error:  # the result is good, and worth keeping, all the same
         scaling = {"class": "undetermined", "reason": f"It could not be analysed: {error}"}
-    layout = hashlib.sha256(repr([result["C"].shape, "rho_err" in result]).encode())
-    layout.update(result["t"].values.tobytes() + result["x"].values.tobytes())
     return {
         "message": " ".join(messages),
+        # The round trip through JSON turns numpy's numbers and arrays into Python's.
         "scaling": json.loads(json.dumps(scaling, default=lambda value: value.tolist())),
-        "layout": layout.hexdigest()[:20],
+        "layout": _layout_hash(result),
     }
 
 
+def _layout_hash(result: xr.Dataset) -> str:
+    """A hash of the result's shape and coordinates.
+
+    `open_sweep` finds the coordinates of all points by opening one result for each hash.
+    """
+    has_errors = "rho_err" in result
+    header = repr([result["C"].shape, has_errors]).encode()
+    return short_hash(header + result["t"].values.tobytes() + result["x"].values.tobytes())
+
+
 def _least_diffusivity(problem: Problem) -> float | None:
-    """The least of the rule's long-wave diffusivities from ρ = 0 to 1, with rounding noise as 0."""
+    """The least long-wave diffusivity D(ρ) for 0 ≤ ρ ≤ 1, or None where it is not computed."""
     if not CLOSURES[problem.closure].has_pdes:  # it would cost more than the point itself
         return None
-    with suppress(ValueError):
-        D = closure_diffusivity(problem.rule, np.linspace(0, 1, 2001), problem.closure)
+    try:
+        D = closure_diffusivity(problem.rule, np.linspace(0, 1, _DENSITIES), problem.closure)
         least = float(D[np.isfinite(D)].min())
-        return least if abs(least) > 1e-11 * problem.rule.rates.max() else 0.0
-    return None
+    except ValueError:  # the rule is refused, or D is nowhere finite
+        return None
+    return least if abs(least) > _ROUND_OFF * problem.rule.rates.max() else 0.0

@@ -65,7 +65,7 @@ def test_the_parts_of_an_ensemble_share_one_time_limit(small, monkeypatch):
     problem = replace(small, engine="ca", replicas=192)
     job = jobs.Job("name", problem, 0, 2, time_limit=100)
     job.receive({"seconds": 60, "tally": pickle.dumps(simulate(problem, 0, 64))})
-    assert job.record is None and job.seconds_left(job.waiting[0]) == 40
+    assert job.record is None and job.seconds_allowed(job.waiting[0]) == 40
     job.receive({"seconds": 60, "tally": b""})
     assert job.record["cause"] == "time limit" and not job.waiting
 

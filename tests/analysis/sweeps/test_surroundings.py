@@ -75,7 +75,7 @@ def test_a_cluster_with_another_python_is_named(sweep, small, monkeypatch):
 
 
 def test_a_long_automaton_point_is_warned_of_while_it_runs(sweep, small, monkeypatch):
-    monkeypatch.setattr(jobs, "_SETTLING", 0)
+    monkeypatch.setattr(jobs, "_SECONDS_TO_TRUST_PACE", 0)
     endless = replace(small, engine="ca", times=[1e13])
     with (
         warnings.catch_warnings(action="error", category=hydro.HydroWarning),
