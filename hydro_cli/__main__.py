@@ -1,3 +1,5 @@
+"""Lets `python -m hydro_cli` run the `hydro` command."""
+
 from hydro_cli.main import main
 
 if __name__ == "__main__":

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from typer.core import TyperCommand, TyperOption
 
@@ -19,27 +20,38 @@ class CommandInterrupted(Exception):
     """Ctrl-C, with what was kept. typer would swallow a KeyboardInterrupt without a word."""
 
 
+class _FileStamp(NamedTuple):
+    """What changes when a file is replaced."""
+
+    inode: int
+    modified_ns: int
+
+
 class Command(TyperCommand):
+    """The class of every `hydro` command. typer calls `parse_args`, and then `invoke`."""
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """The last value of a flag counts. Warn, since the user may have meant a list."""
         if not ctx.resilient_parsing:  # which is set while a shell completes the line
-            _, _, given = self.make_parser(ctx).parse_args(args=list(args))
-            for flag in dict.fromkeys(given):
+            _values, _leftover, given_flags = self.make_parser(ctx).parse_args(args=list(args))
+            for flag in dict.fromkeys(given_flags):  # each once, in their order
                 if isinstance(flag, TyperOption) and not (flag.multiple or flag.is_flag):
-                    warn_of_repeats(flag.opts[0], _values(flag, args))
+                    warn_of_repeats(flag.opts[0], _values_given(flag, args))
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
-        """After Ctrl-C, say which outputs were written, and add the command's own notes."""
-        outputs = [Path(name) for key in _OUTPUTS if (name := ctx.params.get(key))]
-        before = {path: _version(path) for path in outputs}
+        """Run the command. After Ctrl-C, give its own notes, and say which outputs it wrote."""
+        outputs = [Path(ctx.params[name]) for name in _OUTPUTS if ctx.params.get(name)]
+        before = {path: _stamp(path) for path in outputs}
         try:
             return super().invoke(ctx)
         except BaseException as error:
             if not is_ctrl_c(error):
                 raise
             sentences = list(getattr(error, "__notes__", ()))
-            sentences += [_fate(path, before[path]) for path in outputs if not path.is_dir()]
+            for path in outputs:
+                if not path.is_dir():
+                    sentences.append(_describe_output(path, before[path]))
             raise CommandInterrupted(" ".join(sentences) or "No file was written.") from error
 
 
@@ -55,32 +67,36 @@ def if_interrupted(note: str) -> Iterator[None]:
 
 
 def warn_of_repeats(name: str, values: Sequence[Any]) -> None:
+    """Warn if the flag `name` was given with different values."""
     if len(set(values)) > 1:
         warn(f"{name} is given more than once. Only the last value counts: {values[-1]}.")
 
 
-def _values(flag: TyperOption, args: list[str]) -> list[str]:
+def _values_given(flag: TyperOption, args: list[str]) -> list[str]:
     """Each value of the flag, written as `--flag value` or `--flag=value`."""
     values = []
-    for word, following in zip(args, [*args[1:], ""], strict=True):
+    for word, next_word in pairwise([*args, ""]):
         name, equals, attached = word.partition("=")
         if name in flag.opts:
-            values.append(attached if equals else following)
+            values.append(attached if equals else next_word)
     return values
 
 
-def _version(path: Path) -> tuple[int, int] | None:
-    """What changes when a file is replaced, or None if there is no such file."""
+def _stamp(path: Path) -> _FileStamp | None:
+    """The file's present stamp, or None if there is no such file."""
     try:
         status = path.stat()
     except OSError:
         return None
-    return status.st_ino, status.st_mtime_ns
+    return _FileStamp(status.st_ino, status.st_mtime_ns)
 
 
-def _fate(path: Path, before: tuple[int, int] | None) -> str:
-    """Files are written atomically, so one that has changed is complete."""
-    after = _version(path)
+def _describe_output(path: Path, before: _FileStamp | None) -> str:
+    """A sentence on what became of an output that had this stamp before the command.
+
+    Files are written atomically, so one that has changed is complete.
+    """
+    after = _stamp(path)
     if after is None:
         return f"{path} was not written."
     return f"{path} is unchanged." if after == before else f"{path} is complete."

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, NamedTuple, get_args, get_type_hints
 
 import typer
 
@@ -15,119 +15,152 @@ ProblemFile = Annotated[
     Path | None,
     typer.Argument(metavar="[PROBLEM]", help="A problem file (TOML), or a result to run again."),
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print the numbers as JSON.")]
 
-#: flag: (setting, type, help). Values stay text here; the model checks and converts them.
-_FLAGS: dict[str, tuple[str, type, str]] = {
-    "rule": ("rule.name", str, "exclusion, gap, adhesion, linear or table."),
-    "p": ("rule.p", str, "Gap rule: the rate of a jump that keeps a contact, 0 to 1."),
-    "q": ("rule.q", str, "Adhesion rule: the strength, 0 to 1."),
-    "alpha": ("rule.alpha", str, "Linear rule: T = alpha + beta m + gamma n."),
-    "beta": ("rule.beta", str, "Linear rule."),
-    "gamma": ("rule.gamma", str, "Linear rule."),
-    "rates": ("rule.file", str, "Table rule: a file of the rates T[m][n]."),
-    "proliferation": ("rule.proliferation", str, "The rate of division. Default 0."),
-    "death": ("rule.death", str, "The rate at which a cell dies. Default 0."),
-    "lattice": ("rule.lattice", str, "triangular (default), square, square-moore or cubic."),
-    "geometry": ("geometry.name", str, "cylinder, radial or mask."),
-    "length": ("geometry.length", str, "Cylinder: the sink's column."),
-    "circumference": ("geometry.circumference", str, "Cylinder: sites a column. Default 32."),
-    "axis": ("geometry.axis", str, "Cylinder: perpendicular (default) or parallel to e0."),
-    "left": ("geometry.left", str, "Cylinder: source (default), sink or wall."),
-    "right": ("geometry.right", str, "Cylinder: sink (default), source or wall."),
-    "full_2d": ("geometry.full_2d", bool, "Cylinder, radial: solve in every dimension."),
-    "r_src": ("geometry.r_src", str, "Radial: the source's radius."),
-    "r_snk": ("geometry.r_snk", str, "Radial: the sink's radius."),
-    "profiles_only": ("geometry.profiles_only", bool, "Radial, pde: keep no whole field."),
-    "mask": ("geometry.file", str, "Mask: a text file or a picture."),
-    "periodic": ("geometry.periodic", bool, "Mask: join the top to the bottom."),
-    "times": ("run.times", str, "Output times: 100,400 or FROM:TO:COUNT[:geometric]."),
-    "steady": ("run.steady", bool, "Solve for the steady state."),
-    "start": ("run.start", str, "empty (default), a uniform density, or an earlier result."),
-    "engine": ("run.engine", str, "pde (default), ode or ca."),
-    "spacing": ("run.spacing", str, "pde: the grid's step, 1 or more, or auto (default)."),
-    "closure": ("run.closure", str, "pde, ode: pair (default) or mean-field. ode: also cluster."),
-    "clusters": ("run.clusters", str, "Cluster closure: diameters, as 8,3,2, or auto (default)."),
-    "cumulants": ("run.cumulants", str, "Cluster closure: true, false or auto (default)."),
-    "pair_distance": ("run.pair_distance", str, "Keep the pair correlation up to this distance."),
-    "method": ("run.method", str, "pde, ode: auto, BDF, Radau, LSODA, RKC, RK45 or RK4."),
-    "rtol": ("run.rtol", str, "pde, ode: relative tolerance. Default 1e-6."),
-    "atol": ("run.atol", str, "pde, ode: absolute tolerance. Default 1e-10."),
-    "step": ("run.step", str, "RK4: the time step."),
-    "replicas": ("run.replicas", str, "ca: the number of independent runs. Default 1000."),
-    "seed": ("run.seed", str, "ca: the random seed."),
-    "scheme": ("run.scheme", str, "ca: order (default), independent or clock."),
-    "configurations": ("run.configurations", str, "ca: how many replicas to keep whole."),
+
+class _Setting(NamedTuple):
+    """What a flag sets."""
+
+    #: The setting's dotted name, as in a problem file.
+    key: str
+    #: bool for a flag that takes no value. Any other is taken as text, and the model checks it.
+    kind: type
+    help: str
+
+
+#: By the flags' names, with _ for -.
+_FLAGS: dict[str, _Setting] = {
+    "rule": _Setting("rule.name", str, "exclusion, gap, adhesion, linear or table."),
+    "p": _Setting("rule.p", str, "Gap rule: the rate of a jump that keeps a contact, 0 to 1."),
+    "q": _Setting("rule.q", str, "Adhesion rule: the strength, 0 to 1."),
+    "alpha": _Setting("rule.alpha", str, "Linear rule: T = alpha + beta m + gamma n."),
+    "beta": _Setting("rule.beta", str, "Linear rule."),
+    "gamma": _Setting("rule.gamma", str, "Linear rule."),
+    "rates": _Setting("rule.file", str, "Table rule: a file of the rates T[m][n]."),
+    "proliferation": _Setting("rule.proliferation", str, "The rate of division. Default 0."),
+    "death": _Setting("rule.death", str, "The rate at which a cell dies. Default 0."),
+    "lattice": _Setting(
+        "rule.lattice", str, "triangular (default), square, square-moore or cubic."
+    ),
+    "geometry": _Setting("geometry.name", str, "cylinder, radial or mask."),
+    "length": _Setting("geometry.length", str, "Cylinder: the sink's column."),
+    "circumference": _Setting(
+        "geometry.circumference", str, "Cylinder: sites a column. Default 32."
+    ),
+    "axis": _Setting("geometry.axis", str, "Cylinder: perpendicular (default) or parallel to e0."),
+    "left": _Setting("geometry.left", str, "Cylinder: source (default), sink or wall."),
+    "right": _Setting("geometry.right", str, "Cylinder: sink (default), source or wall."),
+    "full_2d": _Setting("geometry.full_2d", bool, "Cylinder, radial: solve in every dimension."),
+    "r_src": _Setting("geometry.r_src", str, "Radial: the source's radius."),
+    "r_snk": _Setting("geometry.r_snk", str, "Radial: the sink's radius."),
+    "profiles_only": _Setting("geometry.profiles_only", bool, "Radial, pde: keep no whole field."),
+    "mask": _Setting("geometry.file", str, "Mask: a text file or a picture."),
+    "periodic": _Setting("geometry.periodic", bool, "Mask: join the top to the bottom."),
+    "times": _Setting("run.times", str, "Output times: 100,400 or FROM:TO:COUNT[:geometric]."),
+    "steady": _Setting("run.steady", bool, "Solve for the steady state."),
+    "start": _Setting(
+        "run.start", str, "empty (default), a uniform density, or an earlier result."
+    ),
+    "engine": _Setting("run.engine", str, "pde (default), ode or ca."),
+    "spacing": _Setting("run.spacing", str, "pde: the grid's step, 1 or more, or auto (default)."),
+    "closure": _Setting(
+        "run.closure", str, "pde, ode: pair (default) or mean-field. ode: also cluster."
+    ),
+    "clusters": _Setting(
+        "run.clusters", str, "Cluster closure: diameters, as 8,3,2, or auto (default)."
+    ),
+    "cumulants": _Setting("run.cumulants", str, "Cluster closure: true, false or auto (default)."),
+    "pair_distance": _Setting(
+        "run.pair_distance", str, "Keep the pair correlation up to this distance."
+    ),
+    "method": _Setting("run.method", str, "pde, ode: auto, BDF, Radau, LSODA, RKC, RK45 or RK4."),
+    "rtol": _Setting("run.rtol", str, "pde, ode: relative tolerance. Default 1e-6."),
+    "atol": _Setting("run.atol", str, "pde, ode: absolute tolerance. Default 1e-10."),
+    "step": _Setting("run.step", str, "RK4: the time step."),
+    "replicas": _Setting("run.replicas", str, "ca: the number of independent runs. Default 1000."),
+    "seed": _Setting("run.seed", str, "ca: the random seed."),
+    "scheme": _Setting("run.scheme", str, "ca: order (default), independent or clock."),
+    "configurations": _Setting("run.configurations", str, "ca: how many replicas to keep whole."),
 }
-RULE_FLAGS = [flag for flag, (setting, _, _) in _FLAGS.items() if setting.startswith("rule.")]
+RULE_FLAGS = [name for name, setting in _FLAGS.items() if setting.key.startswith("rule.")]
 #: Flags that say which rule, geometry or closure is meant, when its name is not given.
 _IMPLIED = {
-    "rates": ("rule.name", "table"),
-    "mask": ("geometry.name", "mask"),
-    "length": ("geometry.name", "cylinder"),
-    "r_src": ("geometry.name", "radial"),
-    "r_snk": ("geometry.name", "radial"),
-    "clusters": ("run.closure", "cluster"),
+    "rates": {"rule.name": "table"},
+    "mask": {"geometry.name": "mask"},
+    "length": {"geometry.name": "cylinder"},
+    "r_src": {"geometry.name": "radial"},
+    "r_snk": {"geometry.name": "radial"},
+    "clusters": {"run.closure": "cluster"},
 }
+#: The flags that take one of a few words, which a shell offers. It completes the others as files.
+_WORD_FLAGS = ("rule", "lattice", "closure", "engine", "method", "scheme", "axis", "left", "right")
+#: The flags whose value is a file's name, even if that is made of digits.
+_FILE_FLAGS = ("rates", "mask")
 
 
 def problem_flags(only: Iterable[str] = _FLAGS, without: Iterable[str] = ()) -> Decorator:
     """Add the flags to a command, which gets those given as `changes`: {"rule.p": 0.9, ...}."""
-    flags = {
-        name: Flag(kind, "VALUE" if kind is str else None, text, _completer(name))
-        for name in only
-        if name not in without
-        for _, kind, text in [_FLAGS[name]]
-    }
+    flags = {name: _flag(name) for name in only if name not in without}
     return shared_flags(flags, "changes", _changes)
 
 
-def _completer(name: str) -> Callable[[], list[str]] | None:
-    """For a flag that takes one of a few words. The shell completes the others as files."""
+def _flag(name: str) -> Flag:
+    setting = _FLAGS[name]
+    placeholder = "VALUE" if setting.kind is str else None
+    if name not in _WORD_FLAGS:
+        return Flag(setting.kind, placeholder, setting.help)
+    return Flag(setting.kind, placeholder, setting.help, choices=lambda: _words(name))
 
-    def words() -> list[str]:
-        from hydro import Cylinder, Problem
-        from hydro.lattice.catalogue import LATTICES
-        from hydro.model.closures import CLOSURES
-        from hydro.model.engines import ENGINES
-        from hydro.model.rule import PARAMETERS
 
-        hints = get_type_hints(Problem) | get_type_hints(Cylinder)
-        lists: dict[str, Iterable[str]] = {
-            **{key: get_args(hint) for key, hint in hints.items() if get_origin(hint) is Literal},
-            "rule": [*PARAMETERS, "table"],
-            "lattice": LATTICES,
-            "closure": CLOSURES,
-            "engine": [key for key, engine in ENGINES.items() if engine.general],
-        }
-        return list(lists[name])
+def _words(name: str) -> list[str]:
+    """The values that one of the `_WORD_FLAGS` takes."""
+    from hydro import Cylinder, Problem
+    from hydro.lattice.catalogue import LATTICES
+    from hydro.model.closures import CLOSURES
+    from hydro.model.engines import ENGINES
+    from hydro.model.rule import PARAMETERS
 
-    named = "rule", "lattice", "closure", "engine", "method", "scheme", "axis", "left", "right"
-    return words if name in named else None
+    registered: dict[str, Iterable[str]] = {
+        "rule": [*PARAMETERS, "table"],
+        "lattice": LATTICES,
+        "closure": CLOSURES,
+        "engine": [key for key, engine in ENGINES.items() if engine.general],
+    }
+    if name in registered:
+        return list(registered[name])
+    # Each of the others is a field whose type is a Literal of its words.
+    field_types = get_type_hints(Problem) | get_type_hints(Cylinder)
+    return list(get_args(field_types[name]))
 
 
 def _changes(given: dict[str, Any]) -> dict[str, Any]:
-    implied = dict(_IMPLIED[name] for name in given if name in _IMPLIED)
-    return implied | {_FLAGS[name][0]: _value(name, text) for name, text in given.items()}
+    """The settings, by their dotted names, that the `given` flags imply or set."""
+    from hydro.validation import unquoted
+
+    changes: dict[str, Any] = {}
+    for name in given:
+        changes.update(_IMPLIED.get(name, {}))
+    for name, value in given.items():
+        if name == "times":
+            value = _times(value)
+        elif isinstance(value, str) and name not in _FILE_FLAGS:
+            value = unquoted(value)  # "0.9" becomes 0.9, and a word stays
+        changes[_FLAGS[name].key] = value
+    return changes
 
 
-def _value(name: str, text: Any) -> Any:
-    if name == "times":
-        from hydro.io.ranges import parse_range, range_values
+def _times(text: str) -> list[Any]:
+    """The times in a list such as 100,400 or in a range such as 100:400:4."""
+    from hydro.io.ranges import parse_range, range_values
+    from hydro.validation import unquoted
 
-        if spread := parse_range(text):
-            return range_values("times", spread)
-        parts = text.strip("[]").replace(",", " ").split()
-        if any(len(part) > 1 and part.isdigit() and part[0] == "0" for part in parts):
-            raise InputError(f"--times {text} is ambiguous. Write 1000, not 1,000.")
-        return [_value("time", part) for part in parts]
-    if isinstance(text, str) and name not in ("rates", "mask"):
-        for convert in (int, float):
-            try:
-                return convert(text)
-            except ValueError:
-                continue
-    return text
+    time_range = parse_range(text)
+    if time_range:
+        return range_values("times", time_range)
+    words = text.strip("[]").replace(",", " ").split()
+    # A whole number with a leading zero is what a separator of thousands leaves.
+    if any(len(word) > 1 and word.isdigit() and word.startswith("0") for word in words):
+        raise InputError(f"--times {text} is ambiguous. Write 1000, not 1,000.")
+    return [unquoted(word) for word in words]
 
 
 def settings_from(file: Path | None, changes: dict[str, Any]) -> dict[str, dict[str, Any]]:

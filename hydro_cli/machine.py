@@ -11,8 +11,12 @@ from contextlib import contextmanager
 
 @contextmanager
 def folder_for_matplotlib() -> Iterator[None]:
-    """A temporary one for a user without a home, for whom matplotlib before 3.11 does not load."""
-    if os.environ.get("MPLCONFIGDIR") or os.path.expanduser("~") != "~":
+    """Give matplotlib a temporary folder for its settings, if the user has no home folder.
+
+    Before version 3.11, it does not load for such a user.
+    """
+    has_home = os.path.expanduser("~") != "~"
+    if has_home or os.environ.get("MPLCONFIGDIR"):
         yield
         return
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
@@ -24,13 +28,21 @@ def folder_for_matplotlib() -> Iterator[None]:
 
 
 def with_wildcards_expanded(arguments: Sequence[str], platform: str) -> list[str]:
-    """The shells of Windows pass `*.csv` on as it is. No name there can hold a * or a ?."""
+    """The arguments with each pattern such as `*.csv` replaced by the files that it matches.
+
+    Only the shells of Windows pass a pattern on as it is. No file's name there can hold a * or a ?,
+    so none is taken for a pattern. A pattern that matches nothing stays.
+    """
     if platform != "win32":
         return list(arguments)
-    return [word for argument in arguments for word in _matches(argument) or [argument]]
+    expanded = []
+    for argument in arguments:
+        expanded += _matching_files(argument) or [argument]
+    return expanded
 
 
-def _matches(argument: str) -> list[str]:
+def _matching_files(argument: str) -> list[str]:
     if "*" not in argument and "?" not in argument:
         return []
-    return sorted(glob.glob(argument.replace("[", "[[]")))  # a bracket is part of a name
+    pattern = argument.replace("[", "[[]")  # glob's way to say that a bracket is part of a name
+    return sorted(glob.glob(pattern))

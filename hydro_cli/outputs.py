@@ -1,13 +1,16 @@
-"""The check of its outputs that every command makes before it starts to work."""
+"""The files that commands write: the check that each makes before its work, and its tables."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from analysis.outputs import protect
-from hydro.io.files import PathLike, check_writable, refuse_overwriting
+from hydro.io.files import PathLike, atomic, check_writable, refuse_overwriting
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Paths = Iterable[PathLike | None]
 
@@ -20,29 +23,30 @@ def check_outputs(
     others: Paths = (),
     result: Path | None = None,
 ) -> None:
-    """Refuse an output that cannot be written, or that would replace an input or a source.
+    """Refuse an output that cannot be written, or would replace an input, a mask or rates.
 
-    The suffixes of `others` and `result` are the caller's to check. None is a file that was not
-    asked for. A `result` in NetCDF may replace an input that is a result too, so that a run can
-    go on under one name.
+    `tables` must end in .csv, and `figures` in a suffix of a figure. The suffixes of `others` and
+    `result` are the caller's to check. None is a file that was not asked for. A `result` in NetCDF
+    may replace an input that is a result too, so that a run can go on under one name.
     """
-    sources = [path for path in inputs if path]
+    protected = [path for path in inputs if path]
     outputs = [check_writable(path) for path in others if path]
     outputs += [check_writable(path, [".csv"]) for path in tables if path]
-    for path in filter(None, figures):
-        from analysis.figures.style import SUFFIXES
+    for path in figures:
+        if path:
+            from analysis.figures.style import SUFFIXES  # which loads matplotlib
 
-        outputs.append(check_writable(path, SUFFIXES))
+            outputs.append(check_writable(path, SUFFIXES))
     if result:
-        refuse_overwriting(outputs, sources)
+        refuse_overwriting(outputs, protected)  # the exception below is for the result alone
         outputs.append(check_writable(result))
         if result.suffix.lower() == ".nc":
-            sources = [path for path in sources if not _is_netcdf(path)]
-    protect(outputs, sources)
+            protected = [path for path in protected if not _is_netcdf(path)]
+    protect(outputs, protected)
 
 
 def _is_netcdf(path: PathLike) -> bool:
-    """By its content: a mask or a table of rates may have any name."""
+    """Judged by the file's content, since a mask or a table of rates may have any name."""
     from h5py import is_hdf5
 
     return is_hdf5(path)
@@ -52,7 +56,15 @@ def problem_inputs(file: Path | None, changes: dict[str, Any]) -> list[Path]:
     """The problem file, and each file that it or a flag names."""
     from hydro.storage.problem_file import named_files, override, read_settings
 
-    inputs = named_files(override({}, changes))
-    if file and file.suffix.lower() != ".nc":
-        inputs += named_files(read_settings(file))
-    return [file, *inputs] if file else inputs
+    named_by_flags = named_files(override({}, changes))
+    if file is None:
+        return named_by_flags
+    if file.suffix.lower() == ".nc":  # a result holds its whole problem, and names no file
+        return [file, *named_by_flags]
+    return [file, *named_by_flags, *named_files(read_settings(file))]
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """Write the table as CSV. The file appears whole or not at all."""
+    with atomic(path) as draft:
+        table.to_csv(draft, index=False)

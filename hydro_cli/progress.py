@@ -1,57 +1,43 @@
-"""What commands print: JSON on standard output, progress on standard error."""
+"""Showing progress on standard error: a bar on a terminal, and elsewhere a line now and then."""
 
 from __future__ import annotations
 
-import json
-import math
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import timedelta
-from typing import Any
+from typing import TYPE_CHECKING
 
-from hydro_cli.terminal import print_data
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
-#: Seconds before a bar appears, and between lines where standard error is not a terminal.
-_PATIENCE, _LOG_INTERVAL = 1.0, 10.0
+    from analysis.sweeps.computation import SweepStatus
+
+#: Seconds before a bar appears, so that a short run shows none.
+_BAR_DELAY = 1.0
+#: Seconds between lines where standard error is not a terminal.
+_LOG_INTERVAL = 10.0
+#: The time left is extrapolated only once this fraction of the work is done.
+_LEAST_FRACTION_TO_EXTRAPOLATE = 0.01
+_SECONDS_IN_A_DAY = 24 * 3600
 
 
-def print_json(data: Any) -> None:
-    """Strict JSON: NaN becomes null and infinity the text "inf"."""
-    print_data(json.dumps(_plain(data), indent=2, allow_nan=False))
-
-
-def _plain(value: Any) -> Any:
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    return value
+def progress_bar(label: str) -> AbstractContextManager[Callable[[float], None]]:
+    """A context that gives a function to call with the fraction done. Short runs show nothing."""
+    if sys.stderr.isatty():
+        return _fraction_bar(label)
+    return nullcontext(_fraction_log(label))
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """Yield a function of the fraction done. Short runs show nothing."""
-    terminal = sys.stderr.isatty()
-    began = time.monotonic()
-    due = began + (_PATIENCE if terminal else _LOG_INTERVAL)
-    bar: Any = None
+def _fraction_bar(label: str) -> Iterator[Callable[[float], None]]:
+    due = time.monotonic() + _BAR_DELAY
+    bar: Progress | None = None
 
-    def report(fraction: float) -> None:
-        nonlocal bar, due
+    def show(fraction: float) -> None:
+        nonlocal bar
         if time.monotonic() < due:
-            return
-        if not terminal:
-            line = f"{label}: {fraction:.0%}"
-            if fraction >= 0.01:
-                left = (time.monotonic() - began) * (1 - fraction) / fraction
-                line += f", about {timedelta(seconds=round(left))} left"
-            print(line, file=sys.stderr, flush=True)
-            due = time.monotonic() + _LOG_INTERVAL
             return
         if bar is None:
             from rich.console import Console
@@ -63,7 +49,90 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
         bar.update(bar.task_ids[0], completed=fraction)
 
     try:
-        yield report
+        yield show
     finally:
         if bar is not None:
             bar.stop()
+
+
+def _fraction_log(label: str) -> Callable[[float], None]:
+    began = time.monotonic()
+    due = began + _LOG_INTERVAL
+
+    def log(fraction: float) -> None:
+        nonlocal due
+        if time.monotonic() < due:
+            return
+        line = f"{label}: {fraction:.0%}"
+        if fraction >= _LEAST_FRACTION_TO_EXTRAPOLATE:
+            seconds_left = (time.monotonic() - began) * (1 - fraction) / fraction
+            line += f", about {timedelta(seconds=round(seconds_left))} left"
+        print(line, file=sys.stderr, flush=True)
+        due = time.monotonic() + _LOG_INTERVAL
+
+    return log
+
+
+def sweep_progress() -> AbstractContextManager[Callable[[SweepStatus], None]]:
+    """A context that gives a function to call with a sweep's status. It shows from the start."""
+    if sys.stderr.isatty():
+        return _sweep_bar()
+    return nullcontext(_sweep_log())
+
+
+@contextmanager
+def _sweep_bar() -> Iterator[Callable[[SweepStatus], None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress
+
+    layout = (BarColumn(bar_width=20), "{task.description}")
+    with Progress(*layout, console=Console(stderr=True)) as bar:
+        task = bar.add_task("", visible=False)
+
+        def show(status: SweepStatus) -> None:
+            text = _describe_sweep(status)
+            bar.update(
+                task, description=text, completed=status.done, total=status.total, visible=True
+            )
+
+        yield show
+
+
+def _sweep_log() -> Callable[[SweepStatus], None]:
+    """A function that prints a line now and then, and at each change of the sweep's phase."""
+    due = 0.0
+    last_phase = None
+
+    def log(status: SweepStatus) -> None:
+        nonlocal due, last_phase
+        phase = {
+            "pace known": status.seconds_left is not None,
+            "without workers": status.workers == 0,
+            "finished": status.done == status.total,
+        }
+        if phase != last_phase or time.monotonic() > due:
+            print(_describe_sweep(status), file=sys.stderr, flush=True)
+            due = time.monotonic() + _LOG_INTERVAL
+            last_phase = phase
+
+    return log
+
+
+def _describe_sweep(status: SweepStatus) -> str:
+    """A line such as "3/20 points done, 0 failed, 0:01:10 left"."""
+    finished = status.done == status.total
+    parts = [f"{status.done}/{status.total} points done", f"{status.failed} failed"]
+    if finished or status.seconds_left is not None:
+        parts.append(f"{_duration(status.seconds_left or 0)} left")
+    else:
+        parts.append("time left not yet known")
+    if status.workers == 0 and not finished:
+        parts.append("waiting for workers")
+    return ", ".join(parts)
+
+
+def _duration(seconds: float) -> str:
+    """H:MM:SS or, from a day on, whole hours."""
+    if seconds < _SECONDS_IN_A_DAY:
+        return str(timedelta(seconds=round(seconds)))
+    return f"{seconds / 3600:,.0f} hours"

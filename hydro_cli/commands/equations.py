@@ -1,13 +1,15 @@
-"""hydro equations"""
+"""`hydro equations`: the PDEs of a rule, as text, LaTeX or JSON."""
 
 import sys
 from typing import Annotated, Any
 
 import typer
 
-from hydro_cli.flags import RULE_FLAGS, Json, ProblemFile, problem_flags, settings_from
-from hydro_cli.reporting import print_json
-from hydro_cli.terminal import print_data, prose_width, spelled_out
+from hydro_cli.flags import RULE_FLAGS, ProblemFile, problem_flags, settings_from
+from hydro_cli.json_output import print_json
+from hydro_cli.shared_flags import Json
+from hydro_cli.spelling import spelled_out
+from hydro_cli.terminal import print_data, prose_width
 
 
 @problem_flags(only=[*RULE_FLAGS, "closure"])
@@ -39,5 +41,6 @@ def command(
     elif latex:
         print_data(render(derived, Latex(), all_directions))
     else:
+        # Symbols are spelled out before the lines are broken, since that changes their length.
         style = Text(prose_width(), lambda text: spelled_out(text, sys.stdout.encoding))
         print(render(derived, style, all_directions))

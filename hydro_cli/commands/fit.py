@@ -4,16 +4,34 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 from hydro.errors import InputError, warn, withheld_warnings
 from hydro_cli.command import warn_of_repeats
-from hydro_cli.flags import Json
-from hydro_cli.outputs import check_outputs
-from hydro_cli.reporting import print_json, progress_bar
-from hydro_cli.table_flags import option, read_with, report_reading, table_flags
+from hydro_cli.json_output import print_json
+from hydro_cli.outputs import check_outputs, write_table
+from hydro_cli.progress import progress_bar
+from hydro_cli.shared_flags import Json, option
+from hydro_cli.table_flags import table_flags
+from hydro_cli.table_reading import read_with, report_reading
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from analysis import Fit
+    from hydro import Rule
+
+
+class _Candidate(NamedTuple):
+    """One of the rules to fit."""
+
+    name: str
+    #: The rule itself if it is a table, and otherwise its name again.
+    rule: Rule | str
+    #: The values of --fix that belong to it.
+    fixed: dict[str, float]
 
 
 @table_flags()
@@ -69,78 +87,88 @@ def command(
     from analysis.fitting import fit, rank
     from analysis.fitting.experiments import common_lattice
     from analysis.fitting.report import fits_report
-    from hydro.io.files import atomic
 
     check_outputs([*tables, rates], tables=[out], figures=[plot])
     if len(set(tables)) < len(tables):
         raise InputError("A table is given twice, and would count twice. Give each one once.")
     radii = _lengths("source-radius", source_radius)
     sinks = _lengths("sink", sink)
-    profiles = read_with(partial(_read, tables), columns)
+    profiles = read_with(partial(_read_experiments, tables), columns)
     lattice = common_lattice(profiles, lattice).name
-    rules = _rules(rule or [], rates, _fixed(fix or []), lattice)
-    fits = []
+    candidates = _candidates(rule or [], rates, _fixed_values(fix or []), lattice)
     read = report_reading(*profiles.values(), json=json)
-    for chosen, fixed in rules:
-        name = getattr(chosen, "name", chosen)
-        with withheld_warnings() as caught, progress_bar(f"Fitting {name}") as bar:
-            fits.append(
-                fit(
-                    profiles,
-                    chosen,
-                    proliferation=proliferation,
-                    death=death,
-                    fixed=fixed,
-                    start=start.split(","),
-                    lattice=lattice,
-                    capacity=capacity,
-                    step=step,
-                    geometry=geometry and geometry.split(","),
-                    source_radius=radii,
-                    sink=sinks,
-                    closure=closure,
-                    spacing=spacing,
-                    progress=bar,
-                )
+    fits: list[Fit] = []
+    for candidate in candidates:
+        with withheld_warnings() as messages, progress_bar(f"Fitting {candidate.name}") as progress:
+            fitted = fit(
+                profiles,
+                candidate.rule,
+                proliferation=proliferation,
+                death=death,
+                fixed=candidate.fixed,
+                start=start.split(","),
+                lattice=lattice,
+                capacity=capacity,
+                step=step,
+                geometry=geometry.split(",") if geometry else geometry,
+                source_radius=radii,
+                sink=sinks,
+                closure=closure,
+                spacing=spacing,
+                progress=progress,
             )
-        for text in caught:
-            if text in fits[-1].warnings:
-                warn(f"{name}: {text}" if rules[1:] else text)
-            elif len(fits) == 1:  # about the table, and the same for every rule
-                warn(text)
+        for message in messages:
+            if message in fitted.warnings:  # it is about this rule, which is named among several
+                warn(f"{candidate.name}: {message}" if len(candidates) > 1 else message)
+            elif not fits:  # it is about the table, and would be the same for every further rule
+                warn(message)
+        fits.append(fitted)
     ranking = rank(fits)
-    fits = [fits[place] for place in ranking.index]
+    fits = [fits[index] for index in ranking.index]
+    best = fits[0]
     if out:
-        with atomic(out) as draft:
-            fits[0].table.assign(**fits[0].table.attrs).to_csv(draft, index=False)
+        write_table(best.table.assign(**best.table.attrs), out)  # its attributes become columns
     if plot:
         from analysis.figures.style import save_figure
         from analysis.fitting.figure import fit_figure
 
-        save_figure(fit_figure(fits[0]), plot)
+        save_figure(fit_figure(best), plot)
     if json:
-        rows = zip(ranking.to_dict("records"), fits, strict=True)
-        ranked = [row | one.summary() for row, one in rows]
-        decided = bool(ranking["plausible"].sum() == 1)
-        comparison = {"ranking": ranked, "decided": decided} if len(fits) > 1 else {}
-        print_json(read | fits[0].summary() | comparison)
+        print_json(read | best.summary() | _ranking_json(fits, ranking))
     else:
         print(fits_report(fits, ranking))
 
 
-def _read(tables: list[Path], **columns: Any) -> dict[str, Any]:
+def _ranking_json(fits: list[Fit], ranking: pd.DataFrame) -> dict[str, Any]:
+    """What --json adds when several rules are fitted. `fits` are in the order of the `ranking`."""
+    if len(fits) == 1:
+        return {}
+    rows = ranking.to_dict("records")
+    return {
+        "ranking": [row | fitted.summary() for row, fitted in zip(rows, fits, strict=True)],
+        "decided": bool(ranking["plausible"].sum() == 1),
+    }
+
+
+def _read_experiments(tables: list[Path], **columns: Any) -> dict[str, Any]:
+    """The profiles in each file, under the name of that experiment."""
     from analysis.fitting.observations import MAX_ROWS
     from analysis.tables import read_profiles
 
-    return {_name(path): read_profiles(path, max_rows=MAX_ROWS, **columns) for path in tables}
+    return {
+        _experiment_name(path): read_profiles(path, max_rows=MAX_ROWS, **columns) for path in tables
+    }
 
 
-def _name(path: Path) -> str:
-    """The name of an experiment, which no spreadsheet takes for a formula."""
-    return f"./{path}" if str(path).lstrip().startswith(tuple("=+-@")) else str(path)
+def _experiment_name(path: Path) -> str:
+    """The file's path, with ./ before it if a spreadsheet would take it for a formula."""
+    if str(path).lstrip().startswith(("=", "+", "-", "@")):
+        return f"./{path}"
+    return str(path)
 
 
 def _lengths(flag: str, text: str | None) -> list[float | None] | None:
+    """The lengths in a flag's value such as 90,none, or None if the flag was not given."""
     if text is None:
         return None
     try:
@@ -152,41 +180,58 @@ def _lengths(flag: str, text: str | None) -> list[float | None] | None:
         ) from None
 
 
-def _fixed(texts: list[str]) -> dict[str, float]:
+def _fixed_values(texts: list[str]) -> dict[str, float]:
+    """The parameters' values in all --fix flags, each of which reads like q=0.2,death=0."""
+    assignments = [assignment for text in texts for assignment in text.split(",")]
     given: dict[str, list[float]] = {}
-    for text in ",".join(texts).split(",") if texts else ():
-        name, _, value = text.partition("=")
+    for assignment in assignments:
+        name, _, number = assignment.partition("=")
         try:
-            given.setdefault(name.strip().lower(), []).append(float(value))
+            value = float(number)
         except ValueError:
-            raise InputError(f"--fix {text} is refused: write NAME=VALUE, as in q=0.2.") from None
+            raise InputError(
+                f"--fix {assignment} is refused: write NAME=VALUE, as in q=0.2."
+            ) from None
+        given.setdefault(name.strip().lower(), []).append(value)
     for name, values in given.items():
         warn_of_repeats(f"--fix {name}", values)
     return {name: values[-1] for name, values in given.items()}
 
 
-def _rules(
+def _rule_names(texts: list[str], rates: Path | None) -> list[str]:
+    """The rules that the flags --rule and --rates ask for, each once. By default, exclusion."""
+    from hydro.model.rule import PARAMETERS
+    from hydro.validation import choice
+
+    words = [word for text in texts for word in text.replace(",", " ").split()]
+    if rates:
+        words.append("table")
+    if not words:
+        return ["exclusion"]
+    names = [choice("rule", word, [*PARAMETERS, "table"]) for word in words]
+    if "table" in names and rates is None:
+        raise InputError("The table rule needs its rates. Give their file with --rates.")
+    return list(dict.fromkeys(names))
+
+
+def _candidates(
     texts: list[str], rates: Path | None, fixed: dict[str, float], lattice: str
-) -> list[tuple[Any, dict[str, float]]]:
-    """Each rule with the fixed values that belong to it."""
+) -> list[_Candidate]:
+    """The rules to fit. Each `fixed` value goes to those that have such a parameter."""
     import hydro
     from hydro.lattice.catalogue import as_lattice
     from hydro.model.rule import PARAMETERS, VITAL, check_meaningful
-    from hydro.validation import choice, refuse_unknown
+    from hydro.validation import refuse_unknown
 
-    words = [word for text in texts for word in text.replace(",", " ").split()]
-    words += ["table"] if rates else [] if words else ["exclusion"]
-    names = dict.fromkeys(choice("rule", word, [*PARAMETERS, "table"]) for word in words)
-    if "table" in names and rates is None:
-        raise InputError("The table rule needs its rates. Give their file with --rates.")
-    for name in names:
+    parameters_by_rule = {}
+    for name in _rule_names(texts, rates):
         check_meaningful(name, {}, as_lattice(lattice))
-    own = {name: ["diffusivity", *VITAL, *PARAMETERS.get(name, ())] for name in names}
-    refuse_unknown(fixed, dict.fromkeys(key for keys in own.values() for key in keys), "--fix")
-    return [
-        (
-            hydro.table(rates, lattice=lattice) if rates and name == "table" else name,
-            {key: value for key, value in fixed.items() if key in keys},
-        )
-        for name, keys in own.items()
-    ]
+        parameters_by_rule[name] = ["diffusivity", *VITAL, *PARAMETERS.get(name, ())]
+    of_any_rule = dict.fromkeys(key for keys in parameters_by_rule.values() for key in keys)
+    refuse_unknown(fixed, of_any_rule, "--fix")
+    candidates = []
+    for name, parameters in parameters_by_rule.items():
+        rule = hydro.table(rates, lattice=lattice) if rates and name == "table" else name
+        its_fixed = {key: value for key, value in fixed.items() if key in parameters}
+        candidates.append(_Candidate(name, rule, its_fixed))
+    return candidates

@@ -4,23 +4,18 @@ from __future__ import annotations
 
 import sys
 from functools import partial
-from math import isnan
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from hydro_cli.flags import Json
-from hydro_cli.outputs import check_outputs
-from hydro_cli.reporting import print_json, progress_bar
-from hydro_cli.table_flags import (
-    POSITION_FLAGS,
-    numbers,
-    option,
-    read_with,
-    report_reading,
-    table_flags,
-)
+from hydro_cli.json_output import print_json
+from hydro_cli.outputs import check_outputs, write_table
+from hydro_cli.progress import progress_bar
+from hydro_cli.reports.measurement import measurement_report
+from hydro_cli.shared_flags import Json, option
+from hydro_cli.table_flags import POSITION_FLAGS, numbers, table_flags
+from hydro_cli.table_reading import read_with, report_reading
 from hydro_cli.terminal import print_data
 
 
@@ -78,7 +73,6 @@ def command(
     All lengths are in the positions' unit: micrometres once --pixel-size is given.
     """
     from analysis.measurement import measure, read_positions
-    from hydro.io.files import atomic
 
     check_outputs(files, tables=[out], figures=[plot])
     reader = partial(read_positions, files, pixel_size=pixel_size, frame_interval=frame_interval)
@@ -102,59 +96,22 @@ def command(
             diameter=diameter,
         )
     if out:
-        with atomic(out) as draft:
-            table.to_csv(draft, index=False)
+        write_table(table, out)
     if plot:
         from analysis.figures.style import save_figure
         from analysis.measurement.figure import measurement_figure
 
         save_figure(measurement_figure(table), plot)
-    facts = dict(table.attrs)
-    facts = read | facts.pop("summary") | facts
+    attrs = dict(table.attrs)
+    summary = attrs.pop("summary")
+    facts = read | summary | attrs
     if json:
-        profiles = table.filter(regex=r"^(t|x)$|^(rho|C)").to_dict("list")
-        print_json(facts if out else facts | {"profiles": profiles})
-        return
-    print(_report(facts), file=sys.stdout if out else sys.stderr)
-    if not out:
+        if not out:
+            names = [name for name in table if name in ("t", "x") or name.startswith(("rho", "C"))]
+            facts["profiles"] = table[names].to_dict("list")
+        print_json(facts)
+    elif out:
+        print(measurement_report(facts))
+    else:  # the table is the answer, so the report makes way for it
+        print(measurement_report(facts), file=sys.stderr)
         print_data(table.to_csv(index=False, lineterminator="\n"))
-
-
-def _report(facts: dict[str, Any]) -> str:
-    from analysis.tables.names import plural
-
-    length = plural(facts["x_unit"])
-    kind = "annuli" if facts["geometry"] == "radial" else "bins"
-    mapping = "the cells lie on it" if facts["on_lattice"] else "each cell on its nearest site"
-    step = f"{facts['lattice_step']:.4g} {length or 'length units'}"
-    lines = {
-        "Points": f"{facts['points']:,}",
-        "Times": f"{facts['times']:,}",
-        "Replicates": f"{facts['replicates']:,}",
-        "Lattice": f"triangular, step {step}; {mapping}",
-        "Used": f"{facts['used']:,}; the other {facts['points'] - facts['used']:,} lie on the "
-        "field's edge or beyond",
-        "Share a site": f"{facts['shared']:,} ({facts['shared'] / facts['used']:.1%})",
-        "Profile": f"{facts['bins']:,} {kind} of width {facts['bin_width']:.4g}",
-        "Baseline of C": facts["baseline"],
-    }
-    if facts["aligned"]:
-        lines["Aligned"] = "shifted by " + ", ".join(f"{-d:+.3g}" for d in facts["offsets"])
-    rows = [*lines.items(), *(_size_report(facts) if "discs" in facts else [])]
-    return "\n".join(f"{name:<15}{text}" for name, text in rows)
-
-
-def _size_report(facts: dict[str, Any]) -> list[tuple[str, str]]:
-    rows = [("Mean C", f"{facts['mean_C']:.4f} ± {facts['mean_C_err']:.4f}")]
-    names = {"step": "the step; see --diameter", "closest approach": "the cells' closest approach"}
-    dense = facts["too_dense_for_discs"]
-    for discs in facts["discs"]:
-        size = f"hard discs of diameter {discs['diameter']:.3g}"
-        size += f" ({names[discs['size']]})" if discs["size"] in names else ""
-        text = f"{discs['mean_C']:.4f}, for {size} with no adhesion"
-        rows.append(("Size alone", f"{size} would be jammed" if isnan(discs["mean_C"]) else text))
-    if 0 < dense < 1:
-        rows.append(
-            ("", f"These means leave out {dense:.0%} of the bins, too dense for such discs.")
-        )
-    return rows

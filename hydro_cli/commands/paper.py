@@ -8,10 +8,10 @@ import typer
 
 from hydro.errors import InputError
 from hydro_cli.command import if_interrupted
-from hydro_cli.flags import Json
-from hydro_cli.reporting import print_json, progress_bar
-from hydro_cli.table_flags import option
-from hydro_cli.terminal import columns
+from hydro_cli.json_output import print_json
+from hydro_cli.progress import progress_bar
+from hydro_cli.shared_flags import Json, option
+from hydro_cli.terminal import terminal_width
 
 
 def command(
@@ -37,25 +37,31 @@ def command(
         raise InputError(f"--full is --effort {FULL_EFFORT:g}. Give one of the two.")
     if effort is None:
         effort = FULL_EFFORT if full else 1.0
-    options: Any = dict(effort=effort, seed=seed, resume=resume, figure_format=figure_format)
     with (
         if_interrupted(f"The finished runs are in {out / 'data'}. Go on with --resume."),
         progress_bar("Recomputing the paper") as progress,
     ):
-        claims = reproduce_paper(out, **options, progress=progress)
+        claims = reproduce_paper(
+            out,
+            effort=effort,
+            seed=seed,
+            resume=resume,
+            figure_format=figure_format,
+            progress=progress,
+        )
     if as_json:
         about = {"format_version": FORMAT_VERSION, "effort": effort, "seed": seed, "out": str(out)}
         print_json(about | claims.attrs | {"claims": claims.to_dict("records")})
         return
-    if columns(sys.stdout):
-        _print(claims)
+    if terminal_width(sys.stdout) is not None:
+        _list_claims(claims)
     else:
         print((out / "claims.md").read_text(encoding="utf-8"))
     print(f"Wrote claims.md, claims.csv, {', '.join(claims.attrs['figures'])} and data/ in {out}.")
 
 
-def _print(claims: Any) -> None:
-    """For a terminal, which the tables of claims.md would overflow."""
+def _list_claims(claims: Any) -> None:
+    """Print the claims as a list for a terminal, which the tables of claims.md would overflow."""
     for topic, group in claims.groupby("topic", sort=False):
         print(topic)
         for claim in group.itertuples():

@@ -1,7 +1,6 @@
-"""hydro plot"""
+"""`hydro plot`: a figure of a result or of a table of profiles."""
 
 from functools import partial
-from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,10 +8,11 @@ import typer
 
 from analysis.outputs import is_figure
 from hydro.errors import InputError
-from hydro_cli.flags import Json
+from hydro_cli.json_output import print_json
 from hydro_cli.outputs import check_outputs
-from hydro_cli.reporting import print_json
-from hydro_cli.table_flags import read_with, report_reading, table_flags
+from hydro_cli.shared_flags import Json
+from hydro_cli.table_flags import table_flags
+from hydro_cli.table_reading import read_with, report_reading
 
 
 @table_flags()
@@ -67,6 +67,9 @@ def command(
 
 def _figure_beside(result: Path) -> Path:
     """RESULT.png or, if that is taken by anything but an earlier figure, RESULT-2.png and so on."""
-    names = (f"{result.stem}-{n}.png" if n > 1 else f"{result.stem}.png" for n in count(1))
-    paths = map(result.with_name, names)
-    return next(path for path in paths if not path.exists() or is_figure(path))
+    path = result.with_name(f"{result.stem}.png")
+    number = 1
+    while path.exists() and not is_figure(path):
+        number += 1
+        path = result.with_name(f"{result.stem}-{number}.png")
+    return path

@@ -1,19 +1,27 @@
-"""hydro run"""
+"""`hydro run`: solving one problem."""
+
+from __future__ import annotations
 
 import json
 import sys
 from io import StringIO
-from itertools import count
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hydro.errors import InputError, Interrupted, SolverError, is_ctrl_c
-from hydro_cli.flags import Json, ProblemFile, problem_flags, settings_from
+from hydro_cli.flags import ProblemFile, problem_flags, settings_from
+from hydro_cli.json_output import print_json
 from hydro_cli.outputs import check_outputs, problem_inputs
-from hydro_cli.reporting import print_json, progress_bar
+from hydro_cli.progress import progress_bar
+from hydro_cli.shared_flags import Json
 from hydro_cli.terminal import print_data
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from hydro import Problem
 
 
 @problem_flags()
@@ -39,7 +47,6 @@ def command(
 
     Without --out, --plot or --json, the profile table goes to standard output.
     """
-    import hydro
     from analysis.engines import solve
     from hydro.io.files import check_writable
     from hydro.model.problem import problem_from_settings
@@ -49,7 +56,7 @@ def command(
     if out:
         check_writable(out, SUFFIXES)
     if plot:
-        from analysis.figures.results import check_plot, plot_result
+        from analysis.figures.results import check_plot
 
         check_plot(plot, len(problem.output_times))
     check_outputs(problem_inputs(file, changes), others=[plot], result=out)
@@ -59,86 +66,133 @@ def command(
             result = solve(problem, progress=progress)
     except (SolverError, Interrupted) as stop:
         if stop.partial is not None:
-            stop.add_note(_keep(stop.partial, out or (plot.with_suffix(".nc") if plot else None)))
+            stop.add_note(_keep_partial(stop.partial, out, plot))
         raise
-    try:
-        if out:
-            hydro.save(result, out)
-        if plot:
-            plot_result(result, plot)
-    except InputError as error:  # it was writable before the work, so this is no refusal
-        raise SolverError(str(error)) from None
+    _write_outputs(result, out, plot)
     try:
         if check:
             _check(result, problem, out)
     except BaseException as error:
         if is_ctrl_c(error):  # which loses nothing but the check
-            _answer(result, out, plot, sites, as_json)
+            _print_answer(result, out, plot, sites, as_json)
             printed = "" if out or plot else " The result is printed above."
             error.add_note(f"The problem was solved, but the check was not finished.{printed}")
         raise
-    _answer(result, out, plot, sites, as_json)
+    _print_answer(result, out, plot, sites, as_json)
 
 
-def _answer(
-    result: Any, out: Path | None, plot: Path | None, sites: dict[str, int] | None, as_json: bool
-) -> None:
+def _write_outputs(result: xr.Dataset, out: Path | None, plot: Path | None) -> None:
     import hydro
 
+    try:
+        if out:
+            hydro.save(result, out)
+        if plot:
+            from analysis.figures.results import plot_result
+
+            plot_result(result, plot)
+    except InputError as error:  # it was writable before the work, so this is no refusal
+        raise SolverError(str(error)) from None
+
+
+def _print_answer(
+    result: xr.Dataset,
+    out: Path | None,
+    plot: Path | None,
+    sites: dict[str, int] | None,
+    as_json: bool,
+) -> None:
+    """Print the JSON if it is wanted, or else the files that were written, or else the profiles."""
+    written = [str(path) for path in (out, plot) if path]
     if as_json:
-        summary = {key: result.attrs[key] for key in ("engine", "status", "spacing")}
-        stored = [key for key in ("statistics", "warnings", "check") if key in result.attrs]
-        summary |= {key: json.loads(result.attrs[key]) for key in stored}
-        summary |= {"sites": sites} if sites else {}
-        table = {} if out else {"profiles": hydro.profiles(result).to_dict("list")}
-        print_json(summary | {"times": result["t"].values, "out": out and str(out)} | table)
-    elif out or plot:
-        print(f"Wrote {' and '.join(str(path) for path in (out, plot) if path)}.")
+        print_json(_result_json(result, out, sites))
+    elif written:
+        print(f"Wrote {' and '.join(written)}.")
     else:
         _print_profiles(result)
 
 
-def _print_profiles(result: Any) -> None:
+def _result_json(
+    result: xr.Dataset, out: Path | None, sites: dict[str, int] | None
+) -> dict[str, Any]:
+    """The answer for --json. It holds the profiles unless they are in the file `out`."""
+    import hydro
+
+    answer = {key: result.attrs[key] for key in ("engine", "status", "spacing")}
+    for key in ("statistics", "warnings", "check"):  # a result holds these as JSON text
+        if key in result.attrs:
+            answer[key] = json.loads(result.attrs[key])
+    if sites:
+        answer["sites"] = sites
+    answer["times"] = result["t"].values
+    if out:
+        answer["out"] = str(out)
+    else:
+        answer["out"] = None
+        answer["profiles"] = hydro.profiles(result).to_dict("list")
+    return answer
+
+
+def _print_profiles(result: xr.Dataset) -> None:
     from hydro.model.profiles import write_profiles
 
-    write_profiles(result, table := StringIO())
+    table = StringIO()
+    write_profiles(result, table)
     print_data(table.getvalue())
 
 
-def _check(result: Any, problem: Any, out: Path | None) -> None:
-    """Print the check, and save the result again with it."""
+def _check(result: xr.Dataset, problem: Problem, out: Path | None) -> None:
+    """Estimate the result's error and print that. The result then holds it, and is saved again."""
     import hydro
     from analysis.checking import check
 
     with progress_bar("Checking") as progress:
-        found = check(result, start=problem.start, progress=progress)
-    print(found, file=sys.stderr)
+        estimate = check(result, start=problem.start, progress=progress)
+    print(estimate, file=sys.stderr)
     if out:
         hydro.save(result, out)
 
 
-def _report_mask(problem: Any) -> dict[str, int] | None:
-    """Say how many sites of each kind a mask has, so that a misread picture shows at once."""
+def _report_mask(problem: Problem) -> dict[str, int] | None:
+    """Say how many sites of each kind a mask has, so that a misread picture shows at once.
+
+    Returns those numbers, or None for any other geometry.
+    """
     from hydro import Mask
     from hydro.io.mask_file import count_sites
 
     if not isinstance(problem.geometry, Mask):
         return None
     sites = count_sites(problem.geometry.layout)
-    *first, last = (f"{count:,} {kind}" for kind, count in sites.items())
-    print(f"The mask has {', '.join(first)} and {last} sites.", file=sys.stderr)
+    counts = [f"{count:,} {kind}" for kind, count in sites.items()]
+    print(f"The mask has {', '.join(counts[:-1])} and {counts[-1]} sites.", file=sys.stderr)
     return sites
 
 
-def _keep(partial: Any, out: Path | None) -> str:
-    """Save what was finished under a new name, leaving every existing file alone. Says where."""
+def _keep_partial(partial: xr.Dataset, out: Path | None, plot: Path | None) -> str:
+    """Keep the output times that a stopped run had finished, and return a sentence that says where.
+
+    They are saved under a new name beside the output that was asked for, or else printed.
+    """
     import hydro
 
-    times = f"The partial result, up to t = {float(partial['t'][-1]):g},"
-    if out is None:
+    subject = f"The partial result, up to t = {float(partial['t'][-1]):g},"
+    if out:
+        path = _unused_partial_name(out)
+    elif plot:
+        path = _unused_partial_name(plot.with_suffix(".nc"))
+    else:
         _print_profiles(partial)
-        return f"{times} is printed above."
-    names = (f"{out.stem}.partial{f'-{n}' * (n > 1)}{out.suffix}" for n in count(1))
-    path = next(path for path in map(out.with_name, names) if not path.exists())
+        return f"{subject} is printed above."
     hydro.save(partial, path)
-    return f"{times} is in {path}."
+    return f"{subject} is in {path}."
+
+
+def _unused_partial_name(out: Path) -> Path:
+    """For a.nc, the first of a.partial.nc, a.partial-2.nc and so on that does not exist."""
+    path = out.with_name(f"{out.stem}.partial{out.suffix}")
+    number = 1
+    while path.exists():
+        number += 1
+        path = out.with_name(f"{out.stem}.partial-{number}{out.suffix}")
+    return path

@@ -1,31 +1,37 @@
-"""hydro sweep"""
+"""`hydro sweep`: one problem over many values of its settings."""
+
+from __future__ import annotations
 
 import logging
 import re
-import shutil
 import sys
-import textwrap
-import time
 import tomllib
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import timedelta
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hydro.errors import InputError, SolverError
 from hydro_cli.command import if_interrupted
-from hydro_cli.flags import Json, ProblemFile, problem_flags, settings_from
+from hydro_cli.flags import ProblemFile, problem_flags, settings_from
+from hydro_cli.json_output import print_json
 from hydro_cli.outputs import problem_inputs
-from hydro_cli.reporting import print_json
+from hydro_cli.progress import sweep_progress
+from hydro_cli.reports.sweep import points_table
+from hydro_cli.shared_flags import Json
 
-#: Seconds between lines of progress where standard error is not a terminal.
-_LOG_INTERVAL = 10.0
-_TABLE_ROWS = 24
+if TYPE_CHECKING:
+    from analysis.sweeps.design import Design
+    from analysis.sweeps.driver import SweepOutcome
+
+#: The forms that --vary takes.
 _VARY = "KEY=0.5,0.7,0.9, KEY=FROM:TO:COUNT or KEY=FROM:TO:COUNT:geometric"
+#: The settings of which a single value may be a list.
+_LIST_SETTINGS = ("times", "rates", "start", "layout", "clusters")
+#: A whole number with a leading zero between commas, as 1,000 or 0,05 leaves one.
+_SPLIT_NUMBER = re.compile(r"(^|,)\s*0\d+\s*(,|$)")
 
 
 @problem_flags()
@@ -58,134 +64,110 @@ def command(
     """
     print("Checking the points ...", file=sys.stderr, flush=True)  # loading dask takes a while
     from analysis.sweeps.cluster import ClusterOptions
-    from analysis.sweeps.design import full_key, read_design
+    from analysis.sweeps.design import read_design
     from analysis.sweeps.driver import run_plan
-    from analysis.sweeps.folder import SUMMARY, Folder
+    from analysis.sweeps.folder import SUMMARY
     from analysis.sweeps.plan import Plan
-    from analysis.sweeps.summary import summary_rows
 
     cluster = ClusterOptions(workers, scheduler)
     settings = settings_from(file, changes)
     design = read_design(settings.get("sweep", {}), file.parent if file else Path())
+    plan = Plan(settings, _apply_flags(design, changes, vary or []))
+    inputs = problem_inputs(file, changes)
+    with (
+        if_interrupted("The same command resumes the sweep."),
+        _quiet_dask(),
+        sweep_progress() as progress,
+    ):
+        outcome = run_plan(plan, out, cluster, time_limit, retry_failed, figures, progress, inputs)
+    _print_outcome(outcome, out, as_json)
+    if outcome.status.failed == outcome.status.done:
+        raise SolverError(f"Every point failed. The reasons are in {out / SUMMARY}.")
+
+
+def _apply_flags(design: Design, changes: dict[str, Any], vary: list[str]) -> Design:
+    """The file's design with the command line laid over it.
+
+    Each text of --vary gives its key new values. An ordinary flag, which is among the `changes`,
+    holds a key that the file sweeps at that one value.
+    """
+    from analysis.sweeps.design import full_key
+
     axes = {key: [value] for key, value in changes.items() if key in design.keys}
     given = set(changes)
-    for name, values in map(_axis, vary or []):
-        if (key := full_key(name)) in given:
+    for text in vary:
+        name, values = _read_vary(text)
+        key = full_key(name)
+        if key in given:
             raise InputError(f"{key} is given twice on the command line. Remove one.")
         given.add(key)
         axes[key] = values
     design = design.varied(axes)
     if changes.get("run.steady") and "run.times" in design.keys:
         raise InputError("--steady contradicts a sweep over run.times. Remove one.")
-    plan = Plan(settings, design)
-    inputs = problem_inputs(file, changes)
-    with (
-        if_interrupted("The same command resumes the sweep."),
-        _quiet_dask(),
-        _progress_display() as progress,
-    ):
-        state, written = run_plan(
-            plan, out, cluster, time_limit, retry_failed, figures, progress, inputs
-        )
-    ok = state.done - state.failed
-    summary = out / SUMMARY
-    rows = list(summary_rows(Folder(out)))
-    if warned := sum(row["status"] == "ok" and bool(row["message"]) for row in rows):
-        note = f"{warned} of the points gave warnings. Read the column message of {summary}."
-        print(f"Warning: {note}", file=sys.stderr)
-    if as_json:
-        counts = {"total": state.total, "ok": ok, "failed": state.failed, "reused": state.reused}
-        drawn = [str(out / name) for name in written if name != SUMMARY]
-        print_json(counts | {"summary": str(summary), "figures": drawn, "points": rows})
-    else:
-        print(_table(rows, plan.keys), end="\n\n")
-        print(f"{state.total} points: {ok} ok, {state.failed} failed, {state.reused} reused.")
-        if written:
-            print(f"Wrote {', '.join(str(out / name) for name in written)}.")
-    if not ok:
-        raise SolverError(f"Every point failed. The reasons are in {summary}.")
+    return design
 
 
-def _axis(text: str) -> tuple[str, Any]:
+def _read_vary(text: str) -> tuple[str, Any]:
+    """The name in one --vary NAME=VALUES, and its values: a list, or a dict for a range."""
     from hydro.io.ranges import parse_range, parse_value
 
-    name, equals, values = text.partition("=")
-    if not (equals and values.strip()):
+    name, _, values = text.partition("=")
+    if not values.strip():
         raise InputError(f"--vary {text} gives no values. Write {_VARY}.")
-    if spread := parse_range(values):
-        return name, spread
+    value_range = parse_range(values)
+    if value_range:
+        return name, value_range
     if "[" in values:
         try:
             listed = tomllib.loads(f"values = [{values}]")["values"]
         except tomllib.TOMLDecodeError:
             raise InputError(f"--vary {text}: write lists as [100,400],[200,800].") from None
-        takes_lists = (
-            name.strip().lower().endswith(("times", "rates", "start", "layout", "clusters"))
-        )
-        return name, listed[0] if len(listed) == 1 and not takes_lists else listed
-    if re.search(r"(^|,)\s*0\d+\s*(,|$)", values):
+        # times=[10,40] is one value, but p=[0.5,1] is two values with brackets around them.
+        takes_lists = name.strip().lower().endswith(_LIST_SETTINGS)
+        if len(listed) == 1 and not takes_lists:
+            return name, listed[0]
+        return name, listed
+    if _SPLIT_NUMBER.search(values):
         raise InputError(f"--vary {text} is ambiguous. Write 1000, not 1,000, and 0.05, not 0,05.")
     return name, [parse_value(part) for part in values.split(",") if part.strip()]
 
 
-def _table(rows: list[dict[str, Any]], keys: list[str]) -> str:
-    """Each point's class, or why it failed. A long table loses its middle, and gains totals."""
-    from analysis.figures.labels import value_labels
-    from analysis.sweeps.design import short_key
+def _print_outcome(outcome: SweepOutcome, out: Path, as_json: bool) -> None:
+    """Print the points of the finished sweep in the folder `out`, their counts and its files."""
+    from analysis.sweeps.folder import SUMMARY, Folder
+    from analysis.sweeps.summary import summary_rows
 
-    def outcome(row: dict[str, Any]) -> str:
-        return row["class"] if row["status"] == "ok" else "failed"
-
-    numbers = {
-        key: value_labels(row[key] for row in rows if isinstance(row[key], float)) for key in keys
-    }
-
-    def text(key: str, value: Any) -> str:
-        return (
-            numbers[key][value]
-            if isinstance(value, float)
-            else str("-" if value is None else value)
+    folder = Folder(out)
+    rows = list(summary_rows(folder))
+    warned = sum(1 for row in rows if row["status"] == "ok" and row["message"])
+    if warned:
+        note = f"{warned} of the points gave warnings. Read the column message of {out / SUMMARY}."
+        print(f"Warning: {note}", file=sys.stderr)
+    status = outcome.status
+    ok = status.done - status.failed
+    if as_json:
+        print_json(
+            {
+                "total": status.total,
+                "ok": ok,
+                "failed": status.failed,
+                "reused": status.reused,
+                "summary": str(out / SUMMARY),
+                "figures": [str(out / name) for name in outcome.written if name != SUMMARY],
+                "points": rows,
+            }
         )
-
-    long = len(rows) > _TABLE_ROWS
-    shown = rows[: _TABLE_ROWS // 2] + rows[-_TABLE_ROWS // 2 :] if long else rows
-    cells = [[*map(short_key, keys), "class"]]
-    cells += [[*(text(key, row[key]) for key in keys), outcome(row)] for row in shown]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = ["  ".join(map(str.ljust, line, widths)) for line in cells]
-    room = max(20, shutil.get_terminal_size().columns - len(lines[0]) - 3)
-    notes = [
-        "",
-        *(textwrap.shorten(row["message"] or "", room, placeholder=" ...") for row in shown),
-    ]
-    lines = [f"{line}  {note}".rstrip() for line, note in zip(lines, notes, strict=True)]
-    if long:
-        lines.insert(1 + _TABLE_ROWS // 2, f"... {len(rows) - _TABLE_ROWS:,} more ...")
-        totals = Counter(map(outcome, rows)).most_common()
-        lines.append(f"In all: {', '.join(f'{count:,} {name}' for name, count in totals)}.")
-    return "\n".join(lines)
-
-
-def _duration(seconds: float) -> str:
-    return (
-        str(timedelta(seconds=round(seconds)))
-        if seconds < 86400
-        else f"{seconds / 3600:,.0f} hours"
-    )
-
-
-def _describe(state: Any) -> str:
-    if state.done == state.total or state.seconds_left is not None:
-        left = f"{_duration(state.seconds_left or 0)} left"
-    else:
-        left = "time left not yet known"
-    waiting = ", waiting for workers" if state.workers == 0 and state.done < state.total else ""
-    return f"{state.done}/{state.total} points done, {state.failed} failed, {left}{waiting}"
+        return
+    print(points_table(rows, folder.keys), end="\n\n")
+    print(f"{status.total} points: {ok} ok, {status.failed} failed, {status.reused} reused.")
+    if outcome.written:
+        print(f"Wrote {', '.join(str(out / name) for name in outcome.written)}.")
 
 
 @contextmanager
 def _quiet_dask() -> Iterator[None]:
-    """What goes wrong reaches the user as one message, not as dask's tracebacks."""
+    """Silence dask's log, so that a failure reaches the user as one message, not tracebacks."""
     log = logging.getLogger("distributed")
     level = log.level
     log.setLevel(logging.CRITICAL)
@@ -193,34 +175,3 @@ def _quiet_dask() -> Iterator[None]:
         yield
     finally:
         log.setLevel(level)
-
-
-@contextmanager
-def _progress_display() -> Iterator[Callable[[Any], None]]:
-    """A bar on a terminal. Elsewhere a line now and then, and at each change of phase."""
-    if sys.stderr.isatty():
-        from rich.console import Console
-        from rich.progress import BarColumn, Progress
-
-        with Progress(BarColumn(20), "{task.description}", console=Console(stderr=True)) as bar:
-            task = bar.add_task("", visible=False)
-            yield lambda state: bar.update(
-                task,
-                description=_describe(state),
-                completed=state.done,
-                total=state.total,
-                visible=True,
-            )
-        return
-    due = 0.0
-    shown = None
-
-    def log(state: Any) -> None:
-        nonlocal due, shown
-        phase = (state.seconds_left is None, state.workers == 0, state.done == state.total)
-        if phase != shown or time.monotonic() > due:
-            print(_describe(state), file=sys.stderr, flush=True)
-            due = time.monotonic() + _LOG_INTERVAL
-            shown = phase
-
-    yield log

@@ -118,7 +118,6 @@ def test_a_command_replaces_its_own_outputs_however_small(cli, command):
     assert [cli(command).status for _ in range(2)] == [0, 0]
 
 
-@pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 @pytest.mark.parametrize(
     "command",
     [

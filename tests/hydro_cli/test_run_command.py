@@ -111,7 +111,7 @@ def test_a_failure_keeps_the_finished_times_beside_the_existing_file(cli):
 
 def test_ctrl_c_in_a_real_process_keeps_the_finished_times(tmp_path):
     """The first line of progress is the sign that the solver is running."""
-    program = "import hydro_cli.reporting as r, hydro_cli.main as m; r._LOG_INTERVAL = 0; m.main()"
+    program = "import hydro_cli.progress as p, hydro_cli.main as m; p._LOG_INTERVAL = 0; m.main()"
     flags = f"{GAP.replace('100,400', '0,150000')} --method RK4 --out r.nc".split()
     with subprocess.Popen(
         [sys.executable, "-c", program, *flags],

@@ -6,7 +6,8 @@ import psutil
 import pytest
 
 from analysis.sweeps import cluster
-from hydro_cli.commands.sweep import _axis, _table
+from hydro_cli.commands.sweep import _read_vary
+from hydro_cli.reports.sweep import points_table
 
 SMALL = "--rule gap --length 20 --times 10,40 --out out"
 
@@ -37,7 +38,7 @@ def test_a_sweep_runs_from_a_file_and_flags_override_it(cli):
 
 def test_a_long_table_keeps_its_ends_and_counts_the_rest():
     rows = [{"rule.p": k, "status": "ok", "class": "contact", "message": ""} for k in range(100)]
-    lines = _table(rows, ["rule.p"]).splitlines()
+    lines = points_table(rows, ["rule.p"]).splitlines()
     assert (lines[1], lines[13], lines[-2]) == ("0   contact", "... 76 more ...", "99  contact")
     assert lines[-1] == "In all: 100 contact."
 
@@ -64,7 +65,7 @@ def test_a_sweep_in_which_every_point_fails_has_status_1(cli):
     ],
 )
 def test_vary_reads_lists_and_ranges(text, values):
-    assert _axis(text)[1] == values
+    assert _read_vary(text)[1] == values
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,8 @@ import pandas as pd
 import pytest
 
 from hydro_cli.main import run
-from hydro_cli.terminal import fitted, legible_output, print_data, spelled_out
+from hydro_cli.spelling import spelled_out
+from hydro_cli.terminal import fitted, legible_output, print_data
 
 ROOT = Path(__file__).resolve().parents[2]
 SMALL = "--rule gap --p 0.9 --length 30 --times 50"
@@ -130,7 +131,8 @@ def test_the_c_locale_gets_ascii(tmp_path):
 
 @pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
 def test_bash_completes_commands_flags_and_values(tmp_path):
-    (program := tmp_path / "hydro").write_text(f'#!/bin/sh\nexec "{sys.executable}" -m hydro_cli\n')
+    program = tmp_path / "hydro"
+    program.write_text(f'#!/bin/sh\nexec "{sys.executable}" -m hydro_cli\n')
     program.chmod(0o755)
     script = """
         eval "$(_HYDRO_COMPLETE=source_bash hydro)"

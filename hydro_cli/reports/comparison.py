@@ -1,0 +1,105 @@
+"""The report of `hydro compare`: each run's time, and a table of the largest differences."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from hydro.model.engines import ENGINES
+from hydro_cli.terminal import print_table
+
+if TYPE_CHECKING:
+    from analysis.comparison import Comparison
+
+#: The version of the JSON report's layout.
+FORMAT_VERSION = 1
+
+
+class _Column(NamedTuple):
+    heading: str
+    #: The format of its numbers, or None for a column of text.
+    number_format: str | None = None
+
+
+#: How each column of `Comparison.table` is printed.
+_COLUMNS = {
+    "run": _Column("run"),
+    "t": _Column("t", "g"),
+    "field": _Column("field"),
+    "difference": _Column("difference", "+.2e"),
+    "x": _Column("at x", ".4g"),
+    "y": _Column("y", ".4g"),
+    "z": _Column("z", ".4g"),
+    "relative": _Column("of largest", ".2%"),
+    "sigmas_max": _Column("max/s.e.", ".1f"),
+    "sigmas_rms": _Column("rms/s.e.", ".1f"),
+}
+
+
+def comparison_json(comparison: Comparison) -> dict[str, Any]:
+    """The report as data for --json."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "reference": comparison.reference,
+        "margin": comparison.margin,
+        "runs": _runs(comparison),
+        "differences": comparison.table.to_dict("records"),
+    }
+
+
+def print_comparison(comparison: Comparison) -> None:
+    """Print a line for each run, the differences, and a caveat about the automaton's scheme."""
+    runs = _runs(comparison)
+    width = max(map(len, runs))
+    for name, run in runs.items():
+        engine = comparison.results[name].attrs["engine"]
+        print(f"{name:<{width}}  {run['seconds']:8.3f} s  {_run_settings(engine, run)}".rstrip())
+    heading = f"Largest differences from {comparison.reference}"
+    if comparison.margin:
+        heading += f", {comparison.margin:g} steps or more from the reservoirs"
+    print(f"\n{heading}:")
+    _print_differences(comparison)
+    if "ca" in runs:
+        scheme = runs["ca"]["statistics"]["scheme"]
+        if scheme != "clock":
+            print(
+                f"\nThe {scheme} scheme is not the master equation, which the other engines start "
+                "from.\nUse --scheme clock to leave that difference out."
+            )
+
+
+def _runs(comparison: Comparison) -> dict[str, dict[str, Any]]:
+    """The facts about each run, by its name."""
+    return {
+        name: {
+            "seconds": comparison.seconds[name],
+            "spacing": result.attrs["spacing"],
+            "statistics": json.loads(result.attrs["statistics"]),
+            "warnings": json.loads(result.attrs["warnings"]),
+        }
+        for name, result in comparison.results.items()
+    }
+
+
+def _run_settings(engine: str, run: dict[str, Any]) -> str:
+    """What sets a run's accuracy: the automaton's ensemble, or the spacing of the PDEs' grid."""
+    if ENGINES[engine].noisy:
+        return "{replicas:,} replicas, {scheme}, seed {seed}".format(**run["statistics"])
+    if ENGINES[engine].on_lattice:
+        return ""
+    return f"spacing {run['spacing']:g}"
+
+
+def _print_differences(comparison: Comparison) -> None:
+    table = comparison.table.dropna(axis="columns", how="all")
+    rows = [[_COLUMNS[name].heading for name in table.columns]]
+    for record in table.to_dict("records"):
+        rows.append([_cell(value, _COLUMNS[name]) for name, value in record.items()])
+    print_table(rows, keys=3)  # the run, the time and the field
+
+
+def _cell(value: Any, column: _Column) -> str:
+    if column.number_format is None:
+        return str(value)
+    return "-" if math.isnan(value) else format(value, column.number_format)
