@@ -171,4 +171,4 @@ def _least_diffusivity(problem: Problem) -> float | None:
         least = float(D[np.isfinite(D)].min())
     except ValueError:  # the rule is refused, or D is nowhere finite
         return None
-    return least if abs(least) > _ROUND_OFF * problem.rule.rates.max() else 0.0
+    return least if abs(least) > _ROUND_OFF * problem.rule.model.fastest_jump else 0.0
