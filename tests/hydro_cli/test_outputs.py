@@ -153,7 +153,7 @@ def test_a_run_from_a_mask_reports_its_sites_and_stores_no_path(cli, folder, tmp
 
 def test_a_file_that_is_only_in_the_way_earns_no_warning_about_its_reading(cli):
     Path("typed.csv").write_text("1 1 1 1;\n1 1 1 1;\n1 1 1 0.5;\n")
-    with pytest.warns(hydro.HydroWarning):
+    with pytest.warns(hydro.HydroWarning, match="no table with one separator"):
         hydro.table("typed.csv")
     done = cli("run", RUN, "--out typed.csv")
     assert done.status == 2 and done.err.startswith("Error: Cannot write typed.csv")

@@ -43,7 +43,7 @@ def test_paper_writes_every_figure_and_a_verdict_on_every_claim(cli):
     assert row("gap 1", r"Exponent of ρ\(L−2").value == pytest.approx(-0.53, abs=0.02)
     assert row("linear 0, 1, 0", "24").value == pytest.approx(1, abs=1e-3)
     assert row("linear 0, 1, 0", "Tail$").value == pytest.approx(-1, abs=0.01)
-    # So few replicas cannot settle the automaton's faint features, and must not pretend to.
+    # So few replicas cannot settle the automaton's weak features, and must not pretend to.
     assert row("gap 0.9", "Peak / ln", "ca").verdict == "undecided"
     # Nor can so few clusters, whose short pairs lose the logarithm.
     assert set(claims["verdict"][claims["engine"] == "cluster"]) == {"undecided"}

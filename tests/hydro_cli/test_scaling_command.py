@@ -11,7 +11,6 @@ import hydro
 
 NUMBERS = ("xi_peak", "xi_tail", "front_exponent", "velocity_exponent")
 GROWING = "√t scaling does not apply to a growing population"
-pytestmark = pytest.mark.filterwarnings("ignore:At t = 5,:hydro.HydroWarning")
 
 
 @pytest.fixture(scope="module")

@@ -70,10 +70,12 @@ def test_columns_stay_in_place_and_a_long_line_hangs_under_its_text():
 
 def test_data_in_a_pipe_is_neither_broken_nor_spelled_out(monkeypatch):
     monkeypatch.setenv("COLUMNS", "20")
-    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(pipe := io.BytesIO(), "ascii"))
+    pipe = io.BytesIO()
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(pipe, "ascii"))
+    row = "a row of more than twenty letters,  µm\n"
     with legible_output():
         print("5 µm")
-        print_data(row := "a row of more than twenty letters,  µm\n")
+        print_data(row)
     assert pipe.getvalue().decode().splitlines() == ["5 um", row.rstrip()]
 
 

@@ -25,6 +25,7 @@ def _wait_until(condition, seconds=240):
 
 
 def _gone(process):
+    """Whether the process has ended, even if its parent has yet to collect it."""
     try:
         return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
@@ -53,7 +54,8 @@ class Cluster:
         with open(self.folder / f"{role}.log", "ab") as log:
             return subprocess.Popen(command, cwd=self.folder, env=environment, stderr=log)
 
-    def staff(self, count):
+    def ensure_workers(self, count):
+        """Start workers until so many are alive, since a test may have killed one."""
         self.workers = [worker for worker in self.workers if worker.poll() is None]
         while len(self.workers) < count:
             self.workers.append(
@@ -85,7 +87,7 @@ def _cluster(tmp_path_factory):
 
 @pytest.fixture
 def cluster(_cluster):
-    _cluster.staff(2)
+    _cluster.ensure_workers(2)
     return _cluster
 
 

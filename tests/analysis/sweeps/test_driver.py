@@ -14,13 +14,12 @@ import analysis
 import hydro
 from analysis.sweeps import jobs
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*too steep")
-
 EXAMPLES = Path(__file__).parents[3] / "examples"
 SCALING = ["xi_peak", "xi_tail", "front_exponent", "velocity_exponent"]
 
 
 def stored(data, **where):
+    """The result of one point of a sweep, read from its own file."""
     return hydro.open_result(Path(data.attrs["folder"]) / data["file"].sel(where).item())
 
 
@@ -43,7 +42,8 @@ def test_the_gap_example_ends_in_the_contact_class(sweep, tmp_path):
     assert list(summary["class"]) == ["exclusion", "exclusion", "contact"]
     expected = analysis.classify(stored(data, **{"rule.p": 1})).to_dict()
     for name in [*SCALING, *(f"{name}_err" for name in SCALING)]:
-        assert [summary[name][2], data[name].item(2)] == pytest.approx([expected[name]] * 2, 1e-9)
+        assert summary[name][2] == pytest.approx(expected[name], rel=1e-9)
+        assert data[name].item(2) == pytest.approx(expected[name], rel=1e-9)
     assert {path.name for path in tmp_path.glob("out/*.png")} == {"exponents.png"}
 
 
@@ -66,7 +66,8 @@ def test_added_values_compute_only_the_new_points(sweep, small, stamps, tmp_path
     assert (len(before), len(after)) == (3, 10) and before.items() <= after.items()
     assert (seen[0].done, seen[0].reused, seen[0].seconds_left) == (3, 3, None)
     assert (seen[-1].done, seen[-1].seconds_left, seen[-1].workers) == (10, 0, 2)
-    assert all(state.seconds_left > 0 for state in seen if 3 < state.done < 10)
+    midway = [state for state in seen if 3 < state.done < 10]
+    assert midway and all(state.seconds_left > 0 for state in midway)
 
 
 def test_a_deleted_or_truncated_result_is_computed_again(sweep, small, tmp_path):
@@ -85,7 +86,8 @@ def test_workers_never_read_the_problems_files(sweep, small, tmp_path):
     (inputs / "a.txt").write_text("1 1 1 1\n" * 3)
     (inputs / "b.txt").write_text("1 1 1 1\n" + "2 2 2 2\n" * 2)
     first = hydro.Problem(hydro.exclusion(), hydro.Mask(inputs / "mask.txt"), [5], engine="ode")
-    hydro.save(earlier := analysis.solve(first), inputs / "start.nc")
+    earlier = analysis.solve(first)
+    hydro.save(earlier, inputs / "start.nc")
     (inputs / "a.toml").write_text(
         '[rule]\nname = "table"\n[geometry]\nfile = "mask.txt"\n'
         '[run]\nengine = "ode"\ntimes = [9]\nstart = "start.nc"\n'

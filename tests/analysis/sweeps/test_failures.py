@@ -15,8 +15,6 @@ import hydro
 from analysis.sweeps import dispatch, jobs
 from ca_reference.ensemble import simulate
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*too steep")
-
 
 def hanging_start(folder):
     """An empty start. On a worker it notes its process, then hangs while `gate` exists."""
@@ -34,7 +32,8 @@ def hanging_start(folder):
     return start
 
 
-def noted(folder):
+def solver_pids(folder):
+    """The processes in which a `hanging_start` has been called."""
     return [int(path.stem) for path in folder.glob("*.pid")]
 
 
@@ -73,7 +72,7 @@ def test_the_parts_of_an_ensemble_share_one_time_limit(small, monkeypatch):
 def test_a_hung_point_is_killed_and_runs_again_once_the_limit_is_lifted(sweep, small, tmp_path):
     problem = replace(small, start=hanging_start(tmp_path))
     assert "time limit" in sweep(problem, {"p": [0.5]}, time_limit=0.1)["message"].item()
-    (pid,) = noted(tmp_path)
+    (pid,) = solver_pids(tmp_path)
     assert not psutil.pid_exists(pid)
     (tmp_path / "gate").unlink()
     assert sweep(problem, {"p": [0.5]}, time_limit=0.1)["status"].item() == "failed"
@@ -86,8 +85,8 @@ def test_a_killed_process_costs_only_a_retry(sweep, cluster, small, tmp_path, vi
     killed = []
 
     def kill(_):
-        if noted(tmp_path) and not killed:
-            solver = psutil.Process(noted(tmp_path)[0])
+        if solver_pids(tmp_path) and not killed:
+            solver = psutil.Process(solver_pids(tmp_path)[0])
             killed.append(solver.parent() if victim == "worker" else solver)
             killed[0].kill()
             if victim == "worker":
@@ -115,12 +114,12 @@ def test_a_point_that_always_kills_its_process_fails_alone(sweep, small, monkeyp
 
 def test_an_interrupted_sweep_frees_the_clusters_workers(sweep, small, tmp_path, wait_until):
     def interrupt(_):
-        if noted(tmp_path):
+        if solver_pids(tmp_path):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         sweep(replace(small, start=hanging_start(tmp_path)), {"p": [0.5]}, progress=interrupt)
-    wait_until(lambda: not psutil.pid_exists(noted(tmp_path)[0]))
+    wait_until(lambda: not psutil.pid_exists(solver_pids(tmp_path)[0]))
     assert analysis.open_sweep(tmp_path / "out")["status"].item() == "pending"
 
 

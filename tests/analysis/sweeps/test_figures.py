@@ -63,7 +63,8 @@ def test_the_class_map_is_marked_at_swept_values_that_have_room():
 def test_a_users_text_is_not_read_as_mathematics():
     data = made_up(geometry_file=[r"$\bad$.txt", "b"], rule_p=[0.5, 0.7, 1])
     for draw in (analysis.exponents_figure, analysis.class_map_figure):
-        draw(data).savefig(image := io.BytesIO(), dpi=20)
+        image = io.BytesIO()
+        draw(data).savefig(image, dpi=20)
         assert image.getvalue().startswith(b"\x89PNG")
 
 

@@ -12,8 +12,6 @@ import analysis
 import hydro
 from hydro.io.netcdf import netcdf_bytes
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*too steep")
-
 
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
@@ -55,6 +53,7 @@ def test_text_in_the_summary_is_no_formula(sweep, small, tmp_path):
     assert rows[1:] == [["ode", "0"], ["ode", "-1"], ["'=1+1", "0"], ["'=1+1", "-1"]]
 
 
+@pytest.mark.filterwarnings("ignore:.*too steep for spacing = 2:hydro.HydroWarning")
 def test_points_with_their_own_grids_and_times_are_padded_not_interpolated(sweep, small):
     points = [{"length": 20, "spacing": 1}, {"length": 40, "spacing": 2}]
     data = sweep(small, {"times": [[10, 40], [40, 90]]}, points=points)

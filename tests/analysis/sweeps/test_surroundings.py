@@ -18,8 +18,6 @@ import hydro
 from analysis.sweeps import dispatch, jobs
 from analysis.sweeps.worker import installation, own_process_group, retire_idle
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*too steep")
-
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
 @pytest.mark.filterwarnings("ignore:.*fork")
@@ -86,7 +84,7 @@ def test_a_long_automaton_point_is_warned_of_while_it_runs(sweep, small, monkeyp
 
 def test_the_warnings_of_a_pde_reach_the_summary(sweep, small, tmp_path):
     early = replace(small, times=[1])
-    with pytest.warns(hydro.HydroWarning):
+    with pytest.warns(hydro.HydroWarning, match="too steep"):
         expected = json.loads(hydro.solve(early).attrs["warnings"])
     sweep(early, {"p": [0.9]})
     assert pd.read_csv(tmp_path / "out/summary.csv")["message"].item() == " ".join(expected)
