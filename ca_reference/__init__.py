@@ -1,4 +1,4 @@
-"""The cellular automaton and the exact master equation, which know only the rule's table."""
+"""The cellular automaton and the exact master equation, which know only the rule's channels."""
 
 from ca_reference.configurations import positions
 from ca_reference.ensemble import solve

@@ -9,7 +9,8 @@ from collections.abc import Callable
 import sympy
 
 _GREEK = {"rho": "ρ", "alpha": "α", "beta": "β", "gamma": "γ", "lambda": "λ", "delta": "δ"}
-_RAISED, _LOWERED = (str.maketrans("0123456789", s) for s in ("⁰¹²³⁴⁵⁶⁷⁸⁹", "₀₁₂₃₄₅₆₇₈₉"))
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+_LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 #: Stands for a space at which no line is broken.
 _TIE = "\N{NO-BREAK SPACE}"
 
@@ -21,7 +22,6 @@ class Text:
     nabla = "∇"
     dot = "·"
     space = " "
-    braces = ("{", "}")
 
     def __init__(self, width: int = 100, spell: Callable[[str], str] = str) -> None:
         self.width = width
@@ -31,42 +31,58 @@ class Text:
         return text + str(n).translate(_RAISED)
 
     def lowered(self, text: str, index: int | str) -> str:
-        return text + str(index).translate(_LOWERED) if str(index).isdigit() else f"{text}_{index}"
+        if str(index).isdigit():
+            return text + str(index).translate(_LOWERED)
+        return f"{text}_{index}"
+
+    def braced(self, text: str) -> str:
+        return "{" + text + "}"
 
     def symbol(self, name: str) -> str:
         """Of ρ, a parameter, a rate such as T01, or C_eq and C2_eq'."""
-        if match := re.fullmatch(r"C(\d?)_eq('?)", name):
-            return (
-                self.lowered(self.raised("C", int(match[1])) if match[1] else "C", "eq") + match[2]
-            )
-        return self.lowered("T", name[1:]) if name[0] == "T" else self.letter(name)
+        if match := re.fullmatch(r"C(?P<bond>\d?)_eq(?P<prime>'?)", name):
+            C = self.raised("C", int(match["bond"])) if match["bond"] else "C"
+            return self.lowered(C, "eq") + match["prime"]
+        if name.startswith("T"):
+            return self.lowered("T", name[1:])
+        return self.letter(name)
 
     def letter(self, name: str) -> str:
         return _GREEK.get(name, name)
 
     def constant(self, value: sympy.Expr) -> str:
+        """A number that stands alone."""
         return re.sub(r"sqrt\((\d+)\)", r"√\1", str(value)).replace("-", "−")
 
     def coefficient(self, number: sympy.Rational) -> str:
+        """A number that multiplies what follows it."""
         return str(number) if number.is_Integer else f"({number})"
 
     def quotient(self, above: str, below: str) -> str:
         return f"{above} / [{below}]"
 
     def inline(self, formula: str) -> str:
+        """A formula amid prose, where it must stay on one line."""
         return formula.replace(" ", _TIE)
 
     def equation(self, left: str, lines: list[str]) -> str:
+        """Each of the `lines` of the right-hand side begins a row, and a long one is wrapped."""
         first, *others = lines
         rows = [f"{left} = {first}", *(f"    {line}" for line in others)]
-        return "\n".join(self._fill(re.sub("([+−]) ", rf"\1{_TIE}", row), 8) for row in rows)
+        # A row is broken before a sign, and never after it.
+        tied = [re.sub("([+−]) ", rf"\1{_TIE}", row) for row in rows]
+        return "\n".join(self._fill(row, indent=8) for row in tied)
 
     def prose(self, text: str) -> str:
-        return self._fill(text, 0)
+        return self._fill(text, indent=0)
 
     def _fill(self, text: str, indent: int) -> str:
+        """Wrap the text, and indent all its lines but the first."""
         wrapper = textwrap.TextWrapper(
-            self.width, "", " " * indent, break_long_words=False, break_on_hyphens=False
+            self.width,
+            subsequent_indent=" " * indent,
+            break_long_words=False,
+            break_on_hyphens=False,
         )
         words = (self.spell(word).replace(" ", _TIE) for word in text.split(" "))
         return wrapper.fill(" ".join(words)).replace(_TIE, " ")
@@ -79,13 +95,15 @@ class Latex(Text):
     nabla = r"\nabla"
     dot = r"\cdot "
     space = r" \, "
-    braces = r"\{", r"\}"
 
     def raised(self, text: str, n: int) -> str:
         return f"{text}^{{{n}}}"
 
     def lowered(self, text: str, index: int | str) -> str:
         return f"{text}_{{{index}}}"
+
+    def braced(self, text: str) -> str:
+        return r"\{" + text + r"\}"
 
     def letter(self, name: str) -> str:
         return f"\\{name} " if name in _GREEK else name

@@ -9,11 +9,12 @@ from typing import Annotated, Any
 import sympy
 from pydantic import Field
 
-from hydro.derivation.continuum import CROSS, FIRST, VALUE
+from hydro.derivation.continuum import FIRST, SECOND, VALUE
 from hydro.derivation.notation import Latex, Markdown, Text
 from hydro.derivation.printing import bond_vectors, render
 from hydro.derivation.symbolic import Symbolic, symbolic_equations
 from hydro.errors import InputError
+from hydro.lattice.fields import reported_fields
 from hydro.model.closures import CLOSURES
 from hydro.model.rule import Rule, rule_settings
 from hydro.validation import checked, choice, quoted
@@ -24,6 +25,7 @@ class Nabla(sympy.Function):
 
     @classmethod
     def eval(cls, u: sympy.Expr, index: sympy.Integer, *e: sympy.Expr) -> sympy.Expr | None:
+        """sympy calls this for each new Nabla. None leaves it as it is."""
         symbols = {symbol.name: symbol for symbol in u.free_symbols}
         # A dummy may stand for a field, as it does amid a simultaneous substitution.
         if u.has(sympy.Dummy) or any(re.fullmatch(r"rho|C\d", name) for name in symbols):
@@ -67,14 +69,15 @@ class PDEs:
             raise InputError("PDEs are not made by hand. Call hydro.equations with a rule.")
         self._derived = _derived
         self._every = _every
-        self._fields = sympy.symbols(_derived.lattice.field_names)
+        self._names = reported_fields(_derived.lattice).names
+        self._fields = sympy.symbols(self._names)
         self._vectors = bond_vectors(_derived.lattice)
 
     @cached_property
     def rates(self) -> dict[str, sympy.Expr]:
         rates = [self._derived.total(terms, self._variable) for terms in self._derived.local]
         rates[0] -= sympy.Add(*(self._nabla(J, d) for d, J in enumerate(self.currents)))
-        return dict(zip(self._derived.lattice.field_names, rates, strict=False))
+        return dict(zip(self._names, rates, strict=False))
 
     @cached_property
     def currents(self) -> tuple[sympy.Expr, ...]:
@@ -110,15 +113,18 @@ class PDEs:
         return Nabla(u, d, *self._vectors[d])
 
     def _variable(self, kind: int, field: int, index: int) -> sympy.Expr:
+        """The expression of one of the variables of `continuum`."""
         u = self._fields[field]
         nabla = self._nabla
         if kind == VALUE:
             return u
-        if kind == CROSS:
-            v = self._fields[index]
-            (a, b) = map(self._derived.lattice.bonds.index, [(1, 0), (0, 1)])
-            return nabla(u, a) * nabla(v, b) - nabla(u, b) * nabla(v, a)
-        return nabla(u, index) if kind == FIRST else nabla(nabla(u, index), index)
+        if kind == FIRST:
+            return nabla(u, index)
+        if kind == SECOND:
+            return nabla(nabla(u, index), index)
+        v = self._fields[index]
+        a, b = self._derived.lattice.basis_bonds
+        return nabla(u, a) * nabla(v, b) - nabla(u, b) * nabla(v, a)
 
 
 def equations(

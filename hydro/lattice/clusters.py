@@ -33,17 +33,22 @@ def family(lattice: Lattice, diameters: tuple[int, ...]) -> tuple[Cluster, ...]:
     The pairs in contact come first among them, in the order of the lattice's bonds.
     """
     found: list[Cluster] = [(lattice.origin,)]
-    found += [(lattice.origin, bond) for bond in lattice.bonds if diameters]
+    if diameters:
+        found += [(lattice.origin, bond) for bond in lattice.bonds]
     for size, diameter in enumerate(diameters, start=2):
-        near = ball(lattice, diameter)
-        ahead = sorted(near)
-        grown = found[:1]
-        for _ in range(size - 1):
-            grown = [
-                (*cluster, site)
-                for cluster in grown
-                for site in ahead
-                if site > cluster[-1] and all(minus(site, other) in near for other in cluster)
-            ]
-        found += grown
-    return tuple(dict.fromkeys(found))
+        found += _clusters_of(lattice, size, diameter)
+    return tuple(dict.fromkeys(found))  # the pairs in contact were found twice
+
+
+def _clusters_of(lattice: Lattice, size: int, diameter: int) -> list[Cluster]:
+    """Grown from the origin, by adding a later site that is near all the others."""
+    near = ball(lattice, diameter)
+    grown: list[Cluster] = [(lattice.origin,)]
+    for _ in range(size - 1):
+        grown = [
+            (*cluster, site)
+            for cluster in grown
+            for site in sorted(near)
+            if site > cluster[-1] and all(minus(site, other) in near for other in cluster)
+        ]
+    return grown

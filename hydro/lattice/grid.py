@@ -114,11 +114,10 @@ class Grid:
     def coordinates(self) -> list[np.ndarray]:
         """x, y and perhaps z in lattice steps, each of which broadcasts against `kind`."""
         column, row, *layer = np.ix_(*map(np.arange, self.kind.shape))
-        lift = 0.0 if self.reduced else self.frame.stagger / 2
-        counts = column, row + column % 2 * lift, *layer
-        return [
-            at + pitch * k for at, pitch, k in zip(self.origin, self.pitch, counts, strict=True)
-        ]
+        odd_column_lift = 0.0 if self.reduced else self.frame.stagger / 2
+        in_pitches = column, row + column % 2 * odd_column_lift, *layer
+        axes = zip(self.origin, self.pitch, in_pitches, strict=True)
+        return [origin + pitch * count for origin, pitch, count in axes]
 
     @property
     def x(self) -> np.ndarray:
@@ -149,11 +148,15 @@ class Grid:
         return self.offset(self.lattice.contacts)
 
     def shifted(self, sites: np.ndarray, offset: np.ndarray) -> np.ndarray:
-        """Flat indices of the sites at this `offset` from these; −1 if outside."""
+        """Flat indices of the sites at this `offset` from these, which broadcast together.
+
+        −1 stands for a site outside the array, among those given too.
+        """
         shape = self.kind.shape
         column, *across = np.unravel_index(sites % self.kind.size, shape)
-        moves = [(column % 2 * self.frame.stagger + offset[..., 1]) // 2]
-        moves += [offset[..., k] for k in range(2, len(shape))]
+        # An odd column of a staggered grid begins half a row higher.
+        half_rows = column % 2 * self.frame.stagger + offset[..., 1]
+        moves = [half_rows // 2, *(offset[..., k] for k in range(2, len(shape)))]
         flat = column + offset[..., 0]
         inside = (flat >= 0) & (flat < shape[0]) & (sites >= 0)
         for index, move, size in zip(across, moves, shape[1:], strict=True):
@@ -163,7 +166,7 @@ class Grid:
         return np.where(inside, flat, -1)
 
     def neighbours(self, sites: np.ndarray | None = None) -> np.ndarray:
-        """Flat indices [site, contact]; −1 outside the array.
+        """Flat indices [site, contact] around these sites, or all; −1 outside the array.
 
         They are stored contact by contact, which makes a reduction over the contacts quick.
         """
@@ -172,20 +175,28 @@ class Grid:
         shape = self.kind.shape
         steps = self.steps[:, None]
         column, *across = np.unravel_index(sites, shape)
-        moves = steps.repeat(2, axis=1)  # from an even column, and from an odd one
+
+        # Away from the array's edges, a step adds one number to the flat index in every even
+        # column, and another in every odd one. That is far quicker than `shifted`.
+        moves = steps.repeat(2, axis=1)  # [contact, parity of the column, axis]
         moves[..., 1] = (moves[..., 1] + [0, self.frame.stagger]) // 2
         strides = [prod(shape[k + 1 :]) for k in range(len(shape))]
-        around = (moves @ strides).take(column & 1, axis=1)
+        around = (moves @ strides).take(column & 1, axis=1)  # & is quicker than %
         around += sites
-        rim = (column < 2) | (column >= shape[0] - 2)
+
+        at_edge = (column < 2) | (column >= shape[0] - 2)  # a step may pass over a column
         for index, size in zip(across, shape[1:], strict=True):
-            rim |= (index == 0) | (index == size - 1)
-        around[:, rim] = self.shifted(sites[rim], steps)
+            at_edge |= (index == 0) | (index == size - 1)
+        around[:, at_edge] = self.shifted(sites[at_edge], steps)
         return around.T
 
     def padded(self, margin: int) -> tuple[Grid, tuple[slice, ...]]:
-        """This grid with an even `margin` of what lies beyond it, and its place in the new one."""
-        sides = [margin] + [0 if self.periodic else margin] * (self.kind.ndim - 1)
+        """This grid with a `margin` of what lies beyond it, and its place in the new one.
+
+        The margin must be even, so that odd columns stay odd. A periodic axis gets none.
+        """
+        across = 0 if self.periodic else margin
+        sides = [margin] + [across] * (self.kind.ndim - 1)
         widths = [(side, side) for side in sides]
         if self.extends:
             kind = np.pad(self.kind, widths, mode="edge")

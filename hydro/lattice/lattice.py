@@ -15,6 +15,8 @@ from hydro.errors import InputError
 
 #: A site, or a step between two, in whole multiples of the basis vectors.
 Site = tuple[int, ...]
+#: Lengths that differ by less, in steps, are equal.
+_ROUND_OFF = 1e-9
 
 
 def plus(site: Site, step: Site) -> Site:
@@ -84,6 +86,11 @@ class Lattice:
     def jumps(self) -> tuple[Site, ...]:
         return tuple(self.contacts[d] for d in self.jump_directions)
 
+    @property
+    def basis_bonds(self) -> tuple[int, int]:
+        """The directions l of the bonds that are a flat lattice's two basis vectors."""
+        return self.bonds.index((1, 0)), self.bonds.index((0, 1))
+
     def kept_and_lost(self, jump: Site) -> tuple[list[Site], list[Site]]:
         """The neighbours with which this jump from the origin keeps contact, and loses it."""
         others = [site for site in self.contacts if site != jump]
@@ -117,11 +124,12 @@ class Lattice:
 
         The identity comes first.
         """
-        basis = np.array(self.basis)
-        gram = np.inner(self.basis, self.basis)
-        images = np.array(list(product(self.contacts, repeat=self.dimension)))
-        turned = images @ basis
-        group = images[np.abs(turned @ turned.swapaxes(1, 2) - gram).max(axis=(1, 2)) < 1e-9]
+        # Try every way to take the basis vectors to contacts. A symmetry keeps lengths and angles,
+        # and so the matrix of their dot products.
+        candidates = np.array(list(product(self.contacts, repeat=self.dimension)))
+        turned = self.position(candidates)
+        change = turned @ turned.swapaxes(1, 2) - np.inner(self.basis, self.basis)
+        group = candidates[np.abs(change).max(axis=(1, 2)) < _ROUND_OFF]
         moves = (group != np.eye(self.dimension)).any(axis=(1, 2))
         return group[np.argsort(moves, kind="stable")]
 
@@ -137,11 +145,13 @@ class Lattice:
     @cached_property
     def bond_classes(self) -> tuple[tuple[int, ...], ...]:
         """The directions that symmetry makes equal. Their C agree in a uniform population."""
-        orbits = zip(*map(self.turned_bonds, self.point_group), strict=True)
-        return tuple(sorted({tuple(sorted(set(orbit))) for orbit in orbits}))
+        images = np.array([self.turned_bonds(operation) for operation in self.point_group])
+        orbits = {tuple(np.unique(of_one_bond).tolist()) for of_one_bond in images.T}
+        return tuple(sorted(orbits))
 
     @cache  # noqa: B019 (the few lattices live as long as the program)
     def frame(self, axis: str) -> Frame:
+        """How an array holds the lattice, if its x runs along the `axis` of this name."""
         axes = dict(self.axes)
         if axis not in axes:
             raise InputError(
@@ -149,10 +159,14 @@ class Lattice:
                 "axis out."
             )
         basis = np.array(self.basis, dtype=float)[:, axes[axis]]
+        # The steps to the nearest sites, as distances [step, coordinate].
         near = np.abs(np.array(list(product((-1, 0, 1), repeat=self.dimension))) @ basis)
-        moves = near > 1e-9
-        # Columns are the lattice's nearest planes; rows and layers are periods along y and z.
-        moves[:, 1:] &= moves.sum(axis=1, keepdims=True) == 1
-        pitch = near.min(axis=0, where=moves, initial=np.inf)
-        offsets = np.rint(basis / pitch * [1, 2, 1][: self.dimension]).astype(int)
-        return Frame(tuple(pitch.tolist()), int((offsets[:, 1] % 2).any()), offsets)
+        # Columns are the lattice's nearest planes, so any step along x counts. Rows and layers are
+        # periods, so a step counts only if it runs along y, or along z, alone.
+        counts = near > _ROUND_OFF
+        counts[:, 1:] &= counts.sum(axis=1, keepdims=True) == 1
+        pitch = near.min(axis=0, where=counts, initial=np.inf)
+        units_per_pitch = [1, 2, 1][: self.dimension]  # columns, half rows and layers
+        offsets = np.rint(basis / pitch * units_per_pitch).astype(int)
+        stagger = int((offsets[:, 1] % 2).any())
+        return Frame(tuple(pitch.tolist()), stagger, offsets)

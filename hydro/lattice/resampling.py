@@ -34,18 +34,25 @@ def split_bonds(fields: np.ndarray, grid: Grid) -> np.ndarray:
 
 
 def _corners(old: Grid, new: Grid) -> Iterator[tuple[list[np.ndarray], np.ndarray]]:
-    """The index in `old` of each corner around the sites of `new`, and its linear weight."""
+    """Multilinear interpolation: each corner of the cell of `old` around each site of `new`.
+
+    Yields the corner's index in `old` along each axis, and its weight. That is zero for a wall, and
+    for a corner outside the array.
+    """
     for corner in product((0, 1), repeat=old.kind.ndim):
         weight = np.ones(1)
-        index = list[np.ndarray]()
-        for k, (coordinate, size) in enumerate(zip(new.coordinates, old.kind.shape, strict=True)):
-            lift = index[0] % 2 * old.frame.stagger / 2 if k == 1 else 0.0
-            exact = np.round((coordinate - old.origin[k]) / old.pitch[k] - lift, 9)
-            whole = np.floor(exact).astype(int) + corner[k]
-            weight = weight * (1 - np.abs(exact - whole))
-            whole = whole % size if k and old.periodic else whole
-            index.append(np.clip(whole, 0, size - 1))
-            weight = weight * (index[k] == whole)
+        index: list[np.ndarray] = []
+        for axis, size in enumerate(old.kind.shape):
+            in_pitches = (new.coordinates[axis] - old.origin[axis]) / old.pitch[axis]
+            if axis == 1:  # the rows of an odd column may be staggered
+                in_pitches = in_pitches - index[0] % 2 * old.frame.stagger / 2
+            in_pitches = np.round(in_pitches, 9)  # a site that lies on a node gets that one alone
+            node = np.floor(in_pitches).astype(int) + corner[axis]
+            weight = weight * (1 - np.abs(in_pitches - node))
+            if axis and old.periodic:
+                node = node % size
+            index.append(np.clip(node, 0, size - 1))
+            weight = weight * (index[axis] == node)
         yield index, weight * (old.kind[*index] != WALL)
 
 
@@ -66,11 +73,12 @@ def average(rho: np.ndarray, fine: Grid, coarse: Grid, default: np.ndarray) -> n
     """
     corners = list(_corners(coarse, fine))
     free = fine.kind == FREE
-    whole = np.maximum(np.sum([weight for _, weight in corners], axis=0), 1e-300)
-    cells, room = np.zeros((2, coarse.kind.size))
+    total_weight = np.maximum(np.sum([weight for _, weight in corners], axis=0), 1e-300)
+    cells = np.zeros(coarse.kind.size)
+    room = np.zeros(coarse.kind.size)
     for index, weight in corners:
         node = np.broadcast_to(np.ravel_multi_index(index, coarse.kind.shape), free.shape)[free]
-        share = (weight / whole)[free]
+        share = (weight / total_weight)[free]
         cells += np.bincount(node, share * rho[free], len(cells))
         room += np.bincount(node, share, len(room))
     means = np.divide(cells, room, out=default.flatten(), where=room > 0)

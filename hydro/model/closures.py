@@ -12,8 +12,10 @@ from hydro.lattice.fields import Fields, cluster_fields
 from hydro.lattice.lattice import Lattice
 from hydro.validation import unquoted
 
-#: The most sites in a cluster, and its largest diameter.
-MAX_SITES, MAX_DIAMETER = 12, 400
+#: The most sites in a cluster.
+MAX_SITES = 12
+#: Its largest diameter, in steps.
+MAX_DIAMETER = 400
 
 
 class Closure(NamedTuple):
@@ -60,12 +62,9 @@ def as_diameters(value: Any) -> tuple[int, ...] | str:
         return "auto"
     given = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(given, str):
-        given = re.findall(r"[^\s,;\[\]()]+", given)
+        given = re.findall(r"[^\s,;\[\]()]+", given)  # all but separators and brackets
     numbers = list(map(unquoted, given if isinstance(given, list | tuple) else [given]))
-    whole = all(isinstance(n, Real) and not isinstance(n, bool) and n % 1 == 0 for n in numbers)
-    if not (
-        whole and 0 < len(numbers) < MAX_SITES and 1 <= min(numbers) <= max(numbers) <= MAX_DIAMETER
-    ):
+    if not (0 < len(numbers) < MAX_SITES and all(map(_is_diameter, numbers))):
         raise InputError(
             f'clusters = {value!r} is refused. Give "auto", or the largest diameters of the '
             f"clusters of 2, 3, ... sites, such as [8, 3, 2]: up to {MAX_SITES - 1} whole numbers "
@@ -77,3 +76,9 @@ def as_diameters(value: Any) -> tuple[int, ...] | str:
             "than the one before it, as in [8, 3, 2]."
         )
     return tuple(map(int, numbers))
+
+
+def _is_diameter(number: Any) -> bool:
+    if isinstance(number, bool) or not isinstance(number, Real):
+        return False
+    return number in range(1, MAX_DIAMETER + 1)

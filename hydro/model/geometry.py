@@ -34,6 +34,7 @@ End = Literal["source", "sink", "wall"]
 _MARGIN = 0.25
 #: The fewest grid steps that a coarse grid may have between two boundaries.
 _FEWEST_STEPS = 4
+#: The largest length or radius, in steps.
 _LARGEST = 10**9
 
 
@@ -87,27 +88,34 @@ class Cylinder(_WithReservoirs):
 
     def span(self) -> tuple[float, float]:
         """The ends, in lattice columns. A wall acts half a column inside its own sites."""
-        return 0.5 * (self.left == "wall"), self.length - 0.5 * (self.right == "wall")
+        low = 0.5 if self.left == "wall" else 0.0
+        high = self.length - (0.5 if self.right == "wall" else 0.0)
+        return low, high
 
     def grid(
         self, spacing: float = 1.0, reduced: bool = False, lattice: Lattice = TRIANGULAR
     ) -> Grid:
+        """Nodes `spacing` steps apart. A `reduced` grid has one for each column."""
         low, high = self.span()
-        first = low - spacing / 2 * (self.left == "wall")
-        steps = (high - first) / spacing
-        last = floor(steps + 1e-9) if self.right == "wall" else ceil(steps - 2 * _MARGIN) - 1
+        # A reservoir's node lies on it. A wall's lies half a grid step beyond where it acts.
+        first_column = low - spacing / 2 if self.left == "wall" else low
+        steps = (high - first_column) / spacing
+        if self.right == "wall":
+            free_columns = floor(steps + 1e-9)
+        else:
+            free_columns = ceil(steps - 2 * _MARGIN) - 1
         if spacing > 1 and (high - low) / spacing < _FEWEST_STEPS:
             raise InputError(
                 f"spacing = {spacing:g} is too coarse for a cylinder of length {self.length}. "
                 f"Use at most {max(1, (high - low) / _FEWEST_STEPS):g}."
             )
         rows = 1 if reduced else max(1, round(self.circumference / spacing))
-        shape = last + 2, *[rows] * (lattice.dimension - 1)
+        shape = free_columns + 2, *[rows] * (lattice.dimension - 1)
         check_size(prod(shape))
         kind = np.full(shape, FREE, dtype=np.int8)
         kind[0] = KIND_NAMES.index(self.left)
         kind[-1] = KIND_NAMES.index(self.right)
-        origin = (first * lattice.frame(self.axis).pitch[0],)
+        origin = (first_column * lattice.frame(self.axis).pitch[0],)
         return Grid(
             kind,
             spacing,
@@ -166,31 +174,39 @@ class Radial(_WithReservoirs):
                 f"spacing = {spacing:g} is too coarse for a source of radius {self.r_src:g} "
                 f"inside a sink at {self.r_snk:g}. Use at most {coarsest:g}."
             )
-        dx, *across = lattice.frame("perpendicular").pitch
-        if reduced:
-            check_size(columns := floor(self.r_snk / spacing / dx) + 2)
-            r = dx * spacing * np.arange(columns).reshape(-1, *[1] * len(across))
-            kind = np.select([r <= self.r_src, r > self.r_snk], [SOURCE, SINK], FREE).astype(
-                np.int8
-            )
-            return Grid(
-                kind,
-                spacing,
-                periodic=True,
-                reduced=True,
-                extends=True,
-                lattice=lattice,
-                reservoirs=self.reservoirs,
-            )
-        half = [2 * ceil((self.r_snk / spacing / dx + 1) / 2)]  # even, so the centre is a site
-        half += [ceil(self.r_snk / spacing / pitch) + 1 for pitch in across]
-        check_size(prod(2 * count + 1 for count in half))
-        kind = np.full([2 * count + 1 for count in half], FREE, dtype=np.int8)
-        origin = [-count * pitch for count, pitch in zip(half, [dx, *across], strict=True)]
-        unit = Grid(
-            kind, origin=tuple(origin), extends=True, lattice=lattice, reservoirs=self.reservoirs
+        return self._one_radius(spacing, lattice) if reduced else self._whole(spacing, lattice)
+
+    def _one_radius(self, spacing: float, lattice: Lattice) -> Grid:
+        dx = lattice.frame("perpendicular").pitch[0]
+        columns = floor(self.r_snk / spacing / dx) + 2
+        check_size(columns)
+        r = dx * spacing * np.arange(columns)
+        kind = np.select([r <= self.r_src, r > self.r_snk], [SOURCE, SINK], FREE)
+        kind = kind.astype(np.int8).reshape(columns, *[1] * (lattice.dimension - 1))
+        return Grid(
+            kind,
+            spacing,
+            periodic=True,
+            reduced=True,
+            extends=True,
+            lattice=lattice,
+            reservoirs=self.reservoirs,
         )
-        r = spacing * np.sqrt(np.rint(unit.radius**2))  # whole numbers, so the symmetry is exact
+
+    def _whole(self, spacing: float, lattice: Lattice) -> Grid:
+        """A box with a site at its centre, and sink all round its edge."""
+        pitch = lattice.frame("perpendicular").pitch
+        in_grid_steps = self.r_snk / spacing
+        # The nodes on either side of the centre. An even number of columns leaves it unstaggered.
+        half = [2 * ceil((in_grid_steps / pitch[0] + 1) / 2)]
+        half += [ceil(in_grid_steps / distance) + 1 for distance in pitch[1:]]
+        shape = [2 * count + 1 for count in half]
+        check_size(prod(shape))
+        kind = np.full(shape, FREE, dtype=np.int8)
+        origin = tuple(-count * distance for count, distance in zip(half, pitch, strict=True))
+        unit = Grid(kind, origin=origin, extends=True, lattice=lattice, reservoirs=self.reservoirs)
+        # At spacing 1, r² is a whole number. Rounding it makes the symmetry exact.
+        r = spacing * np.sqrt(np.rint(unit.radius**2))
         margin = _MARGIN * spacing if spacing > 1 else 0.0
         kind[r <= self.r_src + margin] = SOURCE
         kind[r > self.r_snk - margin] = SINK
@@ -222,26 +238,28 @@ class Mask(_WithReservoirs):
 
     def __post_init__(self) -> None:
         layers = mask_layers(self.layout)
-        object.__setattr__(self, "layout", layers if layers[1:] else layers[0])
+        object.__setattr__(self, "layout", layers if len(layers) > 1 else layers[0])
         object.__setattr__(self, "periodic", checked("periodic", self.periodic, bool))
         if not any("." in row for rows in layers for row in rows):
             raise InputError("The mask leaves no room: it has no free site. Mark some as free.")
 
     def __repr__(self) -> str:
-        counts = zip(self._kinds().shape[::-1], ("sites", "rows", "layers"), strict=False)
-        return f"Mask({' of '.join(reversed([f'{count} {name}' for count, name in counts]))})"
+        shape = self._kinds().shape
+        names = ("layers", "rows", "sites")[-len(shape) :]
+        counts = [f"{count} {name}" for count, name in zip(shape, names, strict=True)]
+        return f"Mask({' of '.join(counts)})"
 
     def _kinds(self) -> np.ndarray:
         """[row, column] or [layer, row, column]."""
-        flat = isinstance(self.layout[0], str)
-        return (
-            rows_to_kinds(self.layout) if flat else np.array(list(map(rows_to_kinds, self.layout)))
-        )
+        if isinstance(self.layout[0], str):
+            return rows_to_kinds(self.layout)
+        return np.array([rows_to_kinds(rows) for rows in self.layout])
 
     def grid(
         self, spacing: float = 1.0, reduced: bool = False, lattice: Lattice = TRIANGULAR
     ) -> Grid:
-        kind = np.flip(self._kinds(), axis=-2).T.copy()
+        """Every `spacing`-th site of the mask. It is never `reduced`."""
+        kind = np.flip(self._kinds(), axis=-2).T.copy()  # [column, row], with the top row last
         if kind.ndim != lattice.dimension:
             raise InputError(
                 f"The mask has {kind.ndim} dimensions, and the {lattice} lattice has "
@@ -257,6 +275,7 @@ class Mask(_WithReservoirs):
                 f"spacing = {spacing:g} does not fit the mask. Use a whole number"
                 + (f" that divides its period, {periods}." if self.periodic else ".")
             )
+        # The index −1, of a node outside the mask, finds the wall that is appended.
         coarse = np.append(kind, np.int8(WALL))[coarse_sites(fine, int(spacing))]
         return replace(fine, kind=coarse, spacing=spacing)
 
@@ -296,10 +315,10 @@ def geometry_from_settings(settings: Mapping[str, Any]) -> Geometry:
         values["layout"] = values.pop("file")
     for field in dataclasses.fields(_GEOMETRIES[name]):
         if field.default is dataclasses.MISSING and field.name not in values:
-            key, flag = ("file", "mask") if name == "mask" else (field.name, field.name)
+            key = "file" if name == "mask" else field.name
+            flag = "mask" if name == "mask" else field.name.replace("_", "-")
             raise InputError(
-                f"The {name} geometry needs {key}. "
-                f"Set it under [geometry] or with --{flag.replace('_', '-')}."
+                f"The {name} geometry needs {key}. Set it under [geometry] or with --{flag}."
             )
     return _GEOMETRIES[name](**values)
 

@@ -22,7 +22,9 @@ def separations(lattice: Lattice, largest: float) -> dict[float, np.ndarray]:
 
     A vector and its opposite are both listed.
     """
-    reach = floor(largest * np.linalg.norm(np.linalg.inv(lattice.basis), axis=0).max() + 1e-9)
+    # A box of lattice vectors that holds every one of that length or less.
+    coordinates_per_step = np.linalg.norm(np.linalg.inv(lattice.basis), axis=0).max()
+    reach = floor(largest * coordinates_per_step + 1e-9)
     box = np.indices((2 * reach + 1,) * lattice.dimension).reshape(lattice.dimension, -1).T - reach
     squares = lattice.squared_length(box)
     wanted = np.unique(squares[(squares > 0) & (squares <= largest**2 + 1e-9)])

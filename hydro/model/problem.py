@@ -131,20 +131,25 @@ class Problem(Readable):
             raise InputError(
                 f"{quoted(self.geometry)} is no geometry. Give one such as hydro.Cylinder(200)."
             )
-        own = "rule", "geometry", "times", "start", "spacing", "engine", "closure"
-        check_fields(self, skip=(*own, "clusters", "cumulants"))
+        read_here = "rule", "geometry", "times", "start", "spacing", "engine", "closure"
+        check_fields(self, skip=(*read_here, "clusters", "cumulants"))
         engines = [name for name, engine in ENGINES.items() if engine.general]
-        object.__setattr__(self, "engine", choice("engine", self.engine, engines))
-        object.__setattr__(self, "closure", choice("closure", self.closure, CLOSURES))
-        object.__setattr__(self, "clusters", as_diameters(self.clusters))
-        automatic = str(self.cumulants).strip().lower() == "auto"
-        cumulants = "auto" if automatic else checked("cumulants", self.cumulants, bool)
-        object.__setattr__(self, "cumulants", cumulants)
+        self._set("engine", choice("engine", self.engine, engines))
+        self._set("closure", choice("closure", self.closure, CLOSURES))
+        self._set("clusters", as_diameters(self.clusters))
+        self._set("cumulants", _cumulants(self.cumulants))
         if isinstance(self.geometry, Cylinder):
             self.lattice.frame(self.geometry.axis)  # refuses an axis that the lattice lacks
-        object.__setattr__(self, "spacing", _spacing(self.spacing))
-        object.__setattr__(self, "start", as_start(self.start, self.geometry, self.lattice))
-        object.__setattr__(self, "times", _times(self.times))
+        self._set("spacing", _spacing(self.spacing))
+        self._set("start", as_start(self.start, self.geometry, self.lattice))
+        self._set("times", _times(self.times))
+        self._check_times()
+
+    def _set(self, name: str, value: Any) -> None:
+        """Replace a setting by its checked value, although the class is frozen."""
+        object.__setattr__(self, name, value)
+
+    def _check_times(self) -> None:
         if self.steady == bool(self.times):
             raise InputError(
                 "Give either times (--times 100,400) or steady = true (--steady)"
@@ -198,6 +203,7 @@ class Problem(Readable):
         return "Problem", list(rows.items())
 
 
+#: The keys of `[run]`: every setting after the rule and the geometry.
 RUN_KEYS = tuple(field.name for field in dataclasses.fields(Problem))[2:]
 
 
@@ -209,6 +215,12 @@ def require_problem(value: Any) -> Problem:
     if isinstance(value, str | os.PathLike):
         remedy = "Read a problem file with hydro.load first."
     raise InputError(f"{quoted(value)} is no problem. {remedy}")
+
+
+def _cumulants(value: Any) -> bool | str:
+    if str(value).strip().lower() == "auto":
+        return "auto"
+    return checked("cumulants", value, bool)
 
 
 def _spacing(value: Any) -> float | str:
@@ -224,6 +236,7 @@ def _spacing(value: Any) -> float | str:
 
 
 def _times(value: Any) -> tuple[float, ...]:
+    """In order and each once, from a number, a range or any iterable, which may be endless."""
     if isinstance(value, Mapping):
         value = range_values("times", value)
     value = value.tolist() if hasattr(value, "tolist") else value

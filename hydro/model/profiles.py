@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from hydro.lattice.catalogue import lattice_setting
+from hydro.lattice.fields import reported_fields
 from hydro.lattice.grid import FREE, Grid
 from hydro.lattice.resampling import centre_bonds
 from hydro.model.geometry import Geometry, Radial
@@ -29,20 +30,17 @@ def profile_bins(geometry: Geometry, grid: Grid) -> tuple[np.ndarray, np.ndarray
     A bin is a column or, in the radial geometry, an annulus or shell one grid step thick.
     """
     free = grid.kind == FREE
-    round_bins = isinstance(geometry, Radial) and not grid.reduced
-    ring = np.nonzero(free)[0]
-    position = grid.x[ring]
-    if round_bins:
-        position = grid.radius[free]
-        ring = np.ceil(position / grid.spacing - 1e-9)
-    _, first, label, count = np.unique(
-        ring, return_index=True, return_inverse=True, return_counts=True
-    )
     bins = np.full(free.shape, -1)
+    if isinstance(geometry, Radial) and not grid.reduced:
+        r = grid.radius[free]
+        annulus = np.ceil(r / grid.spacing - 1e-9)  # a site on an edge belongs to the inner one
+        label = np.unique(annulus, return_inverse=True)[1]
+        positions = np.bincount(label, r) / np.bincount(label)
+    else:
+        columns, label = np.unique(np.nonzero(free)[0], return_inverse=True)
+        positions = grid.x[columns]
     bins[free] = label
-    if round_bins:
-        return bins, np.bincount(label, position) / count
-    return bins, position[first]
+    return bins, positions
 
 
 def profiles(result: xr.Dataset) -> pd.DataFrame:
@@ -71,7 +69,7 @@ def profiles(result: xr.Dataset) -> pd.DataFrame:
     bins, x = profile_bins(result_geometry(result), grid)
     free = bins >= 0
     times = result["t"].values
-    names = grid.lattice.field_names
+    names = reported_fields(grid.lattice).names
     label = bins[free]
     means = np.empty((len(times), len(names), len(x)))
     count = np.bincount(label)

@@ -15,6 +15,7 @@ from hydro import __version__
 from hydro.errors import warn
 from hydro.io.netcdf import FORMAT_VERSION, MAX_VALUES
 from hydro.lattice.catalogue import lattice_setting
+from hydro.lattice.fields import reported_fields
 from hydro.lattice.grid import KIND_NAMES, Grid, TooLarge
 from hydro.model.closures import CLOSURES
 from hydro.model.engines import ENGINES
@@ -25,7 +26,7 @@ from hydro.model.start_warnings import start_warnings
 
 
 def check_result_size(problem: Problem, grid: Grid) -> None:
-    values = len(grid.lattice.field_names) * len(problem.output_times) * grid.kind.size
+    values = len(reported_fields(grid.lattice)) * len(problem.output_times) * grid.kind.size
     if values > MAX_VALUES:
         raise TooLarge(
             f"The result would hold {values:,} numbers, past the limit of {MAX_VALUES:,}. "
@@ -39,7 +40,10 @@ def space_dims(grid: Grid) -> tuple[str, ...]:
 
 def _squeezed(array: np.ndarray, grid: Grid) -> np.ndarray:
     """An array [..., *grid] with only the `space_dims` left."""
-    return array.reshape(array.shape[: 1 - grid.kind.ndim]) if grid.reduced else array
+    if not grid.reduced:
+        return array
+    axes_across = grid.kind.ndim - 1
+    return array.reshape(array.shape[:-axes_across])
 
 
 def field_variables(fields: np.ndarray, grid: Grid, suffix: str = "") -> dict[str, Any]:
@@ -66,50 +70,77 @@ def make_result(
     times = problem.output_times[: len(fields)]
     dims = space_dims(grid)
     variables = field_variables(fields, grid)
-    flags = {"flag_values": np.arange(4, dtype=np.int8), "flag_meanings": " ".join(KIND_NAMES)}
+    flags = {
+        "flag_values": np.arange(len(KIND_NAMES), dtype=np.int8),
+        "flag_meanings": " ".join(KIND_NAMES),
+    }
     variables["kind"] = (dims, _squeezed(grid.kind, grid), flags)
+    coords = _coordinates(times, grid)
+
+    # A uniform start is a number among the settings. Any other is stored as a variable.
+    settings = problem_settings(replace(problem, engine=engine, start=None))
+    first_density: Any = problem.start.density
+    if problem.start.uniform:
+        settings["run"]["start"] = start_settings(problem.start)
+    else:
+        settings["run"]["start"] = "stored"
+        start = problem.start.sample(grid, bonds=ENGINES[engine].on_lattice)
+        variables["start"] = (("field", *dims), _squeezed(start, grid), {"t": problem.start.t})
+        coords["field"] = np.arange(len(start))
+        first_density = start[0]
+
+    warnings = [
+        *start_warnings(problem, grid, first_density),
+        *warnings,
+        *_without_distant_pairs(problem, engine),
+    ]
+    for warning in warnings:
+        warn(warning, stacklevel=3)
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "engine": engine,
+        **lattice_setting(grid.lattice),
+        "status": "complete" if len(times) == len(problem.output_times) else "partial",
+        "spacing": float(grid.spacing),
+        "problem": json.dumps(settings),
+        "versions": json.dumps(_versions()),
+        "statistics": json.dumps(statistics),
+        "warnings": json.dumps(warnings),
+    }
+    return xr.Dataset(variables, coords, attributes)
+
+
+def _coordinates(times: Sequence[float], grid: Grid) -> dict[str, Any]:
+    dims = space_dims(grid)
     coords: dict[str, Any] = {
         "t": ("t", np.array(times, dtype=float), {"units": "attempts"}),
         "x": ("x", grid.x, {"units": "lattice steps"}),
         "direction": np.arange(len(grid.lattice.bonds)),
     }
-    if "row" in dims:
-        y = grid.y.reshape(*grid.kind.shape[:2], -1)[..., 0].copy()
-        coords["y"] = (dims[:2], y, {"units": "lattice steps"})
+    if "row" in dims:  # y depends on the column too, where odd ones are staggered
+        y = grid.y[..., 0] if "layer" in dims else grid.y
+        coords["y"] = (("x", "row"), y.copy(), {"units": "lattice steps"})
     if "layer" in dims:
         coords["z"] = ("layer", grid.coordinates[2].ravel(), {"units": "lattice steps"})
-    settings = problem_settings(replace(problem, engine=engine, start=None))
-    settings["run"]["start"] = start_settings(problem.start) if problem.start.uniform else "stored"
-    rho: Any = problem.start.density
-    if not problem.start.uniform:
-        start = problem.start.sample(grid, bonds=ENGINES[engine].on_lattice)
-        variables["start"] = (("field", *dims), _squeezed(start, grid), {"t": problem.start.t})
-        coords["field"] = np.arange(len(start))
-        rho = start[0]
-    warnings = [*start_warnings(problem, grid, rho), *warnings]
-    if problem.pair_distance and ENGINES[engine].closed and CLOSURES[problem.closure].has_pdes:
-        warnings.append(
-            f"The {problem.closure} closure has no distant pairs, so this result holds no pair "
-            'correlation. Use closure = "cluster" with engine = "ode", or engine = "ca".'
-        )
-    libraries = [name for name in ("numpy", "scipy", "numba", "xarray") if name in sys.modules]
-    versions = {name: sys.modules[name].__version__ for name in libraries}
-    for warning in warnings:
-        warn(warning, stacklevel=3)
-    return xr.Dataset(
-        variables,
-        coords,
-        {
-            "format_version": FORMAT_VERSION,
-            "engine": engine,
-            **lattice_setting(grid.lattice),
-            "status": "complete" if len(times) == len(problem.output_times) else "partial",
-            "spacing": float(grid.spacing),
-            "problem": json.dumps(settings),
-            "versions": json.dumps(
-                {"hydrolimit": __version__, "python": sys.version.split()[0], **versions}
-            ),
-            "statistics": json.dumps(statistics),
-            "warnings": json.dumps(list(warnings)),
-        },
-    )
+    return coords
+
+
+def _without_distant_pairs(problem: Problem, engine: str) -> list[str]:
+    """A warning if the pair correlation was asked of a closure that has none."""
+    if not (
+        problem.pair_distance and ENGINES[engine].closed and CLOSURES[problem.closure].has_pdes
+    ):
+        return []
+    return [
+        f"The {problem.closure} closure has no distant pairs, so this result holds no pair "
+        'correlation. Use closure = "cluster" with engine = "ode", or engine = "ca".'
+    ]
+
+
+def _versions() -> dict[str, str]:
+    """Ours, Python's, and those of the numerical libraries that have been loaded."""
+    versions = {"hydrolimit": __version__, "python": sys.version.split()[0]}
+    for name in ("numpy", "scipy", "numba", "xarray"):
+        if name in sys.modules:
+            versions[name] = sys.modules[name].__version__
+    return versions

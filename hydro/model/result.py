@@ -12,6 +12,7 @@ import numpy as np
 
 from hydro.errors import InputError
 from hydro.lattice.catalogue import TRIANGULAR, as_lattice
+from hydro.lattice.fields import reported_fields
 from hydro.lattice.grid import Grid
 from hydro.lattice.lattice import Lattice
 from hydro.model.engines import ENGINES, Engine
@@ -23,11 +24,12 @@ from hydro.validation import quoted
 if TYPE_CHECKING:
     import xarray as xr
 
-#: The variables that have a value at each time, and those that have one for the whole run.
+#: The variables that have a value at each time.
 _TIMED = (
     *("rho", "rho_err", "C", "C_err", "profile_err", "profile_groups", "configuration"),
     *("pair_correlation", "pair_correlation_err"),
 )
+#: Those that have one for the whole run.
 _TIMELESS = ("kind", "start")
 _WHOLE = "Give it whole; times may be selected."
 
@@ -39,6 +41,7 @@ def require_result(value: Any) -> xr.Dataset:
 
 
 def _stored(result: xr.Dataset) -> dict[str, dict[str, Any]]:
+    """The sections of the problem that a result carries. Anything but a result is refused."""
     if not hasattr(result, "data_vars"):
         raise InputError(
             f"{quoted(result)} is not a hydrolimit result. Give the whole Dataset that an engine "
@@ -112,6 +115,7 @@ def result_engine(result: xr.Dataset) -> Engine:
 
 
 def result_grid(result: xr.Dataset) -> Grid:
+    """The grid on which the result was solved. One that has been cut in space is refused."""
     geometry = result_geometry(result)
     reduced = "row" not in result.dims
     grid = geometry.grid(float(result.attrs["spacing"]), reduced, result_lattice(result))
@@ -139,7 +143,8 @@ def result_settings(result: xr.Dataset) -> dict[str, dict[str, Any]]:
     settings = _stored(result)
     if settings["run"]["start"] == "stored":
         result = standard_result(result)
-        start = result_variable(result, "start", field=len(result_lattice(result).field_names))
+        fields = reported_fields(result_lattice(result))
+        start = result_variable(result, "start", field=len(fields))
         if "t" not in start.attrs:
             raise InputError(f"The result's start has lost its attribute t. {_WHOLE}")
         settings["run"]["start"] = result_start(result, start.values, float(start.attrs["t"]))

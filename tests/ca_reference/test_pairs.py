@@ -12,8 +12,6 @@ import ode_lattice
 from ca_reference.ensemble import simulate
 from ca_reference.tally import finish, merge
 
-pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
-
 TINY = hydro.Problem(
     hydro.adhesion(0.4, proliferation=0.05),
     hydro.Cylinder(4, circumference=4),

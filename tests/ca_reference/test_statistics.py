@@ -36,7 +36,6 @@ def _clock(geometry, **settings):
     ],
     ids=["cylinder", "radial", "mask", "steady"],
 )
-@pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 def test_error_bars_cover_the_truth_at_their_nominal_rate(deviations, problem):
     exact = ca_reference.solve_exact(problem)
     truth = hydro.profiles(exact)[list(FIELDS)].values

@@ -10,8 +10,6 @@ import analysis
 import hydro
 from hydro.pde.effective_radius import effective_radii
 
-pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
-
 
 def onsager(q):
     """C of adhesion on `square` at ρ = 1/2: a quarter of the Ising neighbours' correlation."""

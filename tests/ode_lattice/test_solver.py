@@ -15,7 +15,6 @@ REFERENCES = {
     "adhesion_q0.2_L75": (hydro.adhesion(0.2), 75),
     "linear_1_0.5_-0.1_L36": (hydro.linear(1, 0.5, -0.1), 36),
 }
-pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 
 
 @pytest.mark.parametrize("method", ["BDF", "Radau", "LSODA", "RK4"])

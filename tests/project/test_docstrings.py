@@ -48,7 +48,6 @@ def test_a_public_name_documents_its_parameters_and_what_it_returns(name):
         assert "\nReturns\n-------\n" in text
 
 
-@pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 @pytest.mark.parametrize(
     "name",
     [name for name in PUBLIC if name in MAIN_ENTRIES or ">>>" in own_docstring(PUBLIC[name])],

@@ -65,7 +65,6 @@ def flags_of(name):
     return {"--help", *(flag for parameter in command.params for flag in parameter.opts)}
 
 
-@pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 @pytest.mark.parametrize("page, left_out", list(runs()))
 def test_the_examples_of_a_page_run(page, left_out, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -135,7 +134,6 @@ def test_the_problem_reference_has_every_key_flag_and_lattice():
     assert [flag for flag in others if f"`{flag}" not in page] == []
 
 
-@pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 def test_the_results_reference_has_every_variable_and_attribute():
     box = hydro.Cylinder(4, circumference=6, full_2d=True)
     rule = hydro.exclusion(lattice="cubic")

@@ -25,7 +25,6 @@ RELEASED = Path(__file__).resolve().parents[1] / "data" / "released"
 RELEASES = sorted(path for path in RELEASED.iterdir() if path.is_dir())
 
 # Each case is held against its stored numbers. Whether it deserves a warning is tested elsewhere.
-pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 
 each_result = pytest.mark.parametrize(
     "path", sorted(RELEASED.glob("*/*.nc")), ids=lambda path: f"{path.parent.name}-{path.stem}"

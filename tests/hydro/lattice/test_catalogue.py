@@ -75,7 +75,6 @@ def test_a_start_from_another_lattice_is_refused():
             replace(replace(problem, start=start), rule=square)
 
 
-@pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 @pytest.mark.parametrize("lattice", LATTICES)
 @pytest.mark.parametrize("kind", ["cylinder", "radial", "mask"])
 def test_a_run_goes_on_from_its_saved_result_as_if_unbroken(lattice, kind, tmp_path):

@@ -8,7 +8,6 @@ import xarray as xr
 import hydro
 import ode_lattice
 
-pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 PROBLEMS = [
     hydro.Problem(hydro.gap(0.9), hydro.Cylinder(20), [5, 50]),
     hydro.Problem(hydro.adhesion(0.2), hydro.Radial(2, 8), steady=True),
