@@ -100,6 +100,7 @@ def test_asking_for_pairs_changes_no_other_number_and_parts_merge_to_the_bit():
 
 
 @pytest.mark.parametrize("replicas", [1, 2])
+@pytest.mark.filterwarnings("ignore:.*Too few replicas:hydro.HydroWarning")
 def test_what_too_few_replicas_cannot_give_is_nan(replicas):
     result = ca_reference.solve(replace(TINY, replicas=replicas))
     assert result["pair_correlation_err"].isnull().all()

@@ -135,6 +135,7 @@ def test_a_lone_cell_spreads_with_a_quarter_of_its_rate(scheme, rate):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("case", ["full", "empty", "q = 1", "lone cell"])
+@pytest.mark.filterwarnings("ignore:.*no source and the start is empty:hydro.HydroWarning")
 def test_a_lattice_where_nothing_can_move_returns_at_any_time(scheme, case):
     closed = hydro.Cylinder(8, circumference=4, left="wall", right="wall", full_2d=True)
     lone = np.zeros((9, 4))

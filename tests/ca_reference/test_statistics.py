@@ -124,6 +124,7 @@ def test_the_relaxation_time_is_that_of_the_slowest_cosine():
         assert relaxation_time(domain) == pytest.approx(1.5 / (1 - np.cos(wavenumber)), rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*depends on the circumference:hydro.HydroWarning")
 def test_a_slow_rule_is_given_a_longer_burn_in():
     # Crowded cells are slow, and the source crowds the lattice. In the end it is full.
     rule = hydro.table(lambda m, n: 0.02 if m else 1)

@@ -44,6 +44,7 @@ def test_the_cluster_closure_has_onsagers_correlation_at_weak_adhesion():
 
 @pytest.mark.parametrize("engine", ["pde", "ode"])
 @pytest.mark.parametrize("lattice", ["square", "square-moore", "cubic"])
+@pytest.mark.filterwarnings("ignore:.*related cells side by side:hydro.HydroWarning")
 def test_a_uniform_population_with_death_is_logistic_in_mean_field(lattice, engine):
     rule = hydro.exclusion(lattice=lattice, proliferation=0.03, death=0.01)
     box = hydro.Cylinder(200, left="wall", right="wall")
@@ -55,6 +56,7 @@ def test_a_uniform_population_with_death_is_logistic_in_mean_field(lattice, engi
 
 
 @pytest.mark.parametrize(("lattice", "D"), [("square", 1 / 4), ("cubic", 1 / 6)])
+@pytest.mark.filterwarnings("ignore:.*led by single cells:hydro.HydroWarning")
 def test_a_front_with_death_moves_at_fishers_speed(lattice, D):
     """2√(D(λ − d)), less Bramson's lag, with Ebert and van Saarloos' next term."""
     rule = hydro.exclusion(lattice=lattice, proliferation=3e-4, death=1e-4)
@@ -69,6 +71,7 @@ def test_a_front_with_death_moves_at_fishers_speed(lattice, D):
     assert advance == pytest.approx(expected, rel=1e-3)  # the lag itself is 0.6%
 
 
+@pytest.mark.filterwarnings("ignore:.*too steep for spacing:hydro.HydroWarning")
 def test_the_steady_density_around_a_sphere_falls_as_one_over_r():
     problem = hydro.Problem(
         hydro.exclusion(lattice="cubic"), hydro.Radial(24, 96, full_2d=True), steady=True

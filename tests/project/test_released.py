@@ -62,6 +62,7 @@ def test_a_released_result_opens_whole_and_is_drawn(path, cli):
 
 
 @each_result
+@pytest.mark.filterwarnings("ignore:.*too steep for the continuum:hydro.HydroWarning")
 def test_the_problem_in_a_released_result_gives_that_result_again(path):
     again = analysis.solve(hydro.load(path))
     raw = stored(path)

@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 from sympy import QQ, ring
 
-from hydro.derivation.continuum import CROSS, FIRST, SECOND, VALUE, equations
-from hydro.derivation.lattice_equations import lattice_equation
+from hydro.derivation.continuum import CROSS, FIRST, SECOND, VALUE, continuum_equations
+from hydro.derivation.lattice_equations import rate_of_change
 from hydro.derivation.polynomial import DENOMINATOR
+from hydro.lattice.catalogue import TRIANGULAR
+from hydro.model.contact_rule import contact_mechanism
 
+MECHANISM = contact_mechanism(TRIANGULAR)
 JETS = ("", "_1", "_2", "_11", "_12", "_22")
 RING, *_SYMBOLS = ring([f"{u}{jet}" for u in ("rho", "C0", "C1", "C2") for jet in JETS], QQ)
 E = [np.array(e, dtype=object) for e in ((1, 1), (1, 0), (0, 1))]  # in the basis e1, e2
@@ -120,7 +123,7 @@ def appendix_correlation(parameter, j, vectors=None, lost_factor=r, r_to_xi=1):
 
 
 def ours(parameter, field):
-    return derived(equations("pair").expanded[field], rates(parameter))
+    return derived(continuum_equations(MECHANISM, "pair").expanded[field], rates(parameter))
 
 
 @pytest.mark.parametrize("parameter", RATES)
@@ -135,7 +138,7 @@ def test_correlation_equation_has_every_term_of_the_corrected_appendix(parameter
 
 
 def test_correction_1_the_lattice_equation_keeps_the_jump_along_the_bond_itself():
-    terms = {m: int(c @ rates("alpha")) for m, c in lattice_equation("pair", 1).items()}
+    terms = {m: int(c @ rates("alpha")) for m, c in rate_of_change(MECHANISM, "pair", 1).items()}
     without_C = {m: c / DENOMINATOR for m, c in terms.items() if c and not any(v[0] for v in m)}
     i = (0, 0, 0)
     j = (0, 1, 1)
@@ -166,7 +169,7 @@ def test_correction_4_the_gamma_source_has_r_to_the_plus_xi():
 @pytest.mark.parametrize("closure", ["pair", "mean-field"])
 def test_flux_form_equals_the_expanded_density_equation_for_any_rule(closure):
     table = [*np.random.default_rng(1).integers(1, 1000, 14).tolist()]
-    system = equations(closure)
+    system = continuum_equations(MECHANISM, closure)
     total = derived(system.local[0], table)
     for e, along in zip(E, system.flux, strict=True):
         for field, polynomial in zip(FIELDS, along, strict=False):

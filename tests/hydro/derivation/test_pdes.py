@@ -9,8 +9,8 @@ import pytest
 import sympy
 
 import hydro
-from hydro.derivation.continuum import CROSS, FIRST, SECOND, VALUE, equations
-from hydro.derivation.polynomial import for_rule
+from hydro.derivation.continuum import CROSS, FIRST, SECOND, VALUE, continuum_equations
+from hydro.derivation.polynomial import for_model
 
 DIGITS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹₀₁₂₃₄₅₆₇₈₉", "0123456789" * 2)
 FIELD = "(?:ρ|C[⁰¹²³](?!_eq))"
@@ -71,10 +71,12 @@ def test_the_printed_equations_and_their_rotations_are_the_derived_ones(case):
     numbers |= {k: rule.parameters.get(name) for k, name in LETTERS.items()}
     numbers["λ"] = rule.proliferation
     state = defaultdict(np.random.default_rng(2).random)
-    derived = equations("pair", rule.lattice)
+    derived = continuum_equations(rule.model.mechanism, "pair")
 
     def exact(polynomial):
-        return sum(c * prod(state[v] for v in m) for m, c in for_rule(polynomial, rule).items())
+        return sum(
+            c * prod(state[v] for v in m) for m, c in for_model(polynomial, rule.model).items()
+        )
 
     same = list(range(len(rule.lattice.bonds)))
     turns = re.findall(r"replace the directions [\d, ]+ by ([\d, ]+)", " ".join(text.split()))
@@ -131,7 +133,9 @@ def test_the_sympy_rate_of_a_correlation_is_the_derived_one():
             return nabla(u, 1) * nabla(fields[k], 2) - nabla(u, 2) * nabla(fields[k], 1)
         return [u, nabla(u, k), nabla(nabla(u, k), k)][kind]
 
-    terms = for_rule(equations("pair").local[2], rule).items()
+    terms = for_model(
+        continuum_equations(rule.model.mechanism, "pair").local[2], rule.model
+    ).items()
     place = {x: 0.3, y: 0.2}
     expected = sum(c * prod(float(variable(*v).xreplace(place)) for v in m) for m, c in terms)
     rate = hydro.equations(rule).rates["C1"]

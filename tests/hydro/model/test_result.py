@@ -17,6 +17,7 @@ PROBLEMS = [
 
 @pytest.mark.parametrize("engine", [hydro, ode_lattice])
 @pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.filterwarnings("ignore:.*too steep for the continuum:hydro.HydroWarning")
 def test_a_saved_result_opens_in_plain_xarray_and_holds_its_whole_problem(
     tmp_path, engine, problem
 ):
@@ -41,6 +42,7 @@ def test_a_profile_table_has_the_free_columns_at_full_precision(tmp_path):
     np.testing.assert_array_equal(late["C1"], (C1[:19] + C1[1:20]) / 2)
 
 
+@pytest.mark.filterwarnings("ignore:.*too steep for the continuum:hydro.HydroWarning")
 def test_a_radial_profile_lies_at_the_mean_radius_of_each_annulus():
     table = hydro.profiles(hydro.solve(PROBLEMS[1]))
     assert table["x"][0] == pytest.approx((12 * np.sqrt(7) + 6 * 3) / 18)  # the sites in (2, 3]
