@@ -1,15 +1,24 @@
-"""The weights of the second-order differences along one lattice direction."""
+"""The weights of the second-order central differences along one lattice direction."""
 
 from __future__ import annotations
 
 from functools import cache
+from typing import NamedTuple
 
 from hydro.cache.values import cached_on_disk
 
 
+class Weights(NamedTuple):
+    """The weights of the nodes at −1, 0 and +1 steps."""
+
+    behind: float
+    here: float
+    ahead: float
+
+
 @cache
-def weights(order: int) -> list[float]:
-    """Weights of the nodes at −1, 0 and +1 steps. Cached, because findiff is slow to import."""
+def central_weights(order: int) -> Weights:
+    """For the derivative of this order. They are kept on disk, since findiff is slow to import."""
 
     def compute() -> list[float]:
         from findiff import coefficients
@@ -17,4 +26,4 @@ def weights(order: int) -> list[float]:
         exact = coefficients(order, offsets=[-1, 0, 1], symbolic=True)["coefficients"]
         return [float(weight) for weight in exact]
 
-    return cached_on_disk(f"weights-{order}", compute)
+    return Weights(*cached_on_disk(f"weights-{order}", compute))

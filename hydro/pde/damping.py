@@ -1,6 +1,7 @@
-"""The term κ Σ_lm W_lm ∇_l² C^m, of fourth order, that the scheme adds to ∂tρ.
+"""The term κ Σ_lm W_lm ∇_l² C^m, which the scheme adds to ∂tρ.
 
-Where lone cells hardly move, the shortest waves of the grid would otherwise grow at small ρ.
+Where lone cells hardly move, the shortest waves of the grid would otherwise grow at small ρ. The
+term is of fourth order, so it is beyond what the PDEs keep. l and m run over the lattice's bonds.
 """
 
 from __future__ import annotations
@@ -10,17 +11,29 @@ from functools import cache
 import numpy as np
 
 from hydro.lattice.lattice import Lattice
-from hydro.model.rule import Rule
+from hydro.model.contact_rule import as_contact_rule, why_not_contact_rule
+from hydro.model.model import Model
+
+#: The damping fades out as a lone cell's rate T[0][0] rises to T[1][0] over this.
+_SLOWNESS_OF_LONE_CELLS = 50
+#: κ/T[1][0] for each contact that a jump can keep. It is the least that serves at gap p = 1.
+_STRENGTH_PER_KEPT_CONTACT = 1 / 8
 
 
-def damping(rule: Rule) -> float:
-    """κ, per attempt. It fades out as T[0][0] reaches T[1][0]/50.
+def damping(model: Model) -> float:
+    """κ, per attempt.
 
-    T[1][0]/8 for each contact that a jump can keep is the least that serves at gap p = 1.
+    It is tuned for rules of the paper's form, T[m][n]. Any other model gets none, and
+    `hydro.pde.stability` warns if its short waves grow.
     """
-    alone = rule.rates[0, 0]
-    accompanied = rule.rates[1:2, 0].max(initial=0.0)
-    return max(0.0, accompanied - 50 * alone) * (len(rule.rates) - 1) / 8
+    if why_not_contact_rule(model):
+        return 0.0
+    T = as_contact_rule(model).T
+    most_kept = len(T) - 1
+    if most_kept == 0:
+        return 0.0
+    excess = max(0.0, T[1, 0] - _SLOWNESS_OF_LONE_CELLS * T[0, 0])
+    return excess * most_kept * _STRENGTH_PER_KEPT_CONTACT
 
 
 @cache
@@ -34,7 +47,11 @@ def damping_weights(lattice: Lattice) -> list[list[float]]:
     weights = np.eye(len(lattice.bonds))
     for alike in lattice.bond_classes:
         weights[np.ix_(alike, alike)] -= 1 / len(alike)
-    axes = lattice.squared_length(lattice.bonds) == 1
-    if not axes.all():
-        weights += np.outer(np.where(axes, -2, 1), axes / axes.sum()) / 4
+    is_axis = lattice.squared_length(lattice.bonds) == 1
+    if not is_axis.all():
+        # The diagonals' second differences, less twice the axes', are ∂x²∂y².
+        mixed_derivative = np.where(is_axis, -2, 1)
+        mean_over_axes = is_axis / is_axis.sum()
+        # This makes the second part κ ∂x²∂y²(C⁰ + C¹)/8.
+        weights += np.outer(mixed_derivative, mean_over_axes) / 4
     return weights.tolist()

@@ -1,4 +1,10 @@
-"""The PDEs on a grid, as a system of ODEs."""
+"""The PDEs on a grid, as a system of ODEs: the method of lines.
+
+The nodes are sorted into groups that run the same program (see `hydro.pde.scheme`). For each
+group, this module lists the slots from which every node reads the program's inputs. A *slot* is an
+index into one array of values, which holds the unknowns and then some constants: the reservoirs'
+densities, and the numbers of the edges at the boundaries.
+"""
 
 from __future__ import annotations
 
@@ -7,12 +13,15 @@ import numpy as np
 from hydro.integration.groups import Group, NativeGroup
 from hydro.integration.nodes import Nodes, node_count
 from hydro.integration.system import System
+from hydro.lattice.fields import Fields
 from hydro.lattice.grid import FREE, WALL, Grid, check_size
 from hydro.model.closures import CLOSURES
 from hydro.model.folding import site_folding
+from hydro.model.model import Model
 from hydro.model.problem import Problem
-from hydro.pde.boundaries import edges, mirror_weights
-from hydro.pde.scheme import CUT, PLAIN, WALLED, node_map, stencil_places
+from hydro.pde.boundaries import PLAIN, WALLED, Edges, find_edges, mirror_weights
+from hydro.pde.differences import first_at_each_place, separate_places, stencil_places
+from hydro.pde.scheme import node_scheme
 
 #: Nodes with unknowns of their own. In a radial problem, symmetric sites share one.
 MAX_NODES = 2_000_000
@@ -23,69 +32,104 @@ _NATIVE_NODES = 5000
 def discretise(
     problem: Problem, grid: Grid, start: np.ndarray, shortcuts: bool = True
 ) -> tuple[Nodes, System]:
-    """Without `shortcuts`, no symmetry is used and the scheme is interpreted on any grid."""
+    """The grid's nodes, and the ODEs of their unknowns, for a `start` [field, *grid].
+
+    Without `shortcuts`, no symmetry is used and the scheme is interpreted on any grid.
+    """
     fields = CLOSURES[problem.closure].fields(grid.lattice)
     folding = site_folding(problem, grid, start, fields, on_bonds=False) if shortcuts else None
     check_size(node_count(grid, folding), MAX_NODES, "The PDE grid, without its symmetric copies,")
     nodes = Nodes(grid, start, fields, folding)
-    kind, conductance, reach = edges(problem.geometry, nodes)
-    walled = kind == WALL
-    contacts = len(grid.lattice.contacts)
-    variety = np.where(((conductance != 1) | (reach != 1)).any(axis=1), CUT, PLAIN)
-    variety[walled.any(axis=1)] = WALLED
-    constants = nodes.constants
-    left = np.ones(len(variety), dtype=bool)
+    edges = find_edges(problem.geometry, nodes)
+    kinds = edges.node_kinds()
+
     groups: list[Group] = []
-    # Mean field and plain exclusion have few terms, and gain little from being compiled.
-    if shortcuts and fields.has_moments and problem.model.interacting:
-        interior = _interior(nodes) & (variety == PLAIN)
-        if np.count_nonzero(interior) >= _NATIVE_NODES:
-            groups.append(_native_group(problem, nodes, np.flatnonzero(interior)))
-            left = ~interior
-    for node in np.unique(variety[left]).tolist():
-        chosen = np.flatnonzero(left & (variety == node))
-        gather = _stencil_slots(nodes, chosen, kind[chosen])
-        scatter = gather[:: 1 + contacts]
-        places = tuple[int, ...]()
-        if shortcuts and grid.reduced and node == PLAIN:  # a column is one node
+    interpreted = np.ones(len(kinds), dtype=bool)
+    compilable = (kinds == PLAIN) & _reads_fields_in_order(nodes)
+    if shortcuts and not why_not_compiled(problem.model, fields, int(compilable.sum())):
+        groups.append(_compiled_group(problem, nodes, np.flatnonzero(compilable)))
+        interpreted = ~compilable
+
+    constants = nodes.constants
+    for kind in np.unique(kinds[interpreted]).tolist():
+        chosen = np.flatnonzero(interpreted & (kinds == kind))
+        field_slots = _stencil_slots(nodes, chosen, edges.kind[chosen])
+        own_slots = field_slots[:, 0]
+        places = separate_places(grid.lattice)
+        if shortcuts and grid.reduced and kind == PLAIN:
             places = stencil_places(grid)
-            first = np.unique(places, return_index=True)[1]
-            gather = gather.reshape(len(fields), 1 + contacts, -1)[:, first].reshape(
-                -1, len(chosen)
-            )
-        if node != PLAIN:
-            numbers = [conductance[chosen], reach[chosen]]
-            if node == WALLED:
-                pattern = walled[chosen] @ 2 ** np.arange(contacts)
-                numbers.append(mirror_weights(grid.lattice)[pattern].reshape(len(chosen), -1))
-            distinct, index = np.unique(np.hstack(numbers), return_inverse=True)
-            slots = nodes.size + len(constants) + index.reshape(len(chosen), -1).T
-            gather = np.vstack([gather, slots])
+            field_slots = field_slots[:, first_at_each_place(places)]
+        input_slots = field_slots.reshape(-1, len(chosen))
+        if kind != PLAIN:
+            # Each distinct number of the edges is stored once, after the constants so far.
+            numbers = _edge_numbers(grid, edges, chosen, kind)
+            distinct, index = np.unique(numbers, return_inverse=True)
+            number_slots = nodes.size + len(constants) + index.reshape(numbers.shape)
+            input_slots = np.vstack([input_slots, number_slots])
             constants = np.append(constants, distinct)
-        local, parameters = node_map(problem.rule, problem.closure, grid.spacing, node, places)
-        groups.append(Group(local, parameters, gather, scatter, exclusive=True))
+        scheme = node_scheme(problem.model, problem.closure, grid.spacing, kind, places)
+        groups.append(
+            Group(scheme.local, scheme.parameters, input_slots, own_slots, exclusive=True)
+        )
     return nodes, System(nodes.size, constants, groups)
 
 
-def _interior(nodes: Nodes) -> np.ndarray:
-    """The nodes whose neighbours all have unknowns, which no symmetry has permuted."""
-    in_order = (np.diff(nodes.slots, axis=0) == 1).all(axis=0)
-    return in_order[nodes.around].all(axis=1)
+def why_not_compiled(model: Model, fields: Fields, compilable_nodes: int) -> str | None:
+    """Why the scheme is interpreted at every node; None if it gets machine code of its own.
+
+    That code serves the PLAIN nodes whose neighbours all have unknowns in the fields' own order.
+    """
+    if not fields.has_moments:
+        return "mean field has so few terms that it would gain little"
+    if not model.interacting:
+        return "a rule without interactions has so few terms that it would gain little"
+    if compilable_nodes < _NATIVE_NODES:
+        return f"fewer than {_NATIVE_NODES} nodes would not repay the compilation"
+    return None
 
 
-def _native_group(problem: Problem, nodes: Nodes, chosen: np.ndarray) -> Group:
-    densities = nodes.slots[0]
-    stencil = np.vstack([densities[nodes.sites], densities[nodes.around.T]]).take(chosen, axis=1)
-    scheme = node_map(problem.rule, problem.closure, nodes.grid.spacing, PLAIN, general=True)
-    return NativeGroup(*scheme, stencil)
+def _reads_fields_in_order(nodes: Nodes) -> np.ndarray:
+    """Whether the fields of each neighbour lie in consecutive slots, for each node.
+
+    They do not at a reservoir, nor where a symmetry has permuted them.
+    """
+    consecutive = (np.diff(nodes.slots, axis=0) == 1).all(axis=0)
+    return consecutive[nodes.around].all(axis=1)
 
 
-def _stencil_slots(nodes: Nodes, chosen: np.ndarray, kind: np.ndarray) -> np.ndarray:
-    """[field and place in the stencil, node]. A wall shows the node its own values."""
-    rows = []
+def _compiled_group(problem: Problem, nodes: Nodes, chosen: np.ndarray) -> Group:
+    """The `chosen` nodes, with the program that holds every term and so is compiled only once."""
+    first_slot = nodes.slots[0]  # of each site. Its other fields follow.
+    stencil = np.vstack([first_slot[nodes.sites], first_slot[nodes.around.T]])
+    places = separate_places(problem.lattice)
+    scheme = node_scheme(
+        problem.model, problem.closure, nodes.grid.spacing, PLAIN, places, every_term=True
+    )
+    return NativeGroup(scheme.local, scheme.parameters, stencil.take(chosen, axis=1))
+
+
+def _stencil_slots(nodes: Nodes, chosen: np.ndarray, edge_kind: np.ndarray) -> np.ndarray:
+    """[field, the node and then each contact, chosen node]: where each value is read.
+
+    `edge_kind[chosen node, contact]` is the kind of site that each edge ends in. A wall shows the
+    node its own values.
+    """
+    kind = edge_kind.T
+    sites = nodes.sites[chosen]
+    neighbours = nodes.around[chosen].T
+    stencil = np.empty((len(nodes.fields), 1 + len(kind), len(chosen)), nodes.slots.dtype)
     for field, slots in enumerate(nodes.slots):
-        own = slots[nodes.sites[chosen]]
-        reservoir = nodes.constant_slots[field, kind.T]
-        around = np.where(kind.T == FREE, slots[nodes.around[chosen].T], reservoir)
-        rows += [own[None], np.where(kind.T == WALL, own, around)]
-    return np.vstack(rows)
+        own = slots[sites]
+        beyond = np.where(kind == FREE, slots[neighbours], nodes.constant_slots[field, kind])
+        stencil[field, 0] = own
+        stencil[field, 1:] = np.where(kind == WALL, own, beyond)
+    return stencil
+
+
+def _edge_numbers(grid: Grid, edges: Edges, chosen: np.ndarray, kind: int) -> np.ndarray:
+    """[input, chosen node]: what a CUT or WALLED node reads after its fields."""
+    numbers = [edges.conductance[chosen], edges.reach[chosen]]
+    if kind == WALLED:
+        mirror = mirror_weights(grid.lattice, edges.kind[chosen] == WALL)
+        numbers.append(mirror.reshape(len(chosen), -1))
+    return np.hstack(numbers).T

@@ -1,14 +1,15 @@
-"""The radius of the true circle, or sphere, that acts as a round reservoir's staircase does.
+"""The radius of the true circle, or sphere, that acts as a round reservoir does on the lattice.
 
-Far from the staircase, a steady density of plain exclusion is linear in G(r), the potential of a
-point: ln r, or −1/r in three dimensions. The effective radius is where that line meets the
-reservoir's own density.
+The sites of such a reservoir have a staircase for their outline. Far from it, a steady density of
+plain exclusion is linear in G(r), the potential of a point: ln r, or −1/r in three dimensions. The
+*effective radius* is where that line meets the reservoir's own density.
 """
 
 from __future__ import annotations
 
 from functools import lru_cache
 from math import pi
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -21,14 +22,31 @@ from hydro.model.geometry import Radial
 
 #: The staircase's roughness has faded so many steps away from it.
 _BAND = 7.0
-#: By dimension: the largest radius that is solved for, and the largest whose sites are counted.
-_SOLVED, _COUNTED = {2: 150.0, 3: 20.0}, {2: 1e5, 3: 300.0}
+#: By dimension, the largest radius for which Laplace's equation is solved. More would take longer.
+_LARGEST_SOLVED = {2: 150.0, 3: 20.0}
+#: By dimension, the largest radius within which the sites are counted.
+_LARGEST_COUNTED = {2: 1e5, 3: 300.0}
+#: By dimension, the area or volume of the ball of radius 1.
 _UNIT_BALL = {2: pi, 3: 4 * pi / 3}
+#: A site that is only this far beyond a radius lies on it.
+_ROUND_OFF = 1e-9
+
+
+class EffectiveRadii(NamedTuple):
+    """In lattice steps."""
+
+    source: float
+    sink: float
 
 
 def potential(r: np.ndarray, dimension: int) -> np.ndarray:
     """G(r), whose slope is r^(1 − dimension)."""
     return np.log(r) if dimension == 2 else -1 / r
+
+
+def _radius_of_potential(G: float, dimension: int) -> float:
+    """The inverse of `potential`."""
+    return float(np.exp(G) if dimension == 2 else -1 / G)
 
 
 def ball_radius(sites: np.ndarray | float, lattice: Lattice) -> np.ndarray:
@@ -37,59 +55,92 @@ def ball_radius(sites: np.ndarray | float, lattice: Lattice) -> np.ndarray:
     return (volume / _UNIT_BALL[lattice.dimension]) ** (1 / lattice.dimension)
 
 
-def effective_radii(geometry: Radial, lattice: Lattice) -> tuple[float, float]:
-    """Of the source and of the sink, in lattice steps."""
-    return _effective(geometry.r_src, lattice, True), _effective(geometry.r_snk, lattice, False)
+def effective_radii(geometry: Radial, lattice: Lattice) -> EffectiveRadii:
+    """Where the source and the sink act on this lattice."""
+    return EffectiveRadii(
+        source=_effective_radius(geometry.r_src, lattice, is_source=True),
+        sink=_effective_radius(geometry.r_snk, lattice, is_source=False),
+    )
 
 
 @lru_cache(maxsize=256)
-def _effective(radius: float, lattice: Lattice, source: bool) -> float:
-    """A large staircase lies as far from the ball of its volume as the largest solved one does.
+def _effective_radius(radius: float, lattice: Lattice, is_source: bool) -> float:
+    """Of a source within this `radius`, or of a sink beyond it.
 
-    The mean over its two sides cancels that one's curvature.
+    A reservoir that is too large to solve for acts at a fixed offset from the ball that has the
+    volume of the sites within its radius: inside it for a source, and outside for a sink. The
+    offset is taken from the largest solved radius, where the mean over the two cancels the effect
+    of its curvature.
     """
-    largest = _SOLVED[lattice.dimension]
+    largest = _LARGEST_SOLVED[lattice.dimension]
     if radius <= largest:
-        return _solve(radius, lattice, source)
-    shift = (_effective(largest, lattice, False) - _effective(largest, lattice, True)) / 2
-    return _by_volume(radius, lattice) + (-shift if source else shift)
+        return _solve_in_band(radius, lattice, is_source)
+    as_source = _effective_radius(largest, lattice, is_source=True)
+    as_sink = _effective_radius(largest, lattice, is_source=False)
+    offset = (as_sink - as_source) / 2
+    by_volume = _radius_by_volume(radius, lattice)
+    return by_volume - offset if is_source else by_volume + offset
 
 
-def _by_volume(radius: float, lattice: Lattice) -> float:
-    """Count the sites within the radius, one line along y at a time."""
-    if radius > _COUNTED[lattice.dimension]:
-        return radius
-    (dx, dy, *dz), stagger, _ = lattice.frame("perpendicular")
-    reach = int(radius / dx)
-    column, *layer = np.indices([2 * reach + 1] * (1 + len(dz)), sparse=True)
-    left = radius**2 + 1e-9 - ((column - reach) * dx) ** 2
-    left = left - sum(((k - reach) * pitch) ** 2 for k, pitch in zip(layer, dz, strict=True))
-    half = np.sqrt(np.maximum(left, 0)) / dy
-    lift = (column - reach) % 2 * stagger / 2
-    sites = np.floor(half - lift) + np.floor(half + lift) + 1
-    return float(ball_radius(sites[left >= 0].sum(), lattice))
+def _radius_by_volume(radius: float, lattice: Lattice) -> float:
+    """The radius of the ball that has the volume of the sites within this `radius`.
 
-
-def _solve(radius: float, lattice: Lattice, source: bool) -> float:
-    """Solve Laplace's equation in a band beside the reservoir, with u = G(r) − G₀ beyond it.
-
-    G₀, the potential at the effective radius, is the value with which G's own flux arrives.
+    They are counted one line along y at a time, so no array holds all of them.
     """
-    d = lattice.dimension
-    jumps = lattice.jump_directions
-    inner, outer = (radius, radius + _BAND) if source else (radius - min(_BAND, radius / 2), radius)
-    grid = Radial(inner, max(outer, inner + 1)).grid(lattice=lattice)
+    if radius > _LARGEST_COUNTED[lattice.dimension]:
+        return radius
+    frame = lattice.frame("perpendicular")
+    last = int(radius / frame.pitch[0])
+    numbers = np.arange(-last, last + 1)
+    column = numbers[:, None]
+    # What is left of the squared radius for y², on the line at each [column, layer].
+    y_squared = radius**2 + _ROUND_OFF - (column * frame.pitch[0]) ** 2
+    if lattice.dimension == 3:
+        y_squared = y_squared - (numbers * frame.pitch[2]) ** 2
+    half_chord = np.sqrt(np.maximum(y_squared, 0)) / frame.pitch[1]  # in rows
+    lift = (column % 2) * frame.stagger / 2  # odd columns may sit half a row higher
+    sites_on_line = np.floor(half_chord - lift) + np.floor(half_chord + lift) + 1
+    return float(ball_radius(sites_on_line[y_squared >= 0].sum(), lattice))
+
+
+def _solve_in_band(radius: float, lattice: Lattice, is_source: bool) -> float:
+    """The effective radius, from Laplace's equation on the lattice in a band beside the reservoir.
+
+    Let u = 0 in the reservoir, and u = G(r) − G₀ beyond the band's other, open side. The flux into
+    the reservoir is then Σ w (G − G₀), summed over the bonds that cross the open side. G₀, the
+    potential at the effective radius, is the value at which that equals the flux of G itself.
+
+    By reciprocity, a bond's weight w is the solution at its site if u is 1 in the reservoir and 0
+    beyond the open side. So one linear solve gives all of them.
+    """
+    dimension = lattice.dimension
+    jump_count = len(lattice.jumps)
+    if is_source:
+        band = Radial(radius, radius + _BAND)
+    else:
+        inner = radius - min(_BAND, radius / 2)
+        band = Radial(inner, max(radius, inner + 1))
+    grid = band.grid(lattice=lattice)
     free = np.flatnonzero(grid.kind == FREE)
-    number = np.full(grid.kind.size, -1)
-    around = grid.neighbours(free)[:, jumps]
-    number[free] = np.arange(len(free))
-    laplacian = len(jumps) * sparse.identity(len(free)) - bond_graph(number[around])
-    r = grid.radius.ravel()[around]
-    within = (number[around] < 0) & (r < inner + 1e-9)
-    beyond = (number[around] < 0) & ~within
-    reservoir, open_end = (within, beyond) if source else (beyond, within)
-    # The flux into the reservoir is linear in the values at the open end, with these weights.
-    weights = cg(laplacian, reservoir.sum(axis=1, dtype=float), rtol=1e-8)[0][:, None] * open_end
-    flux = len(jumps) / 2 * _UNIT_BALL[d] / lattice.site_volume * (1 if source else -1)
-    G = ((weights * potential(np.maximum(r, 0.5), d)).sum() - flux) / weights.sum()
-    return float(np.exp(G) if d == 2 else -1 / G)
+    number_among_free = np.full(grid.kind.size, -1)
+    number_among_free[free] = np.arange(len(free))
+
+    # These are [free site, jump].
+    targets = grid.neighbours(free)[:, lattice.jump_directions]
+    r = grid.radius.ravel()[targets]
+    leaves_band = number_among_free[targets] < 0
+    inwards = leaves_band & (r < band.r_src + _ROUND_OFF)
+    outwards = leaves_band & ~inwards
+    into_reservoir = inwards if is_source else outwards
+    across_open_side = outwards if is_source else inwards
+
+    laplacian = jump_count * sparse.identity(len(free)) - bond_graph(number_among_free[targets])
+    solution, _ = cg(laplacian, into_reservoir.sum(axis=1, dtype=float), rtol=1e-8)
+    weights = solution[:, None] * across_open_side
+    # With z jumps in d dimensions, the lattice's Laplacian is z/2d times the true one. The flux of
+    # ∇G through any sphere is d times the unit ball's volume.
+    flux = jump_count / 2 * _UNIT_BALL[dimension] / lattice.site_volume
+    if not is_source:
+        flux = -flux
+    G = potential(np.maximum(r, 0.5), dimension)  # half a step keeps it finite at the centre
+    return _radius_of_potential(((weights * G).sum() - flux) / weights.sum(), dimension)

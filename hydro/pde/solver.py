@@ -1,4 +1,7 @@
-"""Solving the hydrodynamic PDEs."""
+"""Solving the hydrodynamic PDEs: choose a grid, check that they are stable on it, and integrate.
+
+A round problem goes to `hydro.pde.radial` first, which comes back to the grid only where it must.
+"""
 
 from __future__ import annotations
 
@@ -65,20 +68,21 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
 
 
 def _on_grid(problem: Problem, progress: Callable[[float], None] | None) -> xr.Dataset:
+    """Solve on the problem's whole grid or, for a reduced cylinder, on one site of each column."""
     grid = choose_grid(problem)
     check_result_size(problem, grid)
     problem = with_start_on(grid, problem)
     start = problem.start.sample(grid, bonds=False)
-    densities = density_range(problem, grid, start)
-    if fault := instability(problem.rule, problem.closure, *densities):
+    lowest, highest = density_range(problem, grid, start)
+    if fault := instability(problem.rule, problem.closure, lowest, highest):
         raise InputError(
             f"{fault}, so its PDEs cannot be solved. {NOT_THE_CELLS} "
             'The lattice engines can still run it: set engine = "ode" or "ca".'
         )
-    unstable = check_short_waves(problem, grid, *densities)
+    of_short_waves = check_short_waves(problem, grid, lowest, highest)
     nodes, system = discretise(problem, grid, start)
 
     def judge(fields: np.ndarray) -> list[str]:
-        return grid_warnings(problem, nodes, start, fields) + unstable
+        return grid_warnings(problem, nodes, start, fields) + of_short_waves
 
     return run(problem, "pde", nodes, system, start, judge, progress)

@@ -2,12 +2,21 @@
 
 The PDEs are a Taylor expansion, and for some rules it fails on waves a few lattice steps long,
 even where long waves are stable. A coarser grid does not carry those waves.
+
+About a uniform state, a small wave u·exp(ik·x) obeys ∂t u = A(k) u, with
+
+    A(k) = Σ_x J(x) cos(k·x).
+
+Here J(x) holds the derivatives of a node's rates by the fields at the place x of its stencil. The
+stencil is symmetric, so there is no sine. The wave grows if an eigenvalue of A has a positive real
+part.
 """
 
 from __future__ import annotations
 
 from dataclasses import replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -18,86 +27,127 @@ from hydro.errors import InputError
 from hydro.integration.groups import Group
 from hydro.lattice.catalogue import TRIANGULAR
 from hydro.lattice.grid import Grid
+from hydro.model.closures import CLOSURES
+from hydro.model.model import Model
 from hydro.model.problem import Problem
-from hydro.model.rule import Rule
-from hydro.pde.scheme import PLAIN, node_map, stencil_places
+from hydro.pde.boundaries import PLAIN
+from hydro.pde.differences import first_at_each_place, stencil_places
+from hydro.pde.resolution import last_output_age
+from hydro.pde.scheme import NodeScheme, node_scheme
 
+#: The closure that is analysed. Mean field is a plain diffusion, which damps short waves most.
+_CLOSURE = "pair"
 #: Phases from node to node, in turns. The fastest waves lie at or near the shortest.
 _PHASES = 0, 1 / 4, 1 / 3, 1 / 2
-#: Closer together near 0 and 1, where the unstable ranges are narrow.
+#: The densities that are tried. They crowd near 0 and 1, where the unstable ranges are narrow.
 _DENSITIES = np.sin(np.linspace(0, np.pi / 2, 25)[1:-1]) ** 2
-#: The step of the central differences, and their error as a share of the largest rate.
-_NUDGE, _NOISE = 1e-5, 1e-7
+#: The step of the central differences that give J.
+_STEP = 1e-5
+#: Their error, as a share of the largest rate of a jump. Slower growth is not told from none.
+_NOISE = 1e-7
+#: In search of a stable grid, the spacing is multiplied by each of these.
+_COARSENINGS = 2, 4, 8, 16
 
 
-def _uniform_state(rule: Rule, rho: np.ndarray) -> np.ndarray:
-    """[field, density], with each C at equilibrium, or zero where it has none."""
-    waves = long_waves(
-        rule.model.mechanism, "pair", lambda c: polyval(rho, evaluate_coefficients(c, rule.model))
-    )
-    numerators, common = waves.equilibrium()
-    state = np.tile(rho, (len(rule.lattice.field_names), 1))
-    for bonds, numerator in zip(rule.lattice.bond_classes, numerators, strict=True):
-        state[np.add(bonds, 1)] = numerator / np.where(common == 0, np.inf, common)
-    return state
+class _Growth(NamedTuple):
+    """A wave's `rate` of growth per attempt, about the uniform density `rho`."""
 
-
-def growth_rates(rule: Rule, grid: Grid, rho: np.ndarray, phases: np.ndarray) -> np.ndarray:
-    """[density, wave]: the fastest growth per attempt, with the pair closure and no division.
-
-    `phases[wave]` holds the turns per column, half row and layer of the grid.
-    """
-    lattice = rule.lattice
-    places = stencil_places(grid)
-    fields = len(lattice.field_names)
-    count = len(set(places))
-    uniform = _uniform_state(rule, rho)
-    # [input, sign, nudged input, density]
-    nudges = _NUDGE * np.eye(fields * count)[:, None, :, None] * np.array([1, -1])[:, None, None]
-    values = (uniform.repeat(count, axis=0)[:, None, None] + nudges).reshape(fields * count, -1)
-    slots = np.arange(values.size).reshape(values.shape)
-    rates = np.zeros(values[:fields].size)
-    scheme = node_map(replace(rule, proliferation=0.0), "pair", grid.spacing, PLAIN, places)
-    Group(*scheme, slots, slots[:fields]).add_values(values.ravel(), 0.5 / _NUDGE, rates)
-    up, down = rates.reshape(fields, 2, fields, count, -1).swapaxes(0, 1)
-    steps = np.vstack([lattice.origin, grid.steps])[np.unique(places, return_index=True)[1]]
-    symbol = np.einsum("efpr,wp->rwef", up - down, np.cos(2 * np.pi * phases @ steps.T))
-    return np.linalg.eigvals(symbol).real.max(axis=-1)
-
-
-def _short_waves(grid: Grid) -> np.ndarray:
-    """The `phases` of those that the grid carries."""
-    across = [(0,) if grid.reduced else _PHASES] * (grid.lattice.dimension - 1)
-    phases = np.array(list(product(_PHASES, *across))[1:])
-    phases[:, 1] /= 2 - grid.frame.stagger  # unstaggered nodes are two half rows apart
-    return phases
-
-
-def _fastest(problem: Problem, grid: Grid, rho: np.ndarray) -> tuple[float, float] | None:
-    """The fastest growth and its density, unless no wave grows by e during the run."""
-    growth = growth_rates(problem.rule, grid, rho, _short_waves(grid)).max(axis=1)
-    span = problem.output_times[-1] - problem.start.t
-    if growth.max() > _NOISE * problem.rule.rates.max() and growth.max() * span > 1:
-        return growth.max(), rho[growth.argmax()]
-    return None
+    rate: float
+    rho: float
 
 
 def check_short_waves(problem: Problem, grid: Grid, low: float, high: float) -> list[str]:
-    """Refuse a grid whose short waves grow at a density between `low` and `high`.
-
-    On the triangular lattice, where released programs must go on running, return a warning.
-    """
-    rho = np.unique(np.clip(_DENSITIES, low, high))
-    if problem.closure != "pair" or not (fastest := _fastest(problem, grid, rho)):
+    """A warning, if the grid's short waves grow at a density between `low` and `high`."""
+    if problem.closure != _CLOSURE:
         return []
-    coarser = (grid.spacing * 2**k for k in range(1, 5))
-    stable = next((h for h in coarser if not _fastest(problem, replace(grid, spacing=h), rho)), 0)
-    remedy = f"spacing = {stable:g}, or " if stable else ""
+    rho = np.unique(np.clip(_DENSITIES, low, high))
+    growth = _fastest_growth(problem, grid, rho)
+    if growth is None:
+        return []
+    remedy = 'engine = "ode"'
+    for factor in _COARSENINGS:
+        coarser = replace(grid, spacing=factor * grid.spacing)
+        if _fastest_growth(problem, coarser, rho) is None:
+            remedy = f"spacing = {coarser.spacing:g}, or {remedy}"
+            break
     fault = (
         f"With the rule {problem.rule}, the PDEs are unstable at spacing {grid.spacing:g}: near "
-        f"ρ = {fastest[1]:.2g}, the grid's short waves grow by e in {1 / fastest[0]:.2g} attempts. "
-        f'Use {remedy}engine = "ode".'
+        f"ρ = {growth.rho:.2g}, the grid's short waves grow by e in {1 / growth.rate:.2g} "
+        f"attempts. Use {remedy}."
     )
     if grid.lattice == TRIANGULAR:
         return [fault]
     raise InputError(fault)
+
+
+def _fastest_growth(problem: Problem, grid: Grid, rho: np.ndarray) -> _Growth | None:
+    """Of any short wave at these densities; None if none grows by e during the run."""
+    model = problem.model
+    by_density = growth_rates(model, grid, rho, _short_waves(grid)).max(axis=1)
+    rate = by_density.max()
+    if rate > _NOISE * model.fastest_jump and rate * last_output_age(problem) > 1:
+        return _Growth(rate, rho[by_density.argmax()])
+    return None
+
+
+def _short_waves(grid: Grid) -> np.ndarray:
+    """The phases [wave, axis] of the waves that the grid carries, as `growth_rates` takes them."""
+    across = (0,) if grid.reduced else _PHASES
+    by_axis = [_PHASES] + [across] * (grid.lattice.dimension - 1)
+    phases = np.array([wave for wave in product(*by_axis) if any(wave)])
+    if not grid.frame.stagger:
+        phases[:, 1] /= 2  # all nodes are then whole rows apart
+    return phases
+
+
+def growth_rates(model: Model, grid: Grid, rho: np.ndarray, phases: np.ndarray) -> np.ndarray:
+    """[density, wave]: the fastest growth per attempt, with the pair closure.
+
+    `phases[wave]` holds the turns per column, half row and layer of the grid. Births are left out,
+    since the growth that they cause is the population's own, and no fault of the scheme.
+    """
+    without_births = model.only(lambda event: event.cells_gained <= 0)
+    places = stencil_places(grid)
+    scheme = node_scheme(without_births, _CLOSURE, grid.spacing, PLAIN, places)
+    offsets = np.vstack([grid.lattice.origin, grid.steps])[first_at_each_place(places)]
+    J = _stencil_jacobian(scheme, _uniform_state(model, rho), len(offsets))
+    cosines = np.cos(2 * np.pi * phases @ offsets.T)
+    # The indices are equation, field, place, density and wave.
+    A = np.einsum("efpd,wp->dwef", J, cosines)
+    return np.linalg.eigvals(A).real.max(axis=-1)
+
+
+def _uniform_state(model: Model, rho: np.ndarray) -> np.ndarray:
+    """[field, density], with each C at equilibrium, or zero where it has none."""
+
+    def at_the_densities(coefficients: np.ndarray) -> np.ndarray:
+        return polyval(rho, evaluate_coefficients(coefficients, model))
+
+    numerators, denominator = long_waves(model.mechanism, _CLOSURE, at_the_densities).equilibrium()
+    denominator = np.where(denominator == 0, np.inf, denominator)
+    fields = CLOSURES[_CLOSURE].fields(model.lattice)
+    state = np.zeros((len(fields), len(rho)))
+    state[fields.densities] = rho
+    for bonds, numerator in zip(model.lattice.bond_classes, numerators, strict=True):
+        for bond in bonds:
+            state[fields.of_bond(bond)] = numerator / denominator
+    return state
+
+
+def _stencil_jacobian(scheme: NodeScheme, state: np.ndarray, place_count: int) -> np.ndarray:
+    """J[equation, field, place, density] about each uniform `state` [field, density].
+
+    The program is run with each of its inputs moved up, and down, by a small step.
+    """
+    field_count = len(state)
+    uniform = state.repeat(place_count, axis=0)[:, None, :]  # [input, 1, density]
+    steps = _STEP * np.eye(len(uniform))[:, :, None]  # [input, moved input, 1]
+    inputs = np.stack([uniform + steps, uniform - steps], axis=1)
+
+    # Each combination of sign, moved input and density is run as a node of its own.
+    slots = np.arange(inputs.size).reshape(len(inputs), -1)
+    rates = np.zeros(inputs[:field_count].shape)
+    trials = Group(scheme.local, scheme.parameters, slots, slots[:field_count])
+    trials.add_values(inputs.ravel(), 1.0, rates.reshape(-1))
+    slopes = (rates[:, 0] - rates[:, 1]) / (2 * _STEP)
+    return slopes.reshape(field_count, field_count, place_count, -1)

@@ -1,1 +1,1 @@
-"""Round reservoirs: the PDEs solved along one radius, wherever that is accurate."""
+"""Round reservoirs: the PDEs solved along one radius, the *ray*, wherever that is accurate."""

@@ -1,4 +1,10 @@
-"""Where the equations in r alone stand for the PDEs on the whole grid."""
+"""At which times the equations in r alone stand for the PDEs on the whole grid.
+
+They know nothing of the lattice's sites, so they hold where the fields are smooth on that scale.
+Three measures judge a state: its age, the layer at the source, and the sharpness of its front.
+Within all their limits the solution in r is used alone. A little beyond them it is blended with
+the grid's solution, and further beyond it is not used.
+"""
 
 from __future__ import annotations
 
@@ -6,55 +12,35 @@ from math import inf, log2, pi
 
 import numpy as np
 
-from hydro.derivation.transport import diffusivity_table, instability
-from hydro.model.geometry import Radial
+from hydro.derivation.harmonics import bond_harmonics
+from hydro.derivation.transport import diffusivity_table
 from hydro.model.problem import Problem
-from hydro.pde.damping import damping
 from hydro.pde.validity import MARGIN
 
 # The limits below keep the profiles within 1e-3 in ρ and about 3% of the largest |C| of the whole
 # grid's. `python -m benchmarks.radial_accuracy` measures that.
 
-#: The fewest steps between the reservoirs and, by dimension, the smallest source that is round.
-_NARROWEST = 12
-_SMALLEST = {2: 3.0, 3: 4.0}
 #: The least D·t, with the mean D: until then, the front has the shape of the source's staircase.
-_SPREAD = 30.0
+_LEAST_SPREAD = 30.0
 #: The most |C| times |ρ″|. Strong adhesion has a layer at the source that follows its single sites.
-_LAYER = 1.2e-3
-#: The most |ρ‴| of a front, or of the layer at the sink, `_CLEAR` steps or more from the source.
-_SHARPNESS = 0.007
-_CLEAR = 6.0
+_STRONGEST_LAYER = 1.2e-3
+#: The most |ρ‴| of a front, or of the layer at the sink.
+_SHARPEST_FRONT = 0.007
+#: That is measured so many steps or more from the source.
+_CLEAR_OF_SOURCE = 6.0
 #: The solution in r fades out as a limit is passed by up to this factor. Its weight falls faster
 #: than its error grows, so the mean of the two solutions is about as accurate as it is at a limit.
 _OVERLAP = 1.5
 
 
-def why_irreducible(problem: Problem, geometry: Radial) -> str | None:
-    """Why every time needs the whole grid, whatever the start; None if not."""
-    rule = problem.rule
-    smallest = _SMALLEST[rule.lattice.dimension]
-    if geometry.full_2d:
-        return "full_2d is set"
-    if geometry.r_src < smallest:
-        return f"a source of radius below {smallest:g} is not round"
-    if geometry.r_snk - geometry.r_src < _NARROWEST:
-        return f"the sink is within {_NARROWEST} steps of the source"
-    if _mean_diffusivity(problem) <= 0 or (problem.closure != "mean-field" and damping(rule)):
-        # C then has a peak one site wide, whose shape only the grid gives.
-        return "lone cells hardly move"
-    if instability(rule, problem.closure):
-        return "the PDEs of this rule are unstable at some densities"
-    return None
-
-
-def _mean_diffusivity(problem: Problem) -> float:
+def mean_diffusivity(problem: Problem) -> float:
+    """D, averaged over the densities from 0 to 1."""
     return float(diffusivity_table(problem.rule, problem.closure).mean())
 
 
 def rounding_time(problem: Problem) -> float:
     """The age at which the front has lost the shape of the source's staircase, in attempts."""
-    return _SPREAD / _mean_diffusivity(problem)
+    return _LEAST_SPREAD / mean_diffusivity(problem)
 
 
 def is_too_early(problem: Problem, t: float) -> bool:
@@ -65,13 +51,16 @@ def is_too_early(problem: Problem, t: float) -> bool:
 def profile_age(problem: Problem, radii: np.ndarray, rho: np.ndarray) -> float:
     """The age at which a front from a reservoir is no steeper than this profile, in attempts.
 
-    The slope of a flat front is at most 1/√(πDt). A round one falls faster by about (d − 1)ρ/2r,
-    which is exact for a sphere.
+    The slope of a flat front is at most 1/√(πDt). A round one falls faster by about (d − 1)Δρ/2r,
+    which is exact for a sphere. Δρ is the density above the sink's, with which the profile ends.
     """
     slope = np.diff(rho) / np.diff(radii)
-    by_curvature = (problem.lattice.dimension - 1) * rho[1:] / (2 * radii[1:])
+    above_sink = rho[1:] - rho[-1]
+    by_curvature = (problem.lattice.dimension - 1) * above_sink / (2 * radii[1:])
     steepest = np.maximum(slope, -slope - by_curvature).max()
-    return 1 / (pi * _mean_diffusivity(problem) * steepest**2) if steepest > 0 else inf
+    if steepest <= 0:
+        return inf
+    return 1 / (pi * mean_diffusivity(problem) * steepest**2)
 
 
 def ray_weight(
@@ -83,13 +72,20 @@ def ray_weight(
     continuously, so the result has no jump in time whichever times are asked for. `start_age` is
     how old the front already is at the start.
     """
-    bend = np.gradient(np.gradient(harmonics[0], radii), radii)
-    inside = (radii > radii[0] + MARGIN - 1) & (radii < radii[-1] - MARGIN + 1)
-    layer = np.abs(bend[inside]).max() * np.abs(harmonics[1::2]).max(initial=0)
-    sharpness = np.abs(np.gradient(bend, radii)[inside & (radii > radii[0] + _CLEAR)]).max()
+    rho = harmonics[0]
+    mean_C = harmonics[[each.mean for each in bond_harmonics(problem.lattice, problem.closure)]]
+    second_derivative = np.gradient(np.gradient(rho, radii), radii)
+    third_derivative = np.gradient(second_derivative, radii)
+    # Beside the reservoirs the PDEs are never right, and are not judged.
+    judged = (radii > radii[0] + MARGIN - 1) & (radii < radii[-1] - MARGIN + 1)
+    clear_of_source = radii > radii[0] + _CLEAR_OF_SOURCE
+    layer = np.abs(second_derivative[judged]).max() * np.abs(mean_C).max(initial=0)
+    sharpness = np.abs(third_derivative[judged & clear_of_source]).max()
     elapsed = t - problem.start.t
     earliness = rounding_time(problem) / (start_age + elapsed) if elapsed else inf
-    excess = max(earliness, layer / _LAYER, sharpness / _SHARPNESS)
+
+    # The factor by which the worst of the three measures passes its limit.
+    excess = max(earliness, layer / _STRONGEST_LAYER, sharpness / _SHARPEST_FRONT)
     if excess <= 1:
         return 1.0
     if problem.steady:  # which has no other time to be continuous with

@@ -1,88 +1,132 @@
-"""Between the harmonics along a ray, [field, radius], and the fields on a grid."""
+"""Between the harmonics along a radius, [field, radius], and the fields on a grid.
+
+The harmonics are ρ(r), and c₀(r) and c₂(r) for each class of bonds. In the outward direction n they
+stand for C^l = c₀ + c₂ ψ_l(n), as `hydro.derivation.harmonics` explains. Fields on a grid are
+those that a result reports, ρ and each C^l, as [field, *grid].
+"""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 from scipy.interpolate import CubicSpline
 
-from hydro.derivation.harmonics import second_harmonic
+from hydro.derivation.harmonics import bond_harmonics, radial_fields, second_harmonic
+from hydro.lattice.fields import reported_fields
 from hydro.lattice.grid import FREE, SOURCE, Grid
 from hydro.model.profiles import profiles
 from hydro.pde.effective_radius import ball_radius
 
-#: A start whose ρ differs by less than this between sites of one radius depends on r only.
-_SAME = 1e-9
+#: Two radii, or two densities, that differ by less than this are the same.
+_ROUND_OFF = 1e-9
 
 
-def _directions(grid: Grid, chosen: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
-    """r and the components of n at the chosen sites."""
+def _radii_and_directions(grid: Grid, chosen: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+    """r, and the components of n, at the chosen sites."""
     position = grid.positions(chosen)
     r = np.sqrt(sum(along**2 for along in position))
     return r, [along / r for along in position]
 
 
-def spread(
-    radii: np.ndarray, harmonics: list[np.ndarray], grid: Grid, fields: list[np.ndarray]
+def fill_from_harmonics(
+    states: Sequence[np.ndarray],
+    grid: Grid,
+    closure: str,
+    radii: np.ndarray,
+    harmonics: Sequence[np.ndarray],
 ) -> None:
-    """Fill each of the `fields` [field, *grid] from its `harmonics` [field, radius].
+    """Fill each of the `states` [field, *grid], which hold zeros, from its `harmonics`.
 
     A reduced grid gets each C^l's mean over the angles.
     """
     lattice = grid.lattice
+    fields = reported_fields(lattice)
     free = grid.kind == FREE
-    r, n = _directions(grid, free)
-    shapes = [
-        0.0 if grid.reduced else second_harmonic(lattice, d, n) for d in range(len(lattice.bonds))
-    ]
-    for state, own in zip(fields, harmonics, strict=True):
-        rho, *c = CubicSpline(radii, own, axis=1)(np.clip(r, radii[0], radii[-1]))
-        state[0][grid.kind == SOURCE] = 1.0
-        state[0][free] = rho
-        for bonds, mean, second in zip(lattice.bond_classes, c[::2], c[1::2], strict=False):
-            for d in bonds:
-                state[1 + d][free] = mean + second * shapes[d]
+    r, n = _radii_and_directions(grid, free)
+    r = np.clip(r, radii[0], radii[-1])
+    bonds = range(len(lattice.bonds))
+    psi = [0.0 if grid.reduced else second_harmonic(lattice, bond, n) for bond in bonds]
+    in_reservoirs = grid.fixed_densities
+    for state, along_radius in zip(states, harmonics, strict=True):
+        at_sites = CubicSpline(radii, along_radius, axis=1)(r)
+        state[fields.densities] = in_reservoirs
+        state[0][free] = at_sites[0]
+        for each in bond_harmonics(lattice, closure):
+            for bond in each.bonds:
+                C = at_sites[each.mean] + at_sites[each.second] * psi[bond]
+                state[fields.of_bond(bond)][free] = C
 
 
 def profiles_on(grid: Grid, result: xr.Dataset) -> np.ndarray:
-    """A result's means over the angles, as [t, field, *grid] on a reduced grid; 0 beyond it."""
-    names = list(grid.lattice.field_names)
-    kind = grid.kind.ravel()
-    tables = [table for _, table in profiles(result).groupby("t")]
-    fields = np.zeros((len(tables), len(names), len(kind)))
-    within = (kind == FREE) & (grid.x < tables[0]["x"].max() + grid.spacing / 2)
-    for state, table in zip(fields, tables, strict=True):
-        if len(table) == 1:
-            state[:, within] = table[names].to_numpy().T
-        else:
-            state[:, within] = CubicSpline(table["x"], table[names])(grid.x[within]).T
-        state[0] = np.clip(state[0] + (kind == SOURCE), 0, 1)
-    return fields.reshape(*fields.shape[:2], *grid.kind.shape)
+    """A result's means over the angles, as [t, field, *grid] on a reduced grid.
 
-
-def gather(fields: np.ndarray, grid: Grid, radii: np.ndarray, count: int) -> np.ndarray | None:
-    """The first `count` harmonics of fields [field, *grid], or None if ρ depends on the angle.
-
-    The sites fill a ball in the order of their radii, each with its own volume. The ball's shells
-    then hold the same cells as the lattice, however sharp the fields are.
+    The result's sink may be nearer than the grid's. What lies beyond it reads as sink.
     """
+    fields = reported_fields(grid.lattice)
+    names = list(fields.names)
+    tables = [table for _, table in profiles(result).groupby("t")]
+    free = grid.kind.ravel() == FREE
+    covered = free & (grid.x < tables[0]["x"].max() + grid.spacing / 2)
+    fixed = grid.fixed_densities.reshape(fields.density_count, -1)
+    fixed[:, free & ~covered] = np.array(grid.reservoirs.sink)[:, None]
+
+    states = np.zeros((len(tables), len(fields), len(free)))
+    for state, table in zip(states, tables, strict=True):
+        if len(table) == 1:  # a spline needs two annuli
+            state[:, covered] = table[names].to_numpy().T
+        else:
+            state[:, covered] = CubicSpline(table["x"], table[names])(grid.x[covered]).T
+        state[fields.densities] = np.clip(state[fields.densities] + fixed, 0, 1)
+    return states.reshape(len(tables), len(fields), *grid.kind.shape)
+
+
+def harmonics_of(
+    state: np.ndarray, grid: Grid, closure: str, radii: np.ndarray
+) -> np.ndarray | None:
+    """The harmonics [field, radius] of a `state` [field, *grid]; None if ρ depends on the angle."""
     lattice = grid.lattice
+    fields = reported_fields(lattice)
     free = grid.kind == FREE
-    r, n = _directions(grid, free)
-    values = [fields[0][free]]
-    order = np.argsort(r)
-    if np.abs(np.diff(values[0][order]))[np.diff(r[order]) < 1e-9].max(initial=0) > _SAME:
+    r, n = _radii_and_directions(grid, free)
+    rho = state[0][free]
+    outwards = np.argsort(r)
+    same_radius = np.diff(r[outwards]) < _ROUND_OFF
+    if (np.abs(np.diff(rho[outwards]))[same_radius] > _ROUND_OFF).any():
         return None
-    for bonds in lattice.bond_classes[: count // 2]:
-        C = np.array([fields[1 + d][free] for d in bonds])
-        shapes = np.array([second_harmonic(lattice, d, n) for d in bonds])
-        values += [C.mean(axis=0), (C * shapes).sum(axis=0) / (shapes**2).sum(axis=0).mean()]
-    sites = np.count_nonzero(grid.kind == SOURCE) + np.arange(len(r) + 1)
-    filled = (grid.spacing * ball_radius(sites, lattice)) ** lattice.dimension
-    middles = np.concatenate([radii[:1], (radii[1:] + radii[:-1]) / 2, radii[-1:]])
-    edges = np.interp(middles**lattice.dimension, filled, np.arange(len(filled)))
-    low = np.minimum(edges[:-1], len(r) - 1)
-    high = np.maximum(edges[1:], low + 1)  # a shell in a reservoir takes the nearest site's value
-    sums = [np.append(0, np.cumsum(field[order])) for field in values]
-    ends = [np.interp([low, high], np.arange(len(filled)), total) for total in sums]
-    return np.array([(last - first) / (high - low) for first, last in ends])
+
+    # Each site gives an estimate of every harmonic. Their mean over a shell is the projection.
+    at_sites = np.zeros((len(radial_fields(lattice, closure)), len(r)))
+    at_sites[0] = rho
+    for each in bond_harmonics(lattice, closure):
+        C = np.array([state[fields.of_bond(bond)][free] for bond in each.bonds])
+        psi = np.array([second_harmonic(lattice, bond, n) for bond in each.bonds])
+        at_sites[each.mean] = C.mean(axis=0)
+        at_sites[each.second] = (C * psi).sum(axis=0) / (psi**2).sum(axis=0).mean()
+    return _shell_means(at_sites[:, outwards], grid, radii)
+
+
+def _shell_means(at_sites: np.ndarray, grid: Grid, radii: np.ndarray) -> np.ndarray:
+    """[field, radius] from values [field, free site], whose sites are in the order of their radii.
+
+    The sites fill a ball in that order, each with its own volume. A shell of the ball then holds a
+    run of sites, with a fraction of one at either end. So the shells hold the same cells as the
+    lattice, however sharp the fields are.
+    """
+    dimension = grid.lattice.dimension
+    site_count = at_sites.shape[1]
+    counts = np.arange(site_count + 1)
+    source_sites = np.count_nonzero(grid.kind == SOURCE)
+    filled_radius = grid.spacing * ball_radius(source_sites + counts, grid.lattice)
+    shell_limits = np.concatenate([radii[:1], (radii[1:] + radii[:-1]) / 2, radii[-1:]])
+    sites_within = np.interp(shell_limits**dimension, filled_radius**dimension, counts)
+    # A shell has at least one site. One that lies in a reservoir takes the nearest.
+    first = np.minimum(sites_within[:-1], site_count - 1)
+    last = np.maximum(sites_within[1:], first + 1)
+    means = []
+    for values in at_sites:
+        running_total = np.append(0, np.cumsum(values))
+        in_shell = np.interp(last, counts, running_total) - np.interp(first, counts, running_total)
+        means.append(in_shell / (last - first))
+    return np.array(means)

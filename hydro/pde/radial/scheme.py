@@ -1,28 +1,71 @@
 """The equations in r on unequally spaced radii, as a system of ODEs.
 
-ρ is in flux form, with each shell's exact conductance, so a steady state of plain exclusion is
-exact on any grid. The C equations take central differences, and the limiter of the full scheme.
+Each node stands for a shell, which reaches halfway to its two neighbours. ρ is in flux form, with
+each edge's exact conductance, so a steady state of plain exclusion is exact on any radii. The C
+equations take central differences, and the limiter of the scheme on the grid.
+
+All nodes run one program. It reads each field at the inner neighbour, the node and the outer
+neighbour, and then the numbers of `_Edge` for its inner and its outer edge, and those of `_Centre`.
 """
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import count, islice
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from hydro.codegen.program import MINUS, ONE, PLUS, Builder, Constant, LocalMap, Row
-from hydro.derivation.harmonics import INVERSE_R, RHO, radial_equations
+from hydro.codegen.program import ONE, PLUS, Builder, LocalMap, Row
+from hydro.derivation.harmonics import INVERSE_R, RHO, radial_equations, radial_fields
 from hydro.derivation.polynomial import Monomial, Variable, for_model
 from hydro.integration.groups import Group
 from hydro.integration.nodes import Nodes
 from hydro.integration.system import System
-from hydro.lattice.fields import Fields, density, moment
 from hydro.lattice.grid import FREE, SINK, SOURCE, Grid
-from hydro.lattice.lattice import Lattice
 from hydro.model.problem import Problem
 from hydro.pde.effective_radius import potential
-from hydro.pde.scheme import LIMITER
+from hydro.pde.terms import (
+    ScaledRow,
+    Terms,
+    Variables,
+    difference,
+    limiter,
+    local_rate,
+    number,
+    polynomial,
+)
+
+#: An array with a number for each node, or the row in which the program reads that number.
+_Number = TypeVar("_Number", np.ndarray, Row)
+
+
+class _Edge(NamedTuple, Generic[_Number]):
+    """The geometry of the edge from a node to one of its neighbours."""
+
+    inverse_length: _Number
+    #: 1/r at its middle.
+    inverse_r: _Number
+    #: The factor of its flux in ∂tρ: its area over the shell's volume, negative for the inner edge.
+    conductance: _Number
+    #: The weight of its slope in the first derivative at the node.
+    weight: _Number
+
+
+class _Centre(NamedTuple, Generic[_Number]):
+    """The geometry of a node's own shell."""
+
+    inverse_width: _Number
+    inverse_r: _Number
+
+
+class _Values(NamedTuple):
+    """One field at a node and at its two neighbours."""
+
+    inner: Row
+    here: Row
+    outer: Row
 
 
 class Ray(Nodes):
@@ -31,101 +74,162 @@ class Ray(Nodes):
     They are numbered like the columns of a reduced cylinder. `start` is [field, radius].
     """
 
-    def __init__(self, radii: np.ndarray, lattice: Lattice, start: np.ndarray) -> None:
+    def __init__(self, problem: Problem, radii: np.ndarray, start: np.ndarray) -> None:
         self.radii = radii
-        kind = np.full((len(radii), *[1] * (lattice.dimension - 1)), FREE, dtype=np.int8)
+        lattice = problem.lattice
+        shape = (len(radii),) + (1,) * (lattice.dimension - 1)
+        kind = np.full(shape, FREE, dtype=np.int8)
         kind[0] = SOURCE
         kind[-1] = SINK
-        step = max(1.0, float(np.diff(radii).mean()))
-        grid = Grid(kind, step, periodic=True, reduced=True, extends=True, lattice=lattice)
-        harmonics = [moment(f"c{k}") for k in range(len(start) - 1)]
-        super().__init__(grid, start, Fields((density("rho"), *harmonics)))
+        # The scheme reads the radii themselves. This spacing only guides the integrator.
+        mean_step = max(1.0, float(np.diff(radii).mean()))
+        grid = Grid(
+            kind,
+            mean_step,
+            periodic=True,
+            reduced=True,
+            extends=True,
+            lattice=lattice,
+            reservoirs=problem.geometry.reservoirs,
+        )
+        super().__init__(grid, start, radial_fields(lattice, problem.closure))
 
     def place(self, unknown: int) -> str:
-        return f"r = {self.radii[1 + unknown // len(self.fields)]:.6g}"
-
-
-def field_count(problem: Problem) -> int:
-    return len(radial_equations(problem.model.mechanism, problem.closure).local)
-
-
-def _node_numbers(r: np.ndarray, dimension: int) -> np.ndarray:
-    """[number, node], in the order in which `_node_map` takes them."""
-    h = np.diff(r)
-    middle = (r[1:] + r[:-1]) / 2
-    area = h / np.diff(potential(r, dimension))
-    volume = np.diff(middle**dimension) / dimension
-    width = h[:-1] + h[1:]
-    of_edges = [1 / h[:-1], 1 / h[1:], 1 / middle[:-1], 1 / middle[1:]]
-    of_edges += [-area[:-1] / volume, area[1:] / volume, h[1:] / width, h[:-1] / width]
-    return np.array([*of_edges, 2 / width, 1 / r[1:-1]])
-
-
-def _polynomial(
-    b: Builder, terms: dict[Monomial, Constant], rows: dict[Variable, Row], powers: list[Row]
-) -> Row:
-    """Each product of other variables, times its polynomial in ρ."""
-    grouped: dict[Row, list[tuple[Constant, Row]]] = defaultdict(list)
-    for monomial, constant in terms.items():
-        others = b.product([rows[variable] for variable in monomial if variable != RHO])
-        grouped[others].append((constant, powers[monomial.count(RHO)]))
-    return b.add(products=[(b.add(series), others) for others, series in grouped.items()])
-
-
-@lru_cache(maxsize=32)
-def _node_map(equations: tuple[tuple[Monomial, ...], ...]) -> LocalMap:
-    """For the monomials of the flux and then of each field. Each has a parameter, in that order."""
-    slots = iter(range(1, 1 + sum(map(len, equations))))
-    flux, *local = ({m: (next(slots), 1.0) for m in monomials} for monomials in equations)
-    degree = max((m.count(RHO) for monomials in equations for m in monomials), default=0)
-    b = Builder(3 * len(local) + 10)
-    u = [b.inputs[3 * f : 3 * f + 3] for f in range(len(local))]  # behind, here and ahead
-    per_step, edge_inverse_r, conductance, weights, (per_width, inverse_r) = (
-        b.inputs[k : k + 2] for k in range(3 * len(local), len(b.inputs), 2)
-    )
-    slopes = [
-        [b.product([b.add([(PLUS, v[k + 1]), (MINUS, v[k])]), per_step[k]]) for k in range(2)]
-        for v in u
-    ]
-
-    def edge_flux(k: int) -> Row:
-        """⟨ρ^j⟩ = Σ_i a^i b^(j−i)/(j + 1) is exact as ρ goes linearly from a to b."""
-        rows = {INVERSE_R: edge_inverse_r[k]}
-        sums = [ONE]
-        for f, v in enumerate(u):
-            rows[f, 0] = b.add([((0, 0.5), v[k]), ((0, 0.5), v[k + 1])])
-            rows[f, 1] = slopes[f][k]
-        for j in range(1, degree + 1):
-            sums.append(b.add([(PLUS, b.product([u[0][1]] * j))], [(sums[-1], u[0][2 * k])]))
-        return _polynomial(
-            b, flux, rows, [b.add([((0, 1 / (j + 1)), s)]) for j, s in enumerate(sums)]
-        )
-
-    rows = {INVERSE_R: inverse_r}
-    for f, (behind, ahead) in enumerate(slopes):
-        rows[f, 0] = u[f][1]
-        rows[f, 1] = b.add(products=zip(slopes[f], weights, strict=True))
-        rows[f, 2] = b.product([b.add([(PLUS, ahead), (MINUS, behind)]), per_width])
-    powers = [b.product([u[0][1]] * j) for j in range(degree + 1)]
-    squares = b.add(products=zip(slopes[0], slopes[0], strict=True))
-    steepness = b.add([((0, LIMITER / 4), squares)])
-    limiter = b.add([(PLUS, ONE)], [(steepness, steepness)], reciprocal=True)
-    inflow = [(conductance[k], edge_flux(k)) for k in range(2)]
-    outputs = [b.add([(PLUS, _polynomial(b, local[0], rows, powers))], inflow)]
-    for terms in local[1:]:
-        uniform = {m: c for m, c in terms.items() if all(f >= 0 and not order for f, order in m)}
-        varying = _polynomial(b, {m: terms[m] for m in terms if m not in uniform}, rows, powers)
-        outputs.append(b.add([(PLUS, _polynomial(b, uniform, rows, powers))], [(limiter, varying)]))
-    return LocalMap(b, outputs, 3 * len(local))
+        return f"r = {self.radii[self.own[unknown // len(self.fields)]]:.6g}"
 
 
 def discretise_ray(problem: Problem, ray: Ray) -> System:
+    """The ODEs of the ray's unknowns."""
     derived = radial_equations(problem.model.mechanism, problem.closure)
     equations = [for_model(terms, problem.model) for terms in (derived.flux, *derived.local)]
-    parameters = np.array([1.0, *(value for terms in equations for value in terms.values())])
-    numbers = _node_numbers(ray.radii, problem.lattice.dimension)
-    stencil = ray.slots[:, ray.sites + np.arange(-1, 2)[:, None]]
-    slots = ray.size + len(ray.constants) + np.arange(numbers.size).reshape(numbers.shape)
-    gather = np.vstack([stencil.reshape(3 * len(ray.fields), -1), slots])
-    group = Group(_node_map(tuple(map(tuple, equations))), parameters, gather, stencil[:, 1])
+    program = _program(tuple(tuple(equation) for equation in equations))
+    coefficients = [value for equation in equations for value in equation.values()]
+    parameters = np.array([1.0, *coefficients])
+
+    neighbourhood = np.array([ray.sites - 1, ray.sites, ray.sites + 1])
+    field_slots = ray.slots[:, neighbourhood].reshape(-1, len(ray.sites))
+    # The numbers of the geometry are stored after the reservoirs' values.
+    numbers = _geometry_numbers(ray.radii, problem.lattice.dimension)
+    number_slots = ray.size + len(ray.constants) + np.arange(numbers.size).reshape(numbers.shape)
+    input_slots = np.vstack([field_slots, number_slots])
+    group = Group(program, parameters, input_slots, ray.slots[:, ray.sites])
     return System(ray.size, np.append(ray.constants, numbers), [group])
+
+
+def _geometry_numbers(r: np.ndarray, dimension: int) -> np.ndarray:
+    """[input, node]: the inner `_Edge`, the outer one and the `_Centre`, at the radii `r`.
+
+    Areas and volumes are per unit of solid angle.
+    """
+    length = np.diff(r)
+    middle = (r[1:] + r[:-1]) / 2
+    # With this area, the potential G(r) has the same flux through every edge, as it should.
+    area = length / np.diff(potential(r, dimension))
+    volume = np.diff(middle**dimension) / dimension
+    both_lengths = length[:-1] + length[1:]
+    # Each slope is weighted by the other edge's length, which is exact for a parabola.
+    inner = _Edge(
+        inverse_length=1 / length[:-1],
+        inverse_r=1 / middle[:-1],
+        conductance=-area[:-1] / volume,
+        weight=length[1:] / both_lengths,
+    )
+    outer = _Edge(
+        inverse_length=1 / length[1:],
+        inverse_r=1 / middle[1:],
+        conductance=area[1:] / volume,
+        weight=length[:-1] / both_lengths,
+    )
+    centre = _Centre(inverse_width=2 / both_lengths, inverse_r=1 / r[1:-1])
+    return np.array([*inner, *outer, *centre])
+
+
+@lru_cache(maxsize=32)
+def _program(equations: tuple[tuple[Monomial, ...], ...]) -> LocalMap:
+    """The program for these monomials: those of the flux, and then those of each field's rate.
+
+    Their coefficients are its parameters, in the same order, after the 1 in the first slot.
+    """
+    slots = count(1)
+    polynomials: list[Terms] = [{m: (next(slots), 1.0) for m in terms} for terms in equations]
+    flux, growth, *harmonic_rates = polynomials
+    field_count = 1 + len(harmonic_rates)
+    stencil = _Stencil(field_count)
+    builder = stencil.builder
+    at_node = stencil.at_node()
+
+    rho = stencil.fields[0]
+    inflow = []
+    for side, far_rho in (stencil.inner, rho.inner), (stencil.outer, rho.outer):
+        inflow.append((side.edge.conductance, _mean_flux(builder, flux, side, rho.here, far_rho)))
+    rates = [builder.add([(PLUS, local_rate(builder, growth, at_node, ONE))], inflow)]
+    # Half the mean of the two squared slopes is a quarter of their sum.
+    slopes_of_rho = [stencil.inner.slopes[0], stencil.outer.slopes[0]]
+    limited_scale = limiter(builder, slopes_of_rho, weight=number(1 / 4))
+    rates += [local_rate(builder, terms, at_node, limited_scale) for terms in harmonic_rates]
+    return LocalMap(builder, rates, stencil.field_inputs)
+
+
+class _Side(NamedTuple):
+    """An `edge`, with the mean and the slope ∂/∂r of each field along it."""
+
+    edge: _Edge[Row]
+    means: list[Row]
+    slopes: list[Row]
+
+
+class _Stencil:
+    """A node's inputs, and their differences along its `inner` and its `outer` edge."""
+
+    def __init__(self, field_count: int) -> None:
+        self.field_inputs = field_count * len(_Values._fields)
+        self.builder = Builder(self.field_inputs + 2 * len(_Edge._fields) + len(_Centre._fields))
+        unread = iter(self.builder.inputs)
+        self.fields = [_Values(*islice(unread, len(_Values._fields))) for _ in range(field_count)]
+        inner_edge = _Edge(*islice(unread, len(_Edge._fields)))
+        outer_edge = _Edge(*islice(unread, len(_Edge._fields)))
+        self._centre = _Centre(*unread)
+        self.inner = self._side(inner_edge, [(u.inner, u.here) for u in self.fields])
+        self.outer = self._side(outer_edge, [(u.here, u.outer) for u in self.fields])
+
+    def _side(self, edge: _Edge[Row], ends: Sequence[tuple[Row, Row]]) -> _Side:
+        """`ends` holds each field at the edge's smaller radius, and at its larger one."""
+        builder = self.builder
+        means = []
+        slopes = []
+        for first, last in ends:
+            means.append(builder.add([(number(0.5), first), (number(0.5), last)]))
+            slopes.append(builder.product([difference(builder, last, first), edge.inverse_length]))
+        return _Side(edge, means, slopes)
+
+    def at_node(self) -> Variables:
+        """Each field, its first two derivatives by r, and 1/r."""
+        builder = self.builder
+        values: dict[Variable, Row] = {}
+        derivatives = {INVERSE_R: ScaledRow(self._centre.inverse_r)}
+        for field, u in enumerate(self.fields):
+            inner_slope = self.inner.slopes[field]
+            outer_slope = self.outer.slopes[field]
+            weighted = [
+                (inner_slope, self.inner.edge.weight),
+                (outer_slope, self.outer.edge.weight),
+            ]
+            change_of_slope = difference(builder, outer_slope, inner_slope)
+            curvature = builder.product([change_of_slope, self._centre.inverse_width])
+            values[field, 0] = u.here
+            derivatives[field, 1] = ScaledRow(builder.add(products=weighted))
+            derivatives[field, 2] = ScaledRow(curvature)
+        return Variables(RHO, values, derivatives)
+
+
+def _mean_flux(builder: Builder, flux: Terms, side: _Side, near_rho: Row, far_rho: Row) -> Row:
+    """The flux through one edge, along which ρ goes from `near_rho` at the node to `far_rho`.
+
+    The powers of ρ are averaged exactly, and all else is taken at the edge's middle.
+    """
+    values: dict[Variable, Row] = {(field, 0): mean for field, mean in enumerate(side.means)}
+    values[RHO] = near_rho
+    derivatives = {INVERSE_R: ScaledRow(side.edge.inverse_r)}
+    for field, slope in enumerate(side.slopes):
+        derivatives[field, 1] = ScaledRow(slope)
+    return polynomial(builder, flux, Variables(RHO, values, derivatives), far_rho)

@@ -1,86 +1,137 @@
-"""The ripples that a reservoir's staircase leaves in the fields beside it.
+"""Correcting the smooth solution in r for the staircase outline of each reservoir.
 
-They settle far sooner than the front moves. So within a collar around the reservoir, the scheme of
-the whole grid is solved for the fields whose ρ changes at the radial solution's own rate.
+On the lattice a reservoir is no true circle, and the fields beside it vary from site to site. That
+variation settles far sooner than the front moves, so it is quasi-steady. It is found in a band
+around the reservoir, with the scheme f of the whole grid. The correction δ of the fields y solves
+
+    f(y + δ) − δ/τ = (∂tρ of the solution in r, and 0 for each C).
+
+This is one implicit Euler step of length τ, towards the fields on the grid whose ρ changes at the
+radial solution's own rate. Beyond the band, δ is zero.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from hydro.derivation.transport import diffusivity_table
 from hydro.integration.linear.sparse import factor_sparse
+from hydro.integration.system import System
 from hydro.lattice.grid import FREE, Grid
 from hydro.model.geometry import Radial
 from hydro.model.problem import Problem
 from hydro.pde.discretisation import discretise
 from hydro.pde.radial.accuracy import smoothstep
 
-#: The collar's width, and that of the rim beyond it which keeps the radial solution, in steps.
-_COLLAR, _RIM = 10.0, 2.0
-#: A ripple is about a tenth of the slope of ρ at the reservoir, and negligible below this slope.
-_SLOPE = 1e-3
-#: The correction fades out towards this slope, so that it makes no jump in time. It fades with
-#: the slope's logarithm, since the tail of a front arrives exponentially.
-_FLAT = _SLOPE / 20
-#: Ripples are given the time in which diffusion covers this squared distance.
-_SETTLING = 100.0
-#: More unknowns than this in a collar would take longer than the rest of the solution.
+#: The width of the band that is corrected, in lattice steps.
+_BAND = 10.0
+#: So many further steps keep the radial solution, and are the band's boundary condition.
+_FIXED_RIM = 2.0
+#: The correction is about a tenth of the slope of ρ at the reservoir. It is made in full from this
+#: slope on, and is negligible below it.
+_FULL_SLOPE = 1e-3
+#: It fades out towards this slope, so that it makes no jump in time.
+_LEAST_SLOPE = _FULL_SLOPE / 20
+#: The slope is measured within so many steps of the reservoir's radius.
+_SLOPE_RANGE = 2
+#: τ is the time in which diffusion covers this squared distance.
+_SETTLING_AREA = 100.0
+#: The correction is small, so a few of Newton's iterations with one Jacobian find it.
+_ITERATIONS = 2
+#: More unknowns than this in a band would take longer than the rest of the solution.
 _MOST_UNKNOWNS = 40_000
 
 
-def add_ripples(
+def correct_for_staircases(
     problem: Problem,
     geometry: Radial,
     grid: Grid,
     radii: np.ndarray,
-    rates: list[np.ndarray],
-    fields: list[np.ndarray],
+    density_rates: Sequence[np.ndarray],
+    states: Sequence[np.ndarray],
 ) -> None:
-    """Correct each of the `fields` [field, *grid] at spacing 1, given its ∂tρ [radius]."""
-    width = min(_COLLAR + _RIM, geometry.r_snk - geometry.r_src)
-    collars = {
-        geometry.r_src: Radial(geometry.r_src, geometry.r_src + width),
-        geometry.r_snk: Radial(geometry.r_snk - width, geometry.r_snk),
+    """Correct each of the `states` [field, *grid] in place, given its ∂tρ at the `radii`.
+
+    The `grid` is the whole lattice, at spacing 1.
+    """
+    width = min(_BAND + _FIXED_RIM, geometry.r_snk - geometry.r_src)
+    bands = {
+        geometry.r_src: replace(geometry, r_snk=geometry.r_src + width),
+        geometry.r_snk: replace(geometry, r_src=geometry.r_snk - width),
     }
-    D = diffusivity_table(problem.rule, problem.closure)
-    # Growth that the collar's own edges cannot hold back must not be given the time to run away.
-    runaway = problem.rule.proliferation - D.min() * (2 / _COLLAR) ** 2
-    settling = 1 / max(D.mean() / _SETTLING, runaway)
-    middle = [size // 2 for size in grid.kind.shape]
-    along_y: Any = (0, middle[0], slice(middle[1], None), *middle[2:])
-    line = np.array([state[along_y] for state in fields])  # has a site at every whole radius
-    for reservoir, collar in collars.items():
-        slopes = np.abs(np.diff(line[:, max(0, int(reservoir) - 2) : int(reservoir) + 3]))
-        steepest = slopes.max(axis=1, initial=_FLAT)
-        shares = smoothstep(np.log(steepest / _FLAT) / np.log(_SLOPE / _FLAT))
-        if not (steep := np.flatnonzero(shares)).size:
+    tau = _settling_time(problem)
+    rho_by_radius = np.array([_along_y(state[0]) for state in states])
+    for reservoir_radius, band in bands.items():
+        shares = _shares_of_correction(rho_by_radius, reservoir_radius)
+        if not shares.any():
             continue
-        own = collar.grid(lattice=grid.lattice)
-        within = [
-            slice(m - s // 2, m + s // 2 + 1) for m, s in zip(middle, own.kind.shape, strict=True)
-        ]
-        empty = np.zeros((len(fields[0]), *own.kind.shape))
-        nodes, system = discretise(replace(problem, geometry=collar, start=None), own, empty)
+        band_grid = band.grid(lattice=grid.lattice)
+        correction = np.zeros((len(states[0]), *band_grid.kind.shape))
+        # An empty start has every symmetry, so only one wedge of the band gets nodes.
+        band_problem = replace(problem, geometry=band, start=None)
+        nodes, system = discretise(band_problem, band_grid, start=np.zeros_like(correction))
         if nodes.size > _MOST_UNKNOWNS:
             continue
-        r = own.radius.ravel()[nodes.own]
-        moving = np.flatnonzero(np.repeat(np.abs(r - reservoir) < width - _RIM, len(nodes.fields)))
-        for k in steep:
-            view = fields[k][:, *within]
-            aim = np.zeros(nodes.size)
-            y = nodes.pack(view)
-            change = np.zeros(nodes.size)
-            aim[:: len(nodes.fields)] = np.interp(r, radii, rates[k])
-            jacobian = system.sparse_jacobian(y)[moving][:, moving]
-            solve = factor_sparse(sparse.identity(len(moving)) / settling - jacobian)
-            for _ in range(2):
-                change[moving] += solve(
-                    (system.rhs(0.0, y + change) - aim - change / settling)[moving]
-                )
-            nodes.unpack(shares[k] * change, empty)
-            view += np.where(own.kind == FREE, empty, 0.0)
+        r = band_grid.radius.ravel()[nodes.own]
+        is_corrected = np.abs(r - reservoir_radius) < width - _FIXED_RIM
+        corrected_unknowns = np.flatnonzero(is_corrected.repeat(len(nodes.fields)))
+        for k in np.flatnonzero(shares).tolist():
+            in_band = states[k][:, *_central_part(grid, band_grid)]
+            wanted_rate = np.zeros(nodes.size)
+            nodes.fields.by_node(wanted_rate)[:, 0] = np.interp(r, radii, density_rates[k])
+            delta = _implicit_step(
+                system, nodes.pack(in_band), wanted_rate, corrected_unknowns, tau
+            )
+            nodes.unpack(shares[k] * delta, correction)
+            in_band += np.where(band_grid.kind == FREE, correction, 0.0)
+
+
+def _settling_time(problem: Problem) -> float:
+    """τ, in attempts."""
+    D = diffusivity_table(problem.rule, problem.closure)
+    # Growth that the loss through the band's own edges cannot hold back must not be given the time
+    # to run away.
+    loss_rate = D.min() * (2 / _BAND) ** 2
+    net_growth = problem.model.birth_rate - loss_rate
+    return 1 / max(D.mean() / _SETTLING_AREA, net_growth)
+
+
+def _along_y(values: np.ndarray) -> np.ndarray:
+    """A field from the grid's centre outwards along y, where every whole radius has a site."""
+    column, row, *layer = (size // 2 for size in values.shape)
+    return values[column, row:, *layer]
+
+
+def _central_part(grid: Grid, smaller: Grid) -> list[slice]:
+    """Where the `smaller` grid lies in the `grid`. Both have a site at their common centre."""
+    sizes = zip(grid.kind.shape, smaller.kind.shape, strict=True)
+    return [slice(size // 2 - part // 2, size // 2 + part // 2 + 1) for size, part in sizes]
+
+
+def _shares_of_correction(rho_by_radius: np.ndarray, reservoir_radius: float) -> np.ndarray:
+    """How much of its correction each state gets, from 0 to 1, given ρ [state, whole radius].
+
+    The share follows the slope's logarithm, since the tail of a front arrives exponentially.
+    """
+    first = max(0, int(reservoir_radius) - _SLOPE_RANGE)
+    last = int(reservoir_radius) + _SLOPE_RANGE
+    slopes = np.abs(np.diff(rho_by_radius[:, first : last + 1]))
+    steepest = slopes.max(axis=1, initial=_LEAST_SLOPE)
+    return smoothstep(np.log(steepest / _LEAST_SLOPE) / np.log(_FULL_SLOPE / _LEAST_SLOPE))
+
+
+def _implicit_step(
+    system: System, y: np.ndarray, wanted_rate: np.ndarray, chosen: np.ndarray, tau: float
+) -> np.ndarray:
+    """δ with f(y + δ) − δ/τ = `wanted_rate` at the `chosen` unknowns. It is zero at the others."""
+    jacobian = system.sparse_jacobian(y)[chosen][:, chosen]
+    solve = factor_sparse(sparse.identity(len(chosen)) / tau - jacobian)
+    delta = np.zeros(len(y))
+    for _ in range(_ITERATIONS):
+        residual = system.rhs(0.0, y + delta) - wanted_rate - delta / tau
+        delta[chosen] += solve(residual[chosen])
+    return delta

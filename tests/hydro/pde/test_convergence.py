@@ -16,7 +16,10 @@ OTHERS = [
     hydro.gap(0.9, lattice="square-moore"),
     hydro.adhesion(0.2, lattice="cubic"),
 ]
-pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")  # of the coarsest grids
+
+# The coarsest grids rightly earn these warnings.
+COARSE_GRID = pytest.mark.filterwarnings("ignore:.*too steep for spacing:hydro.HydroWarning")
+COARSE_LAYER = pytest.mark.filterwarnings("ignore:.*too coarse for the layer:hydro.HydroWarning")
 
 
 def orders(errors):
@@ -41,6 +44,8 @@ def successive_differences(problem, spacings, inside):
     ]
 
 
+@COARSE_GRID
+@COARSE_LAYER
 @pytest.mark.parametrize(
     ("rule", "axis"),
     [*product(RULES, ["perpendicular", "parallel"]), *product(OTHERS, ["perpendicular"])],
@@ -52,6 +57,7 @@ def test_invasion_of_the_cylinder_converges_at_second_order(rule, axis):
         np.testing.assert_allclose(orders(errors), 2, atol=0.2)
 
 
+@COARSE_GRID
 @pytest.mark.parametrize(
     "rule", [*RULES, *(pytest.param(rule, marks=pytest.mark.slow) for rule in OTHERS[:2])], ids=str
 )
@@ -67,6 +73,7 @@ def test_a_pattern_along_both_axes_converges_at_second_order(rule):
         np.testing.assert_allclose(orders(errors), 2, atol=0.2)
 
 
+@COARSE_GRID
 def test_a_pattern_along_three_axes_converges_at_second_order():
     def start(x, y, z):
         k = 2 * np.pi / 256
@@ -84,10 +91,11 @@ def test_a_pattern_along_three_axes_converges_at_second_order():
         assert orders(errors) == pytest.approx([2], abs=0.2)
 
 
+@COARSE_GRID
 def test_radial_steady_state_converges_to_its_logarithm():
     problem = hydro.Problem(hydro.exclusion(), hydro.Radial(50, 330, full_2d=True), steady=True)
     errors = []
-    (a, b) = effective_radii(problem.geometry, problem.lattice)
+    a, b = effective_radii(problem.geometry, problem.lattice)
     for spacing in (16, 8, 4, 2):
         result = hydro.solve(replace(problem, spacing=spacing)).isel(t=0)
         r = np.hypot(result["x"], result["y"]).where(result["kind"] == 0)
@@ -96,6 +104,7 @@ def test_radial_steady_state_converges_to_its_logarithm():
     assert errors[-1] < (2 / 50) ** 2 / 10  # second order in the spacing over the radius
 
 
+@COARSE_GRID
 @pytest.mark.parametrize("method", ["BDF", "Radau", "LSODA", "RK45", "RK4"])
 @pytest.mark.parametrize(("axis", "spacing"), [("perpendicular", 1), ("parallel", 2)])
 def test_plain_exclusion_invades_as_erfc(method, axis, spacing):

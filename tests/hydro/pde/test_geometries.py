@@ -9,9 +9,21 @@ from hydro.integration.driver import run
 from hydro.pde.discretisation import discretise
 
 TIGHT = {"rtol": 1e-10, "atol": 1e-13}
-pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
+
+# The warnings that some of these problems rightly earn.
+COARSE_GRID = pytest.mark.filterwarnings("ignore:.*too steep for spacing:hydro.HydroWarning")
+STEEP_FRONT = pytest.mark.filterwarnings("ignore:.*too steep for the continuum:hydro.HydroWarning")
+WALLS = pytest.mark.filterwarnings("ignore:.*walls change the jumps:hydro.HydroWarning")
+DIVISION_AT_WALLS = pytest.mark.filterwarnings(
+    "ignore:.*beside a wall divide less often:hydro.HydroWarning"
+)
+COARSE_MASK = pytest.mark.filterwarnings("ignore:.*placed to within a grid step:hydro.HydroWarning")
+OSCILLATION = pytest.mark.filterwarnings(
+    "ignore:.*up and down from node to node:hydro.HydroWarning"
+)
 
 
+@COARSE_GRID
 @pytest.mark.parametrize("spacing", [1, 2])
 @pytest.mark.parametrize("axis", ["perpendicular", "parallel"])
 def test_reduced_cylinder_equals_the_full_one(axis, spacing):
@@ -24,6 +36,8 @@ def test_reduced_cylinder_equals_the_full_one(axis, spacing):
         assert abs(full[name] - reduced[name]).max() < 1e-8
 
 
+@COARSE_GRID
+@STEEP_FRONT
 @pytest.mark.parametrize("spacing", [1, 2.5])
 def test_radial_solution_has_the_symmetry_of_the_lattice_with_the_correlations_permuted(spacing):
     """Every node is integrated here, so the symmetry is the scheme's and is not built in."""
@@ -64,6 +78,10 @@ def test_a_mask_drawn_as_a_cylinder_gives_the_cylinder():
     np.testing.assert_allclose(drawn, hydro.profiles(hydro.solve(problem)), atol=1e-8)
 
 
+@COARSE_GRID
+@COARSE_MASK
+@WALLS
+@OSCILLATION
 @pytest.mark.parametrize("spacing", [1, 2])
 def test_a_wall_one_site_thick_lets_nothing_through(spacing):
     mask = hydro.Mask(["SS.......#......"] * 14)
@@ -86,6 +104,7 @@ def test_a_wave_between_walls_decays_at_the_exact_rate(spacing):
     assert np.abs(table["rho"] - exact(table["x"], 1e4)).max() < 5e-6 * spacing**2 + 3e-6
 
 
+@STEEP_FRONT
 @pytest.mark.parametrize("geometry", [hydro.Cylinder(40), hydro.Radial(4, 14)], ids=str)
 @pytest.mark.parametrize(
     "rule",
@@ -139,6 +158,7 @@ def test_results_are_saved_at_exactly_the_requested_times():
     assert result["rho"].values[:2, 1] == pytest.approx([0, 1e-3 * 2 / 6], rel=0.01)
 
 
+@DIVISION_AT_WALLS
 def test_a_uniform_population_grows_logistically_in_mean_field():
     box = hydro.Cylinder(20, left="wall", right="wall")
     t = np.array([10.0, 50.0, 200.0])

@@ -13,7 +13,12 @@ CASES = [
     ("gap_p1_L36", hydro.gap(1), 36, 0.01),
     ("adhesion_q0.2_L75", hydro.adhesion(0.2), 75, 0.006),
 ]
-pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
+
+# The warnings that some of these problems rightly earn.
+STEEP_FRONT = pytest.mark.filterwarnings("ignore:.*too steep for the continuum:hydro.HydroWarning")
+SLOW_START = pytest.mark.filterwarnings(
+    "ignore:.*at another pace on the lattice:hydro.HydroWarning"
+)
 
 
 @pytest.mark.parametrize(("name", "rule", "length", "tolerance"), CASES)
@@ -30,6 +35,8 @@ def test_density_is_near_the_lattice_equations(name, rule, length, tolerance):
     assert abs(hydro.solve(problem)["rho"] - ode_lattice.solve(problem)["rho"]).max() < tolerance
 
 
+@STEEP_FRONT
+@SLOW_START
 @pytest.mark.parametrize(
     "geometry",
     [hydro.Cylinder(100), hydro.Cylinder(100, axis="parallel"), hydro.Radial(5, 25)],

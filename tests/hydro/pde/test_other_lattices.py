@@ -9,6 +9,7 @@ import pytest
 import hydro
 import ode_lattice
 from hydro.integration.driver import run
+from hydro.lattice.fields import reported_fields
 from hydro.pde.discretisation import discretise
 
 SQUARE = hydro.adhesion(0.3, lattice="square")
@@ -16,7 +17,21 @@ MOORE = hydro.gap(0.9, lattice="square-moore")
 CUBIC = hydro.adhesion(0.2, lattice="cubic")
 RULES = [SQUARE, MOORE, CUBIC]
 TIGHT = {"rtol": 1e-9, "atol": 1e-12}
-pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
+
+# The warnings that some of these problems rightly earn.
+COARSE_GRID = pytest.mark.filterwarnings("ignore:.*too steep for spacing:hydro.HydroWarning")
+STEEP_FRONT = pytest.mark.filterwarnings("ignore:.*too steep for the continuum:hydro.HydroWarning")
+SLOW_START = pytest.mark.filterwarnings(
+    "ignore:.*at another pace on the lattice:hydro.HydroWarning"
+)
+WALLS = pytest.mark.filterwarnings("ignore:.*walls change the jumps:hydro.HydroWarning")
+DIVISION_AT_WALLS = pytest.mark.filterwarnings(
+    "ignore:.*beside a wall divide less often:hydro.HydroWarning"
+)
+COARSE_MASK = pytest.mark.filterwarnings("ignore:.*placed to within a grid step:hydro.HydroWarning")
+OSCILLATION = pytest.mark.filterwarnings(
+    "ignore:.*up and down from node to node:hydro.HydroWarning"
+)
 
 
 def mortal(rule, proliferation=0.002):
@@ -40,10 +55,15 @@ def test_an_invasion_follows_the_lattice_equations_away_from_the_source(rule):
     )
     error = (continuum - lattice).abs().max()
     assert error["rho"] < 3e-3
-    for name in rule.lattice.field_names[1:]:
+    fields = reported_fields(rule.lattice)
+    for name in fields.names[fields.moments]:
         assert error[name] < 0.05 * lattice[name].abs().max()
 
 
+@COARSE_GRID
+@COARSE_MASK
+@SLOW_START
+@WALLS
 @pytest.mark.parametrize("spacing", [1, 2])
 @pytest.mark.parametrize("rule", RULES, ids=str)
 def test_the_reduced_cylinder_equals_the_full_one_and_a_mask_of_it(rule, spacing):
@@ -70,6 +90,8 @@ def test_a_folded_disc_or_sphere_equals_the_whole_one(rule, spacing):
     assert_same(folded, whole, 1e-8)
 
 
+@STEEP_FRONT
+@SLOW_START
 @pytest.mark.parametrize("method", ["Radau", "LSODA", "RKC", "RK45", "RK4"])
 @pytest.mark.parametrize("rule", RULES, ids=str)
 def test_every_integrator_agrees_with_bdf(rule, method):
@@ -77,6 +99,7 @@ def test_every_integrator_agrees_with_bdf(rule, method):
     assert_same(hydro.solve(replace(problem, method=method)), hydro.solve(problem), 2e-5)
 
 
+@DIVISION_AT_WALLS
 @pytest.mark.parametrize("proliferation", [0, 0.0005, 0.01])
 @pytest.mark.parametrize("left", ["source", "wall"])
 @pytest.mark.parametrize("rule", RULES, ids=str)
@@ -86,6 +109,8 @@ def test_the_steady_state_with_death_is_the_late_time_limit(rule, left, prolifer
     assert_same(hydro.solve(replace(problem, times=(), steady=True)), hydro.solve(problem), 1e-6)
 
 
+@STEEP_FRONT
+@OSCILLATION
 @pytest.mark.parametrize("p", [0, 0.9, 1])
 def test_diagonal_edges_drain_no_empty_site_and_overfill_no_full_one(p):
     """With the plain flux on the diagonals, ρ leaves [0, 1] by 2e-4 to 2e-3."""
@@ -97,6 +122,7 @@ def test_diagonal_edges_drain_no_empty_site_and_overfill_no_full_one(p):
     assert abs(hydro.solve(problem)["rho"] - 0.5).max() < 0.5 + 1e-6
 
 
+@OSCILLATION
 def test_no_cell_slips_between_walls_that_touch_at_their_corners():
     layout = 3 * np.eye(8, dtype=int)
     layout[7, 0] = 1

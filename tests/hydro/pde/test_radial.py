@@ -16,12 +16,15 @@ from hydro.model.problem import problem_from_settings
 from hydro.model.result import result_fields, result_grid
 from hydro.pde import effective_radius
 from hydro.pde.effective_radius import effective_radii
-from hydro.pde.radial.ray import ray_start
+from hydro.pde.radial.reduction import Reduction
 from hydro.pde.radial.scheme import Ray, discretise_ray
 
-pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
+# The warnings that some of these problems rightly earn.
+COARSE_GRID = pytest.mark.filterwarnings("ignore:.*too steep for spacing:hydro.HydroWarning")
+STEEP_FRONT = pytest.mark.filterwarnings("ignore:.*too steep for the continuum:hydro.HydroWarning")
 
-DISC, SPHERE = hydro.Radial(5, 36), hydro.Radial(5, 18)
+DISC = hydro.Radial(5, 36)
+SPHERE = hydro.Radial(5, 18)
 NAMED = [hydro.exclusion(), hydro.gap(0.9), hydro.adhesion(0.2), hydro.linear(1, 0.5, -0.1)]
 OTHERS = [
     hydro.gap(0.7, proliferation=2e-3, death=5e-4),
@@ -40,6 +43,7 @@ def both(problem):
     return hydro.solve(problem), hydro.solve(whole)
 
 
+@STEEP_FRONT
 @pytest.mark.parametrize("rule", NAMED + OTHERS, ids=str)
 def test_profiles_and_each_correlation_along_two_rays_are_those_of_the_whole_grid(rule):
     geometry = SPHERE if rule.lattice == CUBIC else DISC
@@ -86,6 +90,7 @@ def test_a_start_that_depends_on_r_alone_is_solved_along_the_radius(start):
     assert (errors(result, whole, DISC) <= [RHO, C]).all()
 
 
+@STEEP_FRONT
 @pytest.mark.parametrize(
     ("rule", "geometry", "start"),
     [
@@ -121,6 +126,7 @@ def test_ctrl_c_keeps_the_times_that_were_finished_along_the_radius():
     np.testing.assert_array_equal(partial["rho"], hydro.solve(problem)["rho"][:2])
 
 
+@STEEP_FRONT
 def test_profiles_alone_are_those_of_the_whole_field_and_can_be_saved_and_continued(tmp_path):
     geometry = hydro.Radial(5, 90, profiles_only=True)
     problem = hydro.Problem(hydro.adhesion(0.2), geometry, [60, 600, 1200], spacing=1)
@@ -142,7 +148,7 @@ def test_a_sphere_too_large_for_its_field_gives_its_profiles_and_says_so():
     problem = hydro.Problem(hydro.exclusion(lattice="cubic"), hydro.Radial(20, 400), 1e4)
     with pytest.warns(hydro.HydroWarning, match="profiles along the radius alone"):
         table = hydro.profiles(hydro.solve(problem))
-    a = effective_radii(problem.geometry, CUBIC)[0]
+    a = effective_radii(problem.geometry, CUBIC).source
     r = table["x"]
     np.testing.assert_allclose(table["rho"], a / r * erfc((r - a) / np.sqrt(4e4 / 6)), atol=1e-4)
 
@@ -159,36 +165,39 @@ def test_the_scheme_along_the_radius_conserves_mass_and_has_its_jacobian(lattice
     d = LATTICES[lattice].dimension
     rule = hydro.table(rng.uniform(0.7, 1.3, LATTICES[lattice].table_shape), lattice=lattice)
     problem = hydro.Problem(rule, SPHERE, 1)
-    radii, start = ray_start(problem, SPHERE, 1)
+    reduction = Reduction(problem, SPHERE, problem.grid())
+    radii = reduction.radii.copy()
     radii[1:-1] += rng.uniform(-0.1, 0.1, len(radii) - 2)
-    ray = Ray(radii, rule.lattice, start)
+    ray = Ray(problem, radii, reduction.start)
     system = discretise_ray(problem, ray)
     y = rng.uniform(-0.02, 0.02, ray.size)
-    y[:: len(ray.fields)] += 0.5
+    ray.fields.by_node(y)[:, ray.fields.densities] += 0.5
     steps = [system.rhs(0, y + e) - system.rhs(0, y - e) for e in 1e-6 * np.eye(y.size)]
     jacobian = system.sparse_jacobian(y).toarray()
     np.testing.assert_allclose(jacobian, np.transpose(steps) / 2e-6, atol=2e-8)
     volumes = np.diff(((radii[1:] + radii[:-1]) / 2) ** d)
-    total = (
-        volumes @ jacobian[:: len(ray.fields)]
-    )  # only the two end nodes exchange with a reservoir
-    assert np.abs(total[len(ray.fields) : -len(ray.fields)]).max() < 1e-10
+    total = volumes @ np.column_stack([ray.fields.rho(column) for column in jacobian.T])
+    # Only the two end nodes exchange with a reservoir.
+    assert np.abs(ray.fields.by_node(total)[1:-1]).max() < 1e-10
 
 
 @pytest.mark.parametrize(("r_src", "expected"), [(3, 2.807), (5, 4.638), (10, 9.692)])
 def test_the_effective_radius_is_that_of_a_separate_fit_to_the_logarithm(r_src, expected):
-    found = effective_radii(hydro.Radial(r_src, 50), TRIANGULAR)[0]
+    found = effective_radii(hydro.Radial(r_src, 50), TRIANGULAR).source
     assert found == pytest.approx(expected, abs=0.004)
 
 
 @pytest.mark.parametrize(("lattice", "radius"), [("triangular", 181.3), ("cubic", 24.5)])
 def test_a_large_staircase_acts_where_its_volume_says(lattice, radius):
-    solved = [effective_radius._solve(radius, LATTICES[lattice], side) for side in (True, False)]
-    source = effective_radii(hydro.Radial(radius, 500), LATTICES[lattice])[0]
-    sink = effective_radii(hydro.Radial(1, radius), LATTICES[lattice])[1]
+    solved = [
+        effective_radius._solve_in_band(radius, LATTICES[lattice], side) for side in (True, False)
+    ]
+    source = effective_radii(hydro.Radial(radius, 500), LATTICES[lattice]).source
+    sink = effective_radii(hydro.Radial(1, radius), LATTICES[lattice]).sink
     np.testing.assert_allclose([source, sink], solved, atol=0.015)
 
 
+@COARSE_GRID
 @pytest.mark.parametrize("spacing", [2, 3, 6])
 def test_a_coarse_grid_has_its_reservoirs_where_the_lattice_has(spacing):
     """With the nominal radii, the error would be above 0.01 at any spacing."""

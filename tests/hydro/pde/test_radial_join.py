@@ -12,7 +12,7 @@ from analysis.sweeps.plan import Plan
 from hydro.errors import withheld_warnings
 from hydro.model.problem import problem_settings
 from hydro.model.result import result_geometry
-from hydro.pde.radial import solver
+from hydro.pde.radial import grid_solution, solver
 from hydro.pde.solver import _on_grid
 
 DISC = hydro.Radial(5, 40)
@@ -78,7 +78,7 @@ def test_profiles_at_more_times_than_the_whole_fields_could_hold_are_the_same(mo
         passes.append(one.times)
         return _on_grid(one, progress)
 
-    monkeypatch.setattr(solver, "_VALUES_A_PASS", 80_000)  # two fields of this disc
+    monkeypatch.setattr(grid_solution, "_VALUES_A_PASS", 80_000)  # two fields of this disc
     result = solver.solve_radial(problem, geometry, on_grid, None)
     assert passes == [(5, 10), (20, 100)]
     np.testing.assert_allclose(result["rho"], expected["rho"], atol=1e-5)
@@ -125,7 +125,7 @@ def test_a_warning_that_both_passes_earn_is_given_once():
     assert sum("no distant pairs" in warning for warning in said) == 1
 
 
-def test_a_faint_start_is_not_cut_off_at_the_sink_of_the_grids_pass():
+def test_a_very_dilute_start_is_not_cut_off_at_the_sink_of_the_grids_pass():
     rule = hydro.exclusion(proliferation=0.01)
     problem = hydro.Problem(rule, hydro.Radial(5, 200, profiles_only=True), 10, start=1e-9)
     result = solve(problem)
@@ -135,10 +135,10 @@ def test_a_faint_start_is_not_cut_off_at_the_sink_of_the_grids_pass():
 
 def test_no_cells_are_said_to_be_lost_beyond_the_sink_of_the_grids_pass():
     geometry = replace(DISC, profiles_only=True)
-    faint = solve(hydro.Problem(hydro.exclusion(), geometry, 0, start=5e-9))
-    assert hydro.profiles(faint)["rho"].max() == pytest.approx(5e-9)
+    dilute = solve(hydro.Problem(hydro.exclusion(), geometry, 0, start=5e-9))
+    assert hydro.profiles(dilute)["rho"].max() == pytest.approx(5e-9)
     with withheld_warnings() as said:
-        hydro.solve(hydro.Problem(hydro.exclusion(), geometry, [2, 400], start=faint))
+        hydro.solve(hydro.Problem(hydro.exclusion(), geometry, [2, 400], start=dilute))
     assert not any("cells in its own geometry" in warning for warning in said)
 
 

@@ -8,12 +8,17 @@ import pytest
 
 import hydro
 import ode_lattice.assembly
-from hydro.derivation.continuum import CROSS, FIRST, SECOND, VALUE, equations
-from hydro.derivation.lattice_equations import lattice_equation
-from hydro.derivation.polynomial import for_rule
+from hydro.codegen.program import PLUS
+from hydro.derivation.continuum import CROSS, FIRST, SECOND, VALUE, continuum_equations
+from hydro.derivation.lattice_equations import rate_of_change
+from hydro.derivation.polynomial import for_model
 from hydro.lattice.catalogue import LATTICES
+from hydro.lattice.fields import reported_fields
 from hydro.lattice.grid import FREE, SINK, SOURCE
+from hydro.pde.boundaries import PLAIN
+from hydro.pde.differences import RHO, Stencil, separate_places
 from hydro.pde.discretisation import discretise
+from hydro.pde.edge_flux import flux_factors
 
 
 def random_rule(lattice, **vital):
@@ -22,7 +27,8 @@ def random_rule(lattice, **vital):
 
 
 VITAL = {"proliferation": 0.1, "death": 0.03}
-RULE, GROWING = random_rule("triangular"), random_rule("triangular", **VITAL)
+RULE = random_rule("triangular")
+GROWING = random_rule("triangular", **VITAL)
 OBSTACLES = ["SS....#..K", "SS..##...K", "S....#...K", "....#....K", "#........K", "..#......."]
 THICK = np.kron([[1, 0, 0, 0, 2], [1, 0, 3, 0, 2], [1, 0, 0, 0, 2]], np.ones((4, 4), dtype=int))
 CASES = {
@@ -42,11 +48,10 @@ def random_state(geometry, spacing, rule=RULE, closure="pair", build=discretise)
     problem = hydro.Problem(rule, geometry, 1, closure=closure)
     grid = problem.grid(spacing)
     nodes, system = build(problem, grid, problem.start.sample(grid, bonds=False))
-    y = np.random.default_rng(1).uniform(
-        -0.05, 0.05, (nodes.size // len(nodes.fields), len(nodes.fields))
-    )
-    y[:, 0] = 0.5 + 8 * y[:, 0]
-    return nodes, system, y.ravel()
+    y = np.random.default_rng(1).uniform(-0.05, 0.05, nodes.size)
+    rho = nodes.fields.by_node(y)[:, nodes.fields.densities]
+    rho[:] = 0.5 + 8 * rho
+    return nodes, system, y
 
 
 def differences(system, y, step=1e-6):
@@ -60,7 +65,7 @@ class Parabolas:
 
     def __init__(self, lattice):
         rng = np.random.default_rng(2)
-        shape = (len(lattice.field_names), lattice.dimension)
+        shape = (len(reported_fields(lattice)), lattice.dimension)
         self.value = np.array([0.4, 0.03, -0.02, 0.01, 0.04])[: shape[0]]
         self.slope = 1e-4 * rng.normal(size=shape)
         self.bend = 1e-8 * rng.normal(size=(*shape, lattice.dimension))
@@ -82,9 +87,9 @@ class Parabolas:
         return [
             sum(
                 c * np.prod([variables[k][f, d] for k, f, d in term])
-                for term, c in for_rule(equation, rule).items()
+                for term, c in for_model(equation, rule.model).items()
             )
-            for equation in equations(closure, rule.lattice).expanded
+            for equation in continuum_equations(rule.model.mechanism, closure).expanded
         ]
 
 
@@ -103,7 +108,7 @@ def test_the_pdes_give_the_lattice_equations_on_gentle_parabolas(name):
             u, *site = variable
             return parabolas.at(lattice.position(site + middles[u] - middle))[u]
 
-        terms = for_rule(lattice_equation("pair", field, lattice), rule)
+        terms = for_model(rate_of_change(rule.model.mechanism, "pair", field), rule.model)
         rates.append(fsum(c * prod(map(value, monomial)) for monomial, c in terms.items()))
     np.testing.assert_allclose(parabolas.pde_rates(rule, "pair"), rates, atol=1e-14, rtol=0)
 
@@ -165,7 +170,7 @@ def test_mass_is_conserved_between_walls(name, build, spacing):
     closed[0, 1] = closed[2, 3] = closed[3, 2] = 3 if spacing == 1 else 0  # corners that touch
     mask = hydro.Mask(np.stack([closed, closed, 0 * closed]) if name == "cubic" else closed)
     nodes, system, y = random_state(mask, spacing, random_rule(name), build=build)
-    rate = system.rhs(0, y)[:: len(nodes.fields)]
+    rate = nodes.fields.rho(system.rhs(0, y))
     assert abs(rate.sum()) < 1e-14 * np.abs(rate).sum()
 
 
@@ -173,17 +178,17 @@ def test_mass_changes_only_by_reservoir_flux():
     """Whatever happens out of the reservoirs' reach leaves the total rate as it is."""
     nodes, system, y = random_state(hydro.Mask(OBSTACLES), 1)
     inner = np.repeat(~np.isin(nodes.beside, (SOURCE, SINK)).any(axis=1), 4)
-    before = system.rhs(0, y)[::4]
-    after = system.rhs(0, np.where(inner, 0.7 * y, y))[::4]
+    before = nodes.fields.rho(system.rhs(0, y))
+    after = nodes.fields.rho(system.rhs(0, np.where(inner, 0.7 * y, y)))
     assert np.abs(after - before).max() > 1e-2
     assert after.sum() == pytest.approx(before.sum(), abs=1e-14)
 
 
 def test_reservoir_flux_of_plain_exclusion_is_a_sixth_of_each_bond_s_difference():
     nodes, system, y = random_state(hydro.Mask(OBSTACLES), 1, hydro.exclusion())
-    rho = y[::4, None]
+    rho = nodes.fields.rho(y)[:, None]
     flux = ((nodes.beside == SOURCE) * (1 - rho) - (nodes.beside == SINK) * rho).sum() / 6
-    assert system.rhs(0, y)[::4].sum() == pytest.approx(flux, abs=1e-14)
+    assert nodes.fields.rho(system.rhs(0, y)).sum() == pytest.approx(flux, abs=1e-14)
 
 
 def test_a_common_correlation_spreads_as_a_24th_of_its_laplacian_where_there_are_no_cells():
@@ -192,3 +197,16 @@ def test_a_common_correlation_spreads_as_a_24th_of_its_laplacian_where_there_are
     fields[1:] = 1e-4 * (nodes.grid.x[:, None] ** 2 + nodes.grid.y**2)
     rates = system.rhs(0, nodes.pack(fields)).reshape(-1, 4)[(nodes.beside == FREE).all(axis=1)]
     np.testing.assert_allclose(rates[:, 1:].mean(axis=1), 4e-4 / 24, rtol=1e-10)
+
+
+C0 = (VALUE, 1, 0)
+
+
+@pytest.mark.parametrize(
+    "K", [[{(RHO, C0, C0): PLUS}, {}], [{}, {(C0,): PLUS}]], ids=["C² ∇ρ", "C ∇C"]
+)
+def test_a_current_that_is_not_linear_in_c_is_refused(K):
+    lattice = LATTICES["square"]
+    stencil = Stencil(lattice, len(K), PLAIN, separate_places(lattice))
+    with pytest.raises(hydro.InputError, match="not linear in C"):
+        flux_factors(stencil, K, damping={})

@@ -19,13 +19,12 @@ def speck(column):
 @pytest.mark.filterwarnings("ignore:.*few founders:hydro.HydroWarning")
 @pytest.mark.parametrize("spacing", ["auto", 4])
 @pytest.mark.parametrize("column", [301, 302])
-def test_a_faint_speck_grows_alike_on_a_node_and_between_two(column, spacing):
+def test_a_speck_of_low_density_grows_alike_on_a_node_and_between_two(column, spacing):
     rule = hydro.exclusion(proliferation=1e-4)
     result = hydro.solve(hydro.Problem(rule, CLOSED, 1.4e5, start=speck(column), spacing=spacing))
     assert float(result["rho"].max()) == pytest.approx(0.169, abs=0.002)  # the lattice's
 
 
-@pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
 @pytest.mark.parametrize(
     ("geometry", "start"),
     [

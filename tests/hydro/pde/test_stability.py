@@ -25,7 +25,7 @@ def fastest(rule, spacing=1):
     grid = hydro.Problem(rule, TORUS, 1).grid(spacing)
     turns = np.array(list(product(np.linspace(0, 0.5, 5), repeat=rule.lattice.dimension))[1:])
     rho = np.append(np.geomspace(1e-3, 0.1, 9), np.linspace(0.2, 0.9, 8))
-    return growth_rates(rule, grid, rho, turns).max()
+    return growth_rates(rule.model, grid, rho, turns).max()
 
 
 @pytest.mark.parametrize("spacing", [1, 2])
@@ -42,11 +42,11 @@ def test_an_unstable_table_on_the_triangular_lattice_runs_with_a_warning():
 
 
 def test_square_moore_needs_its_damping(monkeypatch):
-    monkeypatch.setattr("hydro.pde.scheme.damping", lambda rule: 0.0)
+    monkeypatch.setattr("hydro.pde.scheme.damping", lambda model: 0.0)
     assert fastest(hydro.gap(1, lattice="square-moore")) > 0.02
 
 
-@pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
+@pytest.mark.filterwarnings("ignore:.*walls change the jumps:hydro.HydroWarning")
 def test_a_checkerboard_grows_at_the_predicted_rate(monkeypatch):
     monkeypatch.setattr("hydro.pde.solver.check_short_waves", lambda *_: [])
     box = hydro.Cylinder(120, circumference=2, left="wall", right="wall")
@@ -55,11 +55,12 @@ def test_a_checkerboard_grows_at_the_predicted_rate(monkeypatch):
     )
     rho = hydro.solve(replace(problem, rtol=1e-8))["rho"].values[:, 60]
     early, late = rho[:, 0] - rho[:, 1]
-    predicted = growth_rates(STRONG, problem.grid(), np.array([0.4]), np.array([[1 / 2, 1 / 4]]))
+    checkerboard = np.array([[1 / 2, 1 / 4]])
+    predicted = growth_rates(STRONG.model, problem.grid(), np.array([0.4]), checkerboard)
     assert np.log(late / early) / 40 == pytest.approx(predicted.item(), rel=0.01)
 
 
-@pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
+@pytest.mark.filterwarnings("ignore:.*too steep for:hydro.HydroWarning")
 def test_an_unstable_grid_is_refused_and_the_remedy_works():
     problem = hydro.Problem(STRONG, TORUS, 100)
     with pytest.raises(hydro.InputError, match="unstable at spacing 1.*Use spacing = 2, or engine"):

@@ -16,9 +16,15 @@ RULE = hydro.adhesion(0.2, lattice="cubic")
 ROOM = np.zeros((5, 5, 7), dtype=int)
 ROOM[1:3, 2:4, 3] = 3
 CLOSED = hydro.Mask(ROOM)
-ROOM[:2, :, 0], ROOM[:, 3:, -1] = 1, 2
+ROOM[:2, :, 0] = 1
+ROOM[:, 3:, -1] = 2
 OPEN = hydro.Mask(ROOM)
-pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
+
+# The warnings that some of these problems rightly earn.
+WALLS = pytest.mark.filterwarnings("ignore:.*walls change the jumps:hydro.HydroWarning")
+DIVISION_AT_WALLS = pytest.mark.filterwarnings(
+    "ignore:.*beside a wall divide less often:hydro.HydroWarning"
+)
 
 
 def lump(x, y, z):
@@ -44,6 +50,8 @@ CASES = {
 }
 
 
+@WALLS
+@DIVISION_AT_WALLS
 @pytest.mark.parametrize("engine", ["pde", "ode"])
 @pytest.mark.parametrize("case", CASES)
 def test_iteration_gives_what_factorisation_gives(monkeypatch, case, engine):
