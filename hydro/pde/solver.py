@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 
 from hydro.derivation.transport import NOT_THE_CELLS, instability
-from hydro.errors import InputError
+from hydro.errors import InputError, SolverError
+from hydro.integration.breakdown import continuum_cause
 from hydro.integration.driver import density_range, run
 from hydro.model.closures import CLOSURES
 from hydro.model.geometry import Radial
@@ -48,7 +49,7 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
     ------
     InputError
         Before any work, if the closure gives the rule a negative diffusivity, or the grid does
-        not fit or is unstable.
+        not fit.
     SolverError
         If the integration fails. Its `partial` holds the times that were finished.
 
@@ -85,4 +86,12 @@ def _on_grid(problem: Problem, progress: Callable[[float], None] | None) -> xr.D
     def judge(fields: np.ndarray) -> list[str]:
         return grid_warnings(problem, nodes, start, fields) + of_short_waves
 
-    return run(problem, "pde", nodes, system, start, judge, progress)
+    try:
+        return run(problem, "pde", nodes, system, start, judge, progress)
+    except SolverError as failure:
+        if of_short_waves:
+            # The instability is then the likely cause. It replaces the usual one, whose remedy of a
+            # finer grid would make things worse.
+            what_happened = str(failure).removesuffix(continuum_cause(grid.spacing)).rstrip()
+            failure.args = (" ".join([what_happened, *of_short_waves]),)
+        raise

@@ -23,9 +23,7 @@ from numpy.polynomial.polynomial import polyval
 
 from hydro.derivation.long_waves import long_waves
 from hydro.derivation.polynomial import evaluate_coefficients
-from hydro.errors import InputError
 from hydro.integration.groups import Group
-from hydro.lattice.catalogue import TRIANGULAR
 from hydro.lattice.grid import Grid
 from hydro.model.closures import CLOSURES
 from hydro.model.model import Model
@@ -57,7 +55,10 @@ class _Growth(NamedTuple):
 
 
 def check_short_waves(problem: Problem, grid: Grid, low: float, high: float) -> list[str]:
-    """A warning, if the grid's short waves grow at a density between `low` and `high`."""
+    """A warning, if the grid's short waves grow at a density between `low` and `high`.
+
+    It is never a refusal, since released programs that solve such problems must go on running.
+    """
     if problem.closure != _CLOSURE:
         return []
     rho = np.unique(np.clip(_DENSITIES, low, high))
@@ -70,14 +71,11 @@ def check_short_waves(problem: Problem, grid: Grid, low: float, high: float) -> 
         if _fastest_growth(problem, coarser, rho) is None:
             remedy = f"spacing = {coarser.spacing:g}, or {remedy}"
             break
-    fault = (
+    return [
         f"With the rule {problem.rule}, the PDEs are unstable at spacing {grid.spacing:g}: near "
         f"ρ = {growth.rho:.2g}, the grid's short waves grow by e in {1 / growth.rate:.2g} "
         f"attempts. Use {remedy}."
-    )
-    if grid.lattice == TRIANGULAR:
-        return [fault]
-    raise InputError(fault)
+    ]
 
 
 def _fastest_growth(problem: Problem, grid: Grid, rho: np.ndarray) -> _Growth | None:

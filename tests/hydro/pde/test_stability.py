@@ -1,5 +1,7 @@
-"""Short waves about a uniform state: damped for the named rules, and refused where they grow."""
+"""Short waves about a uniform state: damped for the named rules, and warned of where they grow."""
 
+import json
+import re
 from dataclasses import replace
 from itertools import product
 
@@ -7,6 +9,7 @@ import numpy as np
 import pytest
 
 import hydro
+from hydro.errors import withheld_warnings
 from hydro.pde.stability import growth_rates
 
 TORUS = hydro.Cylinder(24, circumference=8, full_2d=True)
@@ -46,9 +49,9 @@ def test_square_moore_needs_its_damping(monkeypatch):
     assert fastest(hydro.gap(1, lattice="square-moore")) > 0.02
 
 
+@pytest.mark.filterwarnings("ignore:.*short waves grow:hydro.HydroWarning")
 @pytest.mark.filterwarnings("ignore:.*walls change the jumps:hydro.HydroWarning")
-def test_a_checkerboard_grows_at_the_predicted_rate(monkeypatch):
-    monkeypatch.setattr("hydro.pde.solver.check_short_waves", lambda *_: [])
+def test_a_checkerboard_grows_at_the_predicted_rate():
     box = hydro.Cylinder(120, circumference=2, left="wall", right="wall")
     problem = hydro.Problem(
         STRONG, box, [100, 140], start=lambda x, y: 0.4 + 1e-6 * (-1) ** (x + y), spacing=1
@@ -60,11 +63,37 @@ def test_a_checkerboard_grows_at_the_predicted_rate(monkeypatch):
     assert np.log(late / early) / 40 == pytest.approx(predicted.item(), rel=0.01)
 
 
-@pytest.mark.filterwarnings("ignore:.*too steep for:hydro.HydroWarning")
-def test_an_unstable_grid_is_refused_and_the_remedy_works():
+def test_an_unstable_grid_on_the_square_lattice_is_warned_of_and_the_remedy_works():
+    def warned(problem):
+        with withheld_warnings():
+            result = hydro.solve(problem)
+        return result, " ".join(json.loads(result.attrs["warnings"]))
+
     problem = hydro.Problem(STRONG, TORUS, 100)
-    with pytest.raises(hydro.InputError, match="unstable at spacing 1.*Use spacing = 2, or engine"):
-        hydro.solve(problem)
-    assert hydro.solve(replace(problem, spacing=2))["rho"].min() > -1e-9
+    _, said = warned(problem)
+    assert re.search("unstable at spacing 1.*Use spacing = 2, or engine", said)
+    coarser, said = warned(replace(problem, spacing=2))
+    assert "unstable" not in said
+    assert coarser["rho"].min() > -1e-9
     # A reduced cylinder carries no checkerboard.
-    assert hydro.solve(replace(problem, geometry=hydro.Cylinder(24))).attrs["spacing"] == 1
+    reduced, said = warned(replace(problem, geometry=hydro.Cylinder(24)))
+    assert "unstable" not in said
+    assert reduced.attrs["spacing"] == 1
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        hydro.table([[3, 0.1, 0.1, 1]], lattice="square"),
+        hydro.table([[1, 0.01, 0.01, 0.01, 0.01, 3]], lattice="cubic"),
+    ],
+    ids=str,
+)
+def test_a_run_that_the_instability_ends_names_it_and_its_remedy(rule):
+    problem = hydro.Problem(rule, hydro.Radial(2, 7), [0.01, 300])
+    with withheld_warnings(), pytest.raises(hydro.SolverError) as failure:
+        hydro.solve(problem)
+    message = str(failure.value)
+    assert re.search(r"at t = .*unstable at spacing 1.*Use spacing = \d, or engine", message)
+    assert "corner of a source" not in message  # the usual cause of a breakdown
+    assert "short waves grow" in failure.value.partial.attrs["warnings"]
