@@ -1,4 +1,7 @@
-"""The threads that share a large grid."""
+"""Sharing the work on a large grid among threads.
+
+The compiled kernels release Python's global lock, so plain threads run them side by side.
+"""
 
 from __future__ import annotations
 
@@ -10,31 +13,44 @@ from math import sqrt
 
 import numpy as np
 
+from hydro.machine import core_count
+
+#: The environment variables with which a user limits the threads.
+_LIMIT_VARIABLES = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
 #: From about this length BLAS starts threads, which then spin on the cores that the kernels need.
-_THREADED = 10_000
+_BLAS_THREADING_LENGTH = 10_000
 
 
 def thread_count() -> int:
     """The cores that this process may use, within the usual limits from the environment."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limits = [os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")]
-    return max(1, min([cores or 1, *(int(limit) for limit in limits if limit.isdigit())]))
+    count = core_count()
+    for name in _LIMIT_VARIABLES:
+        limit = os.environ.get(name, "")
+        if limit.isdigit():
+            count = min(count, int(limit))
+    return max(1, count)
 
 
 def ranges(size: int, threads: int, least: int) -> list[tuple[int, int]]:
-    """Equal shares of range(size) for at most so many threads, with at least `least` in each."""
+    """Cut range(size) into equal shares, each given as (start, stop).
+
+    There are at most `threads` shares. If there are several, each is at least `least` long.
+    """
     count = max(1, min(threads, size // least))
     return [(size * k // count, size * (k + 1) // count) for k in range(count)]
 
 
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
-    """One for each process: a pool's threads do not survive a fork."""
+    """The pool of the process with this id. Each has its own, since no thread survives a fork."""
     return ThreadPoolExecutor(thread_name_prefix="hydro-kernel")
 
 
 def run_on_threads(tasks: Sequence[Callable[..., None]], *arguments: object) -> None:
-    """Run the first task here, and each of the others on a thread of its own."""
+    """Call every task with the same `arguments`, and wait for them all.
+
+    The first runs on this thread, and each of the others on a thread of its own.
+    """
     others = [_pool(os.getpid()).submit(task, *arguments) for task in tasks[1:]]
     tasks[0](*arguments)
     for other in others:
@@ -42,5 +58,6 @@ def run_on_threads(tasks: Sequence[Callable[..., None]], *arguments: object) -> 
 
 
 def root_mean_square(x: np.ndarray) -> float:
-    """Computed on this thread alone."""
-    return sqrt(float(x.dot(x) if x.size < _THREADED else np.einsum("i,i", x, x)) / x.size)
+    """√(mean x²), computed without waking the threads of BLAS."""
+    squares = x.dot(x) if x.size < _BLAS_THREADING_LENGTH else np.einsum("i,i", x, x)
+    return sqrt(float(squares) / x.size)
