@@ -1,4 +1,4 @@
-"""Solving the lattice equations."""
+"""The entry to the lattice equations: check the problem, and solve it with its closure."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ from ode_lattice.assembly import assemble
 from ode_lattice.clusters.solver import solve_clusters
 from ode_lattice.validity import closure_warnings
 
+#: The most free sites. A larger lattice is refused before its equations are assembled.
 MAX_SITES = 400_000
 
 
@@ -81,18 +82,24 @@ def _check_circumference(problem: Problem, grid: Grid) -> None:
     """The closure takes the sites around a bond to be distinct, with no bond round the back."""
     if not grid.periodic:
         return
-    lattice = grid.lattice
     geometry = problem.geometry
-    fewest = 0
-    for jump in lattice.jumps:
-        near = grid.offset(
-            [plus(end, step) for end in (lattice.origin, jump) for step in lattice.contacts]
-        )
-        apart = near[:, None, None] + grid.steps[:, None] - near
-        fewest = max(fewest, apart[..., 1][apart[..., 0] == 0].max() // 2 + 1)
     rows = geometry.circumference if isinstance(geometry, Cylinder) else min(grid.kind.shape[1:])
+    fewest = max(_fewest_rows(grid, jump) for jump in grid.lattice.jumps)
     if rows < fewest:
         raise InputError(
             f"A circumference of {rows} is so small that a jump's neighbours meet round the "
             f"back. Use at least {fewest}."
         )
+
+
+def _fewest_rows(grid: Grid, jump: tuple[int, ...]) -> int:
+    """The least circumference at which no two neighbours of a jump touch round the back."""
+    lattice = grid.lattice
+    neighbours = [plus(end, step) for end in (lattice.origin, jump) for step in lattice.contacts]
+    offsets = grid.offset(neighbours)
+    # From each of those sites to each contact of each other, as [site, contact, site, axis].
+    separations = offsets[:, None, None] + grid.steps[:, None] - offsets
+    # An offset counts columns along axis 0, and half rows along axis 1.
+    in_one_column = separations[..., 0] == 0
+    most_rows_apart = separations[..., 1][in_one_column].max() // 2
+    return int(most_rows_apart) + 1

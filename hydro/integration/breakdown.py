@@ -24,6 +24,7 @@ def explaining_breakdown(problem: Problem, cause: str) -> Iterator[None]:
     try:
         yield
     except Breakdown as error:
+        # The class holds the defaults.
         loose = problem.rtol > Problem.rtol or problem.atol > Problem.atol
         if loose or problem.method == "RK4":
             cause = f"Try a smaller rtol or step first. If that does not help: {cause}"
@@ -44,7 +45,7 @@ def continuum_cause(spacing: float) -> str:
 def closure_cause(problem: Problem) -> str:
     """Why closed equations on the lattice break down, and the remedy."""
     origin = "The cells are"
-    if problem.rule.proliferation:
+    if problem.model.birth_rate:
         origin = "Division leaves related cells close together, and they are"
     return (
         f"{origin} probably too strongly correlated for the closure to stay in the physical range. "

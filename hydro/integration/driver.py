@@ -1,4 +1,9 @@
-"""From a discretised problem to a result, whole or partial."""
+"""From a discretised problem to a result, whole or partial.
+
+`output_states` chooses between marching through time and finding the steady state. `solve_dynamics`
+collects those states, and sees to it that a failure is explained and keeps what was finished.
+`solution_states` and `run` do the same for the usual case, a `System` on `Nodes`.
+"""
 
 from __future__ import annotations
 
@@ -11,22 +16,74 @@ import xarray as xr
 
 from hydro.errors import keeping_partial
 from hydro.integration.breakdown import closure_cause, continuum_cause, explaining_breakdown
+from hydro.integration.dynamics import Dynamics, Progress
+from hydro.integration.node_dynamics import NodeDynamics
 from hydro.integration.nodes import Nodes
-from hydro.integration.steady import steady_state
-from hydro.integration.stepping import integrate
+from hydro.integration.stepping import march
 from hydro.integration.system import System
-from hydro.integration.tolerance import too_faint
-from hydro.lattice.grid import WALL, Grid
+from hydro.integration.tolerance import low_density_warnings
+from hydro.lattice.grid import FREE, SINK, SOURCE, Grid
 from hydro.model.engines import ENGINES
 from hydro.model.problem import Problem
 from hydro.model.recording import make_result
 
 
 def density_range(problem: Problem, grid: Grid, start: np.ndarray) -> tuple[float, float]:
-    """The densities that the solution can take: those of the start and the reservoirs."""
-    rho = np.clip(start[0][grid.kind != WALL], 0, 1)
-    lowest = 0.0 if problem.rule.death else rho.min()
-    return lowest, 1.0 if problem.rule.proliferation and rho.any() else rho.max()
+    """The least and the greatest density that the solution can take.
+
+    Movement keeps it between those of the `start` [field, *grid] and the reservoirs. Death extends
+    the range to 0, and birth to 1.
+    """
+    model = problem.model
+    density_of_kind = grid.reservoirs.densities.sum(axis=1)
+    in_reservoirs = [density_of_kind[kind] for kind in (SOURCE, SINK) if (grid.kind == kind).any()]
+    rho = np.append(np.clip(start[0][grid.kind == FREE], 0, 1), in_reservoirs)
+    can_grow = model.birth_rate > 0 and (rho.any() or not model.empty_stays_empty)
+    lowest = 0.0 if model.death_rate else rho.min()
+    highest = 1.0 if can_grow else rho.max()
+    return lowest, highest
+
+
+def output_states(dynamics: Dynamics, y: np.ndarray, progress: Progress) -> Iterator[np.ndarray]:
+    """Yield the unknowns at each output time, from the start `y`; or once, in the steady state.
+
+    A state may be shorter than `y`. It then holds the first unknowns, and the others are zero.
+    """
+    problem = dynamics.problem
+    if problem.steady:
+        yield dynamics.steady_state(y, progress)
+    else:
+        elapsed = [t - problem.start.t for t in problem.times]
+        yield from march(dynamics, y, elapsed, progress)
+
+
+def solve_dynamics(
+    dynamics: Dynamics,
+    y: np.ndarray,
+    progress: Progress,
+    *,
+    record: Callable[[int, np.ndarray], None],
+    result: Callable[[int], xr.Dataset],
+    cause: str,
+) -> xr.Dataset:
+    """Solve from the start `y`, and return the result.
+
+    `record(k, state)` is given the state at the k-th output time, and `result(count)` makes a
+    result of the first `count` that were recorded. If the solver fails or is interrupted, the error
+    carries such a result as its `partial`. A breakdown's message ends with its likely `cause`.
+    """
+    finished = 0
+
+    def partial_result() -> xr.Dataset | None:
+        return result(finished) if finished else None
+
+    with keeping_partial(partial_result):
+        # A blow-up is reported with its time and place, and needs no warning from numpy.
+        with np.errstate(all="ignore"), explaining_breakdown(dynamics.problem, cause):
+            for state in output_states(dynamics, y, progress):
+                record(finished, state)
+                finished += 1
+        return result(finished)
 
 
 def solution_states(
@@ -35,18 +92,11 @@ def solution_states(
     system: System,
     y: np.ndarray,
     statistics: dict[str, Any],
-    progress: Callable[[float], None] | None = None,
+    progress: Progress = None,
     shortcuts: bool = True,
 ) -> Iterator[np.ndarray]:
-    """Yield the unknowns at each output time, from the start `y`; or once, in the steady state.
-
-    A state may be shorter than `y`. It then holds the first unknowns, and the others are zero.
-    The method and the counts of its work are entered in `statistics`.
-    """
-    if problem.steady:
-        yield steady_state(problem, nodes, system, y, statistics)
-    else:
-        yield from integrate(problem, nodes, system, y, statistics, progress, shortcuts)
+    """The `output_states` of a system on nodes. Its method and work are entered in `statistics`."""
+    return output_states(NodeDynamics(problem, nodes, system, statistics, shortcuts), y, progress)
 
 
 def run(
@@ -56,30 +106,29 @@ def run(
     system: System,
     start: np.ndarray,
     warnings: Callable[[np.ndarray], list[str]],
-    progress: Callable[[float], None] | None = None,
+    progress: Progress = None,
     shortcuts: bool = True,
 ) -> xr.Dataset:
-    """`warnings` judges the fields [t, field, *grid]. Without `shortcuts`, every node is
-    integrated from the first step and every Newton matrix is factored whole."""
-    fields = np.zeros((len(problem.output_times), *start.shape))
-    finished = 0
-    statistics: dict[str, Any] = {"unknowns": nodes.size}
+    """Solve a system on nodes from the `start` [field, *grid], and return the engine's result.
+
+    `warnings` is given the solution [t, field, *grid], and says what is doubtful in it. Without
+    `shortcuts`, every node is integrated from the first step and every Newton matrix is factored
+    whole.
+    """
     began = time.perf_counter()
-
-    def result() -> xr.Dataset:
-        statistics.update(evaluations=system.evaluations, seconds=time.perf_counter() - began)
-        done = fields[:finished]
-        doubts = warnings(done) + too_faint(problem, nodes, y)
-        return make_result(problem, engine, nodes.grid, done, statistics, doubts)
-
+    statistics: dict[str, Any] = {"unknowns": nodes.size}
+    fields = np.zeros((len(problem.output_times), *start.shape))
     y = nodes.pack(start)
+
+    def record(k: int, state: np.ndarray) -> None:
+        nodes.unpack(state, fields[k])
+
+    def result(count: int) -> xr.Dataset:
+        statistics.update(evaluations=system.evaluations, seconds=time.perf_counter() - began)
+        doubts = warnings(fields[:count]) + low_density_warnings(problem, nodes, y)
+        return make_result(problem, engine, nodes.grid, fields[:count], statistics, doubts)
+
     on_lattice = ENGINES[engine].on_lattice
     cause = closure_cause(problem) if on_lattice else continuum_cause(nodes.grid.spacing)
-    with keeping_partial(lambda: result() if finished else None):
-        # A blow-up is reported with its time and place, and needs no warning from numpy.
-        with np.errstate(all="ignore"), explaining_breakdown(problem, cause):
-            states = solution_states(problem, nodes, system, y, statistics, progress, shortcuts)
-            for state in states:
-                nodes.unpack(state, fields[finished])
-                finished += 1
-        return result()
+    dynamics = NodeDynamics(problem, nodes, system, statistics, shortcuts)
+    return solve_dynamics(dynamics, y, progress, record=record, result=result, cause=cause)

@@ -1,43 +1,51 @@
 """Telling a state at rest, whose rates are nothing but round-off.
 
 Round-off adds to a conserved quantity, such as a closed region's cells, and nothing takes it away
-again. Over a very long time it would move the solution, or hold the steps short.
+again. Over a very long time it would move the solution, or hold the steps short. So the time loop
+ends once the state is at rest, and gives that state for all later times.
 """
 
 from __future__ import annotations
 
 import sys
-from functools import partial
 
 import numpy as np
 
 from hydro.integration.methods import time_unit
-from hydro.integration.nodes import Nodes
-from hydro.integration.system import System
-from hydro.lattice.grid import SOURCE
+from hydro.integration.state import StateLayout, reservoir_densities
+from hydro.integration.system import Rates
 from hydro.model.problem import Problem
 
 #: The relative error of a rate, which is a sum of many rounded products.
 _ROUND_OFF = 16 * sys.float_info.epsilon
+#: The relative change of the densities that probes the rates. It is far above round-off, yet small
+#: enough for a linear response.
+_PROBE = 1e-6
+#: Below this density, the growth of a few cells could hide in the round-off of a crowd elsewhere.
+_SPARSE = 1e-6
+#: Rest is looked for once round-off could have added up to this share of `rtol`.
+_SHARE_OF_RTOL = 0.01
 
 
-def at_rest(problem: Problem, nodes: Nodes, system: System, y: np.ndarray) -> bool:
+def at_rest(problem: Problem, layout: StateLayout, system: Rates, y: np.ndarray) -> bool:
     """Whether no rate is larger than a change in the densities' last digits would make it."""
     if not y.size:
         return True
-    densities = np.s_[:: len(nodes.fields)]
-    if problem.rule.proliferation and y[densities].min() < 1e-6:  # the faintest remnant can grow
-        return not system.rhs(0.0, y).any()
-    largest = 1.0 if nodes.targets(SOURCE).any() else np.abs(y).max()
+    densities = layout.densities_in(y)
     rates = system.rhs(0.0, y)
-    nudge = np.zeros(y.size)
-    nudge[densities] = 1e-6 * largest * np.random.default_rng(0).random(y.size // len(nodes.fields))
-    noise = np.abs(system.rhs(0.0, y + nudge) - rates) * (_ROUND_OFF / 1e-6)
-    # The correlations may respond far faster than the densities, and must not vouch for them.
-    return bool(
-        np.abs(rates[densities]).max() <= noise[densities].max()
-        and np.abs(rates).max() <= noise.max()
-    )
+    if problem.model.birth_rate and y[densities].min() < _SPARSE:
+        return not rates.any()  # even the smallest remnant can grow
+
+    # Find the rates' response to a small random change, and scale that down to round-off.
+    largest = max([np.abs(y).max(), *reservoir_densities(layout.nodes)])
+    probed = y.copy()
+    probed[densities] += _PROBE * largest * np.random.default_rng(0).random(densities.size)
+    noise = np.abs(system.rhs(0.0, probed) - rates) * (_ROUND_OFF / _PROBE)
+
+    # The correlations may respond far faster than the densities. Their larger noise could hide a
+    # real change of the densities, which are therefore also compared with their own noise alone.
+    densities_rest = np.abs(rates[densities]).max() <= noise[densities].max()
+    return bool(densities_rest and np.abs(rates).max() <= noise.max())
 
 
 class RestWatch:
@@ -47,15 +55,19 @@ class RestWatch:
     can finish. It begins only when round-off could add up to a share of the tolerance.
     """
 
-    def __init__(self, problem: Problem, nodes: Nodes, system: System) -> None:
-        self._at_rest = partial(at_rest, problem, nodes, system)
-        self._rested = False
-        self._due = 0.01 * problem.rtol / _ROUND_OFF * time_unit(problem)
+    def __init__(self, problem: Problem, layout: StateLayout, system: Rates) -> None:
+        self._problem = problem
+        self._layout = layout
+        self._system = system
+        self._was_at_rest = False
+        self._next_look = _SHARE_OF_RTOL * problem.rtol / _ROUND_OFF * time_unit(problem)
 
-    def has_ended(self, elapsed: float, y: np.ndarray) -> bool:
-        if elapsed < self._due:
+    def has_come(self, elapsed: float, y: np.ndarray) -> bool:
+        """Whether rest has come: the state `y` is at rest, and so was that of the last look."""
+        if elapsed < self._next_look:
             return False
-        before = self._rested
-        self._rested = self._at_rest(y)
-        self._due = 2 * elapsed
-        return before and self._rested
+        is_at_rest = at_rest(self._problem, self._layout, self._system, y)
+        twice_running = self._was_at_rest and is_at_rest
+        self._was_at_rest = is_at_rest
+        self._next_look = 2 * elapsed
+        return twice_running

@@ -9,6 +9,9 @@ from math import ceil
 import numpy as np
 from scipy.integrate import OdeSolver
 
+#: A number of steps that exceeds a whole number by less than this does so only by rounding.
+_ROUNDING = 1e-6
+
 
 class RK4(OdeSolver):
     """Equal steps of at most `step` that land on each of the `times`. It controls no error."""
@@ -31,13 +34,13 @@ class RK4(OdeSolver):
     def _step_impl(self) -> tuple[bool, None]:
         t = self.t
         y = self.y
-        goal = self._times[bisect_right(self._times, t)]
-        left = max(1, ceil((goal - t) / self._step - 1e-6))
-        h = (goal - t) / left
+        next_output = self._times[bisect_right(self._times, t)]
+        steps_left = max(1, ceil((next_output - t) / self._step - _ROUNDING))
+        h = (next_output - t) / steps_left
         k1 = self.fun(t, y)
         k2 = self.fun(t + h / 2, y + h / 2 * k1)
         k3 = self.fun(t + h / 2, y + h / 2 * k2)
         k4 = self.fun(t + h, y + h * k3)
-        self.t = goal if left == 1 else t + h
+        self.t = next_output if steps_left == 1 else t + h
         self.y = y + h / 6 * (k1 + 2 * (k2 + k3) + k4)
         return True, None

@@ -1,134 +1,125 @@
 """Every use of scipy's private parts, each behind a guard.
 
-BDF and Radau have no public way to take another linear solver, nor BDF to change its size. Only
-our own solver objects are altered, so other users of scipy are not affected. Where a guard finds a
-scipy that it does not know, the public interface does the same work more slowly.
+BDF and Radau have no public way to take another linear solver, nor BDF to change its size. So
+attributes of our own solver objects are set here. No code of scipy's is altered, and other users
+of it are not affected. Where a guard finds a scipy that it does not know, the public interface
+does the same work more slowly.
 """
 
 from __future__ import annotations
 
-import inspect
 import operator
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
-from types import FunctionType, SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 from scipy import integrate, sparse
 
-from hydro.integration import corrector
 from hydro.integration.linear.sparse import Solve
-from hydro.integration.threads import root_mean_square
 
 #: The share of the local error that BDF's Newton iteration may leave. scipy asks for √rtol.
-_NEWTON_TOLERANCE = 0.03
-#: The arguments of the scipy functions that those of `corrector` stand in for.
-_ARGUMENTS = {
-    "solve_bdf_system": ["fun", "t_new", "y_predict", "c", "psi", "LU", "solve_lu", "scale", "tol"],
-    "change_D": ["D", "order", "factor"],
-}
+NEWTON_TOLERANCE = 0.03
 #: In these releases, every step of LSODA leaks a reference to its work arrays.
-_LEAKING = ("1.17.", "1.18.")
+_LEAKING_RELEASES = ("1.17.", "1.18.")
 
 
-class _Scaled:
-    """Stands for c·J in BDF's `I - c * J`, so that the matrix is formed only by our solver."""
+class NewtonParts(NamedTuple):
+    """What an adapted BDF calls in its Newton iteration for y' = f(y)."""
 
+    #: Takes t and y, and gives f(y).
+    rates: Callable[[float, np.ndarray], np.ndarray]
+    #: Computes and keeps the Jacobian J at y. BDF asks for that only after an iteration has failed.
+    linearise: Callable[[np.ndarray], None]
+    #: Takes c, and gives a solver for the matrix I − cJ.
+    factor: Callable[[float], Solve]
+    #: Applies such a solver to a residual.
+    solve: Callable[[Solve, np.ndarray], np.ndarray]
+
+
+class _Unformed:
+    """Stands for the Jacobian in BDF's `lu(I - c * J)`, and carries c through that expression.
+
+    The matrix itself is formed only by our linear solver, if at all.
+    """
+
+    #: This makes numpy leave `c * J` to `__rmul__`.
     __array_ufunc__ = None
 
     def __init__(self, c: float = 1.0) -> None:
         self.c = c
 
-    def __rmul__(self, c: float) -> _Scaled:
-        return _Scaled(c)
+    def __rmul__(self, c: float) -> _Unformed:
+        return _Unformed(c)
 
-    def __rsub__(self, identity: object) -> _Scaled:
+    def __rsub__(self, identity: object) -> _Unformed:
         return self
 
 
-def adapted_bdf(
-    make: Callable[..., Any],
-    y: np.ndarray,
-    rates: Any,
-    linearise: Callable[[np.ndarray], None],
-    factor: Callable[[float], Solve],
-) -> Any:
-    """The BDF that `make` builds, which leaves its matrices to us. Needs `bdf_is_adaptable()`.
+def adapted_bdf(make: Callable[..., Any], size: int, newton: NewtonParts) -> Any:
+    """The BDF of `size` unknowns that `make(jac=...)` builds, with our parts in its iteration.
 
-    `linearise(y)` computes the Jacobian J, and `factor(c)` gives a solver for I − cJ.
+    This needs `bdf_is_adaptable()`.
     """
 
-    def jacobian(t: float, y: np.ndarray) -> _Scaled:
-        linearise(y)
-        return _Scaled()
+    def jacobian(t: float, y: np.ndarray) -> _Unformed:
+        newton.linearise(y)
+        return _Unformed()
 
-    solver = make(jac=sparse.csc_array((y.size, y.size)))
-    solver.newton_tol = max(solver.newton_tol, _NEWTON_TOLERANCE)
-    solver.fun, solver.jac, solver.I, solver.J = rates, jacobian, None, jacobian(solver.t, y)
-    solver.lu = lambda scaled: factor(scaled.c)
-    solver.solve_lu = operator.call
+    # An empty sparse matrix keeps scipy from estimating a Jacobian, or allocating a dense one.
+    solver = make(jac=sparse.csc_array((size, size)))
+    solver.newton_tol = max(solver.newton_tol, NEWTON_TOLERANCE)
+    solver.fun = newton.rates
+    solver.jac = jacobian
+    solver.I = None
+    solver.J = _Unformed()
+    solver.lu = lambda unformed: newton.factor(unformed.c)
+    solver.solve_lu = newton.solve
     return solver
 
 
 def resize_bdf(solver: Any, y: np.ndarray) -> None:
-    """Let an adapted BDF go on from a longer y, whose new entries have always been zero."""
-    solver.D = np.hstack([solver.D, np.zeros((len(solver.D), y.size - solver.n))])
-    solver.n, solver.y, solver.J, solver.LU = y.size, y, solver.jac(solver.t, y), None
+    """Let an adapted BDF go on from a longer y, whose new entries have always been zero.
+
+    It keeps its order and its history, which is `D`, the backward differences [order, unknown].
+    """
+    new_columns = np.zeros((len(solver.D), y.size - solver.n))
+    solver.D = np.hstack([solver.D, new_columns])
+    solver.n = y.size
+    solver.y = y
+    solver.LU = None
 
 
 @cache
 def bdf_is_adaptable() -> bool:
     """Whether an adapted BDF solves y' = −y with our matrices alone, and can grow on the way."""
+    end = 0.1
+    most_steps = 30
 
     def decay(t: float, y: np.ndarray) -> np.ndarray:
         return -y
 
+    def factor(c: float) -> Solve:
+        return lambda residual: residual / (1 + c)
+
     with suppress(Exception):
-        y = np.ones(2)
-        make = partial(integrate.BDF, decay, 0.0, y, 0.1, rtol=1e-4)
-        solver = adapted_bdf(make, y, decay, lambda y: None, lambda c: lambda b: b / (1 + c))
+        make = partial(integrate.BDF, decay, 0.0, np.ones(2), end, rtol=1e-4)
+        solver = adapted_bdf(make, 2, NewtonParts(decay, lambda y: None, factor, operator.call))
         solver.step()
         resize_bdf(solver, np.append(solver.y, 0.0))
-        for _ in range(30):
+        for _ in range(most_steps):
             if solver.status == "running":
                 solver.step()
-        return solver.nlu == 0 and np.allclose(solver.y, np.exp(-0.1) * np.append(y, 0), rtol=1e-3)
+        exact = np.exp(-end) * np.array([1, 1, 0])
+        factored_nothing_itself = solver.nlu == 0
+        return factored_nothing_itself and np.allclose(solver.y, exact, rtol=1e-3)
     return False
 
 
-@cache
-def quick_bdf() -> type | None:
-    """A subclass whose step is scipy's code, bound to the helpers of `corrector`.
-
-    Its `rates` must be a System. None if scipy's helpers are not the ones that we know.
-    """
-    step = getattr(integrate.BDF, "_step_impl", None)
-    if not isinstance(step, FunctionType) or step.__closure__:
-        return None
-    names = step.__globals__
-    for name, arguments in _ARGUMENTS.items():
-        if name not in step.__code__.co_names or not callable(names.get(name)):
-            return None
-        if list(inspect.signature(names[name]).parameters) != arguments:
-            return None
-    if names.get("NEWTON_MAXITER") != corrector.ITERATIONS:
-        return None
-    ours = {
-        "solve_bdf_system": corrector.correct,
-        "change_D": corrector.rescale,
-        "norm": root_mean_square,
-        "np": SimpleNamespace(**vars(np) | {"sum": corrector.quick_sum, "abs": abs}),
-    }
-    return type(
-        "QuickBDF", (integrate.BDF,), {"_step_impl": FunctionType(step.__code__, names | ours)}
-    )
-
-
 def with_factorisation(solver: Any, factor: Callable[[Any], Solve]) -> Any:
-    """Radau or BDF with our sparse factorisation, or else with the one that it has."""
+    """Give a Radau or BDF our way to `factor` a sparse matrix. An unknown one keeps its own."""
     if all(callable(vars(solver).get(name)) for name in ("lu", "solve_lu")):
         solver.lu = factor
         solver.solve_lu = operator.call
@@ -136,9 +127,11 @@ def with_factorisation(solver: Any, factor: Callable[[Any], Solve]) -> Any:
 
 
 def release(solver: Any) -> None:
-    """Free a finished solver's arrays now. It refers to itself, so they would wait for the
-    garbage collector."""
-    if isinstance(solver, integrate.LSODA) and scipy.__version__.startswith(_LEAKING):
+    """Free a finished solver's arrays now.
+
+    It refers to itself, so they would otherwise wait for the garbage collector.
+    """
+    if isinstance(solver, integrate.LSODA) and scipy.__version__.startswith(_LEAKING_RELEASES):
         # No view of these arrays outlives the solver. If they are not found, they leak.
         with suppress(AttributeError, ValueError):
             integrator = solver._lsoda_solver._integrator

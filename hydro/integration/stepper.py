@@ -1,141 +1,109 @@
-"""One integrator, set up with the system's analytic Jacobian. Its clock starts at zero."""
+"""Integrators as the time loop sees them, and the explicit ones. The others are in `implicit.py`.
+
+A stepper holds a `scipy.integrate.OdeSolver`. It adds what the loop needs and such a solver lacks:
+going on with more unknowns, or with another tolerance. Its clock starts at zero.
+"""
 
 from __future__ import annotations
 
-from functools import partial
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import integrate
 
 from hydro.integration import scipy_adapter
 from hydro.integration.chebyshev import RKC
-from hydro.integration.linear.banded import Banded
-from hydro.integration.linear.krylov import sparse_solver
-from hydro.integration.linear.sparse import Solve
-from hydro.integration.methods import choose_linear, rk4_step
-from hydro.integration.nodes import Nodes
+from hydro.integration.methods import rk4_step
 from hydro.integration.runge_kutta import RK4
-from hydro.integration.system import System
+from hydro.integration.system import Rates
 from hydro.integration.tolerance import Tolerance
 from hydro.model.problem import Problem
 
 
-class Stepper:
-    """Holds one of scipy's solvers as `solver`, and counts its work in `statistics`."""
+class Task(NamedTuple):
+    """What a stepper is to do: reach the `times`, and count its work in `statistics`."""
 
-    def __init__(
-        self,
-        method: str,
-        problem: Problem,
-        nodes: Nodes,
-        system: System,
-        y: np.ndarray,
-        statistics: dict[str, Any],
-        shortcuts: bool,
-    ) -> None:
-        self._method = method
-        self._problem = problem
+    problem: Problem
+    times: list[float]
+    tolerance: Tolerance
+    statistics: dict[str, Any]
+
+
+class Stepper(ABC):
+    """One method at work on a `system`, from `y`. The time and the state are those of `solver`."""
+
+    def __init__(self, task: Task, system: Rates, y: np.ndarray) -> None:
+        self._task = task
         self._system = system
-        self._nodes = nodes
-        self._statistics = statistics
-        self._shortcuts = shortcuts
-        self._times = [t - problem.start.t for t in problem.times]
-        self._tolerance = Tolerance(problem, nodes, y)
-        self._adapted = method == "BDF" and scipy_adapter.bdf_is_adaptable()
-        statistics.update(steps=0, jacobians=0, factorisations=0)
-        if self._adapted:
-            self._linear = choose_linear(nodes, system, approximate=shortcuts)
-            #: A band's Jacobian costs less than the Newton iterations that a fresh one saves.
-            self._renew = shortcuts and isinstance(self._linear, Banded)
-        self.solver = self._start(0.0, y, None)
+        self.solver = self._new_solver(0.0, y, None)
 
-    def _linearise(self, y: np.ndarray) -> None:
-        self._statistics["jacobians"] += 1
-        self._jacobian = self._linear.jacobian(y)
+    @abstractmethod
+    def _new_solver(self, t: float, y: np.ndarray, first_step: float | None) -> Any:
+        """A solver that starts from `y` at time `t`. It may take `first_step` as a hint."""
 
-    def _factor(self, c: float) -> Solve:
-        self._statistics["factorisations"] += 1
-        if self._jacobian is None:
-            self._linearise(self.solver.y)
-        solve = self._linear.factor(self._jacobian, c)
-        if self._renew:
-            self._jacobian = None
-        return solve
-
-    def _start(self, t: float, y: np.ndarray, first_step: float | None) -> Any:
-        method = self._method
-        system = self._system
-        statistics = self._statistics
-        if method == "RK4":
-            return RK4(system.rhs, t, y, self._times, rk4_step(self._problem))
-        if method == "RKC":
-            return RKC(system, t, y, self._times[-1], self._problem.rtol, self._tolerance.atol)
-        quick = self._adapted and self._shortcuts and scipy_adapter.quick_bdf()
-        make = partial(
-            quick or getattr(integrate, method),
-            *(system.rhs, t, y, self._times[-1]),
-            rtol=self._problem.rtol,
-            atol=self._tolerance.atol,
-            first_step=first_step,
-        )
-        if method == "RK45":
-            return make()
-        if self._adapted:
-            rates = system if quick else system.rhs
-            return scipy_adapter.adapted_bdf(make, y, rates, self._linearise, self._factor)
-        nodes = self._nodes
-        band = min(system.bandwidth, y.size - 1) if method == "LSODA" else None
-
-        def jacobian(t: float, y: np.ndarray) -> Any:
-            statistics["jacobians"] += 1
-            return system.sparse_jacobian(y) if band is None else _by_diagonals(system, y, band)
-
-        def factor(matrix: Any) -> Solve:
-            statistics["factorisations"] += 1
-            return sparse_solver(nodes.grid, nodes.own, len(nodes.fields))(matrix)
-
-        if method == "LSODA":
-            return make(jac=jacobian, lband=band, uband=band)
-        return scipy_adapter.with_factorisation(make(jac=jacobian), factor)
-
-    def resize(self, size: int) -> None:
-        """Go on with more unknowns, which are zero. BDF keeps its order and history."""
-        y = np.append(self.solver.y, np.zeros(size - self.solver.y.size))
-        if self._adapted:
-            scipy_adapter.resize_bdf(self.solver, y)
-        elif self._method == "RKC":
-            self.solver.resize(y)
-        else:
-            self._restart(y)
-
-    def _restart(self, y: np.ndarray) -> None:
-        t = self.solver.t
-        step = self.solver.step_size
-        first_step = min(step, self._times[-1] - t) if step else None
-        self.close()
-        self.solver = self._start(t, y, first_step)
-
-    def close(self) -> None:
-        scipy_adapter.release(self.solver)
+    def _scipy_solver(
+        self, kind: type, t: float, y: np.ndarray, first_step: float | None, **options: Any
+    ) -> Any:
+        """One of scipy's solvers, with the task's end and tolerances."""
+        task = self._task
+        options.update(rtol=task.problem.rtol, atol=task.tolerance.atol, first_step=first_step)
+        return kind(self._system.rhs, t, y, task.times[-1], **options)
 
     def step(self) -> str | None:
         """Take one step. Returns the reason if that failed."""
-        self._statistics["steps"] += 1
-        if self._tolerance.renewed(self.solver.y):
+        if self._task.tolerance.renewed(self.solver.y):
             self._restart(self.solver.y.copy())
         try:
             return self.solver.step()
         except UserWarning as warning:  # LSODA warns as it fails, and warnings may be errors
             return str(warning)
 
+    def resize(self, size: int) -> None:
+        """Go on with `size` unknowns. The new ones are zero."""
+        new_unknowns = np.zeros(size - self.solver.y.size)
+        self._go_on_from(np.append(self.solver.y, new_unknowns))
 
-def _by_diagonals(system: System, y: np.ndarray, band: int) -> np.ndarray:
-    """J[i, j] at [band + i − j, j], as LSODA wants it."""
-    rows = system.banded_jacobian(y)
-    packed = np.zeros((2 * band + 1, y.size))
-    for offset in range(-band, band + 1):
-        i = slice(max(0, -offset), y.size - max(0, offset))
-        j = slice(max(0, offset), y.size - max(0, -offset))
-        packed[band - offset, j] = rows[i, system.bandwidth + offset]
-    return packed
+    def _go_on_from(self, longer: np.ndarray) -> None:
+        """Take over a longer state. A method that can keep its history overrides this."""
+        self._restart(longer)
+
+    def _restart(self, y: np.ndarray) -> None:
+        """Replace the solver by a new one, which begins with the length of the last step."""
+        t = self.solver.t
+        last_step = self.solver.step_size
+        first_step = min(last_step, self._task.times[-1] - t) if last_step else None
+        self.close()
+        self.solver = self._new_solver(t, y, first_step)
+
+    def close(self) -> None:
+        """Free the solver's memory."""
+        scipy_adapter.release(self.solver)
+
+
+class RK4Stepper(Stepper):
+    def _new_solver(self, t: float, y: np.ndarray, first_step: float | None) -> RK4:
+        return RK4(self._system.rhs, t, y, self._task.times, rk4_step(self._task.problem))
+
+
+class RK45Stepper(Stepper):
+    def _new_solver(self, t: float, y: np.ndarray, first_step: float | None) -> integrate.RK45:
+        return self._scipy_solver(integrate.RK45, t, y, first_step)
+
+
+class RKCStepper(Stepper):
+    def _new_solver(self, t: float, y: np.ndarray, first_step: float | None) -> RKC:
+        task = self._task
+        return RKC(self._system, t, y, task.times[-1], task.problem.rtol, task.tolerance.atol)
+
+    def _go_on_from(self, longer: np.ndarray) -> None:
+        self.solver.resize(longer)
+
+
+#: The methods that need no Jacobian, by name.
+EXPLICIT_STEPPERS: dict[str, Callable[[Task, Rates, np.ndarray], Stepper]] = {
+    "RKC": RKCStepper,
+    "RK45": RK45Stepper,
+    "RK4": RK4Stepper,
+}

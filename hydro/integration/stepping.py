@@ -1,87 +1,130 @@
-"""The loop over time steps: output times, the moving window and the guards against failure."""
+"""The loop over time steps, for every method and every kind of equations.
+
+Around each step of the integrator, it widens the moving window, checks the state, yields the output
+times that were passed, and looks whether the solution has come to rest or the steps have stalled.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Iterator
 from contextlib import closing
 from math import sqrt
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from hydro.cache.kernels import kernel
 from hydro.integration.breakdown import Breakdown
-from hydro.integration.methods import choose_method, time_unit
+from hydro.integration.dynamics import Dynamics, Progress
+from hydro.integration.methods import time_unit
+from hydro.integration.node_dynamics import NodeDynamics
 from hydro.integration.nodes import Nodes
 from hydro.integration.rest import RestWatch
-from hydro.integration.stepper import Stepper
+from hydro.integration.state import check_state, largest_entry
+from hydro.integration.stepper import Stepper, Task
 from hydro.integration.system import System
+from hydro.integration.window import Window, why_not_window
 from hydro.model.problem import Problem
-from hydro.model.start import SLACK
 
-#: The integrator has stalled if so many steps add less than a thousandth to the elapsed time.
+#: The integrator has stalled if so many steps make no headway.
 _STALL_STEPS = 2000
+#: Headway is at least this share of the elapsed time, and this share of the `time_unit`.
+_LEAST_SHARE_OF_ELAPSED = 1e-3
+_LEAST_SHARE_OF_UNIT = 0.01
+#: RK45's steps cannot grow with the elapsed time, so for it this many time units are always
+#: headway. That is a hundredth of a unit in each step, far below its limit of stability.
+_ENOUGH_FOR_RK45 = 20.0
 
 
-@kernel
-def _any_outside(y: np.ndarray, start: int, stride: int, centre: float, reach: float) -> bool:
-    """Whether one of `y[start::stride]` is NaN, or further than `reach` from `centre`."""
-    within = True
-    for i in range((y.size - start) // stride):
-        within &= abs(y[np.uint64(start + i * stride)] - centre) <= reach
-    return not within
+def march(
+    dynamics: Dynamics, y: np.ndarray, times: list[float], progress: Progress
+) -> Iterator[np.ndarray]:
+    """Integrate from the start `y`, and yield the state at each of the `times`.
 
-
-class ByDepth(Protocol):
-    """`size` unknowns, in equal groups that are sorted by `depth`."""
-
-    size: int
-    depth: np.ndarray
-
-
-class Window:
-    """The nodes that the front has reached, and a guard band ahead of it. The rest stay empty.
-
-    It widens as soon as a value in the guard band exceeds a hundredth of `atol`.
+    A state may be shorter than `y`. It then holds the first unknowns, and the others are zero.
+    The times count from the start: beside a late one, short steps would be lost in rounding.
     """
-
-    def __init__(self, nodes: ByDepth, atol: float, enabled: bool) -> None:
-        self._nodes = nodes
-        self._threshold = atol / 100
-        self._reached = 24.0 if enabled else np.inf
-        self._measure()
-
-    def _measure(self) -> None:
-        depths = [self._reached, 1.125 * self._reached + 8]
-        counts = np.searchsorted(self._nodes.depth, depths, side="right")
-        self._guard, self.size = (
-            self._nodes.size // max(1, len(self._nodes.depth)) * counts
-        ).tolist()
-
-    def widened(self, y: np.ndarray) -> bool:
-        if self.size == self._nodes.size or self._guard == self.size:
-            return False
-        if not _any_outside(y, self._guard, 1, 0.0, self._threshold):
-            return False
-        before = self.size
-        self._reached = 1.25 * self._reached + 8
-        self._measure()
-        return self.size > before
-
-
-def check_state(y: np.ndarray, t: float | None, nodes: Nodes) -> None:
-    """Raise unless every value is a number and 0 ≤ ρ ≤ 1, within SLACK. A steady state has no t."""
-    y = np.ascontiguousarray(y)
-    if _any_outside(y, 0, 1, 0.0, 1.5):
-        worst = int(np.argmax(np.nan_to_num(np.abs(y), nan=np.inf)))
-        fault = f"The solution blew up (a value of {y[worst]:.3g})"
-    elif _any_outside(y, 0, len(nodes.fields), 0.5, 0.5 + SLACK):
-        worst = len(nodes.fields) * int(np.abs(y[:: len(nodes.fields)] - 0.5).argmax())
-        fault = f"The density left [0, 1] (ρ = {y[worst]:.4g})"
-    else:
+    problem = dynamics.problem
+    layout = dynamics.layout
+    statistics = dynamics.statistics
+    method = dynamics.choose_method()
+    statistics.update(method=method, steps=0)
+    waiting = deque(times)
+    if waiting[0] == 0:
+        waiting.popleft()
+        yield y
+    if not waiting:
         return
-    when = "in the steady state" if t is None else f"at t = {t:.6g}"
-    raise Breakdown(f"{fault} {when}, near {nodes.place(worst)}.")
+
+    tolerance = dynamics.tolerance(y)
+    moving = dynamics.shortcuts and why_not_window(problem, method) is None
+    window = Window(layout, float(np.min(tolerance.atol)), moving)
+    task = Task(problem, times, tolerance, statistics)
+    stepper = dynamics.stepper(method, task, y[: window.size])
+    rest = RestWatch(problem, layout, dynamics.system)
+    headway = _HeadwayWatch(method, time_unit(problem))
+
+    with closing(stepper):
+        while waiting:
+            if window.widened(stepper.solver.y):
+                stepper.resize(window.size)
+            statistics["steps"] += 1
+            if failure := stepper.step():
+                raise _stalled(dynamics, stepper, failure)
+            now = stepper.solver.t
+            y = stepper.solver.y
+            check_state(y, problem.start.t + now, layout)
+
+            while waiting and waiting[0] <= now:
+                t = waiting.popleft()
+                state = y if t == now else stepper.solver.dense_output()(t)
+                check_state(state, problem.start.t + t, layout)
+                yield state
+
+            if rest.has_come(now, y):
+                for _ in waiting:
+                    yield y
+                waiting.clear()
+                now = times[-1]
+            if waiting and (failure := headway.why_stalled(statistics["steps"], now)):
+                raise _stalled(dynamics, stepper, failure)
+            if progress:
+                progress(_share_of_work(method, now / times[-1]))
+
+
+class _HeadwayWatch:
+    """Looks how far the integrator has come, once in `_STALL_STEPS` steps."""
+
+    def __init__(self, method: str, unit: float) -> None:
+        self._method = method
+        self._unit = unit
+        self._elapsed_at_last_look = 0.0
+
+    def why_stalled(self, steps: int, elapsed: float) -> str | None:
+        """What is amiss after so many `steps`, or None. The fixed steps of RK4 cannot stall."""
+        if steps % _STALL_STEPS or self._method == "RK4":
+            return None
+        advance = elapsed - self._elapsed_at_last_look
+        self._elapsed_at_last_look = elapsed
+        needed = max(_LEAST_SHARE_OF_ELAPSED * elapsed, _LEAST_SHARE_OF_UNIT * self._unit)
+        if self._method == "RK45":
+            needed = min(needed, _ENOUGH_FOR_RK45 * self._unit)
+        return f"{_STALL_STEPS} steps advanced it by {advance:.2g}" if advance < needed else None
+
+
+def _stalled(dynamics: Dynamics, stepper: Stepper, reason: str) -> Breakdown:
+    """The error for an integrator that cannot go on. It names the place of the fastest change."""
+    elapsed = stepper.solver.t
+    rates = dynamics.system.rhs(elapsed, stepper.solver.y)
+    place = dynamics.layout.place(largest_entry(rates))
+    method = dynamics.statistics["method"]
+    t = dynamics.problem.start.t + elapsed
+    return Breakdown(f"{method} stalled at t = {t:.6g}, near {place} ({reason}).")
+
+
+def _share_of_work(method: str, share_of_time: float) -> float:
+    """RK4 and RK45 keep an even pace. The steps of the others grow, and their work is about √t."""
+    return share_of_time if method in ("RK4", "RK45") else sqrt(share_of_time)
 
 
 def integrate(
@@ -90,54 +133,9 @@ def integrate(
     system: System,
     y: np.ndarray,
     statistics: dict[str, Any],
-    progress: Callable[[float], None] | None,
+    progress: Progress,
     shortcuts: bool,
 ) -> Iterator[np.ndarray]:
-    """Yield the first unknowns at each output time; the others are zero."""
-    # The solver's clock starts at zero: beside a late start, short steps would be lost in rounding.
-    t0 = problem.start.t
-    times = [t - t0 for t in reversed(problem.times)]
-    method = statistics["method"] = choose_method(problem, nodes, system)
-    if times[-1] == 0:
-        times.pop()
-        yield y
-    if not times:
-        return
-    # A growing front is pulled by its faintest tail, and LSODA cannot be resized.
-    moving = shortcuts and not problem.rule.proliferation and method != "LSODA"
-    window = Window(nodes, problem.atol, moving)
-    stepper = Stepper(method, problem, nodes, system, y[: window.size], statistics, shortcuts)
-    span = times[0]
-    landmark = 0.0
-    rest = RestWatch(problem, nodes, system)
-
-    def stalled(reason: str) -> Breakdown:
-        t = stepper.solver.t
-        y = stepper.solver.y
-        place = nodes.place(int(np.nan_to_num(np.abs(system.rhs(t, y)), nan=np.inf).argmax()))
-        return Breakdown(f"{method} stalled at t = {t0 + t:.6g}, near {place} ({reason}).")
-
-    with closing(stepper):
-        while times:
-            if window.widened(stepper.solver.y):
-                stepper.resize(window.size)
-            if reason := stepper.step():
-                raise stalled(reason)
-            now = stepper.solver.t
-            y = stepper.solver.y
-            check_state(y, t0 + now, nodes)
-            while times and times[-1] <= now:
-                t = times.pop()
-                state = y if t == now else stepper.solver.dense_output()(t)
-                check_state(state, t0 + t, nodes)
-                yield state
-            if rest.has_ended(now, y):
-                yield from [y] * len(times)
-                now = span
-                times = []
-            if statistics["steps"] % _STALL_STEPS == 0 and method != "RK4" and times:
-                if now - landmark < max(1e-3 * now, 0.01 * time_unit(problem)):
-                    raise stalled(f"{_STALL_STEPS} steps advanced it by {now - landmark:.2g}")
-                landmark = now
-            if progress:
-                progress(now / span if method.startswith("RK") else sqrt(now / span))
+    """`march` a system on nodes through the problem's output times."""
+    dynamics = NodeDynamics(problem, nodes, system, statistics, shortcuts)
+    return march(dynamics, y, [t - problem.start.t for t in problem.times], progress)

@@ -1,48 +1,72 @@
-"""A system of ODEs y' = f(y), assembled from local maps."""
+"""A system of ODEs y' = f(y), assembled from local maps.
+
+A *local map* is a small program that reads a few values and gives a few rates. A `Group` applies
+one to many *items*, such as nodes or bonds, and f is the sum over all groups. The Jacobian is
+assembled in the same way from the maps' derivatives, in whichever form a linear solver wants.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property, partial
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
 from hydro.codegen import interpreter
-from hydro.codegen.lanes import LANES
 from hydro.integration.groups import NOWHERE, Group
 from hydro.integration.threads import ranges, run_on_threads, thread_count
 
-#: Unknowns that are worth a thread of their own, and Jacobian entries listed at a time.
-_PER_THREAD, _ENTRIES_PER_CHUNK = 40_000, 8_000_000
+#: Unknowns that are worth a thread of their own.
+_PER_THREAD = 40_000
+
+
+class Rates(Protocol):
+    """All that an explicit method needs of a system y' = f(y).
+
+    A y may be cut short. It then holds the first unknowns, and the others are zero.
+    """
+
+    def rhs(self, t: float, y: np.ndarray) -> np.ndarray:
+        """f(y)."""
+
+    def stage(
+        self, t: float, weights: tuple[float, ...], vectors: tuple[np.ndarray, ...], out: np.ndarray
+    ) -> None:
+        """Set `out` to a·u + b·v + c·w + d·x + e·f(u), without an array for f.
+
+        The `weights` are (a, b, c, d, e), and the `vectors` (u, v, w, x).
+        """
 
 
 class System:
-    """The values that groups read are `size` unknowns and then the `constants`.
-
-    A y shorter than `size` holds the first unknowns, and the others are zero.
-    """
+    """`Rates` with a Jacobian. The groups read `size` unknowns, followed by the `constants`."""
 
     def __init__(self, size: int, constants: np.ndarray, groups: Sequence[Group]) -> None:
         self.size = size
         self.groups = groups
         #: Whether each item is a node, which sets its own rates from its stencil.
         self.by_node = all(group.exclusive for group in groups)
-        self._values = np.concatenate([np.zeros(size), constants])
-        self._active = size
-        self._threads = thread_count()
+        #: How often f has been evaluated.
         self.evaluations = 0
+        self._values = np.concatenate([np.zeros(size), constants])
+        self._size_in_use = size
 
     def values(self, size: int) -> np.ndarray:
-        """The array that `add_rates` reads, whose first `size` entries the caller must set."""
-        if size != self._active:
-            self._active = size
+        """The array that `add_rates` reads. The caller must set its first `size` entries.
+
+        The other unknowns are set to zero, and the items that add only to those are skipped.
+        """
+        if size != self._size_in_use:
+            self._size_in_use = size
             self._values[size : self.size] = 0.0
             for group in self.groups:
                 group.limit(size)
         return self._values
 
-    def _set(self, y: np.ndarray) -> None:
+    def _load(self, y: np.ndarray) -> None:
+        """Make `y` the values that the groups read."""
         interpreter.copy_flushed(np.ascontiguousarray(y), self.values(y.size))
 
     def add_rates(self, t: float, factor: float, total: np.ndarray) -> None:
@@ -52,17 +76,23 @@ class System:
             group.add_values(self._values, factor, total)
 
     def rhs(self, t: float, y: np.ndarray) -> np.ndarray:
-        self._set(y)
-        self.add_rates(t, 1.0, total := np.zeros(y.size))
-        return total
+        """f(y)."""
+        self._load(y)
+        rates = np.zeros(y.size)
+        self.add_rates(t, 1.0, rates)
+        return rates
+
+    @cached_property
+    def _threads(self) -> int:
+        return thread_count()
 
     def stage(
         self, t: float, weights: tuple[float, ...], vectors: tuple[np.ndarray, ...], out: np.ndarray
     ) -> None:
         """Set `out` to the weighted sum of four vectors and, last, of f at the first of them."""
-        parts = ranges(out.size, self._threads, _PER_THREAD)
-        shares = [partial(interpreter.copy_and_combine, *part) for part in parts]
-        run_on_threads(shares, weights[:4], vectors, self.values(out.size), out)
+        shares = ranges(out.size, self._threads, _PER_THREAD)
+        tasks = [partial(interpreter.copy_and_combine, start, stop) for start, stop in shares]
+        run_on_threads(tasks, weights[:4], vectors, self.values(out.size), out)
         self.add_rates(t, weights[4], out)
 
     @cached_property
@@ -70,54 +100,55 @@ class System:
         """The Jacobian's entries lie within this many places of its diagonal."""
         widest = 0
         for group in self.groups:
-            ends = []
-            for indices in (group.gather, group.scatter):
-                unknown = indices < self.size
-                low = indices.min(axis=1, where=unknown, initial=self.size).astype(int)
-                ends.append((low, indices.max(axis=1, where=unknown, initial=0).astype(int)))
-            (read_low, read_high), (low, high) = ends
-            reach = np.maximum(read_high - low, high - read_low)
+            first_read, last_read = self._extreme_unknowns(group.gather)
+            first_written, last_written = self._extreme_unknowns(group.scatter)
+            reach = np.maximum(last_read - first_written, last_written - first_read)
             widest = max(widest, int(reach.max(initial=0)))
         return widest
 
+    def _extreme_unknowns(self, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first and the last unknown of each item, among `indices` [block, column, lane]."""
+        is_unknown = indices < self.size
+        first = indices.min(axis=1, where=is_unknown, initial=self.size)
+        last = indices.max(axis=1, where=is_unknown, initial=0)
+        return first.astype(int), last.astype(int)
+
     def banded_jacobian(self, y: np.ndarray) -> np.ndarray:
-        """J[i, j] at [i, bandwidth + j − i]."""
-        self._set(y)
+        """The Jacobian at `y` by rows: J[i, j] is at [i, bandwidth + j − i]."""
+        self._load(y)
         band = np.zeros((y.size, 2 * self.bandwidth + 1))
-        unused = np.empty((2, 0), np.int32)
         for group in self.groups:
-            group.add_derivatives(
-                self._values, slice(None), y.size, self.bandwidth, unused, band.ravel()
-            )
+            group.add_to_band(self._values, band)
         return band
 
     def sparse_jacobian(self, y: np.ndarray) -> sparse.csr_matrix:
-        self._set(y)
+        """The Jacobian at `y`."""
+        self._load(y)
         total = sparse.csr_matrix((y.size, y.size))
         for group in self.groups:
-            per_block = max(1, len(group.local.derivative()[1])) * LANES
-            chunk = max(1, min(group.active, _ENTRIES_PER_CHUNK // per_block))
-            where = np.empty((2, chunk * per_block), np.int32)
-            entries = np.empty(chunk * per_block)
-            for start in range(0, group.active, chunk):
-                blocks = slice(start, start + chunk)
-                count = group.add_derivatives(self._values, blocks, y.size, -1, where, entries)
-                part = sparse.csr_matrix((entries[:count], where[:, :count]), shape=total.shape)
+            for part in group.sparse_derivatives(self._values, y.size):
                 total = total + part if total.nnz else part
         return total
 
-    def stencil_columns(self, fields: int, inputs: int) -> np.ndarray:
-        """What each node reads, as [field, node, place in the stencil], where an item is a node."""
-        columns = np.zeros((self.size // fields, inputs), np.uint32)
+    def stencil_columns(self, fields: int, places: int) -> np.ndarray:
+        """The index of each value that a node reads, as [field, node, place in the stencil].
+
+        This is for a system that is `by_node`, whose nodes read so many `fields` at so many
+        `places`.
+        """
+        node_count = self.size // fields
+        inputs = fields * places
+        columns = np.zeros((node_count, inputs), np.uint32)
         for group in self.groups:
-            first = group.scatter[:, 0]
-            real = first != NOWHERE
-            columns[first[real] // fields] = group.gather[:, :inputs].transpose(0, 2, 1)[real]
-        return np.ascontiguousarray(columns.reshape(len(columns), fields, -1).transpose(1, 0, 2))
+            first_unknown = group.scatter[:, 0]  # [block, lane]
+            is_item = first_unknown != NOWHERE
+            read = group.gather[:, :inputs].transpose(0, 2, 1)  # [block, lane, input]
+            columns[first_unknown[is_item] // fields] = read[is_item]
+        return np.ascontiguousarray(columns.reshape(node_count, fields, places).transpose(1, 0, 2))
 
     def stencil_jacobian(self, y: np.ndarray, fields: int, places: int) -> np.ndarray:
-        """Each equation's derivatives by the values in `stencil_columns`."""
-        self._set(y)
+        """The derivatives by the values of `stencil_columns`, as [equation, field, node, place]."""
+        self._load(y)
         entries = np.zeros((fields, fields, y.size // fields, places))
         for group in self.groups:
             group.set_stencil_derivatives(self._values, entries)

@@ -1,35 +1,61 @@
-"""Time steps for the moment equations. They are mildly stiff, and far too many to factor."""
+"""How the moment equations are solved. They are mildly stiff, and far too many to factor.
+
+So the common time loop takes them with an explicit method, and their steady state is found by
+marching until nothing changes.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from math import sqrt
 from typing import Any
 
 import numpy as np
-from scipy.integrate import RK45
 
+from hydro.codegen.interpreter import TINY
 from hydro.errors import InputError, SolverError
-from hydro.integration.breakdown import Breakdown
-from hydro.integration.chebyshev import RKC
-from hydro.integration.methods import MAX_EXPLICIT_STEPS, rk4_step, time_unit
-from hydro.integration.runge_kutta import RK4
-from hydro.integration.stepping import Window
+from hydro.integration import steady
+from hydro.integration.dynamics import Progress
+from hydro.integration.methods import check_explicit_steps, span, time_unit
+from hydro.integration.state import StateLayout
+from hydro.integration.stepper import EXPLICIT_STEPPERS, Stepper, Task
+from hydro.integration.stepping import march
+from hydro.integration.tolerance import Tolerance
 from hydro.model.problem import Problem
-from hydro.model.start import SLACK
+from ode_lattice.assembly import assemble
+from ode_lattice.clusters.sites import Sites
 from ode_lattice.clusters.system import MomentSystem
 from ode_lattice.clusters.unknowns import Unknowns
 
-#: The longest run of each method, in units of the fastest cell's time.
-_LONGEST = {"RKC": 50 * MAX_EXPLICIT_STEPS, "RK45": MAX_EXPLICIT_STEPS}
+#: The longest run that "auto" gives to RK45 rather than RKC, in units of the fastest cell's time.
+_RK45_SPAN = 100
+#: RKC is only of second order. So below this `rtol`, RK45 keeps runs up to `_RK45_SPAN_IF_TIGHT`.
+_TIGHT_RTOL = 1e-9
+_RK45_SPAN_IF_TIGHT = 1e4
+
 #: Moments are held to rtol times this share of the density, since most of them are tiny.
 _MOMENT_SCALE = 0.1
+#: The tolerance is renewed when the one that suits is not between these multiples of it. A tighter
+#: one is needed for accuracy, so it is taken up sooner than a wider one, which only saves work.
+_RENEW_BELOW = 0.1
+_RENEW_ABOVE = 100
+
+#: The march to a steady state is given up after this span, in units of the fastest cell's time.
+_LONGEST_MARCH = 1e8
+#: However small the geometry, cells are taken to need this span to cross it.
+_LEAST_CROSSING = 16.0
+#: The progress that is shown takes the march to last about so many crossings.
+_EXPECTED_CROSSINGS = 16
+#: A change that is small but keeps its pace is a slow drift, and no convergence. So unless the
+#: change has halved, it must be within this share of the tolerance.
+_SHARE_FOR_DRIFT = 0.03
 
 
 def choose_method(problem: Problem) -> str:
-    """Resolve "auto", and refuse a method that cannot do the work."""
-    method = problem.method
-    if method not in ("auto", "RKC", "RK45", "RK4"):
+    """The name of the integrator. This resolves "auto", and refuses one that cannot do the work."""
+    method: str = problem.method
+    if method != "auto" and method not in EXPLICIT_STEPPERS:
         raise InputError(
             f"{method} factors a Jacobian, which for the cluster closure would fill the memory. "
             'Use method = "auto", RKC, RK45 or RK4.'
@@ -41,125 +67,133 @@ def choose_method(problem: Problem) -> str:
                 'too short. Use method = "auto" or RKC.'
             )
         return "RKC"
-    span = (problem.times[-1] - problem.start.t) / time_unit(problem)
     if method == "auto":
-        method = "RK45" if span <= (100 if problem.rtol >= 1e-9 else 1e4) else "RKC"
-    longest = _LONGEST.get(method, MAX_EXPLICIT_STEPS * rk4_step(problem) / time_unit(problem))
-    if span > longest:
-        raise InputError(
-            f"t = {problem.times[-1]:g} is too late for {method} with the cluster closure, which "
-            f"can advance by {longest * time_unit(problem):.3g}. Ask for steady = true, or use "
-            'closure = "pair".'
-        )
+        longest = _RK45_SPAN_IF_TIGHT if problem.rtol < _TIGHT_RTOL else _RK45_SPAN
+        method = "RK45" if span(problem) <= longest else "RKC"
+    remedy = (
+        f"t = {problem.times[-1]:g} is too late for it with the cluster closure. "
+        'Ask for steady = true, or use closure = "pair".'
+    )
+    check_explicit_steps(problem, method, remedy)
     return method
 
 
-class March:
-    """Integrates from one state, on a clock that starts at zero."""
+class MomentTolerance:
+    """One absolute tolerance for all moments, which follows the mean densities of the regions."""
 
-    def __init__(
-        self, problem: Problem, unknowns: Unknowns, system: MomentSystem, statistics: dict[str, Any]
-    ) -> None:
+    def __init__(self, problem: Problem, unknowns: Unknowns, y: np.ndarray) -> None:
         self._problem = problem
         self._unknowns = unknowns
-        self._system = system
-        self._statistics = statistics
-        self._method = choose_method(problem)
-        statistics.update(method=self._method, steps=0)
+        self.atol = self._suited_to(y)
 
-    def _tolerance(self, y: np.ndarray) -> float:
-        """The absolute one. Growth multiplies errors, so then it only tightens the problem's."""
+    def _suited_to(self, y: np.ndarray) -> float:
         problem = self._problem
-        levels = self._unknowns.levels(y)
-        if problem.rule.proliferation:
-            faintest = levels[levels > 0].min(initial=1.0)
-            return min(problem.atol, max(_MOMENT_SCALE * problem.rtol * faintest, 1e-36))
-        return max(problem.atol, _MOMENT_SCALE * problem.rtol * levels.max())
+        densities = self._unknowns.levels(y)
+        per_density = _MOMENT_SCALE * problem.rtol
+        if not problem.model.birth_rate:
+            return max(problem.atol, per_density * densities.max())
+        # Growth multiplies errors, so then the problem's tolerance is only ever tightened.
+        lowest = densities[densities > 0].min(initial=1.0)
+        # The kernels take values below TINY for zero, so no tolerance below it could be met.
+        return min(problem.atol, max(per_density * lowest, TINY))
 
-    def _solver(self, t: float, y: np.ndarray, times: Sequence[float], atol: float) -> Any:
-        problem = self._problem
-        system = self._system
-        if self._method == "RK4":
-            return RK4(system.rhs, t, y, times, rk4_step(problem))
-        if self._method == "RKC":
-            return RKC(system, t, y, times[-1], problem.rtol, atol)
-        return RK45(system.rhs, t, y, times[-1], rtol=problem.rtol, atol=atol)
+    def renewed(self, y: np.ndarray) -> bool:
+        """Change `atol` if the densities have moved far, and return whether it changed."""
+        suited = self._suited_to(y)
+        if _RENEW_BELOW < suited / self.atol < _RENEW_ABOVE:
+            return False
+        self.atol = suited
+        return True
 
-    def _check(self, y: np.ndarray, t: float) -> None:
-        densities = self._unknowns.densities(y.size)
-        if not -1 <= y.min() <= y.max() <= 1 + SLACK:
-            worst = int(np.nan_to_num(np.abs(y), nan=np.inf).argmax())
-        elif y[densities].min(initial=0) < -SLACK:
-            worst = densities[y[densities].argmin()]
-        else:
-            return
-        raise Breakdown(
-            f"The cluster closure failed at t = {self._problem.start.t + t:.6g}, "
-            f"near {self._unknowns.place(worst)} (a value of {y[worst]:.3g})."
+
+class MomentDynamics:
+    """The `Dynamics` of the cluster closure. `start` holds the reported fields [field, *grid]."""
+
+    shortcuts = True
+
+    def __init__(
+        self,
+        problem: Problem,
+        sites: Sites,
+        unknowns: Unknowns,
+        system: MomentSystem,
+        start: np.ndarray,
+        statistics: dict[str, Any],
+    ) -> None:
+        self.problem = problem
+        self.system = system
+        self.statistics = statistics
+        densities = unknowns.densities(unknowns.size)
+        self.layout = StateLayout(
+            unknowns.size, unknowns.depth, densities, unknowns.place, sites.nodes
         )
+        self._sites = sites
+        self._unknowns = unknowns
+        self._start = start
 
-    def states(
-        self, y: np.ndarray, times: Sequence[float], progress: Callable[[float], None] | None
-    ) -> Iterator[np.ndarray]:
-        """Yield the first unknowns at each of the times; the others are zero."""
-        waiting = list(reversed(times))
-        if waiting[-1] == 0:
-            waiting.pop()
-            yield y
-        if not waiting:
-            return
-        # A growing front is pulled by its faintest tail.
-        moving = not (self._problem.rule.proliferation or self._problem.steady)
-        atol = self._tolerance(y)
-        window = Window(self._unknowns, atol, moving)
-        solver = self._solver(0.0, y[: window.size], times, atol)
-        while waiting:
-            if window.widened(solver.y) or not 0.1 < self._tolerance(solver.y) / atol < 100:
-                y = np.append(solver.y, np.zeros(window.size - solver.y.size))
-                t = solver.t
-                atol = self._tolerance(y)
-                vars(solver).clear()  # it refers to itself, so its vectors would wait
-                solver = self._solver(t, y, times, atol)
-            self._statistics["steps"] += 1
-            if reason := solver.step():
-                t = self._problem.start.t + solver.t
-                raise Breakdown(f"{self._method} stalled at t = {t:.6g} ({reason}).")
-            self._check(solver.y, solver.t)
-            while waiting and waiting[-1] <= solver.t:
-                t = waiting.pop()
-                yield solver.y if t == solver.t else solver.dense_output()(t)
-            if progress:  # RKC's work grows as √t
-                done = solver.t / times[-1]
-                progress(sqrt(done) if self._method == "RKC" else done)
+    def choose_method(self) -> str:
+        return choose_method(self.problem)
 
-    def steady_state(
-        self, y: np.ndarray, extent: float, progress: Callable[[float], None] | None
-    ) -> np.ndarray:
-        """March until doubling the time changes nothing, and at least across the `extent`."""
-        problem = self._problem
-        unit = time_unit(self._problem)
-        if not self._system.rhs(0.0, y).any():
+    def tolerance(self, y: np.ndarray) -> Tolerance:
+        return MomentTolerance(self.problem, self._unknowns, y)
+
+    def stepper(self, method: str, task: Task, y: np.ndarray) -> Stepper:
+        return EXPLICIT_STEPPERS[method](task, self.system, y)
+
+    def steady_state(self, y: np.ndarray, progress: Progress) -> np.ndarray:
+        """March until doubling the time changes nothing, and at least across the geometry.
+
+        In place of the start `y` itself, the march begins from a guess that is made from it.
+        """
+        problem = self.problem
+        self.statistics.update(method=self.choose_method(), steps=0)
+        y = self._unknowns.pack(self._steady_guess())
+        if not self.system.rhs(0.0, y).any():
             return y
-        first = max(extent**2, 16.0)
-        times = unit * first * 2.0 ** np.arange(-1, max(1, np.log2(_LONGEST["RKC"] / first)))
-        expected = min(16 * first * unit, times[-1])
-        change = np.zeros(y.size)
 
-        def report(fraction: float) -> None:
+        # The state is looked at after half the time to cross the geometry, and at each doubling.
+        crossing = max(self._sites.extent**2, _LEAST_CROSSING)
+        doublings = np.arange(-1, max(1, np.log2(_LONGEST_MARCH / crossing)))
+        times = time_unit(problem) * crossing * 2.0**doublings
+        expected_end = min(_EXPECTED_CROSSINGS * crossing * time_unit(problem), times[-1])
+
+        def report(share_of_longest: float) -> None:
             if progress:  # the end is not known, so this only tends to one
-                progress(float(np.tanh(fraction * sqrt(times[-1] / expected))))
+                share_of_expected = share_of_longest * sqrt(times[-1] / expected_end)
+                progress(float(np.tanh(share_of_expected)))
 
-        last = np.inf
-        for state in self.states(y, times.tolist(), report):
+        previous_size = None
+        for state in march(self, y, times.tolist(), report):
             change = np.abs(state - y)
+            size = change.max()
             y = state
-            tolerance = problem.atol + problem.rtol * np.abs(y).max()
-            # A change that is small but keeps its pace is a slow drift, and no convergence.
-            if change.max() <= tolerance * (1 if change.max() < last / 2 < np.inf else 0.03):
-                self._statistics["residual"] = float(np.abs(self._system.rhs(0.0, y)).max())
+            allowed = problem.atol + problem.rtol * np.abs(y).max()
+            has_halved = previous_size is not None and size < previous_size / 2
+            if size <= (allowed if has_halved else _SHARE_FOR_DRIFT * allowed):
+                self.statistics["residual"] = float(np.abs(self.system.rhs(0.0, y)).max())
                 return y
-            last = change.max()
+            previous_size = size
         raise SolverError(
             f"The cluster closure had not settled by t = {times[-1]:.3g}: it still changed by "
-            f"{last:.2g} near {self._unknowns.place(int(change.argmax()))}. Ask for a time instead."
+            f"{size:.2g} near {self._unknowns.place(int(change.argmax()))}. Ask for a time instead."
         )
+
+    def _steady_guess(self) -> np.ndarray:
+        """The start as [field, site], with the pair closure's steady state where that is known.
+
+        That is in the regions which a reservoir feeds, since those forget their start.
+        """
+        start = self._start
+        guess = start.reshape(len(start), -1).copy()
+        _, is_fed = self._sites.nodes.regions()
+        fed_sites = self._sites.nodes.own[is_fed]
+        if not fed_sites.size:
+            return guess
+        pair = replace(self.problem, closure="pair", method="auto")
+        nodes, system = assemble(pair, self._sites.grid, start)
+        with suppress(SolverError):  # the march then begins from the start itself
+            y = steady.steady_state(pair, nodes, system, nodes.pack(start), {})
+            fields = start.copy()
+            nodes.unpack(y, fields)
+            guess[:, fed_sites] = fields.reshape(guess.shape)[:, fed_sites]
+        return guess

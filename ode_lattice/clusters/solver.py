@@ -1,36 +1,38 @@
-"""Solving a problem with the cluster closure."""
+"""Solving a problem with the cluster closure.
+
+The steps are: choose the family of clusters whose moments are kept, see what to warn of, lay out
+the equations if they fit into memory, and give them to the common time loop. A family is named by
+its `diameters`: the largest of its pairs, of its triplets, and so on.
+"""
 
 from __future__ import annotations
 
 import json
 import time
-from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import psutil
 import xarray as xr
 
 from hydro.derivation.cluster_choice import UNIFORM_FAMILY, advice, verdict
-from hydro.errors import InputError, SolverError, keeping_partial
-from hydro.integration.breakdown import closure_cause, explaining_breakdown
-from hydro.integration.driver import density_range
-from hydro.integration.steady import steady_state
+from hydro.errors import InputError, SolverError
+from hydro.integration.breakdown import closure_cause
+from hydro.integration.driver import density_range, solve_dynamics
+from hydro.integration.dynamics import Progress
 from hydro.integration.threads import thread_count
-from hydro.integration.tolerance import too_faint
+from hydro.integration.tolerance import low_density_warnings
 from hydro.lattice.families import family_of
 from hydro.lattice.grid import Grid
+from hydro.machine import memory_limit
 from hydro.model.folding import shared_symmetries
 from hydro.model.pair_correlation import with_pair_correlation
 from hydro.model.problem import Problem
 from hydro.model.recording import make_result
-from ode_lattice.assembly import assemble
 from ode_lattice.clusters.distances import PairAverage
 from ode_lattice.clusters.family import choose_family, holds_every_cluster, tables_for
 from ode_lattice.clusters.layout import Layout
-from ode_lattice.clusters.marching import March, choose_method
+from ode_lattice.clusters.marching import MomentDynamics, choose_method
 from ode_lattice.clusters.sites import Sites
 from ode_lattice.clusters.system import MomentSystem
 from ode_lattice.clusters.unknowns import Unknowns
@@ -38,6 +40,20 @@ from ode_lattice.validity import closure_warnings
 
 #: The most memory that a run may need, if the machine has it. Addresses have 31 bits.
 MAX_BYTES = 16e9
+#: The share of the machine's memory that a run may take. The rest is for all that is not counted.
+_SHARE_OF_MEMORY = 0.8
+_BYTES_PER_NUMBER = 8
+#: The vectors of unknowns that are allowed for: with RK45, and with the other methods.
+_RK45_VECTORS = 16
+_OTHER_VECTORS = 14
+#: What `Unknowns` keeps about each unknown, and needs for each of the layout's entries.
+_INDEX_BYTES_PER_UNKNOWN = 20
+_INDEX_BYTES_PER_ENTRY = 16
+#: The steps by which a bond's equations may reach further than their clusters.
+_EXTRA_REACH = 4
+
+#: A start's C is more than round-off above this.
+_CORRELATED = 1e-12
 _RESTART = (
     "The start holds only ρ and the C of neighbours, so distant pairs and larger clusters begin "
     "again from zero. C is then wrong for about as long as the start took to develop. For the "
@@ -46,83 +62,103 @@ _RESTART = (
 
 
 def solve_clusters(
-    problem: Problem, grid: Grid, start: np.ndarray, progress: Callable[[float], None] | None
+    problem: Problem, grid: Grid, start: np.ndarray, progress: Progress
 ) -> xr.Dataset:
+    """The result from the `start` [field, *grid], with the family that was used in its attrs."""
     began = time.perf_counter()
-    choose_method(problem)
+    choose_method(problem)  # to refuse an unsuitable one before any work
     sites = Sites(grid, start, shared_symmetries(problem, grid, start, on_bonds=True))
     densities = density_range(problem, grid, start)
     decided = _with_cumulants_decided(problem, densities)
     diameters, warnings = choose_family(decided, sites)
+
+    # A family that holds every cluster of the geometry neglects nothing.
     exact = holds_every_cluster(problem, sites, diameters)
-    fault = "" if exact else _fault(decided, diameters, densities)
-    warnings += [fault] if fault else []
-    warnings += too_faint(problem, sites.nodes, sites.nodes.pack(start))
-    if diameters != (1,) and np.abs(start[1:]).max() > 1e-12:
-        warnings.append(_RESTART)
+    beyond_closure = "" if exact else _why_beyond_closure(decided, diameters, densities)
+    if beyond_closure:
+        warnings.append(beyond_closure)
+    warnings += _start_warnings(problem, sites, start, diameters)
+
     unknowns, system = _assemble(decided, sites, diameters)
-    average = PairAverage(problem, sites, unknowns) if problem.pair_distance else None
     chosen = {"clusters": list(diameters), "cumulants": decided.cumulants}
     statistics: dict[str, Any] = chosen | {"unknowns": unknowns.size}
-    march = March(problem, unknowns, system, statistics)
     fields = np.zeros((len(problem.output_times), *start.shape))
-    finished = 0
-    pairs: list[np.ndarray] = []
+    average_pairs = PairAverage(problem, sites, unknowns) if problem.pair_distance else None
+    pair_correlations: list[np.ndarray] = []
 
-    def states() -> Iterator[np.ndarray]:
-        if problem.steady:
-            y = unknowns.pack(_near_steady(problem, sites, start))
-            yield march.steady_state(y, sites.extent, progress)
-        else:
-            times = [t - problem.start.t for t in problem.times]
-            yield from march.states(unknowns.pack(start), times, progress)
+    def record(k: int, state: np.ndarray) -> None:
+        unknowns.unpack(state, fields[k])
+        if average_pairs:
+            pair_correlations.append(average_pairs(state))
 
-    def result() -> xr.Dataset:
+    def result(count: int) -> xr.Dataset:
         statistics.update(evaluations=system.evaluations, seconds=time.perf_counter() - began)
-        done = fields[:finished]
+        done = fields[:count]
         doubts = [] if exact else closure_warnings(problem, sites.nodes, start, done, diameters[0])
         made = make_result(problem, "ode", grid, done, statistics, warnings + doubts)
         made.attrs.update({key: json.dumps(value) for key, value in chosen.items()})
-        if average:
-            made = with_pair_correlation(made, problem, grid, np.array(pairs[:finished]))
+        if average_pairs:
+            made = with_pair_correlation(made, problem, grid, np.array(pair_correlations[:count]))
         return made
 
-    with keeping_partial(lambda: result() if finished else None), np.errstate(all="ignore"):
-        try:
-            with explaining_breakdown(problem, closure_cause(problem)):
-                for y in states():
-                    unknowns.unpack(y, fields[finished])
-                    pairs += [average(y)] if average else []
-                    finished += 1
-        except SolverError as error:
-            error.args = (f"{error} {fault}".strip(),)
-            raise
-        return result()
+    dynamics = MomentDynamics(problem, sites, unknowns, system, start, statistics)
+    cause = closure_cause(problem)
+    try:
+        return solve_dynamics(
+            dynamics, unknowns.pack(start), progress, record=record, result=result, cause=cause
+        )
+    except SolverError as error:
+        if beyond_closure:
+            error.args = (f"{error} {beyond_closure}",)
+        raise
 
 
 def _with_cumulants_decided(problem: Problem, densities: tuple[float, float]) -> Problem:
-    """Clusters that the user names get the plain closure, unless told otherwise."""
+    """The problem with cumulants = "auto" resolved, for the range of `densities` that may occur.
+
+    Clusters that the user names get the plain closure, unless told otherwise.
+    """
     if problem.cumulants != "auto":
         return problem
-    free = problem.clusters == "auto"
-    needed = free and verdict(problem.rule, UNIFORM_FAMILY, *densities).needs_cumulants
+    if problem.clusters != "auto":
+        return replace(problem, cumulants=False)
+    needed = verdict(problem.rule, UNIFORM_FAMILY, *densities).needs_cumulants
     return replace(problem, cumulants=needed)
 
 
-def _fault(problem: Problem, diameters: tuple[int, ...], densities: tuple[float, float]) -> str:
-    """A warning if the rule is beyond the closure at the densities that may occur."""
+def _why_beyond_closure(
+    problem: Problem, diameters: tuple[int, ...], densities: tuple[float, float]
+) -> str:
+    """A warning if the rule is beyond the closure at the densities that may occur; else "".
+
+    If the closure is unstable there, a march to its steady state is refused.
+    """
     found = verdict(problem.rule, diameters, *densities)
-    fault = found.fault and f"{found.fault} {advice(problem.cumulants)}"
+    warning = f"{found.fault} {advice(problem.cumulants)}" if found.fault else ""
     if found.unstable and problem.steady and not problem.cumulants:
-        raise InputError(fault)
-    return fault
+        raise InputError(warning)
+    return warning
+
+
+def _start_warnings(
+    problem: Problem, sites: Sites, start: np.ndarray, diameters: tuple[int, ...]
+) -> list[str]:
+    """Warnings of a start that is too sparse to follow, or whose further moments are unknown."""
+    nodes = sites.nodes
+    warnings = low_density_warnings(problem, nodes, nodes.pack(start))
+    keeps_more_than_contacts = diameters != (1,)
+    C = start[nodes.fields.density_count :]
+    if keeps_more_than_contacts and np.abs(C).max() > _CORRELATED:
+        warnings.append(_RESTART)
+    return warnings
 
 
 def _assemble(
     problem: Problem, sites: Sites, diameters: tuple[int, ...]
 ) -> tuple[Unknowns, MomentSystem]:
+    """The unknowns and their equations. Each large part is refused before it is allocated."""
     family = family_of(problem.lattice, diameters)
-    limit = min(MAX_BYTES, 0.8 * psutil.virtual_memory().total)
+    limit = min(MAX_BYTES, _SHARE_OF_MEMORY * memory_limit())
 
     def check_memory(needed: float) -> None:
         if needed > limit:
@@ -132,29 +168,21 @@ def _assemble(
                 f"here is {limit / 1e9:.3g} GB. Give smaller clusters or a smaller geometry."
             )
 
-    vectors = 8 * (16 if choose_method(problem) == "RK45" else 14) + 20
-    count = len(family) * len(sites.free) / len(sites.operations)
-    check_memory(vectors * count)
+    unknown_count = len(family) * len(sites.free) / len(sites.operations)
+    vectors = _RK45_VECTORS if choose_method(problem) == "RK45" else _OTHER_VECTORS
+    for_unknowns = unknown_count * (vectors * _BYTES_PER_NUMBER + _INDEX_BYTES_PER_UNKNOWN)
+    check_memory(for_unknowns)
+
     tables = tables_for(problem, sites, diameters)
-    sites.cover(diameters[0] + max(diameters[1:], default=0) + 4)
+    sites.cover(diameters[0] + max(diameters[1:], default=0) + _EXTRA_REACH)
     layout = Layout(sites, family, tables)
-    needed = vectors * count + 16 * layout.length + 16 * layout.entry_count
+    # The kernels read one array in this layout, the moments, and add to another, the rates.
+    per_array = _BYTES_PER_NUMBER * layout.length
+    needed = for_unknowns + 2 * per_array + _INDEX_BYTES_PER_ENTRY * layout.entry_count
     check_memory(needed)
-    # Each further thread has an array of rates to itself.
-    threads = int(min(thread_count(), 1 + min(limit - needed, needed) // (8 * layout.length)))
+
+    # Each further thread has an array of rates to itself. Those may at most double the memory.
+    for_threads = min(limit - needed, needed)
+    threads = int(min(thread_count(), 1 + for_threads // per_array))
     unknowns = Unknowns(layout)
     return unknowns, MomentSystem(problem.rule, layout, unknowns, tables, threads)
-
-
-def _near_steady(problem: Problem, sites: Sites, start: np.ndarray) -> np.ndarray:
-    """The start, with the pair closure's steady state wherever a source makes it forget."""
-    fed = sites.nodes.own[sites.nodes.regions()[1]]
-    fields = start.copy()
-    pair = replace(problem, closure="pair", method="auto")
-    if fed.size:
-        nodes, system = assemble(pair, sites.grid, start)
-        with suppress(SolverError):
-            nodes.unpack(steady_state(pair, nodes, system, nodes.pack(start), {}), fields)
-    near = start.reshape(len(start), -1).copy()
-    near[:, fed] = fields.reshape(near.shape)[:, fed]
-    return near

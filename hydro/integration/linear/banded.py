@@ -1,4 +1,9 @@
-"""Newton systems of one-dimensional problems, whose Jacobian is a narrow band."""
+"""Newton systems (I − cJ) x = b of one-dimensional problems, whose Jacobian is a narrow band.
+
+A matrix is stored by rows, with its entry (i, j) at [i, band + j − i]. Here `band` is the number of
+diagonals on either side of the main one. The kernels count with unsigned integers, which spares
+numba a test for a negative index at every entry.
+"""
 
 from __future__ import annotations
 
@@ -11,77 +16,117 @@ from hydro.integration.system import System
 
 #: Elimination without pivoting gives way to LAPACK when an entry grows by more than this.
 _GROWTH = 1e4
+#: It also does so at a pivot this small, which counts as zero.
+_ZERO_PIVOT = 1e-100
+#: Ahead of a front, a solution decays from row to row. It is cut off below this, before it reaches
+#: the subnormal numbers, whose arithmetic is slow.
+_NEGLIGIBLE = 1e-200
 
 
 class Banded:
-    """With `quick`, elimination does not pivot, which halves the band and keeps it in cache.
-    Each solution is then overwritten by the next."""
+    """Gaussian elimination within the band.
+
+    With `quick`, it first tries without pivoting, which halves the band and keeps it in cache. Each
+    solution is then overwritten by the next.
+    """
 
     def __init__(self, system: System, quick: bool) -> None:
         self.jacobian = system.banded_jacobian
         self._quick = quick
 
     def factor(self, jacobian: np.ndarray, c: float) -> Solve:
-        band = jacobian.shape[1] // 2
-        if self._quick and _eliminate(jacobian, c, factors := np.empty_like(jacobian)):
-            padded = np.zeros(len(jacobian) + 2 * band)
-            x = padded[band : band + len(jacobian)]
+        if self._quick:
+            factors = np.empty_like(jacobian)
+            if _eliminate(jacobian, c, factors):
+                return _solver_without_pivoting(factors)
+        return _solver_with_pivoting(jacobian, c)
 
-            def solve(b: np.ndarray) -> np.ndarray:
-                _substitute(factors, b, padded)
-                return x
 
-            return solve
-        matrix = np.zeros((len(jacobian), 3 * band + 1))
-        np.multiply(jacobian, -c, out=matrix[:, band:])
-        matrix[:, 2 * band] += 1
-        # Storage by rows is LAPACK's storage of the transpose.
-        factors, pivots, _ = lapack.dgbtrf(matrix.T, band, band, overwrite_ab=True)
-        return lambda b: lapack.dgbtrs(factors, band, band, b, pivots, trans=1)[0]
+def _solver_without_pivoting(factors: np.ndarray) -> Solve:
+    size, diagonals = factors.shape
+    band = diagonals // 2
+    padded = np.zeros(size + 2 * band)
+    x = padded[band : band + size]
+
+    def solve(b: np.ndarray) -> np.ndarray:
+        _substitute(factors, b, padded)
+        return x
+
+    return solve
+
+
+def _solver_with_pivoting(jacobian: np.ndarray, c: float) -> Solve:
+    size, diagonals = jacobian.shape
+    band = diagonals // 2
+    # LAPACK wants `band` more diagonals in front, for the entries that its pivoting adds.
+    matrix = np.zeros((size, band + diagonals))
+    np.multiply(jacobian, -c, out=matrix[:, band:])
+    matrix[:, 2 * band] += 1
+    # Storage by rows is LAPACK's storage of the transpose.
+    factors, pivots, _ = lapack.dgbtrf(matrix.T, band, band, overwrite_ab=True)
+
+    def solve(b: np.ndarray) -> np.ndarray:
+        x, _ = lapack.dgbtrs(factors, band, band, b, pivots, trans=1)
+        return x
+
+    return solve
 
 
 @kernel
 def _eliminate(jacobian: np.ndarray, c: float, factors: np.ndarray) -> bool:
-    """I − cJ = LU by rows, with 1/U[i, i] on the diagonal and U's rows scaled by it."""
-    n, width = jacobian.shape
-    band = width // 2
-    for i in range(n):
-        row = factors[i]
+    """Factor I − cJ = LU without pivoting, and return whether that was stable.
+
+    U has ones on its diagonal. `factors` gets L to the left of the diagonal, 1/L[i, i] on it, and U
+    to the right.
+    """
+    one = np.uint64(1)
+    size = np.uint64(len(jacobian))
+    diagonals = np.uint64(jacobian.shape[1])
+    band = diagonals // np.uint64(2)
+    for i in range(size):
         largest = 1.0
-        for k in range(width):
-            row[k] = -c * jacobian[i, k]
-            largest = max(largest, abs(row[k]))
-        row[band] += 1.0
-        for k in range(max(0, band - i), band):
-            multiple = row[k]
-            if multiple != 0.0:
-                above = factors[i - band + k]
-                for j in range(1, band + 1):
-                    row[np.uint64(k + j)] -= multiple * above[np.uint64(band + j)]
-        if not abs(row[band]) > 1e-100:
+        for k in range(diagonals):
+            factors[i, k] = -c * jacobian[i, k]
+            largest = max(largest, abs(factors[i, k]))
+        factors[i, band] += 1.0
+        # Clear each entry left of the diagonal, with the row above whose pivot is in that column.
+        for k in range(band):
+            multiple = factors[i, k]
+            if multiple != 0.0 and i + k >= band:
+                above = i + k - band
+                for j in range(one, band + one):
+                    factors[i, k + j] -= multiple * factors[above, band + j]
+        if not abs(factors[i, band]) > _ZERO_PIVOT:
             return False
-        row[band] = 1.0 / row[band]
-        for k in range(band + 1, width):
-            if not abs(row[k]) < _GROWTH * largest:
+        inverse_pivot = 1.0 / factors[i, band]
+        factors[i, band] = inverse_pivot
+        for k in range(band + one, diagonals):
+            if not abs(factors[i, k]) < _GROWTH * largest:
                 return False
-            row[k] *= row[band]
+            factors[i, k] *= inverse_pivot
     return True
 
 
 @kernel
 def _substitute(factors: np.ndarray, b: np.ndarray, x: np.ndarray) -> None:
-    """`x` has a band's width of zeros at each end."""
-    n = np.uint64(len(factors))
-    band = np.uint64(factors.shape[1] // 2)
+    """Solve LUx = b with the factors of `_eliminate`: forwards through L, then backwards through U.
+
+    `x` has `band` zeros at each end, so that the first and last rows need no care. Each row's sum
+    takes the newest value last, so that the processor can begin on it before the last row is done.
+    """
     one = np.uint64(1)
-    for i in range(n):
+    size = np.uint64(len(factors))
+    band = np.uint64(factors.shape[1] // 2)
+    for i in range(size):
         total = b[i]
         for k in range(band):
             total -= factors[i, k] * x[i + k]
-        x[i + band] = total * factors[i, band] if abs(total) > 1e-200 else total * 0.0
-    for step in range(n):
-        j = n - one - step
-        total = x[j + band]
-        for k in range(band):  # the newest value last, so that rows overlap in the processor
-            total -= factors[j, band + band - k] * x[j + band + band - k]
-        x[j + band] = total
+        # Multiplying by zero cuts off a negligible value, and lets NaN through.
+        x[i + band] = total * factors[i, band] if abs(total) > _NEGLIGIBLE else total * 0.0
+    for rows_done in range(size):
+        i = size - one - rows_done
+        total = x[i + band]
+        for from_right in range(band):
+            k = band + band - from_right
+            total -= factors[i, k] * x[i + k]
+        x[i + band] = total

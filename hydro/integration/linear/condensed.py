@@ -1,9 +1,23 @@
-"""Newton systems of PDEs in two or three dimensions, with C eliminated node by node.
+"""Newton systems (I − cJ) x = b of PDEs in two or three dimensions, with C eliminated node by node.
 
-In blocks for ρ and C, the Jacobian is [[A, B], [E, D]]. The stiffness of C is local, so D and E
-are replaced by their sums over the stencil. What is left for ρ is a matrix of one field,
-S = I − cA − c²B(I − cD)⁻¹E, on the same stencil. The neglected terms slow Newton's iteration
-and do not change its limit. Each factorisation is tried on short waves, where they matter most.
+In blocks for ρ and C, the Jacobian is J = [[A, B], [E, D]]. The stiffness of C is local, so D and E
+are replaced by their sums over the stencil. Each node's C then follows from its own ρ, and what is
+left for ρ is a matrix of one field on the same stencil, the Schur complement
+
+    S = I − cA − c²B(I − cD)⁻¹E.
+
+A solve has three steps: reduce b to a right-hand side for S, solve with S for ρ, and expand that to
+all fields. The neglected terms slow Newton's iteration and do not change its limit. Each
+factorisation is tried on short waves, where they matter most.
+
+The kernels share these arguments. Field 0 is ρ, and the others are the C.
+
+jacobian : [equation, field, node, place]
+    The derivative of a node's equation by a field at one place of its stencil. Place 0 is the node.
+columns : [field, node, place]
+    The index of that value among the unknowns. One index past the last stands for any constant.
+places : tuple
+    The numbers of the places. A tuple's length is known to the compiler, which unrolls the loops.
 """
 
 from __future__ import annotations
@@ -20,12 +34,16 @@ from hydro.integration.linear.sparse import Solve, factor_sparse
 from hydro.integration.system import System
 from hydro.integration.threads import root_mean_square
 
-#: The places of the stencil. A tuple's length is known to the compiler, which unrolls the loops.
 Places = tuple[int, ...]
-#: The share of a residual that a solve may leave, and that the iteration for S aims at.
-_ENOUGH, _AIM = 0.12, 0.01
+
+#: The share of an error that a solve may leave.
+_ENOUGH = 0.12
+#: The share of a residual that an iteration aims to leave, unless it is to be exact.
+_AIM = 0.01
 #: Corrections with the whole matrix, beyond which factoring it is the better way.
 _MOST_CORRECTIONS = 6
+#: A bound on the eigenvalues counts as at least this, so that it can be inverted.
+_LEAST_RADIUS = 1e-9
 
 
 class Condensed:
@@ -42,93 +60,151 @@ class Condensed:
         self._system = system
         self._fields = fields
         self._places = tuple(range(1 + contacts))
-        self._columns = system.stencil_columns(fields, len(self._places) * fields)
+        self._columns = system.stencil_columns(fields, len(self._places))
 
     def jacobian(self, y: np.ndarray) -> np.ndarray:
         """[equation, field, node, place in the stencil]."""
         return self._system.stencil_jacobian(y, self._fields, len(self._places))
 
     def factor(self, jacobian: np.ndarray, c: float) -> Solve:
-        (fields, _, count, _) = jacobian.shape
+        fields, _, node_count, _ = jacobian.shape
+        size = node_count * fields
         places = self._places
-        # Beyond the unknowns in use lie constants, and one more place that stands for them all.
-        columns = np.minimum(self._columns[:, :count], np.uint32(count * fields))
+        # Whatever lies beyond the unknowns in use is constant.
+        columns = np.minimum(self._columns[:, :node_count], np.uint32(size))
         inverse, schur = _condense(jacobian, columns, places, c)
-        densities = _density_solver(schur, columns[0] // np.uint32(fields), self._wide)
+        stencil_nodes = columns[0] // np.uint32(fields)
+        solve_for_rho = _density_solver(schur, stencil_nodes, self._wide)
         multiply = partial(_multiply, jacobian, columns, places, c)
 
         def rough(b: np.ndarray) -> np.ndarray:
-            rho = densities(_reduce(jacobian, columns, places, inverse, c, b))
+            rho = solve_for_rho(_reduce(jacobian, columns, places, inverse, c, b))
             return _expand(jacobian, columns, places, inverse, c, b, rho)
 
-        def corrected(b: np.ndarray, corrections: int) -> np.ndarray:
+        if self._wide:
+            return iterate_flexibly(multiply, rough, size, TIGHT if self._exact else _AIM)
+        corrections = _corrections_needed(multiply, rough, size)
+        if corrections is None:
+            return factor_sparse(_whole_matrix(jacobian, columns, c))
+
+        def corrected(b: np.ndarray) -> np.ndarray:
             x = rough(b)
             for _ in range(corrections):
                 x += rough(b - multiply(x))
             return x
 
-        if self._wide:
-            return iterate_flexibly(multiply, rough, count * fields, TIGHT if self._exact else _AIM)
-        error = np.random.default_rng(0).standard_normal(count * fields)
-        allowed = _ENOUGH * root_mean_square(error)
-        for corrections in range(_MOST_CORRECTIONS + 1):
-            error -= rough(multiply(error))
-            if root_mean_square(error) < allowed:
-                return partial(corrected, corrections=corrections)
-        return factor_sparse(_whole(jacobian, columns, c))
+        return corrected
 
 
-def _matrix(values: np.ndarray, columns: np.ndarray) -> sparse.csr_matrix:
-    """Row i has `values[i]` in `columns[i]`; the column past the last is dropped."""
-    n, width = values.shape
-    rows = values.ravel().copy(), columns.ravel().astype(np.int32), width * np.arange(n + 1)
-    matrix = sparse.csr_matrix(rows, shape=(n, n + 1))[:, :n]
+def _corrections_needed(multiply: Solve, rough: Solve, size: int) -> int | None:
+    """How often a `rough` solution must be corrected by its residual; None if too often.
+
+    The trial is on random numbers, which hold the shortest waves.
+    """
+    error = np.random.default_rng(0).standard_normal(size)
+    allowed = _ENOUGH * root_mean_square(error)
+    for corrections in range(_MOST_CORRECTIONS + 1):
+        error -= rough(multiply(error))
+        if root_mean_square(error) < allowed:
+            return corrections
+    return None
+
+
+def _from_rows(values: np.ndarray, columns: np.ndarray) -> sparse.csr_matrix:
+    """The square matrix with `values[i]` in row i at `columns[i]`, leaving out the constants."""
+    size, per_row = values.shape
+    row_starts = per_row * np.arange(size + 1)
+    stored = (values.ravel().copy(), columns.ravel().astype(np.int32), row_starts)
+    matrix = sparse.csr_matrix(stored, shape=(size, size + 1))[:, :size]
     matrix.sum_duplicates()
     return matrix
 
 
-def _whole(jacobian: np.ndarray, columns: np.ndarray, c: float) -> sparse.csr_matrix:
-    fields, _, count, _ = jacobian.shape
-    by_row = jacobian.transpose(2, 0, 1, 3).reshape(count * fields, -1)
-    places = columns.transpose(1, 0, 2).reshape(count, -1).repeat(fields, axis=0)
-    return sparse.identity(count * fields, format="csr") - c * _matrix(by_row, places)
+def _whole_matrix(jacobian: np.ndarray, columns: np.ndarray, c: float) -> sparse.csr_matrix:
+    """I − cJ, with nothing neglected."""
+    fields, _, node_count, _ = jacobian.shape
+    size = node_count * fields
+    values_by_row = jacobian.transpose(2, 0, 1, 3).reshape(size, -1)
+    columns_by_node = columns.transpose(1, 0, 2).reshape(node_count, -1)
+    columns_by_row = columns_by_node.repeat(fields, axis=0)
+    return sparse.identity(size, format="csr") - c * _from_rows(values_by_row, columns_by_row)
 
 
-def _density_solver(schur: np.ndarray, nodes: np.ndarray, wide: bool) -> Solve:
-    """Chebyshev's iteration while the step is short enough for it to beat the other ways."""
-    n = len(schur)
-    diagonal = schur[:, 0].copy()
-    # Conservation of mass makes the columns dominant, which bounds the spectrum by Gershgorin.
-    beside = np.bincount(nodes[:, 1:].ravel(), np.abs(schur[:, 1:]).ravel(), n + 1)[:n]
-    radius = max(float((beside / diagonal).max()), 1e-9) if (diagonal > 0).all() else np.inf
-    most = 10 + (4 * n ** (1 / 3) if wide else sqrt(n) / 2)
-    if radius < 1 and (sweeps := ceil(log(2 / _AIM) / acosh(1 / radius))) < most:
-        scaled = (schur[:, 1:] / diagonal[:, None]).astype(np.float32)
-        others = np.ascontiguousarray(nodes[:, 1:])
-        places = tuple(range(schur.shape[1]))
-        return lambda b: _chebyshev(scaled, others, places, b / diagonal, radius, sweeps)
-    matrix = _matrix(schur, nodes)
+def _density_solver(schur: np.ndarray, stencil_nodes: np.ndarray, wide: bool) -> Solve:
+    """A solver for S, whose row i has `schur[i]` in the columns `stencil_nodes[i]`.
+
+    It is Chebyshev's iteration while the step is short enough for that to beat the other ways.
+    """
+    node_count, place_count = schur.shape
+    radius = _jacobi_radius(schur, stencil_nodes)
+    if radius < 1:
+        # After k sweeps, at most 1/T_k(1/radius) ≈ 2 exp(−k acosh(1/radius)) of the error is left.
+        sweeps = ceil(log(2 / _AIM) / acosh(1 / radius))
+        if sweeps < _most_sweeps(node_count, wide):
+            diagonal = schur[:, 0].copy()
+            beside = (schur[:, 1:] / diagonal[:, None]).astype(np.float32)
+            neighbours = np.ascontiguousarray(stencil_nodes[:, 1:])
+            places = tuple(range(place_count))
+            return lambda b: _chebyshev(beside, neighbours, places, b / diagonal, radius, sweeps)
+    matrix = _from_rows(schur, stencil_nodes)
     return iterate_sparse(matrix, _AIM) if wide else factor_sparse(matrix)
+
+
+def _jacobi_radius(schur: np.ndarray, stencil_nodes: np.ndarray) -> float:
+    """A bound on the eigenvalues of S's entries beside the diagonal, over its diagonal.
+
+    It is Gershgorin's bound by columns, which conservation of mass makes diagonally dominant.
+    """
+    node_count = len(schur)
+    diagonal = schur[:, 0]
+    if not (diagonal > 0).all():
+        return np.inf
+    sizes = np.abs(schur[:, 1:]).ravel()
+    column_sums = np.bincount(stencil_nodes[:, 1:].ravel(), sizes, node_count + 1)[:node_count]
+    return max(float((column_sums / diagonal).max()), _LEAST_RADIUS)
+
+
+def _most_sweeps(node_count: int, wide: bool) -> float:
+    """The sweeps that are taken to cost as much as the other way to solve with S.
+
+    That is BiCGSTAB on a wide grid of three dimensions, and else a factorisation. The cost of
+    either, counted in sweeps, grows with the number of nodes along a side of the grid.
+    """
+    for_setting_up = 10
+    if wide:
+        side_of_cube = node_count ** (1 / 3)
+        return for_setting_up + 4 * side_of_cube
+    side_of_square = sqrt(node_count)
+    return for_setting_up + side_of_square / 2
 
 
 @kernel
 def _chebyshev(
-    beside: np.ndarray, nodes: np.ndarray, places: Places, b: np.ndarray, radius: float, sweeps: int
+    beside: np.ndarray,
+    neighbours: np.ndarray,
+    places: Places,
+    b: np.ndarray,
+    radius: float,
+    sweeps: int,
 ) -> np.ndarray:
-    """Solve (I + `beside`) x = b, where the eigenvalues of `beside` lie within ±radius."""
+    """Solve (I + N) x = b by Jacobi's iteration, with Chebyshev's acceleration.
+
+    Row i of N has `beside[i]` in the columns `neighbours[i]`. Its eigenvalues lie within ±radius.
+    """
     x = np.zeros(b.size + 1)
-    old = np.zeros(b.size + 1)
-    weight = 2.0
+    older = np.zeros(b.size + 1)
     for i in range(b.size):
         x[i] = b[i]
+    weight = 2.0
     for _ in range(sweeps - 1):
         weight = 1 / (1 - weight * radius * radius / 4)
+        # The new iterate overwrites the older one: older + weight · (b − Nx − older).
         for i in range(b.size):
-            total = b[i] - old[i]
+            total = b[i] - older[i]
             for k in range(len(places) - 1):
-                total -= beside[i, k] * x[nodes[i, k]]
-            old[i] += weight * total
-        x, old = old, x
+                total -= beside[i, k] * x[neighbours[i, k]]
+            older[i] += weight * total
+        x, older = older, x
     return x[:-1]
 
 
@@ -136,33 +212,40 @@ def _chebyshev(
 def _condense(
     jacobian: np.ndarray, columns: np.ndarray, places: Places, c: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each node's (I − cD)⁻¹, in rows and columns 1 and up, and its row of S."""
-    fields, _, count, _ = jacobian.shape
-    inverse = np.zeros((count, fields, fields))
-    schur = np.zeros((count, len(places)))
-    response = np.zeros(count * fields + 1)  # of each C to its node's ρ
-    for i in range(count):
+    """Each node's (I − cD)⁻¹ as [node, field, field], and its row of S as [node, place].
+
+    The inverse takes the rows and columns from 1 on, so that they are numbered as the fields are.
+    """
+    fields, _, node_count, _ = jacobian.shape
+    inverse = np.zeros((node_count, fields, fields))
+    # How each unknown follows a change in its node's ρ: 1 for ρ itself, and (I − cD)⁻¹cE for C.
+    response = np.zeros(node_count * fields + 1)
+    for i in range(node_count):
+        # The node's rows of C in I − cJ, summed over the stencil: −cE in column 0, then I − cD.
         block = inverse[i]
         for f in range(1, fields):
             block[f, f] = 1.0
             for g in range(fields):
                 for k in range(len(places)):
                     block[f, g] -= c * jacobian[f, g, i, k]
-        for f in range(1, fields):  # Gauss and Jordan's elimination, in place
-            pivot = 1 / block[f, f]
+        # Gauss-Jordan elimination in place inverts I − cD, and multiplies column 0 by the inverse.
+        for f in range(1, fields):
+            inverse_pivot = 1 / block[f, f]
             block[f, f] = 1.0
             for g in range(fields):
-                block[f, g] *= pivot
-            for h in range(1, fields):
-                if h != f:
-                    multiple = block[h, f]
-                    block[h, f] = 0.0
+                block[f, g] *= inverse_pivot
+            for other in range(1, fields):
+                if other != f:
+                    multiple = block[other, f]
+                    block[other, f] = 0.0
                     for g in range(fields):
-                        block[h, g] -= multiple * block[f, g]
+                        block[other, g] -= multiple * block[f, g]
         response[i * fields] = 1.0
         for f in range(1, fields):
             response[i * fields + f] = -block[f, 0]
-    for i in range(count):
+
+    schur = np.zeros((node_count, len(places)))
+    for i in range(node_count):
         schur[i, 0] = 1.0
         for g in range(fields):
             for k in range(len(places)):
@@ -171,9 +254,10 @@ def _condense(
 
 
 @kernel
-def _row(
+def _stencil_sum(
     jacobian: np.ndarray, columns: np.ndarray, places: Places, f: int, g: int, i: int, x: np.ndarray
 ) -> float:
+    """What the field `g` of `x` adds to the equation `f` of node `i`, in the product Jx."""
     total = 0.0
     for k in range(len(places)):
         total += jacobian[f, g, i, k] * x[columns[g, i, k]]
@@ -190,17 +274,17 @@ def _reduce(
     b: np.ndarray,
 ) -> np.ndarray:
     """The right-hand side for S: b_ρ + cB(I − cD)⁻¹b_C."""
-    fields, _, count, _ = jacobian.shape
-    x = np.zeros(b.size + 1)
-    reduced = np.zeros(count)
-    for i in range(count):
+    fields, _, node_count, _ = jacobian.shape
+    reduced = np.zeros(node_count)
+    C = np.zeros(b.size + 1)  # (I − cD)⁻¹b_C, in the places of the unknowns
+    for i in range(node_count):
         reduced[i] = b[i * fields]
         for f in range(1, fields):
             for g in range(1, fields):
-                x[i * fields + f] += inverse[i, f, g] * b[i * fields + g]
+                C[i * fields + f] += inverse[i, f, g] * b[i * fields + g]
     for g in range(1, fields):
-        for i in range(count):
-            reduced[i] += c * _row(jacobian, columns, places, 0, g, i, x)
+        for i in range(node_count):
+            reduced[i] += c * _stencil_sum(jacobian, columns, places, 0, g, i, C)
     return reduced
 
 
@@ -215,13 +299,13 @@ def _expand(
     rho: np.ndarray,
 ) -> np.ndarray:
     """The whole solution, with C = (I − cD)⁻¹(b_C + cEρ) and E over its whole stencil."""
-    fields, _, count, _ = jacobian.shape
+    fields, _, node_count, _ = jacobian.shape
     x = np.zeros(b.size + 1)
-    for i in range(count):
+    for i in range(node_count):
         x[i * fields] = rho[i]
-    for i in range(count):
+    for i in range(node_count):
         for g in range(1, fields):
-            source = b[i * fields + g] + c * _row(jacobian, columns, places, g, 0, i, x)
+            source = b[i * fields + g] + c * _stencil_sum(jacobian, columns, places, g, 0, i, x)
             for f in range(1, fields):
                 x[i * fields + f] += inverse[i, f, g] * source
     return x[:-1]
@@ -232,13 +316,15 @@ def _multiply(
     jacobian: np.ndarray, columns: np.ndarray, places: Places, c: float, x: np.ndarray
 ) -> np.ndarray:
     """(I − cJ)x."""
-    fields, _, count, _ = jacobian.shape
+    fields, _, node_count, _ = jacobian.shape
     padded = np.zeros(x.size + 1)
     product = np.zeros(x.size)
     for j in range(x.size):
-        padded[j] = product[j] = x[j]
+        padded[j] = x[j]
+        product[j] = x[j]
     for f in range(fields):
         for g in range(fields):
-            for i in range(count):
-                product[i * fields + f] -= c * _row(jacobian, columns, places, f, g, i, padded)
+            for i in range(node_count):
+                term = _stencil_sum(jacobian, columns, places, f, g, i, padded)
+                product[i * fields + f] -= c * term
     return product

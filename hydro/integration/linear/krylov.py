@@ -16,54 +16,82 @@ from hydro.lattice.grid import Grid
 
 #: The share of a residual that is left where a factorisation would leave none.
 TIGHT = 1e-9
-#: A factorisation fills in each cross-section. It takes so many unknowns in one, and so many
-#: entries in all.
-_WIDEST, _MOST_ENTRIES = 256, 100_000_000
-#: Each is several times what the largest grids need.
-_ITERATIONS, _RESTARTS = 20_000, 20
+#: The most unknowns in a cross-section of a grid whose matrices are factored.
+_WIDEST = 256
+#: The most entries that the factors may have.
+_MOST_ENTRIES = 100_000_000
+#: The limits of the iterations. Each is several times what the largest grids need.
+_ITERATIONS = 20_000
+_RESTARTS = 20
+#: GMRES restarts after so many directions, and carries so many over. Each is a vector in memory.
+_DIRECTIONS = 6
+_CARRIED_OVER = 2
 
 
 def too_wide(grid: Grid, sites: np.ndarray, fields: int) -> bool:
-    """Whether a system of so many fields, at these sites, must be iterated and not factored."""
+    """Whether a system of so many fields, at these sites, must be iterated and not factored.
+
+    A factorisation fills in each cross-section of the grid. So each row of the factors has about
+    as many entries as the fullest cross-section has unknowns, along the best of the three axes.
+    """
     if grid.kind.ndim < 3 or grid.reduced or not sites.size:
         return False
-    planes = np.unravel_index(sites, grid.kind.shape)
-    width = fields * min(int(np.bincount(plane).max()) for plane in planes)
-    return width > _WIDEST or width * fields * sites.size > _MOST_ENTRIES
+    positions_by_axis = np.unravel_index(sites, grid.kind.shape)
+    fullest_by_axis = [int(np.bincount(positions).max()) for positions in positions_by_axis]
+    width = fields * min(fullest_by_axis)
+    rows = fields * sites.size
+    return width > _WIDEST or width * rows > _MOST_ENTRIES
 
 
 def sparse_solver(grid: Grid, sites: np.ndarray, fields: int) -> Callable[[sparse.spmatrix], Solve]:
-    """What makes a solver of a sparse matrix, for so many fields at these sites."""
+    """`iterate_sparse` or `factor_sparse`, whichever suits so many fields at these sites."""
     return iterate_sparse if too_wide(grid, sites, fields) else factor_sparse
 
 
 def iterate_sparse(matrix: sparse.spmatrix, tolerance: float = TIGHT) -> Solve:
-    """BiCGSTAB, scaled by the diagonal."""
+    """A solver by BiCGSTAB, preconditioned with the diagonal."""
     rows = sparse.csr_matrix(matrix)
-    scaling = sparse.diags(1 / rows.diagonal())
+    preconditioner = sparse.diags(1 / rows.diagonal())
 
     def solve(b: np.ndarray) -> np.ndarray:
-        size = np.abs(b).max() or 1.0  # scipy's test for a breakdown is absolute
-        x = np.zeros_like(b)
+        # scipy's test for a breakdown is absolute, so b is scaled to a size of one.
+        size = np.abs(b).max() or 1.0
         if not np.isfinite(size):
             return np.full_like(b, np.nan)
+        x = np.zeros_like(b)
         for _ in range(_RESTARTS):
-            x, status = bicgstab(rows, b / size, x, rtol=tolerance, maxiter=_ITERATIONS, M=scaling)
-            if status >= 0:  # not a breakdown
+            x, status = bicgstab(
+                rows, b / size, x, rtol=tolerance, maxiter=_ITERATIONS, M=preconditioner
+            )
+            if status == 0:
+                return x * size
+            if status > 0:  # out of iterations; only after a breakdown does a restart help
                 break
-        return x * (np.nan if status else size)
+        return np.full_like(b, np.nan)
 
     return solve
 
 
 def iterate_flexibly(multiply: Solve, rough: Solve, size: int, tolerance: float) -> Solve:
-    """Flexible GMRES for a matrix given by its product, with a `rough` solver that may iterate."""
-    matrix, inverse = (LinearOperator((size, size), f, dtype=float) for f in (multiply, rough))
+    """A solver by flexible GMRES, for the matrix of this `size` that `multiply` applies.
+
+    `rough` is an approximate solver, which serves as the preconditioner. It may itself iterate.
+    """
+    matrix = LinearOperator((size, size), multiply, dtype=float)
+    preconditioner = LinearOperator((size, size), rough, dtype=float)
 
     def solve(b: np.ndarray) -> np.ndarray:
         if not np.isfinite(b).all():
             return np.full_like(b, np.nan)
-        x, status = gcrotmk(matrix, b, rtol=tolerance, maxiter=_RESTARTS, M=inverse, m=6, k=2)
-        return x * np.nan if status else x
+        x, status = gcrotmk(
+            matrix,
+            b,
+            rtol=tolerance,
+            maxiter=_RESTARTS,
+            M=preconditioner,
+            m=_DIRECTIONS,
+            k=_CARRIED_OVER,
+        )
+        return x if status == 0 else np.full_like(b, np.nan)
 
     return solve

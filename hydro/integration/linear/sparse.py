@@ -1,4 +1,4 @@
-"""Newton systems solved by sparse factorisation, and what every solver of them offers.
+"""Newton systems (I − cJ) x = b solved by sparse factorisation, and what every solver offers.
 
 A singular matrix gives a solver that returns NaN, so that the integrator shortens its step.
 """
@@ -14,30 +14,40 @@ from scipy.sparse.linalg import splu
 
 from hydro.integration.system import System
 
+#: Takes b, and gives x.
 Solve = Callable[[np.ndarray], np.ndarray]
+
+#: A diagonal entry is the pivot unless it is below this share of the largest in its column. Any
+#: other pivot spoils the order that keeps the factors sparse.
+_PIVOT_THRESHOLD = 1e-3
 
 
 class Linear(Protocol):
-    def jacobian(self, y: np.ndarray) -> Any: ...
+    """A way to solve the Newton systems of one `System`."""
 
-    def factor(self, jacobian: Any, c: float) -> Solve: ...
+    def jacobian(self, y: np.ndarray) -> Any:
+        """The Jacobian J at `y`, in the form that `factor` takes."""
+
+    def factor(self, jacobian: Any, c: float) -> Solve:
+        """A solver for the matrix I − cJ."""
 
 
 def factor_sparse(matrix: sparse.spmatrix) -> Solve:
-    """The pattern is symmetric and the diagonal strong: order for that, and pivot rarely."""
+    """A solver by SuperLU, set for a symmetric pattern of entries and a strong diagonal."""
     try:
-        return splu(
+        factors = splu(
             sparse.csc_matrix(matrix),
             permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=1e-3,
+            diag_pivot_thresh=_PIVOT_THRESHOLD,
             options={"SymmetricMode": True},
-        ).solve
-    except RuntimeError:
+        )
+    except RuntimeError:  # the matrix is singular
         return lambda b: np.full_like(b, np.nan)
+    return factors.solve
 
 
 class Sparse:
-    """`solver` takes the matrix I − cJ."""
+    """Forms the whole matrix I − cJ, and leaves it to `solver`."""
 
     def __init__(
         self, system: System, solver: Callable[[sparse.spmatrix], Solve] = factor_sparse

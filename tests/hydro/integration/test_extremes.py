@@ -1,4 +1,4 @@
-"""Faint populations, very late times, and steady states that remember their start."""
+"""Growth from low densities, very late times, and steady states that remember their start."""
 
 import json
 from dataclasses import replace
@@ -9,9 +9,16 @@ import pytest
 import hydro
 import ode_lattice
 
-pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
-
 GROWING = hydro.exclusion(proliferation=0.01)
+
+#: These cases are beyond the equations, and say so. Here only their integration is on trial.
+FOUNDERS = pytest.mark.filterwarnings("ignore:.*few founders:hydro.HydroWarning")
+WALL = pytest.mark.filterwarnings("ignore:.*beside a wall divide:hydro.HydroWarning")
+GROWING_FRONT = pytest.mark.filterwarnings("ignore:.*led by single cells:hydro.HydroWarning")
+RELATED = pytest.mark.filterwarnings("ignore:.*related cells side by side:hydro.HydroWarning")
+PATCHES = pytest.mark.filterwarnings("ignore:.*cells in patches:hydro.HydroWarning")
+PATTERNS = pytest.mark.filterwarnings("ignore:.*hold cells in patterns:hydro.HydroWarning")
+CLUMPS = pytest.mark.filterwarnings("ignore:.*negative diffusivity:hydro.HydroWarning")
 
 
 def box(length):
@@ -24,7 +31,9 @@ def steps(result):
 
 @pytest.mark.parametrize("method", ["BDF", "Radau", "LSODA", "RKC", "RK45"])
 @pytest.mark.parametrize("seed", [1e-10, 1e-25])
-def test_a_faint_population_follows_the_logistic_curve(method, seed):
+@WALL
+@FOUNDERS
+def test_a_sparse_population_follows_the_logistic_curve(method, seed):
     half_full = -100 * np.log(seed)
     problem = hydro.Problem(
         GROWING, box(20), half_full, start=seed, closure="mean-field", method=method
@@ -40,7 +49,11 @@ def test_a_faint_population_follows_the_logistic_curve(method, seed):
     [1e-10, lambda x: 1e-9 * (x < 3), lambda x: np.where(x < 10, 0.9, 1e-10)],
     ids=["uniform", "patch", "beside a crowd"],
 )
-def test_faint_growth_agrees_with_fixed_steps_which_have_no_tolerance(engine, closure, start):
+@FOUNDERS
+@WALL
+@GROWING_FRONT
+@RELATED
+def test_sparse_growth_agrees_with_fixed_steps_which_have_no_tolerance(engine, closure, start):
     rule = hydro.exclusion(proliferation=0.1)
     problem = hydro.Problem(rule, box(120), 230, start=start, closure=closure, spacing=1)
     exact = engine.solve(replace(problem, method="RK4", step=0.5))["rho"]
@@ -48,8 +61,9 @@ def test_faint_growth_agrees_with_fixed_steps_which_have_no_tolerance(engine, cl
     np.testing.assert_allclose(engine.solve(problem)["rho"], exact, atol=2e-4, rtol=0)
 
 
-def test_a_population_too_faint_to_follow_is_warned_of():
-    result = hydro.solve(hydro.Problem(GROWING, box(20), 1e4, start=1e-40))
+def test_a_population_too_sparse_to_follow_is_warned_of():
+    with pytest.warns(hydro.HydroWarning, match="is not followed"):
+        result = hydro.solve(hydro.Problem(GROWING, box(20), 1e4, start=1e-40))
     assert "is not followed" in result.attrs["warnings"]
 
 
@@ -65,6 +79,16 @@ def test_a_population_at_rest_keeps_its_cells_and_costs_no_steps(rtol, atol):
     np.testing.assert_allclose(late["rho"], early["rho"], atol=10 * rtol, rtol=0)
 
 
+@pytest.mark.parametrize("engine", [hydro, ode_lattice])
+@pytest.mark.parametrize("density", [0.1, 0.3, 0.77])
+@pytest.mark.parametrize("atol", [1e-10, 1e-14])
+def test_round_off_in_a_population_at_rest_does_not_hold_up_the_steps(engine, density, atol):
+    result = engine.solve(hydro.Problem(hydro.gap(0.8), box(36), 1e6, start=density, atol=atol))
+    assert steps(result) < 100
+    assert np.abs(result["C"]).max() < 1e-12
+
+
+@FOUNDERS
 def test_a_full_lattice_is_at_rest():
     rule = hydro.gap(0.9, proliferation=0.01)
     result = hydro.solve(hydro.Problem(rule, box(50), 1e9, start=1e-10))
@@ -84,6 +108,8 @@ def test_a_very_slow_process_is_not_taken_for_rest():
         (hydro.gap(0), hydro.Cylinder(10, right="wall"), 0.3, 0.3),
     ],
 )
+@PATTERNS
+@CLUMPS
 def test_a_source_that_no_cell_leaves_fills_nothing(rule, geometry, start, rho):
     late, steady = (
         ode_lattice.solve(hydro.Problem(rule, geometry, start=start, **when))["rho"][0, 1:-1]
@@ -101,6 +127,8 @@ def test_a_source_that_no_cell_leaves_fills_nothing(rule, geometry, start, rho):
         (hydro.adhesion(0.7, proliferation=0.01), hydro.Cylinder(10, left="sink"), "mean-field"),
     ],
 )
+@PATCHES
+@CLUMPS
 def test_where_only_a_crowd_survives_the_steady_state_follows_the_start(
     rule, geometry, closure, start, survives
 ):

@@ -8,7 +8,8 @@ import ode_lattice
 from hydro.integration.system import System
 
 METHODS = ["BDF", "Radau", "LSODA", "RKC", "RK45", "RK4"]
-pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
+#: The first output times are so early that the front is still steep.
+pytestmark = pytest.mark.filterwarnings("ignore:.*too steep:hydro.HydroWarning")
 
 
 def problem(method, **settings):

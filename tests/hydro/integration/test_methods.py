@@ -4,6 +4,7 @@ import gc
 import json
 import warnings
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -14,9 +15,9 @@ import ode_lattice
 from hydro.integration import scipy_adapter
 from hydro.integration.system import System
 
-pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
-
 RATES = np.array([1.0, 30.0, 1000.0])
+#: For tests whose front is still steep at their first output time.
+STEEP = pytest.mark.filterwarnings("ignore:.*too steep:hydro.HydroWarning")
 
 
 def decay(t, y):
@@ -82,6 +83,22 @@ def test_bdf_reads_newton_tol():
     assert solver.step() is not None
 
 
+def test_bdf_updates_one_array_in_each_newton_iteration_and_takes_another_for_the_next():
+    solver = start(integrate.BDF)
+    iterates = []
+
+    def watched(t, y):
+        iterates.append((t, y))
+        return decay(t, y)
+
+    solver.fun = watched
+    for _ in range(20):
+        solver.step()
+    assert len(iterates) > 20
+    for (t, y), (next_t, next_y) in pairwise(iterates):
+        assert (y is next_y) == (t == next_t)
+
+
 def test_bdf_keeps_its_whole_history_in_D():
     solver = start(integrate.BDF, size=2)
     for _ in range(40):
@@ -96,6 +113,7 @@ def test_bdf_keeps_its_whole_history_in_D():
 @pytest.mark.parametrize("engine", [hydro, ode_lattice])
 @pytest.mark.parametrize("geometry", [hydro.Cylinder(30), hydro.Radial(2, 7)], ids=str)
 @pytest.mark.parametrize("method", ["auto", "BDF", "Radau", "LSODA", "RKC", "RK4"])
+@STEEP
 def test_every_method_agrees_with_a_tight_explicit_solution(engine, geometry, method):
     def solve(**settings):
         return engine.solve(hydro.Problem(hydro.gap(0.9), geometry, [7.3, 60], **settings))
@@ -119,11 +137,13 @@ def test_every_method_agrees_with_a_tight_explicit_solution(engine, geometry, me
         (ode_lattice, 0.9, hydro.Radial(2, 6), 1e7, "BDF"),
     ],
 )
+@STEEP
 def test_the_automatic_method_follows_the_stiffness(engine, p, geometry, t, method):
     assert statistics(engine.solve(hydro.Problem(hydro.gap(p), geometry, t)))["method"] == method
 
 
 @pytest.mark.parametrize(("spacing", "method"), [(1, "RKC"), (2, "BDF")])
+@STEEP
 def test_a_large_grid_at_the_finest_spacing_is_explicit_and_as_accurate_as_asked(spacing, method):
     geometry = hydro.Radial(20, 135 * spacing, full_2d=True)
     problem = hydro.Problem(hydro.gap(0.9), geometry, 400, spacing=spacing)
@@ -147,9 +167,8 @@ def test_a_solve_frees_its_system_without_the_garbage_collector(method):
         gc.enable()
 
 
-def test_this_scipy_gets_the_quick_paths():
+def test_this_scipy_gets_our_linear_solvers():
     assert scipy_adapter.bdf_is_adaptable()
-    assert scipy_adapter.quick_bdf()
 
 
 def behind_a_wrapper(method):
@@ -173,13 +192,14 @@ def behind_a_wrapper(method):
 
 
 @pytest.mark.parametrize("method", ["BDF", "Radau", "LSODA"])
+@STEEP
 def test_a_scipy_without_the_private_parts_gives_the_same_solution(monkeypatch, method):
     # Long enough for the moving window to widen.
     problem = hydro.Problem(hydro.gap(0.9), hydro.Cylinder(80), [7.3, 200], method=method)
     usual = hydro.solve(problem)
     monkeypatch.setattr(integrate, method, behind_a_wrapper(getattr(integrate, method)))
-    for guard in ("bdf_is_adaptable", "quick_bdf"):
-        monkeypatch.setattr(scipy_adapter, guard, getattr(scipy_adapter, guard).__wrapped__)
+    uncached = scipy_adapter.bdf_is_adaptable.__wrapped__
+    monkeypatch.setattr(scipy_adapter, "bdf_is_adaptable", uncached)
     plain = hydro.solve(problem)
     assert statistics(plain)["factorisations"] == 0
     np.testing.assert_allclose(plain["rho"], usual["rho"], atol=2e-5, rtol=0)  # as above

@@ -8,20 +8,23 @@ from scipy import sparse
 
 import hydro
 from hydro.codegen import native
-from hydro.integration import groups
+from hydro.integration import groups, methods
 from hydro.integration.driver import run
 from hydro.integration.linear import banded, condensed
+from hydro.integration.linear.sparse import Sparse
+from hydro.integration.window import why_not_window
+from hydro.lattice.fields import Fields, density, moment
+from hydro.model.model import Model
 from hydro.pde import discretisation
 from hydro.pde.discretisation import discretise
 from hydro.pde.spacing import choose_grid
 from ode_lattice.assembly import assemble
 
-pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
-
 ROOM = hydro.Mask(["S........K", "S...#....K", "S...#....K", "S...##...K", "S........K"] * 2)
 
 
 def prepare(problem, shortcuts=True):
+    """The nodes, the system and the start, for the problem's engine."""
     lattice = problem.engine == "ode"
     grid = problem.geometry.grid(reduced=problem.reduced) if lattice else choose_grid(problem)
     start = problem.start.sample(grid, bonds=lattice)
@@ -31,13 +34,13 @@ def prepare(problem, shortcuts=True):
 
 
 def solve(problem, shortcuts):
-    return run(problem, problem.engine, *prepare(problem, shortcuts), lambda _: [], None, shortcuts)
+    nodes, system, start = prepare(problem, shortcuts)
+    return run(problem, problem.engine, nodes, system, start, lambda _: [], shortcuts=shortcuts)
 
 
 def state(nodes, seed=0):
-    y = np.random.default_rng(seed).uniform(
-        -1, 1, (nodes.size // len(nodes.fields), len(nodes.fields))
-    )
+    """Random unknowns, with ρ near a half and a small C."""
+    y = nodes.fields.by_node(np.random.default_rng(seed).uniform(-1, 1, nodes.size))
     y[:, 0] = 0.5 + 0.05 * y[:, 0]
     y[:, 1:] *= 0.002
     return y.ravel()
@@ -86,7 +89,7 @@ def test_the_window_costs_far_less_than_a_loose_atol(rule, atol):
     assert np.abs(quick - plain).max() < atol / 100
 
 
-def test_the_faint_tail_of_a_smooth_start_is_ahead_of_the_front():
+def test_the_negligible_tail_of_a_smooth_start_is_ahead_of_the_front():
     def start(x):
         return np.exp(-((x / 20) ** 2))
 
@@ -94,6 +97,49 @@ def test_the_faint_tail_of_a_smooth_start_is_ahead_of_the_front():
     quick, plain = (solve(problem, shortcuts)["rho"].values[0] for shortcuts in (True, False))
     assert not quick[300:].any() and plain[300:350].all()
     np.testing.assert_allclose(quick, plain, rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("rule", "settings", "method", "reason"),
+    [
+        (hydro.gap(0.9, proliferation=0.01), {"times": 1}, "BDF", "growing front"),
+        (hydro.gap(0.9), {"steady": True}, "RKC", "steady state"),
+        (hydro.gap(0.9), {"times": 1}, "LSODA", "cannot be resized"),
+    ],
+)
+def test_the_window_says_why_it_declines(rule, settings, method, reason):
+    assert reason in why_not_window(hydro.Problem(rule, hydro.Cylinder(9), **settings), method)
+
+
+def test_the_window_takes_dying_cells_but_none_that_appear_in_empty_space(monkeypatch):
+    problem = hydro.Problem(hydro.exclusion(death=0.1), hydro.Cylinder(100), 10, spacing=1)
+    assert why_not_window(problem, "BDF") is None
+    assert not solve(problem, True)["rho"][0, 60:].any()
+    monkeypatch.setattr(Model, "empty_stays_empty", property(lambda model: False))
+    assert "appear ahead of the front" in why_not_window(problem, "BDF")
+    assert solve(problem, True)["rho"][0, 60:].any()
+
+
+@pytest.mark.parametrize(
+    ("geometry", "engine", "approximate", "reason", "kind"),
+    [
+        (ROOM, "ode", True, "no stencil", Sparse),
+        (ROOM, "pde", False, "exact solutions", Sparse),
+        (ROOM, "pde", True, None, condensed.Condensed),
+    ],
+)
+def test_the_elimination_of_C_says_why_it_declines(geometry, engine, approximate, reason, kind):
+    nodes, system, _ = prepare(hydro.Problem(hydro.gap(0.9), geometry, 1, engine=engine))
+    said = methods.why_not_condensed(nodes, system, approximate)
+    assert said is None if reason is None else reason in said
+    assert "more than one dimension" in methods.why_not_banded(nodes, system)
+    assert isinstance(methods.choose_linear(nodes, system, approximate), kind)
+
+
+def test_the_elimination_of_C_declines_two_densities():
+    nodes, system, _ = prepare(hydro.Problem(hydro.gap(0.9), ROOM, 1))
+    nodes.fields = Fields((density("a"), density("b"), moment("C0"), moment("C1")))
+    assert "single density" in methods.why_not_condensed(nodes, system, approximate=True)
 
 
 def test_the_fold_keeps_about_a_twelfth_of_the_unknowns():
@@ -145,8 +191,8 @@ def test_one_compiled_scheme_serves_every_rule_and_equals_the_interpreted_one(mo
         problem = hydro.Problem(
             rule, hydro.Cylinder(40, circumference=12, full_2d=True), 1, spacing=spacing
         )
-        (nodes, compiled, _) = prepare(problem)
-        (_, interpreted, _) = prepare(problem, False)
+        nodes, compiled, _ = prepare(problem)
+        _, interpreted, _ = prepare(problem, False)
         y = state(nodes)
         np.testing.assert_allclose(compiled.rhs(0, y), interpreted.rhs(0, y), atol=1e-15, rtol=0)
         group = compiled.groups[0]
@@ -175,8 +221,8 @@ def test_the_compiled_scheme_takes_any_number_of_fields(monkeypatch, lattice):
     monkeypatch.setattr(discretisation, "_NATIVE_NODES", 1)
     rule = hydro.adhesion(0.2, lattice=lattice, death=0.1)
     problem = hydro.Problem(rule, hydro.Cylinder(9, circumference=5, full_2d=True), 1)
-    (nodes, compiled, _) = prepare(problem)
-    (_, interpreted, _) = prepare(problem, False)
+    nodes, compiled, _ = prepare(problem)
+    _, interpreted, _ = prepare(problem, False)
     assert isinstance(compiled.groups[0], groups.NativeGroup)
     y = state(nodes)
     np.testing.assert_allclose(compiled.rhs(0, y), interpreted.rhs(0, y), atol=1e-15, rtol=0)
@@ -188,7 +234,8 @@ def test_a_stage_is_the_weighted_sum_with_the_rates(monkeypatch, engine):
     nodes, system, _ = prepare(hydro.Problem(hydro.gap(0.9), ROOM, 1, engine=engine))
     vectors = tuple(state(nodes, seed) for seed in range(4))
     weights = (0.3, -1.0, 2.0, 0.7, 5.0)
-    system.stage(0, weights, vectors, out := np.full(nodes.size, np.nan))
+    out = np.full(nodes.size, np.nan)
+    system.stage(0, weights, vectors, out)
     expected = np.dot(weights, [*vectors, system.rhs(0, vectors[0])])
     np.testing.assert_allclose(out, expected, atol=1e-14, rtol=0)
 
@@ -197,8 +244,8 @@ def test_a_stage_is_the_weighted_sum_with_the_rates(monkeypatch, engine):
 @pytest.mark.parametrize("rule", RULES, ids=str)
 def test_a_reduced_node_reads_each_column_once_and_gets_the_same_rates(axis, rule):
     problem = hydro.Problem(rule, hydro.Cylinder(30, axis=axis), 1, spacing=2)
-    (nodes, quick, _) = prepare(problem)
-    (_, plain, _) = prepare(problem, False)
+    nodes, quick, _ = prepare(problem)
+    _, plain, _ = prepare(problem, False)
     assert quick.groups[0].gather.shape[1] == 4 * (3 if axis == "perpendicular" else 5)
     y = state(nodes)
     np.testing.assert_allclose(quick.rhs(0, y), plain.rhs(0, y), atol=1e-15, rtol=0)

@@ -8,8 +8,6 @@ import hydro
 from hydro.integration import system
 from hydro.integration.threads import ranges
 
-pytestmark = pytest.mark.filterwarnings("ignore::hydro.HydroWarning")
-
 PLANE = hydro.Cylinder(60, circumference=60, full_2d=True)
 
 

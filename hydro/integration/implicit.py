@@ -1,0 +1,131 @@
+"""scipy's stiff integrators, set up with the system's analytic Jacobian J.
+
+Each of their steps solves a nonlinear equation by Newton's method, whose matrix is I − cJ for a
+number c in proportion to the step. On a large grid, nearly all their time goes into that matrix.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import integrate, sparse
+
+from hydro.integration import scipy_adapter
+from hydro.integration.linear.banded import Banded
+from hydro.integration.linear.krylov import sparse_solver
+from hydro.integration.linear.sparse import Solve
+from hydro.integration.methods import choose_linear
+from hydro.integration.nodes import Nodes
+from hydro.integration.round_off import RoundOffFilter
+from hydro.integration.stepper import Stepper, Task
+from hydro.integration.system import System
+
+
+def implicit_stepper(
+    method: str, task: Task, nodes: Nodes, system: System, y: np.ndarray, shortcuts: bool
+) -> Stepper:
+    """The stepper for "BDF", "Radau" or "LSODA", which starts from `y`."""
+    if method == "LSODA":
+        return LSODAStepper(task, system, y)
+    if method == "BDF" and scipy_adapter.bdf_is_adaptable():
+        return BDFStepper(task, nodes, system, y, shortcuts)
+    return SparseStepper(getattr(integrate, method), task, nodes, system, y)
+
+
+class BDFStepper(Stepper):
+    """scipy's BDF, which chooses the steps and orders, and leaves its Newton matrices to us."""
+
+    def __init__(
+        self, task: Task, nodes: Nodes, system: System, y: np.ndarray, shortcuts: bool
+    ) -> None:
+        self._linear = choose_linear(nodes, system, approximate=shortcuts)
+        # A band's Jacobian costs less than the Newton iterations that a fresh one saves.
+        self._jacobian_serves_once = shortcuts and isinstance(self._linear, Banded)
+        super().__init__(task, system, y)
+
+    def _new_solver(self, t: float, y: np.ndarray, first_step: float | None) -> integrate.BDF:
+        task = self._task
+        self._round_off = RoundOffFilter(self._system, task.problem.rtol, task.tolerance.atol)
+        newton = scipy_adapter.NewtonParts(
+            rates=self._round_off.rates,
+            linearise=self._after_failed_iteration,
+            factor=self._factor,
+            solve=self._round_off.solve,
+        )
+        make = partial(self._scipy_solver, integrate.BDF, t, y, first_step)
+        solver = scipy_adapter.adapted_bdf(make, y.size, newton)
+        self._linearise(y)
+        return solver
+
+    def _go_on_from(self, longer: np.ndarray) -> None:
+        scipy_adapter.resize_bdf(self.solver, longer)
+        self._linearise(longer)
+
+    def _linearise(self, y: np.ndarray) -> None:
+        self._task.statistics["jacobians"] += 1
+        self._jacobian = self._linear.jacobian(y)
+
+    def _after_failed_iteration(self, y: np.ndarray) -> None:
+        """The Jacobian may be out of date, or the iteration may have met round-off."""
+        self._linearise(y)
+        self._round_off.active = True
+
+    def _factor(self, c: float) -> Solve:
+        self._task.statistics["factorisations"] += 1
+        if self._jacobian is None:
+            self._linearise(self.solver.y)
+        solve = self._linear.factor(self._jacobian, c)
+        if self._jacobian_serves_once:
+            self._jacobian = None
+        return solve
+
+
+class SparseStepper(Stepper):
+    """A solver of the `kind` that forms its Newton matrices itself, from a sparse Jacobian.
+
+    That is Radau, and also BDF with a scipy whose private parts are not the known ones.
+    """
+
+    def __init__(self, kind: type, task: Task, nodes: Nodes, system: System, y: np.ndarray) -> None:
+        self._kind = kind
+        self._sparse_jacobian = system.sparse_jacobian
+        self._solver_of = sparse_solver(nodes.grid, nodes.own, len(nodes.fields))
+        super().__init__(task, system, y)
+
+    def _new_solver(self, t: float, y: np.ndarray, first_step: float | None) -> Any:
+        solver = self._scipy_solver(self._kind, t, y, first_step, jac=self._jacobian)
+        return scipy_adapter.with_factorisation(solver, self._factor)
+
+    def _jacobian(self, t: float, y: np.ndarray) -> sparse.csr_matrix:
+        self._task.statistics["jacobians"] += 1
+        return self._sparse_jacobian(y)
+
+    def _factor(self, matrix: sparse.spmatrix) -> Solve:
+        self._task.statistics["factorisations"] += 1
+        return self._solver_of(matrix)
+
+
+class LSODAStepper(Stepper):
+    """LSODA factors a banded Jacobian itself."""
+
+    _system: System
+
+    def _new_solver(self, t: float, y: np.ndarray, first_step: float | None) -> integrate.LSODA:
+        band = min(self._system.bandwidth, y.size - 1)
+        jacobian = partial(self._jacobian, band)
+        return self._scipy_solver(
+            integrate.LSODA, t, y, first_step, jac=jacobian, lband=band, uband=band
+        )
+
+    def _jacobian(self, band: int, t: float, y: np.ndarray) -> np.ndarray:
+        """J[i, j] at [band + i − j, j], as LSODA wants it: one diagonal in each row."""
+        self._task.statistics["jacobians"] += 1
+        by_rows = self._system.banded_jacobian(y)
+        by_diagonals = np.zeros((2 * band + 1, y.size))
+        for offset in range(-band, band + 1):  # j − i
+            i = slice(max(0, -offset), y.size - max(0, offset))
+            j = slice(max(0, offset), y.size - max(0, -offset))
+            by_diagonals[band - offset, j] = by_rows[i, self._system.bandwidth + offset]
+        return by_diagonals

@@ -1,0 +1,65 @@
+"""The moving window: integrating only the unknowns that a front of cells has reached.
+
+The unknowns are sorted by their depth, the distance in bonds from the first cells. The window
+holds those up to some depth, and then a guard band. All beyond it are taken to be zero. As soon as
+a value in the guard band is no longer negligible, the window widens.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hydro.integration.state import StateLayout, all_within
+from hydro.model.problem import Problem
+
+#: A value is negligible below this share of the absolute tolerance.
+_NEGLIGIBLE = 0.01
+# A wider window holds more empty unknowns. A narrower one must widen more often, and each time the
+# integrator needs a new Jacobian or a restart. The next four numbers trade one against the other.
+#: The depth at which the guard band first begins.
+_FIRST_DEPTH = 24.0
+#: The guard band ends at this multiple of the depth at which it begins, plus `_EXTRA_DEPTH`.
+_GUARD_FACTOR = 1.125
+#: A widening multiplies the depth at which the guard band begins by this, and adds `_EXTRA_DEPTH`.
+_WIDENING_FACTOR = 1.25
+_EXTRA_DEPTH = 8
+
+
+def why_not_window(problem: Problem, method: str) -> str | None:
+    """Why this problem and method must integrate every unknown; None if a window will do."""
+    if not problem.model.empty_stays_empty:
+        return "cells can appear ahead of the front"
+    if problem.model.birth_rate:
+        return "a growing front is pulled by the lowest densities of its leading edge"
+    if problem.steady:
+        return "a steady state spans the whole domain"
+    if method == "LSODA":
+        return "LSODA cannot be resized"
+    return None
+
+
+class Window:
+    """Holds the first `size` unknowns. Unless it is `moving`, those are all from the start."""
+
+    def __init__(self, layout: StateLayout, atol: float, moving: bool) -> None:
+        self._layout = layout
+        self._negligible = _NEGLIGIBLE * atol
+        self._begin_guard_at(_FIRST_DEPTH if moving else np.inf)
+
+    def _begin_guard_at(self, depth: float) -> None:
+        self._guard_depth = depth
+        self._guard_start = self._unknowns_up_to(depth)
+        self.size = self._unknowns_up_to(_GUARD_FACTOR * depth + _EXTRA_DEPTH)
+
+    def _unknowns_up_to(self, depth: float) -> int:
+        layout = self._layout
+        run_length = layout.size // max(1, len(layout.depth))
+        return run_length * int(np.searchsorted(layout.depth, depth, side="right"))
+
+    def widened(self, y: np.ndarray) -> bool:
+        """Widen if the front in `y` has entered the guard band. Returns whether `size` grew."""
+        if self.size == self._layout.size or all_within(y, self._guard_start, self._negligible):
+            return False
+        before = self.size
+        self._begin_guard_at(_WIDENING_FACTOR * self._guard_depth + _EXTRA_DEPTH)
+        return self.size > before
