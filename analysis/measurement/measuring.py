@@ -105,9 +105,9 @@ def measure(
     --------
     >>> import numpy as np, pandas as pd
     >>> from analysis import measure
-    >>> points = np.random.default_rng(0).uniform(0, 1000, (700, 2))
+    >>> points = np.random.default_rng(0).uniform(0, 1000, (500, 2))
     >>> table = measure(pd.DataFrame(points, columns=["x", "y"]), step=20, bin_width=100)
-    >>> round(float(table["rho"].mean()), 1)  # 700 cells on 2,887 sites
+    >>> round(float(table["rho"].mean()), 1)  # 500 cells on 2,887 sites
     0.2
     """
     check_progress(progress)

@@ -8,7 +8,8 @@ import analysis
 import hydro
 
 #: A full layer in cells per mm², and a lone cell's diffusivity in µm²/h.
-FULL, DIFFUSIVITY = 2000, 600
+FULL = 2000
+DIFFUSIVITY = 600
 
 
 @pytest.mark.parametrize(
