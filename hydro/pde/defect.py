@@ -1,270 +1,300 @@
 """How far a solution of the PDEs lies from that of the lattice equations, without solving them.
 
 On each bond beside a boundary or on a steep slope, the lattice's own current J is evaluated at
-the PDEs' densities. Its excess δJ over the PDEs' current, both in mean field, drives an error e
-that spreads as ρ does. One implicit step over the solution's age t gives
+the PDEs' densities. Its excess over the PDEs' current, both in mean field, is the *defect* δJ. That
+drives an error e, which spreads as ρ does. One implicit step over the solution's age t gives
 
     e/t + Σ_bonds g·Δ(D e) = Σ_bonds δJ,
 
-where g is the bond's conductance, less than in the bulk if its jumps are slower there.
+where Δ is the fall along a bond, and g is the bond's conductance: 1 in the bulk, and less where its
+jumps are slower. Here D is in units in which a lone cell's is its rate T, and a current is z times
+the true one, for z directions of jump.
+
+The PDEs' current along a bond is the fall of the *potential* ∫D dρ (Kirchhoff's transform). An edge
+of a grid of spacing h stands for h bonds in series, over which that potential falls evenly.
 """
 
 from __future__ import annotations
 
-from functools import cache
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import solve_banded
-from scipy.sparse import csgraph, linalg
+from scipy.sparse import csgraph
 
 from hydro.derivation.transport import DENSITIES, diffusivity_table
-from hydro.integration.nodes import Nodes
+from hydro.integration.nodes import Nodes, bond_graph
 from hydro.lattice.grid import FREE, SINK, SOURCE, WALL
-from hydro.lattice.lattice import Lattice
 from hydro.model.geometry import Cylinder
 from hydro.model.problem import Problem
+from hydro.pde.defect_spread import spread
+from hydro.pde.lattice_current import lattice_current, mean_field_diffusivity, surroundings
 
 #: In the bulk, δJ is of third order in the change of ρ along a bond, and negligible below this.
 _SMOOTH = 0.004
 #: A start has a sharp edge where ρ changes by more than this along a bond.
 _SHARP = 0.1
-#: A slope, per step, at which the lattice's current is that of the continuum.
-_GENTLE = 1e-5
 #: D is averaged over this range of ρ on either side, as an error worth a warning would be.
 _SECANT = 0.02
 #: The density below which a node is ahead of the front.
 _EMPTY = 1e-6
-#: Up to so many nodes a factorisation is quicker than conjugate gradients.
-_FACTORED = 3000
 #: Bonds whose surroundings are held in memory together.
 _AT_A_TIME = 8192
+#: The most e-foldings by which lost daughters are taken to delay a population.
+_LONGEST_LAG = 10.0
+
+# Floors that keep the arithmetic finite where cells cannot move.
+#: Of D as a share of the fastest jump's rate, and of a bond's conductance.
+_LEAST_MOBILITY = 1e-6
+#: Of the leak, without which a closed box in its steady state would have a singular matrix.
+_LEAST_LEAK = 1e-11
+#: Of the current across a sharp edge.
+_LEAST_CURRENT = 1e-100
+#: Of any other divisor.
+_TINY = 1e-300
 
 
 class Bonds(NamedTuple):
-    """Jumps from a `node` along a `direction`."""
+    """Each runs from a `node` along a `direction`, which is a number among the lattice's jumps."""
 
     node: np.ndarray
     direction: np.ndarray
 
 
-def _mean_rate(rates: np.ndarray, contacts: np.ndarray) -> np.ndarray:
-    """⟨T[m][n]⟩ if the kept and then the lost contacts [contact, item] are full independently."""
-    table = rates[..., None]
-    kept = len(rates) - 1
-    for rho in contacts[kept:]:
-        table = table[:, :-1] + rho * (table[:, 1:] - table[:, :-1])
-    for rho in contacts[:kept]:
-        table = table[:-1] + rho * (table[1:] - table[:-1])
-    return table[0, 0]
+class BlurTimes(NamedTuple):
+    """The time in which the start's sharp edge at each node blurs. Both are 1 where it has none."""
+
+    on_lattice: np.ndarray
+    in_pde: np.ndarray
 
 
-def _current(rates: np.ndarray, rho: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The lattice's current into each node, from densities laid out as in `_surroundings`.
+class _Currents(NamedTuple):
+    """For each bond, the current into its node by the two descriptions, and its conductance."""
 
-    Then ⟨T⟩ of the jump out, of the jump back, and of a jump in a uniform population.
-    """
-    here, there = rho[:, 0]
-    middle = np.broadcast_to((here + there) / 2, rho[0, 1:].shape)
-    out, back, bulk = _mean_rate(rates, np.hstack([rho[0, 1:], rho[1, 1:], middle])).reshape(3, -1)
-    return there * (1 - here) * back - here * (1 - there) * out, out, back, bulk
+    on_lattice: np.ndarray
+    in_pde: np.ndarray
+    conductance: np.ndarray
 
 
-@cache
-def _surroundings(lattice: Lattice) -> np.ndarray:
-    """The steps [out or back, site, direction, coordinate] to the sites that decide a jump's rate.
+class _Defects(NamedTuple):
+    """The edges of the grid that have a defect, with their δJ and g."""
 
-    They are the cell's own site, then the contacts that its jump keeps and those that it loses.
-    """
-    out = [[lattice.origin, *chain(*lattice.kept_and_lost(jump))] for jump in lattice.jumps]
-    # A jump and the jump back are mirror images through the middle of their bond.
-    return np.array([out, np.array(lattice.jumps)[:, None] - np.array(out)]).swapaxes(1, 2)
+    bonds: Bonds
+    excess: np.ndarray
+    conductance: np.ndarray
 
 
 def _potential(D: np.ndarray) -> np.ndarray:
-    """∫D dρ at the tabulated densities. A current is its fall along a bond."""
-    return np.append(0.0, np.cumsum(D[1:] + D[:-1]) / 2 * DENSITIES[1])
+    """∫D dρ from 0 to each of the DENSITIES, by the trapezoidal rule."""
+    step = DENSITIES[1]
+    return np.append(0.0, np.cumsum(D[1:] + D[:-1]) / 2 * step)
 
 
 class Defect:
     """Estimates of the error in ρ at each of the `nodes`. `rho` always has one value a node."""
 
     def __init__(self, problem: Problem, nodes: Nodes) -> None:
-        self._nodes = nodes
-        self._rule = problem.rule
+        model = problem.model
         lattice = problem.lattice
-        self._kind = nodes.padded.kind.ravel()
+        self._model = model
+        self._nodes = nodes
         self._spacing = nodes.grid.spacing
-        targets = nodes.around[:, lattice.jump_directions]
-        self._target_kind = self._kind[targets]
         self._is_cylinder = isinstance(problem.geometry, Cylinder)
-        #: Each site's place in `_with_reservoirs`.
-        self._place = np.where(
-            self._kind == FREE, nodes.node, len(targets) + (self._kind == SOURCE)
-        )
-        self._targets = self._place[targets]
-        bordering = np.append((nodes.beside != FREE).any(axis=1), [False, False])
-        self._bordering = bordering[:-2, None] | bordering[self._targets]
-        self._offsets = nodes.padded.offset(_surroundings(lattice))
-        # In units in which D is the rate T of a lone cell, and a current is z times as large.
-        D = diffusivity_table(self._rule, problem.closure) / lattice.diffusivity
-        self._potential = _potential(np.maximum(D, 1e-6 * self._rule.rates.max() + 1e-300))
-        # The PDEs' current in mean field is the lattice's, in the limit of a gentle slope.
-        along = lattice.position(_surroundings(lattice)[:, :, 0]) @ lattice.position(
-            lattice.jumps[0]
-        )
-        gentle = DENSITIES + _GENTLE * (along[..., None] - 0.5)
-        self._bare_potential = _potential(_current(self._rule.rates, gentle)[0] / _GENTLE)
+        self._surroundings = nodes.padded.offset(surroundings(model.mechanism))
 
-    def _bonds(self, rho: np.ndarray, steep: float, bordering: bool) -> Bonds:
-        """Those along which ρ changes by more than `steep`, and perhaps those at a boundary."""
-        chosen = np.abs(_with_reservoirs(rho)[self._targets] - rho[:, None]) > steep
-        if bordering:
-            chosen |= self._bordering
-        return Bonds(*np.nonzero(chosen & (self._target_kind != WALL)))
+        # A site's density is read from `_with_fixed`, at its *slot*: a free site's is its node, and
+        # the slots of the other kinds of site follow those of the nodes.
+        node_count = len(nodes.own)
+        self._fixed_densities = nodes.grid.reservoirs.densities.sum(axis=1)  # [kind]
+        self._slot_count = node_count + len(self._fixed_densities)
+        self._kind = nodes.padded.kind.ravel()
+        self._slot = np.where(self._kind == FREE, nodes.node, node_count + self._kind.astype(int))
 
-    def _sites(self, node: np.ndarray, direction: np.ndarray) -> np.ndarray:
-        """The `_surroundings` of these bonds, as [out or back, site, bond]."""
-        return self._nodes.padded.shifted(self._nodes.sites[node], self._offsets[:, :, direction])
+        # These three are [node, direction], and describe the far end of each bond.
+        target_sites = nodes.around[:, lattice.jump_directions]
+        self._targets = self._slot[target_sites]
+        self._target_kind = self._kind[target_sites]
+        touches_boundary = np.zeros(self._slot_count, dtype=bool)
+        touches_boundary[:node_count] = (nodes.beside != FREE).any(axis=1)
+        self._at_boundary = touches_boundary[:node_count, None] | touches_boundary[self._targets]
 
-    def _currents_of(self, bonds: Bonds, rho: np.ndarray, refined: bool) -> np.ndarray:
-        """`_currents` of the bonds or, if `refined`, of one lattice bond in each coarse edge."""
-        rho = _with_reservoirs(rho)
-        currents = np.empty((3, len(bonds.node)))
-        for first in range(0, len(bonds.node), _AT_A_TIME):
-            part = slice(first, first + _AT_A_TIME)
-            sites = self._sites(bonds.node[part], bonds.direction[part])
-            around = rho[self._place[sites]]
-            around = self._on_lattice(around, self._kind[sites]) if refined else around
-            currents[:, part] = self._currents(around)
-        return currents
+        D = diffusivity_table(problem.rule, problem.closure) / lattice.diffusivity
+        least_D = _LEAST_MOBILITY * model.fastest_jump + _TINY  # so the potential has an inverse
+        self._closure_potential = _potential(np.maximum(D, least_D))
+        self._mean_field_potential = _potential(mean_field_diffusivity(model))
 
-    def _currents(self, rho: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Into each bond's node, on the lattice and in the PDEs; and the bond's conductance."""
-        on_lattice, out, back, bulk = _current(self._rule.rates, rho)
-        there = rho[1, 0]
-        potential = np.interp(rho[:, 0], DENSITIES, self._bare_potential)
-        # Beside a source only the jump out of it counts, and beside a sink only the jump into it.
-        actual = np.where(there == 1, back, np.where(there == 0, out, (out + back) / 2))
-        conductance = np.clip((actual + 1e-300) / (bulk + 1e-300), 1e-6, 1.0)
-        return on_lattice, potential[1] - potential[0], conductance
-
-    def _on_lattice(self, rho: np.ndarray, kind: np.ndarray) -> np.ndarray:
-        """The densities around one lattice bond of each coarse edge, at its reservoir if any."""
-        potential = np.interp(rho, DENSITIES, self._potential)
-        anchor = potential[1, 0]
-        nearer = anchor + (potential - anchor) / self._spacing
-        return np.where(kind == WALL, 0.0, np.interp(nearer, self._potential, DENSITIES))
-
-    def _defects(self, rho: np.ndarray) -> tuple[Bonds, np.ndarray, np.ndarray]:
-        """The edges of the grid that have a defect, with their δJ and g."""
-        h = self._spacing
-        bonds = self._bonds(rho, _SMOOTH if h == 1 else np.inf, bordering=True)
-        on_lattice, in_pde, g = self._currents_of(bonds, rho, refined=h > 1)
-        in_series = h / (1 + g * (h - 1))  # with the edge's other h − 1 bonds
-        excess = (on_lattice - in_pde) * in_series
-        if h > 1 and self._is_cylinder:
-            # A closed end displaces the cells of one column, but a node stands for h columns.
-            at_wall = (self._kind[self._sites(*bonds)] == WALL).any(axis=(0, 1))
-            excess[at_wall] /= h
-        return bonds, excess, g * in_series
-
-    def worst_surroundings(self, rho: np.ndarray) -> np.ndarray:
-        """The kinds of the sites around the bond with the largest defect."""
-        bonds, excess, _ = self._defects(rho)
-        worst = [np.abs(excess).argmax()]
-        return self._kind[self._sites(bonds.node[worst], bonds.direction[worst])][..., 0]
+    # The estimates
 
     def of_currents(self, rho: np.ndarray, age: float) -> np.ndarray:
-        """The error that walls, reservoirs and steep slopes make."""
-        h = self._spacing
-        z = self._targets.shape[1]
-        bonds, excess, g = self._defects(rho)
-        drive = np.bincount(bonds.node, excess, len(rho))
+        """The error e that walls, reservoirs and steep slopes have made by this age."""
+        defects = self._defects(rho)
+        drive = np.bincount(defects.bonds.node, defects.excess, len(rho))
         conductance = (self._target_kind != WALL).astype(float)
-        conductance[bonds.node, bonds.direction] = g
-        low, high = np.clip([rho - _SECANT, rho + _SECANT], 0, 1)
-        ends = np.interp([low, high], DENSITIES, self._potential)
-        D = (ends[1] - ends[0]) / (high - low)
-        healing = np.maximum(1 / age, self._rule.proliferation * (2 * rho - 1) + self._rule.death)
-        leak = np.maximum(z * h**2 * healing / D, 1e-11)
+        conductance[defects.bonds.node, defects.bonds.direction] = defects.conductance
+
+        # An error fades at the rate 1/t, or faster where the logistic law restores ρ.
+        logistic_rate = self._model.birth_rate * (2 * rho - 1) + self._model.death_rate
+        fading_rate = np.maximum(1 / age, logistic_rate)
+        # The unknown is u = D·e. The factor z·h² brings its fading to the units of the currents.
+        D = self._secant_diffusivity(rho)
+        z = len(self._model.lattice.jumps)
+        leak = np.maximum(z * self._spacing**2 * fading_rate / D, _LEAST_LEAK)
+
         # The nodes ahead of the front come last. No error reaches them before the cells do.
-        size = 1 + np.flatnonzero((rho > _EMPTY) | (drive != 0)).max(initial=0)
-        return (
-            np.pad(
-                self._spread(conductance[:size], leak[:size], drive[:size]), (0, len(rho) - size)
-            )
-            / D
+        last = np.flatnonzero((rho > _EMPTY) | (drive != 0)).max(initial=0)
+        reached = slice(last + 1)
+        u = np.zeros(len(rho))
+        u[reached] = spread(
+            self._nodes, self._targets[reached], conductance[reached], leak[reached], drive[reached]
         )
-
-    def _spread(self, conductance: np.ndarray, leak: np.ndarray, drive: np.ndarray) -> np.ndarray:
-        """Solve leak·u + Σ conductance·(u − the target's u) = drive for the first nodes.
-
-        u is 0 at the others, and in a reservoir.
-        """
-        size = len(leak)
-        diagonal = leak + conductance.sum(axis=1)
-        node, direction = np.nonzero(self._targets[:size] < size)
-        target = self._targets[node, direction]
-        entries = -conductance[node, direction]
-        if np.abs(target - node).max(initial=0) <= 2:  # a reduced cylinder
-            band = np.bincount((2 + node - target) * size + target, entries, 5 * size)
-            band = band.reshape(5, size) + np.outer([0, 0, 1, 0, 0], diagonal)
-            return solve_banded((2, 2), band, drive, check_finite=False)
-        # Weighted by the number of sites that each node stands for, the matrix is symmetric.
-        copies = np.bincount(self._nodes.node[self._kind == FREE])[:size]
-        own = np.arange(size)
-        row = np.append(node, own)
-        column = np.append(target, own)
-        matrix = sparse.csc_matrix((np.append(entries, diagonal) * copies[row], (row, column)))
-        if size <= _FACTORED:
-            return linalg.spsolve(matrix, drive * copies, permc_spec="MMD_AT_PLUS_A")
-        scaling = sparse.diags(1 / matrix.diagonal())
-        steps = int(2 * np.sqrt(size))  # about enough to cross the grid
-        return linalg.cg(matrix.T, drive * copies, rtol=1e-2, maxiter=steps, M=scaling)[0]
+        return u / D
 
     def of_lost_daughters(self, rho: np.ndarray, age: float) -> np.ndarray:
-        """The lag of a population that loses the daughters which it would place on walls."""
-        lost = rho @ (self._target_kind == WALL).mean(axis=1) / (rho.sum() + 1e-300) / self._spacing
+        """The lag in ρ of a population that loses the daughters which it would place on walls."""
+        towards_walls = (self._target_kind == WALL).mean(axis=1)
+        # Of the h layers of sites that a coarse node stands for, only one touches the wall.
+        share_lost = rho @ towards_walls / (rho.sum() + _TINY) / self._spacing
+        lag = min(share_lost * self._model.birth_rate * age, _LONGEST_LAG)
         # ρ grows logistically, so the lag is a factor in its odds ρ/(1 − ρ).
-        factor = np.exp(-min(lost * self._rule.proliferation * age, 10.0))
+        factor = np.exp(-lag)
         return rho - rho * factor / (1 - rho + rho * factor)
 
-    def sharp_edges(self, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The times in which the start's edge at each node blurs: on the lattice, and in the PDEs.
+    def blur_times(self, start: np.ndarray) -> BlurTimes:
+        """Each sharp edge's height over the current across it, both summed along the edge.
 
-        Both are 1 where there is no edge. An edge is judged as a whole, since cells that leave
-        it anywhere set their neighbours free.
+        An edge is a connected set of nodes that have a sharp bond. It is judged as a whole, since
+        cells that leave it anywhere set their neighbours free.
         """
-        bonds = self._bonds(start, _SHARP, bordering=False)
-        times = np.ones((2, len(start)))
-        sharp, edge = np.unique(bonds.node, return_inverse=True)
-        labels = np.arange(len(sharp))
-        if len(sharp) > 1:
-            labels = csgraph.connected_components(self._nodes.jump_graph[sharp][:, sharp])[1]
-        rises = _with_reservoirs(start)[self._targets[bonds]] - start[bonds.node]
-        height = np.bincount(labels[edge], np.abs(rises))
-        currents = self._currents_of(bonds, start, refined=False)
-        for time, current in zip(times, currents, strict=False):
-            time[sharp] = (height / (np.bincount(labels[edge], np.abs(current)) + 1e-100))[labels]
-        return times[0], times[1]
+        times = BlurTimes(on_lattice=np.ones(len(start)), in_pde=np.ones(len(start)))
+        rises = self._rises(start)
+        bonds = self._bonds_where(np.abs(rises) > _SHARP)
+        if not len(bonds.node):
+            return times
+
+        on_edges, bond_to_node = np.unique(bonds.node, return_inverse=True)
+        edge_of_node = self._connected_sets(on_edges)
+        edge_of_bond = edge_of_node[bond_to_node]
+
+        height = np.bincount(edge_of_bond, np.abs(rises[bonds.node, bonds.direction]))
+        currents = self._currents(bonds, start, refined=False)
+        for time, current in (
+            (times.on_lattice, currents.on_lattice),
+            (times.in_pde, currents.in_pde),
+        ):
+            across_edge = np.bincount(edge_of_bond, np.abs(current)) + _LEAST_CURRENT
+            time[on_edges] = (height / across_edge)[edge_of_node]
+        return times
+
+    # What a warning needs besides
+
+    def kinds_at_largest_defect(self, rho: np.ndarray) -> np.ndarray:
+        """The kinds of the sites that surround the bond with the largest defect."""
+        bonds, excess, _ = self._defects(rho)
+        worst = [np.abs(excess).argmax()]
+        return self._kind[self._sites_around(Bonds(bonds.node[worst], bonds.direction[worst]))]
 
     def slopes(self, rho: np.ndarray) -> np.ndarray:
-        """The largest change of ρ over a lattice step, towards a free site."""
-        rises = np.abs(_with_reservoirs(rho)[self._targets] - rho[:, None])
-        return rises.max(axis=1, where=self._target_kind == FREE, initial=0.0) / self._spacing
+        """The largest change of ρ over a lattice step, from each node towards a free site."""
+        changes = np.abs(self._rises(rho))
+        return changes.max(axis=1, where=self._target_kind == FREE, initial=0.0) / self._spacing
 
     def near_reservoir(self, steps: int) -> np.ndarray:
         """Whether each node is fewer than so many lattice steps from a source or a sink."""
-        near = np.zeros(len(self._targets) + 2, dtype=bool)
-        reservoir = np.isin(self._target_kind, (SOURCE, SINK))
-        for _ in range(int((steps - 1) / self._spacing)):
-            near[:-2] |= (near[self._targets] | reservoir).any(axis=1)
-        return near[:-2]
+        node_count = len(self._targets)
+        near = np.zeros(self._slot_count, dtype=bool)
+        near[node_count + SOURCE] = True
+        near[node_count + SINK] = True
+        for _ in range(int((steps - 1) / self._spacing)):  # each pass reaches one grid step further
+            near[:node_count] |= near[self._targets].any(axis=1)
+        return near[:node_count]
 
+    # The currents and their defects
 
-def _with_reservoirs(rho: np.ndarray) -> np.ndarray:
-    """ρ of the nodes, then that of a sink or a wall, then that of a source."""
-    return np.append(rho, [0.0, 1.0])
+    def _defects(self, rho: np.ndarray) -> _Defects:
+        h = self._spacing
+        chosen = self._at_boundary
+        if h == 1:  # on a coarse grid, a steep slope earns a warning of its own
+            chosen = chosen | (np.abs(self._rises(rho)) > _SMOOTH)
+        bonds = self._bonds_where(chosen)
+        on_lattice, in_pde, g = self._currents(bonds, rho, refined=h > 1)
+
+        in_series = h / (1 + g * (h - 1))  # with the edge's other h − 1 bonds, whose g is 1
+        excess = (on_lattice - in_pde) * in_series
+        if h > 1 and self._is_cylinder:
+            # A closed end displaces the cells of one column, but a node stands for h columns.
+            at_wall = (self._kind[self._sites_around(bonds)] == WALL).any(axis=(0, 1))
+            excess[at_wall] /= h
+        return _Defects(bonds, excess, g * in_series)
+
+    def _currents(self, bonds: Bonds, rho: np.ndarray, refined: bool) -> _Currents:
+        """Those of the grid's edges or, if `refined`, of one lattice bond within each edge."""
+        densities = self._with_fixed(rho)
+        currents = np.empty((len(_Currents._fields), len(bonds.node)))
+        for first in range(0, len(bonds.node), _AT_A_TIME):
+            part = slice(first, first + _AT_A_TIME)
+            sites = self._sites_around(Bonds(bonds.node[part], bonds.direction[part]))
+            around = densities[self._slot[sites]]
+            if refined:
+                around = np.where(self._kind[sites] == WALL, 0.0, self._on_last_bond(around))
+            currents[:, part] = self._currents_from(around)
+        return _Currents(*currents)
+
+    def _currents_from(self, around: np.ndarray) -> _Currents:
+        """From the densities `around` some bonds, laid out as `_sites_around` has them."""
+        current = lattice_current(self._model, around)
+        ends = around[:, 0]
+        near_potential, far_potential = np.interp(ends, DENSITIES, self._mean_field_potential)
+
+        # If the far end is full, as a source may be, only the jump back from it can happen. If it
+        # is empty, only the jump out can.
+        _, far = ends
+        rate = (current.out + current.back) / 2
+        rate = np.where(far == 1, current.back, rate)
+        rate = np.where(far == 0, current.out, rate)
+        conductance = np.clip((rate + _TINY) / (current.uniform + _TINY), _LEAST_MOBILITY, 1.0)
+        return _Currents(current.J, far_potential - near_potential, conductance)
+
+    def _on_last_bond(self, around: np.ndarray) -> np.ndarray:
+        """From the densities `around` a coarse edge, those around the lattice bond at its far end.
+
+        That is where a reservoir lies, if the edge has one. The bond's surroundings are h times as
+        near to that end as the edge's, and so are their potentials.
+        """
+        potential = np.interp(around, DENSITIES, self._closure_potential)
+        at_far_end = potential[1, 0]
+        nearer = at_far_end + (potential - at_far_end) / self._spacing
+        return np.interp(nearer, self._closure_potential, DENSITIES)
+
+    def _secant_diffusivity(self, rho: np.ndarray) -> np.ndarray:
+        """The closure's D, averaged over the densities within `_SECANT` of each."""
+        low = np.maximum(rho - _SECANT, 0)
+        high = np.minimum(rho + _SECANT, 1)
+        at_low, at_high = np.interp([low, high], DENSITIES, self._closure_potential)
+        return (at_high - at_low) / (high - low)
+
+    # Reading the grid
+
+    def _with_fixed(self, rho: np.ndarray) -> np.ndarray:
+        """The density at each slot: those of the nodes, then that of each kind of site."""
+        return np.concatenate([rho, self._fixed_densities])
+
+    def _rises(self, rho: np.ndarray) -> np.ndarray:
+        """[node, direction]: the density at each bond's far end, less that at its node."""
+        return self._with_fixed(rho)[self._targets] - rho[:, None]
+
+    def _bonds_where(self, chosen: np.ndarray) -> Bonds:
+        """The bonds that are `chosen` [node, direction], without those that end on a wall."""
+        return Bonds(*np.nonzero(chosen & (self._target_kind != WALL)))
+
+    def _connected_sets(self, chosen: np.ndarray) -> np.ndarray:
+        """A number for each of the `chosen` nodes, shared by those that jumps among them join."""
+        if len(chosen) == 1:  # as at a cylinder's source, which is spared the cost of a graph
+            return np.zeros(1, dtype=int)
+        among_chosen = np.full(self._slot_count, -1)
+        among_chosen[chosen] = np.arange(len(chosen))
+        _, numbers = csgraph.connected_components(bond_graph(among_chosen[self._targets[chosen]]))
+        return numbers
+
+    def _sites_around(self, bonds: Bonds) -> np.ndarray:
+        """The bonds' `surroundings` in the padded grid, as [jump out or back, site, bond]."""
+        offsets = self._surroundings[:, :, bonds.direction]
+        return self._nodes.padded.shifted(self._nodes.sites[bonds.node], offsets)

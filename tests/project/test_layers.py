@@ -15,7 +15,7 @@ LAYERS = [
     f"hydro.{name}"
     for name in (
         *("__version__", "errors", "validation", "lattice", "io", "cache", "model", "storage"),
-        *("codegen", "derivation", "integration", "growth", "pde"),
+        *("codegen", "derivation", "integration", "closure_error", "pde"),
     )
 ]
 ALLOWED = {layer: LAYERS[: k + 1] for k, layer in enumerate(LAYERS) if k > 2} | {

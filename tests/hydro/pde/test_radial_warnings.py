@@ -4,16 +4,20 @@ import json
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import hydro
+from hydro.closure_error.wording import warning_kind
 from hydro.errors import withheld_warnings
-from hydro.pde.radial.validity import one_of_each_kind, warning_kind
+from hydro.lattice.grid import Reservoirs
+from hydro.pde.radial.validity import one_of_each_kind, ray_warnings
 
 STICKY = hydro.adhesion(0.39, lattice="square-moore")
 
 
 def warnings_of(problem, along_radius=True):
+    """All its warnings as one text. Checks that it was solved `along_radius`, or that it wasn't."""
     with withheld_warnings() as said:
         result = hydro.solve(problem)
     solved = json.loads(result.attrs["statistics"]).get("times_along_radius", 0)
@@ -77,6 +81,24 @@ def test_a_place_is_named_by_its_true_radius_however_large_the_problem():
     geometry = hydro.Radial(300, 900, profiles_only=True)
     problem = hydro.Problem(hydro.exclusion(death=0.001), geometry, steady=True, spacing=5)
     assert 300 < float(re.search(r"near r = ([\d.]+)", warnings_of(problem))[1]) < 310
+
+
+class HalfFullReservoirs(hydro.Radial):
+    reservoirs = Reservoirs(source=(0.5,), sink=(0.5,))
+
+
+def test_the_grids_that_stand_in_for_a_large_disc_have_its_reservoirs():
+    """A uniform ρ is smooth between reservoirs of that density, and steep between others."""
+
+    def said(geometry):
+        problem = hydro.Problem(hydro.exclusion(), geometry, 100, start=0.5, spacing=2)
+        radii = np.linspace(geometry.r_src, geometry.r_snk, 50)
+        rho = np.full(len(radii), 0.5)
+        return ray_warnings(problem, geometry, 2.0, radii, rho, {100.0: rho})
+
+    steep = [warning for warning in said(hydro.Radial(4, 200)) if "in one grid step" in warning]
+    assert len(steep) == 2  # one from the disc, and one from the cylinder
+    assert said(HalfFullReservoirs(4, 200)) == []
 
 
 def test_warnings_that_differ_only_in_time_place_and_size_are_given_once():

@@ -1,3 +1,5 @@
+"""The PDEs warn where they are far from the lattice equations or their grid is unfit."""
+
 import json
 import re
 import warnings
@@ -10,6 +12,7 @@ import hydro
 import ode_lattice
 from analysis import Comparison
 from benchmarks.validity import RIGHT, WRONG, largest_difference, outcomes
+from hydro.lattice.grid import FREE, SINK, SOURCE, WALL
 
 
 @pytest.mark.parametrize(
@@ -36,7 +39,7 @@ def test_a_negative_diffusivity_outside_the_problem_s_densities_is_no_obstacle()
         hydro.solve(hydro.Problem(hydro.adhesion(0.55), box, 100, start=0.55))
 
 
-def test_ripples_from_node_to_node_give_a_warning():
+def test_an_oscillation_from_node_to_node_gives_a_warning():
     with pytest.warns(hydro.HydroWarning, match="near x = 865.*up and down"):
         result = hydro.solve(hydro.Problem(hydro.gap(1), hydro.Cylinder(1000), steady=True))
     assert result["rho"][0, -2] > result["rho"][0, -3] + 0.01
@@ -57,9 +60,9 @@ def channel(width):
 
 
 def obstacles():
-    kinds = np.where(np.random.default_rng(0).random((24, 41)) < 0.2, 3, 0)
-    kinds[:, 0] = 1
-    kinds[:, -1] = 2
+    kinds = np.where(np.random.default_rng(0).random((24, 41)) < 0.2, WALL, FREE)
+    kinds[:, 0] = SOURCE
+    kinds[:, -1] = SINK
     return hydro.Mask(kinds)
 
 
@@ -102,6 +105,8 @@ OUTSIDE_THE_CONTINUUM = {
 }
 
 
+# Where cells divide, the lattice equations warn that their closure is far from the cells.
+@pytest.mark.filterwarnings("ignore:.*division.*closure misses much of that:hydro.HydroWarning")
 @pytest.mark.parametrize("name", OUTSIDE_THE_CONTINUUM)
 def test_an_answer_far_from_the_lattice_s_says_why_and_where(name):
     problem, cause = OUTSIDE_THE_CONTINUUM[name]
@@ -110,8 +115,7 @@ def test_an_answer_far_from_the_lattice_s_says_why_and_where(name):
     said = json.loads(result.attrs["warnings"])
     assert said == [str(warning.message) for warning in caught]
     assert re.search(f'near x = .*({cause}).*engine = "ode"', said[0])
-    with warnings.catch_warnings(action="ignore"):
-        both = {"pde": result, "ode": ode_lattice.solve(problem)}
+    both = {"pde": result, "ode": ode_lattice.solve(problem)}
     assert Comparison(both, margin=3, sites=True).misses(0.02, fields="rho")
 
 
@@ -134,7 +138,7 @@ def test_a_large_grid_gets_the_estimate_that_a_factorisation_would_give(monkeypa
         return str(caught[0].message)
 
     factored = said()
-    monkeypatch.setattr("hydro.pde.defect._FACTORED", 0)
+    monkeypatch.setattr("hydro.pde.defect_spread._FACTORED", 0)
     assert said() == factored
 
 

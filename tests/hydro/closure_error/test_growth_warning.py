@@ -12,11 +12,13 @@ import hydro
 from benchmarks.division import ANSWERS, RIGHT, WRONG, outcomes
 from benchmarks.validity import largest_difference
 from hydro.errors import withheld_warnings
+from hydro.lattice.grid import FREE
 
 ANSWERS = ANSWERS | {"mean field": {"engine": "ode", "closure": "mean-field"}}
 
 
 def rule(jump, division, death=0.0, lattice="square"):
+    """Plain exclusion with these rates."""
     return hydro.table(lambda m, n: jump, proliferation=division, death=death, lattice=lattice)
 
 
@@ -40,7 +42,7 @@ def simulated(problem, replicas):
 
 
 def mean_density(result):
-    return float(result["rho"][-1].where(result["kind"] == 0).mean())
+    return float(result["rho"][-1].where(result["kind"] == FREE).mean())
 
 
 FEW_FOUNDERS = hydro.Problem(rule(1, 0.02), box(20), 400, start=0.001)
@@ -64,7 +66,7 @@ FAR_FROM_THE_CELLS = {
     "one cell": (hydro.Problem(rule(1, 0.04), hydro.Mask(["." * 24] * 24), 150, start=one_cell)),
     "wells": hydro.Problem(rule(1, 0.02), WELLS, 300, start=0.05),
     "no founder, long after": hydro.Problem(rule(1, 0.1), box(10), 400, start=0.003),
-    "faint cells ahead of a layer": hydro.Problem(
+    "sparse cells ahead of a layer": hydro.Problem(
         rule(1, 0.05), box(100), 120, start=lambda x: np.where(x < 5, 0.5, 0.002)
     ),
     "a front of slow cells": hydro.Problem(rule(0.05, 0.05), hydro.Cylinder(30), 200),

@@ -1,0 +1,29 @@
+"""The one list of the warnings about a closure, for the PDEs and the lattice equations alike."""
+
+from __future__ import annotations
+
+from hydro.closure_error.correlations import jammed_edge_warnings, unphysical_pair_warnings
+from hydro.closure_error.growth_warning import growth_warnings
+from hydro.closure_error.solution import Solution
+from hydro.closure_error.uneven_rates import uneven_rate_warnings
+from hydro.model.closures import CLOSURES
+
+
+def judge_closure(solution: Solution, on_bonds: bool, reach: int | None = None) -> list[str]:
+    """The warnings that the solution's closure may have taken it far from the cells.
+
+    `on_bonds` says that each C belongs to one bond, as on the lattice. Only then is C judged: that
+    of the PDEs is centred on a site, and they warn of a steep edge by their own estimate.
+
+    `reach` is the largest distance between two sites whose correlation the closure keeps: 0 in
+    mean field, and 1 for the pair closure. It must be given for the cluster closure alone.
+    """
+    if reach is None:
+        reach = max(CLOSURES[solution.problem.closure].require_pdes(), default=0)
+
+    warnings = growth_warnings(solution, reach) + uneven_rate_warnings(solution)
+    if not on_bonds:
+        return warnings
+    if not warnings:  # growth and uneven rates raise C as well, and are then the causes to name
+        warnings = jammed_edge_warnings(solution, reach)
+    return unphysical_pair_warnings(solution) + warnings

@@ -1,1 +1,0 @@
-"""How far division and death take a closure's density from the cells' own."""
