@@ -11,7 +11,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.sparse import csgraph
 
 from hydro.integration.nodes import Nodes
-from hydro.integration.tolerance import FAINTEST
+from hydro.integration.tolerance import LOWEST_DENSITY
 from hydro.lattice.grid import SINK, SOURCE
 from hydro.model.geometry import Cylinder, Geometry
 
@@ -38,7 +38,7 @@ def ancestry(nodes: Nodes, fullness: np.ndarray, rate: float, speed: float) -> A
     fill.
     """
     root = len(fullness)
-    founders = np.flatnonzero(fullness > FAINTEST)
+    founders = np.flatnonzero(fullness > LOWEST_DENSITY)
     time_to_fill = np.log(1 / fullness[founders]).clip(min=_LEAST_E_FOLDINGS) / rate
     jumps = nodes.jump_graph
     jumps.sum_duplicates()
