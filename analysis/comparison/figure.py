@@ -31,7 +31,7 @@ from hydro.lattice.grid import Grid
 from hydro.model.geometry import Radial
 from hydro.model.profiles import profiles
 from hydro.model.result import result_geometry, result_grid, result_settings
-from hydro.model.rule import rule_from_settings
+from hydro.model.rule_section import rule_from_settings
 from hydro.validation import quoted
 
 #: The runs without noise get these line styles in turn. The automaton gets dots.

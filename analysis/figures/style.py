@@ -19,7 +19,7 @@ from hydro.io.files import PathLike, atomic, check_writable
 from hydro.lattice.grid import Grid
 from hydro.model.geometry import Radial
 from hydro.model.result import result_geometry, result_settings
-from hydro.model.rule import rule_from_settings
+from hydro.model.rule_section import rule_from_settings
 
 #: The formats in which a figure can be saved.
 SUFFIXES = (".png", ".pdf", ".svg")

@@ -25,7 +25,8 @@ from hydro.derivation.transport import instability
 from hydro.errors import InputError
 from hydro.lattice.catalogue import as_lattice
 from hydro.lattice.lattice import Lattice
-from hydro.model.rule import PARAMETERS, VITAL, check_meaningful, rule_from_settings, rule_settings
+from hydro.model.rule import PARAMETERS, VITAL, check_meaningful
+from hydro.model.rule_section import rule_from_settings, rule_settings
 from hydro.validation import NonNegative, Positive, checked, choice, refuse_unknown
 
 

@@ -15,7 +15,7 @@ from analysis.scaling.features import track
 from hydro.lattice.catalogue import TRIANGULAR
 from hydro.lattice.fields import reported_fields
 from hydro.model.result import result_settings
-from hydro.model.rule import rule_from_settings
+from hydro.model.rule_section import rule_from_settings
 
 #: The distance between two columns of the cylinder, in lattice steps.
 _COLUMN_WIDTH = TRIANGULAR.frame("perpendicular").pitch[0]

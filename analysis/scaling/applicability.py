@@ -16,7 +16,7 @@ from analysis.scaling.exponents import power_law
 from analysis.scaling.invasion import Data, Invasion, as_invasion
 from analysis.scaling.window import choose_window
 from hydro.model.model import Model
-from hydro.model.rule import rule_from_settings
+from hydro.model.rule_section import rule_from_settings
 
 _GROWING = "√t scaling does not apply to a growing population"
 _FIT = "Estimate the interaction and the rate of division with `hydro fit --proliferation`."

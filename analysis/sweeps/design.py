@@ -20,7 +20,8 @@ from hydro.errors import InputError
 from hydro.io.ranges import range_values
 from hydro.model.geometry import geometry_keys
 from hydro.model.problem import RUN_KEYS, SECTIONS
-from hydro.model.rule import PARAMETERS, rule_keys
+from hydro.model.rule import PARAMETERS
+from hydro.model.rule_section import rule_keys
 from hydro.validation import suggestion, unquoted
 
 #: The limits of a sweep's size. Every point is checked before any is computed, and each key is a

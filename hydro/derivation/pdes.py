@@ -16,7 +16,8 @@ from hydro.derivation.symbolic import Symbolic, symbolic_equations
 from hydro.errors import InputError
 from hydro.lattice.fields import reported_fields
 from hydro.model.closures import CLOSURES
-from hydro.model.rule import Rule, rule_settings
+from hydro.model.rule import Rule
+from hydro.model.rule_section import rule_settings
 from hydro.validation import checked, choice, quoted
 
 

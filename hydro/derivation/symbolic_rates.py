@@ -11,15 +11,8 @@ import sympy
 
 from hydro.lattice.catalogue import TRIANGULAR, as_lattice, lattice_setting
 from hydro.model.contact_rule import contact_entries, contact_mechanism
-from hydro.model.rule import (
-    FORMULAS,
-    PARAMETERS,
-    VITAL,
-    check_meaningful,
-    rule_from_settings,
-    rule_name,
-    tabulate,
-)
+from hydro.model.rule import FORMULAS, PARAMETERS, VITAL, check_meaningful, tabulate
+from hydro.model.rule_section import rule_from_settings, rule_name
 from hydro.validation import NonNegative, checked
 
 #: A value with a larger denominator keeps its name: its powers would fill the page with digits.

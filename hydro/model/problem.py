@@ -20,7 +20,8 @@ from hydro.model.display import Facts, Readable, changed_settings
 from hydro.model.engines import ENGINES
 from hydro.model.geometry import Cylinder, Geometry, Mask, geometry_from_settings, geometry_settings
 from hydro.model.model import Model
-from hydro.model.rule import Rule, require_rule, rule_from_settings, rule_settings
+from hydro.model.rule import Rule, require_rule
+from hydro.model.rule_section import rule_from_settings, rule_settings
 from hydro.model.start import start_settings
 from hydro.model.start_forms import as_start
 from hydro.validation import (

@@ -1,31 +1,31 @@
-"""Jump rules: a table of rates T[m][n] on a lattice, with division and death."""
+"""A rule as users give it: a table of rates T[m][n] on a lattice, with division and death.
+
+A Rule keeps its name and parameters, for messages and files, and checks them. The engines read only
+its `model`. `named_rules` has the functions that make one.
+"""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hydro.errors import InputError
-from hydro.io.files import PathLike
-from hydro.io.rate_file import read_rates
 from hydro.lattice.catalogue import LATTICES, TRIANGULAR, as_lattice, lattice_setting
 from hydro.lattice.lattice import Lattice
 from hydro.model.contact_rule import contact_entries, contact_mechanism
 from hydro.model.display import Facts, Readable
 from hydro.model.model import Model
-from hydro.validation import Finite, Fraction, NonNegative, checked, choice, quoted, refuse_unknown
+from hydro.validation import Finite, Fraction, NonNegative, checked, quoted
 
+#: The largest rate, per attempt.
 MAX_RATE = 1e6
 #: The rates at which the number of cells changes.
 VITAL = ("proliferation", "death")
-#: What every rule takes.
-_DEFAULTS: dict[str, Any] = {"proliferation": 0.0, "lattice": TRIANGULAR.name, "death": 0.0}
 
 #: The parameters of each named rule, with their ranges.
 PARAMETERS: dict[str, dict[str, Any]] = {
@@ -83,8 +83,8 @@ class Rule(Readable):
         if self.name in FORMULAS:
             check_meaningful(self.name, parameters, self.lattice)
             _check_formula(self.name, parameters, rates)
-            rates = _formula_rates(self.name, parameters, self.lattice)
-        object.__setattr__(self, "_rates", _checked_table(rates, self.lattice))
+            rates = formula_rates(self.name, parameters, self.lattice)
+        object.__setattr__(self, "_rates", checked_table(rates, self.lattice))
         for (m, n), rate in np.ndenumerate(self.rates):
             if not 0 <= rate <= MAX_RATE:
                 raise InputError(
@@ -132,167 +132,8 @@ def require_rule(value: Any) -> Rule:
     return value
 
 
-def event_rate(rule: Rule) -> float:
-    """The most often that a cell tries to move, divide or die, per attempt."""
-    return float(rule.rates.max()) + rule.proliferation + rule.death
-
-
-def exclusion(
-    *, proliferation: float = 0.0, lattice: str = "triangular", death: float = 0.0
-) -> Rule:
-    """T = 1: cells only keep each other out.
-
-    Parameters
-    ----------
-    proliferation, death : float
-        The rates at which a cell divides and dies, per attempt.
-    lattice : {"triangular", "square", "square-moore", "cubic"}
-
-    Returns
-    -------
-    Rule
-
-    Raises
-    ------
-    InputError
-        If a rate is negative or too large, or the rule means nothing on the lattice.
-    """
-    return _named("exclusion", {}, proliferation, lattice, death)
-
-
-def gap(
-    p: float, *, proliferation: float = 0.0, lattice: str = "triangular", death: float = 0.0
-) -> Rule:
-    """Gap junctions: T = p if the jump keeps a contact, and 1 − p if not.
-
-    Parameters
-    ----------
-    p : float
-        From 0 to 1.
-    proliferation, death : float
-        The rates at which a cell divides and dies, per attempt.
-    lattice : {"triangular", "square", "square-moore", "cubic"}
-
-    Returns
-    -------
-    Rule
-
-    Raises
-    ------
-    InputError
-        If a rate is negative or too large, or the rule means nothing on the lattice.
-
-    Examples
-    --------
-    >>> gap(0.75).rates[:, 0]
-    array([0.25, 0.75, 0.75])
-    """
-    return _named("gap", {"p": p}, proliferation, lattice, death)
-
-
-def adhesion(
-    q: float, *, proliferation: float = 0.0, lattice: str = "triangular", death: float = 0.0
-) -> Rule:
-    """T = (1 − q)^(m + n).
-
-    Parameters
-    ----------
-    q : float
-        The strength of adhesion, from 0 to 1.
-    proliferation, death : float
-        The rates at which a cell divides and dies, per attempt.
-    lattice : {"triangular", "square", "square-moore", "cubic"}
-
-    Returns
-    -------
-    Rule
-
-    Raises
-    ------
-    InputError
-        If a rate is negative or too large, or the rule means nothing on the lattice.
-    """
-    return _named("adhesion", {"q": q}, proliferation, lattice, death)
-
-
-def linear(
-    alpha: float,
-    beta: float,
-    gamma: float,
-    *,
-    proliferation: float = 0.0,
-    lattice: str = "triangular",
-    death: float = 0.0,
-) -> Rule:
-    """T = α + β·m + γ·n.
-
-    Parameters
-    ----------
-    alpha, beta, gamma : float
-        Rates per attempt: of a lone cell, and what each contact kept and lost adds to it.
-    proliferation, death : float
-        The rates at which a cell divides and dies, per attempt.
-    lattice : {"triangular", "square", "square-moore", "cubic"}
-
-    Returns
-    -------
-    Rule
-
-    Raises
-    ------
-    InputError
-        If a rate is negative or too large, or the rule means nothing on the lattice.
-    """
-    given = {"alpha": alpha, "beta": beta, "gamma": gamma}
-    return _named("linear", given, proliferation, lattice, death)
-
-
-def table(
-    rates: ArrayLike | Callable[[int, int], float] | PathLike,
-    *,
-    proliferation: float = 0.0,
-    lattice: str = "triangular",
-    death: float = 0.0,
-) -> Rule:
-    """Any rule, by its table of rates.
-
-    Parameters
-    ----------
-    rates : array, path or function
-        T[m][n] per attempt, a file of it, or T(m, n). The table is 3×4 on the triangular lattice,
-        1×4 on square, 5×4 on square-moore and 1×6 on cubic.
-    proliferation, death : float
-        The rates at which a cell divides and dies, per attempt.
-    lattice : {"triangular", "square", "square-moore", "cubic"}
-
-    Returns
-    -------
-    Rule
-
-    Raises
-    ------
-    InputError
-        If a rate is negative or too large, or the rule means nothing on the lattice.
-    """
-    chosen = as_lattice(lattice)
-    if isinstance(rates, str | os.PathLike):
-        rates = read_rates(rates, chosen.table_shape)
-    elif callable(rates):
-        rates = tabulate(partial(_call_rate, rates), chosen)
-    return Rule("table", (), _checked_table(rates, chosen), proliferation, chosen, death)
-
-
-def _call_rate(function: Callable[[int, int], float], m: int, n: int) -> float:
-    try:
-        return function(m, n)
-    except Exception as error:
-        raise InputError(
-            f"The function of the rates fails at m = {m}, n = {n} with {type(error).__name__}: "
-            f"{error}. It must take the contacts kept and lost, (m, n), and return one rate."
-        ) from error
-
-
 def tabulate(formula: Callable[..., Any], lattice: Lattice, **parameters: Any) -> list[list[Any]]:
+    """The formula at each m and n that the lattice has."""
     rows, columns = lattice.table_shape
     return [[formula(m, n, **parameters) for n in range(columns)] for m in range(rows)]
 
@@ -307,17 +148,8 @@ def check_meaningful(name: str, parameters: Mapping[str, Any], lattice: Lattice)
         )
 
 
-def _named(
-    name: str, given: Mapping[str, Any], proliferation: float, lattice: str, death: float
-) -> Rule:
-    values = {key: checked(key, given[key], kind) for key, kind in PARAMETERS[name].items()}
-    chosen = as_lattice(lattice)
-    check_meaningful(name, values, chosen)
-    rates = _checked_table(_formula_rates(name, values, chosen), chosen)
-    return Rule(name, tuple(values.items()), rates, proliferation, chosen, death)
-
-
-def _formula_rates(name: str, parameters: Mapping[str, float], lattice: Lattice) -> np.ndarray:
+def formula_rates(name: str, parameters: Mapping[str, float], lattice: Lattice) -> np.ndarray:
+    """T[m, n] of the named rule."""
     rates = np.array(tabulate(FORMULAS[name], lattice, **parameters), dtype=float)
     # 1 − 2·0.2 − 3·0.2 is zero, though not in floating point.
     rates[(rates < 0) & (rates > -1e-14 * np.abs(rates).max())] = 0.0
@@ -347,7 +179,7 @@ def _check_formula(name: str, parameters: Mapping[str, float], rates: Any) -> No
     given = _numbers(rates)
     for lattice in LATTICES.values():
         if given.shape == lattice.table_shape:
-            expected = _formula_rates(name, parameters, lattice)
+            expected = formula_rates(name, parameters, lattice)
             if np.allclose(given, expected, rtol=1e-12, atol=0, equal_nan=True):
                 return
     raise InputError(
@@ -366,7 +198,8 @@ def _numbers(rates: Any) -> np.ndarray:
     return np.empty((0, 0))
 
 
-def _checked_table(rates: Any, lattice: Lattice) -> tuple[tuple[float, ...], ...]:
+def checked_table(rates: Any, lattice: Lattice) -> tuple[tuple[float, ...], ...]:
+    """The rates as nested tuples, if they are numbers and have the lattice's shape."""
     array = _numbers(rates)
     if array.shape != lattice.table_shape:
         rows, columns = lattice.table_shape
@@ -378,49 +211,8 @@ def _checked_table(rates: Any, lattice: Lattice) -> tuple[tuple[float, ...], ...
 
 
 def _vital(name: str, value: Any) -> float:
+    """The checked rate of division or death."""
     rate = checked(name, value, NonNegative)
     if rate > MAX_RATE:
         raise InputError(f"{name} = {rate!r} is past the limit of {MAX_RATE:g}.")
     return rate
-
-
-def rule_keys(name: str) -> list[str]:
-    """The keys that a `[rule]` section of this name may hold."""
-    return ["name", *PARAMETERS.get(name, ["rates", "file"]), *_DEFAULTS]
-
-
-def rule_name(settings: Mapping[str, Any]) -> str:
-    """The name in a `[rule]` section, whose keys are checked against it."""
-    names = [*PARAMETERS, "table"]
-    if "name" not in settings:
-        refuse_unknown(settings, dict.fromkeys(k for n in names for k in rule_keys(n)), "[rule]")
-        raise InputError(f"No rule is named. Set [rule] name, or --rule, to: {', '.join(names)}.")
-    name = choice("rule", settings["name"], names)
-    refuse_unknown(settings, rule_keys(name), f"the {name} rule")
-    return name
-
-
-def rule_from_settings(settings: Mapping[str, Any]) -> Rule:
-    """Build a rule from the `[rule]` section of a problem file."""
-    name = rule_name(settings)
-    shared = {key: settings.get(key, default) for key, default in _DEFAULTS.items()}
-    if name == "table":
-        if ("rates" in settings) == ("file" in settings):
-            raise InputError("The table rule needs either rates or file. Give one of the two.")
-        return table(settings.get("rates", settings.get("file")), **shared)
-    for key in PARAMETERS[name]:
-        if key not in settings:
-            raise InputError(f"The {name} rule needs {key}. Set it under [rule] or with --{key}.")
-    return _named(name, settings, **shared)
-
-
-def rule_settings(rule: Rule) -> dict[str, Any]:
-    """The inverse of `rule_from_settings`.
-
-    The default lattice and death are left out: a sweep knows its points by a hash of these.
-    """
-    settings: dict[str, Any] = {"name": rule.name, **rule.parameters}
-    if rule.name not in FORMULAS:
-        settings = {"name": "table", "rates": rule.rates.tolist()}
-    settings["proliferation"] = rule.proliferation
-    return settings | lattice_setting(rule.lattice) | ({"death": rule.death} if rule.death else {})

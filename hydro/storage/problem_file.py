@@ -15,7 +15,7 @@ from hydro.io.text import read_text
 from hydro.model.geometry import geometry_keys, geometry_name
 from hydro.model.problem import SECTIONS, Problem, problem_from_settings
 from hydro.model.result import result_settings
-from hydro.model.rule import rule_keys
+from hydro.model.rule_section import rule_keys
 from hydro.model.start_forms import names_a_file
 from hydro.validation import refuse_unknown, unquoted
 

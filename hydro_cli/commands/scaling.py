@@ -182,7 +182,7 @@ def _predict(data: Any, changes: dict[str, Any]) -> _Predicted | None:
     """
     from analysis import predict
     from hydro.model.result import result_lattice, result_settings
-    from hydro.model.rule import rule_from_settings
+    from hydro.model.rule_section import rule_from_settings
     from hydro.storage.problem_file import override
 
     data_lattice: str | None

@@ -52,7 +52,6 @@ def test_a_public_name_documents_its_parameters_and_what_it_returns(name):
     "name",
     [name for name in PUBLIC if name in MAIN_ENTRIES or ">>>" in own_docstring(PUBLIC[name])],
 )
-@pytest.mark.filterwarnings("ignore:.*of the cells share a site:hydro.HydroWarning")
 def test_the_example_of_a_main_entry_runs_as_shown(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     scope = {name.partition(".")[2]: PUBLIC[name]}

@@ -22,7 +22,8 @@ import hydro
 from hydro.lattice.catalogue import LATTICES
 from hydro.model.geometry import geometry_keys
 from hydro.model.problem import RUN_KEYS
-from hydro.model.rule import PARAMETERS, rule_keys
+from hydro.model.rule import PARAMETERS
+from hydro.model.rule_section import rule_keys
 from hydro_cli.main import _application, run
 
 ROOT = Path(__file__).resolve().parents[2]

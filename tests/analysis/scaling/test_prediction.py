@@ -4,6 +4,7 @@ from scipy.special import erfc
 
 import hydro
 from analysis import classify, predict
+from hydro.lattice.fields import reported_fields
 
 ETA = np.linspace(0, 3, 61)
 
@@ -88,7 +89,7 @@ def test_on_each_lattice_the_late_solution_has_the_predicted_class_and_profiles(
     result = hydro.solve(hydro.Problem(rule, hydro.Cylinder(700), times, spacing=1))
     limit = predict(rule)
     t = times[-1]
-    names = list(rule.lattice.field_names[1:])
+    names = list(reported_fields(rule.lattice).names[1:])
     assert limit.kind == classify(result).kind == kind
     rows = hydro.profiles(result.sel(t=[t])).query("x > 16")
     rows = rows.query("rho > 0.3") if kind == "contact" else rows  # its h is the tail alone

@@ -93,7 +93,12 @@ def test_a_run_goes_on_from_its_saved_result_as_if_unbroken(lattice, kind, tmp_p
     for name in ("rho", "C"):
         np.testing.assert_allclose(again[name][0], whole[name][1], atol=1e-8)
     assert again.attrs.get("lattice", "triangular") == lattice
-    assert list(hydro.profiles(again)) == ["t", "x", *LATTICES[lattice].field_names]
+    assert list(hydro.profiles(again)) == [
+        "t",
+        "x",
+        "rho",
+        *(f"C{d}" for d in range(len(LATTICES[lattice].bonds))),
+    ]
 
 
 def test_a_triangular_result_without_death_mentions_neither():

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hydro
-from hydro.model.rule import rule_from_settings, rule_settings
+from hydro.model.rule_section import rule_from_settings, rule_settings
 
 
 def test_named_rules_fill_the_table_as_the_paper_defines_them():

@@ -1,0 +1,62 @@
+"""A rule to and from the `[rule]` section of a problem file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from hydro.errors import InputError
+from hydro.lattice.catalogue import TRIANGULAR, lattice_setting
+from hydro.model.named_rules import named_rule, table
+from hydro.model.rule import FORMULAS, PARAMETERS, Rule
+from hydro.validation import choice, refuse_unknown
+
+#: What every rule takes.
+_DEFAULTS: dict[str, Any] = {"proliferation": 0.0, "lattice": TRIANGULAR.name, "death": 0.0}
+
+
+def rule_keys(name: str) -> list[str]:
+    """The keys that a `[rule]` section of this name may hold."""
+    return ["name", *PARAMETERS.get(name, ["rates", "file"]), *_DEFAULTS]
+
+
+def rule_name(settings: Mapping[str, Any]) -> str:
+    """The name in a `[rule]` section, whose keys are checked against it."""
+    names = [*PARAMETERS, "table"]
+    if "name" not in settings:
+        refuse_unknown(settings, dict.fromkeys(k for n in names for k in rule_keys(n)), "[rule]")
+        raise InputError(f"No rule is named. Set [rule] name, or --rule, to: {', '.join(names)}.")
+    name = choice("rule", settings["name"], names)
+    refuse_unknown(settings, rule_keys(name), f"the {name} rule")
+    return name
+
+
+def rule_from_settings(settings: Mapping[str, Any]) -> Rule:
+    """Build a rule from the `[rule]` section of a problem file."""
+    name = rule_name(settings)
+    shared = {key: settings.get(key, default) for key, default in _DEFAULTS.items()}
+    if name == "table":
+        if ("rates" in settings) == ("file" in settings):
+            raise InputError("The table rule needs either rates or file. Give one of the two.")
+        return table(settings.get("rates", settings.get("file")), **shared)
+    for key in PARAMETERS[name]:
+        if key not in settings:
+            raise InputError(f"The {name} rule needs {key}. Set it under [rule] or with --{key}.")
+    return named_rule(name, settings, **shared)
+
+
+def rule_settings(rule: Rule) -> dict[str, Any]:
+    """The inverse of `rule_from_settings`.
+
+    The default lattice and death are left out: a sweep knows its points by a hash of these.
+    """
+    settings: dict[str, Any]
+    if rule.name in FORMULAS:
+        settings = {"name": rule.name, **rule.parameters}
+    else:
+        settings = {"name": "table", "rates": rule.rates.tolist()}
+    settings["proliferation"] = rule.proliferation
+    settings |= lattice_setting(rule.lattice)
+    if rule.death:
+        settings["death"] = rule.death
+    return settings
