@@ -37,7 +37,7 @@ class Variables(NamedTuple):
     """Where a program holds the variables of some polynomials.
 
     `values` are the fields themselves, and `rho` says which of them is the density. `derivatives`
-    are all other variables. They vanish in a uniform population.
+    are all other variables. A term with one of them vanishes in a uniform population.
     """
 
     rho: Variable

@@ -208,6 +208,8 @@ def test_a_coarse_grid_has_its_reservoirs_where_the_lattice_has(spacing):
     np.testing.assert_allclose(table["rho"], expected, atol=1.5e-3)
 
 
+@STEEP_FRONT
+@pytest.mark.filterwarnings("ignore:.*division leaves related cells:hydro.HydroWarning")
 @pytest.mark.slow
 def test_random_problems_stay_within_the_bounds_wherever_the_radius_is_used():
     _, found = survey(30, seed=5)

@@ -63,6 +63,7 @@ def test_auto_is_finer_for_a_front_that_travels_far_and_no_finer_for_an_invasion
     assert choose_grid(hydro.Problem(hydro.gap(0.9), hydro.Cylinder(4000), 1e6)).spacing == 8
 
 
+@pytest.mark.filterwarnings("ignore:.*led by single cells:hydro.HydroWarning")
 @pytest.mark.slow
 def test_auto_keeps_the_speed_of_a_growing_front():
     fine, auto = (hydro.solve(replace(FAR, spacing=spacing)) for spacing in (1, "auto"))
