@@ -37,8 +37,9 @@ _SHARP = 0.1
 _SECANT = 0.02
 #: The density below which a node is ahead of the front.
 _EMPTY = 1e-6
-#: Bonds whose surroundings are held in memory together.
-_AT_A_TIME = 8192
+#: Bonds whose surroundings are held in memory together. Fewer need more calls, and more need
+#: larger arrays. On the discs of the radial warnings, about so many are quickest.
+_AT_A_TIME = 3000
 #: The most e-foldings by which lost daughters are taken to delay a population.
 _LONGEST_LAG = 10.0
 
