@@ -84,10 +84,10 @@ def make_tables(domain: Domain, model: Model, scheme: str) -> Tables:
     grid = domain.padded
     if reason := why_not_in_kernel(model, grid.reservoirs):
         raise InputError(f"The automaton cannot simulate this problem, because {reason}.")
-    rule = as_contact_rule(model)
+    rates = as_contact_rule(model)
     rate = attempt_rate(model, scheme)
-    divide = CERTAIN - int(rule.division / rate * CERTAIN)
-    die = max(0, divide - int(rule.death / rate * CERTAIN))
+    divide = CERTAIN - int(rates.division / rate * CERTAIN)
+    die = max(0, divide - int(rates.death / rate * CERTAIN))
     first_line, offsets = _offsets(grid)
     kept, lost = grid.lattice.kept_and_lost(grid.lattice.jumps[0])
     return Tables(
@@ -97,7 +97,7 @@ def make_tables(domain: Domain, model: Model, scheme: str) -> Tables:
         free=domain.free.astype(np.uint32),
         sources=_touching_sources(domain).astype(np.uint32),
         density=domain.density,
-        jump=(rule.T.ravel() / rate * float(CERTAIN)).astype(np.uint64),
+        jump=(rates.T.ravel() / rate * float(CERTAIN)).astype(np.uint64),
         die=np.uint64(die),
         divide=np.uint64(divide),
         sizes=Sizes((0,) * len(grid.lattice.jumps), (0,) * len(kept), (0,) * len(lost)),

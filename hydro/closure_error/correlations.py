@@ -65,8 +65,9 @@ def unphysical_pair_warnings(solution: Solution) -> list[str]:
         C = state[moments].reshape(bond_count, -1)[:, sites]
         least = _least_probability(rho[sites], rho[other_ends], C).min(axis=0)
         if least.min() < -max(_TOLERANCE, problem.rtol):
+            when = "in the steady state" if problem.steady else f"at t = {t:g}"
             return [
-                f"The closure has left the physical range: at t = {t:g}, near "
+                f"The closure has left the physical range: {when}, near "
                 f"{grid.place(sites[least.argmin()])}, a pair of sites has the probability "
                 f'{least.min():.2g}. Check the result against engine = "ca".'
             ]

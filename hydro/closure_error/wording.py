@@ -17,16 +17,10 @@ _SIZE = rf"roughly {_NUMBER}|{re.escape(_LARGE_ERROR_TEXT)}"
 _PARTICULARS = re.compile(f"{_PLACE}|{_SIZE}|{_NUMBER}")
 
 
-def at_time_and_place(t: float, grid: Grid, site: int) -> str:
-    """Such as "At t = 80, near x = 4.3". `site` is a flat index."""
-    return f"At t = {t:g}, near {grid.place(site)}"
-
-
 def when_and_where(t: float, grid: Grid, site: int) -> str:
-    """Like `at_time_and_place`, but an infinite t is called the steady state."""
-    if isinf(t):
-        return f"In the steady state, near {grid.place(site)}"
-    return at_time_and_place(t, grid, site)
+    """Such as "At t = 80, near x = 4.3". `site` is a flat index, and t = ∞ the steady state."""
+    when = "In the steady state" if isinf(t) else f"At t = {t:g}"
+    return f"{when}, near {grid.place(site)}"
 
 
 def rough_size(error: float) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hydro.closure_error.solution import Solution
-from hydro.closure_error.wording import at_time_and_place
+from hydro.closure_error.wording import when_and_where
 from hydro.lattice.grid import FREE, WALL, Grid
 from hydro.model.geometry import Mask
 from hydro.model.problem import Problem
@@ -75,7 +75,7 @@ def _steepness(t: float, grid: Grid, sites: np.ndarray, rises: np.ndarray) -> li
     if change.max() <= _UNRESOLVED:
         return []
     return [
-        f"{at_time_and_place(t, grid, sites[change.argmax()])}, ρ changes by {change.max():.2g} "
+        f"{when_and_where(t, grid, sites[change.argmax()])}, ρ changes by {change.max():.2g} "
         f"in one grid step. The front is too steep for spacing = {grid.spacing:g}: use a smaller "
         "one."
     ]
@@ -96,6 +96,6 @@ def _oscillation(
         return []
     highest = beside_minimum[down[beside_minimum].argmax()]
     return [
-        f"{at_time_and_place(t, grid, sites[highest])}, ρ goes up and down from node to node. The "
+        f"{when_and_where(t, grid, sites[highest])}, ρ goes up and down from node to node. The "
         'PDEs do not describe waves so short: use a larger spacing, or engine = "ode".'
     ]

@@ -14,11 +14,21 @@ PACKAGES = ("hydro", "ode_lattice", "ca_reference", "analysis", "hydro_cli", "be
 LAYERS = [
     f"hydro.{name}"
     for name in (
-        *("__version__", "errors", "validation", "lattice", "io", "cache", "model", "storage"),
+        *(
+            "__version__",
+            "errors",
+            "validation",
+            "machine",
+            "lattice",
+            "io",
+            "cache",
+            "model",
+            "storage",
+        ),
         *("codegen", "derivation", "integration", "closure_error", "pde"),
     )
 ]
-ALLOWED = {layer: LAYERS[: k + 1] for k, layer in enumerate(LAYERS) if k > 2} | {
+ALLOWED = {layer: LAYERS[: k + 1] for k, layer in enumerate(LAYERS) if k > 3} | {
     "ode_lattice": ["ode_lattice", *LAYERS[: LAYERS.index("hydro.pde")]],
     "ca_reference": ["ca_reference", *LAYERS[: LAYERS.index("hydro.codegen")]],
     "analysis": PACKAGES[:4],
@@ -85,3 +95,18 @@ def test_no_import_runs_in_a_circle():
 def test_modules_load_only_when_they_are_needed(code, absent):
     report = f"{code}; import sys; print([name for name in {absent} if name in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", report], text=True).strip() == "[]"
+
+
+def test_no_engine_reads_the_insides_of_a_rule():
+    """They ask its model. Only `hydro.model` makes rules, and `symbolic_rates` prints them."""
+    engines = ("hydro.", "ode_lattice", "ca_reference")
+    found = []
+    for name, path in MODULES.items():
+        if not name.startswith(engines) or name.startswith("hydro.model."):
+            continue
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Attribute) and node.attr in ("rates", "proliferation", "death"):
+                owner = ast.unparse(node.value)
+                if node.attr == "proliferation" or owner.endswith(("rule", "rule()")):
+                    found.append(f"{name}: {ast.unparse(node)}")
+    assert found == []

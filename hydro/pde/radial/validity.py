@@ -25,7 +25,6 @@ from hydro.closure_error.growth_warning import GROWTH_AGES_APART
 from hydro.closure_error.judge import judge_closure
 from hydro.closure_error.solution import Solution, spaced_times
 from hydro.closure_error.wording import warning_kind
-from hydro.errors import InputError
 from hydro.integration.driver import density_range
 from hydro.integration.nodes import Nodes
 from hydro.lattice.fields import density_field
@@ -81,7 +80,8 @@ def ray_warnings(
     disc = _on_disc(problem, geometry, spacing, profiles)
     warnings = grid_warnings(problem, disc.nodes, disc.start, disc.states)
     result_grid = replace(disc.nodes.grid, spacing=result_spacing)
-    warnings += _short_wave_warnings(problem, result_grid, disc.start)
+    densities = density_range(problem, result_grid, disc.start)
+    warnings += check_short_waves(problem, result_grid, *densities)
 
     if geometry.r_snk - geometry.r_src > _WIDEST[problem.lattice.dimension] * spacing:
         flat = _on_cylinder(problem, geometry, spacing, profiles)
@@ -115,14 +115,6 @@ def _solution(problem: Problem, nodes: Nodes, rho: np.ndarray) -> Solution:
     for at_nodes, state in zip(rho, states, strict=True):
         nodes.unpack(at_nodes, state)
     return Solution(problem, nodes, start=states[0], states=states[1:])
-
-
-def _short_wave_warnings(problem: Problem, grid: Grid, start: np.ndarray) -> list[str]:
-    """The ray does not carry the unstable waves, so what the grid refuses is a warning here."""
-    try:
-        return check_short_waves(problem, grid, *density_range(problem, grid, start))
-    except InputError as refusal:
-        return [str(refusal)]
 
 
 # The disc

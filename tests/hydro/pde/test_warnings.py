@@ -197,3 +197,9 @@ def test_a_negative_diffusivity_is_blamed_on_the_closure():
         ode_lattice.solve(hydro.Problem(rule, hydro.Cylinder(20), 10))
     with warnings.catch_warnings(action="error"):
         assert hydro.diffusivity(rule, 0.05) > 0
+
+
+def test_a_warning_about_a_steady_state_names_no_time():
+    problem = hydro.Problem(hydro.exclusion(), hydro.Cylinder(16), steady=True, spacing=4)
+    with pytest.warns(hydro.HydroWarning, match="^In the steady state, near .* one grid step"):
+        hydro.solve(problem)
