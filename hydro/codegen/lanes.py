@@ -1,6 +1,15 @@
-"""A vector of LANES numbers for numba kernels, held in the processor's vector registers.
+"""Vectors of a fixed length for numba kernels, held in the processor's vector registers.
 
-numba would keep such an accumulator in memory. LLVM splits this type to fit any processor.
+The kernels do the same arithmetic for many sites at once, and each site has a *lane* of a vector.
+numba would keep an array of partial sums in memory. The types here become LLVM's own vectors, which
+it splits to fit the registers of any processor.
+
+Every operation is a numba *intrinsic*, and can be called only from compiled code. The outer
+function gets the types of the arguments. It returns the signature, and a function `emit` that
+writes the LLVM instructions. Arrays must be contiguous, and no index is checked.
+
+`load_like`, `store`, `splat_like`, `multiply_add` and `reciprocal` take a vector of either length
+or a single number, so that one interpreter serves all three.
 """
 
 from __future__ import annotations
@@ -13,92 +22,175 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
+#: The length of the vector of `load` and `splat`.
 LANES = 32
 #: The length of the shorter vector of `read`, `write` and `repeat`, for short runs of sites.
 WIDTH = 16
+
+_CACHE_LINE_BYTES = 64
+#: Loads and stores assume no more than that an address is that of a float64.
+_ALIGNMENT = 8
 
 #: Callers leave out the first argument, which type checkers cannot know.
 intrinsic: Any = extending.intrinsic
 
 
 def aligned_zeros(rows: int, columns: int) -> np.ndarray:
-    """An array that starts on a cache line."""
-    memory = np.zeros(rows * columns + 8)
-    skip = -memory.ctypes.data % 64 // memory.itemsize
-    return memory[skip : skip + rows * columns].reshape(rows, columns)
+    """An array of float64 that starts on a cache line."""
+    spare = _CACHE_LINE_BYTES // np.dtype(float).itemsize
+    memory = np.zeros(rows * columns + spare)
+    bytes_to_next_line = -memory.ctypes.data % _CACHE_LINE_BYTES
+    start = bytes_to_next_line // memory.itemsize
+    return memory[start : start + rows * columns].reshape(rows, columns)
 
 
 class _Lanes(types.Type):
+    """numba's type for a vector of so many float64. `vector` is LLVM's type for it."""
+
     def __init__(self, count: int) -> None:
         self.vector = ir.VectorType(ir.DoubleType(), count)
         super().__init__(name=f"Lanes{count}")
 
 
-_lanes, _short = _Lanes(LANES), _Lanes(WIDTH)
-
-
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
+    """Tells numba to hold a `_Lanes` as that one LLVM value."""
+
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, kind.vector)
 
 
-def _access(kind: _Lanes, stride: int) -> tuple[Any, Any, Any]:
-    """Intrinsics that load a vector from `index × stride` in a contiguous array of float64, store
-    one there, and make one with the same number in every lane."""
-
-    def pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        index = context.cast(builder, arguments[1], signature.args[1], types.uintp)
-        at = builder.gep(data, [builder.mul(index, index.type(stride))])
-        return builder.bitcast(at, kind.vector.as_pointer())
-
-    def load(typing: Any, array: Any, index: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.load(pointer(context, builder, signature, arguments), align=8)
-
-        return kind(array, index), emit
-
-    def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            builder.store(arguments[2], pointer(context, builder, signature, arguments), align=8)
-            return context.get_dummy_value()
-
-        return types.none(array, index, vector), emit
-
-    def splat(typing: Any, number: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            index = ir.IntType(32)
-            first = builder.insert_element(kind.vector(None), arguments[0], index(0))
-            return builder.shuffle_vector(
-                first, first, ir.VectorType(index, kind.vector.count)(None)
-            )
-
-        return kind(types.float64), emit
-
-    return intrinsic(load), intrinsic(store), intrinsic(splat)
+_LONG = _Lanes(LANES)
+_SHORT = _Lanes(WIDTH)
 
 
-#: By rows of an array with LANES columns, and from any entry of a flat array.
-load, store, splat = _access(_lanes, LANES)
-read, write, repeat = _access(_short, 1)
+def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, unit: Any) -> Any:
+    """The address of an array's item, if items have the type `unit`.
+
+    The array and the item's index are the first two of an intrinsic's `arguments`.
+    """
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    index = context.cast(builder, arguments[1], signature.args[1], types.uintp)
+    items = builder.bitcast(data, context.get_value_type(unit).as_pointer())
+    return builder.gep(items, [index])
+
+
+def _emit_load(unit: Any) -> Any:
+    """The `emit` of a load whose index counts items of the type `unit`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        loaded = context.get_value_type(signature.return_type)
+        pointer = _pointer(context, builder, signature, arguments, unit)
+        return builder.load(builder.bitcast(pointer, loaded.as_pointer()), align=_ALIGNMENT)
+
+    return emit
+
+
+def _emit_store(unit: Any) -> Any:
+    """The `emit` of a store whose index counts items of the type `unit`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value = arguments[2]
+        pointer = _pointer(context, builder, signature, arguments, unit)
+        builder.store(value, builder.bitcast(pointer, value.type.as_pointer()), align=_ALIGNMENT)
+        return context.get_dummy_value()
+
+    return emit
+
+
+def _emit_splat(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = signature.return_type
+    if not isinstance(kind, _Lanes):
+        return context.cast(builder, arguments[0], types.float64, kind)
+    # Put the number in lane 0, and fill every lane from there.
+    index = ir.IntType(32)
+    in_first_lane = builder.insert_element(kind.vector(None), arguments[0], index(0))
+    all_from_first = ir.VectorType(index, kind.vector.count)(None)
+    return builder.shuffle_vector(in_first_lane, in_first_lane, all_from_first)
+
+
+@intrinsic
+def load(typing: Any, array: Any, row: Any) -> Any:
+    """A row of an array with LANES columns."""
+    return _LONG(array, row), _emit_load(_LONG)
+
+
+@intrinsic
+def load_like(typing: Any, array: Any, row: Any, like: Any) -> Any:
+    """A row of an array whose rows have the type of `like`."""
+    return like(array, row, like), _emit_load(like)
+
+
+@intrinsic
+def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
+    """Set a row of an array whose rows have the type of `value`."""
+    return types.none(array, row, value), _emit_store(value)
+
+
+@intrinsic
+def read(typing: Any, array: Any, start: Any) -> Any:
+    """`array[start : start + WIDTH]` of a flat array."""
+    return _SHORT(array, start), _emit_load(types.float64)
+
+
+@intrinsic
+def write(typing: Any, array: Any, start: Any, vector: Any) -> Any:
+    """Set `array[start : start + WIDTH]` of a flat array."""
+    return types.none(array, start, vector), _emit_store(types.float64)
+
+
+@intrinsic
+def splat(typing: Any, number: Any) -> Any:
+    """A vector that holds the number LANES times."""
+    return _LONG(types.float64), _emit_splat
+
+
+@intrinsic
+def repeat(typing: Any, number: Any) -> Any:
+    """A vector that holds the number WIDTH times."""
+    return _SHORT(types.float64), _emit_splat
+
+
+@intrinsic
+def splat_like(typing: Any, number: Any, like: Any) -> Any:
+    """The number in the type of `like`."""
+    return like(types.float64, like), _emit_splat
 
 
 @intrinsic
 def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """a·b + c."""
+    """a·b + c, of three values of one type."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(a.vector, [a.vector] * 3)
-        name = f"llvm.fmuladd.v{a.vector.count}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+        if not isinstance(a, _Lanes):
+            return context.compile_internal(builder, _multiply_add, signature, arguments)
+        return builder.call(vector_multiply_add(builder.module, a.vector), arguments)
 
-    return a(a, b, c), emit
+    return a(a, a, a), emit
 
 
 @intrinsic
-def reciprocal(typing: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fdiv(_lanes.vector([1.0] * LANES), arguments[0])
+def reciprocal(typing: Any, value: Any) -> Any:
+    """1 / value."""
 
-    return _lanes(vector), emit
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if not isinstance(value, _Lanes):
+            return context.compile_internal(builder, _reciprocal, signature, arguments)
+        ones = value.vector([1.0] * value.vector.count)
+        return builder.fdiv(ones, arguments[0])
+
+    return value(value), emit
+
+
+def vector_multiply_add(module: Any, vector: Any) -> Any:
+    """LLVM's function a·b + c for this type of vector. It is fused where the processor can."""
+    kind = ir.FunctionType(vector, [vector] * 3)
+    return cgutils.get_or_insert_function(module, kind, f"llvm.fmuladd.v{vector.count}f64")
+
+
+def _multiply_add(a: complex, b: complex, c: complex) -> complex:
+    return a * b + c
+
+
+def _reciprocal(value: complex) -> complex:
+    return 1 / value
