@@ -1,136 +1,269 @@
 """The equations of a family's central moments M_A = ⟨∏ (η − ρ)⟩, as tables of products.
 
 Take a bond from site i to site k, and a set B of other sites. The net rate of jumps from i to k,
-times the φ = η − ρ of B, has the mean J_B. It is a sum of weights times moments, of which those
-outside the family are dropped. With the current J = J_∅ and F_B = J_B − J M_B, the bond adds
+times the φ = η − ρ of B, has the mean J_B. It is a sum of weights times moments, which
+`moment_terms` lists. With the current J = J_∅ and F_B = J_B − J M_B, the bond adds
 
-    −F_B                                          to dM/dt of B + i,
-    +F_B                                          to dM/dt of B + k,
-    (ρ_k − ρ_i) J_B + J (M_{B+k} − M_{B+i})       to dM/dt of B + i + k.
+    −F_B                                                  to dM/dt of B + i,
+    +F_B                                                  to dM/dt of B + k,
+    (ρ_k − ρ_i) (F_B + J M_B) + J (M_{B+k} − M_{B+i})     to dM/dt of B + i + k.
 
-So one sum serves three clusters. Division adds a few terms of its own. Death needs no table.
+So one long sum, F_B, serves three clusters. For the empty B the first two are the equations of ρ_i
+and ρ_k, and F_∅ stands for J. What is left of the third line is a short sum of its own, and
+division adds a few terms to such sums. Death needs no table.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from hydro.derivation.moment_terms import (
+from hydro.codegen.program import LINEAR_COUNT, ONE, PRODUCT_COUNT, Program, Row
+from hydro.derivation.moment_form import Form
+from hydro.derivation.moment_places import (
     NOWHERE,
     UNITY,
-    Form,
-    JumpTerms,
-    cluster_and_site,
-    is_moment,
+    clusters_and_sites,
+    holds_moment,
+    places_of,
 )
-from hydro.derivation.moment_weights import DIVISION, LOAD, ONE, SHARE, ZERO
+from hydro.derivation.moment_terms import Bond, Terms, jump_terms
+from hydro.derivation.moment_weights import BOTH, FIRST, NEITHER, SECOND, other_end
 from hydro.lattice.families import ABSENT, Family
 from hydro.lattice.lattice import Site
 
-#: Which ends of the bond join a set B, as bits.
-NEITHER, FIRST, SECOND, BOTH = range(4)
+#: A term is the program's output number `weight`, times the value at the table's `place`.
+TERM = np.dtype([("weight", np.int32), ("place", np.int32)])
+#: A sum of the next `length` terms, which stands for `count` sums that symmetry makes equal. The
+#: rates of change at three places get −1, +1 and ρ_k − ρ_i times its value. Any may be NOWHERE.
+SUM = np.dtype([(name, np.int32) for name in ("length", "count", "loses", "gains", "by_contrast")])
+
+#: Each set B has four sums. This is F_B. The others belong to the one cluster that B makes with the
+#: FIRST end, the SECOND or BOTH, and go by those names.
+_FLUX = NEITHER
+_SUMS_PER_SET = 4
+#: The number of the empty set among the sets B.
+_EMPTY_SET = 0
 
 
 class BondTable(NamedTuple):
     """What the bond from the origin along `step` adds to the rates of change.
 
-    `places` [place, 2] are a cluster and the code of its first site; the single site stands for
-    its ρ. `program` computes the weights, and `contrast` is its row of ρ_k − ρ_i. `terms`
-    [term, 2] are a weight's row and a place. Each of the `sums` [sum, 5] gives its number of
-    terms, the number of symmetric sums that it stands for, and the places that gain −1, +1 and
-    ρ_k − ρ_i times its value.
+    Attributes
+    ----------
+    clusters, sites : [place]
+        The cluster at each place that the table reads or changes, and the code of its first site.
+        The single site stands for its ρ. Place 0 is UNITY.
+    program : Program
+        Computes the weights. Its first input is the number of bonds that this one stands for.
+    inputs : array
+        The places of the program's other inputs.
+    contrast : int
+        The number of the program's output ρ_k − ρ_i.
+    terms, sums : arrays of TERM and SUM
+        The terms of one sum follow those of another.
     """
 
     step: np.ndarray
-    places: np.ndarray
-    program: np.ndarray
-    contrast: np.ndarray
+    clusters: np.ndarray
+    sites: np.ndarray
+    program: Program
+    inputs: np.ndarray
+    contrast: int
     terms: np.ndarray
     sums: np.ndarray
 
     @property
     def products(self) -> int:
-        """The work at one site."""
-        return len(self.terms) + 2 * len(self.program) + 3 * len(self.sums)
+        """The work at one site, in multiplications.
+
+        A term takes one, and a sum one for each of its three places. The program is reckoned in
+        steps a·b + c·d of two each: one for an input, and n − 1 for an instruction of n terms.
+        """
+        lengths = self.program.code[:, [LINEAR_COUNT, PRODUCT_COUNT]].sum(axis=1, dtype=np.int64)
+        steps = len(self.inputs) + int(np.maximum(lengths - 1, 1).sum())
+        return len(self.terms) + 3 * len(self.sums) + 2 * steps
+
+
+class _ShortTerm(NamedTuple):
+    """A term that every set B has in one of its sums: a weight times the moment of B with `ends`.
+
+    The weight is `if_empty` for the empty B, and `otherwise` for the rest.
+    """
+
+    sum: int
+    ends: int
+    if_empty: Row
+    otherwise: Row
 
 
 def bond_table(
-    family: Family, step: Site, form: Form, others: np.ndarray, counts: np.ndarray
+    family: Family, step: Site, form: Form, sets: np.ndarray, counts: np.ndarray
 ) -> BondTable:
-    """`others` are the sets B, the empty one first, and each stands for `counts` equal ones."""
-    jumps = JumpTerms(family, step, form)
-    k = int(family.encode(step))
-    total = len(others)
-    joining = [[ABSENT, ABSENT], [0, ABSENT], [ABSENT, k], [0, k]]
-    near = np.array([jumps.place(np.hstack([others, np.tile(e, (total, 1))])) for e in joining])
-    weights = jumps.weights
-    net = jumps.net(others)
-    current = weights.dot([(w, jumps.load(place)) for _, w, place in net[net[:, 0] == 0].tolist()])
-    contrast = weights.difference(*jumps.rho[::-1])
-    against = weights.negative(current)
+    """The table for the `sets` B [set, site], the empty one first. Each stands for `counts`."""
+    bond = Bond(family, step)
+    weights = bond.weights
+    place_with = _places_with_ends(bond, sets)
+    jumps = jump_terms(bond, form, sets)
 
-    # (target, moment): the weight where B is empty, and elsewhere. NEITHER as a target is F_B.
-    short = {
-        (NEITHER, NEITHER): (current, against),
-        (BOTH, NEITHER): (ZERO, weights.products(contrast, current)),
-        (BOTH, FIRST): (against, against),
-        (BOTH, SECOND): (current, current),
+    # The current enters the weights of other sums, so the program adds it up.
+    of_current = jumps.sum == _EMPTY_SET
+    moments = map(weights.value_at, jumps.place[of_current].tolist())
+    current = weights.add(products=zip(jumps.weight[of_current].tolist(), moments, strict=True))
+    contrast = weights.subtract(bond.rho[SECOND], bond.rho[FIRST])
+
+    # Sums are numbered like an array [which of the four, B]. So J_B has the number of F_B.
+    parts = [Terms(*(column[~of_current] for column in jumps))]
+    pair = int(place_with[BOTH, _EMPTY_SET])
+    short_terms = [*_current_terms(bond, current, contrast), *_division_terms(bond, form, pair)]
+    for term in _like_terms_added(bond, short_terms):
+        parts.append(_for_every_set(family, term, place_with))
+    terms = Terms(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
+    return _packed(bond, contrast, terms, _targets(place_with, counts))
+
+
+class _Targets(NamedTuple):
+    """Arrays over the sums, as in SUM."""
+
+    copies: np.ndarray
+    loses: np.ndarray
+    gains: np.ndarray
+    by_contrast: np.ndarray
+
+
+def _places_with_ends(bond: Bond, sets: np.ndarray) -> np.ndarray:
+    """[ends, B]: the place of each set together with NEITHER end, the FIRST, the SECOND or BOTH."""
+    added = {
+        NEITHER: [ABSENT, ABSENT],
+        FIRST: [bond.code[FIRST], ABSENT],
+        SECOND: [ABSENT, bond.code[SECOND]],
+        BOTH: [bond.code[FIRST], bond.code[SECOND]],
     }
-    for target, ends, *added in _divisions(jumps, int(near[BOTH, 0])) if form.divides else ():
-        before = zip(short.get((target, ends), (ZERO, ZERO)), added, strict=True)
-        first, other = (weights.products(ONE, a, ONE, b) for a, b in before)
-        short[target, ends] = first, other
-    parts = [net[net[:, 0] > 0]]
-    for (target, ends), (first, other) in short.items():
-        B = np.flatnonzero(is_moment(near[ends]) & ((near[target] > 0) | (target == NEITHER)))
-        rows = np.where(B == 0, first, other)
-        parts.append(np.column_stack([target * total + B, rows, near[ends, B]]))
-    targets = np.full((4, total, 3), NOWHERE)
-    targets[NEITHER] = near[FIRST:].T
-    targets[FIRST:, :, 1] = near[FIRST:]
-    sums = np.column_stack([np.tile(counts, 4), targets.reshape(-1, 3)])
-    return _numbered(jumps, step, contrast, np.vstack(parts), sums)
+    places = np.empty((len(added), len(sets)), np.int64)
+    for ends, sites in added.items():
+        places[ends] = places_of(bond.family, np.hstack([sets, np.tile(sites, (len(sets), 1))]))
+    return places
 
 
-def _divisions(jumps: JumpTerms, pair: int) -> Iterator[tuple[int, int, int, int]]:
-    """The terms (target, moment, weight where B is empty, weight elsewhere) of division.
+def _current_terms(bond: Bond, current: Row, contrast: Row) -> list[_ShortTerm]:
+    """The terms with J in the equations at the top of this file."""
+    weights = bond.weights
+    minus_current = weights.negative(current)
+    return [
+        _ShortTerm(_FLUX, NEITHER, if_empty=current, otherwise=minus_current),
+        _ShortTerm(BOTH, NEITHER, weights.zero, weights.multiply(contrast, current)),
+        _ShortTerm(BOTH, FIRST, minus_current, minus_current),
+        _ShortTerm(BOTH, SECOND, current, current),
+    ]
 
-    A birth at k adds φ_B to the product of B + k, and (1 − ρ_i) φ_B to that of B + i + k.
+
+def _division_terms(bond: Bond, form: Form, pair: int) -> Iterator[_ShortTerm]:
+    """The terms of division along the bond, in both senses. `pair` is the place of the bond's C.
+
+    A mother at m places a daughter at d at the rate W = r η_m (1 − η_d). That adds
+
+        ⟨W φ_B⟩ − ⟨W⟩ M_B                   to dM/dt of B + d, or just ⟨W⟩ to dρ_d/dt,
+        (1 − ρ_m) ⟨W φ_B⟩ − ⟨W⟩ M_{B+m}     to dM/dt of B + m + d.
+
+    ⟨W φ_B⟩ has four terms: the moments of B with each subset of the ends.
     """
-    weights = jumps.weights
-    rate = weights.products(SHARE, DIVISION)
-    for mother, daughter in ((FIRST, SECOND), (SECOND, FIRST)):
-        rho = jumps.rho[mother - 1]
-        other = jumps.rho[daughter - 1]
-        possible = [weights.products(rate, w) for w in weights.possible(rho, other)]
-        births = weights.products(ONE, possible[0], possible[3], jumps.load(pair))
-        for ends, weight in zip((NEITHER, mother, daughter, BOTH), possible, strict=True):
-            centred = weights.difference(weight, births) if ends == NEITHER else weight
-            yield daughter, ends, weight, centred
-            correction = weights.negative(births) if ends == mother else ZERO
-            both = weights.products(weights.difference(ONE, rho), weight, ONE, correction)
-            yield BOTH, ends, both, both
+    weights = bond.weights
+    for mother in (FIRST, SECOND):
+        channels = bond.channels_from(mother, form.divisions)
+        if not channels:
+            continue
+        r = weights.sum(weights.rate(channel, channel.first_entry) for channel in channels)
+        condition = weights.cell_and_vacancy(mother, bond.rho)
+        W = {ends: weights.multiply(r, row) for ends, row in condition.items()}
+        mean_W = weights.add(products=[(W[NEITHER], ONE), (W[BOTH], weights.value_at(pair))])
+        one_less_rho = weights.subtract(ONE, bond.rho[mother])
+        for ends, weight in W.items():
+            centred = weights.subtract(weight, mean_W) if ends == NEITHER else weight
+            yield _ShortTerm(other_end(mother), ends, if_empty=weight, otherwise=centred)
+
+            with_mother = weights.multiply(one_less_rho, weight)
+            if ends == mother:
+                with_mother = weights.subtract(with_mother, mean_W)
+            yield _ShortTerm(BOTH, ends, with_mother, with_mother)
 
 
-def _numbered(
-    jumps: JumpTerms, step: Site, contrast: int, terms: np.ndarray, sums: np.ndarray
-) -> BondTable:
-    """Sort the `terms` (sum, weight, place) by their sums, and number the places."""
+def _like_terms_added(bond: Bond, terms: list[_ShortTerm]) -> Iterator[_ShortTerm]:
+    """One term for each sum and moment."""
+    groups = defaultdict(list)
+    for term in terms:
+        groups[term.sum, term.ends].append(term)
+    for like in groups.values():
+        yield like[0]._replace(
+            if_empty=bond.weights.sum(term.if_empty for term in like),
+            otherwise=bond.weights.sum(term.otherwise for term in like),
+        )
+
+
+def _for_every_set(family: Family, term: _ShortTerm, place_with: np.ndarray) -> Terms:
+    """The short term of each B for which the family keeps both its moment and its sum's cluster."""
+    needed = holds_moment(family, place_with[term.ends])
+    if term.sum != _FLUX:
+        needed &= place_with[term.sum] != NOWHERE
+    B = np.flatnonzero(needed)
+    weight = np.where(B == _EMPTY_SET, term.if_empty, term.otherwise)
+    return Terms(term.sum * place_with.shape[1] + B, weight, place_with[term.ends, B])
+
+
+def _targets(place_with: np.ndarray, counts: np.ndarray) -> _Targets:
+    """The places that each sum changes."""
+    loses = np.full(place_with.shape, NOWHERE)
+    gains = place_with.copy()
+    by_contrast = np.full(place_with.shape, NOWHERE)
+    loses[_FLUX] = place_with[FIRST]
+    gains[_FLUX] = place_with[SECOND]
+    by_contrast[_FLUX] = place_with[BOTH]
+    copies = np.tile(counts, _SUMS_PER_SET)
+    return _Targets(copies, loses.ravel(), gains.ravel(), by_contrast.ravel())
+
+
+def _packed(bond: Bond, contrast: Row, terms: Terms, targets: _Targets) -> BondTable:
+    """The table, without empty sums, and with its weights and places numbered from 0."""
     # Sums of one length follow each other, so that the processor foresees the loops.
-    lengths = np.bincount(terms[:, 0], minlength=len(sums))
-    terms = terms[np.lexsort((terms[:, 0], lengths[terms[:, 0]]))]
-    sums = np.column_stack([lengths, sums])[np.argsort(lengths, kind="stable")]
-    sums = sums[sums[:, 0] > 0]
-    loaded = list(jumps.loaded)
-    program = jumps.weights.program()
-    used = np.concatenate([[NOWHERE, UNITY, *loaded], terms[:, 2], sums[:, 2:].ravel()])
-    places = np.unique(used)
-    loads = program[:, 0] == LOAD
-    terms[:, 2] = np.searchsorted(places, terms[:, 2]) - 1
-    sums[:, 2:] = np.searchsorted(places, sums[:, 2:]) - 1
-    program[loads, 1] = np.searchsorted(places, loaded)[program[loads, 1]] - 1
-    arrays = np.array(contrast), terms[:, 1:].astype(np.int32), sums.astype(np.int32)
-    return BondTable(np.array(step), cluster_and_site(places[1:]), program, *arrays)
+    lengths = np.bincount(terms.sum, minlength=len(targets.copies))
+    sum_order = np.argsort(lengths, kind="stable")
+    turn_of_sum = np.argsort(sum_order)
+    term_order = np.argsort(turn_of_sum[terms.sum], kind="stable")
+    sum_order = sum_order[lengths[sum_order] > 0]
+    targets = _Targets(*(column[sum_order] for column in targets))
+
+    places, (inputs, sources, loses, gains, by_contrast) = _renumbered(
+        bond.weights.input_places, terms.place, targets.loses, targets.gains, targets.by_contrast
+    )
+    outputs, output = np.unique(np.append(terms.weight, contrast), return_inverse=True)
+
+    packed_terms = np.empty(len(term_order), TERM)
+    packed_terms["weight"] = output[term_order]
+    packed_terms["place"] = sources[term_order]
+    sums = np.empty(len(sum_order), SUM)
+    sums["length"] = lengths[sum_order]
+    sums["count"] = targets.copies
+    sums["loses"] = loses
+    sums["gains"] = gains
+    sums["by_contrast"] = by_contrast
+    clusters, sites = clusters_and_sites(bond.family, places)
+    return BondTable(
+        step=np.array(bond.step),
+        clusters=clusters,
+        sites=sites,
+        program=bond.weights.as_written(outputs.tolist()),
+        inputs=inputs,
+        contrast=int(output[-1]),
+        terms=packed_terms,
+        sums=sums,
+    )
+
+
+def _renumbered(*arrays: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The distinct places in these arrays, UNITY first, and the arrays as indices into those."""
+    places, index = np.unique(np.concatenate([*arrays, [NOWHERE, UNITY]]), return_inverse=True)
+    # NOWHERE sorts first. Leaving it out of the list gives it the index −1, which is NOWHERE again.
+    ends = np.cumsum([len(array) for array in arrays])
+    return places[1:], np.split(index - 1, ends)[:-1]

@@ -1,194 +1,317 @@
-"""The terms of J_B, the mean of a bond's net rate of jumps times the φ = η − ρ of a set B.
+"""The terms of J_B = ⟨(W_ik − W_ki) φ_B⟩, for the bond from site i to site k.
 
-The rate depends on a window of sites: the bond's two ends and their contacts. With the φ of B that
-lie in the window, it is expanded in products of φ. Each product, together with the part of B
-beyond the window, is a moment: a term if the family keeps it, and zero if not.
+W_ik = T η_i (1 − η_k) is the rate of jumps from i to k, φ = η − ρ, and φ_B is the product of φ over
+a set B of other sites. A jump's rate depends only on a *window* of sites: the bond's two ends, and
+the contacts that T reads. So for each channel of a jump, and each B:
 
-With `cumulants`, a moment of four sites that is not kept loses only its cumulant. It becomes
-C₁₂C₃₄ + C₁₃C₂₄ + C₁₄C₂₃, and one factor of each product joins the weight. Doing the same for five
-sites was less accurate, and for all sizes took thirty times as many products.
+1. Split B into its part in the window and its part beyond.
+2. Write W times the φ of the first part as a sum over the window's subsets S, of a weight times
+   φ_S. The weights depend on the densities alone, and come from `moment_weights`.
+3. Multiply by the φ of the part beyond, and take the mean. Each S gives its weight times the
+   moment of S together with that part. That is a term if the family keeps the moment, and else 0.
+
+The channels' terms with the same moment are then added up. With `cumulants`, a moment of four sites
+that is not kept loses only its cumulant. It becomes C₁₂C₃₄ + C₁₃C₂₄ + C₁₄C₂₃, and one factor of
+each product joins the weight. Doing the same for five sites was less accurate, and for all sizes
+took thirty times as many products.
+
+There may be millions of terms, so each step handles all the sets B at once. Sites are given by
+their codes in the `Family`, and moments by their places (`moment_places`).
 """
 
 from __future__ import annotations
 
+from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from hydro.derivation.moment_weights import ONE, Contact, Weights
+from hydro.codegen.program import Row
+from hydro.derivation.moment_form import BondChannel, Form
+from hydro.derivation.moment_places import NOWHERE, UNITY, holds_moment, places_of
+from hydro.derivation.moment_weights import (
+    BOTH,
+    FIRST,
+    IN_FACTOR,
+    IN_MOMENT,
+    SECOND,
+    Weights,
+    rate_coefficients,
+)
 from hydro.errors import InputError
 from hydro.lattice.families import ABSENT, Family, distinct
-from hydro.lattice.lattice import Site, minus, plus
-from hydro.model.rule import Rule
+from hydro.lattice.lattice import Site, minus
 
 #: The most products that may be tried for one bond.
 MAX_PRODUCTS = 30_000_000
-#: The place that holds M_∅ = 1, and no place at all.
-UNITY, NOWHERE = 0, -1
+#: A subset that is only tested for its width takes a few bytes, so it counts as this much less.
+_TESTS_PER_PRODUCT = 8
+#: The three ways to split four sites into two pairs. Site 0 is always in the first.
+_PAIRINGS = ([0, 1, 2, 3], [0, 2, 1, 3], [0, 3, 1, 2])
 
 
-class Form(NamedTuple):
-    """All that the tables need to know of a rule, and whether they take products of cumulants."""
+class Terms(NamedTuple):
+    """Arrays over the terms. Each adds the row `weight` times the moment at `place` to a sum."""
 
-    on_kept: bool
-    on_lost: bool
-    divides: bool
-    cumulants: bool
-
-    @classmethod
-    def of(cls, rule: Rule, cumulants: bool = False) -> Form:
-        on_kept, on_lost = (bool(np.ptp(rule.rates, axis=axis).any()) for axis in (0, 1))
-        return cls(on_kept, on_lost, rule.proliferation > 0, cumulants)
+    sum: np.ndarray
+    weight: np.ndarray
+    place: np.ndarray
 
 
-def is_moment(places: np.ndarray) -> np.ndarray:
-    """A single site's central moment is zero."""
-    return (places != NOWHERE) & (places >> 32 != 1)
+class Bond:
+    """The bond from the origin along `step`, with the `weights` that are being written for it.
 
-
-def cluster_and_site(places: np.ndarray) -> np.ndarray:
-    """[place, 2], with the cluster −1 for UNITY."""
-    return np.column_stack([(places >> 32) - 1, np.where(places > 0, places % 2**32 - 2**31, 0)])
-
-
-class JumpTerms:
-    """Lists the terms for the bond from the origin along `step`, and writes their `weights`.
-
-    A place is a cluster at a site, as one integer. A program's step loads it by its turn in
-    `loaded`.
+    `code` and `rho` give the site of its FIRST and SECOND end, and the row of the density there.
     """
 
-    def __init__(self, family: Family, step: Site, form: Form) -> None:
+    def __init__(self, family: Family, step: Site) -> None:
+        self.family = family
+        self.step = step
+        self.weights = Weights()
+        self.code = {FIRST: 0, SECOND: int(family.encode(step))}
+        self.rho = dict(zip(self.code, self.densities(list(self.code.values())), strict=True))
+
+    def densities(self, sites: list[int]) -> list[Row]:
+        """The rows of ρ at the sites with these codes."""
+        places = places_of(self.family, np.array(sites, dtype=np.int64)[:, None])
+        return [self.weights.value_at(place) for place in places.tolist()]
+
+    def channels_from(self, end: int, channels: tuple[BondChannel, ...]) -> list[BondChannel]:
+        """Those of the channels that lead along the bond from a cell at this end."""
+        step = self.step if end == FIRST else minus(self.family.lattice.origin, self.step)
+        return [channel for channel in channels if channel.step == step]
+
+
+class _Moments(NamedTuple):
+    """Arrays over the moments that the closure does not set to zero.
+
+    The moment of the set number `beyond` together with the window's subset number `subset` is the
+    value at `place` times that at `factor`. The factor is UNITY, except in a product of cumulants.
+    """
+
+    beyond: np.ndarray
+    subset: np.ndarray
+    place: np.ndarray
+    factor: np.ndarray
+
+    def taken(self, chosen: np.ndarray) -> _Moments:
+        return _Moments(*(column[chosen] for column in self))
+
+
+class _ChannelTerms(NamedTuple):
+    """Arrays over the terms of one channel's ⟨W φ_B⟩, where `B` is the number of the set.
+
+    `place` and `factor` give the moment, as in `_Moments`, and `ends` says which ends of the bond
+    it holds. `rate` is the row of the coefficient that comes from T. That from η (1 − η) follows
+    from the `ends`.
+    """
+
+    B: np.ndarray
+    place: np.ndarray
+    factor: np.ndarray
+    ends: np.ndarray
+    rate: np.ndarray
+
+
+def jump_terms(bond: Bond, form: Form, sets: np.ndarray) -> Terms:
+    """The terms of J_B for each B among the `sets` [set, site]. A sum has the number of its set."""
+    forth = [_expand(bond, form, c, FIRST, sets) for c in bond.channels_from(FIRST, form.jumps)]
+    back = [_expand(bond, form, c, SECOND, sets) for c in bond.channels_from(SECOND, form.jumps)]
+    if not forth:
+        nothing = np.zeros(0, np.int64)
+        return Terms(nothing, nothing, nothing)
+
+    # Give the channels' terms with the same B and moment one number.
+    channels = forth + back
+    keys = [np.column_stack([each.B, each.place, each.factor]) for each in channels]
+    merged, number = distinct(np.vstack(keys))
+    ends = np.empty(len(merged), np.int64)
+    rates = np.full((len(merged), len(channels)), bond.weights.zero)
+    start = 0
+    for column, channel in enumerate(channels):
+        own = number[start : start + len(channel.B)]
+        ends[own] = channel.ends
+        rates[own, column] = channel.rate
+        start += len(own)
+
+    # φ_i φ_k has the coefficient −T in either sense, so it cancels where the senses have one T.
+    senses_agree = (rates[:, : len(forth)] == rates[:, len(forth) :]).all(axis=1)
+    remains = ~(senses_agree & (ends == BOTH))
+    B, place, factor = merged[remains].T
+    terms = Terms(B, _net_weights(bond, ends[remains], rates[remains]), place)
+    return _with_factors_absorbed(bond.weights, terms, factor) if form.cumulants else terms
+
+
+def _net_weights(bond: Bond, ends: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """Each term's weight: Σ ± (coefficient from η (1 − η)) × (coefficient from T).
+
+    The sum is over the channels in `rates` [term, channel]. The first half of them lead from the
+    FIRST end, and the second half lead back, which gives the minus sign.
+    """
+    weights = bond.weights
+    forth = weights.cell_and_vacancy(FIRST, bond.rho)
+    back = weights.cell_and_vacancy(SECOND, bond.rho)
+    per_sense = rates.shape[1] // 2
+    conditions = np.empty((len(forth), rates.shape[1]), np.int64)  # [ends, channel]
+    for held in forth:
+        conditions[held, :per_sense] = forth[held]
+        conditions[held, per_sense:] = weights.negative(back[held])
+
+    # Many terms have the same weight. The order of the columns is for speed. Weights with the same
+    # zeros give runs of instructions of one length, whose loops the processor foresees, and those
+    # with the same rates read the same memory.
+    kinds, kind = distinct(np.column_stack([rates == weights.zero, rates, ends]))
+    example = np.empty(len(kinds), np.int64)
+    example[kind] = np.arange(len(kind))
+    by_channel = zip(conditions[ends[example]].T.tolist(), rates[example].T.tolist(), strict=True)
+    products = [zip(condition, rate, strict=True) for condition, rate in by_channel]
+    rows = [weights.add(products=pairs) for pairs in zip(*products, strict=True)]
+    return np.array(rows)[kind]
+
+
+def _with_factors_absorbed(weights: Weights, terms: Terms, factor: np.ndarray) -> Terms:
+    """One term for each sum and place, whose weight is Σ weight × (the moment at `factor`).
+
+    The terms must be sorted by sum and place. A distant site is in the `place` and never in the
+    factor, so the many distant pairs have equal weights, which are written once.
+    """
+    factors, which = np.unique(factor, return_inverse=True)
+    factor_rows = np.array([weights.value_at(place) for place in factors.tolist()])[which]
+    pairs = list(zip(terms.weight.tolist(), factor_rows.tolist(), strict=True))
+
+    begins_group = np.ones(len(pairs), dtype=bool)
+    begins_group[1:] = (np.diff(terms.sum) != 0) | (np.diff(terms.place) != 0)
+    starts = np.flatnonzero(begins_group)
+    add = cache(weights.add)
+    bounds = pairwise([*starts.tolist(), len(pairs)])
+    rows = [add(products=tuple(pairs[start:stop])) for start, stop in bounds]
+    return Terms(terms.sum[starts], np.array(rows), terms.place[starts])
+
+
+def _expand(
+    bond: Bond, form: Form, channel: BondChannel, cell: int, sets: np.ndarray
+) -> _ChannelTerms:
+    """The terms of ⟨W φ_B⟩ for one channel, which leads from the end `cell`."""
+    family = bond.family
+    contacts = [bond.code[cell] + int(family.encode(each.site)) for each in channel.contacts]
+    window = _Window(family, np.array([bond.code[FIRST], bond.code[SECOND], *contacts]))
+
+    # Step 1. Many sets have the same part beyond the window, and so the same moments.
+    matches = sets[:, :, None] == window.sites  # [set, its site, the window's site]
+    parts_beyond, part_of_set = distinct(np.sort(np.where(matches.any(axis=2), ABSENT, sets)))
+    contacts_in_set = matches.any(axis=1)[:, window.CONTACTS]
+
+    # Step 3, which tells what weights step 2 has to write.
+    moments = window.moments_with(parts_beyond, form.cumulants)
+    counts = np.bincount(moments.beyond, minlength=len(parts_beyond))
+    _refuse_past_limit(family, counts[part_of_set].sum())
+    B, chosen = _members_of_groups(counts, part_of_set)
+    moments = moments.taken(chosen)
+
+    # Step 2. T's coefficient depends only on which contacts are in B, and which in the moment.
+    in_factor, factor_of_set = distinct(contacts_in_set)
+    in_moment, moment_of_subset = distinct(window.holds[:, window.CONTACTS])
+    kinds, kind = distinct(np.column_stack([factor_of_set[B], moment_of_subset[moments.subset]]))
+    roles = IN_FACTOR * in_factor[kinds[:, 0]] + IN_MOMENT * in_moment[kinds[:, 1]]
+    rates = rate_coefficients(bond.weights, channel, bond.densities(contacts), roles)
+
+    ends_of_subset = window.holds[:, window.ENDS] @ np.array([FIRST, SECOND])
+    ends = ends_of_subset[moments.subset]
+    return _ChannelTerms(B, moments.place, moments.factor, ends, rates[kind])
+
+
+def _members_of_groups(counts: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For a list whose items lie in consecutive groups of `counts`, the items of some `groups`.
+
+    Returns each item's turn among the `groups`, and its index in the list. For the counts [2, 1]
+    and the groups [1, 0], those are [0, 1, 1] and [2, 0, 1].
+    """
+    sizes = counts[groups]
+    turn = np.repeat(np.arange(len(groups)), sizes)
+    start_in_list = (np.cumsum(counts) - counts)[groups]
+    start_in_result = np.cumsum(sizes) - sizes
+    return turn, np.arange(len(turn)) + (start_in_list - start_in_result)[turn]
+
+
+class _Window:
+    """The `sites` on which a jump's rate depends, and all their subsets.
+
+    `holds[subset, site]` says which sites each subset has. The subsets are numbered as if by
+    counting in binary, so each further site doubles the list: first without it, then with it.
+    """
+
+    #: Where the bond's ends and the contacts are among the sites.
+    ENDS = slice(0, 2)
+    CONTACTS = slice(2, None)
+
+    def __init__(self, family: Family, sites: np.ndarray) -> None:
         self._family = family
-        self._step = step
-        self._form = form
-        self._k = int(family.encode(step))
-        self.weights = Weights(int(np.prod(family.lattice.table_shape)))
-        self.loaded: dict[int, int] = {}
-        #: The rows of the two ends' densities.
-        self.rho = self._density(0), self._density(self._k)
+        self.sites = sites
+        numbers = np.arange(2 ** len(sites))
+        self.holds = numbers[:, None] // 2 ** np.arange(len(sites)) % 2 == 1
+        #: [subset, site], with ABSENT last.
+        self._subsets = np.sort(np.where(self.holds, sites, ABSENT))
 
-    def place(self, sets: np.ndarray) -> np.ndarray:
-        """UNITY for the empty set, NOWHERE outside the family, and else a positive number."""
-        cluster, first = self._family.identify(sets)
-        places = np.where(cluster < 0, NOWHERE, (cluster + 1 << 32) + first + 2**31)
-        return np.where(first == ABSENT, UNITY, places)
+    def moments_with(self, beyond: np.ndarray, cumulants: bool) -> _Moments:
+        """The moments of each set `beyond` the window with each subset, sorted by the set."""
+        _refuse_past_limit(self._family, len(beyond) * len(self.holds) // _TESTS_PER_PRODUCT)
+        sizes_beyond = (beyond != ABSENT).sum(axis=1, dtype=np.int8)
+        sizes = sizes_beyond[:, None] + self.holds.sum(axis=1, dtype=np.int8)  # [set, subset]
+        kept = self._kept_moments(beyond, sizes)
+        if not cumulants:
+            return kept
 
-    def load(self, place: int) -> int:
-        """The row of the weights that holds the moment at this place."""
-        if place == UNITY:
-            return ONE
-        return self.weights.load(self.loaded.setdefault(place, len(self.loaded)))
+        is_dropped_four = sizes == 4
+        is_dropped_four[kept.beyond, kept.subset] = False
+        parts = [kept, *self._products_of_pairs(beyond, *np.nonzero(is_dropped_four))]
+        joined = _Moments(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
+        return joined.taken(np.argsort(joined.beyond, kind="stable"))
 
-    def _density(self, site: int) -> int:
-        return self.load(int(self.place(np.array([[site]]))[0]))
-
-    def net(self, others: np.ndarray) -> np.ndarray:
-        """The terms [term, (B, weight, place)] for each of the sets B, with both senses merged."""
-        weights = self.weights
-        (rho_i, rho_k) = self.rho
-        (there, out) = self._jump(others, True)
-        (back, home) = self._jump(others, False)
-        terms, term = distinct(np.vstack([there, back]))
-        senses = np.zeros((len(terms), 2), np.int64)
-        senses[term[: len(out)], 0] = out
-        senses[term[len(out) :], 1] = home
-        # φ_i φ_k has the coefficient −T in either sense.
-        cancels = (senses[:, 0] == senses[:, 1]) & (senses[:, 0] % 4 == 3)
-        terms = terms[~cancels]
-        (pairs, pair) = distinct(senses[~cancels])
-        forth = weights.possible(rho_i, rho_k)
-        reverse = weights.possible(rho_k, rho_i)
-        against = [weights.negative(reverse[ends]) for ends in (0, 2, 1, 3)]
-        rows = [
-            weights.products(forth[a % 4], a // 4, against[b % 4], b // 4)
-            for a, b in pairs.tolist()
-        ]
-        weight = np.array(rows)[pair]
-        if self._form.cumulants:
-            terms, weight = self._absorb_factors(terms, weight)
-        return np.column_stack([terms[:, 0], weight, terms[:, 1]])
-
-    def _absorb_factors(self, terms: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Add up weight × factor over the terms of one B and place. Distant pairs share the sum."""
-        starts = np.flatnonzero(np.diff(terms[:, :2], axis=0, prepend=-1).any(axis=1))
-        sums: dict[bytes, int] = {}
-        rows = []
-        for group in np.split(np.column_stack([weight, terms[:, 2]]), starts[1:]):
-            if (key := group.tobytes()) not in sums:
-                sums[key] = self.weights.dot([(w, self.load(f)) for w, f in group.tolist()])
-            rows.append(sums[key])
-        return terms[starts], np.array(rows)
-
-    def _jump(self, others: np.ndarray, forward: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The terms of one sense of the jump, as [term, (B, place, factor)], and their weights.
-
-        A weight is given as 4 × the row of T's coefficient + the ends that the moment holds.
-        """
+    def _kept_moments(self, beyond: np.ndarray, sizes: np.ndarray) -> _Moments:
+        """Those that the family has. Looking a set up is slow, so most are ruled out by width."""
         family = self._family
-        lattice = self._family.lattice
-        form = self._form
-        here = lattice.origin if forward else self._step
-        jump = self._step if forward else minus(lattice.origin, self._step)
-        kept, lost = (sorted(plus(here, s) for s in sites) for sites in lattice.kept_and_lost(jump))
-        strides = dict.fromkeys(kept if form.on_kept else [], lattice.table_shape[1])
-        strides |= dict.fromkeys(lost if form.on_lost else [], 1)
-        codes = [int(family.encode(site)) for site in strides]
-        contacts = tuple(map(Contact, map(self._density, codes), strides.values()))
-        window = np.array([0, self._k, *codes])
+        # The largest diameter that is kept for each number of sites; −1 where none is.
+        limits = np.full(beyond.shape[1] + len(self.sites) + 2, -1, np.int16)
+        limits[: len(family.diameters) + 2] = (0, 0, *family.diameters)
+        which, subset = np.nonzero(self._farthest(beyond) <= limits[sizes])
 
-        inside = others[:, :, None] == window
-        own = inside.any(axis=1) @ (1 << np.arange(len(window)))
-        beyond, which = distinct(np.sort(np.where(inside.any(axis=2), ABSENT, others)))
-        moments = self._moments(beyond, window)
-        counts = np.bincount(moments[:, 0], minlength=len(beyond))
-        self._refuse_past_limit(counts[which].sum())
-        B = np.repeat(np.arange(len(which)), counts[which])
-        skipped = np.cumsum(counts)[which] - np.cumsum(counts[which])
-        moments = moments[np.arange(len(B)) + skipped[B]]
+        largest_cluster = len(family.diameters) + 1
+        joined = np.hstack([beyond[which], self._subsets[subset, :largest_cluster]])
+        places = places_of(family, joined)
+        candidates = _Moments(which, subset, places, np.full(len(places), UNITY))
+        return candidates.taken(holds_moment(family, places))
 
-        patterns, pattern = np.unique(own[B] << 16 | moments[:, 1], return_inverse=True)
-        rate = self.weights.rate
-        rows = [4 * rate(contacts, p >> 18, p % 2**16 >> 2) + p % 4 for p in patterns.tolist()]
-        return np.column_stack([B, moments[:, 2:]]), np.array(rows)[pattern]
+    def _farthest(self, beyond: np.ndarray) -> np.ndarray:
+        """[set, subset]: the most steps from a site of the set to a site of the subset."""
+        apart = np.where(beyond[..., None] == ABSENT, 0, beyond[..., None] - self.sites)
+        to_each_site = self._family.steps(apart).max(axis=1)  # [set, the window's site]
+        farthest = np.zeros((len(beyond), 1), np.int16)
+        for to_site in to_each_site.T:
+            with_site = np.maximum(farthest, to_site[:, None])
+            farthest = np.hstack([farthest, with_site])
+        return farthest
 
-    def _moments(self, beyond: np.ndarray, window: np.ndarray) -> np.ndarray:
-        """Rows (set, subset, place, factor): the moment of a set `beyond` the window together with
-        a subset of it, given as bits, holds the product of the moments at that place and factor."""
-        family = self._family
-        present = beyond != ABSENT
-        self._refuse_past_limit(len(beyond) * 2 ** len(window) // 8)
-        apart = np.where(present[..., None], beyond[..., None] - window, 0)
-        widths = np.zeros((len(beyond), 1), np.int16)
-        for column in family.steps(apart).max(axis=1).T:
-            widths = np.hstack([widths, np.maximum(widths, column[:, None])])
-        member = np.arange(widths.shape[1])[:, None] >> np.arange(len(window)) & 1 == 1
-        subsets = np.sort(np.where(member, window, ABSENT))
-        sizes = present.sum(axis=1, dtype=np.int8)[:, None] + member.sum(axis=1, dtype=np.int8)
-        limits = np.full(beyond.shape[1] + len(window) + 2, -1, np.int16)
-        limits[: len(family.diameters) + 2] = 0, 0, *family.diameters
-        far, subset = np.nonzero(widths <= limits[sizes])
-        places = self.place(np.hstack([beyond[far], subsets[subset, : beyond.shape[1] + 1]]))
-        found = np.column_stack([far, subset, places, np.full(len(far), UNITY)])[is_moment(places)]
-        if not self._form.cumulants:
-            return found
+    def _products_of_pairs(
+        self, beyond: np.ndarray, which: np.ndarray, subset: np.ndarray
+    ) -> list[_Moments]:
+        """C₁₂C₃₄, C₁₃C₂₄ and C₁₄C₂₃ for these sets and subsets, which have four sites together."""
+        _refuse_past_limit(self._family, 2 * len(_PAIRINGS) * len(which))
+        # The sites beyond the window come first, so a distant one is in the first pair.
+        joined = np.hstack([beyond[which], self._subsets[subset, :4]])
+        four = joined[joined != ABSENT].reshape(-1, 4)
+        products = []
+        for pairing in _PAIRINGS:
+            one = places_of(self._family, four[:, pairing[:2]])
+            other = places_of(self._family, four[:, pairing[2:]])
+            both_kept = (one != NOWHERE) & (other != NOWHERE)
+            products.append(_Moments(which, subset, one, other).taken(both_kept))
+        return products
 
-        dropped = sizes == 4
-        dropped[found[:, 0], found[:, 1]] = False
-        far, subset = np.nonzero(dropped)
-        self._refuse_past_limit(6 * len(far))
-        four = np.hstack([beyond[far], subsets[subset, :4]])
-        four = four[four != ABSENT].reshape(-1, 4)
-        parts = [found]
-        for pairing in ([0, 1, 2, 3], [0, 2, 1, 3], [0, 3, 1, 2]):  # a distant site is the first
-            pairs = self.place(four[:, pairing].reshape(-1, 2)).reshape(-1, 2)
-            parts.append(np.column_stack([far, subset, pairs])[(pairs != NOWHERE).all(axis=1)])
-        found = np.vstack(parts)
-        return found[np.argsort(found[:, 0], kind="stable")]
 
-    def _refuse_past_limit(self, products: int) -> None:
-        if products > MAX_PRODUCTS:
-            raise InputError(
-                f"With this rule, clusters = {list(self._family.diameters)} needs more than "
-                f'{MAX_PRODUCTS:,} products for each bond. Give smaller diameters, or "auto".'
-            )
+def _refuse_past_limit(family: Family, products: int) -> None:
+    if products > MAX_PRODUCTS:
+        raise InputError(
+            f"With this rule, clusters = {list(family.diameters)} needs more than "
+            f'{MAX_PRODUCTS:,} products for each bond. Give smaller diameters, or "auto".'
+        )

@@ -3,32 +3,57 @@
 At a uniform ρ the equations are linear, dM/dt = A M + b, which gives the equilibrium M₀(ρ). In a
 small gradient, ρ + εx, a cluster centred at X has M₀ + ε (X dM₀/dρ + M₁). Nothing changes in time
 to first order in ε, so A gives M₁ too, and with it the current −εD. Products of cumulants make the
-equations nonlinear, and A is then only a preconditioner. Derivatives are taken with an imaginary
-step, which loses no digits.
+equations nonlinear, and A is then only a preconditioner.
+
+Derivatives are taken by the complex step, f′(u) = Im f(u + ih) / h, which loses no digits.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
-from hydro.cache.kernels import kernel
+from hydro.codegen.interpreter import evaluate_complex
 from hydro.derivation.moment_equations import BondTable
+from hydro.derivation.moment_form import Form
+from hydro.derivation.moment_places import NO_CLUSTER, NOWHERE, UNITY
 from hydro.derivation.moment_tables import bond_tables
-from hydro.derivation.moment_terms import NOWHERE, UNITY, Form
-from hydro.derivation.moment_weights import LOAD, given_rows
-from hydro.lattice.families import family_of
+from hydro.derivation.moment_weights import weight_parameters
+from hydro.lattice.families import SINGLE_SITE, Family, family_of
 from hydro.model.rule import Rule
 
-_EPSILON = 1e-30
+#: The complex step h. Its error, of the order of h², is far below round-off.
+_COMPLEX_STEP = 1e-30
 #: An empty or a full lattice may have no dynamics, so it is approached this closely.
 _EDGE = 1e-8
+#: Stands for the fastest rate of a rule that moves nothing, so that the damping is never zero.
+_LEAST_RATE = 1e-100
+
+# Newton's method is damped, which makes each step an implicit Euler step of length 1 / damping.
+# The dampings below are in units of the fastest rate. The first is a tenth, and so on.
+#: The damping never falls below this, so a moment that no jump changes is left at zero.
+_LEAST_DAMPING = 1e-15
+#: Under more damping than this, a step is only on the way to equilibrium, and is solved roughly.
+_STRONG_DAMPING = 1e-6
+#: GMRES's relative tolerance for those steps.
+_ROUGH = 1e-2
+#: Its relative tolerance for the others.
+_PRECISE = 1e-9
+#: Its effort: two rounds of 60 iterations at most.
+_GMRES_LIMITS = {"restart": 60, "maxiter": 2}
+#: In earlier steps the damping can make a change small, which is then no sign of convergence.
+_FEWEST_STEPS = 9
 _MOST_STEPS = 25
+#: The method has converged when no moment changes by as much as this.
+_CONVERGED = 1e-10
+
+#: Takes each contribution's value, and gives the change of the unknowns that cancels their rates.
+_Solver = Callable[[np.ndarray], np.ndarray]
 
 
 class UniformState(NamedTuple):
@@ -41,142 +66,206 @@ class UniformState(NamedTuple):
     decay: sparse.csc_matrix
 
 
-@kernel
-def _evaluate(program: np.ndarray, given: np.ndarray, state: np.ndarray) -> np.ndarray:
-    rows = np.zeros(len(given) + len(program), np.complex128)
-    rows[: len(given)] = given
-    for step in range(len(program)):
-        a, b, c, d = program[step]
-        rows[len(given) + step] = state[b] if a == LOAD else rows[a] * rows[b] + rows[c] * rows[d]
-    return rows
+class _Contributions(NamedTuple):
+    """Arrays with an item for each term of a table, and each rate of change that it goes to.
+
+    A contribution adds sign × weight × source to the rate of the unknown `target`. The source is
+    the value at one of the table's places.
+    """
+
+    target: np.ndarray
+    #: The x of the centre of the target's cluster.
+    target_x: np.ndarray
+    #: The unknown that the source is a copy of.
+    source: np.ndarray
+    #: The sign at ε = 0, times the number of equal sums.
+    sign: np.ndarray
+    #: Its derivative by ε. That of ρ_k − ρ_i is the bond's length along x.
+    sign_slope: np.ndarray
+    #: Where the target is ρ_k, how far the contribution carries cells along x. Otherwise 0.
+    carries: np.ndarray
 
 
 class _Bond:
-    """One table as a list of entries: the target gains sign × weight × source.
+    """One table, in a state that depends on x alone.
 
-    `unknown` and `x` give each place's unknown and its centre. The bond advances x by `length`.
+    `unknown_of_cluster` numbers the unknowns, and `x_of_basis` is the x of each basis vector.
     """
 
-    def __init__(self, table: BondTable, unknown: np.ndarray, x: np.ndarray, length: float) -> None:
-        self.table = table
-        self.unknown = unknown
-        self.x = x
-        self.length = length
-        sums = np.repeat(table.sums, table.sums[:, 0], axis=0)
-        term, kind = np.nonzero(sums[:, 2:] != NOWHERE)
-        self.weight, self.source = table.terms[term].T
-        self.target = sums[term, 2 + kind]
-        count = sums[term, 1]
-        #: Each entry's sign at ε = 0, and its derivative by ε.
-        self.sign, self.tilt = count * np.array([[-1, 1, 0], [0, 0, length]])[:, kind]
-        #: How far each entry carries cells along x.
-        self.carries = self.sign * length * (kind == 1) * (table.places[self.target, 0] == 0)
+    def __init__(
+        self,
+        table: BondTable,
+        parameters: np.ndarray,
+        family: Family,
+        unknown_of_cluster: np.ndarray,
+        x_of_basis: np.ndarray,
+    ) -> None:
+        self._table = table
+        self._constants = table.program.constants(parameters)
+        clusters = np.where(table.clusters == NO_CLUSTER, SINGLE_SITE, table.clusters)
+        centres = (family.decode(family.clusters) @ x_of_basis).sum(axis=1) / family.sizes
+        #: The unknown at each place, and the x of its cluster's centre.
+        self._unknown = unknown_of_cluster[clusters]
+        self._x = family.decode(table.sites) @ x_of_basis + centres[clusters]
 
-    def factors(self, given: np.ndarray, state: np.ndarray, slope: np.ndarray) -> np.ndarray:
-        """Each entry's weight and source, where the unknowns are state + slope × x."""
-        values = state[self.unknown] + slope[self.unknown] * self.x
+        # Each term goes to as many as three places: those that lose, gain, and gain by contrast.
+        sums = table.sums
+        sum_of_term = np.repeat(np.arange(len(sums)), sums["length"])
+        targets = np.column_stack([sums["loses"], sums["gains"], sums["by_contrast"]])[sum_of_term]
+        term, way = np.nonzero(targets != NOWHERE)
+        target = targets[term, way]
+        count = sums["count"][sum_of_term[term]]
+        length = table.step @ x_of_basis
+        self._weight = table.terms["weight"][term].astype(np.intp)
+        self._source = table.terms["place"][term].astype(np.intp)
+        self.contributions = _Contributions(
+            target=self._unknown[target],
+            target_x=self._x[target],
+            source=self._unknown[self._source],
+            sign=count * np.array([-1.0, 1.0, 0.0])[way],
+            sign_slope=count * np.array([0.0, 0.0, length])[way],
+            carries=count * np.array([0.0, length, 0.0])[way] * (clusters[target] == SINGLE_SITE),
+        )
+
+    def factors(self, state: np.ndarray, slope: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each contribution's weight and source, where the unknowns are state + slope × x."""
+        values = state[self._unknown] + slope[self._unknown] * self._x
         values[UNITY] = 1.0
-        weights = _evaluate(self.table.program, given, values)
-        return np.array([weights[self.weight], values[self.source]])
+        inputs = np.ones(1 + len(self._table.inputs), complex)  # the first is the bond's share
+        inputs[1:] = values[self._table.inputs]
+        program = self._table.program
+        weights = evaluate_complex(
+            program.code,
+            program.operands,
+            self._constants,
+            program.outputs,
+            program.registers,
+            inputs,
+        )
+        return weights.take(self._weight), values.take(self._source)
 
 
 class UniformStates:
     """The jumps of a rule under one family of clusters. Division and death play no part.
 
-    The unknowns are ρ and then the moments, up to the symmetries that keep x.
+    The unknowns are ρ and then the moments. Clusters that a symmetry which keeps x maps onto each
+    other share one.
     """
 
     def __init__(self, rule: Rule, diameters: tuple[int, ...], cumulants: bool) -> None:
         lattice = rule.lattice
-        self._given = given_rows(rule)
+        form = Form.of(rule, cumulants)._replace(divisions=())
         self._linear = not cumulants
+        self._fastest = max(rule.model.fastest_jump, _LEAST_RATE)
+
         family = family_of(lattice, diameters)
-        x = np.array(lattice.basis)[:, 0]
-        along = np.flatnonzero(np.abs(lattice.point_group @ x - x).max(axis=1) < 1e-9)
-        turned = [family.turned(family.clusters, lattice.point_group[k]) for k in along]
-        first = np.min([family.identify(sets)[0] for sets in turned], axis=0)
-        _, self._unknown, self._copies = np.unique(first, return_inverse=True, return_counts=True)
-        self._pair = family.identify(family.encode([[lattice.origin, lattice.jumps[0]]]))[0][0]
-        self._fastest = max(rule.rates.max(), 1e-100)
-        centres = (family.decode(family.clusters) @ x).sum(axis=1) / family.sizes
-        form = Form.of(rule, cumulants)._replace(divides=False)
-        bonds = []
-        for table in bond_tables(lattice, diameters, form, tuple(along.tolist())):
-            cluster = np.maximum(table.places[:, 0], 0)
-            site = table.places[:, 1]
-            places = self._unknown[cluster], family.decode(site) @ x + centres[cluster]
-            bonds.append(_Bond(table, *places, table.step @ x))
-        self._bonds = bonds
-        self._rows, self._columns = np.hstack([b.unknown[[b.target, b.source]] for b in bonds])
-        self._x, self._sign, self._tilt, self._carries = np.hstack(
-            [[b.x[b.target], b.sign, b.tilt, b.carries] for b in bonds]
+        x_of_basis = np.array(lattice.basis)[:, 0]
+        keeps_x = np.isclose(lattice.point_group @ x_of_basis, x_of_basis).all(axis=1)
+        images = [
+            family.identify(family.turned(family.clusters, operation))[0]
+            for operation in lattice.point_group[keeps_x]
+        ]
+        _, self._unknown_of_cluster, self._copies = np.unique(
+            np.min(images, axis=0), return_inverse=True, return_counts=True
         )
+        (pair,), _ = family.identify(family.encode([[lattice.origin, lattice.jumps[0]]]))
+        self._pair = int(pair)
 
-    def _factors(self, state: np.ndarray, slope: np.ndarray | None = None) -> np.ndarray:
-        slope = np.zeros(len(state), complex) if slope is None else slope
-        return np.hstack([bond.factors(self._given, state, slope) for bond in self._bonds])
-
-    def _change(self, state: np.ndarray, by: np.ndarray, slope: np.ndarray | None = None) -> Any:
-        """The derivative of each entry along a change of the unknowns, `by` + `slope` × x."""
-        step = 1j * _EPSILON
-        weights, sources = self._factors(state + step * by, None if slope is None else step * slope)
-        return (weights * sources).imag / _EPSILON
-
-    def _rates(self, entries: np.ndarray) -> np.ndarray:
-        return (np.bincount(self._rows, entries, len(self._copies)) / self._copies)[1:]
-
-    def _decay(self, weights: np.ndarray) -> sparse.csc_matrix:
-        """The matrix A: the moments' Jacobian, if the weights do not depend on them."""
-        entries = self._sign * weights / self._copies[self._rows]
-        count = len(self._copies)
-        return sparse.csc_matrix((entries, (self._rows, self._columns)), (count, count))[1:, 1:]
-
-    def _solver(self, state: np.ndarray, A: Any, damping: float) -> Callable[..., np.ndarray]:
-        """Gives the change of the moments that cancels the entries' rates."""
-        factors = splu(A - damping * sparse.identity(A.shape[0], format="csc"))
-
-        def jacobian(v: np.ndarray) -> np.ndarray:
-            return self._rates(self._sign * self._change(state, np.append(0.0, v))) - damping * v
-
-        def solve(entries: np.ndarray) -> np.ndarray:
-            rates = -self._rates(entries)
-            if self._linear:
-                return np.append(0.0, factors.solve(rates))
-            J, near = (LinearOperator(A.shape, f, dtype=float) for f in (jacobian, factors.solve))
-            accuracy = 1e-2 if damping > 1e-6 * self._fastest else 1e-9
-            return np.append(0.0, gmres(J, rates, M=near, rtol=accuracy, restart=60, maxiter=2)[0])
-
-        return solve
+        tables = bond_tables(lattice, diameters, form, tuple(np.flatnonzero(keeps_x).tolist()))
+        parameters = weight_parameters(rule.model)
+        self._bonds = [
+            _Bond(table, parameters, family, self._unknown_of_cluster, x_of_basis)
+            for table in tables
+        ]
+        by_field = zip(*(bond.contributions for bond in self._bonds), strict=True)
+        self._all = _Contributions(*map(np.concatenate, by_field))
 
     def at(self, rho: float) -> UniformState:
         """The state at one density. It holds NaN if no equilibrium is found."""
         state = np.zeros(len(self._copies))
-        sign = self._sign
         state[0] = min(max(rho, _EDGE), 1 - _EDGE)
-        # Newton's method, damped as implicit Euler steps. The least damping leaves a moment at
-        # zero that no jump changes.
-        least = 1e-15 * self._fastest
-        for step in range(_MOST_STEPS):
-            damping = least if self._linear else max(least, self._fastest / 10.0 ** (step + 1))
-            weights, sources = self._factors(state).real
+        for step in range(1, _MOST_STEPS + 1):
+            damping = _LEAST_DAMPING if self._linear else max(_LEAST_DAMPING, 10.0**-step)
+            weights, sources = self._factors(state)
             A = self._decay(weights)
             solve = self._solver(state, A, damping)
-            change = solve(sign * weights * sources)
+            change = solve(self._all.sign * weights * sources)
             state += change
-            if self._linear or (step > 7 and np.abs(change).max() < 1e-10):
-                break
-        else:
-            return UniformState(np.full(len(self._unknown), np.nan), np.nan, np.nan, A)
-        raised = np.eye(1, len(state))[0]
-        slope = raised + solve(sign * self._change(state, raised))
-        tilted = self._change(state, 0 * slope, slope) - self._x * self._change(state, slope)
-        M1 = solve(sign * tilted + self._tilt * self._factors(state).real.prod(axis=0))
-        D = -self._carries @ self._change(state, M1, slope)
-        return UniformState(state[self._unknown], state[self._unknown[self._pair]], D, A)
+            if self._linear or (step >= _FEWEST_STEPS and np.abs(change).max() < _CONVERGED):
+                moments = state[self._unknown_of_cluster]
+                C = float(moments[self._pair])
+                return UniformState(moments, C, self._D(state, solve), A)
+        return UniformState(np.full(len(self._unknown_of_cluster), np.nan), np.nan, np.nan, A)
+
+    def _D(self, state: np.ndarray, solve: _Solver) -> float:
+        """The diffusivity at an equilibrium `state`, from the terms of first order in ε."""
+        each = self._all
+        nothing = np.zeros(len(state))
+        # dM₀/dρ is the change of the moments that makes up for a unit rise of ρ.
+        rise = nothing.copy()
+        rise[0] = 1.0
+        slope = rise + solve(each.sign * self._derivative(state, rise, nothing))
+
+        # The gradient drives M₁. What counts is the state relative to that at the target's centre,
+        # and the sign ρ_k − ρ_i, which is of first order itself.
+        in_gradient = self._derivative(state, nothing, slope)
+        at_target = each.target_x * self._derivative(state, slope, nothing)
+        weights, sources = self._factors(state)
+        M1 = solve(each.sign * (in_gradient - at_target) + each.sign_slope * (weights * sources))
+        return -each.carries @ self._derivative(state, M1, slope)
+
+    def _factors(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each contribution's weight and source in a uniform state."""
+        by_bond = [bond.factors(state, np.zeros(len(state))) for bond in self._bonds]
+        weights = np.concatenate([weights.real for weights, _ in by_bond])
+        sources = np.concatenate([sources for _, sources in by_bond])
+        return weights, sources
+
+    def _derivative(self, state: np.ndarray, offset: np.ndarray, slope: np.ndarray) -> np.ndarray:
+        """d(weight × source)/dε of each contribution, in the state + ε (offset + slope × x)."""
+        ih = 1j * _COMPLEX_STEP
+        by_bond = [bond.factors(state + ih * offset, ih * slope) for bond in self._bonds]
+        products = np.concatenate([(weights * sources).imag for weights, sources in by_bond])
+        return products / _COMPLEX_STEP
+
+    def _moment_rates(self, contributions: np.ndarray) -> np.ndarray:
+        """The rate of change of each unknown but ρ, from the contributions' values."""
+        totals = np.bincount(self._all.target, contributions, minlength=len(self._copies))
+        return (totals / self._copies)[1:]
+
+    def _decay(self, weights: np.ndarray) -> sparse.csc_matrix:
+        """The matrix A: the moments' Jacobian, if the weights do not depend on them."""
+        each = self._all
+        entries = each.sign * weights / self._copies[each.target]
+        count = len(self._copies)
+        return sparse.csc_matrix((entries, (each.target, each.source)), (count, count))[1:, 1:]
+
+    def _solver(self, state: np.ndarray, A: sparse.csc_matrix, damping: float) -> _Solver:
+        """Solves (J − damping) change = −rates, where J is the moments' Jacobian. ρ stays."""
+        shift = damping * self._fastest
+        factored = splu(A - shift * sparse.identity(A.shape[0], format="csc"))
+        no_slope = np.zeros(len(state))
+
+        def times_jacobian(v: np.ndarray) -> np.ndarray:
+            derivative = self._derivative(state, np.append(0.0, v), no_slope)
+            return self._moment_rates(self._all.sign * derivative) - shift * v
+
+        def solve(contributions: np.ndarray) -> np.ndarray:
+            rates = self._moment_rates(contributions)
+            if self._linear:
+                return np.append(0.0, factored.solve(-rates))
+            J = LinearOperator(A.shape, times_jacobian, dtype=float)
+            preconditioner = LinearOperator(A.shape, factored.solve, dtype=float)
+            rtol = _ROUGH if damping > _STRONG_DAMPING else _PRECISE
+            change, _ = gmres(J, -rates, M=preconditioner, rtol=rtol, **_GMRES_LIMITS)
+            return np.append(0.0, change)
+
+        return solve
 
 
 @lru_cache(maxsize=4)
 def uniform_states(
     rule: Rule, diameters: tuple[int, ...], cumulants: bool = False
 ) -> UniformStates:
+    """The `UniformStates`, built once."""
     return UniformStates(rule, diameters, cumulants)

@@ -1,105 +1,144 @@
 """The weights of the moment equations: functions of the densities around one bond.
 
-With φ = η − ρ, a function f of one site's η is expanded in 1 and φ:
+η is a site's occupation, 0 or 1, and φ = η − ρ. A function f of one site's η has just the values f₀
+and f₁, so both it and its product with φ can be written in terms of 1 and φ:
 
     f   = [(1 − ρ) f₀ + ρ f₁]   + (f₁ − f₀) φ
     f φ = ρ (1 − ρ) (f₁ − f₀)   + [ρ f₀ + (1 − ρ) f₁] φ
 
-Doing so for one site after another gives the coefficient of any product of φ in a jump's rate
-times any other product. Polynomials in ρ would have far too many terms, so the weights are a
-program of numerical steps instead, which all clusters share.
+A jump's rate T is such a function of each of its contacts. Expanding in one contact after another
+gives the coefficient of any product of φ, in T times any other product of φ. Polynomials in ρ would
+have far too many terms, so the coefficients are written as a program that does this numerically,
+and which all clusters share.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from hydro.model.rule import Rule
+from hydro.codegen.program import MINUS, ONE, PLUS, Builder, Row
+from hydro.derivation.moment_form import BondChannel
+from hydro.derivation.moment_places import UNITY
+from hydro.lattice.families import distinct
+from hydro.model.model import Model
 
-#: The rows that the caller fills. SHARE is the number of bonds that this one stands for, and
-#: zero beside a wall. The rates T[m][n] / z follow from RATES on.
-ZERO, ONE, MINUS_ONE, SHARE, DIVISION, RATES = range(6)
-#: A step (LOAD, place, 0, 0) reads the state. Any other step (a, b, c, d) is a·b + c·d of rows.
-LOAD = -1
+#: The subsets of a bond's two ends. FIRST is the end at the origin, and BOTH is FIRST + SECOND.
+NEITHER, FIRST, SECOND, BOTH = range(4)
 
-
-def given_rows(rule: Rule) -> np.ndarray:
-    """The values of the rows before a program's first step, for a share of one."""
-    rates = np.append(rule.proliferation, rule.rates) / len(rule.lattice.jumps)
-    return np.append([0.0, 1.0, -1.0, 1.0], rates)
-
-
-class Contact(NamedTuple):
-    """A neighbour that a rate depends on: its density's row, and its stride in T's flat table."""
-
-    density: int
-    stride: int
+#: The role of a contact in a coefficient, which picks one of the four expressions above. Its φ may
+#: be IN_MOMENT, the product whose coefficient is wanted. It may be IN_FACTOR, the product that
+#: multiplies T. IN_BOTH is the sum of those two.
+IN_NEITHER, IN_MOMENT, IN_FACTOR, IN_BOTH = range(4)
 
 
-class Weights:
-    """Writes the program. Each step adds a row, and no step is written twice."""
+def weight_parameters(model: Model) -> np.ndarray:
+    """The parameters of the weights' program: 1, and then the model's entries."""
+    return np.append(1.0, model.rates)
 
-    def __init__(self, rate_count: int) -> None:
-        self._first = RATES + rate_count
-        self._rows: dict[tuple[int, int, int, int], int] = {}
-        self._rates: dict[tuple[tuple[Contact, ...], int, int, int], int] = {}
 
-    def program(self) -> np.ndarray:
-        return np.array(list(self._rows), dtype=np.int32)
+class Weights(Builder):
+    """Writes the program of one bond's weights. Each method returns the row that holds its result.
 
-    def load(self, place: int) -> int:
-        return self.products(LOAD, place)
+    The program's first input is the bond's *share*: the number of equal bonds that it stands for,
+    or zero beside a wall. It multiplies every rate. The other inputs are the values at the
+    `input_places`.
+    """
 
-    def products(self, a: int, b: int, c: int = ZERO, d: int = ZERO) -> int:
-        """The row that holds a·b + c·d."""
-        return self._rows.setdefault((a, b, c, d), self._first + len(self._rows))
+    def __init__(self) -> None:
+        super().__init__(inputs=1)
+        self._share = self.inputs[0]
+        self._row_of_place: dict[int, Row] = {}
 
-    def negative(self, a: int) -> int:
-        return self.products(MINUS_ONE, a)
+    @property
+    def input_places(self) -> np.ndarray:
+        return np.array(list(self._row_of_place), dtype=np.int64)
 
-    def difference(self, a: int, b: int) -> int:
-        return self.products(ONE, a, MINUS_ONE, b)
+    def value_at(self, place: int) -> Row:
+        """The density or the moment at a place."""
+        if place == UNITY:
+            return ONE
+        if place not in self._row_of_place:
+            self._row_of_place[place] = self.new_input()
+        return self._row_of_place[place]
 
-    def dot(self, pairs: list[tuple[int, int]]) -> int:
-        """The row that holds the sum of the pairs' products."""
-        if len(pairs) == 1 and pairs[0][1] == ONE:
-            return pairs[0][0]
-        row = self.products(*(row for pair in pairs[:2] for row in pair))
-        for a, b in pairs[2:]:
-            row = self.products(a, b, ONE, row)
-        return row
+    def rate(self, channel: BondChannel, entry: int) -> Row:
+        """The channel's rate at one of its entries, times the share."""
+        constant = (1 + entry, 1 / channel.directions)
+        return self.add([(constant, self._share)])
 
-    def possible(self, here: int, there: int) -> list[int]:
-        """The coefficients of 1, φ_here, φ_there and φ_here φ_there in η_here (1 − η_there)."""
-        vacancy = self.difference(ONE, there)
-        return [self.products(here, vacancy), vacancy, self.negative(here), MINUS_ONE]
+    def sum(self, rows: Iterable[Row]) -> Row:
+        return self.add([(PLUS, row) for row in rows])
 
-    def rate(self, contacts: tuple[Contact, ...], factors: int, wanted: int, entry: int = 0) -> int:
-        """The coefficient of the `wanted` φ in T times the φ of the `factors`.
+    def negative(self, a: Row) -> Row:
+        return self.add([(MINUS, a)])
 
-        Both are sets of the contacts, as bits. `entry` is where the earlier contacts have led in T.
+    def cell_and_vacancy(self, cell: int, rho: dict[int, Row]) -> dict[int, Row]:
+        """The condition that the end `cell` of the bond is occupied and the other one is empty.
+
+        It is expanded as
+
+            η_c (1 − η_v) = ρ_c (1 − ρ_v) + (1 − ρ_v) φ_c − ρ_c φ_v − φ_c φ_v,
+
+        and each subset of the ends gets the coefficient of its φ. `rho` has each end's density.
         """
-        key = contacts, factors, wanted, entry
-        if key in self._rates:
-            return self._rates[key]
-        if not contacts:
-            return self.products(SHARE, RATES + entry)
-        (rho, stride) = contacts[0]
-        rest = (contacts[1:], factors >> 1, wanted >> 1)
-        vacancy = self.difference(ONE, rho)
-        if factors & 1 and not wanted & 1:
-            variance = self.products(rho, vacancy)
-            row = self.products(variance, self.rate(contacts, factors - 1, wanted + 1, entry))
-        else:
-            empty = self.rate(*rest, entry)
-            full = self.rate(*rest, entry + stride)
-            if factors & 1:
-                row = self.products(rho, empty, vacancy, full)
-            elif wanted & 1:
-                row = self.difference(full, empty)
-            else:
-                row = self.products(vacancy, empty, rho, full)
-        self._rates[key] = row
-        return row
+        vacancy = other_end(cell)
+        chance_of_vacancy = self.subtract(ONE, rho[vacancy])
+        return {
+            NEITHER: self.multiply(rho[cell], chance_of_vacancy),
+            cell: chance_of_vacancy,
+            vacancy: self.negative(rho[cell]),
+            BOTH: self.negative(ONE),
+        }
+
+
+def other_end(end: int) -> int:
+    return SECOND if end == FIRST else FIRST
+
+
+def rate_coefficients(
+    weights: Weights, channel: BondChannel, rho: Sequence[Row], roles: np.ndarray
+) -> np.ndarray:
+    """The rows of some coefficients in the expansion of a channel's rate T.
+
+    Each is that of the φ that are IN_MOMENT, in T times the φ that are IN_FACTOR, as its line of
+    `roles` [coefficient, contact] says. `rho` has the rows of the contacts' densities.
+    """
+
+    def expand(contact: int, roles: np.ndarray, entries: np.ndarray) -> np.ndarray:
+        """The same for the contacts from this one on, where earlier ones have led to `entries`."""
+        if contact == len(rho):
+            return np.array([weights.rate(channel, entry) for entry in entries.tolist()])
+        # f₀ and f₁ are coefficients for the later contacts. Many are needed more than once.
+        later_roles = roles[:, 1:]
+        if_empty = np.column_stack([later_roles, entries])
+        if_full = np.column_stack([later_roles, entries + channel.contacts[contact].stride])
+        needed, which = distinct(np.vstack([if_empty, if_full]))
+        rows = expand(contact + 1, roles=needed[:, :-1], entries=needed[:, -1])
+        f0, f1 = np.split(rows[which], 2)
+        return _expanded_in_one_site(weights, rho[contact], roles[:, 0], f0, f1)
+
+    return expand(0, roles, np.full(len(roles), channel.first_entry))
+
+
+def _expanded_in_one_site(
+    weights: Weights, rho: Row, roles: np.ndarray, f0: np.ndarray, f1: np.ndarray
+) -> np.ndarray:
+    """The formulas at the top of this file, for arrays of the site's role and the rows f₀ and f₁.
+
+    Taking one role at a time gives runs of like instructions, whose loops the processor foresees.
+    """
+    one_less_rho = weights.subtract(ONE, rho)
+    variance = weights.multiply(rho, one_less_rho)
+    formulas: dict[int, Callable[[Row, Row], Row]] = {
+        IN_NEITHER: lambda f0, f1: weights.add(products=[(one_less_rho, f0), (rho, f1)]),
+        IN_MOMENT: lambda f0, f1: weights.subtract(f1, f0),
+        IN_FACTOR: lambda f0, f1: weights.multiply(variance, weights.subtract(f1, f0)),
+        IN_BOTH: lambda f0, f1: weights.add(products=[(rho, f0), (one_less_rho, f1)]),
+    }
+    rows = np.empty(len(roles), np.int64)
+    for role, formula in formulas.items():
+        chosen = roles == role
+        rows[chosen] = list(map(formula, f0[chosen].tolist(), f1[chosen].tolist()))
+    return rows

@@ -1,4 +1,9 @@
-"""Whether a larger family of clusters can show the error of a smaller one."""
+"""Whether a larger family of clusters can show the error of a smaller one.
+
+The usual check of the cluster closure solves the problem again with a larger family. That says
+nothing if the smaller one is exact already, or if walls leave no room for the clusters that the
+larger one adds. A *group* here is a cluster of three or more sites.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +32,7 @@ def is_exact(problem: Problem) -> bool:
 
 def has_room_for(problem: Problem, larger: tuple[int, ...]) -> bool:
     """Whether the groups of three or more sites that `larger` adds mostly fit the geometry."""
-    if not isinstance(problem.geometry, Mask) or not np.ptp(problem.rule.rates):
+    if not isinstance(problem.geometry, Mask) or not problem.model.interacting:
         return True  # with equal rates, the pairs do not depend on any group
     sites = _sites(problem)
     sites.cover(larger[1])
@@ -42,11 +47,16 @@ def _sites(problem: Problem) -> Sites:
 
 
 def _count_groups(sites: Sites, diameters: tuple[int, ...]) -> tuple[int, float]:
-    """The groups of 3, 4, ... sites with these diameters, and how many fit at a mean site."""
+    """The number of groups with these diameters, and how many of them fit at an average site.
+
+    A group fits at a site if all its sites are free when its first is put there.
+    """
     if not diameters:
         return 0, 0.0
     family = family_of(sites.grid.lattice, (diameters[0], *diameters))
     groups = family.decode(family.clusters[family.sizes > 2])
-    origins = sites.points[:: ceil(len(sites.points) / _SAMPLED_SITES)]
-    fitting = [(sites.number(origin + groups) >= 0).all(axis=1).sum() for origin in origins]
+    fitting = []
+    for origin in sites.points[:: ceil(len(sites.points) / _SAMPLED_SITES)]:
+        is_free = sites.number(origin + groups) >= 0  # [group, site]
+        fitting.append(is_free.all(axis=1).sum())
     return len(groups), float(np.mean(fitting))

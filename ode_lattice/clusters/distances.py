@@ -13,24 +13,33 @@ from ode_lattice.clusters.unknowns import Unknowns
 
 
 class PairAverage:
-    """Averages the unknowns over the pairs at each distance, in each bin of the profile."""
+    """Averages the moments of the pairs of free sites at each distance, in each bin of the profile.
+
+    A pair belongs to the bins of both its sites.
+    """
 
     def __init__(self, problem: Problem, sites: Sites, unknowns: Unknowns) -> None:
-        bins, x = profile_bins(problem.geometry, sites.grid)
-        bins = bins.ravel()[sites.free]
-        shape = (len(x), unknowns.size + 1)
         self._unknowns = unknowns
+        bins, x = profile_bins(problem.geometry, sites.grid)
+        bin_of_site = bins.ravel()[sites.free]
+        shape = (len(x), unknowns.size + 1)
+        #: For each distance, a matrix [bin, unknown]: how many of the bin's pairs each stands for.
         self._counts = []
         for steps in separations(problem.lattice, problem.pair_distance or 0).values():
             counts = sparse.csr_matrix(shape)
             for step in steps:
-                paired = sites.number(sites.points + step) >= 0
-                where = bins[paired], unknowns.of_pairs(tuple(step))[paired]
-                counts += sparse.csr_matrix((np.ones(paired.sum()), where), shape=shape)
+                has_partner = sites.number(sites.points + step) >= 0
+                rows = bin_of_site[has_partner]
+                columns = unknowns.of_pairs(tuple(step))[has_partner]
+                counts += sparse.csr_matrix((np.ones(len(rows)), (rows, columns)), shape=shape)
             self._counts.append(counts)
 
     def __call__(self, y: np.ndarray) -> np.ndarray:
-        """[distance, bin], with NaN where there is no pair."""
+        """The averages [distance, bin] for the first unknowns, with NaN where there is no pair."""
         y = self._unknowns.padded(y)
-        with np.errstate(invalid="ignore"):
-            return np.array([counts @ y / counts.sum(axis=1).A1 for counts in self._counts])
+        averages = []
+        for counts in self._counts:
+            pairs_in_bin = np.ravel(counts.sum(axis=1))
+            with np.errstate(invalid="ignore"):
+                averages.append(counts @ y / pairs_in_bin)
+        return np.array(averages)

@@ -1,6 +1,8 @@
-"""The compiled kernels. They evaluate a bond's table at WIDTH consecutive sites at a time.
+"""The compiled kernels of the moment equations.
 
-A place is an address in the array of moments, counted from the bond's own site.
+One evaluation of the equations has three passes. `spread` copies the unknowns into the array of
+moments that `layout` describes. `add_sums` evaluates the bonds' tables there, into an array of
+rates with the same layout. `combine` and `collect` gather those into the unknowns' rates of change.
 """
 
 from __future__ import annotations
@@ -8,14 +10,19 @@ from __future__ import annotations
 import numpy as np
 
 from hydro.cache.kernels import kernel
-from hydro.codegen.interpreter import TINY
-from hydro.codegen.lanes import WIDTH, multiply_add, read, repeat, write
-from hydro.derivation.moment_weights import SHARE
+from hydro.codegen.interpreter import TINY, execute
+from hydro.codegen.lanes import multiply_add, read, repeat, store, write
+
+#: The register of a weights' program that holds the bond's share. Its other inputs follow.
+_SHARE = 1
 
 
 @kernel
 def add_sums(
-    program: np.ndarray,
+    code: np.ndarray,
+    operands: np.ndarray,
+    constants: np.ndarray,
+    inputs: np.ndarray,
     contrast: int,
     terms: np.ndarray,
     sums: np.ndarray,
@@ -25,44 +32,48 @@ def add_sums(
     weights: np.ndarray,
     rates: np.ndarray,
 ) -> None:
-    """Add to `rates` what the bonds contribute whose sites begin at each of the `blocks`."""
-    first = weights.size - WIDTH * len(program)
+    """Add to `rates` what one table's bonds contribute, at WIDTH consecutive sites at a time.
+
+    The first seven arguments are a `BondTable`. In it each place has become an address in `moments`
+    and `rates`, counted from the bond's own position, or −1 for none. Each weight has become the
+    start of its register in `weights`, which is room for the program's registers.
+
+    `blocks` holds the position at which each run of WIDTH bonds begins, and `share` the number of
+    bonds that the one at each position stands for.
+    """
     zero = repeat(0.0)
-    for site in blocks:
-        write(weights, WIDTH * SHARE, read(share, site))
-        for step in range(len(program)):
-            if program[step, 0] < 0:
-                value = read(moments, site + program[step, 1])
-            else:
-                value = zero
-                for k in (0, 2):
-                    left = program[step, k]
-                    right = program[step, k + 1]
-                    value = multiply_add(read(weights, left), read(weights, right), value)
-            write(weights, first + WIDTH * step, value)
-        term = np.uint64(0)  # an unsigned counter spares the test for negative indices
-        for line in range(len(sums)):
+    for position in blocks:
+        store(weights, _SHARE, read(share, position))
+        for k in range(len(inputs)):
+            store(weights, _SHARE + 1 + k, read(moments, position + inputs[k]))
+        execute(code, operands, constants, weights, zero)
+
+        next_term = np.uint64(0)  # an unsigned counter spares the test for negative indices
+        for number in range(len(sums)):
+            line = sums[number]
             total = zero
-            for _ in range(sums[line, 0]):
-                moment = read(moments, site + terms[term, 1])
-                total = multiply_add(read(weights, terms[term, 0]), moment, total)
-                term += np.uint64(1)
-            count = np.float64(sums[line, 1])
-            if sums[line, 2] >= 0:
-                at = site + sums[line, 2]
+            for _ in range(line["length"]):
+                term = terms[next_term]
+                moment = read(moments, position + term["place"])
+                total = multiply_add(read(weights, term["weight"]), moment, total)
+                next_term += np.uint64(1)
+
+            count = np.float64(line["count"])
+            if line["loses"] >= 0:
+                at = position + line["loses"]
                 write(rates, at, multiply_add(repeat(-count), total, read(rates, at)))
-            if sums[line, 3] >= 0:
-                at = site + sums[line, 3]
+            if line["gains"] >= 0:
+                at = position + line["gains"]
                 write(rates, at, multiply_add(repeat(count), total, read(rates, at)))
-            if sums[line, 4] >= 0:
-                at = site + sums[line, 4]
+            if line["by_contrast"] >= 0:
+                at = position + line["by_contrast"]
                 total = multiply_add(repeat(count), total, zero)
                 write(rates, at, multiply_add(read(weights, contrast), total, read(rates, at)))
 
 
 @kernel
 def spread(addresses: np.ndarray, unknowns: np.ndarray, y: np.ndarray, moments: np.ndarray) -> None:
-    """Copy each unknown to all the addresses that it stands for."""
+    """Copy `y[unknowns]` to `moments[addresses]`, with zero in place of anything below TINY."""
     for entry in range(len(addresses)):
         value = y[unknowns[entry]]
         moments[addresses[entry]] = 0.0 if abs(value) < TINY else value
@@ -77,7 +88,10 @@ def collect(
     rates: np.ndarray,
     total: np.ndarray,
 ) -> None:
-    """Add `rates` to their unknowns' `total`, times `factors[copies]`, and clear them."""
+    """Add `rates[addresses]` to `total[unknowns]`, and clear them for the next evaluation.
+
+    Each is multiplied by one of the `factors`, according to its unknown's number of `copies`.
+    """
     for entry in range(len(addresses)):
         unknown = unknowns[entry]
         address = addresses[entry]
@@ -95,7 +109,11 @@ def combine(
     sizes: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """The weighted sum of four vectors, less what death takes from the first."""
+    """Set `out[start:stop]` to the weighted sum of four vectors, less what death takes.
+
+    Death makes the moment of a cluster of n sites decay at n times its rate. It acts on the first
+    vector, and `sizes` holds each unknown's n.
+    """
     a, b, c, d = weights
     u, v, w, x = vectors
     for i in range(np.uint64(start), np.uint64(stop)):

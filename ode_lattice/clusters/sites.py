@@ -1,97 +1,154 @@
-"""A grid's sites by their lattice coordinates."""
+"""A grid's sites by their lattice coordinates.
+
+A grid is an array [column, row], but clusters and symmetries are given in multiples of the
+lattice's basis vectors. A *point* is such a tuple of whole numbers. This module tells which site of
+the grid each point is, through a flat table in which the point has the *address* `point @ strides`.
+"""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from hydro.integration.nodes import Nodes
+from hydro.lattice.families import JUMP_REACH
 from hydro.lattice.fields import density_field
 from hydro.lattice.grid import FREE, WALL, Grid
 from hydro.lattice.symmetry import NO_SYMMETRY
 
 
-class Sites:
-    """Looks up lattice points near the free sites, by their addresses `point @ strides`.
+class BondsAlong(NamedTuple):
+    """Bonds of one direction: each one's first point, and how many bonds it stands for."""
 
-    Free sites are numbered in the grid's order. On a reduced grid a column is one site, and on a
-    periodic one a site has many points. `symmetries` are the problem's `shared_symmetries`.
+    points: np.ndarray
+    shares: np.ndarray
+
+
+class Sites:
+    """Looks up the lattice points near the free sites, which are numbered in the grid's order.
+
+    On a reduced grid a column is one site, and on a periodic one a site has many points.
+
+    Attributes
+    ----------
+    free : [site]
+        Each free site's flat index in the grid.
+    points : [site, dimension]
+        Its lattice coordinates.
+    depth : [site]
+        Its distance from the first cells, which the moving window goes by.
+    extent : float
+        The geometry's largest width, in lattice steps.
+    symmetries, operations
+        The problem's `shared_symmetries`, as numbers in the point group and as matrices.
+    nodes : Nodes
+        Those of the density alone, without any folding.
     """
 
     def __init__(self, grid: Grid, start: np.ndarray, symmetries: tuple[int, ...]) -> None:
         self.grid = grid
         self.free = np.flatnonzero(grid.kind == FREE)
-        self.nodes = nodes = Nodes(grid, start, density_field(grid.lattice))
-        centred = symmetries != NO_SYMMETRY and not grid.reduced
-        margins = (np.array(nodes.padded.kind.shape) - grid.kind.shape) // 2
-        self._origin = margins + (np.array(grid.kind.shape) // 2 if centred else 0)
-        #: The lattice coordinates [site, dimension] of the free sites.
-        self.points = self._points(nodes.padded.kind == FREE)
-        self.cover(2)
-        #: The geometry's largest width, in lattice steps.
         self.extent = max(float(np.ptp(along)) for along in grid.coordinates)
         self.symmetries = symmetries
         self.operations = grid.lattice.point_group[list(symmetries)]
-        depth = np.minimum(nodes.depth[np.argsort(nodes.own)], len(self.free))
-        #: Each free site's distance from the first cells, which the moving window goes by.
-        self.depth = np.min([depth[self.number(self.points @ g)] for g in self.operations], axis=0)
+        self.nodes = Nodes(grid, start, density_field(grid.lattice))
 
-    def _points(self, chosen: np.ndarray) -> np.ndarray:
-        _, stagger, offsets = self.grid.frame
-        offset = np.argwhere(chosen) - self._origin
-        offset[:, 1] = 2 * offset[:, 1] + offset[:, 0] % 2 * stagger
-        return np.rint(offset @ np.linalg.inv(offsets)).astype(np.int64)
+        #: The index in the padded grid of the point 0. Rotations must turn about the grid's centre.
+        self._origin = (np.array(self.nodes.padded.kind.shape) - grid.kind.shape) // 2
+        if symmetries != NO_SYMMETRY and not grid.reduced:
+            self._origin += np.array(grid.kind.shape) // 2
+        self.points = self._free_points()
+        self.cover(JUMP_REACH)
+
+        # No path is longer than the number of sites, so that stands for a site that none reaches.
+        depth = np.minimum(self.in_order(self.nodes.depth), len(self.free))
+        images = [self.number(self.points @ operation) for operation in self.operations]
+        self.depth = depth[np.array(images)].min(axis=0)
+
+    def in_order(self, by_node: np.ndarray) -> np.ndarray:
+        """An array over the `nodes`, rearranged into one over the free sites."""
+        return by_node[np.argsort(self.nodes.own)]
+
+    def _free_points(self) -> np.ndarray:
+        """The inverse of `Grid.offset`, which counts in columns, half rows and layers."""
+        frame = self.grid.frame
+        offset = np.argwhere(self.nodes.padded.kind == FREE) - self._origin
+        in_odd_column = offset[:, 0] % 2
+        offset[:, 1] = 2 * offset[:, 1] + frame.stagger * in_odd_column
+        return np.rint(offset @ np.linalg.inv(frame.offsets)).astype(np.int64)
 
     def cover(self, reach: int) -> None:
-        """Make ready for points within so many steps of a free site. This changes `strides`."""
+        """Make the table for the points within so many steps of a free site.
+
+        This changes `strides`, and so every address.
+        """
+        offsets = self._address_columns(reach) if self.grid.reduced else self._address_box(reach)
         padded = self.nodes.padded
-        contacts = np.array(self.grid.lattice.contacts)
-        if self.grid.reduced:
-            self.strides = self.grid.frame.offsets[:, 0]
-            columns = self.points @ self.strides
-            margin = reach * (contacts @ self.strides).max()
-            self._first = columns.min() - margin
-            offsets = np.zeros((columns.max() + margin + 1 - self._first, contacts.shape[1]), int)
-            offsets[:, 0] = self._first + np.arange(len(offsets))
-        else:
-            margin = reach * contacts.max()
-            low = self.points.min(axis=0) - margin
-            high = self.points.max(axis=0) + margin
-            box = high - low + 1
-            self.strides = np.append(np.cumprod(box[:0:-1])[::-1], 1)
-            self._first = low @ self.strides
-            offsets = padded.offset(np.indices(box).reshape(len(box), -1).T + low)
         origin = np.ravel_multi_index(tuple(self._origin), padded.kind.shape)
         site = padded.shifted(np.array([origin]), offsets)
-        kind = np.append(padded.kind, WALL)
+
+        kind = np.append(padded.kind, WALL)  # a point outside the padded grid has the site −1
+        is_free = kind == FREE
+        number = np.where(is_free, np.cumsum(is_free) - 1, -1)
         self._kind = kind[site].astype(np.int8)
-        self._number = np.where(kind == FREE, np.cumsum(kind == FREE) - 1, -1)[site].astype(
-            np.int32
-        )
+        self._number = number[site].astype(np.int32)
+
+    def _address_columns(self, reach: int) -> np.ndarray:
+        """Let a point's address be its column. Returns the `Grid.offset` of each address."""
+        lattice = self.grid.lattice
+        self.strides = self.grid.frame.offsets[:, 0]
+        columns = self.points @ self.strides
+        margin = reach * (np.array(lattice.contacts) @ self.strides).max()
+        covered = np.arange(columns.min() - margin, columns.max() + margin + 1)
+        self._first_address = covered[0]
+        offsets = np.zeros((len(covered), lattice.dimension), int)
+        offsets[:, 0] = covered
+        return offsets
+
+    def _address_box(self, reach: int) -> np.ndarray:
+        """Let addresses run through a box of points. Returns the `Grid.offset` of each address."""
+        margin = reach * np.max(self.grid.lattice.contacts)
+        low = self.points.min(axis=0) - margin
+        high = self.points.max(axis=0) + margin
+        shape = high - low + 1
+        self.strides = np.array([shape[axis + 1 :].prod() for axis in range(len(shape))])
+        self._first_address = low @ self.strides
+        box = low + np.indices(shape).reshape(len(shape), -1).T
+        return self.nodes.padded.offset(box)
 
     def kind(self, points: np.ndarray) -> np.ndarray:
-        return self._kind[points @ self.strides - self._first]
+        """FREE, SOURCE, SINK or WALL for each point."""
+        return self._kind[points @ self.strides - self._first_address]
 
     def number(self, points: np.ndarray) -> np.ndarray:
         """Which free site each point is, or −1."""
         return self.number_at(points @ self.strides)
 
     def number_at(self, addresses: np.ndarray) -> np.ndarray:
-        return self._number[addresses - self._first]
+        """Like `number`, for the points' addresses."""
+        return self._number[addresses - self._first_address]
 
-    def bonds(self, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The first points of the bonds along `step` that have a free end, and their shares.
+    def bonds(self, step: np.ndarray) -> BondsAlong:
+        """The bonds along `step` that have a free end.
 
         Of the bonds that the symmetries make alike, one is given. Its share is their number, or
         zero if the other end is a wall.
         """
         behind = self.points - step
         points = np.vstack([self.points, behind[self.kind(behind) != FREE]])
-        shares = 1.0 * ((self.kind(points) != WALL) & (self.kind(points + step) != WALL))
+        is_open = (self.kind(points) != WALL) & (self.kind(points + step) != WALL)
+        shares = is_open.astype(float)
         if self.grid.reduced:  # its symmetries move no site, and are in the tables
-            return points, shares
+            return BondsAlong(points, shares)
+
+        # A bond is known by its middle, doubled to make it whole, and that is coded as one number.
         middles = 2 * points + step
-        order = (2 * np.abs(middles).sum(axis=1).max() + 1) ** np.arange(len(step))[::-1]
-        images = np.array([middles @ (operation @ order) for operation in self.operations])
-        chosen = images[0] == images.max(axis=0)
-        shares *= len(images) / (images == images[0]).sum(axis=0)
-        return points[chosen], shares[chosen]
+        base = 2 * np.abs(middles).sum(axis=1).max() + 1
+        digits = base ** np.arange(len(step))[::-1]
+        images = np.array([middles @ (operation @ digits) for operation in self.operations])
+        own = images[0]
+        operations_that_keep_it = (images == own).sum(axis=0)
+        shares *= len(self.operations) / operations_that_keep_it
+        is_last_image = own == images.max(axis=0)
+        return BondsAlong(points[is_last_image], shares[is_last_image])

@@ -1,14 +1,16 @@
 """Families of clusters, their tables, and the transport coefficients that follow."""
 
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 
 import hydro
 from hydro.derivation import moment_tables
-from hydro.derivation.moment_terms import Form
+from hydro.derivation.moment_form import Form
 from hydro.lattice.catalogue import LATTICES, TRIANGULAR
 from hydro.lattice.clusters import family
-from hydro.lattice.families import Family
+from hydro.lattice.families import ABSENT, Family, distinct
 
 DENSITIES = [0.1, 0.3, 0.5, 0.7]
 
@@ -21,13 +23,23 @@ def test_a_family_holds_the_clusters_that_a_plain_search_finds(lattice):
     assert sorted(found) == sorted(family(lattice, (3, 2, 2)))
 
 
+@pytest.mark.parametrize("largest", [5, ABSENT])  # such rows fit into one number, or do not
+def test_the_distinct_rows_are_those_that_numpy_finds(largest):
+    rows = np.random.default_rng(0).choice([-2, 0, 1, largest], (200, 3))
+    expected, which = np.unique(rows, axis=0, return_inverse=True)
+    found, labels = distinct(rows)
+    assert np.array_equal(found, expected)
+    assert np.array_equal(labels, which.ravel())
+
+
 def test_tables_come_back_whole_from_the_disk(tmp_path, monkeypatch):
     monkeypatch.setenv("HYDROLIMIT_CACHE_DIR", str(tmp_path))
     arguments = TRIANGULAR, (4, 3), Form.of(hydro.adhesion(0.2)), (0,)
     built = moment_tables.bond_tables.__wrapped__(*arguments)
     monkeypatch.delattr(moment_tables, "_derive")
     for one, other in zip(built, moment_tables.bond_tables.__wrapped__(*arguments), strict=True):
-        assert all(map(np.array_equal, one, other))
+        assert all(map(np.array_equal, astuple(one.program), astuple(other.program)))
+        assert all(map(np.array_equal, one._replace(program=0), other._replace(program=0)))
 
 
 @pytest.mark.parametrize("lattice", LATTICES)

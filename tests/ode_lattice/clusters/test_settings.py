@@ -8,13 +8,14 @@ import pytest
 from scipy.sparse.linalg import expm_multiply
 
 import hydro
-from ca_reference import master_equation
 from ca_reference.domain import make_domain
+from ca_reference.generator import generator, product_state
 from hydro.model.problem import problem_settings
 from hydro.model.profiles import profile_bins
 from ode_lattice.clusters import family
 
-GAP, SHORT = hydro.gap(0.9), hydro.Cylinder(8)
+GAP = hydro.gap(0.9)
+SHORT = hydro.Cylinder(8)
 BOX = hydro.Cylinder(6, left="wall", right="wall")
 
 
@@ -89,7 +90,7 @@ def test_the_explicit_methods_agree(solve, method):
     assert abs(results[0]["rho"] - results[1]["rho"]).max() < 5e-5
 
 
-def test_growth_from_a_faint_start_does_not_depend_on_atol(solve):
+def test_growth_from_a_sparse_start_does_not_depend_on_atol(solve):
     rule = hydro.exclusion(proliferation=0.05)
     settings = {"start": 1e-12, "clusters": [1]}
     with pytest.warns(hydro.HydroWarning, match="few founders"):
@@ -107,10 +108,8 @@ def test_a_restart_warns_that_the_higher_moments_are_lost(solve):
 
 
 def test_sites_that_walls_shut_in_keep_their_cells(solve):
-    rule, mask = (
-        hydro.exclusion(death=0.1),
-        hydro.Mask(["#" * 9 + "S..", "#.#" + "#" * 9, "#" * 12]),
-    )
+    rule = hydro.exclusion(death=0.1)
+    mask = hydro.Mask(["#" * 9 + "S..", "#.#" + "#" * 9, "#" * 12])
     for geometry in (mask, hydro.Mask(["###", "#.#", "###"])):
         rho = solve(rule, geometry, [2], start=0.5)["rho"].values[0, 1, 1]
         assert rho == pytest.approx(0.5 * np.exp(-0.2), abs=1e-6)
@@ -123,7 +122,7 @@ def test_strong_adhesion_is_reported_and_a_failure_names_it(solve):
     with pytest.raises(hydro.InputError, match="unstable"):
         solve(hydro.adhesion(0.7), BOX, steady=True, **settings)
     fails = pytest.raises(hydro.SolverError, match="physical range.*unstable")
-    with pytest.warns(hydro.HydroWarning), fails as failure:
+    with pytest.warns(hydro.HydroWarning, match="too strongly.*unstable"), fails as failure:
         solve(hydro.adhesion(0.7), BOX, [1, 5000], **settings)
     assert chosen(failure.value.partial) == ([8, 2], False)
 
@@ -136,8 +135,8 @@ def test_the_pair_correlation_is_the_master_equations(solve, tmp_path):
     assert np.allclose(ours["distance"] ** 2, [1, 3, 4, 7, 9])
 
     domain = make_domain(hydro.Problem(rule, mask, [4]))
-    p = master_equation.product_state(domain.density)
-    p = expm_multiply(4 * master_equation.generator(domain, rule), p)
+    p = product_state(domain.density)
+    p = expm_multiply(4 * generator(domain, rule.model), p)
     eta = np.arange(len(p))[:, None] >> np.arange(len(domain.free)) & 1
     C = np.cov(eta.T, aweights=np.maximum(p, 0), bias=True)
     bins, x = profile_bins(mask, domain.grid)
