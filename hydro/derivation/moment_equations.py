@@ -232,8 +232,8 @@ def _packed(bond: Bond, contrast: Row, terms: Terms, targets: _Targets) -> BondT
     turn_of_sum = np.argsort(sum_order)
     term_order = np.argsort(turn_of_sum[terms.sum], kind="stable")
     sum_order = sum_order[lengths[sum_order] > 0]
-    targets = _Targets(*(column[sum_order] for column in targets))
 
+    # The places of empty sums are listed too, since the places decide which clusters get unknowns.
     places, (inputs, sources, loses, gains, by_contrast) = _renumbered(
         bond.weights.input_places, terms.place, targets.loses, targets.gains, targets.by_contrast
     )
@@ -244,10 +244,10 @@ def _packed(bond: Bond, contrast: Row, terms: Terms, targets: _Targets) -> BondT
     packed_terms["place"] = sources[term_order]
     sums = np.empty(len(sum_order), SUM)
     sums["length"] = lengths[sum_order]
-    sums["count"] = targets.copies
-    sums["loses"] = loses
-    sums["gains"] = gains
-    sums["by_contrast"] = by_contrast
+    sums["count"] = targets.copies[sum_order]
+    sums["loses"] = loses[sum_order]
+    sums["gains"] = gains[sum_order]
+    sums["by_contrast"] = by_contrast[sum_order]
     clusters, sites = clusters_and_sites(bond.family, places)
     return BondTable(
         step=np.array(bond.step),

@@ -1,5 +1,6 @@
 """The cluster closure of models that no named rule has, and between reservoirs of any density."""
 
+import json
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -81,6 +82,11 @@ def error_against_exact(solve, rule):
 )
 def test_with_every_cluster_kept_any_jump_follows_the_master_equation(solve, lattice, events):
     assert error_against_exact(solve, random_rule(LATTICES[lattice], *events)) < 1e-9
+
+
+def test_a_rule_without_jumps_still_has_an_unknown_for_every_cluster(solve):
+    result = solve(hydro.linear(0, 0, 0, death=0.1), hydro.Mask(["....."]), [2], [4], start=0.3)
+    assert json.loads(result.attrs["statistics"])["unknowns"] == 5 + 10  # the sites and the pairs
 
 
 def test_reservoirs_may_hold_any_density(solve, monkeypatch):
