@@ -16,7 +16,8 @@ each product joins the weight. Doing the same for five sites was less accurate, 
 took thirty times as many products.
 
 There may be millions of terms, so each step handles all the sets B at once. Sites are given by
-their codes in the `Family`, and moments by their places (`moment_places`).
+their codes in the `Family`, and moments by their places (`moment_places`). A weight is given by its
+*row*, the number of its value in the program that will compute it.
 """
 
 from __future__ import annotations
@@ -33,8 +34,8 @@ from hydro.derivation.moment_places import NOWHERE, UNITY, holds_moment, places_
 from hydro.derivation.moment_weights import (
     BOTH,
     FIRST,
-    IN_FACTOR,
     IN_MOMENT,
+    IN_SET,
     SECOND,
     Weights,
     rate_coefficients,
@@ -70,7 +71,8 @@ class Bond:
         self.step = step
         self.weights = Weights()
         self.code = {FIRST: 0, SECOND: int(family.encode(step))}
-        self.rho = dict(zip(self.code, self.densities(list(self.code.values())), strict=True))
+        rho_first, rho_second = self.densities([self.code[FIRST], self.code[SECOND]])
+        self.rho = {FIRST: rho_first, SECOND: rho_second}
 
     def densities(self, sites: list[int]) -> list[Row]:
         """The rows of ρ at the sites with these codes."""
@@ -163,10 +165,15 @@ def _net_weights(bond: Bond, ends: np.ndarray, rates: np.ndarray) -> np.ndarray:
     # with the same rates read the same memory.
     kinds, kind = distinct(np.column_stack([rates == weights.zero, rates, ends]))
     example = np.empty(len(kinds), np.int64)
-    example[kind] = np.arange(len(kind))
-    by_channel = zip(conditions[ends[example]].T.tolist(), rates[example].T.tolist(), strict=True)
-    products = [zip(condition, rate, strict=True) for condition, rate in by_channel]
-    rows = [weights.add(products=pairs) for pairs in zip(*products, strict=True)]
+    example[kind] = np.arange(len(kind))  # one term of each kind
+    # For each channel, its (condition, rate) in one kind after another. Zipping these gives one
+    # kind's products at a time.
+    by_channel = []
+    for channel in range(rates.shape[1]):
+        condition = conditions[ends[example], channel].tolist()
+        rate = rates[example, channel].tolist()
+        by_channel.append(zip(condition, rate, strict=True))
+    rows = [weights.add(products=pairs) for pairs in zip(*by_channel, strict=True)]
     return np.array(rows)[kind]
 
 
@@ -202,7 +209,8 @@ def _expand(
     parts_beyond, part_of_set = distinct(np.sort(np.where(matches.any(axis=2), ABSENT, sets)))
     contacts_in_set = matches.any(axis=1)[:, window.CONTACTS]
 
-    # Step 3, which tells what weights step 2 has to write.
+    # Step 3 comes before step 2, since it tells which weights are needed. The moments are found for
+    # each part beyond, and then listed for every B that has this part.
     moments = window.moments_with(parts_beyond, form.cumulants)
     counts = np.bincount(moments.beyond, minlength=len(parts_beyond))
     _refuse_past_limit(family, counts[part_of_set].sum())
@@ -210,10 +218,10 @@ def _expand(
     moments = moments.taken(chosen)
 
     # Step 2. T's coefficient depends only on which contacts are in B, and which in the moment.
-    in_factor, factor_of_set = distinct(contacts_in_set)
-    in_moment, moment_of_subset = distinct(window.holds[:, window.CONTACTS])
-    kinds, kind = distinct(np.column_stack([factor_of_set[B], moment_of_subset[moments.subset]]))
-    roles = IN_FACTOR * in_factor[kinds[:, 0]] + IN_MOMENT * in_moment[kinds[:, 1]]
+    in_set, pattern_of_set = distinct(contacts_in_set)
+    in_moment, pattern_of_subset = distinct(window.holds[:, window.CONTACTS])
+    kinds, kind = distinct(np.column_stack([pattern_of_set[B], pattern_of_subset[moments.subset]]))
+    roles = IN_SET * in_set[kinds[:, 0]] + IN_MOMENT * in_moment[kinds[:, 1]]
     rates = rate_coefficients(bond.weights, channel, bond.densities(contacts), roles)
 
     ends_of_subset = window.holds[:, window.ENDS] @ np.array([FIRST, SECOND])

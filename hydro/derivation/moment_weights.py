@@ -9,7 +9,7 @@ and f₁, so both it and its product with φ can be written in terms of 1 and φ
 A jump's rate T is such a function of each of its contacts. Expanding in one contact after another
 gives the coefficient of any product of φ, in T times any other product of φ. Polynomials in ρ would
 have far too many terms, so the coefficients are written as a program that does this numerically,
-and which all clusters share.
+and which all clusters share. A *row* is the number of one of the values that the program computes.
 """
 
 from __future__ import annotations
@@ -28,9 +28,9 @@ from hydro.model.model import Model
 NEITHER, FIRST, SECOND, BOTH = range(4)
 
 #: The role of a contact in a coefficient, which picks one of the four expressions above. Its φ may
-#: be IN_MOMENT, the product whose coefficient is wanted. It may be IN_FACTOR, the product that
-#: multiplies T. IN_BOTH is the sum of those two.
-IN_NEITHER, IN_MOMENT, IN_FACTOR, IN_BOTH = range(4)
+#: be IN_MOMENT, the product whose coefficient is wanted. It may be IN_SET, the set of sites whose φ
+#: multiply T. IN_BOTH is the sum of those two.
+IN_NEITHER, IN_MOMENT, IN_SET, IN_BOTH = range(4)
 
 
 def weight_parameters(model: Model) -> np.ndarray:
@@ -102,7 +102,7 @@ def rate_coefficients(
 ) -> np.ndarray:
     """The rows of some coefficients in the expansion of a channel's rate T.
 
-    Each is that of the φ that are IN_MOMENT, in T times the φ that are IN_FACTOR, as its line of
+    Each is that of the φ that are IN_MOMENT, in T times the φ that are IN_SET, as its line of
     `roles` [coefficient, contact] says. `rho` has the rows of the contacts' densities.
     """
 
@@ -134,7 +134,7 @@ def _expanded_in_one_site(
     formulas: dict[int, Callable[[Row, Row], Row]] = {
         IN_NEITHER: lambda f0, f1: weights.add(products=[(one_less_rho, f0), (rho, f1)]),
         IN_MOMENT: lambda f0, f1: weights.subtract(f1, f0),
-        IN_FACTOR: lambda f0, f1: weights.multiply(variance, weights.subtract(f1, f0)),
+        IN_SET: lambda f0, f1: weights.multiply(variance, weights.subtract(f1, f0)),
         IN_BOTH: lambda f0, f1: weights.add(products=[(rho, f0), (one_less_rho, f1)]),
     }
     rows = np.empty(len(roles), np.int64)
