@@ -9,6 +9,7 @@ from __future__ import annotations
 import argparse
 import sys
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,10 @@ import xarray as xr
 import ca_reference
 import hydro
 from analysis import Scaling, classify
+from benchmarks.markdown import print_header, print_row
+from benchmarks.result_cache import cached
 
+#: Each class, and the rule that should be found to have it.
 CASES = {
     "exclusion": hydro.gap(0.9),
     "contact": hydro.gap(1),
@@ -25,23 +29,28 @@ CASES = {
 }
 CYLINDER = hydro.Cylinder(110, circumference=64)
 TIMES = np.geomspace(25, 1600, 25).round()
+#: The least share of the seeds that must get the right class.
+_LEAST_RIGHT = 0.9
+#: The table's columns of exponents, and the attribute of a `Scaling` that holds each.
+_EXPONENTS = {
+    "ξ peak": "xi_peak",
+    "ξ tail": "xi_tail",
+    "Front": "front_exponent",
+    "Velocity": "velocity_exponent",
+}
 
 
 def simulate(rule: hydro.Rule, seed: int, replicas: int, cache: Path | None) -> xr.Dataset:
-    value = next(iter(rule.parameters.values()))
-    file = cache and cache / f"{rule.name}-{value:g}-{replicas}-{seed}.nc"
-    if file and file.exists():
-        return hydro.open_result(file)
-    result = ca_reference.solve(hydro.Problem(rule, CYLINDER, TIMES, replicas=replicas, seed=seed))
-    if file:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        hydro.save(result, file)
-    return result
+    problem = hydro.Problem(rule, CYLINDER, TIMES, replicas=replicas, seed=seed)
+    (parameter,) = rule.parameters.values()
+    name = f"{rule.name}-{parameter:g}-{replicas}-{seed}"
+    return cached(partial(ca_reference.solve, problem), cache, name)
 
 
-def _spread(found: list[Scaling], name: str) -> str:
-    """The mean over the seeds, their standard deviation, and the mean stated noise."""
-    fits = [fit for scaling in found if (fit := getattr(scaling, name))]
+def _spread(scalings: list[Scaling], exponent: str) -> str:
+    """An exponent's mean over the seeds, its standard deviation, and its mean stated noise."""
+    fits = [getattr(scaling, exponent) for scaling in scalings]
+    fits = [fit for fit in fits if fit]
     if len(fits) < 2:
         return "absent"
     values = [fit.value for fit in fits]
@@ -57,18 +66,19 @@ def main() -> int:
     parser.add_argument("--cache", type=Path, help="keep the runs here, and reuse them")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.seeds)
-    print("| Rule | Right | Undetermined | Wrong | ξ peak | ξ tail | Front | Velocity |")
-    print("|---" * 8 + "|")
-    met = True
-    for kind, rule in CASES.items():
-        found = [classify(simulate(rule, s, options.replicas, options.cache)) for s in seeds]
-        count = Counter(scaling.kind for scaling in found)
-        wrong = len(found) - count[kind] - count["undetermined"]
-        names = ("xi_peak", "xi_tail", "front_exponent", "velocity_exponent")
-        cells = [rule, count[kind], count["undetermined"], wrong]
-        print("|", " | ".join([*map(str, cells), *(_spread(found, n) for n in names)]), "|")
-        met &= not wrong and count[kind] >= 0.9 * len(found)
-    return 0 if met else 1
+    print_header(["Rule", "Right", "Undetermined", "Wrong", *_EXPONENTS])
+    passed = True
+    for true_class, rule in CASES.items():
+        results = (simulate(rule, seed, options.replicas, options.cache) for seed in seeds)
+        scalings = [classify(result) for result in results]
+        classes = Counter(scaling.kind for scaling in scalings)
+        right = classes[true_class]
+        undetermined = classes["undetermined"]
+        wrong = len(seeds) - right - undetermined
+        spreads = [_spread(scalings, exponent) for exponent in _EXPONENTS.values()]
+        print_row([rule, right, undetermined, wrong, *spreads])
+        passed &= wrong == 0 and right >= _LEAST_RIGHT * len(seeds)
+    return 0 if passed else 1
 
 
 if __name__ == "__main__":

@@ -1,6 +1,9 @@
 """The warnings of the path along the radius against those of the whole grid.
 
-python -m benchmarks.radial_warnings [COUNT] [SEED]
+Run `python -m benchmarks.radial_warnings [COUNT] [SEED]`.
+
+Each problem is solved both ways. A kind of warning is `kept` if both give it, `lost` if only the
+whole grid does, and `added` if only the path along the radius does.
 """
 
 from __future__ import annotations
@@ -10,87 +13,115 @@ import re
 import sys
 from collections import Counter
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import hydro
-from benchmarks.radial_accuracy import random_problem
+from benchmarks.radial_accuracy import on_whole_grid, random_problem
 from hydro.errors import withheld_warnings
 from hydro.lattice.catalogue import LATTICES
 
-#: Words by which each kind of warning or refusal is known.
+#: Each kind of warning or refusal, and a regular expression that finds it in a message.
 KINDS = {
     "continuum": "may be off by",
     "short waves": "short waves grow",
     "spacing": "for spacing =|is too coarse for",
-    "ripple": "up and down",
+    "oscillation": "up and down",
     "growth": "the cells' own",
 }
 
 
 def doubtful_problem(rng: np.random.Generator) -> hydro.Problem:
-    """Often near a limit of the PDEs, and with late times only, which the grid does not judge."""
-    problem = random_problem(rng, list(LATTICES)[rng.integers(len(LATTICES))])
+    """A round problem that is often near a limit of the PDEs, in its adhesion or its spacing.
+
+    It has late times only. Early ones would be solved on the whole grid, and warned of there.
+    """
+    lattice = list(LATTICES)[rng.integers(len(LATTICES))]
+    problem = random_problem(rng, lattice)
     rule = problem.rule
-    shared: dict[str, Any] = {
-        "lattice": rule.lattice,
-        "proliferation": rule.proliferation,
-        "death": rule.death,
-    }
     if rng.random() < 0.4:
-        rule = hydro.adhesion(rng.uniform(0.2, 0.42), **shared)
-    solid = rule.lattice.dimension == 3
-    r_src = round(np.exp(rng.uniform(np.log(4), np.log(14 if solid else 50))), 1)
-    width = round(rng.uniform(12, 28 if solid else 110), 1)
-    first = 10 ** rng.uniform(2.5, 3.0 if solid else 3.7)
+        strong_q = rng.uniform(0.2, 0.42)
+        rule = hydro.adhesion(
+            strong_q, lattice=lattice, proliferation=rule.proliferation, death=rule.death
+        )
+
+    # A sphere is smaller and earlier than a disc, since its whole grid costs more.
+    is_sphere = rule.lattice.dimension == 3
+    largest_source = 14 if is_sphere else 50
+    largest_width = 28 if is_sphere else 110
+    largest_log_time = 3.0 if is_sphere else 3.7
+    r_src = round(np.exp(rng.uniform(np.log(4), np.log(largest_source))), 1)
+    width = round(rng.uniform(12, largest_width), 1)
+    first_time = 10 ** rng.uniform(2.5, largest_log_time)
+    times = []
+    if not problem.steady:
+        time_count = rng.integers(1, 3)
+        times = [first_time, 3 * first_time][:time_count]
+    spacings: list[Any] = ["auto", "auto", 1, 3]
     return replace(
         problem,
         rule=rule,
         geometry=hydro.Radial(r_src, r_src + width),
-        times=() if problem.steady else [first, 3 * first][: rng.integers(1, 3)],
-        spacing=["auto", "auto", 1, 3][rng.integers(4)],
+        times=times,
+        spacing=spacings[rng.integers(len(spacings))],
         rtol=1e-4,
         atol=1e-7,
     )
 
 
-def _outcome(problem: hydro.Problem) -> tuple[list[str], bool]:
-    """The warnings or the error, and whether any time was solved along the radius alone."""
+class _Outcome(NamedTuple):
+    #: The warnings, or else the error.
+    messages: list[str]
+    #: Whether any time was solved along the radius alone.
+    along_radius: bool
+
+
+def _solve(problem: hydro.Problem) -> _Outcome:
     try:
-        with withheld_warnings() as said:
+        with withheld_warnings() as messages:
             result = hydro.solve(problem)
     except (hydro.InputError, hydro.SolverError) as error:
-        return [str(error)], False
-    return said, bool(json.loads(result.attrs["statistics"]).get("times_along_radius"))
+        return _Outcome([str(error)], along_radius=False)
+    statistics = json.loads(result.attrs["statistics"])
+    return _Outcome(messages, along_radius=bool(statistics.get("times_along_radius")))
 
 
-def _kinds(messages: list[str]) -> set[str]:
-    return {
-        next((kind for kind, words in KINDS.items() if re.search(words, message)), "other")
-        for message in messages
-    }
+def _kind(message: str) -> str:
+    for kind, pattern in KINDS.items():
+        if re.search(pattern, message):
+            return kind
+    return "other"
 
 
 def survey(count: int, seed: int) -> Counter[str]:
-    """Over so many problems that take the path: the kinds of warning kept, lost and added."""
+    """Count the lattices, and the kinds of warning kept, lost and added, over so many problems.
+
+    Only those that are solved along the radius count. Each lost or added warning is printed.
+    """
     rng = np.random.default_rng(seed)
     tally = Counter[str]()
     while tally["problems"] < count:
-        problem: Any = doubtful_problem(rng)
-        ours, along_radius = _outcome(problem)
-        if not along_radius:
+        problem = doubtful_problem(rng)
+        radial = _solve(problem)
+        if not radial.along_radius:
             continue
-        theirs, _ = _outcome(replace(problem, geometry=replace(problem.geometry, full_2d=True)))
+        whole = _solve(on_whole_grid(problem))
         tally["problems"] += 1
         tally[problem.lattice.name] += 1
-        for kind in _kinds(ours) | _kinds(theirs):
-            fate = "added" if kind not in _kinds(theirs) else "lost"
-            if kind in _kinds(ours) & _kinds(theirs):
-                fate = "kept"
-            else:
-                print(f"{fate}: {problem.rule}, {problem.geometry}\n  {ours}\n  {theirs}")
-            tally[f"{fate}: {kind}"] += 1
+        radial_kinds = {_kind(message) for message in radial.messages}
+        whole_kinds = {_kind(message) for message in whole.messages}
+        kinds_by_fate = {
+            "kept": radial_kinds & whole_kinds,
+            "lost": whole_kinds - radial_kinds,
+            "added": radial_kinds - whole_kinds,
+        }
+        for fate, kinds in kinds_by_fate.items():
+            for kind in kinds:
+                tally[f"{fate}: {kind}"] += 1
+                if fate != "kept":
+                    print(f"{fate}: {problem.rule}, {problem.geometry}")
+                    print(f"  {radial.messages}\n  {whole.messages}")
     return tally
 
 

@@ -12,7 +12,7 @@ import json
 import sys
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,123 +20,83 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import ca_reference
 import hydro
 from analysis.fitting import fit, rank
 from analysis.fitting.experiments import Tables
-from analysis.measurement import measure
+from benchmarks import simulated_assays as assays
+from benchmarks.markdown import print_header, print_row
 from hydro.io.files import atomic
-from hydro.model.rule import VITAL
 
-TOLERANCE, COVERAGE = 0.03, 0.92
-
-
-def invasion(rule: hydro.Rule, seed: int, replicas: int) -> pd.DataFrame:
-    times = [100, 200, 400, 800, 1600]
-    problem = hydro.Problem(rule, hydro.Cylinder(150), times, scheme="clock", replicas=replicas)
-    return hydro.profiles(ca_reference.solve(replace(problem, seed=seed), threads=1))
-
-
-def spheroid(rule: hydro.Rule, seed: int) -> pd.DataFrame:
-    problem = hydro.Problem(rule, hydro.Radial(15, 60), [150, 300, 450], scheme="clock", replicas=5)
-    return hydro.profiles(ca_reference.solve(replace(problem, seed=seed), threads=1))
-
-
-def _scratch(rule: hydro.Rule, level: float = 0.6) -> hydro.Problem:
-    rows = 100 if rule.lattice.dimension == 2 else 10
-    return hydro.Problem(
-        rule,
-        hydro.Cylinder(101, circumference=rows, left="wall", right="wall"),
-        [0, 100, 200, 300, 400],
-        start=lambda x: level * (np.abs(x - 43.7) > 18),
-        scheme="clock",
-    )
-
-
-def scratch(rule: hydro.Rule, seed: int, replicas: int) -> pd.DataFrame:
-    """The same dishes at every time."""
-    problem = replace(_scratch(rule), replicas=replicas, seed=seed)
-    return hydro.profiles(ca_reference.solve(problem, threads=1))
-
-
-def fresh_scratch(rule: hydro.Rule, seed: int, replicas: int) -> pd.DataFrame:
-    """Other dishes at every time, as when cells are fixed to be counted."""
-    tables = [scratch(rule, 5 * seed + k, replicas) for k in range(5)]
-    return pd.concat(table[table["t"] == 100 * k] for k, table in enumerate(tables))
-
-
-def sparse_scratch(rule: hydro.Rule, seed: int) -> pd.DataFrame:
-    """Three wells of about 360 cells each, which nearly triple, measured from their positions."""
-    problem = hydro.Problem(
-        rule,
-        hydro.Cylinder(91, circumference=60, left="wall", right="wall"),
-        [0, 126, 252],
-        start=lambda x: np.where(np.abs(x - 42) > 15.6, 0.11, 0.005),
-        scheme="clock",
-        replicas=3,
-        configurations=3,
-        seed=seed,
-    )
-    cells = ca_reference.positions(ca_reference.solve(problem, threads=1))
-    cells.attrs = {}  # as from a file, with nothing known of the field of view
-    return measure(cells, step=1)
-
-
-def seedings(rule: hydro.Rule, seed: int) -> list[pd.DataFrame]:
-    """Three scratches of three dishes each, in layers of different densities."""
-    problems = [
-        replace(_scratch(rule, level), replicas=3, seed=3 * seed + k)
-        for k, level in enumerate([0.15, 0.4, 0.8])
-    ]
-    return [hydro.profiles(ca_reference.solve(problem, threads=1)) for problem in problems]
-
-
-def sparse_rule(seed: int) -> hydro.Rule:
-    """The golden ratio spreads any run of seeds evenly over p from 0.6 to 0.98."""
-    return hydro.gap(0.6 + 0.38 * (seed * (5**0.5 - 1) / 2 % 1), proliferation=0.005)
-
-
-def noisy_pde(rule: hydro.Rule, seed: int) -> pd.DataFrame:
-    """The model's own solution with independent errors of 0.02, which the table does not state."""
-    table = hydro.profiles(hydro.solve(_scratch(rule)))[["t", "x", "rho"]]
-    return table.assign(rho=table["rho"] + np.random.default_rng(seed).normal(0, 0.02, len(table)))
+#: How far an estimate of p or q may be off, in a case whose data are precise.
+TOLERANCE = 0.03
+#: The least share of the intervals that must hold the truth, given so many data sets or more.
+#: With 200, it is two standard errors below 95%.
+COVERAGE = 0.92
+_SETS_TO_JUDGE_COVERAGE = 200
 
 
 @dataclass(frozen=True)
 class Case:
-    rule: hydro.Rule | Callable[[int], hydro.Rule]  # perhaps another for each seed
-    make: Callable[[hydro.Rule, int], Tables]
-    start: str
+    """A true rule, the experiment that is simulated with it, and how its data are fitted."""
+
+    #: The true rule, or a function that gives one for each seed.
+    rule: hydro.Rule | Callable[[int], hydro.Rule]
+    #: Makes a data set from the true rule and a seed.
+    simulate: Callable[[hydro.Rule, int], Tables]
+    #: The fit's options of these names.
+    start: str = "data"
+    source_radius: float | None = None
+    #: The number of data sets.
     sets: int = 100
+    #: Other rules that are fitted too, and ranked with the true one.
     rivals: tuple[str, ...] = ()
-    radius: float | None = None
+    #: Whether the data are so precise that every estimate of p or q must be within TOLERANCE.
+    precise: bool = False
 
     def truth(self, seed: int) -> hydro.Rule:
         return self.rule(seed) if callable(self.rule) else self.rule
 
 
-_DISHES = partial(scratch, replicas=3)
+def sparse_rule(seed: int) -> hydro.Rule:
+    """A gap rule. The golden ratio spreads any run of seeds evenly over p from 0.6 to 0.98."""
+    golden_ratio = (5**0.5 - 1) / 2
+    fraction = seed * golden_ratio % 1
+    return hydro.gap(0.6 + 0.38 * fraction, proliferation=0.005)
+
+
+_THREE_DISHES = partial(assays.scratch, replicas=3)
+_PRECISE_INVASION = partial(assays.invasion, replicas=1000)
+_NOISY_INVASION = partial(assays.invasion, replicas=10)
 GROWING = hydro.adhesion(0.2, proliferation=0.002)
+#: A number at the end of a name is that of the replicas in one data set.
 CASES = {
     "source-adhesion-1000": Case(
-        hydro.adhesion(0.2), partial(invasion, replicas=1000), "source", 10
+        hydro.adhesion(0.2), _PRECISE_INVASION, start="source", sets=10, precise=True
     ),
-    "source-gap-1000": Case(hydro.gap(0.9), partial(invasion, replicas=1000), "source", 10),
-    "source-adhesion-10": Case(hydro.adhesion(0.2), partial(invasion, replicas=10), "source"),
-    "source-gap-10": Case(hydro.gap(0.9), partial(invasion, replicas=10), "source"),
-    "spheroid-gap-5": Case(hydro.gap(0.8), spheroid, "source", 30, radius=15),
-    "scratch-adhesion-3": Case(GROWING, _DISHES, "data"),
-    "scratch-gap-100": Case(hydro.gap(0.7), partial(scratch, replicas=100), "data", 40),
-    "fresh-adhesion-3": Case(GROWING, partial(fresh_scratch, replicas=3), "data"),
-    "noisy-pde": Case(GROWING, noisy_pde, "data"),
-    "sparse-gap-3": Case(sparse_rule, sparse_scratch, "data", 200),
-    "joint-gap-3": Case(hydro.gap(0.8, proliferation=0.002), seedings, "data"),
+    "source-gap-1000": Case(
+        hydro.gap(0.9), _PRECISE_INVASION, start="source", sets=10, precise=True
+    ),
+    "source-adhesion-10": Case(hydro.adhesion(0.2), _NOISY_INVASION, start="source"),
+    "source-gap-10": Case(hydro.gap(0.9), _NOISY_INVASION, start="source"),
+    "spheroid-gap-5": Case(
+        hydro.gap(0.8),
+        assays.spheroid,
+        start="source",
+        source_radius=assays.SPHEROID_RADIUS,
+        sets=30,
+    ),
+    "scratch-adhesion-3": Case(GROWING, _THREE_DISHES),
+    "scratch-gap-100": Case(hydro.gap(0.7), partial(assays.scratch, replicas=100), sets=40),
+    "fresh-adhesion-3": Case(GROWING, partial(assays.fresh_scratch, replicas=3)),
+    "noisy-pde": Case(GROWING, assays.noisy_pde),
+    "sparse-gap-3": Case(sparse_rule, assays.sparse_scratch, sets=200),
+    "joint-gap-3": Case(hydro.gap(0.8, proliferation=0.002), assays.seedings),
     "square-adhesion-3": Case(
-        hydro.adhesion(0.3, lattice="square", proliferation=0.006, death=0.002), _DISHES, "data"
+        hydro.adhesion(0.3, lattice="square", proliferation=0.006, death=0.002), _THREE_DISHES
     ),
-    "square-moore-gap-3": Case(hydro.gap(0.8, lattice="square-moore"), _DISHES, "data"),
-    "cubic-adhesion-3": Case(hydro.adhesion(0.2, lattice="cubic"), _DISHES, "data"),
-    "ranking": Case(hydro.exclusion(), _DISHES, "data", 50, ("gap", "adhesion")),
+    "square-moore-gap-3": Case(hydro.gap(0.8, lattice="square-moore"), _THREE_DISHES),
+    "cubic-adhesion-3": Case(hydro.adhesion(0.2, lattice="cubic"), _THREE_DISHES),
+    "ranking": Case(hydro.exclusion(), _THREE_DISHES, sets=50, rivals=("gap", "adhesion")),
 }
 
 
@@ -144,14 +104,24 @@ def trial(name: str, seed: int) -> dict:
     """Fit one data set. Gives the fit's summary, and whether the true rule stays plausible."""
     case = CASES[name]
     rule = case.truth(seed)
-    table = case.make(rule, seed)
-    options: dict[str, Any] = {"start": case.start, "source_radius": case.radius}
-    options |= {name: bool(getattr(rule, name)) for name in VITAL} | {"lattice": rule.lattice.name}
-    fits = [fit(table, candidate, **options) for candidate in (rule.name, *case.rivals)]
-    return fits[0].summary() | {"plausible": bool(rank(fits).loc[0, "plausible"])}
+    data = case.simulate(rule, seed)
+    options: dict[str, Any] = {
+        "start": case.start,
+        "source_radius": case.source_radius,
+        "lattice": rule.lattice.name,
+        # These two are fitted only if the true rule has them.
+        "proliferation": rule.model.birth_rate > 0,
+        "death": rule.model.death_rate > 0,
+    }
+    true_fit = fit(data, rule.name, **options)
+    rival_fits = [fit(data, rival, **options) for rival in case.rivals]
+    ranking = rank([true_fit, *rival_fits])
+    plausible = bool(ranking.loc[0, "plausible"])  # a row's label is its fit's place in the list
+    return true_fit.summary() | {"plausible": plausible}
 
 
-def kept_trial(name: str, seed: int, cache: Path | None) -> dict:
+def cached_trial(name: str, seed: int, cache: Path | None) -> dict:
+    """`trial`, kept in the folder `cache` if there is one."""
     if cache is None:
         return trial(name, seed)
     path = cache / f"{name}-{seed}.json"
@@ -162,11 +132,18 @@ def kept_trial(name: str, seed: int, cache: Path | None) -> dict:
 
 
 def true_values(rule: hydro.Rule) -> dict[str, float]:
-    values = rule.parameters | {"diffusivity": rule.rates[0, 0] * rule.lattice.diffusivity}
-    return values | {name: getattr(rule, name) for name in VITAL if getattr(rule, name)}
+    """What a fit of this rule should find, by the names in its summary."""
+    model = rule.model
+    values = rule.parameters | {"diffusivity": model.lone_jump_rate * rule.lattice.diffusivity}
+    if model.birth_rate:
+        values["proliferation"] = model.birth_rate
+    if model.death_rate:
+        values["death"] = model.death_rate
+    return values
 
 
 def holds(interval: tuple[float, float | None], value: float) -> bool:
+    """Whether the value lies in the interval. An upper end of None means that it has none."""
     low, high = interval
     return low <= value and (high is None or value <= high)
 
@@ -174,21 +151,27 @@ def holds(interval: tuple[float, float | None], value: float) -> bool:
 def run_case(name: str, sets: int, cache: Path | None) -> bool:
     """Print a row for each fitted parameter. Returns whether the targets are met."""
     case = CASES[name]
-    met = True
-    found = pd.DataFrame([kept_trial(name, seed, cache) for seed in range(sets)])
+    # Both tables have a row for each data set.
+    fitted = pd.DataFrame([cached_trial(name, seed, cache) for seed in range(sets)])
     truth = pd.DataFrame([true_values(case.truth(seed)) for seed in range(sets)])
-    for key, true in truth.items():
-        miss = found[key] - true
-        covered = sum(map(holds, found[f"{key}_interval"], true))
-        if name.endswith("-1000") and key in ("p", "q"):
+    met = True
+    for parameter, true in truth.items():
+        miss = fitted[parameter] - true
+        covered = sum(map(holds, fitted[f"{parameter}_interval"], true))
+        if case.precise and parameter in ("p", "q"):
             met &= miss.abs().max() <= TOLERANCE
-        met &= sets < 200 or covered >= COVERAGE * sets
-        values = " to ".join(f"{value:.2g}" for value in sorted({true.min(), true.max()}))
-        error = found[f"{key}_err"].fillna(np.inf).median()
-        spreads = " | ".join(f"{value:.2g}" for value in (miss.mean(), miss.std(), error))
-        print(f"| {name} | {key} | {values} | {spreads} | {covered}/{sets} |", flush=True)
+        if sets >= _SETS_TO_JUDGE_COVERAGE:
+            met &= covered >= COVERAGE * sets
+
+        true_range = f"{true.min():.2g}"
+        if true.max() > true.min():
+            true_range += f" to {true.max():.2g}"
+        # A fit that states no error counts as one with an infinite error.
+        median_error = fitted[f"{parameter}_err"].fillna(np.inf).median()
+        figures = [f"{value:.2g}" for value in (miss.mean(), miss.std(), median_error)]
+        print_row([name, parameter, true_range, *figures, f"{covered}/{sets}"])
     if case.rivals:
-        kept = found["plausible"].sum()
+        kept = fitted["plausible"].sum()
         print(f"| {name} | the true rule stays plausible | | | | | {kept}/{sets} |", flush=True)
     return bool(met)
 
@@ -204,13 +187,14 @@ def main() -> int:
     if arguments.cache:
         arguments.cache.mkdir(parents=True, exist_ok=True)
     warnings.simplefilter("ignore", hydro.HydroWarning)
-    print("| Case | Parameter | Truth | Bias | Scatter | Median error | Covered |")
-    print("|---" * 7 + "|")
+    print_header(["Case", "Parameter", "Truth", "Bias", "Scatter", "Median error", "Covered"])
     met = True
     for name in arguments.names or CASES:
-        sets = max(2, min(CASES[name].sets, arguments.sets or CASES[name].sets))
+        sets = CASES[name].sets
+        if arguments.sets:
+            sets = max(2, min(sets, arguments.sets))  # a scatter needs two
         met &= run_case(name, sets, arguments.cache)
-    return int(not met)
+    return 0 if met else 1
 
 
 if __name__ == "__main__":

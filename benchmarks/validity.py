@@ -1,15 +1,19 @@
 """Counts the PDE answers that are wrong without a warning, and those that are right with one.
 
 Run `python -m benchmarks.validity [--seed N] [--count N] [--lattice NAME] [--cache FOLDER]`.
+
+The judge is the lattice equations, which have the same closure as the PDEs. What is measured is
+thus the error of the continuum limit and of its grid.
 """
 
 from __future__ import annotations
 
 import argparse
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import islice
+from math import isnan, nan
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,39 +24,44 @@ import hydro
 import ode_lattice
 from analysis.comparison.alignment import align
 from benchmarks.ordinary_problems import problems
+from benchmarks.result_cache import cached
 from hydro.errors import withheld_warnings
 from hydro.model.result import result_geometry, result_lattice
 from hydro.pde.validity import MARGIN, near_closed_end
 
-#: Differences in ρ that must be warned of, and that should not be.
-WRONG, RIGHT = 0.02, 0.005
+#: A larger difference in ρ must be warned of.
+WRONG = 0.02
+#: A difference in ρ up to this should not be.
+RIGHT = 0.005
+#: The share of the right answers that may have a warning all the same.
+_NEEDLESS_SHARE = 0.1
 
 
 class Outcome(NamedTuple):
-    """The largest difference in ρ at any site and time is NaN if an engine gave an error."""
+    """How far the answer to one problem was from its reference, and what it warned of."""
 
+    #: The problem's place in the stream of its seed.
     number: int
     problem: hydro.Problem
+    #: The largest difference in ρ at any place and time. It is NaN if an engine gave an error.
     difference: float
+    #: The warnings, or else the message of that error.
     warnings: list[str]
 
 
-def cached(solve: Callable[[], xr.Dataset], file: Path | None) -> xr.Dataset:
-    if file and file.exists():
-        return hydro.open_result(file)
-    result = solve()
-    if file:
-        hydro.save(result, file)
-    return result
-
-
 def largest_difference(result: xr.Dataset, reference: xr.Dataset, sites: bool) -> float:
-    """In ρ. The PDEs are not judged in the margin of a reservoir or of a closed end."""
-    continuum = result.attrs["engine"] == "pde"
-    aligned = align(result, reference, MARGIN if continuum else 0, sites)
-    geometry = result_geometry(result)
-    left_out = continuum & near_closed_end(geometry, result_lattice(result), aligned.place["x"])
-    return float(np.abs(aligned.difference[:, 0, ~left_out]).max())
+    """The largest difference in ρ at any time, between single `sites` or else between profiles.
+
+    The PDEs are not judged in the margin of a reservoir or of a closed end.
+    """
+    is_pde = result.attrs["engine"] == "pde"
+    aligned = align(result, reference, MARGIN if is_pde else 0, sites)
+    difference = aligned.difference[:, 0]  # that of ρ, as [time, place]
+    if is_pde:
+        x = aligned.place["x"]
+        left_out = near_closed_end(result_geometry(result), result_lattice(result), x)
+        difference = difference[:, ~left_out]
+    return float(np.abs(difference).max())
 
 
 def outcomes(
@@ -60,33 +69,39 @@ def outcomes(
 ) -> Iterator[Outcome]:
     """Solve each problem with both engines. `cache` is a folder for the lattice's results."""
     for number, problem in enumerate(islice(problems(seed, lattice), count)):
-        file = cache / f"{lattice}_{seed}_{number}.nc" if cache else None
+        solve_on_lattice = partial(ode_lattice.solve, problem)
         try:
             with withheld_warnings():
                 result = hydro.solve(problem)
-                on_lattice = cached(partial(ode_lattice.solve, problem), file)
+                on_lattice = cached(solve_on_lattice, cache, f"{lattice}_{seed}_{number}")
         except (hydro.SolverError, hydro.InputError) as error:
-            yield Outcome(number, problem, float("nan"), [str(error)])
+            yield Outcome(number, problem, nan, [str(error)])
             continue
-        # A warning about the closure holds for both engines, and says nothing of their difference.
-        said = [text for text in json.loads(result.attrs["warnings"]) if "automaton" not in text]
-        yield Outcome(number, problem, largest_difference(result, on_lattice, sites=True), said)
+        # A warning that names the automaton is about the closure. It holds for both engines, and
+        # says nothing of their difference.
+        messages = json.loads(result.attrs["warnings"])
+        relevant = [message for message in messages if "automaton" not in message]
+        yield Outcome(number, problem, largest_difference(result, on_lattice, sites=True), relevant)
 
 
 def report(found: list[Outcome], wrong: float, right: float, needless_share: float) -> bool:
-    """Print the counts. True if no wrong answer is silent, and few right ones are warned of."""
+    """Print the counts, and each outcome that was misjudged or ended in an error.
+
+    Returns whether every difference above `wrong` had a warning, and at most `needless_share` of
+    those up to `right` had one.
+    """
     far = [one for one in found if one.difference > wrong]
     near = [one for one in found if one.difference <= right]
-    failed = [one for one in found if not one.difference >= 0]
+    failed = [one for one in found if isnan(one.difference)]
     silent = [one for one in far if not one.warnings]
     needless = [one for one in near if one.warnings]
-    for number, problem, difference, said in silent + needless + failed:
-        print(f"{number}: {problem.rule}, {problem.geometry}, off by {difference:.2g}. {said}")
+    for number, problem, difference, messages in silent + needless + failed:
+        print(f"{number}: {problem.rule}, {problem.geometry}, off by {difference:.2g}. {messages}")
     print(f"More than {wrong} off: {len(far)}, of which {len(silent)} had no warning.")
     print(f"Within {right}: {len(near)}, of which {len(needless)} had a warning.")
     print(f"Ended in an error: {len(failed)}.")
-    quiet = [one.difference for one in found if not one.warnings]
-    print(f"The largest difference without a warning: {max(quiet, default=0):.2g}.")
+    unwarned = [one.difference for one in found if not one.warnings]
+    print(f"The largest difference without a warning: {max(unwarned, default=0):.2g}.")
     return not silent and len(needless) <= needless_share * len(near)
 
 
@@ -96,8 +111,9 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--lattice", default="triangular")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the lattice's results")
-    found = list(outcomes(**vars(parser.parse_args())))
-    return int(not report(found, WRONG, RIGHT, needless_share=0.1))
+    arguments = parser.parse_args()
+    found = list(outcomes(arguments.seed, arguments.count, arguments.lattice, arguments.cache))
+    return 0 if report(found, WRONG, RIGHT, _NEEDLESS_SHARE) else 1
 
 
 if __name__ == "__main__":
