@@ -14,8 +14,10 @@ from importlib.util import find_spec
 
 import psutil
 
-from benchmarks.harness import Row
+from benchmarks.markdown import print_header, print_row
+from benchmarks.rows import COLUMNS, Row
 
+#: Each group is a module of this package, whose `measure(quick)` returns its rows.
 GROUPS = (
     "startup",
     "cylinder",
@@ -28,36 +30,24 @@ GROUPS = (
     "radial",
     "clusters",
 )
-_NEED_PEER = {"startup", "cylinder", "plane", "lattices", "radial"}
-_COLUMNS = "Case", "Against", "Ours", "Theirs", "Ratio", "Target", "Peak MB", "Answers"
+_NEED_PY_PDE = {"startup", "cylinder", "plane", "lattices", "radial"}
 
 
-def _number(value: float | None, unit: str = "") -> str:
-    if value is None:
-        return ""
-    return (f"{value:,.0f}" if value >= 100 else f"{value:.3g}") + f" {unit}".rstrip()
+def _has_py_pde() -> bool:
+    return find_spec("pde") is not None
 
 
-def _target(row: Row) -> str:
-    if row.get("target"):
-        return f"≥ {row['target']:,g}" + " MISSED" * (row["ratio"] < row["target"])
-    if row.get("most"):
-        return f"≤ {row['most']:,g}" + " MISSED" * (row["ratio"] > row["most"])
-    return ""
-
-
-def cells(row: Row) -> list[str]:
-    bound = "> " * row.get("bound", False)
-    return [
-        row["case"],
-        row["against"],
-        _number(row["ours"], row["unit"]),
-        bound + _number(row["theirs"], row["unit"]),
-        bound + _number(row["ratio"]),
-        _target(row),
-        ", ".join(map(_number, row.get("memory", ()))),
-        "right" if row["correct"] else "WRONG",
+def _machine_and_versions() -> str:
+    libraries = ["numpy", "scipy", "numba"]
+    if _has_py_pde():
+        libraries.append("py-pde")
+    parts = [
+        platform.machine(),
+        f"{psutil.cpu_count()} cores",
+        f"Python {platform.python_version()}",
+        *(f"{name} {version(name)}" for name in libraries),
     ]
+    return ", ".join(parts)
 
 
 def main() -> int:
@@ -68,21 +58,20 @@ def main() -> int:
     groups = arguments.groups or GROUPS
     if unknown := set(groups) - set(GROUPS):
         parser.error(f"{', '.join(unknown)} is not one of {', '.join(GROUPS)}.")
-    if _NEED_PEER.intersection(groups) and not find_spec("pde"):
+    if _NEED_PY_PDE.intersection(groups) and not _has_py_pde():
         parser.error("py-pde is not installed. `make benchmark` installs it.")
-    libraries = ["numpy", "scipy", "numba", *["py-pde"] * bool(find_spec("pde"))]
-    print(
-        f"{platform.machine()}, {psutil.cpu_count()} cores, Python {platform.python_version()}, "
-        + ", ".join(f"{name} {version(name)}" for name in libraries)
-    )
-    print(f"\n| {' | '.join(_COLUMNS)} |\n{'|---' * len(_COLUMNS)}|")
+
+    print(_machine_and_versions())
+    print()
+    print_header(COLUMNS)
     warnings.simplefilter("ignore")
-    correct = True
+    all_correct = True
     for group in groups:
-        for row in import_module(f"benchmarks.{group}").measure(arguments.quick):
-            print(f"| {' | '.join(cells(row))} |", flush=True)
-            correct &= row["correct"]
-    return int(not correct)
+        rows: list[Row] = import_module(f"benchmarks.{group}").measure(arguments.quick)
+        for row in rows:
+            print_row(row.cells())
+            all_correct &= row.correct
+    return 0 if all_correct else 1
 
 
 if __name__ == "__main__":

@@ -13,62 +13,86 @@ import time
 import warnings
 from dataclasses import replace
 from importlib.util import find_spec
+from math import sqrt
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numba import njit
 
 import ca_reference
 import hydro
+from benchmarks.rows import Row, ratio_row
 from ca_reference.random_stream import draw, fraction, new_stream
 
-LENGTH, CIRCUMFERENCE, STEPS = 200, 32, 1600
+#: The cylinder that the cells invade: its columns, and the sites in each.
+LENGTH = 200
+CIRCUMFERENCE = 32
+#: The time steps of a run. In each, every cell attempts one jump.
+STEPS = 1600
 UNIT = "million attempts/s"
-#: Two ensembles whose mean numbers of cells differ by more standard errors than this disagree.
+_MILLION = 1e6
+#: A mean that is more standard errors than this from where it should be is wrong.
 _SIGMAS = 5.0
+#: The sites along either side of lattice_mc's lattice. It is small, since its jumps cost more on a
+#: larger one.
+_SMALL_SIDE = 12
+#: How far the share of empty neighbours in its one final configuration may be from the mean.
+_VACANCY_TOLERANCE = 0.1
 
 
 @njit(cache=True)
 def plain_loop(rates: np.ndarray, around: np.ndarray, replicas: int) -> tuple[np.ndarray, int]:
-    """The random-order scheme as one would first write it. Returns the cells and the attempts.
+    """The random-order scheme as one would first write it.
 
-    `around[site]` lists the neighbours in angular order. Columns 0 and 1 are source. It is
-    given our random generator, which is faster than numba's own.
+    Returns the number of cells beyond the source at the end of each replica, and the attempts of
+    all replicas together. `rates[m, n]` is the chance of a jump that keeps m contacts and loses n.
+    `around[site]` lists the six neighbours in angular order. Sites are numbered column by column.
+    Columns 0 and 1 are the source, and the last is the sink.
+
+    It is given our random generator, which is faster than numba's own.
     """
     stream = new_stream(2, 0)
     first_free = 2 * CIRCUMFERENCE
     first_sink = (LENGTH + 1) * CIRCUMFERENCE
-    final = np.zeros(replicas)
+    final_cells = np.zeros(replicas)
     attempts = 0
     for replica in range(replicas):
         filled = np.zeros(len(around), dtype=np.uint8)
         filled[:first_free] = 1
+        # `cells[:count]` are the sites of the cells that can jump. At first that is column 1.
         cells = np.empty(2 * len(around), dtype=np.int32)
         count = CIRCUMFERENCE
         cells[:count] = np.arange(CIRCUMFERENCE, first_free)
         for _ in range(STEPS):
             for turn in range(count - 1, -1, -1):
+                # Draw one of the cells that have not had their turn, as in a Fisher–Yates shuffle.
                 bits, stream = draw(stream)
-                other = int(fraction(bits) * (turn + 1))
-                site = cells[other]
-                cells[other] = cells[turn]
+                drawn = int(fraction(bits) * (turn + 1))
+                site = cells[drawn]
+                cells[drawn] = cells[turn]
                 cells[turn] = site
                 attempts += 1
+
                 bits, stream = draw(stream)
                 d = int(fraction(bits) * 6)
                 target = around[site, d]
                 if filled[target]:
                     continue
+                # A negative index wraps, so d − 1 and d − 5 are the directions on either side of
+                # d. Those two neighbours touch the target too. The other three are left behind.
                 m = filled[around[site, d - 1]] + filled[around[site, d - 5]]
                 n = filled[around[site, d - 2]] + filled[around[site, d - 3]]
+                n += filled[around[site, d - 4]]
                 bits, stream = draw(stream)
-                if fraction(bits) >= rates[m, n + filled[around[site, d - 4]]]:
+                if fraction(bits) >= rates[m, n]:
                     continue
-                if site < first_free:
+
+                if site < first_free:  # the source stays full, so there is one cell more
                     filled[target] = 1
                     cells[count] = target
                     count += 1
-                elif target >= first_sink:
+                elif target >= first_sink:  # the cell is lost, and the last takes its place
                     count -= 1
                     filled[site] = 0
                     cells[turn] = cells[count]
@@ -76,104 +100,128 @@ def plain_loop(rates: np.ndarray, around: np.ndarray, replicas: int) -> tuple[np
                     filled[site] = 0
                     filled[target] = 1
                     cells[turn] = target
-        final[replica] = count - CIRCUMFERENCE
-    return final, attempts
+        final_cells[replica] = count - CIRCUMFERENCE
+    return final_cells, attempts
 
 
 def _neighbours(columns: int, rows: int) -> np.ndarray:
-    """A triangular lattice, periodic both ways, whose odd columns sit half a row higher."""
+    """The neighbours [site, direction] on a triangular lattice that is periodic both ways.
+
+    The odd columns sit half a row higher.
+    """
     column, row = np.divmod(np.arange(columns * rows), rows)
+    # The change of row on a step to the upper, and to the lower, neighbour in an adjacent column.
     up = column % 2
-    down = column % 2 - 1
+    down = up - 1
     steps: list[tuple[int, Any]] = [(0, 1), (1, up), (1, down), (0, -1), (-1, down), (-1, up)]
-    around = [(column + across) % columns * rows + (row + along) % rows for across, along in steps]
+    around = []
+    for column_step, row_step in steps:
+        next_column = (column + column_step) % columns
+        next_row = (row + row_step) % rows
+        around.append(next_column * rows + next_row)
     return np.stack(around, axis=1).astype(np.int32)
 
 
-def _ours(problem: hydro.Problem, threads: int) -> tuple[float, Any]:
+def _our_speed(problem: hydro.Problem, threads: int) -> tuple[float, xr.Dataset]:
+    """The speed of one solve, in UNIT, and its result."""
     began = time.perf_counter()
     result = ca_reference.solve(problem, threads=threads)
     seconds = time.perf_counter() - began
-    return json.loads(result.attrs["statistics"])["attempts"] / seconds / 1e6, result
+    attempts = json.loads(result.attrs["statistics"])["attempts"]
+    return attempts / seconds / _MILLION, result
 
 
-def _row(
-    case: str, against: str, ours: float, theirs: float, target: float | None, correct: bool
-) -> dict[str, Any]:
-    names = {"case": f"Automaton, {case}", "against": against, "unit": UNIT}
-    numbers = {"ours": ours, "theirs": theirs, "ratio": ours / theirs, "target": target}
-    return names | numbers | {"correct": bool(correct)}
+def _against_plain_loop(rounds: int, replicas: int) -> list[Row]:
+    """Both must end with as many cells, and our result must not depend on the threads."""
+    geometry = hydro.Cylinder(LENGTH, circumference=CIRCUMFERENCE)
+    problem = hydro.Problem(hydro.gap(0.9), geometry, [STEPS], replicas=replicas, seed=1)
+    rates = problem.rule.rates
+    around = _neighbours(LENGTH + 2, CIRCUMFERENCE)
+    # Compile both before timing them.
+    plain_loop(rates, around, 0)
+    ca_reference.solve(replace(problem, times=[1]))
+
+    plain = 0.0
+    one_core = 0.0
+    two_cores = 0.0
+    for _ in range(rounds):
+        began = time.perf_counter()
+        plain_cells, attempts = plain_loop(rates, around, replicas // 2)
+        plain = max(plain, attempts / (time.perf_counter() - began) / _MILLION)
+        speed, result = _our_speed(problem, threads=1)
+        one_core = max(one_core, speed)
+        speed, threaded_result = _our_speed(problem, threads=2)
+        two_cores = max(two_cores, speed)
+
+    our_cells = CIRCUMFERENCE * float(result["rho"][0, 1:].sum())
+    standard_error = plain_cells.std(ddof=1) * np.sqrt(1 / len(plain_cells) + 1 / replicas)
+    as_many_cells = abs(our_cells - plain_cells.mean()) < _SIGMAS * standard_error
+    correct = as_many_cells and threaded_result.equals(result)
+
+    def row(cores: str, against: str, ours: float, theirs: float, at_least: float) -> Row:
+        case = f"Automaton, gap p = 0.9, {cores}"
+        return ratio_row(case, against, ours, theirs, UNIT, at_least=at_least, correct=correct)
+
+    return [
+        row("one core", "a plain compiled loop", one_core, plain, at_least=1.0),
+        row("two cores", "a plain compiled loop", two_cores, plain, at_least=1.8),
+        row("two cores", "itself on one core", two_cores, one_core, at_least=1.8),
+    ]
 
 
-def _against_lattice_mc(quick: bool) -> dict[str, Any]:
-    """Plain exclusion at half filling. The lattice is small, since its jumps cost more if not.
+def _lattice_mc_speed(jumps: int) -> tuple[float, bool]:
+    """lattice_mc's speed in UNIT at half filling, and whether it kept its cells and mixed them.
 
     It rejects no move, so it is credited with the attempts that its jumps would have taken.
     """
     with warnings.catch_warnings(action="ignore"):
         from lattice_mc import Simulation, lattice, lattice_site
-    side = 12
-    jumps = 300 if quick else 2000
+    side = _SMALL_SIDE
+    column_distance = sqrt(3) / 2
     around = _neighbours(side, side)
-    cells = side**2 // 2
-    sites = [
-        lattice_site.Site(
-            k + 1,
-            np.array([k // side * 0.75**0.5, k % side + k // side % 2 / 2, 0]),
-            list(row + 1),
-            0.0,
-            "L",
-        )
-        for k, row in enumerate(around)
-    ]
+    sites = []
+    for number, neighbours in enumerate(around):
+        column, row = divmod(number, side)
+        position = np.array([column * column_distance, row + column % 2 / 2, 0])
+        # It numbers sites from 1. All have the same energy and the same label.
+        sites.append(lattice_site.Site(number + 1, position, list(neighbours + 1), 0.0, "L"))
+    cells = len(sites) // 2
     random.seed(1)
     simulation = Simulation()
-    simulation.lattice = lattice.Lattice(sites, np.array([side * 0.75**0.5, side, 1.0]))
+    simulation.lattice = lattice.Lattice(sites, np.array([side * column_distance, side, 1.0]))
     simulation.set_number_of_atoms(cells)
     simulation.set_number_of_jumps(jumps)
     simulation.setup_lookup_table()
     began = time.perf_counter()
     simulation.run()
-    vacant = (side**2 - cells) / (side**2 - 1)
-    theirs = jumps / vacant / (time.perf_counter() - began) / 1e6
-    box = hydro.Cylinder(side + 1, circumference=side, left="wall", right="wall")
-    problem = hydro.Problem(hydro.exclusion(), box, [1000], start=0.5, scheme="clock", seed=1)
-    ours, result = _ours(problem, 1)
-    # Both must keep their cells, and leave half of a cell's neighbours empty.
+    seconds = time.perf_counter() - began
+
+    # The chance that a cell's neighbour is empty, and so that an attempt succeeds.
+    vacancy = (len(sites) - cells) / (len(sites) - 1)
     filled = np.array([site.is_occupied for site in sites])
-    mixed = filled.sum() == cells and abs(1 - filled[around[filled]].mean() - vacant) < 0.1
-    uniform = (abs(result["rho"][0, 1:-1] - 0.5) < _SIGMAS * result["rho_err"][0, 1:-1]).all()
-    return _row(
-        "exclusion on 12×12 sites, one core", "lattice_mc", ours, theirs, None, mixed and uniform
-    )
+    final_vacancy = 1 - filled[around[filled]].mean()
+    correct = filled.sum() == cells and abs(final_vacancy - vacancy) < _VACANCY_TOLERANCE
+    return jumps / vacancy / seconds / _MILLION, correct
 
 
-def measure(quick: bool = False) -> list[dict[str, Any]]:
-    """A row for each contest. `ratio` is ours over theirs, and `target` the least it should be."""
-    geometry = hydro.Cylinder(LENGTH, circumference=CIRCUMFERENCE)
-    rounds, replicas = (2, 64) if quick else (4, 256)
-    problem = hydro.Problem(hydro.gap(0.9), geometry, [STEPS], replicas=replicas, seed=1)
-    around = _neighbours(LENGTH + 2, CIRCUMFERENCE)
-    plain_loop(problem.rule.rates, around, 0)
-    ca_reference.solve(replace(problem, times=[1]))
-    plain = one = two = 0.0
-    for _ in range(rounds):
-        began = time.perf_counter()
-        cells, attempts = plain_loop(problem.rule.rates, around, replicas // 2)
-        plain = max(plain, attempts / (time.perf_counter() - began) / 1e6)
-        (on_one, result) = _ours(problem, 1)
-        (on_two, twin) = _ours(problem, 2)
-        one = max(one, on_one)
-        two = max(two, on_two)
-    ours = CIRCUMFERENCE * float(result["rho"][0, 1:].sum())
-    error = cells.std(ddof=1) * np.sqrt(1 / len(cells) + 1 / replicas)
-    correct = abs(ours - cells.mean()) < _SIGMAS * error and twin.equals(result)
-    rows = [
-        _row("gap p = 0.9, one core", "a plain compiled loop", one, plain, 1.0, correct),
-        _row("gap p = 0.9, two cores", "a plain compiled loop", two, plain, 1.8, correct),
-        _row("gap p = 0.9, two cores", "itself on one core", two, one, 1.8, correct),
-    ]
-    return [*rows, _against_lattice_mc(quick)] if find_spec("lattice_mc") else rows
+def _against_lattice_mc(jumps: int) -> Row:
+    """Plain exclusion at half filling, where our density must stay uniform."""
+    theirs, theirs_correct = _lattice_mc_speed(jumps)
+    box = hydro.Cylinder(_SMALL_SIDE + 1, circumference=_SMALL_SIDE, left="wall", right="wall")
+    problem = hydro.Problem(hydro.exclusion(), box, [1000], start=0.5, scheme="clock", seed=1)
+    ours, result = _our_speed(problem, threads=1)
+    rho = result["rho"][0, 1:-1]
+    standard_error = result["rho_err"][0, 1:-1]
+    uniform = bool((abs(rho - 0.5) < _SIGMAS * standard_error).all())
+    case = "Automaton, exclusion on 12×12 sites, one core"
+    return ratio_row(case, "lattice_mc", ours, theirs, UNIT, correct=theirs_correct and uniform)
+
+
+def measure(quick: bool = False) -> list[Row]:
+    rows = _against_plain_loop(rounds=2 if quick else 4, replicas=64 if quick else 256)
+    if find_spec("lattice_mc"):
+        rows.append(_against_lattice_mc(jumps=300 if quick else 2000))
+    return rows
 
 
 def main() -> int:
@@ -181,15 +229,10 @@ def main() -> int:
     parser.add_argument("--quick", action="store_true", help="fewer replicas and rounds")
     rows = measure(parser.parse_args().quick)
     for row in rows:
-        target = f" (target {row['target']:g})" if row["target"] else ""
-        print(
-            f"{row['case']}: {row['ours']:.3g} {row['unit']}; "
-            f"{row['against']} {row['theirs']:.3g}; ratio {row['ratio']:.3g}{target}; "
-            f"{'correct' if row['correct'] else 'WRONG'}"
-        )
+        print(row.as_line())
     if not find_spec("lattice_mc"):
         print("lattice_mc is not installed, so it is left out.")
-    return int(not all(row["correct"] for row in rows))
+    return 0 if all(row.correct for row in rows) else 1
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The cluster closure against the automaton, and its tables and memory."""
+"""The cluster closure: its time against the automaton's, its cached tables, and its memory."""
 
 from __future__ import annotations
 
@@ -15,7 +15,8 @@ import numpy as np
 import ca_reference
 import hydro
 import ode_lattice
-from benchmarks.harness import Entry, Row, fastest, isolated, race, share
+from benchmarks.harness import Measurement, fastest, isolated
+from benchmarks.rows import Row, ratio_row, speedup_row
 from hydro.derivation.moment_tables import bond_tables
 from hydro.derivation.moment_terms import Form
 
@@ -28,65 +29,88 @@ INVASION = hydro.Problem(
 RADIAL = hydro.Problem(hydro.gap(1), hydro.Radial(3, 27), [112, 450], closure="cluster")
 #: The automaton's largest standard error of C, as a share of the largest |C|.
 NOISE = 0.03
+#: The closure may be off by this much in ρ, and by this share of the largest |C| in C, beyond so
+#: many standard errors of the automaton.
+_RHO_TOLERANCE = 0.003
+_C_TOLERANCE = 0.1
+_SIGMAS = 4
+#: The most that ρ may differ from the pair closure's, whose own error is a few hundredths.
+_CLOSURES_DIFFER = 0.06
 
 
-def _closure(problem: hydro.Problem, repeats: int) -> Iterator[Entry]:
-    ode_lattice.solve(replace(INVASION, times=[1], method="RKC"))
+def _time_closure(problem: hydro.Problem, repeats: int) -> Iterator[Measurement]:
+    ode_lattice.solve(replace(INVASION, times=[1], method="RKC"))  # loads the compiled kernels
     seconds, result = fastest(partial(ode_lattice.solve, problem), repeats)
-    yield Entry(f"clusters {result.attrs['clusters']}", seconds, answer=result)
+    yield Measurement(f"clusters {result.attrs['clusters']}", seconds, answer=result)
 
 
-def _automaton(replicas: int) -> Iterator[Entry]:
-    ca_reference.solve(replace(INVASION, times=[1], replicas=64, seed=0))
-    sample = partial(ca_reference.solve, replace(INVASION, replicas=replicas, seed=1))
-    seconds, result = fastest(sample, 1)
-    yield Entry("", seconds, answer=hydro.profiles(result))
+def _time_automaton(replicas: int) -> Iterator[Measurement]:
+    ca_reference.solve(replace(INVASION, times=[1], replicas=64, seed=0))  # loads the kernel
+    problem = replace(INVASION, replicas=replicas, seed=1)
+    seconds, result = fastest(partial(ca_reference.solve, problem), repeats=1)
+    yield Measurement("", seconds, answer=hydro.profiles(result))
 
 
 def _against_automaton(replicas: int) -> Row:
     """The automaton is timed on a sample, and scaled to the replicas that NOISE would take."""
-    (ours,) = isolated(_closure, INVASION, 3)
-    (sample,) = isolated(_automaton, replicas)
-    closed = hydro.profiles(ours.answer)
-    noisy = sample.answer
-    needed = ceil(replicas * (noisy["C0_err"].max() / closed["C0"].abs().max() / NOISE) ** 2)
+    (ours,) = isolated(_time_closure, INVASION, 3)
+    (sample,) = isolated(_time_automaton, replicas)
+    closure = hydro.profiles(ours.answer)
+    automaton = sample.answer
+
+    largest_C = closure["C0"].abs().max()
+    sample_noise = automaton["C0_err"].max() / largest_C
+    needed = ceil(replicas * (sample_noise / NOISE) ** 2)
     setting = f"our automaton, all cores, {replicas:,} replicas timed and scaled to {needed:,}"
     theirs = replace(sample, setting=setting, seconds=sample.seconds * needed / replicas)
-    allowed = {"rho": 0.003, "C0": 0.1 * closed["C0"].abs().max()}
-    correct = all(
-        (abs(closed[name] - noisy[name]) < error + 4 * noisy[f"{name}_err"]).all()
-        for name, error in allowed.items()
-    )
-    return race("Cluster closure, gap 0.9, t = 400, C to 3%", ours, theirs, 1000, correct)
+
+    def agree(field: str, tolerance: float) -> bool:
+        allowed = tolerance + _SIGMAS * automaton[f"{field}_err"]
+        return (abs(closure[field] - automaton[field]) < allowed).all()
+
+    correct = agree("rho", _RHO_TOLERANCE) and agree("C0", _C_TOLERANCE * largest_C)
+    case = "Cluster closure, gap 0.9, t = 400, C to 3%"
+    return speedup_row(case, ours, theirs, at_least=1000, correct=correct)
 
 
-def _tables() -> Iterator[Entry]:
-    """The largest that "auto" takes at t = 1600 on the triangular lattice: built, then read."""
+def _build_and_read_tables() -> Iterator[Measurement]:
+    """Ask twice for the same tables: they are built first, and then read from the disk.
+
+    They are the largest that "auto" takes at t = 1600 on the triangular lattice.
+    """
     rule = hydro.adhesion(0.4)
-    build = partial(bond_tables.__wrapped__, rule.lattice, (32, 3, 2), Form.of(rule, True), (0,))
+    uncached_in_memory = bond_tables.__wrapped__
+    get_tables = partial(uncached_in_memory, rule.lattice, (32, 3, 2), Form.of(rule, True), (0,))
     with tempfile.TemporaryDirectory() as folder:
         os.environ["HYDROLIMIT_CACHE_DIR"] = folder
         for _ in range(2):
-            seconds, tables = fastest(build, 1)
-            yield Entry("", seconds, answer=[table.terms for table in tables])
+            seconds, tables = fastest(get_tables, repeats=1)
+            yield Measurement("", seconds, answer=[table.terms for table in tables])
 
 
-def _radial(problem: hydro.Problem) -> Row:
-    (entry,) = isolated(_closure, problem, 1)
-    rho = entry.answer["rho"]
-    pair = ode_lattice.solve(replace(problem, closure="pair"))["rho"]
-    # The pair closure's own error in ρ is a few hundredths.
-    correct = abs(rho - pair).max() < 0.06 and not json.loads(entry.answer.attrs["warnings"])
-    case = f"Cluster closure, {problem.geometry}, {entry.setting}, {entry.seconds:.0f} s"
-    return share(case, "2 GB", (entry.memory, 2000), "MB", 1, correct)
+def _cached_tables() -> Row:
+    built, read = isolated(_build_and_read_tables)
+    same = all(map(np.array_equal, built.answer, read.answer))
+    case = "Cluster tables, [32, 3, 2] with cumulants, from the cache"
+    return ratio_row(case, "building them", read.seconds, built.seconds, "s", correct=same)
+
+
+def _memory_of_radial(problem: hydro.Problem) -> Row:
+    """The peak memory of a round problem, which must give no warning."""
+    (run,) = isolated(_time_closure, problem, 1)
+    pair = ode_lattice.solve(replace(problem, closure="pair"))
+    difference = abs(run.answer["rho"] - pair["rho"]).max()
+    warnings = json.loads(run.answer.attrs["warnings"])
+    correct = difference < _CLOSURES_DIFFER and not warnings
+    case = f"Cluster closure, {problem.geometry}, {run.setting}, {run.seconds:.0f} s"
+    return ratio_row(case, "2 GB", run.memory, 2000, "MB", at_most=1, correct=correct)
 
 
 def measure(quick: bool) -> list[Row]:
-    built, read = isolated(_tables)
-    same = all(map(np.array_equal, built.answer, read.answer))
-    case = "Cluster tables, [32, 3, 2] with cumulants, from the cache"
+    tables = _cached_tables()
+    radial = replace(RADIAL, geometry=hydro.Radial(3, 8), times=[20]) if quick else RADIAL
     return [
-        _against_automaton(500 if quick else 5000),
-        share(case, "building them", (read.seconds, built.seconds), "s", None, same),
-        _radial(replace(RADIAL, geometry=hydro.Radial(3, 8), times=[20]) if quick else RADIAL),
+        _against_automaton(replicas=500 if quick else 5000),
+        tables,
+        _memory_of_radial(radial),
     ]

@@ -1,4 +1,8 @@
-"""The reduced cylinder against py-pde, and against our own automaton."""
+"""Times the invasion of a cylinder, a problem in x alone, against py-pde and our own automaton.
+
+We meet py-pde twice: on the same number of nodes, and with each on the fewest nodes that give ρ to
+within GOAL. The automaton gets as many replicas as it needs for a noise of AUTOMATON_GOAL.
+"""
 
 from __future__ import annotations
 
@@ -13,93 +17,138 @@ from scipy.interpolate import CubicSpline
 import ca_reference
 import hydro
 from benchmarks.cartesian import cartesian_equations
-from benchmarks.harness import Entry, Row, fastest, isolated, race
+from benchmarks.harness import Measurement, fastest, isolated
+from benchmarks.rows import Row, speedup_row
 
-PROBLEM = hydro.Problem(hydro.gap(0.9), hydro.Cylinder(4000), [1e6], rtol=1e-6, atol=1e-10)
-NODES, EXTENT, GOAL = 1000, 4000 * sqrt(3) / 2, 1e-4
+#: The cylinder's length in columns of the lattice, and in lattice steps.
+LENGTH = 4000
+EXTENT = LENGTH * sqrt(3) / 2
+#: The time to which both sides solve, in attempts.
+END = 1e6
+PROBLEM = hydro.Problem(hydro.gap(0.9), hydro.Cylinder(LENGTH), [END], rtol=1e-6, atol=1e-10)
+#: The grid that both sides are given first. It has a spacing of 4.
+NODES = 1000
+#: The largest error in ρ that counts as right.
+GOAL = 1e-4
+#: The ratio of the nodes of one grid to those of the next, in the search for the coarsest.
+_REFINEMENT = 1.04
+#: Either side is timed for about this long, so that both meet the same quiet moments.
+_SECONDS = 8.0
+_MOST_REPEATS = 1000
+
 #: The PDEs describe the `clock` scheme. For the gap rule, the closure alone errs by over 1e-3.
-SHORT = hydro.Problem(hydro.adhesion(0.2), hydro.Cylinder(200), [1e4], scheme="clock")
-SHORT_GOAL = 1e-3
-#: Between the grids that are tried.
-_FINER = 1.04
-#: Either side is timed for about as long, so that both meet the same quiet moments.
-_REPEATS, _SECONDS = 1000, 8.0
+AUTOMATON_PROBLEM = hydro.Problem(hydro.adhesion(0.2), hydro.Cylinder(200), [1e4], scheme="clock")
+#: The automaton's largest standard error in ρ, and the most that the PDEs may be off beyond it.
+AUTOMATON_GOAL = 1e-3
+#: The replicas of the short run from which the automaton's noise is foreseen.
+_PILOT_REPLICAS = 256
+#: The standard errors by which the automaton may be off at a single place.
+_SIGMAS = 4
 
 
-def truth(problem: hydro.Problem) -> CubicSpline:
+def reference_profile(problem: hydro.Problem) -> CubicSpline:
     """ρ(x) on the finest grid. That py-pde converges to it too is the check on both."""
     result = hydro.solve(replace(problem, spacing=1, rtol=1e-9, atol=1e-12))
     return CubicSpline(result["x"], result["rho"][-1])
 
 
-def _given_and_coarsest(run: Callable[[int], Entry]) -> Iterator[Entry]:
-    """On NODES nodes, then on the fewest that reach GOAL, sought from a second-order guess."""
-    yield (given := run(NODES))
-    nodes = round(NODES * sqrt(given.error / GOAL))
-    entry = run(nodes)
-    if entry.error <= GOAL:
-        while (coarser := run(nodes := round(nodes / _FINER))).error <= GOAL:
-            entry = coarser
-    while entry.error > GOAL and nodes < 2 * NODES:
-        entry = run(nodes := round(nodes * _FINER))
-    yield entry
-
-
 def our_run(
-    problem: hydro.Problem, exact: CubicSpline, nodes: int, repeats: int = _REPEATS
-) -> Entry:
-    problem = replace(problem, spacing=max(1.0, 4000 / nodes))
+    problem: hydro.Problem, reference: CubicSpline, nodes: int, repeats: int = _MOST_REPEATS
+) -> Measurement:
+    """Our time on so many nodes, and the largest error in ρ."""
+    problem = replace(problem, spacing=max(1.0, LENGTH / nodes))
     seconds, result = fastest(partial(hydro.solve, problem), repeats, _SECONDS)
-    error = np.abs(result["rho"][-1] - exact(result["x"])).max()
-    return Entry(f"{nodes:,} nodes, error {float(error):.1e}", seconds, float(error))
+    error = float(np.abs(result["rho"][-1] - reference(result["x"])).max())
+    return Measurement(f"{nodes:,} nodes, error {error:.1e}", seconds, error)
 
 
-def peer_run(exact: CubicSpline, equations: list[str], nodes: int) -> Entry:
-    from benchmarks import peer
+def peer_run(reference: CubicSpline, equations: list[str], nodes: int) -> Measurement:
+    """py-pde's time on so many nodes, without its compilation, and the largest error in ρ."""
+    from benchmarks import peer  # here, so that py-pde adds nothing to our own process's memory
 
-    state = peer.make_state([exact.x[-1]], [nodes], len(equations))
+    state = peer.make_state([reference.x[-1]], [nodes], len(equations))
     rhs = peer.compiled_rhs(equations, state)
-    solve = partial(peer.integrate, rhs, state.data, 1e6, "BDF", rtol=1e-6, atol=1e-10)
-    seconds, data = fastest(solve, _REPEATS, _SECONDS)
-    error = np.abs(data[0] - exact(state.grid.axes_coords[0])).max()
-    return Entry(f"py-pde, {nodes:,} nodes, error {error:.1e}", seconds, error)
+    tolerances = {"rtol": PROBLEM.rtol, "atol": PROBLEM.atol}
+    solve = partial(peer.integrate, rhs, state.data, END, "BDF", **tolerances)
+    seconds, fields = fastest(solve, _MOST_REPEATS, _SECONDS)
+    x = state.grid.axes_coords[0]
+    error = np.abs(fields[0] - reference(x)).max()
+    return Measurement(f"py-pde, {nodes:,} nodes, error {error:.1e}", seconds, error)
 
 
-def _short_pde() -> Iterator[Entry]:
-    seconds, result = fastest(partial(hydro.solve, SHORT), 10)
-    yield Entry("defaults", seconds, answer=CubicSpline(result["x"], result["rho"][-1]))
+def _given_and_coarsest(run: Callable[[int], Measurement]) -> Iterator[Measurement]:
+    """The run on NODES nodes, and then that on the fewest nodes that reach GOAL."""
+    given = run(NODES)
+    yield given
+    # Both schemes are of second order: the error falls as 1/nodes².
+    guess = round(NODES * sqrt(given.error / GOAL))
+    yield _coarsest(run, guess)
 
 
-def _short_automaton() -> Iterator[Entry]:
-    """With the replicas that bring the largest standard error of ρ down to SHORT_GOAL."""
-    pilot = ca_reference.solve(replace(SHORT, replicas=256, seed=1))
-    replicas = ceil(256 * float(pilot["rho_err"].max() / SHORT_GOAL) ** 2)
-    solve = partial(ca_reference.solve, replace(SHORT, replicas=replicas, seed=2))
-    seconds, result = fastest(solve, 1)
-    yield Entry(f"our automaton, {replicas:,} replicas, all cores", seconds, answer=result)
+def _coarsest(run: Callable[[int], Measurement], nodes: int) -> Measurement:
+    """From `nodes`, coarsen the grid while it reaches GOAL, or else refine it until it does."""
+    best = run(nodes)
+    while best.error <= GOAL:
+        nodes = round(nodes / _REFINEMENT)
+        coarser = run(nodes)
+        if not coarser.error <= GOAL:  # too large, or NaN from a solver that failed
+            return best
+        best = coarser
+    while best.error > GOAL and nodes < 2 * NODES:
+        nodes = round(nodes * _REFINEMENT)
+        best = run(nodes)
+    return best
+
+
+def _against_peer() -> list[Row]:
+    reference = reference_profile(PROBLEM)
+    our_given, our_coarsest = isolated(_given_and_coarsest, partial(our_run, PROBLEM, reference))
+    run_peer = partial(peer_run, reference, cartesian_equations(PROBLEM.rule, 1))
+    their_given, their_coarsest = isolated(_given_and_coarsest, run_peer)
+
+    def row(case: str, ours: Measurement, theirs: Measurement, at_least: float) -> Row:
+        correct = max(ours.error, theirs.error) <= GOAL
+        return speedup_row(case, ours, theirs, at_least=at_least, correct=correct)
+
+    return [
+        row("Cylinder, spacing 4, t = 1e6", our_given, their_given, at_least=20),
+        row("Cylinder, t = 1e6, ρ to 1e-4", our_coarsest, their_coarsest, at_least=50),
+    ]
+
+
+def _time_pde() -> Iterator[Measurement]:
+    """The PDEs on the automaton's problem. The answer is the function ρ(x)."""
+    seconds, result = fastest(partial(hydro.solve, AUTOMATON_PROBLEM), repeats=10)
+    yield Measurement("defaults", seconds, answer=CubicSpline(result["x"], result["rho"][-1]))
+
+
+def _time_automaton() -> Iterator[Measurement]:
+    """With the replicas that bring the largest standard error of ρ down to AUTOMATON_GOAL."""
+    pilot = ca_reference.solve(replace(AUTOMATON_PROBLEM, replicas=_PILOT_REPLICAS, seed=1))
+    excess_noise = float(pilot["rho_err"].max() / AUTOMATON_GOAL)
+    replicas = ceil(_PILOT_REPLICAS * excess_noise**2)
+    problem = replace(AUTOMATON_PROBLEM, replicas=replicas, seed=2)
+    seconds, result = fastest(partial(ca_reference.solve, problem), repeats=1)
+    yield Measurement(f"our automaton, {replicas:,} replicas, all cores", seconds, answer=result)
 
 
 def _against_automaton() -> Row:
-    (ours,) = isolated(_short_pde)
-    (theirs,) = isolated(_short_automaton)
-    result = theirs.answer
-    inside = result["rho_err"].values[-1] > 0
-    apart = (result["rho"].values[-1] - ours.answer(result["x"]))[inside]
-    noise = result["rho_err"].values[-1][inside]
-    bias = sqrt(max(0.0, np.mean(apart**2) - np.mean(noise**2)))
-    correct = bias < SHORT_GOAL and (np.abs(apart) < SHORT_GOAL + 4 * noise).all()
+    (ours,) = isolated(_time_pde)
+    (theirs,) = isolated(_time_automaton)
+    simulated = theirs.answer
+    fluctuating = simulated["rho_err"].values[-1] > 0
+    noise = simulated["rho_err"].values[-1][fluctuating]
+    difference = (simulated["rho"].values[-1] - ours.answer(simulated["x"]))[fluctuating]
+    # The mean square of the difference is that of the bias plus that of the noise.
+    bias = sqrt(max(0.0, np.mean(difference**2) - np.mean(noise**2)))
+    close_everywhere = (np.abs(difference) < AUTOMATON_GOAL + _SIGMAS * noise).all()
+    correct = bias < AUTOMATON_GOAL and close_everywhere
     case = f"Cylinder, ρ to 1e-3 at t = 1e4, rms difference beyond noise {bias:.1e}"
-    return race(case, ours, theirs, 1000, correct)
+    return speedup_row(case, ours, theirs, at_least=1000, correct=correct)
 
 
 def measure(quick: bool) -> list[Row]:
-    exact = truth(PROBLEM)
-    ours = isolated(_given_and_coarsest, partial(our_run, PROBLEM, exact))
-    equations = cartesian_equations(PROBLEM.rule, 1)
-    theirs = isolated(_given_and_coarsest, partial(peer_run, exact, equations))
-    cases = {"Cylinder, spacing 4, t = 1e6": 20, "Cylinder, t = 1e6, ρ to 1e-4": 50}
-    rows = [
-        race(case, a, b, target, max(a.error, b.error) <= GOAL)
-        for (case, target), a, b in zip(cases.items(), ours, theirs, strict=True)
-    ]
-    return rows if quick else [*rows, _against_automaton()]
+    rows = _against_peer()
+    if not quick:
+        rows.append(_against_automaton())
+    return rows

@@ -1,4 +1,9 @@
-"""Timing, peak memory, and the rows that every case reports."""
+"""Measures time and peak memory, if need be in a process of its own.
+
+A benchmark is usually a generator that yields a `Measurement` for each setting that it tries.
+`isolated` runs it in a new process, so that the peak memory is that benchmark's alone, and so that
+a solver which takes too long can be stopped without losing the measurements before it.
+"""
 
 from __future__ import annotations
 
@@ -14,31 +19,48 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, TypeVar
 
-Row = dict[str, Any]
 T = TypeVar("T")
 
-
-@dataclass
-class Entry:
-    """What one contestant did with one setting. `memory` is its process's peak so far, in MB."""
-
-    setting: str
-    seconds: float
-    error: float = 0.0
-    answer: Any = None
-    memory: float = field(default_factory=lambda: peak_memory())
+BYTES_PER_MB = 1e6
+_BYTES_PER_KIB = 1024
 
 
 def peak_memory() -> float:
+    """The most resident memory that this process has had so far, in MB."""
     status = Path("/proc/self/status")
     if status.exists():  # on Linux, ru_maxrss starts from the parent's
-        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+        after_label = status.read_text().split("VmHWM:")[1]
+        return int(after_label.split()[0]) * _BYTES_PER_KIB / BYTES_PER_MB
+    return maxrss_in_mb(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+
+
+def maxrss_in_mb(maxrss: float) -> float:
+    """Convert `ru_maxrss`, which macOS gives in bytes and other systems in KiB."""
+    if sys.platform == "darwin":
+        return maxrss / BYTES_PER_MB
+    return maxrss * _BYTES_PER_KIB / BYTES_PER_MB
+
+
+@dataclass
+class Measurement:
+    """What one solver did with one setting."""
+
+    #: The setting in words, for the table.
+    setting: str
+    seconds: float
+    #: The distance from a more accurate solution, where the benchmark has one.
+    error: float = 0.0
+    #: Whatever the benchmark needs in order to check the solution.
+    answer: Any = None
+    #: In MB. By default, the peak of the process up to this measurement.
+    memory: float = field(default_factory=peak_memory)
 
 
 def fastest(work: Callable[[], T], repeats: int, enough: float = 10.0) -> tuple[float, T]:
-    """The least time of so many calls, or of those that fit in `enough` seconds, and the answer."""
+    """The least time in seconds that a call of `work` took, and what the last call returned.
+
+    It is called `repeats` times, or until the calls have taken `enough` seconds in all.
+    """
     times: list[float] = []
     while True:
         began = time.perf_counter()
@@ -48,27 +70,29 @@ def fastest(work: Callable[[], T], repeats: int, enough: float = 10.0) -> tuple[
             return min(times), answer
 
 
-def _send_all(pipe: Connection, entries: Callable[..., Iterator[Any]], *arguments: Any) -> None:
+def _send_all(pipe: Connection, generator: Callable[..., Iterator[Any]], *arguments: Any) -> None:
+    """The new process's side of `isolated`."""
     warnings.simplefilter("ignore")
-    for entry in entries(*arguments):
-        pipe.send(entry)
+    for item in generator(*arguments):
+        pipe.send(item)
 
 
-def isolated(entries: Callable[..., Iterator[T]], *arguments: Any) -> list[T]:
+def isolated(generator: Callable[..., Iterator[T]], *arguments: Any) -> list[T]:
     """All that a generator yields in a new process, until it ends or `stop_after` ends it."""
     context = multiprocessing.get_context("spawn")
-    ours, theirs = context.Pipe(duplex=False)
-    process = context.Process(target=_send_all, args=(theirs, entries, *arguments), daemon=True)
+    receiver, sender = context.Pipe(duplex=False)
+    process = context.Process(target=_send_all, args=(sender, generator, *arguments), daemon=True)
     process.start()
-    theirs.close()
+    sender.close()  # so that the pipe ends when the new process does
     received = []
     try:
         while True:
-            received.append(ours.recv())
+            received.append(receiver.recv())
     except EOFError:
         process.join()
-    if process.exitcode not in (0, -signal.SIGALRM):
-        raise RuntimeError(f"{entries.__name__} ended with status {process.exitcode}.")
+    stopped_by_timer = process.exitcode == -signal.SIGALRM
+    if process.exitcode != 0 and not stopped_by_timer:
+        raise RuntimeError(f"{generator.__name__} ended with status {process.exitcode}.")
     return received
 
 
@@ -77,24 +101,6 @@ def stop_after(seconds: float) -> None:
     signal.setitimer(signal.ITIMER_REAL, seconds)
 
 
-def race(case: str, ours: Entry, theirs: Entry, target: float | None, correct: bool) -> Row:
-    """`ratio` is how many times as fast we are, and `target` the least that it should be."""
-    return {
-        "case": f"{case}; {ours.setting}" if ours.setting else case,
-        "against": theirs.setting,
-        "ours": ours.seconds,
-        "theirs": theirs.seconds,
-        "unit": "s",
-        "ratio": theirs.seconds / ours.seconds,
-        "target": target,
-        "correct": bool(correct),
-        "memory": (ours.memory, theirs.memory),
-    }
-
-
-def share(
-    case: str, against: str, pair: tuple[float, float], unit: str, most: float | None, correct: bool
-) -> Row:
-    """`ratio` is the first of the pair over the second, and `most` the most that it should be."""
-    numbers = {"ours": pair[0], "theirs": pair[1], "ratio": pair[0] / pair[1], "most": most}
-    return {"case": case, "against": against, "unit": unit, "correct": bool(correct)} | numbers
+def cancel_stop() -> None:
+    """Take back `stop_after`."""
+    signal.setitimer(signal.ITIMER_REAL, 0)

@@ -1,8 +1,12 @@
-"""The PDEs in py-pde, on a Cartesian grid between a source and a sink.
+"""Our PDEs solved by py-pde, the peer that we time ourselves against.
 
-It imports nothing of hydrolimit, so that its start-up can be timed: run as a script, it solves
-the problem in a JSON file. The equations are a class with a compiled right-hand side over py-pde's
-operators, which both compiles and runs faster than py-pde's `PDE` made from expressions.
+The grid is Cartesian, with a source at x = 0 and a sink at the other end, and periodic in y. The
+equations come as text from `cartesian.py`. They become a class with a compiled right-hand side
+over py-pde's operators, which both compiles and runs faster than py-pde's `PDE` made from
+expressions.
+
+This file imports nothing of hydrolimit, so that its start-up can be timed: run as a script, it
+solves the problem in a JSON file.
 """
 
 from __future__ import annotations
@@ -21,24 +25,84 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 from threadpoolctl import threadpool_limits
 
+#: The fields on the triangular lattice. The square lattice has the first three.
 FIELDS = ("rho", "C0", "C1", "C2")
-#: The suffix of each derivative in the equations' text, and py-pde's operator. xy is y of x.
+#: The suffix of each derivative in the equations' text, and py-pde's operator for it.
 OPERATORS = {"x": "d_dx", "xx": "d2_dx2", "y": "d_dy", "yy": "d2_dy2"}
+#: The value of either kind of field at the source. At the sink, all are zero.
+_AT_SOURCE = {"rho": 1, "C": 0}
+#: Euler's method looks for a blow-up once in so many steps, so that looking costs little.
+_STEPS_BETWEEN_CHECKS = 32
+
+#: Takes the fields, as [field, x] or [field, x, y], and the time. Gives their rates of change.
 Rhs = Callable[[np.ndarray, float], np.ndarray]
 
 
 def make_state(extent: list[float], shape: list[int], fields: int = 4) -> pde.FieldCollection:
-    periodic = [False, True][: len(shape)]
+    """Fields of zeros on a grid with this length and number of nodes along each axis."""
+    periodic = [axis > 0 for axis in range(len(shape))]
     grid = pde.CartesianGrid([(0, size) for size in extent], shape, periodic=periodic)
     return pde.FieldCollection([pde.ScalarField(grid, label=name) for name in FIELDS[:fields]])
 
 
-def _ends(grid: Any, left: float) -> dict[str, Any]:
-    return {"x-": {"value": left}, "x+": {"value": 0}} | ({"y": "periodic"} if grid.dim > 1 else {})
+def _operators(grid: Any) -> dict[str, Any]:
+    """py-pde's compiled derivatives, by names such as `rho_xx` and `C_y`.
+
+    Each holds its boundary conditions, so ρ and C need operators of their own.
+    """
+    suffixes = ["x", "xx"] if grid.dim == 1 else list(OPERATORS)
+    operators = {}
+    for kind, at_source in _AT_SOURCE.items():
+        boundaries: dict[str, Any] = {"x-": {"value": at_source}, "x+": {"value": 0}}
+        if grid.dim > 1:
+            boundaries["y"] = "periodic"
+        for suffix in suffixes:
+            operator = grid.make_operator(OPERATORS[suffix], bc=boundaries, backend="numba")
+            operators[f"{kind}_{suffix}"] = operator
+    return operators
 
 
-class Compiled(pde.PDEBase):
-    """Each derivative is taken once, and one compiled loop forms the rates from shared terms."""
+def _arrays_of_symbols() -> dict[str, str]:
+    """For each symbol that the equations may hold, the code that computes it from `data`."""
+    code = {}
+    for number, field in enumerate(FIELDS):
+        kind = "rho" if field == "rho" else "C"
+        values = f"data[{number}]"
+        code[field] = values
+        for suffix in OPERATORS:
+            code[f"{field}_{suffix}"] = f"{kind}_{suffix}({values})"
+        # ∂y of ∂x. Either kind's ∂y would do, since y is periodic.
+        code[f"{field}_xy"] = f"C_y({kind}_x({values}))"
+    return code
+
+
+def _source_code(equations: list[sympy.Expr]) -> str:
+    """The Python source of two functions, `rhs` and `rates`.
+
+    `rhs` takes each derivative that occurs once, on the whole grid. It hands them to `rates`, a
+    loop over the nodes that computes the equations' common subexpressions and then the equations.
+    """
+    used = {str(symbol) for equation in equations for symbol in equation.free_symbols}
+    arrays = {name: code for name, code in _arrays_of_symbols().items() if name in used}
+    subexpressions, rates = sympy.cse(equations)
+    parameters = ", ".join(f"_{name}" for name in arrays)
+    arguments = ", ".join(f"{code}.ravel()" for code in arrays.values())
+    lines = [
+        f"def rates(out, {parameters}):",
+        "    for i in prange(out.shape[1]):",
+        *(f"        {name} = _{name}[i]" for name in arrays),
+        *(f"        {name} = {value}" for name, value in subexpressions),
+        *(f"        out[{number}, i] = {rate}" for number, rate in enumerate(rates)),
+        "def rhs(data, t=0.0):",
+        "    out = np.empty((len(data), data[0].size))",
+        f"    rates(out, {arguments})",
+        "    return out.reshape(data.shape)",
+    ]
+    return "\n".join(lines)
+
+
+class CompiledEquations(pde.PDEBase):
+    """The equations in the form that py-pde asks of a user's own class."""
 
     def __init__(self, equations: list[str]) -> None:
         super().__init__()
@@ -56,74 +120,58 @@ class Compiled(pde.PDEBase):
         return self._rhs
 
     def _compile(self, grid: Any) -> Rhs:
-        suffixes = [*OPERATORS, "xy"][: 2 if grid.dim == 1 else 5]
-        scope: dict[str, Any] = {"np": np, "prange": numba.prange}
-        for name, left in (("rho", 1), ("C", 0)):
-            for suffix in suffixes[:4]:
-                operator = OPERATORS[suffix]
-                bc = _ends(grid, left)
-                scope[f"{name}_{suffix}"] = grid.make_operator(operator, bc=bc, backend="numba")
-        arrays = {}
-        for u, field in enumerate(FIELDS):
-            kind = "C" if u else "rho"
-            arrays[field] = f"data[{u}]"
-            for suffix in suffixes:
-                inner = f"{kind}_{suffix[0] if suffix == 'xy' else suffix}(data[{u}])"
-                arrays[f"{field}_{suffix}"] = f"C_y({inner})" if suffix == "xy" else inner
-        used = {str(symbol) for equation in self._equations for symbol in equation.free_symbols}
-        arrays = {name: value for name, value in arrays.items() if name in used}
-        shared, rates = sympy.cse(self._equations)
-        lines = [
-            f"def rates(out, {', '.join(f'_{name}' for name in arrays)}):",
-            "    for i in prange(out.shape[1]):",
-            *(f"        {name} = _{name}[i]" for name in arrays),
-            *(f"        {name} = {value}" for name, value in shared),
-            *(f"        out[{u}, i] = {value}" for u, value in enumerate(rates)),
-            "def rhs(data, t=0.0):",
-            "    out = np.empty((len(data), data[0].size))",
-            f"    rates(out, {', '.join(f'{value}.ravel()' for value in arrays.values())})",
-            "    return out.reshape(data.shape)",
-        ]
-        exec("\n".join(lines), scope)
+        scope: dict[str, Any] = {"np": np, "prange": numba.prange, **_operators(grid)}
+        exec(_source_code(self._equations), scope)
         scope["rates"] = numba.njit(fastmath=True, parallel=grid.dim > 1)(scope["rates"])
         return numba.njit(scope["rhs"])
 
 
 def compiled_rhs(equations: list[str], state: pde.FieldCollection) -> Rhs:
-    """Ready for contiguous arrays, which `state.data` is not."""
-    rhs = Compiled(equations).make_pde_rhs(state, backend="numba")
+    """The right-hand side, already compiled for contiguous arrays, which `state.data` is not."""
+    rhs = CompiledEquations(equations).make_pde_rhs(state, backend="numba")
     rhs(np.ascontiguousarray(state.data), 0.0)
     return rhs
 
 
 def sparsity(fields: int, *shape: int) -> sparse.csr_matrix:
-    """Each field at a node depends on every field at the nodes around it."""
+    """The Jacobian's pattern: each field at a node depends on all fields at the nodes around it."""
     pattern = sparse.csr_matrix(np.ones((fields, fields)))
-    for axis, n in enumerate(shape):
-        offsets = [-1, 0, 1, *([1 - n, n - 1] if axis else [])]
-        pattern = sparse.kron(pattern, sum(sparse.eye(n, k=k) for k in offsets), format="csr")
+    for axis, nodes in enumerate(shape):
+        offsets = [-1, 0, 1]
+        if axis > 0:  # periodic, so the first node and the last are neighbours
+            offsets += [1 - nodes, nodes - 1]
+        neighbours = sum(sparse.eye(nodes, k=offset) for offset in offsets)
+        pattern = sparse.kron(pattern, neighbours, format="csr")
     return pattern
 
 
 def integrate(rhs: Rhs, data: np.ndarray, t: float, method: str, **options: Any) -> np.ndarray:
-    """py-pde's scipy solver, less the compilation that it repeats on every call."""
+    """The fields at time t, from `data` at time 0. They are NaN if the solver fails.
+
+    This is py-pde's scipy solver, less the compilation that it repeats on every call.
+    """
     if method in ("BDF", "Radau"):
         options["jac_sparsity"] = sparsity(*data.shape)
 
-    def flat(t: float, y: np.ndarray) -> np.ndarray:
+    def flat_rhs(t: float, y: np.ndarray) -> np.ndarray:
         return rhs(np.ascontiguousarray(y).reshape(data.shape), t).ravel()
 
     with threadpool_limits(1, user_api="blas"):  # its idle threads would slow the compiled loop
-        solution = solve_ivp(flat, (0, t), data.ravel(), method, t_eval=[t], **options)
-    return solution.y.reshape(data.shape) if solution.success else np.full_like(data, np.nan)
+        solution = solve_ivp(flat_rhs, (0, t), data.ravel(), method, t_eval=[t], **options)
+    if not solution.success:
+        return np.full_like(data, np.nan)
+    return solution.y.reshape(data.shape)
 
 
 def euler(rhs: Rhs, data: np.ndarray, t: float, steps: int) -> np.ndarray:
-    """py-pde's default solver, less the compilation that it repeats for every step length."""
+    """The fields after a time t, in so many equal steps. It stops early if they blow up.
+
+    This is py-pde's default solver, less the compilation that it repeats for every step length.
+    """
     data = np.array(data, order="C")
     for step in range(steps):
         _advance(data.ravel(), rhs(data, 0.0).ravel(), t / steps)
-        if step % 32 == 0 and not np.isfinite(data.sum()):
+        if step % _STEPS_BETWEEN_CHECKS == 0 and not np.isfinite(data.sum()):
             break
     return data
 
@@ -135,11 +183,13 @@ def _advance(values: np.ndarray, rates: np.ndarray, dt: float) -> None:
 
 
 def main(path: str) -> None:
+    """Solve the problem on a line that `startup.py` wrote to this file, and print x and ρ."""
     task = json.loads(Path(path).read_text())
     state = make_state([task["extent"]], [task["nodes"]])
     rhs = compiled_rhs(task["equations"], state)
     rho = integrate(rhs, state.data, task["t"], "BDF", rtol=1e-6, atol=1e-10)[0]
-    np.savetxt(sys.stdout, np.transpose([state.grid.axes_coords[0], rho]))
+    x = state.grid.axes_coords[0]
+    np.savetxt(sys.stdout, np.column_stack([x, rho]))
 
 
 if __name__ == "__main__":

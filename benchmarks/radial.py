@@ -1,4 +1,9 @@
-"""Round reservoirs: against the cylinder, against py-pde's polar grid, and in a fit."""
+"""Times problems with round reservoirs, which the PDE engine solves along the radius alone.
+
+They are held against a cylinder of the same length, against py-pde's polar grid, and, in a fit,
+against the fit of a cylinder. The lattice equations, which use the disc's symmetry instead, are
+held against themselves without it.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +13,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from scipy import sparse
 from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
@@ -15,154 +21,231 @@ from scipy.interpolate import CubicSpline
 import analysis
 import hydro
 import ode_lattice
-from benchmarks.harness import Entry, Row, fastest, isolated, race, share
-from benchmarks.radial_accuracy import MARGIN, RHO, C, errors
+from benchmarks.harness import Measurement, fastest, isolated
+from benchmarks.radial_accuracy import MARGIN, RHO, C, errors, on_whole_grid
+from benchmarks.rows import Row, ratio_row, speedup_row
 from hydro.integration.driver import run
 from hydro.lattice.catalogue import TRIANGULAR
+from hydro.model.geometry import Geometry
 from hydro.pde.effective_radius import effective_radii
 from ode_lattice.assembly import assemble
 
 GEOMETRY = hydro.Radial(5, 300)
-SPHEROID = hydro.Problem(hydro.gap(0.9), GEOMETRY, [1e5])
+#: The time to which the spheroid and the sphere are solved, in attempts.
+END = 1e5
+SPHEROID = hydro.Problem(hydro.gap(0.9), GEOMETRY, [END])
 MEAN_FIELD = replace(SPHEROID, closure="mean-field")
+#: The relative tolerances that either side tries, from the fastest to the most accurate.
 _TOLERANCES = (1e-2, 3e-3, 1e-3, 1e-4, 1e-5)
+#: The grids that py-pde tries. It tries no finer one once so many settings were accurate enough.
+_PEER_NODES = (50, 70, 100, 140, 200, 280, 400)
+_ENOUGH_PEER_SETTINGS = 4
+#: The adhesion of the data that are fitted, their noise in ρ, and how far the fitted q may be off.
+_TRUE_Q = 0.2
+_DATA_NOISE = 0.002
+_Q_TOLERANCE = 0.01
+#: The most that the use of symmetry may change a field of the lattice equations.
+_FOLDING_TOLERANCE = 1e-5
 
 
-def _timed(work: Callable[[], Any], setting: str = "") -> Entry:
-    seconds, answer = fastest(work, 30, enough=2.0)
-    return Entry(setting, seconds, answer=answer)
+def _timed(work: Callable[[], Any], setting: str = "") -> Measurement:
+    seconds, answer = fastest(work, repeats=30, enough=2.0)
+    return Measurement(setting, seconds, answer=answer)
 
 
-def _solved(problem: hydro.Problem) -> Iterator[Entry]:
-    hydro.solve(replace(problem, times=problem.times[0] / 2))
+def _time_solve(problem: hydro.Problem) -> Iterator[Measurement]:
+    hydro.solve(replace(problem, times=problem.times[0] / 2))  # loads the equations and kernels
     yield _timed(partial(hydro.solve, problem))
 
 
-def _on_grid(problem: hydro.Problem, geometry: hydro.Radial, **settings: Any) -> Any:
-    return hydro.solve(replace(problem, geometry=replace(geometry, full_2d=True), **settings))
-
-
 def _against_cylinder(quick: bool) -> Row:
-    (ours,) = isolated(_solved, SPHEROID)
-    (flat,) = isolated(_solved, replace(SPHEROID, geometry=hydro.Cylinder(295)))
+    """The spheroid's time against a cylinder's. Its answer is checked on the whole grid."""
+    (spheroid,) = isolated(_time_solve, SPHEROID)
+    (cylinder,) = isolated(_time_solve, replace(SPHEROID, geometry=hydro.Cylinder(295)))
     # The whole grid takes a minute for this problem, so the quick check is of a smaller one.
-    geometry = hydro.Radial(5, 60) if quick else GEOMETRY
-    checked = replace(SPHEROID, geometry=geometry, times=4000 if quick else 1e5)
-    apart = errors(hydro.solve(checked), _on_grid(checked, geometry), geometry)
-    case = "Spheroid from radius 5 to 300, t = 1e5"
-    times = (ours.seconds, flat.seconds)
-    return share(case, "a cylinder of that length", times, "s", 20, bool((apart <= [RHO, C]).all()))
+    checked = replace(SPHEROID, geometry=hydro.Radial(5, 60), times=4000) if quick else SPHEROID
+    found = errors(hydro.solve(checked), hydro.solve(on_whole_grid(checked)), checked.geometry)
+    return ratio_row(
+        "Spheroid from radius 5 to 300, t = 1e5",
+        against="a cylinder of that length",
+        ours=spheroid.seconds,
+        theirs=cylinder.seconds,
+        unit="s",
+        at_most=20,
+        correct=bool((found <= [RHO, C]).all()),
+    )
 
 
-def _error(truth: CubicSpline, r: np.ndarray, rho: np.ndarray) -> float:
+def _error(reference: CubicSpline, r: np.ndarray, rho: np.ndarray) -> float:
+    """The largest error of ρ(r), away from the reservoirs."""
     inside = (r >= GEOMETRY.r_src + MARGIN) & (r <= GEOMETRY.r_snk - MARGIN)
-    return float(np.abs(rho - truth(r))[inside].max())
+    return float(np.abs(rho - reference(r))[inside].max())
 
 
-def _our_mean_field(truth: CubicSpline) -> Iterator[Entry]:
+def _our_mean_field(reference: CubicSpline) -> Iterator[Measurement]:
+    """Our time with each tolerance that is accurate enough."""
     geometry = replace(GEOMETRY, profiles_only=True)
     for rtol in _TOLERANCES:
         problem = replace(MEAN_FIELD, geometry=geometry, rtol=rtol, atol=rtol / 100)
         result = hydro.solve(problem)
-        if (error := _error(truth, result["x"].values, result["rho"].values[0])) <= RHO:
+        error = _error(reference, result["x"].values, result["rho"].values[0])
+        if error <= RHO:
             yield _timed(partial(hydro.solve, problem), f"rtol {rtol:g}, error {error:.1e}")
 
 
-def _their_mean_field(truth: CubicSpline) -> Iterator[Entry]:
-    """∂tρ = Δ∫D dρ, between the effective radii, with py-pde's compiled polar Laplacian."""
+def _integrated_diffusivity(rho: Any) -> Any:
+    """∫D dρ from 0 to ρ, for the gap rule with p = 0.9 in mean field."""
+    return (0.1 * rho + 0.8 * rho**2 * (1 - rho / 3)) / 4
+
+
+def _their_equation(nodes: int) -> tuple[np.ndarray, Callable[..., np.ndarray]]:
+    """The radii of py-pde's polar grid, and its compiled right-hand side of ∂tρ = Δ∫D dρ.
+
+    The grid runs between the radii at which the lattice's reservoirs act in effect.
+    """
     import numba
-    import pde
+    import pde  # here, so that py-pde adds nothing to our own process's memory
 
-    def potential(rho: Any) -> Any:
-        return (0.1 * rho + 0.8 * rho**2 * (1 - rho / 3)) / 4
+    grid = pde.PolarSymGrid(effective_radii(GEOMETRY, TRIANGULAR), nodes)
+    boundaries = {"r-": {"value": _integrated_diffusivity(1.0)}, "r+": {"value": 0}}
+    laplace = grid.make_operator("laplace", bc=boundaries, backend="numba")
+    integral = numba.njit(_integrated_diffusivity)
+    return grid.axes_coords[0], numba.njit(lambda t, rho: laplace(integral(rho)))
 
-    compiled = numba.njit(potential)
-    found = 0
-    for nodes in (50, 70, 100, 140, 200, 280, 400):
-        grid = pde.PolarSymGrid(effective_radii(GEOMETRY, TRIANGULAR), nodes)
-        ends = {"r-": {"value": potential(1.0)}, "r+": {"value": 0}}
-        laplace = grid.make_operator("laplace", bc=ends, backend="numba")
-        rhs = numba.njit(lambda t, rho: laplace(compiled(rho)))  # noqa: B023 (used in this pass)
-        band = sparse.diags([1.0] * 3, [-1, 0, 1], (nodes, nodes))
-        options = {"BDF": {"jac_sparsity": band}, "Radau": {"jac_sparsity": band}}
-        for method, option in (options | {"LSODA": {"lband": 1, "uband": 1}}).items():
-            solve = partial(solve_ivp, rhs, (0, 1e5), np.zeros(nodes), method, [1e5], **option)
+
+def _their_mean_field(reference: CubicSpline) -> Iterator[Measurement]:
+    """py-pde's time with each grid and method, at the loosest tolerance that is accurate enough."""
+    accurate_settings = 0
+    for nodes in _PEER_NODES:
+        r, rhs = _their_equation(nodes)
+        tridiagonal = sparse.diags([1.0, 1.0, 1.0], [-1, 0, 1], (nodes, nodes))
+        jacobian_options: dict[str, dict[str, Any]] = {
+            "BDF": {"jac_sparsity": tridiagonal},
+            "Radau": {"jac_sparsity": tridiagonal},
+            "LSODA": {"lband": 1, "uband": 1},
+        }
+        for method, options in jacobian_options.items():
+            solve = partial(solve_ivp, rhs, (0, END), np.zeros(nodes), method, [END], **options)
             for rtol in _TOLERANCES:
                 work = partial(solve, rtol=rtol, atol=rtol / 100)
-                if (error := _error(truth, grid.axes_coords[0], work().y[:, 0])) <= RHO:
-                    found += 1
+                error = _error(reference, r, work().y[:, 0])
+                if error <= RHO:
+                    accurate_settings += 1
                     yield _timed(work, f"py-pde, {method}, {nodes} nodes, error {error:.1e}")
                     break
-        if found > 3:
+        if accurate_settings >= _ENOUGH_PEER_SETTINGS:
             return
 
 
+def _quickest(runs: list[Measurement]) -> Measurement:
+    return min(runs, key=lambda run: run.seconds)
+
+
 def _against_peer() -> list[Row]:
-    """Both are held against the whole grid at spacing 1."""
-    table = hydro.profiles(_on_grid(MEAN_FIELD, GEOMETRY, method="BDF", rtol=1e-5, atol=1e-8))
-    truth = CubicSpline(table["x"], table["rho"])
-    ours = min(isolated(_our_mean_field, truth), key=lambda entry: entry.seconds)
-    theirs = sorted(isolated(_their_mean_field, truth), key=lambda entry: entry.seconds)
-    bdf = next(entry for entry in theirs if "BDF" in entry.setting)
-    case = "The same in mean field, ρ to 1e-3"  # an entry with a larger error was left out
-    return [race(case, ours, theirs[0], 5, True), race(case, ours, bdf, None, True)]
+    """Our best time against py-pde's best, and against its best with BDF.
 
-
-def _sphere() -> list[Row]:
-    """Plain exclusion around a sphere has a closed form, which checks the same path."""
-    geometry = hydro.Radial(20, 400, profiles_only=True)
-    t = 1e5
-    disc, sphere = (
-        isolated(_solved, hydro.Problem(hydro.adhesion(0.2, lattice=lattice), geometry, t))[0]
-        for lattice in ("square", "cubic")
-    )
-    rule = hydro.exclusion(lattice="cubic")
-    table = hydro.profiles(hydro.solve(hydro.Problem(rule, geometry, t)))
-    r = table["x"].to_numpy()
-    (a, b) = effective_radii(geometry, rule.lattice)
-    n = np.arange(1, 50)[:, None] * np.pi
-    s = (r - a) / (b - a)
-    series = (2 / n * np.sin(n * s) * np.exp(-(n**2) * t / 6 / (b - a) ** 2)).sum(axis=0)
-    correct = np.abs(table["rho"] - a / r * (1 - s - series)).max() < RHO
-    case = "Sphere from radius 20 to 400, profiles"
+    The reference for both is the whole grid at spacing 1. Only the settings that came close to it
+    were timed, so the answers are right.
+    """
+    tight = replace(on_whole_grid(MEAN_FIELD), method="BDF", rtol=1e-5, atol=1e-8)
+    table = hydro.profiles(hydro.solve(tight))
+    reference = CubicSpline(table["x"], table["rho"])
+    ours = _quickest(isolated(_our_mean_field, reference))
+    theirs = isolated(_their_mean_field, reference)
+    theirs_with_bdf = [run for run in theirs if "BDF" in run.setting]
+    case = "The same in mean field, ρ to 1e-3"
     return [
-        share(case, "the disc", (sphere.seconds, disc.seconds), "s", 2, correct),
-        share(f"{case}, memory", "1 GB", (sphere.memory, 1000.0), "MB", 1, correct),
+        speedup_row(case, ours, _quickest(theirs), at_least=5, correct=True),
+        speedup_row(case, ours, _quickest(theirs_with_bdf), at_least=None, correct=True),
     ]
 
 
-def _fitted(shape: Any, **settings: Any) -> Iterator[Entry]:
-    problem = hydro.Problem(hydro.adhesion(0.2), shape, [800, 1600, 3200], spacing=1)
+def _diffusion_from_sphere(r: np.ndarray, a: float, b: float, Dt: float) -> np.ndarray:
+    """ρ(r) of linear diffusion into an empty shell, with ρ = 1 at radius a and ρ = 0 at radius b.
+
+    rρ obeys the diffusion equation on a line. With s = (r − a)/(b − a) and k = π, 2π, ...,
+
+        ρ = (a/r) [1 − s − Σ (2/k) sin(ks) exp(−k² Dt/(b − a)²)].
+    """
+    s = (r - a) / (b - a)
+    k = np.pi * np.arange(1, 50)[:, None]
+    modes = 2 / k * np.sin(k * s) * np.exp(-(k**2) * Dt / (b - a) ** 2)
+    return a / r * (1 - s - modes.sum(axis=0))
+
+
+def _sphere_against_disc() -> list[Row]:
+    """Adhesion is timed. Plain exclusion has a closed form, which checks the same path."""
+    geometry = hydro.Radial(20, 400, profiles_only=True)
+    on_square = hydro.Problem(hydro.adhesion(0.2, lattice="square"), geometry, END)
+    on_cubic = hydro.Problem(hydro.adhesion(0.2, lattice="cubic"), geometry, END)
+    (disc,) = isolated(_time_solve, on_square)
+    (sphere,) = isolated(_time_solve, on_cubic)
+
+    exclusion = hydro.exclusion(lattice="cubic")
+    table = hydro.profiles(hydro.solve(hydro.Problem(exclusion, geometry, END)))
+    inner, outer = effective_radii(geometry, exclusion.lattice)
+    D = exclusion.lattice.diffusivity
+    exact = _diffusion_from_sphere(table["x"].to_numpy(), inner, outer, D * END)
+    correct = np.abs(table["rho"] - exact).max() < RHO
+
+    case = "Sphere from radius 20 to 400, profiles"
+    return [
+        ratio_row(case, "the disc", sphere.seconds, disc.seconds, "s", at_most=2, correct=correct),
+        ratio_row(f"{case}, memory", "1 GB", sphere.memory, 1000, "MB", at_most=1, correct=correct),
+    ]
+
+
+def _time_fit(geometry: Geometry, fit_settings: dict[str, Any]) -> Iterator[Measurement]:
+    """The time to fit q to the PDEs' own solution on this geometry, with noise added."""
+    problem = hydro.Problem(hydro.adhesion(_TRUE_Q), geometry, [800, 1600, 3200], spacing=1)
     table = hydro.profiles(hydro.solve(problem))[["t", "x", "rho"]]
-    table["rho"] += np.random.default_rng(0).normal(0, 0.002, len(table))
-    work = partial(
-        analysis.fit, table.assign(rho_err=0.002), "adhesion", start="source", **settings
+    table["rho"] += np.random.default_rng(0).normal(0, _DATA_NOISE, len(table))
+    table = table.assign(rho_err=_DATA_NOISE)
+    fit = partial(analysis.fit, table, "adhesion", start="source", **fit_settings)
+    fit()  # loads the equations and kernels
+    yield _timed(fit)
+
+
+def _fit_against_cylinder() -> Row:
+    (cylinder,) = isolated(_time_fit, hydro.Cylinder(115), {})
+    disc = hydro.Radial(10, 110, full_2d=True)
+    (spheroid,) = isolated(_time_fit, disc, {"geometry": "radial", "source_radius": disc.r_src})
+    misses = [abs(fit.answer.values["q"] - _TRUE_Q) for fit in (cylinder, spheroid)]
+    return ratio_row(
+        "Fit of a spheroid",
+        against="a cylinder",
+        ours=spheroid.seconds,
+        theirs=cylinder.seconds,
+        unit="s",
+        at_most=3,
+        correct=all(miss < _Q_TOLERANCE for miss in misses),
     )
-    work()
-    yield _timed(work)
 
 
-def _fit() -> Row:
-    round_fit = partial(_fitted, geometry="radial", source_radius=10)
-    (flat,) = isolated(_fitted, hydro.Cylinder(115))
-    (curved,) = isolated(round_fit, hydro.Radial(10, 110, full_2d=True))
-    correct = all(abs(entry.answer.values["q"] - 0.2) < 0.01 for entry in (flat, curved))
-    return share("Fit of a spheroid", "a cylinder", (curved.seconds, flat.seconds), "s", 3, correct)
-
-
-def _lattice() -> Row:
+def _lattice_equations_against_unfolded() -> Row:
+    """The lattice equations for one of each set of symmetric sites, against those for all."""
     problem = hydro.Problem(hydro.gap(1), hydro.Radial(3, 27), [450])
     grid = problem.grid()
     start = problem.start.sample(grid, bonds=True)
 
-    def unfolded() -> Any:
-        return run(problem, "ode", *assemble(problem, grid, start, False), start, lambda _: [])
+    def solve_unfolded() -> xr.Dataset:
+        nodes, system = assemble(problem, grid, start, False)
+        return run(problem, "ode", nodes, system, start, lambda _: [])
 
-    ours = _timed(partial(ode_lattice.solve, problem))
-    plain = _timed(unfolded, "the same without symmetry")
-    apart = max(float(abs(ours.answer[name] - plain.answer[name]).max()) for name in ("rho", "C"))
-    return race("Lattice equations, the paper's radial problem", ours, plain, 5, apart < 1e-5)
+    folded = _timed(partial(ode_lattice.solve, problem))
+    unfolded = _timed(solve_unfolded, "the same without symmetry")
+    difference = max(
+        float(abs(folded.answer[name] - unfolded.answer[name]).max()) for name in ("rho", "C")
+    )
+    case = "Lattice equations, the paper's radial problem"
+    return speedup_row(case, folded, unfolded, at_least=5, correct=difference < _FOLDING_TOLERANCE)
 
 
 def measure(quick: bool) -> list[Row]:
-    return [_against_cylinder(quick), *_against_peer(), *_sphere(), _fit(), _lattice()]
+    return [
+        _against_cylinder(quick),
+        *_against_peer(),
+        *_sphere_against_disc(),
+        _fit_against_cylinder(),
+        _lattice_equations_against_unfolded(),
+    ]

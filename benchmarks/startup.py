@@ -1,4 +1,9 @@
-"""Whole processes: the first result after installation, and every later one."""
+"""Times whole processes: the first result after installation, and every later one.
+
+The first run of `hydro` finds its caches empty, and so derives the equations and compiles. It is
+held against a script that solves the same problem with py-pde. A later run is held against the
+time that Python takes just to import the libraries that we need.
+"""
 
 from __future__ import annotations
 
@@ -15,13 +20,17 @@ import numpy as np
 import hydro
 from benchmarks import cylinder
 from benchmarks.cartesian import cartesian_equations
-from benchmarks.harness import Entry, Row, race, share
+from benchmarks.harness import Measurement, maxrss_in_mb
+from benchmarks.rows import Row, ratio_row, speedup_row
 
-_HERE = Path(__file__).parent
-_DEMO = _HERE.parent / "examples" / "invasion.toml"
-_RUN = [str(Path(sys.executable).with_name("hydro")), "run"]
+_PEER_SCRIPT = Path(__file__).with_name("peer.py")
+_DEMO = Path(__file__).parents[1] / "examples" / "invasion.toml"
+_HYDRO_RUN = [str(Path(sys.executable).with_name("hydro")), "run"]
 _IMPORTS = "import scipy.integrate, xarray, numba"
-#: A process's peak memory starts from its parent's, so the parent must be small.
+#: The most that the demo's ρ may differ from a solution with a tight tolerance.
+_DEMO_TOLERANCE = 1e-5
+#: Runs its arguments as a command, and then prints the command's time and peak memory. A process's
+#: peak memory starts from its parent's, so the parent must be this small program and not ours.
 _LAUNCHER = """
 import resource, subprocess, sys, time
 began = time.perf_counter()
@@ -30,43 +39,66 @@ print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).
 """
 
 
-def _process(command: list[str], folder: Path, setting: str = "") -> Entry:
-    """Run with every cache of compiled code and derived equations in `folder`."""
+def _time_process(command: list[str], folder: Path, setting: str = "") -> Measurement:
+    """Run with every cache of compiled code and derived equations in `folder`.
+
+    The answer is the lines that the command printed.
+    """
     caches = {name: str(folder / name) for name in ("NUMBA_CACHE_DIR", "HYDROLIMIT_CACHE_DIR")}
     launch = [sys.executable, "-S", "-c", _LAUNCHER, *command]
     done = subprocess.run(launch, cwd=folder, env=os.environ | caches, capture_output=True)
     if done.returncode:
         raise RuntimeError(f"{' '.join(command)} failed: {done.stderr.decode()}")
-    *output, figures = done.stdout.decode().splitlines()
-    seconds, peak = map(float, figures.split())
-    memory = peak * (1 if sys.platform == "darwin" else 1024) / 1e6
-    return Entry(setting, seconds, answer=output, memory=memory)
+    *output, launchers_line = done.stdout.decode().splitlines()
+    seconds, maxrss = map(float, launchers_line.split())
+    return Measurement(setting, seconds, answer=output, memory=maxrss_in_mb(maxrss))
 
 
-def _first(folder: Path) -> Row:
-    task = {"extent": cylinder.EXTENT, "nodes": cylinder.NODES, "t": 1e6}
-    equations = cartesian_equations(cylinder.PROBLEM.rule, 1)
-    (folder / "task.json").write_text(json.dumps(task | {"equations": equations}))
+def _first_run(folder: Path) -> Row:
+    """Both sides solve `cylinder.PROBLEM`, and must reach its goal in ρ."""
+    task = {
+        "extent": cylinder.EXTENT,
+        "nodes": cylinder.NODES,
+        "t": cylinder.END,
+        "equations": cartesian_equations(cylinder.PROBLEM.rule, 1),
+    }
+    (folder / "task.json").write_text(json.dumps(task))
     flags = "--rule gap --p 0.9 --length 4000 --spacing 4 --times 1e6 --out first.nc"
-    ours = _process([*_RUN, *flags.split()], folder)
-    theirs = _process([sys.executable, "-P", str(_HERE / "peer.py"), "task.json"], folder, "py-pde")
-    exact = cylinder.truth(cylinder.PROBLEM)
+    ours = _time_process([*_HYDRO_RUN, *flags.split()], folder)
+    theirs = _time_process([sys.executable, "-P", str(_PEER_SCRIPT), "task.json"], folder, "py-pde")
+
+    reference = cylinder.reference_profile(cylinder.PROBLEM)
     result = hydro.open_result(folder / "first.nc")
-    answers = [np.array([result["x"], result["rho"][-1]]), np.loadtxt(theirs.answer).T]
-    correct = all(np.abs(rho - exact(x)).max() < cylinder.GOAL for x, rho in answers)
-    return race("First result, empty caches, whole process", ours, theirs, 3, correct)
+    our_error = np.abs(result["rho"].values[-1] - reference(result["x"])).max()
+    their_x, their_rho = np.loadtxt(theirs.answer, unpack=True)
+    their_error = np.abs(their_rho - reference(their_x)).max()
+    correct = our_error < cylinder.GOAL and their_error < cylinder.GOAL
+    case = "First result, empty caches, whole process"
+    return speedup_row(case, ours, theirs, at_least=3, correct=correct)
 
 
-def _later(folder: Path, repeats: int) -> Row:
-    commands = [*_RUN, str(_DEMO), "--out", "demo.nc"], [sys.executable, "-c", _IMPORTS]
-    rounds = [[_process(command, folder) for command in commands] for _ in range(repeats)]
-    ours, theirs = (min(entry.seconds for entry in side) for side in zip(*rounds, strict=True))
+def _later_run(folder: Path, repeats: int) -> Row:
+    """The demo and the bare imports are run in turn, and the least time of each counts."""
+    demos = []
+    imports = []
+    for _ in range(repeats):
+        demos.append(_time_process([*_HYDRO_RUN, str(_DEMO), "--out", "demo.nc"], folder))
+        imports.append(_time_process([sys.executable, "-c", _IMPORTS], folder))
     tight = hydro.solve(replace(hydro.load(_DEMO), rtol=1e-9))
-    correct = np.abs(hydro.open_result(folder / "demo.nc")["rho"] - tight["rho"]).max() < 1e-5
-    row = share("A later run of the demo, whole process", _IMPORTS, (ours, theirs), "s", 2, correct)
-    return row | {"memory": tuple(entry.memory for entry in rounds[-1])}
+    error = np.abs(hydro.open_result(folder / "demo.nc")["rho"] - tight["rho"]).max()
+    row = ratio_row(
+        "A later run of the demo, whole process",
+        against=_IMPORTS,
+        ours=min(run.seconds for run in demos),
+        theirs=min(run.seconds for run in imports),
+        unit="s",
+        at_most=2,
+        correct=error < _DEMO_TOLERANCE,
+    )
+    return replace(row, memory=(demos[-1].memory, imports[-1].memory))
 
 
 def measure(quick: bool) -> list[Row]:
     with tempfile.TemporaryDirectory() as scratch:
-        return [_first(Path(scratch)), _later(Path(scratch), 3 if quick else 7)]
+        folder = Path(scratch)
+        return [_first_run(folder), _later_run(folder, repeats=3 if quick else 7)]

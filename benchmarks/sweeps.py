@@ -14,7 +14,6 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import psutil
@@ -23,17 +22,26 @@ import xarray as xr
 import ca_reference
 import hydro
 from analysis.sweeps.dataset import open_sweep
+from benchmarks.harness import BYTES_PER_MB
+from benchmarks.rows import Row, ratio_row
 
 TIMES = (100, 200, 400, 800, 1600, 3200, 6400)
+#: The flags of the sweeps of the PDEs, but for what they vary.
 CYLINDERS = f"--rule gap --length 400 --times {','.join(map(str, TIMES))}"
 #: Flat means that ten times the points raise a figure by no more than 15% or so.
 FLAT = 0.85
 #: Too few to be split, so that a point is one task.
 _REPLICAS = 64
+#: The seconds between two readings of a sweep's memory.
+_POLLING_INTERVAL = 0.1
+#: The most that a point's ρ may differ from that of the same problem solved by itself.
+_SAME_RHO = 1e-9
 
 
 @dataclass
 class Run:
+    """What was measured of one `hydro sweep` command, and the sweep that it stored."""
+
     seconds: float
     #: From the first stored point to the last, for each point.
     seconds_a_point: float
@@ -44,94 +52,116 @@ class Run:
 
     @property
     def ok(self) -> bool:
+        """Whether every point was solved."""
         return bool((self.data["status"] == "ok").all())
 
 
 def _run(flags: str, workers: int, out: Path) -> Run:
+    """Run `hydro sweep` into the folder `out`, and watch its memory meanwhile."""
     command = [sys.executable, "-m", "hydro_cli", "sweep", *flags.split(), "--no-figures"]
     command += ["--workers", str(workers), "--out", str(out)]
-    main = 0
-    worker = 0
+    main_bytes = 0
+    worker_bytes = 0
     began = time.perf_counter()
     with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None:
-            with suppress(psutil.Error):
-                main = max(main, process.memory_info().rss)
-                worker = max([worker, *(child.memory_info().rss for child in process.children())])
-            time.sleep(0.1)
+            with suppress(psutil.Error):  # a process may end between two of these calls
+                main_bytes = max(main_bytes, process.memory_info().rss)
+                for worker in process.children():
+                    worker_bytes = max(worker_bytes, worker.memory_info().rss)
+            time.sleep(_POLLING_INTERVAL)
     seconds = time.perf_counter() - began
     if process.returncode:
         raise RuntimeError(f"{' '.join(command)} ended with status {process.returncode}.")
-    stored = [path.stat().st_mtime for path in out.glob("points/*.nc")]
-    pace = float(np.ptp(stored)) / (len(stored) - 1)
-    return Run(seconds, pace, main / 1e6, worker / 1e6, open_sweep(out))
+    stored_at = [path.stat().st_mtime for path in out.glob("points/*.nc")]
+    return Run(
+        seconds=seconds,
+        seconds_a_point=float(np.ptp(stored_at)) / (len(stored_at) - 1),
+        main_memory=main_bytes / BYTES_PER_MB,
+        worker_memory=worker_bytes / BYTES_PER_MB,
+        data=open_sweep(out),
+    )
 
 
 def _time_for_a_second() -> int:
-    """The time to which the automaton runs in about a second on one core of this machine."""
-    t = 100.0
+    """The time to which the automaton runs in about a second on one core of this machine.
+
+    The cells grow in number as √t, so the work grows as t^(3/2). Four rounds correct t by that law.
+    """
+    shortest = 100.0
+    t = shortest
     for _ in range(4):
         problem = hydro.Problem(hydro.gap(0.9), hydro.Cylinder(200), [t], replicas=_REPLICAS)
         began = time.perf_counter()
         ca_reference.solve(problem, threads=1)
-        t = max(100.0, t / (time.perf_counter() - began) ** (2 / 3))  # cells × time goes as t^(3/2)
+        seconds = time.perf_counter() - began
+        t = max(shortest, t / seconds ** (2 / 3))
     return round(t)
 
 
-def _row(
-    case: str,
-    against: str,
-    pair: tuple[float, float | None],
-    unit: str,
-    ratio: float | None,
-    target: float | None,
-    correct: bool,
-) -> dict[str, Any]:
-    names = {"case": f"Sweep, {case}", "against": against, "ours": pair[0], "theirs": pair[1]}
-    return names | {"unit": unit, "ratio": ratio, "target": target, "correct": correct}
-
-
-def _workers(folder: Path, quick: bool) -> dict[str, Any]:
+def _two_workers_against_one(folder: Path, quick: bool) -> Row:
+    """A sweep of the automaton's seed, whose results must not depend on the workers."""
     count = 8 if quick else 40
     flags = f"--rule gap --p 0.9 --length 200 --times {_time_for_a_second()} --engine ca"
     flags += f" --replicas {_REPLICAS} --vary seed=1:{count}:{count}"
-    one, two = (_run(flags, workers, folder / f"workers-{workers}") for workers in (1, 2))
-    case = f"two workers, {count} points of {one.seconds_a_point:.1f} s, with start-up"
-    rates = (count / two.seconds, count / one.seconds)
-    same = one.ok and one.data["C"].equals(two.data["C"])
-    target = None if quick else 1.7  # a short sweep is mostly start-up
-    return _row(case, "one worker", rates, "points/s", rates[0] / rates[1], target, same)
-
-
-def _sizes(folder: Path, quick: bool) -> list[dict[str, Any]]:
-    few, many = (20, 100) if quick else (100, 1000)
-    small, large = (
-        _run(f"{CYLINDERS} --vary p=0.5:1:{count}", 2, folder / f"size-{count}")
-        for count in (few, many)
+    one = _run(flags, workers=1, out=folder / "workers-1")
+    two = _run(flags, workers=2, out=folder / "workers-2")
+    return ratio_row(
+        f"Sweep, two workers, {count} points of {one.seconds_a_point:.1f} s, with start-up",
+        against="one worker",
+        ours=count / two.seconds,
+        theirs=count / one.seconds,
+        unit="points/s",
+        at_least=None if quick else 1.7,  # a short sweep is mostly start-up
+        correct=one.ok and one.data["C"].equals(two.data["C"]),
     )
-    alone = hydro.solve(hydro.Problem(hydro.gap(1.0), hydro.Cylinder(400), TIMES))
-    last = large.data["rho"].sel({"rule.p": 1.0}).dropna("x")
+
+
+def _ends_are_right(sweep: xr.Dataset) -> bool:
+    """Check the first and the last point of a sweep of p from 0.5 to 1."""
     # Where p is 0.5, the rule is plain exclusion at half speed.
-    correct = small.ok and large.ok and large.data["class"].values[0] == "exclusion"
-    correct = bool(correct and np.allclose(last, alone["rho"], rtol=0, atol=1e-9))
-    figures = [
-        ("cost of a point", "ms", 1e3 * large.seconds_a_point, 1e3 * small.seconds_a_point),
-        ("memory of the command", "MB", large.main_memory, small.main_memory),
-        ("memory of a worker", "MB", large.worker_memory, small.worker_memory),
-    ]
-    rows = [
-        _row(f"{name} among {many:,}", f"among {few}", (a, b), unit, b / a, FLAT, correct)
-        for name, unit, a, b in figures
-    ]
-    case = f"{many:,} cylinders (gap, length 400, t to 6,400) classified, two workers"
-    return [*rows, _row(case, "", (large.seconds, None), "s", None, None, correct)]
+    first_class = sweep["class"].values[0]
+    last_rho = sweep["rho"].sel({"rule.p": 1.0}).dropna("x")
+    alone = hydro.solve(hydro.Problem(hydro.gap(1.0), hydro.Cylinder(400), TIMES))
+    same_as_alone = np.allclose(last_rho, alone["rho"], rtol=0, atol=_SAME_RHO)
+    return bool(first_class == "exclusion" and same_as_alone)
 
 
-def measure(quick: bool) -> list[dict[str, Any]]:
+def _many_points_against_few(folder: Path, quick: bool) -> list[Row]:
+    """Neither the cost of a point nor the memory should grow with the number of points."""
+    few = 20 if quick else 100
+    many = 100 if quick else 1000
+    small = _run(f"{CYLINDERS} --vary p=0.5:1:{few}", workers=2, out=folder / f"size-{few}")
+    large = _run(f"{CYLINDERS} --vary p=0.5:1:{many}", workers=2, out=folder / f"size-{many}")
+    correct = small.ok and large.ok and _ends_are_right(large.data)
+
+    def row(name: str, unit: str, among_many: float, among_few: float) -> Row:
+        return Row(
+            case=f"Sweep, {name} among {many:,}",
+            against=f"among {few}",
+            ours=among_many,
+            theirs=among_few,
+            unit=unit,
+            ratio=among_few / among_many,
+            at_least=FLAT,
+            correct=correct,
+        )
+
+    whole = f"Sweep, {many:,} cylinders (gap, length 400, t to 6,400) classified, two workers"
+    return [
+        row("cost of a point", "ms", 1e3 * large.seconds_a_point, 1e3 * small.seconds_a_point),
+        row("memory of the command", "MB", large.main_memory, small.main_memory),
+        row("memory of a worker", "MB", large.worker_memory, small.worker_memory),
+        Row(case=whole, ours=large.seconds, unit="s", correct=correct),
+    ]
+
+
+def measure(quick: bool) -> list[Row]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        _run(f"{CYLINDERS} --vary p=0.5,1", 1, folder / "warm-up")  # fills the caches on disk
-        return [_workers(folder, quick), *_sizes(folder, quick)]
+        # This fills the caches on disk.
+        _run(f"{CYLINDERS} --vary p=0.5,1", workers=1, out=folder / "warm-up")
+        return [_two_workers_against_one(folder, quick), *_many_points_against_few(folder, quick)]
 
 
 def main() -> int:
@@ -139,12 +169,8 @@ def main() -> int:
     parser.add_argument("--quick", action="store_true", help="fewer points")
     rows = measure(parser.parse_args().quick)
     for row in rows:
-        words = [f"{row['case']}: {row['ours']:.3g} {row['unit']}"]
-        if row["ratio"]:
-            target = f" (target {row['target']:g})" if row["target"] else ""
-            words += [f"{row['against']} {row['theirs']:.3g}", f"ratio {row['ratio']:.3g}{target}"]
-        print("; ".join([*words, "correct" if row["correct"] else "WRONG"]))
-    return int(not all(row["correct"] for row in rows))
+        print(row.as_line())
+    return 0 if all(row.correct for row in rows) else 1
 
 
 if __name__ == "__main__":
