@@ -17,8 +17,8 @@ import hydro
 import ode_lattice
 from benchmarks.harness import Measurement, fastest, isolated
 from benchmarks.rows import Row, ratio_row, speedup_row
+from hydro.derivation.moment_form import Form
 from hydro.derivation.moment_tables import bond_tables
-from hydro.derivation.moment_terms import Form
 
 #: The closure's cylinder is infinitely wide. The automaton's work for one standard error does not
 #: depend on its circumference.
