@@ -13,36 +13,19 @@ import numpy as np
 from scipy import integrate, sparse
 
 from hydro.integration import scipy_adapter
-from hydro.integration.linear.banded import Banded
 from hydro.integration.linear.krylov import sparse_solver
-from hydro.integration.linear.sparse import Solve
-from hydro.integration.methods import choose_linear
+from hydro.integration.linear.sparse import Linear, Solve
 from hydro.integration.nodes import Nodes
 from hydro.integration.round_off import RoundOffFilter
 from hydro.integration.stepper import Stepper, Task
 from hydro.integration.system import System
 
 
-def implicit_stepper(
-    method: str, task: Task, nodes: Nodes, system: System, y: np.ndarray, shortcuts: bool
-) -> Stepper:
-    """The stepper for "BDF", "Radau" or "LSODA", which starts from `y`."""
-    if method == "LSODA":
-        return LSODAStepper(task, system, y)
-    if method == "BDF" and scipy_adapter.bdf_is_adaptable():
-        return BDFStepper(task, nodes, system, y, shortcuts)
-    return SparseStepper(getattr(integrate, method), task, nodes, system, y)
-
-
 class BDFStepper(Stepper):
     """scipy's BDF, which chooses the steps and orders, and leaves its Newton matrices to us."""
 
-    def __init__(
-        self, task: Task, nodes: Nodes, system: System, y: np.ndarray, shortcuts: bool
-    ) -> None:
-        self._linear = choose_linear(nodes, system, approximate=shortcuts)
-        # A band's Jacobian costs less than the Newton iterations that a fresh one saves.
-        self._jacobian_serves_once = shortcuts and isinstance(self._linear, Banded)
+    def __init__(self, task: Task, system: System, linear: Linear, y: np.ndarray) -> None:
+        self._linear = linear
         super().__init__(task, system, y)
 
     def _new_solver(self, t: float, y: np.ndarray, first_step: float | None) -> integrate.BDF:
@@ -74,12 +57,7 @@ class BDFStepper(Stepper):
 
     def _factor(self, c: float) -> Solve:
         self._task.statistics["factorisations"] += 1
-        if self._jacobian is None:
-            self._linearise(self.solver.y)
-        solve = self._linear.factor(self._jacobian, c)
-        if self._jacobian_serves_once:
-            self._jacobian = None
-        return solve
+        return self._linear.factor(self._jacobian, c)
 
 
 class SparseStepper(Stepper):
@@ -113,19 +91,23 @@ class LSODAStepper(Stepper):
     _system: System
 
     def _new_solver(self, t: float, y: np.ndarray, first_step: float | None) -> integrate.LSODA:
-        band = min(self._system.bandwidth, y.size - 1)
-        jacobian = partial(self._jacobian, band)
-        return self._scipy_solver(
-            integrate.LSODA, t, y, first_step, jac=jacobian, lband=band, uband=band
-        )
+        options = lsoda_jacobian(self._system, y.size, self._task.statistics)
+        return self._scipy_solver(integrate.LSODA, t, y, first_step, **options)
 
-    def _jacobian(self, band: int, t: float, y: np.ndarray) -> np.ndarray:
+
+def lsoda_jacobian(system: System, size: int, statistics: dict[str, Any]) -> dict[str, Any]:
+    """The options that give LSODA the banded Jacobian of the system's first `size` unknowns."""
+    band = min(system.bandwidth, size - 1)
+
+    def jacobian(t: float, y: np.ndarray) -> np.ndarray:
         """J[i, j] at [band + i − j, j], as LSODA wants it: one diagonal in each row."""
-        self._task.statistics["jacobians"] += 1
-        by_rows = self._system.banded_jacobian(y)
-        by_diagonals = np.zeros((2 * band + 1, y.size))
+        statistics["jacobians"] += 1
+        by_rows = system.banded_jacobian(y)
+        by_diagonals = np.zeros((2 * band + 1, size))
         for offset in range(-band, band + 1):  # j − i
-            i = slice(max(0, -offset), y.size - max(0, offset))
-            j = slice(max(0, offset), y.size - max(0, -offset))
-            by_diagonals[band - offset, j] = by_rows[i, self._system.bandwidth + offset]
+            i = slice(max(0, -offset), size - max(0, offset))
+            j = slice(max(0, offset), size - max(0, -offset))
+            by_diagonals[band - offset, j] = by_rows[i, system.bandwidth + offset]
         return by_diagonals
+
+    return {"jac": jacobian, "lband": band, "uband": band}

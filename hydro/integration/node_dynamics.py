@@ -7,10 +7,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy import integrate
 
-from hydro.integration import methods, steady
+from hydro.integration import methods, scipy_adapter, steady
+from hydro.integration.band_stepper import BandStepper
 from hydro.integration.dynamics import Progress
-from hydro.integration.implicit import implicit_stepper
+from hydro.integration.implicit import BDFStepper, LSODAStepper, SparseStepper
+from hydro.integration.linear.banded import Banded
 from hydro.integration.nodes import Nodes
 from hydro.integration.state import StateLayout
 from hydro.integration.stepper import EXPLICIT_STEPPERS, Stepper, Task
@@ -43,7 +46,14 @@ class NodeDynamics:
         self.statistics.update(jacobians=0, factorisations=0)
         if method in EXPLICIT_STEPPERS:
             return EXPLICIT_STEPPERS[method](task, self.system, y)
-        return implicit_stepper(method, task, self.nodes, self.system, y, self.shortcuts)
+        if method == "LSODA":
+            return LSODAStepper(task, self.system, y)
+        if method == "Radau" or not scipy_adapter.bdf_is_adaptable():
+            return SparseStepper(getattr(integrate, method), task, self.nodes, self.system, y)
+        linear = methods.choose_linear(self.nodes, self.system, approximate=self.shortcuts)
+        if self.shortcuts and isinstance(linear, Banded):
+            return BandStepper(task, self.system, linear, y)
+        return BDFStepper(task, self.system, linear, y)
 
     def steady_state(self, y: np.ndarray, progress: Progress) -> np.ndarray:
         return steady.steady_state(self.problem, self.nodes, self.system, y, self.statistics)

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
+from numpy.lib import NumpyVersion
 from scipy import integrate, sparse
 
 from hydro.integration.linear.sparse import Solve
@@ -92,6 +93,12 @@ def resize_bdf(solver: Any, y: np.ndarray) -> None:
     solver.LU = None
 
 
+def set_bdf_tolerances(solver: Any, rtol: float, atol: float | np.ndarray) -> None:
+    """Give an adapted BDF other tolerances for its next steps. It keeps its order and history."""
+    solver.rtol = rtol
+    solver.atol = atol
+
+
 @cache
 def bdf_is_adaptable() -> bool:
     """Whether an adapted BDF solves y' = −y with our matrices alone, and can grow on the way."""
@@ -116,6 +123,11 @@ def bdf_is_adaptable() -> bool:
         factored_nothing_itself = solver.nlu == 0
         return factored_nothing_itself and np.allclose(solver.y, exact, rtol=1e-3)
     return False
+
+
+def lsoda_is_reentrant() -> bool:
+    """Whether several LSODA solvers may be at work at once. Before scipy 1.17, they share state."""
+    return NumpyVersion(scipy.__version__) >= "1.17.0"
 
 
 def with_factorisation(solver: Any, factor: Callable[[Any], Solve]) -> Any:

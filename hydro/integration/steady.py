@@ -174,12 +174,13 @@ def _guess_without_growth(problem: Problem, nodes: Nodes, y: np.ndarray) -> np.n
     rho, potential = _kirchhoff_potential(problem)
     density_of_kind = nodes.grid.reservoirs.densities.sum(axis=1)
     potential_of_kind = np.interp(density_of_kind, rho, potential)
-    from_reservoirs = sum(potential_of_kind[kind] * nodes.targets(kind) for kind in (SOURCE, SINK))
+    from_sources = potential_of_kind[SOURCE] * nodes.targets(SOURCE)
+    from_sinks = potential_of_kind[SINK] * nodes.targets(SINK)
 
     open_jumps = len(problem.lattice.jumps) - nodes.targets(WALL)
     laplacian = (sparse.diags(open_jumps.astype(float)) - nodes.jump_graph).tocsr()
     solve = sparse_solver(nodes.grid, nodes.own, 1)(laplacian[fed][:, fed])
-    steady_potential = solve(from_reservoirs[fed])
+    steady_potential = solve(from_sources[fed] + from_sinks[fed])
     return _with_density(nodes, y, fed, np.interp(steady_potential, potential, rho))
 
 

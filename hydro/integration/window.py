@@ -7,6 +7,8 @@ a value in the guard band is no longer negligible, the window widens.
 
 from __future__ import annotations
 
+from math import sqrt
+
 import numpy as np
 
 from hydro.integration.state import StateLayout, all_within
@@ -23,6 +25,8 @@ _GUARD_FACTOR = 1.125
 #: A widening multiplies the depth at which the guard band begins by this, and adds `_EXTRA_DEPTH`.
 _WIDENING_FACTOR = 1.25
 _EXTRA_DEPTH = 8
+#: `tolerance_factor` loosens no tolerance by more than this, nor beyond so many times its default.
+_MOST_LOOSENING = 10.0
 
 
 def why_not_window(problem: Problem, method: str) -> str | None:
@@ -36,6 +40,21 @@ def why_not_window(problem: Problem, method: str) -> str | None:
     if method == "LSODA":
         return "LSODA cannot be resized"
     return None
+
+
+def tolerance_factor(problem: Problem, share_of_grid: float, share_of_time: float) -> float:
+    """By how much an integrator may loosen its tolerances, while it holds only a window.
+
+    The tolerances bound a step's error as a root mean square over the grid. An integrator takes
+    that mean over the window alone, which is stricter by 1/√`share_of_grid`. Part of that margin
+    is given up here, as far as the result does not need it. Diffusion spreads an error as √t, so by
+    the first output time it covers 1/√`share_of_time` times as many nodes. The mean is in effect
+    taken over those, and from the first output time on, over the window.
+    """
+    share_of_later_window = sqrt(share_of_time)
+    looser_than_default = max(1.0, problem.rtol / Problem.rtol, problem.atol / Problem.atol)
+    factor = 1 / sqrt(max(share_of_grid, share_of_later_window))
+    return max(1.0, min(factor, _MOST_LOOSENING / looser_than_default))
 
 
 class Window:

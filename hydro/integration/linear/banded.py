@@ -124,9 +124,9 @@ def _substitute(factors: np.ndarray, b: np.ndarray, x: np.ndarray) -> None:
         # Multiplying by zero cuts off a negligible value, and lets NaN through.
         x[i + band] = total * factors[i, band] if abs(total) > _NEGLIGIBLE else total * 0.0
     for rows_done in range(size):
-        i = size - one - rows_done
-        total = x[i + band]
+        row = size - one - rows_done
+        total = x[row + band]
         for from_right in range(band):
-            k = band + band - from_right
-            total -= factors[i, k] * x[i + k]
-        x[i + band] = total
+            diagonal = band + band - from_right
+            total -= factors[row, diagonal] * x[row + diagonal]
+        x[row + band] = total

@@ -7,7 +7,7 @@ import hydro
 import ode_lattice
 from hydro.integration.system import System
 
-METHODS = ["BDF", "Radau", "LSODA", "RKC", "RK45", "RK4"]
+METHODS = ["auto", "BDF", "Radau", "LSODA", "RKC", "RK45", "RK4"]
 #: The first output times are so early that the front is still steep.
 pytestmark = pytest.mark.filterwarnings("ignore:.*too steep:hydro.HydroWarning")
 

@@ -104,7 +104,9 @@ def test_bdf_keeps_its_whole_history_in_D():
     for _ in range(40):
         solver.step()
     solver.D = np.hstack([solver.D, np.zeros((len(solver.D), 1))])
-    solver.n, solver.y, solver.LU = 3, np.append(solver.y, 0), None
+    solver.n = 3
+    solver.y = np.append(solver.y, 0)
+    solver.LU = None
     solver.I = sparse.identity(3, format="csc")
     solver.J = sparse.diags(-RATES, format="csc")
     np.testing.assert_allclose(finish(solver), [*np.exp(-RATES[:2]), 0], atol=1e-7)
