@@ -10,21 +10,16 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import closing
 from math import sqrt
-from typing import Any
 
 import numpy as np
 
 from hydro.integration.breakdown import Breakdown
 from hydro.integration.dynamics import Dynamics, Progress
 from hydro.integration.methods import time_unit
-from hydro.integration.node_dynamics import NodeDynamics
-from hydro.integration.nodes import Nodes
 from hydro.integration.rest import RestWatch
 from hydro.integration.state import check_state, largest_entry
 from hydro.integration.stepper import Stepper, Task
-from hydro.integration.system import System
 from hydro.integration.window import Window, why_not_window
-from hydro.model.problem import Problem
 
 #: The integrator has stalled if so many steps make no headway.
 _STALL_STEPS = 2000
@@ -125,17 +120,3 @@ def _stalled(dynamics: Dynamics, stepper: Stepper, reason: str) -> Breakdown:
 def _share_of_work(method: str, share_of_time: float) -> float:
     """RK4 and RK45 keep an even pace. The steps of the others grow, and their work is about √t."""
     return share_of_time if method in ("RK4", "RK45") else sqrt(share_of_time)
-
-
-def integrate(
-    problem: Problem,
-    nodes: Nodes,
-    system: System,
-    y: np.ndarray,
-    statistics: dict[str, Any],
-    progress: Progress,
-    shortcuts: bool,
-) -> Iterator[np.ndarray]:
-    """`march` a system on nodes through the problem's output times."""
-    dynamics = NodeDynamics(problem, nodes, system, statistics, shortcuts)
-    return march(dynamics, y, [t - problem.start.t for t in problem.times], progress)

@@ -18,7 +18,6 @@ from hydro.model.problem import Problem
 
 #: The lowest density whose growth is followed. The kernels take a millionth of it for zero.
 LOWEST_DENSITY = 1e-30
-FAINTEST = LOWEST_DENSITY
 #: A tolerance is renewed once it could be so many times as wide, well before round-off meets it.
 _RENEWAL_FACTOR = 1e3
 

@@ -48,6 +48,7 @@ def test_cells_enter_from_a_sink_that_holds_some_though_the_front_is_far_away(pa
     np.testing.assert_allclose(rho[:-30:-1] / 0.2, rho[:29] / 0.7, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*related cells side by side:hydro.HydroWarning")
 def test_growth_from_a_very_sparse_source_is_followed(monkeypatch):
     monkeypatch.setattr(hydro.Cylinder, "reservoirs", Reservoirs((1e-14,), (0.0,)))
     rule = hydro.exclusion(proliferation=0.1)
