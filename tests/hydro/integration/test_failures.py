@@ -65,6 +65,13 @@ def test_an_unstable_runge_kutta_step_is_an_error(engine):
         engine.solve(problem("RK4", step=20))
 
 
+def test_the_cluster_closure_fails_as_the_other_equations_do():
+    unstable = problem("RK4", step=20, closure="cluster", clusters=[2])
+    with pytest.raises(hydro.SolverError, match=r"at t = \d.*near x = .*smaller rtol") as caught:
+        ode_lattice.solve(unstable)
+    assert caught.value.partial["t"].values.tolist() == [1, 2]
+
+
 @pytest.mark.parametrize("engine", [hydro, ode_lattice])
 def test_ctrl_c_keeps_the_finished_times(engine):
     def interrupt(fraction):
