@@ -9,7 +9,6 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Annotated
 
-import numba
 import numpy as np
 import xarray as xr
 from pydantic import Field
@@ -24,6 +23,7 @@ from ca_reference.tables import attempt_rate, make_tables
 from ca_reference.tally import Tally, empty_tally, finish
 from hydro.errors import InputError, keeping_partial, warn
 from hydro.io.netcdf import MAX_VALUES
+from hydro.machine import thread_count
 from hydro.model.problem import Problem, require_problem
 from hydro.model.profiles import profile_bins
 from hydro.validation import check_progress, checked
@@ -185,7 +185,7 @@ def _fill(
 ) -> None:
     """Add whole blocks of replicas to the tally as they finish."""
     if threads is None:
-        threads = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+        threads = thread_count()
     threads = checked("threads", threads, Annotated[int, Field(ge=1, le=MAX_THREADS)])
     began = time.perf_counter()
     tables = make_tables(domain, problem.model, problem.scheme)

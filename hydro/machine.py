@@ -3,9 +3,12 @@ machine has."""
 
 from __future__ import annotations
 
+import os
 from contextlib import suppress
 from pathlib import Path
 
+#: The environment variables with which a user limits the threads.
+_LIMIT_VARIABLES = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
 #: Where Linux shows a container its limit in bytes, with versions 2 and 1 of control groups.
 _MEMORY_LIMIT_FILES = (
     Path("/sys/fs/cgroup/memory.max"),
@@ -19,6 +22,16 @@ def core_count() -> int:
     from dask.system import cpu_count
 
     return cpu_count()
+
+
+def thread_count() -> int:
+    """The cores that this process may use, within the usual limits from the environment."""
+    count = core_count()
+    for name in _LIMIT_VARIABLES:
+        limit = os.environ.get(name, "")
+        if limit.isdigit():
+            count = min(count, int(limit))
+    return max(1, count)
 
 
 def memory_limit() -> int:

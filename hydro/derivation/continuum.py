@@ -29,11 +29,9 @@ from hydro.cache.values import cached_on_disk
 from hydro.derivation.lattice_equations import rate_of_change
 from hydro.derivation.polynomial import Monomial, Polynomial, Variable, collect, whole
 from hydro.errors import InputError
-from hydro.lattice.catalogue import TRIANGULAR
 from hydro.lattice.lattice import Lattice
 from hydro.model.channels import Mechanism
 from hydro.model.closures import CLOSURES
-from hydro.model.contact_rule import contact_mechanism
 
 VALUE, FIRST, SECOND, CROSS = range(4)
 #: Kinds that the PDEs have no place for: a derivative by itself, along a basis vector, and what is
@@ -78,11 +76,6 @@ def continuum_equations(mechanism: Mechanism, closure: str) -> Equations:
     ]
     reactions, movements = _split_by_conservation(mechanism, expanded[0])
     return Equations(expanded, [reactions, *expanded[1:]], _flux(lattice, movements, len(expanded)))
-
-
-def equations(closure: str, lattice: Lattice = TRIANGULAR) -> Equations:
-    """Call `continuum_equations(rule.model.mechanism, closure)` instead."""
-    return continuum_equations(contact_mechanism(lattice), closure)
 
 
 def _split_by_conservation(mechanism: Mechanism, rate: Polynomial) -> tuple[Polynomial, Polynomial]:

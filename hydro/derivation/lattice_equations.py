@@ -26,12 +26,10 @@ import numpy as np
 
 from hydro.derivation.polynomial import DENOMINATOR, Monomial, Polynomial, Variable, collect, whole
 from hydro.errors import InputError
-from hydro.lattice.catalogue import TRIANGULAR
 from hydro.lattice.clusters import anchored
 from hydro.lattice.lattice import Lattice, Site, minus, plus
 from hydro.model.channels import Channel, Mechanism
 from hydro.model.closures import CLOSURES
-from hydro.model.contact_rule import contact_mechanism
 from hydro.model.events import CELL, EMPTY
 
 #: A polynomial in the occupations η. Since η² = η, a monomial is a set of sites.
@@ -155,8 +153,3 @@ def rate_of_change(mechanism: Mechanism, closure: str, field: int) -> Polynomial
                 moved = [(factor[0], *minus(factor[1:], tuple(site))) for factor in monomial]
                 terms.append((moved, c))
     return collect(terms)
-
-
-def lattice_equation(closure: str, field: int, lattice: Lattice = TRIANGULAR) -> Polynomial:
-    """Call `rate_of_change(rule.model.mechanism, closure, field)` instead."""
-    return rate_of_change(contact_mechanism(lattice), closure, field)

@@ -12,7 +12,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from hydro.model.model import Model
-from hydro.model.rule import Rule
 
 #: What a variable's numbers mean is up to the module that makes it.
 Variable = tuple[int, ...]
@@ -58,8 +57,3 @@ def for_model(polynomial: Polynomial, model: Model) -> dict[Monomial, float]:
     vectors = np.array(list(polynomial.values())).reshape(-1, model.mechanism.entry_count)
     values = evaluate_coefficients(vectors, model).tolist()
     return {monomial: value for monomial, value in zip(polynomial, values, strict=True) if value}
-
-
-def for_rule(polynomial: Polynomial, rule: Rule) -> dict[Monomial, float]:
-    """Call `for_model(polynomial, rule.model)` instead."""
-    return for_model(polynomial, rule.model)

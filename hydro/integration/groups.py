@@ -19,7 +19,8 @@ from hydro.codegen import interpreter
 from hydro.codegen.lanes import LANES, aligned_zeros
 from hydro.codegen.native import native_kernel
 from hydro.codegen.program import LocalMap, Program
-from hydro.integration.threads import ranges, run_on_threads, thread_count
+from hydro.integration.threads import ranges, run_on_threads
+from hydro.machine import thread_count
 
 #: An index beyond every array. The lanes that fill up the last block add their outputs there.
 NOWHERE = np.iinfo(np.uint32).max

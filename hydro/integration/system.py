@@ -16,7 +16,8 @@ from scipy import sparse
 
 from hydro.codegen import interpreter
 from hydro.integration.groups import NOWHERE, Group
-from hydro.integration.threads import ranges, run_on_threads, thread_count
+from hydro.integration.threads import ranges, run_on_threads
+from hydro.machine import thread_count
 
 #: Unknowns that are worth a thread of their own.
 _PER_THREAD = 40_000

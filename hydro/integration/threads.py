@@ -13,22 +13,8 @@ from math import sqrt
 
 import numpy as np
 
-from hydro.machine import core_count
-
-#: The environment variables with which a user limits the threads.
-_LIMIT_VARIABLES = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
 #: From about this length BLAS starts threads, which then spin on the cores that the kernels need.
 _BLAS_THREADING_LENGTH = 10_000
-
-
-def thread_count() -> int:
-    """The cores that this process may use, within the usual limits from the environment."""
-    count = core_count()
-    for name in _LIMIT_VARIABLES:
-        limit = os.environ.get(name, "")
-        if limit.isdigit():
-            count = min(count, int(limit))
-    return max(1, count)
 
 
 def ranges(size: int, threads: int, least: int) -> list[tuple[int, int]]:

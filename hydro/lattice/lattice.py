@@ -103,11 +103,6 @@ class Lattice:
         kept, lost = self.kept_and_lost(self.jumps[0])
         return len(kept) + 1, len(lost) + 1
 
-    @cached_property
-    def field_names(self) -> tuple[str, ...]:
-        """The fields that a result reports."""
-        return ("rho", *(f"C{d}" for d in range(len(self.bonds))))
-
     @property
     def diffusivity(self) -> float:
         """D of a lone cell whose T is 1, in steps² per attempt."""

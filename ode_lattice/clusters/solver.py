@@ -20,11 +20,10 @@ from hydro.errors import InputError, SolverError
 from hydro.integration.breakdown import closure_cause
 from hydro.integration.driver import density_range, solve_dynamics
 from hydro.integration.dynamics import Progress
-from hydro.integration.threads import thread_count
 from hydro.integration.tolerance import low_density_warnings
 from hydro.lattice.families import family_of
 from hydro.lattice.grid import Grid
-from hydro.machine import memory_limit
+from hydro.machine import memory_limit, thread_count
 from hydro.model.folding import shared_symmetries
 from hydro.model.pair_correlation import with_pair_correlation
 from hydro.model.problem import Problem

@@ -5,7 +5,7 @@ import psutil
 import pytest
 
 from hydro import machine
-from hydro.integration.threads import thread_count
+from hydro.machine import thread_count
 
 
 @pytest.mark.parametrize(

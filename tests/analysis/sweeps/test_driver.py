@@ -136,7 +136,7 @@ def test_a_point_runs_on_one_thread_whatever_its_worker_was_given(sweep, small, 
         import numba
         import threadpoolctl
 
-        from hydro.integration.threads import thread_count
+        from hydro.machine import thread_count
 
         pools = [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
         counts = [numba.config.NUMBA_NUM_THREADS, thread_count(), *pools]
