@@ -34,6 +34,16 @@ _MOST_PANELS = 6
 _MOST_VECTOR_TILES = 20_000
 #: The room around the outermost sites' centres, in lattice steps, which holds their tiles.
 _MARGIN = 0.7
+#: In inches, the most that a row of panels may measure without its labels.
+_ROW_WIDTH = 10
+_ROW_HEIGHT = 6
+#: In inches, the room for the labels beside a panel, for those above and below it, and for the
+#: legend.
+_LABELS_WIDTH = 0.7
+_LABELS_HEIGHT = 0.85
+_LEGEND_HEIGHT = 0.4
+#: In inches, the width of the narrowest figure.
+_LEAST_WIDTH = 6
 #: The tiles' colours. The first four are in the order of the kinds of site: FREE, SOURCE, SINK and
 #: WALL. The last is for a free site that holds a cell.
 _FACES = {
@@ -95,7 +105,7 @@ def draw_configurations(result: xr.Dataset, other_times: Iterable[float]) -> Fig
             "figure. Plot the table from ca_reference.positions instead."
         )
     most_panels = min(_MOST_PANELS, MAX_TILES // tile_count)
-    if len(kept) > 1:  # the first replica at several times
+    if len(kept) > 1:  # the first replica, at times spread evenly over those kept
         configurations = spread(kept[:, 0], most_panels)
     else:  # several replicas at the one time
         configurations = list(kept[0, :most_panels])
@@ -146,7 +156,9 @@ def _tile_corners(grid: Grid) -> np.ndarray:
 
     It is the regular polygon with one side across each jump in the plane, half a step away.
     """
-    offsets = grid.offset(grid.lattice.jumps)  # in columns and half rows
+    # The offsets count columns and half rows, since every other column of hexagons is shifted by
+    # half a row. `pitch` is the distance between columns, and between rows. A jump becomes x + iy.
+    offsets = grid.offset(grid.lattice.jumps)
     jumps = offsets[:, 0] * grid.pitch[0] + 0.5j * offsets[:, 1] * grid.pitch[1]
     side_angles = np.sort(np.angle(jumps[jumps != 0]))
     half_side = np.pi / len(side_angles)  # as an angle at the centre
@@ -167,10 +179,9 @@ def _arrange(panels: int, x_extent: float, y_extent: float) -> _Arrangement:
     rows = ceil(panels / most_columns)
     columns = ceil(panels / rows)
 
-    # In inches, a row of panels is at most 10 wide and 6 high. The rest is room for the labels.
-    panel_width = min(10 / columns, 6 / aspect)
-    width = max(6, columns * (panel_width + 0.7))
-    height = rows * (panel_width * aspect + 0.85) + 0.4
+    panel_width = min(_ROW_WIDTH / columns, _ROW_HEIGHT / aspect)
+    width = max(_LEAST_WIDTH, columns * (panel_width + _LABELS_WIDTH))
+    height = rows * (panel_width * aspect + _LABELS_HEIGHT) + _LEGEND_HEIGHT
 
     # The outlines get thinner with the tiles, and tiny tiles have none.
     inches_per_step = panel_width / max(x_extent, y_extent / aspect)

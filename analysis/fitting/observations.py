@@ -1,4 +1,13 @@
-"""A user's profile table, brought to lattice steps and fractions of a full lattice."""
+"""A user's profile table, brought to lattice steps and fractions of a full lattice.
+
+A profile table has a row for each time t and position x, with the density rho and perhaps the bond
+correlations C0, C1, ..., one for each direction of bond. Measured densities are often in cells per
+unit area. The *capacity* is the density of a full lattice in that unit. Dividing by it gives the
+model's ρ, between 0 and 1. It also fixes the lattice step, since a site holds one cell.
+
+`observe` does the conversion, and refuses densities that cannot be fractions of a full lattice.
+Times keep the table's unit.
+"""
 
 from __future__ import annotations
 
@@ -35,8 +44,9 @@ _OVERFULL = 3
 _MOST_NEGATIVE = -0.5
 #: Noise may take a few densities above a full lattice, but not more than this share of them.
 _FEW = 0.1
-#: If more than those few exceed the first density there is a warning, and at the second a refusal.
+#: If more than those few exceed this density, there is a warning.
 _ABOVE_FULL = 1.02
+#: If more than those few exceed this one, the table is refused.
 _FAR_ABOVE_FULL = 1.25
 #: The width of an outer bin is the least of so many distances between positions at that end.
 _OUTER_GAPS = 4
@@ -102,7 +112,10 @@ class Observations:
 
 
 def bin_sizes(rows: pd.DataFrame, power: int) -> np.ndarray:
-    """The number of sites in each row's bin, up to a factor, if it grows as this power of x."""
+    """The number of sites in each row's bin, up to a common factor.
+
+    The number of sites at x grows as x^`power`: 0 for a planar front, 1 for rings, 2 for shells.
+    """
     width = rows["high"] - rows["low"]
     radius = rows["x"].abs() + 0.5  # a bin at the very centre has sites too
     return (width * radius**power).to_numpy()
@@ -124,14 +137,17 @@ def as_table(table: Profiles) -> pd.DataFrame:
 def own_lattice(table: pd.DataFrame) -> Lattice | None:
     """The lattice that a table was measured or solved on, if it shows that.
 
-    Triangular results name none, but have their three directions of C and rows whole columns apart.
+    A table of a triangular result may name no lattice. It is then known by two signs: it has C in
+    three directions, and its positions x lie a whole number of that lattice's columns of sites
+    apart. For any other table that names none, the answer is None.
     """
     name = table_scales(table)["lattice"]
     if name is not None:
         return as_lattice(name)
     if _directions(table) != len(TRIANGULAR.bonds):
         return None
-    gaps = np.diff(np.unique(checked_profiles(table)["x"])) / column_distance(TRIANGULAR)
+    positions = np.unique(checked_profiles(table)["x"])
+    gaps = np.diff(positions) / column_distance(TRIANGULAR)
     whole_columns = gaps.size > 0 and np.allclose(gaps, gaps.round(), rtol=0, atol=1e-4)
     return TRIANGULAR if whole_columns else None
 
@@ -142,14 +158,30 @@ def _directions(table: pd.DataFrame) -> int:
 
 
 def column_distance(lattice: Lattice) -> float:
-    """The distance between two columns of sites along a cylinder, in lattice steps."""
+    """The distance in x between neighbouring columns of sites, in lattice steps.
+
+    x runs along a cylinder's default axis, which is perpendicular to the lattice's first bond. On
+    the triangular lattice the distance is then √3/2.
+    """
     return lattice.frame("perpendicular").pitch[0]
 
 
 def observe(
     table: pd.DataFrame, start: str, capacity: float | None, step: float | None, lattice: Lattice
 ) -> Observations:
-    """Check a table, and bring it to lattice units. The other arguments are those of `fit`."""
+    """Check a table, and bring it to the units of this `lattice`.
+
+    Parameters
+    ----------
+    start
+        What the model starts from: "data" for the table's first profile, or "source" for an empty
+        lattice that a source at x = 0 invades from t = 0 on.
+    capacity
+        The density of a full lattice, if the table's densities are not fractions of it yet.
+    step
+        The lattice step in the table's unit of length, if they are. At most one of `capacity` and
+        `step` may be given.
+    """
     scales = table_scales(table)
     rows = checked_profiles(table)
     directions = _directions(rows)
@@ -205,13 +237,14 @@ def _converted_capacity(capacity: float, table: pd.DataFrame, densest: float) ->
     """The capacity per square unit of x, where `densest` is the table's largest density.
 
     A file may have x in µm and densities in cells per mm², which the reader converts to the unit of
-    x. The user's capacity may then be in either unit. It is taken to be in the file's if `densest`
-    is an unlikely share of it as it stands, and nearer to a full lattice once it is converted.
+    x. The user may then have meant the capacity per µm² or per mm². It is left as it stands if that
+    makes `densest` a likely share of a full lattice. Otherwise it is converted from the file's
+    unit, with a warning, provided that this brings the share nearer to 1 on a logarithmic scale.
     """
     capacity = checked("capacity", capacity, Positive)
     file_unit = _density_unit_in_file(table)
     x_unit = table.attrs.get("x_unit")
-    unit_sizes = UNITS["x"]
+    unit_sizes = UNITS["x"]  # the size of each unit of length, by its name
     file_size = unit_sizes.get(file_unit or "")
     x_size = unit_sizes.get(x_unit or "")
     likely_as_it_stands = _DILUTE <= densest / capacity <= _OVERFULL
@@ -229,7 +262,11 @@ def _converted_capacity(capacity: float, table: pd.DataFrame, densest: float) ->
 
 
 def _density_unit_in_file(table: pd.DataFrame) -> str | None:
-    """Such as "mm", if the densities were read from a column in cells per mm²."""
+    """Such as "mm", if the densities were read from a column in cells per mm².
+
+    The reader leaves an account of each file in `attrs["read"]`. It lists the columns that were
+    used, each with its name in the file's header and the role that it was given.
+    """
     for account in table.attrs.get("read", ()):
         for column in account["columns"]:
             if column["role"] == "rho":
@@ -245,8 +282,8 @@ def _step_and_capacity(
     If neither the table nor the user gives a step, the table is in lattice units. That unit is then
     entered in its `scales`.
     """
-    given = lattice_step(step, capacity, lattice)
-    own = scales["lattice_step"]
+    given = lattice_step(step, capacity, lattice)  # the user's step, or the one the capacity fixes
+    own = scales["lattice_step"]  # the step that the table states
     if own is not None:
         own = checked("lattice_step", own, Positive)
         if given is not None and not isclose(given, own, rel_tol=SAME_STEP):

@@ -4,6 +4,10 @@ Each run comes with *variants* of its profiles, and a statistic's uncertainty is
 over them. For the automaton this is the jackknife: of n groups of replicas, each variant leaves one
 out, and the variance is n − 1 times the mean square change. An equation has a single variant, from
 a less accurate solution, and the uncertainty is the change itself.
+
+The cluster closure keeps the correlations of a chosen set of clusters of sites, and its uncertainty
+is taken from that choice. Its runs come without a variant. Whoever calls `estimate` must first add
+one: the table of another run, which keeps fewer clusters.
 """
 
 from __future__ import annotations
@@ -30,14 +34,22 @@ from hydro.model.result import result_lattice
 
 #: An equation is solved a second time with tolerances this many times wider.
 _LOOSER = 10
+
+# The rest are for `_cost`, which counts work in the automaton's attempts to move a cell. No result
+# depends on them.
 #: The attempts that the automaton makes in the time of a typical solve of the equations.
 _ATTEMPTS_A_SOLVE = 1e8
 #: The cluster closure takes about this many times as long.
 _CLUSTER_COST = 10
-#: An invasion makes about this many times t^(3/2) attempts for each site along its source...
+#: An invasion makes about this many times t^(3/2) attempts for each site along its source: the
+#: number of cells grows as √t, and each makes one attempt in a unit of time.
 _ATTEMPTS_PREFACTOR = 0.4
-#: ...of which a round source counts as having this many.
+#: A round source counts as having this many sites along it.
 _ROUND_SOURCE_SITES = 32
+#: Cells diffuse along a cylinder of length L in a time of order L². Its steady state counts as an
+#: invasion that lasts this many times L², and as this share of that invasion's attempts.
+_STEADY_DURATION = 6
+_STEADY_SHARE = 0.5
 
 
 class Uncertain(NamedTuple):
@@ -52,7 +64,7 @@ class Run:
     """A result and its profile `table`, with `variants` of that table that show its uncertainty.
 
     The automaton's variants each leave out one group of replicas. An equation has a single one,
-    from a looser solve. The cluster closure has none: its error is that of its family.
+    from a solve at wider tolerances. The cluster closure has none until the caller adds one.
     """
 
     result: xr.Dataset
@@ -64,7 +76,11 @@ Runs = Mapping[str, Run]
 
 
 def estimate(statistic: Callable[..., float], *runs: Run) -> Uncertain:
-    """A function of one table from each of some independent runs, with its jackknife error."""
+    """The value of `statistic(table, ...)`, with one table from each run, and its uncertainty.
+
+    The runs are independent, so each is varied in turn and their variances add. Each needs at least
+    one variant.
+    """
     tables = [run.table for run in runs]
     value = float(statistic(*tables))
     variance = 0.0
@@ -74,7 +90,8 @@ def estimate(statistic: Callable[..., float], *runs: Run) -> Uncertain:
             varied_tables = tables.copy()
             varied_tables[k] = variant
             changes.append(statistic(*varied_tables) - value)
-        variance += np.mean(np.square(changes)) * max(len(changes) - 1, 1)
+        jackknife_factor = max(len(changes) - 1, 1)  # n − 1, or 1 for a single variant
+        variance += np.mean(np.square(changes)) * jackknife_factor
     return Uncertain(value, sqrt(variance))
 
 
@@ -118,9 +135,9 @@ def _cost(problem: Problem) -> float:
     if not ENGINES[problem.engine].noisy:
         return _ATTEMPTS_A_SOLVE * (_CLUSTER_COST if problem.closure == "cluster" else 1)
     source_sites = getattr(problem.geometry, "circumference", _ROUND_SOURCE_SITES)
-    if problem.steady:  # it counts as half of an invasion that lasts 6 L²
-        duration = 6 * getattr(problem.geometry, "length", 0) ** 2
-        share = 0.5
+    if problem.steady:
+        duration = _STEADY_DURATION * getattr(problem.geometry, "length", 0) ** 2
+        share = _STEADY_SHARE
     else:
         duration = problem.times[-1]
         share = 1.0
@@ -129,7 +146,7 @@ def _cost(problem: Problem) -> float:
 
 def _run(problem: Problem, path: Path, resume: bool, progress: Callable[[float], None]) -> Run:
     """Solve one problem. With `resume`, a slow one is read from `path` if it is there."""
-    noisy = ENGINES[problem.engine].noisy
+    noisy = ENGINES[problem.engine].noisy  # true of the automaton alone
     if not noisy and problem.closure != "cluster":
         return _equation_run(problem)
     result = _saved_result(path, problem) if resume else None
@@ -143,10 +160,11 @@ def _run(problem: Problem, path: Path, resume: bool, progress: Callable[[float],
 def solve_all(
     plan: Mapping[str, Problem], folder: Path, resume: bool, progress: Callable[[float], None]
 ) -> dict[str, Run]:
-    """Solve each problem, the cheapest first, and save it in the folder as soon as it is done.
+    """Solve each problem of the `plan`, and save it as `folder`/name.nc as soon as it is done.
 
-    With `resume`, an ensemble or a cluster closure's result that is already there is read. Warnings
-    stay in the results.
+    The equations come before the automaton, and within each the cheapest come first. With `resume`,
+    a result of the automaton or of the cluster closure that is already there is read. Warnings are
+    not shown, but stay in the results.
     """
     costs = {name: _cost(problem) for name, problem in plan.items()}
     runs: dict[str, Run] = {}

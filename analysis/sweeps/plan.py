@@ -1,4 +1,8 @@
-"""The points of a sweep: the problem at each combination of values, checked and named."""
+"""The points of a sweep: the problem at each combination of values, checked and named.
+
+A *key* is a setting's dotted name, such as "rule.p". A `Design` lists the combinations, each as the
+*changes* {key: value} that it makes to the problem's settings.
+"""
 
 from __future__ import annotations
 
@@ -101,7 +105,9 @@ class Plan:
         swept.update(_ALSO_VARIES[key] for key in self.keys if key in _ALSO_VARIES)
         if any(key.startswith("geometry.") for key in self.keys):
             first_name = next(iter(self._changes))
-            if self.problem(first_name).start.function:  # it is known by its values on the grid
+            # A start that is a function is recorded as a hash of its values on the grid. That
+            # changes with the geometry, although the function stays the same.
+            if self.problem(first_name).start.function:
                 swept.add("run.start")
         return {
             key: next(iter(texts))
@@ -128,16 +134,19 @@ class Plan:
             self.values[key].add(text if len(text) < _LONG_TEXT else short_hash(text.encode()))
         name = point_name(settings)
         self._changes.setdefault(name, changes)
-        # An explicit point that leaves a swept key out is labelled with the problem's own value.
+        # A point that the user lists by hand may leave out a key that other points set. Its label
+        # for that key is then the problem's own value.
         return Point(self._labels(settings | changes), name)
 
     def _labels(self, settings: dict[str, Any]) -> tuple[Any, ...]:
         return tuple(label(settings.get(key)) for key in self.keys)
 
     def _build_problem(self, changes: dict[str, Any]) -> Problem:
+        """The problem with these swept settings, and with each file replaced by its contents."""
         settings = override(self._settings, changes)
         for setting in _FILE_SETTINGS:
             dotted = f"{setting.section}.{setting.key}"
+            # A swept file is looked for in the folder that the design gives for its key, if any.
             folder = self.design.origins.get(dotted, Path()) if dotted in changes else Path()
             self._replace_file_by_contents(settings[setting.section], setting, folder)
         problem = problem_from_settings(settings)

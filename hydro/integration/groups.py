@@ -1,9 +1,16 @@
-"""A local map, with the places where it is applied.
+"""One formula applied all over the lattice, to give its share of dy/dt and of the Jacobian.
 
-Each application is an *item*: it reads some entries of an array of values, and adds its outputs to
-some entries of an array of rates. The kernels work on *blocks* of `LANES` items at once, with one
-item in each lane of a vector instruction. So the indices are kept as [block, column, lane], where a
-column is one of the map's inputs or outputs.
+A *local map* is a formula with a few inputs and outputs, such as the rates of change of ρ and C at
+a node from the fields around it. It is held as a *program*, a list of arithmetic instructions whose
+coefficients come from an array of `parameters`. Compiled *kernels* run that program.
+
+Each application of the map is an *item*. With f the map, an item does
+
+    rates[scatter[:, item]] += f(values[gather[:, item]]),
+
+where `values` holds the unknowns y, followed by any fixed values. The kernels work on *blocks* of
+`LANES` items at once, with one item in each lane of a vector instruction. So the indices are kept
+as [block, column, lane], where a column is one of the map's inputs or outputs.
 """
 
 from __future__ import annotations
@@ -42,7 +49,11 @@ def _in_blocks(indices: np.ndarray, filler: int) -> np.ndarray:
 
 
 def _program_arguments(program: Program, parameters: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The first arguments of the interpreter's kernels, with registers of their own."""
+    """The first arguments of the interpreter's kernels, which describe the program to be run.
+
+    The last is new scratch space for the intermediate values, [register, lane]. Threads must not
+    share it.
+    """
     registers = aligned_zeros(program.registers, LANES)
     return program.code, program.operands, program.constants(parameters), program.outputs, registers
 
@@ -55,11 +66,11 @@ class Group:
     Attributes
     ----------
     indices : pair of [block, column, lane]
-        What the kernel of the rates reads, and what it adds to.
+        The indices that the kernel of the rates reads from, and those that it adds to.
     active : int
         The number of blocks in use. See `limit`.
     threads : int
-        The number of threads that share those.
+        The number of threads that share the blocks in use.
     add_values : callable
         `add_values(values, factor, total)` adds each item's outputs, times `factor`, to `total`.
     """
@@ -86,11 +97,13 @@ class Group:
         if exclusive and worthwhile_threads > 1:
             threads = min(thread_count(), worthwhile_threads)
         self._kernels = [self._new_kernel() for _ in range(threads)]
-        self.limit(NOWHERE)
+        self.limit(NOWHERE)  # at first, every block is in use
 
     def _new_kernel(self) -> Callable[..., None]:
-        """A kernel of the rates, for one thread. It takes both `indices`, and then the arguments
-        of `add_values`."""
+        """A function `kernel(read, written, values, factor, total)` for the use of one thread.
+
+        It does `add_values` for some blocks, whose two `indices` are `read` and `written`.
+        """
         arguments = _program_arguments(self.local.value, self.parameters)
         return partial(interpreter.add_values, *arguments)
 
@@ -105,7 +118,11 @@ class Group:
         return self.indices[1]
 
     def limit(self, size: int) -> None:
-        """Skip the last blocks, as far as they add to none of the first `size` unknowns."""
+        """Skip the last blocks, as far as they add to none of the first `size` unknowns.
+
+        That saves work while the later unknowns are all zero, ahead of a front. The blocks that
+        remain are shared out among the threads, and `add_values` is set to run them.
+        """
         self.active = int(np.searchsorted(self._lowest_from_here, size))
         read, written = self.indices
         shares = ranges(self.active, len(self._kernels), _BLOCKS_PER_THREAD)
@@ -118,24 +135,31 @@ class Group:
 
     @cached_property
     def _derivative_program(self) -> tuple[np.ndarray, ...]:
+        """The `_program_arguments` of the program that gives the map's ∂output/∂input."""
         program, _ = self.local.derivative()
         return _program_arguments(program, self.parameters)
 
     def _derivative_arguments(
         self, values: np.ndarray, start: int, stop: int
     ) -> tuple[np.ndarray, ...]:
-        """The first arguments of a kernel of derivatives, for the blocks from `start` to `stop`."""
+        """The first arguments of a kernel of derivatives, for the blocks from `start` to `stop`.
+
+        Only the derivatives that can differ from zero are computed. `output_and_input[k]` says
+        which the k-th is. `scatter` turns its output into a row of the Jacobian, and `gather` its
+        input into a column.
+        """
         _, output_and_input = self.local.derivative()
         gather = self.gather[start:stop]
         scatter = self.scatter[start:stop]
         return *self._derivative_program, values, gather, scatter, output_and_input
 
     def add_to_band(self, values: np.ndarray, band: np.ndarray) -> None:
-        """Add the derivatives at `values` to a band with J[i, j] at [i, bandwidth + j − i]."""
+        """Add the Jacobian J at `values` to a `band` that has J[i, j] at [i, bandwidth + j − i]."""
         size, diagonals = band.shape
-        no_list = np.empty((2, 0), np.int32)
+        bandwidth = diagonals // 2
+        no_list = np.empty((2, 0), np.int32)  # a band needs no list of rows and columns
         arguments = self._derivative_arguments(values, 0, self.active)
-        interpreter.add_derivatives(*arguments, size, diagonals // 2, no_list, band.ravel())
+        interpreter.add_derivatives(*arguments, size, bandwidth, no_list, band.ravel())
 
     def sparse_derivatives(self, values: np.ndarray, size: int) -> Iterator[sparse.csr_matrix]:
         """Matrices that sum to the derivatives at `values`, among the first `size` unknowns."""
@@ -152,7 +176,12 @@ class Group:
             yield sparse.csr_matrix(listed, shape=(size, size))
 
     def set_stencil_derivatives(self, values: np.ndarray, entries: np.ndarray) -> None:
-        """Set this group's nodes in `entries` [equation, field, node, place in the stencil]."""
+        """Write the Jacobian at `values` into `entries`, for a group whose items are nodes.
+
+        A node's stencil is the places that it reads. `entries[equation, field, node, place]` is
+        the derivative of that equation's rate at the node by the field at that place. The entries
+        of other groups' nodes are left as they are.
+        """
         arguments = self._derivative_arguments(values, 0, self.active)
         interpreter.set_stencil_derivatives(*arguments, entries)
 
@@ -175,11 +204,13 @@ class NativeGroup(Group):
 
     @cached_property
     def gather(self) -> np.ndarray:
+        """As [block, input, lane]: the first field at every place, then the second, and so on."""
         first_field = self.indices[0]
         return np.hstack([first_field + np.uint32(field) for field in range(self._fields)])
 
     @cached_property
     def scatter(self) -> np.ndarray:
+        """As [block, field, lane]. The lanes that fill up the last block keep NOWHERE."""
         first_field = self.indices[1]
         every_field = first_field + np.arange(self._fields, dtype=np.uint32)[:, None]
         return np.where(first_field == NOWHERE, first_field, every_field)

@@ -33,8 +33,9 @@ class StateLayout:
     size : int
         The number of unknowns.
     depth : array
-        Distances from the first cells, in ascending order. Each belongs to a run of consecutive
-        unknowns, such as the fields of a node, and all runs are equally long.
+        Distances in bonds from where the cells are at the start, in ascending order. Each belongs
+        to a run of consecutive unknowns, such as the fields of a node, and all runs are equally
+        long. So a state that is cut short leaves out the places that cells reach last.
     densities : array
         The indices of the unknowns that are densities, in ascending order.
     place : callable

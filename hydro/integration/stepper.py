@@ -53,6 +53,7 @@ class Stepper(ABC):
 
     def step(self) -> str | None:
         """Take one step. Returns the reason if that failed."""
+        # The absolute tolerance may change with the state, and a solver keeps the one it was given.
         if self._task.tolerance.renewed(self.solver.y):
             self._restart(self.solver.y.copy())
         try:
@@ -83,16 +84,22 @@ class Stepper(ABC):
 
 
 class RK4Stepper(Stepper):
+    """The classical Runge-Kutta method of fourth order, without control of its error."""
+
     def _new_solver(self, t: float, y: np.ndarray, first_step: float | None) -> RK4:
         return RK4(self._system.rhs, t, y, self._task.times, rk4_step(self._task.problem))
 
 
 class RK45Stepper(Stepper):
+    """scipy's Runge-Kutta method of fifth order, which adapts its step."""
+
     def _new_solver(self, t: float, y: np.ndarray, first_step: float | None) -> integrate.RK45:
         return self._scipy_solver(integrate.RK45, t, y, first_step)
 
 
 class RKCStepper(Stepper):
+    """The Runge-Kutta-Chebyshev method, for problems that are mildly stiff."""
+
     def _new_solver(self, t: float, y: np.ndarray, first_step: float | None) -> RKC:
         task = self._task
         return RKC(self._system, t, y, task.times[-1], task.problem.rtol, task.tolerance.atol)

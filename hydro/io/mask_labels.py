@@ -3,6 +3,16 @@
 A viewer shows such a picture as nearly black, so it is read by its stored numbers and not by its
 colours. Programs store the numbers in many ways: as grey values, in three equal channels, through a
 palette, stretched to 16 bits, inverted, or on a transparent ground.
+
+A file is a list of pages, one for each layer of the lattice. A page's `samples` are its stored
+numbers as [row, column, channel], and its `values` are those without the channel of opacity.
+
+`mask_picture` tries three readings, each of which returns None for a picture that it does not suit:
+
+1. `channels_as_layers`, for layers that were saved as the colour channels of one page;
+2. `stored_labels`, for labels that are grey values;
+3. `palette_labels`, for labels that are indices into a palette. The caller weighs these against
+   the colours that the picture shows.
 """
 
 from __future__ import annotations
@@ -27,13 +37,16 @@ def channels_as_layers(pages: list[Page], path: Path) -> np.ndarray | None:
     Returns None for any other picture.
     """
     first = pages[0]
-    if first.channels == 1 or first.bits < 8 or first.palette is not None:
+    has_plain_channels = first.channels > 1 and first.bits >= 8 and first.palette is None
+    if not has_plain_channels:
         return None
     if not all(_are_labels(page.samples) for page in pages):
         return None
-    # An array [layer, row, column] is saved channel after channel. Channels that are stored pixel
-    # by pixel were the array's last axis, which may as well be its columns.
+    # An array [layer, row, column] is saved as one `planar` page: one whole channel after another.
+    # Channels that are stored pixel by pixel were the array's last axis, which may as well be its
+    # columns.
     is_stack = first.planar and len(pages) == 1
+    # No doubt is left if the file also says that tifffile wrote it from an array.
     is_surely_stack = is_stack and first.from_array
     if not is_surely_stack and _is_ordinary_picture(pages):
         return None
@@ -52,7 +65,10 @@ def channels_as_layers(pages: list[Page], path: Path) -> np.ndarray | None:
 
 
 def _is_ordinary_picture(pages: list[Page]) -> bool:
-    """Whether channels with no number above 3 have a simpler explanation than that of layers."""
+    """Whether channels with no number above 3 have a simpler explanation than that of layers.
+
+    They may be grey (red = green = blue), all zero, or colours given as floats from 0 to 1.
+    """
     is_grey = pages[0].channels == 3 and all(_is_grey(page.samples).all() for page in pages)
     is_blank = not any(page.samples.any() for page in pages)
     return is_grey or is_blank or pages[0].is_float_colour()
@@ -82,15 +98,20 @@ def stored_labels(pages: list[Page], path: Path) -> np.ndarray | None:
 
 
 def _is_black_drawing(labels: np.ndarray, opacity: np.ndarray, first: Page, path: Path) -> bool:
-    """Whether numbers up to 3 on a transparent ground are walls drawn in black, and not labels."""
+    """Whether numbers up to 3 on a transparent ground are walls drawn in black, and not labels.
+
+    `labels` and `opacity` are [layer, row, column], and `first` is the first page.
+    """
     visible = np.unique(labels[opacity > 0]).tolist()
     is_pure_black = not any(visible)
+    # A drawing program smooths the edges of a stroke with pixels that are partly transparent.
     is_smoothed = len(np.unique(opacity)) > 2
     if is_pure_black or is_smoothed:
         return True
+    # Several values are taken for labels. The value 3 alone means walls in either reading.
     if visible not in ([SOURCE], [SINK]):
         return False
-    # One value alone leaves it open. A picture that could hold colours is taken for a drawing.
+    # A 1 or a 2 alone leaves it open. A picture that could hold colours is taken for a drawing.
     [value] = visible
     is_drawing = first.channels > 2 or first.palette is not None
     kind = WALL if is_drawing else value
@@ -106,7 +127,9 @@ def _page_labels(page: Page) -> np.ndarray | None:
     """The labels [row, column], or None if a visible pixel holds something else."""
     if page.palette is not None:
         page = page.through_palette()
-    if page.bits <= 2 or page.is_float_colour():  # here 1 or 3 is white
+    # Small numbers are not always nearly black. White is 1 in a picture of one bit or of colours
+    # given as floats, and 3 in one of two bits. Such a picture is read by what it shows.
+    if page.bits <= 2 or page.is_float_colour():
         return None
     is_transparent = page.opacity() == 0
     for values in _possible_originals(page):
@@ -123,7 +146,8 @@ def _possible_originals(page: Page) -> list[np.ndarray]:
     originals = [values]
     if page.bits == 16 and values.dtype.kind == "u":  # labels of 8 bits that were stretched to 16
         originals += [values // factor for factor in _STRETCHES if not (values % factor).any()]
-    if page.bits == 8 and page.white_is_zero:  # labels that were inverted, to be shown as 0 to 3
+    # Where 0 is shown as white, a program may have stored 255 − label to keep the picture's look.
+    if page.bits == 8 and page.white_is_zero:
         originals.append(255 - values.astype(np.int16))
     return originals
 

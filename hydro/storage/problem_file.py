@@ -109,6 +109,7 @@ def _locate_files(settings: Settings, folder: Path) -> None:
     """Put the problem file's `folder` before the names of the files that the settings give."""
     for name, key in _FILE_SETTINGS:
         value = settings.get(name, {}).get(key)
+        # Under the key "file", any text is a name. A start may also be "empty" or a number.
         if is_path(value, folder) or (key == "file" and isinstance(value, str)):
             settings[name][key] = str(folder / value)
         elif isinstance(value, str):
@@ -149,8 +150,9 @@ def _lower_keys(section: dict[str, Any], path: Path) -> dict[str, Any]:
 def override(settings: Mapping[str, Mapping[str, Any]], changes: Mapping[str, Any]) -> Settings:
     """A copy of `settings` with `changes`, whose keys read like "rule.p".
 
-    A new rule or geometry name drops the old one's keys that it has no use for. A key drops its
-    alternatives, as `steady` does `times`, unless it is switched off or they are changed too.
+    A new rule or geometry name drops the old one's keys that it has no use for. A changed key
+    drops the keys that cannot stand beside it: `steady = true` drops `times`. It drops nothing if
+    its new value is false, and never a key that is itself among the `changes`.
     """
     merged = {name: dict(section) for name, section in settings.items()}
     for name in SECTIONS:
