@@ -170,17 +170,16 @@ class Nodes:
 
     def pack(self, fields: np.ndarray) -> np.ndarray:
         """The unknowns, from the reported fields [field, *grid]. Any others are zero."""
-        shared = min(len(fields), len(self.fields))
+        reported = [number for number in self.fields.originals if number < len(fields)]
         y = np.zeros((len(self.own), len(self.fields)))
-        y[:, :shared] = fields.reshape(len(fields), -1)[:shared, self.own].T
+        y[:, : len(reported)] = fields.reshape(len(fields), -1)[reported][:, self.own].T
         return y.ravel()
 
     def unpack(self, y: np.ndarray, fields: np.ndarray) -> None:
         """Fill the reported fields [field, *grid] from the first unknowns. The rest are zero."""
-        shared = min(len(fields), len(self.fields))
         values = np.concatenate([y, np.zeros(self.size - y.size), self.constants])
-        slots = self.slots[:shared, self._in_padded]
-        fields[:shared] = values[slots].reshape(shared, *fields.shape[1:])
+        for field, stand_in in zip(fields, self.fields.stand_ins, strict=False):
+            field[...] = values[self.slots[stand_in, self._in_padded]].reshape(field.shape)
 
     def on_grid(self, values: np.ndarray) -> np.ndarray:
         """One value for each node, laid on the grid. Reservoirs and walls get 0."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -42,16 +42,34 @@ def moment(name: str, cluster: Cluster = ()) -> Field:
 class Fields:
     """The fields at each node, in their order along an array's `field` axis. Densities come first.
 
-    A vector of unknowns holds the fields of one node after those of another.
+    A vector of unknowns holds the fields of one node after those of another. Where symmetry
+    makes some fields equal at every node, one of them is a member and stands for the others.
     """
 
     members: tuple[Field, ...]
+    _stand_ins: tuple[int, ...] = ()
 
     def __len__(self) -> int:
         return len(self.members)
 
     def __iter__(self) -> Iterator[Field]:
         return iter(self.members)
+
+    @property
+    def stand_ins(self) -> tuple[int, ...]:
+        """For each field before any were `merged`, the number of the member that holds it."""
+        return self._stand_ins or tuple(range(len(self)))
+
+    @property
+    def originals(self) -> list[int]:
+        """For each member, the number that it had before any were `merged`."""
+        return [self.stand_ins.index(number) for number in range(len(self))]
+
+    def merged(self, equals: Sequence[int]) -> Fields:
+        """Without the copies, where field f is a copy of the field `equals[f]`, or is that one."""
+        kept = sorted(set(equals))
+        members = tuple(self.members[number] for number in kept)
+        return Fields(members, tuple(kept.index(number) for number in equals))
 
     @cached_property
     def names(self) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ may reverse such a bond, which is then stored at its other end.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ import numpy as np
 from hydro.lattice.clusters import anchored
 from hydro.lattice.fields import Fields, reported_fields
 from hydro.lattice.grid import FREE, Grid
+from hydro.lattice.lattice import Lattice, Site
 
 #: The symmetries of a problem that has none but the identity.
 NO_SYMMETRY = (0,)
@@ -37,6 +39,24 @@ class Folding(NamedTuple):
 
     site: np.ndarray
     field: np.ndarray
+
+
+class _TurnedField(NamedTuple):
+    """The `number` of a field's image, and which site of its own cluster comes first in that."""
+
+    number: int
+    first_member: Site
+
+
+def _turned_fields(fields: Fields, operation: np.ndarray) -> list[_TurnedField]:
+    images = []
+    for field in fields:
+        sites = [tuple(site) for site in (np.array(field.cluster) @ operation).tolist()]
+        cluster, first_site = anchored(sites)
+        number = fields.of_cluster(cluster)
+        assert number is not None  # a closure's family has the lattice's symmetries
+        images.append(_TurnedField(number, field.cluster[sites.index(first_site)]))
+    return images
 
 
 class _Images:
@@ -61,18 +81,12 @@ class _Images:
         """The image of every value under each symmetry. Only the `live` ones have a meaning."""
         operations = self._grid.lattice.point_group[list(symmetries)]
         for operation, sites in zip(operations, self._site_images(operations), strict=True):
-            image_fields = []
-            first_members = []
-            for field in self._fields:
-                turned = [tuple(site) for site in (np.array(field.cluster) @ operation).tolist()]
-                cluster, first_site = anchored(turned)
-                image_fields.append([self._fields.of_cluster(cluster)])
-                first_members.append(field.cluster[turned.index(first_site)])
+            turned = _turned_fields(self._fields, operation)
             if self._on_bonds:
                 image_of = np.zeros(self._grid.kind.size, dtype=int)
                 image_of[self.free] = sites
-                sites = np.array([image_of[self._shifted[member]] for member in first_members])
-            yield Folding(np.atleast_2d(sites), np.array(image_fields))
+                sites = np.array([image_of[self._shifted[field.first_member]] for field in turned])
+            yield Folding(np.atleast_2d(sites), np.array([[field.number] for field in turned]))
 
     def _site_images(self, operations: np.ndarray) -> Iterator[np.ndarray]:
         """The flat index of each free site's image, under each operation."""
@@ -117,6 +131,13 @@ def symmetries_of_start(
         if not (differs & images.live).any():
             kept.append(symmetry)
     return tuple(kept)
+
+
+@lru_cache(maxsize=32)
+def fold_fields(lattice: Lattice, fields: Fields, symmetries: tuple[int, ...]) -> Fields:
+    """Merge the site-centred fields that are equal under symmetries which move no node."""
+    images = [_turned_fields(fields, lattice.point_group[symmetry]) for symmetry in symmetries]
+    return fields.merged([min(image[f].number for image in images) for f in range(len(fields))])
 
 
 def fold(grid: Grid, fields: Fields, symmetries: tuple[int, ...], on_bonds: bool) -> Folding:

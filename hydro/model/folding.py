@@ -14,6 +14,7 @@ from hydro.lattice.symmetry import (
     Folding,
     column_symmetries,
     fold,
+    fold_fields,
     symmetries_of_start,
 )
 from hydro.model.geometry import Radial
@@ -39,6 +40,18 @@ def shared_symmetries(
     if grid.reduced:
         candidates = tuple(k for k in column_symmetries(grid) if k in candidates)
     return symmetries_of_start(grid, start, candidates, on_bonds)
+
+
+def distinct_fields(problem: Problem, grid: Grid, start: np.ndarray, fields: Fields) -> Fields:
+    """The site-centred fields that must be solved at every node.
+
+    A reduced grid's symmetries move no node, so they make whole fields equal: on the triangular
+    lattice, the mirror in the cylinder's axis makes C¹ and C² so.
+    """
+    if not grid.reduced:
+        return fields
+    symmetries = shared_symmetries(problem, grid, start, on_bonds=False)
+    return fold_fields(grid.lattice, fields, symmetries)
 
 
 def site_folding(

@@ -2,7 +2,7 @@
 
 A node's *stencil* is the node and its contacts. The program's inputs are, in this order:
 
-1. each field at each place of the stencil, field by field;
+1. each solved field at each place of the stencil, field by field;
 2. for a node that is not PLAIN, the `conductance` of each edge, and then the `reach` of each
    (see `hydro.pde.boundaries.Edges`);
 3. for a WALLED node, its matrix of `hydro.pde.boundaries.mirror_weights`, line by line.
@@ -58,6 +58,8 @@ def first_at_each_place(places: tuple[int, ...]) -> list[int]:
 class Stencil:
     """The inputs of a node of this `kind`, and their differences, as rows of the `builder`.
 
+    Each field of the PDEs is read from its `stand_ins` among those solved (see `Fields`).
+
     Attributes
     ----------
     field_inputs : int
@@ -74,12 +76,13 @@ class Stencil:
     """
 
     def __init__(
-        self, lattice: Lattice, field_count: int, kind: int, places: tuple[int, ...]
+        self, lattice: Lattice, stand_ins: tuple[int, ...], kind: int, places: tuple[int, ...]
     ) -> None:
         self.lattice = lattice
         contacts = len(lattice.contacts)
         place_count = len(set(places))
-        self.field_inputs = field_count * place_count
+        solved_count = len(set(stand_ins))
+        self.field_inputs = solved_count * place_count
         input_count = self.field_inputs
         if kind != PLAIN:
             input_count += 2 * contacts
@@ -94,8 +97,9 @@ class Stencil:
         self.here: list[Row] = []
         self.there: list[list[Row]] = []
         self.rise: list[list[Row]] = []
-        for _ in range(field_count):
-            by_place = next_inputs(place_count)
+        inputs_of_solved = [next_inputs(place_count) for _ in range(solved_count)]
+        for stand_in in stand_ins:
+            by_place = inputs_of_solved[stand_in]
             here = by_place[places[0]]
             there = [by_place[place] for place in places[1:]]
             self.here.append(here)

@@ -16,7 +16,7 @@ from hydro.integration.system import System
 from hydro.lattice.fields import Fields
 from hydro.lattice.grid import FREE, WALL, Grid, check_size
 from hydro.model.closures import CLOSURES
-from hydro.model.folding import site_folding
+from hydro.model.folding import distinct_fields, site_folding
 from hydro.model.model import Model
 from hydro.model.problem import Problem
 from hydro.pde.boundaries import PLAIN, WALLED, Edges, find_edges, mirror_weights
@@ -37,7 +37,10 @@ def discretise(
     Without `shortcuts`, no symmetry is used and the scheme is interpreted on any grid.
     """
     fields = CLOSURES[problem.closure].fields(grid.lattice)
-    folding = site_folding(problem, grid, start, fields, on_bonds=False) if shortcuts else None
+    folding = None
+    if shortcuts:
+        fields = distinct_fields(problem, grid, start, fields)
+        folding = site_folding(problem, grid, start, fields, on_bonds=False)
     check_size(node_count(grid, folding), MAX_NODES, "The PDE grid, without its symmetric copies,")
     nodes = Nodes(grid, start, fields, folding)
     edges = find_edges(problem.geometry, nodes)
@@ -67,7 +70,9 @@ def discretise(
             number_slots = nodes.size + len(constants) + index.reshape(numbers.shape)
             input_slots = np.vstack([input_slots, number_slots])
             constants = np.append(constants, distinct)
-        scheme = node_scheme(problem.model, problem.closure, grid.spacing, kind, places)
+        scheme = node_scheme(
+            problem.model, problem.closure, grid.spacing, kind, places, solved=fields
+        )
         groups.append(
             Group(scheme.local, scheme.parameters, input_slots, own_slots, exclusive=True)
         )
@@ -103,7 +108,13 @@ def _compiled_group(problem: Problem, nodes: Nodes, chosen: np.ndarray) -> Group
     stencil = np.vstack([first_slot[nodes.sites], first_slot[nodes.around.T]])
     places = separate_places(problem.lattice)
     scheme = node_scheme(
-        problem.model, problem.closure, nodes.grid.spacing, PLAIN, places, every_term=True
+        problem.model,
+        problem.closure,
+        nodes.grid.spacing,
+        PLAIN,
+        places,
+        every_term=True,
+        solved=nodes.fields,
     )
     return NativeGroup(scheme.local, scheme.parameters, stencil.take(chosen, axis=1))
 

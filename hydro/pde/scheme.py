@@ -53,12 +53,13 @@ def node_scheme(
     kind: int,
     places: tuple[int, ...],
     every_term: bool = False,
+    solved: Fields | None = None,
 ) -> NodeScheme:
     """The scheme for a node whose `kind` is PLAIN, CUT or WALLED.
 
     `places` say where it reads itself and each contact (see `differences.stencil_places`). With
     `every_term`, the program keeps the terms that vanish for this model, so it is the same for all
-    models of the mechanism.
+    models of the mechanism. It reads and gives the `solved` fields, by default all the closure's.
     """
     coefficients = _coefficients(model.mechanism, closure)
     kappa = damping(model)
@@ -67,7 +68,9 @@ def node_scheme(
     if every_term:
         pattern = bytes([True] * len(pattern))
     damped = every_term or kappa > 0
-    return NodeScheme(_program(model.mechanism, closure, pattern, kind, places, damped), parameters)
+    solved = solved or CLOSURES[closure].fields(model.lattice)
+    program = _program(model.mechanism, closure, pattern, kind, places, damped, solved)
+    return NodeScheme(program, parameters)
 
 
 @cache
@@ -86,13 +89,14 @@ def _program(
     kind: int,
     places: tuple[int, ...],
     damped: bool,
+    solved: Fields,
 ) -> LocalMap:
     """Build the program. `pattern` says which of the `_coefficients` it is to hold."""
     lattice = mechanism.lattice
     fields = CLOSURES[closure].fields(lattice)
     equations = continuum_equations(mechanism, closure)
     coefficients = _coefficients(mechanism, closure)
-    stencil = Stencil(lattice, len(fields), kind, places)
+    stencil = Stencil(lattice, solved.stand_ins, kind, places)
     builder = stencil.builder
 
     fluxes = []
@@ -107,8 +111,8 @@ def _program(
     growth = local_rate(builder, local[DENSITY], variables, per_step_squared)
     rates = [builder.add([(_PER_STEP_SQUARED, inflow(stencil, fluxes)), (PLUS, growth)])]
     limited_scale = builder.add([(_PER_STEP_SQUARED, _limiter(stencil))])
-    for terms in local[fields.moments]:
-        rates.append(local_rate(builder, terms, variables, limited_scale))
+    for field in solved.originals[solved.moments]:
+        rates.append(local_rate(builder, local[field], variables, limited_scale))
     return LocalMap(builder, rates, stencil.field_inputs)
 
 

@@ -207,6 +207,6 @@ C0 = (VALUE, 1, 0)
 )
 def test_a_current_that_is_not_linear_in_c_is_refused(K):
     lattice = LATTICES["square"]
-    stencil = Stencil(lattice, len(K), PLAIN, separate_places(lattice))
+    stencil = Stencil(lattice, tuple(range(len(K))), PLAIN, separate_places(lattice))
     with pytest.raises(hydro.InputError, match="not linear in C"):
         flux_factors(stencil, K, damping={})
