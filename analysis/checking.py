@@ -1,8 +1,11 @@
 """`check`: a result's own error, from solving its problem again more finely.
 
-A result has several kinds of error, such as those of its grid, its time steps and its closure. For
-each kind, `refinements` gives a problem that has less of it. That problem is solved, and the
-result's largest difference from its solution is the estimate.
+A *result* holds the cells' density ρ and the correlation C of neighbouring sites, as one *engine*
+computed them: the PDEs, the equations on the lattice, or the stochastic automaton. It has several
+kinds of error, such as those of its grid, its time steps and its *closure*, the choice of which
+correlations the equations keep. For each kind, `refinements` gives a problem that has less of it.
+That problem is solved, and its solution is the *reference*. The result's largest difference from
+the reference is the estimate.
 """
 
 from __future__ import annotations
@@ -137,6 +140,7 @@ def check(
     refinements = [refinement for refinement in REFINEMENTS if engine in refinement.engines]
     if not refinements:
         raise InputError(f"A result of the {engine} engine has no error to check but round-off.")
+    # The user may have selected or reordered its coordinates. This restores the engine's layout.
     ordered = standard_result(result)
     problem = _problem_as_solved(ordered, start)
     own_seconds = json.loads(result.attrs["statistics"]).get("seconds", 0)
@@ -234,11 +238,14 @@ def _limits_of_reference(finer: Finer, reference: xr.Dataset) -> dict[str, Any]:
 def _largest_differences(result: xr.Dataset, reference: xr.Dataset) -> dict[str, float]:
     """The largest differences in ρ and in C, and the time and place of that in ρ.
 
-    They are taken site by site, or along the profile if there is noise or nothing else.
+    They are taken site by site. If the reference is noisy, or the result holds no single sites,
+    they are taken along the profile, which is the mean over the sites at each x or radius.
     """
     noisy = result_engine(reference).noisy
     profiles_only = getattr(result_geometry(result), "profiles_only", False)
     sites = not noisy and not profiles_only
+    # The PDEs are never right within MARGIN lattice steps of a source or a sink, so they are not
+    # judged there.
     margin = 0 if result_engine(result).on_lattice else MARGIN
     both = {"result": result, "finer": reference}
     try:

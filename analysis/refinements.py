@@ -2,6 +2,16 @@
 
 `checking` solves these finer problems, and takes a result's difference from each as its error of
 that kind. `REFINEMENTS`, at the end, lists the kinds and the engines that have them.
+
+An *engine* is a solver for cells on a lattice. "ca" averages replicas of the stochastic automaton,
+whose *scheme* is the way in which cells take turns to attempt a jump. "ode" solves equations for
+the means on the lattice, and "pde" their continuum limit, on a grid whose nodes are `spacing`
+lattice steps apart. The equations need a *closure*. Mean field keeps no correlations, the pair
+closure keeps those of neighbours, and the cluster closure those of a *family* of clusters of sites,
+given as the largest diameters of its clusters of 2, 3, ... sites.
+
+The geometry is a `Cylinder` (a strip that is periodic across), `Radial` (around a round source), or
+a `Mask` (any arrangement of sites).
 """
 
 from __future__ import annotations
@@ -17,7 +27,7 @@ from hydro.model.geometry import Cylinder, Mask, Radial
 from hydro.model.problem import Problem
 from ode_lattice.clusters.convergence import has_room_for, is_exact
 
-#: The search for a steady state cannot be given up, so its lattice is limited beforehand.
+#: The search for a steady state cannot be stopped if it is slow, so its sites are limited to this.
 _STEADY_SITES = 30_000
 #: The attempts that the automaton may make on a full lattice: half a minute of one core.
 _ATTEMPTS = 2e9
@@ -139,7 +149,7 @@ def _automaton(problem: Problem, circumstance: str) -> Finer:
 
 
 def _pair_closure(problem: Problem) -> Finer | None:
-    """For mean field, where the cluster closure cannot be afforded."""
+    """The pair closure, for a result of mean field whose cluster closure could not be solved."""
     if problem.closure != "mean-field" or problem.rule.model.birth_rate:
         return None
     caveat = "The pair closure has an error of its own, so that of mean field may be larger."

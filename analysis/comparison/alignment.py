@@ -1,5 +1,11 @@
 """Two results, read off at the same points: those of the coarser grid.
 
+A *result* is the Dataset that a solver returns. Its *fields* are the density ρ and the correlation
+C of neighbouring sites along each bond direction. The stochastic automaton and the lattice
+equations give them on the lattice itself, and the PDEs on a grid whose nodes may be several lattice
+steps apart. A grid is *reduced* if symmetry lets one row stand for all. Its *free* sites are those
+that are no wall and no *reservoir*, which is a source or a sink.
+
 The points are either single sites, or the bins of a profile, which average over a column, an
 annulus or a shell. The finer result is interpolated to them. Points within a *margin* of a source
 or a sink can be left out, since the PDEs cannot hold the boundary layer of C there.
@@ -95,7 +101,8 @@ def align(result: xr.Dataset, reference: xr.Dataset, margin: float, sites: bool)
         if noise is not None:
             errors = noise.errors[..., kept]
             # Where cells are rare, the replicas' own scatter says too little: none may have been
-            # seen. A count that is off by k has a variance larger by k, which this adds.
+            # seen. A Poisson count that is higher by k has a variance larger by k. For a mean of N
+            # observations, k is N·|difference|, and the variance grows by |difference|/N.
             counting_variance = np.abs(difference) / noise.observations[kept]
             variances.append(errors**2 + counting_variance)
             seen |= errors != 0
@@ -164,6 +171,7 @@ def _observations_per_site(result: xr.Dataset) -> float:
     # A cylinder's result may hold one row, which is the mean of all that were simulated.
     simulated_sites = result_geometry(result).grid(lattice=grid.lattice).kind.size
     rows_averaged = simulated_sites // grid.kind.size
+    # A replica is sampled once for each output time, but many times in a steady state.
     return float(statistics["replicas"]) * statistics["samples"] * rows_averaged
 
 
@@ -180,6 +188,7 @@ def _on_profile(result: xr.Dataset, x: np.ndarray) -> _Reading:
         return np.apply_along_axis(lambda values: np.interp(x, own_x, values), -1, array)
 
     def read(columns: list[str]) -> np.ndarray:
+        # The table's rows run over the times, and within each over x. This is [t, point, field].
         by_time = table[columns].to_numpy().reshape(-1, len(own_x), len(columns))
         return at_x(by_time.swapaxes(1, 2))
 
@@ -195,8 +204,8 @@ def _on_profile(result: xr.Dataset, x: np.ndarray) -> _Reading:
 def _on_sites(result: xr.Dataset, grid: Grid) -> _Reading:
     """The result at the free sites of `grid`.
 
-    A lattice's C belongs to a bond. It is centred on the site, as the PDEs' is, and takes the mean
-    of the errors of its two bonds.
+    A lattice's C belongs to a bond, and the PDEs' to a site. So the lattice's is replaced by the
+    mean of the two opposite bonds at each site, and its error by the mean of their errors.
     """
     own_grid = result_grid(result)
     same_grid = own_grid.spacing == grid.spacing and own_grid.kind.shape == grid.kind.shape

@@ -1,4 +1,13 @@
-"""`Comparison`: the differences of several results from one of them, as a table or a verdict."""
+"""`Comparison`: the differences of several results from one of them, as a table or a verdict.
+
+A *result* is the Dataset that an *engine* returns. From the most macroscopic to the most
+microscopic, the engines are the PDEs, the lattice equations, the stochastic automaton and the exact
+solution of the master equation. Only the automaton has standard errors. The *fields* are the
+density ρ and the correlations C0, C1, ... of neighbouring sites along each bond direction.
+
+`align` reads a result and the reference at the same points, and gives their difference and its
+standard error as arrays [t, field, point]. This module finds the worst points in those arrays.
+"""
 
 from __future__ import annotations
 
@@ -235,7 +244,10 @@ def _shape(geometry: Geometry) -> Geometry:
 
 
 def _in_standard_errors(aligned: Aligned, time: int, field: int) -> tuple[float, float]:
-    """The largest difference, and the root mean square over the points that the cells reached."""
+    """The largest difference, and the root mean square over the points that the cells reached.
+
+    Both are in units of the automaton's standard error, and are NaN if there is none.
+    """
     if aligned.error is None:
         return np.nan, np.nan
     size = np.abs(aligned.difference[time, field])

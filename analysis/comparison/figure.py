@@ -1,4 +1,11 @@
-"""The engines laid over one another, with their differences beneath."""
+"""The engines laid over one another, with their differences beneath.
+
+An *engine* is a way to solve a problem: by PDEs, by equations on the lattice, or by the stochastic
+automaton, which alone has noise. A `Comparison` holds their results by name, and names one of these
+runs as the reference. The figure has a column for each *field*: the density ρ, and the correlation
+C of neighbouring sites along each bond direction. A *profile* is a field against x, averaged over
+the other coordinates.
+"""
 
 from __future__ import annotations
 
@@ -126,8 +133,9 @@ def _is_noisy(result: xr.Dataset) -> bool:
 def _distinct_fields(grid: Grid) -> dict[int, str]:
     """The names of the fields to draw, by their index.
 
-    On a grid of one row, equally long bonds that cross as many columns have the same C. Only the
-    first of them is drawn.
+    A grid is `reduced` to one row if the solution depends on one coordinate alone. Then equally
+    long bonds that cross as many columns of sites have the same C, and only the first of them is
+    drawn.
     """
     fields = reported_fields(grid.lattice)
     distinct = dict(enumerate(fields.names[fields.densities]))
@@ -175,7 +183,8 @@ def _draw_differences(
     columns: list[_Column], comparison: Comparison, name: str, look: _Look
 ) -> None:
     """The named run less the reference, in a band of two standard errors if there is noise."""
-    # Profiles are drawn even if sites were compared. Their margin might then leave no bin.
+    # The margin is the distance from a source or a sink within which nothing is compared. Profiles
+    # are drawn even if single sites were compared, whose margin might leave no point of a profile.
     margin = 0.0 if comparison.sites else comparison.margin
     results = comparison.results
     aligned = align(results[name], results[comparison.reference], margin, sites=False)

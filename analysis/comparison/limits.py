@@ -1,4 +1,9 @@
-"""How large a difference between two results may be."""
+"""How large a difference between two results may be.
+
+A result of one solver, or *engine*, is compared with a reference from another. Their *fields* are
+the density "rho" and the correlations "C0", "C1", ... of neighbouring sites along each bond
+direction. One engine, the automaton ("ca"), is a stochastic simulation, and has standard errors.
+"""
 
 from __future__ import annotations
 

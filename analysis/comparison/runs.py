@@ -1,4 +1,12 @@
-"""Running one problem on several engines, and asserting that they agree."""
+"""Running one problem on several engines, and asserting that they agree.
+
+An *engine* is a way to solve a problem of cells on a lattice: "pde" (continuum equations), "ode"
+(equations on the lattice), "ca" (the stochastic automaton, averaged over replicas) or "exact" (the
+master equation). The first two are `closed`: they need a *closure*, the choice of which
+correlations to keep. All but the PDEs are `on_lattice`, only the automaton is `noisy`, and all but
+the exact solver are `general`, which means that a problem may name them as its engine. A *run* is
+one engine with, if it needs one, one closure.
+"""
 
 from __future__ import annotations
 

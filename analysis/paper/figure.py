@@ -1,7 +1,16 @@
 """The paper's figures of results, with the PDE and the cluster closure added.
 
-Each function takes all the runs, named as in `problems`, and draws one figure. C∥, the column C0,
-is the correlation of bonds parallel to the front, and L is the cylinder's length in columns.
+The paper is that of Ascolani, Badoual and Deroulers (arXiv:1210.2492), on cells that invade a
+triangular lattice from a source. Most figures are of a *cylinder*, a strip of length L columns that
+is periodic across, with the source at one end and a sink at the other. They show the density ρ and
+C∥ (the column C0), the correlation of neighbouring sites along the front.
+
+Each function takes all the runs by name, and draws one figure. A run's `table` has a row for each
+time and position. Its name begins with the rule, such as "gap_p1", and ends in how it was solved:
+"ca" is the stochastic automaton, "ode" the equations on the lattice, and "pde" their continuum
+limit. Unless the name says "mean-field", those equations use the pair closure, which keeps the
+correlations of neighbours only. "cluster" is the lattice equations with distant pairs and larger
+groups kept too.
 """
 
 from __future__ import annotations
@@ -50,7 +59,10 @@ class _Curve(NamedTuple):
 
 
 class _Inset(NamedTuple):
-    """A collapse: C∥ times `factor(t)`, for these engines. A `tail` is drawn enlarged."""
+    """A collapse: C∥ times `factor(t)` against x/√t, for these engines.
+
+    With `tail`, the panel is enlarged about the negative part of C∥.
+    """
 
     engines: tuple[str, ...]
     label: str

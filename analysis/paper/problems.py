@@ -1,7 +1,19 @@
 """Every problem that the paper's figures and claims need, by name.
 
-The captions give the rules and the geometries, but few of the times and only one number of
-replicas. The rest is our choice.
+The paper is that of Ascolani, Badoual and Deroulers (arXiv:1210.2492), on cells that invade a
+triangular lattice from a source. Its captions give the rules and the geometries, but few of the
+times and only one number of replicas. The rest is our choice.
+
+A `Problem` is a rule for the cells' jumps, a geometry and the output times. `Cylinder(L)` is a
+strip of L columns that is periodic across, from a source to a sink, and `Radial` takes the radii of
+the two. Under `gap(1)` and `linear(0, 1, 0)` a cell moves only if it keeps a contact: these are the
+rules of the class *contact*.
+
+The *engine* is the solver: "ca" averages replicas of the stochastic automaton, "ode" solves
+equations on the lattice, and "pde" their continuum limit, on nodes `spacing` lattice steps apart.
+By default the equations keep the correlations of neighbours only. The *cluster closure* keeps a
+*family* of clusters of sites, given as the largest diameters of those of 2, 3, ... sites. The
+*effort* multiplies the numbers of replicas.
 
 A name begins with the rule or the geometry, such as "gap_p1", may go on with a purpose, such as
 "-late" or "-steady-36", and ends in the engine ("-ode", "-pde", "-ca") or in "-cluster". It is also
@@ -101,7 +113,7 @@ class _Plan:
         """
         for engine in engines:
             settings: dict[str, Any] = {"engine": engine, "spacing": 1} | changes
-            if engine == "ca":  # each group of the jackknife needs a replica
+            if engine == "ca":  # errors come from GROUPS groups of replicas, so each needs one
                 settings["replicas"] = max(GROUPS, round(self.effort * replicas))
                 settings["seed"] = self.next_seed()
             self.problems[f"{name}-{engine}"] = replace(problem, **settings)

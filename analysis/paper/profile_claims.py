@@ -1,9 +1,17 @@
 """What the paper says of single profiles, under four topics.
 
-They are the shape of the wave in C, the steady state beside the sink, the agreement between the
-engines, and the radial geometry. L is the cylinder's length in columns. C∥, the column C0, is the
-correlation of bonds parallel to the front, and C⊥ that of the oblique ones. Runs are named as in
-`problems`. The paper gives no tolerances, so each `Accepted` range is our reading of its words.
+The paper is that of Ascolani, Badoual and Deroulers (arXiv:1210.2492), on cells that invade a
+lattice from a source. The topics are the shape of the wave in the correlation C of neighbouring
+sites, the steady state beside the sink, the agreement between the engines, and the radial geometry,
+in which the source is round. The other topics are on a *cylinder*, a strip that is periodic across,
+with the source in column 0 and the sink in column L. C∥, the column C0 of a table, is the
+correlation of bonds parallel to the front, and C⊥ (C1) that of the oblique ones.
+
+A run's name begins with its rule, such as "gap_p1", and ends in its *engine*: "ca" for the
+stochastic automaton, "ode" for the equations on the lattice, or "pde" for their continuum limit.
+Its `table` has a row for each time and position. `estimate` evaluates a statistic of such tables,
+and takes its uncertainty from the runs' `variants`: the jackknife's samples, or a less accurate
+solution. The paper gives no tolerances, so each `Accepted` range is our reading of its words.
 """
 
 from __future__ import annotations
@@ -154,7 +162,8 @@ def _pair_diffusivity(k: float) -> float:
     directions = len(model.lattice.bonds)
     M = np.zeros((directions, directions), dtype=complex)
     for direction in range(directions):
-        # The fields are numbered ρ, C⁰, C¹, ..., and each factor of a term is (field, *site).
+        # The equation is a polynomial in the fields, which are numbered ρ, C⁰, C¹, ... `for_model`
+        # gives it as {factors: number}, where each factor is (field, *site).
         equation = rate_of_change(model.mechanism, "pair", 1 + direction)
         for factors, coefficient in for_model(equation, model).items():
             field, *site = factors[0]
@@ -193,7 +202,8 @@ def _sink_claims(runs: Runs) -> Iterator[Claim]:
         )
     short = ["gap_p1-steady-36-ca"]
     yield topic.claim("C∥(L−1), L = 36", _NEGATIVE, lambda table: table["C0"].iloc[-1], short)
-    # Of the two bonds that the last row averages, the one into the sink has C = 0.
+    # The last row, for column L − 1, is the mean of the bond from column L − 2 and the bond into
+    # the sink. The second has C = 0, so the first is twice that mean.
     yield topic.claim("C⊥(L−2), L = 36", _NEGATIVE, lambda table: 2 * table["C1"].iloc[-1], short)
     yield _exponent_in_length(runs, back=1, accepted=about("about −1/3", -1 / 3))
     yield _exponent_in_length(runs, back=2, accepted=about("about −1/2", -1 / 2))

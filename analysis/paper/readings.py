@@ -1,4 +1,15 @@
-"""The numbers that figures and claims read off a profile table."""
+"""The numbers that figures and claims read off a profile table.
+
+The figures and claims are those of the paper that this package recomputes, on cells that invade a
+triangular lattice from a source. A *profile table* has a row for each time `t` and position `x`. It
+holds the density `rho` and the correlations `C0`, `C1` and `C2` of neighbouring sites along the
+three bond directions. C0 is the paper's C∥, along the front. The stochastic automaton's tables also
+have standard errors, such as `rho_err`.
+
+A `Run` is a solver's `result`, its `table`, and `variants` of that table, which for the automaton
+are the jackknife's samples. The *cylinder* is a strip that is periodic across, with the source in
+column 0 and the sink in column L, its `length`.
+"""
 
 from __future__ import annotations
 
@@ -39,8 +50,9 @@ def at_time(table: pd.DataFrame, t: float) -> pd.DataFrame:
 def before_sink(table: pd.DataFrame, length: int, back: int, field: str = "rho") -> float:
     """The steady density in column L − back, or its error.
 
-    Between the nodes of a coarse grid its square is interpolated: for gap p = 1, where D ∝ ρ,
-    that is what falls linearly to the sink.
+    Between the nodes of a coarse grid its square is interpolated. Under the rule gap p = 1 the
+    diffusivity is proportional to ρ at low density, so a steady flux makes ρ² fall linearly to the
+    sink.
     """
     # The sink, with ρ = 0, is added as a last point.
     x = np.append(table["x"], length * _COLUMN_WIDTH)
@@ -74,7 +86,7 @@ def density_at(table: pd.DataFrame, t: float, x: ArrayLike) -> np.ndarray:
 
 
 def features(table: pd.DataFrame, field: str = "C0") -> pd.DataFrame:
-    """The front, the peak and the tail at each time. C0 is the paper's C∥."""
+    """A row for each time: where ρ = 1/2, and the maximum (peak) and minimum (tail) of `field`."""
     return track(table, field=field, origin=0.0)
 
 

@@ -1,4 +1,11 @@
-"""Recomputing the paper into a folder: its figures, the table of its claims, and the data."""
+"""Recomputing the paper into a folder: its figures, the table of its claims, and the data.
+
+This is the work of `hydro paper`. The paper is that of Ascolani, Badoual and Deroulers
+(arXiv:1210.2492), on cells that invade a lattice. Every problem that it needs is solved first, and
+each solution is a *run*. The figures and the claims are then read off the runs. A `Claim` is one
+statement of the paper, with the range of values that we accept as meaning it, our own value and
+uncertainty, and the verdict: agrees, disagrees or undecided.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +33,7 @@ from hydro.errors import InputError
 from hydro.io.files import PathLike, atomic, check_writable, require_path
 from hydro.validation import Positive, check_progress, checked, choice
 
-#: Twenty times the paper's own statistics.
+#: The effort multiplies the automaton's replicas. This gives twenty times as many as the paper's.
 MAX_EFFORT = 1000
 #: The version of the JSON that `hydro paper --json` prints.
 FORMAT_VERSION = 1
@@ -107,6 +114,7 @@ def _prepare_folder(out: Path, files: list[str]) -> None:
         raise InputError(
             f"Cannot make the folder {out / 'data'}: {error.strerror}. Choose another place."
         ) from None
+    # `protect` refuses to overwrite a file that holds a user's input, such as a mask.
     protect([check_writable(out / file) for file in files])
 
 

@@ -1,5 +1,9 @@
 """Solving the paper's problems, and giving any statistic of their profiles an uncertainty.
 
+The problems are those of the paper that this package recomputes. Each is solved either by the
+*automaton*, a stochastic simulation that is averaged over replicas, or by equations for the means.
+A *run* is the result with its table of profiles, which has a row for each time and position.
+
 Each run comes with *variants* of its profiles, and a statistic's uncertainty is how much it changes
 over them. For the automaton this is the jackknife: of n groups of replicas, each variant leaves one
 out, and the variance is n − 1 times the mean square change. An equation has a single variant, from
@@ -99,6 +103,8 @@ def automaton_run(result: xr.Dataset) -> Run:
     """The automaton's result, with a variant for each group of replicas that is left out."""
     table = hydro.profiles(result)
     names = reported_fields(result_lattice(result)).names
+    # The mean profiles of each group of replicas. A field is ρ or one direction of the correlation
+    # C, and a bin is one position of the profile.
     groups = result["profile_groups"].transpose("group", "field", "t", "bin").values
     mean = groups.mean(axis=0)
     variants = []

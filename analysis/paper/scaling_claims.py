@@ -1,8 +1,16 @@
 """What the paper says of self-similarity: the exponents of the front and of the wave in C.
 
-The wave has a positive *peak* and a negative *tail* in C∥, the correlation of bonds parallel to the
-front. Each exponent is that of a power law in t. The paper divides the automaton's heights by a
-correction to scaling first: by ln t or, with adhesion, by t/(t + 6).
+The paper is that of Ascolani, Badoual and Deroulers (arXiv:1210.2492), on cells that invade a
+lattice from a source. The wave has a positive *peak* and a negative *tail* in C∥, the correlation
+of neighbouring sites along the front. Each exponent is that of a power law in t. The paper divides
+the automaton's heights by a correction to scaling first: by ln t or, with adhesion, by t/(t + 6).
+
+A run's name begins with its rule, such as "gap_p1", and ends in how it was solved: "ca" is the
+stochastic automaton, "ode" the equations on the lattice, and "pde" their continuum limit. "cluster"
+is the lattice equations under the cluster closure, which keeps correlations beyond neighbours, and
+so has the ln t without the noise. A run has a `table`, and `variants` of it over which `estimate`
+finds the uncertainty of any statistic. A `Claim` sets our value and uncertainty beside the
+`Accepted` range.
 """
 
 from __future__ import annotations
@@ -116,6 +124,7 @@ def _automaton_height_claims(name: str, run: Run, runs: Runs) -> Iterator[Claim]
 
 def _closure_claims(name: str, runs: Runs) -> Iterator[Claim]:
     """The automaton's claims about ln t again, later and without noise."""
+    # The uncertainty is the difference from a run that keeps fewer clusters.
     smaller_family = runs[f"{name}-log-smaller-cluster"].table
     run = _tracked(replace(runs[f"{name}-log-cluster"], variants=[smaller_family]))
     rule = rule_name(run)
@@ -163,6 +172,7 @@ def _exponent(
     drift = estimated("drift")
     noise = np.maximum(slope.error, estimated("noise").value)
     drift_beyond_noise = np.sqrt(np.maximum(drift.value**2 - drift.error**2, 0.0))
+    # Only the automaton's result has errors, and only profiles with errors are smoothed.
     is_smoothed_peak = column in ("peak", "peak_x") and "profile_err" in run.result
     smoothing = _SMOOTHING_ERROR if is_smoothed_peak else 0.0
     return Uncertain(slope.value, hypot(noise, drift_beyond_noise, smoothing))

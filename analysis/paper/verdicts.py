@@ -1,4 +1,9 @@
-"""A claim of the paper, set beside our value for it."""
+"""A claim of the paper, set beside our value for it.
+
+The paper is the one that this package recomputes, on cells that invade a lattice. It gives no
+tolerances, so each of its statements is turned into a range of `Accepted` values. A `Claim` holds
+that range and what we measure, and is one row of the report.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +34,10 @@ class Accepted:
 
 
 def exponent(paper: str, value: float) -> Accepted:
-    """An exponent is right to within 0.05, a tenth of the gap between two classes."""
+    """An exponent is right to within 0.05, a tenth of the gap between two classes.
+
+    The classes of interaction have correlations that decay as t⁰, t^(−1/2) and 1/t.
+    """
     return Accepted(paper, value - 0.05, value + 0.05)
 
 
@@ -43,8 +51,8 @@ def about(paper: str, value: float) -> Accepted:
 class Claim:
     """One row of the table of claims, which is grouped by `topic`.
 
-    `quantity` says in words what we measure for the `rule` with the `engine`. `value` is what we
-    find, and `error` its uncertainty.
+    `quantity` says in words what we measure, `rule` names the cells' rule of motion, and `engine`
+    the solver. `value` is what we find, and `error` its uncertainty.
     """
 
     topic: str

@@ -1,5 +1,13 @@
 """Recognising data to which √t scaling does not apply: division, death, or no invasion at all.
 
+`classify` measures the scaling of an *invasion*: a fixed source of cells at x = 0 fills empty
+space, so that the front and the number of cells both grow as √t. It first asks here whether the
+data are of that kind. They are either a solver's *result*, which states the cells' rule, or a
+user's table of profiles, which does not.
+
+An `Invasion` holds the density profile at each time, as its `snapshots`. The `features` are a table
+with a row for each time, in which `front` is the front's position and `mass` is ∫ρ dx.
+
 Each test returns a message for the user, or None if it finds nothing wrong.
 """
 
@@ -27,6 +35,7 @@ _FAR_PLACES = np.array([0.4, 0.7])
 
 def why_inapplicable(data: Data, invasion: Invasion, features: pd.DataFrame) -> str | None:
     """The first reason why the data have no class. `features` are those of the times used."""
+    # A misfit is a message that the geometry has no single source.
     if invasion.misfit:
         return invasion.misfit
     if isinstance(data, xr.Dataset):
@@ -72,6 +81,8 @@ def _growth_of_invasion(features: pd.DataFrame) -> str | None:
     exponent = power_law(features["t"], features["mass"], features["mass"] * relative_error)
     if exponent is None:
         return None
+    # `late` is the slope of ln(mass) against ln t at the last time, and `drift` is how much that
+    # slope has risen since the middle of the times. Each `_noise` is a standard error.
     too_fast = exponent.late - 3 * exponent.late_noise > thresholds.GROWING_MASS_EXPONENT
     # A wrong zero of x or t also makes the exponent too large, but then it falls towards 1/2.
     rising = exponent.drift > thresholds.NEGLIGIBLE_DRIFT / 2 + 2 * exponent.drift_noise

@@ -1,9 +1,14 @@
 """`classify`: the exponents of an invasion, and the class of interaction that they show.
 
-Cells that invade empty space from a source form a front, which moves as √t. Their correlation C has
-a positive *peak*, a negative *tail*, or both, whose heights fall as t^(−ξ/2). The exponent ξ tells
-the kind of interaction: 0 for adhesion, 1 in the peak if cells travel in pairs (contact), and 2 for
-exclusion. `classify` takes these steps, each of which has a module of its own:
+Cells that invade empty space from a source form a front, which moves as √t. The correlation C of
+neighbouring sites has a positive *peak*, a negative *tail*, or both, whose heights fall as
+t^(−ξ/2). The exponent ξ tells the kind of interaction: 0 for adhesion, 1 in the peak if cells
+travel in pairs (contact), and 2 for exclusion.
+
+The data are a solver's result or a table of profiles. Time is counted in *attempts*: each cell
+tries one jump in a unit of time. The source is flat on a *cylinder*, a strip that is periodic
+across, and round in the *radial* geometry. `classify` takes these steps, each of which has a module
+of its own:
 
 1. Read the data as profiles against the distance from the source (`invasion`).
 2. Find the front, the peak and the tail at each time (`features`), and choose the times that can
@@ -218,8 +223,10 @@ def _measure_and_decide(data: Data, invasion: Invasion, window: Window) -> Scali
     front = power_law(*column(features, "front"))
     raw_xi = _height_exponents(features, invasion.noisy)
 
-    # Correlations beyond neighbours add a correction to scaling. Noisy data, from the automaton or
-    # an experiment, may have one. So do the cluster closure's, which need tests of their own.
+    # Correlations between *distant* sites, beyond neighbours, multiply the power laws by ln t or
+    # t/(t + k). Noisy data, from the stochastic automaton or an experiment, may have such a
+    # correction to scaling. So does the cluster closure, whose equations keep distant pairs. Its
+    # data have no noise, so they are given nominal errors for the fit, and tests of their own.
     try_logarithm = _can_have_logarithm(invasion)
     if isinstance(data, xr.Dataset):
         distant = keeps_distant_pairs(data)

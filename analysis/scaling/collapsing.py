@@ -4,6 +4,11 @@ If a profile is t^(−ξ/2)·F(x/t^a), then t^(ξ/2) times it, against x/t^a, is
 The *mismatch* is the rms spread of those rescaled curves over their rms size. It is given at the
 exponents of the class, and is also minimised over a and ξ. The peak of C (its positive maximum) and
 the tail (its negative minimum) may have different ξ, so each is collapsed by itself.
+
+The input is the `Scaling` that `classify` made of an invasion. It holds a `Snapshot` of the density
+ρ and the neighbours' correlation C at each time, the times that show scaling, and the *class* of
+interaction, which fixes ξ (`CLASS_XI`). It may also hold a correction to scaling, a factor ln t or
+t/(t + k) on top of the power law, which is divided out of C first.
 """
 
 from __future__ import annotations
@@ -157,7 +162,11 @@ def _edge(scaling: Scaling, last: Snapshot) -> float:
 
 
 def _side_of_feature(scaling: Scaling, last: Snapshot, name: str) -> tuple[float, float]:
-    """The range of x, at the last time, over which the "peak" or the "tail" is collapsed."""
+    """The range of x, at the last time, over which the "peak" or the "tail" is collapsed.
+
+    With only one of the two, that is the whole profile. With both, the profile is divided between
+    them. Their positions are the medians over the times used, each carried to the last time as √t.
+    """
     edge = _edge(scaling, last)
     if not (scaling.xi_peak and scaling.xi_tail):
         return 0.0, edge
@@ -288,7 +297,10 @@ def _best_exponents(curves: _Curves, expected_xi: float, times: slice = slice(No
 
 
 def _exponent_errors(curves: _Curves, expected_xi: float) -> np.ndarray:
-    """The uncertainties of (a, ξ): their drift, their precision and, if it can be found, noise."""
+    """The uncertainties of (a, ξ): their drift, their precision and, if it can be found, noise.
+
+    The drift is the change from the early half of the times to the late half, which overlap.
+    """
     count = len(curves.curves)
     half = count // 2 + 1
     early = _best_exponents(curves, expected_xi, slice(None, half))
@@ -302,6 +314,7 @@ def _exponent_errors(curves: _Curves, expected_xi: float) -> np.ndarray:
 
 
 def _collapse(curves: _Curves, xi: float) -> Collapse:
+    """The mismatch at a = 1/2 and the given ξ, and the exponents that make it least."""
     free_a, free_xi = _best_exponents(curves, xi).tolist()
     free_a_err, free_xi_err = _exponent_errors(curves, xi).tolist()
     fixed = _squared_mismatch(curves.sample(0.5), xi)

@@ -1,5 +1,10 @@
 """The corrections to scaling that correlations beyond neighbours add to the automaton's C.
 
+C is the correlation of neighbouring sites in an invasion of cells, and the automaton is the
+stochastic simulation. The *peak* and the *tail* are C's positive maximum and negative minimum.
+`features` is a table of their heights with a row for each time: the columns `t`, `peak`,
+`peak_err`, `tail` and `tail_err`.
+
 Without adhesion, the height of C's peak or tail is t^(−ξ/2)·ln t. With adhesion it is
 t^(−ξ/2)·t/(t + k). A bare power law through such heights gives a wrong ξ. So each form is tried
 with ξ held at its class's value, 2 for the first and 0 for the second. If it lowers χ² enough, it
@@ -162,7 +167,11 @@ def _within_one_sigma(chi2: np.ndarray, dof: int) -> np.ndarray:
 
 
 def _fit(form: str, name: str, heights: _LogHeights) -> Correction:
-    """Fit the heights as a constant times the correction."""
+    """Fit the heights as a constant times the correction.
+
+    `name` is the feature that the heights belong to. The parameter's error is half the range of the
+    trials within one sigma, and at least half the step between two trials.
+    """
     t, y, sigma = heights
     trials = _trial_parameters(form, t[0])
     chi2 = np.array([_chi2_about_constant(y - _log_factor(form, t, p), sigma) for p in trials])

@@ -1,8 +1,19 @@
 """The class of noiseless data that hold distant correlations, as the cluster closure's do.
 
-There C = C_eq(ρ) + (g ln t + h)/t, or without the logarithm in three dimensions. C_eq is the local
-equilibrium, which only adhesion has. No power law fits that at any time in reach, and no noise
-hides the misfit. So a class is told by whether t·C grows faster than ln t.
+C is the correlation of neighbouring sites in an invasion of cells. The cluster closure is the set
+of equations that also keeps the correlations of sites further apart. Its C is
+C_eq(ρ) + (g ln t + h)/t, where g and h are functions of x/√t, or the same without the logarithm in
+three dimensions. C_eq is the local equilibrium, which only adhesion has. No power law fits that sum
+at any time in reach, and no noise hides the misfit.
+
+So the tests of `verdict` for adhesion and exclusion, which rest on the exponent ξ of heights
+t^(−ξ/2), are replaced here. The class is adhesion if C levels off, and exclusion if t·C grows no
+faster than ln t. The test for contact, in which cells travel in pairs, stays the same.
+
+The `features` are a table with a row for each time. `peak` and `tail` are the heights of C's
+positive maximum and negative minimum, `peak_x` and `tail_x` their positions, and `front_C` is C
+where ρ is half the source's. `Evidence` holds that table and the exponents fitted to it, of which
+`raw_xi` are those with no correction to scaling divided out.
 """
 
 from __future__ import annotations
@@ -34,6 +45,7 @@ def keeps_distant_pairs(result: xr.Dataset) -> bool:
     """Whether it is a result of the cluster closure, with more than the pairs in contact."""
     if "clusters" not in result.attrs:
         return False
+    # The list holds the largest diameter, in lattice steps, of the clusters of 2, 3, ... sites.
     longest_pair = json.loads(result.attrs["clusters"])[0]
     return longest_pair > 1
 
@@ -65,6 +77,7 @@ def decide_distant(evidence: Evidence) -> Verdict:
         if verdict:
             return verdict
 
+    # A feature matters unless it is much smaller than the other.
     heights = [name for name in ("peak", "tail") if evidence.matters(name)]
     for name in [*heights, "front_C"]:
         if not _no_faster_than_logarithm(evidence, name):
@@ -89,6 +102,8 @@ def _as_adhesion(evidence: Evidence) -> Verdict | None:
     position = evidence.exponent(f"{name}_x")
     if position is None or position.late < thresholds.MIN_POSITION_EXPONENT:
         return None
+    # The foot is the front's leading edge, where ρ is low. The other classes have their peaks
+    # there.
     if name == "peak" and evidence.peak_at_foot:
         return None
     slopes = local_slopes(evidence.features["t"], evidence.features[name]).slope
@@ -110,6 +125,7 @@ def _no_faster_than_logarithm(evidence: Evidence, name: str) -> bool:
     C = rows[name].to_numpy()
     if len(t) < 3 or not spans(t[0], t[-1], thresholds.MIN_SPAN) or t[-1] < evidence.last_time:
         return False
+    # The two doublings are bounded by the times nearest to a quarter and a half of the last one.
     middle = 1 + _nearest_to_half(t[1:-1], t[-1])
     first = _nearest_to_half(t[:middle], t[middle])
     ends = [first, middle, -1]

@@ -1,4 +1,10 @@
-"""What a class is decided from (`Evidence`), and the decision itself (`Verdict`)."""
+"""What a class is decided from (`Evidence`), and the decision itself (`Verdict`).
+
+Cells invade empty space from a source, and the correlation C of neighbouring sites decays as
+t^(−ξ/2). The *class* is the kind of interaction that ξ shows: adhesion for 0, contact (cells travel
+in pairs) for 1 in the peak, and exclusion for 2. `classification` gathers the evidence, and the
+tests in `verdict`, `distant` and `radial` read it.
+"""
 
 from __future__ import annotations
 
@@ -39,7 +45,9 @@ class Evidence:
     Attributes
     ----------
     features : pandas.DataFrame
-        A row for each time, with the columns of `features.track`.
+        A row for each time `t`. `peak` and `tail` are the two heights, both positive, and
+        `peak_rho` is ρ at the peak over the source's. NaN marks a feature that was not seen.
+        `features.track` lists the other columns.
     front : Exponent or None
         The exponent of the front's position. None if it is unknown, or is not to be judged.
     raw_xi, xi : dict
@@ -48,7 +56,7 @@ class Evidence:
     noisy, radial : bool
         Whether the data have noise, and whether the source is round.
     correction : Correction or None
-        The correction to scaling that was divided out.
+        The correction to scaling, a factor ln t or t/(t + k), that was divided out of the heights.
     """
 
     features: pd.DataFrame

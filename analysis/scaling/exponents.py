@@ -2,7 +2,10 @@
 
 An exponent is the slope of a weighted straight line through ln y against ln t. At finite times the
 true curve is bent. So a parabola is fitted too, and the difference between its slope at the last
-time and the line's is the exponent's *drift*. More replicas lower the noise, but not the drift.
+time and the line's is the exponent's *drift*. More data lower the noise, but not the drift.
+
+The fits are used for the positions and the heights that are tracked through an invasion of cells.
+The *window* is the range of times that is fitted.
 """
 
 from __future__ import annotations
@@ -109,7 +112,7 @@ class LocalSlopes(NamedTuple):
 
 
 def column(features: pd.DataFrame, name: str) -> tuple[pd.Series, pd.Series, pd.Series]:
-    """The times, values and errors of one column of a table, as the fits here take them."""
+    """The times, values and errors of one column of a table that has a row for each time."""
     return features["t"], features[name], features[f"{name}_err"]
 
 
@@ -170,6 +173,7 @@ def velocity_exponent(
     if early and late:
         drift_noise = hypot(late.noise, early.noise)
         return replace(whole, drift=late.value - early.value, drift_noise=drift_noise)
+    # If x ∝ t^a exactly, then ν = a − 1.
     from_origin = power_law(*positions)
     if from_origin is None:
         return None
@@ -279,6 +283,7 @@ def least_squares(design: np.ndarray, y: np.ndarray, sigma: np.ndarray | None) -
     scatter = float(np.sqrt(residuals @ residuals / dof))
     if sigma is not None:
         scatter = max(scatter, 1.0)
+    # Each weighted value has unit variance, so a coefficient's error is the norm of its row.
     return LinearFit(coefficients, np.linalg.norm(inverse, axis=1), scatter)
 
 

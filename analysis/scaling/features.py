@@ -1,7 +1,13 @@
 """The table of an invasion's features: the front of ρ, and the peak and the tail of C, over time.
 
-`locating` finds them in a single profile. For noisy data this module also chooses the radii of the
-smoothing, and measures again the heights that stand only a little above the noise.
+Cells invade empty space from a source at x = 0. A `Snapshot` holds the density ρ and the
+correlation C of neighbouring sites against x, at one time. The *front* is where ρ is half the
+source's, the *peak* is C's positive maximum, and the *tail* its negative minimum. The scaling
+exponents are fitted to the columns of this table.
+
+`locating` finds the features in a single snapshot. Noisy data are smoothed first, by fitting a
+parabola to the points within a *radius*. This module chooses the radii, and measures again the
+heights that stand only a little above the noise.
 """
 
 from __future__ import annotations
@@ -165,7 +171,8 @@ def _extrema(
 def _peak_radius(snapshots: Sequence[Snapshot], density: float) -> float:
     """One radius for all times, halved for as long as that clearly raises the late peaks.
 
-    The peak of contact narrows in x/√t. Smoothed too widely, it would seem to fall as 1/t.
+    If cells move only in contact, the peak falls as 1/√t and narrows in x/√t. Smoothed too widely,
+    it would seem to fall as 1/t.
     """
     late = [snapshot for snapshot in snapshots if _SIMILAR_TIMES * snapshot.t > snapshots[-1].t]
     radius = _RADII["peak"]
@@ -177,6 +184,7 @@ def _peak_radius(snapshots: Sequence[Snapshot], density: float) -> float:
             sharper, error = smooth_at(snapshot.x, snapshot.C, snapshot.C_err, peak.x, reach / 2)
             if peak.height > SIGNIFICANT * peak.height_err and error > 0:
                 rises.append((sharper - _RISE * peak.height) / error)
+        # The sum of n independent rises has the standard error √n.
         if sum(rises) <= _RISE_SIGMAS * np.sqrt(len(rises)):
             break
         radius /= 2
@@ -212,6 +220,7 @@ def _with_weak_heights_remeasured(
         if others.sum() < 2:
             continue
         snapshot = snapshots[k]
+        # A self-similar feature stays at a fixed multiple of the invaded length.
         expected_x = np.median(x[others] / length[others]) * length[k]
         signed_C = _SIGNS[name] * snapshot.C
         height[k], error[k] = smooth_at(

@@ -1,6 +1,14 @@
 """The figure of `hydro scaling`: the raw profiles, their collapse onto x/√t, and the local slopes.
 
-The top row is of the density and the features' positions, and the bottom row of C and its heights.
+It draws a `Scaling`, which is what `classify` found in an invasion of cells from a source. The
+density ρ tends to a function f(η) of η = x/√t. The correlation C of neighbouring sites tends to
+h(η)·t^(−ξ/2) or, with the correction to scaling ln t, to g(η)·ln t / t. C's positive maximum is the
+*peak* and its negative minimum the *tail*. Each has its own ξ, which is 0, 1 or 2 according to the
+class of interaction. A `Prediction` holds f, h and g as the equations give them.
+
+The top row has the panels "rho" (against x), "f" (against η) and "positions" (the local exponents
+of the front's and the peak's positions). The bottom row has "C" (against x), "peak" or "tail" or
+both (the rescaled C against η) and "heights" (the local ξ).
 """
 
 from __future__ import annotations
@@ -30,7 +38,7 @@ _MOST_USED = 5
 _MOST_LEFT_OUT = 3
 #: The profiles are drawn a tenth beyond where ρ falls to this fraction of the source's.
 _EDGE_DENSITY = 0.003
-#: The h of contact diverges at the front, so it is drawn only above this density.
+#: In the class contact, h diverges at the front, so it is drawn only above this density.
 _CONTACT_DENSITY = 0.1
 #: If the last time is over this many times the first, only powers of ten get a tick.
 _WIDE_SPAN = 40
@@ -219,7 +227,7 @@ def _draw_collapse_of_C(
 
 
 def _limits_apply(scaling: Scaling, prediction: Prediction) -> bool:
-    """The predicted limits hold on the cylinder, in lattice units."""
+    """The predicted limits hold for one flat source, with x and t in the lattice's own units."""
     invasion = scaling.invasion
     on_cylinder = not invasion.radial and not invasion.misfit
     lattice_units = invasion.x_unit in (None, "lattice step") and invasion.t_unit in (

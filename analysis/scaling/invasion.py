@@ -1,5 +1,11 @@
 """A result or a profile table, as the snapshots of an invasion from a source at x = 0.
 
+In an *invasion*, cells spread into empty space from a source that is held at a fixed density. This
+is the first step of `classify`, which measures its scaling. A *result* is the Dataset that a solver
+returns. A *profile table* has a row for each time `t` and position `x`, with the density `rho` and
+the correlations `C0`, `C1`, ... of neighbouring sites along each bond direction. A column whose
+name ends in `_err` holds standard errors.
+
 A result states where its source is and which way the cells move, and has error bars if it has
 noise. A user's table may state none of this, and may be in any units. What it lacks is inferred
 here from the profiles, so that the other modules need not tell the two apart.
@@ -151,6 +157,7 @@ def _from_table(table: pd.DataFrame, field: str, origin: float | None) -> Invasi
     from_right = bool(snapshots) and _comes_from_right(snapshots[0].rho)
     if from_right:
         snapshots = [_mirrored(snapshot) for snapshot in snapshots]
+    # Mirrored snapshots are against −x, whereas `origin` is on the table's own axis.
     direction = -1 if from_right else 1
 
     noise = "error bars"
@@ -179,6 +186,11 @@ def _from_table(table: pd.DataFrame, field: str, origin: float | None) -> Invasi
 
 
 def _source(result: xr.Dataset) -> _Source:
+    """Where the result's geometry has its source.
+
+    A cylinder is a strip that is periodic across, and whose source is one of its two ends. The
+    radial geometry has a round source of radius `r_src`. A mask is any other arrangement of sites.
+    """
     geometry = result_geometry(result)
     if isinstance(geometry, hydro.Radial):
         return _Source(geometry.r_src)
@@ -195,6 +207,7 @@ def _source(result: xr.Dataset) -> _Source:
         return _Source(0.0, misfit=misfit)
     if geometry.left == "source":
         return _Source(0.0)
+    # The length counts columns of sites, and x is in lattice steps.
     column_width = result_lattice(result).frame(geometry.axis).pitch[0]
     return _Source(geometry.length * column_width, on_right=True)
 
@@ -258,7 +271,12 @@ def _has_error_bars(snapshots: list[Snapshot]) -> bool:
 def _with_estimated_noise(
     snapshots: list[Snapshot], table: pd.DataFrame, field: str
 ) -> tuple[str, list[Snapshot]]:
-    """The kind of noise in a table without error bars, and its snapshots with errors of C."""
+    """The kind of noise in a table without error bars, and its snapshots with errors of C.
+
+    The kind is "scatter" if the last C jumps about from point to point, "rounding" if it is smooth
+    but written with too few digits, and otherwise "none". No error is below half a `unit` of the
+    last decimal place.
+    """
     if not snapshots:
         return "none", snapshots
     names = [name for name in CORRELATIONS if name in table] if field == "mean" else [field]

@@ -1,5 +1,10 @@
 """The self-similar limits of an invasion on the cylinder, from the pair closure's PDEs.
 
+Cells spread from a full source at x = 0 along a *cylinder*, a strip that is periodic across, so
+that everything depends on x alone. The pair closure keeps the density ρ and the correlations C of
+neighbouring sites, and drops all others. `prediction` builds a rule's limits from the functions
+here.
+
 With η = x/√t, the density tends to f(η), and the correlation C^l of bond direction l to
 h^l(η)·t^(−ξ/2). Distant correlations add g(η)·ln t / t. Since f falls monotonically, everything is
 tabulated against the density `RHO`, and η is one more function of it.
@@ -8,8 +13,9 @@ At late times C changes slowly, so its own derivatives drop out of its equation,
 
     0 = source^l(ρ) + Σ_k decay^lk(ρ) C^k + terms in ∇²ρ and (∇ρ)².
 
-If there is a source, the gradients fade beside it, and C is the local equilibrium. If not, C
-balances the gradient terms, which fall as 1/t.
+Here "source" is the term that makes correlations at a uniform density. If it is not zero, it
+outlasts the gradient terms, and C is the local equilibrium, with ξ = 0. If it is zero, C balances
+the gradient terms, which fall as 1/t, so that ξ = 2.
 """
 
 from __future__ import annotations
@@ -40,7 +46,9 @@ _ITERATIONS = 200
 #: which is less on every lattice.
 _DEGREE = 8
 
-#: The PDEs' variables are (kind, field, index), and the field number 0 is ρ.
+#: A variable of the PDEs is (kind, field, index). The kind is VALUE, a FIRST or second derivative
+#: along the bond `index`, or the CROSS product of two gradients. The field 0 is ρ, and k + 1 is
+#: C^k.
 _RHO_FIELD = 0
 _RHO_VARIABLE = (VALUE, _RHO_FIELD, 0)
 
@@ -102,6 +110,8 @@ def correlation_equation(model: Model) -> CorrelationEquation:
     source = np.zeros((powers, directions))
     decay = np.zeros((powers, directions, directions))
     gradient_terms = []
+    # There is a polynomial for the rate of change of each field, ρ first. `for_model` puts in the
+    # rule's rates, and gives {monomial: number}, where a monomial is a tuple of variables.
     _, *equations_of_C = continuum_equations(model.mechanism, "pair").expanded
     for direction, polynomial in enumerate(equations_of_C):
         for monomial, coefficient in for_model(polynomial, model).items():

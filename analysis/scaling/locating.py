@@ -1,7 +1,12 @@
 """Locating the front, and the extrema of C, between the grid points of one profile.
 
-A profile without noise is interpolated by a cubic spline. A noisy one is smoothed first. The
-functions for extrema find the maximum of sign·C: the peak for a sign of +1, and the tail for −1.
+A `Snapshot` holds one time of an invasion of cells: the density ρ and the correlation C of
+neighbouring sites, with their standard errors, against the distance x from the source. `features`
+calls these functions for each time.
+
+A profile without noise is interpolated by a cubic spline. A noisy one is smoothed first, by fitting
+a parabola to the points within a `radius`. The functions for extrema find the maximum of sign·C:
+the *peak* for a sign of +1, and the negative *tail* for −1.
 """
 
 from __future__ import annotations
@@ -121,6 +126,7 @@ def noisy_maximum(
     x = snapshot.x
     signed_C = sign * snapshot.C
     at = _search_positions(snapshot, source_density)
+    # Points beyond the reach of the smoothing are left out, but it needs MIN_POINTS of them.
     needed = x <= at[-1] + radius
     needed[:MIN_POINTS] = True
     values, errors = smooth(x[needed], signed_C[needed], snapshot.C_err[needed], at, radius)
@@ -188,7 +194,11 @@ def _refined_top(at: np.ndarray, values: np.ndarray, k: int) -> tuple[float, flo
 
 
 def pairing_ahead(snapshot: Snapshot, peak: Maximum) -> Uncertain:
-    """ΣC/Σρ beyond the place where C, ahead of its peak, has fallen to a third of it."""
+    """ΣC/Σρ beyond the place where C, ahead of its peak, has fallen to a third of it.
+
+    It measures the share of the leading cells that travel in pairs. At a low density, C is the
+    chance that both ends of a bond are occupied, so ΣC counts pairs while Σρ counts cells.
+    """
     x = snapshot.x
     C = snapshot.C
     level = peak.height / 3

@@ -1,6 +1,14 @@
 """`predict`: a rule's class and limiting profiles, from its equations and without any data.
 
-`limits` computes the profiles f, h and g. This module decides which of them apply, and words it.
+A *rule* gives the rate of a cell's jump from the contacts with other cells that the jump keeps and
+loses. Let such cells invade a *cylinder*, a strip that is periodic across, from a full source at
+one end. With η = x/√t, the density tends to f(η), and the correlation C of neighbouring sites to
+h(η)·t^(−ξ/2). Correlations between more distant sites add g(η)·ln t / t to C.
+
+The *class* follows from the equation of C. It is adhesion if C is made even at a uniform density.
+Otherwise only gradients make it, and the class is exclusion if an isolated pair of cells can part,
+and contact if it cannot. `limits` computes f, h and g at each of the densities `RHO`. This module
+decides which of them apply, and words it.
 """
 
 from __future__ import annotations
@@ -181,6 +189,8 @@ def predict(rule: Rule, axis: str = "perpendicular") -> Prediction:
         reason = _describe_equilibrium(h[0])
     else:
         xi = 2
+        # The frame lays the lattice out in columns across the axis, `pitch[0]` apart. So a bond's
+        # component along the axis is that pitch times the columns that it crosses.
         columns_crossed = (lattice.bonds @ frame.offsets)[:, 0]  # by each bond
         with np.errstate(divide="ignore", invalid="ignore"):  # D may be zero at either end
             h = gradient_response(equation, profile, columns_crossed * frame.pitch[0])
@@ -221,6 +231,7 @@ def _parting_rates(equation: CorrelationEquation, fastest_jump: float) -> tuple[
     They are the terms in ρ⁰ and ρ¹ of the decay of ΣC^l, averaged over the pair's direction. A pair
     that only turns does not change that sum.
     """
+    # `decay` is [power of ρ, l, k]: the coefficient of C^k in ∂tC^l.
     decay_of_sum = equation.decay[:2].sum(axis=1)  # [power of ρ, direction]
     rates = -decay_of_sum.mean(axis=1)
     rates[np.abs(rates) < _ROUND_OFF * fastest_jump] = 0

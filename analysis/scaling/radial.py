@@ -1,9 +1,19 @@
 """The class around a round source, where profiles are not self-similar.
 
+The *class* of the cells' interaction is told from how the correlation C of neighbouring sites
+decays in an invasion. Its positive *peak* and negative *tail* fall as t^(−ξ/2), with ξ = 0 for
+adhesion and ξ = 2 if C only follows the density's gradients. The tests for that are made for a
+*cylinder*, where the source is flat and the front moves as √t.
+
 Once the front is a radius away from the source, it moves more slowly than √t, and the density
 stays steep beside the source. A C that only follows the gradient then falls more slowly than 1/t.
 So the measurements are first turned into what they would be on a cylinder, and then judged as a
 cylinder's. Above all, C is divided by t·(∇ρ)², which on the cylinder is constant.
+
+`Evidence` holds the measurements. Its `features` are a table with a row for each time: heights,
+positions (`_x`), the density's slope there (`_slope`), and C at the front. `raw_xi` and `xi` are
+the exponents before and after a correction to scaling is divided out. An exponent's `late` is its
+value at the last time.
 """
 
 from __future__ import annotations
@@ -45,6 +55,8 @@ def decide_radial(
     raw_xi["tail"] = height_exponent(*column(features, "tail")) or raw_xi["tail"]
     note = f"{_NOTE} The tail's ξ in this reason is that of C/(t·(∇ρ)²)."
 
+    # The leading cells thin out over a widening circle, which raises the peak's ξ a little above 2.
+    # So small an excess is taken off.
     if "peak" in raw_xi and not evidence.noisy:
         peak = raw_xi["peak"]
         excess = peak.late - 2

@@ -1,5 +1,11 @@
 """Recognising data with too few times, or too few points in space, to settle a class.
 
+The *class* of the cells' interaction is told from the exponents with which the correlation C decays
+in an invasion, so this is the last step of `classify`. An `Invasion` holds the profiles at every
+time, as its `snapshots`. The `Window` holds the times that were used, and lists the others in
+`left_out` by cause: OUTSIDE the user's range, too EARLY, or so late that cells reach the SINK at
+the far end.
+
 Each test returns a message that tells the user what to add, or None if there is enough.
 """
 
@@ -64,8 +70,9 @@ def too_few_times(invasion: Invasion, window: Window) -> str | None:
 def unresolved_peak(invasion: Invasion, window: Window, kind: str) -> str | None:
     """Whether the class `kind` may be due to a table that steps over the top of its peak.
 
-    The peak of contact is narrow. Between too few points its height is measured too low, and it
-    passes for a crossover or for exclusion. Only tables without noise are tested.
+    In the class contact, where cells travel in pairs, C's positive peak is narrow. Between too few
+    points its height is measured too low, and it passes for a crossover between classes, or for
+    exclusion, whose peak falls faster. Only tables without noise are tested.
     """
     if invasion.noisy:
         return None

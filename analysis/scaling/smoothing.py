@@ -1,7 +1,9 @@
 """The noise of a profile: its size where there are no error bars, and smoothing it away.
 
-Noise is measured by fourth differences. They vanish for any cubic, so they hold almost nothing of a
-smooth profile. Smoothing is local quadratic regression, with Epanechnikov's kernel 1 − u².
+A profile is the cells' density or their correlation against position, at one time. Its noise is
+measured by fourth differences. They vanish for any cubic, so they hold almost nothing of a smooth
+profile. Smoothing is local quadratic regression, with Epanechnikov's kernel 1 − u², where u is the
+distance in units of the radius.
 """
 
 from __future__ import annotations
@@ -13,7 +15,8 @@ _FOURTH_DIFFERENCE_VARIANCE = 70.0
 #: The noise of a point is averaged over this many fourth differences. With more it would be
 #: steadier, but would follow the change of the noise along the profile less closely.
 _NOISE_POINTS = 15
-#: Neighbouring sites share bonds, so an average is noisier than its error bars alone would say.
+#: The error of a smoothed value is raised by this factor. Neighbouring sites share bonds, so their
+#: noise is not independent, and an average is noisier than its error bars alone would say.
 _SHARED_BONDS = 1.25
 
 #: Noise, or rounding, below this fraction of a profile's largest value counts as none.

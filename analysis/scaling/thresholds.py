@@ -3,10 +3,18 @@
 They were tuned together, on the tables of `benchmarks.classification`; run that after a change.
 Those by which a feature is found and smoothed are in `features`, `locating` and `smoothing`.
 
-The *peak* and the *tail* are the positive maximum and the negative minimum of C. Their heights fall
-as t^(−ξ/2). The *drift* of an exponent is its change from the middle of the times to the last. A
-*span* is the last time over the first. Densities are fractions of the source's. The *pairing* is
-ΣC/Σρ ahead of the peak, which is 1/6 on the triangular lattice if all cells there are in pairs.
+The classifier names the interaction of cells that invade empty space from a source, from the decay
+of the correlation C of neighbouring sites. The *peak* and the *tail* are C's positive maximum and
+negative minimum, and their heights fall as t^(−ξ/2). The classes are *adhesion* (ξ = 0: C has a
+local equilibrium), *contact* (ξ = 1 in the peak: cells travel in pairs) and *exclusion* (ξ = 2). In
+a *crossover*, ξ is still on its way from one of these values to another. A *correction to scaling*
+is a factor ln t or t/(t + k) on a height.
+
+The *drift* of an exponent is its change from the middle of the times to the last. A *span* is the
+last time over the first. Densities are fractions of the source's, and the *foot* of the front is
+its leading edge, where the density is low. The *pairing* is ΣC/Σρ ahead of the peak. It is 1/6 on
+the triangular lattice if all cells there are in pairs: one bond for two cells, shared among three
+directions. Noisy data come from an experiment or from the *automaton*, the stochastic simulation.
 """
 
 from typing import NamedTuple
@@ -92,7 +100,8 @@ SATURATION_RATIO = 8
 
 # Contact.
 
-#: The peak's ξ. For gap p = 1 it is 0.7 in the automaton, and 1.2 in the equations.
+#: The peak's ξ. For the rule gap p = 1, whose every jump must keep a contact, it is 0.7 in the
+#: automaton and 1.2 in the equations.
 CONTACT_XI = Range(0.5, 1.45)
 #: At this pairing, about a third of the cells are in pairs.
 MIN_CONTACT_PAIRING = 0.05
@@ -137,7 +146,7 @@ SATURATION_GAIN = 4
 #: By how much ln t must lower χ²: 1σ, since it has no parameter.
 LOGARITHM_GAIN = 1
 
-# Distant correlations without noise.
+# Data without noise that hold correlations beyond neighbours, as the cluster closure's do.
 
 #: The relative error of a height, which the cluster closure makes by keeping no further pairs.
 CLOSURE_ERROR = 0.01

@@ -1,6 +1,8 @@
 """From the measured exponents of an invasion to its class. Nothing here knows the rule.
 
-The heights of C's positive peak and negative tail fall as t^(−ξ/2), and the classes are:
+Cells spread from a source into empty space, and C is the correlation of neighbouring sites. The
+heights of its two *features*, a positive peak and a negative tail, fall as t^(−ξ/2). The classes
+are:
 
     adhesion    ξ = 0                               C has a local equilibrium
     contact     ξ = 1 in the peak, 2 in the tail    cells travel in pairs
@@ -9,6 +11,15 @@ The heights of C's positive peak and negative tail fall as t^(−ξ/2), and the 
 At finite times a rule may be in a crossover, whose ξ passes through the value of another class. So
 each class has further tests. Most use the *pairing*, ΣC/Σρ ahead of the peak, which measures the
 share of the leading cells that are in pairs. A class that is in doubt is not given.
+
+`Evidence` holds the measurements over a *window* of times. Its `xi` has each feature's ξ after a
+correction to scaling, ln t or t/(t + k), is divided out of the height, and `raw_xi` has it before.
+`final` gives a quantity at the window's end, and a feature `matters` unless it is much smaller than
+the other. The *foot* of the front is its leading edge, where ρ is low.
+
+An `Exponent` has a `value` over the whole window, from the time `first` to `last`, and a `late`
+value at its end. Their difference is the `drift`, and each `noise` is a standard error. `spans`
+asks whether two times are a factor `thresholds.GOOD_SPAN` apart.
 
 Each `as_…` function returns its verdict if the evidence supports it, and otherwise None.
 """
@@ -242,6 +253,7 @@ def as_exclusion(evidence: Evidence) -> Verdict | None:
     for name in ("peak", "tail"):
         if evidence.matters(name) and name not in evidence.xi:
             return None
+    # Without noise, even a negligible feature may have a ξ, but it is not judged.
     judged = [name for name in evidence.xi if evidence.noisy or evidence.matters(name)]
     if not judged or not all(_tends_to_two(evidence, name) for name in judged):
         return None

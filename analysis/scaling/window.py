@@ -1,4 +1,13 @@
-"""The window of times that can show scaling: after the transient, and before the sink is felt."""
+"""The window of times that can show scaling: after the transient, and before the sink is felt.
+
+Cells invade empty space from a source, and an `Invasion` holds their profiles at each time, as its
+`snapshots`. Early on, the front is only a few points wide, or the exponents still *drift*: the
+slope of a log-log plot changes from the middle of the times to the last. Late on, the cells reach
+the *sink*, the far end that absorbs them. The power laws are fitted between the two.
+
+The *features* are what is fitted: the front's position, and the heights of the positive peak and
+the negative tail of the correlation C, which fall as t^(−ξ/2).
+"""
 
 from __future__ import annotations
 
@@ -103,7 +112,8 @@ def _surplus_times(times: np.ndarray) -> list[float]:
 def _transient_length(features: pd.DataFrame) -> int:
     """How many of the first times to drop.
 
-    One goes for as long as an exponent drifts, and a good window would be left without it.
+    The earliest time is dropped for as long as an exponent drifts, provided that more than
+    MIN_TIMES times would remain, and would span a factor GOOD_SPAN.
     """
     dropped = 0
     while len(features) - dropped > MIN_TIMES + 1:
