@@ -33,6 +33,7 @@ class Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """The last value of a flag counts. Warn, since the user may have meant a list."""
         if not ctx.resilient_parsing:  # which is set while a shell completes the line
+            # A trial parse, of a copy because parsing consumes the list, tells which flags occur.
             _values, _leftover, given_flags = self.make_parser(ctx).parse_args(args=list(args))
             for flag in dict.fromkeys(given_flags):  # each once, in their order
                 if isinstance(flag, TyperOption) and not (flag.multiple or flag.is_flag):
@@ -40,7 +41,11 @@ class Command(TyperCommand):
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
-        """Run the command. After Ctrl-C, give its own notes, and say which outputs it wrote."""
+        """Run the command, and turn Ctrl-C into a `CommandInterrupted`, which `main` prints.
+
+        Its message has the notes that the command added to the exception, as by `if_interrupted`,
+        and then a sentence on each output file. An output that is a folder gets none.
+        """
         outputs = [Path(ctx.params[name]) for name in _OUTPUTS if ctx.params.get(name)]
         before = {path: _stamp(path) for path in outputs}
         try:

@@ -1,4 +1,17 @@
-"""The flags that set or override a problem, shared by the commands that take one."""
+"""The flags that set or override a problem, shared by the commands that take one.
+
+A problem file has the sections rule (how cells jump, divide and die), geometry and run (times,
+initial state and solver). Each flag sets one key of one section, known by a dotted name such as
+"rule.p". A command gets the flags that were given as the dict `changes`, and lays it over the file
+with `settings_from`. The values are checked later, when `hydro.Problem` and its parts are built
+from the settings.
+
+In the help texts, pde, ode and ca are the three engines: the PDEs, the equations for each site of
+the lattice, and the stochastic cellular automaton. A *closure* says which correlations the
+equations keep. A *mask* draws a geometry site by site. A jump that keeps m contacts with other
+cells and breaks n has the rate T[m][n]/z, where z is the number of directions of a jump. e0 is the
+first of the lattice's bond directions.
+"""
 
 from __future__ import annotations
 
@@ -123,6 +136,7 @@ def _words(name: str) -> list[str]:
         "rule": [*PARAMETERS, "table"],
         "lattice": LATTICES,
         "closure": CLOSURES,
+        # A problem may name only the `general` engines, which leaves out the exact master equation.
         "engine": [key for key, engine in ENGINES.items() if engine.general],
     }
     if name in registered:

@@ -1,4 +1,10 @@
-"""Finds the command, runs it, and turns errors into messages and exit statuses."""
+"""Finds the command, runs it, and turns errors into messages and exit statuses.
+
+`hydro NAME` runs the function `command` of the module `hydro_cli.commands.NAME`. An InputError
+means that the input was refused, and a SolverError that a computation failed. Both carry a message
+for the user, so they are printed without a traceback. While a command runs, `legible_output` fits
+what it prints to the terminal's width and encoding.
+"""
 
 from __future__ import annotations
 

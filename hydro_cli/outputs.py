@@ -1,4 +1,10 @@
-"""The files that commands write: the check that each makes before its work, and its tables."""
+"""The files that commands write: the check that each makes before its work, and its tables.
+
+A *result* is what a solver returns, saved whole as NetCDF (.nc) or as a table of its profiles.
+Besides a problem file, a user's inputs may be an earlier result to start from, a *mask*, which is a
+text or a picture that draws the geometry, and a table of jump *rates*. `protect` knows a mask or
+rates by the file's content, so they are safe even from a command that does not read them.
+"""
 
 from __future__ import annotations
 
@@ -53,7 +59,10 @@ def _is_netcdf(path: PathLike) -> bool:
 
 
 def problem_inputs(file: Path | None, changes: dict[str, Any]) -> list[Path]:
-    """The problem file, and each file that it or a flag names."""
+    """The problem file, and each file that it or a flag names.
+
+    `changes` are the settings that the flags give, by dotted names such as "geometry.file".
+    """
     from hydro.storage.problem_file import named_files, override, read_settings
 
     named_by_flags = named_files(override({}, changes))

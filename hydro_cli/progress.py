@@ -1,4 +1,10 @@
-"""Showing progress on standard error: a bar on a terminal, and elsewhere a line now and then."""
+"""Showing progress on standard error: a bar on a terminal, and elsewhere a line now and then.
+
+`progress_bar` is for a computation that reports the fraction done. `sweep_progress` is for a sweep,
+which solves a problem at many combinations of settings, its *points*, on a dask cluster. Its status
+counts the points, and has `seconds_left`, which is None until the pace is known, and `workers`,
+which is 0 while the cluster has none.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""The flags that say how to read a user's table, shared by the commands that take one."""
+"""The flags that say how to read a user's table, shared by the commands that take one.
+
+A table holds either *profiles*, the density rho and perhaps the correlation C of neighbouring sites
+against the time t and the position x, or the *positions* of single cells. Each flag is a keyword of
+the reader of that kind, `analysis.read_profiles` or `analysis.read_positions`. *Replicates* are
+repeats of one experiment, and an *image* is the cells of one replicate at one time. A *wide* table
+has a column of densities for each time or for each position.
+"""
 
 from __future__ import annotations
 

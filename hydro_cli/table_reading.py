@@ -1,4 +1,11 @@
-"""Reading a user's table as the flags of `table_flags` say, and reporting what was read."""
+"""Reading a user's table as the flags of `table_flags` say, and reporting what was read.
+
+The table holds profiles of density, or the positions of cells. Its flags, such as --x or --sheet,
+say which columns and sheets to read, and reach a command as the dict `columns`. A flag that may be
+repeated has the list of its values there. A reader returns a DataFrame, and leaves in its
+`attrs["read"]` an account of the columns, units and rows that it used, by which the user can see a
+misreading.
+"""
 
 from __future__ import annotations
 
@@ -18,8 +25,9 @@ _OVERRIDABLE = ("t", "x", "y", "density", "replicate", "sheet")
 def read_with(reader: Callable[..., _Table], columns: dict[str, Any]) -> _Table:
     """Call a reader with the table flags, `columns`, as its keywords.
 
-    Some flags may be repeated to give a list. But a wrapper also repeats a flag to override its
-    default, so where the table cannot be read with the lists, the last values count.
+    Some flags may be repeated to give a list. But a flag is also repeated when a user's script
+    supplies a default and its caller overrides that. So where the table cannot be read with the
+    lists, the last values count. If that fails too, the first refusal is the one reported.
     """
     try:
         return reader(**columns)
@@ -59,7 +67,7 @@ def _earlier_sheet_is_readable(
 def report_reading(*tables: Any, json: bool) -> dict[str, Any]:
     """Say on standard error what was read from these tables, and return the same for JSON.
 
-    With `json`, nothing is printed. None, or a result, is no user's table and adds nothing.
+    With `json`, nothing is printed. None, or a solver's result, has no account and adds nothing.
     """
     users_tables = [table for table in tables if "read" in getattr(table, "attrs", ())]
     if not users_tables:

@@ -1,6 +1,9 @@
 """Running a problem over many values of its settings, on one machine or on a cluster.
 
-Each combination of values is a *point*. The modules, in the order in which a sweep uses them:
+A problem is a rule for the cells' jumps, a geometry and the settings of a run. Each combination of
+values is a *point*. It is solved, and then *classified*: the exponents with which its profiles
+scale in time are measured, and tell the kind of interaction between the cells. The modules, in the
+order in which a sweep uses them:
 
     driver       the function `sweep`, which calls the others
     design       reads which settings to vary, and over which values

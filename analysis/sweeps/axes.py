@@ -1,6 +1,9 @@
 """A swept setting along an axis of a figure: its scale, its ticks and its cells.
 
-Throughout, `side` is "x" or "y", and `column` holds the setting's value at each point of the sweep.
+A sweep solves a problem at many combinations of its settings' values, its *points*.
+`analysis.sweeps.figure` draws them as curves against one setting, or as a map over two, in which
+each point is a coloured rectangle, a *cell*. Throughout, `side` is "x" or "y", and `column` holds
+the setting's value at each point of the sweep, so a value may occur in it many times.
 """
 
 from __future__ import annotations
@@ -54,7 +57,9 @@ def cell_edges(axes: Axes, side: str, column: pd.Series, shown: pd.Series) -> np
     """Set up an axis for a map of cells, and return the edges of the cells of the `shown` values.
 
     The result has the axes [value, lower or upper edge]. On the page, an edge lies halfway between
-    two neighbouring values, and the first and last values lie in the middle of their cells.
+    two neighbouring values, and the first and last values lie in the middle of their cells. `shown`
+    is the part of `column` that this panel draws. The axis spans the whole of `column`, so that all
+    panels have the same one.
     """
     scale = _set_scale(axes, side, column)
     _set_ticks(axes, side, scale)
@@ -82,7 +87,10 @@ def _set_scale(axes: Axes, side: str, column: pd.Series) -> _Scale:
 
 
 def _suits_logarithm(numbers: np.ndarray) -> bool:
-    """Whether these rising numbers span a wide range, and their logarithms are more even."""
+    """Whether these rising numbers span a wide range, and their logarithms are more evenly spaced.
+
+    Evenness is judged by the ratio of the largest step to the smallest.
+    """
     if len(numbers) <= 2 or numbers[0] <= 0 or numbers[-1] < _LEAST_LOGARITHMIC_SPAN * numbers[0]:
         return False
     steps = np.diff(numbers)

@@ -1,4 +1,10 @@
-"""Reaching a dask cluster: the caller's client, a scheduler's address, or one of our own."""
+"""Reaching a dask cluster: the caller's client, a scheduler's address, or one of our own.
+
+A sweep solves a problem at many values of its settings, and has dask share out that work as tasks.
+A dask worker does no solving itself: each of its threads hands its task to a *solver process*,
+which it starts as a subprocess (`analysis.sweeps.worker`). The `workers` that a user asks for on
+this machine are such processes.
+"""
 
 from __future__ import annotations
 
@@ -171,15 +177,17 @@ def _connect_to_scheduler(address: str) -> Client:
 def _local_cluster(workers: int, stack: ExitStack) -> LocalCluster:
     """Start a cluster that runs `workers` tasks at once. Closing `stack` stops it.
 
-    It is one dask worker in this process, whose threads each keep a process for the real work. So
-    a script needs no `__main__` guard. Without a host, dask would look for an outside address,
-    and without a dashboard address it would serve HTTP on every interface.
+    It is one dask worker in this process, with a thread for each solver process. Those are not
+    started by `multiprocessing`, which would import the user's script again, so a script needs no
+    `__main__` guard. Without a host, dask would look for an outside address, and without a
+    dashboard address it would serve HTTP on every interface.
     """
     if workers > CPU_COUNT:
         message = f"{workers} workers will share {CPU_COUNT} cores, and slow each other down."
         warn(message, stacklevel=2)
     scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
     stack.enter_context(dask.config.set(_LOCAL_CONFIG | {"temporary-directory": scratch}))
+    # The stack unwinds in reverse, so this ends the idle solver processes after the cluster closes.
     stack.callback(retire_idle)
     cluster = LocalCluster(
         n_workers=1,

@@ -1,4 +1,12 @@
-"""Computing a sweep's pending points, storing each as it ends, and estimating the time left."""
+"""Computing a sweep's pending points, storing each as it ends, and estimating the time left.
+
+A *point* is one combination of the swept values, and its *name* is a hash of its problem. The
+`Plan` gives the problem for each name, and the `Folder` stores each result with its *record*, a
+dict that says how the point ended. A *job* is the computation of one name. It is a single task for
+the dask cluster, except that a large ensemble of the stochastic automaton is split into *parts*,
+which simulate its independent runs (replicas) side by side (`analysis.sweeps.jobs`). `threads` is
+the number of tasks that the cluster can run at once.
+"""
 
 from __future__ import annotations
 
@@ -17,11 +25,12 @@ from analysis.sweeps.plan import Plan
 from analysis.sweeps.summary import write_summary
 from hydro.errors import InputError, warn
 
-#: The summary is rewritten this often in seconds, ...
+#: The table of the finished points, summary.csv, is rewritten this often in seconds, ...
 _SUMMARY_INTERVAL = 2.0
 #: ... or less often, if that would take more than this share of the time.
 _SUMMARY_SHARE = 0.01
-#: Roughly the seconds that a point costs besides solving. Any more, at the first, is start-up.
+#: Roughly the seconds that a point costs besides solving. Whatever the first point takes beyond
+#: that and its solving is put down to the start of the workers.
 _SECONDS_OF_OVERHEAD = 0.1
 
 #: Each unfinished job, with the progress of those of its tasks that have reported any.
@@ -30,7 +39,10 @@ Running = dict[Job, list[TaskProgress]]
 
 @dataclass(frozen=True)
 class SweepStatus:
-    """`done` of `total` points have ended. Of those, `failed` failed and `reused` were stored."""
+    """`done` of `total` points have ended.
+
+    Of those, `failed` failed, and `reused` were in the folder from an earlier run.
+    """
 
     total: int
     done: int = 0
@@ -71,7 +83,7 @@ def compute(
         summary_due = time.monotonic()
         warned = False
         with closing(dispatcher.run()) as ended_jobs:
-            for job in ended_jobs:
+            for job in ended_jobs:  # None if a moment has passed in which no job ended
                 now = time.monotonic()
                 if job is not None and job.record is not None:
                     folder.store(job.name, job.record, job.result)
@@ -105,7 +117,9 @@ class _Pace:
 
     def count_ended(self, record: Record, now: float) -> None:
         """Count a job that has just ended with this record."""
-        if self._ended == 0 and record["parts"] == 1:  # the seconds of several parts overlap
+        # The first job's seconds of solving tell when it began. Those of a job in several parts do
+        # not, since they are summed over tasks that ran at the same time.
+        if self._ended == 0 and record["parts"] == 1:
             began_solving = now - record["seconds"] - _SECONDS_OF_OVERHEAD
             self._began = max(self._began, began_solving)
         self._ended += 1

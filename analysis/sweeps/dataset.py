@@ -1,4 +1,14 @@
-"""A stored sweep as one xarray dataset over the swept keys."""
+"""A stored sweep as one xarray dataset over the swept keys.
+
+A *key* is a setting's dotted name, such as "rule.p", and a *point* is one combination of the swept
+values. Keys that have lists of values form a full grid. The user may also list combinations of
+other keys, the *explicit points*, each of which is run at every node of that grid.
+
+The sweep's folder (`analysis.sweeps.folder`) holds two files for a solved point: its result, with
+the density ρ and the bond correlations C, and a small *record* of its status, its scaling exponents
+and the class of interaction that they show. The records are read at once, into the same columns as
+summary.csv has. The results are read only on demand.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +26,8 @@ from analysis.sweeps.folder import FORMAT_VERSION, Folder
 from analysis.sweeps.summary import COLUMNS, NUMBERS, outcome
 from hydro.io.files import PathLike
 
-#: The numbers that a point's record holds beyond the summary's columns.
+#: The numbers that a point's record holds beyond the summary's columns: its rule's least
+#: diffusivity at any density, the time spent on solving, and how many tasks shared that work.
 _EXTRA_NUMBERS = ("min_diffusivity", "seconds", "parts")
 
 

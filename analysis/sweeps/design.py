@@ -1,7 +1,12 @@
 """What a sweep varies: lists, ranges and explicit points, from a file or from arguments.
 
 A *key* is a setting's dotted name, such as "rule.p". An *axis* is a key with a list of values, and
-the axes together form a full grid. An *explicit point* gives one value each to some other keys.
+the axes together form a full grid. An *explicit point* gives one value each to some other keys, and
+is run at every node of that grid. Each resulting combination is a *point* of the sweep.
+
+The part of a key before the dot is its section in a problem file: rule, geometry or run. Only the
+keys and the form of their values are checked here. Whether a combination makes a valid problem is
+found out by `analysis.sweeps.plan`.
 """
 
 from __future__ import annotations
@@ -34,14 +39,15 @@ _LABEL_BEGINNING = 40
 _LABEL_HASH_DIGITS = 8
 #: The settings whose ranges are rounded to whole numbers.
 _WHOLE_NUMBERS = ("length", "circumference", "replicas", "seed", "configurations")
-#: Under these keys, digits may be a file's name or the row of a mask.
+#: Under these keys a text of digits is not turned into a number. It may be a file's name, or a
+#: line of a mask, which draws a geometry with one character for each site.
 _MAY_BE_TEXT = ("rule.file", "rule.rates", "geometry.file", "geometry.layout", "run.start")
 
 
 def _sweepable_keys() -> list[str]:
     """The keys of every rule, of every geometry and of the run, each once."""
     keys = []
-    for rule in [*PARAMETERS, "table"]:
+    for rule in [*PARAMETERS, "table"]:  # the named rules, and that given by a table of rates
         keys += [f"rule.{key}" for key in rule_keys(rule)]
     for geometry in ("cylinder", "radial", "mask"):
         keys += [f"geometry.{key}" for key in geometry_keys(geometry)]
@@ -50,7 +56,8 @@ def _sweepable_keys() -> list[str]:
 
 
 _KEYS = _sweepable_keys()
-#: A key's short name is that of its flag: the part after the dot, unless two sections share that.
+#: A key's short name is that of its flag on the command line: the part after the dot, unless two
+#: sections share that.
 _KEY_BY_SHORT_NAME = {
     **{key.partition(".")[2]: key for key in _KEYS if not key.endswith((".name", ".file"))},
     "rule": "rule.name",

@@ -1,8 +1,14 @@
 """Feeding jobs to a dask cluster, a few at a time, so that memory does not grow with the sweep.
 
-A job is one point of the sweep, and has one or more tasks. The dispatcher keeps enough tasks
-submitted to occupy the cluster, hands each reply to its job, and submits a task again if its
-process died. Dask knows a task by the key (the sweep's name, a serial number).
+A sweep solves a problem at many combinations of its settings' values, its *points*. A job
+(`analysis.sweeps.jobs`) is the computation of one point. It is one task, except that a large
+ensemble of the stochastic automaton is simulated by several, whose sums, the *tally*, a last task
+turns into the result. A dask worker runs each task in a subprocess (`analysis.sweeps.worker`), and
+returns a *reply*: a dict with the result, the sums, or the cause of a failure.
+
+The dispatcher keeps enough tasks submitted to occupy the cluster, hands each reply to its job, and
+submits a task again if its process died. Dask knows a task by the key (the sweep's name, a serial
+number).
 """
 
 from __future__ import annotations
@@ -162,7 +168,7 @@ class Dispatcher:
     def _submit(self, job: Job, task: Task, attempt: int) -> None:
         try:
             packed = cloudpickle.dumps(task)
-        except Exception as error:
+        except Exception as error:  # the start, or initial state, may be any function of the user's
             raise InputError(
                 f"The start cannot be sent to a worker ({error}). Give it as an array."
             ) from None
@@ -193,12 +199,12 @@ class Dispatcher:
         if reply is None:
             return None
         self._release([future])
-        if "unable" in reply:
+        if "unable" in reply:  # the fault is the worker's and not the point's, so the sweep stops
             raise _unable(reply["unable"])
         job.receive(reply)
-        if job.record is None:
+        if job.record is None:  # a job gets its record when it ends
             return None
-        # If one part of an ensemble has failed, the others are still submitted.
+        # A job ends at its first failure, so other tasks of its ensemble may be left to cancel.
         self._release([other for other, entry in self._submitted.items() if entry.job is job])
         self._jobs.remove(job)
         return job

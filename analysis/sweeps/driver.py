@@ -1,4 +1,12 @@
-"""Running a sweep: find what is left to do, have it computed, and write the summary and figures."""
+"""Running a sweep: find what is left to do, have it computed, and write the summary and figures.
+
+A *point* is one combination of the swept values. The `Design` lists the combinations. The `Plan`
+builds the problem at each, and *names* it by a hash of that problem. The `Folder` stores under that
+name the result and a *record*, a dict that says how the point ended, so a sweep that is run again
+finds its finished points. The record also holds the exponents with which the result scales in time,
+and the *class* of interaction that they show (`analysis.scaling.classification`). summary.csv lists
+these, and the two figures draw them.
+"""
 
 from __future__ import annotations
 
@@ -114,7 +122,8 @@ def sweep(
     check_progress(progress)
     cluster = ClusterOptions(workers, scheduler, client)
     if isinstance(problem, Problem):
-        # The start stays the object that it is, and is not turned into plain data and back.
+        # The start, or initial state, may be a function. So it stays the object that it is, and is
+        # not turned into plain data and back like the other settings.
         settings = problem_settings(replace(problem, start=None))
         settings["run"]["start"] = problem.start
         origin = Path()
@@ -157,7 +166,8 @@ def run_plan(
     with writing(out, plan) as folder:
         pending, status = _find_pending(folder, time_limit, retry_failed)
         protect([folder.result_path(name) for name in pending], inputs)
-        for name in (EXPONENTS_FIGURE, CLASS_FIGURE):  # they may show other points than these
+        # The figures of an earlier run may show other points than this plan's, so they are removed.
+        for name in (EXPONENTS_FIGURE, CLASS_FIGURE):
             with _warn_if_held_open(name):
                 (folder.path / name).unlink(missing_ok=True)
         written: list[str] = []
@@ -194,7 +204,10 @@ def _warn_if_held_open(name: str) -> Iterator[None]:
 def _find_pending(
     folder: Folder, time_limit: float | None, retry_failed: bool
 ) -> tuple[Counter[str], SweepStatus]:
-    """The names still to compute, each with its number of points, and the status at the start."""
+    """The names still to compute, each with its number of points, and the status at the start.
+
+    Several points have one name if their values make the same problem.
+    """
     pending: Counter[str] = Counter()
     failed = 0
     reused = 0

@@ -1,5 +1,12 @@
 """The fields of a sweep's points as lazy arrays on common coordinates, without interpolation.
 
+A *point* is one combination of the swept settings, and its result is a NetCDF file. The fields in
+it are the density `rho`, the correlation `C` of neighbouring sites for each `direction` of the bond
+between them and, from the stochastic automaton, their standard errors. Space has the dimension x,
+and in two or three dimensions also `row` and `layer`, which count the sites along y and z. The
+position y depends on x as well as on the row, since the columns of the triangular lattice are
+staggered.
+
 Points may differ in their output times and their grids. The common t and x are the unions of the
 points' own, and a field is NaN wherever its point has no value. Each field is a dask array with one
 chunk for each point, so a point's file is read only when its values are needed.
@@ -118,7 +125,10 @@ class _Reader:
         return tuple(self.layout.sizes[dim] for dim in self.dims)
 
     def __call__(self, file: np.ndarray) -> np.ndarray:
-        """One chunk. `file` holds one file's name, and has an axis of length 1 per swept one."""
+        """The chunk of the point whose result is named in `file`.
+
+        `file` has an axis of length 1 for each swept dimension, and the chunk's axes follow those.
+        """
         chunk = np.full(self.shape, np.nan)
         if file.item():
             with _opened(self.folder / file.item()) as stored:
@@ -134,6 +144,7 @@ class _Reader:
         # Times and positions are looked up. Along any other axis, the values fill the first places.
         places = {dim: np.arange(size) for dim, size in zip(self.dims, values.shape, strict=True)}
         places["t"] = np.searchsorted(self.layout.t, stored["t"][...])
+        # Of positions that nearly coincide the common x keeps the lowest, so search from below.
         places["x"] = np.searchsorted(self.layout.x, stored["x"][...] - _SAME_PLACE)
         if "y" not in stored:  # a result in one dimension holds in every row and layer
             for dim in ("row", "layer"):

@@ -1,4 +1,15 @@
-"""The figures of a sweep: its exponents against one setting, and its classes over two."""
+"""The figures of a sweep: its exponents against one setting, and its classes over two.
+
+A *point* of a sweep is one combination of the swept settings, and a *key* is a setting's dotted
+name, such as "rule.p". At each point cells invade empty space, and
+`analysis.scaling.classification` has measured four exponents. The positive *peak* and the negative
+*tail* of the bond correlation C have heights that fall as t^(−ξ/2), each with its ξ. The density's
+front moves as t to the front exponent, and the peak's velocity goes as t to the velocity exponent.
+The point's *class* is the kind of interaction that ξ of the peak shows: 0 for adhesion, 1 for
+contact (cells that travel in pairs), and 2 for exclusion alone.
+
+The unit of time is one *attempt* to jump. In the class map, a *cell* is the rectangle of one point.
+"""
 
 from __future__ import annotations
 
@@ -226,9 +237,8 @@ def _draw_cells(axes: Axes, rows: pd.DataFrame, x_edges: np.ndarray, y_edges: np
         for (left, right), (bottom, top) in zip(x_edges, y_edges, strict=True)
     ]
     fills = [_FILLS.get(fill, _FILLS["undetermined"]) for fill in rows["fill"]]
-    border = min(
-        0.5, 200 / len(rows)
-    )  # in points; thinner among many cells, so as not to hide them
+    # The white borders, in typographic points, are thinner among many cells so as not to hide them.
+    border = min(0.5, 200 / len(rows))
     axes.add_collection(PolyCollection(rectangles, fc=fills, ec="white", lw=border))
     negative = [rectangles[k] for k in np.flatnonzero(rows["min_diffusivity"] < 0)]
     axes.add_collection(PolyCollection(negative, fc="none", ec="black", lw=0, hatch=_HATCH))

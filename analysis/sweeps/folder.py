@@ -1,8 +1,17 @@
 """The sweep folder: a stored format, which only one sweep writes at a time.
 
+A *point* is one combination of the swept values, and its NAME is a hash of its problem
+(`analysis.sweeps.naming`). A *key* is a setting's dotted name, such as "rule.p". Keys that have
+lists of values are the *axes* of a full grid. The user may also list combinations of other keys,
+the *explicit points*, each of which is run at every node of that grid. A `Plan` holds the points
+that the present run asks for. The folder holds these files:
+
     sweep.json        the manifest: the format version, the fixed settings and the list of points
     points/NAME.json  a point's record: how it ended, and its analysis
     points/NAME.nc    its result
+    summary.csv       a row for each finished point, written by `analysis.sweeps.summary`
+    exponents.png     the points' scaling exponents, and ...
+    classes.png       ... the kinds of interaction that they show, drawn by `analysis.sweeps.figure`
 
 Each file appears whole or not at all. A result is written after its record, and a point is
 finished once both are there, or its record says that it failed.
@@ -71,7 +80,7 @@ class Folder:
             self.axes: dict[str, list[Any]] = dict(stored["axes"])
             #: The text of each setting that is not swept.
             self.fixed: dict[str, str] = dict(stored["fixed"])
-            #: An automaton point that has no seed derives one from this.
+            #: A point of the stochastic automaton that has no random seed derives one from this.
             self.seed = int(stored["seed"])
             #: Each explicit point at each node of the grid. The last axis varies fastest.
             self.points = [_read_point(entry, len(self.keys)) for entry in stored["points"]]
@@ -89,7 +98,7 @@ class Folder:
 
     def record(self, point: Point) -> Record | None:
         """How the point ended, or None if it has yet to. A damaged record counts as none."""
-        if point.name is None:
+        if point.name is None:  # its values make no valid problem, so it has no files
             return {"status": "failed", "cause": "refused", "message": point.refusal}
         result = self.result_path(point.name)
         try:
@@ -196,6 +205,7 @@ def _check_same_problem(earlier: Folder, plan: Plan, path: Path) -> None:
     Swept values may come and go, and a fixed setting may become swept if its old value is among
     the new ones. A swept setting must stay swept.
     """
+    # A folder from a release that lacked some setting does not list it, and has its default.
     fixed_there = {
         key: setting_text(LATER_DEFAULTS[key])
         for key in sorted(LATER_DEFAULTS)
@@ -203,6 +213,7 @@ def _check_same_problem(earlier: Folder, plan: Plan, path: Path) -> None:
     }
     fixed_there.update(earlier.fixed)
     differences = []
+    # `plan.values` holds, as texts, all the values that each setting takes in the new sweep.
     for key, value in fixed_there.items():
         if key in plan.values and value not in plan.values[key]:
             values_here = " or ".join(sorted(plan.values[key])[:_VALUES_SHOWN])

@@ -1,8 +1,14 @@
 """One point of a sweep on its way through the cluster: its tasks, and the sum of their replies.
 
-Most points are a single task. A large ensemble of the automaton is split into parts, each of which
-simulates a range of the replicas and returns their sums, a *tally*. The tallies are merged here,
-and one last task turns their total into the result.
+A *point* is one combination of the swept settings, and its *name* is a hash of its problem. Most
+points are a single task for a dask worker. The exception is the stochastic automaton, the one
+engine that is `noisy`, which averages over independent runs called *replicas*. A large ensemble of
+these is split into *parts*, each of which simulates a range of the replicas and returns their sums,
+a *tally*. The tallies are merged here, and one last task turns their total into the result.
+
+A task's *reply* is a dict with the result, a tally, or the cause of a failure
+(`analysis.sweeps.messages`). The job's *record* is the dict that is stored beside the result, and
+says how the point ended.
 """
 
 from __future__ import annotations
@@ -30,7 +36,8 @@ PART_WORK = 2.5e8
 _WORK_PER_OUTPUT = 2000.0
 #: The fewest replicas in a part: one of the blocks in which the automaton sums them.
 _FEWEST_REPLICAS = 64
-#: The same for a steady state: enough to be worth the pilot run that each part repeats.
+#: The same for a steady state. Each part repeats a pilot run, which finds how long the system takes
+#: to settle, and must have enough replicas to be worth that.
 _FEWEST_STEADY_REPLICAS = 256
 #: The most parts: this many for each thread, but on a small cluster up to `_PARTS_ON_ANY_CLUSTER`.
 #: More parts share the work out more evenly, and each adds a tally to send.
@@ -76,7 +83,10 @@ class Job:
         return (self._parts_merged + sum(task.fraction for task in running)) / tasks
 
     def seconds_needed(self, running: list[TaskProgress], threads: int) -> float:
-        """The whole job's duration at the pace of its fastest task, or 0 while that is unknown."""
+        """The whole job's duration at the pace of its fastest task, or 0 while that is unknown.
+
+        The parts are taken to run in rounds of `threads` at a time.
+        """
         task_durations = [
             task.seconds / task.fraction
             for task in running
@@ -88,7 +98,8 @@ class Job:
     def seconds_allowed(self, task: Task) -> float | None:
         """The time limit of one of the job's tasks, or None if it has none.
 
-        The parts share the point's limit, as if they ran one after another. The task that turns
+        The parts share the point's limit, as if they ran one after another: a task is allowed what
+        the replies so far have left of it, and `receive` checks the total. The task that turns
         their tally into the result has no limit.
         """
         if self._time_limit is None or task.tally is not None:
@@ -153,12 +164,16 @@ def _first_tasks(problem: Problem, parts: int) -> list[Task]:
 
 
 def part_count(problem: Problem, threads: int) -> int:
-    """How many tasks share the point on a cluster of `threads`. The result is the same for any."""
+    """How many parts the point is split into, on a cluster that runs `threads` tasks at once.
+
+    The point's result does not depend on this number.
+    """
     if not ENGINES[problem.engine].noisy:
         return 1
     try:
+        # An array with an entry for each site of the whole lattice, of which only the shape counts.
         site_kinds = problem.grid(reduced=False).kind
-    except InputError:  # the automaton will say so
+    except InputError:  # the single task will meet the same refusal, and report it
         return 1
     sites = site_kinds.size
     if problem.steady:

@@ -1,4 +1,10 @@
-"""What comes back from a sweep's task: its progress while it runs, and its reply at the end."""
+"""What comes back from a sweep's task: its progress while it runs, and its reply at the end.
+
+A sweep solves a problem at many combinations of its settings' values, its *points*. A task
+(`analysis.sweeps.tasks`) runs on a dask worker, and either produces the result of one point or
+simulates some of the independent runs, or *replicas*, of a point that uses the stochastic
+automaton. A point's *record* is the small JSON file that says how it ended.
+"""
 
 from __future__ import annotations
 
@@ -22,6 +28,8 @@ class Reply(TypedDict, total=False):
     #: Some of the automaton's replicas are simulated, and these are their sums, pickled.
     tally: bytes
     #: The point failed: "refused", "solver", "memory", "error", "died" or "time limit".
+    #: These stand for invalid input, a solver that broke down, a lack of memory, any other
+    #: exception, a process that ended at every attempt, and a solve that took too long.
     cause: str
     #: With any `cause` but the time limit: what to tell the user.
     message: str

@@ -1,8 +1,10 @@
 """The name of a sweep's point: a hash of its whole problem, and of nothing else.
 
-A stored point is reused whenever a sweep asks for the same problem, however that was spelled. So
-the hash covers every setting with its default filled in, numbers to 14 digits, files by their
-contents, and a start function by its values.
+A *point* is one combination of the swept settings, and its files are stored under its name. It is
+reused whenever a sweep asks for the same problem, however that was spelled. So the hash covers
+every setting with its default filled in, numbers to 14 digits, and files by their contents. The
+*start*, which is the initial state, may be a uniform density, arrays of ρ and C (its `fields`), or
+a function of position. A function is hashed by its values on a grid.
 
 Users' folders hold points under these names. Any change here that alters a name makes them compute
 those points again.
@@ -77,7 +79,10 @@ def dotted_settings(problem: Problem) -> dict[str, Any]:
 
 
 def _start_hash(problem: Problem) -> str:
-    """A hash of the start's fields, and of where and when they hold."""
+    """A hash of the start's fields, and of where and when they hold.
+
+    `start.bonds` says whether its C lies on the bonds between sites, or is centred on the sites.
+    """
     start = problem.start
     fields = _sampled_start(problem) if start.fields is None else start.fields
     geometry = None if start.geometry is None else geometry_settings(start.geometry)
@@ -87,14 +92,17 @@ def _start_hash(problem: Problem) -> str:
 
 def _sampled_start(problem: Problem) -> np.ndarray:
     """The density that a start function gives. It is known by that, as its code may change."""
+    # The sample has the axes [field, *grid], and ρ is the first field.
     rho = problem.start.sample(_finest_grid(problem), bonds=True)[0]
     return rho.round(_START_DECIMALS) + 0.0  # the sum turns -0.0, whose bytes differ, into 0.0
 
 
 def _finest_grid(problem: Problem) -> Grid:
-    """The first that is not too large: the lattice, the PDEs' whole grid, or their result's radii.
+    """The grid on which a start function is sampled.
 
-    The names of stored points depend on this order.
+    It is the first of these that is not too large: the lattice itself, the coarser grid on which
+    the PDEs would be solved, or, for PDEs in the radial geometry, the single radius along which
+    they then give their result. The names of stored points depend on this order.
     """
     with suppress(InputError):
         return problem.grid()

@@ -1,7 +1,13 @@
 """The points of a sweep: the problem at each combination of values, checked and named.
 
-A *key* is a setting's dotted name, such as "rule.p". A `Design` lists the combinations, each as the
-*changes* {key: value} that it makes to the problem's settings.
+A problem's *settings* are the sections rule, geometry and run of its file, as dicts. A *key* is a
+setting's dotted name, such as "rule.p". A `Design` lists the combinations, each as the *changes*
+{key: value} that it makes to those settings. A point's *name* is a hash of its problem
+(`analysis.sweeps.naming`), under which its result is stored.
+
+Three things may be given as files: the rule's table of jump *rates*; a *mask*, which draws the
+geometry site by site and whose contents are its `layout`; and the *start*, or initial state, if it
+is an earlier result. Each is replaced by its contents, so a problem refers to no file.
 """
 
 from __future__ import annotations
@@ -100,7 +106,10 @@ class Plan:
 
     @property
     def fixed(self) -> dict[str, str]:
-        """The text of each setting that is not swept. Together they say what problem this is."""
+        """The text of each setting that is not swept. Together they say what problem this is.
+
+        The sweep's folder stores them, so that it can refuse a later sweep of another problem.
+        """
         swept = set(self.keys)
         swept.update(_ALSO_VARIES[key] for key in self.keys if key in _ALSO_VARIES)
         if any(key.startswith("geometry.") for key in self.keys):
@@ -150,6 +159,7 @@ class Plan:
             folder = self.design.origins.get(dotted, Path()) if dotted in changes else Path()
             self._replace_file_by_contents(settings[setting.section], setting, folder)
         problem = problem_from_settings(settings)
+        # The cluster closure has no PDEs. With the PDE engine it is refused here, before any work.
         if not ENGINES[problem.engine].on_lattice:
             CLOSURES[problem.closure].require_pdes()
         return problem
@@ -166,7 +176,7 @@ class Plan:
         if setting.contents_key != setting.key and setting.contents_key in section:
             return  # both are given, which the model refuses in its own words
         path = folder / value
-        if setting.section == "rule":
+        if setting.section == "rule":  # the shape that a table of rates must have is the lattice's
             table_shape = as_lattice(section.get("lattice", TRIANGULAR)).table_shape
             contents = self._read_once(setting.read, path, table_shape)
         else:

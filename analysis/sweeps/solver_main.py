@@ -1,14 +1,17 @@
 """The main program of a solver process, which runs a sweep's tasks one after another.
 
+A sweep solves a problem at many values of its settings, and a task is one such solve or a share of
+it. A dask worker runs its tasks in this subprocess, which it can kill if one takes too long.
 `worker.SolverProcess` starts it, and the two exchange pickles through pipes. Each request on
-standard input is a pair: a pickled `tasks.Task`, and its time limit. Each message on standard
-output is a pair too, of a kind and its content:
+standard input is a pair: a pickled `tasks.Task`, and its time limit in seconds or None. Each
+message on standard output is a pair too, of a kind and its content:
 
     "started"   the id of this process, once
     "solving"   None; the time limit counts from here
     "progress"  the seconds spent and the fraction done, now and then
     "solved"    None; what follows does not count towards the time limit
-    "reply"     the task's `messages.Reply`
+    "reply"     a dict with the task's outcome, a `messages.Reply`; its key "unable" means that this
+                process cannot run tasks at all, and stops the sweep
 """
 
 from __future__ import annotations
@@ -23,7 +26,10 @@ from typing import IO, Any
 
 
 def _listen(stream: IO[bytes], requests: queue.SimpleQueue[Any]) -> None:
-    """Queue the requests. As a thread of its own, it notices even during a task that they end."""
+    """Queue the requests, and exit the process when their pipe closes.
+
+    This runs in a thread of its own, so that it notices that even in the middle of a task.
+    """
     with suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             requests.put(pickle.load(stream))

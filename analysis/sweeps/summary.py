@@ -1,4 +1,11 @@
-"""A sweep's `summary.csv`: a row for each finished point, with its values and its analysis."""
+"""A sweep's `summary.csv`: a row for each finished point, with its values and its analysis.
+
+A *point* is one combination of the swept settings, whose dotted names are the folder's `keys`. Its
+*record* is the dict in which the sweep's folder stores how it ended: the `status`, "ok" or
+"failed", and a `message` with its warnings or the cause of its failure. Under "scaling" it holds
+what `analysis.scaling.classification` found: four exponents, the `class` of interaction between
+cells that they show, and the `reason` for that verdict.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +18,8 @@ from analysis.sweeps.folder import POINTS, SUMMARY, Folder, Record
 from analysis.sweeps.plan import Point
 from hydro.io.files import atomic
 
+#: The heights of the bond correlation's positive peak and negative tail fall as t^(−ξ/2). The other
+#: two are the powers of t in the position of the density's front and in the peak's velocity.
 EXPONENTS = ("xi_peak", "xi_tail", "front_exponent", "velocity_exponent")
 #: The columns of numbers: each exponent, followed by its error.
 NUMBERS = tuple(name + suffix for name in EXPONENTS for suffix in ("", "_err"))

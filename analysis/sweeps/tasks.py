@@ -1,6 +1,13 @@
 """The work of a sweep: solving and classifying a point, or simulating part of its ensemble.
 
-This runs in a solver process, which does nothing else.
+A *point* is one combination of the swept settings. To *classify* its result is to measure the
+exponents with which it scales in time, and name the kind of interaction that they show. Those go
+into the point's *record*, the dict that is stored beside the result. The stochastic automaton, the
+one engine that is `noisy`, averages over an ensemble of independent runs, or *replicas*, which
+several tasks may share.
+
+This runs in a solver process, a subprocess of a dask worker that does nothing else
+(`analysis.sweeps.solver_main`). The *reply*, a dict, goes back to the sweep.
 """
 
 from __future__ import annotations
@@ -114,7 +121,8 @@ def _warm_up(engine: str, lattice: str, **closure: Any) -> None:
     """Solve a tiny problem of this kind, once in each process.
 
     That imports, derives and compiles what is needed, which would otherwise count towards the time
-    of whichever point comes first.
+    of whichever point comes first. `closure` holds the settings that say which correlations the
+    equations keep. The rule, the size and the time are arbitrary, and the result is discarded.
     """
     rule = hydro.adhesion(0.1, lattice=lattice)
     geometry = hydro.Cylinder(8)
@@ -163,8 +171,12 @@ def _layout_hash(result: xr.Dataset) -> str:
 
 
 def _least_diffusivity(problem: Problem) -> float | None:
-    """The least long-wave diffusivity D(ρ) for 0 ≤ ρ ≤ 1, or None where it is not computed."""
-    if not CLOSURES[problem.closure].has_pdes:  # it would cost more than the point itself
+    """The least long-wave diffusivity D(ρ) for 0 ≤ ρ ≤ 1, or None where it is not computed.
+
+    A negative one means that some uniform density is unstable, which the sweep's class map marks.
+    """
+    # Under the cluster closure, which has no PDEs, D would cost more than the point itself.
+    if not CLOSURES[problem.closure].has_pdes:
         return None
     try:
         D = closure_diffusivity(problem.rule, np.linspace(0, 1, _DENSITIES), problem.closure)

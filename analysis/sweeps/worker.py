@@ -1,5 +1,9 @@
 """What runs on a dask worker: each of its threads hands its task to a process of its own.
 
+A sweep solves a problem at many values of its settings, and a task is one such solve or a share of
+it. The sweep submits `perform` to dask for each task, and gets back its *reply*: a dict with the
+result or the cause of a failure (`analysis.sweeps.messages`).
+
 A thread cannot be stopped, and shares its libraries' thread pools with the others. A process can
 be held to one thread, killed at its time limit or when its sweep has gone, and can crash alone.
 Starting one is slow, so after a task it waits for a while in a pool of idle processes.
@@ -77,7 +81,9 @@ class SolverProcess:
         self._solver_pid = self.process.pid
         #: The bytes that it held after its first task, or 0 until then.
         self._first_memory = 0
-        #: What it has sent, as the pairs of a kind and a content that `solver_main` lists.
+        #: What it has sent, as pairs of a kind and a content: "started" with its id, once, and for
+        #: each task "solving", any "progress", "solved" and the "reply". Only the time from
+        #: "solving" to "solved" counts towards the task's limit.
         self._messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         threading.Thread(target=self._listen, args=[self.process.stdout], daemon=True).start()
 
@@ -188,6 +194,9 @@ def perform(expected: str, task: bytes, limit: float | None) -> Reply:
         else:
             solver.close()
     if reply is None:
+        # The process was killed above. The task has failed if that was for its time limit. If it
+        # was cancelled, or this worker is closing, the error lets a sweep that still wants it
+        # submit it again.
         seconds = time.monotonic() - began
         overdue = limit is not None and seconds >= limit
         if not (overdue and wanted()):

@@ -1,4 +1,14 @@
-"""`hydro compare`: one problem on several engines."""
+"""`hydro compare`: one problem on several engines.
+
+The engines are the PDEs (pde), the equations for each site of the lattice (ode), the stochastic
+automaton (ca) and the exact master equation. The first two need a *closure*, which says what
+correlations they keep. A *run* is one engine with one closure, and its density ρ and bond
+correlations C are measured against those of a reference run. The *limits* are the largest
+differences that the user allows.
+
+The decorator adds the flags that set a problem, and passes those given as `changes`, a dict such as
+{"rule.p": 0.9} that overrides the problem file.
+"""
 
 import sys
 from pathlib import Path

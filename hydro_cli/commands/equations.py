@@ -1,4 +1,12 @@
-"""`hydro equations`: the PDEs of a rule, as text, LaTeX or JSON."""
+"""`hydro equations`: the PDEs of a rule, as text, LaTeX or JSON.
+
+A rule gives the rates at which cells on a lattice jump, divide and die. Its PDEs are for the
+density ρ and the correlations C of neighbouring sites, one for each direction of a bond. The
+*closure* says which correlations are kept: those of such pairs, or none.
+
+The decorator adds the flags that set the rule and the closure, and passes those given as `changes`,
+a dict such as {"rule.p": 0.9} that overrides the problem file.
+"""
 
 import sys
 from typing import Annotated, Any

@@ -1,4 +1,15 @@
-"""`hydro fit`: a rule's parameters from density profiles."""
+"""`hydro fit`: a rule's parameters from density profiles.
+
+A rule gives the rates at which cells on a lattice jump. It is either one of a few named formulas
+with parameters, or a *table rule*, whose jump rates are listed in a file and are fitted only by a
+common factor. The `tables` of the command are something else: the data, each the density against
+position and time in one experiment. `analysis.fitting.fit` fits the PDEs of one rule to all of
+them. If several rules are asked for, each is fitted, and `rank` orders the fits and marks as
+"plausible" those that the data do not rule out. The files that are written show the best.
+
+The decorator adds the flags that say how to read a table, and passes those given as `columns`, the
+keywords of the reader.
+"""
 
 from __future__ import annotations
 
@@ -99,6 +110,7 @@ def command(
     read = report_reading(*profiles.values(), json=json)
     fits: list[Fit] = []
     for candidate in candidates:
+        # The fit's warnings are collected, and issued below, so that none is repeated needlessly.
         with withheld_warnings() as messages, progress_bar(f"Fitting {candidate.name}") as progress:
             fitted = fit(
                 profiles,
@@ -161,7 +173,10 @@ def _read_experiments(tables: list[Path], **columns: Any) -> dict[str, Any]:
 
 
 def _experiment_name(path: Path) -> str:
-    """The file's path, with ./ before it if a spreadsheet would take it for a formula."""
+    """The file's path, with ./ before it if a spreadsheet would take it for a formula.
+
+    The names of several experiments stand in the table that --out writes.
+    """
     if str(path).lstrip().startswith(("=", "+", "-", "@")):
         return f"./{path}"
     return str(path)
@@ -226,6 +241,7 @@ def _candidates(
     parameters_by_rule = {}
     for name in _rule_names(texts, rates):
         check_meaningful(name, {}, as_lattice(lattice))
+        # Every rule has a diffusivity and the VITAL rates, of proliferation and of death.
         parameters_by_rule[name] = ["diffusivity", *VITAL, *PARAMETERS.get(name, ())]
     of_any_rule = dict.fromkeys(key for keys in parameters_by_rule.values() for key in keys)
     refuse_unknown(fixed, of_any_rule, "--fix")

@@ -1,4 +1,13 @@
-"""`hydro measure`: cell positions to profiles."""
+"""`hydro measure`: cell positions to profiles.
+
+`analysis.measurement.measure` puts each cell on the nearest site of a triangular lattice, and
+averages the density ρ and the correlation C of neighbouring sites over bins along an axis or a
+radius. Those averages, at each time, are the *profiles*. *Replicates* are repeats of the
+experiment, and a *scratch* is the strip that was cleared of cells at its start.
+
+The decorator adds the flags that say how to read a table, and passes those given as `columns`, the
+keywords of the reader.
+"""
 
 from __future__ import annotations
 
@@ -102,6 +111,8 @@ def command(
         from analysis.measurement.figure import measurement_figure
 
         save_figure(measurement_figure(table), plot)
+    # The report and the JSON draw on one dict: what was read, the measurement's counts and means,
+    # and the table's other attributes, such as its units.
     attrs = dict(table.attrs)
     summary = attrs.pop("summary")
     facts = read | summary | attrs

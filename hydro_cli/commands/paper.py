@@ -1,4 +1,11 @@
-"""`hydro paper`: the paper's figures, and a verdict on each of its claims."""
+"""`hydro paper`: the paper's figures, and a verdict on each of its claims.
+
+The paper is that of Ascolani, Badoual and Deroulers (arXiv:1210.2492), whose model this package
+implements. `reproduce_paper` does the work and writes the files. It returns a table with a row for
+each *claim*: a quantity that the paper states, our value and its error, and the verdict on their
+agreement. The *effort* multiplies the number of independent runs, or replicas, over which the
+stochastic automaton is averaged.
+"""
 
 import sys
 from pathlib import Path
@@ -53,7 +60,7 @@ def command(
         about = {"format_version": FORMAT_VERSION, "effort": effort, "seed": seed, "out": str(out)}
         print_json(about | claims.attrs | {"claims": claims.to_dict("records")})
         return
-    if terminal_width(sys.stdout) is not None:
+    if terminal_width(sys.stdout) is not None:  # a pipe or a file has no width
         _list_claims(claims)
     else:
         print((out / "claims.md").read_text(encoding="utf-8"))

@@ -1,4 +1,12 @@
-"""`hydro plot`: a figure of a result or of a table of profiles."""
+"""`hydro plot`: a figure of a result or of a table of profiles.
+
+A *result* is the NetCDF file of a solver. A table of *profiles* has the density, and perhaps the
+correlation C of neighbouring sites, against position and time, and may be a user's own measurement.
+`plot_result` chooses the figure and draws it.
+
+The decorator adds the flags that say how to read a table, and passes those given as `columns`, the
+keywords of the reader.
+"""
 
 from functools import partial
 from pathlib import Path

@@ -1,4 +1,14 @@
-"""`hydro run`: solving one problem."""
+"""`hydro run`: solving one problem.
+
+A problem is a rule for the cells' jumps, a geometry and the settings of a run. Its *result* is an
+xarray dataset of the density ρ and the bond correlations C at the output times, and its *profiles*
+are those fields averaged at each x or radius, as a table. A solver that fails or is interrupted
+attaches the output times that it had finished to its exception, as `partial`. A *mask* is a
+geometry that the user has drawn, in a text file or a picture.
+
+The decorator adds the flags that set a problem, and passes those given as `changes`, a dict such as
+{"rule.p": 0.9} that overrides the problem file.
+"""
 
 from __future__ import annotations
 
@@ -68,6 +78,8 @@ def command(
         if stop.partial is not None:
             stop.add_note(_keep_partial(stop.partial, out, plot))
         raise
+    # The files are written before the check, so that they are kept if it is stopped. The answer is
+    # printed after it, since the JSON includes what the check found.
     _write_outputs(result, out, plot)
     try:
         if check:
@@ -91,7 +103,9 @@ def _write_outputs(result: xr.Dataset, out: Path | None, plot: Path | None) -> N
             from analysis.figures.results import plot_result
 
             plot_result(result, plot)
-    except InputError as error:  # it was writable before the work, so this is no refusal
+    except InputError as error:
+        # The path was writable before the work. So the exit status is that of a failure, and not
+        # that of refused input.
         raise SolverError(str(error)) from None
 
 

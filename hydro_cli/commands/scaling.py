@@ -1,4 +1,15 @@
-"""`hydro scaling`: exponents and class, measured from data and predicted from a rule."""
+"""`hydro scaling`: exponents and class, measured from data and predicted from a rule.
+
+Cells invade empty space from a source, and the height of their bond correlation C falls as
+t^(−ξ/2). The *class* is the kind of interaction that ξ shows: adhesion, contact or exclusion.
+`classify` measures it from the *features* of the profiles, which are the positions and heights of
+the density's front and of the extremes of C, and `collapse` tests whether the rescaled profiles
+fall on one curve. `predict` derives the class from a rule's jump rates alone. It also gives the
+*limiting profiles* in η = x/√t: f for the density, h for C, and g for a term in ln t / t.
+
+The decorators add two groups of flags. Those that set a problem arrive as `changes`, a dict such as
+{"rule.p": 0.9}. Those that say how to read a table arrive as `columns`, the keywords of the reader.
+"""
 
 from __future__ import annotations
 
@@ -43,8 +54,9 @@ class _Predicted(NamedTuple):
     prediction: Prediction
 
 
+# Both groups have a --times. It is declared once, as the problem's, and handed on for a table.
 @problem_flags(without=["configurations"])
-@table_flags(tuple(name for name in PROFILE_FLAGS if name != "times"))  # a problem's flag too
+@table_flags(tuple(name for name in PROFILE_FLAGS if name != "times"))
 def command(
     changes: dict[str, Any],
     columns: dict[str, Any],
@@ -73,6 +85,7 @@ def command(
     """
     from analysis import classify, collapse
 
+    # `solves` says that the data are yet to be computed, from a problem file or from flags alone.
     if file:
         solves = file.suffix.lower() == ".toml"
         if not solves and "run.times" in changes:  # they are the times of a table's sheets
@@ -168,8 +181,8 @@ def _read_data(file: Path, **columns: Any) -> Any:
     if is_result(file):
         return hydro.open_result(file)
     table = read_profiles(file, **columns)
-    # The density is enough to say that a population grows. Anything else needs C, and the reader
-    # knows best how to ask for it.
+    # The density is enough to say that a population grows, and so has no class. Any other verdict
+    # needs C. A table without it is read again, so that the reader refuses it in its own words.
     if not mean_correlation(table) and not grows(table):
         return read_profiles(file, **columns, need_correlation=True)
     return table

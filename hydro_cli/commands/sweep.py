@@ -1,4 +1,14 @@
-"""`hydro sweep`: one problem over many values of its settings."""
+"""`hydro sweep`: one problem over many values of its settings.
+
+A *key* is a setting's dotted name, such as "rule.p", and a *point* is one combination of the swept
+values. The `Design` lists the combinations, the `Plan` builds the problem at each, and `run_plan`
+solves them on a dask cluster and stores them in a folder (all in `analysis.sweeps`). It also
+*classifies* each: the exponents with which the result scales in time tell the kind of interaction
+between the cells.
+
+The decorator adds the flags that set a problem, and passes those given as `changes`, a dict such as
+{"rule.p": 0.9} that overrides the problem file.
+"""
 
 from __future__ import annotations
 

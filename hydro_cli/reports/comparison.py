@@ -1,4 +1,14 @@
-"""The report of `hydro compare`: each run's time, and a table of the largest differences."""
+"""The report of `hydro compare`: each run's time, and a table of the largest differences.
+
+A *run* is one problem solved by one engine: the PDEs ("pde"), the equations for each site of the
+lattice ("ode"), the stochastic automaton ("ca") or the exact master equation. A `Comparison`
+measures the density ρ and the bond correlations C of each run against those of a *reference* run.
+It leaves out a `margin` beside the *reservoirs*, the sources and sinks at which the density is held
+fixed.
+
+The automaton averages over independent *replicas*, and its *scheme* is the way in which its cells
+take turns. Only under "clock", with exponential waiting times, does it follow the master equation.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +32,10 @@ class _Column(NamedTuple):
     number_format: str | None = None
 
 
-#: How each column of `Comparison.table` is printed.
+#: How each column of `Comparison.table` is printed. A row is one run, time and field. "difference"
+#: is the run less the reference where they differ most, at x, y and z, and "relative" is its size
+#: over the reference's largest ρ or |C|. The last two are the largest and the rms difference in
+#: units of the automaton's standard errors.
 _COLUMNS = {
     "run": _Column("run"),
     "t": _Column("t", "g"),

@@ -1,6 +1,14 @@
 """The report of `hydro measure`: how the cells were put on a lattice and binned.
 
-`facts` holds the attributes of the table that `analysis.measure` returns, with its summary's.
+That command takes the positions of cells, the *points*, puts each on the nearest site of a
+triangular lattice, and averages the density and the correlation C of neighbouring sites over bins.
+*Replicates* are repeats of the experiment. They are *aligned* if they were shifted so that their
+scratches, the strips cleared of cells, coincide. The *baseline* says which mean density is
+subtracted in C. Cells of finite size are correlated even without adhesion, so C is set beside that
+of hard discs at the same density.
+
+`facts` holds the attributes of the table that `analysis.measure` returns, together with the entries
+of its `attrs["summary"]`.
 """
 
 from __future__ import annotations
@@ -35,7 +43,7 @@ def measurement_report(facts: dict[str, Any]) -> str:
         _line("Profile", f"{facts['bins']:,} {bins} of width {facts['bin_width']:.4g}"),
         _line("Baseline of C", facts["baseline"]),
     ]
-    if facts["aligned"]:
+    if facts["aligned"]:  # an offset is where a scratch lay, so the shift is its negative
         shifts = ", ".join(f"{-offset:+.3g}" for offset in facts["offsets"])
         lines.append(_line("Aligned", f"shifted by {shifts}"))
     if "discs" in facts:
@@ -46,7 +54,7 @@ def measurement_report(facts: dict[str, Any]) -> str:
 def _hard_disc_lines(facts: dict[str, Any]) -> list[str]:
     """The measured mean of C, and that which the cells' size alone would give them."""
     lines = [_line("Mean C", f"{facts['mean_C']:.4f} ± {facts['mean_C_err']:.4f}")]
-    for discs in facts["discs"]:
+    for discs in facts["discs"]:  # one for each diameter, whose origin is its "size"
         description = f"hard discs of diameter {discs['diameter']:.3g}"
         if discs["size"] in _DIAMETER_SOURCES:
             description += f" ({_DIAMETER_SOURCES[discs['size']]})"

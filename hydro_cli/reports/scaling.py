@@ -1,4 +1,11 @@
-"""The report of `hydro scaling`: the measured class with its evidence, and the predicted class."""
+"""The report of `hydro scaling`: the measured class with its evidence, and the predicted class.
+
+Cells invade empty space from a source. Their bond correlation C has a positive *peak*, a negative
+*tail*, or both, whose heights fall as t^(−ξ/2). The *class* is the kind of interaction that ξ
+shows: adhesion, contact or exclusion. A `Scaling` holds the class and the exponents measured from
+data, and a `Prediction` the class that follows from a rule's equations. A `Collapse` tests whether
+a profile at all times is one curve t^(−ξ/2)·F(x/t^a). All three come from `analysis.scaling`.
+"""
 
 from __future__ import annotations
 
@@ -32,7 +39,10 @@ def print_scaling(scaling: Scaling, collapses: dict[str, Collapse]) -> None:
 
 
 def print_prediction(rule: str, prediction: Prediction) -> None:
-    """Print the class that is predicted for the named rule, and why."""
+    """Print the class that is predicted for the named rule, and why.
+
+    `prediction.logarithm` is a text on the term in ln t / t that distant correlations add to C.
+    """
     title = f"Predicted for {rule}: {prediction.kind}"
     _print_paragraph(title, f"{prediction.reason} {prediction.logarithm}")
 
@@ -51,6 +61,7 @@ def _print_exponents(scaling: Scaling) -> None:
         value = str(exponent) if exponent else "absent"
         remark = ""
         if scaling.correction:
+            # `raw` has ξ before the correction, under "peak" and "tail", and no other exponent.
             uncorrected = scaling.raw.get(name.removeprefix("xi_"))
             if uncorrected and uncorrected != exponent:
                 remark = f"(uncorrected: {uncorrected})"
@@ -77,7 +88,12 @@ def _list_times(times: tuple[float, ...]) -> str:
 
 
 def _print_collapses(collapses: dict[str, Collapse]) -> None:
-    """A row for each profile's collapse onto t^(−ξ/2)·F(x/t^a), with the best a and ξ last."""
+    """A row for each profile's collapse onto t^(−ξ/2)·F(x/t^a), with the best a and ξ last.
+
+    The mismatch is the rms spread of the rescaled curves over their rms size, at a = 1/2 and the ξ
+    shown. The noise is the mismatch that the error bars alone would give. The "free" exponents are
+    those that minimise the mismatch.
+    """
     rows = [["Collapse", "ξ", "mismatch", "noise", "free a", "free ξ"]]
     for name, collapse in collapses.items():
         free_xi = f"{collapse.free_xi:.3f} ± {collapse.free_xi_err:.3f}"

@@ -1,4 +1,10 @@
-"""The table with which `hydro sweep` ends: each point's values, and its class or why it failed."""
+"""The table with which `hydro sweep` ends: each point's values, and its class or why it failed.
+
+A *point* is one combination of the swept settings, and `keys` are their dotted names, such as
+"rule.p". A point's row holds its value under each key, its "status", "ok" or "failed", and a
+"message" with its warnings or the cause of its failure. Its "class" is the kind of interaction
+between cells that the scaling of its result shows.
+"""
 
 from __future__ import annotations
 
