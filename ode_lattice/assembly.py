@@ -1,9 +1,21 @@
 """The lattice equations as a system of ODEs.
 
-The derivation gives what each channel adds to the rates of change around it. Channels that act on
-the same row of sites, such as a jump and a division, share one program. That program is applied at
-every place where its row fits: each such place is an item of a `Group`. If the rates do not depend
-on direction, the program of one direction serves for all, turned by a symmetry of the lattice.
+This serves mean field and the pair closure. A *channel* is one of a rule's events in one direction,
+acting on a short *row* of sites, and a *mechanism* lists a rule's channels without the values of
+their rates. The derivation gives what each channel adds to the rates of change around it, as
+polynomials in *variables* (field, *site), where field 0 is the density ρ and the others are the
+bonds' correlations.
+
+Channels that act on the same row, such as a jump and a division, form a *bundle* and share one
+*program*, the list of instructions that evaluates their polynomials. That program is applied at
+every place where its row fits: each such place is an *item* of a `Group`. If the rates do not
+depend on direction, the program of one direction serves for all, turned by a symmetry of the
+lattice.
+
+A site's *kind* is FREE, WALL or that of a reservoir of fixed density. `Nodes` numbers the free
+sites that carry unknowns, leaving out those that symmetry makes copies of others. A *slot* is an
+index into the array of the unknowns followed by some constants. Each item reads its inputs from
+some slots (`gather`), and adds its outputs to the rates of others (`scatter`).
 """
 
 from __future__ import annotations
@@ -51,7 +63,10 @@ class _Placement(NamedTuple):
 def assemble(
     problem: Problem, grid: Grid, start: np.ndarray, shortcuts: bool = True
 ) -> tuple[Nodes, System]:
-    """Without `shortcuts`, no symmetry is used."""
+    """The unknowns and their ODEs, for a `start` [field, *grid].
+
+    Without `shortcuts`, no symmetry is used.
+    """
     fields = CLOSURES[problem.closure].fields(problem.lattice)
     folding = site_folding(problem, grid, start, fields, on_bonds=True) if shortcuts else None
     nodes = Nodes(grid, start, fields, folding)
@@ -89,7 +104,8 @@ def _placements(problem: Problem, nodes: Nodes, bundle: _Bundle) -> list[_Placem
     if first.directions > 1 and not first.event.directed:
         operations = [lattice.operation_taking(first.direction, jump) for jump in lattice.jumps]
 
-    # An event changes the bonds at each of its sites, so its origin may lie a whole row away.
+    # An event changes the bonds at each of its sites, so its origin may lie a whole row away from
+    # a node. The candidates are the nodes, widened by one shell of neighbours for each site.
     grid = nodes.padded
     near = np.zeros(grid.kind.size + 1, dtype=bool)  # the last stands for all beyond the array
     near[nodes.sites] = True
@@ -106,7 +122,10 @@ def _placements(problem: Problem, nodes: Nodes, bundle: _Bundle) -> list[_Placem
 
 
 def _can_act(grid: Grid, channel: Channel, kinds: dict[Site, np.ndarray]) -> np.ndarray:
-    """Whether the channel can happen, and change a free site, where its row has these kinds."""
+    """Whether the channel can happen, and change a free site, where its row has these kinds.
+
+    `kinds` has an array over the origins for each site of the row. A wall reads as empty.
+    """
     can_be = grid.reservoirs.probabilities > 0  # [kind, state]
     can_be[FREE] = True
     conditions = [can_be[kinds[site], state] for site, state in channel.before.items()]
@@ -137,14 +156,17 @@ def _bundle_effects(
 
 @lru_cache(maxsize=64)
 def _program(mechanism: Mechanism, closure: str, bundle: _Bundle, pattern: bytes) -> _Program:
-    """For the rates whose coefficients vanish where `pattern` says."""
+    """For the rates whose coefficients vanish where `pattern` says.
+
+    The pattern has a byte for each coefficient, up to a factor. Terms with a zero are left out.
+    """
     summed, coefficients = _bundle_effects(mechanism, closure, bundle)
     rates = {variable: coefficients.terms(effect, pattern) for variable, effect in summed.items()}
     factors = {variable for terms in rates.values() for monomial in terms for variable in monomial}
     read = sorted({(0, *mechanism.lattice.origin), *factors})
     builder = Builder(len(read))
     row_of = dict(zip(read, builder.inputs, strict=True))
-    # The same products of the contacts' densities recur in every output, so they are formed once.
+    # The same products of the neighbours' densities recur in every output, so each is formed once.
     row = mechanism.channels[bundle[0]].sites
     contacts = [(0, *site) for site in mechanism.lattice.contacts if site not in row]
     shared = [row_of[variable] for variable in contacts if variable in row_of]
@@ -162,7 +184,11 @@ def _group(
     bundle: _Bundle,
     placements: list[_Placement],
 ) -> Group:
-    """The bundle at its placements. It reads `nodes.slots`, and adds to the `written` ones."""
+    """The bundle at its placements. It reads `nodes.slots`, and adds to the `written` ones.
+
+    Both are [field, site]. In `written`, a copy has the slot of the constant zero, so that what is
+    added to it is discarded, and its original is not counted twice.
+    """
     model = problem.model
     _, coefficients = _bundle_effects(model.mechanism, problem.closure, bundle)
     program = _program(model.mechanism, problem.closure, bundle, coefficients.pattern(model))
@@ -177,10 +203,12 @@ def _group(
     gather = np.hstack(gathers)
     scatter = np.hstack(scatters)
 
-    # In the order of the unknowns that they change, so that a moving window can leave out the last.
+    # Both are [variable, item]. Items that change no unknown are dropped. The rest are sorted by
+    # the first that they change: the unknowns ahead of a front of cells come last, and the solver
+    # can then leave out their items.
     lowest = scatter.min(axis=0)
     order = np.argsort(lowest, kind="stable")[: np.count_nonzero(lowest < nodes.size)]
-    parameters = np.append(1.0, coefficients.values(model))
+    parameters = np.append(1.0, coefficients.values(model))  # every program expects 1 first
     return Group(program.local, parameters, gather[:, order], scatter[:, order])
 
 
@@ -203,6 +231,7 @@ def _places(
     turned = {member: tuple((member @ placement.operation).tolist()) for member in members}
     places = {}
     for variable in variables:
+        # Turning may change which bond a correlation belongs to, and which of its sites is first.
         cluster = sorted(moments.sites(variable), key=turned.__getitem__)
         image = moments.variable([turned[site] for site in cluster])
         assert image is not None  # a closure's family has the lattice's symmetries

@@ -1,4 +1,10 @@
-"""The entry to the lattice equations: check the problem, and solve it with its closure."""
+"""The entry to the lattice equations: check the problem, and solve it with its closure.
+
+Mean field and the pair closure, the two that also have PDEs, keep the density ρ and at most the
+correlation C across each bond. `assemble` builds their ODEs, and numbers the sites that carry
+unknowns, the *nodes*. The cluster closure keeps many more moments, and has a solver of its own. A
+*free* site is one that is neither a wall nor a reservoir.
+"""
 
 from __future__ import annotations
 
@@ -79,7 +85,10 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
 
 
 def _check_circumference(problem: Problem, grid: Grid) -> None:
-    """The closure takes the sites around a bond to be distinct, with no bond round the back."""
+    """Refuse a periodic grid so narrow that the sites around a jump touch round the back.
+
+    The equations are derived on an infinite lattice, where those sites have no such bond.
+    """
     if not grid.periodic:
         return
     geometry = problem.geometry
@@ -99,7 +108,8 @@ def _fewest_rows(grid: Grid, jump: tuple[int, ...]) -> int:
     offsets = grid.offset(neighbours)
     # From each of those sites to each contact of each other, as [site, contact, site, axis].
     separations = offsets[:, None, None] + grid.steps[:, None] - offsets
-    # An offset counts columns along axis 0, and half rows along axis 1.
+    # An offset counts columns along axis 0, and half rows along axis 1. The rows are periodic, so a
+    # separation within one column vanishes if it is as long as the circumference.
     in_one_column = separations[..., 0] == 0
     most_rows_apart = separations[..., 1][in_one_column].max() // 2
     return int(most_rows_apart) + 1

@@ -15,6 +15,8 @@ def closure_warnings(
 ) -> list[str]:
     """The warnings that the `fields` [t, field, *grid], solved from this `start`, have earned.
 
-    `reach` is the cluster closure's largest diameter.
+    The fields are the density ρ, and then the correlation C across the bond in each direction.
+    `nodes` numbers the sites that were solved for. `reach` is given for the cluster closure alone,
+    and is the largest distance between two sites whose correlation it keeps.
     """
     return judge_closure(Solution(problem, nodes, start, fields), on_bonds=True, reach=reach)

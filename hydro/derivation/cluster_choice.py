@@ -1,8 +1,14 @@
 """Which compact clusters a rule needs, and where the cluster closure fails it.
 
-A family is given by its diameters: that of its pairs, then those of its *compact* clusters of
-three sites, four sites and so on. docs/how-to/clusters.md tabulates the choices made here, and
-their errors against the automaton and the Ising model.
+The cluster closure keeps the central moments ⟨∏ (η − ρ)⟩ of the occupations η on a *family* of
+clusters of sites. A family is given by its largest diameters, in lattice steps: that of its pairs,
+then those of its *compact* clusters of three sites, four sites and so on. So (8, 3, 2) keeps pairs
+up to 8 steps apart, triplets 3 wide and quadruplets 2 wide. The *plain* closure sets all other
+moments to zero. With *products of cumulants*, a moment of four sites that is not kept becomes a sum
+of products of pair correlations C instead.
+
+docs/how-to/clusters.md tabulates the choices made here, and their errors against the stochastic
+automaton and the Ising model.
 """
 
 from __future__ import annotations
@@ -29,8 +35,8 @@ UNIFORM_FAMILY = (8, 3, 2)
 _SLOW = 0.25
 #: Below this, groups of five are kept too.
 _SLOWER = 0.08
-#: Below this, a long run keeps groups of six. With five, gap p = 1 in a field of obstacles missed
-#: the automaton's density by 0.0036 at t = 400.
+#: Below this, a long run keeps groups of six. With five, the gap rule at p = 1, where a lone cell
+#: never moves, missed the automaton's density in a field of obstacles by 0.0036 at t = 400.
 _ALMOST_STILL = 0.02
 #: A long run has more attempts of the fastest jump than this.
 _LONG_RUN = 200
@@ -40,7 +46,7 @@ _LARGER_REACH = 1.5
 
 #: The densities at which a rule is judged, as far as the problem can reach them.
 _JUDGED_DENSITIES = np.linspace(0.1, 0.9, 9)
-#: The `strength` of correlations at which C in equilibrium is off by 2%.
+#: The `_Equilibrium.strength` of correlations at which C in equilibrium is off by 2%.
 _STRONG = 1.0
 #: That at which it is off by 10%.
 _TOO_STRONG = 3.5
@@ -49,7 +55,7 @@ _NEGLIGIBLE_GROWTH = 1e-9
 
 
 def compact_diameters(rule: Rule, span: float) -> tuple[int, ...]:
-    """The compact clusters that a run of this length needs."""
+    """The diameters of the compact clusters that a run needs if it lasts for the time `span`."""
     model = rule.model
     if not (model.interacting or model.birth_rate):
         return ()  # the equations of the pairs are closed
@@ -92,6 +98,7 @@ def verdict(rule: Rule, diameters: tuple[int, ...], low: float, high: float) -> 
     """Judge the closure by the uniform states with densities from `low` to `high`."""
     if Form.of(rule).has_symmetric_jumps(rule.lattice):
         return Verdict()  # jumps are as likely back as forth, so equilibrium has no correlations
+    # The family is cut down to UNIFORM_FAMILY, in its diameters and in its number of sites.
     judged_family = tuple(map(min, diameters, UNIFORM_FAMILY))
     densities = np.unique(np.clip(_JUDGED_DENSITIES, low, high))
     densities = densities[(densities > 0) & (densities < 1)]

@@ -1,6 +1,12 @@
 """The PDEs: Taylor expansion of the lattice equations to second order.
 
-A variable is (kind, field, index), with the fields ρ, C⁰, C¹, ... numbered from 0:
+The lattice equations give ∂t of the density ρ, and of the correlation C^l across each bond e_l, as
+polynomials in those fields at nearby sites. Here each factor is expanded about the place whose ∂t
+is wanted. This is done once for each *mechanism*, which is a rule's events without the values of
+their rates. Those values are the *entries* of one vector, and each coefficient is a vector of
+integers with one for each entry (see `polynomial`).
+
+A variable of the PDEs is (kind, field, index), with the fields ρ, C⁰, C¹, ... numbered from 0:
 
     (VALUE, u, 0)   u              (FIRST, u, l)   ∇_l u
     (SECOND, u, l)  ∇_l² u         (CROSS, u, v)   ∇_a u ∇_b v − ∇_b u ∇_a v
@@ -8,9 +14,9 @@ A variable is (kind, field, index), with the fields ρ, C⁰, C¹, ... numbered 
 ∇_l is the derivative along the bond e_l, and a, b are the basis vectors of a flat lattice.
 
 If a rule has all the symmetries of its lattice, every first-order term cancels, and every
-second-order term is a combination of ∇_l²u, ∇_l u ∇_l v and the cross product. The stencil then
-needs only a node's contacts. The expansion works out the other terms too, and refuses a rule that
-leaves any, so that none is ever dropped.
+second-order term is a combination of ∇_l²u, ∇_l u ∇_l v and the cross product. Finite differences
+then need only a grid point's neighbours along the bonds. The expansion works out the other terms
+too, and refuses a rule that leaves any, so that none is ever dropped.
 """
 
 from __future__ import annotations
@@ -122,7 +128,10 @@ def _no_pdes(fault: str) -> InputError:
 
 
 def taylor(lattice: Lattice, polynomial: Polynomial, field: int) -> Polynomial:
-    """Expand a lattice polynomial about the place where `field` lives."""
+    """Expand a lattice polynomial about the place where `field` lives.
+
+    Its variables are (field, *site), with the site in multiples of the lattice's basis vectors.
+    """
     # In half steps from a variable's site: ρ lives on it, and C^l amid its bond.
     centres = np.array([lattice.origin, *lattice.bonds])
     by_fields: dict[tuple[int, ...], list[Monomial]] = defaultdict(list)
@@ -134,7 +143,7 @@ def taylor(lattice: Lattice, polynomial: Polynomial, field: int) -> Polynomial:
         if not fields:
             terms.append(([], coefficients[0]))
             continue
-        sites = np.array(monomials)[..., 1:]
+        sites = np.array(monomials)[..., 1:]  # [term, factor, axis]
         offsets = 2 * sites + centres[list(fields)] - centres[field]
         terms += _expand(lattice, fields, coefficients, offsets)
     expanded = collect(terms)
@@ -151,6 +160,8 @@ def _along_bonds(lattice: Lattice) -> np.ndarray:
 
     Where that leaves a choice, a bond along which no cell jumps takes only what the others cannot.
     """
+    # Column l is the tensor e_l e_l, flattened, so that W is a pseudo-inverse. The other bonds are
+    # fitted to the part of S outside the span of the jumps' columns, and the jumps to the rest.
     squares = np.array([np.outer(bond, bond).ravel() for bond in lattice.bonds]).T
     of_jumps = squares * [bond in lattice.jumps for bond in lattice.bonds]
     of_others = squares - of_jumps
@@ -193,6 +204,8 @@ def _expand(
         """Σ c h_i h_j, as [p, q, entry]."""
         return np.einsum("tp,tq,te->pqe", steps[:, i], steps[:, j], coefficients)
 
+    # The terms have no derivative, then the derivatives of one factor, and last the first
+    # derivatives of two factors.
     yield values(), coefficients.sum(axis=0)
     for i, u in enumerate(fields):
         for p, c in enumerate(whole(steps[:, i].T @ coefficients)):

@@ -1,6 +1,8 @@
 """The PDEs around a round source, as equations in the radius r alone.
 
-With n the outward direction in d dimensions, ρ is taken to depend on r only, and each C^l to be
+The PDEs of `continuum` are for the density ρ and the correlation C^l across each bond e_l of the
+lattice. With n the outward direction in d dimensions, ρ is taken to depend on r only, and each C^l
+to be
 
     c₀(r) + c₂(r) ψ_l(n),    with the second harmonic    ψ_l = (n·e_l)²/|e_l|² − 1/d.
 
@@ -16,7 +18,11 @@ The factors are polynomials in n, so a quadrature averages them exactly. A funct
 held as its values in the quadrature's directions.
 
 The fields here are ρ, and then c₀ and c₂ of each class. A variable is (field, order): that
-derivative of the field by r.
+derivative of the field by r. A variable of the PDEs is (kind, field, bond), where the kind is the
+VALUE or the FIRST or SECOND derivative along the bond, or else it is (CROSS, field, field). A
+polynomial maps each product of variables to its coefficient. That is a vector, to be multiplied by
+the vector of a model's rates, so one derivation serves a *mechanism*: a rule's events, whatever
+their rates.
 """
 
 from __future__ import annotations

@@ -1,17 +1,24 @@
 """The closed equations on the lattice, from the master equation of a mechanism's channels.
 
-η is a site's occupation, 0 or 1, and φ = η − ρ. The closure keeps the central moment
-M_A = ⟨∏_{a∈A} φ_a⟩ of each cluster A in its family, and sets all others to zero. A variable is
-(field, *site): the moment of cluster number `field`, whose first site is that one. Field 0 is ρ,
-and field 1 + l is C^l.
+A *mechanism* is a rule's events, such as a jump or a division, without the values of their rates. A
+*channel* is one event in one direction. It acts on a *row* of sites from the origin. Its rate is
+one *entry* of the vector of all the model's rates: each occupied *contact*, or neighbouring site,
+moves the index on by that contact's *stride* (see `hydro.model.channels`). A coefficient here is a
+vector of integers, with one for each entry, in units of 1/DENOMINATOR.
+
+η is a site's occupation, 0 or 1, ρ is its mean, and φ = η − ρ. The closure keeps the central moment
+M_A = ⟨∏_{a∈A} φ_a⟩ of each cluster A of a few shapes, its *family*, and sets all others to zero. A
+variable is (field, *site): the moment of cluster number `field`, whose first site is that one.
+Field 0 is ρ, and field 1 + l is C^l, the moment of the pair along bond l.
 
 A channel of rate W(η), which changes each η_a by δ_a, adds
 
     δ_a ⟨W⟩                                                             to ∂t ρ_a,
     ⟨W [∏_{a∈A} (φ_a + δ_a) − ∏_{a∈A} φ_a]⟩ − Σ_{a∈A} δ_a ⟨W⟩ M_{A∖a}     to ∂t M_A.
 
-For a pair, that holds the term δ_a δ_b ⟨W⟩, which the paper's equation for C omits. W is expanded
-as a polynomial in the η, whose means the closure gives as polynomials in the variables.
+For a pair, that holds the term δ_a δ_b ⟨W⟩, which the equation for C in Ascolani, Badoual and
+Deroulers (arXiv:1210.2492) omits. W is expanded as a polynomial in the η, whose means the closure
+gives as polynomials in the variables.
 """
 
 from __future__ import annotations
@@ -96,6 +103,8 @@ class Moments:
 
 def _rate_polynomial(channel: Channel, entry_count: int) -> Rate:
     """W(η): the table's entry, times the conditions on the row's own sites."""
+    # units[entry] is the coefficient that stands for that rate, shared among the event's
+    # directions.
     units = whole(DENOMINATOR * np.eye(entry_count) / channel.directions)
 
     def table(contacts: list[Site], entry: int) -> Rate:
@@ -147,6 +156,8 @@ def rate_of_change(mechanism: Mechanism, closure: str, field: int) -> Polynomial
     terms = []
     for number in range(len(mechanism.channels)):
         for (changed_field, *site), effect in effects(mechanism, closure, number).items():
+            # The channel at the origin changes the field at `site`. Moved back by that much, it
+            # changes the field at the origin.
             if changed_field != field:
                 continue
             for monomial, c in effect.items():

@@ -1,11 +1,17 @@
 """The PDEs' limit for long waves: C at local equilibrium, and the diffusivity that follows.
 
-C relaxes within a few attempts, whereas ρ changes over the time in which cells cross the wave. So
-for a long wave each C stays at the value C_eq(ρ) at which the jumps hold it in a uniform
-population. Put into the current, that leaves one equation, ∂tρ = ∇·(D(ρ) ∇ρ).
+ρ is the density, and C is the correlation across a bond. C relaxes within a few attempts to jump,
+whereas ρ changes over the time in which cells cross the wave. So for a long wave each C stays at
+the value C_eq(ρ) at which the jumps hold it in a uniform population. Put into the current, that
+leaves one equation, ∂tρ = ∇·(D(ρ) ∇ρ).
 
 Only the events that conserve cells count here. Bonds that symmetry makes equal share one C, so
 there is one C_j for each class j of bonds: one on most lattices, and two on square-moore.
+
+The PDEs come from `continuum`, as polynomials in which (VALUE, u, 0) is the field u without a
+derivative: ρ for u = 0, and the C of bond l for u = 1 + l. Their current along the bond e_l is −Σ_u
+K_l[u] ∇_l u. They are derived for a *mechanism*, a rule's events without their rates. So each
+coefficient is a vector of integers, with one for each *entry* of the vector of a model's rates.
 """
 
 from __future__ import annotations
@@ -128,7 +134,7 @@ class Equilibrium(NamedTuple):
 
 
 def equilibrium(model: Model, rho: ArrayLike, closure: str) -> Equilibrium:
-    """Under a closure that has PDEs. Where C_eq does not exist, C and D are not finite."""
+    """In mean field or with the pair closure. Where no C_eq exists, C and D are not finite."""
     rho = np.asarray(rho, dtype=float)
     waves = long_waves(model.mechanism, closure, lambda c: Series(evaluate_coefficients(c, model)))
     C = np.zeros((len(waves.source), *rho.shape))

@@ -1,5 +1,12 @@
 """The equations of a family's central moments M_A = ⟨∏ (η − ρ)⟩, as tables of products.
 
+The cluster closure keeps these moments of the occupations η for a *family* of clusters of sites
+(`hydro.lattice.families`). Its equations are too many to write out, so each bond gets a table of
+sums, whose terms are a weight times a moment. A moment is named by its *place*: one integer for its
+cluster and the position of that. The place UNITY holds the number 1, and NOWHERE marks a set that
+the family does not keep. The weights depend on the state near the bond. A *program*, a list of
+arithmetic instructions, computes them, and a `Row` is the number of one of its values.
+
 Take a bond from site i to site k, and a set B of other sites. The net rate of jumps from i to k,
 times the φ = η − ρ of B, has the mean J_B. It is a sum of weights times moments, which
 `moment_terms` lists. With the current J = J_∅ and F_B = J_B − J M_B, the bond adds
@@ -41,8 +48,9 @@ TERM = np.dtype([("weight", np.int32), ("place", np.int32)])
 #: rates of change at three places get −1, +1 and ρ_k − ρ_i times its value. Any may be NOWHERE.
 SUM = np.dtype([(name, np.int32) for name in ("length", "count", "loses", "gains", "by_contrast")])
 
-#: Each set B has four sums. This is F_B. The others belong to the one cluster that B makes with the
-#: FIRST end, the SECOND or BOTH, and go by those names.
+#: NEITHER, FIRST, SECOND and BOTH are 0 to 3, and name the subsets of the bond's ends i and k. They
+#: also number the four sums of each set B. This one is F_B. Each of the others is the short sum of
+#: the cluster that B makes with those ends.
 _FLUX = NEITHER
 _SUMS_PER_SET = 4
 #: The number of the empty set among the sets B.
@@ -103,7 +111,11 @@ class _ShortTerm(NamedTuple):
 def bond_table(
     family: Family, step: Site, form: Form, sets: np.ndarray, counts: np.ndarray
 ) -> BondTable:
-    """The table for the `sets` B [set, site], the empty one first. Each stands for `counts`."""
+    """The table for the `sets` B [set, site], the empty one first.
+
+    Each site is coded as one integer, and short sets are filled up with ABSENT. By symmetry, each
+    set stands for as many as `counts` says. `form` lists the rule's jumps and divisions.
+    """
     bond = Bond(family, step)
     weights = bond.weights
     place_with = _places_with_ends(bond, sets)
@@ -175,6 +187,8 @@ def _division_terms(bond: Bond, form: Form, pair: int) -> Iterator[_ShortTerm]:
         channels = bond.channels_from(mother, form.divisions)
         if not channels:
             continue
+        # A channel is one event in one direction. A division's rate reads no other site, so it is
+        # always the channel's first entry in the model's vector of rates.
         r = weights.sum(weights.rate(channel, channel.first_entry) for channel in channels)
         condition = weights.cell_and_vacancy(mother, bond.rho)
         W = {ends: weights.multiply(r, row) for ends, row in condition.items()}

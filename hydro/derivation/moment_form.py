@@ -1,5 +1,10 @@
 """What the cluster closure takes from a model: the channels that act, and the contacts that matter.
 
+A *channel* is one of a model's events in one direction, and acts on a *row* of sites. Its rate may
+depend on which *contacts*, or neighbouring sites, hold a cell. All the rates are *entries* of the
+vector `model.rates`, and each occupied contact moves the channel's index into it on by that
+contact's *stride*. The closure's equations are built as tables from the `Form` that is made here.
+
 The closure has terms for three changes of one species:
 
     a jump along a bond, at a rate that may read any contacts   (`moment_terms`),
@@ -89,7 +94,8 @@ class Form(NamedTuple):
     """All that the tables need to know of a model, and whether they take products of cumulants.
 
     It holds the numbers of entries, and none of their values. So rules that differ only in their
-    parameters, such as gap p = 0.8 and 0.9, have one form and share their tables.
+    parameters, such as gap p = 0.8 and 0.9, have one form and share their tables. With `cumulants`,
+    a moment of four sites that is not kept becomes products of pair correlations, instead of zero.
     """
 
     jumps: tuple[BondChannel, ...]
@@ -141,7 +147,8 @@ def _seen_from_the_cell(model: Model, channel: Channel) -> BondChannel:
 def _contacts_that_matter(model: Model, channel: Channel) -> list[Contact]:
     """Those at which a cell changes the rate, for some states of the other contacts.
 
-    A channel may list more. Every named rule counts the lost contacts, which gap's rates ignore.
+    A channel may list more. Every named rule counts the contacts that a jump loses, but the rates
+    of the gap rule do not depend on them.
     """
     contacts = [Contact(site, strides[CELL]) for site, strides in channel.strides.items()]
 

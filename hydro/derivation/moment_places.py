@@ -1,8 +1,12 @@
 """Places: where a moment is, as its cluster and the first of its sites.
 
-A table's terms are found by sorting and matching millions of places, which is quick only if each is
-one integer. So places are numbered like the entries of an array [cluster, first site], from 1 on.
-The single site is a cluster too, and its place holds the density ρ.
+The cluster closure keeps the central moments M_A = ⟨∏ φ⟩, with φ = occupation − ρ, for a *family*
+of numbered shapes of clusters (`hydro.lattice.families`). The family gives each site near the
+origin an integer *code*. A set of sites is a row of codes, filled up with ABSENT.
+
+The terms of the closure's equations are found by sorting and matching millions of places, which is
+quick only if each is one integer. So places are numbered like the entries of an array [cluster,
+first site], from 1 on. The single site is the first cluster, and its place holds the density ρ.
 """
 
 from __future__ import annotations

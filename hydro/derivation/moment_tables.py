@@ -1,4 +1,15 @@
-"""The tables of a family's moment equations: one for each kind of bond, built once and kept."""
+"""The tables of a family's moment equations: one for each kind of bond, built once and kept.
+
+The cluster closure keeps the moments of a *family* of clusters, which is given by the largest
+`diameters` of its pairs, its triplets and so on. A *table* lists what the jumps and divisions along
+one bond add to those moments' rates of change, as sums of *products* of a weight and a moment. A
+`Form` tells which jumps and divisions the rule has, without the values of their rates.
+
+A table has a few sums for each set B of other sites that makes a cluster with one end of the bond
+or both. This module lists those sets, and `moment_equations` writes their sums. Each site is coded
+as one integer, 0 for the origin, and codes add as the sites do. A set is a row of codes, filled up
+with ABSENT, which sorts last.
+"""
 
 from __future__ import annotations
 
@@ -30,6 +41,8 @@ def bond_tables(
     Sums that the `symmetries` (indices into the point group) map onto each other are listed once.
     The rates of change are then right only after averaging over those operations.
     """
+    # A digest of the source code is in the key, so that a change to the derivation never reads old
+    # tables. Without one, nothing is kept on disk.
     sources = source_digest(__name__)
     folder = store.cache_folder()
     key = repr([sources, astuple(lattice), diameters, form, symmetries])
@@ -47,6 +60,8 @@ def _derive(
 ) -> tuple[BondTable, ...]:
     family = family_of(lattice, diameters)
     operations = lattice.point_group[list(symmetries)]
+    # `lattice.bonds` has one sense of each direction. A table serves all that the symmetries map
+    # its own onto.
     remaining = [step for step in lattice.jumps if step in lattice.bonds]
     tables = []
     while remaining:

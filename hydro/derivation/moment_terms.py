@@ -1,8 +1,12 @@
 """The terms of J_B = ⟨(W_ik − W_ki) φ_B⟩, for the bond from site i to site k.
 
-W_ik = T η_i (1 − η_k) is the rate of jumps from i to k, φ = η − ρ, and φ_B is the product of φ over
-a set B of other sites. A jump's rate depends only on a *window* of sites: the bond's two ends, and
-the contacts that T reads. So for each channel of a jump, and each B:
+These are the bulk of the cluster closure's equations (`moment_equations`). That closure keeps the
+moments ⟨φ_A⟩ of a *family* of clusters A, where φ = η − ρ is a site's occupation less its mean, and
+φ_A is the product of φ over A.
+
+W_ik = T η_i (1 − η_k) is the rate of jumps from i to k, and B is a set of other sites. A *channel*
+is one kind of jump in one direction. Its rate depends only on a *window* of sites: the bond's two
+ends, and the *contacts*, or neighbouring sites, that T reads. So for each channel, and each B:
 
 1. Split B into its part in the window and its part beyond.
 2. Write W times the φ of the first part as a sum over the window's subsets S, of a weight times
@@ -15,9 +19,12 @@ that is not kept loses only its cumulant. It becomes C₁₂C₃₄ + C₁₃C�
 each product joins the weight. Doing the same for five sites was less accurate, and for all sizes
 took thirty times as many products.
 
-There may be millions of terms, so each step handles all the sets B at once. Sites are given by
-their codes in the `Family`, and moments by their places (`moment_places`). A weight is given by its
-*row*, the number of its value in the program that will compute it.
+There may be millions of terms, so each step handles all the sets B at once, and everything is an
+integer. A site is given by its *code* in the `Family`, and a set by a line of codes that is filled
+up with ABSENT. A moment is given by its *place*, which tells its cluster and where that lies
+(`moment_places`). The place UNITY holds 1. A weight is given by its *row*, the number of its value
+in the program of arithmetic instructions that will compute it. A subset of the bond's ends is 0,
+FIRST, SECOND, or their sum BOTH.
 """
 
 from __future__ import annotations
@@ -218,6 +225,8 @@ def _expand(
     moments = moments.taken(chosen)
 
     # Step 2. T's coefficient depends only on which contacts are in B, and which in the moment.
+    # `roles` [kind, contact] holds those two flags for each combination that occurs. `distinct`
+    # gives an array's different lines, and which of them each line is.
     in_set, pattern_of_set = distinct(contacts_in_set)
     in_moment, pattern_of_subset = distinct(window.holds[:, window.CONTACTS])
     kinds, kind = distinct(np.column_stack([pattern_of_set[B], pattern_of_subset[moments.subset]]))
@@ -304,6 +313,7 @@ class _Window:
         self, beyond: np.ndarray, which: np.ndarray, subset: np.ndarray
     ) -> list[_Moments]:
         """C₁₂C₃₄, C₁₃C₂₄ and C₁₄C₂₃ for these sets and subsets, which have four sites together."""
+        # Each pairing has two pairs to look up.
         _refuse_past_limit(self._family, 2 * len(_PAIRINGS) * len(which))
         # The sites beyond the window come first, so a distant one is in the first pair.
         joined = np.hstack([beyond[which], self._subsets[subset, :4]])

@@ -1,5 +1,13 @@
 """Long waves under the cluster closure, from the moment equations about a uniform state.
 
+The cluster closure keeps the central moments M of the occupations on a *family* of clusters. Its
+equations come as one *table* for each kind of bond, from a site i to a site k (`moment_equations`).
+A table lists sums of terms. Each term is a weight, which a small program computes from the state
+near the bond, times the moment at a *place*, which is a cluster at some position. A sum is taken
+from the rate of change at one place, added to that at a second, and added ρ_k − ρ_i times to that
+at a third. With *products of cumulants*, moments of four sites that are not kept become products of
+pair correlations, instead of zero.
+
 At a uniform ρ the equations are linear, dM/dt = A M + b, which gives the equilibrium M₀(ρ). In a
 small gradient, ρ + εx, a cluster centred at X has M₀ + ε (X dM₀/dρ + M₁). Nothing changes in time
 to first order in ε, so A gives M₁ too, and with it the current −εD. Products of cumulants make the
@@ -35,7 +43,8 @@ _EDGE = 1e-8
 _LEAST_RATE = 1e-100
 
 # Newton's method is damped, which makes each step an implicit Euler step of length 1 / damping.
-# The dampings below are in units of the fastest rate. The first is a tenth, and so on.
+# The dampings below are in units of the fastest rate. Step n has the damping 10⁻ⁿ. Linear equations
+# need only one step, which has the least damping.
 #: The damping never falls below this, so a moment that no jump changes is left at zero.
 _LEAST_DAMPING = 1e-15
 #: Under more damping than this, a step is only on the way to equilibrium, and is solved roughly.
@@ -57,7 +66,10 @@ _Solver = Callable[[np.ndarray], np.ndarray]
 
 
 class UniformState(NamedTuple):
-    """`moments` follows the family's clusters, with ρ first. Changes in them relax by `decay`."""
+    """An equilibrium. `moments` has one for each of the family's clusters, with ρ first.
+
+    `decay` is the matrix A. It acts on the unknowns of `UniformStates` other than ρ.
+    """
 
     moments: np.ndarray
     #: The moment of two sites one step apart.
@@ -131,7 +143,8 @@ class _Bond:
         """Each contribution's weight and source, where the unknowns are state + slope × x."""
         values = state[self._unknown] + slope[self._unknown] * self._x
         values[UNITY] = 1.0
-        inputs = np.ones(1 + len(self._table.inputs), complex)  # the first is the bond's share
+        # The first input multiplies every rate. It is 1, since the sums count the equal bonds.
+        inputs = np.ones(1 + len(self._table.inputs), complex)
         inputs[1:] = values[self._table.inputs]
         program = self._table.program
         weights = evaluate_complex(
@@ -165,6 +178,7 @@ class UniformStates:
             family.identify(family.turned(family.clusters, operation))[0]
             for operation in lattice.point_group[keeps_x]
         ]
+        # A cluster is known by the least of its images. `_copies` counts those of each unknown.
         _, self._unknown_of_cluster, self._copies = np.unique(
             np.min(images, axis=0), return_inverse=True, return_counts=True
         )
@@ -229,7 +243,11 @@ class UniformStates:
         return products / _COMPLEX_STEP
 
     def _moment_rates(self, contributions: np.ndarray) -> np.ndarray:
-        """The rate of change of each unknown but ρ, from the contributions' values."""
+        """The rate of change of each unknown but ρ, from the contributions' values.
+
+        The total for an unknown is that of all the clusters that share it, and so is divided by
+        their number.
+        """
         totals = np.bincount(self._all.target, contributions, minlength=len(self._copies))
         return (totals / self._copies)[1:]
 

@@ -1,15 +1,23 @@
 """The weights of the moment equations: functions of the densities around one bond.
 
+Each term of the cluster closure's equations is a weight times a moment of some sites. The weight is
+the coefficient of that moment when the rate of a jump or a division is expanded as below.
+
 η is a site's occupation, 0 or 1, and φ = η − ρ. A function f of one site's η has just the values f₀
 and f₁, so both it and its product with φ can be written in terms of 1 and φ:
 
     f   = [(1 − ρ) f₀ + ρ f₁]   + (f₁ − f₀) φ
     f φ = ρ (1 − ρ) (f₁ − f₀)   + [ρ f₀ + (1 − ρ) f₁] φ
 
-A jump's rate T is such a function of each of its contacts. Expanding in one contact after another
-gives the coefficient of any product of φ, in T times any other product of φ. Polynomials in ρ would
-have far too many terms, so the coefficients are written as a program that does this numerically,
-and which all clusters share. A *row* is the number of one of the values that the program computes.
+A jump's rate T is such a function of each of its *contacts*, the neighbouring sites that it reads.
+Expanding in one contact after another gives the coefficient of any product of φ, in T times any
+other product of φ. Polynomials in ρ would have far too many terms, so the coefficients are written
+as a *program*, a list of arithmetic instructions that does this numerically, and which all clusters
+share. A *row* is the number of one of the values that the program computes.
+
+A *channel* is one jump or division in one direction. Its T is an *entry* of `model.rates`, and each
+occupied contact moves the index on by its *stride*. A *place* is an integer that names a density or
+a moment near the bond, and the place UNITY holds 1 (see `moment_places`).
 """
 
 from __future__ import annotations
@@ -43,7 +51,8 @@ class Weights(Builder):
 
     The program's first input is the bond's *share*: the number of equal bonds that it stands for,
     or zero beside a wall. It multiplies every rate. The other inputs are the values at the
-    `input_places`.
+    `input_places`. `Builder.add` writes one instruction: a sum of (constant, row) terms and of
+    `products` (row, row).
     """
 
     def __init__(self) -> None:
@@ -65,6 +74,7 @@ class Weights(Builder):
 
     def rate(self, channel: BondChannel, entry: int) -> Row:
         """The channel's rate at one of its entries, times the share."""
+        # A program's constant is (index among the `weight_parameters`, factor).
         constant = (1 + entry, 1 / channel.directions)
         return self.add([(constant, self._share)])
 

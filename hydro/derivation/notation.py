@@ -1,4 +1,10 @@
-"""How the symbols and the layout of an equation are written: as text, LaTeX or Markdown."""
+"""How the symbols and the layout of an equation are written: as text, LaTeX or Markdown.
+
+`printing` decides what the equations say, and asks one of these three styles for each symbol and
+for the layout. A symbol's name is that of sympy: "rho", a parameter, "T01" for the rate of a jump
+that keeps no neighbour and loses one, or "C2_eq" for the equilibrium correlation across bond 2. A
+prime after that is the derivative by ρ.
+"""
 
 from __future__ import annotations
 
@@ -84,6 +90,7 @@ class Text:
             break_long_words=False,
             break_on_hyphens=False,
         )
+        # Words are respelt before wrapping, since that may change their length.
         words = (self.spell(word).replace(" ", _TIE) for word in text.split(" "))
         return wrapper.fill(" ".join(words)).replace(_TIE, " ")
 

@@ -1,4 +1,9 @@
-"""`hydro.equations`: a rule's PDEs as sympy expressions, text and LaTeX."""
+"""`hydro.equations`: a rule's PDEs as sympy expressions, text and LaTeX.
+
+This is the user's view of the derivation. `symbolic` gives the equations of the density ρ and of
+the correlation C^l across each bond e_l as sums of products, and `printing` writes them out. `PDEs`
+turns the same sums into ordinary sympy expressions.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +27,11 @@ from hydro.validation import checked, choice, quoted
 
 
 class Nabla(sympy.Function):
-    """Nabla(u, l, *e_l) = e_l·∇u, which is worked out once no field is left as a bare symbol."""
+    """Nabla(u, l, *e_l) = e_l·∇u, which is worked out once no field is left as a bare symbol.
+
+    The fields rho, C0, ... are symbols, whose derivative by x would be zero. So the derivative
+    waits until a user has replaced them by functions of x, y and z.
+    """
 
     @classmethod
     def eval(cls, u: sympy.Expr, index: sympy.Integer, *e: sympy.Expr) -> sympy.Expr | None:
@@ -114,7 +123,11 @@ class PDEs:
         return Nabla(u, d, *self._vectors[d])
 
     def _variable(self, kind: int, field: int, index: int) -> sympy.Expr:
-        """The expression of one of the variables of `continuum`."""
+        """The expression of one factor of a term. Field 0 is ρ, and field 1 + l is C^l.
+
+        By its `kind`, it is the field's value, or its first or second derivative along the bond
+        `index`. The last kind is the cross product of its gradient with that of the field `index`.
+        """
         u = self._fields[field]
         nabla = self._nabla
         if kind == VALUE:

@@ -1,8 +1,9 @@
 """Polynomials whose coefficients are exact linear functions of a model's rates.
 
-A coefficient is a vector of integers, in units of 1/DENOMINATOR, with one for each entry of the
-mechanism's tables of rates. Its value is its dot product with those entries. So one derivation
-serves every model of a mechanism, whatever its rates.
+A *mechanism* is a rule's events without the values of their rates. A model adds those values, as
+the *entries* of one vector, `model.rates`. A coefficient is a vector of integers, in units of
+1/DENOMINATOR, with one for each entry. Its value is its dot product with the entries. So one
+derivation serves every model of a mechanism, whatever its rates.
 """
 
 from __future__ import annotations
@@ -19,7 +20,8 @@ Variable = tuple[int, ...]
 Monomial = tuple[Variable, ...]
 Polynomial = dict[Monomial, np.ndarray]
 
-#: 12 for the choice among 4 or 6 jumps, and 32 for Taylor's formula about the middle of a bond.
+#: This is 12 × 32. A rate is shared among the 4 or 6 directions of a jump, which both divide 12.
+#: The 32 clears the fractions of Taylor's formula, whose offsets from a bond's middle are halves.
 DENOMINATOR = 384
 #: Far above the round-off of a coefficient, and far below any fraction that it could be.
 _NEARLY_WHOLE = 1e-4

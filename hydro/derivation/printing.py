@@ -3,6 +3,13 @@
 The text has a heading that explains the symbols, the equation of ρ, its currents, the equations of
 C, and last the limit for long waves. An equation has one line for each coefficient, times the sum
 of the terms that share it. Each such line begins with its sign and a space.
+
+ρ is the density, and C^l is the correlation across the bond e_l. A `Sum` maps each product of
+variables to its coefficient, a polynomial in ρ and the rule's parameters. A variable is (kind, u,
+index), where u is 0 for ρ and 1 + l for C^l. By its kind it is the VALUE of u, its first or SECOND
+derivative along the bond `index`, or the CROSS product of the gradients of the fields u and
+`index`, printed as {u, v}. `shortened` factors a coefficient into a `Product`: a number times
+powers of symbols and of sums. The `style` spells the symbols as Unicode, LaTeX or Markdown.
 """
 
 from __future__ import annotations
@@ -130,6 +137,7 @@ def _long_waves(derived: Symbolic, style: Text) -> Iterator[str]:
         law += f", where a prime is {style.inline(f'd/d{rho}')}"
     yield style.prose(f"Long waves then diffuse as {law}:")
     lines = []
+    # D is a term without correlations, plus a coefficient times each C_eq and each dC_eq/dρ.
     for name, coefficient in derived.diffusivity.items():
         if coefficient:
             factor = "" if name == MEAN_FIELD else style.symbol(name)

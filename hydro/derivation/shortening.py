@@ -2,6 +2,7 @@
 
 The polynomial is factored. Each factor that is a sum is then split into parts in a few ways, such
 as by the powers of one symbol. The parts are shortened in turn, and the shortest text is kept.
+This is how the coefficients of a rule's PDEs are made fit to print. ρ is the density of cells.
 
 A *polynomial* here belongs to a sympy ring whose first symbol is ρ. It maps each term's powers of
 the symbols to that term's coefficient, and `LC` is the leading one.
@@ -93,6 +94,7 @@ def shortened(polynomial: Any) -> Product:
     powers.sort(key=lambda power: (power.base.degree(_RHO) > 0, len(power.base)))
     factors = []
     for base, exponent in powers:
+        # The number is what remains of the leading coefficient when the factors' are taken out.
         number /= base.LC**exponent
         is_symbol = len(base) == 1
         factors.append((base.as_expr() if is_symbol else _sum(base), exponent))

@@ -1,4 +1,8 @@
-"""The weights of the second-order central differences along one lattice direction."""
+"""The weights of the second-order central differences along one lattice direction.
+
+`hydro.pde.differences` uses them for the derivatives in the PDEs. They are for a step of length 1
+between *nodes*, the points of the grid on which the PDEs are solved.
+"""
 
 from __future__ import annotations
 

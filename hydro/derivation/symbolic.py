@@ -1,8 +1,18 @@
 """A rule's PDEs in exact arithmetic, with symbolic or numeric parameters.
 
-The derivation's coefficients are linear in the rates. Here the rule's own rates are put in, and the
-terms are gathered by what they hold besides ρ. The polynomials in ρ and the parameters belong to a
-sympy ring, whose arithmetic is far quicker than that of expressions. Its first symbol is ρ.
+`continuum` derives the PDEs of the density ρ and of the correlation C^l across each bond l. Each of
+its coefficients is a vector of integers, in units of 1/DENOMINATOR, with one for each *entry* of
+the list of a rule's rates. Each variable is (kind, field, index): the VALUE of a field, its FIRST
+or SECOND derivative along the bond `index`, or the CROSS product of its gradient with that of the
+field `index`.
+
+Here the rule's own rates are put in, and the terms are gathered by what they hold besides ρ. The
+polynomials in ρ and the parameters belong to a sympy ring, whose arithmetic is far quicker than
+that of expressions. Its first symbol is ρ. A *long number* is a parameter whose value is no short
+fraction. It stays a symbol in the ring, so that the printed equations stay short.
+
+The result also holds the limit of long waves, in which each C rests at its equilibrium C_eq(ρ), and
+ρ diffuses with the coefficient D(ρ).
 """
 
 from __future__ import annotations
@@ -134,7 +144,11 @@ def symbolic_equations(settings: Mapping[str, Any], closure: str) -> Symbolic:
 
 
 def as_data(derived: Symbolic) -> dict[str, Any]:
-    """Expressions that sympy reads back, in the symbols rho, C0, d1_rho, dd1_rho, cross_rho_C0."""
+    """Expressions that sympy reads back, in the symbols rho, C0, d1_rho, dd1_rho, cross_rho_C0.
+
+    d1_ and dd1_ are the first and second derivatives along bond 1. This is the JSON that the
+    command `equations` prints.
+    """
     names = reported_fields(derived.lattice).names
 
     def symbol(kind: int, u: int, index: int) -> sympy.Symbol:

@@ -1,4 +1,11 @@
-"""A `[rule]` section as exact rates: fractions where it gives numbers, and symbols elsewhere."""
+"""A `[rule]` section as exact rates: fractions where it gives numbers, and symbols elsewhere.
+
+The section is the part of a problem file that names a rule and gives its parameters. Such a rule
+has three events. A cell jumps at the rate T[m][n] if it keeps m of its neighbours and loses n, and
+it divides and dies at constant rates, the *vital* ones. The events without their rates are the
+*mechanism*, and its *entries* are the rates in one list: T row by row, then division and death.
+`symbolic` puts them into the derived PDEs.
+"""
 
 from __future__ import annotations
 
@@ -29,6 +36,8 @@ def _exact(number: float) -> sympy.Rational:
     decimal = f"{number:.15g}"
     # A number that 15 digits spell was probably typed, and then it has less round-off.
     places = 1 if float(decimal) == number else _ROUND_OFF
+    # A fraction with the denominator q has a numerator near |number| q, so their product is
+    # |number| q².
     largest_denominator = min(_SIMPLE, sqrt(_SIMPLE / abs(number))) if number else 1
     near = Fraction(number).limit_denominator(max(1, int(largest_denominator)))
     if near and abs(float(near) - number) <= places * ulp(number):

@@ -1,8 +1,12 @@
 """The transport coefficients of a rule: C in equilibrium and the diffusivity D, at each density.
 
-`long_waves` gives them for the closures that have PDEs, and `moment_transport` for the cluster
-closure. This module offers them to users and to the engines, and says where a closure makes a
-uniform population unstable.
+C is the correlation between the occupations of two neighbouring sites, and D is the diffusivity of
+long waves of the density ρ. An *attempt*, in which a cell tries once to jump, is the unit of time.
+
+`long_waves` gives them for the closures that have PDEs, which are mean field and the pair closure.
+`moment_transport` gives them for the cluster closure, which also keeps distant pairs and larger
+clusters, up to some `diameters`. This module offers them to users and to the solvers, and says
+where a closure makes a uniform population unstable.
 """
 
 from __future__ import annotations
@@ -68,7 +72,8 @@ def instability(rule: Rule, closure: str, low: float = 0.0, high: float = 1.0) -
 def _instability_of(state: Equilibrium, rule: Rule, closure: str, rho: np.ndarray) -> str | None:
     """Long waves grow where D is negative, and C runs away where `decay` has a positive rate.
 
-    A density that is NaN is not judged.
+    `decay` [density, class, class] is the Jacobian of ∂tC, with one C for each class of equal
+    bonds. A density that is NaN is not judged.
     """
     known = np.isfinite(rho)
     rho = rho[known]
@@ -203,7 +208,8 @@ def _with_clusters(rule: Rule, rho: np.ndarray, clusters: Any) -> tuple[Transpor
     rho = rho.clip(0, 1)
     given = as_diameters(clusters)
     diameters = UNIFORM_FAMILY if isinstance(given, str) else given
-    # The choice holds for all densities, so that the coefficients are smooth in ρ.
+    # Strong correlations need products of cumulants, which stand in for the moments of four sites
+    # that are not kept. The choice holds for all densities, so the coefficients are smooth in ρ.
     cumulants = given == "auto" and verdict(rule, diameters, 0, 1).needs_cumulants
     fault = verdict(rule, diameters, rho.min(initial=1), rho.max(initial=0)).fault
     uniform = uniform_states(rule, diameters, cumulants)

@@ -1,8 +1,12 @@
 """Whether a larger family of clusters can show the error of a smaller one.
 
-The usual check of the cluster closure solves the problem again with a larger family. That says
-nothing if the smaller one is exact already, or if walls leave no room for the clusters that the
-larger one adds. A *group* here is a cluster of three or more sites.
+The cluster closure keeps the moments of a *family* of clusters of sites. That is given by the
+largest diameters of its pairs, its triplets and so on, as in `problem.clusters`. A *group* here is
+a cluster of three or more sites. A site is *free* if it is neither a wall nor a reservoir.
+
+The usual check of the closure solves the problem again with a larger family. That says nothing if
+the smaller one is exact already, or if walls leave no room for the clusters that the larger one
+adds.
 """
 
 from __future__ import annotations
@@ -31,11 +35,11 @@ def is_exact(problem: Problem) -> bool:
 
 
 def has_room_for(problem: Problem, larger: tuple[int, ...]) -> bool:
-    """Whether the groups of three or more sites that `larger` adds mostly fit the geometry."""
+    """Whether enough of the groups that the family `larger` adds fit between the walls."""
     if not isinstance(problem.geometry, Mask) or not problem.model.interacting:
         return True  # with equal rates, the pairs do not depend on any group
     sites = _sites(problem)
-    sites.cover(larger[1])
+    sites.cover(larger[1])  # so that points as far away as a group is wide can be looked up
     kinds_before, fitting_before = _count_groups(sites, problem.clusters[1:])
     kinds, fitting = _count_groups(sites, larger[1:])
     return fitting - fitting_before >= _FITTING_SHARE * (kinds - kinds_before)
@@ -53,8 +57,9 @@ def _count_groups(sites: Sites, diameters: tuple[int, ...]) -> tuple[int, float]
     """
     if not diameters:
         return 0, 0.0
+    # The pairs are not counted, so they get the least diameter allowed, that of the triplets.
     family = family_of(sites.grid.lattice, (diameters[0], *diameters))
-    groups = family.decode(family.clusters[family.sizes > 2])
+    groups = family.decode(family.clusters[family.sizes > 2])  # [group, site, axis]
     fitting = []
     for origin in sites.points[:: ceil(len(sites.points) / _SAMPLED_SITES)]:
         is_free = sites.number(origin + groups) >= 0  # [group, site]

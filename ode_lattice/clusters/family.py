@@ -1,9 +1,16 @@
 """Choosing the family of clusters for a problem, and refusing one that cannot be solved.
 
-A family is given by its diameters. The first is the *reach* of its pairs, and the others are those
-of its *compact* clusters of three sites and more. For "auto", the pairs reach as far as
-correlations can diffuse during the run, and `cluster_choice` picks the compact clusters from the
-rule. That family is then cut down until it fits a periodic grid, and a budget of time and memory.
+The cluster closure keeps the moments of a *family* of clusters of sites, which is given by its
+largest diameters. The first is the *reach* of its pairs, and the others are those of its *compact*
+clusters of three sites and more. For "auto", the pairs reach as far as correlations can diffuse
+during the run, and `cluster_choice` picks the compact clusters from the rule. That family is then
+cut down until it fits a periodic grid, and a budget of time and memory.
+
+Time is reckoned in *products*, the multiplications in the *tables* that list the terms of the
+equations for each kind of bond. They are evaluated only within the *moving window*: at the sites
+whose *depth*, the distance from the first cells, is small enough for cells to have come near. A
+*reduced* grid has one site for each column of a cylinder, around which nothing varies. Distances
+are in steps between *contacts*, or neighbouring sites.
 """
 
 from __future__ import annotations
@@ -32,7 +39,8 @@ from ode_lattice.clusters.sites import Sites
 BUDGET_PRODUCTS = 3e11
 #: The memory that it may take.
 BUDGET_BYTES = 1.2e9
-#: The integrator's vectors and the kernels' arrays, with the sites beyond a wedge's edges.
+#: This covers the integrator's vectors and the kernels' arrays. Where symmetry leaves only a wedge
+#: of the sites to solve, those arrays also hold the sites just beyond its edges.
 _BYTES_PER_UNKNOWN = 220
 
 #: Pairs within so many √(Dt) give C to 1%. Half as far costs about 10%.
@@ -61,7 +69,8 @@ _COST_OF_COMPACT = 3
 _FIRST_WINDOW = 35
 #: It then grows by about so many √(Dt).
 _WINDOW_PER_LENGTH = 9
-#: In a run of n attempts, RKC evaluates the equations about 50 √n + n / 25 times.
+#: In a run in which the fastest cell makes n attempts, the Runge–Kutta–Chebyshev method evaluates
+#: the equations about 50 √n + n / 25 times.
 _EVALUATIONS_PER_ROOT = 50
 _ATTEMPTS_PER_EVALUATION = 25
 
@@ -74,7 +83,11 @@ class Choice(NamedTuple):
 
 
 def tables_for(problem: Problem, sites: Sites, diameters: tuple[int, ...]) -> tuple[BondTable, ...]:
-    """The tables of the problem's rule. Only a reduced grid's symmetries can be built into them."""
+    """The tables of the problem's rule.
+
+    A table serves every site, so only symmetries that move no site can be built into it. Those are
+    a reduced grid's.
+    """
     symmetries = sites.symmetries if sites.grid.reduced else NO_SYMMETRY
     form = Form.of(problem.rule, problem.cumulants)
     return bond_tables(problem.lattice, diameters, form, symmetries)
@@ -114,6 +127,7 @@ def _automatic_family(problem: Problem, sites: Sites) -> Choice:
     compact = compact_diameters(problem.rule, _span(problem, sites))
     wanted = (max(_wanted_reach(problem, sites), needed), *compact)
     wanted = _no_wider_than(wanted[0], wanted)
+    # The family that is wanted is cut to the circumference, and then to the budget.
     fitting = _no_wider_than(_room(sites.grid), wanted)
     chosen = _no_wider_than(max(_LONGEST, needed), fitting)
     while not _affordable(problem, sites, chosen):

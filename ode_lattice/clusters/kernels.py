@@ -1,8 +1,23 @@
 """The compiled kernels of the moment equations.
 
+The cluster closure's unknowns are the densities and the moments of clusters of sites. Moments that
+symmetry makes equal are *copies*, and share an unknown. The kernels keep all moments in one flat
+array, where a step on the lattice is a fixed offset, and an *address* is an index into it (see
+`layout`).
+
+Each kind of bond, from a site i to a site k, has a *table* of sums (`moment_equations.BondTable`).
+A term is a weight times the moment at a *place* near the bond. A *program* of arithmetic
+instructions computes the weights, and keeps its values in numbered *registers*. A sum, times its
+`count`, is taken from the rate of change at the place `loses` and added to that at `gains`. Times
+the *contrast* ρ_k − ρ_i, it is also added at `by_contrast`.
+
 One evaluation of the equations has three passes. `spread` copies the unknowns into the array of
-moments that `layout` describes. `add_sums` evaluates the bonds' tables there, into an array of
-rates with the same layout. `combine` and `collect` gather those into the unknowns' rates of change.
+moments. `add_sums` evaluates the tables there, into an array of rates with the same layout.
+`combine` starts the result, and `collect` adds those rates to it.
+
+`add_sums` computes with vectors of WIDTH numbers, one for each of WIDTH bonds. `read` and `write`
+move a vector from and to an index of an array, `store` puts one into a register, `repeat` makes one
+from a number, and `multiply_add(a, b, c)` is a·b + c.
 """
 
 from __future__ import annotations
@@ -13,7 +28,7 @@ from hydro.cache.kernels import kernel
 from hydro.codegen.interpreter import TINY, execute
 from hydro.codegen.lanes import multiply_add, read, repeat, store, write
 
-#: The register of a weights' program that holds the bond's share. Its other inputs follow.
+#: The register that holds the bond's share. The program's other inputs follow it.
 _SHARE = 1
 
 
@@ -34,9 +49,11 @@ def add_sums(
 ) -> None:
     """Add to `rates` what one table's bonds contribute, at WIDTH consecutive sites at a time.
 
-    The first seven arguments are a `BondTable`. In it each place has become an address in `moments`
-    and `rates`, counted from the bond's own position, or −1 for none. Each weight has become the
-    start of its register in `weights`, which is room for the program's registers.
+    The first seven arguments are a table: its program (`code`, `operands` and `constants`), the
+    places of that program's `inputs`, the weight that is the `contrast`, and the `terms` of one of
+    the `sums` after another. Each place has become an address in `moments` and `rates`, counted
+    from the bond's own position, or −1 for none. Each weight has become the start of its register
+    in `weights`, which is room for the program's registers.
 
     `blocks` holds the position at which each run of WIDTH bonds begins, and `share` the number of
     bonds that the one at each position stands for.
@@ -73,7 +90,10 @@ def add_sums(
 
 @kernel
 def spread(addresses: np.ndarray, unknowns: np.ndarray, y: np.ndarray, moments: np.ndarray) -> None:
-    """Copy `y[unknowns]` to `moments[addresses]`, with zero in place of anything below TINY."""
+    """Copy `y[unknowns]` to `moments[addresses]`, with zero in place of anything below TINY.
+
+    The powers of such values would need slow subnormal arithmetic.
+    """
     for entry in range(len(addresses)):
         value = y[unknowns[entry]]
         moments[addresses[entry]] = 0.0 if abs(value) < TINY else value
@@ -90,7 +110,8 @@ def collect(
 ) -> None:
     """Add `rates[addresses]` to `total[unknowns]`, and clear them for the next evaluation.
 
-    Each is multiplied by one of the `factors`, according to its unknown's number of `copies`.
+    Each is multiplied by `factors[n]`, where n is its unknown's number of `copies`. That factor
+    holds 1 / n, which turns the sum over the copies into the rate of one.
     """
     for entry in range(len(addresses)):
         unknown = unknowns[entry]
@@ -111,8 +132,9 @@ def combine(
 ) -> None:
     """Set `out[start:stop]` to the weighted sum of four vectors, less what death takes.
 
-    Death makes the moment of a cluster of n sites decay at n times its rate. It acts on the first
-    vector, and `sizes` holds each unknown's n.
+    The sum is the part of an integrator's stage that needs no table. Death makes the moment of a
+    cluster of n sites decay at n times its rate. It acts on the first vector, at which the
+    equations are evaluated, and `sizes` holds each unknown's n.
     """
     a, b, c, d = weights
     u, v, w, x = vectors

@@ -1,17 +1,29 @@
 """Which unknown each moment is, and where the kernels find it.
 
+The cluster closure has a moment for each cluster of a `Family`, laid at each site of the grid. The
+family codes a site near the origin as one integer, and fills short clusters up with ABSENT. The
+equations are a *table* for each kind of bond, which names the moments that it reads or changes by
+their *places*: a cluster, and where its first site lies relative to the bond. Compiled kernels
+evaluate a table for a *block* of WIDTH bonds at once, one in each *lane* of a vector.
+
 The kernels read one flat array of moments. It has a *row* for each cluster, and in every row a
-lattice point has the same *position*, `point @ strides` plus a constant. So
+*point*, given by its whole lattice coordinates, has the same *position*, `point @ strides` plus a
+constant. So
 
     address = margin + row × row_length + position,
 
 and a step on the lattice is a fixed number of entries. Each place of a bond's table is then a fixed
 offset from the bond's position, and neighbouring bonds read neighbouring entries, as vector
-instructions need. Row 0 holds ones, for the place UNITY, and row 1 holds ρ.
+instructions need. Row 0 holds ones, for the moment of no sites, and row 1 holds ρ.
 
 The array reaches a few sites beyond the bonds. Symmetry and periodic edges are therefore only a
 matter of which unknown is copied to each address. A moment's *key* says which: moments that are
 equal have one key, and the unknowns are the distinct keys in rising order.
+
+A key begins with the *depth*, the distance from the first cells, so that the unknowns ahead of a
+front come last and a solver can leave them out. `Sites` tells which free site a point is, through
+addresses and strides of its own. On a *reduced* grid, one site stands for a whole column of a
+cylinder.
 """
 
 from __future__ import annotations
@@ -27,7 +39,7 @@ from hydro.derivation.moment_places import NO_CLUSTER
 from hydro.lattice.families import ABSENT, Family, distinct
 from ode_lattice.clusters.sites import Sites
 
-#: The key of a cluster that touches a reservoir or a wall, and so has no unknown.
+#: The key of a cluster with a site in a reservoir or a wall, and so has no unknown.
 NO_KEY = -1
 #: Unknowns are sorted by depth in bands so thick, which keeps neighbours close in memory.
 _BAND = 8
@@ -94,6 +106,8 @@ class Layout:
         self._image = np.array([cluster for cluster, _ in images])
         self._image_first = np.array([family.decode(first) for _, first in images]) @ sites.strides
 
+        # The places of all the tables as (cluster, code of the first site), and then each only
+        # once.
         listed = np.vstack([np.column_stack([table.clusters, table.sites]) for table in tables])
         places, place_of_listed = distinct(listed)
         row, offsets = self._arrange_rows(clusters=places[:, 0], first_sites=places[:, 1])
@@ -134,6 +148,8 @@ class Layout:
         bond_points = self._without_repeats(np.vstack([bonds.points for bonds in self.bonds]))
         row = np.zeros(len(clusters), np.int64)
         self._rows = []
+        # All the rows of one size hold the same points: those at which some bond reads one of them.
+        # The single site comes first, which makes its row the one of ρ.
         for size in np.unique(sizes[sizes > 0]):
             of_size = np.flatnonzero(sizes == size)
             _, own_row = distinct(labels[of_size])

@@ -1,7 +1,13 @@
 """How the moment equations are solved. They are mildly stiff, and far too many to factor.
 
-So the common time loop takes them with an explicit method, and their steady state is found by
-marching until nothing changes.
+They are the ODEs of the cluster closure, for the densities and the moments of clusters of sites.
+The time loop that all equations share (`hydro.integration.stepping`) takes them with an explicit
+method: RK45, RK4, or RKC, the stabilised Runge–Kutta–Chebyshev method. Their steady state is found
+by marching in time until nothing changes.
+
+Spans are in units of the *fastest cell's time*, in which it tries once to move, divide or die. A
+*region* is a set of sites that jumps connect. It is *fed* if it touches a reservoir that holds
+cells.
 """
 
 from __future__ import annotations
@@ -107,8 +113,13 @@ class MomentTolerance:
 
 
 class MomentDynamics:
-    """The `Dynamics` of the cluster closure. `start` holds the reported fields [field, *grid]."""
+    """All that the time loop asks of the cluster closure: its `Dynamics`.
 
+    `start` [field, *grid] holds ρ and the correlation C across each bond. `layout` tells the loop
+    which unknowns are densities, and how far each is from the first cells.
+    """
+
+    #: The loop may leave out the unknowns that the cells have not come near.
     shortcuts = True
 
     def __init__(
@@ -151,7 +162,8 @@ class MomentDynamics:
         if not self.system.rhs(0.0, y).any():
             return y
 
-        # The state is looked at after half the time to cross the geometry, and at each doubling.
+        # Diffusion crosses a geometry of width L in a span of the order of L². The state is looked
+        # at after half of that, and at each doubling.
         crossing = max(self._sites.extent**2, _LEAST_CROSSING)
         doublings = np.arange(-1, max(1, np.log2(_LONGEST_MARCH / crossing)))
         times = time_unit(problem) * crossing * 2.0**doublings
@@ -159,6 +171,7 @@ class MomentDynamics:
 
         def report(share_of_longest: float) -> None:
             if progress:  # the end is not known, so this only tends to one
+                # `march` reports the square root of the share of its time that has passed.
                 share_of_expected = share_of_longest * sqrt(times[-1] / expected_end)
                 progress(float(np.tanh(share_of_expected)))
 

@@ -3,6 +3,12 @@
 A grid is an array [column, row], but clusters and symmetries are given in multiples of the
 lattice's basis vectors. A *point* is such a tuple of whole numbers. This module tells which site of
 the grid each point is, through a flat table in which the point has the *address* `point @ strides`.
+
+The cluster closure uses it to lay its clusters on the grid. A site is *free* if it is neither a
+wall nor a reservoir (a SOURCE or a SINK). The *padded* grid has a margin of what lies beyond the
+edges. On a *reduced* grid, one site stands for a whole column of a cylinder. In a staggered grid,
+odd columns sit half a row higher, so `Grid.offset` gives a lattice vector in columns, half rows and
+layers.
 """
 
 from __future__ import annotations
@@ -37,13 +43,14 @@ class Sites:
     points : [site, dimension]
         Its lattice coordinates.
     depth : [site]
-        Its distance from the first cells, which the moving window goes by.
+        Its distance from the first cells. The solver leaves out the deep sites until cells come.
     extent : float
         The geometry's largest width, in lattice steps.
     symmetries, operations
-        The problem's `shared_symmetries`, as numbers in the point group and as matrices.
+        The symmetries that the geometry, the rule and the start share, as numbers in the point
+        group and as matrices. The identity is first.
     nodes : Nodes
-        Those of the density alone, without any folding.
+        The free sites in the order of their depth, each with ρ as its one unknown.
     """
 
     def __init__(self, grid: Grid, start: np.ndarray, symmetries: tuple[int, ...]) -> None:
@@ -59,9 +66,10 @@ class Sites:
         if symmetries != NO_SYMMETRY and not grid.reduced:
             self._origin += np.array(grid.kind.shape) // 2
         self.points = self._free_points()
-        self.cover(JUMP_REACH)
+        self.cover(JUMP_REACH)  # as far as a jump's rate reads
 
         # No path is longer than the number of sites, so that stands for a site that none reaches.
+        # Sites that symmetry makes alike then all get the least of their depths.
         depth = np.minimum(self.in_order(self.nodes.depth), len(self.free))
         images = [self.number(self.points @ operation) for operation in self.operations]
         self.depth = depth[np.array(images)].min(axis=0)
@@ -139,7 +147,7 @@ class Sites:
         points = np.vstack([self.points, behind[self.kind(behind) != FREE]])
         is_open = (self.kind(points) != WALL) & (self.kind(points + step) != WALL)
         shares = is_open.astype(float)
-        if self.grid.reduced:  # its symmetries move no site, and are in the tables
+        if self.grid.reduced:  # its symmetries move no site, so they spare no bond
             return BondsAlong(points, shares)
 
         # A bond is known by its middle, doubled to make it whole, and that is coded as one number.

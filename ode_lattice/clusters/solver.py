@@ -1,8 +1,16 @@
 """Solving a problem with the cluster closure.
 
-The steps are: choose the family of clusters whose moments are kept, see what to warn of, lay out
-the equations if they fit into memory, and give them to the common time loop. A family is named by
-its `diameters`: the largest of its pairs, of its triplets, and so on.
+That closure keeps the central moments of the occupations on a *family* of clusters of sites. A
+family is named by its `diameters`: the largest of its pairs, of its triplets, and so on. The
+*plain* closure sets all other moments to zero. With `cumulants`, those of four sites become
+products of pair correlations instead, which holds for somewhat stronger correlations.
+
+The steps are: choose the family, see what to warn of, lay out the equations if they fit into
+memory, and give them to the time loop that all equations share. The equations are a *table* of
+terms for each kind of bond. Compiled kernels evaluate those on one flat array of moments, which a
+`Layout` arranges. An *address* is an index into that array, and an *entry* is an address that holds
+a copy of an unknown. The start and the result hold only the density ρ and the correlation C across
+each bond.
 """
 
 from __future__ import annotations
@@ -37,7 +45,8 @@ from ode_lattice.clusters.system import MomentSystem
 from ode_lattice.clusters.unknowns import Unknowns
 from ode_lattice.validity import closure_warnings
 
-#: The most memory that a run may need, if the machine has it. Addresses have 31 bits.
+#: The most memory that a run may need, if the machine has it. No array then has 2³¹ numbers, so an
+#: address fits into an int32.
 MAX_BYTES = 16e9
 #: The share of the machine's memory that a run may take. The rest is for all that is not counted.
 _SHARE_OF_MEMORY = 0.8
@@ -51,7 +60,7 @@ _INDEX_BYTES_PER_ENTRY = 16
 #: The steps by which a bond's equations may reach further than their clusters.
 _EXTRA_REACH = 4
 
-#: A start's C is more than round-off above this.
+#: A start counts as correlated if some |C| is above this. Less is taken for round-off.
 _CORRELATED = 1e-12
 _RESTART = (
     "The start holds only ρ and the C of neighbours, so distant pairs and larger clusters begin "
@@ -167,12 +176,14 @@ def _assemble(
                 f"here is {limit / 1e9:.3g} GB. Give smaller clusters or a smaller geometry."
             )
 
+    # Moments that the symmetry `operations` make equal share an unknown.
     unknown_count = len(family) * len(sites.free) / len(sites.operations)
     vectors = _RK45_VECTORS if choose_method(problem) == "RK45" else _OTHER_VECTORS
     for_unknowns = unknown_count * (vectors * _BYTES_PER_NUMBER + _INDEX_BYTES_PER_UNKNOWN)
     check_memory(for_unknowns)
 
     tables = tables_for(problem, sites, diameters)
+    # The layout will look up lattice points as far as this from the free sites.
     sites.cover(diameters[0] + max(diameters[1:], default=0) + _EXTRA_REACH)
     layout = Layout(sites, family, tables)
     # The kernels read one array in this layout, the moments, and add to another, the rates.

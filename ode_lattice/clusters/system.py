@@ -1,7 +1,18 @@
 """The moment equations as a system of ODEs, for explicit methods.
 
-This binds the tables to the addresses of a `Layout`, and shares the three passes of `kernels` out
-among threads. Any two bonds may add to the same moment, so each thread has rates of its own.
+The unknowns are the cluster closure's densities and moments. Each kind of bond has a *table* of
+sums, whose terms are a weight times the moment at a *place* near the bond. A *program* of
+arithmetic instructions computes the weights in its *registers*. The work is counted in *products*,
+or multiplications. A `Layout` keeps the moments in one flat array, in which a bond has a
+*position*, and each place lies at a fixed offset from that, its *address*.
+
+An evaluation has three passes, which are compiled in `kernels`. The first *spreads* the unknowns
+over that array, the second adds up the tables' sums into an array of rates, and the third
+*collects* those by unknown. This module shares each pass out among threads. Any two bonds may add
+to the same moment, so each thread has rates of its own.
+
+The unknowns are sorted by *depth*, the distance from the first cells. Only the first are *active*,
+as far as the cells have come near, and the bonds beyond them are left out.
 """
 
 from __future__ import annotations
@@ -58,6 +69,8 @@ class _Bonds:
 
         points, shares = layout.bonds[number]
         positions = layout.position(points)
+        # A share is the number of bonds that symmetry lets this one stand for. It multiplies all
+        # its rates, so a position without a bond adds nothing.
         self._share = np.zeros(layout.row_length)
         self._share[positions] = shares
         self.blocks = _block_starts(positions)
@@ -137,7 +150,7 @@ class MomentSystem:
     def stage(
         self, t: float, weights: tuple[float, ...], vectors: tuple[np.ndarray, ...], out: np.ndarray
     ) -> None:
-        """Set `out` to a·u + b·v + c·w + d·x + e·f(u), as a stage of RKC needs it.
+        """Set `out` to a·u + b·v + c·w + d·x + e·f(u), as a Runge–Kutta–Chebyshev stage needs.
 
         The `weights` are a to e, and the `vectors` are u, v, w and x.
         """
@@ -180,6 +193,8 @@ class MomentSystem:
             # With another type of number, numpy would convert the whole array.
             return int(np.searchsorted(unknowns.owners, np.uint32(unknown)))
 
+        # `owners` names the unknown at each of the `addresses`, in rising order. Those that are not
+        # active are never spread, and must read as zero.
         self._moments[unknowns.addresses[first_entry(self._active) :]] = 0.0
         self._spread_tasks = []
         self._collect_tasks = []

@@ -1,4 +1,14 @@
-"""The unknowns of the cluster closure, to and from the fields of a result."""
+"""The unknowns of the cluster closure, to and from the fields of a result.
+
+The closure has a moment for each of its clusters, wherever that lies on *free* sites (no walls or
+reservoirs). For a single site that is the density ρ. A result holds only ρ and the correlation C^l
+across each bond l.
+
+The `Layout` gives each moment an *address* in the kernels' array, and an integer *key*. Moments
+that symmetry makes equal have one key, and each distinct key is an unknown. Keys rise with *depth*,
+the distance from the first cells. So the unknowns ahead of a front come last, and a `y` may hold
+just the *first unknowns*, with the others taken to be zero.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +20,7 @@ from ode_lattice.clusters.layout import NO_KEY, Layout
 
 
 class Unknowns:
-    """One for each cluster of free sites, up to symmetry, sorted by `depth` as `Nodes` are.
+    """One for each cluster of free sites, up to symmetry, sorted by `depth`.
 
     Attributes
     ----------
@@ -57,6 +67,7 @@ class Unknowns:
         `size` stands for none, where the other site is not free.
         """
         family = self._layout.family
+        # A set is a row of sites, each coded as an integer: 0 is the origin, and ABSENT is none.
         other = family.encode(step) if any(step) else ABSENT
         cluster, first_site = family.identify(np.array([[0, other]]))
         (keys,), _ = self._layout.keys(cluster, family.decode(first_site), self._sites.points)
