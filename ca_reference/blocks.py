@@ -1,5 +1,9 @@
 """An ensemble's replicas in blocks of nearly equal size, which are summed as wholes.
 
+A *replica* is one random run of the automaton, and its *snapshots* are the occupations of its sites
+at the times that are sampled. An *edge* is the number of a replica with which a block begins, or
+the number of replicas, where the last one ends.
+
 The blocks depend only on the number of replicas. So the sums are the same however the work was
 shared among threads or machines.
 """
@@ -11,7 +15,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-#: The most replicas in a block: one for each bit of a word.
+#: The most replicas in a block. The sums hold a site's occupation in all of them as the bits of one
+#: 64-bit integer.
 BLOCK = 64
 
 
@@ -53,6 +58,7 @@ class Blocks:
         for snapshots in batches:
             held.append(snapshots)
             reached += len(snapshots)
+            # The block of the next replica to come. All before it are complete.
             unfinished = self.first_from(reached + 1) - 1
             if unfinished == block:
                 continue

@@ -1,4 +1,9 @@
-"""Whether a periodic lattice is wide enough for its correlations to be those of the plane."""
+"""Whether a periodic lattice is wide enough for its correlations to be those of the plane.
+
+The automaton simulates a cylinder with a finite number of sites around it. Once the correlations
+have spread that far, the correlation C of neighbouring sites depends on that number, and the result
+gets a warning.
+"""
 
 from __future__ import annotations
 
@@ -10,16 +15,22 @@ from ca_reference.domain import Domain
 from hydro.lattice.grid import SINK, SOURCE
 from hydro.model.problem import Problem
 
-#: For exclusion at t = 400, the mean C at a circumference of 0.5 √t is a third larger than on a
-#: wide cylinder, and at 1.6 √t it is the same within its error.
+#: A circumference is narrow below this share of the correlations' reach, which is √t for plain
+#: exclusion in two dimensions. There, at t = 400, the mean C at a circumference of 0.5 √t is a
+#: third larger than on a wide cylinder, and at 1.6 √t it is the same within its error.
 _NARROW = 0.8
-#: Over fewer sites there is no regime of the plane to miss, and the lattice is small on purpose.
+#: A reach of fewer sites earns no warning: there is no regime of the plane to miss, and the lattice
+#: is small on purpose.
 _SHORT_REACH = 10
 
 
 def circumference_warnings(problem: Problem, domain: Domain) -> list[str]:
-    """Correlations spread by diffusion, over √(4Dt) but no further than the lattice is long."""
-    grid = domain.whole
+    """Correlations spread by diffusion, over √(4Dt) but no further than the lattice is long.
+
+    They do so only where cells flow: through reservoirs, births or deaths, or from an initial
+    density, `domain.density`, that is not uniform.
+    """
+    grid = domain.whole  # every site of the lattice, as [column, row] or [column, row, layer]
     model = problem.model
     driven = not model.conserves_cells or np.isin(grid.kind, (SOURCE, SINK)).any()
     if not grid.periodic or not (driven or np.ptp(domain.density) > 0):

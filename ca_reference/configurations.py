@@ -1,4 +1,10 @@
-"""Replicas kept whole: as a variable of the result, and as a table of positions."""
+"""Replicas kept whole: as a variable of the result, and as a table of positions.
+
+A *replica* is one random run of the automaton. A result normally holds only means over replicas,
+but a problem may ask to keep the *configurations* of the first few: which sites hold a cell at each
+output time. These lie on the *whole* grid of every lattice site, even where the means are also
+averaged around a cylinder, so their rows and layers are dimensions of their own.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +23,11 @@ DIMS = ("t", "replica", "x", "lattice_row", "lattice_layer")
 
 
 def configuration_variable(domain: Domain, kept: Mapping[int, np.ndarray]) -> xr.DataArray:
-    """1 where a site holds a cell, from each replica's snapshots [t, byte]."""
+    """1 where a site holds a cell, from each replica's snapshots [t, byte].
+
+    `kept` holds those by the replica's number. A snapshot has one bit for each free site, which is
+    neither a reservoir nor a wall, in the grid's order and from the lowest bit of each byte.
+    """
     numbers = sorted(kept)
     kind = domain.whole.kind
     packed = np.stack([kept[number] for number in numbers], axis=1)

@@ -1,4 +1,11 @@
-"""The lattice as the automaton and the exact solver see it: sites, neighbours and a start."""
+"""The lattice as the automaton and the exact solver see it: sites, neighbours and a start.
+
+A *free* site is one whose occupation changes; the others are reservoirs (sources and sinks) or
+walls. The *start* is the initial state. Both solvers fill the free sites independently with its
+density ρ, and so cannot use its correlations C. e_l is the lattice's l-th direction between
+neighbours, and a *column* is the sites at one x. On a cylinder, a result is usually averaged over
+each column.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +21,8 @@ from hydro.model.channels import Mechanism
 from hydro.model.problem import Problem
 from hydro.model.recording import check_result_size
 
-#: A source two columns behind the edge can feed a free site, and has neighbours of its own.
+#: A step between neighbours spans up to two columns. So a source two columns beyond the edge can
+#: feed a free site, and its own neighbours lie two columns further.
 _LEAST_MARGIN = 4
 #: Correlations in a start that are smaller than this are not worth a warning.
 _NEGLIGIBLE = 1e-6
@@ -77,7 +85,12 @@ def make_domain(problem: Problem) -> Domain:
 
 
 def _margin(mechanism: Mechanism, grid: Grid) -> int:
-    """How far from a site that it changes an event can read, in columns or half rows; even."""
+    """How far from a site that it changes an event can read, in columns or half rows; even.
+
+    A channel is an event in one direction. It reads its own `sites`, and those in `strides`, on
+    which its rate depends. Half rows are the unit along y, since odd columns may sit half a row
+    higher. An even margin keeps those columns odd.
+    """
     steps = {
         minus(read, changed)
         for channel in mechanism.channels
@@ -89,6 +102,7 @@ def _margin(mechanism: Mechanism, grid: Grid) -> int:
 
 
 def _check_circumference(padded: Grid, site: int) -> None:
+    """Refuse a periodic lattice so narrow that a site's neighbours are not all distinct."""
     neighbours = set(padded.neighbours(np.array([site]))[0]) - {site}
     if len(neighbours) < len(padded.lattice.contacts):
         raise InputError(

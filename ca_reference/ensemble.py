@@ -1,4 +1,15 @@
-"""From a problem to an ensemble of replicas, whole or in parts."""
+"""From a problem to an ensemble of replicas, whole or in parts.
+
+A *replica* is one random run of the cellular automaton. Its random numbers depend only on the seed
+and on its own number. It advances in *steps*, in each of which a cell makes one attempt on average,
+and leaves *snapshots* [snapshot, byte] with one bit for each free site, which is neither a
+reservoir nor a wall.
+
+Replicas are added in *blocks* of up to 64 to a `Tally` of integer sums, from which `finish` makes
+the means and their errors. Integers add up alike in any order, so parts of an ensemble can run in
+different processes and be merged. For a steady state, a small *pilot* ensemble first finds the
+*burn-in*, the steps to wait, and each replica is sampled several times after that.
+"""
 
 from __future__ import annotations
 
@@ -133,7 +144,9 @@ def _prepare(problem: Problem) -> tuple[Domain, Tally]:
         )
     pairs = int(find_pairs(problem, domain).sizes.max()) if problem.pair_distance else 1
     samples = domain.width * (SAMPLES if problem.steady else 1)
-    largest_sum = samples**2 * problem.replicas * pairs  # Σab, if every site is full
+    # The largest sum is that of the product of the cells counted at the two ends of a pair, over
+    # the replicas and a bin's pairs. Each count reaches `samples` if every site is full.
+    largest_sum = samples**2 * problem.replicas * pairs
     if largest_sum > np.iinfo(np.int64).max:
         raise InputError(
             f"{problem.replicas:,} replicas of {domain.width:,} sites around are past the limit of "
@@ -195,6 +208,7 @@ def _fill(
         found = find_burn_in(problem, domain, tables, tally.seed, threads, waiting)
         tally.burn_in, tally.settled = found
     snapshot_steps = window(tally.burn_in) if problem.steady else _snapshot_steps(problem)
+    # Each site's bin of the profile, which is its column or its annulus.
     bins = profile_bins(problem.geometry, domain.grid)[0].ravel()
     pairs = find_pairs(problem, domain) if tally.pairs else None
     run = run_in_order(
@@ -227,6 +241,8 @@ def _add(
         # Of a steady state's many snapshots, only the last is kept.
         tally.kept[number] = snapshots[number - edges[0], -len(problem.output_times) :].copy()
     if problem.steady:
+        # How much a few observables of each replica drift while it is sampled. Their sums and
+        # squares, as whole multiples of `tally.unit`, tell later whether the state was steady.
         change = changes(domain, snapshots)
         in_fixed_point = np.rint(np.stack([change, change**2]) / tally.unit).astype(np.int64)
         tally.drift += in_fixed_point.sum(axis=1)

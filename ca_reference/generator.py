@@ -1,5 +1,12 @@
 """The generator Q of the master equation dp/dt = Q p, built from a model's channels.
 
+A *channel* (`hydro.model.channels`) is one event in one direction. It needs given states on a *row*
+of consecutive sites, and changes some of them. Its rate is one of the model's *entries*, divided by
+the number of directions. Which entry depends on the neighbouring sites, its *contacts*: each adds a
+*stride* to the index, according to its state. A state is 0 for an empty site, or else a species.
+The *free* sites are those that are neither reservoirs nor walls, and `domain.padded` is the grid
+with a margin that holds every site an event can read.
+
 A configuration gives a state to each free site. With S states, its number has the state of free
 site k as the k-th digit in base S. For one species, that is bit k.
 
@@ -77,6 +84,7 @@ def _placements(
     """
     grid = domain.padded
     kind = grid.kind.ravel()
+    # The places at which the row can begin, so that one of the sites that it changes is free.
     behind = [grid.shifted(domain.free, -grid.offset(site)) for site in channel.changes]
     origins = np.unique(behind)
     read = [*channel.sites, *channel.strides]

@@ -1,8 +1,9 @@
 """The automaton's inner loop.
 
-A replica is a byte for each site, and a list of the sites that hold a cell. Time passes in steps,
-in each of which a cell makes one attempt on average: it picks a direction, and then jumps, divides,
-dies or does nothing. The schemes differ in how the cells take turns.
+A replica, which is one random run, is a byte for each site, and a list of the sites that hold a
+cell. Time passes in steps, in each of which a cell makes one attempt on average: it picks a
+direction, and then jumps, divides, dies or does nothing. The schemes differ in how the cells take
+turns.
 
 - `order`: each cell once in a step, in a random order.
 - `independent`: a random cell each time, at even intervals.
@@ -11,6 +12,16 @@ dies or does nothing. The schemes differ in how the cells take turns.
 Only cells are visited, so empty space costs nothing. One 64-bit draw gives an attempt its cell,
 its direction and its outcome. An ordinary jump is made without a branch, since the processor
 cannot predict it. Indices are unsigned, which spares numba's test for negative ones.
+
+The arrays come from `ca_reference.tables`. A site's byte holds the flags CELL, RESERVOIR and WALL.
+A source is a reservoir with CELL, and a sink one without. The sources that touch a free site head
+the list of cells, and make attempts like any other, but never empty. A *line* of `offsets` holds,
+for one direction, the steps in flat index to the jump's target, to the neighbours that it keeps,
+and to those that it loses. With m and n cells on those, the jump has the rate T[m][n].
+
+An attempt's *outcome* is a uniform whole number below CERTAIN. It means a jump if it is below the
+entry of `jump` for m and n, a death from `die` up to `divide`, and a division from there on. A jump
+or a division fails if its target is a wall or holds a cell.
 """
 
 from __future__ import annotations
@@ -51,8 +62,9 @@ def _entry(sizes: Sizes, state: np.ndarray, offsets: np.ndarray, site: Any, line
     n = uint64(0)
     for k in range(len(sizes.lost)):
         n += state[site + offsets[line + uint64(1 + len(sizes.kept) + k)]]
-    # The remainder drops the flags of walls and reservoirs. `why_not_in_kernel` sees to it that
-    # nothing else is dropped.
+    # m and n are sums of whole bytes. The flags of walls and reservoirs are multiples of MAX_TABLE,
+    # so the remainder drops them. A lattice whose T has more entries than that is refused
+    # beforehand.
     return (uint64(len(sizes.lost) + 1) * m + n) % uint64(MAX_TABLE)
 
 
@@ -61,7 +73,7 @@ def _frozen(tables: Tables, state: np.ndarray, cells: np.ndarray, count: Any) ->
     """Whether nothing can ever change again."""
     for slot in range(count):
         site = uint64(cells[slot])
-        if tables.die < tables.divide and state[site] == CELL:
+        if tables.die < tables.divide and state[site] == CELL:  # it can die
             return False
         for direction in range(len(tables.sizes.directions)):
             line = _line(tables.sizes, tables.first_line[site], direction)
@@ -72,7 +84,7 @@ def _frozen(tables: Tables, state: np.ndarray, cells: np.ndarray, count: Any) ->
                 continue
             if tables.jump[_entry(tables.sizes, state, tables.offsets, site, line)] > 0:
                 return False
-            if tables.divide < uint64(CERTAIN) and there == 0:
+            if tables.divide < uint64(CERTAIN) and there == 0:  # it can divide
                 return False
     return True
 
@@ -109,6 +121,9 @@ def run_replicas(
 
     Sets one bit a free site in the zeroed `snapshots[replica, snapshot]`. That draws no random
     number, so taking snapshots does not alter the path.
+
+    `snapshots` is [replica, snapshot, byte], and `attempts` gets each replica's number of attempts.
+    Another thread may set `shared[STOP]`, and read the progress in `shared[DONE]`.
     """
     empty, first_line, offsets, free, sources, _, jump, die, divide, sizes = tables
     one = uint64(1)
@@ -139,6 +154,7 @@ def run_replicas(
                 while (waiting > left_waiting) if scheme == _ORDER else (due <= until):
                     # Pick a cell, which is cells[slot] from here on, and a direction.
                     bits, stream = draw(stream)
+                    # `choose` also returns the bits that it has not used up, for the next choice.
                     if scheme == _ORDER:  # a Fisher-Yates shuffle, one draw at a time
                         slot, bits = choose(bits, waiting)
                         waiting -= one

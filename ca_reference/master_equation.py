@@ -1,5 +1,11 @@
 """The exact solver: ρ and C from the probability p of every configuration of a few free sites.
 
+A *free* site is neither a reservoir nor a wall, and η is its occupation, 0 or 1. ρ is ⟨η⟩, and C^l
+is the covariance of η with that of the neighbour along the lattice's direction e_l. A `Domain`
+numbers the free sites. Its `ahead` [site, l] is that neighbour's number, or −1, and its `place` is
+each site's index on the result's grid. One site of that grid stands for `width` sites, such as a
+ring of a cylinder.
+
 `generator` builds the master equation dp/dt = Q p, and `propagation` solves it.
 """
 
@@ -51,7 +57,13 @@ def _fields(domain: Domain, p: np.ndarray) -> np.ndarray:
 
 
 def _pair_correlation(pairs: Pairs, p: np.ndarray, width: int) -> np.ndarray:
-    """[distance, bin], with NaN where there is no pair."""
+    """[distance, bin], with NaN where there is no pair.
+
+    It is the mean covariance of the pairs at one distance, in a bin, which is a column or an
+    annulus. `pairs.partner` [vector, site] is the other end of each pair, and `pairs.shell` numbers
+    each vector's distance. A pair counts in the bins of both its ends. A bin then has `width` times
+    `pairs.sizes` of them.
+    """
     eta = _occupied(len(pairs.bins))
     phi = eta - (eta @ p)[:, None]
     covariance = (phi * p) @ phi.T
@@ -105,6 +117,7 @@ def solve_exact(problem: Problem, *, progress: Callable[[float], None] | None = 
 
     def result() -> xr.Dataset:
         statistics = {"states": 2 ** len(domain.free), "seconds": time.perf_counter() - began}
+        # The stored problem must name an engine that a `Problem` accepts, and "exact" is none.
         wrapped = make_result(
             problem, "ca", domain.grid, np.array(fields), statistics, domain.warnings
         )

@@ -1,15 +1,20 @@
 """Sums over blocks of up to 64 replicas, from which means and standard errors follow.
 
+A *replica* is one random run of the automaton, and a *bond* is two neighbouring sites. The *fields*
+are the density ρ and the correlation C of the bonds in each direction. A *profile* is their mean
+over each *bin*, which is a column of sites or an annulus.
+
 A site of the result stands for w samples: the rows of a cylinder, and the instants of a steady
 state. In one replica, let a and b count the cells at the two ends of a bond over those samples,
 and P the samples that have both. Over R replicas, the unbiased connected correlation is
 
     C = ΣP / (R w) − (Σa Σb − Σab) / (R (R − 1) w²).
 
-It is not a plain mean, so its error comes from the jackknife. Within a block, each replica has a
-pseudo-value: R times the estimate, less R − 1 times the estimate without that replica. These add
-up linearly over a bin, and their scatter is the variance of one replica. Each block's
-contribution is rounded to a fixed-point integer, so sums do not depend on their order.
+It is not a plain mean, so its error comes from the jackknife. In a block of n replicas, each has a
+pseudo-value: n times the block's estimate, less n − 1 times the estimate without that replica.
+These add up linearly over a bin, and their scatter is the variance of one replica. Each block's
+contribution is rounded to *fixed point*, a whole multiple of a small `unit`, so sums do not depend
+on their order.
 
 For speed, a block is held as *words*: 64-bit integers, one for each site, in which bit r is that
 site's occupation in replica r. The AND of two words then gives a bond's pairs in all replicas.
@@ -100,6 +105,7 @@ def pseudo_values(
     weight_without_one = 1 / (max(size - 2, 1) * w * w)
     share = 1 / w
     for r in range(size):
+        # The terms of `across_replicas` in which replica r takes part.
         own = float(a[r]) * (sum_b - b[r]) + float(b[r]) * (sum_a - a[r])
         pseudo[r] = both[r] * share - with_all + (across_replicas - own) * weight_without_one
     return sum_P, sum_ab
@@ -119,8 +125,10 @@ def add_blocks(
 ) -> None:
     """Add the blocks between the replica numbers `edges`; `snapshots` begins with the first.
 
-    `width`, `place` and `ahead` are the `Domain`'s: each run of `width` free sites is one site of
-    the result. `bins` gives each site of the result its bin of the profile.
+    `snapshots` [replica, snapshot, byte] has a bit for each free site, which is neither a reservoir
+    nor a wall. Each run of `width` free sites is one site of the result, whose index is their
+    `place`. `ahead` [free site, direction] is the number of the free neighbour, or −1. `bins` gives
+    each site of the result its bin of the profile, and `bin_sizes` counts each bin's sites.
     """
     counts, scatter, profile_scatter, groups, total = sums
     samples = snapshots.shape[1] // len(counts)

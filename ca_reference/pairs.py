@@ -1,7 +1,19 @@
 """The pair correlation against distance, from the automaton's replicas.
 
-Each pair of sites has the estimator and the pseudo-values that `moments` gives a bond. They are
-added up over the pairs of a bin at one distance, so the errors allow for their dependence.
+It is the covariance of the occupations of two free sites, which are neither reservoirs nor walls.
+It is averaged over the pairs at one distance that have an end in one *bin*, a column of sites or an
+annulus. A *replica* is one random run, and its snapshots have one bit for each free site. Replicas
+are summed in *blocks* of up to 64, with a site's occupations in all of them as the bits of one
+*word*.
+
+One site of the result stands for w samples: `width` consecutive free sites, such as a ring of a
+cylinder, in each of the snapshots of one output time. In one replica, a and b count the cells at a
+pair's two ends over those samples, and P the samples that have both. Over R replicas, the unbiased
+estimate is ΣP / (R w) − (Σa Σb − Σab) / (R (R − 1) w²), as for neighbours in `moments`.
+
+Errors come from the scatter of the jackknife's pseudo-values, one for each replica. These are added
+up over the pairs of a bin at one distance first, so the errors allow for their dependence. The
+scatter is kept in *fixed point*, as a whole multiple of a small `unit`.
 """
 
 from __future__ import annotations
@@ -40,7 +52,7 @@ class Pairs(NamedTuple):
 
 
 class PairSums(NamedTuple):
-    """Integer sums, in the symbols of `moments`."""
+    """Integer sums over the replicas."""
 
     #: [t, free site of the result]: Σa.
     cells: np.ndarray
@@ -61,6 +73,8 @@ def find_pairs(problem: Problem, domain: Domain) -> Pairs:
     # A shell lists its vectors in lexical order, so one half holds the opposites of the other.
     halves = [steps[len(steps) // 2 :] for steps in shells.values()]
     shell = np.repeat(np.arange(len(halves)), list(map(len, halves)))
+    # Each site's number among the free ones. The extra last entry serves the index −1, which stands
+    # for a site outside the grid.
     number = np.full(whole.kind.size + 1, -1, np.int32)
     number[sites] = np.arange(len(sites))
     partner = np.empty((len(shell), len(sites)), np.int32)

@@ -3,6 +3,10 @@
 scipy's sparse exponential costs work in proportion to the time, so it serves short intervals, and
 long ones until p has come to rest. A small system bridges a long interval by squaring a dense
 matrix instead, and a large one finds its steady state by a Krylov method.
+
+p holds the probability of each configuration of the lattice. `fastest` is the largest rate at which
+any configuration is left, so 1/`fastest` is the *mean life* of the briefest one. A *stride* is the
+interval that one call of the sparse exponential covers.
 """
 
 from __future__ import annotations
@@ -112,13 +116,18 @@ def _by_squaring(Q: csr_array, p: np.ndarray, interval: float, fastest: float) -
         total[total < _NEGLIGIBLE] = 0.0
         before = total
         total = total @ total
+        # Stop once doubling the time changes nothing. Entries near the cut-off are not compared.
         if np.allclose(total, before, rtol=_ROUND_OFF_IN_ALL, atol=1e10 * _NEGLIGIBLE):
             break
     return total / total.sum(axis=0) @ p
 
 
 def _limit(Q: csr_array, p: np.ndarray, tick: Callable[[], None]) -> np.ndarray:
-    """exp(Q t) p as t → ∞. Krylov corrections lie in Q's range, so they conserve what Q does."""
+    """exp(Q t) p as t → ∞. Krylov corrections lie in Q's range, so they conserve what Q does.
+
+    The correction c solves Q c = −Q p. Where there are many steady states, as with a conserved
+    number of cells, that picks the one which p tends to.
+    """
     from scipy.sparse.linalg import lgmres
 
     rates = np.abs(Q.data)

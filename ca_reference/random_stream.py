@@ -1,4 +1,9 @@
-"""Random numbers that compile into the caller's loop: SFC64, with one stream a replica."""
+"""Random numbers that compile into the caller's loop: SFC64, with one stream a replica.
+
+A *replica* is one random run of the automaton. Its stream depends only on the seed and on its own
+number, so it is the same on any thread. A stream is a value: each function that draws from one
+returns the stream to use next.
+"""
 
 from __future__ import annotations
 
@@ -36,6 +41,10 @@ def _choose(context: Any, bits: Any, count: Any) -> Any:
     """One of `count` choices, and the bits left over: the two halves of bits × count.
 
     Each choice has the probability 1/count to within 2⁻⁶⁴.
+
+    It is called as `choose(bits, count)`. The high half of the 128-bit product is the choice, and
+    the low half can serve as the bits of a further one. numba has no integers so wide, so this is
+    an intrinsic, which writes the LLVM instructions itself.
     """
     signature = types.UniTuple(types.uint64, 2)(types.uint64, types.uint64)
 
@@ -54,7 +63,10 @@ choose: Any = intrinsic(_choose)
 
 @kernel
 def new_stream(seed: int, replica: int) -> Stream:
-    """Streams that start differently, at the same count, cannot meet within 2⁶⁴ draws."""
+    """The stream of this replica.
+
+    Streams that start differently, with the same counter, cannot meet within 2⁶⁴ draws.
+    """
     odd = uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, which spreads nearby numbers
     stream = (uint64(seed) * odd, uint64(replica) * odd, odd, uint64(1))
     for _ in range(24):  # discarded, so that the three words have mixed
@@ -66,6 +78,7 @@ def _ziggurat_edges() -> np.ndarray:
     """The widths of 256 layers of equal area that cover exp(−x) (Marsaglia and Tsang, 2000)."""
     tail = 7.69711747013104972  # where the lowest layer ends, so that the highest just closes
     area = (tail + 1) * exp(-tail)
+    # The lowest layer includes the tail, so its width is that of a rectangle of the same area.
     edges = [tail + 1, tail]
     while len(edges) < 256:
         edges.append(-log(exp(-edges[-1]) + area / edges[-1]))

@@ -1,5 +1,10 @@
 """Running replicas on threads, and handing their snapshots over in order.
 
+A *replica* is one random run of the automaton. It advances in *steps*, in each of which a cell
+makes one attempt to move on average. At each of the `snapshot_steps` it leaves a *snapshot*, with
+one bit for each free site, which is neither a reservoir nor a wall. The compiled loop
+`run_replicas` does the work, from the problem's arrays in `tables`, and releases the GIL.
+
 Each task runs a few consecutive replicas. Their number adapts, so that a task is long enough to be
 worth handing out, and short enough to keep the memory small and the threads evenly loaded.
 """
@@ -24,8 +29,9 @@ _TASK_SECONDS = 0.02
 _TASK_BYTES = 2**18
 #: The longest wait between two reports of progress.
 _REPORT_SECONDS = 0.2
-#: The length of the array that a task shares with its caller: enough to keep two threads off one
-#: cache line.
+#: The length of the array that a task shares with its caller. Only two entries are used: STOP, by
+#: which the caller ends the task, and DONE, the replicas that it has run. The rest keep two threads
+#: off one cache line.
 _SHARED = 32
 
 

@@ -1,9 +1,15 @@
 """The automaton's steady state: how long to wait for it, and whether it was reached.
 
 The first guess of the wait, the *burn-in*, is a few times the relaxation time of diffusion in the
-geometry. A small pilot ensemble then tests it: a few sums over each replica are compared before and
-after, and the burn-in is doubled while any of them still drifts. The whole ensemble is sampled
-after that, and is put to the same test.
+geometry. A small *pilot* ensemble of replicas, which are independent random runs, then tests it. A
+few sums over each replica's sites are compared before and after the burn-in, which is doubled while
+any of them still drifts. The whole ensemble is sampled after that, and the same sums are compared
+between the earlier and the later half of its samples.
+
+Times are in attempts, the unit in which rates are given, or in the automaton's *steps*, of which
+`attempt_rate` make one such unit. Snapshots [replica, snapshot, byte] have one bit for each *free*
+site, which is neither a reservoir nor a wall. `domain.ahead` [free site, direction] is the number
+of its free neighbour, or −1.
 """
 
 from __future__ import annotations
@@ -56,7 +62,9 @@ def window(burn_in: float) -> np.ndarray:
 def relaxation_time(domain: Domain) -> float:
     """The time in which plain exclusion's slowest mode falls by e.
 
-    That is the largest eigenvalue of the inverse Laplacian, found by inverse iteration.
+    Cells that only exclude each other have a density that obeys the diffusion equation. So this is
+    the largest eigenvalue of the inverse Laplacian, found by inverse iteration. Reservoirs absorb a
+    mode, and walls reflect it.
     """
     from scipy import sparse
     from scipy.sparse.csgraph import connected_components
@@ -74,6 +82,7 @@ def relaxation_time(domain: Domain) -> float:
     open_jumps = (domain.padded.kind.ravel()[targets] != WALL).sum(axis=1)
     laplacian = (sparse.diags_array(open_jumps + _SHIFT) - links).tocsc() / len(jumps)
     _, region = connected_components(links)
+    # A connected region of free sites is closed if no jump leads from it into a reservoir.
     is_closed = np.bincount(region, open_jumps - links.sum(axis=1)) == 0
 
     def iterative(b: np.ndarray) -> np.ndarray:
@@ -139,7 +148,11 @@ def _slowest_rate(problem: Problem) -> float:
 
 
 def _time_for_slowest(problem: Problem) -> float:
-    """The time in which even the rule's slowest event has had its say."""
+    """The time in which even the rule's slowest event has had its say.
+
+    An event's rate is shared among the directions, so the wait for one of them is longer by their
+    number.
+    """
     return _WAITS * len(problem.lattice.jumps) / _slowest_rate(problem)
 
 

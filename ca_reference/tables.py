@@ -1,7 +1,13 @@
 """A problem as the arrays that the automaton's kernel reads, and which problems it can take.
 
-The kernel is written for the paper's form of rule, and for reservoirs that are full or empty.
-Seeded runs of it must stay the same to the bit.
+The *kernel* is the compiled inner loop. It is written for the form of rule in Ascolani, Badoual and
+Deroulers: division, death, and a jump at the rate T[m][n], where the cell keeps contact with m
+neighbouring cells and loses it with n. Its reservoirs must be full (sources) or empty (sinks). The
+other sites are walls or *free*. Seeded runs of it must stay the same to the bit.
+
+In an *attempt*, a cell picks a direction, and one random number decides what it does. So each rate
+becomes a range of such numbers, whose probability is the rate over `attempt_rate`. The *scheme*
+says how cells take turns; under "clock" they do so at exponential intervals.
 """
 
 from __future__ import annotations
@@ -41,13 +47,14 @@ class Sizes(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """What the kernel reads. Sites are flat indices of `Domain.padded`."""
+    """What the kernel reads. Sites are flat indices of `Domain.padded`, the grid with a margin."""
 
     #: [site]: its byte while no free site holds a cell.
     empty: np.ndarray
     #: [site]: its first line in `offsets`. The next lines belong to the next directions.
     first_line: np.ndarray
-    #: [line, contact], flattened: the steps to a jump's target, its kept contacts and its lost.
+    #: [line, contact], flattened. A line belongs to one direction. It holds the steps, in flat
+    #: index, to the jump's target, to the neighbours that it keeps and to those that it loses.
     offsets: np.ndarray
     free: np.ndarray
     #: The sources that touch a free site.
@@ -74,7 +81,11 @@ def why_not_in_kernel(model: Model, reservoirs: Reservoirs) -> str | None:
 
 
 def attempt_rate(model: Model, scheme: str) -> float:
-    """1/Δt: a cell's attempts in a unit of time. `clock` gives the same process at any rate."""
+    """1/Δt: a cell's attempts in a unit of time. `clock` gives the same process at any rate.
+
+    It is at least `fastest_rate`, the sum of the largest T and the rates of division and death, so
+    that the probabilities of one attempt add up to no more than 1.
+    """
     if scheme == "clock" and model.fastest_rate > _NO_RATE:
         return model.fastest_rate
     return max(1.0, model.fastest_rate)
@@ -134,7 +145,8 @@ def _offsets(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
         sort = 3 * sort + edge
     sort = sort.ravel()
     contacts = _contacts_by_jump(grid.lattice)
-    # Two columns hold every sort. The first two lack the neighbours behind them.
+    # An even column and an odd one hold every sort. Columns 2 and 3 serve, since 0 and 1 may lack
+    # neighbours behind them.
     per_column = grid.kind[0].size
     examples = np.arange(2 * per_column, 4 * per_column)
     offsets = np.zeros((sort.max() + 1, *contacts.shape), dtype=np.int64)

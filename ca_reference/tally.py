@@ -1,4 +1,15 @@
-"""What some replicas add up to: merging such tallies, and turning one into a result."""
+"""What some replicas add up to: merging such tallies, and turning one into a result.
+
+A *replica* is one random run of the automaton. Replicas are added to a tally in *blocks* of up to
+64. All their sums are integers, so the order of merging plays no part: a real number is held in
+*fixed point*, as a whole multiple of `Tally.unit`.
+
+The *fields* are the density ρ and the correlation C of neighbours in each direction. A *profile* is
+their mean over each *bin*, a column of sites or an annulus. Errors come from the *scatter*, the
+squared deviations of the replicas' jackknife pseudo-values from their block's mean
+(`ca_reference.moments`). For a steady state, a small *pilot* ensemble has chosen how long to wait,
+and `drift` tests afterwards whether a few observables were still changing (`ca_reference.steady`).
+"""
 
 from __future__ import annotations
 
@@ -71,6 +82,7 @@ def empty_tally(problem: Problem, domain: Domain, seed: int) -> Tally:
     fields = len(reported_fields(problem.lattice))
     grouped = problem.replicas >= GROUPS and times * GROUPS * fields * bins <= MAX_GROUP_VALUES
     sums = Sums(
+        # The cells, then two sums for each direction of C, which `_means` explains.
         counts=np.zeros((times, 2 * fields - 1, sites), np.int64),
         scatter=np.zeros((times, fields, sites), np.int64),
         profile_scatter=np.zeros((times, fields, bins), np.int64),
@@ -134,6 +146,7 @@ def finish(problem: Problem, tally: Tally) -> xr.Dataset:
     if tally.finished < problem.replicas:
         result.attrs["status"] = "partial"
     elif tally.sums.groups.size:
+        # Replica r belongs to the group r modulo GROUPS.
         members = np.array([len(range(group, tally.finished, GROUPS)) for group in range(GROUPS)])
         groups = tally.sums.groups * (tally.unit / members[:, None, None])
         result["profile_groups"] = (("t", "group", "field", "bin"), groups)
@@ -183,7 +196,13 @@ def _warnings(
 
 
 def _means(domain: Domain, tally: Tally, w: int) -> np.ndarray:
-    """ρ and the unbiased C as [t, field, *grid], by the formula of `moments` and in its symbols."""
+    """ρ and the unbiased C as [t, field, *grid].
+
+    A site of the result stands for w samples, such as the sites around a cylinder. In one replica,
+    a and b count the cells at a bond's two ends over those, and P the samples that have both. The
+    sums run over the R replicas. The product of the mean densities is estimated from pairs of
+    different replicas alone, which is what makes C unbiased.
+    """
     grid = domain.grid
     R = tally.finished
     bonds = len(grid.lattice.bonds)

@@ -1,4 +1,13 @@
-"""The one list of lattices. On each, e0 runs along y, inside a column."""
+"""The one list of lattices.
+
+`basis` holds Cartesian vectors, in units of a jump's length. `bonds` lists the steps e0, e1, ...
+from a site to the neighbours that it is in contact with, without their opposites, in multiples of
+the basis vectors. `axes` names the ways to lay the lattice in a geometry, each with the order in
+which the Cartesian coordinates become x, y and z.
+
+On every lattice e0 points along the second coordinate. So with the axis "perpendicular" it runs
+along y, inside a column of sites, and with "parallel" it runs along x.
+"""
 
 from __future__ import annotations
 

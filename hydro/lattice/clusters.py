@@ -1,4 +1,11 @@
-"""Families of clusters of sites, each cluster given once up to translation."""
+"""Families of clusters of sites, each cluster given once up to translation.
+
+A *cluster* is a set of sites whose joint central moment a closure may keep, and a *family* is all
+the clusters that one closure keeps. Two sites are in *contact* if they are neighbours, and the
+lattice's `bonds` are the steps between such sites, without their opposites. Distance is the fewest
+such steps from one site to another, and a cluster's diameter is the largest distance within it.
+Clusters are tuples here; `hydro.lattice.families` holds large families as arrays.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +26,7 @@ def anchored(sites: Iterable[Site]) -> tuple[Cluster, Site]:
 
 @cache
 def ball(lattice: Lattice, radius: int) -> frozenset[Site]:
-    """The sites within so many steps between contacts of the origin."""
+    """The sites whose distance from the origin is at most `radius`."""
     if radius == 0:
         return frozenset([lattice.origin])
     inner = ball(lattice, radius - 1)
@@ -41,7 +48,10 @@ def family(lattice: Lattice, diameters: tuple[int, ...]) -> tuple[Cluster, ...]:
 
 
 def _clusters_of(lattice: Lattice, size: int, diameter: int) -> list[Cluster]:
-    """Grown from the origin, by adding a later site that is near all the others."""
+    """Grown from the origin, by adding a later site that is near all the others.
+
+    Later means greater as a tuple. Sites are added in rising order, so no cluster is found twice.
+    """
     near = ball(lattice, diameter)
     grown: list[Cluster] = [(lattice.origin,)]
     for _ in range(size - 1):

@@ -1,11 +1,15 @@
 """A family of clusters as arrays, for closures that keep thousands of them.
 
+A *cluster* is a set of sites, up to translation, whose joint central moment a closure keeps. Its
+*family* is all the clusters that it keeps. The derivation of the moment equations meets many sets
+of sites, and asks `Family.identify` which cluster, if any, each of them is.
+
 A site is coded as one integer: its flat index in a box around the origin, counted from the origin.
 So the code of a sum is the sum of the codes, the origin's code is 0, and codes are in the order of
 their sites. A set of sites is a row of codes, filled up with ABSENT.
 
-Distances are counted in steps between contacts. A set's *diameter* is the largest between two of
-its sites.
+Distances are counted in steps between contacts, which are neighbouring sites. A set's *diameter*,
+or width, is the largest distance between two of its sites.
 """
 
 from __future__ import annotations
@@ -99,7 +103,11 @@ class Family:
         return found, first
 
     def _key(self, parent: np.ndarray, site: np.ndarray) -> np.ndarray:
-        """One number for a cluster, from the `parent` that it grew from and its last `site`."""
+        """One number for a cluster, from the `parent` that it grew from and its last `site`.
+
+        The parent is given by its number in `clusters`, and the site by its code. That code lies
+        between 0 and `code_count`, so different clusters have different keys.
+        """
         return parent * self.code_count + site
 
     def _count_steps(self, reach: int) -> np.ndarray:
@@ -141,6 +149,7 @@ class Family:
 
         Returns the number of the cluster, the site and the new width for each.
         """
+        # A cluster begins at the origin, so its later sites have positive codes.
         steps_to_positive_codes = self._steps[1 - self.lowest_code :]
         near_sites = 1 + np.flatnonzero(steps_to_positive_codes <= diameter)
         narrow = np.flatnonzero(widths <= diameter)
@@ -155,7 +164,10 @@ class Family:
         return parent[fits], site[fits], widths[fits]
 
     def _steps_between(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """Like `steps` of their difference. If that lies outside the box, more than any reach."""
+        """Like `steps` of their difference. If that lies outside the box, more than any reach.
+
+        Only inside the box is the difference of two codes the code of the difference.
+        """
         apart = self.decode(one) - self.decode(other)
         inside = (np.abs(apart) <= self._half_side).all(axis=1)
         steps = self.steps(np.where(inside, one - other, 0))

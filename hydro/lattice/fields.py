@@ -1,4 +1,11 @@
-"""The fields that are solved for: their names, their bounds, and which of them are densities."""
+"""The fields that are solved for: their names, their bounds, and which of them are densities.
+
+A *field* is one unknown function of position: the density ρ, or the central moment of the
+occupations of a *cluster*, which is a set of sites given up to translation. The moment of two
+neighbouring sites along the lattice's bond e_l is the correlation C^l. The closure decides which
+moments are kept. A *node* is a point of the grid at which the fields are solved for, and `y` is the
+vector of all unknowns that a time integrator advances.
+"""
 
 from __future__ import annotations
 

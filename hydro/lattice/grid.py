@@ -1,4 +1,15 @@
-"""A finite piece of a lattice, or of the lattice magnified, stored as columns of sites."""
+"""A finite piece of a lattice, or of the lattice magnified, stored as columns of sites.
+
+Every solver works on a `Grid`, which a geometry makes. A *column* is the sites at one x. At
+`spacing` 1 the grid's sites are the lattice's own. The PDEs may use the same pattern magnified by a
+larger spacing.
+
+Each site has a *kind*. A free site is one whose occupation is solved for, sources and sinks are
+reservoirs of fixed density, and a wall can hold no cell. A site's *contacts* are its neighbours. On
+the triangular lattice, odd columns are *staggered*: they sit half a row higher than even ones. So
+an *offset* between two sites is counted in columns, half rows and layers, which makes it whole
+numbers.
+"""
 
 from __future__ import annotations
 
@@ -61,7 +72,10 @@ def check_size(
     what: str = "The grid",
     remedy: str = "Make the geometry smaller. The PDEs can also be solved at a larger spacing.",
 ) -> None:
-    """The default `remedy` must hold for every engine, since a geometry does not know which."""
+    """Refuse more `sites` than the `limit`.
+
+    The default `remedy` must hold for every solver, since a geometry does not know which is used.
+    """
     if sites > limit:
         raise TooLarge(
             f"{what} would have {sites:,.0f} sites, past the limit of {limit:,}. {remedy}"
@@ -108,6 +122,7 @@ class Grid:
 
     @property
     def pitch(self) -> tuple[float, ...]:
+        """The distance between columns, between rows and between layers, in lattice steps."""
         return tuple(distance * self.spacing for distance in self.frame.pitch)
 
     @property

@@ -1,4 +1,11 @@
-"""A lattice as a few lines of data, and all that follows from them."""
+"""A lattice as a few lines of data, and all that follows from them.
+
+Lengths are in steps, the distance of one jump, and times in attempts: a lone cell whose rate T is 1
+jumps once in that time, on average. A site's *contacts* are the neighbours that a cell on it
+touches. They may be more than it can jump to, as on the square lattice with contacts at the
+corners. A rule's T[m][n] is the rate of a jump in which the cell keeps contact with m cells and
+loses it with n. The lattices themselves are listed in `hydro.lattice.catalogue`.
+"""
 
 from __future__ import annotations
 
@@ -31,7 +38,8 @@ class Frame(NamedTuple):
     """How an array [column, row, layer] holds a lattice, for one direction of the x axis.
 
     `pitch` is the distance between columns, rows and layers. With `stagger` 1, odd columns sit
-    half a row higher. `site @ offsets` is a lattice vector in columns, half rows and layers.
+    half a row higher. `site @ offsets` is a lattice vector in columns, half rows and layers, which
+    are whole numbers even then. A column is the sites at one x. Rows count along y, layers along z.
     """
 
     pitch: tuple[float, ...]

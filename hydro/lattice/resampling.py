@@ -1,4 +1,14 @@
-"""Moving fields [field, *grid] between grids, and C between bonds and sites."""
+"""Moving fields [field, *grid] between grids, and C between bonds and sites.
+
+Field 0 is the density ρ, and field 1 + l the correlation C^l of two neighbours along the lattice's
+direction e_l. The solvers that work on the lattice store C^l *on the bond* from a site to its
+neighbour along +e_l, while the PDEs hold it *centred* on the site. A start or a result that passes
+from one to the other is converted here.
+
+A grid may be the lattice magnified, and its sites are then called nodes. A free site is one that is
+neither a reservoir nor a wall. `grid.steps` holds the steps to a site's neighbours: each +e_l, then
+their opposites.
+"""
 
 from __future__ import annotations
 
@@ -69,7 +79,8 @@ def resample(fields: np.ndarray, old: Grid, new: Grid) -> np.ndarray:
 def average(rho: np.ndarray, fine: Grid, coarse: Grid, default: np.ndarray) -> np.ndarray:
     """Share each free site's ρ among the nodes around it, by the weights of `resample`.
 
-    This keeps the number of cells. A node that gets no share has the `default`.
+    Each node gets the weighted mean of its shares. That keeps the number of cells, if a node counts
+    for as many sites as its weights add up to. A node that gets no share has the `default`.
     """
     corners = list(_corners(coarse, fine))
     free = fine.kind == FREE

@@ -1,5 +1,10 @@
 """Folding a grid by rotations and reflections, so that equal values are solved for only once.
 
+A *field* is the density ρ, or the central moment of a *cluster* of sites, such as the correlation
+C^l of two neighbours along the direction e_l. Only the *free* sites, which are neither reservoirs
+nor walls, have values to solve for. A *reduced* grid has one site for each column, that is for each
+x. `hydro.model.folding` decides which symmetries a problem has.
+
 A *symmetry* is the number of an operation in the lattice's `point_group`, which acts about the
 grid's middle site. It takes each value, a field at a site, to another. Of the values that the
 symmetries make equal, one is solved, and the others are copies of it.
@@ -49,6 +54,11 @@ class _TurnedField(NamedTuple):
 
 
 def _turned_fields(fields: Fields, operation: np.ndarray) -> list[_TurnedField]:
+    """What the operation makes of each field.
+
+    A turned cluster is a translate of another field's cluster. On the lattice, its moment is stored
+    at the first of its sites, which need not be the image of the site that came first before.
+    """
     images = []
     for field in fields:
         sites = [tuple(site) for site in (np.array(field.cluster) @ operation).tolist()]
@@ -72,6 +82,7 @@ class _Images:
         if on_bonds:
             members = {member for field in fields for member in field.cluster}
             self._shifted = {m: grid.shifted(self.free, grid.offset(m)) for m in members}
+            # The index −1, of a site outside the grid, finds the False that is appended.
             is_free = np.append(grid.kind == FREE, False)
             for live, field in zip(self.live, fields, strict=True):
                 for member in field.cluster:
@@ -101,6 +112,7 @@ class _Images:
         offset[1] = 2 * offset[1] + offset[0] % 2 * grid.frame.stagger
         to_offsets = grid.frame.offsets
         for operation in operations:
+            # The same operation, as a matrix that acts on those offsets.
             on_offsets = np.linalg.solve(to_offsets, operation @ to_offsets).astype(np.float32)
             index = np.rint(on_offsets.T @ offset).astype(np.int32)
             index[1] //= 2  # from half rows to rows
@@ -141,7 +153,11 @@ def fold_fields(lattice: Lattice, fields: Fields, symmetries: tuple[int, ...]) -
 
 
 def fold(grid: Grid, fields: Fields, symmetries: tuple[int, ...], on_bonds: bool) -> Folding:
-    """Of each set of equal values, solve the one at the first site of the grid."""
+    """Of each set of equal values, solve the one at the first site of the grid.
+
+    If `on_bonds`, the sites whose own ρ is solved come before all others, and at one site the
+    fields count in their order. `symmetries` must begin with the identity.
+    """
     images = _Images(grid, fields, on_bonds)
     identity = next(images.under(NO_SYMMETRY))
     site = identity.site.copy()

@@ -1,1 +1,5 @@
-"""What every engine shares: rule, geometry, start, closure, problem and result."""
+"""What every engine shares: rule, geometry, start, closure, problem and result.
+
+An *engine* is one way to solve a problem: the PDEs, the lattice equations, the cellular automaton
+or the exact master equation.
+"""

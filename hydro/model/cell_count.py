@@ -1,4 +1,13 @@
-"""How many of a start's cells a restart in another geometry keeps."""
+"""How many of a start's cells a restart in another geometry keeps.
+
+A *start* is a problem's initial state. One that comes from an earlier result holds densities on the
+grid of that result's geometry. In a new geometry each free site, which is neither a reservoir nor a
+wall, takes the density at its position, so cells may be gained or lost.
+`hydro.model.start_warnings` reports that from the counts made here.
+
+A grid's *nodes* are `spacing` lattice steps apart. A *reduced* grid has only one line of them,
+along a cylinder's axis or along a radius, and each stands for a whole ring or shell of sites.
+"""
 
 from __future__ import annotations
 
@@ -34,6 +43,7 @@ def cell_counts(start: Start, geometry: Geometry, spacing: float) -> tuple[float
         return None
 
     dimensions = 1 if own_grid.reduced else start.lattice.dimension
+    # About how many sites the start's own grid would have at spacing 1.
     lattice_sites = own_grid.kind.size * own_grid.spacing**dimensions
     common_spacing = 1.0 if lattice_sites <= _MOST_SITES else own_grid.spacing
     before = _count(start, start.geometry, common_spacing)

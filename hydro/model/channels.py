@@ -1,4 +1,10 @@
-"""Lowering events to channels, which are all that an engine sees of a rule.
+"""Turning events into channels, which are all that an engine sees of a rule.
+
+An *event* (`hydro.model.events`) changes the states of a *row*, a few consecutive sites on a line.
+A state is 0 for an empty site, or else the number of a species. The rate may depend on *counts* of
+the cells on nearby sites, the *contacts*: all the `neighbours` of the row's first site, or those
+that a jump along the row would have `kept`, `lost` or `gained` as neighbours. An *engine* is a
+solver, such as the PDEs or the automaton.
 
 A *channel* is one event in one direction. A *mechanism* is a list of events on a lattice, without
 their rates, as in chemical kinetics.
@@ -7,6 +13,8 @@ Each event has a table of rates with one axis for each of its counts, and a dire
 such table for each direction. All tables lie end to end in one vector of *entries*. A channel
 finds its entry by adding up a stride for each contact, according to that contact's state. So an
 engine need not know what `kept` or `lost` means: a rate depends on some sites, each in its way.
+For example, in a table T[m][n] of 3×4 rates, a cell on a kept contact adds 4 to the entry, and one
+on a lost contact adds 1.
 """
 
 from __future__ import annotations
@@ -31,8 +39,9 @@ class Channel:
 
         entries[first_entry + Σ strides[contact][the contact's state]] / directions.
 
-    `directions` is the number in which the event is tried: z, or 1 for a row of one site. No
-    contact among the `strides` belongs to the row, and an empty one adds nothing.
+    `directions` is the number in which the event is tried: that of the lattice's jumps, or 1 for a
+    row of one site. No contact among the `strides` belongs to the row, and an empty one adds
+    nothing.
     """
 
     event: Event
@@ -131,6 +140,7 @@ class Mechanism:
         return tuple(channel for channels in self.channels_by_event for channel in channels)
 
     def _lower(self, event: Event, first_entry: int) -> tuple[Channel, ...]:
+        """The event's channel in each direction, if its table begins at `first_entry`."""
         lattice = self.lattice
         directions = lattice.jumps if len(event.before) > 1 else (lattice.origin,)
         table = first_entry + np.arange(prod(self.table_shape(event)))
@@ -142,7 +152,8 @@ class Mechanism:
                 row.append(plus(row[-1], direction))
             own_table = table[number] if event.directed else table
             strides = self._strides(event, direction, own_table.shape)
-            # `neighbours` takes in the row's second site, whose state is known.
+            # `neighbours` takes in the row's second site. Its state is known, so its stride goes
+            # into the channel's first entry.
             first = int(own_table.min())
             for site, state in zip(row, event.before, strict=True):
                 if site in strides:

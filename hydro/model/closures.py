@@ -1,4 +1,13 @@
-"""The one list of closures."""
+"""The one list of closures.
+
+The equation for the mean occupation of a site involves the moments of several sites, theirs involve
+still more, and so on. A *closure* cuts that hierarchy off. "mean-field" keeps the density ρ alone.
+"pair" also keeps the correlation C of each two sites in contact, that is of neighbours. "cluster"
+keeps the moments of larger and wider sets of sites, the *clusters*. A cluster's diameter is the
+largest distance between two of its sites, in steps from neighbour to neighbour.
+
+The *lattice equations* are the closed ODEs at every site, and the PDEs are their continuum limit.
+"""
 
 from __future__ import annotations
 

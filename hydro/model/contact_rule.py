@@ -1,7 +1,16 @@
 """The paper's form of rule, as three events: a jump at the rate T[m][n], division and death.
 
-Every named rule has this form. They all list the same three events, some at the rate zero, so that
-one derivation and one compiled scheme serve all of them on a lattice.
+The paper is Ascolani, Badoual and Deroulers (arXiv:1210.2492). In a jump, a cell *keeps* contact
+with the m cells that neighbour both its old site and its new one, and *loses* it with the n that
+neighbour only the old one. Rates are per attempt, the unit of time.
+
+A `Model` holds a rule in a more general form (`hydro.model.channels`). Its *mechanism* lists the
+events, and a *channel* is one event in one direction. All rates lie in one vector of *entries*. A
+channel's rate is found from its `first_entry`, by adding a *stride* for each occupied neighbour.
+
+Every named rule, such as `gap` or `adhesion`, has this form. They all list the same three events,
+some at the rate zero, so that the equations are derived and compiled once for all of them on a
+lattice.
 
 Some fast paths and some tuned estimates hold for this form alone. They recognise it in a model's
 channels with `why_not_contact_rule`, however the rule was written.
@@ -97,6 +106,7 @@ def _entries_by_kept_and_lost(lattice: Lattice, channel: Channel) -> np.ndarray:
     entries = np.full(lattice.table_shape, channel.first_entry)
     numbers = np.indices(lattice.table_shape)
     for number, sites in zip(numbers, lattice.kept_and_lost(channel.direction), strict=True):
+        # All the kept contacts have one stride, and so have all the lost ones.
         if sites and sites[0] in channel.strides:
             entries += number * channel.strides[sites[0]][CELL]
     return entries

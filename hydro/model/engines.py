@@ -1,4 +1,13 @@
-"""The one list of engines. `analysis.engines` loads their solvers."""
+"""The one list of engines. `analysis.engines` loads their solvers.
+
+An *engine* is one way to solve a problem. "pde" solves the continuum equations for the density ρ
+and the correlations C of neighbouring sites, on a grid of some spacing. "ode" solves the lattice
+equations, of which those are the limit. Both need a closure, which says what correlations are kept.
+"ca" averages random runs of the cellular automaton, and "exact" solves the master equation of a few
+sites.
+
+Solvers are given by name, so that this list can be read without importing them.
+"""
 
 from __future__ import annotations
 

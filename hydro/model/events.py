@@ -1,5 +1,8 @@
 """Events: what can happen to a short row of sites, and which contacts its rate depends on.
 
+A *row* is a few consecutive sites on a straight line, and a site's *contacts* are its neighbours. A
+jump, for example, takes a row of two from (CELL, EMPTY) to (EMPTY, CELL).
+
 A site's *state* is EMPTY, or the number of the species that it holds, counted from 1. An event
 holds no rates. Those belong to a `hydro.model.model.Model`, so that one derivation serves all the
 values of a rule's parameters.

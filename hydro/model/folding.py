@@ -1,6 +1,14 @@
 """Which symmetries a problem has: those that its geometry, its rule and its start all share.
 
-Every engine that folds a problem asks here.
+To *fold* a problem is to solve for only one of each set of values that its symmetries make equal,
+and to copy the others (`hydro.lattice.symmetry`). The PDEs and the lattice equations both ask here
+which rotations and reflections they may use. A symmetry is given as the number of an operation in
+the lattice's point group.
+
+The *start* is the initial state, and its *fields* are the density ρ and the correlation C^l of
+neighbours along each direction e_l. With `on_bonds`, C^l belongs to the bond that leaves a site;
+without, it is centred on the site. A *reduced* grid has one node for each column of a cylinder,
+that is for each x.
 """
 
 from __future__ import annotations

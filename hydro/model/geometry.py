@@ -1,4 +1,14 @@
-"""Where the sources, sinks and walls are, and the grids that sample them."""
+"""Where the sources, sinks and walls are, and the grids that sample them.
+
+A source is a reservoir that is kept full of cells, and a sink one that is kept empty. No cell can
+enter a wall. All other sites are *free*. A *column* is the sites at one x.
+
+Each geometry makes a `Grid` of *nodes*, which holds the kind of each. At `spacing` 1 the nodes are
+the lattice's sites. A *coarse* grid, for the PDEs, is the lattice magnified by a larger spacing,
+and its *grid step* is that many lattice steps. A *reduced* grid has a single line of nodes along x,
+for a solution that depends on x, or on the radius, alone. e0 is the first of the lattice's
+directions between neighbours.
+"""
 
 from __future__ import annotations
 
@@ -29,8 +39,9 @@ from hydro.validation import NonNegative, check_fields, checked, choice, refuse_
 
 End = Literal["source", "sink", "wall"]
 
-#: On a coarse grid, a node nearer than this many grid steps to a reservoir is counted as part of
-#: it. Its neighbours still see the boundary where it really is, and no edge is cut very short.
+#: On a coarse grid, a node nearer than this many grid steps to a round reservoir is counted as part
+#: of it, and at a cylinder's right end one nearer than twice as many. The PDEs still place the
+#: boundary where it really is, and so never have a free node very close to it.
 _MARGIN = 0.25
 #: The fewest grid steps that a coarse grid may have between two boundaries.
 _FEWEST_STEPS = 4
@@ -97,7 +108,8 @@ class Cylinder(_WithReservoirs):
     ) -> Grid:
         """Nodes `spacing` steps apart. A `reduced` grid has one for each column."""
         low, high = self.span()
-        # A reservoir's node lies on it. A wall's lies half a grid step beyond where it acts.
+        # The first node lies on the left reservoir, or half a grid step beyond where a wall acts.
+        # The right end need not fall on a node.
         first_column = low - spacing / 2 if self.left == "wall" else low
         steps = (high - first_column) / spacing
         if self.right == "wall":
@@ -197,7 +209,8 @@ class Radial(_WithReservoirs):
         """A box with a site at its centre, and sink all round its edge."""
         pitch = lattice.frame("perpendicular").pitch
         in_grid_steps = self.r_snk / spacing
-        # The nodes on either side of the centre. An even number of columns leaves it unstaggered.
+        # The nodes on either side of the centre. Odd columns may sit half a row higher, so the
+        # number of columns is even, which puts the centre in an even one.
         half = [2 * ceil((in_grid_steps / pitch[0] + 1) / 2)]
         half += [ceil(in_grid_steps / distance) + 1 for distance in pitch[1:]]
         shape = [2 * count + 1 for count in half]
@@ -283,6 +296,7 @@ class Mask(_WithReservoirs):
 def coarse_sites(fine: Grid, spacing: int) -> np.ndarray:
     """The lattice site under each node of a mask's coarse grid; −1 outside the mask."""
     column, row, *layer = np.indices([ceil(size / spacing) for size in fine.kind.shape])
+    # From the first node, in columns, half rows and layers. Odd columns may sit half a row higher.
     offsets = np.stack([column, 2 * row + column % 2 * fine.frame.stagger, *layer], axis=-1)
     return fine.shifted(np.zeros_like(column), spacing * offsets)
 
@@ -326,7 +340,9 @@ def geometry_from_settings(settings: Mapping[str, Any]) -> Geometry:
 def geometry_settings(geometry: Geometry) -> dict[str, Any]:
     """The inverse of `geometry_from_settings`. A mask is written out, so it needs no file."""
     values = dataclasses.asdict(geometry)
-    if isinstance(geometry, Radial):  # a sweep knows its points by a hash of these settings
+    if isinstance(geometry, Radial):
+        # Flags at their default are left out. A parameter sweep finds its stored results by a hash
+        # of these settings, so one more key would make it compute them again.
         values = {key: value for key, value in values.items() if value is not False}
     if isinstance(geometry, Mask):
         values["layout"] = [

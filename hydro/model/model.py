@@ -1,7 +1,13 @@
 """A model: a mechanism with its rates, and what follows from them.
 
+An *event* changes the states of a *row* of consecutive sites, as a jump, a division or a death
+does. Its rate may depend on the cells on neighbouring sites, the *contacts*, so each event has a
+table of rates. T[m][n] is that of a jump which keeps m contacts and loses n. The *mechanism* lists
+the events, the *entries* are all their tables end to end, and a *channel* is one event in one
+direction (`hydro.model.channels`). An *engine* is a solver, such as the PDEs or the automaton.
+
 Whatever chooses a grid, a time step, a fast path or a warning asks the model. It never looks at
-how a rule was written. All rates are per attempt.
+how a rule was written. All rates are per attempt, the unit of time.
 """
 
 from __future__ import annotations
@@ -106,7 +112,11 @@ class Model:
     # Scales of time
 
     def _total(self, chosen: Callable[[Event], bool], rate: Callable[[Channel], float]) -> float:
-        """The sum over the chosen events of a `rate`, averaged over each event's directions."""
+        """The sum over the chosen events of a `rate`, averaged over each event's directions.
+
+        Each channel acts at its entry divided by the number of directions, so that average is the
+        event's rate in all directions together.
+        """
         total = 0.0
         for channels in self.mechanism.channels_by_event:
             event = channels[0].event
@@ -206,7 +216,7 @@ class Model:
     def symmetries(self) -> tuple[int, ...]:
         """The operations of `lattice.point_group` that leave every rate as it is, by number."""
         if self.varies_in_space:
-            return (0,)
+            return (0,)  # the identity alone
         operations = enumerate(self.lattice.point_group)
         return tuple(number for number, operation in operations if self._is_kept_by(operation))
 

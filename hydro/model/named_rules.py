@@ -1,4 +1,10 @@
-"""The functions with which users make a rule: four by name, and any other by its table."""
+"""The functions with which users make a rule: four by name, and any other by its table.
+
+A cell jumps to a given empty neighbour at the rate T[m][n]/z, where z is the number of directions.
+Of the cells that it touches, m are *kept* as contacts, since they touch its new site too, and n are
+*lost*. Rates are per attempt, the unit of time, in which a lone cell with T = 1 jumps once on
+average.
+"""
 
 from __future__ import annotations
 

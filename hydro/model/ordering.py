@@ -1,4 +1,8 @@
-"""Putting labelled arrays back in the order in which the engines write them."""
+"""Putting labelled arrays back in the order in which the engines write them.
+
+The *engines*, which are the solvers, return a result as an xarray.Dataset. A user may transpose or
+sort it, while the code that reads its bare arrays relies on their order.
+"""
 
 from __future__ import annotations
 
@@ -13,8 +17,13 @@ if TYPE_CHECKING:
 
 Labelled = TypeVar("Labelled", "xr.Dataset", "xr.DataArray")
 
+#: A grid's axes. Rows count along y, and layers along z.
 SPACE_DIMS = ("x", "row", "layer")
-#: Every dimension of a result, in the order in which any variable has them.
+#: Every dimension of a result, in the order in which any variable has them. A `replica` is one run
+#: of the automaton, and a `group` a set of them. `field` counts ρ and then each correlation C,
+#: `direction` the bonds of C, and `distance` the separations of the pair correlation. A `bin` is a
+#: column or an annulus of a profile. The last two are the rows and layers of a replica that is kept
+#: whole.
 DIMS = (
     *("t", "replica", "group", "field", "direction", "distance", "bin"),
     *SPACE_DIMS,

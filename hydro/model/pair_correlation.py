@@ -2,6 +2,11 @@
 
 At a distance r and in one bin of the profile, it is the mean of ⟨η_i η_j⟩ − ρ_i ρ_j over the pairs
 of a free site i in the bin and a free site j, in any bin, exactly r away.
+
+η is a site's occupation, 0 or 1, and ρ its mean. A free site is neither a reservoir nor a wall. A
+*bin* is the free sites at one x or, around a round source, in one annulus (`hydro.model.profiles`).
+The engines, or solvers, that have it are the automaton, the exact solver, and the lattice equations
+with the cluster closure.
 """
 
 from __future__ import annotations

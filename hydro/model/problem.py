@@ -1,4 +1,13 @@
-"""A problem: a rule, a geometry, a start, the output times and each engine's settings."""
+"""A problem: a rule, a geometry, a start, the output times and each engine's settings.
+
+An *engine* is one way to solve it: the PDEs ("pde"), the closed equations for the moments at every
+lattice site ("ode"), or the stochastic cellular automaton ("ca"). Every engine takes the same
+`Problem`. The *start* is the initial state. Time is counted in attempts, in one of which a lone
+cell with the jump rate 1 jumps once on average.
+
+A *problem file* holds the same settings in the sections `[rule]`, `[geometry]` and `[run]`. It may
+also have a `[sweep]`, which solves the problem for many values of some of them.
+"""
 
 from __future__ import annotations
 
@@ -172,7 +181,10 @@ class Problem(Readable):
         return self.rule.model
 
     def grid(self, spacing: float = 1.0, reduced: bool | None = None) -> Grid:
-        """The geometry on the rule's lattice; by default as `reduced` as the result is."""
+        """The geometry on the rule's lattice; by default as `reduced` as the result is.
+
+        A reduced grid has a single line of nodes along x.
+        """
         return self.geometry.grid(
             spacing, self.reduced if reduced is None else reduced, self.lattice
         )
@@ -273,7 +285,8 @@ def problem_settings(problem: Problem) -> dict[str, dict[str, Any]]:
     run.update(
         times=list(problem.times), start=problem.start.function or start_settings(problem.start)
     )
-    # Settings that play no part are left out, so that older files and sweeps stay valid.
+    # Settings that play no part are left out, so that older files stay valid, and so do the hashes
+    # of these settings by which a sweep finds its stored results.
     clusters = run.pop("clusters")
     cumulants = run.pop("cumulants")
     if not CLOSURES[problem.closure].has_pdes:

@@ -1,4 +1,10 @@
-"""Profile tables: a result averaged over columns or annuli."""
+"""Profile tables: a result averaged over columns or annuli.
+
+A *result* is the xarray.Dataset that a solver, or engine, returns. It holds the density ρ and the
+correlation C of neighbours in each direction. A *column* is the sites at one x. Only the *free*
+sites are averaged, which are neither reservoirs nor walls. A *reduced* grid has a single line of
+sites, along x or along a radius, so each of its free sites is a bin already.
+"""
 
 from __future__ import annotations
 
@@ -74,10 +80,12 @@ def profiles(result: xr.Dataset) -> pd.DataFrame:
     means = np.empty((len(times), len(names), len(x)))
     count = np.bincount(label)
     for mean, fields in zip(means, result_fields(result), strict=True):
+        # On the lattice, C belongs to the bond that leaves a site. The PDEs' C is centred already.
         centred = centre_bonds(fields, grid) if result_engine(result).on_lattice else fields
         mean[:] = [np.bincount(label, values[free]) / count for values in centred]
     table = {"t": np.repeat(times, len(x)), "x": np.tile(x, len(times))}
     table |= {name: means[:, k].ravel() for k, name in enumerate(names)}
+    # The errors of a bin's sites are not independent, so the automaton stores those of the bins.
     if "profile_err" in result:
         stored = result_variable(result, "profile_err", field=len(names), bin=len(x))
         errors = stored.values.reshape(means.shape)

@@ -1,4 +1,12 @@
-"""Making the result that every engine returns: an xarray.Dataset that describes itself."""
+"""Making the result that every engine returns: an xarray.Dataset that describes itself.
+
+An *engine* is a solver, such as the PDEs or the automaton. It hands over its *fields*, which are
+the density ρ and then the correlation C of neighbours in each direction, on a grid [column, row] or
+[column, row, layer]. A *reduced* grid has one site in each column, and its result has the one space
+dimension x. The variable `kind` says whether a site is free, a source, a sink or a wall. The whole
+problem is stored too, with its initial state, the *start*, so that `hydro.model.result` can rebuild
+it from the result alone.
+"""
 
 from __future__ import annotations
 

@@ -1,5 +1,12 @@
 """Reading a result: the problem, the grid and the fields that it holds.
 
+A *result* is the xarray.Dataset that a solver, or engine, returns (`hydro.model.recording`). Its
+*fields* are the density `rho` and the correlation `C` of neighbours in each direction l. `kind`
+says whether a site is free, a source, a sink or a wall. The problem's settings are JSON in the
+attribute `problem`. If its initial state, the *start*, is not uniform, they say "stored" in its
+place, and the variable `start` holds it. The grid is not stored, but made again from the geometry
+and the spacing. It is *reduced*, to one site for each x, if the result has no rows.
+
 A user may have transposed or sorted it, so whatever reads its arrays calls `standard_result` first.
 """
 

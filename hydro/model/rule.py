@@ -1,7 +1,12 @@
 """A rule as users give it: a table of rates T[m][n] on a lattice, with division and death.
 
-A Rule keeps its name and parameters, for messages and files, and checks them. The engines read only
-its `model`. `named_rules` has the functions that make one.
+A jump keeps contact with the m cells that neighbour both its ends, and loses it with the n that
+neighbour only the site that it leaves. Rates are per attempt, the unit of time, in which a lone
+cell with T = 1 jumps once on average.
+
+A Rule keeps its name and parameters, for messages and files, and checks them. The solvers, or
+engines, read only its `model`, which lists the same rates by event. `named_rules` has the functions
+that make a Rule.
 """
 
 from __future__ import annotations
@@ -82,6 +87,8 @@ class Rule(Readable):
         rates: ArrayLike = self._rates
         if self.name in FORMULAS:
             check_meaningful(self.name, parameters, self.lattice)
+            # A copy made with another lattice still has the old lattice's table. So the table is
+            # checked against the formula, and then made afresh.
             _check_formula(self.name, parameters, rates)
             rates = formula_rates(self.name, parameters, self.lattice)
         object.__setattr__(self, "_rates", checked_table(rates, self.lattice))

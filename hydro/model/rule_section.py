@@ -1,4 +1,9 @@
-"""A rule to and from the `[rule]` section of a problem file."""
+"""A rule to and from the `[rule]` section of a problem file.
+
+The section has a `name`, the parameters of the rule of that name, and optionally the lattice and
+the rates of division and death. The name "table" takes the jump rates themselves instead of
+parameters, as `rates` or in a `file`.
+"""
 
 from __future__ import annotations
 
@@ -48,7 +53,8 @@ def rule_from_settings(settings: Mapping[str, Any]) -> Rule:
 def rule_settings(rule: Rule) -> dict[str, Any]:
     """The inverse of `rule_from_settings`.
 
-    The default lattice and death are left out: a sweep knows its points by a hash of these.
+    The default lattice and a death rate of zero are left out. A parameter sweep finds its stored
+    results by a hash of these settings, so one more key would make it compute them again.
     """
     settings: dict[str, Any]
     if rule.name in FORMULAS:

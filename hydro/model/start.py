@@ -1,4 +1,12 @@
-"""The state at the first instant, and its values on any grid."""
+"""The state at the first instant, and its values on any grid.
+
+Whatever a user gives as a problem's start becomes a `Start` (`hydro.model.start_forms`), and each
+solver samples that on its own grid. The *fields* are the density ρ and the correlation C^l of two
+neighbours along each direction e_l of the lattice. A grid's sites, or nodes, are `spacing` lattice
+steps apart, and are indexed [column, row] or [column, row, layer], with one column for each x. A
+*reduced* grid has one node in each column, which stands for a ring of a cylinder or for all the
+sites at one radius. A *free* site is neither a reservoir nor a wall.
+"""
 
 from __future__ import annotations
 
@@ -39,7 +47,7 @@ class Start:
         The time at which the clock starts.
     noisy_C : bool
         Whether the fields' C is too noisy to use, and is sampled as zero. It stays among them
-        because a sweep knows its points by a hash of the fields.
+        because a parameter sweep finds its stored results by a hash that covers the fields.
     averaged_from : Start
         The user's start, where this one stands for it on a coarse grid.
     """
@@ -183,6 +191,6 @@ def start_settings(start: Start) -> Any:
         "t": start.t,
         **lattice_setting(start.lattice),
     }
-    if start.noisy_C:  # a default is left out, since a sweep knows its points by their settings
+    if start.noisy_C:  # the default is left out, since one more key would change a sweep's hashes
         settings["noisy_C"] = True
     return settings

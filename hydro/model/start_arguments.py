@@ -1,5 +1,7 @@
 """Which coordinate each argument of a start function gets.
 
+A *start function* is a user's function of position that gives the initial density.
+
 The arguments get x, y and z in that order, whatever they are called. The one exception is a
 function whose arguments are named x, y and perhaps z in another order, such as `lambda y, x`.
 Each of those gets the coordinate of its name.

@@ -1,6 +1,7 @@
 """Calling a user's start function at many points, whether it was written for arrays or for one.
 
-A function is first called with arrays of all the points, which is quick. Four things can happen.
+A *start function* gives the initial density at a position. It is first called with arrays of all
+the points, which is quick. Four things can happen.
 
 1. It fails or gives the wrong shape, as `0.8 if x < 5 else 0` does. It is called point by point.
 2. It gives one number, as `np.linalg.norm([x, y])` does. It is called point by point too.
@@ -83,7 +84,8 @@ def depends_on_points(function: Function, points: Points) -> bool:
 
 def _all_at_once(function: Function, points: Points) -> np.ndarray | None:
     """Its answer to arrays, if that is one real number or one for each point. Otherwise None."""
-    if isinstance(function, np.vectorize):  # it would round 0.8 to 0 if its first value were 0
+    # np.vectorize takes its type from the first value, so after an integer 0 it would cut 0.8 to 0.
+    if isinstance(function, np.vectorize):
         return None
     try:
         copies = [coordinate.copy() for coordinate in points]  # it may change them in place

@@ -2,6 +2,12 @@
 
 They are: nothing or "empty", a density, a function of position, an array with one density a site,
 an earlier result or its file, and the settings in which a start was stored.
+
+A *start* is a problem's initial state. Its *fields* are the density ρ and the correlation C of
+neighbours in each direction, on a grid [column, row] or [column, row, layer] with one column for
+each x. A *result* is the xarray.Dataset that a solver returns. That of the automaton is a mean over
+random runs, its *replicas*, and so has standard errors. A result's density may lie outside [0, 1]
+by `SLACK`.
 """
 
 from __future__ import annotations
@@ -32,8 +38,9 @@ from hydro.model.start import SLACK, Start
 from hydro.model.start_function import check_densities
 from hydro.validation import Fraction, NonNegative, checked, refuse_unknown, unquoted
 
-#: A standard error of C, at a site, that is harmless. It takes about 150 replicas. The errors of 20
-#: replicas drove ρ below −0.001, where the solvers stop, and those of 200 to −0.0001 at most.
+#: A standard error of C, at a site, that is harmless. It takes about 150 replicas to get so low. In
+#: runs that continued the automaton's result, the errors of 20 replicas drove ρ below −0.001, where
+#: the solvers stop, and those of 200 to −0.0001 at most.
 _HARMLESS_ERROR = 0.02
 #: A DataArray may name a dimension after its coordinate.
 _AXIS_NAMES = {"y": "row", "z": "layer"}
@@ -112,7 +119,8 @@ def _as_real_array(value: Any) -> np.ndarray:
 def _with_all_columns(rho: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """A cylinder's densities with the axes of its grid, which has this `shape`, and both ends.
 
-    A user may give the free columns alone. The ends then get copies of their neighbours.
+    A user may give the free columns alone. The two end columns, which are reservoirs or walls,
+    then get copies of their neighbours.
     """
     if rho.ndim == 1:
         rho = rho.reshape(-1, *shape[1:])

@@ -1,6 +1,8 @@
 """A start that is given as a function of position, or of the distance from a centre.
 
-`start_arguments` decides which coordinates a function gets, and `start_calls` how it is called.
+A *start* is a problem's initial state, and such a function gives its density. `arguments_at` makes
+one array of coordinates for each of the function's arguments. `densities_at` calls it with those
+or, if it cannot take arrays, point by point.
 """
 
 from __future__ import annotations

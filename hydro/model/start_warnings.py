@@ -1,4 +1,9 @@
-"""Starts that are allowed, but seldom what was meant. These hold for every engine."""
+"""Starts that are allowed, but seldom what was meant. These hold for every engine.
+
+A *start* is a problem's initial state: a density, a function of position, or fields on a grid, such
+as an earlier result's. A *restart* continues from such a result. An *engine* is a solver, and these
+warnings are added to the result that it returns. A *free* site is neither a reservoir nor a wall.
+"""
 
 from __future__ import annotations
 
@@ -24,6 +29,7 @@ _NEGLIGIBLE_CELLS = 1e-9
 
 def start_warnings(problem: Problem, grid: Grid, rho: np.ndarray | float) -> list[str]:
     """The warnings that the problem's start earns. `rho` is its density on the grid."""
+    # On a coarse grid the PDEs may solve from an average of the start. The user's own is judged.
     start = problem.start.averaged_from or problem.start
     found = []
     if _stays_empty(problem, grid, rho):
