@@ -1,7 +1,12 @@
 """Keeping outputs off the files that results are made from.
 
-A result records no paths, since files move and paths are private. So a mask or a table of rates
-is known by its content, which also holds for files of every release.
+A command calls `protect` before it writes. That refuses to replace the command's own inputs, and
+also two kinds of file that an earlier run may have read. A mask is a picture or a text that draws a
+geometry site by site. A table of rates holds the cells' rates of jumping. Their suffixes, such as
+.png and .csv, may be those of our own figures and tables, which may be replaced.
+
+A result records no paths, since files move and paths are private. So a mask or a table of rates is
+known by its content: it is not recognised as one of our outputs, and its reader accepts it.
 """
 
 from __future__ import annotations
@@ -14,13 +19,14 @@ from hydro.io.files import PathLike, refuse_overwriting
 
 #: The text with which each PNG that we draw is marked, so that a later one may replace it.
 FIGURE_METADATA = {"Source": "hydrolimit"}
-#: Some releases leave no mark. Their figures are known as matplotlib's, at this resolution.
+#: Some releases leave no mark. A PNG that matplotlib made at this resolution counts as theirs.
 _UNMARKED_DPI = 130
-#: A picture with no more colours than this was drawn by hand, even if it is no valid mask.
+#: A picture with no more colours than this is protected as a mask, even if it is not a valid one.
 _FEW_COLOURS = 8
 #: Formats that we write, and in which nobody keeps a mask or rates.
 _OUTPUT_FORMATS = (".nc", ".json", ".md", ".pdf", ".svg", ".gif")
-#: Columns by which each of our own tables is known. A small one may also pass for rates.
+#: Columns by which each of our own tables is known. Without them, a small one might be taken for a
+#: table of rates.
 _OUTPUT_COLUMNS = (
     {"t", "x", "rho"},  # profiles: solved, measured or fitted
     {"t", "mass", "front"},  # the features of an invasion

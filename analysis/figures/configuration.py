@@ -1,4 +1,10 @@
-"""Single configurations of the automaton, drawn on their hexagons or squares."""
+"""Single configurations of the automaton, drawn on their hexagons or squares.
+
+The automaton is the stochastic simulation of cells on a lattice, and a replica is one of its
+independent runs. A configuration says which sites of a replica hold a cell at one time. Each site
+is drawn as a tile. `grid.kind` gives its kind, as [column, row]: free for cells to move on, a
+source or a sink that is held at a fixed density, or a wall.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Short texts for times and other values, which never give two values the same text."""
+"""Short texts for times and other values, which never give two values the same text.
+
+Figures and messages label a whole set of values at once. Numbers get as many digits, and long names
+as many characters, as it takes to tell the members of that set apart.
+"""
 
 from __future__ import annotations
 
@@ -34,7 +38,8 @@ def value_labels(values: Iterable[Any], digits: int = _USUAL_DIGITS) -> dict[Any
 def time_labels(times: Iterable[float]) -> dict[float, str]:
     """A text for each time.
 
-    A time that somebody typed keeps its digits. One from a geometric range gets four or more.
+    A time with few digits, as somebody would type it, keeps them all. Any other, such as one from
+    a geometric range, is rounded to four significant digits, or more if they are needed.
     """
     distinct = {float(t) for t in times}
     return _distinct_texts(distinct, _time_text, range(_TIME_DIGITS, _ALL_DIGITS + 1))

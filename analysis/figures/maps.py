@@ -1,4 +1,11 @@
-"""Maps of ρ and of each C over the plane; in three dimensions, over the middle layer."""
+"""Maps of ρ and of each C over the plane; in three dimensions, over the middle layer.
+
+A result is the Dataset that a solver returns. Its fields are the density ρ and, for each direction
+of the bonds between neighbouring sites, their correlation C. `result_fields` gives them as [time,
+field, column, row], with a last axis for the layer in three dimensions. The grid's `pitch` is the
+distance between its columns and that between its rows. Its `stagger` is 1 if odd columns sit half a
+row higher, as on the triangular lattice, and otherwise 0.
+"""
 
 from __future__ import annotations
 
@@ -59,7 +66,7 @@ def map_figure(result: xr.Dataset, times: np.ndarray, title: str) -> Figure:
         axes.set_xlabel("x (lattice steps)")
 
     density_panels = panels[:, fields.densities]
-    C_panels = panels[:, fields.moments]
+    C_panels = panels[:, fields.moments]  # the fields that are not densities
     figure.colorbar(
         density_scale, ax=density_panels, location="bottom", label=r"density $\rho$", aspect=12
     )

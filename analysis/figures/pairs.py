@@ -1,4 +1,11 @@
-"""The pair correlation against distance, of one result or of two laid over one another."""
+"""The pair correlation against distance, of one result or of two laid over one another.
+
+The pair correlation is the covariance of the occupations of two sites. A result, the Dataset that a
+solver returns, may hold it as `pair_correlation` [t, distance, bin]. The first site lies in the
+bin, which is a column or an annulus of sites at the position `bin_x` along the density profile. The
+second is at that distance from it, in any direction. A place is a position along the profile whose
+bin gets a curve. Results of the automaton, the stochastic simulation, have standard errors too.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +25,7 @@ from hydro.model.profiles import profiles
 from hydro.model.result import result_lattice
 from hydro.validation import Finite, checked
 
-#: By default, the places where the density has these fractions of its range.
+#: By default, the places are where the density lies at these fractions of its range.
 _LEVELS = (0.8, 0.5, 0.1)
 #: A profile whose range is below this is flat, and only its middle is taken.
 _FLAT = 1e-6
@@ -66,7 +73,7 @@ def pair_figure(results: Sequence[xr.Dataset], times: np.ndarray, at: Any = None
         occupied = x[rho >= _EMPTY * rho.max()]
         furthest = max(furthest, *occupied, *places)
 
-    left = min(0, x[0] - 0.5)  # a mask's first column is at 0, where the frame would hide it
+    left = min(0, x[0] - 0.5)  # the frame would hide a point at x = 0
     right = min(1.2 * furthest, x[-1]) + 1
     panels[-1, 0].set(xlabel=f"{symbol} (lattice steps)", xlim=(left, right))
     panels[-1, 1].set_xlabel("distance between the two sites (lattice steps)")
@@ -108,7 +115,7 @@ def _draw_pair_correlations(
 def _draw(axes: Axes, x: Any, y: Any, errors: Any, colour: str, look: dict[str, Any]) -> None:
     """One curve. It skips each y that is missing, which would break the line.
 
-    Those are the distances that no pair of sites has, as in a narrow mask.
+    Those are the distances that no pair of sites has, as in a narrow geometry.
     """
     known = np.isfinite(np.asarray(y))
     x = np.asarray(x)[known]

@@ -1,4 +1,10 @@
-"""Profiles of the density and of the bond correlations, with a curve for each time."""
+"""Profiles of the density and of the bond correlations, with a curve for each time.
+
+They are drawn from a profile table, which has a row for each time t and position x. Its column
+`rho` is the density. C0, C1 and so on are the correlations of neighbouring sites, one for each
+direction of the bond between them, and a table may have a single `C` instead, or none. A column
+whose name ends in `_err` holds standard errors.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""`plot_result`: choosing the kind of figure for a result, and saving it, or an animation of it."""
+"""`plot_result`: choosing the kind of figure for a result, and saving it, or an animation of it.
+
+A result is the Dataset that a solver returns, with the density ρ and the correlations C of
+neighbouring sites at each output time. A profile table holds the same against one coordinate x.
+There are four kinds of figure, each with its own module: "profiles" are curves against x, "maps"
+are images of the plane, "configuration" shows the single cells of a stochastic simulation (the
+automaton), and "pairs" shows the correlation of two sites against their distance.
+"""
 
 from __future__ import annotations
 
@@ -148,7 +155,7 @@ def _plotter(result: Any, kind: str, over: Any, at: Any) -> _Plotter:
             lambda times: draw_configurations(result.sel(t=times), all_times), _MOST_ROWS
         )
 
-    has_maps = "row" in result.dims
+    has_maps = "row" in result.dims  # a result with one dimension has no rows of sites
     if kind == "maps" and not has_maps:
         raise InputError("This result has one dimension. For maps, solve with full_2d = true.")
     title = style.result_title(result)

@@ -1,4 +1,11 @@
-"""The colours, labels and saving that all figures share."""
+"""The colours, labels and saving that all figures share.
+
+The figures show the density ρ of cells on a lattice, and the correlation C of neighbouring sites,
+which has a value C0, C1, ... for each direction. A result is the Dataset in which an engine, that
+is one of the solvers, returns them. Its `attrs` record the engine and the problem, whose rule gives
+the cells' rates. A `Grid` holds the sites as [column, row], or as [column, row, layer] in three
+dimensions.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +36,8 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 SEQUENTIAL = "viridis"
 #: The colour map for C, centred on zero.
 DIVERGING = "RdBu_r"
-#: What the engines, and the lattice equations' other closure, are called in figures and reports.
+#: What the engines are called in figures and reports. "cluster" is no engine of its own: it is the
+#: lattice ODE with the cluster closure, whose results have "clusters" among their `attrs`.
 ENGINE_LABELS = {
     "pde": "PDE",
     "ode": "lattice ODE",
@@ -155,7 +163,10 @@ def save_figure(figure: Figure, path: PathLike) -> None:
 def write_figure(figure: Figure, path: Path) -> None:
     """Write it atomically, in the format of the suffix. A PNG is marked as ours.
 
-    It goes by way of memory, since matplotlib hides a full disk behind an AttributeError in a PDF.
+    The mark, in its metadata, tells it from a user's picture of a geometry, which must be kept.
+
+    The figure is rendered in memory first. If matplotlib writes a PDF to a full disk itself, it
+    hides the cause behind an AttributeError.
     """
     file_format = path.suffix[1:].lower()
     metadata = FIGURE_METADATA if file_format == "png" else None

@@ -1,4 +1,15 @@
-"""How far the PDE's own approximations may move an estimate. More data do not reduce this."""
+"""How far the PDE's own approximations may move an estimate. More data do not reduce this.
+
+A fit adjusts a vector θ of parameters until the PDE's density ρ matches the data. Its `Optimum`
+holds the best θ, the densities there and J = ∂ρ/∂θ. The last two have a row for each fitted time
+and position of each experiment. Lengths here are in lattice steps, and times in attempts to jump.
+
+Two errors are estimated, and `intervals` widens the confidence intervals by both. One comes from
+the closure, the approximation by which the PDE is derived: mean field ignores the correlations
+between sites, and the pair closure keeps those of sites in contact. The other comes from divisions
+that fail for want of an empty site more often than the PDE expects, so that the fitted rate is too
+low.
+"""
 
 from __future__ import annotations
 
@@ -29,11 +40,12 @@ CLOSURE_ERROR = {
     "pair": ClosureError(other="mean-field", multiple=0.5),
 }
 #: Strong adhesion has a PDE under the pair closure only. If the other closure cannot be solved,
-#: the two are compared at this fraction of the parameters, and the result is scaled back up.
+#: the two are compared with θ's entries, other than the diffusivity and the proliferation,
+#: multiplied by this. The shift that results is divided by it again.
 _WEAKER = 0.8
 #: Directions of θ with less effect on ρ than this, relative to the strongest, are not shifted.
 _LEAST_EFFECT = 1e-6
-#: The estimate of the blocked share is of first order, and is not followed beyond this.
+#: The estimated share of blocked divisions is capped at this, since it is only of first order.
 _MOST_BLOCKED = 0.2
 #: D(ρ) is interpolated between these densities.
 _DENSITIES = np.linspace(0, 0.999, 41)
@@ -111,7 +123,8 @@ def _blocked_by_walls(domain: Domain, rho: np.ndarray) -> float:
     """The share of divisions that aim at a wall, for one experiment's fitted densities.
 
     In d dimensions, about 1/(d L) of the bonds end at one of two walls that are L steps apart. That
-    is weighted by the density beside the walls, in the first and the last row, over the mean.
+    is weighted by the density beside the walls over the mean. `rho` runs by time and then by x, and
+    its first and last values stand for that density. A domain that is not `closed` has no walls.
     """
     if not domain.closed:
         return 0.0

@@ -1,14 +1,20 @@
 """The covariance of the estimate, from residuals that are far from independent.
 
-The residuals are averaged over blocks of rows. The covariance N of those means is taken as a sum of
+A fit has found the vector θ of parameters at which the PDE's density ρ is closest to the data, by
+weighted least squares; `Optimum` holds it. The data are one or more experiments, each a table with
+a row for every time and position x. A block is a group of rows that are near in both.
+
+The residuals are averaged over those blocks. The covariance N of those means is taken as a sum of
 known matrices, the variance components of `noise_components`, each times an unknown size. The sizes
 are estimated by restricted maximum likelihood. With J = ∂ρ/∂θ and the diagonal matrix W of weights,
 the least-squares estimate then has the "sandwich" covariance
 
     V = (JᵀWJ)⁻¹ JᵀW N WJ (JᵀWJ)⁻¹.
 
-Each experiment has its own sizes. Chance is independent between experiments, but the model's
-error is likely to recur in all of them, so it is not allowed to average out.
+Each experiment has its own sizes. Some components are chance: the cells' random motion, the scatter
+of single rows, and a layer beside each wall. The others are smooth errors of the model. Chance is
+independent between experiments, but the model's error is likely to recur in all of them, so it is
+not allowed to average out.
 """
 
 from __future__ import annotations
@@ -49,8 +55,8 @@ _TINY = 1e-300
 class Noise:
     """`covariance` is that of θ, and `freedom` counts the blocks less the parameters.
 
-    For each experiment, `misfit` is the size of the smooth error of the model in ρ, and `scatter`
-    that of the rest.
+    For each experiment, `misfit` is the root mean square over the blocks of the model's smooth
+    error in ρ, and `scatter` is that of the chance part.
     """
 
     covariance: np.ndarray
@@ -123,7 +129,7 @@ def _average_over_blocks(
     best: Optimum, experiment: Experiment, rho: np.ndarray, J: np.ndarray, weights: np.ndarray
 ) -> _Blocks:
     """`rho`, `J` and `weights` are this experiment's parts of the fit's."""
-    rows = experiment.data.later
+    rows = experiment.data.later  # those after the start, which are the fitted ones
     averaging, block_weights = _block_averaging(rows, rho, weights)
     chance = chance_components(best, experiment, rho, averaging)
     model_error = model_error_components(experiment, rho, averaging)
@@ -138,7 +144,8 @@ def _block_averaging(
     """The matrix [block, row] that takes weighted means, and each block's total weight.
 
     The times are grouped into periods, and each period is cut along x into blocks of about equally
-    many rows. Rows ahead of the front have neither cells nor noise, and are left out.
+    many rows. Rows ahead of the front have neither cells nor noise, and are left out. A row's `age`
+    is its time since the experiment's start.
     """
     kept = np.flatnonzero(rho >= _AHEAD_OF_FRONT * rho.max())
     if len(kept) <= _FEWEST_ROWS:
@@ -168,7 +175,8 @@ def _component_sizes(parts: list[_Blocks], least_variance: float) -> list[np.nda
         trace(K [N⁻¹ − N⁻¹J (JᵀN⁻¹J)⁻¹ JᵀN⁻¹]).
 
     So each round scales each size by the ratio of the two. θ is shared, so that a disagreement
-    between experiments stays in their residuals.
+    between experiments stays in their residuals. `least_variance` is added to N's diagonal, so that
+    N can be inverted even if the fit is perfect.
     """
     sizes = []
     for part in parts:  # at first the components share the mean square equally
@@ -211,6 +219,7 @@ def _sandwich(
     The experiments' chance parts add as variances, and their model errors as standard deviations,
     which here are square roots of matrices. Both sums are taken in the coordinates in which JᵀWJ
     is the identity. The solver's own error counts once as chance and once as an error of the model.
+    As the latter it has the form of the last component, which is alike at similar densities.
     """
     whitening = _square_root(inverse)
     chance_variance = np.zeros(inverse.shape)
@@ -236,7 +245,10 @@ def _square_root(matrix: np.ndarray) -> np.ndarray:
 def _at_least_stated_errors(
     covariance: np.ndarray, best: Optimum, inverse: np.ndarray
 ) -> np.ndarray:
-    """Raise θ's covariance to what the tables' own errors imply, however small the residuals."""
+    """Raise θ's covariance to what the tables' own errors imply, however small the residuals.
+
+    Those are in the column `rho_err`, and count as independent. `inverse` is (JᵀWJ + ridge)⁻¹.
+    """
     model = best.model
     errors = pd.concat(one.data.later for one in model.experiments).get("rho_err")
     if errors is None:

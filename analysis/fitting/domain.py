@@ -1,6 +1,13 @@
 """The geometry and start that stand for an assay, and the PDE's profiles in them.
 
+A fit solves the PDE many times for each table of measured profiles. A `Domain` holds what is the
+same every time, and `domain_choice` makes it. It is closed by walls and starts from the table's
+first profile, or it is an invasion: cells enter an empty lattice from a source, which stays full,
+and may leave by a sink, which stays empty. The solution is the density ρ and the correlation C of
+neighbouring sites, averaged over the directions of the bonds between them.
+
 Lengths are in lattice steps. An age is a time since the assay's start, in the table's unit.
+The solver counts time in attempts to jump.
 """
 
 from __future__ import annotations
@@ -56,17 +63,20 @@ class Domain:
     ----------
     low, high
         Its ends, in the table's x.
+    radial
+        Whether x is the distance from a centre.
     start
         The first profile, as `hydro.Problem` takes it. Both ends are then closed. Without one, the
         domain starts empty, with a source at `low` and a sink at `high`.
     offset
         The table's x less the geometry's own.
     spacing
-        The step of the PDE's grid, or "auto".
+        The step of the PDE's grid, or "auto" for the solver's own choice.
     sink_in_reach
         Whether the sink belongs to the assay. If not, it is placed too far away to matter.
     centre
-        If the geometry is a mask that draws a round dish, the point of it that is r = 0.
+        A round dish with walls is given as a mask, which is a picture of its sites. This is the
+        point of that picture at which r = 0. It is empty for any other geometry.
     """
 
     lattice: Lattice
@@ -128,11 +138,14 @@ class Domain:
         return x, rho, C
 
     def _dish_profiles(self, result: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The same by the distance from the centre, since a mask's own profile is by columns."""
+        """The radii r of a round dish's annuli, and ρ and the mean C in them as [time, r].
+
+        `hydro.profiles` cannot give these, since it averages a mask over its columns.
+        """
         centred = replace(result_grid(result), origin=tuple(-at for at in self.centre))
         annulus, r = profile_bins(hydro.Radial(0, self.high), centred)
         inside = annulus >= 0
-        fields = result_fields(result)[..., inside]  # [time, field, site]
+        fields = result_fields(result)[..., inside]  # [time, ρ and then each C, site]
 
         def annulus_means(values: np.ndarray) -> np.ndarray:
             sums = np.array([np.bincount(annulus[inside], at_time) for at_time in values])

@@ -1,5 +1,16 @@
 """Which domain stands for a table: its first profile between closed ends, or an invasion.
 
+A `Domain` is the geometry and the start with which a fit solves the PDE. With the start "data",
+walls enclose the measured range, and the PDE starts from the table's earliest profile. With
+"source", cells invade an empty lattice from a source that stays full, towards a sink that stays
+empty. The data may leave open whether that sink is near. Two domains are then offered, and the fit
+tries both.
+
+The table comes as `Observations`. Each of its rows has the density `rho` in the bin from `low` to
+`high` about `x`, at an `age` since the start. `first` holds the rows of age 0, and `step` is the
+lattice step in the user's unit. A planar profile is solved on a `hydro.Cylinder`, which is a
+sequence of columns of sites along x, each closed into a ring.
+
 Lengths are in lattice steps, except for those that the user gives to `possible_domains`.
 """
 
@@ -30,7 +41,8 @@ MAX_RADIUS = {2: 800, 3: 60}
 _STEPS_PER_RADIUS = {2: 48, 3: 16}
 #: A thin ring or shell gets a finer grid, with about so many steps across it.
 _STEPS_ACROSS_RING = 12
-#: The first profile should end half a bin from each wall. Beyond so many bins there is a warning.
+#: The first profile's outer positions should lie half a bin from the walls. If one lies further
+#: away than so many bins, there is a warning.
 _MOST_MISSING_BINS = 1.6
 #: A front has not arrived where the density is below this.
 _EMPTY = 0.002
@@ -43,7 +55,11 @@ def possible_domains(
     source_radius: float | None,
     sink: float | None,
 ) -> list[Domain]:
-    """The one or two domains that may stand for a table. The arguments are those of `fit`."""
+    """The one or two domains that may stand for a table.
+
+    `geometry` is "planar", "radial" or None for the table's own. `source_radius` is the radius of a
+    round source and `sink` the position of the sink, both in the table's unit of length.
+    """
     usual_geometry = "planar" if source_radius is None else "radial"
     geometry = geometry or data.scales["geometry"] or usual_geometry
     radial = choice("geometry", geometry, ["planar", "radial"]) == "radial"
@@ -88,7 +104,8 @@ def closed_domain(data: Observations, radial: bool) -> Domain:
             f"densities at its ends, {rho[0]:.2g} and {rho[-1]:.2g} of a full lattice.",
         )
 
-    # Noise may take the densities outside [0, 1]. Mend the cells' density, and then the holes'.
+    # Noise may take the densities outside [0, 1]. First the cells' density ρ is made non-negative,
+    # and then the density 1 − ρ of empty sites.
     sizes = bin_sizes(first, data.lattice.dimension - 1 if radial else 0)
     rho = _nonnegative(rho, sizes)
     rho = 1 - _nonnegative(1 - rho, sizes)
@@ -139,7 +156,11 @@ def _walled_cylinder(
 def _round_dish(
     lattice: Lattice, profile: Callable[[np.ndarray], np.ndarray], low: float, high: float
 ) -> Domain:
-    """A disc, ring, sphere or shell with closed edges at these radii, drawn as a mask."""
+    """A disc, ring, sphere or shell with closed edges at these radii.
+
+    It is drawn as a mask: a picture with a pixel for each site, which is either free or a wall. The
+    PDE is solved on a coarser grid, whose nodes are `spacing` sites apart.
+    """
     limit = MAX_RADIUS[lattice.dimension]
     if high > limit:
         raise InputError(
@@ -152,6 +173,7 @@ def _round_dish(
 
     # The centre's index along each axis leaves room for the radius and a wall. It is rounded up to
     # a multiple of twice the spacing, and so is a node of the coarse grid, in an even column.
+    # `pitch` is the distance between the lattice's columns, between its rows, and so on.
     pitch = np.array(lattice.frame("perpendicular").pitch)
     middle = 2 * spacing * np.ceil((high / pitch + 1) / 2 / spacing).astype(int)
     centre = tuple((middle * pitch).tolist())

@@ -3,7 +3,12 @@
 Each table becomes an experiment, with a geometry and a start (`experiments`). The parameters to fit
 become a vector θ (`parameters`), on which the PDE's densities depend (`forward_model`). Least
 squares gives the best θ (`search`), and the residuals give its errors and the warnings
-(`findings`). docs/explanation/fit-method.md describes the statistics.
+(`findings`).
+
+A rule gives the rates at which cells on a lattice jump, and a closure is the approximation by which
+its PDE is derived. In an invasion, cells spread from a full source towards an empty sink. If the
+user does not place that sink, a table may have two candidate experiments: one with the sink just
+past the table's end, and one with it too far away to matter.
 """
 
 from __future__ import annotations
@@ -26,9 +31,10 @@ from hydro.validation import check_progress, choice, quoted
 
 #: The fewest rows beyond one for each parameter, which the estimate of the noise needs.
 _SPARE_ROWS = 5
-#: The progress that is reported assumes about so many solves for each parameter, and one more.
+#: The number of solves of the PDE is not known beforehand. To report progress, a fit of k
+#: parameters is expected to take k + 1 times this number for each candidate.
 _USUAL_SOLVES = 20
-#: The fraction that it shows as left to do after those. It falls further, but never to 0.
+#: The fraction shown as left to do falls exponentially, and is this after the expected solves.
 _LEFT_AFTER_USUAL = 0.3
 
 

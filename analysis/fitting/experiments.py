@@ -1,4 +1,14 @@
-"""From a user's tables and flags to the experiments that are fitted together."""
+"""From a user's tables and flags to the experiments that are fitted together.
+
+Each table of density profiles becomes an `Experiment`: its rows in the units of the lattice
+(`observations`), with the domain, that is the geometry and the start, in which the PDE is solved
+for it (`domain_choice`). All experiments of a fit share their parameters, so they must agree in
+their lattice and units.
+
+In an invasion, cells spread from a full source towards an empty sink. The data may leave open
+whether the sink is near enough to matter. The table then has two candidates, and the fit keeps the
+closer.
+"""
 
 from __future__ import annotations
 
@@ -38,8 +48,10 @@ def candidate_experiments(
 ) -> list[list[Experiment]]:
     """For each table, the one or two experiments that it may be: without a sink in reach, or with.
 
-    The arguments are those of `fit`. `per_table` holds its start, geometry, source_radius and sink,
-    each as one value for all tables or as a list with one for each.
+    The arguments are the user's. `capacity` is the density of a full lattice and `step` the lattice
+    step, both in the tables' units. `spacing` is the step of the PDE's grid. `per_table` holds the
+    start, geometry, source_radius and sink of `fit`, each as one value for all tables or as a list
+    with one for each.
     """
     frames = {}
     for name, table in _by_name(tables).items():

@@ -1,4 +1,11 @@
-"""Data, fit and residuals, and the measured C beside the model's."""
+"""The figure of a fit: data, model and residuals, and the measured C beside the model's.
+
+It is drawn from `Fit.table`, which has a row for each time t and position x. Its columns are the
+measured density `rho`, the PDE's `rho_model`, and their difference `residual`. A profile from which
+the model starts is not fitted, and has no residuals. `C` and `C_model` are the correlation of
+neighbouring sites, which is compared but not fitted. If several tables were fitted together, the
+column `experiment` tells them apart.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,13 @@
-"""From the optimum of a fit to what is reported: intervals, warnings, settings and table."""
+"""From the optimum of a fit to what is reported: intervals, warnings, settings and table.
+
+This is the last step of `fit`. The `Optimum` holds the best vector θ of parameters, and the `model`
+that gives the PDE's densities for any θ. Its experiments are the user's tables, each with the
+domain (geometry and start) in which the PDE is solved for it. An `age` is a time since that start.
+
+The intervals allow for the noise in the residuals, and for the error of the closure, the
+approximation by which the PDE is derived. That error is judged by how far θ would shift under the
+other of the two closures, pair and mean field.
+"""
 
 from __future__ import annotations
 
@@ -45,7 +54,10 @@ def findings(best: Optimum) -> Fit:
             "The other closure cannot be solved here, so the errors omit the closure's."
         )
 
-    # Rules differ in their own parameters, so it is those whose noise matters to a ranking.
+    # A parameter's rise is how far the sum of squares grows from its minimum to the ends of the 95%
+    # interval. Divided by Z² = 1.96² it is the dispersion, the noise's effective variance, by which
+    # `rank` scales that sum. Rules differ in their own parameters, such as p or q, so the largest
+    # rise among those is taken. If none of them is fitted, it is the largest of all.
     rule, attempt_rate = model.unknowns.rule_and_rate(best.theta)
     own_rises = [found.rises[name] for name in rule.parameters if name in found.rises]
     largest_rise = max(own_rises) if own_rises else max(found.rises.values())
@@ -68,7 +80,10 @@ def findings(best: Optimum) -> Fit:
 
 
 def _settings(model: ForwardModel, tables: list[pd.DataFrame]) -> dict[str, Any]:
-    """`Fit.settings`. One in which the experiments differ is None, and is listed for each."""
+    """How the fit was set up, as `Fit.settings` reports it.
+
+    A setting in which the experiments differ is None. Each one's own are under "experiments".
+    """
     of_each = [_experiment_settings(experiment) for experiment in model.experiments]
     settings = {}
     for name, value in of_each[0].items():

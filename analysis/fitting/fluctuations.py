@@ -1,12 +1,18 @@
 """How the chance motion, division and death of cells make residuals covary, across space and time.
 
+This is one part of the noise from which `covariance` finds the errors of a fit. An experiment is a
+table with a row for each time and bin in x, and an image is its profile at one time. The fitted
+rows are those after the first profile, from which the model starts. They are averaged over blocks
+of neighbouring rows by the matrix `averaging` [block, row], and it is the blocks' covariance that
+is wanted. Lengths are in lattice steps, and the rule's rates are per attempt to jump.
+
 About the fitted profile, a small excess δ of density obeys the linear Langevin equation
 
     ∂t δ = Δ(D(ρ) δ) + [g (1 − 2ρ) − d] δ + ∇·(√(2Dχ) ξ) + √(gχ + dρ) ξ′,    χ = ρ(1 − ρ),
 
 up to a factor for the number of sites and replicates. g and d are the rates of division and death,
-and ξ and ξ′ white noises. Long waves outlive the interval between images, so the same replicates
-err in the same way at successive times.
+D is the collective diffusivity, and ξ and ξ′ are white noises. Long waves outlive the interval
+between images, so the same replicates err in the same way at successive times.
 
 The equation is put on a coarse grid of finite volumes, and the assay is cut into short intervals
 in which ρ is held constant. Over each, the covariance of δ is carried forward exactly.
@@ -68,14 +74,15 @@ class _Volumes(NamedTuple):
 def fluctuations(
     best: Optimum, experiment: Experiment, averaging: sparse.csr_array
 ) -> Fluctuations:
-    """Those of the block means `averaging @ rows`, about this experiment's fitted profiles."""
+    """The fluctuations of this experiment's block means, about the `best` fit's profiles."""
     model = best.model
     data = experiment.data
     rows = data.later
     rows_in_blocks = rows.iloc[np.unique(averaging.indices)]
     grid = _finite_volumes(pd.concat([data.first, rows_in_blocks]), experiment.domain)
 
-    # The intervals are equal in √t, as a diffusive profile changes fastest at first.
+    # The intervals are equal in √t, as a diffusive profile changes fastest at first. These times
+    # count from the start, in the table's unit, which holds `attempt_rate` attempts.
     root_times = np.arange(_INTERVALS) / _INTERVALS
     times = np.union1d(data.ages, data.ages[-1] * root_times**2)
     midway = model.solve(experiment.domain, best.theta, (times[1:] + times[:-1]) / 2)
@@ -156,7 +163,11 @@ def _advance(
 
 
 def _finite_volumes(rows: pd.DataFrame, domain: Domain) -> _Volumes:
-    """Its edges are some of the rows' own, so that the grid is finest where most rows are."""
+    """A grid over the whole domain, which is finest where most rows are.
+
+    Its edges are quantiles of the edges `low` and `high` of the rows' bins, and a few more beyond.
+    An edge's area is x to the `domain.power`: 0 for a planar front, 1 for rings, 2 for shells.
+    """
     own = np.quantile(rows[["low", "high"]], np.linspace(0, 1, _EDGES), method="nearest")
     outer = np.linspace(own[-1], domain.high, _OUTER_EDGES)
     edges = np.unique(np.clip([domain.low, *own, *outer], domain.low, domain.high))
@@ -168,7 +179,7 @@ def _finite_volumes(rows: pd.DataFrame, domain: Domain) -> _Volumes:
     volume = np.diff(edges) * (area[1:] + area[:-1]) / 2
     # An inner edge bridges two centres. An outer one bridges a centre and the source or the sink.
     conductance = area / np.diff(np.concatenate([edges[:1], centres, edges[-1:]]))
-    if domain.closed:
+    if domain.closed:  # there are walls in their place, which no cell crosses
         conductance[[0, -1]] = 0.0
     return _Volumes(edges, centres, volume, conductance)
 

@@ -1,6 +1,11 @@
 """The forward model of a fit: the PDE's densities at the data's rows, as a function of θ.
 
-θ is the vector of unknowns, which `parameters` describes.
+θ is the vector that the fit adjusts. `Unknowns` (in `parameters`) turns it into a rule, which holds
+the cells' rates per attempt to jump, and the number of attempts in the data's unit of time. The
+closure, "pair" or "mean-field", is the approximation by which the rule's PDE is derived.
+
+The data have a row for each time and position. An age is a time since the experiment's start, and
+the rows of positive age, `data.later`, are the ones that are fitted.
 """
 
 from __future__ import annotations
@@ -16,7 +21,8 @@ from analysis.fitting.observations import Observations
 from analysis.fitting.parameters import Unknowns
 from hydro.errors import InputError, SolverError
 
-#: The step of the finite differences in θ: far above the solver's noise, far below curvature.
+#: The step of the finite differences in θ. It must change ρ by far more than the solver's own
+#: error, and yet be so small that ρ is linear over it.
 DIFFERENCE_STEP = 1e-3
 
 
@@ -55,7 +61,9 @@ class ForwardModel:
     def weights(self) -> np.ndarray:
         """The weights in the sum of squares, over the rows.
 
-        A noisier experiment counts for less, provided that all of them state their errors.
+        Each experiment's own weights are relative to its `usual_error`, the upper quartile of the
+        errors that its table states. A noisier experiment counts for less, as the inverse square of
+        that error, provided that all of them state their errors.
         """
         errors = np.array([one.data.usual_error for one in self.experiments])
         shares = (errors.min() / errors) ** 2 if errors.all() else np.ones(len(errors))
@@ -102,7 +110,8 @@ class ForwardModel:
         low, high = self.unknowns.bounds
         derivatives = np.zeros((len(theta), len(rho)))
         for k in range(len(theta)):
-            # The step is relative for large entries. The first is usually a logarithm already.
+            # The step is relative for large entries. The first is exempt, since it is a logarithm
+            # already unless the diffusivity is held fixed.
             size = DIFFERENCE_STEP if k == 0 else DIFFERENCE_STEP * max(1, abs(theta[k]))
             for step in (size, -size):
                 moved = theta.copy()

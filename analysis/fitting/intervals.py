@@ -1,9 +1,16 @@
 """Standard errors and 95% intervals in the table's units, and what the data leave open.
 
+A fit has found the vector θ that minimises S, the sum of the squared residuals in the density ρ
+with the weights W. J is ∂ρ/∂θ there. The reported values are functions of θ (see `parameters`): a
+lone cell's diffusivity, the two VITAL rates of proliferation and death, and the jump rule's own
+parameters. Those are p of the gap rule, q of adhesion, and beta and gamma of the linear rule. A
+value is `free` if it is fitted, and held otherwise. `span` is the duration of the longest
+experiment.
+
 The intervals are those of the profile likelihood, scaled for residuals that are not independent. A
-value is inside if the sum of squares S can be kept within Z² c of its minimum. The dispersion c is
-the ratio of that value's variance to the variance that (JᵀWJ)⁻¹ alone would give it. For a linear
-model far from bounds, the interval is then ± Z standard errors.
+value is inside if the sum of squares S can be kept within Z² c of its minimum, with Z = 1.96. The
+dispersion c is the ratio of that value's variance to the variance that (JᵀWJ)⁻¹ alone would give
+it. For a linear model far from bounds, the interval is then ± Z standard errors.
 """
 
 from __future__ import annotations
@@ -37,8 +44,9 @@ _WIDEST_FACTOR = 3.0
 _NEGLIGIBLE_EVENTS = 0.25
 #: The end of an interval is on a bound of θ if only so much round-off parts them.
 _ROUND_OFF = 1e-9
-#: The estimate is at a bound of θ if it is this near, and at the limit of valid rules if this near.
+#: The estimate is at a bound of θ if it is this near, in terms of the Jacobian's own step in θ.
 _NEAR_BOUND = 2 * DIFFERENCE_STEP
+#: It is at a bound too if lowering beta or gamma by this gives a negative rate or an unstable PDE.
 _NEAR_INVALID = 5 * DIFFERENCE_STEP
 
 
@@ -67,7 +75,12 @@ class _Profile(NamedTuple):
 
 
 def intervals(best: Optimum, noise: Noise, closure_shift: np.ndarray | None) -> Intervals:
-    """They allow for the `noise`, and for how far the closure's error may shift θ."""
+    """The errors and intervals of all reported values.
+
+    `noise` holds the covariance of θ that the residuals imply. `closure_shift`, if it is known, is
+    how far the approximation by which the PDE is derived may have moved θ. It counts as one more
+    independent error.
+    """
     unknowns = best.model.unknowns
     # The noise is itself estimated, from few blocks perhaps, so Student's t takes the place of Z.
     student = stdtrit(max(noise.freedom, 1), _UPPER_QUANTILE)
@@ -105,7 +118,8 @@ def _profile(best: Optimum, name: str, covariance: np.ndarray) -> _Profile:
     variance = abs(float(gradient @ covariance @ gradient))
     plain_variance = float(gradient @ np.linalg.inv(information) @ gradient)
 
-    # This is the largest dispersion of any combination of the parameters.
+    # This is the largest dispersion of any combination of the parameters. `interval_end` moves the
+    # allowed rise of S from the linear one towards the worst, as far as ρ is not linear in θ.
     worst_dispersion = float(np.linalg.eigvals(information @ covariance).real.max())
     worst_rise = Z**2 * worst_dispersion
     linear_rise = Z**2 * variance / plain_variance if variance else worst_rise
@@ -113,7 +127,8 @@ def _profile(best: Optimum, name: str, covariance: np.ndarray) -> _Profile:
     upper = interval_end(best, name, +1, linear_rise, worst_rise)
 
     if name in ("proliferation", NET_GROWTH):
-        # The fitted rate is, if anything, too low. So the bias widens only the upper arm.
+        # Relatives and walls block more divisions than the PDE expects, so the fitted rate is, if
+        # anything, too low. That bias widens only the upper arm of the interval.
         value = unknowns.value(best.theta, name)
         bias = blocked_divisions(best) * unknowns.value(best.theta, "proliferation")
         upper = upper._replace(value=value + hypot(upper.value - value, Z * bias))
@@ -152,7 +167,9 @@ def _is_undetermined(best: Optimum, name: str, interval: tuple[float, float]) ->
     if name in RULE_PARAMETERS:
         return longer_arm > _WIDEST[name]
     if name == "diffusivity" and "p" in values:
-        # Near p = 1 a lone cell hardly moves, and its D is judged against that at p = 1/2.
+        # A lone cell jumps at the rate 1 − p, so near p = 1 it hardly moves. Its D is then judged
+        # against half of that of a cell which jumps at the rule's mean rate. θ[0] is the logarithm
+        # of the number of those jumps during the assay.
         jump_rate = exp(best.theta[0]) / unknowns.span
         typical = jump_rate * unknowns.step**2 * unknowns.lattice.diffusivity / 2
         return longer_arm > log(_WIDEST_FACTOR) * max(value, typical)
@@ -172,7 +189,8 @@ def _is_at_bound(best: Optimum, name: str) -> bool:
     if name not in ("beta", "gamma"):
         return False
 
-    # How low each of these two may go depends on the other, which its bounds cannot express.
+    # The rate of a jump that keeps m contacts and loses n is 1 + beta m + gamma n. So how low each
+    # of the two may go depends on the other, which its bounds cannot express.
     lowered = best.theta.copy()
     lowered[k] -= _NEAR_INVALID
     try:

@@ -1,5 +1,10 @@
 """The variance components: the ways in which an experiment's residuals may covary.
 
+The residuals are those of a fit of the PDE's density ρ to one experiment, a table with a row for
+each time and position x. A row stands for the bin from `low` to `high`, in lattice steps, and its
+`age` is its time since the start. The model starts from the rows `data.first`, and `data.later` are
+fitted. A block is a group of fitted rows that are near in time and in x.
+
 Each is a matrix [block, block], known up to a factor that `covariance` estimates. Throughout,
 `averaging` is the matrix [block, row] that takes the means of the fitted rows over blocks, and
 `fitted` holds the model's density in each of those rows.
@@ -28,7 +33,9 @@ def chance_components(
 ) -> list[np.ndarray]:
     """Those from the cells' random motion, from independent scatter, and from closed ends.
 
-    The scatter of a row may be binomial, the same in all rows, or as the table states it.
+    The scatter of a row may be binomial, the same in all rows, or as the table states it. Each of
+    those is a component. `response_to_start` is [block, row of the first profile]: the change in a
+    block's mean for a unit change in that row.
     """
     data = experiment.data
     domain = experiment.domain
@@ -57,7 +64,8 @@ def chance_components(
 def _wall_layers(experiment: Experiment, averaging: sparse.csr_array) -> np.ndarray:
     """An error within about a step of each wall, the same at all times.
 
-    The cells beside a wall lack neighbours, as the PDE's do not. The two walls are independent.
+    The cells beside a wall lack neighbours, which the PDE does not account for. The errors at the
+    two walls are independent.
     """
     rows = experiment.data.later
     domain = experiment.domain

@@ -1,4 +1,11 @@
-"""What a fit gives."""
+"""`Fit`, the result that `analysis.fit` returns, and its forms as text and as plain data.
+
+A fit finds the rule, that is the cells' rates of jumping, division and death on a lattice, whose
+PDE best matches measured profiles of the density. The rule itself counts lengths in lattice steps
+and time in attempts to jump, while the reported values are in the units of the user's table. The
+PDE starts either from the "data", between closed ends, or from a full "source" that invades an
+empty lattice. The base class `Readable` prints whatever `_facts` returns.
+"""
 
 from __future__ import annotations
 
@@ -54,7 +61,8 @@ class Fit(Readable):
     table: pd.DataFrame
     # The rest is for `rank`. This is the weighted sum of squares S of the residuals.
     _squares: float
-    # The dispersion c, by which S is divided in the quasi-likelihood.
+    # The dispersion c, by which S is divided in the quasi-likelihood. It is the effective variance
+    # of the residuals, which allows for their not being independent.
     _dispersion: float
     # For each fitted parameter, how far S rises to the ends of its interval.
     _rises: dict[str, float] = field(default_factory=dict)

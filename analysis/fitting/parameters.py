@@ -1,5 +1,11 @@
 """The unknowns of a fit, as a vector θ whose entries are of order one for the optimiser.
 
+A rule gives the rate T[m][n] of a jump that keeps m of the cell's contacts with other cells and
+loses n. The gap rule has T = p if m > 0 and 1 − p otherwise, adhesion has T = (1 − q)^(m + n), and
+the linear rule has T = alpha + beta m + gamma n. The rule's unit of time is one attempt to jump.
+Its two VITAL rates are those of proliferation and death. The closure is the approximation that
+gives its PDE.
+
 A fit reports rates in the table's units, and a rule counts them per attempt. θ uses neither, but
 numbers of events during the assay, whose duration is the `span`:
 
@@ -7,7 +13,8 @@ numbers of events during the assay, whose duration is the `span`:
     "proliferation", "death"    the rate × span
     "p", "q", "beta", "gamma"   the rule's own parameter, as it is
 
-The data fix that number of jumps whatever the rule. A lone cell's diffusivity follows from it.
+The number of jumps is the number of attempts during the assay times the mean of the table T. The
+data fix it whatever the rule. The diffusivity of a lone cell, which has T[0][0], follows from it.
 """
 
 from __future__ import annotations
@@ -31,13 +38,14 @@ from hydro.validation import NonNegative, Positive, checked, choice, refuse_unkn
 
 
 class RuleParameter(NamedTuple):
-    """Where the search for it begins, and its entry in `Unknowns.linear_ranges`."""
+    """Where the search for it begins, and how far it can move with ρ still about linear in it."""
 
     first_guess: float
     linear_range: float
 
 
-#: The named rules' parameters that can be fitted. Rates scale out, so alpha is held at 1.
+#: The named rules' parameters that can be fitted. alpha is held at 1, since a common factor in all
+#: rates cannot be told from a change in the number of attempts.
 RULE_PARAMETERS = {
     "p": RuleParameter(first_guess=0.6, linear_range=0.25),
     "q": RuleParameter(first_guess=0.1, linear_range=0.15),
@@ -97,6 +105,7 @@ class Unknowns:
         entries = dict(zip(self.free, theta.tolist(), strict=True))
         given = self.fixed | entries
         own = {name: given[name] for name in PARAMETERS.get(self.settings["name"], ())}
+        # The rule is made twice: its jumps settle the attempt rate, which its vital rates need.
         attempt_rate = self._attempt_rate(rule_from_settings(self.settings | own), entries)
         for name in VITAL:
             if name in entries:
@@ -106,7 +115,10 @@ class Unknowns:
         return rule_from_settings(self.settings | own), attempt_rate
 
     def _attempt_rate(self, rule: hydro.Rule, entries: dict[str, float]) -> float:
-        """From the number of jumps among the `entries` of θ, or else from the fixed diffusivity."""
+        """The attempts in the table's unit of time.
+
+        They follow from the jumps among the `entries` of θ, or else from the fixed diffusivity.
+        """
         if "diffusivity" in entries:
             mean_rate = rule.rates.mean()
             if mean_rate:

@@ -1,5 +1,11 @@
 """How far a reported value can move before the sum of squares S has risen by a given amount.
 
+A fit has found the vector θ that minimises S, the weighted sum of the squared differences between
+the PDE's densities ρ and the data. Its `Optimum` holds that θ, and ρ and the Jacobian J = ∂ρ/∂θ
+there, with a row for each data point. A reported value, such as the diffusivity, is a cheap
+function of θ, but each new ρ costs a solve of the PDE. `intervals` chooses the rise that makes a
+95% interval.
+
 The end of a profile-likelihood interval is the extreme of the value over all θ within bounds that
 have S(θ) ≤ S_min + rise. It is found directly, without tracing the profile: the residuals are
 linearised, that simpler problem is solved within a trust region, and the PDE is solved at its
@@ -46,7 +52,8 @@ def interval_end(best: Optimum, name: str, sign: int, linear_rise: float, worst_
 
     S may rise by `linear_rise` as long as the densities change in a way that the Jacobian at the
     estimate describes. The noise in other directions may be greater, so the allowance moves towards
-    `worst_rise` as the change bends out of the Jacobian's plane.
+    `worst_rise` as the change bends out of the Jacobian's plane, the span of its columns. The root
+    of the allowance is interpolated between the two, by the sine of the angle to that plane.
     """
     model = best.model
     unknowns = model.unknowns
@@ -71,6 +78,8 @@ def interval_end(best: Optimum, name: str, sign: int, linear_rise: float, worst_
         step = _linear_extreme(J, residuals, limit, gradient, box)
         share_of_radius = np.abs(step / radius).max()
 
+        # A small step shows that the end is near, unless it is small only because the trust region
+        # cut it short while S is still far from its limit.
         distance = abs(unknowns.value(theta, name) - estimate)
         is_small = abs(gradient @ step) <= _LAST_STEP * distance
         at_limit = abs(residuals @ residuals - limit) < _AT_LIMIT
@@ -97,6 +106,7 @@ def interval_end(best: Optimum, name: str, sign: int, linear_rise: float, worst_
         else:  # Broyden's update, with lengths in units of the radius
             J = J + np.outer(miss, step / radius**2) / np.sum((step / radius) ** 2)
 
+        # The trust region shrinks if the steps oscillate, and grows if it alone held this one back.
         turned_back = (step / radius) @ (previous_step / radius) < 0
         if turned_back:
             radius = radius * share_of_radius / 2

@@ -1,4 +1,11 @@
-"""Which of several rules the data rule out, by the same test that gives the intervals."""
+"""Which of several rules the data rule out, by the same test that gives the intervals.
+
+Each `Fit` is that of one rule for the cells' jumps, such as adhesion, to the same density profiles.
+It carries S, the weighted sum of its squared residuals, and the fit with the lower S is called
+closer. A parameter's 95% interval ends where S has risen from its minimum by an allowance, which
+the fit keeps in `_rises`. The dispersion ĉ is the effective variance of the residuals, and `qaic`
+is Akaike's criterion with S/ĉ in place of χ². It orders the fits, but rules none of them out.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +17,8 @@ import pandas as pd
 from analysis.fitting.outcome import Fit
 from hydro.errors import InputError
 
-#: The values at which a named rule is plain exclusion.
+#: The values at which the gap rule (p), adhesion (q) and the linear rule (beta, gamma) are plain
+#: exclusion, in which a cell's rate of jumping does not depend on its contacts.
 _EXCLUSION = {"p": 0.5, "q": 0.0, "beta": 0.0, "gamma": 0.0}
 #: A rule whose jump rates differ by no more than this fraction is plain exclusion.
 _NO_CONTRAST = 1e-6
@@ -100,7 +108,11 @@ def _rejects(closer: Fit, other: Fit) -> bool:
 
 
 def _held_values(closer: Fit, other: Fit) -> dict[str, float]:
-    """The values that `other` implies for parameters, if it can be a special case of `closer`."""
+    """The values that `other` implies for parameters, if it can be a special case of `closer`.
+
+    It cannot if the two differ in their lattice or in the closure that gives their PDE. A fit that
+    reports no rate of death has none.
+    """
     if any(closer.settings.get(key) != other.settings.get(key) for key in ("lattice", "closure")):
         return {}
     values = {"death": 0.0} | other.values

@@ -1,4 +1,11 @@
-"""The text that `hydro fit` prints."""
+"""The text that `hydro fit` prints.
+
+The command fits one or more rules for the cells' jumps to the same density profiles, and `rank`
+compares them. Its table has a row for each rule, with the number of fitted `parameters`, whether
+the rule is `plausible` (not rejected at the 95% level by a closer fit), and `delta`. That is
+printed as ΔQAIC: the excess over the least value of Akaike's criterion, in its quasi-likelihood
+form.
+"""
 
 from __future__ import annotations
 

@@ -1,5 +1,12 @@
 """The search for the θ that minimises the weighted sum of squares S of the residuals in ρ.
 
+θ is the vector of a fit's unknowns (see `parameters`): the logarithm of the number of jumps that a
+cell attempts during the assay, its numbers of divisions and deaths, and the jump rule's own
+parameters, such as p and q. A `ForwardModel` gives the PDE's density ρ for any θ, at the times and
+positions of one or more experiments. Each of those has its `data`, whose ages are times since its
+start, and a `domain`. That is closed by walls, or is an invasion from a source at its end `low`.
+Its `spacing` is the step of the PDE's grid, in lattice steps.
+
 A coarse scan gives a first guess. The PDE's grid is then chosen once, since a change of grid would
 be a step in S, and scipy's trust-region method descends from the guess within the bounds.
 """
@@ -30,7 +37,8 @@ _MOST_NODES = (2000, 100, 24)
 _SCAN_NODES = (200, 24, 10)
 #: The scan tries these distances √jumps that a cell wanders, as fractions of the domain.
 _SCAN_DISTANCES = np.geomspace(0.003, 1, 7)
-#: For an invasion, whose mean density does not show its growth, it tries these divisions a cell.
+#: An invasion gains cells from its source, so its mean density does not show how often they divide.
+#: The scan then tries each of these numbers of divisions per cell.
 _SCAN_DIVISIONS = (0.3, 3.0, 12.0)
 #: The least first guesses of the divisions and of the deaths, which keep them off their bound, 0.
 _FEWEST_DIVISIONS = 0.05
@@ -67,7 +75,8 @@ def search(model: ForwardModel) -> Optimum:
     guess = _first_guess(model)
     experiments = tuple(_with_fixed_grid(model, one, guess) for one in model.experiments)
     model = replace(model, experiments=experiments)
-    model.densities(guess)  # here a refusal or a failure is the user's to see
+    # The descent turns the solver's errors into NaN. This solve lets one reach the user.
+    model.densities(guess)
     best = _descend(model, guess)
 
     # A bound of p or q can be a local minimum, so approach it once more from the far side: from
@@ -138,8 +147,9 @@ def _onto_bounds(model: ForwardModel, theta: np.ndarray) -> np.ndarray:
 def _first_guess(model: ForwardModel) -> np.ndarray:
     """θ from the best mean-field exclusion on a coarse scan.
 
-    That keeps the search off the plateaus where nothing moves or all is mixed. Several experiments
-    give the median of their guesses, each scaled to the duration of the longest.
+    That is the simplest model: cells only keep each other out, and sites are uncorrelated. The scan
+    keeps the search off the plateaus where nothing moves or all is mixed. Several experiments give
+    the median of their guesses, each scaled to the duration of the longest, the `span`.
     """
     guesses = [
         np.array(_scan(model, one)) * model.unknowns.span / one.data.ages[-1]
@@ -212,7 +222,10 @@ def _logistic_growth(data: Observations) -> float:
 
 
 def _allowed_spacing(domain: Domain, spacing: float) -> float:
-    """No finer than the lattice, and no coarser than a source's radius, which must hold a step."""
+    """The nearest spacing that the solver can take.
+
+    It is no finer than the lattice, and no coarser than the radius `low` of a round source.
+    """
     if domain.radial:
         spacing = min(spacing, domain.low)
     return max(1.0, spacing)

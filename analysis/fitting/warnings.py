@@ -1,4 +1,11 @@
-"""What a reader of a fit's numbers must be told."""
+"""The warnings of a fit: what a reader of its numbers must be told.
+
+A fit matches the PDE's density to one or more experiments, each a table with a row for every time
+and position. The messages are made from three of its results. The `Optimum` has the best parameters
+and the densities that they give. The `Intervals` name the parameters that the data leave open or
+that sit at a bound of the search. The `Noise` splits each experiment's residuals into a smooth
+`misfit` of the model and a random `scatter`, and gives the root mean square of each.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +18,8 @@ from analysis.fitting.intervals import Intervals
 from analysis.fitting.observations import bin_sizes
 from analysis.fitting.search import Optimum
 
-#: What it means if a value sits at a bound.
+#: What it means if a value sits at a bound. q is the strength of adhesion. Past its upper bound the
+#: collective diffusivity is negative at some density.
 _BOUND_REASONS = {
     "diffusivity": "The profiles hardly change, or are already mixed",
     "proliferation": "The data show no growth, or more than the model can follow",
@@ -21,7 +29,8 @@ _BOUND_REASONS = {
 _OTHER_BOUND_REASON = "The best fit may lie outside this family of rules"
 #: A systematic misfit below this fraction of the largest density is not worth a warning.
 _LEAST_MISFIT = 0.01
-#: The number of cells must differ from the model's by this fraction, and by so many errors.
+#: The number of cells is warned of if it differs from the model's by more than this fraction, and
+#: also by more than so many standard errors.
 _LEAST_SURPLUS = 0.1
 _LEAST_ERRORS = 3
 
@@ -97,7 +106,7 @@ def _changing_number(
     """
     if not experiment.domain.closed:
         return None
-    rows = experiment.data.later
+    rows = experiment.data.later  # the fitted ones; `age` is their time since the start
     last = (rows["age"] == rows["age"].max()).to_numpy()
     sizes = bin_sizes(rows, experiment.domain.power)[last]
     expected = fitted[last] @ sizes

@@ -1,5 +1,10 @@
 """The C that size alone gives: that of hard discs which neither attract nor repel.
 
+`measure` puts each cell on the nearest site of a triangular lattice, so that a site collects the
+cells in a hexagon about it. ρ is the mean number of cells on a site, and C the covariance of that
+number between neighbouring sites. Real cells cannot overlap, which gives them a C even if they do
+not interact otherwise. The C of discs is reported beside the measured one, for comparison.
+
 Two neighbouring sites have C = ρ² ⟨h(r)⟩, where h = g − 1 is the discs' pair correlation and the
 mean is over the distances r between a point of one site's hexagon and a point of the other's. h is
 that of the Percus–Yevick equation: h = −1 within a diameter, and beyond it the direct correlation
@@ -40,7 +45,8 @@ _REACH = 20
 #: The distances between two hexagons are those of so many random pairs of points, in so many bins.
 _SAMPLES = 200_000
 _DISTANCE_BINS = 400
-#: The density at which discs are compared is a mean over about so many layers.
+#: The density at which discs are compared is a mean over about so many layers. A layer is a column
+#: or an annulus of sites, and each bin of the profile holds one or more.
 _SMOOTHED_LAYERS = 5
 #: The cells' closest approach is the distance within which this share of them has a neighbour.
 _CLOSEST_SHARE = 0.01
@@ -59,9 +65,11 @@ def size_effect(
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """The C of hard discs at the densities of a measured profile `table`.
 
-    Returns it in each row for the first of the named `diameters`, and entries for the summary: the
-    mean of the measured C with its error, and the mean for discs of each diameter. The means leave
-    out the rows that are too dense for discs, unless all are.
+    The table has a row for each time and bin. `diameters` and the lattice `step` are in one unit.
+
+    Returns that C in each row for the first of the named `diameters`, and entries for the summary
+    that `hydro measure` prints: the mean of the measured C with its error, and the mean for discs
+    of each diameter. The means leave out the rows that are too dense for discs, unless all are.
     """
     by_time = (-1, len(sites_per_bin))  # the shape [time, bin] of a column
     # The density is smoothed, as its noise would add to its square. The window is an odd number.

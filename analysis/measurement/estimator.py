@@ -1,9 +1,14 @@
 """ρ and C in each bin, with their standard errors, from the number of cells n on each site.
 
+`measure` has laid a triangular lattice over the field of view, and put each cell on its nearest
+site (`sites`). The sites that are measured are called seen. A replicate is one repeat of the
+experiment, and an image holds its cells at one time. A bond joins two neighbouring sites.
+
 ρ is the mean of n, and C the covariance of n between neighbours. A covariance needs a baseline
 to subtract: the mean of the site's layer over the "replicates" or in its own "image", or, for
 "sites", the mean of that one site over the replicates. Each follows any gradient of density along
-the profile. The automaton takes the first on a cylinder and the last in two dimensions.
+the profile. The automaton, which is the stochastic simulation, takes the first for its own C on a
+cylinder and the last in two dimensions.
 
 A layer is a column of sites or an annulus, and a bin holds one or more layers. Each bin is also cut
 across into strips, whose scatter gives an error where replicates are few.
@@ -61,7 +66,8 @@ class Estimator:
         self._number = np.full(sites.seen.size + 1, -1)
         self._number[seen] = np.arange(seen.size)
         neighbours = sites.grid.neighbours(seen)
-        # A bond to a constant site is a term too, whose product is 0.
+        # A constant site lies beyond the profile's end, in a simulation's reservoir or wall. Its n
+        # never varies, so a bond to it is a term too, whose product is 0.
         known = np.append(sites.seen | sites.constant, False)[neighbours]
         bonds_at_site = [known[:, [d, d + _DIRECTIONS]].sum(axis=1) for d in range(_DIRECTIONS)]
 
@@ -96,7 +102,8 @@ class Estimator:
         sum_strips = sparse.kron(
             sparse.eye_array(shape[0]), np.ones((1, _MOST_STRIPS)), format="csr"
         )
-        #: For each field, the matrix from the variances of independent terms to a bin's sum's.
+        #: For each field, the matrix that gives the variance of each bin's sum from the variances
+        #: of its terms, if those are independent.
         self._summing_variances = [(sum_strips @ matrix).power(2) for matrix in self._summing]
         self.sites_per_bin = self._bin_terms[0]
         self.x = sum_strips @ (sum_sites @ sites.along[seen]) / self.sites_per_bin
@@ -115,7 +122,7 @@ class Estimator:
 
         strip_sums = np.zeros(self._strip_terms.shape)  # their mean over the replicates
         replicate_means = np.empty((replicates, *self._bin_terms.shape))
-        site_variance = np.zeros(site_count)
+        site_variance = np.zeros(site_count)  # of n within the site's layer, over all replicates
         between_replicates = 0.0
         for replicate, image in enumerate(images):
             n = np.bincount(image, minlength=site_count)
@@ -135,6 +142,7 @@ class Estimator:
                     )
                 else:
                     products = self._products_across_images(n - layer_mean, own_excess, replicates)
+                # The sample variance of the layer's mean, less the part that chance explains.
                 between_replicates += np.mean(
                     own_excess**2 / (replicates - 1) - mean_variance / replicates
                 )
@@ -204,7 +212,7 @@ class Estimator:
     def _variance_of_independent_sites(
         self, site_variance: np.ndarray, replicates: int, baseline: str
     ) -> np.ndarray:
-        """That of the means [field, bin], if each n varied by itself with its `site_variance`."""
+        """The variance of the means [field, bin], if the sites' n varied independently."""
         freedom = replicates - 1 if baseline == "sites" else replicates
         of_rho = site_variance / replicates
         of_C = [site_variance[i] * site_variance[j] / freedom for i, j in self._bonds]
@@ -213,7 +221,7 @@ class Estimator:
     def _variance_from_strips(
         self, replicate_means: np.ndarray, strip_sums: np.ndarray
     ) -> np.ndarray:
-        """That of the means [field, bin], from the scatter of each bin's strips."""
+        """The variance of the means [field, bin], from the scatter of each bin's strips."""
         strips = (self._strip_terms > 0).sum(axis=2)
         expected = self._strip_terms * replicate_means.mean(axis=0)[..., None]
         squares = ((strip_sums - expected) ** 2).sum(axis=2)
@@ -221,7 +229,7 @@ class Estimator:
 
 
 def _variance_from_replicates(replicate_means: np.ndarray, baseline: str) -> np.ndarray:
-    """That of the means [field, bin], from their scatter in [replicate, field, bin]."""
+    """The variance of the means [field, bin], from their scatter in [replicate, field, bin]."""
     replicates = len(replicate_means)
     variance = replicate_means.var(axis=0, ddof=1) / replicates
     if baseline == "sites" and replicates > 2:

@@ -1,7 +1,13 @@
 """What trackers call their columns, and what else their exports say of units and spots.
 
-A `Table` knows its columns by their roles: here "x", "y", "t", and those of the replicates. Names
-in a file are compared by their `key`, which ignores letter case and punctuation.
+A tracker is a program, such as TrackMate or CellProfiler, that finds cells (spots) in microscope
+images and exports their positions as a table. `read_positions` looks for the columns that are named
+here, and then calls on this module to settle the units.
+
+A `Table` is such an export while it is being read. It knows its columns by their roles: here "x",
+"y", "t", and those that label the replicates. By role, `columns` holds the values, `names` the
+file's own headings, and `units` the units where they are known. Names in a file are compared by
+their `key`, which ignores letter case and punctuation.
 """
 
 from __future__ import annotations
@@ -161,7 +167,10 @@ def set_unit(table: Table, axis: str, factor: float | None, unit: str | None) ->
 
 
 def _check_frames(table: Table) -> None:
-    """A column of times that states no unit may hold frames, or seconds that must not be scaled."""
+    """Refuse to convert a column of times that states no unit, unless it looks like frame numbers.
+
+    It might hold seconds, say, which must not be multiplied by the interval between frames.
+    """
     values = np.unique(table.columns["t"])
     name = table.names["t"]
     if (values % 1).any():

@@ -1,4 +1,11 @@
-"""Measured profiles of ρ and C, with their error bars."""
+"""Measured profiles of ρ and C, with their error bars.
+
+The table is that of `measure`, with a row for each time t and position x. ρ is the mean number of
+cells on a site of a triangular lattice. C is the covariance of that number between neighbouring
+sites, which is measured in each of the lattice's three directions. The column `C_discs`, if there
+is one, is the C that hard discs would have at the same density. The figure of a fit uses the
+helpers here too.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Joining the positions from several files or sheets into one table with numbered replicates."""
+"""Joining the positions from several files or sheets into one table with numbered replicates.
+
+A table of positions has a row for each cell at each time t. A replicate is one repeat of the
+experiment, such as a well, and an image is the set of its cells at one time.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,11 @@
 
 A profile runs either along an axis or outwards from a centre. Positions become complex numbers z,
 shifted and turned so that the profile's coordinate is Re z in the first case and |z| in the second.
+
+This is the first step of `measure`. `cells` is a table with a row for each cell and the columns x,
+y, t and replicate, which numbers the repeats of the experiment. An image is the set of cells of one
+replicate at one time. The `step` is the distance between the sites of the lattice that will be laid
+over the field of view, in the unit of x and y.
 """
 
 from __future__ import annotations
@@ -21,7 +26,12 @@ _NAMED_DIRECTIONS = {"x": 1 + 0j, "y": 1j, "-x": -1 + 0j, "-y": -1j}
 
 
 class Layout(NamedTuple):
-    """The arguments of `measure` that place the profile, still unchecked and in the user's unit."""
+    """The arguments of `measure` that place the profile, still unchecked and in the user's unit.
+
+    A profile runs `along` an axis, given by name or in degrees, and is 0 at `origin` on it. Or it
+    runs from a `centre`, between two `radii`. `field` is the imaged rectangle (x0, x1, y0, y1), and
+    `period` the circumference if the cells come from a simulation on a cylinder.
+    """
 
     along: str | float | None = None
     origin: float | None = None
@@ -53,7 +63,9 @@ def across_name(view: View) -> str:
 def place_cells(
     cells: pd.DataFrame, step: float, layout: Layout, offsets: np.ndarray | float = 0.0
 ) -> tuple[np.ndarray, View]:
-    """The point z of each cell in lattice steps, and the field of view in the same coordinates.
+    """The point z of each cell, and the field of view, both in lattice steps.
+
+    The view's rectangle is shifted like the cells but not turned, so it keeps the image's axes.
 
     To align replicates, each cell is moved back along the axis by its entry of `offsets`, which are
     in the user's unit like `step`. The view is then the part that all replicates share.
@@ -67,7 +79,7 @@ def place_cells(
         direction = _direction("x" if layout.along is None else layout.along)
         origin = checked("origin", layout.origin or 0.0, Finite)
         zero = np.full(len(z), direction * (origin + offsets))
-        if field is None and np.any(offsets):
+        if field is None and np.any(offsets):  # the field is the cells' extent before they move
             field = _extent(z)
     else:
         if any(value is not None for value in (layout.along, layout.origin, layout.period)):

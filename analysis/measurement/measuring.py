@@ -1,8 +1,14 @@
 """`measure`: the profile table of a set of cell positions.
 
 The positions are brought to lattice steps (`layout`), each cell is put on its nearest site
-(`sites`), and ρ and C are averaged over bins along the profile (`estimator`). An image is the set
-of cells of one replicate at one time.
+(`sites`), and ρ and C are averaged over bins along the profile (`estimator`). ρ is the mean number
+of cells on a site, and C the covariance of that number between neighbouring sites. The profile
+table has a row for each time and bin.
+
+A replicate is one repeat of the experiment, and an image is the set of its cells at one time. A
+layer is a column of sites or, about a centre, an annulus. A bin holds one or more layers. A scratch
+is the strip that an assay clears of cells. The positions may also come from the automaton, the
+stochastic simulation of cells on the lattice.
 """
 
 from __future__ import annotations
@@ -122,6 +128,7 @@ def measure(
     step = lattice_step(step, capacity)
 
     # The automaton's positions bring their own layout, which holds unless the user gives any.
+    # `by_site` says that the automaton's own C subtracts each site's mean, and not each layer's.
     layout = Layout(along, origin, centre, radii, field, period)
     simulated = "layout" in positions.attrs
     by_site = False
@@ -133,6 +140,8 @@ def measure(
     if step is None:
         step = guess_step(cells, x_unit)
 
+    # `z` is each cell's x + iy in steps. The profile runs along Re z or, if the field of `view` has
+    # radii, along |z|.
     z, view = place_cells(cells, step, layout)
     offsets = None
     if align:
@@ -141,6 +150,7 @@ def measure(
     elif not simulated:
         offsets = _offsets_to_warn_of(cells, z, view, step)
 
+    # Cells that lie on a triangular lattice already keep it. `own_axis` is then its orientation.
     own_axis = lattice_axis(z)
     on_lattice = own_axis is not None
     sites = lay_sites(view, z, own_axis)
@@ -281,7 +291,11 @@ def _count_cells_on_sites(images: list[np.ndarray]) -> tuple[int, int]:
 
 
 def _choose_baseline(asked: str, replicates: pd.Series, by_site: bool) -> str:
-    """`replicates` is their number at each time. With `by_site`, "auto" prefers "sites"."""
+    """Which mean C subtracts: a layer's in its own "image", or one over the replicates.
+
+    The latter is a layer's ("replicates") or a single site's ("sites"), and needs two or more at
+    every time. `replicates` is their number at each. With `by_site`, "auto" prefers "sites".
+    """
     if replicates.min() < 2:
         if asked not in ("auto", "image"):
             raise InputError(

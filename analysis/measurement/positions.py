@@ -1,7 +1,8 @@
 """`read_positions`: files that list cells become one table with the columns t, replicate, x, y.
 
-A file is a plain table, a tracker's export, or a saved run of the automaton (see `simulated`).
-It may hold several tables, on its sheets or side by side. They are read in four steps:
+A replicate is one repeat of the experiment, such as a well. A file is a plain table, the export of
+a program that tracks cells, or a saved run of the automaton, our stochastic simulation. It may hold
+several tables, on its sheets or side by side. They are read in four steps:
 
 1. Find the header of each table, and in it the columns of x, y, time and replicate.
 2. Give each table its times: from its own column, from the user's `times`, or from its sheet's
@@ -9,7 +10,9 @@ It may hold several tables, on its sheets or side by side. They are read in four
 3. Convert pixels and frames, if the user gave their sizes.
 4. Join the tables. Those that share a time are replicates.
 
-The parsing itself is that of `analysis.tables`, and `exports` knows each tracker's habits.
+The parsing itself is that of `analysis.tables`. There a `Page` is one sheet of a file, and a
+`Header` says where on it a table begins and which column has which role, such as "x" or "t". A
+`Table` holds the values that were read, by role. `exports` knows each tracker's names and units.
 """
 
 from __future__ import annotations
@@ -163,6 +166,7 @@ def read_positions(
     for table in tables:
         exports.set_unit(table, "x", pixel_size, length_unit)
         exports.set_unit(table, "t", frame_interval, time_unit)
+        # A column that was not read may separate several images, which must not merge unnoticed.
         check_pooling(table, listed(pool))
 
     parts = [_positions_in(table) for table in tables]

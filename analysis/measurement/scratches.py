@@ -1,5 +1,9 @@
 """Where each replicate's scratch lies along the profile, and whether those places differ.
 
+In a scratch assay a strip is cleared of cells, and their profile across it is followed as it
+closes. A replicate is one repeat of the assay, and an image is the set of its cells at one time.
+`measure` averages over the replicates. It uses the offsets found here to align them, or to warn.
+
 Scratches at different places blur the mean profile, which passes for motion. The cells of each
 replicate's earliest image are counted in fine bins along the profile. The scratch is the stretch of
 bins that lacks most cells, compared with half the density beside it. Its place is its middle or,
@@ -24,8 +28,9 @@ _BINS = 2000
 _COARSE_BINS = 20
 #: An edge within so many fine bins of an end of the field, half a coarse bin, is that end itself.
 _MARGIN = _BINS // _COARSE_BINS // 2
-#: The fewest cells that a scratch must lack. Among random points, the chance of a deficit d falls
-#: as exp(−1.26 d), which is 3e-7 here.
+#: The fewest cells that a scratch must lack, compared with half the usual density. Among random
+#: points, some stretch from a given place lacks d with the chance exp(−k d), where k = 1.59 solves
+#: k/2 = 1 − exp(−k). That is 5e-9 here.
 _LEAST_DEFICIT = 12
 #: Offsets count as real if scratches that coincide would differ so much with at most this chance.
 _CHANCE = 1e-4
@@ -59,7 +64,9 @@ class _Scratch(NamedTuple):
 def scratch_offsets(cells: pd.DataFrame, z: np.ndarray, view: View) -> Offsets | None:
     """The offsets in lattice steps, for the `cells` at the points `z` of a profile along an axis.
 
-    None unless there are several replicates, and all show a scratch or all a like front.
+    The profile runs along Re z, and `view` is the field of view. The result is None for a radial
+    profile, and unless there are several replicates that all show a scratch, or all show a front
+    that faces the same way.
     """
     if view.radii or cells["replicate"].nunique() < 2:
         return None

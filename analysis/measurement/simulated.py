@@ -1,4 +1,11 @@
-"""Cell positions from the configurations that a run of the automaton has kept."""
+"""Cell positions from the configurations that a run of the automaton has kept.
+
+The automaton (`ca_reference`) is the stochastic simulation of cells on a lattice. It runs many
+independent replicas, and can keep their configurations: which sites are occupied at each output
+time. Here those become a table of positions like one from a microscope, with each replica as a
+replicate, so that `measure` can treat both alike. Lengths are in lattice steps, and times in
+attempts to jump.
+"""
 
 from __future__ import annotations
 
@@ -23,9 +30,12 @@ from hydro.validation import Finite, checked
 def automaton_positions(result: xr.Dataset) -> pd.DataFrame:
     """A table t, replicate, x, y with a row for each cell of each kept configuration.
 
-    `attrs["layout"]` holds the arguments of `measure` that the run's geometry settles: `field`,
-    and `centre` and `radii` or `period`. Its entry `by_site` says whether the automaton took the
-    baseline of C site by site, as it does when it reports maps and not only profiles.
+    `attrs["layout"]` holds the arguments of `measure` that the run's geometry settles. `field` is
+    the rectangle (x0, x1, y0, y1) around the sites on which cells move. A radial run adds its
+    `centre` and the `radii` of its source and sink, and a cylinder its circumference, the `period`.
+
+    The covariance C of neighbouring sites subtracts a mean. The entry `by_site` says whether the
+    automaton took that mean site by site, as it does when it reports maps and not only profiles.
     """
     import ca_reference
 

@@ -1,7 +1,13 @@
 """Laying a triangular lattice over the field of view, and putting each cell on its nearest site.
 
+`measure` counts the cells on these sites, and averages the counts into a profile along an axis or
+about a centre. Cells from a microscope lie anywhere, and a site collects those in the hexagon about
+it. Cells from the automaton, our stochastic simulation, lie on a lattice already, and keep it.
+
 Lengths here are in lattice steps. A point is a complex number z = x + iy, whose x runs along the
 profile. The lattice stands in columns across x, and every odd column is raised by half a row.
+Its orientation, or `axis`, says whether x is "perpendicular" or "parallel" to a bond between sites,
+and its `pitch` is the distance between columns and that between rows.
 """
 
 from __future__ import annotations

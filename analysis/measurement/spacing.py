@@ -1,4 +1,10 @@
-"""How far apart the cells are, and the lattice step that this suggests if none is given."""
+"""How far apart the cells are, and the lattice step that this suggests if none is given.
+
+`measure` puts the cells on a triangular lattice, whose step should be the distance between cells in
+a full layer. `cells` is a table with a row for each cell and the columns x, y, t and replicate. An
+image is the set of cells of one replicate at one time. Simulated cells may lie on such a lattice
+already. `lattice_axis` tests for one of step 1, to within TOLERANCE.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +30,8 @@ def nearest_distances(cells: pd.DataFrame) -> np.ndarray:
 def guess_step(cells: pd.DataFrame, unit: str | None) -> float:
     """The step of the lattice that the cells are on, or else their median distance apart.
 
-    The latter is only a guess, and comes with a warning, in which `unit` names the lengths' unit.
+    That distance is the one between nearest neighbours. It is only a guess, and comes with a
+    warning, in which `unit` names the lengths' unit.
     """
     distances = nearest_distances(cells)
     if len(distances) < 3:

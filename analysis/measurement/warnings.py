@@ -1,4 +1,11 @@
-"""Signs that a measured profile does not mean what it seems to."""
+"""Signs that a measured profile does not mean what it seems to.
+
+`measure` puts each cell on the nearest site of a lattice, and averages along a profile. It gives
+the density ρ, and the covariance C of the numbers of cells on neighbouring sites. A replicate is
+one repeat of the experiment, and an image is the set of its cells at one time. A scratch is the
+strip that an assay clears of cells. The sites that are measured are called seen, and each has a
+coordinate `along` the profile and one `across` it.
+"""
 
 from __future__ import annotations
 
@@ -12,9 +19,9 @@ from scipy.special import chdtri
 from analysis.measurement.estimator import BinMeans
 from analysis.measurement.sites import Sites
 
-#: Past this fraction of cells that share a site, the lattice is too coarse for exclusion.
+#: The model allows one cell on a site. If more than this fraction share one, there is a warning.
 _MOST_SHARED = 0.25
-#: A replicate with so many times fewer cells than another is no chance.
+#: There is a warning if a replicate has over so many times fewer cells than another at its time.
 _MOST_SIZE_RATIO = 15
 #: The density is compared among so many bands along the profile, and as many across it.
 _BANDS = 12
@@ -25,9 +32,9 @@ _CHANCE = 1e-6
 def varies_across(sites: Sites, images: Sequence[np.ndarray], replicates: pd.Series) -> bool:
     """Whether the density varies more across the profile than along it, and beyond chance.
 
-    Each of the `images` lists the sites of its cells. They are in the order of time, and
-    `replicates` holds their number at each time. The measure is Pearson's χ² of the counts in
-    bands, summed over the replicates, at the time when it is largest.
+    Each of the `images` lists the sites of its cells, with −1 for a cell out of view. They are in
+    the order of time, and `replicates` holds their number at each time. The measure is Pearson's χ²
+    of the counts in bands, summed over the replicates, at the time when it is largest.
     """
     band_along = _bands(sites.along[sites.seen])
     band_across = _bands(sites.across[sites.seen])
@@ -73,7 +80,12 @@ def pearson(counts: np.ndarray, expected: np.ndarray) -> float:
 def measurement_warnings(
     cells: pd.DataFrame, summary: dict[str, Any], estimates: list[BinMeans]
 ) -> list[str]:
-    """The messages for a measurement with this `summary`, and these `estimates` at its times."""
+    """The messages for a measurement of these `cells`, with one of the `estimates` for each time.
+
+    In its `summary`, "used" counts the cells in view and "shared" those that share a site.
+    "varies_along" names the direction across the profile if `varies_across` holds. "offsets" lists
+    how far each replicate's scratch is displaced, if that is beyond chance or they were "aligned".
+    """
     image_sizes = cells.groupby(["t", "replicate"]).size()
     messages = [
         _wrong_axis(summary["varies_along"]),
@@ -143,7 +155,11 @@ def _missing_images(image_sizes: pd.Series) -> str | None:
 
 
 def _unlike_replicates(estimates: list[BinMeans]) -> str | None:
-    """It matters if what they add to C is over half of the mean C, and over 3 of its errors."""
+    """A message if the replicates differ in density so much that it shows in C.
+
+    The variance of the density between them adds to C. That matters if it is over half of the mean
+    C, and over 3 of its errors. `mean` and `error` are [ρ and then C in each direction, bin].
+    """
     added = np.mean([estimate.between_replicates for estimate in estimates])
     mean_C = np.mean([estimate.mean[1:] for estimate in estimates])
     errors = np.array([estimate.error[1:] for estimate in estimates])
