@@ -49,7 +49,8 @@ def warn(message: str, stacklevel: int = 1) -> None:
 def withheld_warnings() -> Iterator[list[str]]:
     """Collect this thread's messages to `warn` instead of issuing them.
 
-    `warnings.catch_warnings` would act on every thread, and for good if two of them overlap.
+    `warnings.catch_warnings` would not do, since it swaps filters that all threads share. If two
+    threads overlap in it, one may restore the other's filters, which then stay for good.
     """
     messages: list[str] = []
     token = _withheld.set(messages)

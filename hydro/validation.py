@@ -60,6 +60,7 @@ def checked(name: str, value: Any, kind: Any) -> Any:
         value = value.tolist()
     if get_origin(kind) is Literal:
         return choice(name, value, get_args(kind))
+    # pydantic would take True for the number 1.
     if isinstance(value, bool) and kind is not bool:
         raise InputError(f"{name} = {value!r} is refused: it should be a number.")
     try:

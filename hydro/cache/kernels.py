@@ -1,5 +1,8 @@
 """The decorators of every compiled function that is kept on disk.
 
+A *kernel* is a function that numba compiles to machine code. Keeping that code spares later runs
+the compilation. Each piece is an *entry* of `hydro.cache.store`, a named file in the cache folder.
+
 numba's own cache watches only the file that defines a function, so machine code would outlive a
 change in what it inlines. Ours is keyed on every source that the function's module imports. It
 needs a few of numba's private parts; where they fail, the function is compiled in each process.
@@ -41,6 +44,7 @@ def _compile(function: FunctionType, **options: Any) -> Any:
         identity = cloudpickle.dumps(_identity(function))
         function.__qualname__ += "_" + store.digest(identity)
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    # `sources` is a hash of the source files, or None if they cannot vouch for the running code.
     if sources and hasattr(compiled, "_cache"):
         compiled._cache = _MachineCodeCache(function, sources, options)
     return compiled

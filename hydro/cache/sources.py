@@ -18,6 +18,7 @@ from pathlib import Path
 import hydro
 from hydro.cache.store import digest
 
+#: The packages whose imports are followed.
 _PACKAGES = ("hydro", "ode_lattice", "ca_reference", "analysis")
 #: An import statement, such as "import a.b" or "from .a import (b, c)". It may match too much,
 #: which is harmless. Parsing the files would slow every start.
@@ -80,7 +81,10 @@ def _roots(module: str, file: Path) -> dict[str, Path]:
 
 
 def _edited_since_import(status: os.stat_result) -> bool:
-    """Whether the running code may be older than this file. A date in the future is no edit."""
+    """Whether the running code may be older than this file. A date in the future is no edit.
+
+    `hydro._IMPORTED` is the time at which this process imported `hydro`.
+    """
     return hydro._IMPORTED < status.st_mtime <= time.time()
 
 
@@ -101,7 +105,8 @@ def _scan(module: str, path: Path, modified: int, size: int) -> tuple[str, list[
     `modified` and `size` are only part of the key of `@cache`, so that an edited file is read anew.
     """
     source = path.read_bytes()
-    if module.startswith("hydro.cache."):  # what keeps a result has no part in computing it
+    # The cache's own modules only keep a result, so what they import cannot change it.
+    if module.startswith("hydro.cache."):
         return digest(source), []
     package = module.split(".")
     if path.stem != "__init__":

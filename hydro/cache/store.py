@@ -1,7 +1,9 @@
 """Files in the cache folder. One that is damaged, or cannot be written, only costs time.
 
-Each entry is one file: a line with a checksum, and then the data. Reading an entry renews its
-date, and writing one deletes those whose date is old.
+The cache keeps derived values and compiled code, all of which can be made again. Each entry is one
+file: a line with a checksum, and then the data. Reading an entry renews its date, and writing one
+deletes those whose date is old. An entry is written to a draft that then takes its name, so that
+another process never reads half of one.
 """
 
 from __future__ import annotations

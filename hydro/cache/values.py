@@ -1,4 +1,7 @@
-"""Keeps slow, rule-independent results between runs, as JSON in the user's cache folder."""
+"""Keeps the results of slow derivations between runs, as JSON in the user's cache folder.
+
+It serves those that hold for every rule of the cells, such as the weights of finite differences.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +21,7 @@ def cached_on_disk(name: str, compute: Callable[[], Any]) -> Any:
     passes through JSON, so that a tuple comes back as a list on the first call too.
     """
     sources = source_digest(compute.__module__)
-    if sources is None:  # nothing would tell when an entry is stale
+    if sources is None:  # without a hash of the source files, a stale entry could not be told
         return json.loads(json.dumps(compute()))
     folder = store.cache_folder()
     entry = f"{name}-{sources}"

@@ -1,17 +1,26 @@
 """The compiled kernels that run a `hydro.codegen.program.Program`.
 
-`execute` is the one interpreter. The kernels around it apply a program to many *items*, such as the
-nodes of a grid. They take the items in blocks of LANES, so that each instruction is decoded once
-for a whole block. Their arguments have the same meaning throughout:
+A *program* is a derived formula, such as the rates of change at one point of a grid, as a list of
+instructions. Each puts Σ constant·value + Σ value·value, or its reciprocal, into a numbered
+*register*. Register 0 holds 1, and the inputs follow. A *kernel* is a function that numba compiles.
 
-    code, operands, outputs        The program's arrays.
-    constants                      `Program.constants`, for the parameters at hand.
+`execute` is the one interpreter. The kernels around it apply a program to many *items*, such as the
+nodes of a grid. They take the items in blocks of LANES, with one item in each *lane* of a vector,
+so that each instruction is decoded once for a whole block. Their arguments have the same meaning
+throughout:
+
+    code[instruction, column]      The register that gets the result, the numbers of linear terms
+                                   and of products, and whether the reciprocal is taken.
+    operands, constants            The registers that the terms read, and the coefficients of the
+                                   linear terms, in the order of their use.
+    outputs                        The registers that hold the results at the end.
     rows[register, lane]           Room for the registers.
     values                         The unknowns, followed by any fixed values.
     gather[block, input, lane]     Where in `values` each item's inputs are.
     scatter[block, output, lane]   The unknown that each item's outputs belong to. An index past
                                    the unknowns stands for none.
-    pairs[entry, 2]                For a `LocalMap.derivative`, each entry's output and input.
+    pairs[entry, 2]                For a program whose results are entries ∂output/∂input of another
+                                   one's Jacobian, the numbers of each entry's output and input.
 
 Counters are unsigned where speed matters, which spares numba's test for negative indices.
 """
@@ -184,8 +193,9 @@ def set_stencil_derivatives(
 ) -> None:
     """Fill the Jacobian as `entries[equation, field, node, place in the stencil]`.
 
-    An item is a node. Its inputs are the first field at every place of the stencil, then the second
-    field, and so on.
+    An item is a node, whose unknowns are a few fields, such as ρ and C, side by side. Its stencil
+    is the places that it reads: itself and its neighbours. Its inputs are the first field at every
+    place, then the second field, and so on.
     """
     fields, _, node_count, places = entries.shape
     for block in range(gather.shape[0]):

@@ -1,15 +1,17 @@
 """Vectors of a fixed length for numba kernels, held in the processor's vector registers.
 
-The kernels do the same arithmetic for many sites at once, and each site has a *lane* of a vector.
-numba would keep an array of partial sums in memory. The types here become LLVM's own vectors, which
-it splits to fit the registers of any processor.
+The *kernels*, the compiled functions that evaluate the equations, do the same arithmetic for many
+sites at once, and each site has a *lane* of a vector. If that vector were an array, numba would
+keep its partial sums in memory. The types here become LLVM's own vectors, which it splits to fit
+the registers of any processor.
 
 Every operation is a numba *intrinsic*, and can be called only from compiled code. The outer
 function gets the types of the arguments. It returns the signature, and a function `emit` that
 writes the LLVM instructions. Arrays must be contiguous, and no index is checked.
 
-`load_like`, `store`, `splat_like`, `multiply_add` and `reciprocal` take a vector of either length
-or a single number, so that one interpreter serves all three.
+There are two lengths, LANES and WIDTH. `load_like`, `store`, `splat_like`, `multiply_add` and
+`reciprocal` take a vector of either length or a single number, so that the one loop that evaluates
+formulas, `hydro.codegen.interpreter.execute`, serves all three.
 """
 
 from __future__ import annotations
@@ -31,7 +33,8 @@ _CACHE_LINE_BYTES = 64
 #: Loads and stores assume no more than that an address is that of a float64.
 _ALIGNMENT = 8
 
-#: Callers leave out the first argument, which type checkers cannot know.
+#: numba supplies an intrinsic's first argument, `typing`, and callers leave it out. Type checkers
+#: cannot know that, so the decorator is declared as `Any`.
 intrinsic: Any = extending.intrinsic
 
 

@@ -1,11 +1,19 @@
 """One node's program as machine code of its own, for large grids.
 
-The interpreter passes every value through memory. Here each instruction becomes a few of LLVM's,
-on vectors with one lane for each of several nodes, and the values stay in the processor's
-registers. Fields are moved two at a time, so each node's fields must lie side by side, in order.
+A *program* (see `hydro.codegen.program`) is a list of instructions. Each puts a sum of products, or
+its reciprocal, into a numbered *register*. A product is of two values, or of a constant and a
+value, which is a *linear term*. Register 0 holds 1, and the inputs follow. Here the inputs are the
+*fields* (the density and the correlations) at the *places* of a node's stencil, which are that
+point of the grid and its neighbours. The outputs are the node's rates.
 
-The constants are still arguments. A program that holds every term therefore serves every rule, and
-is compiled once and kept on disk under its digest.
+`hydro.codegen.interpreter` can run any program, but passes every value through memory. Here each
+instruction becomes a few of LLVM's, on vectors with one *lane* for each of several nodes, and the
+values stay in the processor's registers. Fields are moved two at a time, so each node's fields must
+lie side by side, in order. A *slot* is the index at which they begin.
+
+The constants are still arguments. So a program that keeps every term, even those that vanish for
+the cells' rule at hand, serves all rules that differ only in their rates. It is compiled once, and
+kept on disk under its *digest*, a hash of its instructions.
 """
 
 from __future__ import annotations
@@ -45,22 +53,31 @@ _SOURCES: dict[str, _Source] = {}
 
 
 def vector_width() -> int:
-    """The float64 in one of the processor's vectors. Wider ones would need too many registers."""
+    """How many float64 fit in one of the processor's vectors, and so how many nodes run at once.
+
+    Wider vectors would need too many registers.
+    """
     return 8 if binding.get_host_cpu_features().get("avx512f") else 4
 
 
 def native_kernel(program: Program, parameters: np.ndarray, places: int) -> Callable[..., None]:
-    """A function (gather, scatter, values, factor, total) that does `interpreter.add_values`.
+    """A function (gather, scatter, values, factor, total) that runs the program at many nodes.
 
+    It reads each node's inputs from `values`, and adds its outputs, times `factor`, to `total`.
     The program's inputs are the first field at so many `places`, then the second field, and so on.
-    It has one output for each field. `gather` and `scatter` give the first field's indices alone.
+    It has one output for each field.
+
+    The nodes come in blocks of LANES. `gather[block, place, lane]` is the slot in `values` of each
+    place, and `scatter[block, 0, lane]` the node's slot in `total`. A node whose slot lies beyond
+    `total` adds nothing.
     """
     width = vector_width()
     signs = program.signs
     parts = program.code, program.operands, program.outputs, signs, np.array([width, places])
     digest = hashlib.sha256(b"/".join(part.tobytes() for part in parts)).hexdigest()
     _SOURCES[digest] = _Source(program, width, places)
-    # The signs are written into the code. Each other constant gets a whole vector.
+    # `signs` marks the constants that are ±1 whatever the parameters, which are written into the
+    # code. Each other constant gets a whole vector.
     numbers = program.constants(parameters)[signs == 0]
     constants = aligned_zeros(numbers.size, width)
     constants[:] = numbers[:, None]
@@ -92,6 +109,9 @@ def _evaluate(typing: Any, digest: Any, arrays: Any, factor: Any) -> Any:
     """Run the program with this digest on one vector of nodes, and add its outputs to the total.
 
     The last two `arrays` begin at the first node's index in a block of `gather` and of `scatter`.
+
+    As a numba intrinsic, this gets the types of its arguments when the caller is compiled. It
+    returns their signature, and a function that writes the LLVM instructions.
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -177,7 +197,11 @@ class _Writer:
                 row += 1
 
     def _register(self, register: int) -> Any:
-        """What a register holds. An input is loaded when first needed, along with its partner."""
+        """What a register holds. An input is loaded when it is first needed.
+
+        Fields are loaded in pairs: 0 with 1, 2 with 3, and so on. If their number is odd, the last
+        is loaded with whatever follows it in `values`, and that is dropped.
+        """
         if register not in self._registers:
             field, place = divmod(register - 1, self._places)
             even_field = field - field % 2

@@ -1,13 +1,15 @@
 """Straight-line programs: derived formulas in the form that the compiled kernels run.
 
-A program is a list of instructions without loops or branches. It is data, so neither a new rule nor
-a new closure compiles anything. Each instruction computes one value, called a *row* because the
-kernels hold it for many sites side by side:
+The formulas are the right-hand sides of the equations at one site, and they depend on the cells'
+rule and on which correlations are kept. A program is a list of instructions without loops or
+branches. It is data for the *kernels*, a few functions that numba compiles once, so a new formula
+compiles nothing. Each instruction computes one value, called a *row* because the kernels hold it
+for many sites side by side:
 
     row = Σ constant·row + Σ row·row,    or the reciprocal of such a sum.
 
 A *constant* is (slot, factor), and stands for `factor * parameters[slot]`. The parameters are given
-when the program is run, so one program serves all their values.
+when the program is run, so one program serves all their values. A `Row` is a row's number.
 
 A `Builder` writes instructions and differentiates them. It then packs them into the arrays of a
 `Program`, which `hydro.codegen.interpreter` runs.
@@ -74,7 +76,10 @@ class Program:
 
     @property
     def signs(self) -> np.ndarray:
-        """±1 for the constants that are so whatever the parameters, and 0 for the others."""
+        """±1 for the constants that are so whatever the parameters, and 0 for the others.
+
+        `hydro.codegen.native` writes the former into its machine code, and loads only the others.
+        """
         is_sign = (self.slots == 0) & (np.abs(self.factors) == 1)
         return np.where(is_sign, self.factors, 0.0)
 
@@ -270,6 +275,8 @@ class Builder:
         unused = 1 + len(self.inputs)
         freed: list[int] = []
         for turn, row in enumerate(order):
+            # The result may take the register of one of its own operands, since it is stored only
+            # after they have all been read.
             freed += [register[read] for read in set(reads[turn]) if last_reader[read] == turn]
             if freed:
                 register[row] = freed.pop()
@@ -306,7 +313,8 @@ class Builder:
 class LocalMap:
     """A function of a few values near one site, with its derivative by the first `state` of them.
 
-    `value` is the function's program. The other inputs are data, such as a site's coordinates.
+    Those first inputs are unknowns of the equations. The others are fixed data, such as a site's
+    coordinates. `value` is the function's program, whose results are the rows `outputs`.
     """
 
     def __init__(self, builder: Builder, outputs: Sequence[Row], state: int) -> None:

@@ -1,11 +1,15 @@
 """BDF on a one-dimensional grid, where a step costs more in scipy's Python than in arithmetic.
 
-Three things lessen that cost.
+A *stepper* holds one of scipy's solvers for the time loop, and `BDFStepper` is the one for BDF with
+our own linear solvers, here for a banded Jacobian. The loop integrates only the *moving window*,
+the unknowns that a front of cells has reached or is about to. Each time the window widens,
+`_go_on_from` gets the longer state. Three things lessen the cost of the steps.
 
 - LSODA takes the first steps, while the moving window is small. Its steps are compiled, and cost a
   fraction of BDF's. But it needs more of them as the run gets stiff, and its band solver is slower
   than ours, so BDF soon takes over.
-- Before the first output time, the window's stricter measure of error is partly relaxed.
+- A step's error is a mean over the window, which is stricter than one over the whole grid. Before
+  the first output time, the tolerances are loosened to make up for part of that.
 - Every factorisation gets a fresh Jacobian, which costs less than the iterations that it saves.
 """
 
@@ -26,8 +30,9 @@ from hydro.integration.system import System
 from hydro.integration.window import tolerance_factor
 from hydro.model.problem import Problem
 
-#: BDF takes over beyond so many unknowns, or after this span in units of the fastest cell's time.
-#: About there it becomes the faster one, as measured for the gap rule from the sharp start.
+#: BDF takes over beyond so many unknowns, or after so many times the time in which the fastest cell
+#: tries one event. About there it becomes the faster one, as measured for the rule `hydro.gap` with
+#: a full source beside an empty grid.
 _LSODA_UNKNOWNS = 300
 _LSODA_SPAN = 3000
 #: It also takes over after so many steps, in case LSODA fails to notice that the run is stiff.
@@ -96,6 +101,7 @@ class BandStepper(BDFStepper):
         return super().step()
 
     def _factor(self, c: float) -> Solve:
+        """A solver for I − cJ. J is dropped after use, so that the next call computes it anew."""
         if self._jacobian is None:
             self._linearise(self.solver.y)
         solve = super()._factor(c)

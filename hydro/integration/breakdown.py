@@ -1,4 +1,10 @@
-"""What to tell a user whose solution has blown up, left the physical range or stalled."""
+"""What to tell a user whose solution has blown up, left the physical range or stalled.
+
+The time loop raises a `Breakdown`, and `hydro.integration.driver` adds the likely cause, which
+depends on the engine: the PDEs ("pde") or the equations on the lattice itself ("ode"). Both rest on
+a closure, which neglects the correlations beyond those that it keeps. The automaton ("ca")
+simulates the cells and neglects none, so it is the last remedy.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +30,7 @@ def explaining_breakdown(problem: Problem, cause: str) -> Iterator[None]:
     try:
         yield
     except Breakdown as error:
-        # The class holds the defaults.
+        # The attributes of the class `Problem` are the default tolerances.
         loose = problem.rtol > Problem.rtol or problem.atol > Problem.atol
         if loose or problem.method == "RK4":
             cause = f"Try a smaller rtol or step first. If that does not help: {cause}"
@@ -34,7 +40,10 @@ def explaining_breakdown(problem: Problem, cause: str) -> Iterator[None]:
 
 
 def continuum_cause(spacing: float) -> str:
-    """Why the PDEs break down on a grid of this spacing, and the remedy."""
+    """Why the PDEs break down on a grid of this spacing, and the remedy.
+
+    The spacing is in lattice steps, and 1 is the finest that is allowed.
+    """
     finer_grid = "Use a smaller spacing, or solve" if spacing > 1 else "Solve"
     return (
         "The PDEs fail where ρ changes much from node to node, as at the corner of a source. "

@@ -150,6 +150,8 @@ class RKC(OdeSolver):
 
             Y_1 = Y_0 + b_1 w_1 h F_0,
             Y_j = μ Y_(j−1) + ν Y_(j−2) + (1 − μ − ν) Y_0 + γ̃ h F_0 + μ̃ h F_(j−1).
+
+        The names are those of Sommeijer, Shampine and Verwer. The last stage is the new state.
         """
         stages = max(2, 1 + int(sqrt(1 + _STABILITY * h * self._spectral_radius)))
         w0 = 1 + _DAMPING / stages**2
@@ -168,6 +170,8 @@ class RKC(OdeSolver):
             h_gamma_tilde = -h_mu_tilde * (1 - b[j - 1] * T[j - 1].value)
             t = self.t + h * w1 * T[j - 1].curvature / T[j - 1].slope
             weights = (mu, nu, 1 - mu - nu, h_gamma_tilde, h_mu_tilde)
+            # This sets `new` to Y_j. The first four weights multiply the four vectors, and the last
+            # multiplies f(`old`).
             self._system.stage(t, weights, (old, older, self.y, self._rate), new)
             # The next stage overwrites the oldest, unless that is the state itself.
             spare = np.empty(self.n) if older is self.y else older

@@ -1,8 +1,16 @@
 """From a discretised problem to a result, whole or partial.
 
+The engines that solve differential equations end here, once they have turned a problem into ODEs
+y' = f(y). A *state* is the vector y at one time. A `Dynamics` is the ODEs with the choices of how
+to solve them. `progress`, if given, is called with the fraction of the work that is done.
+
 `output_states` chooses between marching through time and finding the steady state. `solve_dynamics`
 collects those states, and sees to it that a failure is explained and keeps what was finished.
-`solution_states` and `run` do the same for the usual case, a `System` on `Nodes`.
+
+`solution_states` and `run` do the same for the usual case, in which a `System` evaluates f, and the
+unknowns are a few *fields* (the density ρ first, then the correlations C) at each of the `Nodes`.
+Those are the grid's free sites, less any that symmetry makes copies of others. The sites that are
+not free are walls, or *reservoirs* of a fixed density: sources and sinks.
 """
 
 from __future__ import annotations
@@ -32,10 +40,10 @@ def density_range(problem: Problem, grid: Grid, start: np.ndarray) -> tuple[floa
     """The least and the greatest density that the solution can take.
 
     Movement keeps it between those of the `start` [field, *grid] and the reservoirs. Death extends
-    the range to 0, and birth to 1.
+    the range to 0. Birth extends it to 1, if there are cells or they can appear from nothing.
     """
     model = problem.model
-    density_of_kind = grid.reservoirs.densities.sum(axis=1)
+    density_of_kind = grid.reservoirs.densities.sum(axis=1)  # [kind of site], over all species
     in_reservoirs = [density_of_kind[kind] for kind in (SOURCE, SINK) if (grid.kind == kind).any()]
     rho = np.append(np.clip(start[0][grid.kind == FREE], 0, 1), in_reservoirs)
     can_grow = model.birth_rate > 0 and (rho.any() or not model.empty_stays_empty)
@@ -112,8 +120,8 @@ def run(
     """Solve a system on nodes from the `start` [field, *grid], and return the engine's result.
 
     `warnings` is given the solution [t, field, *grid], and says what is doubtful in it. Without
-    `shortcuts`, every node is integrated from the first step and every Newton matrix is factored
-    whole.
+    `shortcuts`, even the empty nodes ahead of a front are integrated from the first step, and the
+    linear systems of implicit steps are solved without approximation.
     """
     began = time.perf_counter()
     statistics: dict[str, Any] = {"unknowns": nodes.size}

@@ -1,8 +1,10 @@
 """What the time loop asks of the equations that it solves.
 
 There is one loop, in `stepping.py`. All that differs between kinds of equations is behind
-`Dynamics`. `NodeDynamics` serves the PDEs and the lattice equations of the pair and mean-field
-closures, and the cluster closure has its own.
+`Dynamics`. `NodeDynamics` serves those with a few unknowns at each point of a grid: the PDEs, and
+the lattice equations that keep the density and at most the correlations between neighbours. The
+cluster closure, which keeps the correlations of more and of farther sites, has its own in
+`ode_lattice.clusters`.
 """
 
 from __future__ import annotations
@@ -26,9 +28,11 @@ class Dynamics(Protocol):
     """A problem's equations y' = f(y), with the choices of how to solve them."""
 
     problem: Problem
+    #: Says which unknowns are densities, where each is, and how far from the cells of the start.
     layout: StateLayout
-    #: Without shortcuts, every unknown is integrated from the first step, and every Newton matrix
-    #: is factored whole. The shortcuts are tested against that plain path.
+    #: Without shortcuts, even the unknowns ahead of a front are integrated from the first step, and
+    #: the linear systems of implicit steps are solved without approximation. The shortcuts are
+    #: tested against that plain path.
     shortcuts: bool
     #: Collects the method and the counts of its work, for the result.
     statistics: dict[str, Any]
@@ -44,7 +48,10 @@ class Dynamics(Protocol):
         """The absolute tolerance of a run that starts from `y`."""
 
     def stepper(self, method: str, task: Task, y: np.ndarray) -> Stepper:
-        """That integrator, ready to carry out the `task` from `y` at time zero."""
+        """That integrator, ready to carry out the `task` from `y` at time zero.
+
+        The task holds the output times and the tolerances.
+        """
 
     def steady_state(self, y: np.ndarray, progress: Progress) -> np.ndarray:
         """The state that the start `y` tends to."""

@@ -1,8 +1,9 @@
 """One formula applied all over the lattice, to give its share of dy/dt and of the Jacobian.
 
 A *local map* is a formula with a few inputs and outputs, such as the rates of change of ρ and C at
-a node from the fields around it. It is held as a *program*, a list of arithmetic instructions whose
-coefficients come from an array of `parameters`. Compiled *kernels* run that program.
+a node (a point of the grid) from those fields around it. It is held as a *program*, a list of
+arithmetic instructions whose coefficients come from an array of `parameters`. A map's `value` is
+that program, and its `derivative()` another. Compiled *kernels* run them.
 
 Each application of the map is an *item*. With f the map, an item does
 

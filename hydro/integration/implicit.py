@@ -2,6 +2,11 @@
 
 Each of their steps solves a nonlinear equation by Newton's method, whose matrix is I − cJ for a
 number c in proportion to the step. On a large grid, nearly all their time goes into that matrix.
+
+Each class here is a `Stepper` (see `hydro.integration.stepper`), which holds one of scipy's solvers
+for the time loop. It calls `_new_solver` at the start and at each restart, and `_go_on_from` when
+the state gains unknowns, as a front of cells advances. Its `task` holds the output times, the
+tolerances and the counts of work, and its `system` evaluates y' = f(y) and J.
 """
 
 from __future__ import annotations
@@ -22,7 +27,12 @@ from hydro.integration.system import System
 
 
 class BDFStepper(Stepper):
-    """scipy's BDF, which chooses the steps and orders, and leaves its Newton matrices to us."""
+    """scipy's BDF, which chooses the steps and orders, and leaves its Newton matrices to us.
+
+    `linear` computes J in a form of its own, such as a band, and turns it into a solver for I − cJ.
+    The iteration passes through a `RoundOffFilter`, which ends it once its updates are mere
+    round-off.
+    """
 
     def __init__(self, task: Task, system: System, linear: Linear, y: np.ndarray) -> None:
         self._linear = linear
@@ -51,7 +61,7 @@ class BDFStepper(Stepper):
         self._jacobian = self._linear.jacobian(y)
 
     def _after_failed_iteration(self, y: np.ndarray) -> None:
-        """The Jacobian may be out of date, or the iteration may have met round-off."""
+        """Remedy both possible causes: a Jacobian that is out of date, and round-off."""
         self._linearise(y)
         self._round_off.active = True
 
@@ -63,7 +73,9 @@ class BDFStepper(Stepper):
 class SparseStepper(Stepper):
     """A solver of the `kind` that forms its Newton matrices itself, from a sparse Jacobian.
 
-    That is Radau, and also BDF with a scipy whose private parts are not the known ones.
+    That is Radau. It is also BDF, if the installed scipy lacks the private attributes through which
+    `BDFStepper` takes over those matrices. `nodes`, the grid's points that carry unknowns, serve
+    only to choose between factoring a matrix and solving with it by iteration.
     """
 
     def __init__(self, kind: type, task: Task, nodes: Nodes, system: System, y: np.ndarray) -> None:
@@ -102,7 +114,7 @@ def lsoda_jacobian(system: System, size: int, statistics: dict[str, Any]) -> dic
     def jacobian(t: float, y: np.ndarray) -> np.ndarray:
         """J[i, j] at [band + i − j, j], as LSODA wants it: one diagonal in each row."""
         statistics["jacobians"] += 1
-        by_rows = system.banded_jacobian(y)
+        by_rows = system.banded_jacobian(y)  # J[i, j] at [i, system.bandwidth + j − i]
         by_diagonals = np.zeros((2 * band + 1, size))
         for offset in range(-band, band + 1):  # j − i
             i = slice(max(0, -offset), size - max(0, offset))

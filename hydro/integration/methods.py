@@ -3,6 +3,17 @@
 An explicit step is cheap, but stability limits its length. An implicit step may be as long as
 accuracy allows, but must solve with the Jacobian. So the choice goes by the *span* of a run, its
 length in units of the fastest event's time, and by what a solve with the Jacobian costs.
+
+An implicit step solves *Newton systems* (I − cJ) x = b, with J the Jacobian and c in proportion to
+the step. `Banded` factors that matrix as a band, and `Sparse` takes it whole. `Condensed` first
+eliminates the correlations C, which leaves a smaller, approximate system for the density ρ. RKC is
+the explicit Runge-Kutta-Chebyshev method, which adds stages to keep longer steps stable.
+
+`nodes` are the sites of the grid that carry unknowns, and `system` evaluates the ODEs. A system is
+`by_node` if each node's rates are one formula of its own and its neighbours' values, as for the
+PDEs on a grid. The lattice equations are sums over events instead. A grid is `reduced` if symmetry
+has made it one-dimensional, and `too_wide` if it is three-dimensional and too large for sparse
+factors.
 """
 
 from __future__ import annotations
@@ -20,7 +31,8 @@ from hydro.model.problem import Problem
 MAX_BAND_ENTRIES = 250_000_000
 #: The most steps that an explicit method is allowed, so that a run which would not end is refused.
 MAX_EXPLICIT_STEPS = 2_000_000
-#: On a three-dimensional grid, whose sparse Jacobian has a hundred entries a row and more.
+#: The most unknowns for which the whole Jacobian is formed on a three-dimensional grid, where it
+#: has a hundred entries a row and more.
 MAX_SPARSE_UNKNOWNS = 400_000
 
 #: RK4's step unless the user gives one, in time units.
@@ -33,7 +45,7 @@ _NO_RATE = 1e-100
 _NARROW_BAND = 48
 
 # The crossovers between the methods on a grid of two or three dimensions. They were measured from
-# the sharp start, at the default tolerances.
+# the sharp start (a full source beside an empty grid), at the default tolerances.
 #: The longest span for RK45, if BDF could eliminate C from its Newton matrices, and if not.
 _RK45_SPAN_IF_CONDENSED = 150
 _RK45_SPAN = 1500
@@ -46,7 +58,8 @@ _LARGE_GRID = 20_000
 _FINE_SPACING = 2
 #: RKC is only of second order, so at a tighter tolerance it needs too many steps.
 _RKC_TIGHTEST_RTOL = 1e-7
-#: C relaxes among lone cells too, if the fastest cells jump less than so many times as often.
+#: C counts as relaxing even among lone cells, which have no neighbours, if the fastest cells jump
+#: less than so many times as often as those.
 _LONE_CELL_SLOWDOWN = 50
 
 
@@ -151,7 +164,9 @@ def choose_linear(nodes: Nodes, system: System, approximate: bool) -> Linear:
         contacts = len(nodes.grid.lattice.contacts)
         wide = too_wide(nodes.grid, nodes.own, field_count)
         return Condensed(system, field_count, contacts, wide, exact=not approximate)
-    if system.by_node:  # the PDEs, in a rod too narrow for the iterative solver
+    # The PDEs get here when exact solutions are wanted, as for a steady state, and the grid is not
+    # `too_wide`. In three dimensions such a grid can still be too large, if it is a long, thin rod.
+    if system.by_node:
         _check_sparse(nodes, "A steady state", "Give times instead, or use a larger spacing.")
     else:
         _check_sparse(

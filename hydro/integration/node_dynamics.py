@@ -1,5 +1,16 @@
-"""How equations with a few fields at each node are solved: the PDEs, and the lattice equations of
-the pair and mean-field closures. They have a Jacobian, so every method is open to them."""
+"""The choice of integrator for equations with a few fields at each node of a grid.
+
+These are the PDEs, and the lattice equations of the pair and mean-field closures, which keep the
+density ρ with or without the correlations C between neighbours. They have a Jacobian, so every
+method is open to them. `nodes` says which unknown holds each field of each site, and `system`
+evaluates y' = f(y) and the Jacobian.
+
+`NodeDynamics` gives the time loop what it asks of any equations, as the protocol `Dynamics` lists
+it: the method, the absolute tolerance, a *stepper* (the integrator, set up for a `task` of output
+times and tolerances) and the steady state. The counts of work go into `statistics`. `shortcuts`
+allows the faster ways that are tested against the plain one: leaving out the empty nodes ahead of a
+front, and solving the linear systems of implicit steps approximately.
+"""
 
 from __future__ import annotations
 
@@ -48,10 +59,12 @@ class NodeDynamics:
             return EXPLICIT_STEPPERS[method](task, self.system, y)
         if method == "LSODA":
             return LSODAStepper(task, self.system, y)
+        # BDF takes our linear solvers through private attributes, which a scipy may lack. Then it
+        # forms its own sparse matrices, as Radau does.
         if method == "Radau" or not scipy_adapter.bdf_is_adaptable():
             return SparseStepper(getattr(integrate, method), task, self.nodes, self.system, y)
         linear = methods.choose_linear(self.nodes, self.system, approximate=self.shortcuts)
-        if self.shortcuts and isinstance(linear, Banded):
+        if self.shortcuts and isinstance(linear, Banded):  # the grid is one-dimensional
             return BandStepper(task, self.system, linear, y)
         return BDFStepper(task, self.system, linear, y)
 

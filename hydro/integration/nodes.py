@@ -1,8 +1,17 @@
 """Which unknown holds each field of each site.
 
-A *node* is a free site that carries unknowns, one for each field. A site that symmetry makes a copy
-of another carries none. The kernels read one array of values, the unknowns and then some constants,
-and a *slot* is an index into it.
+The *fields* are the densities, one for each species of cell, and then central moments such as the
+correlations C. Each site of a grid has a *kind*: it is free, a wall, or a *reservoir* of fixed
+density (a source or a sink). A site's *contacts* are its neighbours, to some or all of which a cell
+can jump.
+
+A *node* is a free site that carries unknowns, one for each field: field f of node n is the unknown
+n · (number of fields) + f. A site that symmetry makes a copy of another carries none. A `Folding`
+says, for each field at each free site, of which field at which site it is a copy. A value that is
+solved for is a copy of itself.
+
+The compiled code that evaluates the equations reads one array of values, the unknowns and then some
+constants. A *slot* is an index into that array.
 """
 
 from __future__ import annotations
@@ -17,7 +26,8 @@ from hydro.lattice.symmetry import Folding
 
 #: No equation reaches further beyond the grid than this many columns or rows.
 _MARGIN = 6
-#: A hundredth of the smallest atol. The tail of a smooth start below it is ahead of the front.
+#: A node counts as empty at the start if no field is larger than this, a hundredth of the smallest
+#: atol allowed. So the far tail of a smooth start counts as lying ahead of the front.
 _EMPTY = 1e-18
 #: The depth of a node that walls cut off from every cell.
 _UNREACHABLE = 1e12
@@ -45,7 +55,7 @@ def _solved_values(free: np.ndarray, folding: Folding | None) -> np.ndarray:
 
 
 class Nodes:
-    """The nodes of a `grid`, numbered by their distance from the first cells.
+    """The nodes of a `grid`, numbered by their distance from where the cells are at the start.
 
     In that order the nodes ahead of a front come last, so a solver can leave them out. `start`
     is [field, *grid], and serves only to find those cells.
@@ -61,7 +71,8 @@ class Nodes:
     around, beside : [node, contact]
         Each neighbour's flat index in `padded`, and its kind.
     depth : [node]
-        The distance in bonds from the start's cells and from the reservoirs that hold any.
+        The distance, in steps between neighbours, from the nearest node that starts with cells or
+        lies beside a reservoir that holds any.
     size : int
         The number of unknowns.
     constants : array
@@ -91,7 +102,8 @@ class Nodes:
         order = np.argsort(depth, kind="stable")
         self._number(self.own[order])
         self.depth = depth[order]
-        # Taken this way, each contact's entries stay side by side, as `Grid.neighbours` has them.
+        # This is `around[order]`, but it keeps each contact's entries side by side in memory, which
+        # makes a reduction over the contacts quick.
         self.around = self.around.T.take(order, axis=1).T
         self.beside = self.beside.T.take(order, axis=1).T
 
@@ -116,7 +128,9 @@ class Nodes:
         seeds = has_cells | self.grid.reservoirs.holds_cells[self.beside].any(axis=1)
         if seeds.all() or not seeds.any():
             return np.zeros(len(seeds))
-        if self.grid.reduced:  # keep the columns in order, and the Jacobian banded
+        # A reduced grid is a line, with one node for each column. Counting from its last seed keeps
+        # the nodes in that order, and so the Jacobian banded.
+        if self.grid.reduced:
             return np.maximum(np.arange(len(seeds)) - np.flatnonzero(seeds)[-1], 0.0)
         graph = bond_graph(self.node[self.around])
         depth = csgraph.dijkstra(
@@ -129,6 +143,8 @@ class Nodes:
         own_field = np.arange(len(self.fields))[:, None]
         site, field = self._folding or Folding(self._free, own_field)
         unknown = len(self.fields) * self.node[self._in_padded[site]] + field
+        # A folding gives the site −1 for a moment that involves a site which is not free. Such a
+        # moment is zero.
         slots[:, self._in_padded[self._free]] = np.where(site >= 0, unknown, self.zero)
         return slots
 
@@ -142,7 +158,11 @@ class Nodes:
         return slots.astype(np.uint32)
 
     def written_slots(self) -> np.ndarray:
-        """Like `slots`, with `zero` for each copy: only an unknown's own events may add to it."""
+        """Where to add to each value's rate: like `slots`, but with `zero` for each copy.
+
+        A copy shares its original's slot, so adding its rate there would count that rate twice.
+        What is added at `zero` is dropped, since that slot lies past the unknowns.
+        """
         slots = self.slots.copy()
         sites = self._in_padded[self._free]
         solved = _solved_values(self._free, self._folding)
@@ -169,14 +189,21 @@ class Nodes:
         return label, np.bincount(label, self.supply())[label] > 0
 
     def pack(self, fields: np.ndarray) -> np.ndarray:
-        """The unknowns, from the reported fields [field, *grid]. Any others are zero."""
+        """The unknowns, from the reported fields [field, *grid]. Any others are zero.
+
+        The reported fields are those of a start and of a result: ρ, and C of each pair in contact.
+        Where symmetry makes several of them equal everywhere, a node keeps only the first.
+        """
         reported = [number for number in self.fields.originals if number < len(fields)]
         y = np.zeros((len(self.own), len(self.fields)))
         y[:, : len(reported)] = fields.reshape(len(fields), -1)[reported][:, self.own].T
         return y.ravel()
 
     def unpack(self, y: np.ndarray, fields: np.ndarray) -> None:
-        """Fill the reported fields [field, *grid] from the first unknowns. The rest are zero."""
+        """Fill the reported fields [field, *grid] from `y`. Unknowns beyond its end count as zero.
+
+        A field's `stand_in` is the one among a node's own fields that holds its value.
+        """
         values = np.concatenate([y, np.zeros(self.size - y.size), self.constants])
         for field, stand_in in zip(fields, self.fields.stand_ins, strict=False):
             field[...] = values[self.slots[stand_in, self._in_padded]].reshape(field.shape)

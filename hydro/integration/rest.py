@@ -3,6 +3,9 @@
 Round-off adds to a conserved quantity, such as a closed region's cells, and nothing takes it away
 again. Over a very long time it would move the solution, or hold the steps short. So the time loop
 ends once the state is at rest, and gives that state for all later times.
+
+A *state* y is the vector of unknowns, densities and correlations, and its *rates* are dy/dt, which
+the `system` evaluates. The `layout` says which of the unknowns are densities.
 """
 
 from __future__ import annotations
@@ -37,6 +40,8 @@ def at_rest(problem: Problem, layout: StateLayout, system: Rates, y: np.ndarray)
         return not rates.any()  # even the smallest remnant can grow
 
     # Find the rates' response to a small random change, and scale that down to round-off.
+    # The change is in proportion to the largest value that the rates read, which may be the fixed
+    # density of a source or a sink.
     largest = max([np.abs(y).max(), *reservoir_densities(layout.nodes)])
     probed = y.copy()
     probed[densities] += _PROBE * largest * np.random.default_rng(0).random(densities.size)
@@ -60,6 +65,8 @@ class RestWatch:
         self._layout = layout
         self._system = system
         self._was_at_rest = False
+        # Round-off adds up to about `_ROUND_OFF` in each time unit, the time in which the fastest
+        # cell tries one event.
         self._next_look = _SHARE_OF_RTOL * problem.rtol / _ROUND_OFF * time_unit(problem)
 
     def has_come(self, elapsed: float, y: np.ndarray) -> bool:

@@ -1,8 +1,9 @@
 """Ending BDF's Newton iteration once its updates are nothing but round-off.
 
-In a state at rest the updates do not shrink from one iteration to the next. scipy takes that for
-divergence, and may shorten its step for ever. It does accept an update of zero. So an update that
-is negligible, and no smaller than the one before, is replaced by zero.
+Each step of scipy's BDF solves a nonlinear equation by adding updates to an iterate y. Once the
+solution has stopped changing, the updates do not shrink from one iteration to the next. scipy takes
+that for divergence, and may shorten its step for ever. It does accept an update of zero. So an
+update that is negligible, and no smaller than the one before, is replaced by zero.
 """
 
 from __future__ import annotations
@@ -14,8 +15,8 @@ from hydro.integration.scipy_adapter import NEWTON_TOLERANCE
 from hydro.integration.system import Rates
 from hydro.integration.threads import root_mean_square
 
-#: An update is negligible below this share of the tolerance: a thousandth of what Newton's
-#: iteration may leave in any case.
+#: An update is negligible below this share of the tolerance, atol + rtol·|y|. It is a thousandth of
+#: the error that Newton's iteration may leave in any case.
 _NEGLIGIBLE_SHARE = 1e-3 * NEWTON_TOLERANCE
 #: However tight the tolerance, it is also negligible below a few units in the last place of ρ = 1.
 _NEGLIGIBLE_CHANGE = 1e-15

@@ -1,4 +1,8 @@
-"""The classical fourth-order Runge-Kutta method, which the paper uses."""
+"""The classical fourth-order Runge-Kutta method, as a solver in scipy's manner.
+
+It is the method of the paper that this project implements, by Ascolani, Badoual and Deroulers
+(arXiv:1210.2492). Its steps land on the output times, so it needs no interpolation between them.
+"""
 
 from __future__ import annotations
 

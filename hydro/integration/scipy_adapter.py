@@ -4,6 +4,11 @@ BDF and Radau have no public way to take another linear solver, nor BDF to chang
 attributes of our own solver objects are set here. No code of scipy's is altered, and other users
 of it are not affected. Where a guard finds a scipy that it does not know, the public interface
 does the same work more slowly.
+
+An *adapted* BDF is one of scipy's whose Newton iteration calls our functions, the `NewtonParts`. It
+can then use a solver that suits the grid for its matrix I − cJ, where J is the Jacobian and c is in
+proportion to the step. A `Solve` is such a solver: a function that takes b and gives x. The size
+must change because the unknowns ahead of a front of cells are left out until it nears them.
 """
 
 from __future__ import annotations
@@ -21,7 +26,8 @@ from scipy import integrate, sparse
 
 from hydro.integration.linear.sparse import Solve
 
-#: The share of the local error that BDF's Newton iteration may leave. scipy asks for √rtol.
+#: The error that BDF's Newton iteration may leave, as a share of a step's tolerance. scipy's own
+#: choice is about √rtol, which is far stricter at the usual rtol.
 NEWTON_TOLERANCE = 0.03
 #: In these releases, every step of LSODA leaks a reference to its work arrays.
 _LEAKING_RELEASES = ("1.17.", "1.18.")
@@ -90,7 +96,7 @@ def resize_bdf(solver: Any, y: np.ndarray) -> None:
     solver.D = np.hstack([solver.D, new_columns])
     solver.n = y.size
     solver.y = y
-    solver.LU = None
+    solver.LU = None  # makes the next step factor a matrix of the new size
 
 
 def set_bdf_tolerances(solver: Any, rtol: float, atol: float | np.ndarray) -> None:

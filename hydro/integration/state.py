@@ -2,6 +2,11 @@
 
 A *state* is the vector of unknowns at one time: densities, and central moments such as C. It may
 be cut short. It then holds the first unknowns, and the others are zero.
+
+The time loop checks every state, so that a failure is reported when and where it begins. A *node*
+is a site of the grid that carries unknowns, and its *fields* are the quantities solved for there. A
+*reservoir* is a site of fixed density, a source or a sink. `@kernel` compiles a function with
+numba.
 """
 
 from __future__ import annotations
@@ -33,9 +38,9 @@ class StateLayout:
     size : int
         The number of unknowns.
     depth : array
-        Distances in bonds from where the cells are at the start, in ascending order. Each belongs
-        to a run of consecutive unknowns, such as the fields of a node, and all runs are equally
-        long. So a state that is cut short leaves out the places that cells reach last.
+        Distances in steps of the grid from where the cells are at the start, in ascending order.
+        Each belongs to a run of consecutive unknowns, such as the fields of a node, and all runs
+        are equally long. So a state that is cut short leaves out the places that cells reach last.
     densities : array
         The indices of the unknowns that are densities, in ascending order.
     place : callable
@@ -68,7 +73,7 @@ class StateLayout:
 
 
 def density_limits(fields: Fields) -> tuple[float, float]:
-    """The lower and the upper bound of the densities, widened by the solvers' slack."""
+    """The lower and the upper bound of the densities, each widened by the `SLACK` allowed."""
     densities = fields.members[fields.densities]
     low = min(field.low for field in densities)
     high = max(field.high for field in densities)
@@ -77,7 +82,7 @@ def density_limits(fields: Fields) -> tuple[float, float]:
 
 def reservoir_densities(nodes: Nodes) -> list[float]:
     """The density of all cells together in each kind of reservoir that the nodes can jump into."""
-    density_of_kind = nodes.grid.reservoirs.densities.sum(axis=1)
+    density_of_kind = nodes.grid.reservoirs.densities.sum(axis=1)  # the sum is over the species
     return [float(density_of_kind[kind]) for kind in (SOURCE, SINK) if nodes.targets(kind).any()]
 
 

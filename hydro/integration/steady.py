@@ -3,6 +3,12 @@
 This is pseudo-transient continuation. Each iteration solves (I − hJ) Δy = h f(y). For a short step
 h that follows the true path roughly, and as h grows it becomes Newton's method. Each such step
 conserves mass, so a closed region keeps the cells that it starts with.
+
+Here y' = f(y) is the `system`, and J its Jacobian. y holds the density ρ and the correlations C at
+each of the `nodes`, the grid's sites that carry unknowns. `linear.factor(J, h)` gives a function
+that solves with I − hJ. A *region* is a set of nodes that jumps connect. It is *fed* if it touches
+a *reservoir*, a source or sink of fixed density, that holds cells. The *time unit* is the time in
+which the fastest cell tries to move, divide or die once.
 """
 
 from __future__ import annotations
@@ -69,7 +75,9 @@ def steady_state(
     if problem.model.birth_rate:
         step_from_empty = linear.factor(linear.jacobian(empty), _MOST_LONG_STEPS * long_step)
         y = _guess_with_growth(nodes, y, step_from_empty)
-    elif not at_rest(problem, layout, system, empty):  # or else no cell leaves a source unaided
+    elif not at_rest(problem, layout, system, empty):
+        # If the empty state is at rest, no cell leaves a source unaided. A fed region then need not
+        # forget its start, which stays the guess.
         y = _guess_without_growth(problem, nodes, y)
 
     y = _iterate(problem, nodes, system, linear, y, long_step, statistics)
@@ -177,6 +185,8 @@ def _guess_without_growth(problem: Problem, nodes: Nodes, y: np.ndarray) -> np.n
     from_sources = potential_of_kind[SOURCE] * nodes.targets(SOURCE)
     from_sinks = potential_of_kind[SINK] * nodes.targets(SINK)
 
+    # `targets(kind)` counts each node's jumps that end on that kind of site. Laplace's equation
+    # says that Φ at a node is its mean over the ends of all jumps that no wall blocks.
     open_jumps = len(problem.lattice.jumps) - nodes.targets(WALL)
     laplacian = (sparse.diags(open_jumps.astype(float)) - nodes.jump_graph).tocsr()
     solve = sparse_solver(nodes.grid, nodes.own, 1)(laplacian[fed][:, fed])

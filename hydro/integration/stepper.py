@@ -1,7 +1,11 @@
 """Integrators as the time loop sees them, and the explicit ones. The others are in `implicit.py`.
 
-A stepper holds a `scipy.integrate.OdeSolver`. It adds what the loop needs and such a solver lacks:
-going on with more unknowns, or with another tolerance. Its clock starts at zero.
+A *stepper* holds a `scipy.integrate.OdeSolver` for a `system` y' = f(y). It adds two things that
+the loop in `hydro.integration.stepping` needs and such a solver lacks. One is to go on with more
+unknowns, since those ahead of a front of cells are left out until it nears them. The other is to go
+on with another absolute tolerance, since that follows the density of a growing population.
+
+A stepper's clock starts at zero, whatever the time of the problem's start.
 """
 
 from __future__ import annotations

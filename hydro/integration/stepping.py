@@ -2,6 +2,12 @@
 
 Around each step of the integrator, it widens the moving window, checks the state, yields the output
 times that were passed, and looks whether the solution has come to rest or the steps have stalled.
+
+`dynamics` holds the equations y' = f(y), and chooses their integrator, the *stepper*. A *state* is
+y at one time. The *moving window* is the part of y that is integrated: the unknowns are sorted by
+their distance from the cells of the start, and those far ahead of the front are left out as zero. A
+state is *at rest* if its rates are nothing but round-off, and it then serves for all later times.
+The *time unit* is the time in which the fastest cell tries to move, divide or die once.
 """
 
 from __future__ import annotations
@@ -37,7 +43,8 @@ def march(
     """Integrate from the start `y`, and yield the state at each of the `times`.
 
     A state may be shorter than `y`. It then holds the first unknowns, and the others are zero.
-    The times count from the start: beside a late one, short steps would be lost in rounding.
+    The times count from the start, which may be an earlier result with a late time of its own.
+    Added to such a time, short steps would be lost in rounding.
     """
     problem = dynamics.problem
     layout = dynamics.layout
@@ -118,5 +125,8 @@ def _stalled(dynamics: Dynamics, stepper: Stepper, reason: str) -> Breakdown:
 
 
 def _share_of_work(method: str, share_of_time: float) -> float:
-    """RK4 and RK45 keep an even pace. The steps of the others grow, and their work is about √t."""
+    """The share of the work that is done, for reports of progress.
+
+    RK4 and RK45 keep an even pace. The steps of the others grow, and their work is about √t.
+    """
     return share_of_time if method in ("RK4", "RK45") else sqrt(share_of_time)

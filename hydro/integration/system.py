@@ -3,6 +3,15 @@
 A *local map* is a small program that reads a few values and gives a few rates. A `Group` applies
 one to many *items*, such as nodes or bonds, and f is the sum over all groups. The Jacobian is
 assembled in the same way from the maps' derivatives, in whichever form a linear solver wants.
+
+The unknowns y are a few *fields*, such as the density ρ and the correlations C, at each *node* of a
+grid, with the fields of one node side by side. A node's *stencil* is the places that its equations
+read: itself and its neighbours. Nodes that cells reach last come last, so that y can be cut short
+ahead of a front.
+
+A group lists the indices that its items read in `gather`, and those that they add to in `scatter`.
+Both are [block, column, lane]. A *block* is a batch of items that are computed together, one in
+each *lane*, and a column is one of the map's inputs or outputs (see `hydro.integration.groups`).
 """
 
 from __future__ import annotations
@@ -42,12 +51,16 @@ class Rates(Protocol):
 
 
 class System:
-    """`Rates` with a Jacobian. The groups read `size` unknowns, followed by the `constants`."""
+    """`Rates` with a Jacobian. The groups read `size` unknowns, followed by the `constants`.
+
+    The constants are fixed values, such as the density in a source. f does not depend on `t`.
+    """
 
     def __init__(self, size: int, constants: np.ndarray, groups: Sequence[Group]) -> None:
         self.size = size
         self.groups = groups
-        #: Whether each item is a node, which sets its own rates from its stencil.
+        #: Whether each item is a node, which sets its own rates from its stencil. So it is for the
+        #: PDEs on a grid. In the lattice equations, several items add to the same rate.
         self.by_node = all(group.exclusive for group in groups)
         #: How often f has been evaluated.
         self.evaluations = 0
@@ -67,7 +80,7 @@ class System:
         return self._values
 
     def _load(self, y: np.ndarray) -> None:
-        """Make `y` the values that the groups read."""
+        """Make `y` the values that the groups read, with zero for any that is vanishingly small."""
         interpreter.copy_flushed(np.ascontiguousarray(y), self.values(y.size))
 
     def add_rates(self, t: float, factor: float, total: np.ndarray) -> None:
@@ -93,6 +106,7 @@ class System:
         """Set `out` to the weighted sum of four vectors and, last, of f at the first of them."""
         shares = ranges(out.size, self._threads, _PER_THREAD)
         tasks = [partial(interpreter.copy_and_combine, start, stop) for start, stop in shares]
+        # One pass sums the four vectors into `out`, and loads the first as the values for f.
         run_on_threads(tasks, weights[:4], vectors, self.values(out.size), out)
         self.add_rates(t, weights[4], out)
 
@@ -142,7 +156,8 @@ class System:
         columns = np.zeros((node_count, inputs), np.uint32)
         for group in self.groups:
             first_unknown = group.scatter[:, 0]  # [block, lane]
-            is_item = first_unknown != NOWHERE
+            is_item = first_unknown != NOWHERE  # the last block may have lanes to spare
+            # The fields come first among a map's inputs. Any further inputs are constants.
             read = group.gather[:, :inputs].transpose(0, 2, 1)  # [block, lane, input]
             columns[first_unknown[is_item] // fields] = read[is_item]
         return np.ascontiguousarray(columns.reshape(node_count, fields, places).transpose(1, 0, 2))

@@ -3,6 +3,10 @@
 Each step keeps its error in a value y below atol + rtol·|y|. But growth multiplies an error as it
 does the cells: an error of `atol` in a density of that size would end as an error of order one.
 So under growth, a low density is held to `rtol` of itself instead.
+
+The state y holds a few *fields*, the density and its correlations, at each of the grid's *nodes*.
+All fields of a node get the same tolerance. A *region* is a set of nodes that jumps connect, and a
+*reservoir* is a site of fixed density, which feeds the region beside it if it holds cells.
 """
 
 from __future__ import annotations
@@ -16,9 +20,11 @@ from hydro.integration.nodes import Nodes
 from hydro.integration.state import reservoir_densities
 from hydro.model.problem import Problem
 
-#: The lowest density whose growth is followed. The kernels take a millionth of it for zero.
+#: The lowest density whose growth is followed. It is a million times the size below which the
+#: evaluation of the rates reads a value as zero (`hydro.codegen.interpreter.TINY`).
 LOWEST_DENSITY = 1e-30
-#: A tolerance is renewed once it could be so many times as wide, well before round-off meets it.
+#: The tolerances are renewed once a density has grown enough to allow one so many times as wide.
+#: That is well before the round-off of the grown values would reach the old tolerance.
 _RENEWAL_FACTOR = 1e3
 
 
@@ -70,7 +76,8 @@ class NodeTolerance:
 def _least_that_matters(problem: Problem) -> float:
     """The density that can just grow to atol/rtol by the last time.
 
-    A lower one stays to the end where `atol` alone is enough.
+    Below atol/rtol, `atol` is the larger part of the tolerance. A density that stays there to the
+    end need be accurate only to `atol`.
     """
     e_foldings = problem.model.birth_rate * (problem.times[-1] - problem.start.t)
     return problem.atol / problem.rtol * exp(-e_foldings)

@@ -1,8 +1,10 @@
 """The moving window: integrating only the unknowns that a front of cells has reached.
 
-The unknowns are sorted by their depth, the distance in bonds from the first cells. The window
-holds those up to some depth, and then a guard band. All beyond it are taken to be zero. As soon as
-a value in the guard band is no longer negligible, the window widens.
+The unknowns are sorted by their *depth*, the distance in steps of the grid from where the cells are
+at the start. The window holds those up to some depth, and then a guard band. All beyond it are
+taken to be zero, so the integrator's state y is simply cut short. The time loop calls
+`Window.widened` before each step. As soon as a value in the guard band is no longer negligible, the
+window widens.
 """
 
 from __future__ import annotations
@@ -45,11 +47,15 @@ def why_not_window(problem: Problem, method: str) -> str | None:
 def tolerance_factor(problem: Problem, share_of_grid: float, share_of_time: float) -> float:
     """By how much an integrator may loosen its tolerances, while it holds only a window.
 
+    This is for a one-dimensional grid. `share_of_grid` is the share of all unknowns that the window
+    holds, and `share_of_time` is the elapsed time over that of the first output.
+
     The tolerances bound a step's error as a root mean square over the grid. An integrator takes
     that mean over the window alone, which is stricter by 1/√`share_of_grid`. Part of that margin
     is given up here, as far as the result does not need it. Diffusion spreads an error as √t, so by
-    the first output time it covers 1/√`share_of_time` times as many nodes. The mean is in effect
-    taken over those, and from the first output time on, over the window.
+    the first output time it covers 1/√`share_of_time` times as many unknowns. The factor makes the
+    mean in effect one over those, or over the grid if that is smaller. From the first output time
+    on, the factor is 1.
     """
     share_of_later_window = sqrt(share_of_time)
     looser_than_default = max(1.0, problem.rtol / Problem.rtol, problem.atol / Problem.atol)
@@ -58,7 +64,7 @@ def tolerance_factor(problem: Problem, share_of_grid: float, share_of_time: floa
 
 
 class Window:
-    """Holds the first `size` unknowns. Unless it is `moving`, those are all from the start."""
+    """Holds the first `size` unknowns. If it is not `moving`, it always holds them all."""
 
     def __init__(self, layout: StateLayout, atol: float, moving: bool) -> None:
         self._layout = layout
@@ -72,6 +78,8 @@ class Window:
 
     def _unknowns_up_to(self, depth: float) -> int:
         layout = self._layout
+        # `layout.depth` has one ascending entry for each run of unknowns, such as the fields at one
+        # point of the grid. The runs are equally long.
         run_length = layout.size // max(1, len(layout.depth))
         return run_length * int(np.searchsorted(layout.depth, depth, side="right"))
 

@@ -1,4 +1,14 @@
-"""Problem files, and the overrides that flags and sweeps lay over them."""
+"""Problem files, and the overrides that flags and sweeps lay over them.
+
+A problem file is TOML with three sections: [rule] for how the cells behave, [geometry] for the
+domain, and [run] for the start, the output times and the solver. It may also have a [sweep], which
+varies settings over many runs. The *settings* are those sections as plain dictionaries. They stay
+in that form while a command's flags or a sweep change them, and only then are checked and become a
+`Problem`.
+
+Three settings may name a file: the rule's table of rates, the geometry's *mask* (a map of its
+sites), and the start, which is then an earlier result.
+"""
 
 from __future__ import annotations
 
@@ -130,7 +140,10 @@ def named_files(settings: Mapping[str, Mapping[str, Any]]) -> list[Path]:
 
 
 def _refuse_backslashes(text: str, path: Path) -> None:
-    r"""In double quotes, TOML reads the \r of "masks\ref.txt" as a carriage return."""
+    r"""Refuse a file's name whose backslash would be misread.
+
+    In double quotes, TOML reads the \r of "masks\ref.txt" as a carriage return.
+    """
     for number, line in enumerate(text.split("\n"), start=1):
         for token in _QUOTED_OR_COMMENT.findall(line):
             if _QUOTED_FILE_NAME.fullmatch(token) and "\\" in _INTENDED_ESCAPE.sub("", token):

@@ -1,4 +1,9 @@
-"""Saving a result, whole or as a table."""
+"""Saving a result, whole or as a table.
+
+A result is the xarray Dataset that a solver returns. NetCDF keeps all of it. CSV keeps its
+*profiles*, which are its averages over each column of the grid or, around a round source, over each
+annulus.
+"""
 
 from __future__ import annotations
 

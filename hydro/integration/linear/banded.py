@@ -1,5 +1,8 @@
 """Newton systems (I − cJ) x = b of one-dimensional problems, whose Jacobian is a narrow band.
 
+An implicit time step solves such a system in each of its Newton iterations. J is the Jacobian of
+the ODEs, and c is a number in proportion to the step. A *kernel* is a function compiled by numba.
+
 A matrix is stored by rows, with its entry (i, j) at [i, band + j − i]. Here `band` is the number of
 diagonals on either side of the main one. The kernels count with unsigned integers, which spares
 numba a test for a negative index at every entry.
@@ -26,8 +29,11 @@ _NEGLIGIBLE = 1e-200
 class Banded:
     """Gaussian elimination within the band.
 
-    With `quick`, it first tries without pivoting, which halves the band and keeps it in cache. Each
-    solution is then overwritten by the next.
+    `jacobian(y)` gives J, and `factor(J, c)` a function that takes b and gives x.
+
+    With `quick`, it first tries without pivoting. That halves the band of the upper factor, which
+    helps to keep it in cache. Such a function returns the same array at every call, so each
+    solution is overwritten by the next.
     """
 
     def __init__(self, system: System, quick: bool) -> None:
@@ -112,7 +118,8 @@ def _substitute(factors: np.ndarray, b: np.ndarray, x: np.ndarray) -> None:
     """Solve LUx = b with the factors of `_eliminate`: forwards through L, then backwards through U.
 
     `x` has `band` zeros at each end, so that the first and last rows need no care. Each row's sum
-    takes the newest value last, so that the processor can begin on it before the last row is done.
+    takes the newest value of x last, so that the processor can begin the sum while that value is
+    still being computed.
     """
     one = np.uint64(1)
     size = np.uint64(len(factors))

@@ -1,16 +1,23 @@
 """Newton systems (I − cJ) x = b of PDEs in two or three dimensions, with C eliminated node by node.
 
-In blocks for ρ and C, the Jacobian is J = [[A, B], [E, D]]. The stiffness of C is local, so D and E
-are replaced by their sums over the stencil. Each node's C then follows from its own ρ, and what is
-left for ρ is a matrix of one field on the same stencil, the Schur complement
+An implicit time step solves such a system in each of its Newton iterations. J is the Jacobian, and
+c is a number in proportion to the step. Each *node* of the grid has a few *fields* as its unknowns,
+side by side: the density ρ, and the correlations C along its bonds. Its equations read the fields
+at the *places* of its *stencil*, which are the node itself and its neighbours.
+
+In blocks for ρ and C, the Jacobian is J = [[A, B], [E, D]]. C is stiff because it relaxes quickly
+at each node, so D and E are replaced by their sums over the stencil, as if the neighbours changed
+as the node does. Each node's C then follows from its own ρ, and what is left for ρ is a matrix of
+one field on the same stencil, the Schur complement
 
     S = I − cA − c²B(I − cD)⁻¹E.
 
 A solve has three steps: reduce b to a right-hand side for S, solve with S for ρ, and expand that to
-all fields. The neglected terms slow Newton's iteration and do not change its limit. Each
-factorisation is tried on short waves, where they matter most.
+all fields. The neglected terms slow Newton's iteration and do not change its limit. They matter
+most for short waves, so each factorisation is tried on those. The trial tells how often a solution
+must be corrected by its residual, or that the whole matrix had better be factored.
 
-The kernels share these arguments. Field 0 is ρ, and the others are the C.
+The kernels, which numba compiles, share these arguments. Field 0 is ρ, and the others are the C.
 
 jacobian : [equation, field, node, place]
     The derivative of a node's equation by a field at one place of its stencil. Place 0 is the node.
@@ -47,9 +54,11 @@ _LEAST_RADIUS = 1e-9
 
 
 class Condensed:
-    """For a system of one item a node, which reads each field at itself and its contacts.
+    """For a system in which each node reads every field at itself and at its `contacts` neighbours.
 
-    On a `wide` grid nothing is factored. There it can also be `exact`, by iterating to the end.
+    A `wide` grid is a three-dimensional one that is too large for sparse factors. There the three
+    steps serve as the preconditioner of GMRES, in place of the trial and the corrections. With
+    `exact`, GMRES goes on until the residual is negligible.
     """
 
     def __init__(
@@ -70,7 +79,8 @@ class Condensed:
         fields, _, node_count, _ = jacobian.shape
         size = node_count * fields
         places = self._places
-        # Whatever lies beyond the unknowns in use is constant.
+        # The nodes ahead of a front may be left out of `jacobian`. Their values count as constants,
+        # like those of the boundaries. The kernels pad their vectors with a zero at that index.
         columns = np.minimum(self._columns[:, :node_count], np.uint32(size))
         inverse, schur = _condense(jacobian, columns, places, c)
         stencil_nodes = columns[0] // np.uint32(fields)

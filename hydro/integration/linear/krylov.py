@@ -1,5 +1,10 @@
 """Newton systems solved by iteration, on three-dimensional grids whose factors would not fit.
 
+An implicit time step solves a system (I − cJ) x = b in each of its Newton iterations, with J the
+Jacobian and c in proportion to the step. A `Solve` is a function that takes b and gives x. The
+unknowns are so many `fields`, such as the density and the correlations, at each of some `sites`,
+which are flat indices into the grid.
+
 An iteration that does not converge returns NaN, so that the integrator shortens its step.
 """
 
@@ -14,7 +19,7 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk
 from hydro.integration.linear.sparse import Solve, factor_sparse
 from hydro.lattice.grid import Grid
 
-#: The share of a residual that is left where a factorisation would leave none.
+#: The relative residual at which an iteration ends, if it stands in for an exact solution.
 TIGHT = 1e-9
 #: The most unknowns in a cross-section of a grid whose matrices are factored.
 _WIDEST = 256
@@ -34,6 +39,7 @@ def too_wide(grid: Grid, sites: np.ndarray, fields: int) -> bool:
     A factorisation fills in each cross-section of the grid. So each row of the factors has about
     as many entries as the fullest cross-section has unknowns, along the best of the three axes.
     """
+    # `grid.kind` has one entry for each site. A reduced grid is one-dimensional by symmetry.
     if grid.kind.ndim < 3 or grid.reduced or not sites.size:
         return False
     positions_by_axis = np.unravel_index(sites, grid.kind.shape)

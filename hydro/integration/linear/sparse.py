@@ -1,5 +1,8 @@
 """Newton systems (I − cJ) x = b solved by sparse factorisation, and what every solver offers.
 
+An implicit time step solves such a system in each of its Newton iterations. J is the Jacobian of
+the ODEs, which a `System` evaluates, and c is a number in proportion to the step.
+
 A singular matrix gives a solver that returns NaN, so that the integrator shortens its step.
 """
 
