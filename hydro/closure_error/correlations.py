@@ -1,4 +1,10 @@
-"""Two signs of a failing closure that show in the C of the lattice's bonds."""
+"""Two signs of a failing closure that show in the C of the lattice's bonds.
+
+C is the covariance of the occupations of two neighbouring sites, and ρ is the mean occupation. A
+*closure* gives equations for them by dropping higher correlations. The pair closure keeps only C,
+and the cluster closure keeps larger and wider sets of sites too. A state is an array
+[field, *grid]. Its `moments` are the C of the bond from each site in each direction.
+"""
 
 from __future__ import annotations
 
@@ -24,8 +30,10 @@ _CLUSTER_EXCESS = 0.04
 def jammed_edge_warnings(solution: Solution, reach: int) -> list[str]:
     """Where some jumps are far slower than others, a steep edge breaks into groups that stay put.
 
-    The sign of it is a C above any that the rule has in equilibrium. The excess matters in
-    proportion to how much the contacts can slow a jump. `reach` is as in `judge_closure`.
+    The sign of it is a C above any that the rule has in equilibrium, in a uniform population of any
+    density. The excess matters in proportion to the `contrast`, by which neighbours can slow a
+    jump: 1 less the slowest rate over the fastest. `reach` is the largest distance between two
+    sites whose correlation the closure keeps, which is 1 for the pair closure.
     """
     problem = solution.problem
     contrast = problem.model.jump_contrast
@@ -75,7 +83,7 @@ def unphysical_pair_warnings(solution: Solution) -> list[str]:
 
 
 def _least_probability(rho_a: np.ndarray, rho_b: np.ndarray, C: np.ndarray) -> np.ndarray:
-    """That of the rarest of a bond's four states.
+    """The probability of the rarest of a bond's four states, from ρ at its two ends.
 
     Each has the probability that it would have for independent sites, plus C if both are full or
     both empty, and minus C otherwise.

@@ -1,9 +1,14 @@
 """How long sister cells stay together, and how much of that a closure follows.
 
+A *closure* gives equations for the density by dropping the correlations beyond some range. Division
+makes such correlations, and `hydro.closure_error.growth_estimate` uses this module to estimate the
+error. Some factors were fitted to the *automaton*, which simulates the cells themselves.
+
 Two sisters are born side by side, and then drift apart by diffusion. After a time u, their
 separation is spread over S(u) sites, so one is a given neighbour of the other with the probability
 1/S(u). A closure that keeps the pairs within some reach forgets the sisters once they are further
-apart, although they may meet again. Times are in attempts and lengths in lattice steps.
+apart, although they may meet again. Times are in attempts to jump, lengths are in lattice steps,
+and D is a diffusivity.
 """
 
 from __future__ import annotations
@@ -32,7 +37,7 @@ _ESCAPES_RANGE = (1e-9, 100)
 
 
 class Followed(NamedTuple):
-    """A quantity at each node: the `whole` of it, and the part that the closure has `kept`."""
+    """A quantity at each grid point: the `whole` of it, and the part `kept` by the closure."""
 
     whole: np.ndarray
     kept: np.ndarray
@@ -54,9 +59,10 @@ class Dispersal:
         self.D = _lineage_diffusivity(model)
 
     def side(self, u: ArrayLike) -> np.ndarray:
-        """The side of the square, or cube, that holds S(u) sites. At birth, S is the neighbours.
+        """The side of the square, or cube, that holds S(u) sites.
 
-        The separation diffuses with 2D, so the peak of its Gaussian is 1/√(8πDu) along each axis.
+        At birth, S is the number of sites that a cell can jump to. The separation then diffuses
+        with 2D, so the peak of its Gaussian is 1/√(8πDu) along each axis.
         """
         volume_at_birth = len(self._lattice.jumps) * self._site_volume
         squared_at_birth = volume_at_birth ** (2 / self._lattice.dimension)
@@ -79,7 +85,7 @@ class Dispersal:
         return x / np.sinh(x)
 
     def crowding(self, horizon: np.ndarray) -> Followed:
-        """h = 2λ ∫ du/S(u), up to the age that the `horizon` gives for each node.
+        """h = 2λ ∫ du/S(u), up to the age that the `horizon` gives at each grid point.
 
         h is the excess probability that a relative holds a given neighbour of a cell, and λ is the
         rate of division.
@@ -92,11 +98,13 @@ class Dispersal:
 
 def _lineage_diffusivity(model: Model) -> float:
     """D of a line of descent, which moves by jumps and by divisions, in a growing colony."""
+    # The correlation C of neighbours, and D, in a uniform population under the pair closure.
     uniform = equilibrium(model, _SPARSE, "pair")
     C, D = np.nan_to_num([uniform.C[0], uniform.D], posinf=0, neginf=0)
     # Cells that stick together are in contact so many times as often, and part more slowly.
     binding = np.maximum(1 + C / _SPARSE**2, 1)
     by_jumps = np.maximum(D, 0) / binding
+    # `lattice.diffusivity` is the D of a lone cell that jumps at the rate 1.
     by_division = _JUMPS_PER_DIVISION * model.birth_rate * model.lattice.diffusivity
     # The harmonic mean over the densities, since the slowest stage holds the sisters together.
     return float(1 / np.mean(1 / (by_jumps + by_division)))

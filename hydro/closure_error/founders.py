@@ -1,4 +1,12 @@
-"""Which cells of the start each place descends from, and how many of them there are."""
+"""Which cells of the start each place descends from, and how many of them there are.
+
+With division, a population that grows from few cells, its *founders*, varies much by chance.
+`hydro.closure_error.growth_estimate` turns the counts here into an error of the equations.
+
+A *node* is a free point of the solver's grid that carries unknowns. The grid's step is `spacing`
+lattice steps. A *reduced* cylinder varies along its axis alone, and has one node for each ring of
+sites. A *reservoir* is a source or a sink, and it *feeds* its neighbours if it holds cells.
+"""
 
 from __future__ import annotations
 
@@ -84,7 +92,7 @@ class Census:
         grid = self._nodes.grid
         across = self._circumference if grid.reduced else grid.spacing
         sites_per_node = grid.spacing * across ** (grid.lattice.dimension - 1)
-        if np.isinf(sites_per_node):
+        if np.isinf(sites_per_node):  # a reduced grid without a cylinder's circumference
             return np.full(len(values), np.inf)
         over_nodes = np.bincount(self._region, values)[self._region]
         return np.where(self._fed, np.inf, over_nodes * sites_per_node)
@@ -110,7 +118,8 @@ class Census:
     def in_range(self, values: np.ndarray, side: float) -> np.ndarray:
         """The sum over a square or cube with this `side` around each node, at most its region's.
 
-        It is the mean over that box times the box's number of sites, both found axis by axis.
+        It is the mean over that box times the box's number of sites, both found axis by axis. The
+        `side` is in lattice steps, as is the `pitch`, the distance between nodes along an axis.
         """
         grid = self._nodes.grid
         mean = self._nodes.on_grid(values)

@@ -1,5 +1,10 @@
 """An estimate of the error in ρ that division and death cause in a closure.
 
+A *closure* gives equations for the density ρ by keeping the correlations only of sites within some
+`reach`: 0 in mean field, and 1 for the pair closure, which keeps the C of neighbours. The truth is
+the *automaton*, which simulates the cells. The error is estimated at each *node*, a grid point that
+carries unknowns. A *founder* is a cell of the start, and a *reservoir* is a source or a sink.
+
 With division λ and death μ, a uniform density obeys ∂tρ = λρ(1 − ρ − h) − μρ, where the *crowding*
 h = C/ρ is the excess of cells beside a cell. A closure follows only a part of h, so its population
 runs ahead of the true one. With y = ρ/(1 − μ/λ), the odds y/(1 − y) are too large by the factor
@@ -17,6 +22,14 @@ e^lead. That *lead* has three parts.
 With death, h also lowers the density at which the population settles. The forms are those of
 first-order perturbation theory. The factors were fitted to the automaton, on the seeds 1 and 2 of
 `benchmarks.division`.
+
+`Dispersal` says how two sister cells drift apart with the diffusivity D. At an age u they are
+spread over `sites(u)` sites, a box with the side `side(u)`, and the closure still follows the share
+`kept(u)` of their meetings. A `Followed` holds the `whole` of a quantity, and the part of it that
+is `kept`. `Census` sums over the free sites in such a box around each node, whose number is its
+`room`, or over the node's connected *region*. `ancestry` gives the time of `arrival` at which each
+node fills, and the node of `origin` whose descendants fill it. A *reduced* cylinder has one node
+for each ring of sites.
 """
 
 from __future__ import annotations
@@ -79,7 +92,11 @@ _FEWEST_FOUNDERS = 1e-100
 
 
 class Errors(NamedTuple):
-    """The size of the error in ρ at each node, by its cause."""
+    """The size of the error in ρ at each node, by its cause.
+
+    The first three come from the three parts of the lead, though `founders` also covers the chance
+    that all of them die out. `balance` is the error in the density at which a population settles.
+    """
 
     crowding: np.ndarray
     founders: np.ndarray
@@ -172,12 +189,16 @@ class GrowthError:
         dispersal = self._dispersal
         side = float(dispersal.side(age))
         founders = np.maximum(self._census.in_range(self._start, side), _FEWEST_FOUNDERS)
-        # Sites are filled independently, so the number of founders has the variance n(1 − ρ).
+        # In the end, one founder's colony has the relative variance (λ + μ)/(λ − μ), which is
+        # 2/capacity − 1. Sites are filled independently, so the number of founders has the variance
+        # n(1 − ρ), which adds 1 − ρ. The second factor lets V build up over the first e-foldings.
         V_of_one = (2 / self._capacity - self._start) * expm1(-self._net_rate * age) ** 2
         V = np.where(self._is_fed, 0.0, _FOUNDERS * V_of_one / founders)
         lead = V[self._ancestry.origin] * y
         share_kept = dispersal.kept(age)
-        if self._reduced:  # to the closures, a reduced cylinder is infinitely wide
+        # To the closures, a reduced cylinder is infinitely wide. They spread a colony over the
+        # sites of the open lattice, and so find a smaller V than that of the true room.
+        if self._reduced:
             share_kept = share_kept * self._census.room(side) / dispersal.sites(age)
         return _missed(Followed(lead, lead * share_kept), _FOUNDERS_SQUARE)
 
@@ -257,10 +278,11 @@ class GrowthError:
         in_open = dispersal.crowding(memory)
         longest = memory.max()
         room = self._census.room(float(dispersal.side(longest)))
+        # A sister is on a given site with the probability 1/room, instead of 1/sites in the open.
         extra_meetings = np.maximum(1 / room - 1 / dispersal.sites(longest), 0)
         # Walls hold relatives together only until one of them is lost to a reservoir.
         confined_for = np.minimum(memory, self._census.distance_to_escape**2 / dispersal.D)
         by_walls = 2 * self._division * confined_for * extra_meetings
-        # To the closures, a reduced cylinder is infinitely wide.
+        # To the closures, a reduced cylinder is infinitely wide, so they miss all that it adds.
         share_kept = 0.0 if self._reduced else dispersal.kept(memory)
         return Followed(in_open.whole + by_walls, in_open.kept + by_walls * share_kept)

@@ -1,4 +1,14 @@
-"""The warning that division and death may have taken a closure far from the cells."""
+"""The warning that division and death may have taken a closure far from the cells.
+
+A *closure* gives equations for the density ρ by dropping the correlations beyond some range. But
+division leaves related cells together. `GrowthError` estimates the resulting error in ρ, by cause,
+at each *node*, a grid point that carries unknowns. This module chooses the times and the histories
+to judge, and words the warning.
+
+With the rates λ of division and μ of death, a *generation* is the time 1/λ, and an *e-folding* the
+time 1/(λ − μ). The *capacity* 1 − μ/λ is the density at which the two balance. The *founders* are
+the cells from which the population has grown, and its *age* is the time since then.
+"""
 
 from __future__ import annotations
 
@@ -49,7 +59,8 @@ class _History(NamedTuple):
 def growth_warnings(solution: Solution, reach: int) -> list[str]:
     """Warn of the time at which ρ may be furthest from that of the cells.
 
-    `reach` is as in `judge_closure`. Death alone correlates no cells, and so earns no warning.
+    `reach` is the largest distance between two sites whose correlation the closure keeps. Death
+    alone correlates no cells, and so earns no warning.
     """
     problem = solution.problem
     nodes = solution.nodes
@@ -78,8 +89,10 @@ def growth_warnings(solution: Solution, reach: int) -> list[str]:
 def _histories(solution: Solution) -> list[_History]:
     """The run itself and, for a sparse start with a later clock, its growth since t = 0 too.
 
-    Few founders do no harm while a population is sparse, so the earlier run gave no warning. The
-    restart then begins with many cells, and only its clock shows how closely related they are.
+    A start at t > 0 may be the result of an earlier run. Few founders do no harm while a population
+    is sparse, so that run gave no warning. The restart then begins with many cells, and only its
+    clock shows how closely related they are. The second history is left out if a source supplies
+    cells.
     """
     model = solution.problem.model
     t0 = solution.problem.start.t

@@ -1,4 +1,15 @@
-"""The one list of the warnings about a closure, for the PDEs and the lattice equations alike."""
+"""The one list of the warnings about a closure, for the PDEs and the lattice equations alike.
+
+A *closure* makes the equations for the density ρ finite by dropping correlations. Mean field drops
+all, the pair closure keeps the correlation C of neighbouring sites, and the cluster closure keeps
+larger and wider sets of sites. The *lattice equations* hold these site by site, and the PDEs are
+their continuum limit. There are four warnings:
+
+- division leaves related cells together, more than the closure can follow;
+- uneven rates of jumping hold the cells in patterns of several sites;
+- a steep edge jams, and breaks into groups that stay put;
+- some state of a pair of sites has a negative probability.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +29,7 @@ def judge_closure(solution: Solution, on_bonds: bool, reach: int | None = None) 
     `reach` is the largest distance between two sites whose correlation the closure keeps: 0 in
     mean field, and 1 for the pair closure. It must be given for the cluster closure alone.
     """
-    if reach is None:
+    if reach is None:  # `require_pdes` gives the largest diameter kept for each size of cluster
         reach = max(CLOSURES[solution.problem.closure].require_pdes(), default=0)
 
     warnings = growth_warnings(solution, reach) + uneven_rate_warnings(solution)

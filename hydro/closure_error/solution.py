@@ -1,4 +1,11 @@
-"""A solution on a grid, as the warnings read it."""
+"""A solution on a grid, as the warnings read it.
+
+The warnings estimate how far the equations may be from the cells that they describe. A *state* is
+the array [field, *grid] at one time. Its fields are the density ρ, and then the correlation C for
+each direction of bond. The *sites* are all the grid's points, with the walls, sources and sinks.
+The *nodes* are the free sites that carry unknowns, one for each set of sites that the solver took
+to be equal by symmetry. `nodes.own` is each one's index in the flattened grid.
+"""
 
 from __future__ import annotations
 
@@ -47,7 +54,7 @@ class Solution:
         return self._densities(state).take(self.nodes.own, axis=1).sum(axis=0).clip(0, 1)
 
     def _densities(self, state: np.ndarray) -> np.ndarray:
-        """[species, site]"""
+        """The state's densities, as [species, site]."""
         densities = state[reported_fields(self.problem.lattice).densities]
         return densities.reshape(len(densities), -1)
 

@@ -1,5 +1,9 @@
 """The warning for a table of rates whose correlations no closure follows well.
 
+T[m][n] is the rate of a jump in which a cell keeps contact with m neighbouring cells and loses
+contact with n. A rule with such a table is a *contact rule*. A *closure* gives equations for the
+density ρ by dropping the higher correlations. The pair closure keeps only C, that of neighbours.
+
 If T[m][n] = a_m·xⁿ, as under adhesion and the gap rule, the cells' equilibrium is that of the Ising
 model, which the closures describe well. A table far from that form, such as one with a single rate
 near zero, holds the cells in particular patterns of several sites. The closures then misjudge how
@@ -16,8 +20,9 @@ from hydro.derivation.long_waves import equilibrium
 from hydro.lattice.grid import WALL
 from hydro.model.contact_rule import as_contact_rule, why_not_contact_rule
 
-# The warning needs both of the next two. They were set on 263 spreading blocks, most with a rate
-# near zero, below the values of those that the pair closure missed by over 0.05.
+# The warning needs both of the next two. They were set on 263 runs of a spreading block of cells,
+# most with a rate near zero. They lie below the values of the runs in which the pair closure
+# missed ρ by over 0.05.
 #: The least departure of ln T from the Ising form.
 _UNEVEN = 0.5
 #: The least |C|/ρ(1 − ρ) in equilibrium.
@@ -69,7 +74,8 @@ def _unevenness(T: np.ndarray) -> float:
     """The largest residual of ln T[m][n] = ln a_m + n·ln x, fitted by least squares."""
     if not T.any():
         return 0.0
-    # Adhesion's rates fall below any floor and keep their form, so only a zero is raised.
+    # Only a rate of zero is raised to give it a logarithm. A floor under all rates would spoil the
+    # Ising form of strong adhesion, whose rates can be arbitrarily small.
     logs = np.log(np.where(T > 0, T / T.max(), _NEGLIGIBLE))
     # With each row and n taken about their means, the a_m drop out, and one slope is left to fit.
     logs -= logs.mean(axis=1, keepdims=True)

@@ -1,8 +1,15 @@
 """Where each edge of the grid meets a reservoir or a wall.
 
-An *edge* joins a node to one of its contacts. At spacing 1 the boundaries are the lattice's own
+The grid is the cells' lattice, magnified by the *spacing*. A site is FREE, a WALL, or a *reservoir*
+of fixed density: a SOURCE or a SINK. A *node* is a free site that carries unknowns, and an *edge*
+joins it to one of its neighbours, the *contacts*. At spacing 1 the boundaries are the lattice's own
 sites. On a coarser grid they lie between the nodes, so an edge towards a reservoir is cut to the
 length at which it meets the true boundary, and the reservoir's values hold there.
+
+The geometry is a `Cylinder` with its ends along x, the `Radial` space between two circles or
+spheres, or a `Mask` that is drawn site by site. In `Nodes`, `own` is each node's flat index in the
+grid, and `sites` that in the grid `padded` with a margin. `around` and `beside` are
+[node, contact]: each neighbour's index in the padded grid, and its kind.
 """
 
 from __future__ import annotations
@@ -20,7 +27,7 @@ from hydro.lattice.lattice import Lattice, minus
 from hydro.model.geometry import Cylinder, Geometry, Mask, Radial, coarse_sites
 from hydro.pde.effective_radius import effective_radii
 
-#: The kinds of node, each of which has a program of its own. All edges of a PLAIN node are whole.
+#: The kinds of node, each with its own finite differences. All edges of a PLAIN node are whole.
 #: A CUT node has an edge of another length or conductance, and a WALLED node one to a wall.
 PLAIN, CUT, WALLED = range(3)
 
@@ -91,7 +98,8 @@ def _close_corners(lattice: Lattice, kind: np.ndarray) -> np.ndarray:
 def _cut_cylinder(cylinder: Cylinder, nodes: Nodes) -> tuple[np.ndarray, np.ndarray]:
     """Each edge's reach, and the area of its node over that of a whole one.
 
-    Lengths are in columns of the lattice.
+    Lengths are in columns of the lattice. `advance` [node, contact] is how far along x an uncut
+    edge goes.
     """
     grid = nodes.padded
     left_end, right_end = cylinder.span()
@@ -113,7 +121,11 @@ def _cut_cylinder(cylinder: Cylinder, nodes: Nodes) -> tuple[np.ndarray, np.ndar
 
 
 def _cut_circles(radial: Radial, nodes: Nodes) -> np.ndarray:
-    """Each edge's reach. The radius is taken to change linearly along it."""
+    """Each edge's reach. The radius is taken to change linearly along it.
+
+    The edge ends at the reservoir's effective radius: that of the true circle which acts as the
+    reservoir's stepped outline does on the lattice.
+    """
     r = nodes.padded.radius.ravel()
     radii = effective_radii(radial, nodes.grid.lattice)
     reach = _whole_edges(nodes)
@@ -144,6 +156,7 @@ def _cut_mask(mask: Mask, nodes: Nodes) -> tuple[np.ndarray, np.ndarray]:
     kind = site_kind[ends]
     reach[kind == WALL] = 1.0
 
+    # Count the connected sets of nodes, to see whether the grid is true to the mask.
     jumps = fine.lattice.jump_directions
     joined_nodes = np.where(kind == FREE, nodes.node[nodes.around], -1)[:, jumps]
     coarse_regions, _ = csgraph.connected_components(bond_graph(joined_nodes))
@@ -169,7 +182,8 @@ def _what_the_grid_loses(
 
     bonds_to_free = np.bincount(region, (beside == FREE).sum(axis=1))
     edges_that_meet = np.bincount(region[ends[ends >= 0]], minlength=region_count)
-    # A reservoir needs as many edges as one site has jumps, and each edge stands for many bonds.
+    # A reservoir is resolved if it has as many edges as one site has jumps. An edge stands for all
+    # the lattice's bonds in its cross-section.
     bonds_per_edge = spacing ** (fine.kind.ndim - 1)
     too_small = bonds_to_free < len(fine.lattice.jumps) * bonds_per_edge
     unresolved = (bonds_to_free > 0) & (too_small | (edges_that_meet == 0))
@@ -184,8 +198,10 @@ def _what_the_grid_loses(
 def mirror_weights(lattice: Lattice, walled: np.ndarray) -> np.ndarray:
     """[node, d, e]: a field's rise towards the wall at contact d, per rise towards the open e.
 
-    `walled[node, contact]` says which edges end in a wall. The mirrored field has no slope across
-    the wall, and along it the slope that fits the open neighbours best.
+    A *rise* is a field's value at a contact less that at the node. Central differences need one
+    towards a wall too, so the field is mirrored there. It then has no slope across the wall, and
+    along it the slope that fits the open neighbours best. `walled[node, contact]` says which edges
+    end in a wall.
     """
     # Read as a binary number, each node's walls are an index into the table of all arrangements.
     arrangement = walled @ 2 ** np.arange(walled.shape[1])

@@ -1,7 +1,12 @@
 """Putting a start on a coarse grid without losing or gaining cells.
 
-A start that is only read at the nodes loses a patch of cells that lies between two of them. So it
-is also read on a finer grid, and each site there shares its cells among the nodes around it.
+A *start* is the initial condition: a uniform density, a function of position, or fields on a grid
+of its own spacing. The PDEs' grid has a *node* every `spacing` lattice steps. A start that is only
+read at the nodes loses a patch of cells that lies between two of them. So it is also read on a
+finer grid, and each site there shares its cells among the nodes around it.
+
+A `Mask` is a geometry that is drawn site by site, and a *reduced* problem is one on a cylinder that
+varies along the axis alone. `start.sample` gives [field, *grid], with the density ρ as field 0.
 """
 
 from __future__ import annotations
@@ -64,7 +69,7 @@ def with_start_on(grid: Grid, problem: Problem) -> Problem:
     means = average(fine_rho, fine, grid, default=rho)[free]
     if _is_smooth(rho[free], means) and not problem.model.birth_rate:
         return problem
-    rho[free] = means
+    rho[free] = means  # `rho` is a view, so this changes `fields`
     averaged = Start(
         fields=fields,
         geometry=problem.geometry,

@@ -1,7 +1,12 @@
 """The term κ Σ_lm W_lm ∇_l² C^m, which the scheme adds to ∂tρ.
 
-Where lone cells hardly move, the shortest waves of the grid would otherwise grow at small ρ. The
-term is of fourth order, so it is beyond what the PDEs keep. l and m run over the lattice's bonds.
+ρ is the density, and C^m the correlation across a bond. l and m run over the directions of the
+lattice's bonds, and ∇_l is the derivative along one. Where lone cells hardly move, the shortest
+waves of the finite-difference grid would grow at small ρ without this term. It is of fourth order
+in the gradients, so it is beyond the second order that the PDEs keep.
+
+T[m][n] is the rate of a jump in which a cell keeps contact with m neighbouring cells and loses
+contact with n. Rates are per *attempt* to jump, the unit of time.
 """
 
 from __future__ import annotations
@@ -16,14 +21,15 @@ from hydro.model.model import Model
 
 #: The damping fades out as a lone cell's rate T[0][0] rises to T[1][0] over this.
 _SLOWNESS_OF_LONE_CELLS = 50
-#: κ/T[1][0] for each contact that a jump can keep. It is the least that serves at gap p = 1.
+#: κ/T[1][0] for each contact that a jump can keep. It is the least that serves for the gap rule at
+#: p = 1, under which a lone cell never moves.
 _STRENGTH_PER_KEPT_CONTACT = 1 / 8
 
 
 def damping(model: Model) -> float:
     """κ, per attempt.
 
-    It is tuned for rules of the paper's form, T[m][n]. Any other model gets none, and
+    It is tuned for *contact rules*, whose jumps have a table T[m][n]. Any other gets none, and
     `hydro.pde.stability` warns if its short waves grow.
     """
     if why_not_contact_rule(model):

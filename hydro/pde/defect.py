@@ -1,5 +1,10 @@
 """How far a solution of the PDEs lies from that of the lattice equations, without solving them.
 
+The *lattice equations* hold the density ρ site by site, and the PDEs are their Taylor expansion.
+`hydro.pde.validity` turns the estimates here into warnings. A *node* is a free site of the PDEs'
+grid that carries unknowns. A site that is not free is a wall, or a *reservoir* of fixed density: a
+source or a sink.
+
 On each bond beside a boundary or on a steep slope, the lattice's own current J is evaluated at
 the PDEs' densities. Its excess over the PDEs' current, both in mean field, is the *defect* δJ. That
 drives an error e, which spreads as ρ does. One implicit step over the solution's age t gives
@@ -7,11 +12,15 @@ drives an error e, which spreads as ρ does. One implicit step over the solution
     e/t + Σ_bonds g·Δ(D e) = Σ_bonds δJ,
 
 where Δ is the fall along a bond, and g is the bond's conductance: 1 in the bulk, and less where its
-jumps are slower. Here D is in units in which a lone cell's is its rate T, and a current is z times
-the true one, for z directions of jump.
+jumps are slower. Here the diffusivity D is in units in which a lone cell's is its rate of jumping,
+and a current is z times the true one, for z directions of jump.
 
-The PDEs' current along a bond is the fall of the *potential* ∫D dρ (Kirchhoff's transform). An edge
-of a grid of spacing h stands for h bonds in series, over which that potential falls evenly.
+The PDEs' current along a bond is the fall of the *potential* ∫D dρ (Kirchhoff's transform). It is
+tabulated at the DENSITIES, which are evenly spaced from 0 to 1. An edge of a grid of spacing h
+stands for h bonds in series, over which that potential falls evenly.
+
+The lattice's current depends on a bond's *surroundings*. For the jump out of the node and for the
+jump back, these are the jumping cell's site and then the sites on which its rate depends.
 """
 
 from __future__ import annotations
@@ -33,7 +42,8 @@ from hydro.pde.lattice_current import lattice_current, mean_field_diffusivity, s
 _SMOOTH = 0.004
 #: A start has a sharp edge where ρ changes by more than this along a bond.
 _SHARP = 0.1
-#: D is averaged over this range of ρ on either side, as an error worth a warning would be.
+#: D is averaged over this range of ρ on either side, since an error that is worth a warning moves
+#: ρ by about so much.
 _SECANT = 0.02
 #: The density below which a node is ahead of the front.
 _EMPTY = 1e-6
@@ -46,7 +56,8 @@ _LONGEST_LAG = 10.0
 # Floors that keep the arithmetic finite where cells cannot move.
 #: Of D as a share of the fastest jump's rate, and of a bond's conductance.
 _LEAST_MOBILITY = 1e-6
-#: Of the leak, without which a closed box in its steady state would have a singular matrix.
+#: Of the *leak*, the coefficient of the term e/t. Without it, a closed box in its steady state
+#: would have a singular matrix.
 _LEAST_LEAK = 1e-11
 #: Of the current across a sharp edge.
 _LEAST_CURRENT = 1e-100
@@ -100,6 +111,7 @@ class Defect:
         self._nodes = nodes
         self._spacing = nodes.grid.spacing
         self._is_cylinder = isinstance(problem.geometry, Cylinder)
+        # Sites are numbered in the padded grid, which has a margin of what lies beyond the grid.
         self._surroundings = nodes.padded.offset(surroundings(model.mechanism))
 
         # A site's density is read from `_with_fixed`, at its *slot*: a free site's is its node, and
@@ -162,8 +174,8 @@ class Defect:
     def blur_times(self, start: np.ndarray) -> BlurTimes:
         """Each sharp edge's height over the current across it, both summed along the edge.
 
-        An edge is a connected set of nodes that have a sharp bond. It is judged as a whole, since
-        cells that leave it anywhere set their neighbours free.
+        An edge is here a step in the `start`: a connected set of nodes that have a sharp bond. It
+        is judged as a whole, since cells that leave it anywhere set their neighbours free.
         """
         times = BlurTimes(on_lattice=np.ones(len(start)), in_pde=np.ones(len(start)))
         rises = self._rises(start)
@@ -211,6 +223,12 @@ class Defect:
     # The currents and their defects
 
     def _defects(self, rho: np.ndarray) -> _Defects:
+        """δJ and g of the edges near a boundary and, at spacing 1, of those on a steep slope.
+
+        On a coarse grid, only an edge's last bond is taken to have a defect. In series with h − 1
+        bonds whose g is 1, it passes on the share 1/(1 + g(h − 1)) of its δJ. An edge's current is
+        counted as the fall of the potential over all its h bonds, which gives a further factor h.
+        """
         h = self._spacing
         chosen = self._at_boundary
         if h == 1:  # on a coarse grid, a steep slope earns a warning of its own
@@ -218,7 +236,7 @@ class Defect:
         bonds = self._bonds_where(chosen)
         on_lattice, in_pde, g = self._currents(bonds, rho, refined=h > 1)
 
-        in_series = h / (1 + g * (h - 1))  # with the edge's other h − 1 bonds, whose g is 1
+        in_series = h / (1 + g * (h - 1))
         excess = (on_lattice - in_pde) * in_series
         if h > 1 and self._is_cylinder:
             # A closed end displaces the cells of one column, but a node stands for h columns.
@@ -245,6 +263,7 @@ class Defect:
         ends = around[:, 0]
         near_potential, far_potential = np.interp(ends, DENSITIES, self._mean_field_potential)
 
+        # g is the mean rate of the bond's jumps over that in a uniform population, and at most 1.
         # If the far end is full, as a source may be, only the jump back from it can happen. If it
         # is empty, only the jump out can.
         _, far = ends

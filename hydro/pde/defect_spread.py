@@ -1,4 +1,14 @@
-"""The linear system by which an error spreads from the bonds that cause it. See `defect`."""
+"""The linear system by which an error spreads from the bonds that cause it.
+
+`hydro.pde.defect` estimates the PDEs' error by one implicit step of a diffusion equation, and this
+module solves that step. It is a network of resistors on the *nodes*, the grid points that carry
+unknowns. Each jump to a neighbour has a *conductance*, each node has a *leak* to ground, by which
+the error fades, and the *drive* is the current that is fed in. The solution u is the error in the
+density times the diffusivity.
+
+A *reduced* cylinder has one node for each column, so its matrix is banded. On a *folded* grid,
+sites that are images of each other under a symmetry share one node.
+"""
 
 from __future__ import annotations
 
@@ -66,7 +76,7 @@ def _solve_banded(matrix: _Matrix, drive: np.ndarray) -> np.ndarray:
 
 
 def _solve_sparse(matrix: _Matrix, drive: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Each row is multiplied by its weight, its node's number of sites, to make it symmetric."""
+    """Solve with each row times its node's number of sites, which makes the matrix symmetric."""
     size = len(drive)
     rows = np.append(matrix.rows, np.arange(size))
     columns = np.append(matrix.columns, np.arange(size))

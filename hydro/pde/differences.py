@@ -1,11 +1,21 @@
 """What the program of one node reads, and the finite differences that it forms from that.
 
-A node's *stencil* is the node and its contacts. The program's inputs are, in this order:
+A *node* is a grid point that carries unknowns, and its *program* is the list of instructions that
+gives their time derivatives (`hydro.pde.scheme`). A `Row` is one value of the program, and a
+`Builder` writes the instructions: `add(linear, products)` gives the row of
+Σ constant·row + Σ row·row. ONE is the row of 1, and PLUS the constant 1.
+
+A node's *stencil* is the node and its *contacts*, the neighbours along each bond and then against
+each. An *edge* joins the node to a contact. Members of the stencil that are known to hold equal
+values are read only once, and are said to share a *place*. A PLAIN node lies in the bulk, a CUT one
+has an edge that a boundary alters, and a WALLED one lies beside a wall (`hydro.pde.boundaries`).
+The program's inputs are, in this order:
 
 1. each solved field at each place of the stencil, field by field;
-2. for a node that is not PLAIN, the `conductance` of each edge, and then the `reach` of each
-   (see `hydro.pde.boundaries.Edges`);
-3. for a WALLED node, its matrix of `hydro.pde.boundaries.mirror_weights`, line by line.
+2. for a node that is not PLAIN, the `conductance` of each edge, which weighs its flux, and then the
+   `reach` of each, which is a grid step over its length;
+3. for a WALLED node, a matrix [contact, contact], line by line, that gives a field's change towards
+   each wall from its changes towards the open contacts.
 
 Lengths here are in grid steps.
 """
@@ -25,7 +35,7 @@ from hydro.lattice.lattice import Lattice
 from hydro.pde.boundaries import PLAIN, WALLED
 from hydro.pde.terms import ScaledRow, Variables, difference, number
 
-#: The number of the field ρ, and ρ as a variable of the PDEs.
+#: The number of the field ρ, and ρ as a variable of the PDEs, which is (kind, field, index).
 DENSITY = 0
 RHO: Variable = (VALUE, DENSITY, 0)
 
@@ -41,7 +51,8 @@ def separate_places(lattice: Lattice) -> tuple[int, ...]:
 def stencil_places(grid: Grid) -> tuple[int, ...]:
     """The place at which a PLAIN node reads itself, and then each of its contacts.
 
-    On a reduced grid all sites of a column hold the same values, so they share one place.
+    A reduced grid is for fields that vary along x alone. All sites of a column then hold the same
+    values, so they share one place.
     """
     if not grid.reduced:
         return separate_places(grid.lattice)
@@ -58,7 +69,8 @@ def first_at_each_place(places: tuple[int, ...]) -> list[int]:
 class Stencil:
     """The inputs of a node of this `kind`, and their differences, as rows of the `builder`.
 
-    Each field of the PDEs is read from its `stand_ins` among those solved (see `Fields`).
+    Of fields that symmetry makes equal, only one is solved. `stand_ins[field]` is the number, among
+    those solved, of the one that holds this field of the PDEs.
 
     Attributes
     ----------
@@ -121,8 +133,8 @@ class Stencil:
     def _mirrored(self, rises: list[Row], mirror: list[list[Row]]) -> list[Row]:
         """One field's rises, with those towards a wall made up from the open ones.
 
-        A wall shows the node its own values, so the rise towards it is zero until now. The line
-        of `mirror` for an open contact is zero.
+        A wall shows the node its own values, so the given rise towards it is zero. The line of
+        `mirror` for an open contact is zero. So one sum serves both kinds of contact.
         """
         return [
             self.builder.add([(PLUS, rise)], zip(weights, rises, strict=True))
@@ -130,7 +142,11 @@ class Stencil:
         ]
 
     def variables(self) -> Variables:
-        """Every variable that the PDEs can hold (see `hydro.derivation.continuum`), at the node."""
+        """The row of every variable that the PDEs can hold, at the node.
+
+        These are each field's VALUE, its FIRST and SECOND derivative along each bond and, in two
+        dimensions, the CROSS product of the gradients of each pair of fields.
+        """
         fields = range(len(self.here))
         values: dict[Variable, Row] = {(VALUE, field, 0): self.here[field] for field in fields}
         derivatives: dict[Variable, ScaledRow] = {}
@@ -146,7 +162,8 @@ class Stencil:
     def _derivative(self, field: int, bond: int, order: int) -> ScaledRow:
         """The central difference along a bond.
 
-        Its three weights sum to zero, so it is a weighted sum of the two rises.
+        Its three weights sum to zero, so it is a weighted sum of the two rises. The weight of the
+        rise ahead is kept outside the row, as the `ScaledRow`'s factor, to spare a multiplication.
         """
         weights = central_weights(order)
         ahead = self.whole_rise[field][bond]

@@ -1,9 +1,20 @@
 """The PDEs on a grid, as a system of ODEs: the method of lines.
 
-The nodes are sorted into groups that run the same program (see `hydro.pde.scheme`). For each
-group, this module lists the slots from which every node reads the program's inputs. A *slot* is an
-index into one array of values, which holds the unknowns and then some constants: the reservoirs'
-densities, and the numbers of the edges at the boundaries.
+A *node* is a free site of the grid that carries unknowns, one for each field. A *program* is the
+list of instructions that gives their time derivatives (`hydro.pde.scheme`). It reads the node's
+*stencil*: the node and its neighbours, the *contacts*. Each kind of node has its own program. A
+PLAIN node lies in the bulk. A CUT node has an edge to a contact whose length or weight a boundary
+alters, and a WALLED node lies beside a wall. Those two also read some numbers that describe their
+edges (`hydro.pde.boundaries`).
+
+The nodes are sorted into groups that run the same program. For each group, this module lists the
+slots from which every node reads the program's inputs. A *slot* is an index into one array of
+values, which holds the unknowns and then some constants: the densities of the reservoirs (sources
+and sinks), and the numbers of the edges.
+
+Symmetry spares work in three ways. A *folding* lets sites that are images of each other share a
+node. A *reduced* grid, for fields that vary along x alone, has one site for each column. On it,
+fields that are equal everywhere are solved only once.
 """
 
 from __future__ import annotations
@@ -58,6 +69,7 @@ def discretise(
         chosen = np.flatnonzero(interpreted & (kinds == kind))
         field_slots = _stencil_slots(nodes, chosen, edges.kind[chosen])
         own_slots = field_slots[:, 0]
+        # The places say which members of the stencil are one input, as those of a column can be.
         places = separate_places(grid.lattice)
         if shortcuts and grid.reduced and kind == PLAIN:
             places = stencil_places(grid)
@@ -73,6 +85,7 @@ def discretise(
         scheme = node_scheme(
             problem.model, problem.closure, grid.spacing, kind, places, solved=fields
         )
+        # The group is exclusive, since no two nodes add to the same slot.
         groups.append(
             Group(scheme.local, scheme.parameters, input_slots, own_slots, exclusive=True)
         )
@@ -103,7 +116,12 @@ def _reads_fields_in_order(nodes: Nodes) -> np.ndarray:
 
 
 def _compiled_group(problem: Problem, nodes: Nodes, chosen: np.ndarray) -> Group:
-    """The `chosen` nodes, with the program that holds every term and so is compiled only once."""
+    """The `chosen` nodes, as a group that runs machine code.
+
+    Its program keeps the terms that vanish at these rates, so other rates need no new compilation.
+    `stencil` is [the node and then each contact, node], and holds the slot of the first field
+    there.
+    """
     first_slot = nodes.slots[0]  # of each site. Its other fields follow.
     stencil = np.vstack([first_slot[nodes.sites], first_slot[nodes.around.T]])
     places = separate_places(problem.lattice)

@@ -1,9 +1,17 @@
 """The flux of cells along the edges of one node, as instructions of its program.
 
-In flux form, the jumps give ∂tρ = Σ_l ∇_l (Σ_u K_u ∇_l u), where u runs over ρ and each C. Along
-one edge, the scheme lets every field vary linearly, and integrates Σ_u K_u du exactly. The nodes
-at its two ends then find the same flux, so cells are conserved, and a sharp front needs no
-smoothing.
+A *node* is a grid point, and an *edge* joins it to one of its neighbours, the *contacts*. Its
+*program* is the list of instructions that gives its time derivatives (`hydro.pde.scheme`). A `Row`
+is one value of the program, and ONE is the row of 1. A `Constant` is a multiple of a run-time
+parameter. `builder.add(linear, products)` gives the row of Σ constant·row + Σ row·row. The
+`Stencil` holds the rows of each field `here` at the node and `there` at each contact, and of the
+`rise` Δ from the one to the other.
+
+In flux form, the jumps give ∂tρ = Σ_l ∇_l (Σ_u K_u ∇_l u), where l runs over the directions of the
+bonds, and u over the density ρ and each bond correlation C. Each K_u is a polynomial in those
+fields. Along one edge, the scheme lets every field vary linearly, and integrates Σ_u K_u du
+exactly. The nodes at its two ends then find the same flux, so cells are conserved, and a sharp
+front needs no smoothing.
 
 Let ρ go from a at the node to b at its neighbour, and let ⟨·⟩ be the mean along the edge. A term
 of K_u that holds no C gives
@@ -41,7 +49,9 @@ def flux_factors(
 ) -> FluxFactors:
     """The F_uk of one bond, from the coefficient `K[u]` of each field's gradient along it.
 
-    `damping[u]` is a constant that is added to `K[u]`.
+    `K[u]` maps each monomial to its constant. A monomial is a tuple of variables (kind, field,
+    index), repeated for a power. `damping[u]` is a constant that is added to `K[u]`, to keep the
+    grid's shortest waves from growing.
     """
     F: FluxFactors = [defaultdict(list) for _ in K]
     a = stencil.here[DENSITY]
@@ -106,11 +116,12 @@ def _flux(stencil: Stencil, contact: int, F: FluxFactors) -> list[tuple[Row, Row
 
 
 def _conductance(stencil: Stencil, contact: int) -> Row:
-    """The factor of an edge's flux.
+    """The factor of an edge's flux. The stencil's own is 1, except at a boundary.
 
-    No cell jumps along a diagonal of the square-moore lattice. Its flux comes from C alone, and
-    could drain an empty node or overfill a full one. So it is multiplied by 2χχ′/(χ² + χ′²), with
-    χ = ρ(1 − ρ) at the two ends. That differs from 1 at second order.
+    On the square-moore lattice, diagonal neighbours are in contact, but no cell jumps between them.
+    A diagonal's flux comes from C alone, and could drain an empty node or overfill a full one. So
+    it is multiplied by 2χχ′/(χ² + χ′²), with χ = ρ(1 − ρ) at the two ends. That vanishes if either
+    end is empty or full, and differs from 1 at second order where ρ is smooth.
     """
     builder = stencil.builder
     conductance = stencil.conductance[contact]

@@ -1,8 +1,11 @@
 """The radius of the true circle, or sphere, that acts as a round reservoir does on the lattice.
 
-The sites of such a reservoir have a staircase for their outline. Far from it, a steady density of
-plain exclusion is linear in G(r), the potential of a point: ln r, or −1/r in three dimensions. The
-*effective radius* is where that line meets the reservoir's own density.
+A *reservoir* holds its sites at a fixed density: a source those within a radius, and a sink those
+beyond one. These sites have a staircase for their outline. Under plain exclusion, where cells only
+block each other, a steady density obeys Laplace's equation. Far from the staircase it is therefore
+linear in G(r), the potential of a point: ln r, or −1/r in three dimensions. The *effective radius*
+is where that line meets the reservoir's own density. The PDEs put their boundary there, on a coarse
+grid and along a radius alike.
 """
 
 from __future__ import annotations
@@ -65,7 +68,7 @@ def effective_radii(geometry: Radial, lattice: Lattice) -> EffectiveRadii:
 
 @lru_cache(maxsize=256)
 def _effective_radius(radius: float, lattice: Lattice, is_source: bool) -> float:
-    """Of a source within this `radius`, or of a sink beyond it.
+    """The effective radius of a source within this `radius`, or of a sink beyond it.
 
     A reservoir that is too large to solve for acts at a fixed offset from the ball that has the
     volume of the sites within its radius: inside it for a source, and outside for a sink. The
@@ -89,6 +92,7 @@ def _radius_by_volume(radius: float, lattice: Lattice) -> float:
     """
     if radius > _LARGEST_COUNTED[lattice.dimension]:
         return radius
+    # The frame's `pitch` is the distance between columns (x), rows (y) and layers (z).
     frame = lattice.frame("perpendicular")
     last = int(radius / frame.pitch[0])
     numbers = np.arange(-last, last + 1)
@@ -115,6 +119,7 @@ def _solve_in_band(radius: float, lattice: Lattice, is_source: bool) -> float:
     """
     dimension = lattice.dimension
     jump_count = len(lattice.jumps)
+    # The band is a round geometry of its own, whose free sites lie between its two radii.
     if is_source:
         band = Radial(radius, radius + _BAND)
     else:

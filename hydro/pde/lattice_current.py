@@ -1,11 +1,17 @@
 """The lattice's own current along a bond in mean field, for any densities around the bond.
 
-If all sites are occupied independently, the current from the bond's far end into its near end is
+`hydro.pde.defect` compares it with the PDEs' current, to estimate their error. If all sites are
+occupied independently, the current from the bond's far end into its near end is
 
     J = ρ_far (1 − ρ_near) ⟨T⟩_back − ρ_near (1 − ρ_far) ⟨T⟩_out,
 
-where each ⟨T⟩ is the mean rate of that jump over the states of its contacts. The rates are those of
-the model's channels. J leaves out the factor 1/z for the choice among the z directions.
+where each ⟨T⟩ is the mean rate of that jump over the states of its *contacts*, the sites on which
+its rate depends. J leaves out the factor 1/z for the choice among the z directions.
+
+A *mechanism* is a rule's events without their rates, and a *channel* is one event in one direction
+(`hydro.model.channels`). The keys of a channel's `strides` are its contacts. Their states select
+one *entry* of the vector `model.rates`, so ⟨T⟩ is the sum of each entry's rate times its
+probability.
 """
 
 from __future__ import annotations
@@ -71,6 +77,7 @@ def surroundings(mechanism: Mechanism) -> np.ndarray:
     """
     lattice = mechanism.lattice
     along_first = np.array([lattice.origin, *_contacts(mechanism)])
+    # The symmetries of the lattice that take the first jump to each direction, as matrices.
     turns = [lattice.operation_taking(lattice.jumps[0], jump) for jump in lattice.jumps]
     out = np.stack([along_first @ turn for turn in turns], axis=1)
     # A jump and the jump back are mirror images through the middle of their bond.
@@ -93,14 +100,15 @@ def lattice_current(model: Model, rho: np.ndarray) -> Current:
 def mean_field_diffusivity(model: Model) -> np.ndarray:
     """J over the rise of ρ along the bond, on a gentle slope through each of the DENSITIES.
 
-    In that limit the lattice's current is the PDEs' own in mean field.
+    Those are evenly spaced from 0 to 1. In that limit the lattice's current is the PDEs' own in
+    mean field.
     """
     return model.rates @ _diffusivity_by_entry(model.mechanism)
 
 
 @cache
 def _diffusivity_by_entry(mechanism: Mechanism) -> np.ndarray:
-    """[entry, density]. The current is linear in the rates, so this serves all their values."""
+    """The diffusivity per unit of each rate, as [entry, density]. J is linear in the rates."""
     lattice = mechanism.lattice
     first_bond = surroundings(mechanism)[:, :, 0]
     along_bond = lattice.position(first_bond) @ lattice.position(lattice.jumps[0])

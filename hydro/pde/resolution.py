@@ -1,4 +1,9 @@
-"""How many steps resolve a front and a domain, on the grid and along a radius alike."""
+"""How many steps resolve a front and a domain, on the grid and along a radius alike.
+
+The PDEs are solved on a grid (`hydro.pde.spacing`) or, for a round problem, on a list of radii
+(`hydro.pde.radial.ray`). Lengths are in lattice steps, and times in *attempts* to jump. An *age* is
+a time since the start, and D is the diffusivity.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""The warnings that the PDEs' grid is too coarse for a solution, or so fine that it oscillates."""
+"""The warnings that the PDEs' grid is too coarse for a solution, or so fine that it oscillates.
+
+The *spacing* is the grid's step, in lattice steps, so at spacing 1 no finer grid is advised. A
+*node* is a free site of the grid that carries unknowns, and its *contacts* are its neighbours. A
+*reservoir* is a source or sink, whose density ρ is fixed. On a coarse grid its boundary lies
+between two grid points, and the edge from a node is *cut* to end there. A `Mask` is a geometry that
+is drawn site by site.
+"""
 
 from __future__ import annotations
 
@@ -29,6 +36,11 @@ def resolution_warnings(solution: Solution) -> list[str]:
 
 
 def _coarse_spacing(problem: Problem, grid: Grid) -> list[str]:
+    """Warn of a spacing that is too coarse for a mask, or for a narrow feature of the solution.
+
+    The features are foreseen from the problem: the foot of a front, the speed of a growing front,
+    and the layer beside a source in which its cells die.
+    """
     warnings = []
     for feature in fine_features(problem):
         needed = max(1.0, feature.spacing)
@@ -56,6 +68,7 @@ def _roughness(solution: Solution) -> list[str]:
     around = grid.neighbours(sites).T
     kind = np.append(grid.kind, WALL)[around]  # the index −1, beyond the grid, reads as wall
     around = np.where(kind == WALL, sites, around)  # so that ρ does not change towards a wall
+    # An edge to a reservoir is taken at its longest, so that its slope is not overstated.
     per_step = np.where(kind == FREE, 1.0, 1 / _LONGEST_CUT_EDGE)
 
     steepness: list[str] = []

@@ -1,6 +1,11 @@
 """Solving the hydrodynamic PDEs: choose a grid, check that they are stable on it, and integrate.
 
-A round problem goes to `hydro.pde.radial` first, which comes back to the grid only where it must.
+A round problem goes to `hydro.pde.radial` first. That solves equations in the radius alone, and
+comes back to the grid only for the times at which those are not accurate.
+
+On the grid, the start is averaged around each grid point if need be, and finite differences turn
+the PDEs into ODEs. A negative diffusivity at a density that the run can reach is refused. Growth of
+the grid's shortest waves only earns a warning, as do the errors that are estimated from the result.
 """
 
 from __future__ import annotations
@@ -69,7 +74,11 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
 
 
 def _on_grid(problem: Problem, progress: Callable[[float], None] | None) -> xr.Dataset:
-    """Solve on the problem's whole grid or, for a reduced cylinder, on one site of each column."""
+    """Solve on the problem's whole grid or, for a reduced cylinder, on one site of each column.
+
+    A cylinder is *reduced* if its fields vary along the axis alone. `start` is [field, *grid], with
+    each C centred on a site instead of a bond, and `judge` gets the solution as [t, field, *grid].
+    """
     grid = choose_grid(problem)
     check_result_size(problem, grid)
     problem = with_start_on(grid, problem)

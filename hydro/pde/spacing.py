@@ -1,7 +1,16 @@
 """Choosing the grid.
 
-`spacing = "auto"` is the largest power of two that resolves the domain, the front at its sharpest,
-the start, and some narrower features. Lengths are in lattice steps, and times in attempts.
+The grid is the cells' lattice, magnified by the spacing h. `spacing = "auto"` is the largest power
+of two that resolves the domain, the front at its sharpest, the start, and three narrower features:
+
+- the *foot* of a front, its sparse leading part, where the correlation C peaks if lone cells are
+  slow;
+- the speed of a front that grows by births, whose error adds up along its path;
+- the *layer* beside a source, beyond which its cells have died.
+
+Lengths are in lattice steps, and times in *attempts* to jump. An *age* is a time since the start. A
+`diffusivity_table` holds D at evenly spaced densities ρ from 0 to 1. A cylinder is *reduced* if its
+fields vary along the axis alone, so that its grid has one dimension.
 """
 
 from __future__ import annotations
@@ -168,14 +177,17 @@ def _front_features(problem: Problem) -> list[Feature]:
 
     features = []
     if problem.closure != "mean-field" and D[0] < D.mean() / _VANISHING_D:
-        # Lone cells lead a front by D(0) over its speed √(D/t), and C peaks within that foot.
+        # Lone cells diffuse with D(0), and so run ahead of a front by D(0) over its speed √(D/t).
+        # That is the width of the foot.
         foot = max(D[0], 0.0) * sqrt(_sharpest_age(problem) / D.mean())
         name = "the narrow peak of C at the foot of the front"
         affordable = _affordable_spacing(problem, path, _MOST_STEPS_FOR_FOOT)
         features.append(Feature(name, foot / _STEPS_PER_FOOT, affordable))
     if birth_rate:
         width = sqrt(_least_diffusivity(problem) / birth_rate)
-        e_foldings = min(birth_rate * age, path / (2 * width))  # it goes two widths in each
+        # The front goes two widths in each e-folding, until the run or its path ends.
+        e_foldings = min(birth_rate * age, path / (2 * width))
+        # This is the h at which the drift of all the e-foldings adds up to _MOST_DRIFT.
         spacing = sqrt(1 + _MOST_DRIFT / (_DRIFT * e_foldings) * width**2)
         affordable = _affordable_spacing(problem, path, _MOST_STEPS_FOR_SPEED)
         features.append(Feature("the speed of the growing front", spacing, affordable))

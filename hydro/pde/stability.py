@@ -7,9 +7,14 @@ About a uniform state, a small wave u·exp(ik·x) obeys ∂t u = A(k) u, with
 
     A(k) = Σ_x J(x) cos(k·x).
 
-Here J(x) holds the derivatives of a node's rates by the fields at the place x of its stencil. The
-stencil is symmetric, so there is no sine. The wave grows if an eigenvalue of A has a positive real
-part.
+Here u holds the fields: the density ρ and the bond correlations C. J(x) is the Jacobian of their
+time derivatives at a node, or grid point, by their values at the *place* x of its stencil, which is
+the node and its neighbours. The stencil is symmetric, so there is no sine. The wave grows if an
+eigenvalue of A has a positive real part.
+
+J is found by running the scheme's own *program*, the instructions that give the time derivatives,
+for a node in the bulk (PLAIN). A *reduced* grid varies along x alone, so it carries no waves across
+that axis. Times are in *attempts* to jump.
 """
 
 from __future__ import annotations
@@ -79,7 +84,7 @@ def check_short_waves(problem: Problem, grid: Grid, low: float, high: float) -> 
 
 
 def _fastest_growth(problem: Problem, grid: Grid, rho: np.ndarray) -> _Growth | None:
-    """Of any short wave at these densities; None if none grows by e during the run."""
+    """The fastest growth of a short wave at these densities; None if below e in the whole run."""
     model = problem.model
     by_density = growth_rates(model, grid, rho, _short_waves(grid)).max(axis=1)
     rate = by_density.max()
@@ -94,7 +99,9 @@ def _short_waves(grid: Grid) -> np.ndarray:
     by_axis = [_PHASES] + [across] * (grid.lattice.dimension - 1)
     phases = np.array([wave for wave in product(*by_axis) if any(wave)])
     if not grid.frame.stagger:
-        phases[:, 1] /= 2  # all nodes are then whole rows apart
+        # The phase is per half row. Unless odd columns sit half a row higher than even ones, the
+        # nodes are whole rows apart.
+        phases[:, 1] /= 2
     return phases
 
 
@@ -116,7 +123,11 @@ def growth_rates(model: Model, grid: Grid, rho: np.ndarray, phases: np.ndarray) 
 
 
 def _uniform_state(model: Model, rho: np.ndarray) -> np.ndarray:
-    """[field, density], with each C at equilibrium, or zero where it has none."""
+    """The fields as [field, density], with each C at equilibrium, or zero where it has none.
+
+    The equilibrium is the C at which ∂tC = 0. It comes as a ratio of polynomials in ρ, with one
+    numerator for each class of bonds that symmetry makes equal.
+    """
 
     def at_the_densities(coefficients: np.ndarray) -> np.ndarray:
         return polyval(rho, evaluate_coefficients(coefficients, model))
@@ -142,7 +153,9 @@ def _stencil_jacobian(scheme: NodeScheme, state: np.ndarray, place_count: int) -
     steps = _STEP * np.eye(len(uniform))[:, :, None]  # [input, moved input, 1]
     inputs = np.stack([uniform + steps, uniform - steps], axis=1)
 
-    # Each combination of sign, moved input and density is run as a node of its own.
+    # `inputs` is [input, sign, moved input, density]. Each combination of the last three is run as
+    # a node of its own. `slots` says where it reads in the flattened inputs, and the first lines of
+    # `slots` where it writes in the flattened rates.
     slots = np.arange(inputs.size).reshape(len(inputs), -1)
     rates = np.zeros(inputs[:field_count].shape)
     trials = Group(scheme.local, scheme.parameters, slots, slots[:field_count])

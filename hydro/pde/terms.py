@@ -1,13 +1,18 @@
 """Turning the terms of a derived equation into a program's instructions.
 
-The scheme on the grid and the scheme along a radius both have polynomials to evaluate, at a node
-or as a mean along an edge. These are of high degree in ρ and of low degree in everything else. So
-the terms are first gathered by their *cofactor*, the product of their variables other than ρ:
+A *program* is a list of arithmetic instructions that is run at each node, or grid point, to give
+the time derivatives there (`hydro.codegen.program`). A `Row` is one value that it computes, and ONE
+is the row of 1. A `Constant` is a pair (slot, factor) that stands for factor · parameters[slot],
+where the parameters are given at run time. PLUS and MINUS are the constants ±1. A `Builder`
+collects the instructions: `add(linear, products)` gives the row of Σ constant·row + Σ row·row. It
+shares equal instructions and drops those never used.
+
+The scheme on the grid and the scheme along a radius both have polynomials to evaluate, at a node or
+as a mean along the edge to a neighbour. A `Monomial` is a tuple of variables, repeated for a power.
+The polynomials are of high degree in the density ρ and of low degree in everything else. So the
+terms are first gathered by their *cofactor*, the product of their variables other than ρ:
 
     polynomial = Σ cofactor · (Σ_k c_k ρ^k).
-
-A `Row` is one value that the program computes, and a `Builder` collects the instructions for it
-(see `hydro.codegen.program`). The builder shares equal instructions and drops those never used.
 """
 
 from __future__ import annotations
@@ -118,7 +123,7 @@ def local_rate(builder: Builder, terms: Terms, variables: Variables, scale: Row)
 
 
 def limiter(builder: Builder, slopes: Sequence[Row], weight: Constant) -> Row:
-    """1/(1 + (25 s)²), the factor of the derivative terms in the equations of C.
+    """1/(1 + (25 s)²), the factor of the derivative terms in the equations of the correlations C.
 
     s is half the squared gradient of ρ per lattice step, estimated as `weight` · Σ `slopes`². The
     factor differs from 1 only at fourth order, and keeps the solution finite at a steep front.

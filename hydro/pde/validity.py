@@ -1,12 +1,18 @@
 """Judging from a solution of the PDEs whether the continuum, grid and closure can be trusted.
 
+The PDEs are a Taylor expansion of the *lattice equations*, which hold the density ρ and the
+correlations site by site. Those in turn rest on a *closure*, which drops the higher correlations.
 The grid is judged in `resolution_warnings` and the closure in `hydro.closure_error`. The
-continuum's error is the difference in ρ from the lattice equations. It is estimated here, as the
-sum of three parts that `Defect` supplies.
+continuum's error is the difference in ρ from the lattice equations. It is estimated here, at each
+node or grid point, as the sum of three parts that `Defect` supplies.
 
-- Wrong currents, at walls, reservoirs and steep slopes.
-- A sharp edge of the start, or a source, that takes longer to blur on the lattice.
-- Daughters that the lattice loses on walls.
+- Wrong currents, at walls, reservoirs (sources and sinks) and steep slopes. The *defect* of a bond
+  is the lattice's current along it less the PDEs'.
+- A sharp edge of the start, or a source, that takes longer to blur on the lattice. Its *blur time*
+  is its height over the current across it, on the lattice or in the PDEs.
+- Daughters that the lattice loses on walls, since a division towards a wall fails.
+
+An *age* is a time since the start.
 """
 
 from __future__ import annotations
@@ -32,13 +38,14 @@ MARGIN = 3
 #: Of many output times, those are judged whose ages differ by this factor.
 AGES_APART = 3.0
 #: A growing front that errs in shape errs in speed: it drifts by this share of the former for
-#: each e-folding of the population. Measured for gap p = 0.7 to 1, where it is 0.03 to 0.13.
+#: each e-folding of the population. For the gap rule at p = 0.7 to 1, it measures 0.03 to 0.13.
 _DRIFT = 0.1
 #: A front is still on its way while some node's density is below this.
 _UNREACHED = 1e-3
 #: For a front's head start, an edge blurs at most so many times as fast, or slowly, in the PDEs.
 _LARGEST_RATIO = 10
-#: Stands for a steady state's infinite age, which a cell that can never leave still outwaits.
+#: Stands for a steady state's infinite age. An edge that no cell can leave has a blur time that is
+#: longer still, and so stays in doubt.
 _OLDEST = 1e30
 #: Added to a divisor that may be zero.
 _TINY = 1e-300
@@ -123,7 +130,8 @@ def _errors(
 ) -> dict[str, np.ndarray]:
     """The size of the error in ρ at each node, by its cause. All wrong currents count as `_STEEP`.
 
-    Errors count only at the nodes that are `judged`, except for the doubt at a sharp edge itself.
+    `start` and `rho` hold the density at each node, at the start and at this `age`. Errors count
+    only at the nodes that are `judged`, except for the doubt at a sharp edge itself.
     """
     # If an edge takes a time τ longer to blur on the lattice, the share (τ/(τ + t))² of the change
     # in ρ there is in doubt.
@@ -146,6 +154,7 @@ def _errors(
     errors[_DAUGHTERS] = defect.of_lost_daughters(rho, age) * judged
     if rho.min() < _UNREACHED:
         errors[_STEEP] *= 1 + _DRIFT * division * age
+    # A front that is displaced errs in ρ by the displacement times its slope.
     errors[_SHARP_EDGE] += _head_start(blur_times) * defect.slopes(rho) * judged
     return errors
 

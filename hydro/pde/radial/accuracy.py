@@ -1,9 +1,14 @@
 """At which times the equations in r alone stand for the PDEs on the whole grid.
 
-They know nothing of the lattice's sites, so they hold where the fields are smooth on that scale.
-Three measures judge a state: its age, the layer at the source, and the sharpness of its front.
-Within all their limits the solution in r is used alone. A little beyond them it is blended with
-the grid's solution, and further beyond it is not used.
+The *equations in r* are the PDEs between two round *reservoirs*, a source and a sink, averaged over
+the angles. Their fields, the *harmonics*, are the density ρ as field 0, and then the angular
+harmonics of the bond correlations C. On the lattice, a reservoir has a *staircase* for its outline.
+D is the diffusivity, a prime is a derivative by r, and times are in *attempts* to jump.
+
+The equations know nothing of the lattice's sites, so they hold where the fields are smooth on that
+scale. Three measures judge a state: its age, the boundary layer at the source, and the sharpness of
+its front. Within all their limits the solution in r is used alone. A little beyond them it is
+blended with the grid's solution, and further beyond it is not used.
 """
 
 from __future__ import annotations
@@ -51,6 +56,8 @@ def is_too_early(problem: Problem, t: float) -> bool:
 def profile_age(problem: Problem, radii: np.ndarray, rho: np.ndarray) -> float:
     """The age at which a front from a reservoir is no steeper than this profile, in attempts.
 
+    It tells how old the front of a start is, if the run goes on from an earlier result.
+
     The slope of a flat front is at most 1/√(πDt). A round one falls faster by about (d − 1)Δρ/2r,
     which is exact for a sphere. Δρ is the density above the sink's, with which the profile ends.
     """
@@ -73,10 +80,11 @@ def ray_weight(
     how old the front already is at the start.
     """
     rho = harmonics[0]
+    # The mean of C over the angles, as [class of equal bonds, radius].
     mean_C = harmonics[[each.mean for each in bond_harmonics(problem.lattice, problem.closure)]]
     second_derivative = np.gradient(np.gradient(rho, radii), radii)
     third_derivative = np.gradient(second_derivative, radii)
-    # Beside the reservoirs the PDEs are never right, and are not judged.
+    # Within MARGIN lattice steps of a reservoir the PDEs are never right, and are not judged.
     judged = (radii > radii[0] + MARGIN - 1) & (radii < radii[-1] - MARGIN + 1)
     clear_of_source = radii > radii[0] + _CLEAR_OF_SOURCE
     layer = np.abs(second_derivative[judged]).max() * np.abs(mean_C).max(initial=0)

@@ -1,8 +1,17 @@
 """Between the harmonics along a radius, [field, radius], and the fields on a grid.
 
-The harmonics are ρ(r), and c₀(r) and c₂(r) for each class of bonds. In the outward direction n they
-stand for C^l = c₀ + c₂ ψ_l(n), as `hydro.derivation.harmonics` explains. Fields on a grid are
-those that a result reports, ρ and each C^l, as [field, *grid].
+Around a round source, the PDEs are solved along one radius for their *harmonics*. These are the
+density ρ(r), and c₀(r) and c₂(r) for each class of bonds that symmetry makes equal. In the outward
+direction n, the correlation across the bond e_l is then
+
+    C^l = c₀ + c₂ ψ_l(n),    with    ψ_l = (n·e_l)²/|e_l|² − 1/d
+
+in d dimensions. Each of the `bond_harmonics` lists a class's `bonds`, and the numbers of its fields
+c₀ (`mean`) and c₂ (`second`).
+
+Fields on a grid are those that a result reports, ρ and each C^l, as [field, *grid]. A *reduced*
+grid has one site for each radius, which is its x. The *reservoirs*, source and sink, have fixed
+densities and no C.
 """
 
 from __future__ import annotations
@@ -96,7 +105,8 @@ def harmonics_of(
     if (np.abs(np.diff(rho[outwards]))[same_radius] > _ROUND_OFF).any():
         return None
 
-    # Each site gives an estimate of every harmonic. Their mean over a shell is the projection.
+    # Each site gives an estimate of every harmonic. Their mean over the shell around each of the
+    # radii is the projection of C on 1 and on ψ. `C` and `psi` are [bond, free site].
     at_sites = np.zeros((len(radial_fields(lattice, closure)), len(r)))
     at_sites[0] = rho
     for each in bond_harmonics(lattice, closure):

@@ -1,8 +1,11 @@
 """The whole grid's part in a round problem: the times at which the equations in r do not hold.
 
-If the result is to hold profiles alone, the whole fields are only a means to them. The times are
-then shared out among several *passes*, each a run from the start, so that few whole fields are
-held at once.
+Between a round source and a round sink, `hydro.pde.radial.solver` solves equations in the radius r
+alone wherever it can. It hands the other output times to this module.
+
+A result on a *reduced* grid holds only *profiles*, the fields' means over the angles. The whole
+fields are then only a means to them. So the times are shared out among several *passes*, each a run
+from the start, so that few whole fields are held at once.
 """
 
 from __future__ import annotations
@@ -42,7 +45,8 @@ class GridSolution:
     statistics : dict
         Those of the latest pass.
     warnings : list of str
-        The latest pass's come first, so that of each kind the one about the latest time does.
+        The latest pass's come first. Of warnings that differ only in time, place or size, the
+        caller keeps the first, which is thus about the latest time.
     """
 
     def __init__(self, grid: Grid) -> None:
@@ -64,8 +68,9 @@ class GridSolution:
     def solve_pass(self, problem: Problem, on_grid: GridSolver, progress: Report) -> None:
         """Solve one of the `passes`, and keep what it finishes even if it fails.
 
-        Its sink may not be the user's. So its warnings are withheld, and the caller must replace
-        the partial result of its error.
+        Its sink may have been moved inwards, to spare the grid where no cells are. So its warnings
+        are collected instead of issued. If it fails, its error carries the finished times in that
+        geometry, and the caller must replace them with a result in the user's.
         """
         try:
             with withheld_warnings():

@@ -1,4 +1,11 @@
-"""Choosing the radii between the two reservoirs, and solving the equations in r on them."""
+"""Choosing the radii between the two reservoirs, and solving the equations in r on them.
+
+The *reservoirs* are a round source and the round sink around it. The *equations in r* are the PDEs
+averaged over the angles, and the *ray* is the list of radii on which they are solved. Their fields,
+the *harmonics*, are the density ρ and then the angular harmonics of the bond correlations. Lengths
+are in lattice steps, an *age* is a time since the start, and D is the diffusivity, tabulated over ρ
+from 0 to 1.
+"""
 
 from __future__ import annotations
 
@@ -39,7 +46,8 @@ class RayState(NamedTuple):
 def choose_radii(problem: Problem, ends: EffectiveRadii, spacing: float) -> np.ndarray | None:
     """Radii whose steps grow alike away from both `ends`; None if they would be too many.
 
-    `spacing` is that of the result's grid.
+    The `ends` are the radii at which the source and the sink act. `spacing` is that of the result's
+    grid. The steps are laid out up to the middle, mirrored, and then scaled to fit exactly.
     """
     width = ends.sink - ends.source
     step_at = _step_by_distance(problem, width, spacing)
@@ -62,19 +70,23 @@ def _step_by_distance(problem: Problem, width: float, spacing: float) -> Callabl
     """The step between two radii, as a function of their distance from the nearer reservoir."""
     model = problem.model
     D = diffusivity_table(problem.rule, problem.closure).clip(min=0)
+    # A front widens until the first output, or until death or birth fixes its width.
     sharpest_age = min(
         first_output_age(problem), model.lifetime, _SHARE_OF_GROWTH_TIME * model.growth_time
     )
     for_sharpest_front = front_spacing(D.min(), sharpest_age)
     # Without growth, a front that leaves a reservoir widens in proportion to its distance from it.
-    # A start that is not uniform may have fronts anywhere.
+    # It has gone at most √(4t·max D) when it is at least √(4t·min D) wide. A start that is not
+    # uniform may have fronts anywhere.
     widening = 0.0
     if problem.start.uniform and not model.birth_rate:
         widening = sqrt(D.min() / D.max()) / STEPS_PER_FRONT
     longest = spacing
     if problem.start.uniform and problem.spacing == "auto":
         longest = width / STEPS_PER_DOMAIN
-    # This step has the lattice's own error of fourth order, averaged over the angles.
+    # A second difference with the step h has an error of fourth order, in proportion to h². In the
+    # lattice's own, averaged over the angles, ⟨cos⁴θ⟩/⟨cos²θ⟩ = 3/(d + 2) takes the place of h².
+    # With this step, the two agree.
     shortest = sqrt(3 / (problem.lattice.dimension + 2))
 
     def step_at(distance: float) -> float:

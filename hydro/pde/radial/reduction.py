@@ -1,4 +1,12 @@
-"""Whether a round problem can be reduced to equations in the radius r alone."""
+"""Whether a round problem can be reduced to equations in the radius r alone.
+
+A round problem has two *reservoirs* of fixed density: a source within the radius `r_src`, and a
+sink beyond `r_snk`. Averaged over the angles, its PDEs become equations in r for the *harmonics*:
+the density ρ, and the angular harmonics of the bond correlations C. They need a rule and a start
+that are alike in all directions, and fields that are smooth on the scale of the lattice. Otherwise
+`hydro.pde.radial.solver` uses the whole grid. A result's grid is `reduced` if it holds only the
+profiles along the radius.
+"""
 
 from __future__ import annotations
 
@@ -37,7 +45,10 @@ class Reduction:
 
     @cached_property
     def radii(self) -> np.ndarray | None:
-        """From the source's effective radius to the sink's; None if they would be too many."""
+        """From the source's effective radius to the sink's; None if they would be too many.
+
+        That is the radius of the true circle that acts as the reservoir's stepped outline does.
+        """
         ends = effective_radii(self.geometry, self.problem.lattice)
         return choose_radii(self.problem, ends, self.grid.spacing)
 
@@ -52,8 +63,8 @@ class Reduction:
 def why_not_reduced(reduction: Reduction) -> str | None:
     """Why every output time needs the whole grid; None if the equations in r are to be solved.
 
-    They take any densities of the reservoirs. Each of their states is then judged by
-    `accuracy.ray_weight`.
+    They take any densities of the reservoirs. Each of their states later gets a weight, by how
+    smooth it is, with which it counts against the grid's solution (`accuracy.ray_weight`).
     """
     problem = reduction.problem
     geometry = reduction.geometry
@@ -73,6 +84,7 @@ def why_not_reduced(reduction: Reduction) -> str | None:
         return "the rule's rates vary in space"
     if len(model.symmetries) < len(model.lattice.point_group):
         return "the rule lacks some of the lattice's symmetries"
+    # The grid's scheme has a damping term only if lone cells hardly move, so it serves as the sign.
     is_damped = problem.closure != "mean-field" and damping(model) > 0
     if is_damped or mean_diffusivity(problem) <= 0:
         # C then has a peak one site wide, whose shape only the grid gives.
@@ -80,7 +92,8 @@ def why_not_reduced(reduction: Reduction) -> str | None:
     if instability(problem.rule, problem.closure):
         return "the PDEs of this rule are unstable at some densities"
 
-    # For profiles alone, even a solution without weight is of use: it tells how small a grid does.
+    # For profiles alone, even a solution without weight is of use. It tells how far the cells get,
+    # and the whole grid need reach no further.
     if is_too_early(problem, problem.output_times[-1]) and not reduction.grid.reduced:
         return "the front has the shape of the reservoirs' sites until the end"
     if reduction.radii is None:

@@ -1,11 +1,22 @@
 """The equations in r on unequally spaced radii, as a system of ODEs.
 
-Each node stands for a shell, which reaches halfway to its two neighbours. ρ is in flux form, with
-each edge's exact conductance, so a steady state of plain exclusion is exact on any radii. The C
-equations take central differences, and the limiter of the scheme on the grid.
+These are the PDEs between a round source and a round sink, averaged over the angles
+(`hydro.derivation.harmonics`). Their fields are the density ρ and the *harmonics* of the bond
+correlations C: their mean over the angles, and the amplitude of their second angular harmonic. In d
+dimensions, ∂t u = `local[u]` for each field u, plus r^(1−d) ∂r (r^(d−1) `flux`) for ρ. These are
+polynomials in 1/r and in variables (field, order), each a field's derivative of that order by r.
 
-All nodes run one program. It reads each field at the inner neighbour, the node and the outer
-neighbour, and then the numbers of `_Edge` for its inner and its outer edge, and those of `_Centre`.
+A *node* is a radius that carries unknowns. It stands for a shell, which reaches halfway to its two
+neighbours. ρ is in flux form, with each edge's exact conductance, so a steady state of plain
+exclusion is exact on any radii. The C equations take central differences. As on the grid, their
+derivative terms are multiplied by a *limiter*, which falls from 1 towards 0 at a steep front.
+
+All nodes run one *program*, a list of arithmetic instructions (`hydro.codegen.program`). It reads
+each field at the inner neighbour, the node and the outer neighbour, and then the numbers of `_Edge`
+for its inner and its outer edge, and those of `_Centre`. A `Row` is one value of the program, and
+ONE is the row of 1. A constant is a pair (slot, factor) that stands for factor · parameters[slot],
+and PLUS is the constant 1. `builder.add(linear, products)` gives the row of
+Σ constant·row + Σ row·row. A `LocalMap` is the finished program.
 """
 
 from __future__ import annotations
@@ -71,7 +82,8 @@ class _Values(NamedTuple):
 class Ray(Nodes):
     """Nodes at the `radii` between the first, a source, and the last, a sink.
 
-    They are numbered like the columns of a reduced cylinder. `start` is [field, radius].
+    The integrator expects a grid, so the radii pose as the columns of a *reduced* cylinder, which
+    has one site for each column. `start` is [field, radius].
     """
 
     def __init__(self, problem: Problem, radii: np.ndarray, start: np.ndarray) -> None:
@@ -99,7 +111,12 @@ class Ray(Nodes):
 
 
 def discretise_ray(problem: Problem, ray: Ray) -> System:
-    """The ODEs of the ray's unknowns."""
+    """The ODEs of the ray's unknowns.
+
+    The program's inputs are read from one array, which holds the unknowns and then some constants.
+    `input_slots` [input, node] are indices into it, and `ray.slots` [field, site] those of the
+    fields.
+    """
     derived = radial_equations(problem.model.mechanism, problem.closure)
     equations = [for_model(terms, problem.model) for terms in (derived.flux, *derived.local)]
     program = _program(tuple(tuple(equation) for equation in equations))
@@ -123,7 +140,7 @@ def _geometry_numbers(r: np.ndarray, dimension: int) -> np.ndarray:
     """
     length = np.diff(r)
     middle = (r[1:] + r[:-1]) / 2
-    # With this area, the potential G(r) has the same flux through every edge, as it should.
+    # With this area, the potential of a point, ln r or −1/r, has the same flux through every edge.
     area = length / np.diff(potential(r, dimension))
     volume = np.diff(middle**dimension) / dimension
     both_lengths = length[:-1] + length[1:]
@@ -163,7 +180,8 @@ def _program(equations: tuple[tuple[Monomial, ...], ...]) -> LocalMap:
     for side, far_rho in (stencil.inner, rho.inner), (stencil.outer, rho.outer):
         inflow.append((side.edge.conductance, _mean_flux(builder, flux, side, rho.here, far_rho)))
     rates = [builder.add([(PLUS, local_rate(builder, growth, at_node, ONE))], inflow)]
-    # Half the mean of the two squared slopes is a quarter of their sum.
+    # The limiter needs half the squared gradient: half the mean of the two squared slopes, which is
+    # a quarter of their sum.
     slopes_of_rho = [stencil.inner.slopes[0], stencil.outer.slopes[0]]
     limited_scale = limiter(builder, slopes_of_rho, weight=number(1 / 4))
     rates += [local_rate(builder, terms, at_node, limited_scale) for terms in harmonic_rates]

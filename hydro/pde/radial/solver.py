@@ -1,7 +1,13 @@
 """Solving a round problem: along one radius where that is accurate, and else on the whole grid.
 
+A round problem has a source of cells within one radius and a sink beyond another. Its PDEs,
+averaged over the angles, are *equations in r*, which are solved on a list of radii, the *ray*.
+Their state is the `harmonics` [field, radius]: the density ρ as field 0, and then the angular
+harmonics of the bond correlations. They are far cheaper than the whole grid, but miss the
+*staircase*, the stepped outline that a source or sink has on the lattice.
+
 1. The equations in r are solved for all output times, unless `why_not_reduced` declines.
-2. Each of their states gets a weight from 0 to 1, by how smooth it is (see `accuracy`).
+2. Each of their states gets a weight from 0 to 1, by how smooth it is on the lattice's scale.
 3. The times whose weight is below 1 are solved on the whole grid.
 4. The result is the weighted mean of the two solutions.
 
@@ -47,7 +53,10 @@ _RAY_BEFORE_GRID = 0.1
 def solve_radial(
     problem: Problem, geometry: Radial, on_grid: GridSolver, progress: Report
 ) -> xr.Dataset:
-    """`on_grid` solves the times at which the equations in r are not accurate."""
+    """Solve a round problem. `on_grid` solves the times at which the equations in r do not hold.
+
+    If the run fails or is interrupted, the error carries the result of the times that are finished.
+    """
     run = _RadialRun(problem, geometry, progress)
     with keeping_partial(run.result):
         run.solve_along_radius()
@@ -109,7 +118,7 @@ class _RadialRun:
         self.weights = np.zeros(len(problem.output_times))
         #: Why the equations in r are not solved at all, if they are not.
         self._why_not_reduced: str | None = None
-        #: How old the front already is at the start, in attempts.
+        #: How old the front already is at the start, in attempts to jump, the unit of time.
         self._start_age = 0.0
         #: The solution in r at the first output times.
         self._on_ray: list[RayState] = []
@@ -122,6 +131,7 @@ class _RadialRun:
     # The solution along the radius
 
     def solve_along_radius(self) -> None:
+        """Solve the equations in r, if they apply, and give each of their states its weight."""
         problem = self._problem
         reduction = Reduction(problem, self._geometry, self.grid)
         self._why_not_reduced = why_not_reduced(reduction)
@@ -163,6 +173,7 @@ class _RadialRun:
         return np.flatnonzero(self.weights < 1)
 
     def solve_on_grid(self, on_grid: GridSolver) -> None:
+        """Solve the `grid_times`. If the grid is too large, the refusal says why it is needed."""
         problem = self._problem
         times = [problem.output_times[k] for k in self.grid_times()]
         try:
@@ -172,6 +183,7 @@ class _RadialRun:
                 times=() if problem.steady else times,
                 spacing=self.grid.spacing,
             )
+            # Each pass is a run from the start to some of the times, to limit the memory in use.
             passes = self._on_grid.passes(grid_problem)
             for done, one_pass in enumerate(passes):
                 progress = self.progress.next_task(share=1 / (len(passes) - done))
@@ -222,7 +234,7 @@ class _RadialRun:
     # The result
 
     def result(self) -> xr.Dataset | None:
-        """Of the user's problem, up to the first time that lacks a solution which it needs."""
+        """The result of the user's problem, up to the first time that lacks a solution it needs."""
         weights = self.weights
         unsolved = self.grid_times()[len(self._on_grid.states) :]
         if unsolved.size:
@@ -257,7 +269,7 @@ class _RadialRun:
         views = [states[k] for k in used]
         harmonics = [self._on_ray[k].harmonics for k in used]
         fill_from_harmonics(views, grid, self._problem.closure, self._radii, harmonics)
-        if grid.spacing == 1 and not grid.reduced:
+        if grid.spacing == 1 and not grid.reduced:  # only such a grid shows the staircases
             rates = [self._on_ray[k].density_rate for k in used]
             correct_for_staircases(self._problem, self._geometry, grid, self._radii, rates, views)
         return states
@@ -272,7 +284,7 @@ class _RadialRun:
         rho[beyond] = np.interp(grid.radius[beyond], self._radii, rho_on_ray.clip(min=0))
 
     def _warnings(self, weights: np.ndarray) -> list[str]:
-        """Those of both solutions. Some may differ only in their time, place or size."""
+        """The warnings of both solutions. Some may differ only in their time, place or size."""
         problem = self._problem
         found = []
         if self.grid.reduced and not self._geometry.profiles_only:

@@ -1,8 +1,13 @@
 """Correcting the smooth solution in r for the staircase outline of each reservoir.
 
+The *solution in r* is that of the PDEs averaged over the angles, between two round *reservoirs*: a
+source within `r_src`, and a sink beyond `r_snk`. Its fields y, the density ρ and the bond
+correlations C, have already been laid on the lattice's sites.
+
 On the lattice a reservoir is no true circle, and the fields beside it vary from site to site. That
 variation settles far sooner than the front moves, so it is quasi-steady. It is found in a band
-around the reservoir, with the scheme f of the whole grid. The correction δ of the fields y solves
+around the reservoir, with the finite-difference scheme ∂t y = f(y) of the whole grid. The
+correction δ solves
 
     f(y + δ) − δ/τ = (∂tρ of the solution in r, and 0 for each C).
 
@@ -59,6 +64,7 @@ def correct_for_staircases(
     The `grid` is the whole lattice, at spacing 1.
     """
     width = min(_BAND + _FIXED_RIM, geometry.r_snk - geometry.r_src)
+    # Each band is a round geometry of its own, listed by the radius of its true reservoir.
     bands = {
         geometry.r_src: replace(geometry, r_snk=geometry.r_src + width),
         geometry.r_snk: replace(geometry, r_src=geometry.r_snk - width),
@@ -71,7 +77,9 @@ def correct_for_staircases(
             continue
         band_grid = band.grid(lattice=grid.lattice)
         correction = np.zeros((len(states[0]), *band_grid.kind.shape))
-        # An empty start has every symmetry, so only one wedge of the band gets nodes.
+        # An empty start has every symmetry, so only the sites of one wedge of the band become
+        # nodes, which carry unknowns. A vector of unknowns lists all fields of one node after
+        # another. `pack` makes one from [field, *grid], and `unpack` does the reverse.
         band_problem = replace(problem, geometry=band, start=None)
         nodes, system = discretise(band_problem, band_grid, start=np.zeros_like(correction))
         if nodes.size > _MOST_UNKNOWNS:
@@ -91,10 +99,10 @@ def correct_for_staircases(
 
 
 def _settling_time(problem: Problem) -> float:
-    """τ, in attempts."""
+    """τ, in attempts to jump, the unit of time. D is the diffusivity at each ρ from 0 to 1."""
     D = diffusivity_table(problem.rule, problem.closure)
-    # Growth that the loss through the band's own edges cannot hold back must not be given the time
-    # to run away.
+    # Births make δ grow, and diffusion out of the band makes it fade. If births win, τ is kept to
+    # the time of one e-folding, so that δ cannot run away.
     loss_rate = D.min() * (2 / _BAND) ** 2
     net_growth = problem.model.birth_rate - loss_rate
     return 1 / max(D.mean() / _SETTLING_AREA, net_growth)

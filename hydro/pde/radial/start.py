@@ -1,4 +1,14 @@
-"""A problem's start, as the harmonics [field, radius] that the equations in r solve for."""
+"""A problem's start, as the harmonics [field, radius] that the equations in r solve for.
+
+Between a round source and a round sink, the two *reservoirs*, the PDEs are averaged over the angles
+to give equations in the radius r. Their fields, the *harmonics*, are the density ρ, and then c₀ and
+c₂ for each class of equal bonds: the mean of the bond correlation C over the angles, and the
+amplitude of its second angular harmonic (`hydro.derivation.harmonics`). Each radius stands for a
+*shell*, which reaches halfway to its neighbours.
+
+A *start* is the initial condition: a uniform density, a function of position, or fields on a grid
+of its own. If that grid is *reduced*, the fields are profiles along one coordinate, `grid.x`.
+"""
 
 from __future__ import annotations
 
@@ -57,6 +67,8 @@ def _between_reservoirs(problem: Problem, radii: np.ndarray, spacing: float) -> 
             harmonics[each.mean] = np.interp(radii, own_grid.x, C)
         return harmonics
 
+    # Any other start is read on the finest grid on which it is known and can be afforded. A
+    # function of r alone needs no grid, unless it is so steep that the lattice's sites matter.
     fine = finest_spacing(problem)
     if density := radial_density(start.function):
         means, is_smooth = _function_in_shells(density, radii, lattice.dimension)

@@ -1,11 +1,16 @@
 """The warnings of the whole grid, for a solution along the radius (the *ray*).
 
-The whole grid's tests are run on the ray's ρ(r), laid on a grid whose round reservoirs have the
-lattice's stepped outline. That is the problem's own grid if it is small. A larger one would take
-far longer to judge than the equations in r take to solve, so two small grids stand in for it.
+Between two round *reservoirs*, a source and a sink, the PDEs can be solved on a list of radii,
+without a grid. But the tests of `hydro.pde.validity`, which warn where the continuum, the spacing
+or the closure may fail, read a `Solution`: the density ρ at the *nodes*, the grid points that carry
+unknowns.
+
+So those tests are run on the ray's ρ(r), laid on a grid whose round reservoirs have the lattice's
+stepped outline. That is the problem's own grid if it is small. A larger one would take far longer
+to judge than the equations in r take to solve, so two small grids stand in for it.
 
 - A smaller disc has the true profile beside each reservoir, and a blend of the two between them.
-- A cylinder has the whole profile, but flat reservoirs.
+- A cylinder has the whole profile, but flat reservoirs. It is *reduced* to one node a column.
 
 Both may give the same warning, so the caller keeps `one_of_each_kind`.
 """
@@ -69,8 +74,10 @@ def ray_warnings(
 
     `result_spacing` is that of the grid on which the result is reported.
     """
-    # Left to itself, the ray resolves what a coarse grid would not, so no spacing is to blame.
+    # With the automatic spacing, the ray chooses its own steps, and resolves what a coarse grid
+    # would not. It is then judged at spacing 1, which earns no warning of a coarse grid.
     spacing = 1.0 if problem.spacing == "auto" else result_spacing
+    # Only some times are judged: the first, the last, and those whose ages differ by this factor.
     ages_apart = GROWTH_AGES_APART if problem.model.birth_rate else AGES_APART
     times = sorted(spaced_times(list(states), problem.start.t, ages_apart))
     if not problem.steady:
@@ -145,7 +152,7 @@ def _on_disc(problem: Problem, geometry: Radial, spacing: float, profiles: _Prof
     shared_nodes, r = _folded_nodes(
         disc, spacing, problem.lattice, geometry.reservoirs, problem.model.symmetries
     )
-    nodes = copy(shared_nodes)
+    nodes = copy(shared_nodes)  # since the cached ones must keep their grid
     nodes.grid = _DiscGrid(
         **vars(shared_nodes.grid),
         middle=(disc.r_src + disc.r_snk) / 2,
@@ -177,7 +184,8 @@ def _folded_nodes(
 ) -> tuple[Nodes, np.ndarray]:
     """The nodes of one wedge of the disc, and their radii.
 
-    A profile ρ(r) has all the symmetries of the lattice, so the rule's `symmetries` decide.
+    Sites that are images of each other share a node, which is called *folding*. A profile ρ(r) has
+    all the symmetries of the lattice, so the rule's `symmetries` decide how narrow the wedge is.
     """
     grid = replace(disc.grid(spacing, lattice=lattice), reservoirs=reservoirs)
     fields = density_field(lattice)
