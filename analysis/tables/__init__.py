@@ -1,10 +1,12 @@
 """The one reader of users' tables: CSV, TSV and xlsx, as people really save them.
 
-A reader asks for columns by *role*, such as "t", "x" or "rho", whatever the file calls them. A file
-then passes through these steps:
+Most tables hold measured profiles, the density rho against position x and time t, or the positions
+of single cells. A reader asks for columns by *role*, such as "t", "x" or "rho", whatever the file
+calls them. A file then passes through these steps:
 
 1. `hydro.io.sheets` makes rows of text cells of it.
-2. `sources` chooses the sheets. `header`, or `wide`, finds the header and each role's column.
+2. `sources` chooses the sheets. `header` finds the header and each role's column. `wide` does so
+   for a table with a column for each time or position, which `long_form` then stacks.
 3. `body` tells the rows of data from comments and the like, and `reader` makes numbers of them.
 4. `stated` settles the units, and `pooling` looks for samples that would be mixed up.
 5. `frames` checks the profiles and averages their replicates. `report` says what was read.

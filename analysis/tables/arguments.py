@@ -1,4 +1,9 @@
-"""Refusing an array where a reader, or `measure`, takes a plain value."""
+"""Refusing an array where a function takes a plain value.
+
+The functions that read users' tables, and `measure`, which makes profiles of the positions of
+cells, test some of their options with `if`. An array there would raise numpy's or pandas' error
+about an ambiguous truth value, which does not name the option.
+"""
 
 from __future__ import annotations
 

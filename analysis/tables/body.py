@@ -1,7 +1,12 @@
 """The rows below a header: which are data, and why the others are left out.
 
-The cells stay text here. They are gathered by role, such as "t" or "rho", for the columns that the
-header has matched to one. The other columns are kept only as far as they may group the rows.
+This is the step in reading a user's table after its `Header` has been found. A role, such as "t" or
+"rho", is what a column is wanted for, and a place is a column's number from 0. The header's `index`
+gives the place of each role that was found, and its `columns` say whether the role is `required`
+and `numeric`. The sheet has a `separator` if it is a text, and None if it is a workbook's.
+
+The cells stay text here, and are gathered by role. A column without a role is kept only if it has
+few distinct cells. It may then divide the rows into separate samples, which `pooling.py` checks.
 """
 
 from __future__ import annotations
@@ -20,7 +25,7 @@ from hydro.errors import InputError
 from hydro.io.numbers import is_number
 from hydro.io.sheets import Formula, Row
 
-#: The words that head a row of statistics, as `key` gives them.
+#: The words that head a row of statistics, in lower case and without punctuation (their `key`).
 SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median"}
 SUMMARIES |= {"sd", "std", "stdev", "sem", "min", "max"}
 
@@ -33,7 +38,8 @@ EMPTY = "empty in the columns read"
 
 #: An unused column with more distinct cells than this is a measurement, and is not kept.
 _MOST_GROUPS = 20_000
-#: Rows are gathered so many at a time. With `_MOST_GROUPS`, a label's number then fits 16 bits.
+#: Rows are gathered so many at a time. A column is dropped after the chunk that takes it past
+#: `_MOST_GROUPS`, so a label's code stays below the sum of the two, and fits 16 bits.
 _CHUNK = 5000
 #: The start of a line that is no data.
 _COMMENT = re.compile(
@@ -82,14 +88,16 @@ class _LabelCoder:
         self._chunks: list[np.ndarray] = []
 
     def add(self, cells: list[str]) -> None:
-        if IMAGE_FILE.match(cells[0]):  # its labels are few, though its cells may not be
+        # ImageJ names every object of an image differently, as in a.tif:0001-0002. `label` cuts
+        # that to a.tif, which must be done before the distinct cells are counted.
+        if IMAGE_FILE.match(cells[0]):
             cells = list(map(label, cells))
         code_of = self.code_of
         codes = [code_of.setdefault(cell, len(code_of)) for cell in cells]
         self._chunks.append(np.array(codes, dtype=np.int16))
 
     def column(self) -> UnusedColumn:
-        """All that was added, with cells that have the same `label` under one code."""
+        """All that was added, with one code for cells that differ only in case or spacing."""
         spellings = np.array([label(cell) for cell in self.code_of], object)
         labels, merged_code = np.unique(spellings, return_inverse=True)
         codes = merged_code.astype(np.int16)[np.concatenate(self._chunks)]
@@ -116,7 +124,11 @@ def read_body(header: Header) -> Body:
 
 
 def _data_rows(header: Header, body: Body) -> Iterator[Row]:
-    """The rows of data, each with a cell for every column. The others are noted in `body`."""
+    """The rows of data, each with a cell for every column. The others are noted in `body`.
+
+    Rows without a value that stand between the header and the data are subheaders, such as a row
+    of units. A row of a text whose cells do not line up with the header is refused.
+    """
     width = len(header.cells)
     separator = header.page.sheet.separator
     required = [place for role, place in header.index.items() if header.columns[role].required]
@@ -191,8 +203,9 @@ def _miscounted(header: Header, line: int, count: int) -> InputError:
 def _without_summary(rows: Iterator[Row], body: Body) -> Iterator[Row]:
     """Leave out a few closing rows such as Total, and note them in `body`.
 
-    Such a row is held back until it is clear whether other data follow. If there are as many as
-    there are words for a summary, or nothing else, they are the data of a sample of that name.
+    Such a row is held back until it is clear whether other data follow. A summary has a row for
+    each statistic, so a closing run with as many rows as `SUMMARIES` has words is rather the data
+    of a sample with a name such as Max. It is kept, and so is a table with no other rows.
     """
     held: list[Row] = []
     has_other_rows = False

@@ -5,7 +5,10 @@ column has the one that its other cells prove, such as 0,25 does, or else the on
 columns prove. What is still open then is refused. Where no number holds a comma, a point is a
 decimal point, except in a column that runs like 925, 975, 1.025.
 
-Columns are kept by role, such as "t" or "rho".
+Columns are kept by role: what they are wanted for, such as "t" or "rho". The `Table` is the one
+being read. It receives the values, and supplies the file's names and lines for messages. From
+`hydro.io.numbers`, `tidy` removes differences of spelling such as typographic signs, and
+`marks_shown` gives the marks that some cells prove.
 """
 
 from __future__ import annotations
@@ -42,6 +45,8 @@ def is_absent(cell: str) -> bool:
 
 def fill_numeric_columns(table: Table, cells: dict[str, list[str]], decimal: str | None) -> None:
     """Put the values of each role's `cells` into `table.columns`. `decimal` is the user's mark."""
+    # For each role: its cells as bare numbers, their factors to the column's unit, and the values
+    # of the rows that need no parsing.
     texts = {}
     factors = {}
     known = {}
@@ -81,7 +86,11 @@ def _without_units(table: Table, role: str, cells: list[str]) -> tuple[list[str]
 
 
 def _known_values(table: Table, role: str, cells: list[str]) -> dict[int, float]:
-    """By row, the values that no decimal mark bears on: a workbook's numbers, and allowed gaps."""
+    """By row, the values that no decimal mark bears on: a workbook's numbers, and allowed gaps.
+
+    A workbook has no separator, and marks a cell that it stores as a number as a `Number`. A gap is
+    a cell without a value, in a column that may have such cells. It becomes NaN.
+    """
     values = {}
     if table.header.page.sheet.separator is None:
         values = {row: float(cell) for row, cell in enumerate(cells) if isinstance(cell, Number)}
@@ -110,6 +119,7 @@ def _parse_columns(
         shown = shown_by_column[role] or shown_by_table
         if len(shown) != 1:
             _refuse_ambiguous(table, role, column, has_both_marks=len(shown) == 2)
+        # The other mark is the fallback, for a cell that is a number under it alone.
         values[role] = _parse(column, marks=[",", "."] if shown == {","} else [".", ","])
     return values
 
@@ -136,7 +146,7 @@ def _refuse_ambiguous(table: Table, role: str, texts: list[str], has_both_marks:
 def _refuse_grouped_thousands(
     table: Table, role: str, values: np.ndarray, texts: list[str]
 ) -> None:
-    """Refuse a column such as 925, 975, 1.025, whose last value is hardly 1.025."""
+    """Refuse a column such as 925, 975, 1.025, whose last value is more likely 1025."""
     has_fraction = values != np.round(values)
     if not has_fraction.any() or np.abs(values[has_fraction]).max() >= _LARGEST_DOUBTFUL:
         return

@@ -1,4 +1,13 @@
-"""Reading any columns of a user's table, for programs that want neither profiles nor positions."""
+"""Reading any columns of a user's table, for programs that want neither profiles nor positions.
+
+The package's own readers take density profiles and the positions of cells. `read_table` offers the
+same search for a header, and the same care with numbers, for any other table. The caller gives
+`columns`, which maps each role, a key of its own choice such as "t", to a `Column`: the names that
+the file may have for it, and whether it is required.
+
+A `Page` is one sheet, or a whole text, with its first rows as its `head`. A `Header` is the line on
+it that names the columns, and its `index` gives each role's place among them, from 0.
+"""
 
 from __future__ import annotations
 
@@ -68,6 +77,7 @@ def read_table(
 
     refuse_arrays(decimal=decimal)
     pages = open_pages(path, sheets(path), sheet)
+    # `times` counts the sheets to which a user has given times, and nobody does so here.
     header, *others = find_tables(pages, locate, chosen=sheet is not None, times=0)
     if others:
         raise InputError(f"{path} has {subject} on several sheets. Choose one with `sheet`.")
@@ -98,7 +108,7 @@ def _first_role_found(columns: Columns, page: Page) -> str:
 
 
 def _stated_unit(header: Header, role: str) -> str | None:
-    """The unit in the column's name, or in a row of text below it."""
+    """The unit in the column's name, or in one of the few rows of text between it and the data."""
     place = header.index[role]
     _, unit = split_unit(header.name(place))
     for cells in header.page.below(header.line)[:SUBHEADERS]:

@@ -1,7 +1,11 @@
 """The one check of a profile table, wherever it comes from.
 
 A profile table is a DataFrame with a row for each time t and position x. It holds the density rho,
-and perhaps correlations and the standard errors of both.
+and perhaps the correlation of neighbouring sites: either as one column C, or as C0, C1, ... for
+each direction of a bond on the lattice. A field's standard error is in a column such as rho_err.
+Replicates are repeats of the experiment, whose single densities are kept as rho_rep1, rho_rep2, ...
+beside their mean. The DataFrame's `attrs` hold its scales: the units, the lattice, its step and the
+geometry.
 """
 
 from __future__ import annotations
@@ -21,6 +25,7 @@ from hydro.lattice.lattice import Lattice
 
 def direction_names(lattice: Lattice) -> tuple[str, ...]:
     """C0, C1 and so on: the correlation along each direction of the lattice."""
+    # A result's fields are rho and then the correlations, which are called its moments.
     fields = reported_fields(lattice)
     return fields.names[fields.moments]
 
@@ -37,7 +42,8 @@ def checked_profiles(table: pd.DataFrame, *, gaps: bool = False, row: str = "Row
     """The columns t, x, `FIELDS` and `ERRORS` that the table has, as floats sorted by t and x.
 
     Rows that differ in a column `replicate` are averaged, and single replicates are kept.
-    With `gaps`, a number need not be finite. In a message, `row` precedes a label of the index.
+    A time may be inf, which is a steady state. With `gaps`, no number need be finite. A message
+    names a row by `row` and its label in the index, as in "Row 3" or "a.csv, line 3".
     """
     frame = numeric_columns(
         table,

@@ -5,7 +5,12 @@ the header, so it is searched for: `named_header` takes the first row that names
 that are needed. Failing that, `unnamed_header` finds where the numbers begin, and either takes the
 columns by their positions or says what is lacking.
 
-Lines count from 1, and the places of columns from 0.
+`Columns` maps each role to a `Column`, which describes what to look for. That has usual `names`,
+and perhaps a name or a `number` that the user has `given` with its command-line `flag`. It is
+`needed` if it is required or given, and `matches` lists the places in a row whose names fit it.
+`NoTable` is the refusal of one sheet, after which another may still be tried.
+
+Lines count from 1, and the places of columns from 0. A `Row` is a line's number with its cells.
 """
 
 from __future__ import annotations
@@ -22,7 +27,7 @@ from hydro.io.sheets import Formula, Number, Row, Sheet
 
 #: The header must be among the first so many lines.
 SEARCHED_LINES = 200
-#: TrackMate puts three rows of names and units below its header.
+#: The most rows of further names and units below a header. The cell tracker TrackMate writes three.
 SUBHEADERS = 3
 
 
@@ -39,7 +44,10 @@ class Page:
         return dict(self.head).get(line, [])
 
     def above(self, line: int) -> list[str]:
-        """The row above this line, where a label holds for the empty cells to its right too."""
+        """The row above this line, where a label holds for the empty cells to its right too.
+
+        That is how a spreadsheet saves a label in merged cells.
+        """
         cells = self.cells_on(line - 1)
         if not cells:
             return []
@@ -82,6 +90,7 @@ def open_page(sheet: Sheet, source: str) -> Page:
     head = []
     try:
         for line, cells in islice(sheet.rows(), SEARCHED_LINES):
+            # Stripping a workbook's `Number` or `Formula` would make a plain str of it.
             cells = [cell if isinstance(cell, Number | Formula) else cell.strip() for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
@@ -113,6 +122,7 @@ def named_header(page: Page, columns: Columns) -> Header | None:
         if is_all_numbers or not all(column.matches(cells) for column in by_name):
             continue
         # A title such as "rho against x and t" has the names too, but no cells below them.
+        # So some row below must reach the last of the numeric columns.
         last = max((column.matches(cells)[0] for column in by_name if column.numeric), default=0)
         below = page.below(line)
         if not below or any(len(row) > last for row in below):
@@ -193,6 +203,7 @@ def _header_by_numbers(page: Page, columns: Columns, first_data: Row) -> Header:
     needed = [column for column in columns.values() if column.needed]
     data_line, data_cells = first_data
     if candidates := _possible_headers(page, data_line, fewest_names=len(needed)):
+        # Only subheaders may stand between the header and the data.
         nearest = candidates[-(1 + SUBHEADERS) :]
         line, cells = _likeliest_header(nearest, columns)
         if not _holds_data(cells, needed):
@@ -256,7 +267,10 @@ def _has_row_names(page: Page, line: int, names: list[str], columns: Columns) ->
 
 
 def _quotes_first_cell(text: str, names: int) -> bool:
-    """Whether a line's first cell is quoted, but fewer of its cells than there are `names`."""
+    """Whether a line's first cell is quoted, but fewer of its cells than there are `names`.
+
+    R quotes a row's name and not its numbers. A program that quotes every cell proves nothing.
+    """
     quoted_cells = text.count('"') / 2
     return text.startswith('"') and quoted_cells < names
 

@@ -1,4 +1,11 @@
-"""What to tell a user whose header lacks a column, or has several that could be the one."""
+"""What to tell a user whose header lacks a column, or has several that could be the one.
+
+`header.py` searches a user's table for the line that names its columns, and these are its refusals.
+A `Column` describes one that is looked for. It has usual `names`, and perhaps a name or a `number`
+that the user has `given` with its command-line `flag`. It is `needed` if it is required or given,
+its `title` is what messages call it, and `matches` lists the places, from 0, of the cells that fit
+it.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +20,7 @@ from hydro.io.sheets import first_formula, uncomputed
 _LISTED = 12
 #: How alike, from 0 to 1, a name must be to the one wanted to be suggested for it.
 _SIMILAR = 0.7
-#: Letters of another script, read in the Western code page, give runs of accented ones.
+#: Letters of another script, such as Cyrillic, give runs of accented ones if read as cp1252.
 _GARBLED = re.compile("[\x80-\xff]{4}")
 #: Three letters or more, and a number: dens2 or density_3.
 _NUMBERED_NAME = re.compile(r"(?P<stem>\D{3,}?)[\W_]*\d+")
@@ -66,6 +73,7 @@ def _advice(lacking: list[Column], names: list[str]) -> list[str]:
     """Sentences on how to get the `lacking` columns from a header with these `names`."""
     sentences = []
     for column in lacking:
+        # Columns such as Dens1 and Dens2 are likely the densities of repeated experiments.
         series = [name for name in names if _is_numbered(name, column)][:_LISTED]
         if column.flag == "--density" and len(series) > 1:
             flags = " ".join(f"--density {name}" for name in series)

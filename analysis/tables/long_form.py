@@ -1,8 +1,13 @@
 """Turning a profile table with several densities in a row into one with a row for each.
 
-A wide table has a column of densities for each time or position. A long table may have one for
-each replicate. Either way the columns have roles such as "rho 0" and "rho 1", and they are stacked
-into the one column "rho". A new column, "replicate column", tells apart the rows of one point.
+A profile table gives the density rho at points (t, x) of time and position. A wide one has a column
+of densities for each time or for each position. A long one has a row for each point, but may have a
+column for each replicate, or repeat of the experiment.
+
+A `Table` keeps its columns by role, which is what they are wanted for. In both cases the densities
+have roles such as "rho 0" and "rho 1", and they are stacked into the one column "rho". A new
+column, "replicate column", tells apart the rows of one point. A `WideHeader` says which axis, "t"
+or "x", runs `across` it, and its `labels` give each of those roles a number, as text, and a unit.
 """
 
 from __future__ import annotations
@@ -36,6 +41,7 @@ def _pop_densities(table: Table) -> np.ndarray:
 
 
 def _from_replicate_columns(table: Table) -> Table:
+    """Each filled cell of the densities becomes a row, with a copy of its row's other columns."""
     rho = _pop_densities(table)
     is_empty = np.isnan(rho).all(axis=1)
     table.leave_out(is_empty, "without a density")
@@ -52,6 +58,7 @@ def _from_replicate_columns(table: Table) -> Table:
         for name in long.columns.keys() & {correlation, f"{correlation}_err"}:
             long.columns[name][is_later_replicate] = np.nan
     # The file's error is that of the mean of n replicates, and each of them has √n times as much.
+    # Averaging them later, as √(Σσ²)/n, gives the file's error back.
     if "rho_err" in long.columns:
         n = is_filled.sum(axis=1)
         long.columns["rho_err"] *= np.sqrt(n[row])

@@ -1,4 +1,10 @@
-"""Matching column names, whatever their letter case, punctuation and unit."""
+"""Matching column names, whatever their letter case, punctuation and unit.
+
+A reader of users' tables describes each column that it wants as a `Column`, and files it under a
+role, such as "t" or "rho", whatever the file calls it. A header is a row of cells of text, and a
+place is a column's number from 0. Names are compared by their `key`, so that "Cell density" is
+cell_density. This file also knows the units that a name may end with, and how messages quote cells.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +33,9 @@ _SPELLINGS = {
     "attempt": "attempt",
 }
 _UNIT_BY_SPELLING = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
-#: The units of each axis, in micrometres or seconds. None marks a count of something.
+#: The units of length ("x") and of time ("t"), with their sizes in micrometres or seconds. None
+#: marks a unit without a fixed size. The model's own are the lattice step and the attempt, the time
+#: in which a cell tries once to jump.
 UNITS: dict[str, dict[str, float | None]] = {
     "x": {
         "nm": 1e-3,
@@ -52,7 +60,8 @@ UNITS: dict[str, dict[str, float | None]] = {
 }
 #: The units that are words and not symbols, and so take an s in the plural.
 _WORDS = ("pixel", "lattice step", "day", "week", "frame", "attempt")
-#: A name so long is also found at the end of another, as in Nuclei_Location_Center_X.
+#: A usual name whose key has at least so many characters is also found at the end of a longer one,
+#: as Location_Center_X is in Nuclei_Location_Center_X.
 _DISTINCTIVE = 14
 #: A message quotes at most so many characters of a cell.
 _LONGEST_EXCERPT = 40
@@ -86,8 +95,9 @@ class Column:
 
     The first of the names that the table has is taken. `flag` is the option that chooses another.
     A column that is not `numeric` holds labels, and an `infinite` one may hold inf. A column with
-    `gaps` may lack values. One that `may_be_text` is ignored if it is, and so is one that
-    `may_repeat`, if several columns have its usual name.
+    `gaps` may lack values. Two options are for a name that may well stand for something else. With
+    `may_be_text`, a column that is not all numbers is ignored instead of refused. With
+    `may_repeat`, so are several columns that share the usual name.
     """
 
     names: tuple[str, ...]
@@ -127,7 +137,9 @@ class Column:
         """
         cells = ["" if place in taken else cell for place, cell in enumerate(header)]
         if self.given is not None and self.number is not None:
-            return _places_of(self.given, cells)  # 1 is not the name 1 h, nor is 15 the name 1.5
+            # A number may also be a column's name, but must then match exactly. The looser matches
+            # below would take 1 for "1 h", and 15 for "1.5".
+            return _places_of(self.given, cells)
         keys = [key(cell) for cell in cells]
         keys_without_units = [key(split_unit(cell)[0]) for cell in cells]
         names = self.names if self.given is None else (self.given,)
@@ -201,9 +213,9 @@ def key(name: str) -> str:
 
 
 def label(cell: str) -> str:
-    """A text cell without what the eye does not tell apart: kinds of space, accent and case.
+    """A text cell in one spelling, whatever its case, its spaces and the encoding of its accents.
 
-    ImageJ's a.tif:0001-0002, which names a cell of an image, stands for that image.
+    ImageJ's a.tif:0001-0002, which names one object in an image, stands for that image.
     """
     text = " ".join(unicodedata.normalize("NFKC", cell).casefold().split())
     image = IMAGE_FILE.match(text)

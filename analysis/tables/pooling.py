@@ -6,6 +6,12 @@ them would give wrong densities and correlations. The evidence is the column's n
 groups cover the same place. In a profile table they do if they repeat an x. In a table of
 positions, they do if a cell's nearest neighbour is often from another group.
 
+A profile table has a row for each density at a time t and a position x. A table of positions has a
+row for each biological cell, with its x and y. A replicate is a repeat of the experiment. The
+`Table` keeps the `columns` that were read by role, such as "x" or "replicate 0", and the `unused`
+ones by place, their number from 0. Each of those has its distinct `labels`, and `codes` that give
+each row's label by its index. With --pool, a user says that a column separates nothing.
+
 Below, the arrays `picture` and `group` give each row's number of either, from 0.
 """
 
@@ -33,7 +39,7 @@ _GROUPINGS = _vocabulary(
     condition treatment slice plane frame time timepoint t day hour axis centroid"""
 )
 _FILLERS = _vocabulary("number num no nr n id index idx name point of")
-#: The groupings that may also number the tiles of one picture.
+#: The groupings that may also number tiles: images that lie side by side and make up one picture.
 _TILES = _vocabulary("image img picture file filename scene site field fov view position roi tile")
 #: Words for kinds of cell, and for the channels of a microscope. Both do share one picture.
 _CELL_KINDS = _vocabulary("type celltype kind class classification species phenotype population")
@@ -177,13 +183,17 @@ def _lie_side_by_side(table: Table, picture: np.ndarray, group: np.ndarray) -> b
 def _is_suspect(table: Table, place: int, picture: np.ndarray, group: np.ndarray) -> bool:
     """Whether a column whose name says nothing may separate samples, to judge by its groups.
 
-    Blocks of cells that each cover the same place leave no doubt, and are refused at once.
+    In a profile table it may if its groups tell apart all the rows that repeat an x. Among cells,
+    it may if its groups are large, lie over one another, and are of like size or come in blocks of
+    consecutive rows. Such blocks leave no doubt and are refused at once, unless the column's name
+    is that of a kind of cell.
     """
     if not _holds_positions(table):
         return _repeats_x(table, picture) and not _repeats_x(table, group)
     sizes = np.bincount(group)
     if sizes.mean() < _FEWEST_CELLS or not _overlap(table, picture, group):
         return False
+    # If each group's rows stand together, the group changes once less often than there are groups.
     changes_of_group = np.count_nonzero(np.diff(group))
     in_blocks = changes_of_group < len(sizes)
     if in_blocks and not _is_named(table.header.name(place), _CELL_KINDS):
@@ -214,6 +224,7 @@ def _warn_of_suspects(table: Table, suspects: list[int]) -> None:
 def _warn_of_sections(table: Table, picture: np.ndarray) -> None:
     """A comment or a second header in the middle of a picture may begin another image."""
     breaks = np.sort([*table.left_out.get(COMMENT, []), *table.left_out.get(REPEAT, [])])
+    # A row's section is the number of such lines above it.
     section = np.searchsorted(breaks, table.lines)
     group = _groups(picture, section)
     if group is None or np.bincount(group).min() < _FEWEST_CELLS:

@@ -1,7 +1,14 @@
 """The columns of a profile table, and finding them on a sheet.
 
-Columns are kept by role: "t", "x", "rho" and so on. Several columns of replicate densities have the
-roles "rho 0", "rho 1", ..., and the columns that name a row's replicate "replicate 0", ...
+A profile table gives the density rho, and perhaps the correlation C of neighbouring sites, against
+time t and position x. A long one has a row for each time and position. A wide one has a column of
+densities for each time, or for each position.
+
+Columns are kept by role: "t", "x", "rho" and so on. Replicates are repeats of the experiment.
+Several columns of their densities have the roles "rho 0", "rho 1", ..., and the columns that name a
+row's replicate "replicate 0", ... Each role has a `Column`: its usual names, the name or number
+that the user has `given` instead, and the command-line flag for that. A `Page` is one sheet, or a
+whole text, with its first rows as its `head`.
 """
 
 from __future__ import annotations
@@ -24,7 +31,8 @@ _ERROR_ENDINGS = ("err", "error", "sem", "se", "stderr")
 _REPLICATES = ("replicate", "replica", "rep", "well", "Metadata_Well")
 #: The flags that a wide table takes too.
 _WIDE_FLAGS = ("--t", "--x", "--replicate")
-#: The columns of text with which a table describes itself.
+#: The columns of text with which a table describes itself, as `hydro measure` writes them. The last
+#: names a direction in which the density varies more than along x.
 _DESCRIPTIONS = ("x_unit", "t_unit", "geometry", "lattice", "varies_along")
 #: So many rows of a sheet are searched for a name that has a comma in it.
 _SEARCHED_ROWS = 20
@@ -58,12 +66,14 @@ def wanted_columns(
     for name in _DESCRIPTIONS:
         columns[name] = Column((name,), required=False, numeric=False)
     columns |= replicate_roles(replicate)
-    # A profile needs none of these, and their names may well stand for something else.
+    # A profile needs none of these, and their names may well stand for something else. So if
+    # several columns share such a name, they are passed over instead of refused.
     for role in ["lattice", *roles_of("replicate", columns)]:
         columns[role] = replace(columns[role], may_repeat=True)
     if correlation is None:
         columns |= _direction_columns()
 
+    # With several columns of x, each density belongs to one of them, in a table of its own.
     densities_are_replicates = len(densities) > 1 and len(listed(x)) <= 1
     if not densities_are_replicates:
         return side_by_side(columns, {"x": x, "t": t, "rho": densities})
@@ -88,10 +98,11 @@ def _density_names(density: Given, pages: list[Page]) -> list[str]:
 
 
 def _direction_columns() -> dict[str, Column]:
-    """The correlations C0, C1 and so on, and their errors."""
+    """The correlations C0, C1 and so on, one for each direction of a bond, and their errors."""
     columns = {}
     for name in DIRECTIONS:
         # Few lattices have a direction that the triangular one lacks, and C3 also names a well.
+        # So such a column is ignored if it holds text, or if several have its name.
         is_rare = name not in direction_names(TRIANGULAR)
         columns[name] = Column((name,), required=False, may_be_text=is_rare, may_repeat=is_rare)
         columns[f"{name}_err"] = Column(_error_names([name]), required=False, may_repeat=is_rare)
@@ -133,6 +144,11 @@ def locate(
 
 
 def _header(page: Page, columns: Columns, times_given: bool, across: str | None) -> Header:
+    """The header of one table: long and found by its names, or else wide, or else by numbers.
+
+    A long table needs no column of times if the user gives them, or the sheet is named like "12 h".
+    The last step, `unnamed_header`, also words the refusal of a page that has no such table.
+    """
     long_columns = dict(columns)
     if times_given or sheet_time(page):
         long_columns["t"] = replace(columns["t"], required=False)

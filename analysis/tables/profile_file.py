@@ -1,7 +1,13 @@
 """Profile tables, from a user's file or a saved result.
 
-`read_profiles` finds the tables in a file, reads each into a `Table`, whose columns are kept by
-role ("t", "x", "rho", "replicate 0" and so on), checks them, and joins them into one DataFrame.
+A profile table gives the density rho, and perhaps the correlation C of neighbouring sites, against
+time t and position x. A result is a solver's own output, saved as NetCDF. Its units are the lattice
+step and the attempt, the time in which a cell tries once to jump.
+
+`read_profiles` finds the tables in a file, reads each into a `Table`, checks them, and joins them
+into one DataFrame. A `Table` keeps its `columns`, and the file's `names` for them, by role: "t",
+"x", "rho" and so on. Roles such as "replicate 0" are the columns that say to which repeat of the
+experiment a row belongs.
 """
 
 from __future__ import annotations
@@ -131,9 +137,11 @@ def read_profiles(
     if is_result(path):
         if times is not None:
             raise InputError(f"{path} is a result, which has its own times. Leave out --times.")
+        # These two calls only refuse a unit that contradicts the result's own.
         named_unit("x", "lattice step", length_unit, str(path))
         named_unit("t", "attempt", time_unit, str(path))
         return result_profiles(hydro.open_result(path))
+    # A page is one sheet, or a whole text. It may hold several tables side by side.
     pages = open_pages(path, sheets(path, encoding), sheet)
     wanted = wanted_columns(
         pages, t, x, density, density_err, correlation, correlation_err, replicate
@@ -152,6 +160,8 @@ def read_profiles(
                 f"{table.source} and {tables[0].source} differ in their units, lattice or "
                 "geometry. Give tables on one scale."
             )
+        # The labels of replicates are cleaned first, since `check_pooling` groups the rows by them.
+        # It refuses a column that was not read, if that seems to separate further samples.
         _leave_out_averages(table)
         _ignore_sparse_labels(table)
         _ignore_repeated_names(table)
@@ -248,7 +258,11 @@ def _repeats_points(table: Table) -> bool:
 
 
 def _join(tables: list[Table], scales: dict[str, Any]) -> pd.DataFrame:
-    """One checked profile table. Tables that share a time are replicates, as files of cells are."""
+    """One checked profile table, with its replicates averaged and the `scales` as its `attrs`.
+
+    Rows are of different replicates if their labels differ, or if they come from different tables
+    that share a time.
+    """
     parts = []
     for number, table in enumerate(tables):
         names = [name for name in ("t", "x", *FIELDS, *ERRORS) if name in table.columns]

@@ -1,7 +1,11 @@
 """Reading the chosen columns of a user's table as numbers and labels, with the line of each row.
 
-The header has already matched columns to roles, such as "t" or "rho". `body.py` gathers their
-cells, and `cell_values.py` makes numbers of them.
+The `Header` has already been found. Its `index` gives the place, from 0, of the column for each
+role, such as "t" or "rho", and its `columns` say what each may hold. `body.py` gathers their cells
+as text, and sets aside the rows that are no data: comments, a closing summary such as Total, and
+subheaders, the rows of further names and units just below the header. `cell_values.py` makes
+numbers of the cells. A column that is not numeric holds labels, such as the names of wells, which
+are brought to one spelling.
 """
 
 from __future__ import annotations
@@ -25,7 +29,9 @@ MAX_ROWS = 5_000_000
 def check_length(header: Header, limit: int | None = None, values_a_row: int = 1) -> None:
     """Refuse a text that is too long before its rows are parsed.
 
-    A wide table has several `values_a_row`, each of which counts as a row.
+    A table with a column of densities for each time, position or replicate has several
+    `values_a_row`. Each counts as a row, since it will become one. A workbook's length is not known
+    beforehand, so it passes.
     """
     limit = limit or MAX_ROWS
     rows = header.page.sheet.length - header.line
@@ -66,6 +72,7 @@ def read_table(header: Header, decimal: str | None) -> Table:
         column = header.columns[role]
         if header.named and not column.needed and all(map(is_absent, cells)):
             del table.names[role]
+        # A name such as C3 may be that of a correlation, or of something else, such as a well.
         elif column.may_be_text and not all(map(is_number, cells)):
             table.ignore(role, "not all of its cells are numbers.")
         elif column.numeric:
@@ -90,7 +97,7 @@ def _stated_unit(header: Header, role: str, subheaders: list[list[str]]) -> str 
 
 
 def _check_worksheet(table: Table, cells: dict[str, list[str]]) -> None:
-    """Refuse a formula without a value, and point out the cells that are read but not shown."""
+    """Refuse a formula without a value, and warn of hidden cells that are read."""
     for role, column in cells.items():
         for row, cell in enumerate(column):
             if isinstance(cell, Formula):

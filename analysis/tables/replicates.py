@@ -1,4 +1,9 @@
-"""Replicates of a profile: their mean and its standard error, beside the single ones."""
+"""Replicates of a profile: their mean and its standard error, beside the single ones.
+
+A profile table is a DataFrame of fields, the density rho and perhaps correlations, at points (t, x)
+of time and position. Replicates are repeats of the experiment, so several rows may have the same
+point, and differ in the column `replicate`.
+"""
 
 from __future__ import annotations
 
@@ -40,6 +45,7 @@ def average(rows: pd.DataFrame, fields: list[str]) -> pd.DataFrame:
         error = _standard_error(rows, points, name)
         if error is not None:
             table[f"{name}_err"] = error
+    # The single densities as [point, replicate], with NaN where a replicate lacks the point.
     singles = np.full((points.ngroups, len(labels)), np.nan)
     singles[points.ngroup().to_numpy(), replicate] = rows["rho"]
     names = [f"rho_rep{k + 1}" for k in range(len(labels))]
@@ -50,7 +56,8 @@ def _standard_error(rows: pd.DataFrame, points: DataFrameGroupBy, name: str) -> 
     """The standard error of a field's mean at each of the `points`, or None if nothing gives it.
 
     For n replicates it is s/√n from their standard deviation s, or √(Σσ²)/n from their own errors
-    σ if that is larger. A point with one replicate gets the root-mean-square s of the others.
+    σ if that is larger. A point with one replicate has no s of its own, and gets the
+    root-mean-square s of the points that have several.
     """
     n = points[name].count().to_numpy().clip(min=1)
     estimates = []

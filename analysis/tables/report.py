@@ -2,6 +2,11 @@
 
 `account` records one table's columns, units and rows as a plain dictionary, which is an entry of a
 DataFrame's `attrs["read"]` and of the JSON output. `reading_report` words those entries.
+
+Much about a user's table is guessed, and the account lets the user check it. A `Table` is one that
+has been read. It has the file's `names` for its columns by role, which is what each was taken for,
+such as "t" or "rho 2". The `index` of its header gives their numbers from 0, and `lines` gives each
+row's line in the file.
 """
 
 from __future__ import annotations
@@ -26,8 +31,9 @@ def account(table: Table) -> dict[str, Any]:
     """One entry of `attrs["read"]`, in plain values."""
     header = table.header
     separator = SEPARATORS.get(header.page.sheet.separator or "")
-    # A wide table has several rows from one line. XML, which has neither a separator nor a
-    # header's line, may have all of its rows on one.
+    # Lines are counted, since a line with several densities has become several rows. The exception
+    # is TrackMate's XML, known by having neither a separator nor a header's line. It may have all
+    # of its rows on one line, so they are counted themselves.
     may_share_lines = separator is None and header.line == 0
     rows_used = len(table.lines) if may_share_lines else len(np.unique(table.lines))
     return {
@@ -59,7 +65,8 @@ def reading_report(table: pd.DataFrame) -> str:
     columns and units in which it differs from the one before.
     """
     lines = []
-    convertible = "y" in table  # only the units of positions can be converted
+    # Only a table of the positions of cells has a y, and only its units can be converted.
+    convertible = "y" in table
     earlier: dict[str, str] = {}
     for entry in table.attrs.get("read", []):
         lines.append(_heading(entry))

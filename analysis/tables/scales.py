@@ -1,4 +1,10 @@
-"""What ties a table to the lattice and to physical units."""
+"""What ties a table to the lattice and to physical units.
+
+A profile table is a DataFrame of densities against time t and position x, in the units of the
+experiment. Five scales say how to compare it with the model: `x_unit` and `t_unit`; the name of the
+`lattice`; `lattice_step`, the distance between neighbouring sites in the unit of x; and `geometry`,
+which is "planar" if x runs along a straight line and "radial" if it is a distance from a centre.
+"""
 
 from __future__ import annotations
 
@@ -28,6 +34,7 @@ def lattice_step(
         return None if step is None else checked("step", step, Positive)
     if step is not None:
         raise InputError("--step and --capacity each fix the lattice step. Give one of the two.")
+    # A full lattice has one cell on each site, and `site_volume` is a site's at a step of 1.
     volume = 1 / checked("capacity", capacity, Positive)
     return float((volume / lattice.site_volume) ** (1 / lattice.dimension))
 

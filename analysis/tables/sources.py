@@ -1,4 +1,13 @@
-"""The tables in a file: on which sheets they are, side by side or not, and at which times."""
+"""The tables in a file: on which sheets they are, side by side or not, and at which times.
+
+A user's workbook may hold a table on each of several sheets, such as one for each time, and a sheet
+may hold several tables next to each other. A `Page` is one sheet, or a whole text, with its first
+rows as its `head`. A `Header` says where one table is on a page, and a `Table` is one that has been
+read. Columns go by role, such as "t" or "x", and `Columns` says for each role what to look for.
+
+The caller supplies the search of one page, as `locate`. That raises `NoTable` if the page lacks the
+columns that are wanted, and any other InputError if it has them but with a fault.
+"""
 
 from __future__ import annotations
 
@@ -83,6 +92,7 @@ def find_tables(
     with_hidden = _meant(found, times)
     if _hidden_are_needed(taken, with_hidden, times):
         taken = with_hidden
+    # The workbook's name, from what `_source` made of it. A text leads to neither message below.
     path, _, _ = pages[0].source.rpartition(", sheet ")
     if len(taken) not in (1, times) and not _are_named_by_times(taken):
         names = ", ".join(repr(each.page.sheet.name) for each in taken)
@@ -121,7 +131,10 @@ def _likeness_to_data(page: Page) -> tuple[bool, int]:
 
 
 def _meant(found: list[_Found], times: int) -> list[_Found]:
-    """All the sheets if each has a time, and otherwise those whose columns have the right names."""
+    """All the sheets if each has a time, and otherwise those with a header, if any has one.
+
+    A sheet has a time if the user gave as many `times` as there are sheets, or if its name is one.
+    """
     if len(found) == times or _are_named_by_times(found):
         return found
     with_names = [each for each in found if each.has_names]
@@ -129,7 +142,11 @@ def _meant(found: list[_Found], times: int) -> list[_Found]:
 
 
 def _hidden_are_needed(visible: list[_Found], with_hidden: list[_Found], times: int) -> bool:
-    """Whether the choice of sheets that includes hidden ones serves better than the `visible`."""
+    """Whether the choice of sheets that includes hidden ones serves better than the `visible`.
+
+    It does if no visible sheet has a table, or if it alone has one sheet for each of the `times`.
+    It also does if it has a header, where the visible sheets have bare numbers and no times.
+    """
     if not visible:
         return True
     if len(visible) == times:
@@ -173,7 +190,10 @@ def side_by_side(columns: Columns, given: Mapping[str, Given]) -> list[Columns]:
 
 
 def sheet_time(page: Page) -> Quantity | None:
-    """The time in a sheet's name, such as "12 h" or "t=12", if it holds a plain one."""
+    """The time in a sheet's name, such as "12 h" or "t=12", if it holds a plain one.
+
+    Its `number` is still text. One such as 1,600, whose decimal mark is in doubt, is not taken.
+    """
     time = quantity(page.sheet.name or "")
     if time is None or time.axis != "t":
         return None
@@ -194,7 +214,7 @@ def check_times(times: Sequence[float] | None, count: int) -> None:
 def set_times(tables: list[Table], times: Sequence[float | None], alone: bool) -> None:
     """Give each table its time from `times`, or else from its sheet's name if it has no column.
 
-    A table that is `alone` may do without, and is at t = 0.
+    A table that is `alone`, the only one that is read, may do without, and is at t = 0.
     """
     from_sheets, sheets_unit = _times_in_sheet_names(tables, times)
     for number, (table, time) in enumerate(zip(tables, times, strict=True)):

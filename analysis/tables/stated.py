@@ -1,4 +1,14 @@
-"""What a file of profiles says of its own units, lattice and geometry."""
+"""What a file of profiles says of its own units, lattice and geometry.
+
+A profile is the density rho against position x at a time t. `hydro measure`, which makes profiles
+of the positions of cells, writes their scales into columns that have one value throughout: x_unit,
+t_unit, lattice, lattice_step (the distance between neighbouring sites) and geometry (planar or
+radial). It adds varies_along if the density varies more in another direction than along the
+profile. Other files may state their units in the header, as in "x (µm)".
+
+The `Table` is the one being read. It keeps its `columns`, the file's `names` for them and their
+`units` by role, such as "x" or "rho".
+"""
 
 from __future__ import annotations
 
@@ -81,7 +91,8 @@ def _geometry(table: Table, stated: str) -> str | None:
 def _convert_densities(table: Table) -> None:
     """Bring densities such as cells/mm² to the square of the unit of x.
 
-    A fit takes the lattice step from the capacity, which is a density, so the two must agree.
+    The capacity is the density of a full lattice, and a fit derives the lattice step from it. That
+    step is in the unit of x only if the densities are per square of that unit.
     """
     units = {area_unit(table.names[role]) for role in roles_of("rho", table.names)}
     if len(units) > 1:

@@ -1,4 +1,10 @@
-"""A user's table while it is being read: its columns, and the record of where they came from."""
+"""A user's table while it is being read: its columns, and the record of where they came from.
+
+`reader.read_table` makes a `Table` of the rows below a header, the line that names the columns.
+Later steps change it in place as they settle its times, units and replicates, and `report.py` tells
+the user from its record what was read. A role is what a column is wanted for, whatever the file
+calls it.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +30,8 @@ class Table:
     names: dict[str, str]
     #: The units of the times and positions, where they are known.
     units: dict[str, str | None]
-    #: The columns without a role that may group the rows, by their place from 0.
+    #: The columns without a role that have few distinct cells, by their place from 0. They are kept
+    #: to check that they do not divide the rows into separate samples.
     unused: dict[int, UnusedColumn]
     #: For each reason, the lines that are left out for it.
     left_out: dict[str, list[int]]
@@ -50,7 +57,7 @@ class Table:
         )
 
     def leave_out(self, rows: np.ndarray, reason: str) -> None:
-        """Drop the rows that are marked True."""
+        """Drop the rows that are marked True, and record their lines under this `reason`."""
         if rows.all():
             raise InputError(f"{self.source} has no row to use: all are {reason}. Check the file.")
         if rows.any():
@@ -61,7 +68,7 @@ class Table:
             self.unused = kept.unused
 
     def ignore(self, role: str, reason: str) -> None:
-        """Drop a column that has a usual name, but seems to hold something else."""
+        """Drop a column whose name fits its role, but which seems to hold something else."""
         self.columns.pop(role, None)
         name = self.names.pop(role)
         self.warn(f"the column {name!r} is ignored: {reason}")

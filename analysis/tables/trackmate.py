@@ -7,6 +7,9 @@ TrackMate is a tracker for ImageJ, which calls a cell in one frame a spot. Its t
 
     <TrackMate> <Model spatialunits="µm" timeunits="min"> ...
       <SpotsInFrame> <Spot POSITION_X="1.5" POSITION_Y="2.5" POSITION_T="0" FRAME="0" /> ...
+
+A `Sheet` is the form in which any table is read: rows of cells of text, each with its line in the
+file. Making one of the XML lets the reader of cell positions treat it like TrackMate's CSV.
 """
 
 from __future__ import annotations
@@ -23,7 +26,7 @@ from hydro.io.sheets import Number, Row, Sheet
 
 #: TrackMate nests its elements six deep, so a file that is nested deeper than this is not its own.
 _DEEPEST = 32
-#: A spot comes with a link or two, so this many tags for each is ample.
+#: A spot comes with a link or two to spots in other frames, so this many tags for each is ample.
 _TAGS_A_SPOT = 5
 #: Room for the tags that belong to no spot, such as the settings.
 _OTHER_TAGS = 1000
@@ -124,7 +127,10 @@ def _time(frame: str, settings: dict[str, str]) -> str:
 
 
 def _typed(cell: str) -> str:
-    """A plain number as a `Number`, so that 1.025 raises no question of the decimal mark."""
+    """A plain number as a `Number`, the subclass of str that marks a cell as surely numeric.
+
+    The reader then takes 1.025 as it stands, and does not ask whether its point groups thousands.
+    """
     is_plain_number = "," not in cell and value(cell, ".") is not None
     return Number(cell) if is_plain_number else cell
 

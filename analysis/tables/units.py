@@ -1,4 +1,11 @@
-"""The units of a table's lengths, times and densities, and labels such as "12 h"."""
+"""The units of a table's lengths, times and densities, and labels such as "12 h".
+
+A user's table may hold a time or a position inside a text: in the name of a column or a sheet, or
+in a cell. Such a text is a label here, and `quantity` takes it apart. An axis is "t" for times or
+"x" for lengths, and `UNITS` gives the units of each with their sizes, or None for one such as the
+pixel that has no fixed size. `known_unit` turns any spelling of a unit into the standard one, and
+other words into None. A replicate is a repeat of the experiment.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +21,7 @@ from hydro.io.sheets import Number
 
 #: The flag that names the unit of each axis: "x" for lengths, and "t" for times.
 UNIT_FLAGS = {"x": "--length-unit", "t": "--time-unit"}
-#: The columns that have a unit, by their roles, and the axis whose units they take.
+#: The columns that have a unit, by what they are read as, and the axis whose units they take.
 AXIS_OF_ROLE = {"t": "t", "x": "x", "y": "x"}
 
 #: The flags with which `hydro measure` converts a unit.
@@ -89,6 +96,7 @@ def quantity(label: str) -> Quantity | None:
     word such as rho. Otherwise the label is taken for a name, and None is returned.
     """
     if is_number(label) and "nan" not in label.lower():
+        # A workbook's `Number` keeps its class, which says that its decimal mark is in no doubt.
         return Quantity(label if isinstance(label, Number) else tidy(label), None, None)
     text = unicodedata.normalize("NFKC", label).strip().replace("−", "-")
     match = _LABEL.fullmatch(text)

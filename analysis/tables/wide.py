@@ -7,6 +7,12 @@
 One axis, "t" or "x", runs *across* the header. The other runs *down* the column under the corner.
 Which is which is told, unless the user says it, from the corner's name, from the labels' units, or
 else from the numbers. `long_form.py` then gives each density a row of its own.
+
+The alternative is a long table, with a row for each time and position. A `Page` is one sheet, or a
+whole text, with its first rows as its `head`. `Columns` says what to look for under each role, such
+as "t" or "x", and a header's `index` gives the place, from 0, of each role's column. A label is
+parsed into a `Quantity`: its number as text, and its unit and axis if it states them. Columns with
+the same label are replicates, or repeats of the experiment.
 """
 
 from __future__ import annotations
@@ -96,7 +102,9 @@ class _Candidate:
 def wide_header(page: Page, columns: Columns, across: str | None) -> WideHeader | None:
     """The header whose cells are times or positions, if the page has one above its data.
 
-    `across` is the axis along it, if the user has given that.
+    `across` is the axis along it, if the user has given that. The rows are tried from the top. One
+    with at least two labels is the header if the user, its own words or the run of its numbers say
+    so. The search ends at a row that contradicts itself or seems to be data.
     """
     most_numbers = max(count_numbers(cells) for _, cells in page.head)
     long_header_above = False
@@ -180,7 +188,8 @@ def _top_and_side(row: _Candidate) -> tuple[np.ndarray, np.ndarray]:
 def _looks_like_axes(row: _Candidate) -> bool:
     """Whether the row and the first column of an unnamed table rise as axes do.
 
-    A number in the corner must be 0, and the row must then stand out from the values below it.
+    A row with a number in its corner could as well be data. That number must then be 0, and the
+    row must end well above the densities below it.
     """
     if row.corner != 0:
         return False
@@ -210,7 +219,10 @@ def _guess_across(row: _Candidate) -> str:
 
 
 def _are_plausible(times: np.ndarray, positions: np.ndarray) -> bool:
-    """Times begin at 0 and are few. The positions are the centres of many bins, and do not."""
+    """Whether the times are few and begin at 0, and the positions are many and do not.
+
+    Positions are expected to be the centres of bins, the first of which lies half a bin from 0.
+    """
     only_times_begin_at_zero = times[0] == 0 and positions[0] != 0
     times_are_few = _POSITIONS_PER_TIME * len(set(times)) <= len(set(positions))
     return only_times_begin_at_zero and times_are_few

@@ -1,4 +1,10 @@
-"""Naming a file whose format is not read, and what to export instead."""
+"""Naming a file whose format is not read, and what to export instead.
+
+A user who is asked for a table may give a file of any program. Only text and .xlsx workbooks are
+read, so `sheets.py` first asks here whether the file is of another known format, which can then be
+refused by name. `foreign_format` judges a binary file by its first bytes and its suffix.
+`text_format` judges a text, once it is decoded, for markup such as JSON in place of a table.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +33,7 @@ class _Format(NamedTuple):
 
 
 class _TextFormat(NamedTuple):
-    """A format of text that holds no lines of cells, known by a pattern for its `beginning`.
+    """A format of text that is no plain table, known by a pattern for its `beginning`.
 
     Where a table's title could begin in the same way, it must also have one of the `endings`.
     """
@@ -136,7 +142,7 @@ def foreign_format(path: PathLike, start: bytes) -> InputError | None:
 
 
 def text_format(text: str) -> str | None:
-    """The name of this text's format, if it is one that holds no lines of cells."""
+    """The name of this text's format, if it is a known one that is no plain table."""
     start = text[:_SAMPLE].lstrip().lower()
     end = text[-_SAMPLE:].rstrip()
     for known in _TEXT_FORMATS:

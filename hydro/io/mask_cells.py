@@ -1,5 +1,9 @@
 """The rows of a mask, as the characters . S K #, from the cells of a table.
 
+A mask is a user's map of the lattice. It marks each site as free (.), a source (S), a sink (K) or a
+wall (#). The table is a workbook's sheet, or a text that `mask_text.py` has split. A cell here is
+one entry of it, as text, and a `Row` is a line's number with its cells.
+
 A line of the table either has one cell, in which the symbols stand side by side, or it has a cell
 for each site. A site may also be given by its number, 0 to 3.
 """
@@ -13,7 +17,8 @@ from hydro.io import numbers
 from hydro.io.sheets import Formula, Row, first_formula, trimmed, uncomputed
 from hydro.lattice.grid import check_mask_size
 
-#: One layer of a mask, top row first.
+#: One layer of a mask, as a string for each row, top row first. Only a mask in three dimensions
+#: has several layers.
 Rows = tuple[str, ...]
 
 #: The symbols of a free site, a source, a sink and a wall, in the order of their numbers.
@@ -72,7 +77,10 @@ def rows_from_cells(lines: Iterable[Row], name: str, titled: bool) -> Rows:
 
 
 def _row_of_sites(cells: list[str], place: str) -> str:
-    """The symbols of one line's cells. `place` names the line in messages."""
+    """The symbols of one line's cells. `place` names the line in messages.
+
+    A workbook's formula that was saved without its value is refused.
+    """
     if formula := first_formula(cells):
         raise uncomputed(f"{place}: a cell", formula)
     sites = as_symbols(cells[0]) if len(cells) == 1 else list(map(cell_symbol, cells))
@@ -128,7 +136,10 @@ def cell_symbol(cell: str) -> str:
 
 
 def is_words(text: str) -> bool:
-    """Whether the text is words: over a third of it is no symbols, and those letters vary."""
+    """Whether the text is words, and not a row of sites with a wrong symbol in it.
+
+    Over a third of its characters must be no symbols, and `_FEWEST_LETTERS` of those must differ.
+    """
     letters = [character for character in as_symbols(text) if character not in SYMBOLS]
     return len(set(letters)) >= _FEWEST_LETTERS and len(letters) > len(text) / 3
 

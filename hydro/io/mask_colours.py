@@ -1,8 +1,10 @@
 """The kind of site that each colour of a drawing stands for.
 
-White is free, red a source, blue a sink and black a wall. Real drawings have other shades of
-these, and smoothed edges, so the pixels are classified in four passes. Each pass looks only at
-those that are still unclear.
+A user may draw the lattice as a picture with one pixel for each site, and in three dimensions with
+one page for each layer. A site's kind is a number from 0 to 3: white is free, red a source of
+cells, blue a sink and black a wall. Real drawings have other shades of these, and smoothed edges,
+so the pixels are classified in four passes. Each pass looks only at those that are still unclear,
+and `mask_picture.py` deals with any that are left.
 
 1. A colour that anyone would call white, red, blue or black is that.
 2. If a kind has no such colour, its commonest shade stands for it, as on an ivory ground.
@@ -46,9 +48,10 @@ _RED_HUES_FROM = 242
 #: Blue lies from 198° to 257°.
 _BLUE_HUES_FROM = 140
 _BLUE_HUES_UP_TO = 182
-#: The largest value of black.
+#: The largest value of black, in a picture that also has colour.
 _BLACK_BESIDE_COLOUR = 60
-#: In a picture without colour, a dark grey may be what is left of red (76) or blue (29).
+#: The same for a picture without colour. It is lower, because converting a drawing to grey turns
+#: red into the value 76 and blue into 29, and neither must pass for a wall.
 _BLACK_WITHOUT_COLOUR = 15
 
 
@@ -132,9 +135,11 @@ def _classify_blends(kinds: np.ndarray, colours: np.ndarray) -> None:
     blends = colours[unclear].astype(np.float32)
     present = [kind for kind in _KINDS if (kinds == kind).any()]
     colour = {kind: np.median(colours[kinds == kind], axis=0) for kind in present}
+    # For each kind, which of the unclear pixels have it within `_EDGE` pixels on their own page.
     window = (1, 2 * _EDGE + 1, 2 * _EDGE + 1)
     is_near = {kind: maximum_filter(kinds == kind, window)[unclear] for kind in present}
-    # A blend must lie close to its line, except where three kinds meet.
+    # A blend must lie within `_ALIKE` of its line. Where three kinds meet, it may be a mixture of
+    # all three, which lies on no line, so any distance will do.
     kinds_near = sum(is_near.values())
     least_distance = np.where(kinds_near > 2, np.inf, np.full(len(blends), _ALIKE))
     found = np.full(len(blends), UNCLEAR)
@@ -186,8 +191,9 @@ def _means_nothing_else(
         may_be_wall = is_grey & (WALL not in present)
         is_safe = (distance <= _ALIKE) & ~may_be_wall
     elif kind == WALL:
-        # Beside black, a dark colour may be a reservoir. So may a dark grey, in a picture that
-        # has lost its colours.
+        # Beside black, a dark colour may be meant as a reservoir (a source or a sink), unless both
+        # are drawn already. So may a dark grey, if neither is: the picture may have lost its
+        # colours.
         has_colour = SOURCE in present or SINK in present
         has_both_reservoirs = SOURCE in present and SINK in present
         is_safe = np.where(is_grey, has_colour, has_both_reservoirs)

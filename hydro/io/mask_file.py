@@ -1,4 +1,13 @@
-"""Reading a mask from text, a picture or an array, into rows of the characters . S K #."""
+"""Reading a mask from text, a picture or an array, into rows of the characters . S K #.
+
+A mask is a user's map of the lattice, from which `hydro.Mask` makes the domain to solve on. It
+gives each site one of four kinds: free (. or 0), a source of cells (S or 1), a sink (K or 2) or a
+wall (# or 3). One layer is kept as `Rows`, a tuple with a string for each row, top row first. A
+mask in three dimensions has several layers.
+
+This file tells which form it was given, and converts arrays itself. `mask_text`, `mask_cells` and
+`mask_picture` read texts, workbooks and pictures.
+"""
 
 from __future__ import annotations
 
@@ -80,6 +89,7 @@ def _from_file(path: Path) -> tuple[Rows, ...]:
 
 
 def _from_workbook(path: Path) -> Rows:
+    """The mask on the one sheet that holds more than notes. Visible sheets go before hidden."""
     candidates = [sheet for sheet in sheets(path) if has_sites(sheet.rows())]
     taken = visible_first(candidates, path)
     if not taken:
@@ -117,6 +127,7 @@ def _from_array(layout: Any) -> tuple[Rows, ...]:
     check_mask_size(array.size)
     layers = array.reshape(-1, *array.shape[-2:])
     if np.issubdtype(array.dtype, np.str_):
+        # Each row becomes a line of a table, with tabs between its sites.
         return _from_text_layers([map("\t".join, rows) for rows in layers.tolist()])
     if array.dtype == bool:
         raise InputError(f"A mask of True and False does not say what is where. {LEGEND}")

@@ -1,11 +1,16 @@
 """Label images: pictures that store each site's kind as the number 0, 1, 2 or 3.
 
-A viewer shows such a picture as nearly black, so it is read by its stored numbers and not by its
+A user may give the map of the lattice as a picture with one pixel for each site. The four labels
+stand for a free site, a source of cells, a sink and a wall. The other way to give it is a drawing
+in white, red, blue and black, which must not be mistaken for labels.
+
+A viewer shows a label image as nearly black, so it is read by its stored numbers and not by its
 colours. Programs store the numbers in many ways: as grey values, in three equal channels, through a
 palette, stretched to 16 bits, inverted, or on a transparent ground.
 
 A file is a list of pages, one for each layer of the lattice. A page's `samples` are its stored
-numbers as [row, column, channel], and its `values` are those without the channel of opacity.
+numbers as [row, column, channel], and its `values` are those without the channel of opacity. Its
+`bits` are those of one sample, and its `opacity()` runs from 0 (transparent) to 1.
 
 `mask_picture` tries three readings, each of which returns None for a picture that it does not suit:
 
@@ -77,7 +82,8 @@ def _is_ordinary_picture(pages: list[Page]) -> bool:
 def stored_labels(pages: list[Page], path: Path) -> np.ndarray | None:
     """The grey values as [layer, row, column] if they are labels, and otherwise None.
 
-    It does not matter whether 0 is shown as white.
+    It does not matter whether 0 is shown as white. A transparent pixel is a free site, so one that
+    stores another label is refused.
     """
     layers = [_page_labels(page) for page in pages]
     if any(layer is None for layer in layers):
@@ -105,6 +111,7 @@ def _is_black_drawing(labels: np.ndarray, opacity: np.ndarray, first: Page, path
     visible = np.unique(labels[opacity > 0]).tolist()
     is_pure_black = not any(visible)
     # A drawing program smooths the edges of a stroke with pixels that are partly transparent.
+    # Without them there are at most two opacities: none and full.
     is_smoothed = len(np.unique(opacity)) > 2
     if is_pure_black or is_smoothed:
         return True

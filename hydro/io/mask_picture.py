@@ -1,8 +1,13 @@
 """The kind of site at each pixel of a picture: 0 free, 1 source, 2 sink or 3 wall.
 
-A picture either stores these numbers, and is a label image, or it is a drawing in four colours.
-`mask_labels.py` recognises the first. Any other picture is rendered here as a viewer would show it,
-and `mask_colours.py` says what its colours stand for.
+The picture is a mask: a user's map of the lattice, with one pixel for each site and one page for
+each layer. It either stores the four numbers, and is a label image, or it is a drawing in white,
+red, blue and black. `mask_labels.py` recognises the first. Any other picture is rendered here as a
+viewer would show it, and `mask_colours.py` says what its colours stand for.
+
+A `Page` holds the stored numbers as `samples` [row, column, channel], each of so many `bits`. Its
+`values` are those without the channel of opacity. If it has a `palette`, they are indices into that
+list of colours.
 """
 
 from __future__ import annotations
@@ -38,6 +43,8 @@ def picture_kinds(path: Path) -> np.ndarray:
     pages = _pages(path)
     if len({page.samples.shape[:2] for page in pages}) > 1:
         raise InputError(f"The pages of {path} differ in size. Make them all alike.")
+    # Labels are looked for first, because as colours they would all be nearly black, and so walls.
+    # Either reading of them gives None for a picture that it does not suit.
     kinds = channels_as_layers(pages, path)
     if kinds is None:
         kinds = stored_labels(pages, path)
@@ -70,7 +77,12 @@ def _pages(path: Path) -> list[Page]:
 
 
 def _shown_kinds(pages: list[Page], path: Path) -> np.ndarray:
-    """The kinds that the colours stand for, unless these only serve to show labels."""
+    """The kinds that the colours stand for, unless these only serve to show labels.
+
+    A palette's indices 0 to 3 are taken for labels if it is a lookup table, and if its colours
+    either stand for no kind or give two indices the same kind. Otherwise the colours count, and a
+    pixel that is `UNCLEAR`, of no kind, is refused.
+    """
     colours = np.stack([_rendered(page, path) for page in pages])
     kinds, shades = drawn_kinds(colours)
     has_unclear = (kinds == UNCLEAR).any()
@@ -116,7 +128,7 @@ def _rendered(page: Page, path: Path) -> np.ndarray:
         colours = 255 - colours
     if page.has_alpha:
         opacity = page.opacity()[..., None]
-        if not page.premultiplied:
+        if not page.premultiplied:  # the file has not scaled the colours by the opacity itself
             colours = colours * opacity
         colours = colours + 255 * (1 - opacity)
     colours = np.rint(colours.clip(0, 255)).astype(np.uint8)
@@ -135,7 +147,8 @@ def _full_brightness(page: Page) -> int:
 def _refuse_values_of_no_drawing(page: Page, brightest: int, path: Path) -> None:
     """Refuse a picture, known to be no label image, whose numbers are no drawing either."""
     values = page.values
-    if page.bits > 16 and values.shape[-1] == 1:  # no viewer shows such numbers as fixed greys
+    # Grey values of over 16 bits have no agreed scale, so only black and white can be told.
+    if page.bits > 16 and values.shape[-1] == 1:
         wrong = ~np.isin(values, (0, brightest))
     else:
         in_range = (values >= 0) & (values <= brightest)

@@ -1,5 +1,9 @@
 """The rows of a mask, as the characters . S K #, from lines of text.
 
+A mask is a user's map of the lattice. It marks each site as free (. or 0), a source (S or 1), a
+sink (K or 2) or a wall (# or 3), and is returned as a string for each row. A cell here is one entry
+of a table, and `mask_cells.py` makes the rows of such cells, or raises `NoMask`.
+
 The text is first read as a table, whose lines are split into cells at their separator. If that
 gives no mask, it may have been typed freely, as in "S.. ..# ..K". It is then read again with all
 separators as mere spacing, and with a warning. Where that second reading could be wrong, the
@@ -146,7 +150,10 @@ def _is_heading(line: str) -> bool:
 
 
 def _numbers_the_columns(groups: list[str]) -> bool:
-    """Whether these run 0, 1, 2... as pandas writes them, or from 1, past the last kind of site."""
+    """Whether these run 0, 1, 2... as pandas writes them, or 1, 2, 3...
+
+    There must be more than four, so that the last is too large to be a kind of site.
+    """
     return len(groups) > len(SYMBOLS) and (counts_from(0, groups) or counts_from(1, groups))
 
 
@@ -169,13 +176,19 @@ def _is_faulty_row(line: str, width: int) -> bool:
 
 
 def _has_stray_gaps(lines: list[str]) -> bool:
-    """Whether the lines are a table whose empty cells do not simply make up empty columns."""
+    """Whether the lines are a table whose empty cells do not simply make up empty columns.
+
+    Such a cell may be a site that was left out. Closing the gap would shift the rest of its row.
+    """
     patterns_of_gaps = {tuple(cell == "" for cell in trimmed(_cells(line))) for line in lines}
     is_table = len({len(pattern) for pattern in patterns_of_gaps}) == 1
     return is_table and len(patterns_of_gaps) > 1
 
 
 def _may_hold_wrong_labels(groups: set[str]) -> bool:
-    """Whether single sites stand beside longer groups that could all be numbers, such as 10."""
+    """Whether single sites stand beside longer groups that could all be numbers, such as 10.
+
+    Each group is then likely one site, and 10 a wrong number for it, not a source and a free site.
+    """
     longer = [group for group in groups if len(group) > 1]
     return 0 < len(longer) < len(groups) and all(map(_WHOLE_NUMBER.fullmatch, longer))

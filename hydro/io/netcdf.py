@@ -1,4 +1,10 @@
-"""The NetCDF file of a result."""
+"""The NetCDF file of a result.
+
+A result is the xarray Dataset that a solver returns. It holds the density `rho` and the bond
+correlations `C` over time and space, and its attribute `problem` has the settings of the run as
+JSON. A NetCDF-4 file is an HDF5 file, so the errors and the locks that are dealt with here are
+those of the HDF5 library.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +24,8 @@ if TYPE_CHECKING:
 
 #: The version of the layout that is written. Files of this or an earlier one are read.
 FORMAT_VERSION = 1
-#: The most numbers of C that are read into memory: 2 GB in double precision.
+#: The most numbers of C that are read into memory: 2 GB in double precision. C is the measure of a
+#: file's size, since it has a value for each direction of bond where rho has one.
 MAX_VALUES = 250_000_000
 
 
@@ -51,7 +58,8 @@ def open_result(path: PathLike) -> xr.Dataset:
     remedy = "Give a .nc file that `hydro run --out` wrote."
     with hdf5_stream(path, f"{path} is not a NetCDF result, or is damaged. {remedy}") as stream:
         with h5py.File(stream, "r") as root:
-            list(root.attrs)  # if these are damaged, h5netcdf prints a traceback as it cleans up
+            # Damaged attributes must fail here: h5netcdf would print a traceback as it cleans up.
+            list(root.attrs)
         with xr.open_dataset(stream, engine="h5netcdf") as stored:
             _check(stored, path, remedy)
             result = stored.load()

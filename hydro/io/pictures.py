@@ -1,8 +1,10 @@
 """The numbers that a picture stores for each pixel, and how they are to be shown.
 
-A mask may be a label image, whose stored numbers matter and not its colours. So a `Page` keeps the
-numbers as the file has them, which takes some care: Pillow rescales them for display. PNG and BMP
-files are read here, and TIFF files in `tiff.py`.
+The pictures are masks: users' maps of the lattice, in which each pixel says whether a site is free,
+a source, a sink or a wall. A mask may be a label image, which stores these kinds as the numbers 0
+to 3, whatever colours it shows. So a `Page` keeps the numbers as the file has them, which takes
+some care: Pillow rescales them for display. PNG and BMP files are read here, and TIFF files in
+`tiff.py`. `mask_picture.py` interprets the pages.
 """
 
 from __future__ import annotations
@@ -22,7 +24,7 @@ from hydro.lattice.grid import check_mask_size
 #: The number of the tag, in TIFF and in EXIF, that says which way up a picture is shown.
 ORIENTATION = 274
 
-#: Where a PNG's header has the bits of a sample, and the code of its channels.
+#: The offsets of two bytes in a PNG file: the bits of a sample, and the code of its channels.
 _PNG_BITS = 24
 _PNG_COLOUR_TYPE = 25
 #: The code of a grey value with an opacity.
@@ -147,7 +149,7 @@ def single_page(data: bytes, path: PathLike) -> Page:
     picture.load()
     bits = _bits_per_sample(picture, data)
     palette = None
-    if picture.mode == "P":
+    if picture.mode == "P":  # Pillow's name for indices into a palette
         palette = np.reshape(picture.getpalette("RGB") or [], (-1, 3))
         alpha = np.asarray(picture.convert("RGBA"))[..., 3]
         samples = np.dstack([np.asarray(picture), alpha])
@@ -168,9 +170,10 @@ def single_page(data: bytes, path: PathLike) -> Page:
 
 
 def _bits_per_sample(picture: Image.Image, data: bytes) -> int:
+    """The bits of a stored number. A page with a palette counts as 8, the bits of its opacities."""
     if picture.mode == "1":
         return 1
-    if picture.format == "PNG" and picture.mode != "P":  # a palette's opacities always have 8
+    if picture.format == "PNG" and picture.mode != "P":
         return data[_PNG_BITS]
     return 8
 
@@ -213,7 +216,8 @@ def _png_samples_of_16_bits(picture: Image.Image, data: bytes) -> np.ndarray:
         part = Image.frombytes(picture.mode, picture.size, stream, "zip", layout, interlaced)
         return np.asarray(part)
 
-    if data[_PNG_COLOUR_TYPE] == _PNG_GREY_AND_ALPHA:  # four bytes a pixel, as in 8-bit RGBA
+    if data[_PNG_COLOUR_TYPE] == _PNG_GREY_AND_ALPHA:
+        # A pixel has four bytes, as in 8-bit RGBA. They are decoded as that, and joined in pairs.
         return decoded("RGBA").view(">u2").astype(np.uint16)
     high_bytes = np.asarray(picture).astype(np.uint16)
     # A PNG is big-endian, so decoding it as little-endian keeps the low bytes instead.

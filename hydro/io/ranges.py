@@ -1,5 +1,9 @@
 """Linear and geometric ranges of a setting's values.
 
+A user may give the times of a run, or the values of a parameter in a sweep, as a range. A flag on
+the command line writes it as 0.5:1:11, and a file of settings as { from = 0.5, to = 1, count = 11
+}. `parse_range` turns the first form into the second, and `range_values` lists the values.
+
 A linear range is computed in exact fractions, so that 0.1 to 0.5 in steps of 0.1 holds 0.3 and not
 0.30000000000000004.
 """
@@ -46,9 +50,10 @@ def parse_value(text: str) -> Any:
 
 
 def range_values(key: str, given: Mapping[str, Any], whole: bool = False) -> list[Any]:
-    """The values of `{from, to, count or step, scale}`, both ends included, rounded if `whole`.
+    """The values of `{from, to, count or step, scale}`, rounded to integers if `whole`.
 
-    They are the decimals that one would type, so that a finer range meets a coarser one's values.
+    Both ends are included, unless the steps pass over `to`, in which case they stop before it. The
+    values are the decimals that one would type, so that a finer range meets a coarser one's values.
     `key` names the setting in messages.
     """
     given = {str(name).lower(): value for name, value in given.items()}

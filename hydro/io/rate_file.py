@@ -1,8 +1,13 @@
 """Reading a table of rates T[m][n] from a text file or a workbook.
 
-This file finds the sheet that holds the rates, and splits it into cells without comments.
-`rate_table.py` makes the table of those cells. Such small tables are often typed by hand, so a text
-that no one separator splits into rates is split again line by line, and read with a warning.
+T[m][n] is the rate of a jump on the lattice that keeps m of the jumper's contacts with its
+neighbours and loses n. The lattice fixes the table's shape, which is 3 × 4 on the triangular one.
+
+This file finds the sheet that holds the rates, and splits it into cells of text without comments. A
+text file counts as one `Sheet`, which has no `worksheet`, and a `Row` is a line's number with its
+cells. `rate_table.py` makes the table of those rows, or raises `NoRates`. Such small tables are
+often typed by hand, so a text that no one separator splits into rates is split again line by line,
+and read with a warning.
 """
 
 from __future__ import annotations
@@ -26,7 +31,7 @@ from hydro.io.sheets import (
 )
 from hydro.io.text import read_text
 
-#: A table has a few dozen rates, so a larger file than this is another one.
+#: A table has a few dozen rates, so a file larger than this cannot be the one that was meant.
 _MAX_BYTES = 2**20
 #: The ways to split a typed line, in the order in which they are tried.
 _TYPED_SEPARATORS = (r"[;|\t]", r"\s+", ",")
@@ -71,7 +76,11 @@ def read_rates(path: PathLike, shape: tuple[int, int]) -> list[list[float]]:
 
 
 def _sheet_table(sheet: Sheet, path: PathLike, shape: tuple[int, int]) -> list[list[float]]:
-    """The rates on one sheet. Raises NoRates if it holds none."""
+    """The rates on one sheet. Raises NoRates if it holds none.
+
+    A text is tried as split at its one separator, without any comma that follows that, and then as
+    typed freely. If this fails too, the fault of the first reading is the one that is reported.
+    """
     if sheet.worksheet:
         return rate_table(_cleaned(sheet.rows()), path, shape)
     try:
@@ -91,7 +100,10 @@ def _sheet_table(sheet: Sheet, path: PathLike, shape: tuple[int, int]) -> list[l
 
 
 def _commas_follow_separators(rows: list[Row]) -> bool:
-    """Whether a comma follows every separator, and so is part of it: 1 ,2 ,3 is not 1, 0.2, 0.3."""
+    """Whether a comma follows every separator, and so is part of it.
+
+    Split at its spaces, "1 ,2 ,3" would otherwise be read with decimal commas, as 1, 0.2 and 0.3.
+    """
     rows_of_rates = [cells for _, cells in rows if is_mostly_rates(cells)]
     if not rows_of_rates or any(cells[0].startswith(",") for cells in rows_of_rates):
         return False
@@ -115,6 +127,7 @@ def _typed_rows(text: str, width: int) -> Iterator[Row]:
     """
     for number, line in enumerate(text.split("\n"), start=1):
         cells = _typed_cells(line, width)
+        # A `LABEL` is such as n2, and a `CORNER` is the m or m\n above the labels of the rows.
         has_labels = CORNER.fullmatch(cells[0]) or any(map(LABEL.fullmatch, cells))
         is_header = has_labels and len(cells) > 1
         has_rate = any(parse_rate(cell.rstrip(",")) is not None for cell in cells)
@@ -145,7 +158,8 @@ def _cleaned(lines: Iterable[Row]) -> list[Row]:
     for line, cells in lines:
         before_comment = takewhile(lambda cell: not _is_comment(cell), cells)
         cells = [_TRAILING_COMMENT.sub("", cell.strip()) for cell in before_comment]
-        # A comma after a rate is a separator. As a decimal mark it would make 3.000, a thousand.
+        # A comma after a rate is a separator. If it stayed, "3.000," would be read with a decimal
+        # comma, as three thousand.
         cells = trimmed([cell.rstrip(", ") for cell in cells])
         if cells:
             rows.append((line, cells))

@@ -1,4 +1,8 @@
-"""Making a table of rates T[m][n] of rows of cells, by following their labels.
+r"""Making a table of rates T[m][n] of rows of cells, by following their labels.
+
+T[m][n] is the rate of a jump on the lattice that keeps m of the jumper's contacts with its
+neighbours and loses n. Both count from 0, and `shape` says how many values each takes.
+`rate_file.py` supplies the rows, each as its line number and its cells of text.
 
 The rows may be bare rates, or have labels along the top, down the side, or both:
 
@@ -119,7 +123,11 @@ def _header_and_body(rows: list[Row], shape: tuple[int, int]) -> tuple[list[str]
 
 
 def _begins_with_header(body: list[Row], shape: tuple[int, int]) -> bool:
-    """Whether the first row is a header such as 0 1 2 3, which is also a possible row of rates."""
+    """Whether the first row is a header such as 0 1 2 3, which is also a possible row of rates.
+
+    Unless a corner or the rows' labels mark it, it is one only if it counts 0, 1, 2... in order,
+    and the body has more rows than there are values of m.
+    """
     _, cells = body[0]
     _, next_cells = body[1]
     has_corner = parse_rate(cells[0]) is None and _index(cells[0]) is None
@@ -134,7 +142,11 @@ def _begins_with_header(body: list[Row], shape: tuple[int, int]) -> bool:
 
 
 def _split_labels(header: list[str], shape: tuple[int, int]) -> list[str]:
-    """The labels of the columns one to a cell, also if another separator stands between them."""
+    """The labels of the columns one to a cell, also if another separator stands between them.
+
+    A header "n0 n1 n2 n3" above rates with commas arrives as one cell. It is split only if it has
+    a label for every n, or for every m, and nothing else but a corner.
+    """
     text = " ".join(header)
     labels = list(LABEL.finditer(text))
     letters = "".join(label["letter"].lower() for label in labels)
@@ -244,7 +256,10 @@ def _row_of_rates(line: int, cells: list[str], width: int) -> list[float]:
 
 
 def _refuse_thousands(body: list[Row]) -> None:
-    """Rates are of order 1, so 1,500 is 1.5 unless other rates have a decimal point."""
+    """Rates are of order 1, so 1,500 is 1.5 unless other rates have a decimal point.
+
+    Beside those, its comma may as well group thousands, and it is refused.
+    """
     if "." not in numbers.marks_shown(cell for _, cells in body for cell in cells):
         return
     for line, cells in body:

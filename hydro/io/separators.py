@@ -3,6 +3,8 @@
 The separator is found by trial. A sample of the lines is split at each candidate, and the one that
 gives most rows of numbers wins. Counting characters would not do, since a comma may be a decimal
 mark and a space may be part of a name.
+
+A `Row` is a line's number, from 1, with its cells as text. `path` only names the file in messages.
 """
 
 from __future__ import annotations
@@ -146,7 +148,10 @@ def _csv_rows(lines: Iterator[str], separator: str, path: PathLike) -> Iterator[
 
 
 def _holds_further_rows(cells: list[str], separator: str) -> bool:
-    """Whether a cell has a later line with as many separators as a whole row."""
+    """Whether a cell has a later line with as many separators as a whole row.
+
+    That is the sign of a quotation mark that was left open, and has swallowed the rows after it.
+    """
     separators_in_row = max(1, len(cells) - 1)
     later_lines = (line for cell in cells for line in cell.split("\n")[1:])
     return any(line.count(separator) >= separators_in_row for line in later_lines)

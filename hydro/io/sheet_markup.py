@@ -6,7 +6,8 @@ A workbook stores each formula with the value that it had when it was last compu
 writes workbooks but computes nothing stores no value, or else it stores 0 and asks for all formulas
 to be computed on opening. Such a workbook is called stale here. Its zeros must not pass for data.
 
-Lines count from 1, and the places of columns from 0.
+`workbook.py` uses the `Markup` to flag such formulas among a sheet's cells, and `sheets.py` to warn
+of hidden cells that are read. A line is a row's number, from 1, and a place is a column's, from 0.
 """
 
 from __future__ import annotations
@@ -77,7 +78,12 @@ class Markup:
 
 
 def read_markup(xml: bytes, stale: bool) -> Markup:
-    """The markup in one sheet's XML. `stale` says whether its workbook is."""
+    """The markup in one sheet's XML. `stale` says whether its workbook is stale.
+
+    A formula without a stored value was never computed. One with a value is trusted, unless the
+    workbook is stale. It then takes a value other than 0 to show that the writer did compute: in
+    a later cell of a formula that fills several, or else in any formula of the same column.
+    """
     markup = Markup()
     if not _FORMULA_OR_HIDDEN.search(xml):
         return markup
@@ -139,6 +145,8 @@ def _formulas(cells: Iterator[_Cell]) -> list[_Formula]:
     """The formulas in these cells, which come row by row. Each stands in its first cell."""
     formulas = []
     shared_texts: dict[str | None, str] = {}
+    # A cell that an array or a data table fills holds only a value. Its formula is the last one
+    # that was seen to reach into its column.
     latest_in_column: dict[int, _Formula] = {}
     for cell in cells:
         covering = latest_in_column.get(cell.place)

@@ -1,4 +1,10 @@
-"""A file as rows of text cells: a workbook's sheets, or a text split at its one separator."""
+"""A file as rows of text cells: a workbook's sheets, or a text split at its one separator.
+
+The readers of users' tables begin here, so that they need not care which of the two they were
+given. A `Row` is a line's number, from 1, with its cells as strings. A workbook's cell may be one
+of two subclasses of str: a `Number` was stored as a number, and a `Formula` was saved without its
+value. `uncomputed` makes the error that refuses the latter.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +41,8 @@ MAX_BYTES = 512 * 2**20
 
 #: The format is told from so many bytes, which is more than any signature takes.
 _SIGNATURE_BYTES = 100
-#: The separator is told from so many lines, which reach past the longest title that is allowed.
+#: The separator is told from so many lines. They reach into the data even below a long title, since
+#: `analysis.tables` looks for a header only in the first 200.
 _SAMPLE_LINES = 300
 
 
@@ -73,6 +80,7 @@ class Sheet:
         """
         if self.worksheet is None:
             return []
+        # The markup lists what is hidden, and the formulas whose stored 0 may be a placeholder.
         markup = self.worksheet.markup
         warnings = []
         if rows := markup.hidden_lines.intersection(lines):
@@ -152,7 +160,10 @@ def first_formula(cells: Iterable[str]) -> Formula | None:
 
 
 def visible_first(found: Sequence[Sheet], path: PathLike) -> list[Sheet]:
-    """Of the sheets that could be meant, the visible ones, or all if none is visible."""
+    """Of the sheets that could be meant, the visible ones, or all if none is visible.
+
+    A warning says of each hidden one whether it is read or left out.
+    """
     visible = [sheet for sheet in found if not sheet.hidden]
     taken = visible or list(found)
     warn_of_hidden_sheets(found, taken, path)

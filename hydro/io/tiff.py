@@ -1,7 +1,13 @@
 """The pages of a TIFF file, with the numbers that they store.
 
-tifffile reads the tags, and samples of any type that are uncompressed or deflated. Its other
-codecs are in a very large package, so Pillow decodes those.
+The file is a mask: a user's map of the lattice, with one pixel for each site and one page for each
+layer. It may hold labels, the numbers 0 to 3 for the kinds of site, so the samples must come out
+exactly as they are stored. Below, `page` is tifffile's object. Our own `Page`, of `pictures.py`, is
+one layer's samples [row, column, channel] with what is needed to show them.
+
+tifffile reads the tags, and samples of any type that are uncompressed or deflated. Its other codecs
+are in a very large package, imagecodecs, so Pillow decodes those. `check_mask_size` refuses more
+sites than the limit on a mask.
 """
 
 from __future__ import annotations
@@ -30,7 +36,8 @@ _CHANNELS = {
     PHOTOMETRIC.PALETTE: 1,
     PHOTOMETRIC.RGB: 3,
 }
-#: Red, green, blue and opacity. Further channels count towards the limit on sites.
+#: Red, green, blue and opacity. A pixel with more channels counts as more than one site towards the
+#: limit on a mask's size, in proportion.
 _USUAL_CHANNELS = 4
 #: The usual value of the tag FillOrder: the bits of a byte are not stored in reverse.
 _USUAL_FILL_ORDER = 1
@@ -65,6 +72,7 @@ def _full_size_pages(tiff: Any) -> list[Any]:
         pixels = page.imagedepth * page.imagelength * page.imagewidth
         sites += pixels * max(1, page.samplesperpixel / _USUAL_CHANNELS)
         check_mask_size(sites)
+        # Pixels are stored in strips or tiles of the shape `chunks`, which may exceed the page.
         check_mask_size(prod(page.chunks) / _USUAL_CHANNELS, "A tile of the mask")
     return pages
 
@@ -162,14 +170,19 @@ def _decoded_by_tifffile(page: Any, data: bytes) -> np.ndarray:
     """The samples as [layer, row, column, channel]."""
     if page.compression in _DEFLATED and page.fillorder == _USUAL_FILL_ORDER:
         _check_strip_sizes(page, data)
-    # The first axis has the channels of a planar page, and the last those of any other.
+    # tifffile gives [channel, layer, row, column, channel]. The first axis has the channels of a
+    # planar page, which stores one after another, and the last those of any other. One of the two
+    # has length 1, and they are merged.
     samples = np.moveaxis(page.asarray(squeeze=False, maxworkers=1), 0, -1)
     samples = samples.reshape(*samples.shape[:3], -1)
     return samples.astype(np.uint8) if samples.dtype == bool else samples
 
 
 def _check_strip_sizes(page: Any, data: bytes) -> None:
-    """tifffile would unpack a damaged strip of pixels whole, however large it turns out."""
+    """Refuse a strip that unpacks to more bytes than its pixels take.
+
+    tifffile would unpack such a damaged strip whole, however large it turns out.
+    """
     expected = prod(page.chunks) * page.dtype.itemsize
     for start, count in zip(page.dataoffsets, page.databytecounts, strict=True):
         strip = data[start : start + count]
@@ -185,14 +198,16 @@ def _decoded_by_pillow(page: Any, data: bytes, path: PathLike) -> tuple[np.ndarr
     samples = stored_samples(picture, bits)
     if bits == 16 and samples.dtype == np.uint8:
         # Pillow keeps only the high bytes of 16-bit colours. If nothing is left, the picture may
-        # have been in the low bytes, as labels are.
+        # have been in the low bytes, as labels are. So one that is all black, and of one opacity
+        # throughout, is refused.
         bits = 8
         is_black = not samples[..., :3].any()
         alpha = samples[..., 3:]
         if is_black and (alpha == alpha[0, 0]).all():
             raise _undecodable(page, path)
     if page.photometric == PHOTOMETRIC.MINISWHITE and bits <= 8:
-        samples = 2**bits - 1 - samples  # Pillow has inverted these, but no wider ones
+        # Where 0 is white, Pillow inverts samples of up to 8 bits. This restores the stored ones.
+        samples = 2**bits - 1 - samples
     return samples, bits
 
 

@@ -3,6 +3,11 @@
 A workbook is a zip archive of XML files, which are called its parts. openpyxl reads the values.
 Every cell is handed on as text, so that one reader serves workbooks and CSV files alike. The
 subclasses `Number` and `Formula` keep what a workbook knows beyond that text.
+
+A workbook stores each formula with its last computed value, and that value is what is read. A
+program that writes formulas without computing them stores no value, or a 0 in its place.
+`sheet_markup.py` finds such formulas, and the hidden rows and columns, in a sheet's XML: this is
+the sheet's `Markup`.
 """
 
 from __future__ import annotations
@@ -50,6 +55,7 @@ class Worksheet:
     """openpyxl's `page`, and the `part` of the archive that holds it.
 
     The workbook is `stale` if its writer asks for all formulas to be computed when it is opened.
+    The values that are stored for them may then be mere placeholders.
     """
 
     page: Any
@@ -79,6 +85,7 @@ class Worksheet:
                 if line > LAST_ROW:
                     raise ValueError("The sheet is longer than the format allows.")
                 texts = list(map(_text, values))
+                # The formulas of this line that have no value, by their columns from 0.
                 for place, formula in next(uncomputed_by_line).items():
                     missing = place + 1 - len(texts)
                     texts += [""] * missing
