@@ -220,5 +220,6 @@ def test_the_automaton_runs_without_loading_the_derived_equations():
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
-    assert set(done.stdout.split()) <= {"cache", "errors", "io", "lattice", "model", "validation"}
+    allowed = {"cache", "errors", "io", "lattice", "machine", "model", "validation"}
+    assert set(done.stdout.split()) <= allowed
     assert "model" in done.stdout

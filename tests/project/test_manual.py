@@ -32,6 +32,8 @@ PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 PROBLEMS = [
     path for path in (ROOT / "examples").glob("*.toml") if "[sweep]" not in path.read_text("utf-8")
 ]
+#: The warnings that a page's examples are there to show.
+SHOWN_WARNINGS = {"docs/explanation/growth.md": ["divide less often", "from few founders"]}
 
 
 class Example(NamedTuple):
@@ -55,10 +57,16 @@ def runs():
     for page in PAGES:
         name = page.relative_to(ROOT).as_posix()
         marks = {e.mark for e in examples(page) if e.language in ("python", "sh")}
+        expected = [
+            pytest.mark.filterwarnings(f"ignore:.*{words}:hydro.HydroWarning")
+            for words in SHOWN_WARNINGS.get(name, ())
+        ]
         if "" in marks:
-            yield pytest.param(page, ["not run", "slow"], id=name)
+            yield pytest.param(page, ["not run", "slow"], id=name, marks=expected)
         if "slow" in marks:
-            yield pytest.param(page, ["not run"], id=f"all of {name}", marks=pytest.mark.slow)
+            yield pytest.param(
+                page, ["not run"], id=f"all of {name}", marks=[pytest.mark.slow, *expected]
+            )
 
 
 def flags_of(name):

@@ -112,7 +112,9 @@ def test_the_window_says_why_it_declines(rule, settings, method, reason):
 
 
 def test_the_window_takes_dying_cells_but_none_that_appear_in_empty_space(monkeypatch):
-    problem = hydro.Problem(hydro.exclusion(death=0.1), hydro.Cylinder(100), 10, spacing=1)
+    problem = hydro.Problem(
+        hydro.exclusion(death=0.1), hydro.Cylinder(100), 10, spacing=1, method="BDF"
+    )
     assert why_not_window(problem, "BDF") is None
     assert not solve(problem, True)["rho"][0, 60:].any()
     monkeypatch.setattr(Model, "empty_stays_empty", property(lambda model: False))
@@ -244,8 +246,11 @@ def test_a_stage_is_the_weighted_sum_with_the_rates(monkeypatch, engine):
 @pytest.mark.parametrize("rule", RULES, ids=str)
 def test_a_reduced_node_reads_each_column_once_and_gets_the_same_rates(axis, rule):
     problem = hydro.Problem(rule, hydro.Cylinder(30, axis=axis), 1, spacing=2)
-    nodes, quick, _ = prepare(problem)
-    _, plain, _ = prepare(problem, False)
+    grid = choose_grid(problem)
+    start = problem.start.sample(grid, bonds=False)
+    start[3, 1:-1] = 0.01  # so that no mirror merges C² with C¹
+    nodes, quick = discretise(problem, grid, start)
+    _, plain = discretise(problem, grid, start, shortcuts=False)
     assert quick.groups[0].gather.shape[1] == 4 * (3 if axis == "perpendicular" else 5)
     y = state(nodes)
     np.testing.assert_allclose(quick.rhs(0, y), plain.rhs(0, y), atol=1e-15, rtol=0)
