@@ -17,6 +17,7 @@ reads as empty, and stops any event that would change it.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -56,18 +57,19 @@ def generator(domain: Domain, model: Model) -> csr_array:
     transitions = _Transitions(domain, model)
     count = transitions.configurations
     # The rate at which each configuration's number changes by a given amount.
-    by_change = {0: np.zeros(count)}
+    by_change: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(count))
     for channel in model.channels:
         for sites, rates in _placements(domain, model, channel):
             change = transitions.change(channel, sites)
             origins, rate = transitions.rates(channel, sites, rates)
-            by_change.setdefault(change, np.zeros(count))[origins] += rate
-            by_change[0][origins] -= rate
+            by_change[change][origins] += rate
+    by_change[0] = -sum(by_change.values(), np.zeros(count))
     rows = []
     columns = []
     values = []
-    for change, rate in by_change.items():
-        origins = np.flatnonzero(rate).astype(np.int32)
+    for change in sorted(by_change, reverse=True):  # so each row's columns rise, and need no sort
+        rate = by_change[change]
+        origins = np.flatnonzero(rate != 0).astype(np.int32)
         rows.append(origins + change)
         columns.append(origins)
         values.append(rate[origins])
