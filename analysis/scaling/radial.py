@@ -74,8 +74,13 @@ def decide_radial(
 def _with_stretched_positions(features: pd.DataFrame, front_exponent: float) -> pd.DataFrame:
     """Raise positions to the power that makes a feature move as √t if it keeps the front's pace."""
     stretched = features.copy()
+    power = 0.5 / front_exponent
     for name in ("peak_x", "tail_x"):
-        stretched[name] = features[name].clip(lower=0) ** (0.5 / front_exponent)
+        x = features[name].clip(lower=0)
+        stretched[name] = x**power
+        # The power multiplies a relative error.
+        relative_error = (features[f"{name}_err"] / x).where(x > 0, 0.0)
+        stretched[f"{name}_err"] = power * relative_error * stretched[name]
     return stretched
 
 

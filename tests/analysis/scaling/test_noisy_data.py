@@ -1,11 +1,13 @@
 """Error bars, the corrections to scaling, and the automaton."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import ca_reference
 import hydro
 from analysis import classify
+from analysis.scaling.radial import _with_stretched_positions
 
 TIMES = np.geomspace(100, 6400, 19)
 
@@ -132,3 +134,10 @@ def test_rounding_counts_as_noise(solved, p, kind):
 def test_an_offset_in_c_is_no_equilibrium(solved):
     table = hydro.profiles(solved("exclusion"))
     assert classify(table.assign(C0=table["C0"] + 6e-5)).kind == "undetermined"
+
+
+def test_a_position_that_is_stretched_for_a_round_source_has_its_error_stretched_too():
+    """x = 30 ± 0.1 squared is 900 ± 6, to first order."""
+    positions = {"peak_x": [30.0], "peak_x_err": [0.1], "tail_x": [0.0], "tail_x_err": [0.1]}
+    stretched = _with_stretched_positions(pd.DataFrame(positions), front_exponent=0.25)
+    np.testing.assert_allclose(stretched.iloc[0], [900, 6, 0, 0])
