@@ -31,14 +31,15 @@ def measurement_figure(table: pd.DataFrame) -> Figure:
     scales = table_scales(table)
     figure = new_figure(7, 5.6)
     density, correlation = figure.subplots(2, sharex=True)
-    table = table.assign(**mean_correlation(table))
+    table = table.assign(**mean_correlation(table))  # the columns C and C_err
     for t, colour in shown_times(table["t"]):
         rows = table[table["t"] == t]
         label = time_text(t, scales["t_unit"], among=table["t"].unique())
         draw_points(density, rows, "rho", colour, label)
         draw_points(correlation, rows, "C", colour)
         if "C_discs" in rows:
-            curve(correlation, rows["x"], rows["C_discs"], 0, colour, ls="--", marker="_")
+            discs = rows["C_discs"]
+            curve(correlation, rows["x"], discs, error=0, colour=colour, ls="--", marker="_")
     if "C_discs" in table:  # an empty line, for one entry in the legend
         correlation.plot([], [], "--", color="0.3", label="C of hard discs")
     if table["C"].isna().all():

@@ -83,7 +83,9 @@ def compute(
         summary_due = time.monotonic()
         warned = False
         with closing(dispatcher.run()) as ended_jobs:
-            for job in ended_jobs:  # None if a moment has passed in which no job ended
+            # A job that has ended always has a record. None comes in place of a job if a moment has
+            # passed in which none ended.
+            for job in ended_jobs:
                 now = time.monotonic()
                 if job is not None and job.record is not None:
                     folder.store(job.name, job.record, job.result)

@@ -176,6 +176,7 @@ def _write_manifest(path: Path, plan: Plan) -> None:
                     + _ELSEWHERE
                 )
         seed = secrets.randbits(SEED_BITS)
+    # A value's label is the value itself or, for a list, a text of limited length.
     axes = {key: [label(value) for value in values] for key, values in plan.design.axes.items()}
     points = [
         {"values": point.labels, "name": point.name, "refusal": point.refusal}
@@ -193,7 +194,7 @@ def _write_manifest(path: Path, plan: Plan) -> None:
 
 
 def _remove_drafts(path: Path) -> None:
-    """Delete the half-written files that a killed sweep has left."""
+    """Delete the drafts that a killed sweep has left: files that `atomic` had yet to rename."""
     for draft in [*path.glob(".draft-*"), *(path / POINTS).glob(".draft-*")]:
         with suppress(OSError):  # one that Windows holds does no harm
             draft.unlink()

@@ -127,13 +127,14 @@ def _data_rows(header: Header, body: Body) -> Iterator[Row]:
     """The rows of data, each with a cell for every column. The others are noted in `body`.
 
     Rows without a value that stand between the header and the data are subheaders, such as a row
-    of units. A row of a text whose cells do not line up with the header is refused.
+    of units. There are at most `SUBHEADERS` of them. A row of a text whose cells do not line up
+    with the header is refused.
     """
     width = len(header.cells)
     separator = header.page.sheet.separator
     required = [place for role, place in header.index.items() if header.columns[role].required]
     first_required = required[0]
-    names = [name for name in header.cells if name] if header.named else []
+    names = [name for name in header.cells if name] if header.named else []  # a file may have none
     has_data = False
     # The loop runs for millions of rows, so a cheap test goes before each costly one.
     for line, cells in header.page.sheet.rows():
@@ -168,6 +169,7 @@ def _data_rows(header: Header, body: Body) -> Iterator[Row]:
 
 
 def _is_value(cell: str) -> bool:
+    """Whether it is a number, or a workbook's formula that was saved without its value."""
     return is_number(cell) or isinstance(cell, Formula)
 
 

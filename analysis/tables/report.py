@@ -5,8 +5,9 @@ DataFrame's `attrs["read"]` and of the JSON output. `reading_report` words those
 
 Much about a user's table is guessed, and the account lets the user check it. A `Table` is one that
 has been read. It has the file's `names` for its columns by role, which is what each was taken for,
-such as "t" or "rho 2". The `index` of its header gives their numbers from 0, and `lines` gives each
-row's line in the file.
+such as "t" or "rho 2". The latter is one of several columns of densities, whose `base_role` is
+"rho". The `index` of the table's header gives the columns' numbers from 0, and the header is
+`named` unless the file has no line of names. `lines` gives each row's line in the file.
 """
 
 from __future__ import annotations

@@ -48,7 +48,10 @@ class Table:
         return f"{self.source}, line {self.lines[row]}"
 
     def take(self, rows: np.ndarray) -> Table:
-        """The table of these rows, which may repeat. It shares its names, units and notes."""
+        """The table of these rows. It shares its names, units and notes with this one.
+
+        A row may be taken several times, as when each of its densities is to get a row of its own.
+        """
         return replace(
             self,
             lines=self.lines[rows],

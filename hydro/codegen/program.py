@@ -76,9 +76,10 @@ class Program:
 
     @property
     def signs(self) -> np.ndarray:
-        """±1 for the constants that are so whatever the parameters, and 0 for the others.
+        """Each constant's value if it is +1 or −1 whatever the parameters, and otherwise 0.
 
-        `hydro.codegen.native` writes the former into its machine code, and loads only the others.
+        `hydro.codegen.native` writes these signs into its machine code, and loads the other
+        constants when it runs.
         """
         is_sign = (self.slots == 0) & (np.abs(self.factors) == 1)
         return np.where(is_sign, self.factors, 0.0)
@@ -131,14 +132,15 @@ class Builder:
 
         # Sorting makes equal sums equal instructions.
         pairs.sort()
-        factors = pairs[0] if len(pairs) == 1 else tuple(chain.from_iterable(pairs))
+        # The operands of the products, as a₁, b₁, a₂, b₂, ... A single pair is that already.
+        in_pairs = pairs[0] if len(pairs) == 1 else tuple(chain.from_iterable(pairs))
         if not terms:
-            return self._row_of(((), factors, reciprocal))
+            return self._row_of(((), in_pairs, reciprocal))
         terms.sort()
         constants, rows = zip(*terms, strict=True)
         if constants == (PLUS,) and not pairs and not reciprocal:
             return rows[0]
-        return self._row_of((constants, rows + factors, reciprocal))
+        return self._row_of((constants, rows + in_pairs, reciprocal))
 
     def multiply(self, a: Row, b: Row) -> Row:
         """`add` of the one product a·b, in less time."""
@@ -288,8 +290,8 @@ class Builder:
     def _packed(self, order: list[Row], register: np.ndarray, outputs: Sequence[Row]) -> Program:
         """The arrays of the instructions in this `order`, with each row in its `register`."""
         instructions = [self._instructions[row] for row in order]
-        constants = [own for own, _, _ in instructions]
-        operands = [own for _, own, _ in instructions]
+        constants = [its_constants for its_constants, _, _ in instructions]
+        operands = [its_operands for _, its_operands, _ in instructions]
         linear_counts = np.fromiter(map(len, constants), np.uint32)
         operand_counts = np.fromiter(map(len, operands), np.uint32)
         code = np.empty((len(order), 4), dtype=np.uint32)

@@ -6,8 +6,9 @@ red, blue and black. `mask_labels.py` recognises the first. Any other picture is
 viewer would show it, and `mask_colours.py` says what its colours stand for.
 
 A `Page` holds the stored numbers as `samples` [row, column, channel], each of so many `bits`. Its
-`values` are those without the channel of opacity. If it has a `palette`, they are indices into that
-list of colours.
+`values` are those without the channel of opacity (alpha). If it has a `palette`, they are indices
+into that list of colours. Such a picture can be read in two ways, since its indices may be labels
+and its colours a drawing. `_shown_kinds` chooses between them.
 """
 
 from __future__ import annotations
@@ -26,8 +27,8 @@ from hydro.lattice.grid import FREE
 
 #: A TIFF begins with its byte order: II for little-endian, MM for big-endian.
 _TIFF_SIGNATURES = (b"II", b"MM")
-#: A palette with more colours than this, of which at most the first four are used, is a lookup
-#: table that shows labels. A paint program's palette has just the colours of its drawing.
+#: A palette with more distinct colours than this is a *lookup table*: a colour scale that was
+#: attached to show the stored numbers. A paint program's palette has just its drawing's colours.
 _SHORT_PALETTE = 16
 #: Values that all lie below this share of their range are too dark for a drawing. They are more
 #: likely labels, some of which are wrong.
@@ -44,7 +45,8 @@ def picture_kinds(path: Path) -> np.ndarray:
     if len({page.samples.shape[:2] for page in pages}) > 1:
         raise InputError(f"The pages of {path} differ in size. Make them all alike.")
     # Labels are looked for first, because as colours they would all be nearly black, and so walls.
-    # Either reading of them gives None for a picture that it does not suit.
+    # They may be a stack whose three or four layers were saved as the colour channels of one page,
+    # or else grey values. Each of the two readings gives None for a picture that it does not suit.
     kinds = channels_as_layers(pages, path)
     if kinds is None:
         kinds = stored_labels(pages, path)
@@ -59,6 +61,7 @@ def picture_kinds(path: Path) -> np.ndarray:
 
 
 def _pages(path: Path) -> list[Page]:
+    """The file's pages. A TIFF is opened with tifffile, and any other picture with Pillow."""
     data = read_bytes(path)
     try:
         if data.startswith(_TIFF_SIGNATURES):
@@ -70,7 +73,7 @@ def _pages(path: Path) -> list[Page]:
         raise
     except Image.DecompressionBombError:
         raise InputError(f"{path} has far too many pixels for a mask. Scale it down.") from None
-    except Exception:  # both libraries pass on whatever their decoders raise
+    except Exception:  # Pillow and tifffile pass on whatever their decoders raise
         raise InputError(
             f"{path} is not a PNG, TIFF or BMP picture, or is damaged. Save it as a PNG."
         ) from None
@@ -84,9 +87,11 @@ def _shown_kinds(pages: list[Page], path: Path) -> np.ndarray:
     pixel that is `UNCLEAR`, of no kind, is refused.
     """
     colours = np.stack([_rendered(page, path) for page in pages])
-    kinds, shades = drawn_kinds(colours)
+    # A colour near one of the four, such as ivory, may be accepted in its place. Each such guess
+    # comes with a phrase for the warning, such as "(255, 255, 220) as free".
+    kinds, guessed_shades = drawn_kinds(colours)
     has_unclear = (kinds == UNCLEAR).any()
-    indices = palette_labels(pages)
+    indices = palette_labels(pages)  # None unless each page has a palette, and uses only 0 to 3
     if indices is not None and all(map(_has_lookup_table, pages)):
         colours_merge_labels = len(np.unique(kinds)) < len(np.unique(indices))
         if has_unclear or colours_merge_labels:
@@ -104,8 +109,9 @@ def _shown_kinds(pages: list[Page], path: Path) -> np.ndarray:
             f"{path} has the colour {tuple(colours[page, row, column].tolist())} at row {row}, "
             f"column {column}{where}, which is no kind of site. {_LEGEND}{hint}"
         )
-    if shades:
-        warn(f"{path} is read with the colour {' and '.join(shades)}. Check that. {_LEGEND}")
+    if guessed_shades:
+        guesses = " and ".join(guessed_shades)
+        warn(f"{path} is read with the colour {guesses}. Check that. {_LEGEND}")
     elif (kinds == FREE).all() and (colours != colours[0, 0, 0]).any():
         warn(f"The colours of {path} are all nearly white, so every site is free. {_LEGEND}")
     return kinds
@@ -121,7 +127,7 @@ def _rendered(page: Page, path: Path) -> np.ndarray:
         brightest = _full_brightness(page)
         _refuse_values_of_no_drawing(page, brightest, path)
     else:
-        page = page.through_palette()
+        page = page.through_palette()  # the colours, in place of their indices
         brightest = 255
     colours = page.values.astype(np.float32) * np.float32(255 / brightest)
     if page.white_is_zero:
@@ -137,15 +143,22 @@ def _rendered(page: Page, path: Path) -> np.ndarray:
 
 def _full_brightness(page: Page) -> int:
     """The stored value that stands for a channel at its brightest."""
-    if page.is_float_colour():
+    if page.is_float_colour():  # red, green and blue as floats from 0 to 1
         return 1
+    # A drawing of 8 bits may have been saved from an array of a wider type. It is known by its
+    # largest value, and by having no fully transparent pixel.
     if page.values.max() == 255 and page.opacity().all():
-        return 255  # also for a drawing of 8 bits in an array of a wider type
+        return 255
+    # Otherwise it is the largest number that the bits hold. Wider types are taken for 16 bits.
     return 2 ** min(page.bits, 16) - 1
 
 
 def _refuse_values_of_no_drawing(page: Page, brightest: int, path: Path) -> None:
-    """Refuse a picture, known to be no label image, whose numbers are no drawing either."""
+    """Refuse a picture, known to be no label image, whose numbers are no drawing either.
+
+    That is so if a value lies outside the range from 0 to `brightest`. It is also so if the picture
+    is nearly black throughout, though not pure black, and no pixel is fully transparent.
+    """
     values = page.values
     # Grey values of over 16 bits have no agreed scale, so only black and white can be told.
     if page.bits > 16 and values.shape[-1] == 1:

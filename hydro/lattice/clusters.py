@@ -1,9 +1,12 @@
 """Families of clusters of sites, each cluster given once up to translation.
 
-A *cluster* is a set of sites whose joint central moment a closure may keep, and a *family* is all
-the clusters that one closure keeps. Two sites are in *contact* if they are neighbours, and the
-lattice's `bonds` are the steps between such sites, without their opposites. Distance is the fewest
-such steps from one site to another, and a cluster's diameter is the largest distance within it.
+A *closure* ends the hierarchy of equations for the moments of the sites' occupancies, by keeping
+only some of them. A *cluster* is a set of sites whose joint central moment it may keep, and a
+*family* is all the clusters that one closure keeps.
+
+Two sites are in *contact* if they are neighbours. The lattice's `contacts` are the steps between
+such sites, and its `bonds` are one of each two opposite steps. Distance is the fewest such steps
+from one site to another, and a cluster's diameter is the largest distance within it.
 Clusters are tuples here; `hydro.lattice.families` holds large families as arrays.
 """
 

@@ -109,7 +109,8 @@ class Condensed:
 def _corrections_needed(multiply: Solve, rough: Solve, size: int) -> int | None:
     """How often a `rough` solution must be corrected by its residual; None if too often.
 
-    The trial is on random numbers, which hold the shortest waves.
+    `multiply` applies I − cJ, and `rough` its approximate inverse. The trial is on random numbers,
+    which hold the shortest waves.
     """
     error = np.random.default_rng(0).standard_normal(size)
     allowed = _ENOUGH * root_mean_square(error)
@@ -205,6 +206,8 @@ def _chebyshev(
     older = np.zeros(b.size + 1)
     for i in range(b.size):
         x[i] = b[i]
+    # Chebyshev's weights follow ω ← 1/(1 − ω radius²/4). Starting that from 2 gives the second
+    # sweep its weight of 2/(2 − radius²). The first sweep is x = b.
     weight = 2.0
     for _ in range(sweeps - 1):
         weight = 1 / (1 - weight * radius * radius / 4)

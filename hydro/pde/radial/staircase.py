@@ -47,7 +47,8 @@ _SLOPE_RANGE = 2
 _SETTLING_AREA = 100.0
 #: The correction is small, so a few of Newton's iterations with one Jacobian find it.
 _ITERATIONS = 2
-#: More unknowns than this in a band would take longer than the rest of the solution.
+#: More unknowns than this in a band would take longer than the rest of the solution. Such a band
+#: keeps the smooth fields.
 _MOST_UNKNOWNS = 40_000
 
 
@@ -84,12 +85,14 @@ def correct_for_staircases(
         nodes, system = discretise(band_problem, band_grid, start=np.zeros_like(correction))
         if nodes.size > _MOST_UNKNOWNS:
             continue
+        # `own` is the site of each node, as a flat index into the band's grid.
         r = band_grid.radius.ravel()[nodes.own]
         is_corrected = np.abs(r - reservoir_radius) < width - _FIXED_RIM
         corrected_unknowns = np.flatnonzero(is_corrected.repeat(len(nodes.fields)))
         for k in np.flatnonzero(shares).tolist():
             in_band = states[k][:, *_central_part(grid, band_grid)]
             wanted_rate = np.zeros(nodes.size)
+            # `by_node` is a view as [node, field], and field 0 is ρ.
             nodes.fields.by_node(wanted_rate)[:, 0] = np.interp(r, radii, density_rates[k])
             delta = _implicit_step(
                 system, nodes.pack(in_band), wanted_rate, corrected_unknowns, tau
@@ -103,6 +106,7 @@ def _settling_time(problem: Problem) -> float:
     D = diffusivity_table(problem.rule, problem.closure)
     # Births make δ grow, and diffusion out of the band makes it fade. If births win, τ is kept to
     # the time of one e-folding, so that δ cannot run away.
+    # The loss is estimated as Dk², for a wavenumber k of one over half the band's width.
     loss_rate = D.min() * (2 / _BAND) ** 2
     net_growth = problem.model.birth_rate - loss_rate
     return 1 / max(D.mean() / _SETTLING_AREA, net_growth)
