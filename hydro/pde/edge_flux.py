@@ -82,12 +82,8 @@ def inflow(stencil: Stencil, by_bond: list[FluxFactors]) -> Row:
     by_contact = by_bond + by_bond  # the contacts are the bonds, and then their opposites
     products = []
     for contact, F in enumerate(by_contact):
-        flux = _flux(stencil, contact, F)
-        conductance = _conductance(stencil, contact)
-        if conductance == ONE:  # which spares the instruction that sums this edge by itself
-            products += flux
-        else:
-            products.append((conductance, builder.add(products=flux)))
+        flux = builder.add(products=_flux(stencil, contact, F))
+        products.append((_conductance(stencil, contact), flux))
     return builder.add(products=products)
 
 
@@ -101,16 +97,12 @@ def _flux(stencil: Stencil, contact: int, F: FluxFactors) -> list[tuple[Row, Row
     b = stencil.there[DENSITY][contact]
     rises_by_factor: dict[Row, list[tuple[Constant, Row]]] = defaultdict(list)
     for u, by_exponent in enumerate(F):
-        with_constants = []
-        with_rows = []
+        products = []
         for k, terms in by_exponent.items():
             mean = mean_power(builder, a, b, k)
-            F_uk = [(scaled(constant, mean.factor), row) for constant, row in terms]
-            if all(row == ONE for _, row in F_uk):  # a constant needs no instruction of its own
-                with_constants += [(constant, mean.row) for constant, _ in F_uk]
-            else:
-                with_rows.append((builder.add(F_uk), mean.row))
-        factor = builder.add(with_constants, with_rows)
+            F_uk = builder.add([(scaled(constant, mean.factor), row) for constant, row in terms])
+            products.append((F_uk, mean.row))
+        factor = builder.add(products=products)
         rises_by_factor[factor].append((PLUS, stencil.rise[u][contact]))
     return [(factor, builder.add(rises)) for factor, rises in rises_by_factor.items()]
 
