@@ -17,7 +17,7 @@ from hydro.derivation.transport import NOT_THE_CELLS, instability
 from hydro.errors import InputError
 from hydro.integration.driver import density_range, run
 from hydro.lattice.grid import FREE, Grid, check_size
-from hydro.lattice.lattice import plus
+from hydro.lattice.lattice import Site, plus
 from hydro.model.closures import CLOSURES
 from hydro.model.geometry import Cylinder
 from hydro.model.problem import Problem, require_problem
@@ -93,7 +93,8 @@ def _check_circumference(problem: Problem, grid: Grid) -> None:
         return
     geometry = problem.geometry
     rows = geometry.circumference if isinstance(geometry, Cylinder) else min(grid.kind.shape[1:])
-    fewest = max(_fewest_rows(grid, jump) for jump in grid.lattice.jumps)
+    event_rows = {channel.sites for channel in problem.model.mechanism.channels}
+    fewest = max(_fewest_rows(grid, sites) for sites in event_rows)
     if rows < fewest:
         raise InputError(
             f"A circumference of {rows} is so small that a jump's neighbours meet round the "
@@ -101,10 +102,10 @@ def _check_circumference(problem: Problem, grid: Grid) -> None:
         )
 
 
-def _fewest_rows(grid: Grid, jump: tuple[int, ...]) -> int:
-    """The least circumference at which no two neighbours of a jump touch round the back."""
+def _fewest_rows(grid: Grid, sites: tuple[Site, ...]) -> int:
+    """The least circumference at which no two neighbours of an event's sites touch round it."""
     lattice = grid.lattice
-    neighbours = [plus(end, step) for end in (lattice.origin, jump) for step in lattice.contacts]
+    neighbours = [plus(site, step) for site in sites for step in lattice.contacts]
     offsets = grid.offset(neighbours)
     # From each of those sites to each contact of each other, as [site, contact, site, axis].
     separations = offsets[:, None, None] + grid.steps[:, None] - offsets

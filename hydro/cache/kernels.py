@@ -44,7 +44,7 @@ def _compile(function: FunctionType, **options: Any) -> Any:
         identity = cloudpickle.dumps(_identity(function))
         function.__qualname__ += "_" + store.digest(identity)
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    # `sources` is a hash of the source files, or None if they cannot vouch for the running code.
+    # `sources` is a hash of the source files, or None if they may differ from the running code.
     if sources and hasattr(compiled, "_cache"):
         compiled._cache = _MachineCodeCache(function, sources, options)
     return compiled

@@ -123,7 +123,8 @@ def _check_flux_form(mechanism: Mechanism, expanded: list[Polynomial]) -> None:
 
 def _no_pdes(fault: str) -> InputError:
     return InputError(
-        f'The PDEs of this rule have {fault}, which the scheme cannot hold. Use engine = "ode".'
+        f"The PDEs of this rule have {fault}, which their form has no place for. Solve a few "
+        "sites of it with ca_reference.solve_exact."
     )
 
 

@@ -226,3 +226,10 @@ def test_the_equations_refuse_several_species_and_rates_that_vary_in_space():
         for solve in (hydro.solve, ode_lattice.solve):
             with pytest.raises(hydro.InputError, match=reason):
                 solve(hydro.Problem(as_rule(model), hydro.Cylinder(5), [1]))
+
+
+def test_a_longer_row_needs_a_wider_cylinder():
+    """Three sites and a contact at either end span four bonds, and one more must not close them."""
+    rule = as_rule(random_model(SQUARE, ONE_SPECIES[2:3]))
+    with pytest.raises(hydro.InputError, match="Use at least 6"):
+        ode_lattice.solve(hydro.Problem(rule, hydro.Cylinder(5, circumference=5), [1]))
