@@ -32,8 +32,11 @@ PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 PROBLEMS = [
     path for path in (ROOT / "examples").glob("*.toml") if "[sweep]" not in path.read_text("utf-8")
 ]
-#: The warnings that a page's examples are there to show.
-SHOWN_WARNINGS = {"docs/explanation/growth.md": ["divide less often", "from few founders"]}
+#: The warnings that a page's examples are known to earn.
+EXPECTED_WARNINGS = {
+    "docs/explanation/growth.md": ["divide less often", "from few founders"],
+    "docs/how-to/fit.md": ["takes the PDE out of its range"],
+}
 
 
 class Example(NamedTuple):
@@ -59,7 +62,7 @@ def runs():
         marks = {e.mark for e in examples(page) if e.language in ("python", "sh")}
         expected = [
             pytest.mark.filterwarnings(f"ignore:.*{words}:hydro.HydroWarning")
-            for words in SHOWN_WARNINGS.get(name, ())
+            for words in EXPECTED_WARNINGS.get(name, ())
         ]
         if "" in marks:
             yield pytest.param(page, ["not run", "slow"], id=name, marks=expected)
