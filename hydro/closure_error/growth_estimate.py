@@ -116,7 +116,7 @@ def _missed(quantity: Followed, square_factor: float) -> np.ndarray:
 
 def _adjacent_reservoir_density(nodes: Nodes) -> np.ndarray:
     """The density of the fullest reservoir one jump from each node, or 0."""
-    by_kind = nodes.grid.reservoirs.densities.sum(axis=1)
+    by_kind = nodes.grid.reservoirs.total_density
     return by_kind[nodes.beside[:, nodes.grid.lattice.jump_directions]].max(axis=1)
 
 

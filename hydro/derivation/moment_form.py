@@ -26,16 +26,14 @@ from hydro.errors import InputError
 from hydro.lattice.lattice import Lattice, Site, minus
 from hydro.model.channels import Channel
 from hydro.model.events import CELL, EMPTY, Event
-from hydro.model.model import Model
+from hydro.model.model import Model, why_not_one_uniform_species
 from hydro.model.rule import Rule
 
 
 def why_not_clustered(model: Model) -> str | None:
     """What the model has that the cluster closure cannot take; None if nothing."""
-    if len(model.mechanism.species) > 1:
-        return "it has several species"
-    if model.varies_in_space:
-        return "its rates vary in space"
+    if reason := why_not_one_uniform_species(model):
+        return reason
     for channel in model.channels:
         event = channel.event
         kind = _kind_of(event)

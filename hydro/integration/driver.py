@@ -43,7 +43,7 @@ def density_range(problem: Problem, grid: Grid, start: np.ndarray) -> tuple[floa
     the range to 0. Birth extends it to 1, if there are cells or they can appear from nothing.
     """
     model = problem.model
-    density_of_kind = grid.reservoirs.densities.sum(axis=1)  # [kind of site], over all species
+    density_of_kind = grid.reservoirs.total_density
     in_reservoirs = [density_of_kind[kind] for kind in (SOURCE, SINK) if (grid.kind == kind).any()]
     rho = np.append(np.clip(start[0][grid.kind == FREE], 0, 1), in_reservoirs)
     can_grow = model.birth_rate > 0 and (rho.any() or not model.empty_stays_empty)

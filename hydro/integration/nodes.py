@@ -180,7 +180,7 @@ class Nodes:
 
     def supply(self) -> np.ndarray:
         """The sum of the reservoirs' densities over each node's jumps. Positive if it is fed."""
-        density = self.grid.reservoirs.densities.sum(axis=1)
+        density = self.grid.reservoirs.total_density
         return density[self.beside[:, self.grid.lattice.jump_directions]].sum(axis=1)
 
     def regions(self) -> tuple[np.ndarray, np.ndarray]:

@@ -82,7 +82,7 @@ def density_limits(fields: Fields) -> tuple[float, float]:
 
 def reservoir_densities(nodes: Nodes) -> list[float]:
     """The density of all cells together in each kind of reservoir that the nodes can jump into."""
-    density_of_kind = nodes.grid.reservoirs.densities.sum(axis=1)  # the sum is over the species
+    density_of_kind = nodes.grid.reservoirs.total_density
     return [float(density_of_kind[kind]) for kind in (SOURCE, SINK) if nodes.targets(kind).any()]
 
 

@@ -180,7 +180,7 @@ def _guess_without_growth(problem: Problem, nodes: Nodes, y: np.ndarray) -> np.n
     if not fed.any():
         return y
     rho, potential = _kirchhoff_potential(problem)
-    density_of_kind = nodes.grid.reservoirs.densities.sum(axis=1)
+    density_of_kind = nodes.grid.reservoirs.total_density
     potential_of_kind = np.interp(density_of_kind, rho, potential)
     from_sources = potential_of_kind[SOURCE] * nodes.targets(SOURCE)
     from_sinks = potential_of_kind[SINK] * nodes.targets(SINK)

@@ -48,14 +48,19 @@ class Reservoirs(NamedTuple):
         return table
 
     @property
+    def total_density(self) -> np.ndarray:
+        """[kind]: the `densities` of all species together."""
+        return self.densities.sum(axis=1)
+
+    @property
     def probabilities(self) -> np.ndarray:
         """[kind, state]: that a site which is not free reads as empty, or as each species."""
-        return np.column_stack([1 - self.densities.sum(axis=1), self.densities])
+        return np.column_stack([1 - self.total_density, self.densities])
 
     @property
     def holds_cells(self) -> np.ndarray:
         """[kind]: whether it is a reservoir that cells can come from."""
-        return self.densities.sum(axis=1) > 0
+        return self.total_density > 0
 
 
 #: The paper's reservoirs: a source is full of the one species, and a sink is empty.

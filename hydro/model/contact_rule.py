@@ -28,7 +28,7 @@ from hydro.errors import InputError
 from hydro.lattice.lattice import Lattice
 from hydro.model.channels import Channel, Mechanism
 from hydro.model.events import CELL, EMPTY, Count, Event
-from hydro.model.model import Model
+from hydro.model.model import Model, why_not_one_uniform_species
 
 JUMP = Event((CELL, EMPTY), (EMPTY, CELL), counts=(Count("kept"), Count("lost")))
 DIVISION = Event((CELL, EMPTY), (CELL, CELL))
@@ -56,10 +56,8 @@ def contact_entries(T: Iterable[Iterable[Any]], division: Any, death: Any) -> tu
 
 def why_not_contact_rule(model: Model) -> str | None:
     """What the model has that the paper's form of rule lacks; None if nothing."""
-    if len(model.mechanism.species) > 1:
-        return "it has several species"
-    if model.varies_in_space:
-        return "its rates vary in space"
+    if reason := why_not_one_uniform_species(model):
+        return reason
     for channel in model.channels:
         event = channel.event
         like = _listed_event(event)

@@ -232,5 +232,14 @@ class Model:
         return True
 
 
+def why_not_one_uniform_species(model: Model) -> str | None:
+    """Why the model is not one of a single species, with the same rates everywhere; or None."""
+    if len(model.mechanism.species) > 1:
+        return "it has several species"
+    if model.varies_in_space:
+        return "its rates vary in space"
+    return None
+
+
 def _cells(states: tuple[int, ...]) -> list[int]:
     return [state for state in states if state != EMPTY]

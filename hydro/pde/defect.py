@@ -117,7 +117,7 @@ class Defect:
         # A site's density is read from `_with_fixed`, at its *slot*: a free site's is its node, and
         # the slots of the other kinds of site follow those of the nodes.
         node_count = len(nodes.own)
-        self._fixed_densities = nodes.grid.reservoirs.densities.sum(axis=1)  # [kind]
+        self._fixed_densities = nodes.grid.reservoirs.total_density  # [kind]
         self._slot_count = node_count + len(self._fixed_densities)
         self._kind = nodes.padded.kind.ravel()
         self._slot = np.where(self._kind == FREE, nodes.node, node_count + self._kind.astype(int))
