@@ -124,12 +124,13 @@ class Fields:
 
 def cluster_fields(lattice: Lattice, clusters: Iterable[Cluster]) -> Fields:
     """ρ for the single site, C^l for each pair in contact, and a moment M for any other cluster."""
+    density_name, *bond_names = lattice.field_names
     members: list[Field] = []
     for cluster in clusters:
         if len(cluster) == 1:
-            members.append(density("rho", cluster))
+            members.append(density(density_name, cluster))
         elif len(cluster) == 2 and cluster[1] in lattice.bonds:
-            members.append(moment(f"C{lattice.bonds.index(cluster[1])}", cluster))
+            members.append(moment(bond_names[lattice.bonds.index(cluster[1])], cluster))
         else:
             members.append(moment(f"M{len(members)}", cluster))
     return Fields(tuple(members))

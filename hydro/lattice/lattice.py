@@ -111,6 +111,11 @@ class Lattice:
         kept, lost = self.kept_and_lost(self.jumps[0])
         return len(kept) + 1, len(lost) + 1
 
+    @cached_property
+    def field_names(self) -> tuple[str, ...]:
+        """The names of ρ, and then of the correlation C^l across each bond."""
+        return ("rho", *(f"C{d}" for d in range(len(self.bonds))))
+
     @property
     def diffusivity(self) -> float:
         """D of a lone cell whose T is 1, in steps² per attempt."""

@@ -24,8 +24,6 @@ import hydro
 RELEASED = Path(__file__).resolve().parents[1] / "data" / "released"
 RELEASES = sorted(path for path in RELEASED.iterdir() if path.is_dir())
 
-# Each case is held against its stored numbers. Whether it deserves a warning is tested elsewhere.
-
 each_result = pytest.mark.parametrize(
     "path", sorted(RELEASED.glob("*/*.nc")), ids=lambda path: f"{path.parent.name}-{path.stem}"
 )
@@ -146,3 +144,8 @@ def test_a_released_command_keeps_its_flags(name, released):
     options = typer.main.get_command(application).params
     flags = {"--help"}.union(*(option.opts + option.secondary_opts for option in options))
     assert set(released) - flags == set()
+
+
+def test_a_rules_lattice_still_names_its_fields():
+    """Release 4fa7919 offered this through `Rule.lattice`."""
+    assert hydro.gap(0.9).lattice.field_names == ("rho", "C0", "C1", "C2")
