@@ -27,6 +27,10 @@ from hydro.lattice.lattice import Frame, Lattice
 FREE, SOURCE, SINK, WALL = range(4)
 KIND_NAMES = ("free", "source", "sink", "wall")
 MAX_SITES = 8_000_000
+#: The species of a rule that names none.
+ONE_SPECIES = ("cell",)
+#: Densities whose sum is this close to 1 fill a site: 0.1 + 0.2 + 0.7 is not 1 in floating point.
+DENSITY_ROUND_OFF = 1e-12
 
 
 class Reservoirs(NamedTuple):
@@ -50,7 +54,8 @@ class Reservoirs(NamedTuple):
     @property
     def total_density(self) -> np.ndarray:
         """[kind]: the `densities` of all species together."""
-        return self.densities.sum(axis=1)
+        total = self.densities.sum(axis=1)
+        return np.where(total > 1 - DENSITY_ROUND_OFF, 1.0, total)
 
     @property
     def probabilities(self) -> np.ndarray:
@@ -99,7 +104,8 @@ class Grid:
     `kind` holds FREE, SOURCE, SINK or WALL. `origin` is the position of the first site.
     `periodic` joins the last row to the first, and likewise the layers. A `reduced` grid has one
     site a column, which stands for a cylinder's column or a shell. Beyond the array lies wall,
-    unless `extends`: then the outermost sites continue for ever.
+    unless `extends`: then the outermost sites continue for ever. The `reservoirs` have one density
+    for each of the `species`.
     """
 
     kind: np.ndarray
@@ -111,6 +117,7 @@ class Grid:
     extends: bool = False
     lattice: Lattice = TRIANGULAR
     reservoirs: Reservoirs = FULL_AND_EMPTY
+    species: tuple[str, ...] = ONE_SPECIES
 
     def __post_init__(self) -> None:
         unstated = (0.0,) * (self.kind.ndim - len(self.origin))

@@ -1,7 +1,8 @@
 """Where the sources, sinks and walls are, and the grids that sample them.
 
-A source is a reservoir that is kept full of cells, and a sink one that is kept empty. No cell can
-enter a wall. All other sites are *free*. A *column* is the sites at one x.
+Sources and sinks are *reservoirs*, whose density is held fixed: by default a source is full and a
+sink is empty. No cell can enter a wall. All other sites are *free*. A *column* is the sites at
+one x.
 
 Each geometry makes a `Grid` of *nodes*, which holds the kind of each. At `spacing` 1 the nodes are
 the lattice's sites. A *coarse* grid, for the PDEs, is the lattice magnified by a larger spacing,
@@ -13,7 +14,7 @@ directions between neighbours.
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from math import ceil, floor, prod
 from typing import Annotated, Any, Literal
@@ -26,15 +27,24 @@ from hydro.io.mask_file import mask_layers, rows_to_kinds
 from hydro.lattice.catalogue import TRIANGULAR
 from hydro.lattice.grid import (
     FREE,
-    FULL_AND_EMPTY,
     KIND_NAMES,
+    ONE_SPECIES,
     SINK,
     SOURCE,
     WALL,
     Grid,
+    Reservoirs,
     check_size,
 )
 from hydro.lattice.lattice import Lattice
+from hydro.model.reservoir_densities import (
+    DEFAULT_DENSITY,
+    Density,
+    as_density,
+    check_densities,
+    species_densities,
+    total_density,
+)
 from hydro.validation import NonNegative, check_fields, checked, choice, refuse_unknown
 
 End = Literal["source", "sink", "wall"]
@@ -50,9 +60,42 @@ _LARGEST = 10**9
 
 
 class _WithReservoirs:
-    """Engines read the reservoirs' densities from a geometry's grid, and assume nothing of them."""
+    """What the geometries share: the densities of their `source` and `sink`."""
 
-    reservoirs = FULL_AND_EMPTY
+    source: Density
+    sink: Density
+
+    def _present(self) -> Collection[str]:
+        """Holds "source" and "sink" if the geometry has such sites."""
+        raise NotImplementedError
+
+    def _densities(self) -> dict[str, Density]:
+        return {"source": self.source, "sink": self.sink}
+
+    def _convert_densities(self) -> None:
+        for name, value in self._densities().items():
+            object.__setattr__(self, name, as_density(name, value))
+
+    def _stated_densities(self) -> dict[str, Density]:
+        """Those that are not at their defaults."""
+        densities = self._densities().items()
+        return {name: value for name, value in densities if value != DEFAULT_DENSITY[name]}
+
+    def _reservoirs_of(self, species: Sequence[str]) -> Reservoirs:
+        """The default `species` stand for all cells together, whatever the rule calls them."""
+        values = []
+        for name, density in self._densities().items():
+            if name not in self._present():
+                density = DEFAULT_DENSITY[name] if len(species) == 1 else 0.0
+            if tuple(species) == ONE_SPECIES:
+                density = min(total_density(density), 1.0)
+            values.append(species_densities(name, density, species))
+        return Reservoirs(*values)
+
+    @property
+    def reservoirs(self) -> Reservoirs:
+        """The densities of all cells together. A grid has those of each species."""
+        return self._reservoirs_of(ONE_SPECIES)
 
 
 @dataclass(frozen=True)
@@ -74,6 +117,8 @@ class Cylinder(_WithReservoirs):
     full_2d : bool
         Keep every dimension. Otherwise the solution is reduced to one, unless the start varies
         around the cylinder.
+    source, sink : float or dict
+        The reservoirs' densities, 1 and 0 by default. With several species, a dict by their names.
 
     Raises
     ------
@@ -88,14 +133,20 @@ class Cylinder(_WithReservoirs):
     left: End = "source"
     right: End = "sink"
     full_2d: bool = False
+    source: Density = 1.0
+    sink: Density = 0.0
 
     def __post_init__(self) -> None:
-        check_fields(self)
+        check_fields(self, skip=DEFAULT_DENSITY)
+        self._convert_densities()
         if self.length < 2:
             raise InputError(
                 f"length = {self.length} leaves no room between the cylinder's ends, which are "
                 "columns 0 and length. Give a length of 2 or more."
             )
+
+    def _present(self) -> Collection[str]:
+        return self.left, self.right
 
     def span(self) -> tuple[float, float]:
         """The ends, in lattice columns. A wall acts half a column inside its own sites."""
@@ -104,7 +155,11 @@ class Cylinder(_WithReservoirs):
         return low, high
 
     def grid(
-        self, spacing: float = 1.0, reduced: bool = False, lattice: Lattice = TRIANGULAR
+        self,
+        spacing: float = 1.0,
+        reduced: bool = False,
+        lattice: Lattice = TRIANGULAR,
+        species: Sequence[str] = ONE_SPECIES,
     ) -> Grid:
         """Nodes `spacing` steps apart. A `reduced` grid has one for each column."""
         low, high = self.span()
@@ -137,7 +192,8 @@ class Cylinder(_WithReservoirs):
             reduced=reduced,
             extends=True,
             lattice=lattice,
-            reservoirs=self.reservoirs,
+            reservoirs=self._reservoirs_of(species),
+            species=tuple(species),
         )
 
 
@@ -154,6 +210,8 @@ class Radial(_WithReservoirs):
         wherever they are accurate.
     profiles_only : bool
         pde: the result holds the means over the angles along one radius, and no whole field.
+    source, sink : float or dict
+        The reservoirs' densities, 1 and 0 by default. With several species, a dict by their names.
 
     Raises
     ------
@@ -166,9 +224,12 @@ class Radial(_WithReservoirs):
     _: KW_ONLY
     full_2d: bool = False
     profiles_only: bool = False
+    source: Density = 1.0
+    sink: Density = 0.0
 
     def __post_init__(self) -> None:
-        check_fields(self)
+        check_fields(self, skip=DEFAULT_DENSITY)
+        self._convert_densities()
         if self.r_snk < self.r_src + 1:
             fault = "overlap" if self.r_snk <= self.r_src else "leave no room between them"
             raise InputError(
@@ -176,8 +237,15 @@ class Radial(_WithReservoirs):
                 f"{fault}. Make r_snk at least r_src + 1."
             )
 
+    def _present(self) -> Collection[str]:
+        return "source", "sink"
+
     def grid(
-        self, spacing: float = 1.0, reduced: bool = False, lattice: Lattice = TRIANGULAR
+        self,
+        spacing: float = 1.0,
+        reduced: bool = False,
+        lattice: Lattice = TRIANGULAR,
+        species: Sequence[str] = ONE_SPECIES,
     ) -> Grid:
         """A `reduced` grid is one radius, along x."""
         coarsest = max(1.0, min(self.r_src, (self.r_snk - self.r_src) / _FEWEST_STEPS))
@@ -186,7 +254,8 @@ class Radial(_WithReservoirs):
                 f"spacing = {spacing:g} is too coarse for a source of radius {self.r_src:g} "
                 f"inside a sink at {self.r_snk:g}. Use at most {coarsest:g}."
             )
-        return self._one_radius(spacing, lattice) if reduced else self._whole(spacing, lattice)
+        grid = self._one_radius(spacing, lattice) if reduced else self._whole(spacing, lattice)
+        return replace(grid, reservoirs=self._reservoirs_of(species), species=tuple(species))
 
     def _one_radius(self, spacing: float, lattice: Lattice) -> Grid:
         dx = lattice.frame("perpendicular").pitch[0]
@@ -195,15 +264,7 @@ class Radial(_WithReservoirs):
         r = dx * spacing * np.arange(columns)
         kind = np.select([r <= self.r_src, r > self.r_snk], [SOURCE, SINK], FREE)
         kind = kind.astype(np.int8).reshape(columns, *[1] * (lattice.dimension - 1))
-        return Grid(
-            kind,
-            spacing,
-            periodic=True,
-            reduced=True,
-            extends=True,
-            lattice=lattice,
-            reservoirs=self.reservoirs,
-        )
+        return Grid(kind, spacing, periodic=True, reduced=True, extends=True, lattice=lattice)
 
     def _whole(self, spacing: float, lattice: Lattice) -> Grid:
         """A box with a site at its centre, and sink all round its edge."""
@@ -217,7 +278,7 @@ class Radial(_WithReservoirs):
         check_size(prod(shape))
         kind = np.full(shape, FREE, dtype=np.int8)
         origin = tuple(-count * distance for count, distance in zip(half, pitch, strict=True))
-        unit = Grid(kind, origin=origin, extends=True, lattice=lattice, reservoirs=self.reservoirs)
+        unit = Grid(kind, origin=origin, extends=True, lattice=lattice)
         # At spacing 1, r² is a whole number. Rounding it makes the symmetry exact.
         r = spacing * np.sqrt(np.rint(unit.radius**2))
         margin = _MARGIN * spacing if spacing > 1 else 0.0
@@ -238,6 +299,8 @@ class Mask(_WithReservoirs):
         stack or an array [layer, row, column].
     periodic : bool
         Join the top to the bottom, and the last layer to the first.
+    source, sink : float or dict
+        The reservoirs' densities, 1 and 0 by default. With several species, a dict by their names.
 
     Raises
     ------
@@ -248,11 +311,14 @@ class Mask(_WithReservoirs):
     layout: Any
     _: KW_ONLY
     periodic: bool = False
+    source: Density = 1.0
+    sink: Density = 0.0
 
     def __post_init__(self) -> None:
         layers = mask_layers(self.layout)
         object.__setattr__(self, "layout", layers if len(layers) > 1 else layers[0])
         object.__setattr__(self, "periodic", checked("periodic", self.periodic, bool))
+        self._convert_densities()
         if not any("." in row for rows in layers for row in rows):
             raise InputError("The mask leaves no room: it has no free site. Mark some as free.")
 
@@ -260,7 +326,14 @@ class Mask(_WithReservoirs):
         shape = self._kinds().shape
         names = ("layers", "rows", "sites")[-len(shape) :]
         counts = [f"{count} {name}" for count, name in zip(shape, names, strict=True)]
-        return f"Mask({' of '.join(counts)})"
+        stated = [f"{name}={value!r}" for name, value in self._stated_densities().items()]
+        return f"Mask({', '.join([' of '.join(counts), *stated])})"
+
+    def _present(self) -> Collection[str]:
+        layers = [self.layout] if isinstance(self.layout[0], str) else self.layout
+        rows = [row for layer in layers for row in layer]
+        letters = {"source": "S", "sink": "K"}
+        return [name for name, letter in letters.items() if any(letter in row for row in rows)]
 
     def _kinds(self) -> np.ndarray:
         """[row, column] or [layer, row, column]."""
@@ -269,7 +342,11 @@ class Mask(_WithReservoirs):
         return np.array([rows_to_kinds(rows) for rows in self.layout])
 
     def grid(
-        self, spacing: float = 1.0, reduced: bool = False, lattice: Lattice = TRIANGULAR
+        self,
+        spacing: float = 1.0,
+        reduced: bool = False,
+        lattice: Lattice = TRIANGULAR,
+        species: Sequence[str] = ONE_SPECIES,
     ) -> Grid:
         """Every `spacing`-th site of the mask. It is never `reduced`."""
         kind = np.flip(self._kinds(), axis=-2).T.copy()  # [column, row], with the top row last
@@ -279,7 +356,13 @@ class Mask(_WithReservoirs):
                 f"{lattice.dimension}. A flat lattice takes one picture, and the cubic lattice a "
                 "stack of them: a TIFF file or an array [layer, row, column]."
             )
-        fine = Grid(kind, periodic=self.periodic, lattice=lattice, reservoirs=self.reservoirs)
+        fine = Grid(
+            kind,
+            periodic=self.periodic,
+            lattice=lattice,
+            reservoirs=self._reservoirs_of(species),
+            species=tuple(species),
+        )
         if spacing == 1:
             return fine
         if spacing % 1 or (self.periodic and any(size % spacing for size in kind.shape[1:])):
@@ -303,6 +386,11 @@ def coarse_sites(fine: Grid, spacing: int) -> np.ndarray:
 
 Geometry = Cylinder | Radial | Mask
 _GEOMETRIES: dict[str, Any] = {"cylinder": Cylinder, "radial": Radial, "mask": Mask}
+
+
+def check_reservoirs(geometry: Geometry, species: Sequence[str]) -> None:
+    """Refuse densities that do not fit the rule's `species`, and warn of unused ones."""
+    check_densities(geometry._densities(), geometry._present(), species)
 
 
 def geometry_keys(name: str) -> list[str]:
@@ -339,10 +427,13 @@ def geometry_from_settings(settings: Mapping[str, Any]) -> Geometry:
 
 def geometry_settings(geometry: Geometry) -> dict[str, Any]:
     """The inverse of `geometry_from_settings`. A mask is written out, so it needs no file."""
-    values = dataclasses.asdict(geometry)
+    # The densities, and a Radial's flags, are left out at their defaults. A parameter sweep finds
+    # its stored results by a hash of these settings, and one more key would change that.
+    names = [field.name for field in dataclasses.fields(geometry)]
+    values = {name: getattr(geometry, name) for name in names if name not in DEFAULT_DENSITY}
+    for name, density in geometry._stated_densities().items():
+        values[name] = dict(density) if isinstance(density, Mapping) else density
     if isinstance(geometry, Radial):
-        # Flags at their default are left out. A parameter sweep finds its stored results by a hash
-        # of these settings, so one more key would make it compute them again.
         values = {key: value for key, value in values.items() if value is not False}
     if isinstance(geometry, Mask):
         values["layout"] = [

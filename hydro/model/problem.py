@@ -27,7 +27,14 @@ from hydro.lattice.lattice import Lattice
 from hydro.model.closures import CLOSURES, as_diameters
 from hydro.model.display import Facts, Readable, changed_settings
 from hydro.model.engines import ENGINES
-from hydro.model.geometry import Cylinder, Geometry, Mask, geometry_from_settings, geometry_settings
+from hydro.model.geometry import (
+    Cylinder,
+    Geometry,
+    Mask,
+    check_reservoirs,
+    geometry_from_settings,
+    geometry_settings,
+)
 from hydro.model.model import Model
 from hydro.model.rule import Rule, require_rule
 from hydro.model.rule_section import rule_from_settings, rule_settings
@@ -150,6 +157,7 @@ class Problem(Readable):
         self._set("cumulants", _cumulants(self.cumulants))
         if isinstance(self.geometry, Cylinder):
             self.lattice.frame(self.geometry.axis)  # refuses an axis that the lattice lacks
+        check_reservoirs(self.geometry, self.model.mechanism.species)
         self._set("spacing", _spacing(self.spacing))
         self._set("start", as_start(self.start, self.geometry, self.lattice))
         self._set("times", _times(self.times))
@@ -186,7 +194,10 @@ class Problem(Readable):
         A reduced grid has a single line of nodes along x.
         """
         return self.geometry.grid(
-            spacing, self.reduced if reduced is None else reduced, self.lattice
+            spacing,
+            self.reduced if reduced is None else reduced,
+            self.lattice,
+            self.model.mechanism.species,
         )
 
     @property

@@ -122,7 +122,7 @@ class Start:
             else:
                 rho[:] = self.density
         values[:, ~free] = 0.0
-        values[fields.densities] += grid.fixed_densities
+        values[fields.densities] += grid.reservoirs.total_density[grid.kind]
         return values
 
     def _transferred(self, fields: np.ndarray, old: Grid, new: Grid, bonds: bool) -> np.ndarray:

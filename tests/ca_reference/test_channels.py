@@ -116,8 +116,8 @@ def test_the_generator_takes_species_long_rows_directions_places_and_any_reservo
         return 1 + 0.3 * x + 0.7 * y
 
     model = Model(uniform.mechanism, lambda at: np.outer(speed(*at), uniform.rates))
-    domain = make_domain(hydro.Problem(as_rule(model), hydro.Mask(rows), [1]))
-    object.__setattr__(domain.padded, "reservoirs", reservoirs)
+    mask = hydro.Mask(rows, source={"red": 0.5, "green": 0.3}, sink={"red": 0.1, "green": 0.2})
+    domain = make_domain(hydro.Problem(as_rule(model), mask, [1]))
     expected = by_enumeration(uniform, kinds, reservoirs, speed)
     assert np.count_nonzero(expected) > 5 * len(expected)
     np.testing.assert_allclose(generator(domain, model).toarray(), expected, rtol=0, atol=1e-13)
@@ -125,14 +125,13 @@ def test_the_generator_takes_species_long_rows_directions_places_and_any_reservo
 
 @pytest.mark.parametrize("lattice", ["square", "triangular"])
 @pytest.mark.parametrize("event", ONE_SPECIES)
-def test_the_lattice_equations_have_the_exact_rates_of_any_event(monkeypatch, lattice, event):
+def test_the_lattice_equations_have_the_exact_rates_of_any_event(lattice, event):
     """On independent sites the closure is exact, so the two agree to round-off."""
-    monkeypatch.setattr(hydro.Mask, "reservoirs", Reservoirs((0.7,), (0.2,)))
     if lattice == "triangular" and event == ONE_SPECIES[0]:
         event = Event(*HOP, (Count("kept"), Count("gained")))  # fewer sites, and so fewer terms
     model = random_model(LATTICES[lattice], [event])
     start = np.random.default_rng(2).uniform(0.1, 0.9, (3, 5))
-    mask = hydro.Mask(["S...K", "S.#..", "#...K"])
+    mask = hydro.Mask(["S...K", "S.#..", "#...K"], source=0.7, sink=0.2)
     problem = hydro.Problem(as_rule(model), mask, [1], start=start)
     domain = make_domain(problem)
     rho = domain.density
@@ -148,9 +147,9 @@ def test_the_lattice_equations_have_the_exact_rates_of_any_event(monkeypatch, la
 
 
 @pytest.mark.parametrize("solve", [ca_reference.solve_exact, ode_lattice.solve])
-def test_exclusion_falls_in_a_straight_line_between_any_two_reservoirs(monkeypatch, solve):
-    monkeypatch.setattr(hydro.Mask, "reservoirs", Reservoirs((0.7,), (0.2,)))
-    problem = hydro.Problem(hydro.exclusion(lattice="square"), hydro.Mask(["S....K"]), steady=True)
+def test_exclusion_falls_in_a_straight_line_between_any_two_reservoirs(solve):
+    mask = hydro.Mask(["S....K"], source=0.7, sink=0.2)
+    problem = hydro.Problem(hydro.exclusion(lattice="square"), mask, steady=True)
     rho = solve(problem)["rho"].values.ravel()
     np.testing.assert_allclose(rho, np.linspace(0.7, 0.2, 6), atol=1e-6)  # the default rtol
 
@@ -213,10 +212,11 @@ def test_the_automaton_refuses_what_its_kernel_would_not_read(event, reason):
         ca_reference.solve(problem)
 
 
-def test_the_automaton_refuses_a_reservoir_that_is_partly_full(monkeypatch):
-    monkeypatch.setattr(hydro.Cylinder, "reservoirs", Reservoirs((0.7,), (0.0,)))
+def test_the_automaton_refuses_a_reservoir_that_is_partly_full():
     with pytest.raises(hydro.InputError, match="sources are full"):
-        ca_reference.solve(hydro.Problem(hydro.exclusion(), hydro.Cylinder(5), [1]))
+        ca_reference.solve(
+            hydro.Problem(hydro.exclusion(), hydro.Cylinder(5, source=0.7), [1], scheme="order")
+        )
 
 
 def test_the_equations_refuse_several_species_and_rates_that_vary_in_space():
@@ -232,4 +232,4 @@ def test_a_longer_row_needs_a_wider_cylinder():
     """Three sites and a contact at either end span four bonds, and one more must not close them."""
     rule = as_rule(random_model(SQUARE, ONE_SPECIES[2:3]))
     with pytest.raises(hydro.InputError, match="Use at least 6"):
-        ode_lattice.solve(hydro.Problem(rule, hydro.Cylinder(5, circumference=5), [1]))
+        ode_lattice.solve(hydro.Problem(rule, hydro.Cylinder(5, source=0, circumference=5), [1]))

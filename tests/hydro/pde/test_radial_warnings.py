@@ -10,7 +10,6 @@ import pytest
 import hydro
 from hydro.closure_error.wording import warning_kind
 from hydro.errors import withheld_warnings
-from hydro.lattice.grid import Reservoirs
 from hydro.pde.radial.validity import one_of_each_kind, ray_warnings
 
 STICKY = hydro.adhesion(0.39, lattice="square-moore")
@@ -83,10 +82,6 @@ def test_a_place_is_named_by_its_true_radius_however_large_the_problem():
     assert 300 < float(re.search(r"near r = ([\d.]+)", warnings_of(problem))[1]) < 310
 
 
-class HalfFullReservoirs(hydro.Radial):
-    reservoirs = Reservoirs(source=(0.5,), sink=(0.5,))
-
-
 def test_the_grids_that_stand_in_for_a_large_disc_have_its_reservoirs():
     """A uniform ρ is smooth between reservoirs of that density, and steep between others."""
 
@@ -98,7 +93,7 @@ def test_the_grids_that_stand_in_for_a_large_disc_have_its_reservoirs():
 
     steep = [warning for warning in said(hydro.Radial(4, 200)) if "in one grid step" in warning]
     assert len(steep) == 2  # one from the disc, and one from the cylinder
-    assert said(HalfFullReservoirs(4, 200)) == []
+    assert said(hydro.Radial(4, 200, source=0.5, sink=0.5)) == []
 
 
 def test_warnings_that_differ_only_in_time_place_and_size_are_given_once():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import hydro
-from hydro.lattice.grid import SINK, SOURCE, Reservoirs
+from hydro.lattice.grid import SINK, SOURCE
 from hydro.pde.effective_radius import effective_radii
 
 HIGH = 0.7
@@ -16,18 +16,13 @@ DISC = hydro.Radial(8, 30)
 NO_CELLS = pytest.mark.filterwarnings("ignore:.*the start is empty:hydro.HydroWarning")
 
 
-def set_reservoirs(monkeypatch, geometry, source=HIGH, sink=LOW):
-    monkeypatch.setattr(type(geometry), "reservoirs", Reservoirs((source,), (sink,)))
-
-
 def times_along_radius(result):
     return json.loads(result.attrs["statistics"]).get("times_along_radius", 0)
 
 
 @pytest.mark.parametrize("spacing", [1, 7.3])
-def test_steady_exclusion_on_a_cylinder_runs_straight_between_them(monkeypatch, spacing):
-    cylinder = hydro.Cylinder(100)
-    set_reservoirs(monkeypatch, cylinder)
+def test_steady_exclusion_on_a_cylinder_runs_straight_between_them(spacing):
+    cylinder = hydro.Cylinder(100, source=HIGH, sink=LOW)
     result = hydro.solve(hydro.Problem(hydro.exclusion(), cylinder, steady=True, spacing=spacing))
     table = hydro.profiles(result)
     line = HIGH + (LOW - HIGH) * table["x"] / (50 * np.sqrt(3))
@@ -45,10 +40,8 @@ def test_steady_exclusion_on_a_cylinder_runs_straight_between_them(monkeypatch, 
     ],
     ids=["radius", "profiles", "grid", "coarse grid"],
 )
-def test_steady_exclusion_on_a_disc_is_the_logarithm_between_them(
-    monkeypatch, geometry, spacing, along_radius
-):
-    set_reservoirs(monkeypatch, geometry)
+def test_steady_exclusion_on_a_disc_is_the_logarithm_between_them(geometry, spacing, along_radius):
+    geometry = replace(geometry, source=HIGH, sink=LOW)
     problem = hydro.Problem(hydro.exclusion(), geometry, steady=True, spacing=spacing)
     result = hydro.solve(problem)
     assert times_along_radius(result) == along_radius
@@ -66,15 +59,13 @@ def test_steady_exclusion_on_a_disc_is_the_logarithm_between_them(
 @pytest.mark.parametrize(
     ("source", "sink"), [(HIGH, LOW), (0.0, LOW), pytest.param(0.0, 0.0, marks=NO_CELLS)]
 )
-def test_exclusion_is_linear_in_them_on_the_grid_and_along_the_radius(
-    monkeypatch, source, sink, profiles_only
-):
+def test_exclusion_is_linear_in_them_on_the_grid_and_along_the_radius(source, sink, profiles_only):
     """From a start at the sink's density, ρ is the usual solution, scaled and shifted."""
     geometry = replace(DISC, profiles_only=profiles_only)
     problem = hydro.Problem(hydro.exclusion(), geometry, [30, 600], closure="mean-field")
     usual = hydro.solve(problem)
-    set_reservoirs(monkeypatch, geometry, source, sink)
-    result = hydro.solve(replace(problem, start=sink))
+    geometry = replace(geometry, source=source, sink=sink)
+    result = hydro.solve(replace(problem, geometry=geometry, start=sink))
     assert times_along_radius(result) == 1
     expected = sink + (source - sink) * usual["rho"]
     # Ten times the integrators' rtol.

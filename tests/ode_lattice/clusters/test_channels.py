@@ -10,7 +10,6 @@ import ca_reference
 import hydro
 from hydro.derivation.moment_form import Form
 from hydro.lattice.catalogue import LATTICES, SQUARE, TRIANGULAR
-from hydro.lattice.grid import Reservoirs
 from hydro.model.channels import Mechanism
 from hydro.model.contact_rule import DEATH, DIVISION, JUMP
 from hydro.model.events import CELL, EMPTY, Count, Event
@@ -62,9 +61,9 @@ def difference(one, other):
     return max(np.abs(one[name].values - other[name].values).max() for name in ("rho", "C"))
 
 
-def error_against_exact(solve, rule):
+def error_against_exact(solve, rule, **densities):
     layout, clusters = TINY[rule.lattice.name]
-    mask = hydro.Mask(layout)
+    mask = hydro.Mask(layout, **densities)
     exact = ca_reference.solve_exact(hydro.Problem(rule, mask, [0.5, 2], start=0.3))
     return difference(solve(rule, mask, [0.5, 2], clusters, start=0.3, **TIGHT), exact)
 
@@ -89,14 +88,18 @@ def test_a_rule_without_jumps_still_has_an_unknown_for_every_cluster(solve):
     assert json.loads(result.attrs["statistics"])["unknowns"] == 5 + 10  # the sites and the pairs
 
 
-def test_reservoirs_may_hold_any_density(solve, monkeypatch):
-    monkeypatch.setattr(hydro.Mask, "reservoirs", Reservoirs((0.7,), (0.2,)))
-    assert error_against_exact(solve, random_rule(TRIANGULAR, JUMP, DIVISION, DEATH)) < 1e-9
+def test_reservoirs_may_hold_any_density(solve):
+    assert (
+        error_against_exact(
+            solve, random_rule(TRIANGULAR, JUMP, DIVISION, DEATH), source=0.7, sink=0.2
+        )
+        < 1e-9
+    )
 
 
-def test_exclusion_settles_on_the_straight_line_between_its_reservoirs(solve, monkeypatch):
-    monkeypatch.setattr(hydro.Cylinder, "reservoirs", Reservoirs((0.7,), (0.2,)))
-    rho = solve(hydro.exclusion(lattice="square"), hydro.Cylinder(8), steady=True)["rho"].values
+def test_exclusion_settles_on_the_straight_line_between_its_reservoirs(solve):
+    cylinder = hydro.Cylinder(8, source=0.7, sink=0.2)
+    rho = solve(hydro.exclusion(lattice="square"), cylinder, steady=True)["rho"].values
     # The march stops within a few rtol, 1e-6, of the steady state.
     np.testing.assert_allclose(rho.ravel(), np.linspace(0.7, 0.2, rho.size), atol=1e-5)
 
