@@ -225,7 +225,7 @@ def test_the_equations_refuse_several_species_and_rates_that_vary_in_space():
     for model, reason in [(two, "one species"), (varying, "vary in space")]:
         for solve in (hydro.solve, ode_lattice.solve):
             with pytest.raises(hydro.InputError, match=reason):
-                solve(hydro.Problem(as_rule(model), hydro.Cylinder(5), [1]))
+                solve(hydro.Problem(as_rule(model), hydro.Cylinder(5, source=0), [1]))
 
 
 def test_a_longer_row_needs_a_wider_cylinder():
