@@ -33,7 +33,7 @@ def circumference_warnings(problem: Problem, domain: Domain) -> list[str]:
     grid = domain.whole  # every site of the lattice, as [column, row] or [column, row, layer]
     model = problem.model
     driven = not model.conserves_cells or np.isin(grid.kind, (SOURCE, SINK)).any()
-    if not grid.periodic or not (driven or np.ptp(domain.density) > 0):
+    if not grid.periodic or not (driven or np.ptp(domain.density, axis=0).any()):
         return []  # without a flow of cells, correlations stay within a few sites
     columns, around = grid.kind.shape[:2]
     t = problem.output_times[-1]

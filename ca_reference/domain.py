@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydro.errors import InputError
-from hydro.lattice.fields import reported_fields
+from hydro.lattice.fields import species_fields
 from hydro.lattice.grid import FREE, Grid
 from hydro.lattice.lattice import minus
 from hydro.model.channels import Mechanism
@@ -42,7 +42,7 @@ class Domain:
         `whole`, with as much of what lies beyond it as an event can read.
     free, place : [free site]
         Its flat index in `padded`, and in `grid`.
-    density : [free site]
+    density : [free site, species]
         The start's ρ.
     ahead : [free site, l]
         The number of its neighbour along e_l, or −1 if that is not free.
@@ -79,9 +79,16 @@ def make_domain(problem: Problem) -> Domain:
     ahead = np.column_stack([number[padded.shifted(free, bond)] for bond in bonds])
     place = np.flatnonzero(whole.kind == FREE) // (whole.kind.size // grid.kind.size)
     start = problem.start.sample(grid, bonds=True)
-    density = np.clip(start[0].ravel()[place], 0.0, 1.0)
-    warnings = _dropped_correlations(start[reported_fields(problem.lattice).moments])
+    fields = species_fields(problem.lattice, grid.species)
+    density = _as_probabilities(start[fields.densities].reshape(len(grid.species), -1).T[place])
+    warnings = _dropped_correlations(start[fields.moments])
     return Domain(grid, whole, padded, free, place, density, ahead, warnings)
+
+
+def _as_probabilities(density: np.ndarray) -> np.ndarray:
+    """[site, species] without the small excess over [0, 1] that an earlier result may have."""
+    density = np.clip(density, 0.0, 1.0)
+    return density / np.maximum(density.sum(axis=1, keepdims=True), 1.0)
 
 
 def _margin(mechanism: Mechanism, grid: Grid) -> int:

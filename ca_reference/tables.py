@@ -107,7 +107,7 @@ def make_tables(domain: Domain, model: Model, scheme: str) -> Tables:
         offsets=offsets.ravel().view(np.uint64),  # a step back wraps round, as the sum then does
         free=domain.free.astype(np.uint32),
         sources=_touching_sources(domain).astype(np.uint32),
-        density=domain.density,
+        density=domain.density[:, 0].copy(),
         jump=(rates.T.ravel() / rate * float(CERTAIN)).astype(np.uint64),
         die=np.uint64(die),
         divide=np.uint64(divide),

@@ -5,6 +5,10 @@ occupations of a *cluster*, which is a set of sites given up to translation. The
 neighbouring sites along the lattice's bond e_l is the correlation C^l. The closure decides which
 moments are kept. A *node* is a point of the grid at which the fields are solved for, and `y` is the
 vector of all unknowns that a time integrator advances.
+
+With several *species* of cell, each has its density ρ_a, and C^l_ab is the covariance of species a
+at a site with species b at its neighbour along +e_l. The *totals* are the fields of all cells
+together: ρ = Σ ρ_a, and C^l = Σ C^l_ab.
 """
 
 from __future__ import annotations
@@ -12,6 +16,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -144,6 +149,54 @@ def density_field(lattice: Lattice) -> Fields:
 
 @cache
 def reported_fields(lattice: Lattice) -> Fields:
-    """What a start and a result hold, whatever the closure: ρ, and C of each pair in contact."""
+    """The totals that a result holds, whatever the closure: ρ, and C of each pair in contact."""
     pairs = [(lattice.origin, bond) for bond in lattice.bonds]
     return cluster_fields(lattice, [(lattice.origin,), *pairs])
+
+
+@cache
+def species_fields(lattice: Lattice, species: tuple[str, ...]) -> Fields:
+    """The `reported_fields` of each species, and for one species those themselves.
+
+    The K densities come first, named like rho_red. With d bonds, C^l_ab has the number
+    K + (a K + b) d + l, and is named like C0_red_green.
+    """
+    totals = reported_fields(lattice)
+    if len(species) == 1:
+        return totals
+    rho, *bonds = totals
+    members = [rho._replace(name=f"{rho.name}_{a}") for a in species]
+    for a, b, C in product(species, species, bonds):
+        members.append(C._replace(name=f"{C.name}_{a}_{b}"))
+    return Fields(tuple(members))
+
+
+def profile_fields(lattice: Lattice, species: tuple[str, ...]) -> tuple[str, ...]:
+    """The names of a profile's fields: the totals and then, if there are several, each species'."""
+    totals = reported_fields(lattice).names
+    return totals if len(species) == 1 else totals + species_fields(lattice, species).names
+
+
+def by_species(fields: np.ndarray, count: int, axis: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """Split the `species_fields` of `count` species, which lie along an axis.
+
+    Gives ρ [..., species, ...] and C [..., species, partner, direction, ...].
+    """
+    rho, C = np.split(fields, [count], axis)
+    bonds = C.shape[axis] // count**2
+    return rho, C.reshape(*C.shape[:axis], count, count, bonds, *C.shape[axis + 1 :])
+
+
+def total_fields(fields: np.ndarray, count: int, axis: int = 0) -> np.ndarray:
+    """The totals, from the `species_fields` of `count` species along an axis."""
+    if count == 1:
+        return fields
+    rho, C = by_species(fields, count, axis)
+    return np.concatenate([rho.sum(axis, keepdims=True), C.sum((axis, axis + 1))], axis)
+
+
+def with_totals(fields: np.ndarray, count: int, axis: int = 0) -> np.ndarray:
+    """The `profile_fields`, from the `species_fields` of `count` species along an axis."""
+    if count == 1:
+        return fields
+    return np.concatenate([total_fields(fields, count, axis), fields], axis)

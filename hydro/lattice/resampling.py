@@ -3,11 +3,11 @@
 Field 0 is the density ρ, and field 1 + l the correlation C^l of two neighbours along the lattice's
 direction e_l. The solvers that work on the lattice store C^l *on the bond* from a site to its
 neighbour along +e_l, while the PDEs hold it *centred* on the site. A start or a result that passes
-from one to the other is converted here.
+from one to the other is converted here. With several species, the fields may also be those of each
+species, with or without the totals before them (`hydro.lattice.fields`).
 
 A grid may be the lattice magnified, and its sites are then called nodes. A free site is one that is
-neither a reservoir nor a wall. `grid.steps` holds the steps to a site's neighbours: each +e_l, then
-their opposites.
+neither a reservoir nor a wall.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ from itertools import product
 
 import numpy as np
 
+from hydro.lattice.fields import reported_fields, species_fields
 from hydro.lattice.grid import FREE, WALL, Grid
 
 
@@ -26,10 +27,20 @@ def _beside(values: np.ndarray, grid: Grid, step: np.ndarray) -> np.ndarray:
     return np.append(values, 0)[sites].reshape(grid.kind.shape)
 
 
+def _correlations(fields: np.ndarray, grid: Grid) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each C among the fields, with the step along its bond. Their number tells which they are."""
+    totals = reported_fields(grid.lattice).members
+    of_species = species_fields(grid.lattice, grid.species).members
+    members = of_species if len(fields) == len(of_species) else totals + of_species
+    for values, field in zip(fields, members, strict=False):
+        if not field.is_density:
+            yield values, grid.offset(field.cluster[1])
+
+
 def centre_bonds(fields: np.ndarray, grid: Grid) -> np.ndarray:
     """Replace C^l of the bond along +e_l by the mean of the two bonds along ±e_l."""
     centred = fields.copy()
-    for C, step in zip(centred[1:], grid.steps, strict=False):
+    for C, step in _correlations(centred, grid):
         C[:] = (C + _beside(C, grid, -step)) / 2
     return centred
 
@@ -38,7 +49,7 @@ def split_bonds(fields: np.ndarray, grid: Grid) -> np.ndarray:
     """Give each bond between two free sites the mean of their C^l, and other bonds zero."""
     bonds = fields.copy()
     free = grid.kind == FREE
-    for C, step in zip(bonds[1:], grid.steps, strict=False):
+    for C, step in _correlations(bonds, grid):
         C[:] = (C + _beside(C, grid, step)) / 2 * free * _beside(free, grid, step)
     return bonds
 

@@ -23,9 +23,12 @@ SPACE_DIMS = ("x", "row", "layer")
 #: of the automaton, and a `group` a set of them. `field` counts ρ and then each correlation C,
 #: `direction` the bonds of C, and `distance` the separations of the pair correlation. A `bin` is a
 #: column or an annulus of a profile. The last two are the rows and layers of a replica that is kept
-#: whole.
+#: whole. With several kinds of cell, `species` is the one at a site and `partner` the one at its
+#: neighbour. `field` then counts each species' fields too, and `total_field` only those of all
+#: cells together.
 DIMS = (
-    *("t", "replica", "group", "field", "direction", "distance", "bin"),
+    *("t", "replica", "group", "field", "total_field", "species", "partner", "direction"),
+    *("distance", "bin"),
     *SPACE_DIMS,
     *("lattice_row", "lattice_layer"),
 )

@@ -159,7 +159,7 @@ class Problem(Readable):
             self.lattice.frame(self.geometry.axis)  # refuses an axis that the lattice lacks
         check_reservoirs(self.geometry, self.model.mechanism.species)
         self._set("spacing", _spacing(self.spacing))
-        self._set("start", as_start(self.start, self.geometry, self.lattice))
+        self._set("start", as_start(self.start, self.geometry, self.rule))
         self._set("times", _times(self.times))
         self._check_times()
 
@@ -182,6 +182,11 @@ class Problem(Readable):
     @property
     def lattice(self) -> Lattice:
         return self.rule.lattice
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        """The names of the rule's kinds of cell."""
+        return self.model.mechanism.species
 
     @property
     def model(self) -> Model:
@@ -293,9 +298,7 @@ def problem_settings(problem: Problem) -> dict[str, dict[str, Any]]:
     A start given as a function stays that function.
     """
     run = {key: getattr(problem, key) for key in RUN_KEYS}
-    run.update(
-        times=list(problem.times), start=problem.start.function or start_settings(problem.start)
-    )
+    run.update(times=list(problem.times), start=start_settings(problem.start))
     # Settings that play no part are left out, so that older files stay valid, and so do the hashes
     # of these settings by which a sweep finds its stored results.
     clusters = run.pop("clusters")

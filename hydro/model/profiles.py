@@ -16,7 +16,7 @@ import pandas as pd
 import xarray as xr
 
 from hydro.lattice.catalogue import lattice_setting
-from hydro.lattice.fields import reported_fields
+from hydro.lattice.fields import profile_fields
 from hydro.lattice.grid import FREE, Grid
 from hydro.lattice.resampling import centre_bonds
 from hydro.model.geometry import Geometry, Radial
@@ -25,6 +25,7 @@ from hydro.model.result import (
     result_fields,
     result_geometry,
     result_grid,
+    result_species_fields,
     result_variable,
     standard_result,
 )
@@ -63,7 +64,8 @@ def profiles(result: xr.Dataset) -> pd.DataFrame:
     pandas.DataFrame
         The columns t (attempts), x (lattice steps), rho, and C0, C1, ... for the lattice's
         directions, each centred on the site. The automaton adds their standard errors, rho_err and
-        so on, which allow for the dependence between neighbouring sites.
+        so on, which allow for the dependence between neighbouring sites. With several species,
+        these are of all cells together, and columns such as rho_red and C0_red_green follow.
 
     Raises
     ------
@@ -75,11 +77,14 @@ def profiles(result: xr.Dataset) -> pd.DataFrame:
     bins, x = profile_bins(result_geometry(result), grid)
     free = bins >= 0
     times = result["t"].values
-    names = reported_fields(grid.lattice).names
+    names = profile_fields(grid.lattice, grid.species)
+    by_time = result_fields(result)
+    if len(grid.species) > 1:
+        by_time = np.concatenate([by_time, result_species_fields(result)], axis=1)
     label = bins[free]
     means = np.empty((len(times), len(names), len(x)))
     count = np.bincount(label)
-    for mean, fields in zip(means, result_fields(result), strict=True):
+    for mean, fields in zip(means, by_time, strict=True):
         # On the lattice, C belongs to the bond that leaves a site. The PDEs' C is centred already.
         centred = centre_bonds(fields, grid) if result_engine(result).on_lattice else fields
         mean[:] = [np.bincount(label, values[free]) / count for values in centred]

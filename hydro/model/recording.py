@@ -6,6 +6,9 @@ the density ρ and then the correlation C of neighbours in each direction, on a 
 dimension x. The variable `kind` says whether a site is free, a source, a sink or a wall. The whole
 problem is stored too, with its initial state, the *start*, so that `hydro.model.result` can rebuild
 it from the result alone.
+
+With several species, an engine hands over the fields of each (`hydro.lattice.fields`). They are
+stored as `rho_species` and `C_species`, and `rho` and `C` are their *totals* over all cells.
 """
 
 from __future__ import annotations
@@ -23,7 +26,12 @@ from hydro import __version__
 from hydro.errors import warn
 from hydro.io.netcdf import FORMAT_VERSION, MAX_VALUES
 from hydro.lattice.catalogue import lattice_setting
-from hydro.lattice.fields import reported_fields
+from hydro.lattice.fields import (
+    by_species,
+    profile_fields,
+    reported_fields,
+    with_totals,
+)
 from hydro.lattice.grid import KIND_NAMES, Grid, TooLarge
 from hydro.model.closures import CLOSURES
 from hydro.model.engines import ENGINES
@@ -34,7 +42,8 @@ from hydro.model.start_warnings import start_warnings
 
 
 def check_result_size(problem: Problem, grid: Grid) -> None:
-    values = len(reported_fields(grid.lattice)) * len(problem.output_times) * grid.kind.size
+    fields = profile_fields(grid.lattice, problem.species)
+    values = len(fields) * len(problem.output_times) * grid.kind.size
     if values > MAX_VALUES:
         raise TooLarge(
             f"The result would hold {values:,} numbers, past the limit of {MAX_VALUES:,}. "
@@ -55,12 +64,21 @@ def _squeezed(array: np.ndarray, grid: Grid) -> np.ndarray:
 
 
 def field_variables(fields: np.ndarray, grid: Grid, suffix: str = "") -> dict[str, Any]:
-    """`rho` and `C`, each with the suffix, from an array [t, field, *grid]."""
-    fields = _squeezed(fields, grid)
-    return {
-        f"rho{suffix}": (("t", *space_dims(grid)), fields[:, 0]),
-        f"C{suffix}": (("t", "direction", *space_dims(grid)), fields[:, 1:]),
+    """`rho`, `C` and, with several species, `rho_species` and `C_species`, each with the suffix.
+
+    `fields` is [t, field, *grid], in the order of `profile_fields`.
+    """
+    space = space_dims(grid)
+    totals, of_species = np.split(_squeezed(fields, grid), [len(reported_fields(grid.lattice))], 1)
+    variables = {
+        f"rho{suffix}": (("t", *space), totals[:, 0]),
+        f"C{suffix}": (("t", "direction", *space), totals[:, 1:]),
     }
+    if len(grid.species) > 1:
+        rho, C = by_species(of_species, len(grid.species), axis=1)
+        variables[f"rho_species{suffix}"] = (("t", "species", *space), rho)
+        variables[f"C_species{suffix}"] = (("t", "species", "partner", "direction", *space), C)
+    return variables
 
 
 def make_result(
@@ -73,11 +91,13 @@ def make_result(
 ) -> xr.Dataset:
     """Wrap `fields` [t, field, *grid], and warn of each of the `warnings`.
 
+    The fields are the `species_fields`, and their totals are added here.
     With fewer times than the problem asks for, the result is marked as partial.
     """
     times = problem.output_times[: len(fields)]
     dims = space_dims(grid)
-    variables = field_variables(fields, grid)
+    species_count = len(grid.species)
+    variables = field_variables(with_totals(fields, species_count, axis=1), grid)
     flags = {
         "flag_values": np.arange(len(KIND_NAMES), dtype=np.int8),
         "flag_meanings": " ".join(KIND_NAMES),
@@ -93,6 +113,7 @@ def make_result(
     else:
         settings["run"]["start"] = "stored"
         start = problem.start.sample(grid, bonds=ENGINES[engine].on_lattice)
+        start = with_totals(start, species_count)
         variables["start"] = (("field", *dims), _squeezed(start, grid), {"t": problem.start.t})
         coords["field"] = np.arange(len(start))
         first_density = start[0]
@@ -125,6 +146,9 @@ def _coordinates(times: Sequence[float], grid: Grid) -> dict[str, Any]:
         "x": ("x", grid.x, {"units": "lattice steps"}),
         "direction": np.arange(len(grid.lattice.bonds)),
     }
+    if len(grid.species) > 1:
+        coords["species"] = list(grid.species)
+        coords["partner"] = list(grid.species)
     if "row" in dims:  # y depends on the column too, where odd ones are staggered
         y = grid.y[..., 0] if "layer" in dims else grid.y
         coords["y"] = (("x", "row"), y.copy(), {"units": "lattice steps"})

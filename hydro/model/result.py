@@ -7,6 +7,9 @@ attribute `problem`. If its initial state, the *start*, is not uniform, they say
 place, and the variable `start` holds it. The grid is not stored, but made again from the geometry
 and the spacing. It is *reduced*, to one site for each x, if the result has no rows.
 
+With several species, `rho` and `C` are the totals over all cells, and `rho_species` and `C_species`
+hold the fields of each (`hydro.lattice.fields`).
+
 A user may have transposed or sorted it, so whatever reads its arrays calls `standard_result` first.
 """
 
@@ -19,8 +22,8 @@ import numpy as np
 
 from hydro.errors import InputError
 from hydro.lattice.catalogue import TRIANGULAR, as_lattice
-from hydro.lattice.fields import reported_fields
-from hydro.lattice.grid import Grid
+from hydro.lattice.fields import profile_fields, species_fields
+from hydro.lattice.grid import ONE_SPECIES, Grid
 from hydro.lattice.lattice import Lattice
 from hydro.model.engines import ENGINES, Engine
 from hydro.model.geometry import Geometry, geometry_from_settings
@@ -35,6 +38,7 @@ if TYPE_CHECKING:
 _TIMED = (
     *("rho", "rho_err", "C", "C_err", "profile_err", "profile_groups", "configuration"),
     *("pair_correlation", "pair_correlation_err"),
+    *("rho_species", "rho_species_err", "C_species", "C_species_err"),
 )
 #: Those that have one for the whole run.
 _TIMELESS = ("kind", "start")
@@ -92,7 +96,25 @@ def standard_result(result: xr.Dataset) -> xr.Dataset:
     for name in _TIMELESS:  # xarray.concat repeats them at each time
         if name in result and "t" in result[name].dims:
             result = result.assign({name: result[name].isel(t=result["t"].argmin("t"), drop=True)})
-    return ordered(result)
+    return ordered(_in_order_of_species(result))
+
+
+def _in_order_of_species(result: xr.Dataset) -> xr.Dataset:
+    """With the species in the rule's order. If some were selected, the others stay missing."""
+    species = result_species(result)
+    for dim in ("species", "partner"):
+        if dim not in result.dims:
+            continue
+        names = result[dim].values.tolist()
+        if not set(names) <= set(species) or len(set(names)) < len(names):
+            raise InputError(
+                f"The result's coordinate {dim} is {quoted(names)}, and its rule has the species "
+                f"{', '.join(species)}. Give it with the names that the engine wrote, each once."
+            )
+        order = [names.index(name) for name in species if name in names]
+        if order != sorted(order):
+            result = result.isel({dim: order})
+    return result
 
 
 def _without_other_dims(result: xr.Dataset) -> xr.Dataset:
@@ -117,6 +139,11 @@ def result_lattice(result: xr.Dataset) -> Lattice:
     return as_lattice(_stored(result)["rule"].get("lattice", TRIANGULAR))
 
 
+def result_species(result: xr.Dataset) -> tuple[str, ...]:
+    """The names of the rule's species, in its order."""
+    return tuple(_stored(result)["rule"].get("species", ONE_SPECIES))
+
+
 def result_engine(result: xr.Dataset) -> Engine:
     return ENGINES[require_result(result).attrs["engine"]]
 
@@ -125,7 +152,8 @@ def result_grid(result: xr.Dataset) -> Grid:
     """The grid on which the result was solved. One that has been cut in space is refused."""
     geometry = result_geometry(result)
     reduced = "row" not in result.dims
-    grid = geometry.grid(float(result.attrs["spacing"]), reduced, result_lattice(result))
+    spacing = float(result.attrs["spacing"])
+    grid = geometry.grid(spacing, reduced, result_lattice(result), result_species(result))
     for dim, size in zip(SPACE_DIMS, grid.kind.shape, strict=False):
         if result.sizes.get(dim, 1) != size:
             raise InputError(f"The result has been cut in space, along {dim}. {_WHOLE}")
@@ -133,7 +161,7 @@ def result_grid(result: xr.Dataset) -> Grid:
 
 
 def result_start(result: xr.Dataset, fields: np.ndarray, t: float) -> Start:
-    """A start at time t, from fields on this result's grid."""
+    """A start at time t, from `species_fields` on this result's grid."""
     grid = result_grid(result)
     return Start(
         fields=fields.reshape(-1, *grid.kind.shape),
@@ -142,6 +170,7 @@ def result_start(result: xr.Dataset, fields: np.ndarray, t: float) -> Start:
         bonds=result_engine(result).on_lattice,
         t=t,
         lattice=grid.lattice,
+        species=grid.species,
     )
 
 
@@ -150,11 +179,13 @@ def result_settings(result: xr.Dataset) -> dict[str, dict[str, Any]]:
     settings = _stored(result)
     if settings["run"]["start"] == "stored":
         result = standard_result(result)
-        fields = reported_fields(result_lattice(result))
-        start = result_variable(result, "start", field=len(fields))
+        lattice = result_lattice(result)
+        species = result_species(result)
+        start = result_variable(result, "start", field=len(profile_fields(lattice, species)))
         if "t" not in start.attrs:
             raise InputError(f"The result's start has lost its attribute t. {_WHOLE}")
-        settings["run"]["start"] = result_start(result, start.values, float(start.attrs["t"]))
+        without_totals = start.values[-len(species_fields(lattice, species)) :]
+        settings["run"]["start"] = result_start(result, without_totals, float(start.attrs["t"]))
     return settings
 
 
@@ -173,14 +204,31 @@ def result_variable(result: xr.Dataset, name: str, **sizes: int) -> xr.DataArray
 
 
 def result_fields(result: xr.Dataset) -> np.ndarray:
-    """ρ and each C^l as one array [t, field, *grid], with the times ascending."""
+    """ρ and each C^l of all cells together, as [t, field, *grid] with the times ascending."""
+    return _joined(standard_result(result), "", {}, {})
+
+
+def result_species_fields(result: xr.Dataset) -> np.ndarray:
+    """The `species_fields` as one array [t, field, *grid], with the times ascending."""
     result = standard_result(result)
+    count = len(result_species(result))
+    if count == 1:
+        return result_fields(result)
+    return _joined(result, "_species", {"species": count}, {"partner": count})
+
+
+def _joined(
+    result: xr.Dataset, suffix: str, of_both: dict[str, int], of_C: dict[str, int]
+) -> np.ndarray:
+    """`rho` and `C` with the suffix, which must have these sizes beside those of time and space."""
     grid = result_grid(result)
     _check_places(result, grid)
     shape = grid.kind.shape
     sizes = dict(zip(("t", *SPACE_DIMS), (result["t"].size, *shape), strict=False))
-    rho = result_variable(result, "rho", **sizes).values
-    C = result_variable(result, "C", direction=len(grid.lattice.bonds), **sizes).values
+    sizes |= of_both
+    bonds = len(grid.lattice.bonds)
+    rho = result_variable(result, f"rho{suffix}", **sizes).values
+    C = result_variable(result, f"C{suffix}", direction=bonds, **of_C, **sizes).values
     return np.concatenate([part.reshape(sizes["t"], -1, *shape) for part in (rho, C)], axis=1)
 
 

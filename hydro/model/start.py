@@ -6,19 +6,22 @@ neighbours along each direction e_l of the lattice. A grid's sites, or nodes, ar
 steps apart, and are indexed [column, row] or [column, row, layer], with one column for each x. A
 *reduced* grid has one node in each column, which stands for a ring of a cylinder or for all the
 sites at one radius. A *free* site is neither a reservoir nor a wall.
+
+With several species, the fields are those of each (`hydro.lattice.fields.species_fields`). A start
+knows its species by name, so it serves any rule that has them, in any order.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from hydro.lattice.catalogue import TRIANGULAR, lattice_setting
-from hydro.lattice.fields import reported_fields
-from hydro.lattice.grid import FREE, KIND_NAMES, SINK, Grid
+from hydro.lattice.fields import by_species, species_fields
+from hydro.lattice.grid import FREE, KIND_NAMES, ONE_SPECIES, SINK, Grid
 from hydro.lattice.lattice import Lattice
 from hydro.lattice.resampling import centre_bonds, resample, split_bonds
 from hydro.model.geometry import Cylinder, Geometry, Radial, geometry_settings
@@ -35,7 +38,7 @@ _FIELD_ROUND_OFF = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """One of three things: a uniform `density`, a `function` of position, or `fields`.
+    """One of four things: a uniform `density`, a `function` of position, `fields`, or `parts`.
 
     Attributes
     ----------
@@ -50,6 +53,10 @@ class Start:
         because a parameter sweep finds its stored results by a hash that covers the fields.
     averaged_from : Start
         The user's start, where this one stands for it on a coarse grid.
+    species : tuple of str
+        Those that the `fields` or the `parts` describe.
+    parts : tuple of Start
+        One start for each of the `species`. The `density` is then the sum of theirs.
     """
 
     density: float = 0.0
@@ -62,18 +69,18 @@ class Start:
     lattice: Lattice = TRIANGULAR
     noisy_C: bool = False
     averaged_from: Start | None = field(default=None, repr=False)
+    species: tuple[str, ...] = ONE_SPECIES
+    parts: tuple[Start, ...] = ()
 
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Start)
-            and self.function is other.function
-            and start_settings(self) == start_settings(other)
-        )
+        return isinstance(other, Start) and start_settings(self) == start_settings(other)
 
     def __hash__(self) -> int:
         return hash((self.density, self.function, self.geometry, self.t))
 
     def __str__(self) -> str:
+        if self.parts:
+            return "; ".join(f"{name}: {part}" for name, part in self.named_parts.items())
         if self.function is not None:
             return f"the function {getattr(self.function, '__name__', 'given')}"
         if self.fields is not None:
@@ -81,12 +88,20 @@ class Start:
         return f"uniform, ρ = {self.density:g}" if self.density else "empty"
 
     @property
+    def named_parts(self) -> dict[str, Start]:
+        return dict(zip(self.species, self.parts, strict=False))
+
+    @property
     def uniform(self) -> bool:
+        if self.parts:
+            return all(part.uniform for part in self.parts)
         return self.function is None and self.fields is None
 
     @property
     def varies_with_y(self) -> bool:
         """Whether it may vary with y or z. A function of (x, y) is assumed to."""
+        if self.parts:
+            return any(part.varies_with_y for part in self.parts)
         if self.function is not None:
             return takes_y(self.function)
         if self.fields is None:
@@ -96,34 +111,41 @@ class Start:
 
     @property
     def grid(self) -> Grid | None:
-        """The grid of the `fields`, if there are any."""
+        """The sites of the `fields`, if there are any. It tells no species apart."""
         if self.fields is None or self.geometry is None:
             return None
         sites_per_column = self.fields[0, 0].size
         return self.geometry.grid(self.spacing, sites_per_column == 1, self.lattice)
 
     def sample(self, grid: Grid, bonds: bool) -> np.ndarray:
-        """ρ and each C^l as [field, *grid], with the reservoirs' and walls' fixed values.
+        """The grid's `species_fields` as [field, *grid], with reservoirs' and walls' fixed values.
 
         `bonds` says where the caller wants C^l, as the attribute of that name does.
         """
-        fields = reported_fields(grid.lattice)
-        free = grid.kind == FREE
+        fields = species_fields(grid.lattice, grid.species)
         own_grid = self.grid
         if self.fields is not None and own_grid is not None:
-            values = self._transferred(self.fields, own_grid, grid, bonds)
+            own = _renumbered(self.fields, self.species, grid.species)
+            values = self._transferred(own, replace(own_grid, species=grid.species), grid, bonds)
             if self.noisy_C:
                 values[fields.moments] = 0.0
         else:
             values = np.zeros((len(fields), *grid.kind.shape))
-            (rho,) = values[fields.densities]  # a function or a number describes one species
-            if self.function is not None:
-                rho[free] = evaluate(self.function, grid, free)
-            else:
-                rho[:] = self.density
-        values[:, ~free] = 0.0
-        values[fields.densities] += grid.reservoirs.total_density[grid.kind]
+            parts = self.named_parts or {grid.species[0]: self}
+            for name, part in parts.items():
+                values[grid.species.index(name)] = part._density_on(grid)
+        values[:, grid.kind != FREE] = 0.0
+        values[fields.densities] += grid.fixed_densities
         return values
+
+    def _density_on(self, grid: Grid) -> np.ndarray | float:
+        """ρ of a start of one species, which is right on the grid's free sites."""
+        if self.function is None:
+            return self.density
+        free = grid.kind == FREE
+        rho = np.zeros(grid.kind.shape)
+        rho[free] = evaluate(self.function, grid, free)
+        return rho
 
     def _transferred(self, fields: np.ndarray, old: Grid, new: Grid, bonds: bool) -> np.ndarray:
         """The start's `fields`, taken from their `old` grid to a `new` one, as a new array."""
@@ -141,6 +163,22 @@ class Start:
             values = resample(centred, old, new)
             values *= _share_inside(self.geometry, new)
         return split_bonds(values, new) if bonds else values
+
+
+def _renumbered(fields: np.ndarray, old: tuple[str, ...], new: tuple[str, ...]) -> np.ndarray:
+    """The fields of the `old` species as those of the `new`, among which the others are absent.
+
+    A single species is the same whatever its name.
+    """
+    if old == new or len(new) == 1:
+        return fields
+    old_rho, old_C = by_species(fields, len(old))
+    numbers = [new.index(name) for name in old]
+    rho = np.zeros((len(new), *old_rho.shape[1:]))
+    rho[numbers] = old_rho
+    C = np.zeros((len(new), len(new), *old_C.shape[2:]))
+    C[np.ix_(numbers, numbers)] = old_C
+    return np.concatenate([rho, C.reshape(-1, *rho.shape[1:])])
 
 
 def _share_inside(geometry: Geometry | None, grid: Grid) -> np.ndarray | float:
@@ -180,9 +218,11 @@ def _have_same_sites(old: Grid, new: Grid) -> bool:
 
 
 def start_settings(start: Start) -> Any:
-    """The start as plain data that `as_start` reads. A function has no such form: None."""
+    """The start as plain data that `as_start` reads. A function has no such form, and stays."""
+    if start.parts:
+        return {name: start_settings(part) for name, part in start.named_parts.items()}
     if start.fields is None or start.geometry is None:
-        return start.density if start.function is None else None
+        return start.density if start.function is None else start.function
     settings = {
         "fields": start.fields.tolist(),
         "geometry": geometry_settings(start.geometry),
@@ -191,6 +231,9 @@ def start_settings(start: Start) -> Any:
         "t": start.t,
         **lattice_setting(start.lattice),
     }
-    if start.noisy_C:  # the default is left out, since one more key would change a sweep's hashes
+    # Defaults are left out, since one more key would change a sweep's hashes.
+    if start.species != ONE_SPECIES:
+        settings["species"] = list(start.species)
+    if start.noisy_C:
         settings["noisy_C"] = True
     return settings

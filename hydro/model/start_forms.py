@@ -23,17 +23,19 @@ import numpy as np
 from hydro.errors import InputError, warn
 from hydro.io.netcdf import open_result
 from hydro.lattice.catalogue import TRIANGULAR, as_lattice
-from hydro.lattice.fields import reported_fields
+from hydro.lattice.fields import species_fields
+from hydro.lattice.grid import ONE_SPECIES
 from hydro.lattice.lattice import Lattice
 from hydro.model.geometry import Cylinder, Geometry, Mask, geometry_from_settings
 from hydro.model.ordering import SPACE_DIMS, ordered
 from hydro.model.result import (
-    result_fields,
     result_geometry,
-    result_lattice,
+    result_species,
+    result_species_fields,
     result_start,
     standard_result,
 )
+from hydro.model.rule import Rule
 from hydro.model.start import SLACK, Start
 from hydro.model.start_function import check_densities
 from hydro.validation import Fraction, NonNegative, checked, refuse_unknown, unquoted
@@ -54,8 +56,19 @@ def names_a_file(text: str, folder: str | os.PathLike[str] = ".") -> bool:
     return not is_number or os.path.isfile(os.path.join(folder, text))
 
 
-def as_start(value: Any, geometry: Geometry, lattice: Lattice) -> Start:
+def as_start(value: Any, geometry: Geometry, rule: Rule) -> Start:
     """Accept whatever a user may give as `start`."""
+    if isinstance(value, Mapping) and not hasattr(value, "data_vars") and "fields" not in value:
+        species = rule.model.mechanism.species
+        refuse_unknown(value, species, "the start")
+        parts = tuple(_one_start(value.get(name), geometry, rule.lattice) for name in species)
+        if len(parts) == 1:
+            return parts[0]
+        return Start(sum(part.density for part in parts), species=species, parts=parts)
+    return _one_start(value, geometry, rule.lattice)
+
+
+def _one_start(value: Any, geometry: Geometry, lattice: Lattice) -> Start:
     if value is None or (isinstance(value, str) and value.lower() == "empty"):
         return Start()
     if isinstance(value, os.PathLike) or (isinstance(value, str) and names_a_file(value)):
@@ -100,7 +113,7 @@ def _from_array(value: Any, geometry: Geometry, lattice: Lattice) -> Start:
     # A DataArray may have been taken from a result.
     check_densities(rho, SLACK if is_data_array else 0.0)
 
-    fields = reported_fields(lattice)
+    fields = species_fields(lattice, ONE_SPECIES)
     values = np.zeros((len(fields), *shape))
     values[fields.densities] = rho
     return Start(fields=values, geometry=geometry, lattice=lattice)
@@ -176,8 +189,8 @@ def _from_result(result: Any, geometry: Geometry) -> Start:
             f"The start is a result on {earlier}, which does not fit {geometry}. "
             "Use the same kind of geometry, or give the density as a function."
         )
-    values = result_fields(result)[0]  # at its one time
-    check_densities(values[reported_fields(result_lattice(result)).densities], SLACK)
+    values = result_species_fields(result)[0]  # at its one time
+    check_densities(values[: len(result_species(result))], SLACK)
     values = np.nan_to_num(values)  # one replica of the automaton gives no estimate of C
     t = float(result["t"][0])
     if not np.isfinite(t):  # a steady state
@@ -205,7 +218,7 @@ def _has_noisy_C(result: Any) -> bool:
 
 def _from_settings(settings: Mapping[str, Any]) -> Start:
     """The inverse of `start_settings`, for a start with fields."""
-    keys = ["fields", "geometry", "spacing", "bonds", "t", "lattice", "noisy_C"]
+    keys = ["fields", "geometry", "spacing", "bonds", "t", "lattice", "noisy_C", "species"]
     refuse_unknown(settings, keys, "the start")
     try:
         values = np.array(settings["fields"], dtype=float)
@@ -217,8 +230,9 @@ def _from_settings(settings: Mapping[str, Any]) -> Start:
             t=checked("t", settings["t"], NonNegative),
             lattice=as_lattice(settings.get("lattice", TRIANGULAR)),
             noisy_C=bool(settings.get("noisy_C")),
+            species=tuple(settings.get("species", ONE_SPECIES)),
         )
-        fields = reported_fields(start.lattice)
+        fields = species_fields(start.lattice, start.species)
         grid = start.grid
         fits = grid is not None and values.shape == (len(fields), *grid.kind.shape)
     except (LookupError, TypeError, ValueError, ArithmeticError):

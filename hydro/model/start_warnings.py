@@ -59,7 +59,7 @@ def _stays_empty(problem: Problem, grid: Grid, rho: np.ndarray | float) -> bool:
 
 def _changed_cells(start: Start, geometry: Geometry, grid: Grid) -> Iterator[str]:
     """Warn if a restart in another geometry gains or loses cells."""
-    counts = cell_counts(start, geometry, grid.spacing)
+    counts = cell_counts(start, geometry, grid)
     if counts is None:
         return
     before, after = counts

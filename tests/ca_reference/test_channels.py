@@ -134,9 +134,10 @@ def test_the_lattice_equations_have_the_exact_rates_of_any_event(lattice, event)
     mask = hydro.Mask(["S...K", "S.#..", "#...K"], source=0.7, sink=0.2)
     problem = hydro.Problem(as_rule(model), mask, [1], start=start)
     domain = make_domain(problem)
-    rho = domain.density
+    rho = domain.density[:, 0]
     ahead = domain.ahead
     drho, dpairs = occupations(domain, generator(domain, model) @ product_state(rho))
+    drho, dpairs = drho[:, 0], dpairs[:, 0, 0]  # of the one species
     dC = (dpairs - drho[:, None] * rho[ahead] - rho[:, None] * drho[ahead]) * (ahead >= 0)
     fields = problem.start.sample(problem.grid(), bonds=True)
     nodes, system = assemble(problem, problem.grid(), fields)

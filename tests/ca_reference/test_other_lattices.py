@@ -57,9 +57,10 @@ def test_the_lattice_equations_have_the_exact_rates_on_a_product_state(lattice):
     problem = hydro.Problem(rule, small(lattice), 1, start=start)
     domain = make_domain(problem)
     fields = problem.start.sample(problem.grid(), bonds=True)
-    rho = domain.density
+    rho = domain.density[:, 0]
     ahead = domain.ahead
     drho, dpairs = occupations(domain, generator(domain, rule.model) @ product_state(rho))
+    drho, dpairs = drho[:, 0], dpairs[:, 0, 0]  # of the one species
     dC = (dpairs - drho[:, None] * rho[ahead] - rho[:, None] * drho[ahead]) * (ahead >= 0)
     nodes, system = ode_lattice.assembly.assemble(problem, problem.grid(), fields)
     nodes.unpack(system.rhs(0, nodes.pack(fields)), fields)

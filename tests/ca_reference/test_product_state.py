@@ -42,8 +42,9 @@ def _problem(rule, name, **settings):
 
 def _exact_rates(domain, rule):
     """∂tρ and ∂tC as [4, free site]."""
-    rho = domain.density
+    rho = domain.density[:, 0]
     drho, dpairs = occupations(domain, generator(domain, rule.model) @ product_state(rho))
+    drho, dpairs = drho[:, 0], dpairs[:, 0, 0]  # of the one species
     dC = dpairs - drho[:, None] * rho[domain.ahead] - rho[:, None] * drho[domain.ahead]
     return np.vstack([drho, (dC * (domain.ahead >= 0)).T])
 
@@ -53,7 +54,7 @@ def _derived_rates(domain, rule):
     grid = domain.padded
     kind = domain.padded.kind.ravel()
     rho = 1.0 * (kind == SOURCE)
-    rho[domain.free] = domain.density
+    rho[domain.free] = domain.density[:, 0]
     rates = np.zeros((4, kind.size))
     movers = np.append(domain.free, make_tables(domain, rule.model, "clock").sources.astype(int))
 
