@@ -10,6 +10,7 @@ from .io.netcdf import open_result as open_result
 from .model.geometry import Cylinder as Cylinder
 from .model.geometry import Mask as Mask
 from .model.geometry import Radial as Radial
+from .model.language.event_rule import events as events
 from .model.named_rules import adhesion as adhesion
 from .model.named_rules import exclusion as exclusion
 from .model.named_rules import gap as gap

@@ -19,6 +19,7 @@ channels with `why_not_contact_rule`, however the rule was written.
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
@@ -89,6 +90,17 @@ def as_contact_rule(model: Model) -> ContactRule:
             T += model.rates[_entries_by_kept_and_lost(lattice, channel)]
     T.flags.writeable = False
     return ContactRule(T, constant[DIVISION], constant[DEATH])
+
+
+def in_contact_form(model: Model) -> Model:
+    """The same process with the events of the named rules, if it has their form; else as it is."""
+    if why_not_contact_rule(model):
+        return model
+    T, division, death = as_contact_rule(model)
+    mechanism = contact_mechanism(model.lattice)
+    if model.mechanism.species != mechanism.species:
+        mechanism = replace(mechanism, species=model.mechanism.species)
+    return Model(mechanism, contact_entries(T.tolist(), division, death))
 
 
 def _listed_event(event: Event) -> Event | None:

@@ -22,7 +22,7 @@ CELL = 1
 MAX_ROW = 4
 
 #: The lengths of row in which each set of contacts has a meaning.
-_ROW_LENGTHS = {"neighbours": (1, 2), "kept": (2,), "lost": (2,), "gained": (2,)}
+ROW_LENGTHS = {"neighbours": (1, 2), "kept": (2,), "lost": (2,), "gained": (2,)}
 
 
 class Count(NamedTuple):
@@ -63,7 +63,7 @@ class Event:
         if self.directed and length == 1:
             raise InputError("An event at one site has no direction that its rate could read.")
         for count in self.counts:
-            if length not in _ROW_LENGTHS[count.contacts]:
+            if length not in ROW_LENGTHS[count.contacts]:
                 raise InputError(f"{count.contacts} has no meaning in a row of {length} sites.")
 
     @property

@@ -158,6 +158,7 @@ class Problem(Readable):
         if isinstance(self.geometry, Cylinder):
             self.lattice.frame(self.geometry.axis)  # refuses an axis that the lattice lacks
         check_reservoirs(self.geometry, self.model.mechanism.species)
+        _ = self.model  # refuses a rate that is negative in one of this geometry's directions
         self._set("spacing", _spacing(self.spacing))
         self._set("start", as_start(self.start, self.geometry, self.rule))
         self._set("times", _times(self.times))
@@ -191,6 +192,8 @@ class Problem(Readable):
     @property
     def model(self) -> Model:
         """The rule's events and rates, as the engines read them. It may change in any release."""
+        if isinstance(self.geometry, Cylinder):
+            return self.rule.model_along(self.geometry.axis)
         return self.rule.model
 
     def grid(self, spacing: float = 1.0, reduced: bool | None = None) -> Grid:

@@ -24,13 +24,14 @@ from hydro.lattice.catalogue import LATTICES, TRIANGULAR, as_lattice, lattice_se
 from hydro.lattice.lattice import Lattice
 from hydro.model.contact_rule import contact_entries, contact_mechanism
 from hydro.model.display import Facts, Readable
+from hydro.model.language.rate_text import rate_text
 from hydro.model.model import Model
 from hydro.validation import Finite, Fraction, NonNegative, checked, quoted
 
 #: The largest rate, per attempt.
 MAX_RATE = 1e6
-#: The rates at which the number of cells changes.
-VITAL = ("proliferation", "death")
+#: The rates at which the number of cells changes, with their events.
+VITAL = {"proliferation": "cell empty -> cell cell", "death": "cell -> empty"}
 
 #: The parameters of each named rule, with their ranges.
 PARAMETERS: dict[str, dict[str, Any]] = {
@@ -46,6 +47,13 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "gap": lambda m, n, p: p if m else 1 - p,
     "adhesion": lambda m, n, q: (1 - q) ** (m + n),
     "linear": lambda m, n, alpha, beta, gamma: alpha + beta * m + gamma * n,
+}
+#: The same in the language of `hydro.events`.
+_FORMULA_TEXTS = {
+    "exclusion": "1",
+    "gap": "p if kept > 0 else 1 - p",
+    "adhesion": "(1 - q)**(kept + lost)",
+    "linear": "alpha + beta * kept + gamma * lost",
 }
 
 
@@ -110,8 +118,32 @@ class Rule(Readable):
         return dict(self._parameters)
 
     @property
+    def species(self) -> tuple[str, ...]:
+        """The names of the kinds of cell."""
+        return ("cell",)
+
+    @property
+    def events(self) -> dict[str, str]:
+        """Each event with the formula of its rate, as `hydro.events` takes them."""
+        if self.name in FORMULAS:
+            jump = rate_text(_FORMULA_TEXTS[self.name], self.parameters)
+        else:
+            jump = _by_cases(
+                "kept", [_by_cases("lost", list(map(repr, row))) for row in self._rates]
+            )
+        texts = {"cell empty -> empty cell": jump}
+        return texts | {
+            event: repr(rate) for key, event in VITAL.items() if (rate := getattr(self, key))
+        }
+
+    @property
     def model(self) -> Model:
         """The rule's events and rates, as the engines read them. It may change in any release."""
+        default_axis, _ = self.lattice.axes[0]
+        return self.model_along(default_axis)
+
+    def model_along(self, axis: str) -> Model:
+        """The model in a geometry whose x runs along this axis of the lattice."""
         return _model(self.lattice, self._rates, self.proliferation, self.death)
 
     def __str__(self) -> str:
@@ -130,6 +162,15 @@ def _model(
     lattice: Lattice, T: tuple[tuple[float, ...], ...], division: float, death: float
 ) -> Model:
     return Model(contact_mechanism(lattice), contact_entries(T, division, death))
+
+
+def _by_cases(count: str, formulas: list[str]) -> str:
+    """A formula that is the first of the `formulas` where the count is 0, the next at 1, ..."""
+    if len(set(formulas)) == 1:
+        return formulas[0]
+    *others, last = (f"({formula})" if " " in formula else formula for formula in formulas)
+    cases = [f"{formula} if {count} == {number} else " for number, formula in enumerate(others)]
+    return "".join(cases) + last
 
 
 def require_rule(value: Any) -> Rule:

@@ -16,18 +16,23 @@ from hydro.model.named_rules import named_rule, table
 from hydro.model.rule import FORMULAS, PARAMETERS, Rule
 from hydro.validation import choice, refuse_unknown
 
-#: What every rule takes.
+EVENTS = "events"
+#: What every rule but one of events takes.
 _DEFAULTS: dict[str, Any] = {"proliferation": 0.0, "lattice": TRIANGULAR.name, "death": 0.0}
 
 
 def rule_keys(name: str) -> list[str]:
     """The keys that a `[rule]` section of this name may hold."""
+    if name == EVENTS:
+        return ["name", "events", "parameters", "species", "lattice"]
     return ["name", *PARAMETERS.get(name, ["rates", "file"]), *_DEFAULTS]
 
 
 def rule_name(settings: Mapping[str, Any]) -> str:
     """The name in a `[rule]` section, whose keys are checked against it."""
-    names = [*PARAMETERS, "table"]
+    names = [*PARAMETERS, "table", EVENTS]
+    if "events" in settings:
+        settings = {"name": EVENTS, **settings}
     if "name" not in settings:
         refuse_unknown(settings, dict.fromkeys(k for n in names for k in rule_keys(n)), "[rule]")
         raise InputError(f"No rule is named. Set [rule] name, or --rule, to: {', '.join(names)}.")
@@ -39,6 +44,15 @@ def rule_name(settings: Mapping[str, Any]) -> str:
 def rule_from_settings(settings: Mapping[str, Any]) -> Rule:
     """Build a rule from the `[rule]` section of a problem file."""
     name = rule_name(settings)
+    if name == EVENTS:
+        from hydro.model.language.event_rule import EventRule
+
+        return EventRule(
+            settings.get("events", {}),
+            settings.get("parameters"),
+            settings.get("species", ["cell"]),
+            settings.get("lattice", TRIANGULAR),
+        )
     shared = {key: settings.get(key, default) for key, default in _DEFAULTS.items()}
     if name == "table":
         if ("rates" in settings) == ("file" in settings):
@@ -57,6 +71,14 @@ def rule_settings(rule: Rule) -> dict[str, Any]:
     results by a hash of these settings, so one more key would make it compute them again.
     """
     settings: dict[str, Any]
+    if hasattr(rule, "parameter_settings"):
+        return {
+            "name": EVENTS,
+            "events": {event: str(rate) for event, rate in rule.events.items()},
+            "parameters": rule.parameter_settings,
+            "species": list(rule.species),
+            **lattice_setting(rule.lattice),
+        }
     if rule.name in FORMULAS:
         settings = {"name": rule.name, **rule.parameters}
     else:

@@ -181,6 +181,10 @@ def override(settings: Mapping[str, Mapping[str, Any]], changes: Mapping[str, An
         for alternative in _ALTERNATIVES.get(key, ()):
             if value is not False and f"{name}.{alternative}" not in changes:
                 merged[name].pop(alternative, None)
+        key, nested, inner = key.partition(".")
+        if nested:
+            table = merged[name].get(key)
+            value = {**(table if isinstance(table, Mapping) else {}), inner: value}
         merged[name][key] = value
     return merged
 
