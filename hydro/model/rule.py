@@ -139,12 +139,11 @@ class Rule(Readable):
     @property
     def model(self) -> Model:
         """The rule's events and rates, as the engines read them. It may change in any release."""
-        default_axis, _ = self.lattice.axes[0]
-        return self.model_along(default_axis)
+        return _model(self.lattice, self._rates, self.proliferation, self.death)
 
     def model_along(self, axis: str) -> Model:
         """The model in a geometry whose x runs along this axis of the lattice."""
-        return _model(self.lattice, self._rates, self.proliferation, self.death)
+        return self.model
 
     def __str__(self) -> str:
         values = self.parameters | {key: getattr(self, key) for key in VITAL if getattr(self, key)}

@@ -176,6 +176,11 @@ class EventRule(Rule):
             raise InputError(f"The rule {self} has no single {wanted}: {reason}. Read its events.")
         return as_contact_rule(self.model)
 
+    @property
+    def model(self) -> Model:
+        default_axis, _ = self.lattice.axes[0]
+        return self.model_along(default_axis)
+
     def model_along(self, axis: str) -> Model:
         return _model(self, axis)
 
