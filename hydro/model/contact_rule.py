@@ -26,7 +26,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hydro.errors import InputError
-from hydro.lattice.lattice import Lattice
+from hydro.lattice.lattice import Lattice, minus
 from hydro.model.channels import Channel, Mechanism
 from hydro.model.events import CELL, EMPTY, Count, Event
 from hydro.model.model import Model, why_not_one_uniform_species
@@ -61,13 +61,12 @@ def why_not_contact_rule(model: Model) -> str | None:
         return reason
     for channel in model.channels:
         event = channel.event
-        like = _listed_event(event)
-        if like is None:
+        if _listed_event(event) is None:
             return "it has an event that is no jump, division or death of one cell"
         if event.directed:
             return "a rate depends on the direction"
         for count in event.counts:
-            if Count(count.contacts) not in like.counts:
+            if count.contacts not in _readable_counts(event):
                 return f"a rate depends on `{count.contacts}`, which it may not"
     return None
 
@@ -104,18 +103,31 @@ def in_contact_form(model: Model) -> Model:
 
 
 def _listed_event(event: Event) -> Event | None:
-    """Which of the three events makes the same change."""
+    """Which of the three events makes the same change, from either end of its row."""
+    changes = [(event.before, event.after), (event.before[::-1], event.after[::-1])]
     for listed in (JUMP, DIVISION, DEATH):
-        if (listed.before, listed.after) == (event.before, event.after):
+        if (listed.before, listed.after) in changes:
             return listed
     return None
+
+
+def _readable_counts(event: Event) -> tuple[str, ...]:
+    """The counts that follow from m and n, which only a jump may read."""
+    if not event.is_movement:
+        return ()
+    if event.before == JUMP.before:
+        return "kept", "lost", "neighbours"  # the last is m + n, since the second site is empty
+    return "kept", "gained"  # the cell is on the second site
 
 
 def _entries_by_kept_and_lost(lattice: Lattice, channel: Channel) -> np.ndarray:
     """The channel's entry at each [m, n]. A count that it does not read has no stride."""
     entries = np.full(lattice.table_shape, channel.first_entry)
     numbers = np.indices(lattice.table_shape)
-    for number, sites in zip(numbers, lattice.kept_and_lost(channel.direction), strict=True):
+    kept, lost = lattice.kept_and_lost(channel.direction)
+    if channel.event.before != JUMP.before:
+        lost = [minus(channel.direction, site) for site in lost]  # those of the second site
+    for number, sites in zip(numbers, (kept, lost), strict=True):
         # All the kept contacts have one stride, and so have all the lost ones.
         if sites and sites[0] in channel.strides:
             entries += number * channel.strides[sites[0]][CELL]

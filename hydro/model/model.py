@@ -26,6 +26,9 @@ from hydro.lattice.lattice import Lattice
 from hydro.model.channels import Channel, Mechanism
 from hydro.model.events import EMPTY, Event
 
+#: Rates that differ by a smaller share are equal: ex² + ey² is not 1 in floating point.
+_ROUND_OFF = 1e-14
+
 #: Takes x, y and perhaps z of some sites, and gives the entries at each, as [site, entry].
 EntriesInSpace = Callable[[Sequence[np.ndarray]], np.ndarray]
 
@@ -126,11 +129,25 @@ class Model:
         return total
 
     def _fastest(self, chosen: Callable[[Event], bool]) -> float:
-        return self._total(chosen, lambda channel: float(self.possible_rates(channel).max()))
+        """The sum of the chosen events' largest rates, for the species that has the greatest.
+
+        An event counts for each species in its row, and for all if the row is empty.
+        """
+
+        def largest(channel: Channel) -> float:
+            return float(self.possible_rates(channel).max())
+
+        def of_species(state: int) -> float:
+            return self._total(
+                lambda event: chosen(event) and (state in event.before or not any(event.before)),
+                largest,
+            )
+
+        return max(map(of_species, self.mechanism.states[1:]))
 
     @cached_property
     def fastest_rate(self) -> float:
-        """The most often that events of any kind are tried at a site."""
+        """The most often that events of any kind are tried for one cell."""
         return self._fastest(lambda event: True)
 
     @cached_property
@@ -146,7 +163,10 @@ class Model:
 
     @cached_property
     def lone_jump_rate(self) -> float:
-        """How often a cell without neighbours jumps, T[0][0]; that of the slowest species."""
+        """How often a cell without neighbours jumps, T[0][0]; that of the slowest species.
+
+        It is zero if a species never jumps.
+        """
 
         def lone_rate(state: int) -> float:
             return self._total(
@@ -227,7 +247,7 @@ class Model:
             rates = {channel.direction: self.possible_rates(channel) for channel in channels}
             for direction, own in rates.items():
                 turned = tuple((np.array(direction) @ operation).tolist())
-                if not np.array_equal(rates[turned], own):
+                if not np.allclose(rates[turned], own, rtol=_ROUND_OFF, atol=0):
                     return False
         return True
 

@@ -6,7 +6,7 @@ cell with T = 1 jumps once on average.
 
 A Rule keeps its name and parameters, for messages and files, and checks them. The solvers, or
 engines, read only its `model`, which lists the same rates by event. `named_rules` has the functions
-that make a Rule.
+that make a Rule, and `language` the kind of Rule that users write as events.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ from hydro.model.contact_rule import contact_entries, contact_mechanism
 from hydro.model.display import Facts, Readable
 from hydro.model.language.rate_text import rate_text
 from hydro.model.model import Model
-from hydro.validation import Finite, Fraction, NonNegative, checked, quoted
+from hydro.validation import Finite, Fraction, NonNegative, checked, quoted, suggestion
 
 #: The largest rate, per attempt.
 MAX_RATE = 1e6
@@ -65,6 +65,10 @@ class Rule(Readable):
     n lose it. Make a rule with `exclusion`, `gap`, `adhesion`, `linear` or `table`.
     `dataclasses.replace` changes its `proliferation` or `death` and, unless it is a table, its
     `lattice`. The copy is checked like a new rule.
+
+    `events` makes any other local rule. `dataclasses.replace` changes its `events`, `species` or
+    `lattice`, or some of its `parameters`. It has `rates`, `proliferation` and `death` only if a
+    table could give the same process.
 
     Attributes
     ----------
@@ -124,7 +128,10 @@ class Rule(Readable):
 
     @property
     def events(self) -> dict[str, str]:
-        """Each event with the formula of its rate, as `hydro.events` takes them."""
+        """Each event with the formula of its rate, as `hydro.events` takes them.
+
+        The formulas are text, and remember the values of the parameters that they read.
+        """
         if self.name in FORMULAS:
             jump = rate_text(_FORMULA_TEXTS[self.name], self.parameters)
         else:
@@ -177,6 +184,14 @@ def require_rule(value: Any) -> Rule:
     if not isinstance(value, Rule):
         raise InputError(f"{quoted(value)} is no rule. Give one such as hydro.gap(0.9).")
     return value
+
+
+def why_not_beside_events(key: str) -> str:
+    """The message for a setting that a rule of events lacks."""
+    if key in VITAL:
+        return f'A rule of events takes no {key}. Write it as an event, such as "{VITAL[key]}".'
+    choices = suggestion(key, ["events", "parameters", "species", "lattice"])
+    return f"Unknown key {key!r} in a rule of events. {choices}"
 
 
 def tabulate(formula: Callable[..., Any], lattice: Lattice, **parameters: Any) -> list[list[Any]]:

@@ -8,26 +8,31 @@ The solvers read only its `model`, in which each formula has become a table.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from numbers import Real
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from hydro.errors import InputError
+from hydro.errors import InputError, warn
 from hydro.lattice.catalogue import as_lattice, lattice_setting
 from hydro.lattice.lattice import Lattice
 from hydro.model.contact_rule import ContactRule, as_contact_rule, why_not_contact_rule
 from hydro.model.display import Facts
-from hydro.model.language.doubts import warn_of_doubts
+from hydro.model.language.doubts import doubts
 from hydro.model.language.lowering import WrittenEvent, lower, read_event
-from hydro.model.language.parameters import Parameter, checked_parameters
+from hydro.model.language.parameters import (
+    Parameter,
+    check_parameter_count,
+    checked_parameters,
+    with_new_values,
+)
 from hydro.model.language.rate_text import RateText, rate_text
 from hydro.model.language.words import checked_species
 from hydro.model.model import Model
-from hydro.model.rule import VITAL, Rule
-from hydro.validation import Finite, checked, quoted
+from hydro.model.rule import Rule, why_not_beside_events
+from hydro.validation import Finite, checked, quoted, refuse_unknown
 
 #: Eight species that each jump, divide, die, swap with and turn into every other need 108.
 MAX_EVENTS = 200
@@ -76,17 +81,24 @@ def events(
       cell empty -> empty cell  (1 - q)^lost
     """
     rule = EventRule(events, parameters, species, lattice)
-    warn_of_doubts(rule.written, rule.parameters, rule.lattice, stacklevel=2)
+    for doubt in doubts(rule.written, rule.parameters, rule.lattice):
+        warn(doubt, stacklevel=2)
     return rule
 
 
 @dataclass(frozen=True)
 class _Definition:
-    """All that was given for a rule but its lattice, checked and in a form that can be hashed."""
+    """All that was given for a rule but its lattice, once it is checked.
 
-    events: tuple[tuple[str, str], ...]
-    parameters: tuple[tuple[str, Parameter], ...]
+    As in any dictionary, the order of the events and of the parameters plays no part in equality.
+    """
+
+    events: dict[str, str]
+    parameters: dict[str, Parameter]
     species: tuple[str, ...]
+
+    def __hash__(self) -> int:
+        return hash((frozenset(self.events.items()), frozenset(self.parameters.items())))
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -96,14 +108,15 @@ class EventRule(Rule):
     `dataclasses.replace` changes its `events`, `species` or `lattice`, or some `parameters`.
     """
 
-    # These are fields of other rules. As class variables, `dataclasses` passes them over.
-    name: ClassVar[str] = "events"  # type: ignore[misc]
-    _parameters: ClassVar[None]  # type: ignore[misc, assignment]
-    _rates: ClassVar[None]  # type: ignore[misc, assignment]
-    proliferation: ClassVar[float] = property(lambda self: self._as_table("proliferation").division)  # type: ignore[misc, assignment]
-    death: ClassVar[float] = property(lambda self: self._as_table("death").death)  # type: ignore[misc, assignment]
+    if not TYPE_CHECKING:
+        # These are fields of other rules. As class variables, `dataclasses` passes them over.
+        name: ClassVar = "events"
+        _parameters: ClassVar
+        _rates: ClassVar
+        proliferation: ClassVar = property(lambda self: self._as_table("proliferation").division)
+        death: ClassVar = property(lambda self: self._as_table("death").death)
 
-    _definition: _Definition = None  # type: ignore[assignment]
+    _definition: _Definition = field(kw_only=True)
 
     def __init__(
         self,
@@ -116,16 +129,18 @@ class EventRule(Rule):
     ) -> None:
         """`dataclasses.replace` passes the original's `_definition`, beside its changes."""
         for key in others:
-            refuse_beside_events(key)
+            raise InputError(why_not_beside_events(key))
         given = checked_parameters({} if parameters is None else parameters)
         if _definition is not None:
-            events = dict(_definition.events) if events is None else events
+            if events is None:
+                refuse_unknown(given, _definition.parameters, "the rule's parameters")
+                events = _definition.events
             species = _definition.species if species is None else species
-            given = _with_new_values(dict(_definition.parameters), given)
+            given = with_new_values(_definition.parameters, given)
         texts = _rate_texts(events)
-        given |= _remembered_parameters(events, given)
-        definition = _Definition(texts, tuple(given.items()), checked_species(species))
-        object.__setattr__(self, "_definition", definition)
+        given = with_new_values(_remembered_parameters(events, given), given)
+        check_parameter_count(given)
+        object.__setattr__(self, "_definition", _Definition(texts, given, checked_species(species)))
         object.__setattr__(self, "lattice", as_lattice(lattice))
         self._check_rates()
 
@@ -142,8 +157,8 @@ class EventRule(Rule):
 
     @property
     def written(self) -> tuple[WrittenEvent, ...]:
-        definition = self._definition
-        return _written(definition.events, tuple(self.parameters), self.species, self.lattice)
+        texts = tuple(self._definition.events.items())
+        return _written(texts, tuple(self.parameters), self.species, self.lattice)
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -160,12 +175,12 @@ class EventRule(Rule):
 
     @property
     def parameters(self) -> dict[str, float]:
-        return {name: parameter.value for name, parameter in self._definition.parameters}
+        return {name: parameter.value for name, parameter in self._definition.parameters.items()}
 
     @property
     def parameter_settings(self) -> dict[str, Any]:
         """The parameters as a problem file gives them, with their bounds."""
-        return {name: parameter.setting for name, parameter in self._definition.parameters}
+        return {name: parameter.setting for name, parameter in self._definition.parameters.items()}
 
     @property
     def rates(self) -> np.ndarray:
@@ -201,15 +216,6 @@ class EventRule(Rule):
         return f"Rule: {self}", rows
 
 
-def refuse_beside_events(key: str) -> None:
-    """Refuse a setting that a rule of events lacks."""
-    if key in VITAL:
-        raise InputError(f'A rule of events takes no {key}. Add an event such as "{VITAL[key]}".')
-    raise InputError(
-        f"A rule of events has no {key} to set, only events, parameters, species and lattice."
-    )
-
-
 @lru_cache(maxsize=16)  # a sweep or a fit changes only the parameters' values
 def _written(
     texts: tuple[tuple[str, str], ...],
@@ -225,7 +231,7 @@ def _model(rule: EventRule, axis: str) -> Model:
     return lower(rule.written, rule.parameters, rule.species, rule.lattice, axis)
 
 
-def _rate_texts(events: Any) -> tuple[tuple[str, str], ...]:
+def _rate_texts(events: Any) -> dict[str, str]:
     """Each event with its rate as plain text."""
     if not isinstance(events, Mapping) or not events:
         raise InputError(
@@ -234,7 +240,7 @@ def _rate_texts(events: Any) -> tuple[tuple[str, str], ...]:
         )
     if len(events) > MAX_EVENTS:
         raise InputError(f"{len(events):,} events are past the limit of {MAX_EVENTS}.")
-    return tuple((text, _rate_text(text, rate)) for text, rate in events.items())
+    return {text: _rate_text(text, rate) for text, rate in events.items()}
 
 
 def _rate_text(event: str, rate: Any) -> str:
@@ -252,24 +258,13 @@ def _rate_text(event: str, rate: Any) -> str:
 def _remembered_parameters(
     events: Mapping[str, Any], given: Mapping[str, Parameter]
 ) -> dict[str, Parameter]:
-    """The parameters that are not `given`, and that rates from another rule's events remember."""
+    """Those of the rates that come from other rules' events. `given` settles a conflict."""
     remembered: dict[str, Parameter] = {}
     for rate in events.values():
         if isinstance(rate, RateText):
             for name, parameter in checked_parameters(rate.parameters).items():
-                if name not in given and remembered.setdefault(name, parameter) != parameter:
+                if remembered.setdefault(name, parameter) != parameter and name not in given:
                     raise InputError(
                         f"The events come from rules that differ in {name}. Give it in parameters."
                     )
     return remembered
-
-
-def _with_new_values(
-    old: Mapping[str, Parameter], new: Mapping[str, Parameter]
-) -> dict[str, Parameter]:
-    """The `old` parameters, changed by the `new`. A value alone keeps the old bounds."""
-    changed = dict(old)
-    for name, parameter in new.items():
-        keeps_bounds = name in old and parameter == Parameter(parameter.value)
-        changed[name] = old[name]._replace(value=parameter.value) if keeps_bounds else parameter
-    return changed

@@ -81,6 +81,8 @@ def lower(
     axis: str,
 ) -> Model:
     """The model at these `values` of the parameters, in a geometry whose x runs along `axis`."""
+    # The order in which the events were written must not change a seeded run.
+    written = sorted(written, key=lambda each: (each.event.before, each.event.after, each.text))
     mechanism = Mechanism(lattice, tuple(each.event for each in written), species)
     _check_sizes(mechanism, written)
     directions = _unit_vectors(lattice, axis)
@@ -102,8 +104,7 @@ def _check_sizes(mechanism: Mechanism, written: Sequence[WrittenEvent]) -> None:
         if size > MAX_TABLE:
             raise InputError(
                 f"The rate of {quoted(each.text)} reads {len(each.event.counts)} counts, so its "
-                f"table has {size:,} entries, past the limit of {MAX_TABLE:,}. Read fewer, or "
-                "write the terms of a sum as separate events."
+                f"table has {size:,} entries, past the limit of {MAX_TABLE:,}. Let it read fewer."
             )
     if sum(sizes) > MAX_ENTRIES:
         raise InputError(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from math import inf
 from typing import Any, NamedTuple
 
@@ -10,9 +10,9 @@ import numpy as np
 
 from hydro.errors import InputError
 from hydro.model.language.words import RESERVED, checked_name
-from hydro.validation import Finite, checked, quoted, refuse_unknown
+from hydro.validation import Finite, checked, quoted, refuse_unknown, unquoted
 
-#: Enough for a value for each pair of the most species, twice over.
+#: Enough for three values for each pair of the most species.
 MAX_PARAMETERS = 200
 
 
@@ -35,8 +35,7 @@ def checked_parameters(given: Any) -> dict[str, Parameter]:
             f"parameters = {quoted(given)} is refused. Give names with values: "
             '{"q": 0.2}, or q = 0.2 under [rule.parameters].'
         )
-    if len(given) > MAX_PARAMETERS:
-        raise InputError(f"{len(given):,} parameters are past the limit of {MAX_PARAMETERS}.")
+    check_parameter_count(given)
     parameters = {}
     for key, setting in given.items():
         name = checked_name(key, "parameter")
@@ -49,6 +48,22 @@ def checked_parameters(given: Any) -> dict[str, Parameter]:
             raise InputError(f"The parameter {name} is given twice.")
         parameters[name] = _parameter(name, setting)
     return parameters
+
+
+def check_parameter_count(parameters: Sized) -> None:
+    if len(parameters) > MAX_PARAMETERS:
+        raise InputError(f"{len(parameters):,} parameters are past the limit of {MAX_PARAMETERS}.")
+
+
+def with_new_values(
+    old: Mapping[str, Parameter], new: Mapping[str, Parameter]
+) -> dict[str, Parameter]:
+    """The `old` parameters, changed by the `new`. A value alone keeps the old bounds."""
+    changed = dict(old)
+    for name, parameter in new.items():
+        keeps_bounds = name in old and parameter == Parameter(parameter.value)
+        changed[name] = old[name]._replace(value=parameter.value) if keeps_bounds else parameter
+    return changed
 
 
 def _parameter(name: str, setting: Any) -> Parameter:
@@ -71,4 +86,9 @@ def _parameter(name: str, setting: Any) -> Parameter:
 def _number(name: str, value: Any) -> float:
     if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
         raise InputError(f"The parameter {name} is an array. It must be a single number.")
+    if isinstance(value, str) and isinstance(unquoted(value), str):
+        raise InputError(
+            f"The parameter {name} = {quoted(value)} is no number. Write one such as 0.5, with a "
+            "point as the decimal mark. A formula belongs in an event's rate."
+        )
     return checked(name, value, Finite)

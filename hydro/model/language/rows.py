@@ -12,11 +12,10 @@ from typing import Any
 
 from hydro.errors import InputError
 from hydro.model.events import MAX_ROW, Event
-from hydro.model.language.syntax import plain_name
 from hydro.model.language.words import EMPTY_WORD
 from hydro.validation import quoted, suggestion
 
-#: The most characters in an event. Eight of the longest names need a quarter of them.
+#: The most characters in an event. Eight of the longest names need 270.
 MAX_EVENT_LENGTH = 1000
 
 _ARROW = re.compile(r"[-−–—=]{1,3}>|[→⟶⇒⟹↦➔➜➝➞⇾]")
@@ -26,7 +25,8 @@ _EXAMPLE = '"cell empty -> empty cell"'
 
 def sides(text: str) -> list[list[str]]:
     """The words on each side of the arrows, which tell whether two texts are one event."""
-    return [plain_name(side).replace("+", " ").split() for side in _ARROW.split(text)]
+    split = [side.replace("+", " ").split() for side in _ARROW.split(text)]
+    return [[EMPTY_WORD if w.lower() == EMPTY_WORD else w for w in words] for words in split]
 
 
 def parse_row(text: Any, species: Sequence[str]) -> Event:

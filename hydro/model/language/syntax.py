@@ -11,7 +11,6 @@ name, rounds numbers, and has no advice for "0,5" or "2 q".
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
@@ -20,7 +19,7 @@ from typing import NoReturn
 
 from hydro.validation import suggestion
 
-#: The most characters in a formula. A table of 5×4 rates, written out in full, needs 800.
+#: The most characters in a formula. A table of 5×4 rates, written out in full, needs about 900.
 MAX_LENGTH = 2000
 #: The most brackets, powers, signs and `else` inside each other. Each costs a dozen of the 1,000
 #: frames that Python's stack has.
@@ -50,6 +49,7 @@ _REMEDIES = {
     "?": "Write a if condition else b.",
     "[": "Group with round brackets. Square ones name a species, as in lost[red].",
     "{": "Group with round brackets.",
+    ".": "Write a function without its module, as in exp(q).",
     ")": "No bracket is open there.",
 }
 
@@ -111,16 +111,11 @@ def nodes(tree: Node) -> Iterator[Node]:
     yield tree
 
 
-def plain_name(name: str) -> str:
-    """One spelling for letters that look alike, such as the micro sign and the Greek mu."""
-    return unicodedata.normalize("NFKC", name)
-
-
-def _tokens(text: str) -> list[str]:
+def _tokens(text: str) -> list[re.Match[str]]:
     if raised := re.search("[⁰¹²³⁴⁵⁶⁷⁸⁹]", text):
         # Unicode counts these as letters of a name.
         raise FormulaError(f"{raised[0]} is not understood. Write a power with ^, as in q^2.")
-    return [match[0] for match in _TOKEN.finditer(text.translate(_PLAIN_SIGNS))]
+    return list(_TOKEN.finditer(text.translate(_PLAIN_SIGNS)))
 
 
 def _is_name(token: str) -> bool:
@@ -130,8 +125,9 @@ def _is_name(token: str) -> bool:
 class _Parser:
     """Recursive descent: each method reads one level of the grammar."""
 
-    def __init__(self, tokens: list[str]) -> None:
-        self._tokens = [*tokens, _END]
+    def __init__(self, matches: list[re.Match[str]]) -> None:
+        self._matches = matches
+        self._tokens = [*(match[0] for match in matches), _END]
         self._place = 0
         self._nesting = 0
 
@@ -215,7 +211,7 @@ class _Parser:
             return _number(self._take())
         if not _is_name(self._next):
             self._refuse_missing_value()
-        name = plain_name(self._take())
+        name = self._take()
         if name in FUNCTIONS:
             return self._call(name)
         if self._next == "(":
@@ -226,7 +222,7 @@ class _Parser:
         if self._skip("["):
             if not _is_name(self._next) or self._tokens[self._place + 1] != "]":
                 raise FormulaError("square brackets hold one species' name, as in lost[red].")
-            name += f"[{plain_name(self._take())}]"
+            name += f"[{self._take()}]"
             self._take()
         return Name(name)
 
@@ -235,7 +231,9 @@ class _Parser:
             raise FormulaError(f"{function} is a function. Write {function}(...).")
         arguments = [self._nested(self._conditional)]
         takes_several = function in ("min", "max")
+        commas = []
         while self._skip(","):
+            commas.append(self._matches[self._place - 1])
             if not takes_several:
                 raise FormulaError(
                     f"{function} takes one argument, and a point is the decimal mark."
@@ -244,6 +242,7 @@ class _Parser:
         self._close()
         if takes_several and len(arguments) < 2:
             raise FormulaError(f"{function} takes two or more arguments, as in {function}(1, q).")
+        _refuse_decimal_comma(commas)
         return Call(function, tuple(arguments))
 
     def _close(self) -> None:
@@ -275,6 +274,17 @@ class _Parser:
             raise FormulaError("it ends where a number or a name should follow.")
         remedy = "" if token == ")" else _REMEDIES.get("?" if token == "if" else token, "")
         raise FormulaError(f"{token!r} stands where a number or a name should. {remedy}".strip())
+
+
+def _refuse_decimal_comma(commas: list[re.Match[str]]) -> None:
+    """Refuse min(q, 0,5), whose commas are not all of one kind. max(0,1-q) has one reading."""
+    around = [comma.string[comma.start() - 1 : comma.end() + 1] for comma in commas]
+    between_digits = [bool(re.fullmatch("[0-9],[0-9]", text)) for text in around]
+    if any(between_digits) and not all(between_digits):
+        raise FormulaError(
+            "a comma between digits is ambiguous. Write a point as the decimal mark, and a space "
+            "after a comma between arguments."
+        )
 
 
 def _number(token: str) -> Number:

@@ -15,7 +15,7 @@ from hydro.errors import InputError
 from hydro.lattice.lattice import Lattice
 from hydro.model.events import ROW_LENGTHS, Count
 from hydro.model.language.formula import CONSTANTS
-from hydro.model.language.syntax import FUNCTIONS, KEYWORDS, NAME, plain_name
+from hydro.model.language.syntax import FUNCTIONS, KEYWORDS, NAME
 from hydro.validation import quoted, suggestion
 
 #: A result has a correlation for each pair of species and each bond: 256 fields at this limit.
@@ -50,13 +50,13 @@ RESERVED = {
 
 def checked_name(name: Any, kind: str) -> str:
     """The name of a species or a parameter, which `kind` says."""
-    plain = plain_name(name) if isinstance(name, str) else ""
-    if not (NAME.fullmatch(plain) and plain.isidentifier() and len(plain) <= MAX_NAME):
+    is_word = isinstance(name, str) and NAME.fullmatch(name) and name.isidentifier()
+    if not is_word or len(name) > MAX_NAME:
         raise InputError(
             f"{quoted(name)} cannot name a {kind}. Begin with a letter, and go on with letters, "
             f"digits and _, up to {MAX_NAME} characters."
         )
-    return plain
+    return str(name)
 
 
 def checked_species(species: Any) -> tuple[str, ...]:
@@ -71,8 +71,12 @@ def checked_species(species: Any) -> tuple[str, ...]:
         count = "more" if names else "none"
         raise InputError(f"The limit is 1 to {MAX_SPECIES} species, and the rule has {count}.")
     for name in names:
-        if name.lower() == EMPTY_WORD or name in KEYWORDS:
-            raise InputError(f"A species cannot be called {name}, a word of the language.")
+        # A start that is a table with the key "fields" is a stored one, and not one by species.
+        if name.lower() == EMPTY_WORD or name in (*KEYWORDS, "fields"):
+            raise InputError(
+                f"A species cannot be called {name}, which is a reserved word. List only the kinds "
+                "of cell, under other names."
+            )
         if names.count(name) > 1:
             raise InputError(f"The species {name} is listed twice.")
     _refuse_equal_columns(names)
