@@ -22,10 +22,11 @@ from hydro.io.files import PathLike, require_path
 if TYPE_CHECKING:
     import xarray as xr
 
-#: The version of the layout that is written. Files of this or an earlier one are read.
-FORMAT_VERSION = 1
+#: The latest version of the layout. Files of this or an earlier one are read.
+FORMAT_VERSION = 2
 #: The most numbers of C that are read into memory: 2 GB in double precision. C is the measure of a
-#: file's size, since it has a value for each direction of bond where rho has one.
+#: file's size, since it has a value for each direction of bond where rho has one. With several
+#: species, their `C_species` counts too.
 MAX_VALUES = 250_000_000
 
 
@@ -127,7 +128,7 @@ def _check(stored: xr.Dataset, path: PathLike, remedy: str) -> None:
             f"{path} has format version {stored.attrs['format_version']}, and this hydrolimit "
             f"reads up to {FORMAT_VERSION}. Upgrade hydrolimit."
         )
-    if prod(stored["C"].shape) > MAX_VALUES:
+    if sum(prod(stored[name].shape) for name in ("C", "C_species") if name in stored) > MAX_VALUES:
         raise InputError(
             f"{path} is past the limit of {MAX_VALUES:,} numbers. Open it lazily with xarray."
         )

@@ -18,7 +18,6 @@ from math import ceil, gamma, pi
 import numpy as np
 
 from hydro.errors import InputError
-from hydro.lattice.fields import species_fields
 from hydro.lattice.grid import FREE, Grid
 from hydro.model.geometry import Cylinder, Geometry, Radial
 from hydro.model.start import Start
@@ -30,11 +29,11 @@ _MOST_SITES = 1_000_000
 _REACH = 2
 
 
-def cell_counts(start: Start, geometry: Geometry, run_grid: Grid) -> tuple[float, float] | None:
-    """The cells on the free sites of the start's own geometry, and on those of `geometry`.
+def cell_counts(start: Start, geometry: Geometry, spacing: float) -> tuple[float, float] | None:
+    """The cells that a start of one species has in its own geometry, and in `geometry`.
 
     Both are counted at one spacing where that is possible, so that a coarse grid's error cancels.
-    That of the run's own grid is the last resort. None if there is nothing to compare.
+    The run's own `spacing` is the last resort. None if there is nothing to compare.
     """
     own_grid = start.grid
     if own_grid is None or start.geometry is None:
@@ -46,10 +45,10 @@ def cell_counts(start: Start, geometry: Geometry, run_grid: Grid) -> tuple[float
     # About how many sites the start's own grid would have at spacing 1.
     lattice_sites = own_grid.kind.size * own_grid.spacing**dimensions
     common_spacing = 1.0 if lattice_sites <= _MOST_SITES else own_grid.spacing
-    before = _count(start, start.geometry, common_spacing, start.species)
-    for trial_spacing in (common_spacing, 1.0, run_grid.spacing):
+    before = _count(start, start.geometry, common_spacing)
+    for trial_spacing in (common_spacing, 1.0, spacing):
         with suppress(InputError):  # too coarse or too fine for the new geometry
-            after = _count(start, _near_start(geometry, start), trial_spacing, run_grid.species)
+            after = _count(start, _near_start(geometry, start), trial_spacing)
             return before, after
     return None
 
@@ -75,11 +74,11 @@ def _near_start(geometry: Geometry, start: Start) -> Geometry:
     return geometry
 
 
-def _count(start: Start, geometry: Geometry, spacing: float, species: tuple[str, ...]) -> float:
+def _count(start: Start, geometry: Geometry, spacing: float) -> float:
     """The cells that the start puts on the geometry's free sites, on a grid of this spacing."""
-    grid = geometry.grid(spacing, _may_be_reduced(start, geometry), start.lattice, species)
-    densities = start.sample(grid, bonds=False)[species_fields(start.lattice, species).densities]
-    cells = densities.sum(axis=0) * _sites_per_node(geometry, grid)
+    grid = geometry.grid(spacing, _may_be_reduced(start, geometry), start.lattice)
+    rho = start.sample(grid, bonds=False)[0]
+    cells = rho * _sites_per_node(geometry, grid)
     return float(cells[grid.kind == FREE].sum())
 
 

@@ -73,9 +73,10 @@ class Problem(Readable):
         `steady`.
     steady : bool
         Solve for the steady state.
-    start : float, array, function or result, optional
-        A uniform density, one density a lattice site, a function of position, or an earlier result
-        (or its file), whose clock then runs on. Empty by default.
+    start : float, str, array, function, dict or result, optional
+        A uniform density, a formula such as "0.8 * (x < 20)", one density a lattice site, or a
+        function of position. With several species, a dict of those by their names. Or an earlier
+        result (or its file), whose clock then runs on. Empty by default.
     engine : {"pde", "ode", "ca"}
         The PDEs, the lattice equations or the automaton, for `analysis.solve` and the commands.
     spacing : float or "auto"
@@ -298,7 +299,7 @@ def problem_from_settings(settings: Mapping[str, Any]) -> Problem:
 def problem_settings(problem: Problem) -> dict[str, dict[str, Any]]:
     """The inverse of `problem_from_settings`, as data that JSON holds and that needs no file.
 
-    A start given as a function stays that function.
+    A start given as a function stays that function, and one given as a formula stays text.
     """
     run = {key: getattr(problem, key) for key in RUN_KEYS}
     run.update(times=list(problem.times), start=start_settings(problem.start))

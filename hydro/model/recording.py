@@ -24,7 +24,7 @@ import xarray as xr
 
 from hydro import __version__
 from hydro.errors import warn
-from hydro.io.netcdf import FORMAT_VERSION, MAX_VALUES
+from hydro.io.netcdf import MAX_VALUES
 from hydro.lattice.catalogue import lattice_setting
 from hydro.lattice.fields import (
     by_species,
@@ -35,9 +35,10 @@ from hydro.lattice.fields import (
 from hydro.lattice.grid import KIND_NAMES, Grid, TooLarge
 from hydro.model.closures import CLOSURES
 from hydro.model.engines import ENGINES
+from hydro.model.format_version import format_version
 from hydro.model.ordering import SPACE_DIMS
 from hydro.model.problem import Problem, problem_settings
-from hydro.model.start import start_settings
+from hydro.model.start import Start
 from hydro.model.start_warnings import start_warnings
 
 
@@ -45,9 +46,11 @@ def check_result_size(problem: Problem, grid: Grid) -> None:
     fields = profile_fields(grid.lattice, problem.species)
     values = len(fields) * len(problem.output_times) * grid.kind.size
     if values > MAX_VALUES:
+        count = len(problem.species)
+        reason = f"With {count} species, a site has {len(fields)} fields. " if count > 1 else ""
         raise TooLarge(
             f"The result would hold {values:,} numbers, past the limit of {MAX_VALUES:,}. "
-            "Ask for fewer output times or a smaller grid."
+            f"{reason}Ask for fewer output times or a smaller grid."
         )
 
 
@@ -91,8 +94,8 @@ def make_result(
 ) -> xr.Dataset:
     """Wrap `fields` [t, field, *grid], and warn of each of the `warnings`.
 
-    The fields are the `species_fields`, and their totals are added here.
-    With fewer times than the problem asks for, the result is marked as partial.
+    The fields are the `species_fields`, and their totals are added here. With fewer times than the
+    problem asks for, the result is marked as partial.
     """
     times = problem.output_times[: len(fields)]
     dims = space_dims(grid)
@@ -105,16 +108,16 @@ def make_result(
     variables["kind"] = (dims, _squeezed(grid.kind, grid), flags)
     coords = _coordinates(times, grid)
 
-    # A uniform start is a number among the settings. Any other is stored as a variable.
+    # A uniform start is given in numbers among the settings. Any other is stored as a variable.
     settings = problem_settings(replace(problem, engine=engine, start=None))
     first_density: Any = problem.start.density
     if problem.start.uniform:
-        settings["run"]["start"] = start_settings(problem.start)
+        settings["run"]["start"] = _uniform_densities(problem.start)
     else:
         settings["run"]["start"] = "stored"
         start = problem.start.sample(grid, bonds=ENGINES[engine].on_lattice)
         start = with_totals(start, species_count)
-        variables["start"] = (("field", *dims), _squeezed(start, grid), {"t": problem.start.t})
+        variables["start"] = (("field", *dims), _squeezed(start, grid), _start_attributes(problem))
         coords["field"] = np.arange(len(start))
         first_density = start[0]
 
@@ -126,7 +129,7 @@ def make_result(
     for warning in warnings:
         warn(warning, stacklevel=3)
     attributes = {
-        "format_version": FORMAT_VERSION,
+        "format_version": format_version(settings),
         "engine": engine,
         **lattice_setting(grid.lattice),
         "status": "complete" if len(times) == len(problem.output_times) else "partial",
@@ -137,6 +140,20 @@ def make_result(
         "warnings": json.dumps(warnings),
     }
     return xr.Dataset(variables, coords, attributes)
+
+
+def _uniform_densities(start: Start) -> float | dict[str, float]:
+    if not start.parts:
+        return start.density
+    return {name: part.density for name, part in start.named_parts.items() if part.density}
+
+
+def _start_attributes(problem: Problem) -> dict[str, Any]:
+    """The start's time and, for a human reader, any formulas from which it was sampled."""
+    start = problem.start.averaged_from or problem.start
+    parts = start.named_parts or {problem.species[0]: start}
+    formulas = {name: part.formula.text for name, part in parts.items() if part.formula}
+    return {"t": start.t} | ({"formulas": json.dumps(formulas)} if formulas else {})
 
 
 def _coordinates(times: Sequence[float], grid: Grid) -> dict[str, Any]:

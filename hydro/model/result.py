@@ -100,20 +100,25 @@ def standard_result(result: xr.Dataset) -> xr.Dataset:
 
 
 def _in_order_of_species(result: xr.Dataset) -> xr.Dataset:
-    """With the species in the rule's order. If some were selected, the others stay missing."""
+    """With the species in the rule's order. A result that was cut to some of them is refused.
+
+    Its `rho` and `C` would still be those of all cells, and pass for those of the chosen species.
+    """
     species = result_species(result)
+    if len(species) == 1:
+        return result  # a coordinate of that name is the user's own
     for dim in ("species", "partner"):
-        if dim not in result.dims:
+        if dim not in result.coords:
             continue
-        names = result[dim].values.tolist()
-        if not set(names) <= set(species) or len(set(names)) < len(names):
+        names = np.ravel(result[dim].values).tolist()
+        if len(names) != len(species) or set(names) != set(species):
             raise InputError(
-                f"The result's coordinate {dim} is {quoted(names)}, and its rule has the species "
-                f"{', '.join(species)}. Give it with the names that the engine wrote, each once."
+                f"The result's coordinate {dim} holds {quoted(names)}, and its rule has the "
+                f"species {', '.join(species)}. {_WHOLE} For one species, take its columns from "
+                "the profiles, or select it from rho_species."
             )
-        order = [names.index(name) for name in species if name in names]
-        if order != sorted(order):
-            result = result.isel({dim: order})
+        if tuple(names) != species:
+            result = result.isel({dim: [names.index(name) for name in species]})
     return result
 
 

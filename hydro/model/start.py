@@ -20,13 +20,16 @@ from typing import Any
 import numpy as np
 
 from hydro.lattice.catalogue import TRIANGULAR, lattice_setting
-from hydro.lattice.fields import by_species, species_fields
+from hydro.lattice.fields import by_species, reported_fields, species_fields
 from hydro.lattice.grid import FREE, KIND_NAMES, ONE_SPECIES, SINK, Grid
 from hydro.lattice.lattice import Lattice
 from hydro.lattice.resampling import centre_bonds, resample, split_bonds
 from hydro.model.geometry import Cylinder, Geometry, Radial, geometry_settings
 from hydro.model.start_arguments import takes_y
-from hydro.model.start_function import evaluate
+from hydro.model.start_formula import StartFormula
+from hydro.model.start_function import evaluate, radial_density
+from hydro.model.start_range import check_densities, check_sum, for_species
+from hydro.validation import quoted
 
 #: How far an earlier result may stray outside [0, 1]; the solvers allow themselves as much.
 SLACK = 1e-3
@@ -38,7 +41,7 @@ _FIELD_ROUND_OFF = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """One of four things: a uniform `density`, a `function` of position, `fields`, or `parts`.
+    """A uniform `density`, a `function` or a `formula` of position, `fields`, or `parts`.
 
     Attributes
     ----------
@@ -57,6 +60,8 @@ class Start:
         Those that the `fields` or the `parts` describe.
     parts : tuple of Start
         One start for each of the `species`. The `density` is then the sum of theirs.
+    formula : StartFormula
+        If it reads no position, its value is the `density`.
     """
 
     density: float = 0.0
@@ -71,9 +76,14 @@ class Start:
     averaged_from: Start | None = field(default=None, repr=False)
     species: tuple[str, ...] = ONE_SPECIES
     parts: tuple[Start, ...] = ()
+    formula: StartFormula | None = None
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Start) and start_settings(self) == start_settings(other)
+        return (
+            isinstance(other, Start)
+            and (self.formula, self.parts) == (other.formula, other.parts)
+            and start_settings(self) == start_settings(other)
+        )
 
     def __hash__(self) -> int:
         return hash((self.density, self.function, self.geometry, self.t))
@@ -81,6 +91,8 @@ class Start:
     def __str__(self) -> str:
         if self.parts:
             return "; ".join(f"{name}: {part}" for name, part in self.named_parts.items())
+        if self.formula is not None:
+            return f"ρ = {self.formula.text}"
         if self.function is not None:
             return f"the function {getattr(self.function, '__name__', 'given')}"
         if self.fields is not None:
@@ -91,11 +103,31 @@ class Start:
     def named_parts(self) -> dict[str, Start]:
         return dict(zip(self.species, self.parts, strict=False))
 
+    def of_each_species(self) -> dict[str, Start]:
+        """A start of one species for each that it describes. Their C is left out."""
+        if self.fields is None or len(self.species) == 1:
+            return self.named_parts or {self.species[0]: self}
+        starts = {}
+        for name, rho in zip(self.species, self.fields, strict=False):
+            fields = np.zeros((len(reported_fields(self.lattice)), *rho.shape))
+            fields[0] = rho
+            starts[name] = replace(self, fields=fields, species=(name,))
+        return starts
+
     @property
     def uniform(self) -> bool:
         if self.parts:
             return all(part.uniform for part in self.parts)
+        if self.formula is not None:
+            return not self.formula.position_names
         return self.function is None and self.fields is None
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether it is known to hold no cell, on any grid and with any parameters."""
+        if self.fields is not None:
+            return not self.fields.any()
+        return self.uniform and not (self.density or self.parts or self.formula)
 
     @property
     def varies_with_y(self) -> bool:
@@ -104,6 +136,9 @@ class Start:
             return any(part.varies_with_y for part in self.parts)
         if self.function is not None:
             return takes_y(self.function)
+        if self.formula is not None:
+            # On a lattice of one dimension, the radius is |x|.
+            return self.formula.dimension > 1 and not self.formula.position_names <= {"x"}
         if self.fields is None:
             return False
         within_column = tuple(range(2, self.fields.ndim))  # the axes of rows and layers
@@ -131,20 +166,60 @@ class Start:
                 values[fields.moments] = 0.0
         else:
             values = np.zeros((len(fields), *grid.kind.shape))
-            parts = self.named_parts or {grid.species[0]: self}
-            for name, part in parts.items():
-                values[grid.species.index(name)] = part._density_on(grid)
+            if self.parts:
+                values[fields.densities] = self._densities_of_parts(grid)
+            else:  # of the one species, or empty
+                values[0] = self._density_on(grid)
         values[:, grid.kind != FREE] = 0.0
         values[fields.densities] += grid.fixed_densities
         return values
 
-    def _density_on(self, grid: Grid) -> np.ndarray | float:
-        """ρ of a start of one species, which is right on the grid's free sites."""
-        if self.function is None:
-            return self.density
+    def _densities_of_parts(self, grid: Grid) -> np.ndarray:
+        """[species, *grid], with the grid's species, and zero at the sites that are not free."""
+        densities = np.zeros((len(grid.species), *grid.kind.shape))
+        for name, part in self.named_parts.items():
+            with for_species(name):
+                densities[grid.species.index(name)] = part._density_on(grid)
+        check_sum(densities, grid.species, place=grid.place)
+        return densities
+
+    def _density_on(self, grid: Grid) -> np.ndarray:
+        """ρ [*grid] of a start of one species, with zero at the sites that are not free."""
         free = grid.kind == FREE
+        own_grid = self.grid
+        if self.fields is not None and own_grid is not None:
+            return self._transferred(self.fields[:1], own_grid, grid, self.bonds)[0] * free
         rho = np.zeros(grid.kind.shape)
-        rho[free] = evaluate(self.function, grid, free)
+        if self.uniform:
+            rho[free] = self.density
+            return rho
+        if self.function is not None:
+            rho[free] = evaluate(self.function, grid, free)
+        elif self.formula is not None:
+            rho[free] = self.formula.on_sites(grid, free)
+        check_densities(rho, place=grid.place, what=self._subject)
+        return rho
+
+    @property
+    def _subject(self) -> str:
+        """How a message about its densities begins."""
+        return f"The start {quoted(self.formula.text)}" if self.formula else "The start"
+
+    @property
+    def is_radial(self) -> bool:
+        """Whether it is a function or a formula of the distance from x = y = z = 0 alone."""
+        if self.formula is not None:
+            return self.formula.position_names == {"radius"}
+        return radial_density(self.function) is not None
+
+    def at_radii(self, r: np.ndarray) -> np.ndarray:
+        """ρ(r) of a start that `is_radial`."""
+        density = radial_density(self.function)
+        if density is not None:
+            rho = density(r)
+        elif self.formula is not None:
+            rho = self.formula.at(radius=r)
+        check_densities(rho, place=lambda k: f"radius = {r.flat[k]:.6g}", what=self._subject)
         return rho
 
     def _transferred(self, fields: np.ndarray, old: Grid, new: Grid, bonds: bool) -> np.ndarray:
@@ -220,7 +295,10 @@ def _have_same_sites(old: Grid, new: Grid) -> bool:
 def start_settings(start: Start) -> Any:
     """The start as plain data that `as_start` reads. A function has no such form, and stays."""
     if start.parts:
-        return {name: start_settings(part) for name, part in start.named_parts.items()}
+        parts = start.named_parts.items()
+        return {name: start_settings(part) for name, part in parts if not part.is_empty}
+    if start.formula is not None:
+        return start.formula.text
     if start.fields is None or start.geometry is None:
         return start.density if start.function is None else start.function
     settings = {

@@ -21,8 +21,6 @@ from hydro.validation import quoted
 
 #: A radius is rounded to so many decimals, so that all the sites on one circle have the same one.
 _RADIUS_DECIMALS = 10
-#: A density may lie outside [0, 1] by this much through round-off alone.
-_ROUND_OFF = 1e-12
 
 
 @dataclass(frozen=True)
@@ -88,27 +86,9 @@ def radial_density(function: Any) -> Callable[[np.ndarray], np.ndarray] | None:
     """ρ(r) of a start that `by_radius` made about the origin, and None for any other."""
     if not isinstance(function, _ByRadius) or any(function.centre):
         return None
-
-    def density(r: np.ndarray) -> np.ndarray:
-        rho = function(x=r, y=np.zeros_like(r))
-        check_densities(rho, slack=0.0)
-        return rho
-
-    return density
+    return lambda r: function(x=r, y=np.zeros_like(r))
 
 
 def evaluate(function: Callable[..., Any], grid: Grid, free: np.ndarray) -> np.ndarray:
     """The function's densities at the sites of the grid where `free` is true."""
-    rho = densities_at(function, arguments_at(function, grid, free))
-    check_densities(rho, slack=0.0)
-    return rho
-
-
-def check_densities(rho: np.ndarray, slack: float) -> None:
-    """Refuse a start with a density that is NaN, or further than `slack` outside [0, 1]."""
-    in_range = (rho >= -slack - _ROUND_OFF) & (rho <= 1 + slack + _ROUND_OFF)
-    if not in_range.all():
-        raise InputError(
-            f"The start has the density {rho[~in_range].flat[0]:g}. Give fractions of a full "
-            "lattice, from 0 to 1."
-        )
+    return densities_at(function, arguments_at(function, grid, free))

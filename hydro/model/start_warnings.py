@@ -1,8 +1,9 @@
 """Starts that are allowed, but seldom what was meant. These hold for every engine.
 
-A *start* is a problem's initial state: a density, a function of position, or fields on a grid, such
-as an earlier result's. A *restart* continues from such a result. An *engine* is a solver, and these
-warnings are added to the result that it returns. A *free* site is neither a reservoir nor a wall.
+A *start* is a problem's initial state: a density, a function or formula of position, or fields on a
+grid, such as an earlier result's. A *restart* continues from such a result. An *engine* is a
+solver, and these warnings are added to the result that it returns. A *free* site is neither a
+reservoir nor a wall.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ from hydro.model.problem import Problem
 from hydro.model.start import Start
 from hydro.model.start_arguments import argument_names, arguments_at, goes_by_name
 from hydro.model.start_calls import depends_on_points
+from hydro.model.start_range import about_species
 
 #: A restart that changes the number of cells by less than this share has kept them.
 _NEGLIGIBLE_SHARE = 1e-3
@@ -44,9 +46,13 @@ def start_warnings(problem: Problem, grid: Grid, rho: np.ndarray | float) -> lis
             "and so its number of cells, is kept, and C builds up again from zero. To keep C "
             "too, run the automaton with more replicas."
         )
-    found += _changed_cells(start, problem.geometry, grid)
-    if start.function is not None:
-        found += _function_warnings(start.function, problem.geometry, grid)
+    for name, own in start.of_each_species().items():
+        doubts = list(_changed_cells(own, problem.geometry, grid))
+        if own.function is not None:
+            doubts += _function_warnings(own.function, problem.geometry, grid)
+        if len(problem.species) > 1:
+            doubts = [about_species(name, doubt) for doubt in doubts]
+        found += doubts
     return found
 
 
@@ -59,7 +65,7 @@ def _stays_empty(problem: Problem, grid: Grid, rho: np.ndarray | float) -> bool:
 
 def _changed_cells(start: Start, geometry: Geometry, grid: Grid) -> Iterator[str]:
     """Warn if a restart in another geometry gains or loses cells."""
-    counts = cell_counts(start, geometry, grid)
+    counts = cell_counts(start, geometry, grid.spacing)
     if counts is None:
         return
     before, after = counts

@@ -59,7 +59,8 @@ def with_start_on(grid: Grid, problem: Problem) -> Problem:
     spacing = finest_spacing(problem)
     if start.uniform or spacing >= grid.spacing:
         return problem
-    if start.function and isinstance(problem.geometry, Mask) and not problem.geometry.periodic:
+    on_open_mask = isinstance(problem.geometry, Mask) and not problem.geometry.periodic
+    if start.fields is None and on_open_mask:
         spacing = max(spacing, grid.spacing // _SAMPLES_PER_STEP)  # a large mask would take seconds
     fine = problem.grid(spacing)
     fields = start.sample(grid, bonds=False)

@@ -22,7 +22,7 @@ from hydro.io.netcdf import open_result
 from hydro.model.problem import SECTIONS, Problem, problem_from_settings
 from hydro.model.result import result_settings
 from hydro.model.rule_section import warn_of_doubts
-from hydro.model.start_forms import names_a_file
+from hydro.model.start_text import names_a_file
 from hydro.storage.overrides import Settings as Settings
 from hydro.storage.overrides import override as override
 from hydro.storage.overrides import start_words
@@ -86,7 +86,7 @@ def _locate_files(settings: Settings, folder: Path) -> None:
     """Put the problem file's `folder` before the names of the files that the settings give."""
     for name, key in _FILE_SETTINGS:
         value = settings.get(name, {}).get(key)
-        # Under the key "file", any text is a name. A start may also be "empty" or a number.
+        # Under the key "file", any text is a name. A start may also be a number or a formula.
         if is_path(value, folder) or (key == "file" and isinstance(value, str)):
             settings[name][key] = str(folder / value)
         elif isinstance(value, str):

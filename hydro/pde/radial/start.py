@@ -22,7 +22,6 @@ from hydro.lattice.fields import reported_fields
 from hydro.lattice.grid import SOURCE, Grid
 from hydro.model.geometry import Geometry, Radial
 from hydro.model.problem import Problem
-from hydro.model.start_function import radial_density
 from hydro.pde.coarse_start import finest_spacing
 from hydro.pde.effective_radius import effective_radii
 from hydro.pde.radial.fields import harmonics_of
@@ -70,8 +69,8 @@ def _between_reservoirs(problem: Problem, radii: np.ndarray, spacing: float) -> 
     # Any other start is read on the finest grid on which it is known and can be afforded. A
     # function of r alone needs no grid, unless it is so steep that the lattice's sites matter.
     fine = finest_spacing(problem)
-    if density := radial_density(start.function):
-        means, is_smooth = _function_in_shells(density, radii, lattice.dimension)
+    if start.is_radial:
+        means, is_smooth = _function_in_shells(start.at_radii, radii, lattice.dimension)
         lattice_too_large = fine > 1
         if is_smooth or lattice_too_large:
             harmonics[0, 1:-1] = means
