@@ -35,6 +35,9 @@ CONSTANTS = {"pi": np.pi}
 
 #: A sum is zero if it is less than this share of its terms: a few roundings of each.
 _ROUND_OFF = 4 * np.finfo(float).eps
+#: A comparison takes two values for equal if they agree to this share. That allows for the digits
+#: lost in the distance from a centre that lies thousands of steps from the origin.
+_TIE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -122,7 +125,7 @@ def _value(node: Node, values: Mapping[str, np.ndarray]) -> Any:
         return _OPERATIONS[node.function](*arguments)
     if node.operators[0] in COMPARISONS:
         pairs = zip(node.operators, pairwise(arguments), strict=True)
-        return reduce(_and, (_defined(_OPERATIONS[sign], *pair) for sign, pair in pairs))
+        return reduce(_and, (_compared(sign, *pair) for sign, pair in pairs))
     result = next(arguments)
     if node.operators[0] in ("+", "-"):
         return _sum(result, zip(node.operators, arguments, strict=True))
@@ -139,6 +142,18 @@ def _sum(first: Any, others: Iterable[tuple[str, Any]]) -> Any:
         total = total + term if sign == "+" else total - term
         round_off = round_off + _ROUND_OFF * abs(term)
     return np.where(abs(total) < round_off, 0.0, total)
+
+
+def _compared(sign: str, left: Any, right: Any) -> Any:
+    """So that round-off does not put some of the sites on one circle inside it, and others out."""
+    is_tie = abs(left - right) < _TIE * np.minimum(abs(left), abs(right))
+    return _defined(_OPERATIONS[sign], np.where(is_tie, right, left), right)
+
+
+def _with_exact_zeros(wave: Callable[[Any], Any], angle: Any) -> Any:
+    """sin(pi) is zero, though not in floating point."""
+    value = wave(angle)
+    return np.where(abs(value) < _ROUND_OFF * abs(angle), 0.0, value)
 
 
 def _defined(operation: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
@@ -178,7 +193,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
     "log": np.log,
     "sqrt": np.sqrt,
-    "sin": np.sin,
-    "cos": np.cos,
+    "sin": lambda angle: _with_exact_zeros(np.sin, angle),
+    "cos": lambda angle: _with_exact_zeros(np.cos, angle),
     "tanh": np.tanh,
 }
