@@ -92,11 +92,12 @@ def _input_held_by(path: Path) -> str | None:
         return None
     from hydro.io.mask_file import mask_layers
     from hydro.io.rate_file import read_rates
-    from hydro.lattice.catalogue import LATTICES
+    from hydro.lattice.catalogue import LATTICES_2D_3D
 
     if _reads(mask_layers, path) or _has_few_colours(path):
         return "a mask"
-    shapes = {lattice.table_shape for lattice in LATTICES.values()}
+    # The chain's table is left out, since any two numbers would pass for one.
+    shapes = {lattice.table_shape for lattice in LATTICES_2D_3D.values()}
     if any(_reads(read_rates, path, shape) for shape in shapes):
         return "a table of rates"
     return None

@@ -177,6 +177,8 @@ def _wider_cylinder(problem: Problem) -> Finer | None:
     """Twice the circumference, if nothing in the problem varies around the cylinder."""
     if not isinstance(problem.geometry, Cylinder) or not problem.reduced:
         return None
+    if problem.lattice.dimension == 1:  # the chain has no circumference
+        return None
     wider = replace(problem.geometry, circumference=2 * problem.geometry.circumference)
     return Finer(f"circumference = {wider.circumference}", _reseeded(problem, geometry=wider))
 

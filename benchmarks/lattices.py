@@ -19,7 +19,7 @@ from benchmarks import cylinder, plane
 from benchmarks.cartesian import cartesian_equations
 from benchmarks.harness import Measurement, fastest, isolated, peak_memory
 from benchmarks.rows import Row, ratio_row, speedup_row
-from hydro.lattice.catalogue import LATTICES, TRIANGULAR
+from hydro.lattice.catalogue import LATTICES_2D_3D, TRIANGULAR
 from hydro.pde.discretisation import discretise
 
 #: The most that a node or an attempt may cost, in triangular ones.
@@ -78,7 +78,7 @@ def _against_triangular() -> Iterator[Row]:
         "An attempt, per contact": _cost_of_attempt,
     }
     for case, cost_of in cases.items():
-        costs = {name: cost_of(hydro.adhesion(0.2, lattice=name)) for name in LATTICES}
+        costs = {name: cost_of(hydro.adhesion(0.2, lattice=name)) for name in LATTICES_2D_3D}
         triangular = costs.pop(TRIANGULAR.name)
         for name, cost in costs.items():
             yield ratio_row(

@@ -20,7 +20,7 @@ import numpy as np
 import hydro
 from benchmarks.radial_accuracy import on_whole_grid, random_problem
 from hydro.errors import withheld_warnings
-from hydro.lattice.catalogue import LATTICES
+from hydro.lattice.catalogue import LATTICES_2D_3D
 
 #: Each kind of warning or refusal, and a regular expression that finds it in a message.
 KINDS = {
@@ -37,7 +37,7 @@ def doubtful_problem(rng: np.random.Generator) -> hydro.Problem:
 
     It has late times only. Early ones would be solved on the whole grid, and warned of there.
     """
-    lattice = list(LATTICES)[rng.integers(len(LATTICES))]
+    lattice = list(LATTICES_2D_3D)[rng.integers(len(LATTICES_2D_3D))]
     problem = random_problem(rng, lattice)
     rule = problem.rule
     if rng.random() < 0.4:

@@ -71,7 +71,7 @@ def make_domain(problem: Problem) -> Domain:
     check_result_size(problem, grid)
     padded, _ = whole.padded(_margin(problem.model.mechanism, whole))
     free = np.flatnonzero(padded.kind == FREE)
-    _check_circumference(padded, free[0])
+    _check_periods(padded, free[0], problem.model.mechanism)
 
     number = np.full(padded.kind.size, -1, dtype=np.int32)
     number[free] = np.arange(len(free))
@@ -108,13 +108,26 @@ def _margin(mechanism: Mechanism, grid: Grid) -> int:
     return max(_LEAST_MARGIN, reach + reach % 2)
 
 
-def _check_circumference(padded: Grid, site: int) -> None:
-    """Refuse a periodic lattice so narrow that a site's neighbours are not all distinct."""
+def _check_periods(padded: Grid, site: int, mechanism: Mechanism) -> None:
+    """Refuse a periodic lattice so small that an event's row, or a site's neighbours, overlap."""
     neighbours = set(padded.neighbours(np.array([site]))[0]) - {site}
     if len(neighbours) < len(padded.lattice.contacts):
         raise InputError(
-            f"With a circumference of {min(padded.kind.shape[1:])}, the neighbours of a site "
+            f"With a circumference of {padded.circumference}, the neighbours of a site "
             f"coincide. Use at least {padded.steps[:, 1].max() + 1} sites around."
+        )
+    for channel in mechanism.channels:
+        offsets = padded.offset(channel.sites)
+        if len(set(padded.shifted(np.array([site]), offsets))) == len(offsets):
+            continue
+        # A row that leaves its column can meet itself only by passing the periodic ends.
+        if offsets[:, 0].any():
+            size = f"periodic ends and length = {padded.kind.shape[0]}"
+        else:
+            size = f"a circumference of {padded.circumference}"
+        raise InputError(
+            f"With {size}, an event's row of {len(offsets)} sites meets itself round the back. "
+            "Use a larger one."
         )
 
 

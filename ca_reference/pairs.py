@@ -87,16 +87,17 @@ def find_pairs(problem: Problem, domain: Domain) -> Pairs:
 
 
 def _check(problem: Problem, domain: Domain, shells: dict[float, np.ndarray]) -> None:
-    """Refuse pairs that the circumference cannot hold, or that are too many."""
+    """Refuse pairs that a periodic lattice cannot hold, or that are too many."""
     whole = domain.whole
     asked = f"pair_distance = {problem.pair_distance:g}"
-    around = min(whole.kind.shape[1:])
-    needed = ceil(2 * max(shells) / whole.pitch[1] - 1e-9)
-    if whole.periodic and around < needed:
-        raise InputError(
-            f"A circumference of {around} is too small for {asked}: such pairs are closer "
-            f"round the back. Use at least {needed}, or a shorter distance."
-        )
+    for axis, period in whole.periods.items():
+        needed = ceil(2 * max(shells) / whole.pitch[axis] - 1e-9)
+        if period < needed:
+            name = "circumference" if axis else "periodic length"
+            raise InputError(
+                f"A {name} of {period} is too small for {asked}: such pairs are closer "
+                f"round the back. Use at least {needed}, or a shorter distance."
+            )
     pairs = len(domain.free) * sum(map(len, shells.values())) // 2
     bins = len(profile_bins(problem.geometry, domain.grid)[1])
     for what, size, limit in [

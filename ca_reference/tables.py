@@ -2,8 +2,9 @@
 
 The *kernel* is the compiled inner loop. It is written for the form of rule in Ascolani, Badoual and
 Deroulers: division, death, and a jump at the rate T[m][n], where the cell keeps contact with m
-neighbouring cells and loses it with n. Its reservoirs must be full (sources) or empty (sinks). The
-other sites are walls or *free*. Seeded runs of it must stay the same to the bit.
+neighbouring cells and loses it with n. Each reservoir must be full or empty. The kernel calls the
+full ones sources and the empty ones sinks, whatever the geometry calls them. The other sites are
+walls or *free*. Seeded runs of it must stay the same to the bit.
 
 In an *attempt*, a cell picks a direction, and one random number decides what it does. So each rate
 becomes a range of such numbers, whose probability is the rate over `attempt_rate`. The *scheme*
@@ -19,7 +20,7 @@ import numpy as np
 
 from ca_reference.domain import Domain
 from hydro.errors import InputError
-from hydro.lattice.grid import FULL_AND_EMPTY, SOURCE, Grid, Reservoirs
+from hydro.lattice.grid import Grid, Reservoirs
 from hydro.lattice.lattice import Lattice
 from hydro.model.contact_rule import as_contact_rule, why_not_contact_rule
 from hydro.model.model import Model
@@ -30,8 +31,8 @@ CELL = 1
 RESERVOIR = 32
 WALL = 64
 MAX_TABLE = RESERVOIR
-#: In the order free, source, sink, wall.
-_BYTE_OF_KIND = np.array([0, RESERVOIR | CELL, RESERVOIR, WALL], dtype=np.uint8)
+#: In the order free, source, sink, wall; without the CELL of a full reservoir.
+_BYTE_OF_KIND = np.array([0, RESERVOIR, RESERVOIR, WALL], dtype=np.uint8)
 #: An attempt's outcome is decided by a uniform whole number below this.
 CERTAIN = 2**63
 #: Below this rate nothing happens in any run, and the time between attempts would overflow.
@@ -75,8 +76,8 @@ def why_not_in_kernel(model: Model, reservoirs: Reservoirs) -> str | None:
         return f"the rule is not one of contacts kept and lost: {reason}"
     if (size := prod(model.lattice.table_shape)) > MAX_TABLE:
         return f"its table holds up to {MAX_TABLE} rates, and on this lattice a rule has {size}"
-    if reservoirs != FULL_AND_EMPTY:
-        return "its sources are full and its sinks empty"
+    if not np.isin(reservoirs.total_density, (0, 1)).all():
+        return "its reservoirs are either full or empty"
     return None
 
 
@@ -101,8 +102,9 @@ def make_tables(domain: Domain, model: Model, scheme: str) -> Tables:
     die = max(0, divide - int(rates.death / rate * CERTAIN))
     first_line, offsets = _offsets(grid)
     kept, lost = grid.lattice.kept_and_lost(grid.lattice.jumps[0])
+    byte_of_kind = _BYTE_OF_KIND | (CELL * grid.reservoirs.holds_cells).astype(np.uint8)
     return Tables(
-        empty=_BYTE_OF_KIND[grid.kind.ravel()],
+        empty=byte_of_kind[grid.kind.ravel()],
         first_line=first_line,
         offsets=offsets.ravel().view(np.uint64),  # a step back wraps round, as the sum then does
         free=domain.free.astype(np.uint32),
@@ -120,7 +122,7 @@ def _touching_sources(domain: Domain) -> np.ndarray:
     touched = np.zeros(grid.kind.size, dtype=bool)
     for step in grid.steps:
         touched[grid.shifted(domain.free, step)] = True
-    return np.flatnonzero(touched & (grid.kind.ravel() == SOURCE))
+    return np.flatnonzero(touched & grid.reservoirs.holds_cells[grid.kind.ravel()])
 
 
 def _contacts_by_jump(lattice: Lattice) -> np.ndarray:
@@ -135,20 +137,32 @@ def _contacts_by_jump(lattice: Lattice) -> np.ndarray:
 def _offsets(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """`Tables.first_line`, and the offsets as [sort of site, direction, contact].
 
-    The steps to a site's neighbours depend only on whether its column is odd, and on whether its
-    row, or layer, is the first, the last or neither. So a few sorts of site share all the lines.
+    The steps to a site's neighbours depend only on its sort of column, and on whether its row, or
+    layer, is the first, the last or neither. So a few sorts of site share all the lines.
     """
     column, *across = np.ix_(*map(range, grid.kind.shape))
-    sort = (column % 2).astype(np.uint8)
+    sort = _column_sorts(grid)[column]
     for index in across:
         edge = np.select([index == 0, index == index.max()], [1, 2]).astype(np.uint8)
         sort = 3 * sort + edge
     sort = sort.ravel()
+    sorts, examples = np.unique(sort, return_index=True)
     contacts = _contacts_by_jump(grid.lattice)
-    # An even column and an odd one hold every sort. Columns 2 and 3 serve, since 0 and 1 may lack
-    # neighbours behind them.
-    per_column = grid.kind[0].size
-    examples = np.arange(2 * per_column, 4 * per_column)
-    offsets = np.zeros((sort.max() + 1, *contacts.shape), dtype=np.int64)
-    offsets[sort[examples]] = (grid.neighbours(examples) - examples[:, None])[:, contacts]
+    offsets = np.zeros((sorts[-1] + 1, *contacts.shape), dtype=np.int64)
+    offsets[sorts] = (grid.neighbours(examples) - examples[:, None])[:, contacts]
     return len(contacts) * sort, offsets
+
+
+def _column_sorts(grid: Grid) -> np.ndarray:
+    """[column]: a small number, shared by the columns whose steps to their neighbours are equal.
+
+    Staggered columns differ by their parity. A column so near an end that a step passes it is a
+    sort of its own: its steps wrap round periodic ends, or else lie in the margin and are not used.
+    That makes at most 6 sorts in two dimensions and 3 in three, so a site's first line fits a byte.
+    """
+    reach = int(grid.steps[:, 0].max())
+    parities = 1 + grid.frame.stagger
+    sorts = (np.arange(grid.kind.shape[0]) % parities).astype(np.uint8)
+    near_ends = np.r_[:reach, -reach:0]
+    sorts[near_ends] = parities + np.arange(len(near_ends))
+    return sorts

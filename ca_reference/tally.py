@@ -89,7 +89,7 @@ def empty_tally(problem: Problem, domain: Domain, seed: int) -> Tally:
         groups=np.zeros((times, GROUPS if grouped else 0, fields, bins), np.int64),
         size=np.zeros(2, np.int64),
     )
-    drift = np.zeros((2, observable_count(problem.lattice.dimension)), np.int64)
+    drift = np.zeros((2, observable_count(domain.grid.kind.ndim)), np.int64)
     pairs = empty_pair_sums(problem, domain) if problem.pair_distance else None
     return Tally(seed, problem.replicas, sums, drift, pairs=pairs)
 

@@ -13,6 +13,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from hydro.derivation.scope import check_problem_in_scope
 from hydro.derivation.transport import NOT_THE_CELLS, instability
 from hydro.errors import InputError
 from hydro.integration.driver import density_range, run
@@ -49,7 +50,8 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
     Raises
     ------
     hydro.InputError
-        Before any work, if the lattice is too large or too narrow.
+        Before any work, if the lattice is too large or too narrow. Also on the chain, with
+        periodic ends, and for events that no named rule has.
     hydro.SolverError, hydro.Interrupted
         With the finished times in `partial`.
 
@@ -62,6 +64,12 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
     """
     problem = require_problem(problem)
     check_progress(progress)
+    check_problem_in_scope(problem)
+    return solve_checked(problem, progress)
+
+
+def solve_checked(problem: Problem, progress: Callable[[float], None] | None = None) -> xr.Dataset:
+    """`solve` after its checks of the input. It takes any events that the closure can derive."""
     grid = problem.grid()
     check_size(int((grid.kind == FREE).sum()), MAX_SITES, "The lattice")
     check_result_size(problem, grid)

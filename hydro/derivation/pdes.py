@@ -166,7 +166,8 @@ def equations(
     Raises
     ------
     InputError
-        If a setting is unknown or out of range, or the closure has no PDEs.
+        If a setting is unknown or out of range, or the closure has no PDEs. Also on the chain, and
+        for events that no named rule has.
 
     Examples
     --------

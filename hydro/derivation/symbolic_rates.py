@@ -4,7 +4,8 @@ The section is the part of a problem file that names a rule and gives its parame
 has three events. A cell jumps at the rate T[m][n] if it keeps m of its neighbours and loses n, and
 it divides and dies at constant rates, the *vital* ones. The events without their rates are the
 *mechanism*, and its *entries* are the rates in one list: T row by row, then division and death.
-`symbolic` puts them into the derived PDEs.
+`symbolic` puts them into the derived PDEs. A section that lists events is taken if they have that
+form.
 """
 
 from __future__ import annotations
@@ -16,8 +17,9 @@ from typing import Any
 
 import sympy
 
+from hydro.derivation.scope import check_lattice_in_scope, check_model_in_scope
 from hydro.lattice.catalogue import TRIANGULAR, as_lattice, lattice_setting
-from hydro.model.contact_rule import contact_entries, contact_mechanism
+from hydro.model.contact_rule import as_contact_rule, contact_entries, contact_mechanism
 from hydro.model.rule import FORMULAS, PARAMETERS, VITAL, check_meaningful, tabulate
 from hydro.model.rule_section import rule_from_settings, rule_name
 from hydro.validation import NonNegative, checked
@@ -63,12 +65,16 @@ class SymbolicRates:
         name = rule_name(settings)
         self._settings = settings
         self._lattice = as_lattice(settings.get("lattice", TRIANGULAR))
+        check_lattice_in_scope(self._lattice)
         self._stated: dict[str, Any] = {}
         self.values: dict[sympy.Symbol, sympy.Rational] = {}
         self.mechanism = contact_mechanism(self._lattice)
-        T = self._table() if name == "table" else self._formula(name)
-        division = self._vital_rate("proliferation", symbol="lambda")
-        death = self._vital_rate("death", symbol="delta")
+        if name == "events":
+            T, division, death = self._events()
+        else:
+            T = self._table() if name == "table" else self._formula(name)
+            division = self._vital_rate("proliferation", symbol="lambda")
+            death = self._vital_rate("death", symbol="delta")
         self.entries = [sympy.expand(rate) for rate in contact_entries(T, division, death)]
         stated = self._stated | lattice_setting(self._lattice)
         self.title = ", ".join([f"{name} rule", *(f"{k} = {v}" for k, v in stated.items())])
@@ -104,8 +110,18 @@ class SymbolicRates:
         """T[m][n] as given or, without rates, as the symbols T00, T01, ..."""
         if "rates" not in self._settings and "file" not in self._settings:
             return tabulate(lambda m, n: sympy.Symbol(f"T{m}{n}"), self._lattice)
-        T = rule_from_settings(self._without_vital_rates()).rates.tolist()
+        return self._exact_table(rule_from_settings(self._without_vital_rates()).rates.tolist())
+
+    def _exact_table(self, T: list[list[float]]) -> list[list[sympy.Expr]]:
         return tabulate(lambda m, n: self._value(f"T{m}{n}", T[m][n]), self._lattice)
+
+    def _events(self) -> tuple[list[list[sympy.Expr]], sympy.Expr, sympy.Expr]:
+        """T[m][n], division and death of a rule that is written as events."""
+        model = rule_from_settings(self._settings).model
+        check_model_in_scope(model)
+        rates = as_contact_rule(model)
+        T = self._exact_table(rates.T.tolist())
+        return T, self._value("lambda", rates.division), self._value("delta", rates.death)
 
     def _vital_rate(self, key: str, symbol: str) -> sympy.Expr:
         given = self._settings.get(key, 0)

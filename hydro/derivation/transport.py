@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 from hydro.derivation.cluster_choice import UNIFORM_FAMILY, advice, verdict
 from hydro.derivation.long_waves import Equilibrium, equilibrium
 from hydro.derivation.moment_transport import uniform_states
+from hydro.derivation.scope import check_model_in_scope
 from hydro.errors import InputError, warn
 from hydro.model.closures import CLOSURES, as_diameters
 from hydro.model.rule import Rule, require_rule
@@ -126,8 +127,9 @@ def equilibrium_correlation(
     Raises
     ------
     InputError
-        If a density is out of range, or the closure or the clusters are unknown. Where a closure
-        is unstable or known to be inaccurate, a HydroWarning says so.
+        If a density is out of range, or the closure or the clusters are unknown. Also on the chain,
+        and for events that no named rule has. Where a closure is unstable or known to be
+        inaccurate, a HydroWarning says so.
 
     Examples
     --------
@@ -161,8 +163,9 @@ def diffusivity(
     Raises
     ------
     InputError
-        If a density is out of range, or the closure or the clusters are unknown. Where a closure
-        is unstable or known to be inaccurate, a HydroWarning says so.
+        If a density is out of range, or the closure or the clusters are unknown. Also on the chain,
+        and for events that no named rule has. Where a closure is unstable or known to be
+        inaccurate, a HydroWarning says so.
 
     Examples
     --------
@@ -176,6 +179,7 @@ def diffusivity(
 def _coefficients(rule: Rule, rho: ArrayLike, closure: str, clusters: Any) -> Transport:
     """Check what a user gave to one of the two functions above, and warn on that user's line."""
     rule = require_rule(rule)
+    check_model_in_scope(rule.model)
     rho = _as_densities(rho)
     closure = choice("closure", closure, CLOSURES)
     if CLOSURES[closure].has_pdes:

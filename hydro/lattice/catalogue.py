@@ -5,8 +5,9 @@ from a site to the neighbours that it is in contact with, without their opposite
 the basis vectors. `axes` names the ways to lay the lattice in a geometry, each with the order in
 which the Cartesian coordinates become x, y and z.
 
-On every lattice e0 points along the second coordinate. So with the axis "perpendicular" it runs
-along y, inside a column of sites, and with "parallel" it runs along x.
+In two and three dimensions e0 points along the second coordinate. So with the axis "perpendicular"
+it runs along y, inside a column of sites, and with "parallel" it runs along x. On the chain it runs
+along x, and the one axis merely bears the default name.
 """
 
 from __future__ import annotations
@@ -41,8 +42,16 @@ CUBIC = Lattice(
     bonds=((1, 0, 0), (0, 1, 0), (0, 0, 1)),
     axes=(("perpendicular", (0, 1, 2)),),
 )
+CHAIN = Lattice(
+    "chain",
+    basis=((1,),),
+    bonds=((1,),),
+    axes=(("perpendicular", (0,)),),
+)
 
-LATTICES = {lattice.name: lattice for lattice in (TRIANGULAR, SQUARE, SQUARE_MOORE, CUBIC)}
+#: All but the chain. Only these have closed equations.
+LATTICES_2D_3D = {lattice.name: lattice for lattice in (TRIANGULAR, SQUARE, SQUARE_MOORE, CUBIC)}
+LATTICES = LATTICES_2D_3D | {CHAIN.name: CHAIN}
 
 
 def as_lattice(value: Any) -> Lattice:

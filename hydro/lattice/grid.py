@@ -102,10 +102,12 @@ class Grid:
     """Sites indexed [column, row] or [column, row, layer], as the lattice's `Frame` lays them.
 
     `kind` holds FREE, SOURCE, SINK or WALL. `origin` is the position of the first site.
-    `periodic` joins the last row to the first, and likewise the layers. A `reduced` grid has one
-    site a column, which stands for a cylinder's column or a shell. Beyond the array lies wall,
-    unless `extends`: then the outermost sites continue for ever. The `reservoirs` have one density
-    for each of the `species`.
+    `periodic` joins the last row to the first, and likewise the layers. `periodic_ends` joins the
+    last column to the first. A `reduced` grid has one site a column, which stands for a cylinder's
+    column or a shell. Beyond the array lies wall, unless `extends`: then the outermost sites
+    continue for ever. The `reservoirs` have one density for each of the `species`.
+
+    The chain's grid is one row. It is always `reduced` and `periodic`, and no step leaves the row.
     """
 
     kind: np.ndarray
@@ -118,6 +120,7 @@ class Grid:
     lattice: Lattice = TRIANGULAR
     reservoirs: Reservoirs = FULL_AND_EMPTY
     species: tuple[str, ...] = ONE_SPECIES
+    periodic_ends: bool = False
 
     def __post_init__(self) -> None:
         unstated = (0.0,) * (self.kind.ndim - len(self.origin))
@@ -127,6 +130,21 @@ class Grid:
     def fixed_densities(self) -> np.ndarray:
         """[species, *grid]: what each reservoir holds, and 0 at the other sites."""
         return self.reservoirs.densities.T[:, self.kind]
+
+    @property
+    def periods(self) -> dict[int, int]:
+        """The number of sites along each axis of the array that closes on itself.
+
+        The chain's one row is not among them, since no step runs along it.
+        """
+        is_joined = self.periodic_ends, self.periodic, self.periodic
+        axes = range(self.lattice.dimension)
+        return {axis: self.kind.shape[axis] for axis in axes if is_joined[axis]}
+
+    @property
+    def circumference(self) -> int | None:
+        """The fewest sites around a periodic grid, along y or z; None if it has no such axis."""
+        return min((size for axis, size in self.periods.items() if axis > 0), default=None)
 
     @property
     def frame(self) -> Frame:
@@ -185,6 +203,8 @@ class Grid:
         half_rows = column % 2 * self.frame.stagger + offset[..., 1]
         moves = [half_rows // 2, *(offset[..., k] for k in range(2, len(shape)))]
         flat = column + offset[..., 0]
+        if self.periodic_ends:
+            flat = flat % shape[0]
         inside = (flat >= 0) & (flat < shape[0]) & (sites >= 0)
         for index, move, size in zip(across, moves, shape[1:], strict=True):
             index = (index + move) % size if self.periodic else index + move
@@ -222,8 +242,9 @@ class Grid:
 
         The margin must be even, so that odd columns stay odd. A periodic axis gets none.
         """
+        along = 0 if self.periodic_ends else margin
         across = 0 if self.periodic else margin
-        sides = [margin] + [across] * (self.kind.ndim - 1)
+        sides = [along] + [across] * (self.kind.ndim - 1)
         widths = [(side, side) for side in sides]
         if self.extends:
             kind = np.pad(self.kind, widths, mode="edge")

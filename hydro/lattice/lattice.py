@@ -40,6 +40,7 @@ class Frame(NamedTuple):
     `pitch` is the distance between columns, rows and layers. With `stagger` 1, odd columns sit
     half a row higher. `site @ offsets` is a lattice vector in columns, half rows and layers, which
     are whole numbers even then. A column is the sites at one x. Rows count along y, layers along z.
+    A lattice of one dimension is held as a single row, so every array has columns and rows.
     """
 
     pitch: tuple[float, ...]
@@ -166,6 +167,8 @@ class Lattice:
                 f"The {self.name} lattice has no {axis} axis. Use {' or '.join(axes)}, or leave "
                 "axis out."
             )
+        if self.dimension == 1:  # a step leads to the next column, in the same row
+            return Frame(pitch=(1.0, 1.0), stagger=0, offsets=np.array([[1, 0]]))
         basis = np.array(self.basis, dtype=float)[:, axes[axis]]
         # The steps to the nearest sites, as distances [step, coordinate].
         near = np.abs(np.array(list(product((-1, 0, 1), repeat=self.dimension))) @ basis)

@@ -72,6 +72,8 @@ def _corners(old: Grid, new: Grid) -> Iterator[tuple[list[np.ndarray], np.ndarra
             weight = weight * (1 - np.abs(in_pitches - node))
             if axis and old.periodic:
                 node = node % size
+            elif not axis and old.periodic_ends:  # the last column's neighbour is the first
+                node = np.where(node == size, 0, node)
             index.append(np.clip(node, 0, size - 1))
             weight = weight * (index[axis] == node)
         yield index, weight * (old.kind[*index] != WALL)

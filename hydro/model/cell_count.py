@@ -67,7 +67,8 @@ def _near_start(geometry: Geometry, start: Start) -> Geometry:
     own = start.geometry
     reach = ceil(_REACH * start.spacing)
     if isinstance(geometry, Cylinder) and isinstance(own, Cylinder):
-        return replace(geometry, length=min(geometry.length, own.length + 2 * reach))
+        length = own.length + own.length % 2 + 2 * reach  # periodic ends may need an even one
+        return replace(geometry, length=min(geometry.length, length))
     if isinstance(geometry, Radial) and isinstance(own, Radial):
         end = max(own.r_snk, geometry.r_src) + reach
         return replace(geometry, r_snk=min(geometry.r_snk, end))

@@ -17,7 +17,7 @@ import dataclasses
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from math import ceil, floor, prod
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, cast
 
 import numpy as np
 from pydantic import Field
@@ -33,21 +33,13 @@ from hydro.lattice.grid import (
     SOURCE,
     WALL,
     Grid,
-    Reservoirs,
     check_size,
 )
 from hydro.lattice.lattice import Lattice
-from hydro.model.reservoir_densities import (
-    DEFAULT_DENSITY,
-    Density,
-    as_density,
-    check_densities,
-    species_densities,
-    total_density,
-)
+from hydro.model.reservoir_densities import DEFAULT_DENSITY, Density, WithReservoirs
 from hydro.validation import NonNegative, check_fields, checked, choice, refuse_unknown
 
-End = Literal["source", "sink", "wall"]
+End = Literal["source", "sink", "wall", "periodic"]
 
 #: On a coarse grid, a node nearer than this many grid steps to a round reservoir is counted as part
 #: of it, and at a cylinder's right end one nearer than twice as many. The PDEs still place the
@@ -59,61 +51,28 @@ _FEWEST_STEPS = 4
 _LARGEST = 10**9
 
 
-class _WithReservoirs:
-    """What the geometries share: the densities of their `source` and `sink`."""
-
-    source: Density
-    sink: Density
-
-    def _present(self) -> Collection[str]:
-        """Holds "source" and "sink" if the geometry has such sites."""
-        raise NotImplementedError
-
-    def _densities(self) -> dict[str, Density]:
-        return {"source": self.source, "sink": self.sink}
-
-    def _convert_densities(self) -> None:
-        for name, value in self._densities().items():
-            object.__setattr__(self, name, as_density(name, value))
-
-    def _stated_densities(self) -> dict[str, Density]:
-        """Those that are not at their defaults."""
-        densities = self._densities().items()
-        return {name: value for name, value in densities if value != DEFAULT_DENSITY[name]}
-
-    def _reservoirs_of(self, species: Sequence[str]) -> Reservoirs:
-        """The default `species` stand for all cells together, whatever the rule calls them."""
-        values = []
-        for name, density in self._densities().items():
-            if name not in self._present():
-                density = DEFAULT_DENSITY[name] if len(species) == 1 else 0.0
-            if tuple(species) == ONE_SPECIES:
-                density = min(total_density(density), 1.0)
-            values.append(species_densities(name, density, species))
-        return Reservoirs(*values)
-
-    @property
-    def reservoirs(self) -> Reservoirs:
-        """The densities of all cells together. A grid has those of each species."""
-        return self._reservoirs_of(ONE_SPECIES)
+class _DefaultEnd(str):
+    """An end that the user did not state. It equals its text, and gives way to a periodic end."""
 
 
 @dataclass(frozen=True)
-class Cylinder(_WithReservoirs):
+class Cylinder(WithReservoirs):
     """Columns 0 to `length`, each a ring of sites. The two end columns are not free.
 
-    On the cubic lattice it is a slab, periodic in y and z.
+    On the cubic lattice it is a slab, periodic in y and z. On the chain it is a segment, with one
+    site in each column.
 
     Parameters
     ----------
     length : int
         The number of the last column, 2 or more.
     circumference : int
-        Sites around each ring.
+        Sites around each ring. It plays no part on the chain.
     axis : {"perpendicular", "parallel"}
         The direction of the cylinder's axis relative to e0. Only the triangular lattice has both.
-    left, right : {"source", "sink", "wall"}
-        What columns 0 and `length` are.
+    left, right : {"source", "sink", "wall", "periodic"}
+        What columns 0 and `length` are. "periodic", at either end, joins the two: column `length`
+        is then column 0, and the columns 0 to `length` − 1 are all free.
     full_2d : bool
         Keep every dimension. Otherwise the solution is reduced to one, unless the start varies
         around the cylinder.
@@ -130,15 +89,26 @@ class Cylinder(_WithReservoirs):
     _: KW_ONLY
     circumference: Annotated[int, Field(ge=1, le=_LARGEST)] = 32
     axis: Literal["perpendicular", "parallel"] = "perpendicular"
-    left: End = "source"
-    right: End = "sink"
+    left: End = cast("End", _DefaultEnd("source"))  # noqa: RUF009 (it is immutable)
+    right: End = cast("End", _DefaultEnd("sink"))  # noqa: RUF009
     full_2d: bool = False
     source: Density = 1.0
     sink: Density = 0.0
 
     def __post_init__(self) -> None:
-        check_fields(self, skip=DEFAULT_DENSITY)
+        # An unstated end stays marked, so that `dataclasses.replace` can make the other periodic.
+        ends = "left", "right"
+        unstated = [end for end in ends if isinstance(getattr(self, end), _DefaultEnd)]
+        check_fields(self, skip=[*DEFAULT_DENSITY, *unstated])
         self._convert_densities()
+        if "periodic" in (self.left, self.right):
+            for end in unstated:
+                object.__setattr__(self, end, "periodic")
+            if self.left != self.right:
+                raise InputError(
+                    f'left = "{self.left}" and right = "{self.right}" do not fit together: a '
+                    'periodic end is joined to the other end. Make both "periodic", or neither.'
+                )
         if self.length < 2:
             raise InputError(
                 f"length = {self.length} leaves no room between the cylinder's ends, which are "
@@ -148,8 +118,37 @@ class Cylinder(_WithReservoirs):
     def _present(self) -> Collection[str]:
         return self.left, self.right
 
+    @property
+    def periodic_ends(self) -> bool:
+        """Whether column `length` is column 0."""
+        return self.left == "periodic"
+
+    def _check_lattice(self, lattice: Lattice) -> None:
+        frame = lattice.frame(self.axis)  # refuses an axis that the lattice lacks
+        if not self.periodic_ends:
+            return
+        # A site's neighbours lie up to `reach` columns to either side.
+        reach = int((np.array(lattice.contacts) @ frame.offsets)[:, 0].max())
+        shortest = 2 * reach + 1 + frame.stagger
+        if self.length < shortest:
+            raise InputError(
+                f"With periodic ends and length = {self.length}, the neighbours of a site "
+                f"coincide, or do not fit together. Use a length of at least {shortest}."
+            )
+        if frame.stagger and self.length % 2:
+            raise InputError(
+                f"Periodic ends need an even length on the {lattice} lattice, since its odd "
+                f"columns sit half a row higher and column {self.length} would not fit on "
+                f"column 0. Use {self.length - 1} or {self.length + 1}."
+            )
+
     def span(self) -> tuple[float, float]:
-        """The ends, in lattice columns. A wall acts half a column inside its own sites."""
+        """The ends, in lattice columns. A wall acts half a column inside its own sites.
+
+        Periodic ends meet half way between the last column and the first.
+        """
+        if self.periodic_ends:
+            return -0.5, self.length - 0.5
         low = 0.5 if self.left == "wall" else 0.0
         high = self.length - (0.5 if self.right == "wall" else 0.0)
         return low, high
@@ -162,6 +161,40 @@ class Cylinder(_WithReservoirs):
         species: Sequence[str] = ONE_SPECIES,
     ) -> Grid:
         """Nodes `spacing` steps apart. A `reduced` grid has one for each column."""
+        self._check_lattice(lattice)
+        reduced = reduced or lattice.dimension == 1
+        first_column, columns = self._columns(spacing)
+        rows = 1 if reduced else max(1, round(self.circumference / spacing))
+        axes_across = len(lattice.frame(self.axis).pitch) - 1
+        shape = columns, *[rows] * axes_across
+        check_size(prod(shape))
+        kind = np.full(shape, FREE, dtype=np.int8)
+        if not self.periodic_ends:
+            kind[0] = KIND_NAMES.index(self.left)
+            kind[-1] = KIND_NAMES.index(self.right)
+        origin = (first_column * lattice.frame(self.axis).pitch[0],)
+        return Grid(
+            kind,
+            spacing,
+            origin,
+            self.axis,
+            periodic=True,
+            reduced=reduced,
+            extends=True,
+            lattice=lattice,
+            reservoirs=self._reservoirs_of(species),
+            species=tuple(species),
+            periodic_ends=self.periodic_ends,
+        )
+
+    def _columns(self, spacing: float) -> tuple[float, int]:
+        """The lattice column on which a grid's first node lies, and its number of columns."""
+        if self.periodic_ends:
+            if spacing != 1:
+                raise InputError(
+                    f"spacing = {spacing:g} is refused: periodic ends have no coarse grid. Use 1."
+                )
+            return 0.0, self.length
         low, high = self.span()
         # The first node lies on the left reservoir, or half a grid step beyond where a wall acts.
         # The right end need not fall on a node.
@@ -176,29 +209,11 @@ class Cylinder(_WithReservoirs):
                 f"spacing = {spacing:g} is too coarse for a cylinder of length {self.length}. "
                 f"Use at most {max(1, (high - low) / _FEWEST_STEPS):g}."
             )
-        rows = 1 if reduced else max(1, round(self.circumference / spacing))
-        shape = free_columns + 2, *[rows] * (lattice.dimension - 1)
-        check_size(prod(shape))
-        kind = np.full(shape, FREE, dtype=np.int8)
-        kind[0] = KIND_NAMES.index(self.left)
-        kind[-1] = KIND_NAMES.index(self.right)
-        origin = (first_column * lattice.frame(self.axis).pitch[0],)
-        return Grid(
-            kind,
-            spacing,
-            origin,
-            self.axis,
-            periodic=True,
-            reduced=reduced,
-            extends=True,
-            lattice=lattice,
-            reservoirs=self._reservoirs_of(species),
-            species=tuple(species),
-        )
+        return first_column, free_columns + 2
 
 
 @dataclass(frozen=True)
-class Radial(_WithReservoirs):
+class Radial(WithReservoirs):
     """A spheroid on a dish: a disc or, on the cubic lattice, a sphere.
 
     Parameters
@@ -240,6 +255,13 @@ class Radial(_WithReservoirs):
     def _present(self) -> Collection[str]:
         return "source", "sink"
 
+    def _check_lattice(self, lattice: Lattice) -> None:
+        if lattice.dimension == 1:
+            raise InputError(
+                f"The {lattice} lattice has no radial geometry. Use a cylinder, which is a segment "
+                "there: hydro.Cylinder(length), or --length."
+            )
+
     def grid(
         self,
         spacing: float = 1.0,
@@ -248,6 +270,7 @@ class Radial(_WithReservoirs):
         species: Sequence[str] = ONE_SPECIES,
     ) -> Grid:
         """A `reduced` grid is one radius, along x."""
+        self._check_lattice(lattice)
         coarsest = max(1.0, min(self.r_src, (self.r_snk - self.r_src) / _FEWEST_STEPS))
         if spacing > coarsest:
             raise InputError(
@@ -288,7 +311,7 @@ class Radial(_WithReservoirs):
 
 
 @dataclass(frozen=True, repr=False)
-class Mask(_WithReservoirs):
+class Mask(WithReservoirs):
     """Any layout, one entry a site, with the top row first. Beyond its edges lies wall.
 
     Parameters
@@ -296,7 +319,7 @@ class Mask(_WithReservoirs):
     layout : path, list of str or array
         A text file or a picture; rows of the characters `.` (free), `S` (source), `K` (sink) and
         `#` (wall); or an array of 0, 1, 2 and 3, in that order. For the cubic lattice, a TIFF
-        stack or an array [layer, row, column].
+        stack or an array [layer, row, column]. For the chain, one row.
     periodic : bool
         Join the top to the bottom, and the last layer to the first.
     source, sink : float or dict
@@ -335,6 +358,27 @@ class Mask(_WithReservoirs):
         letters = {"source": "S", "sink": "K"}
         return [name for name, letter in letters.items() if any(letter in row for row in rows)]
 
+    def _check_lattice(self, lattice: Lattice) -> None:
+        dimensions = 2 if isinstance(self.layout[0], str) else 3
+        if lattice.dimension > 1:
+            if dimensions != lattice.dimension:
+                raise InputError(
+                    f"The mask has {dimensions} dimensions, and the {lattice} lattice has "
+                    f"{lattice.dimension}. A flat lattice takes one picture, and the cubic lattice "
+                    "a stack of them: a TIFF file or an array [layer, row, column]."
+                )
+        elif len(self.layout) > 1:
+            parts = "rows" if dimensions == 2 else "layers"
+            raise InputError(
+                f"The mask has {len(self.layout)} {parts}, and the {lattice} lattice is a single "
+                'row of sites. Give one row, such as ["S....K"], or use another lattice.'
+            )
+        elif self.periodic:
+            raise InputError(
+                f"periodic joins a mask's top to its bottom, which the {lattice} lattice does not "
+                'have. Leave it out or, for a ring, use a cylinder with left = "periodic".'
+            )
+
     def _kinds(self) -> np.ndarray:
         """[row, column] or [layer, row, column]."""
         if isinstance(self.layout[0], str):
@@ -348,17 +392,14 @@ class Mask(_WithReservoirs):
         lattice: Lattice = TRIANGULAR,
         species: Sequence[str] = ONE_SPECIES,
     ) -> Grid:
-        """Every `spacing`-th site of the mask. It is never `reduced`."""
+        """Every `spacing`-th site of the mask. It is `reduced` on the chain, and never else."""
+        self._check_lattice(lattice)
+        is_chain = lattice.dimension == 1
         kind = np.flip(self._kinds(), axis=-2).T.copy()  # [column, row], with the top row last
-        if kind.ndim != lattice.dimension:
-            raise InputError(
-                f"The mask has {kind.ndim} dimensions, and the {lattice} lattice has "
-                f"{lattice.dimension}. A flat lattice takes one picture, and the cubic lattice a "
-                "stack of them: a TIFF file or an array [layer, row, column]."
-            )
         fine = Grid(
             kind,
-            periodic=self.periodic,
+            periodic=self.periodic or is_chain,
+            reduced=is_chain,
             lattice=lattice,
             reservoirs=self._reservoirs_of(species),
             species=tuple(species),
@@ -388,9 +429,10 @@ Geometry = Cylinder | Radial | Mask
 _GEOMETRIES: dict[str, Any] = {"cylinder": Cylinder, "radial": Radial, "mask": Mask}
 
 
-def check_reservoirs(geometry: Geometry, species: Sequence[str]) -> None:
-    """Refuse densities that do not fit the rule's `species`, and warn of unused ones."""
-    check_densities(geometry._densities(), geometry._present(), species)
+def check_geometry(geometry: Geometry, lattice: Lattice, species: Sequence[str]) -> None:
+    """Refuse a geometry that does not fit a rule's lattice or species. No grid is made."""
+    geometry._check_lattice(lattice)
+    geometry._check_densities(species)
 
 
 def geometry_keys(name: str) -> list[str]:
@@ -435,6 +477,8 @@ def geometry_settings(geometry: Geometry) -> dict[str, Any]:
         values[name] = dict(density) if isinstance(density, Mapping) else density
     if isinstance(geometry, Radial):
         values = {key: value for key, value in values.items() if value is not False}
+    if isinstance(geometry, Cylinder):  # as plain text, whether they were stated or not
+        values.update(left=str(geometry.left), right=str(geometry.right))
     if isinstance(geometry, Mask):
         values["layout"] = [
             part if isinstance(part, str) else list(part) for part in geometry.layout

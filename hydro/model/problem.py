@@ -31,7 +31,7 @@ from hydro.model.geometry import (
     Cylinder,
     Geometry,
     Mask,
-    check_reservoirs,
+    check_geometry,
     geometry_from_settings,
     geometry_settings,
 )
@@ -156,9 +156,7 @@ class Problem(Readable):
         self._set("closure", choice("closure", self.closure, CLOSURES))
         self._set("clusters", as_diameters(self.clusters))
         self._set("cumulants", _cumulants(self.cumulants))
-        if isinstance(self.geometry, Cylinder):
-            self.lattice.frame(self.geometry.axis)  # refuses an axis that the lattice lacks
-        check_reservoirs(self.geometry, self.model.mechanism.species)
+        check_geometry(self.geometry, self.lattice, self.model.mechanism.species)
         _ = self.model  # refuses a rate that is negative in one of this geometry's directions
         self._set("spacing", _spacing(self.spacing))
         self._set("start", as_start(self.start, self.geometry, self.rule))
@@ -217,6 +215,8 @@ class Problem(Readable):
     @property
     def reduced(self) -> bool:
         """Whether the result has one space dimension."""
+        if self.lattice.dimension == 1:
+            return True
         geometry = self.geometry
         return isinstance(geometry, Cylinder) and not (geometry.full_2d or self.start.varies_with_y)
 

@@ -13,7 +13,7 @@ from math import fsum
 from typing import Any
 
 from hydro.errors import InputError, warn
-from hydro.lattice.grid import DENSITY_ROUND_OFF
+from hydro.lattice.grid import DENSITY_ROUND_OFF, ONE_SPECIES, Reservoirs
 from hydro.validation import Fraction, checked, quoted, suggestion
 
 #: The paper's reservoirs: a source is full and a sink is empty.
@@ -45,7 +45,7 @@ class BySpecies(Mapping[str, float]):
 Density = float | Mapping[str, float]
 
 
-def as_density(reservoir: str, value: Any) -> Density:
+def _as_density(reservoir: str, value: Any) -> Density:
     """The checked value of the setting `reservoir`, which is "source" or "sink"."""
     if isinstance(value, list | tuple):
         raise InputError(
@@ -59,7 +59,7 @@ def as_density(reservoir: str, value: Any) -> Density:
         if not isinstance(name, str):
             raise InputError(f"{reservoir} has the key {quoted(name)}. Use the species' names.")
         densities[name] = checked(f"{reservoir}.{name}", density, Fraction)
-    total = total_density(densities)
+    total = _total_density(densities)
     if total > 1 + DENSITY_ROUND_OFF:
         terms = " + ".join(f"{density:.15g} ({name})" for name, density in densities.items())
         raise InputError(
@@ -69,12 +69,12 @@ def as_density(reservoir: str, value: Any) -> Density:
     return BySpecies(densities)
 
 
-def total_density(density: Density) -> float:
+def _total_density(density: Density) -> float:
     """Of all species together."""
     return fsum(density.values()) if isinstance(density, Mapping) else density
 
 
-def species_densities(
+def _species_densities(
     reservoir: str, density: Density, species: Sequence[str]
 ) -> tuple[float, ...]:
     """The `density` of this `reservoir`, as one number for each of the `species`."""
@@ -99,15 +99,53 @@ def species_densities(
     )
 
 
-def check_densities(
-    densities: Mapping[str, Density], present: Collection[str], species: Sequence[str]
-) -> None:
-    """Check the `densities` of both reservoirs, of which the geometry has those `present`."""
-    for reservoir, density in densities.items():
-        if reservoir in present:
-            species_densities(reservoir, density, species)
-        elif density != DEFAULT_DENSITY[reservoir]:
-            warn(
-                f"{reservoir} = {quoted(density)} has no effect, since the geometry has no "
-                f"{reservoir} sites. Leave it out, or give the geometry a {reservoir}."
-            )
+class WithReservoirs:
+    """What the geometries share: the densities of their `source` and `sink`."""
+
+    source: Density
+    sink: Density
+
+    def _present(self) -> Collection[str]:
+        """Holds "source" and "sink" if the geometry has such sites."""
+        raise NotImplementedError
+
+    def _densities(self) -> dict[str, Density]:
+        return {"source": self.source, "sink": self.sink}
+
+    def _convert_densities(self) -> None:
+        for name, value in self._densities().items():
+            object.__setattr__(self, name, _as_density(name, value))
+
+    def _stated_densities(self) -> dict[str, Density]:
+        """Those that are not at their defaults."""
+        densities = self._densities().items()
+        return {name: value for name, value in densities if value != DEFAULT_DENSITY[name]}
+
+    def _check_densities(self, species: Sequence[str]) -> None:
+        """Refuse densities that do not fit a rule's `species`, and warn of unused ones."""
+        present = self._present()
+        for name, density in self._densities().items():
+            if name in present:
+                _species_densities(name, density, species)
+            elif density != DEFAULT_DENSITY[name]:
+                warn(
+                    f"{name} = {quoted(density)} has no effect, since the geometry has no {name} "
+                    f"sites. Leave it out, or give the geometry a {name}."
+                )
+
+    def _reservoirs_of(self, species: Sequence[str]) -> Reservoirs:
+        """The default `species` stands for all cells together, whatever the rule calls them."""
+        present = self._present()
+        values = []
+        for name, density in self._densities().items():
+            if name not in present:  # so that a value without effect shuts out no fast path
+                density = DEFAULT_DENSITY[name] if len(species) == 1 else 0.0
+            if tuple(species) == ONE_SPECIES:
+                density = min(_total_density(density), 1.0)
+            values.append(_species_densities(name, density, species))
+        return Reservoirs(*values)
+
+    @property
+    def reservoirs(self) -> Reservoirs:
+        """The densities of all cells together. A grid has those of each species."""
+        return self._reservoirs_of(ONE_SPECIES)

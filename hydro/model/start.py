@@ -266,7 +266,10 @@ def _share_inside(geometry: Geometry | None, grid: Grid) -> np.ndarray | float:
         return grid.radius <= geometry.r_snk + _POSITION_ROUND_OFF
     if not isinstance(geometry, Cylinder):
         return 1.0
-    if geometry.reservoirs.holds_cells[KIND_NAMES.index(geometry.right)]:
+    if (
+        not geometry.periodic_ends
+        and geometry.reservoirs.holds_cells[KIND_NAMES.index(geometry.right)]
+    ):
         return 1.0
 
     _, last_column = geometry.span()
@@ -285,6 +288,8 @@ def _have_same_sites(old: Grid, new: Grid) -> bool:
     If the `old` grid is reduced, it is compared with the first site of each of the new columns.
     """
     if (old.spacing, old.origin, old.axis) != (new.spacing, new.origin, new.axis):
+        return False
+    if old.periodic_ends != new.periodic_ends:
         return False
     kind = new.kind
     if old.reduced:

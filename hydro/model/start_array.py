@@ -35,15 +35,17 @@ def start_from_array(value: Any, geometry: Geometry, lattice: Lattice) -> Start:
     grid = geometry.grid(1.0, one_per_column, lattice)
     shape = grid.kind.shape
     rho = given
-    if isinstance(geometry, Cylinder):
-        rho = _with_all_columns(given, shape)
+    if given.ndim == 1 and (one_per_column or lattice.dimension == 1):
+        rho = given.reshape(-1, *shape[1:])
+    if isinstance(geometry, Cylinder) and not geometry.periodic_ends:
+        rho = _with_all_columns(rho, shape)
     elif isinstance(geometry, Mask) and not by_name and given.ndim > 1:
         # A picture is [row, column] with the top row first, and a grid [column, row] from below.
         rho = np.flip(given, axis=-2).T
     if rho.shape != shape:
         raise InputError(
             f"The start has the shape {given.shape}. Give one density for each lattice site: "
-            f"{_accepted_shapes(geometry, shape)}."
+            f"{_accepted_shapes(geometry, lattice, shape)}."
         )
     check_densities(rho, SLACK if is_data_array else 0.0, grid.place)
 
@@ -64,21 +66,21 @@ def _as_real_array(value: Any) -> np.ndarray:
 
 
 def _with_all_columns(rho: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """A cylinder's densities with the axes of its grid, which has this `shape`, and both ends.
+    """A cylinder's densities with both ends of its grid, which has this `shape`.
 
     A user may give the free columns alone. The two end columns, which are reservoirs or walls,
     then get copies of their neighbours.
     """
-    if rho.ndim == 1:
-        rho = rho.reshape(-1, *shape[1:])
     free_columns = shape[0] - 2
     if rho.ndim > 0 and len(rho) == free_columns:
         rho = np.concatenate([rho[:1], rho, rho[-1:]])
     return rho
 
 
-def _accepted_shapes(geometry: Geometry, shape: tuple[int, ...]) -> str:
+def _accepted_shapes(geometry: Geometry, lattice: Lattice, shape: tuple[int, ...]) -> str:
     """For a message: the shapes that a user's array may have, if the grid has this `shape`."""
+    if lattice.dimension == 1:
+        return f"{shape[:1]}"
     if isinstance(geometry, Cylinder):
         columns, *around = shape
         whole = (columns, *(geometry.circumference for _ in around))

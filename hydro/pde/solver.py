@@ -15,6 +15,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from hydro.derivation.scope import check_problem_in_scope
 from hydro.derivation.transport import NOT_THE_CELLS, instability
 from hydro.errors import InputError, SolverError
 from hydro.integration.breakdown import continuum_cause
@@ -54,7 +55,7 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
     ------
     InputError
         Before any work, if the closure gives the rule a negative diffusivity, or the grid does
-        not fit.
+        not fit. Also on the chain, with periodic ends, and for events that no named rule has.
     SolverError
         If the integration fails. Its `partial` holds the times that were finished.
 
@@ -67,6 +68,7 @@ def solve(problem: Problem, *, progress: Callable[[float], None] | None = None) 
     """
     problem = require_problem(problem)
     check_progress(progress)
+    check_problem_in_scope(problem)
     CLOSURES[problem.closure].require_pdes()
     if isinstance(problem.geometry, Radial):
         return solve_radial(problem, problem.geometry, _on_grid, progress)

@@ -23,6 +23,7 @@ from hydro.model.events import Count, Event
 from hydro.model.folding import shared_symmetries, why_not_folded
 from hydro.model.model import Model
 from ode_lattice.assembly import assemble
+from ode_lattice.solver import solve_checked
 
 HOP = (1, 0), (0, 1)
 ONE_SPECIES = [
@@ -214,17 +215,16 @@ def test_the_automaton_refuses_what_its_kernel_would_not_read(event, reason):
 
 
 def test_the_automaton_refuses_a_reservoir_that_is_partly_full():
-    with pytest.raises(hydro.InputError, match="sources are full"):
-        ca_reference.solve(
-            hydro.Problem(hydro.exclusion(), hydro.Cylinder(5, source=0.7), [1], scheme="order")
-        )
+    problem = hydro.Problem(hydro.exclusion(), hydro.Cylinder(5, source=0.7), [1], scheme="order")
+    with pytest.raises(hydro.InputError, match="either full or empty"):
+        ca_reference.solve(problem)
 
 
 def test_the_equations_refuse_several_species_and_rates_that_vary_in_space():
     two = random_model(SQUARE, TWO_SPECIES[2:3], ("red", "green"))
     varying = Model(Mechanism(SQUARE, (Event(*HOP),)), lambda at: 1 + at[0][:, None])
-    for model, reason in [(two, "one species"), (varying, "vary in space")]:
-        for solve in (hydro.solve, ode_lattice.solve):
+    for model, reason in [(two, "(one|several) species"), (varying, "vary in space")]:
+        for solve in (hydro.solve, ode_lattice.solve, solve_checked):
             with pytest.raises(hydro.InputError, match=reason):
                 solve(hydro.Problem(as_rule(model), hydro.Cylinder(5, source=0), [1]))
 
@@ -233,4 +233,4 @@ def test_a_longer_row_needs_a_wider_cylinder():
     """Three sites and a contact at either end span four bonds, and one more must not close them."""
     rule = as_rule(random_model(SQUARE, ONE_SPECIES[2:3]))
     with pytest.raises(hydro.InputError, match="Use at least 6"):
-        ode_lattice.solve(hydro.Problem(rule, hydro.Cylinder(5, source=0, circumference=5), [1]))
+        solve_checked(hydro.Problem(rule, hydro.Cylinder(5, circumference=5), [1]))

@@ -12,11 +12,12 @@ import ode_lattice.assembly
 from ca_reference.domain import make_domain
 from ca_reference.generator import generator, product_state
 from ca_reference.master_equation import occupations
-from hydro.lattice.catalogue import LATTICES
+from hydro.lattice.catalogue import LATTICES, LATTICES_2D_3D
 from hydro.model.closures import CLOSURES, Closure
 from hydro.model.result import result_fields
 
 FLAT = hydro.Mask(["SS...K", "S....K", "S..#.K", "#S..KK"])
+ROW = hydro.Mask(["..S...#..K."])
 SOLID = hydro.Mask([["S..K", "S.#K"], ["S...", "...K"], ["#..#", "S..K"]])
 
 
@@ -26,7 +27,7 @@ def any_rule(lattice):
 
 
 def small(lattice):
-    return SOLID if lattice == "cubic" else FLAT
+    return {"cubic": SOLID, "chain": ROW}.get(lattice, FLAT)
 
 
 @pytest.mark.parametrize(
@@ -49,7 +50,7 @@ def test_the_pair_closure_meets_a_separate_implementation(data, name, rule):
     np.testing.assert_allclose(table[["rho", "C0"]], reference[["rho", "C0"]], rtol=0, atol=1e-6)
 
 
-@pytest.mark.parametrize("lattice", LATTICES)
+@pytest.mark.parametrize("lattice", LATTICES_2D_3D)
 def test_the_lattice_equations_have_the_exact_rates_on_a_product_state(lattice):
     rule = any_rule(lattice)
     shape = small(lattice).grid(lattice=LATTICES[lattice]).kind.shape
@@ -85,7 +86,8 @@ def test_the_clock_scheme_samples_the_master_equation(deviations, lattice, perio
 def test_cells_die_at_their_rate_and_none_in_a_source(lattice, scheme, left):
     rule = hydro.table(lambda m, n: 0, lattice=lattice, death=0.1)
     geometry = hydro.Cylinder(8, circumference=6)
-    problem = hydro.Problem(rule, geometry, 10, start=1, scheme=scheme, replicas=2000, seed=1)
+    replicas = 12_000 if lattice == "chain" else 2000  # its column is one site, not six or more
+    problem = hydro.Problem(rule, geometry, 10, start=1, scheme=scheme, replicas=replicas, seed=1)
     rho = ca_reference.solve(problem)["rho"].values[0]
     assert rho[0] == 1
     assert rho[1:-1].mean() == pytest.approx(left, abs=0.007)  # four standard errors

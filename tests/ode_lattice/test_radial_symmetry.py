@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hydro
-from hydro.lattice.catalogue import LATTICES
+from hydro.lattice.catalogue import LATTICES, LATTICES_2D_3D
 from ode_lattice.assembly import assemble
 
 STARTS = {
@@ -14,7 +14,7 @@ STARTS = {
 }
 
 
-@pytest.mark.parametrize("lattice", LATTICES)
+@pytest.mark.parametrize("lattice", LATTICES_2D_3D)
 @pytest.mark.parametrize("name", STARTS)
 def test_symmetry_saves_unknowns_and_changes_no_rate(lattice, name):
     rates = np.random.default_rng(0).uniform(0.2, 1, LATTICES[lattice].table_shape)

@@ -8,14 +8,14 @@ import pytest
 import hydro
 from hydro.derivation import moment_tables
 from hydro.derivation.moment_form import Form
-from hydro.lattice.catalogue import LATTICES, TRIANGULAR
+from hydro.lattice.catalogue import LATTICES, LATTICES_2D_3D, TRIANGULAR
 from hydro.lattice.clusters import family
 from hydro.lattice.families import ABSENT, Family, distinct
 
 DENSITIES = [0.1, 0.3, 0.5, 0.7]
 
 
-@pytest.mark.parametrize("lattice", LATTICES.values(), ids=str)
+@pytest.mark.parametrize("lattice", LATTICES_2D_3D.values(), ids=str)
 def test_a_family_holds_the_clusters_that_a_plain_search_finds(lattice):
     fast = Family(lattice, (3, 2, 2))
     sites = fast.decode(fast.clusters).tolist()
@@ -42,7 +42,7 @@ def test_tables_come_back_whole_from_the_disk(tmp_path, monkeypatch):
         assert all(map(np.array_equal, one._replace(program=0), other._replace(program=0)))
 
 
-@pytest.mark.parametrize("lattice", LATTICES)
+@pytest.mark.parametrize("lattice", LATTICES_2D_3D)
 def test_clusters_of_diameter_one_have_the_pair_closures_coefficients(lattice):
     rates = np.random.default_rng(2).uniform(0.7, 1, LATTICES[lattice].table_shape)
     rule = hydro.table(rates, lattice=lattice)

@@ -9,7 +9,7 @@ import sympy
 
 import analysis
 import hydro
-from hydro.lattice.catalogue import LATTICES, TRIANGULAR
+from hydro.lattice.catalogue import LATTICES, LATTICES_2D_3D, TRIANGULAR
 from hydro.lattice.clusters import family
 
 
@@ -75,7 +75,7 @@ def test_a_start_from_another_lattice_is_refused():
             replace(replace(problem, start=start), rule=square)
 
 
-@pytest.mark.parametrize("lattice", LATTICES)
+@pytest.mark.parametrize("lattice", LATTICES_2D_3D)
 @pytest.mark.parametrize("kind", ["cylinder", "radial", "mask"])
 def test_a_run_goes_on_from_its_saved_result_as_if_unbroken(lattice, kind, tmp_path):
     layout = np.zeros((3, 4, 5)[-LATTICES[lattice].dimension :], int)
@@ -108,7 +108,7 @@ def test_a_triangular_result_without_death_mentions_neither():
     assert "lattice" not in result.attrs
 
 
-@pytest.mark.parametrize("lattice", LATTICES)
+@pytest.mark.parametrize("lattice", LATTICES_2D_3D)
 def test_the_printed_transport_coefficients_are_the_computed_ones(cli, lattice):
     printed = json.loads(cli(f"equations --rule adhesion --q 0.1 --lattice {lattice} --json").out)
     rule = hydro.adhesion(0.1, lattice=lattice)

@@ -1,13 +1,13 @@
-"""A grid's neighbours, positions and interpolation, on every lattice."""
+"""A grid's neighbours, positions and interpolation, in two and three dimensions."""
 
 import numpy as np
 import pytest
 
-from hydro.lattice.catalogue import LATTICES
+from hydro.lattice.catalogue import LATTICES_2D_3D
 from hydro.lattice.grid import Grid
 from hydro.lattice.resampling import resample
 
-FRAMES = [(lattice, axis) for lattice in LATTICES.values() for axis, _ in lattice.axes]
+FRAMES = [(lattice, axis) for lattice in LATTICES_2D_3D.values() for axis, _ in lattice.axes]
 
 
 def make(lattice, axis, shape, **settings):

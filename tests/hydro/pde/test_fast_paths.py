@@ -60,7 +60,7 @@ def test_the_radial_reduction_says_why_it_declines_a_problem(change, reason):
 )
 def test_the_radial_reduction_declines_a_model_that_is_not_round(monkeypatch, model, reason):
     monkeypatch.setattr(hydro.Problem, "model", model)
-    assert reason in reason_against_radius(ROUND)
+    assert reason in reason_against_radius(replace(ROUND, geometry=replace(DISC, source=0)))
 
 
 def test_only_rules_of_contacts_are_damped():

@@ -11,7 +11,7 @@ import analysis
 import hydro
 import ode_lattice
 from benchmarks.radial_accuracy import RHO, C, errors, survey
-from hydro.lattice.catalogue import CUBIC, LATTICES, TRIANGULAR
+from hydro.lattice.catalogue import CUBIC, LATTICES, LATTICES_2D_3D, TRIANGULAR
 from hydro.model.problem import problem_from_settings
 from hydro.model.result import result_fields, result_grid
 from hydro.pde import effective_radius
@@ -159,7 +159,7 @@ def test_the_range_of_the_continuum_is_judged_along_the_radius_too():
         hydro.solve(problem)
 
 
-@pytest.mark.parametrize("lattice", LATTICES)
+@pytest.mark.parametrize("lattice", LATTICES_2D_3D)
 def test_the_scheme_along_the_radius_conserves_mass_and_has_its_jacobian(lattice):
     rng = np.random.default_rng(0)
     d = LATTICES[lattice].dimension

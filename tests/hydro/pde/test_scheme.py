@@ -12,7 +12,7 @@ from hydro.codegen.program import PLUS
 from hydro.derivation.continuum import CROSS, FIRST, SECOND, VALUE, continuum_equations
 from hydro.derivation.lattice_equations import rate_of_change
 from hydro.derivation.polynomial import for_model
-from hydro.lattice.catalogue import LATTICES
+from hydro.lattice.catalogue import LATTICES, LATTICES_2D_3D
 from hydro.lattice.fields import reported_fields
 from hydro.lattice.grid import FREE, SINK, SOURCE
 from hydro.pde.boundaries import PLAIN
@@ -93,7 +93,7 @@ class Parabolas:
         ]
 
 
-@pytest.mark.parametrize("name", LATTICES)
+@pytest.mark.parametrize("name", LATTICES_2D_3D)
 def test_the_pdes_give_the_lattice_equations_on_gentle_parabolas(name):
     """This fails if a lattice has a second-order term that derivatives along bonds cannot hold."""
     rule = random_rule(name, **VITAL)
@@ -115,7 +115,7 @@ def test_the_pdes_give_the_lattice_equations_on_gentle_parabolas(name):
 
 @pytest.mark.parametrize("spacing", [1, 3])
 @pytest.mark.parametrize("closure", ["pair", "mean-field"])
-@pytest.mark.parametrize("name", LATTICES)
+@pytest.mark.parametrize("name", LATTICES_2D_3D)
 def test_the_scheme_gives_the_derived_pdes_on_gentle_parabolas(name, closure, spacing):
     rule = random_rule(name, **VITAL)
     parabolas = Parabolas(LATTICES[name])
@@ -131,7 +131,7 @@ def test_the_scheme_gives_the_derived_pdes_on_gentle_parabolas(name, closure, sp
 @pytest.mark.parametrize(
     "case", ["cut cylinder", "walled cylinder", "2-D cylinder", "cut radial", "mask"]
 )
-@pytest.mark.parametrize("name", [name for name in LATTICES if name != "triangular"])
+@pytest.mark.parametrize("name", [name for name in LATTICES_2D_3D if name != "triangular"])
 def test_jacobian_equals_finite_differences_on_the_other_lattices(name, case):
     geometry, spacing = CASES[case]
     if case == "mask" and name == "cubic":
@@ -164,7 +164,7 @@ def test_lattice_jacobian_equals_finite_differences(case):
 
 @pytest.mark.parametrize("spacing", [1, 2])
 @pytest.mark.parametrize("build", [discretise, ode_lattice.assembly.assemble])
-@pytest.mark.parametrize("name", LATTICES)
+@pytest.mark.parametrize("name", LATTICES_2D_3D)
 def test_mass_is_conserved_between_walls(name, build, spacing):
     closed = np.where(THICK == 3, 3, 0)
     closed[0, 1] = closed[2, 3] = closed[3, 2] = 3 if spacing == 1 else 0  # corners that touch

@@ -9,11 +9,14 @@ import pytest
 import ca_reference
 import hydro
 from hydro.derivation.moment_form import Form
+from hydro.derivation.moment_transport import uniform_states
+from hydro.derivation.transport import closure_diffusivity
 from hydro.lattice.catalogue import LATTICES, SQUARE, TRIANGULAR
 from hydro.model.channels import Mechanism
 from hydro.model.contact_rule import DEATH, DIVISION, JUMP
 from hydro.model.events import CELL, EMPTY, Count, Event
 from hydro.model.model import Model
+from ode_lattice.solver import solve_checked
 
 #: Both solvers integrate to about 1e-10, and a missing term would show at 1e-4 or more.
 TIGHT = {"rtol": 1e-10, "atol": 1e-13}
@@ -23,6 +26,18 @@ TINY = {
     "square": (["S..#", "S...", "#KK#"], [3, 3, 3, 3]),
     "square-moore": (["S..#", "#..K"], [1, 1, 1]),
 }
+
+
+@pytest.fixture
+def solve():
+    """The cluster closure's result, also for the events that `ode_lattice.solve` refuses."""
+
+    def run(rule, geometry, times=(), clusters="auto", **settings):
+        return solve_checked(
+            hydro.Problem(rule, geometry, times, closure="cluster", clusters=clusters, **settings)
+        )
+
+    return run
 
 
 @dataclass(frozen=True, repr=False)
@@ -123,8 +138,9 @@ def test_a_jump_that_reads_gained_contacts_is_folded_rightly(solve):
 
 def test_pairs_in_contact_give_such_a_jump_the_pair_closures_diffusivity():
     rule = random_rule(TRIANGULAR, jump("kept", "gained"))
-    ours = hydro.diffusivity(rule, [0.2, 0.6], "cluster", [1])
-    assert ours == pytest.approx(hydro.diffusivity(rule, [0.2, 0.6], "pair"), abs=1e-12)
+    uniform = uniform_states(rule, (1,), False)
+    ours = [uniform.at(rho).diffusivity for rho in (0.2, 0.6)]
+    assert ours == pytest.approx(closure_diffusivity(rule, [0.2, 0.6], "pair"), abs=1e-12)
 
 
 def test_rules_that_differ_only_in_their_values_have_one_form():
