@@ -2,9 +2,10 @@
 
 A problem file has the sections rule (how cells jump, divide and die), geometry and run (times,
 initial state and solver). Each flag sets one key of one section, known by a dotted name such as
-"rule.p". A command gets the flags that were given as the dict `changes`, and lays it over the file
-with `settings_from`. The values are checked later, when `hydro.Problem` and its parts are built
-from the settings.
+"rule.p", or else some *entries* of a table under that key, such as "rule.parameters.q" or
+"geometry.source.red". A command gets the flags that were given as the dict `changes`, and lays it
+over the file with `settings_from`. The values are checked later, when `hydro.Problem` and its parts
+are built from the settings.
 
 In the help texts, pde, ode and ca are the three engines: the PDEs, the equations for each site of
 the lattice, and the stochastic cellular automaton. A *closure* says which correlations the
@@ -15,6 +16,7 @@ first of the lattice's bond directions.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, get_args, get_type_hints
@@ -35,14 +37,17 @@ class _Setting(NamedTuple):
 
     #: The setting's dotted name, as in a problem file.
     key: str
-    #: bool for a flag that takes no value. Any other is taken as text, and the model checks it.
-    kind: type
+    #: bool for a flag that takes no value, and list[str] for one that may set entries, and so may
+    #: be repeated. Values are taken as text, and the model checks them.
+    kind: Any
     help: str
+    #: What stands for the value in --help.
+    placeholder: str = "VALUE"
 
 
 #: By the flags' names, with _ for -.
 _FLAGS: dict[str, _Setting] = {
-    "rule": _Setting("rule.name", str, "exclusion, gap, adhesion, linear or table."),
+    "rule": _Setting("rule.name", str, "exclusion, gap, adhesion, linear, table or events."),
     "p": _Setting("rule.p", str, "Gap rule: the rate of a jump that keeps a contact, 0 to 1."),
     "q": _Setting("rule.q", str, "Adhesion rule: the strength, 0 to 1."),
     "alpha": _Setting("rule.alpha", str, "Linear rule: T = alpha + beta m + gamma n."),
@@ -51,8 +56,18 @@ _FLAGS: dict[str, _Setting] = {
     "rates": _Setting("rule.file", str, "Table rule: a file of the rates T[m][n]."),
     "proliferation": _Setting("rule.proliferation", str, "The rate of division. Default 0."),
     "death": _Setting("rule.death", str, "The rate at which a cell dies. Default 0."),
+    "event": _Setting(
+        "rule.events",
+        list[str],
+        'Add an event, or change its rate: "cell empty -> empty cell: 1 + b*ex". May be repeated.',
+        '"EVENT: RATE"',
+    ),
+    "species": _Setting("rule.species", str, "Events: the kinds of cell, as go,grow.", "NAME,..."),
+    "set": _Setting(
+        "rule.parameters", list[str], "A parameter of any rule. May be repeated.", "NAME=VALUE"
+    ),
     "lattice": _Setting(
-        "rule.lattice", str, "triangular (default), square, square-moore or cubic."
+        "rule.lattice", str, "triangular (default), square, square-moore, cubic or chain."
     ),
     "geometry": _Setting("geometry.name", str, "cylinder, radial or mask."),
     "length": _Setting("geometry.length", str, "Cylinder: the sink's column."),
@@ -60,18 +75,31 @@ _FLAGS: dict[str, _Setting] = {
         "geometry.circumference", str, "Cylinder: sites a column. Default 32."
     ),
     "axis": _Setting("geometry.axis", str, "Cylinder: perpendicular (default) or parallel to e0."),
-    "left": _Setting("geometry.left", str, "Cylinder: source (default), sink or wall."),
-    "right": _Setting("geometry.right", str, "Cylinder: sink (default), source or wall."),
+    "left": _Setting(
+        "geometry.left",
+        str,
+        "Cylinder: source (default), sink, wall, or periodic to join the ends.",
+    ),
+    "right": _Setting("geometry.right", str, "Cylinder: sink (default), source, wall or periodic."),
     "full_2d": _Setting("geometry.full_2d", bool, "Cylinder, radial: solve in every dimension."),
     "r_src": _Setting("geometry.r_src", str, "Radial: the source's radius."),
     "r_snk": _Setting("geometry.r_snk", str, "Radial: the sink's radius."),
     "profiles_only": _Setting("geometry.profiles_only", bool, "Radial, pde: keep no whole field."),
     "mask": _Setting("geometry.file", str, "Mask: a text file or a picture."),
     "periodic": _Setting("geometry.periodic", bool, "Mask: join the top to the bottom."),
+    "source": _Setting(
+        "geometry.source",
+        list[str],
+        "The source's density, 1 by default, or each species' as go=0.7,grow=0.1.",
+    ),
+    "sink": _Setting("geometry.sink", list[str], "The sink's, likewise. Default 0."),
     "times": _Setting("run.times", str, "Output times: 100,400 or FROM:TO:COUNT[:geometric]."),
     "steady": _Setting("run.steady", bool, "Solve for the steady state."),
     "start": _Setting(
-        "run.start", str, "empty (default), a uniform density, or an earlier result."
+        "run.start",
+        list[str],
+        'empty (default), a density, a formula such as "0.4*(x<5)", or an earlier result. For one '
+        "species, NAME=VALUE, which may be repeated.",
     ),
     "engine": _Setting("run.engine", str, "pde (default), ode or ca."),
     "spacing": _Setting("run.spacing", str, "pde: the grid's step, 1 or more, or auto (default)."),
@@ -91,7 +119,11 @@ _FLAGS: dict[str, _Setting] = {
     "step": _Setting("run.step", str, "RK4: the time step."),
     "replicas": _Setting("run.replicas", str, "ca: the number of independent runs. Default 1000."),
     "seed": _Setting("run.seed", str, "ca: the random seed."),
-    "scheme": _Setting("run.scheme", str, "ca: order (default), independent or clock."),
+    "scheme": _Setting(
+        "run.scheme",
+        str,
+        "ca: order, independent, clock or sliced. Default: order where it applies, else sliced.",
+    ),
     "configurations": _Setting("run.configurations", str, "ca: how many replicas to keep whole."),
 }
 RULE_FLAGS = [name for name, setting in _FLAGS.items() if setting.key.startswith("rule.")]
@@ -118,7 +150,7 @@ def problem_flags(only: Iterable[str] = _FLAGS, without: Iterable[str] = ()) -> 
 
 def _flag(name: str) -> Flag:
     setting = _FLAGS[name]
-    placeholder = "VALUE" if setting.kind is str else None
+    placeholder = None if setting.kind is bool else setting.placeholder
     if name not in _WORD_FLAGS:
         return Flag(setting.kind, placeholder, setting.help)
     return Flag(setting.kind, placeholder, setting.help, choices=lambda: _words(name))
@@ -131,9 +163,10 @@ def _words(name: str) -> list[str]:
     from hydro.model.closures import CLOSURES
     from hydro.model.engines import ENGINES
     from hydro.model.rule import PARAMETERS
+    from hydro.model.rule_section import EVENTS
 
     registered: dict[str, Iterable[str]] = {
-        "rule": [*PARAMETERS, "table"],
+        "rule": [*PARAMETERS, "table", EVENTS],
         "lattice": LATTICES,
         "closure": CLOSURES,
         # A problem may name only the `general` engines, which leaves out the exact master equation.
@@ -154,12 +187,32 @@ def _changes(given: dict[str, Any]) -> dict[str, Any]:
     for name in given:
         changes.update(_IMPLIED.get(name, {}))
     for name, value in given.items():
-        if name == "times":
-            value = _times(value)
-        elif isinstance(value, str) and name not in _FILE_FLAGS:
-            value = unquoted(value)  # "0.9" becomes 0.9, and a word stays
-        changes[_FLAGS[name].key] = value
+        key = _FLAGS[name].key
+        value = _value(name, value)
+        if isinstance(value, dict):
+            changes |= {f"{key}.{entry}": unquoted(text) for entry, text in value.items()}
+        elif name in _FILE_FLAGS:
+            changes[key] = value
+        else:
+            changes[key] = unquoted(value)  # "0.9" becomes 0.9, and a word stays
     return changes
+
+
+def _value(name: str, given: Any) -> Any:
+    """What the flag says. A dict holds entries, which leave the others in their table alone."""
+    if name == "times":
+        return _times(given)
+    if name == "species":
+        return re.findall(r"""[^\s,\[\]"']+""", given)  # brackets and quotes are a file's spelling
+    if not isinstance(given, list):
+        return given
+    from hydro_cli import assignments
+
+    if name == "set":
+        return assignments.parameter_values(given)
+    if name == "event":
+        return assignments.event_rates(given)
+    return assignments.density_values(f"--{name}", given)
 
 
 def _times(text: str) -> list[Any]:
@@ -178,7 +231,36 @@ def _times(text: str) -> list[Any]:
 
 
 def settings_from(file: Path | None, changes: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """The file's sections, if there is a file, with the flags laid over them."""
-    from hydro.storage.problem_file import override, read_settings
+    """`changed_file`, with a warning of whatever is doubtful in the rule that results."""
+    from hydro.model.rule_section import warn_of_doubts
+    from hydro.storage.overrides import start_words
 
-    return override(read_settings(file) if file else {}, changes)
+    settings = changed_file(file, changes)
+    is_result = file is not None and file.suffix.lower() == ".nc"
+    if not is_result or _has_events(changes):  # a result's rule was doubted when it was written
+        warn_of_doubts(settings["rule"], start_words(settings))
+    return settings
+
+
+def changed_file(file: Path | None, changes: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The file's sections, if there is a file, with the flags laid over them."""
+    from hydro.storage.problem_file import read_settings
+
+    return changed_settings(read_settings(file) if file else {}, changes)
+
+
+def changed_settings(
+    settings: dict[str, dict[str, Any]], changes: dict[str, Any]
+) -> dict[str, dict[str, Any]]:
+    """A problem's sections with the flags laid over them."""
+    if _has_events(changes):
+        from hydro_cli.added_events import with_added_events
+
+        return with_added_events(settings, changes)
+    from hydro.storage.overrides import override
+
+    return override(settings, changes)
+
+
+def _has_events(changes: dict[str, Any]) -> bool:
+    return any(key.startswith("rule.events.") for key in changes)

@@ -65,7 +65,9 @@ def problem_inputs(file: Path | None, changes: dict[str, Any]) -> list[Path]:
     """
     from hydro.storage.problem_file import named_files, override, read_settings
 
-    named_by_flags = named_files(override({}, changes))
+    # An entry of a table, such as "rule.parameters.q", names no file, and needs its problem.
+    whole_settings = {key: value for key, value in changes.items() if key.count(".") == 1}
+    named_by_flags = named_files(override({}, whole_settings))
     if file is None:
         return named_by_flags
     if file.suffix.lower() == ".nc":  # a result holds its whole problem, and names no file

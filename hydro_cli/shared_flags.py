@@ -52,7 +52,7 @@ def shared_flags(
             given = {}
             for name in flags:
                 value = arguments.pop(name)
-                if value is not None:
+                if value not in (None, []):  # an older typer gives an empty list
                     given[name] = value
             arguments[into] = convert(given)
             command(**arguments)

@@ -53,15 +53,17 @@ def load(path: PathLike) -> Problem:
     InputError
         If the file cannot be read, or a setting is unknown or out of range.
     """
-    return problem_from_settings(read_settings(path))
+    settings = read_settings(path)
+    if Path(path).suffix.lower() != ".nc":  # a result's rule was doubted when it was written
+        warn_of_doubts(settings.get("rule", {}), start_words(settings))
+    return problem_from_settings(settings)
 
 
 def read_settings(path: PathLike) -> Settings:
     """The file's sections, with lower-case keys, before their values are checked.
 
     The keys of tables within a section keep their case, as do those of [sweep], since they may
-    name species or parameters. Doubts about a rule of events are warned of here, where it is
-    written, and not each time that its settings become a problem.
+    name species or parameters.
     """
     path = require_path(path)
     if path.suffix.lower() == ".nc":
@@ -78,7 +80,6 @@ def read_settings(path: PathLike) -> Settings:
         settings[name] = _lower_keys(section, path, only=_OF_SWEEP if name == "sweep" else None)
     refuse_unknown(settings, [*SECTIONS, "sweep"], f"the sections of {path}")
     _locate_files(settings, path.parent)
-    warn_of_doubts(settings.get("rule", {}), start_words(settings))
     return settings
 
 

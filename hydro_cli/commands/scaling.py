@@ -22,7 +22,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import typer
 
 from hydro.errors import InputError, warn
-from hydro_cli.flags import problem_flags, settings_from
+from hydro_cli.flags import changed_settings, problem_flags, settings_from
 from hydro_cli.json_output import print_json
 from hydro_cli.outputs import check_outputs, problem_inputs, write_table
 from hydro_cli.progress import progress_bar
@@ -196,11 +196,10 @@ def _predict(data: Any, changes: dict[str, Any]) -> _Predicted | None:
     from analysis import predict
     from hydro.model.result import result_lattice, result_settings
     from hydro.model.rule_section import rule_from_settings
-    from hydro.storage.problem_file import override
 
     data_lattice: str | None
     if hasattr(data, "data_vars"):  # a result, which is an xarray.Dataset
-        settings = override(result_settings(data), changes)
+        settings = changed_settings(result_settings(data), changes)
         data_lattice = result_lattice(data).name
     elif changes:
         settings = settings_from(None, changes)

@@ -29,6 +29,11 @@ def sides(text: str) -> list[list[str]]:
     return [[EMPTY_WORD if w.lower() == EMPTY_WORD else w for w in words] for words in split]
 
 
+def plain_event(text: str) -> str:
+    """One spelling for all the texts of an event."""
+    return " -> ".join(" ".join(words) for words in sides(text))
+
+
 def parse_row(text: Any, species: Sequence[str]) -> Event:
     """The event, as yet without the counts that its rate reads."""
     if not isinstance(text, str):

@@ -89,7 +89,7 @@ def test_points_and_brackets_in_text_are_no_nesting(file):
 def test_a_parameter_is_used_if_the_start_reads_it(file):
     rule = f'[rule.parameters]\nw = 3\nv = 4\n[rule.events]\n"{HOP}" = 1'
     with pytest.warns(hydro.HydroWarning, match="parameter v is unused") as warned:
-        read_settings(file(f'{rule}{REST}start = {{ cell = "0.5 * (x < w)" }}'))
+        hydro.load(file(f'{rule}{REST}start = {{ cell = "0.5 * (x < w)" }}'))
     assert len(warned) == 1
 
 
