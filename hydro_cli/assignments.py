@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from itertools import accumulate, takewhile
+from itertools import accumulate
 
 from hydro.errors import InputError
 from hydro.validation import quoted
@@ -92,24 +92,25 @@ def event_rates(texts: Sequence[str]) -> dict[str, str]:
     return _last_values("--event", given)
 
 
-def density_values(flag: str, texts: Sequence[str]) -> str | dict[str, str]:
-    """What a repeated --source, --sink or --start says: one value, or one for some species.
+def density_values(flag: str, texts: Sequence[str]) -> tuple[str | None, dict[str, str]]:
+    """What a repeated --source, --sink or --start says: of the whole, and then of some species.
 
-    Flags for different species add up. Otherwise a later flag replaces the earlier ones.
+    A flag without a species replaces all earlier ones. The whole is None if there is no such flag.
     """
     from hydro.storage.problem_file import is_path
 
-    def names_species(text: str) -> bool:
+    up_to_whole: Sequence[str] = []
+    by_species: list[tuple[str, str]] = []
+    for number, text in enumerate(texts, start=1):
         is_result = flag == "--start" and is_path(text)  # which may be called p=0.9.nc
-        return bool(assignments(text)) and not is_result
-
-    if not names_species(texts[-1]):
-        warn_of_repeats(flag, texts)
-        return texts[-1]
-    counted = list(takewhile(names_species, reversed(texts)))[::-1]
-    replaced = texts[: -len(counted)]
-    warn_of_repeats(flag, [*replaced, ",".join(counted)])
-    return _last_values(flag, [pair for text in counted for pair in assignments(text)])
+        if not is_result and (pairs := assignments(text)):
+            by_species += pairs
+        else:
+            up_to_whole = texts[:number]
+            by_species = []
+    warn_of_repeats(flag, up_to_whole)
+    whole = up_to_whole[-1] if up_to_whole else None
+    return whole, _last_values(flag, by_species)
 
 
 def _last_values(flag: str, given: Sequence[tuple[str, str]]) -> dict[str, str]:

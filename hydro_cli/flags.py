@@ -140,6 +140,8 @@ _IMPLIED = {
 _WORD_FLAGS = ("rule", "lattice", "closure", "engine", "method", "scheme", "axis", "left", "right")
 #: The flags whose value is a file's name, even if that is made of digits.
 _FILE_FLAGS = ("rates", "mask")
+#: A name in --species go,grow, or in ["go", "grow"] as a file writes it.
+_SPECIES_WORD = re.compile(r"""[^\s,\[\]"']+""")
 
 
 def problem_flags(only: Iterable[str] = _FLAGS, without: Iterable[str] = ()) -> Decorator:
@@ -188,30 +190,28 @@ def _changes(given: dict[str, Any]) -> dict[str, Any]:
         changes.update(_IMPLIED.get(name, {}))
     for name, value in given.items():
         key = _FLAGS[name].key
-        value = _value(name, value)
-        if isinstance(value, dict):
-            changes |= {f"{key}.{entry}": unquoted(text) for entry, text in value.items()}
-        elif name in _FILE_FLAGS:
-            changes[key] = value
-        else:
-            changes[key] = unquoted(value)  # "0.9" becomes 0.9, and a word stays
+        whole, entries = _read_flag(name, value)
+        if whole is not None:
+            # "0.9" becomes 0.9, and a word stays.
+            changes[key] = whole if name in _FILE_FLAGS else unquoted(whole)
+        changes |= {f"{key}.{entry}": unquoted(text) for entry, text in entries.items()}
     return changes
 
 
-def _value(name: str, given: Any) -> Any:
-    """What the flag says. A dict holds entries, which leave the others in their table alone."""
+def _read_flag(name: str, given: Any) -> tuple[Any, dict[str, str]]:
+    """The flag's value for its whole setting, or None, and the entries that it sets."""
     if name == "times":
-        return _times(given)
+        return _times(given), {}
     if name == "species":
-        return re.findall(r"""[^\s,\[\]"']+""", given)  # brackets and quotes are a file's spelling
+        return _SPECIES_WORD.findall(given), {}
     if not isinstance(given, list):
-        return given
+        return given, {}
     from hydro_cli import assignments
 
     if name == "set":
-        return assignments.parameter_values(given)
+        return None, assignments.parameter_values(given)
     if name == "event":
-        return assignments.event_rates(given)
+        return None, assignments.event_rates(given)
     return assignments.density_values(f"--{name}", given)
 
 

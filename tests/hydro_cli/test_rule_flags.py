@@ -106,7 +106,7 @@ def test_flags_for_a_whole_new_rule_keep_only_the_lattice_of_a_named_one(problem
         ("--start 0.1 --start 0.3", 0.3, "--start is given more than once"),
         ("--start go=0.1 --start go=0.3", 0.3 + 0.2, "--start go is given more than once"),
         ("--start go=0.1 --start empty", 0, "last value counts: empty"),
-        ("--start go=0.1 --start empty --start Grow=0.4", 0.1 + 0.4, "counts: Grow=0.4"),
+        ("--start go=0.1 --start empty --start Grow=0.4", 0.4, "counts: empty"),
     ],
 )
 def test_the_last_start_of_each_species_counts(problem_of, flags, density, warning):
@@ -140,7 +140,7 @@ def test_a_parameter_is_unused_only_if_neither_the_file_nor_a_flag_reads_it(prob
         ("two.toml --set kk=1", "no parameter 'kk'. Did you mean"),
         ("--rule adhesion --set qq=1", "Did you mean 'q'"),
         ("two.toml --set k", "write NAME=VALUE"),
-        ("two.toml --set k=0,3", "k = '0,3' is refused"),
+        ("two.toml --set k=0,3", "k = '0,3' is no number"),
         ("two.toml --event 'go -> empty'", "a colon and its rate"),
         ("two.toml --event 'go -> empty:'", "a colon and its rate"),
         ("two.toml --event 'og -> empty: 1'", "'og' is no species"),
