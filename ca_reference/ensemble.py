@@ -1,42 +1,41 @@
 """From a problem to an ensemble of replicas, whole or in parts.
 
-A *replica* is one random run of the cellular automaton. Its random numbers depend only on the seed
-and on its own number. It advances in *steps*, in each of which a cell makes one attempt on average,
-and leaves *snapshots* [snapshot, byte] with one bit for each free site, which is neither a
-reservoir nor a wall.
+A *replica* is one random run of the cellular automaton. There are two automata. One follows each
+cell of a replica, for the paper's form of rule. The *sliced* one takes any rule, and runs many
+replicas together as the bits, or *lanes*, of a *word*. Time is counted in *steps*, of which
+`attempt_rate` make one unit. The random numbers depend only on the seed and on the number of the
+replica or the word.
 
-Replicas are added in *blocks* of up to 64 to a `Tally` of integer sums, from which `finish` makes
-the means and their errors. Integers add up alike in any order, so parts of an ensemble can run in
-different processes and be merged. For a steady state, a small *pilot* ensemble first finds the
-*burn-in*, the steps to wait, and each replica is sampled several times after that.
+Replicas are added in *blocks* to a `Tally` of integer sums, from which `finish` makes the means and
+their errors. Integers add up alike in any order, so parts of an ensemble can run in different
+processes and be merged. For a steady state, a small *pilot* ensemble first finds the *burn-in*, the
+steps to wait, and each replica is sampled several times after that.
 """
 
 from __future__ import annotations
 
 import secrets
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import replace
-from typing import Annotated
+from functools import partial
+from typing import Annotated, Protocol
 
 import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from ca_reference.blocks import Blocks
+from ca_reference.cell_automaton import CellAutomaton
 from ca_reference.domain import Domain, make_domain
-from ca_reference.moments import add_blocks
-from ca_reference.pairs import Pairs, add_pairs, find_pairs
-from ca_reference.runner import run_in_order
-from ca_reference.steady import SAMPLES, changes, find_burn_in, window
-from ca_reference.tables import attempt_rate, make_tables
+from ca_reference.pairs import find_pairs
+from ca_reference.steady import SAMPLES, find_burn_in, window
+from ca_reference.tables import attempt_rate, why_not_in_kernel
 from ca_reference.tally import Tally, empty_tally, finish
 from hydro.errors import InputError, keeping_partial, warn
 from hydro.io.netcdf import MAX_VALUES
 from hydro.machine import thread_count
 from hydro.model.problem import Problem, require_problem
-from hydro.model.profiles import profile_bins
 from hydro.validation import check_progress, checked
 
 MAX_THREADS = 4096
@@ -52,10 +51,39 @@ _ROUND_OFF = 1e-13
 _LONGEST_GAP = 0.5
 
 
+class Automaton(Protocol):
+    """What runs a problem's replicas. `progress` gets the fraction of them that is done."""
+
+    #: The most replicas in a word, and the number in each of the ensemble's groups.
+    lanes: int
+    group_sizes: np.ndarray
+
+    def aligned(self, start: int, stop: int) -> range:
+        """These replicas, with both ends moved up to the next edge of a block."""
+
+    def changes(
+        self, numbers: range, steps: np.ndarray, threads: int, progress: Callable[[float], None]
+    ) -> np.ndarray:
+        """Run the replicas or words with these numbers, and sample them at these steps.
+
+        Returns [number, observable]: the later half of the samples less the earlier.
+        """
+
+    def fill(
+        self,
+        tally: Tally,
+        replicas: range,
+        steps: np.ndarray,
+        threads: int,
+        progress: Callable[[float], None],
+    ) -> Generator[int, None, None]:
+        """Add whole blocks to the tally as they finish, and yield the replica that comes next."""
+
+
 def solve(
     problem: Problem, *, progress: Callable[[float], None] | None = None, threads: int | None = None
 ) -> xr.Dataset:
-    """Simulate `problem.replicas` independent replicas, and average them.
+    """Simulate `problem.replicas` replicas, and average them.
 
     Parameters
     ----------
@@ -71,13 +99,15 @@ def solve(
     -------
     xarray.Dataset
         The density `rho` and the bond correlations `C`, with their standard errors `rho_err` and
-        `C_err`; with a `pair_distance`, also `pair_correlation` and `pair_correlation_err`. The
-        attribute `warnings` lists what should not be trusted.
+        `C_err`; with several species, also `rho_species`, `C_species` and their errors; with a
+        `pair_distance`, also `pair_correlation` and `pair_correlation_err`. The attribute
+        `warnings` lists what should not be trusted.
 
     Raises
     ------
     InputError
-        Before any work, if the problem is past a limit of the automaton.
+        Before any work, if the problem is past a limit of the automaton, or its scheme cannot take
+        the rule.
     Interrupted
         After Ctrl-C. Its `partial` averages the replicas that were finished.
 
@@ -92,9 +122,9 @@ def solve(
     require_problem(problem)
     check_progress(progress)
     problem = seeded(problem)
-    domain, tally = _prepare(problem)
+    domain, automaton, tally = _prepare(problem)
     with keeping_partial(lambda: finish(problem, tally) if tally.finished else None):
-        _fill(tally, problem, domain, range(problem.replicas), threads, progress)
+        _fill(tally, problem, domain, automaton, range(problem.replicas), threads, progress)
         return finish(problem, tally)
 
 
@@ -115,19 +145,19 @@ def simulate(
 ) -> Tally:
     """Tally the replicas from `start` up to `stop` of a seeded problem, for `tally.merge`.
 
-    Both ends move up to the next edge of a block of at most 64 replicas. So any ranges that tile
-    the ensemble merge into exactly what `solve` gives, though a short range may be left empty.
+    Both ends move up to the next edge of a block. So any ranges that tile the ensemble merge into
+    exactly what `solve` gives, though a short range may be left empty.
     """
     if not 0 <= start <= stop <= problem.replicas:
         raise ValueError(f"Replicas {start} to {stop} are not among the {problem.replicas}.")
-    domain, tally = _prepare(problem)
-    replicas = Blocks(problem.replicas).aligned(start, stop)
-    _fill(tally, problem, domain, replicas, threads, progress)
+    domain, automaton, tally = _prepare(problem)
+    replicas = automaton.aligned(start, stop)
+    _fill(tally, problem, domain, automaton, replicas, threads, progress)
     return tally
 
 
-def _prepare(problem: Problem) -> tuple[Domain, Tally]:
-    """Refuse a problem that is past a limit, and give its sites and an empty tally."""
+def _prepare(problem: Problem) -> tuple[Domain, Automaton, Tally]:
+    """Refuse a problem that is past a limit, or give its sites, automaton and empty tally."""
     if problem.seed is None:
         raise ValueError("The parts of an ensemble need one seed. Pass seeded(problem).")
     if problem.configurations > problem.replicas:
@@ -142,17 +172,34 @@ def _prepare(problem: Problem) -> tuple[Domain, Tally]:
             f"The automaton would hold snapshots of {sites:,} sites, past the limit of "
             f"{MAX_VALUES:,}. Ask for fewer output times or configurations, or a smaller lattice."
         )
+    automaton = _choose_automaton(problem, domain, problem.seed)
     pairs = int(find_pairs(problem, domain).sizes.max()) if problem.pair_distance else 1
     samples = domain.width * (SAMPLES if problem.steady else 1)
     # The largest sum is that of the product of the cells counted at the two ends of a pair, over
-    # the replicas and a bin's pairs. Each count reaches `samples` if every site is full.
-    largest_sum = samples**2 * problem.replicas * pairs
+    # the words and a bin's pairs. Each count reaches `samples` in each lane if every site is full.
+    largest_sum = samples**2 * automaton.lanes * problem.replicas * pairs
     if largest_sum > np.iinfo(np.int64).max:
         raise InputError(
             f"{problem.replicas:,} replicas of {domain.width:,} sites around are past the limit of "
             "the automaton's sums. Use fewer replicas or a smaller circumference."
         )
-    return domain, empty_tally(problem, domain, problem.seed)
+    return domain, automaton, empty_tally(problem, domain, problem.seed, automaton.group_sizes)
+
+
+def _choose_automaton(problem: Problem, domain: Domain, seed: int) -> Automaton:
+    """The one that follows cells, wherever it can: its seeded runs must stay as they are."""
+    if problem.scheme != "sliced":
+        reason = why_not_in_kernel(problem.model, domain.padded.reservoirs)
+        if reason is None:
+            return CellAutomaton(problem, domain, seed)
+        if problem.scheme != "clock":
+            raise InputError(
+                f'scheme = "{problem.scheme}" cannot simulate this problem, because {reason}. Use '
+                'scheme = "sliced" (--scheme sliced), or "clock".'
+            )
+    from ca_reference.sliced.automaton import SlicedAutomaton
+
+    return SlicedAutomaton(problem, domain, seed)
 
 
 def _snapshot_steps(problem: Problem) -> np.ndarray:
@@ -179,7 +226,8 @@ def _watch(progress: Callable[[float], None] | None) -> Callable[[float], None]:
             warned = True
             warn(
                 f"At its present pace the automaton needs {elapsed / fraction / 3600:,.1f} hours. "
-                "Its cost is replicas × cells × time. Ctrl-C keeps the finished replicas.",
+                "Its cost grows with the replicas, the lattice and the time. Ctrl-C keeps the "
+                "finished replicas.",
                 stacklevel=2,
             )
         if progress:
@@ -192,6 +240,7 @@ def _fill(
     tally: Tally,
     problem: Problem,
     domain: Domain,
+    automaton: Automaton,
     replicas: range,
     threads: int | None,
     progress: Callable[[float], None] | None,
@@ -201,53 +250,13 @@ def _fill(
         threads = thread_count()
     threads = checked("threads", threads, Annotated[int, Field(ge=1, le=MAX_THREADS)])
     began = time.perf_counter()
-    tables = make_tables(domain, problem.model, problem.scheme)
     if problem.steady:
         # The pilot's length is not known in advance, so it counts for nothing of the whole.
         waiting = _watch(lambda _: progress(0.0) if progress else None)
-        found = find_burn_in(problem, domain, tables, tally.seed, threads, waiting)
-        tally.burn_in, tally.settled = found
-    snapshot_steps = window(tally.burn_in) if problem.steady else _snapshot_steps(problem)
-    # Each site's bin of the profile, which is its column or its annulus.
-    bins = profile_bins(problem.geometry, domain.grid)[0].ravel()
-    pairs = find_pairs(problem, domain) if tally.pairs else None
-    run = run_in_order(
-        tables, problem.scheme, tally.seed, replicas, snapshot_steps, threads, _watch(progress)
-    )
-
-    def batches() -> Iterator[np.ndarray]:
-        for snapshots, attempts in run:
-            tally.attempts += attempts
-            yield snapshots
-
-    with closing(run):
-        for edges, snapshots in Blocks(problem.replicas).gathered(replicas.start, batches()):
-            _add(tally, problem, domain, bins, pairs, edges, snapshots)
-            tally.ranges = [range(replicas.start, int(edges[-1]))]
+        pilot = partial(automaton.changes, threads=threads, progress=waiting)
+        tally.burn_in, tally.settled = find_burn_in(problem, domain, pilot)
+    steps = window(tally.burn_in) if problem.steady else _snapshot_steps(problem)
+    with closing(automaton.fill(tally, replicas, steps, threads, _watch(progress))) as blocks:
+        for following in blocks:
+            tally.ranges = [range(replicas.start, following)]
             tally.seconds = time.perf_counter() - began
-
-
-def _add(
-    tally: Tally,
-    problem: Problem,
-    domain: Domain,
-    bins: np.ndarray,
-    pairs: Pairs | None,
-    edges: np.ndarray,
-    snapshots: np.ndarray,
-) -> None:
-    """Add the blocks between the replica numbers `edges`; `snapshots` begins with the first."""
-    for number in range(edges[0], min(edges[-1], problem.configurations)):
-        # Of a steady state's many snapshots, only the last is kept.
-        tally.kept[number] = snapshots[number - edges[0], -len(problem.output_times) :].copy()
-    if problem.steady:
-        # How much a few observables of each replica drift while it is sampled. Their sums and
-        # squares, as whole multiples of `tally.unit`, tell later whether the state was steady.
-        change = changes(domain, snapshots)
-        in_fixed_point = np.rint(np.stack([change, change**2]) / tally.unit).astype(np.int64)
-        tally.drift += in_fixed_point.sum(axis=1)
-    if pairs:
-        add_pairs(tally.pairs, snapshots, edges, pairs, tally.unit)
-    bin_sizes = np.bincount(bins[bins >= 0])
-    sites = domain.width, domain.place, domain.ahead
-    add_blocks(tally.sums, snapshots, edges, *sites, bins, bin_sizes, tally.unit)

@@ -33,13 +33,12 @@ from numba import njit
 from numpy import uint64
 
 from ca_reference.random_stream import choose, draw, exponential, fraction, new_stream
+from ca_reference.runner import DONE, STOP
 from ca_reference.tables import CELL, CERTAIN, MAX_TABLE, RESERVOIR, WALL, Sizes, Tables
 from hydro.cache.kernels import kernel
 
 SCHEMES = ("order", "independent", "clock")
 _ORDER, _INDEPENDENT, _CLOCK = range(3)
-#: What a running kernel shares with its caller: an order to stop, and the replicas done so far.
-STOP, DONE = range(2)
 #: `independent` makes its attempts this much early, so that round-off moves none to the next step.
 _EARLY = 1e-9
 #: The step at which a replica is first tested for being frozen. The interval then doubles.

@@ -34,14 +34,14 @@ from hydro.cache.kernels import kernel
 class Sums(NamedTuple):
     """Integer sums. `scatter`, `profile_scatter` and `groups` are in fixed point."""
 
-    #: [t, sum, site]: Σa, then ΣP for each direction, then Σab for each.
+    #: [t, sum, site]: for each field Σa or ΣP, and then Σab for each that is a correlation.
     counts: np.ndarray
     #: [t, field, site] and [t, field, bin]: squared deviations from the blocks' means.
     scatter: np.ndarray
     profile_scatter: np.ndarray
     #: [t, group, field, bin]: pseudo-values. Replica r belongs to group r modulo their number.
     groups: np.ndarray
-    #: The number of replicas and of blocks.
+    #: The number of replicas, and the degrees of freedom that `scatter` has lost to blocks' means.
     size: np.ndarray
 
 

@@ -60,7 +60,7 @@ class PairSums(NamedTuple):
     both: np.ndarray
     products: np.ndarray
     scatter: np.ndarray
-    #: The number of replicas and of blocks.
+    #: The number of replicas, and the degrees of freedom that `scatter` has lost to blocks' means.
     size: np.ndarray
 
 
@@ -112,16 +112,26 @@ def _check(problem: Problem, domain: Domain, shells: dict[float, np.ndarray]) ->
 
 
 def sum_of_products(pairs: Pairs, values: np.ndarray) -> np.ndarray:
-    """[distance, bin]: Σ values_i·values_j, from a value for each free site of the result."""
-    width = len(pairs.bins) // len(values)
-    total = np.zeros(pairs.sizes.shape)
-    for shell, partner in zip(pairs.shell, pairs.partner[:, ::width], strict=True):
-        one = np.flatnonzero(partner >= 0)
-        other = partner[one] // width
-        for end in (one, other):
-            bins = pairs.bins[end * width]
-            total[shell] += np.bincount(bins, values[one] * values[other], len(total[shell]))
-    return total
+    """[..., distance, bin]: Σ values_i·values_j, from values [..., free site of the result]."""
+    rows = np.ascontiguousarray(values).reshape(-1, values.shape[-1])
+    total = np.zeros((len(rows), *pairs.sizes.shape), values.dtype)
+    _add_products(pairs, rows, total)
+    return total.reshape(*values.shape[:-1], *pairs.sizes.shape)
+
+
+@kernel
+def _add_products(pairs: Pairs, rows: np.ndarray, total: np.ndarray) -> None:
+    partner, shell, bins, _ = pairs
+    width = len(bins) // rows.shape[1]
+    for vector in range(len(shell)):
+        for one in range(rows.shape[1]):
+            other = partner[vector, one * width] // width
+            if other < 0:
+                continue
+            for row in range(len(rows)):
+                product = rows[row, one] * rows[row, other]
+                total[row, shell[vector], bins[one * width]] += product
+                total[row, shell[vector], bins[other * width]] += product
 
 
 def empty_pair_sums(problem: Problem, domain: Domain) -> PairSums:
@@ -189,10 +199,14 @@ def add_pairs(
         sums.size[1] += 1
 
 
-def pair_means(pairs: Pairs, sums: PairSums, w: int) -> np.ndarray:
-    """The unbiased pair correlation [t, distance, bin], where a site stands for `w` samples."""
+def pair_means(pairs: Pairs, sums: PairSums, w: int, related_pairs: int) -> np.ndarray:
+    """The unbiased pair correlation [t, distance, bin], where a site stands for `w` samples.
+
+    `related_pairs` counts the ordered pairs of different replicas that are not independent. Their
+    products are among those of `sums.products`.
+    """
     replicas = float(sums.size[0])
-    products_of_sums = np.array([sum_of_products(pairs, a.astype(float)) for a in sums.cells])
-    across_replicas = products_of_sums - sums.products
+    across_replicas = sum_of_products(pairs, sums.cells.astype(float)) - sums.products
+    independent = replicas - 1 - related_pairs / replicas  # of one replica, on average
     with np.errstate(invalid="ignore"):  # one replica, or no pair, gives 0/0
-        return (sums.both - across_replicas / ((replicas - 1) * w)) / (replicas * w * pairs.sizes)
+        return (sums.both - across_replicas / (independent * w)) / (replicas * w * pairs.sizes)

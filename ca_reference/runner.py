@@ -1,11 +1,9 @@
-"""Running replicas on threads, and handing their snapshots over in order.
+"""Running numbered jobs on threads, and handing over what they leave in order.
 
-A *replica* is one random run of the automaton. It advances in *steps*, in each of which a cell
-makes one attempt to move on average. At each of the `snapshot_steps` it leaves a *snapshot*, with
-one bit for each free site, which is neither a reservoir nor a wall. The compiled loop
-`run_replicas` does the work, from the problem's arrays in `tables`, and releases the GIL.
+A *job* is one replica, which is a random run of the automaton, or one word of many. A compiled loop
+does the work, and releases the GIL.
 
-Each task runs a few consecutive replicas. Their number adapts, so that a task is long enough to be
+Each task runs a few consecutive jobs. Their number adapts, so that a task is long enough to be
 worth handing out, and short enough to keep the memory small and the threads evenly loaded.
 """
 
@@ -15,79 +13,72 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from math import ceil, fsum
-from typing import NamedTuple
+from math import fsum
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ca_reference.kernel import DONE, SCHEMES, STOP, run_replicas
-from ca_reference.tables import Tables
-
+#: What a running task shares with its caller: an order to stop, and the jobs that it has done.
+STOP, DONE = range(2)
+#: The length of the array that holds those two. The rest keeps two threads off one cache line.
+_SHARED = 32
 #: A task is sized to last about this many seconds...
 _TASK_SECONDS = 0.02
 #: ...and to fill at most this many bytes.
 _TASK_BYTES = 2**18
 #: The longest wait between two reports of progress.
 _REPORT_SECONDS = 0.2
-#: The length of the array that a task shares with its caller. Only two entries are used: STOP, by
-#: which the caller ends the task, and DONE, the replicas that it has run. The rest keep two threads
-#: off one cache line.
-_SHARED = 32
+
+Output = TypeVar("Output")
 
 
 class _Task(NamedTuple):
     future: Future
+    jobs: int
     shared: np.ndarray
 
 
 def run_in_order(
-    tables: Tables,
-    scheme: str,
-    seed: int,
-    replicas: range,
-    snapshot_steps: np.ndarray,
+    work: Callable[[int, int, np.ndarray], Output],
+    jobs: range,
+    job_bytes: int,
     threads: int,
-    progress: Callable[[float], None] | None = None,
-) -> Generator[tuple[np.ndarray, int], None, None]:
-    """Yield snapshots [replica, snapshot, byte] of consecutive replicas, and their attempts.
+    progress: Callable[[float], None],
+) -> Generator[Output, None, None]:
+    """Yield `work(first, count, shared)` for consecutive parts of the jobs.
 
-    Closing the generator stops the threads within one step of the automaton.
+    Each job leaves about `job_bytes` in that output.
+    Closing the generator sets `shared[STOP]` for the tasks under way, and waits for them.
     """
-    shape = (len(snapshot_steps), ceil(len(tables.free) / 8))
-    bytes_per_replica = shape[0] * shape[1] + 8  # with its count of attempts
-    most = max(1, _TASK_BYTES // bytes_per_replica)
+    most = max(1, _TASK_BYTES // job_bytes)
 
-    def work(first: int, count: int, shared: np.ndarray) -> tuple[np.ndarray, int, float]:
-        snapshots = np.zeros((count, *shape), np.uint8)
-        attempts = np.zeros(count, np.int64)
+    def timed(first: int, count: int, shared: np.ndarray) -> tuple[Output, float]:
         began = time.perf_counter()
-        run_replicas(
-            tables, SCHEMES.index(scheme), seed, first, snapshot_steps, snapshots, attempts, shared
-        )
-        return snapshots, int(attempts.sum()), time.perf_counter() - began
+        return work(first, count, shared), time.perf_counter() - began
 
     pending: deque[_Task] = deque()
-    first = replicas.start
+    first = jobs.start
     task_size = 1
     done = 0
     with ThreadPoolExecutor(threads, thread_name_prefix="automaton") as pool:
         try:
-            while done < len(replicas):
+            while done < len(jobs):
                 # Each thread has a task in reserve. Towards the end, the tasks get smaller.
-                while first < replicas.stop and len(pending) < 2 * threads + 1:
-                    count = max(1, min(task_size, (replicas.stop - first) // (2 * threads)))
+                while first < jobs.stop and len(pending) < 2 * threads + 1:
+                    count = max(1, min(task_size, (jobs.stop - first) // (2 * threads)))
                     shared = np.zeros(_SHARED)
-                    pending.append(_Task(pool.submit(work, first, count, shared), shared))
+                    pending.append(_Task(pool.submit(timed, first, count, shared), count, shared))
                     first += count
                 if wait([pending[0].future], _REPORT_SECONDS).done:
-                    snapshots, attempts, seconds = pending.popleft().future.result()
-                    suited = len(snapshots) * _TASK_SECONDS / (seconds + 1e-9)
+                    task = pending.popleft()
+                    output, seconds = task.future.result()
+                    suited = task.jobs * _TASK_SECONDS / (seconds + 1e-9)
                     task_size = max(1, min(most, int(suited)))
-                    done += len(snapshots)
-                    yield snapshots, attempts
-                if progress:  # a plain sum could fall by round-off when a task leaves the queue
-                    under_way = [task.shared[DONE] for task in pending]
-                    progress(fsum([done, *under_way]) / len(replicas))
+                    done += task.jobs
+                    yield output
+                # A plain sum could fall by round-off when a task leaves the queue.
+                under_way = [task.shared[DONE] for task in pending]
+                progress(fsum([done, *under_way]) / len(jobs))
         finally:
             for task in pending:
                 task.future.cancel()

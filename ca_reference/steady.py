@@ -7,24 +7,23 @@ any of them still drifts. The whole ensemble is sampled after that, and the same
 between the earlier and the later half of its samples.
 
 Times are in attempts, the unit in which rates are given, or in the automaton's *steps*, of which
-`attempt_rate` make one such unit. Snapshots [replica, snapshot, byte] have one bit for each *free*
-site, which is neither a reservoir nor a wall. `domain.ahead` [free site, direction] is the number
-of its free neighbour, or −1.
+`attempt_rate` make one such unit. A *free* site is neither a reservoir nor a wall. `domain.ahead`
+[free site, direction] is the number of its free neighbour, or −1. Where replicas run together in
+words, a whole word stands for a replica here.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import closing
 from math import ceil, log2
 
 import numpy as np
 
 from ca_reference.domain import Domain
-from ca_reference.runner import run_in_order
-from ca_reference.tables import Tables, attempt_rate
+from ca_reference.tables import attempt_rate
 from hydro.errors import InputError
 from hydro.lattice.grid import WALL
+from hydro.model.contact_rule import why_not_contact_rule
 from hydro.model.problem import Problem
 
 #: Snapshots of each replica, evenly spread from the burn-in to one and a half times that.
@@ -94,7 +93,7 @@ def relaxation_time(domain: Domain) -> float:
         return mode - (is_closed * means)[region]
 
     # In three dimensions the factors would not fit.
-    solve = splu(laplacian).solve if domain.grid.kind.ndim == 2 else iterative
+    solve = splu(laplacian).solve if domain.grid.lattice.dimension < 3 else iterative
     mode = decaying(np.random.default_rng(0).random(sites))
     for _ in range(_ITERATIONS):
         if not mode.any():
@@ -103,37 +102,16 @@ def relaxation_time(domain: Domain) -> float:
     return float(np.linalg.norm(mode))
 
 
-def observable_count(dimension: int) -> int:
-    """How many observables `changes` gives."""
-    return 2 + 2 * dimension
+def position_weights(sites: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """[site, weight] for these flat indices of a grid: 1, each coordinate, and its square.
 
-
-def changes(domain: Domain, snapshots: np.ndarray) -> np.ndarray:
-    """[replica, observable]: the later half of the snapshots less the earlier, from −1 to 1.
-
-    The observables are the cells, the cells weighted by each coordinate and by its square, and the
-    occupied bonds.
+    Sums of the cells with these weights are among the observables that are tested for drift.
     """
-    sites = len(domain.free)
-    half = snapshots.shape[1] // 2
-    one, direction = np.nonzero(domain.ahead >= 0)
-    other = domain.ahead[one, direction]
-    cells = np.zeros((len(snapshots), sites), np.int64)
-    bonds = np.zeros(len(snapshots), np.int64)
-    for sample in range(2 * half):
-        eta = np.unpackbits(snapshots[:, sample], axis=1, count=sites, bitorder="little")
-        sign = 1 if sample >= half else -1
-        cells += sign * eta.view(np.int8)
-        bonds += sign * (eta[:, one] & eta[:, other]).sum(axis=1, dtype=np.int64)
-
-    by_site = [np.ones(sites, int)]
-    for index in np.unravel_index(domain.free, domain.padded.kind.shape):
+    weights = [np.ones(len(sites), int)]
+    for index in np.unravel_index(sites, shape):
         from_middle = 2 * index - index.min() - index.max()
-        by_site += [from_middle, from_middle**2]
-    weights = np.stack(by_site, axis=1)
-    totals = np.column_stack([cells @ weights, bonds])
-    largest = np.maximum(1, [*np.abs(weights).sum(axis=0), len(one)])
-    return totals / (half * largest)
+        weights += [from_middle, from_middle**2]
+    return np.stack(weights, axis=1)
 
 
 def _drifts(total: np.ndarray, squares: np.ndarray, replicas: int, errors: float) -> bool:
@@ -156,12 +134,20 @@ def _time_for_slowest(problem: Problem) -> float:
     return _WAITS * len(problem.lattice.jumps) / _slowest_rate(problem)
 
 
+def _spreading_rate(problem: Problem) -> float:
+    """A typical rate at which a cell, or a change of state, passes to a neighbouring site."""
+    model = problem.model
+    jump_rate = model.mean_jump_rate(density=0.5) / len(problem.species)
+    rate = jump_rate + model.birth_rate
+    if not rate and why_not_contact_rule(model):  # other events do the work, such as infection
+        return _slowest_rate(problem)
+    return max(rate, _LEAST_SHARE * _slowest_rate(problem))
+
+
 def _first_burn_in(problem: Problem, domain: Domain) -> float:
     """In steps of the automaton."""
     model = problem.model
-    typical_rate = model.mean_jump_rate(density=0.5) + model.birth_rate
-    typical_rate = max(typical_rate, _LEAST_SHARE * _slowest_rate(problem))
-    by_diffusion = _RELAXATIONS * max(relaxation_time(domain), 1.0) / typical_rate
+    by_diffusion = _RELAXATIONS * max(relaxation_time(domain), 1.0) / _spreading_rate(problem)
     duration = max(by_diffusion, min(_time_for_slowest(problem), _LONGEST_WAIT))
     steps = min(duration * attempt_rate(model, problem.scheme), _MOST_STEPS)
     # Rounded up to a quarter power of two, so that round-off cannot make two machines differ.
@@ -170,14 +156,13 @@ def _first_burn_in(problem: Problem, domain: Domain) -> float:
 
 
 def find_burn_in(
-    problem: Problem,
-    domain: Domain,
-    tables: Tables,
-    seed: int,
-    threads: int,
-    progress: Callable[[float], None],
+    problem: Problem, domain: Domain, changes: Callable[[range, np.ndarray], np.ndarray]
 ) -> tuple[float, bool]:
-    """The steps to wait, doubled until a pilot ensemble stops drifting; and whether it did."""
+    """The steps to wait, doubled until a pilot ensemble stops drifting; and whether it did.
+
+    `changes` runs the replicas with some numbers, and samples them at some steps. It returns
+    [replica, observable]: the later half of the samples less the earlier.
+    """
     if len(domain.free) > MAX_FREE_SITES:
         raise InputError(
             f"The automaton's steady state is limited to {MAX_FREE_SITES:,} free sites, and this "
@@ -186,12 +171,7 @@ def find_burn_in(
     burn_in = _first_burn_in(problem, domain)
     for _ in range(_DOUBLINGS + 1):
         early = np.floor(np.linspace(burn_in / 2, burn_in * 3 / 4, SAMPLES))
-        snapshot_steps = np.concatenate([early, window(burn_in)])
-        pilot = run_in_order(
-            tables, problem.scheme, seed, _PILOT, snapshot_steps, threads, progress
-        )
-        with closing(pilot):
-            change = np.concatenate([changes(domain, snapshots) for snapshots, _ in pilot])
+        change = changes(_PILOT, np.concatenate([early, window(burn_in)]))
         if not _drifts(change.sum(axis=0), (change**2).sum(axis=0), len(change), _PILOT_DRIFT):
             return burn_in, True
         burn_in *= 2
@@ -201,7 +181,7 @@ def find_burn_in(
 def steady_warnings(
     problem: Problem, waited: float, settled: bool, drift: np.ndarray, replicas: int
 ) -> list[str]:
-    """`drift` holds the ensemble's sums of `changes` and of their squares."""
+    """`drift` holds the ensemble's sums of the observables' changes and of their squares."""
     remedy = "Give times instead, and follow the approach."
     total, squares = drift
     drifting = replicas >= len(_PILOT) and _drifts(total, squares, replicas, _FINAL_DRIFT)

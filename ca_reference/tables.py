@@ -35,6 +35,8 @@ MAX_TABLE = RESERVOIR
 _BYTE_OF_KIND = np.array([0, RESERVOIR, RESERVOIR, WALL], dtype=np.uint8)
 #: An attempt's outcome is decided by a uniform whole number below this.
 CERTAIN = 2**63
+#: The schemes whose attempts come at exponential intervals, as in the master equation.
+CONTINUOUS_SCHEMES = ("clock", "sliced")
 #: Below this rate nothing happens in any run, and the time between attempts would overflow.
 _NO_RATE = 1e-100
 
@@ -87,7 +89,7 @@ def attempt_rate(model: Model, scheme: str) -> float:
     It is at least `fastest_rate`, the sum of the largest T and the rates of division and death, so
     that the probabilities of one attempt add up to no more than 1.
     """
-    if scheme == "clock" and model.fastest_rate > _NO_RATE:
+    if scheme in CONTINUOUS_SCHEMES and model.fastest_rate > _NO_RATE:
         return model.fastest_rate
     return max(1.0, model.fastest_rate)
 

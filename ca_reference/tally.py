@@ -1,14 +1,16 @@
 """What some replicas add up to: merging such tallies, and turning one into a result.
 
-A *replica* is one random run of the automaton. Replicas are added to a tally in *blocks* of up to
-64. All their sums are integers, so the order of merging plays no part: a real number is held in
-*fixed point*, as a whole multiple of `Tally.unit`.
+A *replica* is one random run of the automaton. Replicas may run together as the *lanes* of a
+*word*, and are then correlated. They are added to a tally in *blocks*. All their sums are integers,
+so the order of merging plays no part: a real number is held in *fixed point*, as a whole multiple
+of `Tally.unit`.
 
-The *fields* are the density ρ and the correlation C of neighbours in each direction. A *profile* is
-their mean over each *bin*, a column of sites or an annulus. Errors come from the *scatter*, the
-squared deviations of the replicas' jackknife pseudo-values from their block's mean
-(`ca_reference.moments`). For a steady state, a small *pilot* ensemble has chosen how long to wait,
-and `drift` tests afterwards whether a few observables were still changing (`ca_reference.steady`).
+The *fields* are the density ρ and the correlation C of neighbours in each direction, of all cells
+and of each species. A *profile* is their mean over each *bin*, a column of sites or an annulus.
+Errors come from the *scatter*, the squared deviations of jackknife pseudo-values from their block's
+mean (`ca_reference.moments`, `ca_reference.sliced.jackknife`). For a steady state, a small *pilot*
+ensemble has chosen how long to wait, and `drift` tests afterwards whether a few observables were
+still changing (`ca_reference.steady`).
 """
 
 from __future__ import annotations
@@ -20,22 +22,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ca_reference.blocks import GROUPS
 from ca_reference.circumference import circumference_warnings
 from ca_reference.configurations import configuration_variable
 from ca_reference.domain import Domain, make_domain
 from ca_reference.moments import Sums
 from ca_reference.pairs import PairSums, empty_pair_sums, find_pairs, pair_means
-from ca_reference.steady import SAMPLES, observable_count, steady_warnings
-from ca_reference.tables import attempt_rate
-from hydro.lattice.fields import reported_fields
-from hydro.lattice.grid import FREE
+from ca_reference.steady import SAMPLES, steady_warnings
+from ca_reference.tables import CONTINUOUS_SCHEMES, attempt_rate
+from ca_reference.terms import field_terms, free_bonds
+from hydro.lattice.fields import species_fields
+from hydro.lattice.grid import FREE, Grid
 from hydro.model.pair_correlation import with_pair_correlation
 from hydro.model.problem import Problem
 from hydro.model.profiles import profile_bins
 from hydro.model.recording import field_variables, make_result
 
-#: The replicas are also averaged in so many groups, from which a fit estimates its covariance.
-GROUPS = 20
 #: `profile_groups` is left out of a result in which it would hold more numbers than this.
 MAX_GROUP_VALUES = 20_000_000
 #: The bits of a fixed-point sum that values of order one may fill. The rest are for larger ones.
@@ -51,10 +53,12 @@ class Tally:
     seed: int
     replicas: int
     sums: Sums
+    #: How many replicas of the whole ensemble each of the GROUPS has.
+    group_sizes: np.ndarray
     #: For a steady state: the fixed-point sums of each observable's change and of its square.
-    drift: np.ndarray
+    drift: np.ndarray = field(default_factory=lambda: np.zeros((2, 1), np.int64))
     ranges: list[range] = field(default_factory=list)
-    #: The kept replicas' snapshots [t, byte], by number.
+    #: The kept replicas' snapshots [t, byte] or [t, species, byte], by number.
     kept: dict[int, np.ndarray] = field(default_factory=dict)
     attempts: int = 0
     seconds: float = 0.0
@@ -63,6 +67,10 @@ class Tally:
     settled: bool = True
     #: Only for a problem with a `pair_distance`.
     pairs: PairSums | None = None
+    #: The replicas that are not the first of their word, and the ordered pairs of different
+    #: replicas that share a word.
+    extra_lanes: int = 0
+    related_pairs: int = 0
 
     @property
     def unit(self) -> float:
@@ -74,24 +82,41 @@ class Tally:
         """How many replicas the sums hold."""
         return int(self.sums.size[0])
 
+    def add_changes(self, changes: np.ndarray) -> None:
+        """Add how much the observables [replica or word, observable] drifted while sampled."""
+        in_fixed_point = np.rint(np.stack([changes, changes**2]) / self.unit).astype(np.int64)
+        self.drift = self.drift + in_fixed_point.sum(axis=1)
 
-def empty_tally(problem: Problem, domain: Domain, seed: int) -> Tally:
+    def emptied(self) -> Tally:
+        """A tally of the same ensemble that holds no replica."""
+        sums = Sums(*map(np.zeros_like, self.sums))
+        pairs = PairSums(*map(np.zeros_like, self.pairs)) if self.pairs else None
+        return Tally(
+            self.seed, self.replicas, sums, self.group_sizes, burn_in=self.burn_in, pairs=pairs
+        )
+
+    def absorb(self, other: Tally) -> None:
+        """Add another tally to this one. That takes a single step, which Ctrl-C cannot split."""
+        vars(self).update(vars(_sum(self, other)))
+
+
+def empty_tally(problem: Problem, domain: Domain, seed: int, group_sizes: np.ndarray) -> Tally:
     times = len(problem.output_times)
     sites = domain.grid.kind.size
     bins = len(profile_bins(problem.geometry, domain.grid)[1])
-    fields = len(reported_fields(problem.lattice))
+    terms = field_terms(domain.grid)
+    fields = len(terms.bond)
     grouped = problem.replicas >= GROUPS and times * GROUPS * fields * bins <= MAX_GROUP_VALUES
     sums = Sums(
-        # The cells, then two sums for each direction of C, which `_means` explains.
-        counts=np.zeros((times, 2 * fields - 1, sites), np.int64),
+        # A sum for each field, and a second one for each correlation, which `_means` explains.
+        counts=np.zeros((times, fields + len(terms.correlations), sites), np.int64),
         scatter=np.zeros((times, fields, sites), np.int64),
         profile_scatter=np.zeros((times, fields, bins), np.int64),
         groups=np.zeros((times, GROUPS if grouped else 0, fields, bins), np.int64),
         size=np.zeros(2, np.int64),
     )
-    drift = np.zeros((2, observable_count(domain.grid.kind.ndim)), np.int64)
     pairs = empty_pair_sums(problem, domain) if problem.pair_distance else None
-    return Tally(seed, problem.replicas, sums, drift, pairs=pairs)
+    return Tally(seed, problem.replicas, sums, group_sizes, pairs=pairs)
 
 
 def merge(tallies: Iterable[Tally]) -> Tally:
@@ -117,6 +142,8 @@ def _sum(one: Tally, other: Tally) -> Tally:
         attempts=one.attempts + other.attempts,
         seconds=one.seconds + other.seconds,
         drift=one.drift + other.drift,
+        extra_lanes=one.extra_lanes + other.extra_lanes,
+        related_pairs=one.related_pairs + other.related_pairs,
     )
 
 
@@ -146,12 +173,10 @@ def finish(problem: Problem, tally: Tally) -> xr.Dataset:
     if tally.finished < problem.replicas:
         result.attrs["status"] = "partial"
     elif tally.sums.groups.size:
-        # Replica r belongs to the group r modulo GROUPS.
-        members = np.array([len(range(group, tally.finished, GROUPS)) for group in range(GROUPS)])
-        groups = tally.sums.groups * (tally.unit / members[:, None, None])
+        groups = tally.sums.groups * (tally.unit / tally.group_sizes[:, None, None])
         result["profile_groups"] = (("t", "group", "field", "bin"), groups)
     if pairs := tally.pairs:
-        values = pair_means(find_pairs(problem, domain), pairs, w)
+        values = pair_means(find_pairs(problem, domain), pairs, w, tally.related_pairs)
         errors = _standard_errors(pairs.scatter, pairs.size, tally.unit)
         errors[np.isnan(values) | (tally.finished < _FEWEST_REPLICAS)] = np.nan
         result = with_pair_correlation(result, problem, domain.grid, values)
@@ -167,11 +192,13 @@ def _statistics(problem: Problem, tally: Tally) -> dict[str, Any]:
         "scheme": problem.scheme,
         "replicas": tally.finished,
         "seed": tally.seed,
-        "time_step": None if problem.scheme == "clock" else 1 / rate,
+        "time_step": None if problem.scheme in CONTINUOUS_SCHEMES else 1 / rate,
         "samples": SAMPLES if problem.steady else 1,
         "attempts": tally.attempts,
         "seconds": tally.seconds,
     }
+    if problem.scheme == "sliced":
+        statistics["words"] = tally.finished - tally.extra_lanes
     if problem.steady:
         statistics["burn_in"] = tally.burn_in / rate
     return statistics
@@ -184,7 +211,8 @@ def _warnings(
     warnings = [*domain.warnings, *circumference_warnings(problem, domain)]
     if problem.steady:
         drift = tally.drift * tally.unit
-        warnings += steady_warnings(problem, statistics["burn_in"], tally.settled, drift, finished)
+        words = finished - tally.extra_lanes
+        warnings += steady_warnings(problem, statistics["burn_in"], tally.settled, drift, words)
     if finished < problem.replicas:
         warnings.append(f"Only {finished:,} of the {problem.replicas:,} replicas were finished.")
     if finished < _FEWEST_REPLICAS:
@@ -196,43 +224,45 @@ def _warnings(
 
 
 def _means(domain: Domain, tally: Tally, w: int) -> np.ndarray:
-    """ρ and the unbiased C as [t, field, *grid].
+    """Each species' ρ and unbiased C, as [t, field, *grid].
 
     A site of the result stands for w samples, such as the sites around a cylinder. In one replica,
-    a and b count the cells at a bond's two ends over those, and P the samples that have both. The
-    sums run over the R replicas. The product of the mean densities is estimated from pairs of
-    different replicas alone, which is what makes C unbiased.
+    or one word of them, a and b count the cells at a bond's two ends over those, and P the samples
+    that have both. The sums run over all R replicas. The product of the mean densities is estimated
+    from pairs of independent replicas alone, which is what makes C unbiased.
     """
     grid = domain.grid
+    terms = field_terms(grid)
     R = tally.finished
-    bonds = len(grid.lattice.bonds)
-    counts = tally.sums.counts
-    sum_a = counts[:, 0]
-    sum_P = counts[:, 1 : 1 + bonds]
-    sum_ab = counts[:, 1 + bonds :]
-    fields = np.zeros((len(counts), 1 + bonds, grid.kind.size))
-    fields[:, 0] = sum_a / (R * w) + grid.fixed_densities.ravel()
-    is_free = np.append(grid.kind == FREE, False)  # the last stands for all beyond the grid
-    for d, beside in enumerate(grid.neighbours().T[:bonds]):
-        one = np.flatnonzero(is_free[:-1] & is_free[beside])
-        if R == 1:
-            fields[:, 1 + d, one] = np.nan
+    independent_pairs = float(R * (R - 1) - tally.related_pairs)
+    sums, sum_ab = np.split(tally.sums.counts, [len(terms.bond)], axis=1)
+    fields = sums / (R * w)
+    bonds = free_bonds(grid)
+    for number, correlation in enumerate(terms.correlations):
+        one, other = bonds[terms.bond[correlation]]
+        if not independent_pairs:
+            fields[:, correlation, one] = np.nan
             continue
-        across_replicas = sum_a[:, one].astype(float) * sum_a[:, beside[one]] - sum_ab[:, d, one]
-        pairs = sum_P[:, d, one] / (R * w)
-        fields[:, 1 + d, one] = pairs - across_replicas / (float(R) * (R - 1) * w * w)
-    return fields.reshape(len(counts), -1, *grid.kind.shape)
+        own_density, partner_density = terms.ends(correlation)
+        sum_a = sums[:, own_density, one].astype(float)
+        across_replicas = sum_a * sums[:, partner_density, other] - sum_ab[:, number, one]
+        fields[:, correlation, one] -= across_replicas / (independent_pairs * w * w)
+    # With several species, the fields of all cells together come first, and follow from the others.
+    of_species = fields[:, -len(species_fields(grid.lattice, grid.species)) :]
+    of_species = of_species.reshape(len(fields), -1, *grid.kind.shape)
+    of_species[:, : len(grid.species)] += grid.fixed_densities
+    return of_species
 
 
 def _with_errors(result: xr.Dataset, problem: Problem, domain: Domain, tally: Tally) -> xr.Dataset:
     """Add the standard errors of each site's fields, and of the profile's."""
     grid = domain.grid
-    errors = _field_errors(tally.sums.scatter, tally)
+    errors = _field_errors(tally.sums.scatter, tally, grid)
     errors = errors.reshape(*errors.shape[:2], *grid.kind.shape)
     result = result.assign(field_variables(np.where(grid.kind == FREE, errors, 0.0), grid, "_err"))
     result["profile_err"] = (
         ("t", "field", "bin"),
-        _field_errors(tally.sums.profile_scatter, tally),
+        _field_errors(tally.sums.profile_scatter, tally, grid),
     )
     # These tell the order of the fields and bins, should a user change it.
     bin_x = profile_bins(problem.geometry, grid)[1]
@@ -241,17 +271,17 @@ def _with_errors(result: xr.Dataset, problem: Problem, domain: Domain, tally: Ta
     )
 
 
-def _field_errors(scatter: np.ndarray, tally: Tally) -> np.ndarray:
+def _field_errors(scatter: np.ndarray, tally: Tally, grid: Grid) -> np.ndarray:
     """From `scatter` [t, field, place], with NaN where there are too few replicas to tell."""
     errors = _standard_errors(scatter, tally.sums.size, tally.unit)
     if tally.finished < _FEWEST_REPLICAS:
-        errors[:, 1:] = np.nan
+        errors[:, field_terms(grid).correlations] = np.nan
     if tally.finished < _FEWEST_REPLICAS - 1:
-        errors[:, 0] = np.nan
+        errors[:] = np.nan
     return errors
 
 
 def _standard_errors(scatter: np.ndarray, size: np.ndarray, unit: float) -> np.ndarray:
-    """Each block's own mean has taken one degree of freedom from the `scatter`."""
-    replicas, blocks = map(int, size)
-    return np.sqrt(scatter * (unit / max(replicas - blocks, 1) / replicas))
+    """`size` holds the replicas, and the degrees of freedom that the `scatter` has lost."""
+    replicas, lost = map(int, size)
+    return np.sqrt(scatter * (unit / max(replicas - lost, 1) / replicas))

@@ -29,7 +29,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import hydro
-from ca_reference.tally import GROUPS
+from ca_reference.blocks import GROUPS
 from hydro.model.problem import Problem
 from hydro.model.rule import Rule
 

@@ -22,7 +22,7 @@ from pydantic import Field
 
 from hydro.errors import InputError
 from hydro.io.ranges import range_values
-from hydro.lattice.grid import Grid
+from hydro.lattice.grid import FULL_AND_EMPTY, Grid
 from hydro.lattice.lattice import Lattice
 from hydro.model.closures import CLOSURES, as_diameters
 from hydro.model.display import Facts, Readable, changed_settings
@@ -54,6 +54,14 @@ from hydro.validation import (
 MAX_TIMES = 100_000
 MAX_TIME = 1e15
 SECTIONS = ("rule", "geometry", "run")
+Scheme = Literal["order", "independent", "clock", "sliced"]
+
+
+class _DefaultScheme(str):
+    """A scheme that the user did not state. A copy with another rule or geometry chooses anew."""
+
+
+_UNSTATED_SCHEME: Any = _DefaultScheme("order")
 
 
 @dataclass(frozen=True, repr=False)
@@ -93,8 +101,10 @@ class Problem(Readable):
         ca: the number of independent runs.
     seed : int, optional
         ca: by default a new one, which the result records.
-    scheme : {"order", "independent", "clock"}
-        ca: how cells take turns. `clock` is the master equation; `order` is the paper's.
+    scheme : {"order", "independent", "clock", "sliced"}
+        ca: how cells take turns. `clock` is the master equation, and `sliced` the same for many
+        replicas at once. `order` is the paper's. It is the default for a named rule between full
+        and empty reservoirs, and `sliced` for everything else.
     configurations : int
         ca: how many replicas to keep whole.
     clusters : sequence of int or "auto"
@@ -135,7 +145,7 @@ class Problem(Readable):
     # ca
     replicas: Annotated[int, Field(ge=1, le=10**9)] = 1000
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
-    scheme: Literal["order", "independent", "clock"] = "order"
+    scheme: Scheme = _UNSTATED_SCHEME
     configurations: Annotated[int, Field(ge=0, le=10**6)] = 0
     # the cluster closure
     clusters: Any = "auto"
@@ -150,7 +160,7 @@ class Problem(Readable):
                 f"{quoted(self.geometry)} is no geometry. Give one such as hydro.Cylinder(200)."
             )
         read_here = "rule", "geometry", "times", "start", "spacing", "engine", "closure"
-        check_fields(self, skip=(*read_here, "clusters", "cumulants"))
+        check_fields(self, skip=(*read_here, "clusters", "cumulants", "scheme"))
         engines = [name for name, engine in ENGINES.items() if engine.general]
         self._set("engine", choice("engine", self.engine, engines))
         self._set("closure", choice("closure", self.closure, CLOSURES))
@@ -162,10 +172,22 @@ class Problem(Readable):
         self._set("start", as_start(self.start, self.geometry, self.rule))
         self._set("times", _times(self.times))
         self._check_times()
+        self._set("scheme", self._checked_scheme())
 
     def _set(self, name: str, value: Any) -> None:
         """Replace a setting by its checked value, although the class is frozen."""
         object.__setattr__(self, name, value)
+
+    def _checked_scheme(self) -> str:
+        if self.states_scheme:
+            return checked("scheme", self.scheme, Scheme)
+        as_in_paper = self.rule.name != "events" and self.geometry.reservoirs == FULL_AND_EMPTY
+        return _DefaultScheme("order" if as_in_paper else "sliced")
+
+    @property
+    def states_scheme(self) -> bool:
+        """Whether the `scheme` was given, and is not the default. It may change in any release."""
+        return not isinstance(self.scheme, _DefaultScheme)
 
     def _check_times(self) -> None:
         if self.steady == bool(self.times):
@@ -302,6 +324,7 @@ def problem_settings(problem: Problem) -> dict[str, dict[str, Any]]:
     A start given as a function stays that function, and one given as a formula stays text.
     """
     run = {key: getattr(problem, key) for key in RUN_KEYS}
+    run["scheme"] = str(problem.scheme)
     run.update(times=list(problem.times), start=start_settings(problem.start))
     # Settings that play no part are left out, so that older files stay valid, and so do the hashes
     # of these settings by which a sweep finds its stored results.

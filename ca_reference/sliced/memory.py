@@ -1,0 +1,148 @@
+"""Where the compiled attempt finds its words. All addresses and offsets are in bytes.
+
+A *word* has one bit for each replica, in 64-bit *limbs*. The *state* has a *plane* for each
+species, which holds in turn:
+
+- a word for each site of the grid, which says where that species is;
+- an empty word that stands for all sites beyond the grid, and one to which new values of
+  reservoirs are written, never to be read;
+- for the sources and for the sinks, a *supply* of random bits, with the reservoir's densities.
+
+An attempt is two numbers: the address of its first site, and that of its *line*. A line holds the
+offset from the first site of each site that is read, then of each that is written, and last the
+address of a *case*. That lists where the mask of each threshold begins, a mask being the random
+bits that say whether an event happens (`ca_reference.sliced.random_bits`). Nearly all places share
+a few lines, so these stay in the processor's cache.
+
+A reservoir that is neither full of one species nor empty is drawn afresh whenever it is read. Its
+line points to the beginning of the supply. The kernel gives each attempt there a copy of that line,
+which points to unused bits instead.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ca_reference.sliced.circuit import Wiring
+from ca_reference.sliced.options import CERTAIN
+from ca_reference.sliced.places import Places
+from ca_reference.sliced.random_bits import STREAMS
+from hydro.lattice.grid import FREE, SINK, SOURCE, WALL
+
+#: The most attempts that are prepared and made at once. Their masks should fit in the cache.
+BATCH = 2048
+LIMB_BYTES = 8
+ENTRY_BYTES = 4
+#: A read from a supply begins so many bytes after the last one.
+SUPPLY_STEP = 4
+
+
+class Memory(NamedTuple):
+    """What is the same for every word of an ensemble."""
+
+    limbs: int
+    #: The limbs in a plane, and in a mask.
+    plane_limbs: int
+    mask_limbs: int
+    #: [place]: an attempt there. Its two 32-bit numbers are moved as one of 64 bits.
+    attempts: np.ndarray
+    #: [line, entry], and the address from which on the lines read a supply.
+    lines: np.ndarray
+    first_drawing_line: int
+    #: How many of a line's entries are sites that are read.
+    read_count: int
+    #: [case, the circuit's threshold]
+    cases: np.ndarray
+    #: [mask]: its threshold. They rise from 0.
+    thresholds: np.ndarray
+    #: [supply]: where it begins in a plane.
+    supplies: np.ndarray
+    #: [supply, species]: a random number that is below this, and not below that of the species
+    #: before, means a cell of this species.
+    supply_thresholds: np.ndarray
+    #: [cell, 2]: the species and the site of each cell in a reservoir that is always full.
+    fixed_cells: np.ndarray
+
+
+def lay_out(places: Places, wiring: Wiring, limbs: int, order: np.ndarray) -> Memory:
+    """The memory for words of so many limbs, with the places in this order."""
+    grid = places.grid
+    circuit = wiring.circuit
+    word_bytes = limbs * LIMB_BYTES
+    # The index −1, of a site beyond the grid, finds the wall that is appended.
+    kind = np.append(grid.kind.ravel(), WALL)
+    outside = grid.kind.size * word_bytes
+    discarded = outside + word_bytes
+
+    probabilities = grid.reservoirs.probabilities
+    drawn = [k for k in (SOURCE, SINK) if probabilities[k].max() < 1 and (kind == k).any()]
+    supply_limbs = _limbs_for(BATCH * circuit.read_count * SUPPLY_STEP + word_bytes)
+    first_supply = discarded + word_bytes
+    supplies = first_supply + np.arange(len(drawn)) * supply_limbs * LIMB_BYTES
+
+    # The address at which each site is read, and at which it is written.
+    read_at = np.arange(len(kind)) * word_bytes
+    written_at = np.where(np.isin(kind, (FREE, WALL)), read_at, discarded)  # no wall changes
+    for reservoir, supply in zip(drawn, supplies, strict=True):
+        read_at[kind == reservoir] = supply
+
+    first_site = places.first_site * word_bytes
+    offsets = np.empty((circuit.read_count + circuit.written_count, len(first_site)), np.int32)
+    draws = np.zeros(len(first_site), dtype=bool)
+    for number, site in enumerate(wiring.sites):
+        indices = places.indices(site)
+        offsets[number] = read_at[indices] - first_site
+        draws |= read_at[indices] >= first_supply
+        if number < circuit.written_count:
+            offsets[circuit.read_count + number] = written_at[indices] - first_site
+
+    thresholds, mask_numbers = np.unique(np.append(wiring.thresholds, 0), return_inverse=True)
+    mask_limbs = _limbs_for(BATCH + word_bytes)
+    cases = mask_numbers[:-1].reshape(wiring.thresholds.shape) * mask_limbs * LIMB_BYTES
+    case_addresses = places.case * cases.shape[1] * ENTRY_BYTES
+    lines, line, plain_count = _distinct_lines([*offsets, case_addresses], draws)
+    line_bytes = lines.shape[1] * ENTRY_BYTES
+    attempts = np.column_stack([first_site, line * line_bytes]).astype(np.int32)[order]
+
+    cumulative = np.cumsum(probabilities[drawn, 1:], axis=1) * CERTAIN
+    full = np.nonzero(probabilities[kind[:-1], 1:].T == 1)
+    return Memory(
+        limbs=limbs,
+        plane_limbs=first_supply // LIMB_BYTES + len(drawn) * supply_limbs,
+        mask_limbs=mask_limbs,
+        attempts=attempts.view(np.uint64).ravel(),
+        lines=lines,
+        first_drawing_line=plain_count * line_bytes,
+        read_count=circuit.read_count,
+        cases=np.ascontiguousarray(cases, dtype=np.int32),
+        thresholds=thresholds,
+        supplies=supplies,
+        supply_thresholds=np.minimum(cumulative.astype(np.uint64), CERTAIN - 1).astype(np.int64),
+        fixed_cells=np.column_stack(full).copy(order="C"),
+    )
+
+
+def _limbs_for(size: int) -> int:
+    """The limbs that hold so many bytes of random bits, which are drawn STREAMS limbs at a time."""
+    return (size // (STREAMS * LIMB_BYTES) + 1) * STREAMS
+
+
+def _distinct_lines(
+    entries: list[np.ndarray], draws: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """From each entry's value at each place: the distinct lines, and each place's line.
+
+    The lines of places that `draws` marks come last. The number of the others is returned too.
+    """
+    line = draws.astype(np.int64)
+    for values in entries:
+        # Number the distinct combinations of the entries so far. Sorting would take far longer.
+        line = pd.factorize(line * 2**32 + values.astype(np.uint32))[0]
+    example = np.zeros(line.max(initial=-1) + 1, dtype=int)
+    example[line] = np.arange(len(line))
+    order = np.argsort(draws[example], kind="stable")
+    lines = np.column_stack([values[example[order]] for values in entries]).astype(np.int32)
+    return lines, np.argsort(order)[line], int((~draws[example]).sum())

@@ -1,0 +1,78 @@
+"""How an ensemble's replicas are shared among words, and the words among blocks.
+
+A *replica* is one random run. The replicas of one *word*, its *lanes*, make their attempts at the
+same places and are slightly correlated. Different words are independent, so all errors come from
+the scatter between words, and there must be enough of them. Words are summed in *blocks*, which
+are finished or lost as wholes. Word k also belongs to the *group* k modulo GROUPS.
+
+All of this depends on the problem alone. So the sums are the same on any processor, and however the
+work was shared among threads or machines.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from ca_reference.blocks import BLOCK, GROUPS, Shares
+from hydro.errors import InputError
+from hydro.io.netcdf import MAX_VALUES
+from hydro.model.problem import Problem
+
+#: The most lanes. That is one of the processor's vectors on most machines.
+MAX_LANES = 256
+#: In blocks of 10, these give an error 54 degrees of freedom. Then ±1.96 errors cover 94.5%.
+_FEWEST_WORDS = 60
+#: A block has so many words, or more if it would then have fewer than BLOCK replicas. Its own mean
+#: costs one degree of freedom, and serves to estimate C, so it must not be small.
+_BLOCK_WORDS = 10
+#: Blocks of at most so many words still have the three each that the jackknife needs.
+_SMALLEST_BLOCK = 5
+
+
+@dataclass(frozen=True)
+class Words:
+    #: The replicas shared among the words, and the words among the blocks.
+    lanes: Shares
+    blocks: Shares
+
+    @property
+    def most_lanes(self) -> int:
+        return ceil(self.lanes.items / self.lanes.count)
+
+    def first_replica(self, block: int) -> int:
+        return self.lanes.first_item(self.blocks.first_item(block))
+
+    def first_from(self, replica: int) -> int:
+        """The first block that begins with this replica or a later one."""
+        return self.blocks.first_from(self.lanes.first_from(replica))
+
+    def group_sizes(self) -> np.ndarray:
+        """The number of replicas in each group."""
+        words = np.arange(self.lanes.count + 1)
+        lanes = np.diff(words * self.lanes.items // self.lanes.count)
+        return np.bincount(words[:-1] % GROUPS, lanes, GROUPS)
+
+
+def share_out(problem: Problem, counts_per_word: int) -> Words:
+    """The problem's words, if each leaves so many counts, which a block must hold all at once.
+
+    With the scheme "clock" each replica has a word to itself. So has each that is kept whole the
+    first lane of one, which makes those independent.
+    """
+    replicas = problem.replicas
+    words = replicas
+    if problem.scheme == "sliced":
+        wanted = max(_FEWEST_WORDS, ceil(replicas / MAX_LANES), problem.configurations)
+        words = min(replicas, GROUPS * ceil(wanted / GROUPS))  # so that the groups are alike
+    fitting = MAX_VALUES // counts_per_word
+    if fitting < min(words, _SMALLEST_BLOCK):
+        raise InputError(
+            f"The automaton would hold {counts_per_word:,} counts for each of its words, past the "
+            f"limit of {MAX_VALUES // _SMALLEST_BLOCK:,}. Ask for fewer output times or a smaller "
+            "lattice."
+        )
+    block_words = min(fitting, max(_BLOCK_WORDS, BLOCK * words // replicas))
+    return Words(Shares(replicas, words), Shares(words, ceil(words / block_words)))
