@@ -171,7 +171,7 @@ class _Builder:
 
         outputs = tuple((word(*which), wire) for which, wire in new_words.items())
         written_count = len(numbers)
-        thresholds = []
+        thresholds: list[list[int]] = []
         gates = self._gates.needed_for(new_words.values())
         for wire, gate in gates.items():
             if gate.operation != "input":

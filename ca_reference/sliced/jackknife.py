@@ -77,6 +77,10 @@ def covariance_pseudo_values(
     return both - of_all / max(words - 1, 1) + without / max(words - 2, 1)
 
 
+def _product_of_ends(ends: np.ndarray) -> np.ndarray:
+    return ends[:, 0] * ends[:, 1]
+
+
 class FieldSummer:
     """Adds the counts of ρ and C. `bins` gives each site of the result its bin, or −1."""
 
@@ -109,10 +113,9 @@ class FieldSummer:
             ends = np.stack(
                 [counts[:, :, own_density, one], counts[:, :, partner_density, other]], axis=1
             )
-            product = partial(np.prod, axis=1)
-            sums.counts[:, fields + number, one] += product(ends).sum(axis=0)
+            sums.counts[:, fields + number, one] += _product_of_ends(ends).sum(axis=0)
             both = block.means(counts[:, :, field, one])
-            pseudo = covariance_pseudo_values(both, block.means(ends), product)
+            pseudo = covariance_pseudo_values(both, block.means(ends), _product_of_ends)
             sums.scatter[:, field, one] += block.scatter(pseudo)
             self._add_profile(sums, block, field, pseudo, self._bond_averaging[bond])
 

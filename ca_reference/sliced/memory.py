@@ -102,7 +102,7 @@ def lay_out(places: Places, wiring: Wiring, limbs: int, order: np.ndarray) -> Me
     thresholds, mask_numbers = np.unique(np.append(wiring.thresholds, 0), return_inverse=True)
     mask_limbs = _limbs_for(BATCH + word_bytes)
     cases = mask_numbers[:-1].reshape(wiring.thresholds.shape) * mask_limbs * LIMB_BYTES
-    case_addresses = places.case * cases.shape[1] * ENTRY_BYTES
+    case_addresses = places.case * wiring.thresholds.shape[1] * ENTRY_BYTES
     lines, line, plain_count = _distinct_lines([*offsets, case_addresses], draws)
     line_bytes = lines.shape[1] * ENTRY_BYTES
     attempts = np.column_stack([first_site, line * line_bytes]).astype(np.int32)[order]

@@ -73,7 +73,7 @@ def find_places(attempt: Attempt, domain: Domain) -> Places:
         for number, kinds in enumerate(kind[rows[examples]]):
             is_possible = ~changes[:, kinds == WALL].any(axis=1)
             if changes[is_possible][:, kinds == FREE].any():
-                key = (axis, tuple(is_possible.tolist()))
+                key = (axis, tuple(map(bool, np.ravel(is_possible))))
                 case_of_pattern[number] = case_numbers.setdefault(key, len(case_numbers))
         case = case_of_pattern[pattern]
         first_sites.append(candidates[case >= 0])
