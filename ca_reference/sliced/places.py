@@ -17,7 +17,6 @@ import numpy as np
 
 from ca_reference.domain import Domain
 from ca_reference.sliced.options import Attempt
-from hydro.errors import InputError
 from hydro.lattice.grid import FREE, WALL, Grid
 from hydro.lattice.lattice import Site
 
@@ -65,7 +64,6 @@ def find_places(attempt: Attempt, domain: Domain) -> Places:
         candidates = np.unique(grid.shifted(domain.free[:, None], -offsets))
         candidates = candidates[candidates >= 0]
         rows = grid.shifted(candidates[:, None], offsets)
-        _check_distinct(rows, domain)
         # Few patterns of kinds occur along a row, so each is judged once.
         codes = kind[rows].astype(int) @ (WALL + 1) ** np.arange(len(row))
         _, examples, pattern = np.unique(codes, return_index=True, return_inverse=True)
@@ -88,12 +86,3 @@ def find_places(attempt: Attempt, domain: Domain) -> Places:
         is_possible=possible.reshape(len(case_numbers), len(attempt.options)),
         turns=attempt.turns,
     )
-
-
-def _check_distinct(rows: np.ndarray, domain: Domain) -> None:
-    """Refuse a periodic lattice on which one of these rows [place, site] meets itself."""
-    if (rows[:, 1:] == rows[:, :1]).any():
-        raise InputError(
-            f"An event's row of {rows.shape[1]} sites meets itself round the back of this periodic "
-            f"lattice of {' × '.join(map(str, domain.whole.kind.shape))} sites. Use a larger one."
-        )
