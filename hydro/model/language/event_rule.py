@@ -36,6 +36,8 @@ from hydro.validation import Finite, checked, quoted, refuse_unknown
 
 #: Eight species that each jump, divide, die, swap with and turn into every other need 108.
 MAX_EVENTS = 200
+#: The most characters in all formulas together. So many are read and evaluated in a second or two.
+MAX_TOTAL_LENGTH = 40_000
 #: A title lists the parameters if there are no more than this.
 _PARAMETERS_IN_TITLE = 6
 
@@ -240,7 +242,13 @@ def _rate_texts(events: Any) -> dict[str, str]:
         )
     if len(events) > MAX_EVENTS:
         raise InputError(f"{len(events):,} events are past the limit of {MAX_EVENTS}.")
-    return {text: _rate_text(text, rate) for text, rate in events.items()}
+    texts = {text: _rate_text(text, rate) for text, rate in events.items()}
+    if (length := sum(map(len, texts.values()))) > MAX_TOTAL_LENGTH:
+        raise InputError(
+            f"The rates' formulas have {length:,} characters together, past the limit of "
+            f"{MAX_TOTAL_LENGTH:,}."
+        )
+    return texts
 
 
 def _rate_text(event: str, rate: Any) -> str:

@@ -11,6 +11,8 @@ from collections.abc import Iterable, Mapping, Sequence, Set
 from itertools import islice, product
 from typing import Any, Literal
 
+import numpy as np
+
 from hydro.errors import InputError
 from hydro.lattice.lattice import Lattice
 from hydro.model.events import ROW_LENGTHS, Count
@@ -63,6 +65,8 @@ def checked_species(species: Any) -> tuple[str, ...]:
     """The species' names, from a list of them or from a single one."""
     if isinstance(species, str):
         species = species.replace(",", " ").split()
+    elif isinstance(species, np.ndarray):
+        species = np.atleast_1d(species).tolist()
     # The order of a set would change from run to run, and with it that of a result's fields.
     if not isinstance(species, Iterable) or isinstance(species, Mapping | Set | bytes):
         raise InputError(f'species = {quoted(species)} is refused: give a list, as ["go", "grow"].')

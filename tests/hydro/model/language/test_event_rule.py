@@ -166,7 +166,7 @@ def test_directions_are_exact_enough_for_comparisons_and_symmetries(
     assert (len(model.channels), len(model.symmetries)) == (directions, symmetries)
 
 
-@pytest.mark.parametrize("formula", ["0.3 - 0.1 * lost", "cos(pi / 2 * lost)^3 * (lost != 2)"])
+@pytest.mark.parametrize("formula", ["0.3 - 0.1 * lost", "log(0.3 / (0.1 * max(lost, 1)))"])
 def test_a_rate_that_is_negative_by_round_off_is_zero(formula):
     assert hydro.events({HOP: formula}).rates[0, 3] == 0
 
@@ -222,6 +222,7 @@ def test_a_rate_that_is_negative_by_round_off_is_zero(formula):
         ({HOP: "q"}, {"parameters": {"q": {"value": 1, "min": 2, "max": 1}}}, "No number fits"),
         ({HOP: 1}, {"parameters": {f"k{k}": 1 for k in range(201)}}, "limit of 200"),
         ({HOP + " " * k: 1 for k in range(201)}, {}, "limit of 200"),
+        ({HOP + " " * k: "1+" * 900 + "1" for k in range(30)}, {}, "limit of 40,000"),
         (
             {"a -> b": "+".join(f"neighbours[{name}]" for name in "abcdefgh")},
             {"species": list("abcdefgh")},
