@@ -19,19 +19,34 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ca_reference.domain import Domain
 from hydro.errors import InputError
-from hydro.lattice.grid import WALL
+from hydro.lattice.grid import DENSITY_ROUND_OFF, WALL, TooLarge
 from hydro.lattice.lattice import Site
 from hydro.model.channels import Channel
 from hydro.model.model import Model
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+#: Building Q takes 32 bytes for each, so 1.6 GB. A named rule has at most half as many.
+MAX_TRANSITIONS = 50_000_000
+
+
+class _Placement(NamedTuple):
+    """A channel at one place.
+
+    `sites` has the flat index in `domain.padded` of each site that it reads, and `entries` are the
+    model's there.
+    """
+
+    channel: Channel
+    sites: dict[Site, int]
+    entries: np.ndarray
 
 
 def site_states(sites: int, states: int) -> np.ndarray:
@@ -46,7 +61,9 @@ def product_state(density: np.ndarray) -> np.ndarray:
     """
     p = np.ones(1)
     for rho in density.reshape(len(density), -1):
-        p = np.outer([1 - rho.sum(), *rho], p).ravel()
+        # 0.7 + 0.2 + 0.1 fills a site, and must leave no chance of a hole, which could grow.
+        room = 1 - rho.sum()
+        p = np.outer([room if room > DENSITY_ROUND_OFF else 0.0, *rho], p).ravel()
     return p
 
 
@@ -56,34 +73,48 @@ def generator(domain: Domain, model: Model) -> csr_array:
 
     transitions = _Transitions(domain, model)
     count = transitions.configurations
-    # The rate at which each configuration's number changes by a given amount.
-    by_change: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(count))
+    # All that change a configuration's number by one amount lie on one diagonal of Q.
+    by_change: dict[int, list[_Placement]] = defaultdict(list)
     for channel in model.channels:
-        for sites, rates in _placements(domain, model, channel):
-            change = transitions.change(channel, sites)
-            origins, rate = transitions.rates(channel, sites, rates)
-            by_change[change][origins] += rate
-    by_change[0] = -sum(by_change.values(), np.zeros(count))
-    rows = []
-    columns = []
-    values = []
-    for change in sorted(by_change, reverse=True):  # so each row's columns rise, and need no sort
-        rate = by_change[change]
-        origins = np.flatnonzero(rate != 0).astype(np.int32)
-        rows.append(origins + change)
-        columns.append(origins)
-        values.append(rate[origins])
-    entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
-    return sparse.csr_array(entries, shape=(count, count))
+        for placement in _placements(domain, model, channel):
+            by_change[transitions.change(placement)].append(placement)
+    _check_size(sum(min(sum(map(transitions.matches, each)), count) for each in by_change.values()))
+
+    diagonals = {}
+    leaving = np.zeros(count)
+    for change, placements in by_change.items():
+        rate = np.zeros(count)
+        for placement in placements:
+            origins, own_rate = transitions.rates(placement)
+            rate[origins] += own_rate
+        diagonals[change] = _without_zeros(rate)
+        leaving += rate
+    diagonals[0] = _without_zeros(-leaving)
+
+    changes = sorted(diagonals, reverse=True)  # so each row's columns rise, and need no sort
+    rows = np.concatenate([diagonals[change][0] + change for change in changes])
+    columns = np.concatenate([diagonals[change][0] for change in changes])
+    values = np.concatenate([diagonals.pop(change)[1] for change in changes])
+    return sparse.csr_array((values, (rows, columns)), shape=(count, count))
 
 
-def _placements(
-    domain: Domain, model: Model, channel: Channel
-) -> Iterator[tuple[dict[Site, int], np.ndarray]]:
-    """Each place at which the channel changes a free site and no wall.
+def _without_zeros(rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The configurations that have a rate, and those rates."""
+    origins = np.flatnonzero(rate != 0).astype(np.int32)
+    return origins, rate[origins]
 
-    Yields the flat index in `domain.padded` of each site that it reads, and the entries there.
-    """
+
+def _check_size(transitions: int) -> None:
+    if transitions > MAX_TRANSITIONS:
+        raise TooLarge(
+            f"The master equation would have up to {transitions:,} transitions, past the exact "
+            f"solver's limit of {MAX_TRANSITIONS:,}. Use fewer free sites or fewer events, or use "
+            "the automaton."
+        )
+
+
+def _placements(domain: Domain, model: Model, channel: Channel) -> Iterator[_Placement]:
+    """Each place at which the channel changes a free site and no wall."""
     grid = domain.padded
     kind = grid.kind.ravel()
     # The places at which the row can begin, so that one of the sites that it changes is free.
@@ -101,32 +132,38 @@ def _placements(
                 f"{len(channel.sites)} sites meets itself round the back. Use a larger one."
             )
         if all(kind[sites[site]] != WALL for site in channel.changes):
-            yield sites, rates
+            yield _Placement(channel, sites, rates)
 
 
 class _Transitions:
-    """What a channel does to the configurations, with its `sites` at given flat indices."""
+    """What a channel does to the configurations, at a given place."""
 
     def __init__(self, domain: Domain, model: Model) -> None:
         base = len(model.mechanism.states)
         free = domain.free.tolist()
+        self._base = base
         self.configurations = base ** len(free)
         self._states = dict(zip(free, site_states(len(free), base), strict=True))
         self._place_value = {site: base**k for k, site in enumerate(free)}
         self._kind = domain.padded.kind.ravel()
         self._probabilities = domain.padded.reservoirs.probabilities
 
-    def change(self, channel: Channel, sites: dict[Site, int]) -> int:
+    def change(self, placement: _Placement) -> int:
         """What it adds to a configuration's number. A reservoir does not change."""
+        channel, sites, _ = placement
         return sum(
             (state - channel.before[site]) * self._place_value.get(sites[site], 0)
             for site, state in channel.changes.items()
         )
 
-    def rates(
-        self, channel: Channel, sites: dict[Site, int], entries: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def matches(self, placement: _Placement) -> int:
+        """The number of configurations that have the states which it needs on the free sites."""
+        free = [site for site in placement.channel.sites if placement.sites[site] in self._states]
+        return self.configurations // self._base ** len(free)
+
+    def rates(self, placement: _Placement) -> tuple[np.ndarray, np.ndarray]:
         """The configurations in which it can act, and its rate in each."""
+        channel, sites, entries = placement
         matches = np.ones(self.configurations, dtype=bool)
         share = 1 / channel.directions
         for site, state in channel.before.items():

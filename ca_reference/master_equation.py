@@ -23,13 +23,14 @@ from ca_reference.generator import generator, product_state, site_states
 from ca_reference.pairs import Pairs, find_pairs
 from ca_reference.propagation import evolve
 from hydro.errors import InputError, keeping_partial
+from hydro.lattice.grid import FREE
 from hydro.model.events import EMPTY
 from hydro.model.pair_correlation import with_pair_correlation
 from hydro.model.problem import Problem, require_problem
 from hydro.model.recording import make_result
 from hydro.validation import check_progress
 
-#: 18 free sites with one species. Q then has up to 20 million entries, and takes 1 GB to build.
+#: 18 free sites with one species, which take seconds to minutes, and up to 1 GB.
 MAX_CONFIGURATIONS = 2**18
 
 
@@ -97,8 +98,7 @@ def _check_size(sites: int, states: int) -> None:
         raise InputError(
             f"The exact solver is limited to {most_sites} free sites{with_species} "
             f"({MAX_CONFIGURATIONS:,} configurations), and this geometry has {sites:,}. Make it "
-            "smaller (on a cylinder, set the circumference too), or use the automaton with "
-            "scheme = clock."
+            "smaller (on a cylinder, set the circumference too), or use the automaton."
         )
 
 
@@ -131,9 +131,9 @@ def solve_exact(problem: Problem, *, progress: Callable[[float], None] | None = 
     require_problem(problem)
     check_progress(progress)
     began = time.perf_counter()
-    domain = make_domain(problem)
     states = len(problem.species) + 1
-    _check_size(len(domain.free), states)
+    _check_size(np.count_nonzero(problem.grid(reduced=False).kind == FREE), states)
+    domain = make_domain(problem)
     pairs = find_pairs(problem, domain) if problem.pair_distance else None
     fields: list[np.ndarray] = []
     distant: list[np.ndarray] = []

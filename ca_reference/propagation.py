@@ -2,7 +2,7 @@
 
 scipy's sparse exponential costs work in proportion to the time, so it serves short intervals, and
 long ones until p has come to rest. A small system bridges a long interval by squaring a dense
-matrix instead, and a large one finds its steady state by a Krylov method.
+matrix instead. The steady state, at t = ∞, is left to `long_time_limit`.
 
 p holds the probability of each configuration of the lattice. `fastest` is the largest rate at which
 any configuration is left, so 1/`fastest` is the *mean life* of the briefest one. A *stride* is the
@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hydro.errors import SolverError
+from ca_reference.long_time_limit import long_time_limit
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -28,8 +28,6 @@ _DENSE = 1024
 _STRIDE = 200.0
 #: Squaring is preferred for an interval of more than so many such calls.
 _MOST_STRIDES = 10
-#: To squaring, this many mean lives are as good as infinity.
-_FOREVER = 1e40
 #: The terms of the series for one short step. The next is below 1/20!, which is round-off.
 _SERIES_TERMS = 20
 #: Smaller probabilities are set to zero, so that the product of two does not underflow.
@@ -39,9 +37,6 @@ _ROUND_OFF_ONCE = 1e-14
 _ROUND_OFF_IN_ALL = 1e-13
 #: A transition that happens less often than this in a stride could hide in that round-off.
 _NOTICEABLE = 1e-5
-#: A steady state may change at this share of the slowest rate, and be this far below zero.
-_RESIDUAL = 1e-7
-_NEGATIVE = 1e-9
 
 
 def evolve(
@@ -57,10 +52,10 @@ def evolve(
     for t in times:
         if not fastest:
             pass  # nothing can happen
+        elif t == inf:
+            p = long_time_limit(Q, p, lambda: report(0.0))
         elif len(p) <= _DENSE and (t - now) * fastest > _MOST_STRIDES * _STRIDE:
             p = _by_squaring(Q, p, t - now, fastest)
-        elif t == inf:
-            p = _limit(Q, p, lambda: report(0.0))
         else:
             p = _by_strides(Q, p, now, t, _STRIDE / fastest, reached)
         now = t
@@ -101,7 +96,7 @@ def _by_squaring(Q: csr_array, p: np.ndarray, interval: float, fastest: float) -
     so nothing cancels, and even very slow rates keep their precision. The factor is restored by
     making each column add up to one.
     """
-    lives = min(interval * fastest, _FOREVER)
+    lives = interval * fastest
     squarings = ceil(log2(max(lives, 1.0)))
     short_step = lives / 2.0**squarings
     identity = np.eye(len(p))
@@ -120,25 +115,3 @@ def _by_squaring(Q: csr_array, p: np.ndarray, interval: float, fastest: float) -
         if np.allclose(total, before, rtol=_ROUND_OFF_IN_ALL, atol=1e10 * _NEGLIGIBLE):
             break
     return total / total.sum(axis=0) @ p
-
-
-def _limit(Q: csr_array, p: np.ndarray, tick: Callable[[], None]) -> np.ndarray:
-    """exp(Q t) p as t → ∞. Krylov corrections lie in Q's range, so they conserve what Q does.
-
-    The correction c solves Q c = −Q p. Where there are many steady states, as with a conserved
-    number of cells, that picks the one which p tends to.
-    """
-    from scipy.sparse.linalg import lgmres
-
-    rates = np.abs(Q.data)
-    tolerance = _ROUND_OFF_ONCE * rates.max()
-    correction, _ = lgmres(
-        Q, -(Q @ p), rtol=0.0, atol=tolerance, maxiter=200, callback=lambda _: tick()
-    )
-    p = p + correction
-    if not (np.abs(Q @ p).sum() < _RESIDUAL * rates.min() and p.min() > -_NEGATIVE):
-        raise SolverError(
-            "The master equation's steady state was not found: the rule's rates differ too "
-            f"widely. Give times instead, or use at most {log2(_DENSE):.0f} free sites."
-        )
-    return p
