@@ -27,6 +27,27 @@ def shared():
     return folder
 
 
+@pytest.fixture(scope="session")
+def uneven_rule():
+    """Makes a rule from events such as "cell -> empty: neighbours", with the words that each reads.
+
+    The rates lie from 0.4 to 1 and all differ, so that no term can hide behind another.
+    """
+    import hydro
+    from hydro.errors import withheld_warnings
+
+    def make(lattice, *events, **others):
+        rates = {}
+        for number, event in enumerate(events, start=1):
+            row, _, words = event.partition(":")
+            terms = [f" + sqrt({k + 0.7}) * {word}" for k, word in enumerate(words.split())]
+            rates[row] = f"0.7 + 0.3 * sin({number}{''.join(terms)})"
+        with withheld_warnings():  # an event may be listed twice on purpose
+            return hydro.events(rates, lattice=lattice, **others)
+
+    return make
+
+
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Run `hydro` in this process, in an empty folder. Gives status, out and err.

@@ -1,6 +1,5 @@
 """The exact solver and the lattice equations on models that no named rule gives."""
 
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -14,55 +13,34 @@ from ca_reference.generator import generator, product_state
 from ca_reference.master_equation import occupations
 from ca_reference.tables import why_not_in_kernel
 from hydro.derivation.continuum import continuum_equations, taylor
-from hydro.lattice.catalogue import LATTICES, SQUARE, TRIANGULAR
+from hydro.lattice.catalogue import LATTICES, SQUARE
 from hydro.lattice.grid import FULL_AND_EMPTY, Reservoirs
 from hydro.lattice.lattice import Lattice
 from hydro.model.channels import Mechanism
 from hydro.model.contact_rule import JUMP
-from hydro.model.events import Count, Event
+from hydro.model.events import Event
 from hydro.model.folding import shared_symmetries, why_not_folded
 from hydro.model.model import Model
 from ode_lattice.assembly import assemble
 from ode_lattice.solver import solve_checked
 
-HOP = (1, 0), (0, 1)
+HOP = "cell empty -> empty cell"
 ONE_SPECIES = [
-    Event(*HOP, (Count("lost"), Count("gained"))),
-    Event(*HOP, (Count("neighbours"),), directed=True),
-    Event((1, 1, 0), (0, 1, 1)),
-    Event((1, 0, 0, 1), (0, 1, 0, 1), directed=True),
-    Event((1, 1), (1, 0), (Count("neighbours"),)),
-    Event((0,), (1,), (Count("neighbours"),)),
+    f"{HOP}: lost gained",
+    f"{HOP}: neighbours ex ey",
+    "cell cell empty -> empty cell cell",
+    "cell empty empty cell -> empty cell empty cell: ex ey",
+    "cell cell -> cell empty: neighbours",
+    "empty -> cell: neighbours",
 ]
 TWO_SPECIES = [
-    Event((2, 0), (0, 2), (Count("lost", 1), Count("lost"), Count("gained", 2)), directed=True),
-    Event((1, 2), (2, 1), (Count("neighbours", 2),)),
-    Event((1,), (2,), (Count("neighbours"),)),
-    Event((1, 2, 0), (0, 1, 2)),
-    Event((2, 0, 0, 1), (2, 2, 0, 1), directed=True),
+    "green empty -> empty green: lost[red] lost gained[green] ex ey",
+    "red green -> green red: neighbours[green]",
+    "red -> green: neighbours",
+    "red green empty -> empty red green",
+    "green empty empty red -> green green empty red: ex ey",
 ]
-
-
-@dataclass(frozen=True, repr=False)
-class Custom(hydro.Rule):
-    """A rule that hands the engines any model."""
-
-    custom: Model | None = None
-
-    @property
-    def model(self):
-        return self.custom
-
-
-def as_rule(model):
-    plain = hydro.exclusion(lattice=model.lattice.name)
-    return Custom("table", (), plain._rates, 0.0, plain.lattice, 0.0, model)
-
-
-def random_model(lattice, events, species=("cell",)):
-    mechanism = Mechanism(lattice, tuple(events), species)
-    rates = np.random.default_rng(1).uniform(0.2, 1, mechanism.entry_count)
-    return Model(mechanism, tuple(rates.tolist()))
+SPECIES = ("red", "green")
 
 
 def by_enumeration(model, kinds, reservoirs, speed):
@@ -107,18 +85,19 @@ def by_enumeration(model, kinds, reservoirs, speed):
     return Q - np.diag(Q.sum(axis=0))
 
 
-def test_the_generator_takes_species_long_rows_directions_places_and_any_reservoir():
+def test_the_generator_takes_species_long_rows_directions_places_and_any_reservoir(uneven_rule):
     rows = ["S..K", "#..#"]
     kinds = {(x, 1 - y): kind for y, row in enumerate(rows) for x, kind in enumerate(row)}
     reservoirs = Reservoirs(source=(0.5, 0.3), sink=(0.1, 0.2))
-    uniform = random_model(SQUARE, TWO_SPECIES, ("red", "green"))
+    rule = uneven_rule("square", *TWO_SPECIES, species=SPECIES)
+    uniform = rule.model
 
     def speed(x, y):
         return 1 + 0.3 * x + 0.7 * y
 
     model = Model(uniform.mechanism, lambda at: np.outer(speed(*at), uniform.rates))
     mask = hydro.Mask(rows, source={"red": 0.5, "green": 0.3}, sink={"red": 0.1, "green": 0.2})
-    domain = make_domain(hydro.Problem(as_rule(model), mask, [1]))
+    domain = make_domain(hydro.Problem(rule, mask, [1]))
     expected = by_enumeration(uniform, kinds, reservoirs, speed)
     assert np.count_nonzero(expected) > 5 * len(expected)
     np.testing.assert_allclose(generator(domain, model).toarray(), expected, rtol=0, atol=1e-13)
@@ -126,18 +105,18 @@ def test_the_generator_takes_species_long_rows_directions_places_and_any_reservo
 
 @pytest.mark.parametrize("lattice", ["square", "triangular"])
 @pytest.mark.parametrize("event", ONE_SPECIES)
-def test_the_lattice_equations_have_the_exact_rates_of_any_event(lattice, event):
+def test_the_lattice_equations_have_the_exact_rates_of_any_event(uneven_rule, lattice, event):
     """On independent sites the closure is exact, so the two agree to round-off."""
     if lattice == "triangular" and event == ONE_SPECIES[0]:
-        event = Event(*HOP, (Count("kept"), Count("gained")))  # fewer sites, and so fewer terms
-    model = random_model(LATTICES[lattice], [event])
+        event = f"{HOP}: kept gained"  # fewer sites, and so fewer terms
+    rule = uneven_rule(lattice, event)
     start = np.random.default_rng(2).uniform(0.1, 0.9, (3, 5))
     mask = hydro.Mask(["S...K", "S.#..", "#...K"], source=0.7, sink=0.2)
-    problem = hydro.Problem(as_rule(model), mask, [1], start=start)
+    problem = hydro.Problem(rule, mask, [1], start=start)
     domain = make_domain(problem)
     rho = domain.density[:, 0]
     ahead = domain.ahead
-    drho, dpairs = occupations(domain, generator(domain, model) @ product_state(rho))
+    drho, dpairs = occupations(domain, generator(domain, rule.model) @ product_state(rho))
     drho, dpairs = drho[:, 0], dpairs[:, 0, 0]  # of the one species
     dC = (dpairs - drho[:, None] * rho[ahead] - rho[:, None] * drho[ahead]) * (ahead >= 0)
     fields = problem.start.sample(problem.grid(), bonds=True)
@@ -156,13 +135,13 @@ def test_exclusion_falls_in_a_straight_line_between_any_two_reservoirs(solve):
     np.testing.assert_allclose(rho, np.linspace(0.7, 0.2, 6), atol=1e-6)  # the default rtol
 
 
-def drift(rates):
-    return Model.of(SQUARE, [(Event(*HOP, directed=True), rates)])
+def drift(rate):
+    return hydro.events({HOP: rate}, lattice="square")
 
 
 def test_a_drift_is_refused_by_the_pdes_and_not_dropped():
     with pytest.raises(hydro.InputError, match="first order"):
-        continuum_equations(drift([1, 2, 1, 0]).mechanism, "mean-field")
+        continuum_equations(drift("1 + ex").model.mechanism, "mean-field")
 
 
 @pytest.mark.parametrize("lattice", ["square", "cubic"])
@@ -176,14 +155,14 @@ def test_a_mixed_derivative_that_no_bond_gives_is_refused_and_not_dropped(lattic
 
 
 def test_a_rule_is_folded_only_by_its_own_symmetries():
-    def problem(rates):
-        return hydro.Problem(as_rule(drift(rates)), hydro.Radial(2, 6), [3], rtol=1e-9)
+    def problem(rate):
+        return hydro.Problem(drift(rate), hydro.Radial(2, 6), [3], rtol=1e-9)
 
-    along_x = problem([1, 2, 1, 0.5])
+    along_x = problem("2^ex")
     grid = along_x.grid()
     start = along_x.start.sample(grid, bonds=True)
     assert len(shared_symmetries(along_x, grid, start, on_bonds=True)) == 2  # the mirror in y
-    assert "rule has none" in why_not_folded(problem([1, 2, 3, 4]), grid)
+    assert "rule has none" in why_not_folded(problem("3 + ex + 2 * ey"), grid)
     rates = []
     for shortcuts in (True, False):
         nodes, system = assemble(along_x, grid, start, shortcuts)
@@ -201,15 +180,18 @@ def test_the_automaton_declines_a_table_that_its_index_cannot_hold():
     basis = np.array([[0, 1, 1], [1, 0, 1], [1, 1, 0]]) / np.sqrt(2)
     bonds = (1, 0, 0), (0, 1, 0), (0, 0, 1), (1, -1, 0), (1, 0, -1), (0, 1, -1)
     fcc = Lattice("fcc", tuple(map(tuple, basis)), bonds, ())
-    assert "has 40" in why_not_in_kernel(random_model(fcc, [JUMP]), FULL_AND_EMPTY)
+    model = Model.of(fcc, [(JUMP, np.ones(fcc.table_shape))])
+    assert "has 40" in why_not_in_kernel(model, FULL_AND_EMPTY)
 
 
 @pytest.mark.parametrize(
     ("event", "reason"),
     [(ONE_SPECIES[0], "gained"), (ONE_SPECIES[1], "direction"), (ONE_SPECIES[2], "no jump")],
 )
-def test_the_automaton_refuses_what_its_kernel_would_not_read(event, reason):
-    problem = hydro.Problem(as_rule(random_model(TRIANGULAR, [event])), hydro.Cylinder(5), [1])
+def test_the_automaton_refuses_what_its_kernel_would_not_read(uneven_rule, event, reason):
+    problem = hydro.Problem(
+        uneven_rule("triangular", event), hydro.Cylinder(5), [1], scheme="order"
+    )
     with pytest.raises(hydro.InputError, match=reason):
         ca_reference.solve(problem)
 
@@ -220,17 +202,20 @@ def test_the_automaton_refuses_a_reservoir_that_is_partly_full():
         ca_reference.solve(problem)
 
 
-def test_the_equations_refuse_several_species_and_rates_that_vary_in_space():
-    two = random_model(SQUARE, TWO_SPECIES[2:3], ("red", "green"))
-    varying = Model(Mechanism(SQUARE, (Event(*HOP),)), lambda at: 1 + at[0][:, None])
-    for model, reason in [(two, "(one|several) species"), (varying, "vary in space")]:
-        for solve in (hydro.solve, ode_lattice.solve, solve_checked):
-            with pytest.raises(hydro.InputError, match=reason):
-                solve(hydro.Problem(as_rule(model), hydro.Cylinder(5, source=0), [1]))
+@pytest.mark.parametrize("solve", [hydro.solve, ode_lattice.solve, solve_checked])
+def test_the_equations_refuse_several_species_and_rates_that_vary_in_space(solve, monkeypatch):
+    two = hydro.events({"red -> green": 1}, species=SPECIES, lattice="square")
+    with pytest.raises(hydro.InputError, match="(one|several) species"):
+        solve(hydro.Problem(two, hydro.Cylinder(5, source=0), [1]))
+    # No rule gives such a model.
+    varying = Model(Mechanism(SQUARE, (Event((1, 0), (0, 1)),)), lambda at: 1 + at[0][:, None])
+    monkeypatch.setattr(hydro.Problem, "model", varying)
+    with pytest.raises(hydro.InputError, match="vary in space"):
+        solve(hydro.Problem(hydro.exclusion(lattice="square"), hydro.Cylinder(5), [1]))
 
 
-def test_a_longer_row_needs_a_wider_cylinder():
+def test_a_longer_row_needs_a_wider_cylinder(uneven_rule):
     """Three sites and a contact at either end span four bonds, and one more must not close them."""
-    rule = as_rule(random_model(SQUARE, ONE_SPECIES[2:3]))
+    rule = uneven_rule("square", ONE_SPECIES[2])
     with pytest.raises(hydro.InputError, match="Use at least 6"):
         solve_checked(hydro.Problem(rule, hydro.Cylinder(5, circumference=5), [1]))

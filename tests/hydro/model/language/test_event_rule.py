@@ -35,12 +35,9 @@ def rate(rule, direction, occupied, model=None):
 
 
 def exact_generator(rule):
-    shapes = {1: ["S....K"], 2: ["S...", "...K"], 3: [["S..", "..."], ["...", "#.K"]]}
-    layout = shapes[rule.lattice.dimension]
-    if rule.lattice.dimension == 3:
-        layout = np.array([[[".SK#".index(c) for c in row] for row in layer] for layer in layout])
-    geometry = hydro.Cylinder(5) if rule.lattice.dimension == 1 else hydro.Mask(layout)
-    problem = hydro.Problem(rule, geometry, [1])
+    layers = np.array([[[1, 0, 0], [0, 0, 0]], [[0, 0, 0], [3, 0, 2]]])  # 1 to 3 are S, K and #
+    geometries = {1: hydro.Cylinder(5), 2: hydro.Mask(["S...", "...K"]), 3: hydro.Mask(layers)}
+    problem = hydro.Problem(rule, geometries[rule.lattice.dimension], [1])
     return generator(make_domain(problem), problem.model).toarray()
 
 
