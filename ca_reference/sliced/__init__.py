@@ -15,6 +15,7 @@ outcome, and each is exactly the process of the master equation.
 | `random_bits.py` | The random numbers, as bits |
 | `window.py` | Leaving out the empty space ahead of a front |
 | `kernel.py` | The loop in time |
+| `sampling.py` | Putting those together, and running one word |
 | `counting.py` | Counting a word's cells and pairs |
 | `words.py`, `jackknife.py`, `automaton.py` | The ensemble of independent words, and its errors |
 """
