@@ -46,7 +46,12 @@ def configuration_variable(domain: Domain, kept: Mapping[int, np.ndarray]) -> xr
     # The indices of the rows and layers tell their order, should a user change it.
     around = zip(DIMS[3:], kind.shape[1:], strict=False)
     coords = {"replica": np.array(numbers)} | {dim: np.arange(size) for dim, size in around}
-    return xr.DataArray(filled, coords, DIMS[: filled.ndim])
+    names = "undecided", "empty", *domain.whole.species
+    flags = {
+        "flag_values": np.arange(UNDECIDED, len(names) - 1, dtype=np.int8),
+        "flag_meanings": " ".join(names),
+    }
+    return xr.DataArray(filled, coords, DIMS[: filled.ndim], attrs=flags)
 
 
 def _fixed_states(grid: Grid) -> np.ndarray:

@@ -31,6 +31,8 @@ def as_start(value: Any, geometry: Geometry, rule: Rule) -> Start:
     """Accept whatever a user may give as `start`. A `Start` is fitted to this rule anew."""
     if isinstance(value, os.PathLike) or (isinstance(value, str) and names_a_file(value)):
         value = open_result(value)
+    elif isinstance(value, str):
+        value = start_from_text(value, rule, may_be_file=True)
     if hasattr(value, "data_vars"):  # an xarray.Dataset
         value = start_from_result(value, geometry)
     elif _is_stored(value, rule):

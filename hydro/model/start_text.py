@@ -21,8 +21,8 @@ from hydro.validation import Fraction, checked, quoted, unquoted
 _OF_A_PATH = re.compile(r"^(\.{0,2}/|~|[A-Za-z]:)|\\|\.(?![eE]\d+$)[A-Za-z]\w*\s*$")
 #: What no file's name is likely to have. "0.5 * np.pi" is a formula, although a faulty one.
 _OF_A_FORMULA = re.compile(r"[*<>^]")
-#: Text such as "runs/early" or "emtpy", which could have been meant as either.
-_OF_EITHER = re.compile(r"[\w./-]+")
+#: Text that has none of this either, such as "runs/early" or "emtpy", may be meant as either.
+_OF_ARITHMETIC = re.compile(r"\w\(| [-+/] ")
 
 
 def names_a_file(text: str, folder: str | os.PathLike[str] = ".") -> bool:
@@ -38,8 +38,11 @@ def _is_empty(text: str) -> bool:
     return text.lower() == "empty"
 
 
-def start_from_text(text: str, rule: Rule) -> Start:
-    """The start that is "empty", a number or a formula."""
+def start_from_text(text: str, rule: Rule, may_be_file: bool = False) -> Start:
+    """The start that is "empty", a number or a formula.
+
+    `may_be_file` says that a file's name would have been read in its place, had the file existed.
+    """
     if _is_empty(text.strip()):
         return Start()
     if not isinstance(unquoted(text), str):
@@ -47,11 +50,11 @@ def start_from_text(text: str, rule: Rule) -> Start:
     try:
         formula = start_formula(text, rule)
     except InputError as error:
-        if not _OF_EITHER.fullmatch(text):
+        if not may_be_file or _OF_A_FORMULA.search(text) or _OF_ARITHMETIC.search(text):
             raise
         raise InputError(
-            f'Cannot read {quoted(text)}: no such file. Check the path, or give "empty", a '
-            f"density or a formula. {str(error).replace('The start', 'The formula', 1)}"
+            f'The start is not "empty", a density, a file or a formula. Cannot read '
+            f"{quoted(text)}: no such file. {str(error).replace('The start', 'The formula', 1)}"
         ) from None
     if formula.position_names:
         return Start(formula=formula)

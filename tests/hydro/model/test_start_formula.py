@@ -122,9 +122,10 @@ def test_a_result_holds_the_sampled_formula_and_reloads(tmp_path):
         ("0.5 * (z < 3)", "square lattice has no z"),
         ("0.5 * (r < 3)", "write radius"),
         ("0.5 * (t < 3)", "t is neither"),
-        ("0.5 * (raduis < 3)", "^The start.*Did you mean 'radius'"),
-        ("0.5 * (x < 3", "^The start.*not closed"),
-        ("0.5 * np.pi", "^The start.*is refused"),
+        ("0.5 * (raduis < 3)", "^The start, .*Did you mean 'radius'"),
+        ("0.5 * (x < 3", "^The start, .*not closed"),
+        ("0.5 * np.pi", "^The start, .*is refused"),
+        ("exp(-X)", "^The start, .*Did you mean 'x'"),
         ("0,5", "decimal mark"),
         ("", "it is empty"),
         ("1.5", "start = '1.5' is refused"),
@@ -141,7 +142,7 @@ def test_a_faulty_formula_is_refused_with_the_place_or_the_word(text, message):
 )
 def test_a_missing_file_is_refused_as_a_file(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with pytest.raises(hydro.InputError, match="^Cannot read .*o such file"):
+    with pytest.raises(hydro.InputError, match="Cannot read .*o such file"):
         sampled(name)
 
 
