@@ -2,9 +2,9 @@
 
 A *replica* is one random run of the automaton. A result normally holds only means over replicas,
 but a problem may ask to keep the *configurations* of the first few: each site's *state* at each
-output time, which is 0 if it is empty and otherwise the number of its cell's species, from 1.
-These lie on the *whole* grid of every lattice site, even where the means are also
-averaged around a cylinder, so their rows and layers are dimensions of their own.
+output time, which is 0 if it is empty and otherwise the number of its cell's species, from 1. These
+lie on the *whole* grid of every lattice site, even where the means are also averaged around a
+cylinder, so their rows and layers are dimensions of their own.
 """
 
 from __future__ import annotations
@@ -90,7 +90,7 @@ def positions(result: xr.Dataset) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        The columns t (attempts), replica, x, y and, in three dimensions, z (lattice steps).
+        The columns t (attempts), replica, and those of x, y and z that the lattice has (steps).
         With several species, the last column is `species`, with each cell's by name.
 
     Raises
@@ -102,7 +102,7 @@ def positions(result: xr.Dataset) -> pd.DataFrame:
     cells = (kept.values > 0) & (whole.kind == FREE)
     t, replica = np.nonzero(cells)[:2]
     table = {"t": kept["t"].values[t], "replica": kept["replica"].values[replica]}
-    table |= dict(zip("xyz", whole.positions(cells), strict=False))
+    table |= dict(zip("xyz"[: whole.lattice.dimension], whole.positions(cells), strict=False))
     if len(whole.species) > 1:
         table["species"] = np.array(whole.species)[kept.values[cells].astype(int) - 1]
     return pd.DataFrame(table)

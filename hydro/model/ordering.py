@@ -24,11 +24,9 @@ SPACE_DIMS = ("x", "row", "layer")
 #: `direction` the bonds of C, and `distance` the separations of the pair correlation. A `bin` is a
 #: column or an annulus of a profile. The last two are the rows and layers of a replica that is kept
 #: whole. With several kinds of cell, `species` is the one at a site and `partner` the one at its
-#: neighbour. `field` then counts each species' fields too, and `total_field` only those of all
-#: cells together.
+#: neighbour. `field` then counts each species' fields too.
 DIMS = (
-    *("t", "replica", "group", "field", "total_field", "species", "partner", "direction"),
-    *("distance", "bin"),
+    *("t", "replica", "group", "field", "species", "partner", "direction", "distance", "bin"),
     *SPACE_DIMS,
     *("lattice_row", "lattice_layer"),
 )
