@@ -132,7 +132,8 @@ def solve_exact(problem: Problem, *, progress: Callable[[float], None] | None = 
     check_progress(progress)
     began = time.perf_counter()
     states = len(problem.species) + 1
-    _check_size(np.count_nonzero(problem.grid(reduced=False).kind == FREE), states)
+    is_free = problem.grid(reduced=False).kind == FREE
+    _check_size(int(is_free.sum()), states)
     domain = make_domain(problem)
     pairs = find_pairs(problem, domain) if problem.pair_distance else None
     fields: list[np.ndarray] = []
