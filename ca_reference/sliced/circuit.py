@@ -17,7 +17,7 @@ stays the same for most values of a rule's parameters.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -69,14 +69,32 @@ class Wiring(NamedTuple):
     thresholds: np.ndarray
 
 
+class _Trial(NamedTuple):
+    """An option's part of the circuit, up to the look-up of its threshold."""
+
+    option: Option
+    #: The wires that say whether the row suits it, and whether u is below its range.
+    matches: int
+    below_floor: int
+    #: The wires of its counts' binary digits, and the entry of its rates for each number they
+    #: spell.
+    digits: list[int]
+    entries: dict[int, int]
+    #: [case, entry]: where its range ends.
+    ceilings: np.ndarray
+
+
 def wire_up(attempt: Attempt, places: Places, species_count: int) -> Wiring:
     builder = _Builder(species_count)
     try:
+        trials = []
         for option, is_possible in zip(attempt.options, places.is_possible.T, strict=True):
             # Where a wall rules the option out, or its rate is zero, no u is below its ceiling.
             acts = is_possible[:, None] & (option.rates[places.axis_of_case] > 0)
             ceilings = np.where(acts, attempt.ceilings(option)[places.axis_of_case], 0)
-            builder.add(option, option.floor[places.axis_of_case], ceilings)
+            trials.append(builder.trial(option, option.floor[places.axis_of_case], ceilings))
+        for group in _groups(trials):
+            builder.add(group)
         return builder.finish(cases=len(places.axis_of_case))
     except TooManyGates:
         raise InputError(
@@ -86,8 +104,26 @@ def wire_up(attempt: Attempt, places: Places, species_count: int) -> Wiring:
         ) from None
 
 
+def _groups(trials: Sequence[_Trial]) -> list[list[_Trial]]:
+    """Group the options that can share one look-up, such as a jump in its two senses.
+
+    They read counts of the same kind, and never suit the same row. So each replica can put the
+    counts and the thresholds of the option that suits it into the one look-up.
+    """
+    groups: list[list[_Trial]] = []
+    for trial in trials:
+        for group in groups if trial.digits else ():
+            is_alike = trial.entries.keys() == group[0].entries.keys()
+            if is_alike and not any(trial.option.may_compete_with(its.option) for its in group):
+                group.append(trial)
+                break
+        else:
+            groups.append([trial])
+    return groups
+
+
 class _Builder:
-    """Adds one option after another. Until `finish`, inputs are labelled by their meaning."""
+    """Adds options a group at a time. Until `finish`, inputs are labelled by their meaning."""
 
     def __init__(self, species_count: int) -> None:
         self._gates = Gates(MAX_GATES)
@@ -101,17 +137,29 @@ class _Builder:
     def _below(self, by_case: np.ndarray) -> int:
         return self._gates.input(("below", *by_case.tolist())) if by_case.any() else ZERO
 
-    def add(self, option: Option, floor: np.ndarray, ceilings: np.ndarray) -> None:
+    def trial(self, option: Option, floor: np.ndarray, ceilings: np.ndarray) -> _Trial:
         """The option's range of u is from `floor` [case] up to `ceilings` [case, entry]."""
-        gates = self._gates
         digits, entries = self._counts(option.strides)
-        table = {number: self._below(ceilings[:, entry]) for number, entry in entries.items()}
-        in_range = gates.without(gates.look_up(digits, table), self._below(floor))
-        happens = gates.both(self._matches(option.before), in_range)
-        for site, new_state in option.changes.items():
-            for state in (option.before[site], new_state):
-                if state != EMPTY:
-                    self._flips[site, state] = gates.either(self._flips[site, state], happens)
+        matches = self._matches(option.before)
+        return _Trial(option, matches, self._below(floor), digits, entries, ceilings)
+
+    def add(self, group: Sequence[_Trial]) -> None:
+        gates = self._gates
+        suits = [trial.matches for trial in group]
+        digits_by_place = zip(*(trial.digits for trial in group), strict=True)
+        digits = [gates.select(suits, wires) for wires in digits_by_place]
+
+        def below_ceiling(number: int) -> int:
+            ceilings = (trial.ceilings[:, trial.entries[number]] for trial in group)
+            return gates.select(suits, list(map(self._below, ceilings)))
+
+        below = gates.look_up(digits, list(group[0].entries), below_ceiling)
+        for trial in group:
+            happens = gates.both(trial.matches, gates.without(below, trial.below_floor))
+            for site, new_state in trial.option.changes.items():
+                for state in (trial.option.before[site], new_state):
+                    if state != EMPTY:
+                        self._flips[site, state] = gates.either(self._flips[site, state], happens)
 
     def _matches(self, before: Mapping[Site, int]) -> int:
         """Whether the row is in these states."""
@@ -137,7 +185,7 @@ class _Builder:
             alike[strides[site]].append(site)
         digits: list[int] = []
         entries = {0: 0}
-        for by_state, sites in alike.items():
+        for by_state, sites in sorted(alike.items()):
             values = sorted(set(by_state) - {0})
             place_values = []
             for value in values:

@@ -9,7 +9,8 @@ A gate that is asked for twice is built once, and one whose output is known is n
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -78,6 +79,8 @@ class Gates:
         return kept if removed == ZERO else self._wire(Gate("and_not", kept, removed))
 
     def choose(self, condition: int, if_one: int, if_zero: int) -> int:
+        if if_one == if_zero:
+            return if_one
         if if_one == ZERO:
             return self.without(if_zero, condition)
         return self.differ(if_zero, self.both(condition, self.differ(if_one, if_zero)))
@@ -99,19 +102,33 @@ class Gates:
             terms = carries
         return digits
 
-    def look_up(self, digits: Sequence[int], table: dict[int, int]) -> int:
-        """The wire `table[k]`, where k is the number with these binary digits, the lowest first.
+    def select(self, conditions: Sequence[int], wires: Sequence[int]) -> int:
+        """The wire whose condition is 1. No two conditions are 1 at once; if none is, it is any."""
+        by_wire = defaultdict(list)
+        for condition, wire in zip(conditions, wires, strict=True):
+            by_wire[wire].append(condition)
+        selected, *others = by_wire
+        for wire in others:
+            selected = self.choose(self.any_of(by_wire[wire]), wire, selected)
+        return selected
 
-        A number that the table lacks must never occur.
+    def look_up(
+        self, digits: Sequence[int], numbers: Sequence[int], wire_of: Callable[[int], int]
+    ) -> int:
+        """`wire_of(k)`, where k is the number with these binary digits, the lowest first.
+
+        k must be one of the `numbers`. The tree of choices is built one branch after the other, so
+        that few of its wires are needed at once.
         """
-        for digit in digits:
-            halved: dict[int, int] = {}
-            for number, wire in sorted(table.items()):
-                if number // 2 in halved:  # it is the odd one of a pair
-                    wire = self.choose(digit, wire, halved[number // 2])
-                halved[number // 2] = wire
-            table = halved
-        return table[0]
+        if len(numbers) == 1:
+            return wire_of(numbers[0])
+        *lower, highest = digits
+        branches = [[k for k in numbers if k >> len(lower) & 1 == bit] for bit in (0, 1)]
+        wires = [self.look_up(lower, branch, wire_of) for branch in branches if branch]
+        if len(wires) == 1:
+            return wires[0]
+        if_zero, if_one = wires
+        return self.choose(highest, if_one, if_zero)
 
     def needed_for(self, outputs: Iterable[int]) -> dict[int, Gate]:
         """The gates on which the outputs depend, by wire, with each after its operands."""

@@ -33,7 +33,9 @@ from ca_reference.sliced.random_bits import STREAMS
 from hydro.lattice.grid import FREE, SINK, SOURCE, WALL
 
 #: The most attempts that are prepared and made at once. Their masks should fit in the cache.
-BATCH = 2048
+#: It must be a multiple of STREAMS, since places are drawn so many at a time. So are the limbs of a
+#: mask, of which a batch then takes just under 4 × STREAMS.
+BATCH = 31 * STREAMS
 LIMB_BYTES = 8
 ENTRY_BYTES = 4
 #: A read from a supply begins so many bytes after the last one.
