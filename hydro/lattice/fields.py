@@ -200,3 +200,19 @@ def with_totals(fields: np.ndarray, count: int, axis: int = 0) -> np.ndarray:
     if count == 1:
         return fields
     return np.concatenate([total_fields(fields, count, axis), fields], axis)
+
+
+def renumbered(fields: np.ndarray, old: tuple[str, ...], new: tuple[str, ...]) -> np.ndarray:
+    """The `species_fields` of the `old` species as those of the `new`. Any further ones are empty.
+
+    A single species is the same whatever its name.
+    """
+    if old == new or len(new) == 1:
+        return fields
+    old_rho, old_C = by_species(fields, len(old))
+    numbers = [new.index(name) for name in old]
+    rho = np.zeros((len(new), *old_rho.shape[1:]))
+    rho[numbers] = old_rho
+    C = np.zeros((len(new), len(new), *old_C.shape[2:]))
+    C[np.ix_(numbers, numbers)] = old_C
+    return np.concatenate([rho, C.reshape(-1, *rho.shape[1:])])

@@ -208,7 +208,7 @@ class Problem(Readable):
     @property
     def species(self) -> tuple[str, ...]:
         """The names of the rule's kinds of cell."""
-        return self.model.mechanism.species
+        return self.rule.species
 
     @property
     def model(self) -> Model:

@@ -38,7 +38,7 @@ from hydro.model.engines import ENGINES
 from hydro.model.format_version import format_version
 from hydro.model.ordering import SPACE_DIMS
 from hydro.model.problem import Problem, problem_settings
-from hydro.model.start import Start
+from hydro.model.start import Start, start_settings
 from hydro.model.start_warnings import start_warnings
 
 
@@ -117,7 +117,7 @@ def make_result(
         settings["run"]["start"] = "stored"
         start = problem.start.sample(grid, bonds=ENGINES[engine].on_lattice)
         start = with_totals(start, species_count)
-        variables["start"] = (("field", *dims), _squeezed(start, grid), _start_attributes(problem))
+        variables["start"] = (("field", *dims), _squeezed(start, grid), {"t": problem.start.t})
         coords["field"] = np.arange(len(start))
         first_density = start[0]
 
@@ -135,6 +135,7 @@ def make_result(
         "status": "complete" if len(times) == len(problem.output_times) else "partial",
         "spacing": float(grid.spacing),
         "problem": json.dumps(settings),
+        **_start_formulas(problem.start),
         "versions": json.dumps(_versions()),
         "statistics": json.dumps(statistics),
         "warnings": json.dumps(warnings),
@@ -148,12 +149,17 @@ def _uniform_densities(start: Start) -> float | dict[str, float]:
     return {name: part.density for name, part in start.named_parts.items() if part.density}
 
 
-def _start_attributes(problem: Problem) -> dict[str, Any]:
-    """The start's time and, for a human reader, any formulas from which it was sampled."""
-    start = problem.start.averaged_from or problem.start
-    parts = start.named_parts or {problem.species[0]: start}
-    formulas = {name: part.formula.text for name, part in parts.items() if part.formula}
-    return {"t": start.t} | ({"formulas": json.dumps(formulas)} if formulas else {})
+def _start_formulas(start: Start) -> dict[str, str]:
+    """An attribute with the start as it was written, if that was in formulas and numbers alone.
+
+    The stored problem then keeps its meaning when a user changes a parameter or the geometry.
+    """
+    start = start.averaged_from or start
+    parts = start.parts or [start]
+    is_plain = all(part.formula or part.uniform or part.is_empty for part in parts)
+    if is_plain and any(part.formula for part in parts):
+        return {"start_formulas": json.dumps(start_settings(start))}
+    return {}
 
 
 def _coordinates(times: Sequence[float], grid: Grid) -> dict[str, Any]:

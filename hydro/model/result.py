@@ -4,8 +4,9 @@ A *result* is the xarray.Dataset that a solver, or engine, returns (`hydro.model
 *fields* are the density `rho` and the correlation `C` of neighbours in each direction l. `kind`
 says whether a site is free, a source, a sink or a wall. The problem's settings are JSON in the
 attribute `problem`. If its initial state, the *start*, is not uniform, they say "stored" in its
-place, and the variable `start` holds it. The grid is not stored, but made again from the geometry
-and the spacing. It is *reduced*, to one site for each x, if the result has no rows.
+place, and the variable `start` holds it. A start that was written in formulas is also in the
+attribute `start_formulas`. The grid is not stored, but made again from the geometry and the
+spacing. It is *reduced*, to one site for each x, if the result has no rows.
 
 With several species, `rho` and `C` are the totals over all cells, and `rho_species` and `C_species`
 hold the fields of each (`hydro.lattice.fields`).
@@ -182,7 +183,9 @@ def result_start(result: xr.Dataset, fields: np.ndarray, t: float) -> Start:
 def result_settings(result: xr.Dataset) -> dict[str, dict[str, Any]]:
     """The sections of the problem that gave this result, its start included."""
     settings = _stored(result)
-    if settings["run"]["start"] == "stored":
+    if "start_formulas" in result.attrs:
+        settings["run"]["start"] = _written_start(result)
+    elif settings["run"]["start"] == "stored":
         result = standard_result(result)
         lattice = result_lattice(result)
         species = result_species(result)
@@ -192,6 +195,17 @@ def result_settings(result: xr.Dataset) -> dict[str, dict[str, Any]]:
         without_totals = start.values[-len(species_fields(lattice, species)) :]
         settings["run"]["start"] = result_start(result, without_totals, float(start.attrs["t"]))
     return settings
+
+
+def _written_start(result: xr.Dataset) -> Any:
+    """The formula that the start was given as, or a formula or number for each species."""
+    try:
+        return json.loads(result.attrs["start_formulas"])
+    except (TypeError, ValueError):
+        raise InputError(
+            "The result's attribute start_formulas is damaged. Delete it, and the start is taken "
+            "as it was sampled."
+        ) from None
 
 
 def result_variable(result: xr.Dataset, name: str, **sizes: int) -> xr.DataArray:

@@ -20,21 +20,19 @@ from typing import Any
 import numpy as np
 
 from hydro.lattice.catalogue import TRIANGULAR, lattice_setting
-from hydro.lattice.fields import by_species, reported_fields, species_fields
-from hydro.lattice.grid import FREE, KIND_NAMES, ONE_SPECIES, SINK, Grid
+from hydro.lattice.fields import renumbered, reported_fields, species_fields
+from hydro.lattice.grid import FREE, ONE_SPECIES, Grid
 from hydro.lattice.lattice import Lattice
-from hydro.lattice.resampling import centre_bonds, resample, split_bonds
-from hydro.model.geometry import Cylinder, Geometry, Radial, geometry_settings
+from hydro.model.geometry import Geometry, geometry_settings
 from hydro.model.start_arguments import takes_y
 from hydro.model.start_formula import StartFormula
-from hydro.model.start_function import evaluate, radial_density
+from hydro.model.start_function import evaluate, is_of_radius
 from hydro.model.start_range import check_densities, check_sum, for_species
+from hydro.model.transfer import transferred
 from hydro.validation import quoted
 
 #: How far an earlier result may stray outside [0, 1]; the solvers allow themselves as much.
 SLACK = 1e-3
-#: The round-off of a position, in steps.
-_POSITION_ROUND_OFF = 1e-9
 #: Fields that vary by less than this around a cylinder are the same all around it.
 _FIELD_ROUND_OFF = 1e-12
 
@@ -101,6 +99,7 @@ class Start:
 
     @property
     def named_parts(self) -> dict[str, Start]:
+        """The `parts`, if there are any, by the names of their species."""
         return dict(zip(self.species, self.parts, strict=False))
 
     def of_each_species(self) -> dict[str, Start]:
@@ -160,8 +159,9 @@ class Start:
         fields = species_fields(grid.lattice, grid.species)
         own_grid = self.grid
         if self.fields is not None and own_grid is not None:
-            own = _renumbered(self.fields, self.species, grid.species)
-            values = self._transferred(own, replace(own_grid, species=grid.species), grid, bonds)
+            own = renumbered(self.fields, self.species, grid.species)
+            own_grid = replace(own_grid, species=grid.species)
+            values = transferred(own, self.geometry, own_grid, grid, self.bonds, bonds)
             if self.noisy_C:
                 values[fields.moments] = 0.0
         else:
@@ -188,7 +188,8 @@ class Start:
         free = grid.kind == FREE
         own_grid = self.grid
         if self.fields is not None and own_grid is not None:
-            return self._transferred(self.fields[:1], own_grid, grid, self.bonds)[0] * free
+            (rho,) = transferred(self.fields[:1], self.geometry, own_grid, grid, False, False)
+            return rho * free
         rho = np.zeros(grid.kind.shape)
         if self.uniform:
             rho[free] = self.density
@@ -210,91 +211,16 @@ class Start:
         """Whether it is a function or a formula of the distance from x = y = z = 0 alone."""
         if self.formula is not None:
             return self.formula.position_names == {"radius"}
-        return radial_density(self.function) is not None
+        return is_of_radius(self.function)
 
     def at_radii(self, r: np.ndarray) -> np.ndarray:
         """ρ(r) of a start that `is_radial`."""
-        density = radial_density(self.function)
-        if density is not None:
-            rho = density(r)
+        if self.function is not None:
+            rho = self.function(x=r, y=np.zeros_like(r))
         elif self.formula is not None:
             rho = self.formula.at(radius=r)
         check_densities(rho, place=lambda k: f"radius = {r.flat[k]:.6g}", what=self._subject)
         return rho
-
-    def _transferred(self, fields: np.ndarray, old: Grid, new: Grid, bonds: bool) -> np.ndarray:
-        """The start's `fields`, taken from their `old` grid to a `new` one, as a new array."""
-        if bonds == self.bonds and _have_same_sites(old, new):
-            values = np.empty((len(fields), *new.kind.shape))
-            values[:] = fields  # a reduced grid's values fill their columns
-            return values
-
-        # Interpolation needs C centred on the sites.
-        if old.reduced and isinstance(self.geometry, Radial):  # profiles along the radius
-            radius = new.radius
-            values = np.array([np.interp(radius, old.x, profile.ravel()) for profile in fields])
-        else:
-            centred = centre_bonds(fields, old) if self.bonds else fields
-            values = resample(centred, old, new)
-            values *= _share_inside(self.geometry, new)
-        return split_bonds(values, new) if bonds else values
-
-
-def _renumbered(fields: np.ndarray, old: tuple[str, ...], new: tuple[str, ...]) -> np.ndarray:
-    """The fields of the `old` species as those of the `new`, among which the others are absent.
-
-    A single species is the same whatever its name.
-    """
-    if old == new or len(new) == 1:
-        return fields
-    old_rho, old_C = by_species(fields, len(old))
-    numbers = [new.index(name) for name in old]
-    rho = np.zeros((len(new), *old_rho.shape[1:]))
-    rho[numbers] = old_rho
-    C = np.zeros((len(new), len(new), *old_C.shape[2:]))
-    C[np.ix_(numbers, numbers)] = old_C
-    return np.concatenate([rho, C.reshape(-1, *rho.shape[1:])])
-
-
-def _share_inside(geometry: Geometry | None, grid: Grid) -> np.ndarray | float:
-    """How much of each node of a larger grid lies on this side of the geometry's outer end.
-
-    From a coarse grid, interpolation would spread cells over up to a grid step beyond a wall or an
-    empty reservoir. Beyond a reservoir that holds cells, there is nothing to cut off.
-    """
-    if isinstance(geometry, Radial) and not geometry.reservoirs.holds_cells[SINK]:
-        return grid.radius <= geometry.r_snk + _POSITION_ROUND_OFF
-    if not isinstance(geometry, Cylinder):
-        return 1.0
-    if (
-        not geometry.periodic_ends
-        and geometry.reservoirs.holds_cells[KIND_NAMES.index(geometry.right)]
-    ):
-        return 1.0
-
-    _, last_column = geometry.span()
-    end = last_column * grid.lattice.frame(geometry.axis).pitch[0]
-    x = grid.coordinates[0]
-    steps_inside = (end - x) / grid.pitch[0]
-    free_beyond_end = (grid.kind == FREE) & (steps_inside < -_POSITION_ROUND_OFF)
-    if not free_beyond_end.any():
-        return 1.0  # the grid ends there too, and its last node stands for what is left
-    return np.clip(steps_inside + 0.5, 0.0, 1.0)  # a node reaches half a step to either side
-
-
-def _have_same_sites(old: Grid, new: Grid) -> bool:
-    """Whether both have the same kinds of site in the same places.
-
-    If the `old` grid is reduced, it is compared with the first site of each of the new columns.
-    """
-    if (old.spacing, old.origin, old.axis) != (new.spacing, new.origin, new.axis):
-        return False
-    if old.periodic_ends != new.periodic_ends:
-        return False
-    kind = new.kind
-    if old.reduced:
-        kind = kind[:, :1] if kind.ndim == 2 else kind[:, :1, :1]
-    return np.array_equal(old.kind, kind)
 
 
 def start_settings(start: Start) -> Any:

@@ -82,11 +82,9 @@ def by_radius(
     return _ByRadius(function, point)
 
 
-def radial_density(function: Any) -> Callable[[np.ndarray], np.ndarray] | None:
-    """ρ(r) of a start that `by_radius` made about the origin, and None for any other."""
-    if not isinstance(function, _ByRadius) or any(function.centre):
-        return None
-    return lambda r: function(x=r, y=np.zeros_like(r))
+def is_of_radius(function: Any) -> bool:
+    """Whether `by_radius` made it, about the origin."""
+    return isinstance(function, _ByRadius) and not any(function.centre)
 
 
 def evaluate(function: Callable[..., Any], grid: Grid, free: np.ndarray) -> np.ndarray:

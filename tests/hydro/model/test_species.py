@@ -157,6 +157,23 @@ def test_a_saved_result_keeps_its_species_in_any_order(result, tmp_path):
     np.testing.assert_allclose(table["rho_red"], result["rho_species"][:, 0].values.ravel())
 
 
+@pytest.mark.parametrize("red", [0.2, "0.2", "1 / 5", "x / 20", lambda x: x / 20, [[0.2] * 5]])
+def test_a_saved_result_gives_back_its_start_of_any_form(red, tmp_path):
+    problem = replace(PROBLEM, start={"red": red, "green": 0.3})
+    hydro.save(ca_reference.solve_exact(problem), tmp_path / "a.nc")
+    np.testing.assert_array_equal(densities(hydro.load(tmp_path / "a.nc")), densities(problem))
+
+
+def test_a_restart_on_a_longer_ring_leaves_the_new_sites_empty():
+    rule = hydro.events({"red green -> green red": 1}, species=TWO.species, lattice="chain")
+    start = {"red": "(1 + x) / 10", "green": "0.5 * (radius < 2)"}
+    short = hydro.Problem(rule, hydro.Cylinder(3, left="periodic"), [0], start=start)
+    longer = replace(short.geometry, length=5)
+    problem = replace(short, geometry=longer, start=ca_reference.solve_exact(short))
+    rho = ca_reference.solve_exact(problem)["rho_species"][0]
+    np.testing.assert_allclose(rho, [[0.1, 0.2, 0.3, 0, 0], [0.5, 0.5, 0, 0, 0]])
+
+
 @pytest.mark.parametrize(
     "cut",
     [

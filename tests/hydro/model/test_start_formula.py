@@ -106,9 +106,10 @@ def test_a_result_holds_the_sampled_formula_and_reloads(tmp_path):
     problem = hydro.Problem(hydro.gap(0.5), BOX, [3], start="p * (x < 4)", engine="ode")
     result = analysis.solve(problem)
     assert result["start"][0].values.tolist() == [0] + [0.5] * 4 + [0] * 8
-    assert json.loads(result["start"].attrs["formulas"]) == {"cell": "p * (x < 4)"}
     hydro.save(result, tmp_path / "a.nc")
     np.testing.assert_array_equal(analysis.solve(hydro.load(tmp_path / "a.nc")).rho, result.rho)
+    changed = replace(hydro.load(tmp_path / "a.nc"), rule=hydro.gap(0.25))
+    assert changed.start.sample(changed.grid(), bonds=True).max() == 0.25
 
 
 @pytest.mark.parametrize(
