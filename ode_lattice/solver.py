@@ -16,7 +16,7 @@ import xarray as xr
 from hydro.derivation.scope import check_problem_in_scope
 from hydro.derivation.transport import NOT_THE_CELLS, instability
 from hydro.errors import InputError
-from hydro.integration.driver import density_range, run
+from hydro.integration.driver import density_range, run, settling_note
 from hydro.lattice.grid import FREE, Grid, check_size
 from hydro.lattice.lattice import Site, plus
 from hydro.model.closures import CLOSURES
@@ -84,8 +84,8 @@ def solve_checked(problem: Problem, progress: Callable[[float], None] | None = N
         densities = density_range(problem, grid, start)
         if fault := instability(problem.rule, problem.closure, *densities):
             found.append(
-                f"{fault}, so its solution may form clumps, and a steady state may be unstable. "
-                f'{NOT_THE_CELLS} Check against engine = "ca".'
+                f"{fault}, so its solution may form clumps, and a steady state may be unstable."
+                f'{settling_note(problem, grid)} {NOT_THE_CELLS} Check against engine = "ca".'
             )
         return found
 

@@ -22,6 +22,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hydro.derivation.settled_density import settled_density
 from hydro.errors import keeping_partial
 from hydro.integration.breakdown import closure_cause, continuum_cause, explaining_breakdown
 from hydro.integration.dynamics import Dynamics, Progress
@@ -39,17 +40,35 @@ from hydro.model.recording import make_result
 def density_range(problem: Problem, grid: Grid, start: np.ndarray) -> tuple[float, float]:
     """The least and the greatest density that the solution can take.
 
-    Movement keeps it between those of the `start` [field, *grid] and the reservoirs. Death extends
-    the range to 0. Birth extends it to 1, if there are cells or they can appear from nothing.
+    Movement keeps it between those of the `start` [field, *grid], of the reservoirs, and those at
+    which cells settle beside them. Death extends the range to 0. Birth extends it to 1, if there
+    are cells or they can appear from nothing.
     """
     model = problem.model
-    density_of_kind = grid.reservoirs.total_density
-    in_reservoirs = [density_of_kind[kind] for kind in (SOURCE, SINK) if (grid.kind == kind).any()]
-    rho = np.append(np.clip(start[0][grid.kind == FREE], 0, 1), in_reservoirs)
+    settled = _settled_densities(problem, grid)
+    rho = np.append(np.clip(start[0][grid.kind == FREE], 0, 1), [*settled, *settled.values()])
     can_grow = model.birth_rate > 0 and (rho.any() or not model.empty_stays_empty)
     lowest = 0.0 if model.death_rate else rho.min()
     highest = 1.0 if can_grow else rho.max()
     return lowest, highest
+
+
+def settling_note(problem: Problem, grid: Grid) -> str:
+    """For a message about the `density_range`: why it passes the reservoirs' own, if it does."""
+    return "".join(
+        f" Beside a reservoir of density {reservoir:g}, these cells may settle at {settled:.2g}."
+        for reservoir, settled in _settled_densities(problem, grid).items()
+        if settled != reservoir
+    )
+
+
+def _settled_densities(problem: Problem, grid: Grid) -> dict[float, float]:
+    """For the density of each reservoir that the grid has, that of the cells at rest beside it."""
+    kinds = [kind for kind in (SOURCE, SINK) if (grid.kind == kind).any()]
+    reservoirs = grid.reservoirs.total_density[kinds].tolist()
+    if problem.closure == "mean-field":  # the step in density comes from the correlations
+        return {reservoir: reservoir for reservoir in reservoirs}
+    return {reservoir: settled_density(problem.model, reservoir) for reservoir in reservoirs}
 
 
 def output_states(dynamics: Dynamics, y: np.ndarray, progress: Progress) -> Iterator[np.ndarray]:

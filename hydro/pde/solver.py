@@ -19,7 +19,7 @@ from hydro.derivation.scope import check_problem_in_scope
 from hydro.derivation.transport import NOT_THE_CELLS, instability
 from hydro.errors import InputError, SolverError
 from hydro.integration.breakdown import continuum_cause
-from hydro.integration.driver import density_range, run
+from hydro.integration.driver import density_range, run, settling_note
 from hydro.model.closures import CLOSURES
 from hydro.model.geometry import Radial
 from hydro.model.problem import Problem, require_problem
@@ -88,7 +88,7 @@ def _on_grid(problem: Problem, progress: Callable[[float], None] | None) -> xr.D
     lowest, highest = density_range(problem, grid, start)
     if fault := instability(problem.rule, problem.closure, lowest, highest):
         raise InputError(
-            f"{fault}, so its PDEs cannot be solved. {NOT_THE_CELLS} "
+            f"{fault}, so its PDEs cannot be solved.{settling_note(problem, grid)} {NOT_THE_CELLS} "
             'The lattice engines can still run it: set engine = "ode" or "ca".'
         )
     of_short_waves = check_short_waves(problem, grid, lowest, highest)

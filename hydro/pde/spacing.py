@@ -6,7 +6,7 @@ of two that resolves the domain, the front at its sharpest, the start, and three
 - the *foot* of a front, its sparse leading part, where the correlation C peaks if lone cells are
   slow;
 - the speed of a front that grows by births, whose error adds up along its path;
-- the *layer* beside a source, beyond which its cells have died.
+- the *layer* beside a reservoir that holds cells, beyond which its cells have died.
 
 Lengths are in lattice steps, and times in *attempts* to jump. An *age* is a time since the start. A
 `diffusivity_table` holds D at evenly spaced densities ρ from 0 to 1. A cylinder is *reduced* if its
@@ -22,7 +22,7 @@ import numpy as np
 
 from hydro.derivation.transport import diffusivity_table
 from hydro.errors import InputError
-from hydro.lattice.grid import FREE, Grid
+from hydro.lattice.grid import FREE, KIND_NAMES, Grid
 from hydro.model.geometry import Cylinder, Mask, Radial
 from hydro.model.problem import Problem
 from hydro.pde.coarse_start import finest_spacing
@@ -149,17 +149,19 @@ def _affordable_spacing(problem: Problem, length: float, steps_if_reduced: int) 
 
 
 def _death_layer(problem: Problem) -> list[Feature]:
-    """The layer beside a source: at the death rate μ, cells travel √(D/μ), however long the run."""
+    """At the death rate μ, cells get √(D/μ) from a reservoir, however long the run."""
     geometry = problem.geometry
     if isinstance(geometry, Mask) or not problem.model.death_rate:
         return []
     lifetime = problem.model.lifetime
-    has_source = isinstance(geometry, Radial) or "source" in (geometry.left, geometry.right)
-    if not has_source or last_output_age(problem) < lifetime:
+    ends = ("source", "sink") if isinstance(geometry, Radial) else (geometry.left, geometry.right)
+    feeding = [end for end in ends if geometry.reservoirs.holds_cells[KIND_NAMES.index(end)]]
+    if not feeding or last_output_age(problem) < lifetime:
         return []
     spacing = front_spacing(_least_diffusivity(problem), lifetime)
     affordable = _affordable_spacing(problem, _extent(geometry), _MOST_STEPS_FOR_LAYER)
-    return [Feature("the layer beside the source, in which its cells die", spacing, affordable)]
+    name = f"the layer beside the {feeding[0]}, in which its cells die"
+    return [Feature(name, spacing, affordable)]
 
 
 def _front_features(problem: Problem) -> list[Feature]:
