@@ -183,7 +183,8 @@ def _prepare(problem: Problem) -> tuple[Domain, Automaton, Tally]:
             f"{problem.replicas:,} replicas of {domain.width:,} sites around are past the limit of "
             "the automaton's sums. Use fewer replicas or a smaller circumference."
         )
-    return domain, automaton, empty_tally(problem, domain, problem.seed, automaton.group_sizes)
+    tally = empty_tally(problem, domain, problem.seed, automaton.group_sizes, automaton.lanes)
+    return domain, automaton, tally
 
 
 def _choose_automaton(problem: Problem, domain: Domain, seed: int) -> Automaton:

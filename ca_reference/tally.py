@@ -55,6 +55,8 @@ class Tally:
     sums: Sums
     #: How many replicas of the whole ensemble each of the GROUPS has.
     group_sizes: np.ndarray
+    #: The most replicas in a word.
+    lanes: int
     #: For a steady state: the fixed-point sums of each observable's change and of its square.
     drift: np.ndarray = field(default_factory=lambda: np.zeros((2, 1), np.int64))
     ranges: list[range] = field(default_factory=list)
@@ -74,8 +76,11 @@ class Tally:
 
     @property
     def unit(self) -> float:
-        """The fixed-point unit: as small as the whole ensemble's sums allow."""
-        return 2.0 ** (self.replicas.bit_length() - _SUM_BITS)
+        """The fixed-point unit: as small as the whole ensemble's sums allow.
+
+        A word whose lanes are all alike adds the square of their number to the scatter.
+        """
+        return 2.0 ** ((self.replicas * self.lanes).bit_length() - _SUM_BITS)
 
     @property
     def finished(self) -> int:
@@ -91,16 +96,17 @@ class Tally:
         """A tally of the same ensemble that holds no replica."""
         sums = Sums(*map(np.zeros_like, self.sums))
         pairs = PairSums(*map(np.zeros_like, self.pairs)) if self.pairs else None
-        return Tally(
-            self.seed, self.replicas, sums, self.group_sizes, burn_in=self.burn_in, pairs=pairs
-        )
+        ensemble = self.seed, self.replicas, sums, self.group_sizes, self.lanes
+        return Tally(*ensemble, burn_in=self.burn_in, pairs=pairs)
 
     def absorb(self, other: Tally) -> None:
         """Add another tally to this one. That takes a single step, which Ctrl-C cannot split."""
         vars(self).update(vars(_sum(self, other)))
 
 
-def empty_tally(problem: Problem, domain: Domain, seed: int, group_sizes: np.ndarray) -> Tally:
+def empty_tally(
+    problem: Problem, domain: Domain, seed: int, group_sizes: np.ndarray, lanes: int
+) -> Tally:
     times = len(problem.output_times)
     sites = domain.grid.kind.size
     bins = len(profile_bins(problem.geometry, domain.grid)[1])
@@ -116,7 +122,7 @@ def empty_tally(problem: Problem, domain: Domain, seed: int, group_sizes: np.nda
         size=np.zeros(2, np.int64),
     )
     pairs = empty_pair_sums(problem, domain) if problem.pair_distance else None
-    return Tally(seed, problem.replicas, sums, group_sizes, pairs=pairs)
+    return Tally(seed, problem.replicas, sums, group_sizes, lanes, pairs=pairs)
 
 
 def merge(tallies: Iterable[Tally]) -> Tally:
