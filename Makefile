@@ -26,9 +26,7 @@ docs: $(VENV)/.has-docs
 notebook: $(VENV)/.has-docs
 	$(BIN)/jupytext --to ipynb --update docs/tutorial.md
 
-# lattice-mc pins a version of coverage beside which numba cannot be imported.
 benchmark: $(VENV)/.has-benchmark
-	$(BIN)/python -m pip install --quiet --no-deps "lattice-mc>=1.0.4"
 	$(BIN)/python -m benchmarks $(ARGS)
 
 clean:

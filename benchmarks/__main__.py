@@ -26,6 +26,7 @@ GROUPS = (
     "kernel",
     "growth",
     "automaton",
+    "sliced",
     "sweeps",
     "radial",
     "clusters",

@@ -1,19 +1,14 @@
-"""The automaton's attempts a second, beside a plain compiled loop and lattice_mc.
+"""The attempts a second of the paper's scheme, `order`, beside a plain compiled loop.
 
-Run `python -m benchmarks.automaton [--quick]`. Our time is that of a whole `solve`, statistics
-included. Each contestant's best of several interleaved rounds counts; compilation is left out.
+Our time is that of a whole `solve`, statistics included. Each contestant's best of several
+interleaved rounds counts; compilation is left out.
 """
 
 from __future__ import annotations
 
-import argparse
 import json
-import random
 import time
-import warnings
 from dataclasses import replace
-from importlib.util import find_spec
-from math import sqrt
 from typing import Any
 
 import numpy as np
@@ -34,11 +29,6 @@ UNIT = "million attempts/s"
 _MILLION = 1e6
 #: A mean that is more standard errors than this from where it should be is wrong.
 _SIGMAS = 5.0
-#: The sites along either side of lattice_mc's lattice. It is small, since its jumps cost more on a
-#: larger one.
-_SMALL_SIDE = 12
-#: How far the share of empty neighbours in its one final configuration may be from the mean.
-_VACANCY_TOLERANCE = 0.1
 
 
 @njit(cache=True)
@@ -169,71 +159,5 @@ def _against_plain_loop(rounds: int, replicas: int) -> list[Row]:
     ]
 
 
-def _lattice_mc_speed(jumps: int) -> tuple[float, bool]:
-    """lattice_mc's speed in UNIT at half filling, and whether it kept its cells and mixed them.
-
-    It rejects no move, so it is credited with the attempts that its jumps would have taken.
-    """
-    with warnings.catch_warnings(action="ignore"):
-        from lattice_mc import Simulation, lattice, lattice_site
-    side = _SMALL_SIDE
-    column_distance = sqrt(3) / 2
-    around = _neighbours(side, side)
-    sites = []
-    for number, neighbours in enumerate(around):
-        column, row = divmod(number, side)
-        position = np.array([column * column_distance, row + column % 2 / 2, 0])
-        # It numbers sites from 1. All have the same energy and the same label.
-        sites.append(lattice_site.Site(number + 1, position, list(neighbours + 1), 0.0, "L"))
-    cells = len(sites) // 2
-    random.seed(1)
-    simulation = Simulation()
-    simulation.lattice = lattice.Lattice(sites, np.array([side * column_distance, side, 1.0]))
-    simulation.set_number_of_atoms(cells)
-    simulation.set_number_of_jumps(jumps)
-    simulation.setup_lookup_table()
-    began = time.perf_counter()
-    simulation.run()
-    seconds = time.perf_counter() - began
-
-    # The chance that a cell's neighbour is empty, and so that an attempt succeeds.
-    vacancy = (len(sites) - cells) / (len(sites) - 1)
-    filled = np.array([site.is_occupied for site in sites])
-    final_vacancy = 1 - filled[around[filled]].mean()
-    correct = filled.sum() == cells and abs(final_vacancy - vacancy) < _VACANCY_TOLERANCE
-    return jumps / vacancy / seconds / _MILLION, correct
-
-
-def _against_lattice_mc(jumps: int) -> Row:
-    """Plain exclusion at half filling, where our density must stay uniform."""
-    theirs, theirs_correct = _lattice_mc_speed(jumps)
-    box = hydro.Cylinder(_SMALL_SIDE + 1, circumference=_SMALL_SIDE, left="wall", right="wall")
-    problem = hydro.Problem(hydro.exclusion(), box, [1000], start=0.5, scheme="clock", seed=1)
-    ours, result = _our_speed(problem, threads=1)
-    rho = result["rho"][0, 1:-1]
-    standard_error = result["rho_err"][0, 1:-1]
-    uniform = bool((abs(rho - 0.5) < _SIGMAS * standard_error).all())
-    case = "Automaton, exclusion on 12×12 sites, one core"
-    return ratio_row(case, "lattice_mc", ours, theirs, UNIT, correct=theirs_correct and uniform)
-
-
 def measure(quick: bool = False) -> list[Row]:
-    rows = _against_plain_loop(rounds=2 if quick else 4, replicas=64 if quick else 256)
-    if find_spec("lattice_mc"):
-        rows.append(_against_lattice_mc(jumps=300 if quick else 2000))
-    return rows
-
-
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="fewer replicas and rounds")
-    rows = measure(parser.parse_args().quick)
-    for row in rows:
-        print(row.as_line())
-    if not find_spec("lattice_mc"):
-        print("lattice_mc is not installed, so it is left out.")
-    return 0 if all(row.correct for row in rows) else 1
-
-
-if __name__ == "__main__":
-    raise SystemExit(main())
+    return _against_plain_loop(rounds=2 if quick else 4, replicas=64 if quick else 256)

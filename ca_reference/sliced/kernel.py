@@ -23,12 +23,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit, uint64
 
-from ca_reference.random_stream import choose, draw, fraction, new_stream
+from ca_reference.random_stream import choose, fraction
 from ca_reference.runner import DONE, STOP
 from ca_reference.sliced.counting import Counting, Counts, cells_in, count
 from ca_reference.sliced.machine_code import run
-from ca_reference.sliced.memory import BATCH, ENTRY_BYTES, LIMB_BYTES, SUPPLY_STEP, Memory
-from ca_reference.sliced.random_bits import fill, fill_masks
+from ca_reference.sliced.memory import (
+    ADDRESS_BITS,
+    BATCH,
+    ENTRY_BYTES,
+    LIMB_BYTES,
+    SUPPLY_STEP,
+    Memory,
+)
+from ca_reference.sliced.random_bits import STREAMS, fill, fill_masks, next_bits
 from ca_reference.sliced.window import Window
 from ca_reference.terms import ALL_CELLS
 from hydro.cache.kernels import kernel
@@ -85,11 +92,11 @@ def run_word(
     memory = process.memory
     window = process.window
     work = _new_work(memory, process.density.shape[1], streams)
-    _draw_start(process, counting.free, in_use, work.state, generator.integers(0, 2**63 - 1))
+    _draw_start(process, counting.free, in_use, work)
     done_before = shared[DONE]
     made = 0
     now = 0.0
-    front = 0
+    front = np.int64(0)  # a plain 0 would make numba compile `_front` twice
     frozen = len(memory.attempts) == 0
     next_test = inf if frozen else _FIRST_TEST / process.rate
     for sample in range(len(times)):
@@ -127,7 +134,8 @@ def _new_work(memory: Memory, species_count: int, streams: np.ndarray) -> _Work:
     masks = np.zeros((len(memory.thresholds), memory.mask_limbs), np.uint64)
     room = BATCH if len(memory.supplies) else 0
     lines = np.empty((len(memory.lines) + room, memory.lines.shape[1]), np.int32)
-    _copy(memory.lines.reshape(-1), lines.reshape(-1))
+    for line in range(len(memory.lines)):
+        _copy(memory.lines[line], lines[line])
     return _Work(state, masks, np.empty(BATCH, np.uint64), lines, streams)
 
 
@@ -139,20 +147,20 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @kernel
-def _draw_start(
-    process: Process, free: np.ndarray, in_use: np.ndarray, state: np.ndarray, seed: int
-) -> None:
+def _draw_start(process: Process, free: np.ndarray, in_use: np.ndarray, work: _Work) -> None:
     """Fill each free site of each replica independently."""
-    stream = new_stream(seed, 0)
+    state = work.state
     for k in range(len(free)):
-        if not process.density[k].any():
+        total_density = 0.0
+        for species in range(len(state)):
+            total_density += process.density[k, species]
+        if total_density == 0:
             continue
         for limb in range(len(in_use)):
             bit = uint64(1)
             while bit & in_use[limb]:
-                bits, stream = draw(stream)
                 # The species share the interval from 0 to 1 in turn, and the rest means empty.
-                u = fraction(bits)
+                u = fraction(next_bits(work.streams))
                 for species in range(len(state)):
                     rho = process.density[k, species]
                     state[species, free[k] * len(in_use) + limb] |= bit * uint64(0 <= u < rho)
@@ -181,31 +189,38 @@ def _run(process: Process, work: _Work, size: int) -> None:
     run(process.code, (work.attempts, size, work.lines, cases, work.state, plane, work.masks))
 
 
+@njit(inline="always")
+def _addresses(attempt: Any) -> tuple[Any, Any]:
+    """The addresses of an attempt's first site and of its line."""
+    both = np.int64(attempt)
+    return both & (2**ADDRESS_BITS - 1), both >> ADDRESS_BITS
+
+
 @kernel
 def _draw_reservoirs(memory: Memory, work: _Work, size: int) -> None:
     """Let each attempt that reads a reservoir of random sites find new ones in its supply."""
     lines = work.lines
     line_bytes = lines.shape[1] * ENTRY_BYTES
-    entries = work.attempts.view(np.int32)  # each attempt's first site, and then its line
     used = np.zeros(len(memory.supplies), np.int64)
     own = len(memory.lines)
     for k in range(size):
-        if entries[2 * k + 1] < memory.first_drawing_line:
+        first_site, line_address = _addresses(work.attempts[k])
+        if line_address < memory.first_drawing_line:
             continue
-        _copy(lines[entries[2 * k + 1] // line_bytes], lines[own])
+        _copy(lines[line_address // line_bytes], lines[own])
         for entry in range(memory.read_count):
             for supply in range(len(used)):
-                if entries[2 * k] + lines[own, entry] == memory.supplies[supply]:
+                if first_site + lines[own, entry] == memory.supplies[supply]:
                     lines[own, entry] += used[supply]
                     used[supply] += SUPPLY_STEP
-        entries[2 * k + 1] = own * line_bytes
+        work.attempts[k] = own * line_bytes << ADDRESS_BITS | first_site
         own += 1
 
     for supply in range(len(used)):
         if used[supply] == 0:
             continue
         limbs = used[supply] // LIMB_BYTES + 1 + memory.limbs
-        below = np.zeros((len(work.state), limbs + work.streams.shape[1]), np.uint64)
+        below = np.zeros((len(work.state), limbs + STREAMS), np.uint64)
         fill_masks(work.streams, memory.supply_thresholds[supply], below, limbs)
         first = memory.supplies[supply] // LIMB_BYTES
         for species in range(len(below)):
@@ -233,7 +248,7 @@ def _is_frozen(process: Process, work: _Work, in_use: np.ndarray) -> bool:
     memory = process.memory
     if len(memory.supplies):
         return False  # a reservoir's next draw may allow what this one does not
-    masks = np.zeros_like(work.masks)
+    masks = np.zeros(work.masks.shape, np.uint64)
     trial = _Work(work.state.copy(), masks, work.attempts, work.lines, work.streams)
     for u in process.floors:
         for mask in range(len(masks)):
@@ -250,7 +265,7 @@ def _is_frozen(process: Process, work: _Work, in_use: np.ndarray) -> bool:
 @njit(inline="always")
 def _has_changed(memory: Memory, trial: _Work, state: np.ndarray) -> Any:
     """Whether the trial's first attempt has made a site that it reads differ from `state`."""
-    first_site, line_address = trial.attempts[:1].view(np.int32)
+    first_site, line_address = _addresses(trial.attempts[0])
     line = trial.lines[line_address // (trial.lines.shape[1] * ENTRY_BYTES)]
     differences = uint64(0)
     for entry in range(memory.read_count):

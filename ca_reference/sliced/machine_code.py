@@ -21,6 +21,7 @@ from numba.extending import intrinsic
 
 from ca_reference.sliced.circuit import Below, Circuit, Holds
 from ca_reference.sliced.gates import ONE, Gate
+from ca_reference.sliced.memory import ADDRESS_BITS
 
 _NAME = "make_attempts"
 _BYTE = ir.IntType(8)
@@ -86,9 +87,10 @@ class _Writer:
         k = builder.phi(_INTEGER)
         k.add_incoming(_INTEGER(0), entry)
 
-        attempt = builder.gep(attempts, [builder.mul(k, _INTEGER(8))])  # two entries of 4 bytes
-        self._first_site = builder.gep(state, [self._entry(attempt, 0)])
-        self._line = builder.gep(lines, [self._entry(attempt, 1)])
+        attempt = builder.load(builder.gep(builder.bitcast(attempts, _INTEGER.as_pointer()), [k]))
+        low_bits = builder.and_(attempt, _INTEGER(2**ADDRESS_BITS - 1))
+        self._first_site = builder.gep(state, [low_bits])
+        self._line = builder.gep(lines, [builder.lshr(attempt, _INTEGER(ADDRESS_BITS))])
         case_entry = circuit.read_count + circuit.written_count
         self._case = builder.gep(cases, [self._entry(self._line, case_entry)])
         self._masks = builder.gep(masks, [k])

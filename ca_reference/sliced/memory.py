@@ -30,7 +30,7 @@ from ca_reference.sliced.circuit import Wiring
 from ca_reference.sliced.options import CERTAIN
 from ca_reference.sliced.places import Places
 from ca_reference.sliced.random_bits import STREAMS
-from hydro.lattice.grid import FREE, SINK, SOURCE, WALL
+from hydro.lattice.grid import FREE, SINK, SOURCE, WALL, TooLarge
 
 #: The most attempts that are prepared and made at once. Their masks should fit in the cache.
 #: It must be a multiple of STREAMS, since places are drawn so many at a time. So are the limbs of a
@@ -38,6 +38,10 @@ from hydro.lattice.grid import FREE, SINK, SOURCE, WALL
 BATCH = 31 * STREAMS
 LIMB_BYTES = 8
 ENTRY_BYTES = 4
+#: An attempt holds the address of its first site in so many low bits, and that of its line above.
+ADDRESS_BITS = 32
+#: The most bytes in a state, or in the lines, so that a signed entry holds any offset.
+MAX_BYTES = 2_000_000_000
 #: A read from a supply begins so many bytes after the last one.
 SUPPLY_STEP = 4
 
@@ -49,7 +53,7 @@ class Memory(NamedTuple):
     #: The limbs in a plane, and in a mask.
     plane_limbs: int
     mask_limbs: int
-    #: [place]: an attempt there. Its two 32-bit numbers are moved as one of 64 bits.
+    #: [place]: an attempt there.
     attempts: np.ndarray
     #: [line, entry], and the address from which on the lines read a supply.
     lines: np.ndarray
@@ -84,6 +88,8 @@ def lay_out(places: Places, wiring: Wiring, limbs: int, order: np.ndarray) -> Me
     supply_limbs = _limbs_for(BATCH * circuit.read_count * SUPPLY_STEP + word_bytes)
     first_supply = discarded + word_bytes
     supplies = first_supply + np.arange(len(drawn)) * supply_limbs * LIMB_BYTES
+    plane_limbs = first_supply // LIMB_BYTES + len(drawn) * supply_limbs
+    _check_size("sites", len(grid.species) * plane_limbs * LIMB_BYTES)
 
     # The address at which each site is read, and at which it is written.
     read_at = np.arange(len(kind)) * word_bytes
@@ -107,15 +113,16 @@ def lay_out(places: Places, wiring: Wiring, limbs: int, order: np.ndarray) -> Me
     case_addresses = places.case * wiring.thresholds.shape[1] * ENTRY_BYTES
     lines, line, plain_count = _distinct_lines([*offsets, case_addresses], draws)
     line_bytes = lines.shape[1] * ENTRY_BYTES
-    attempts = np.column_stack([first_site, line * line_bytes]).astype(np.int32)[order]
+    _check_size("boundaries", lines.nbytes)
+    attempts = (line * line_bytes << ADDRESS_BITS | first_site)[order]
 
     cumulative = np.cumsum(probabilities[drawn, 1:], axis=1) * CERTAIN
     full = np.nonzero(probabilities[kind[:-1], 1:].T == 1)
     return Memory(
         limbs=limbs,
-        plane_limbs=first_supply // LIMB_BYTES + len(drawn) * supply_limbs,
+        plane_limbs=plane_limbs,
         mask_limbs=mask_limbs,
-        attempts=attempts.view(np.uint64).ravel(),
+        attempts=attempts.astype(np.uint64),
         lines=lines,
         first_drawing_line=plain_count * line_bytes,
         read_count=circuit.read_count,
@@ -125,6 +132,14 @@ def lay_out(places: Places, wiring: Wiring, limbs: int, order: np.ndarray) -> Me
         supply_thresholds=np.minimum(cumulative.astype(np.uint64), CERTAIN - 1).astype(np.int64),
         fixed_cells=np.column_stack(full).copy(order="C"),
     )
+
+
+def _check_size(what: str, size: int) -> None:
+    if size > MAX_BYTES:
+        raise TooLarge(
+            f"The automaton would need {size:,} bytes for the lattice's {what}, past the limit of "
+            f"{MAX_BYTES:,}. Use a smaller lattice."
+        )
 
 
 def _limbs_for(size: int) -> int:

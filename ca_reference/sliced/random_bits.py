@@ -29,7 +29,7 @@ _TRAILING = 63 - _LEADING
 
 
 def new_streams(generator: np.random.Generator) -> np.ndarray:
-    """[4, stream]: the three words and the counter of each. One more stream settles the ties."""
+    """[4, stream]: the three words and the counter of each. One more serves single draws."""
     return generator.integers(2**64, size=(4, STREAMS + 1), dtype=np.uint64)
 
 
@@ -42,17 +42,31 @@ def _next(streams: np.ndarray, number: int) -> Any:
     return bits
 
 
+@njit(inline="always")
+def next_bits(streams: np.ndarray) -> Any:
+    """64 bits from the stream that stands apart."""
+    return _next(streams, STREAMS)
+
+
 @kernel
 def fill(streams: np.ndarray, bits: np.ndarray, count: int) -> None:
     """Draw the first `count` limbs of `bits`, and more up to a multiple of STREAMS."""
     # On a copy of known size, the compiler can see that nothing overlaps.
     own = np.empty((4, STREAMS), np.uint64)
-    own[:] = streams[:, :STREAMS]
+    _copy_streams(streams, own)
     for first in range(0, count, STREAMS):
         part = bits[first : first + STREAMS]
         for number in range(STREAMS):
             part[number] = _next(own, number)
-    streams[:, :STREAMS] = own
+    _copy_streams(own, streams)
+
+
+@njit(inline="always")
+def _copy_streams(source: np.ndarray, target: np.ndarray) -> None:
+    """By loops, since an assignment to a slice takes numba seconds to compile."""
+    for row in range(4):
+        for number in range(STREAMS):
+            target[row, number] = source[row, number]
 
 
 @kernel
@@ -82,7 +96,7 @@ def fill_masks(streams: np.ndarray, thresholds: np.ndarray, masks: np.ndarray, c
                 tied = ties[limb]
                 while tied:
                     others = tied & (tied - uint64(1))  # without its lowest bit
-                    trailing = np.int64(_next(streams, STREAMS) >> uint64(64 - _TRAILING))
+                    trailing = np.int64(next_bits(streams) >> uint64(64 - _TRAILING))
                     u = leading << _TRAILING | trailing
                     for k in range(low, high):
                         masks[k, first + limb] |= (tied ^ others) * uint64(u < thresholds[k])

@@ -62,7 +62,6 @@ class Sampler:
         window, order = make_window(model, domain, places, wiring.sites)
         #: The process holds only the address of this code, which is freed with the object.
         self._code = machine_code.compile_circuit(wiring.circuit, limbs, machine_code.processor())
-        self.circuit = wiring.circuit
         self._process = Process(
             code=np.uint64(self._code.address),
             rate=attempt.rate,
