@@ -159,7 +159,6 @@ def test_states_that_seldom_interchange_get_their_boltzmann_weights(N):
     np.testing.assert_allclose(two_wells(N)["rho"], 1 / (1 + 1.1**N), **EXACT)
 
 
-@pytest.mark.slow
 def test_a_steady_state_that_cannot_be_verified_is_refused():
     with pytest.raises(hydro.SolverError, match="at most 4,096 configurations"):
         two_wells(13)
