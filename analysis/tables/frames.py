@@ -5,18 +5,21 @@ and perhaps the correlation of neighbouring sites: either as one column C, or as
 each direction of a bond on the lattice. A field's standard error is in a column such as rho_err.
 Replicates are repeats of the experiment, whose single densities are kept as rho_rep1, rho_rep2, ...
 beside their mean. The DataFrame's `attrs` hold its scales: the units, the lattice, its step and the
-geometry.
+geometry. With several species of cell, these fields are of all together, and each species has
+columns of its own (`species`).
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from analysis.tables.replicates import average, replicate_columns
 from analysis.tables.scales import table_scales
+from analysis.tables.species import species_columns
 from hydro.errors import InputError
 from hydro.lattice.catalogue import LATTICES
 from hydro.lattice.fields import reported_fields
@@ -35,40 +38,48 @@ DIRECTIONS = max(map(direction_names, LATTICES.values()), key=len)
 #: C, or one Cl for each direction of the lattice.
 CORRELATIONS = ("C", *DIRECTIONS)
 FIELDS = ("rho", *CORRELATIONS)
-ERRORS = tuple(f"{name}_err" for name in FIELDS)
+
+
+def field_columns(names: Collection[Any]) -> tuple[list[str], list[str]]:
+    """Those of a table's columns that are fields, and those that are their standard errors."""
+    possible = [*FIELDS, *species_columns(names)]
+    fields = [name for name in possible if name in names]
+    errors = [f"{name}_err" for name in possible if f"{name}_err" in names]
+    return fields, errors
 
 
 def checked_profiles(table: pd.DataFrame, *, gaps: bool = False, row: str = "Row") -> pd.DataFrame:
-    """The columns t, x, `FIELDS` and `ERRORS` that the table has, as floats sorted by t and x.
+    """The columns t, x and the `field_columns` of the table, as floats sorted by t and x.
 
     Rows that differ in a column `replicate` are averaged, and single replicates are kept.
     A time may be inf, which is a steady state. With `gaps`, no number need be finite. A message
     names a row by `row` and its label in the index, as in "Row 3" or "a.csv, line 3".
     """
+    fields, errors = field_columns(table.columns)
     frame = numeric_columns(
         table,
         required=["t", "x", "rho"],
-        optional=[*CORRELATIONS, *ERRORS],
+        optional=[name for name in (*fields, *errors) if name != "rho"],
         infinite=["t"],
         gaps=gaps,
     )
-    _refuse_negative_errors(frame, table.index, row)
+    _refuse_negative_errors(frame.filter(errors), table.index, row)
     frame = frame.join(numeric_columns(table, [], replicate_columns(table), gaps=True))
     if "replicate" in table:
         frame["replicate"], _ = pd.factorize(table["replicate"], use_na_sentinel=False)
     else:
         frame["replicate"] = 0
     _refuse_duplicates(frame, table.index, row)
-    frame = average(frame, [name for name in FIELDS if name in frame])
+    frame = average(frame, [name for name in fields if name in frame])
     frame = frame.sort_values(["t", "x"], ignore_index=True)
     frame.attrs = table.attrs | table_scales(table)
     _refuse_directions_off_lattice(frame)
     return frame
 
 
-def _refuse_negative_errors(frame: pd.DataFrame, row_labels: pd.Index, row: str) -> None:
-    for name in frame.columns.intersection(ERRORS):
-        negative = frame[name] < 0
+def _refuse_negative_errors(errors: pd.DataFrame, row_labels: pd.Index, row: str) -> None:
+    for name in errors:
+        negative = errors[name] < 0
         if negative.any():
             raise InputError(
                 f"{row} {row_labels[negative.argmax()]} has a negative {name}. Give standard "

@@ -93,6 +93,11 @@ def check_pooling(table: Table, pool: list[str]) -> None:
             continue
         if place in pooled:
             table.notes.append(f"The values of {name!r} are pooled, as asked.")
+        elif key(name) == "species" and _holds_positions(table):
+            table.warn(
+                f"cells that differ in {name!r} are pooled into one picture, and so count as one "
+                "species. To measure one, give only its rows. To measure all, --pool says so."
+            )
         elif _are_channels(table, name, picture):
             _warn_of_channels(table, name, group)
         elif _names_samples(table, place, group):
@@ -291,6 +296,11 @@ def _refusal(table: Table, place: int) -> InputError:
     values = ", ".join(repr(column.labels[code][:_LABEL_LENGTH]) for code in codes[:_LISTED_LABELS])
     if len(codes) > _LISTED_LABELS:
         values += ", ..."
+    if key(name) == "species":
+        return InputError(
+            f"{table.source}: the column {name!r} ({values}) gives several densities at one time "
+            "and position. Give the rows of one species, or their sum."
+        )
     # A name that a shell would need quoted is given by its number.
     argument = name if re.fullmatch(r"[\w.-]+", name) else str(place + 1)
     in_use = [str(table.header.index[role] + 1) for role in roles_of("replicate", table.names)]

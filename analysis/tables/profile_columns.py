@@ -9,6 +9,9 @@ Several columns of their densities have the roles "rho 0", "rho 1", ..., and the
 row's replicate "replicate 0", ... Each role has a `Column`: its usual names, the name or number
 that the user has `given` instead, and the command-line flag for that. A `Page` is one sheet, or a
 whole text, with its first rows as its `head`.
+
+A table of a result with several species has further columns, such as rho_red and C0_red_green
+(`species`). Each has its name as its role.
 """
 
 from __future__ import annotations
@@ -21,7 +24,9 @@ from analysis.tables.header import Columns, Header, Page, named_header, unnamed_
 from analysis.tables.header_faults import NoTable
 from analysis.tables.names import Column, key, listed, roles_of
 from analysis.tables.sources import Given, sheet_time, side_by_side
+from analysis.tables.species import species_columns, table_species
 from analysis.tables.wide import wide_header
+from hydro.errors import InputError
 from hydro.lattice.catalogue import TRIANGULAR
 
 # The usual names of the columns, in the order of preference.
@@ -153,7 +158,7 @@ def _header(page: Page, columns: Columns, times_given: bool, across: str | None)
     if times_given or sheet_time(page):
         long_columns["t"] = replace(columns["t"], required=False)
     if not across and (header := named_header(page, long_columns)):
-        return header
+        return _with_species(header)
     fields_are_named = any(
         column.given for column in columns.values() if column.flag not in _WIDE_FLAGS
     )
@@ -165,4 +170,53 @@ def _header(page: Page, columns: Columns, times_given: bool, across: str | None)
             f"{page.source} has no row of times or positions above its data. Leave out --wide, "
             "or else --times and the flags that choose densities and correlations."
         )
-    return unnamed_header(page, long_columns, orders={}, subject="profiles")
+    return _with_species(unnamed_header(page, long_columns, orders={}, subject="profiles"))
+
+
+def _with_species(header: Header) -> Header:
+    """The header with the columns of single species too, if it has any.
+
+    If the user has chosen one species' density, the table is of that species alone. Its
+    correlations are then those of that species with itself, and not those of all cells.
+    """
+    species = table_species(header.cells)
+    if not species:
+        return header
+    densities = [header.cells[header.index[role]] for role in roles_of("rho", header.index)]
+    of_species = {f"rho_{a}".casefold() for a in species}
+    chosen = [cell for cell in densities if cell.casefold() in of_species]
+    if chosen and len(densities) > 1:
+        raise InputError(
+            f"{header.page.source}: {chosen[0]!r} is the density of one species, and several "
+            "densities would be averaged as replicates. Give one, or leave --density out for all "
+            "cells together."
+        )
+    if chosen:
+        _, _, own = chosen[0].partition("_")
+        names = {name: f"{name}_{own}_{own}" for name in DIRECTIONS if name in header.columns}
+    else:
+        names = {name: name for name in species_columns(header.cells)}
+    names |= {f"{role}_err": f"{name}_err" for role, name in names.items()}
+    return _with_roles(header, names)
+
+
+def _with_roles(header: Header, names: dict[str, str]) -> Header:
+    """The header in which each of these roles has the column of that name, or else none.
+
+    A role that had only guessed at such a column loses it, as rho_err does that of a species "se".
+    """
+    exact = {cell: place for place, cell in enumerate(header.cells)}
+    caseless = {cell.casefold(): place for place, cell in enumerate(header.cells)}
+    given = {header.index[role] for role in header.index if header.columns[role].given}
+    places = {}
+    for role, name in names.items():
+        place = exact.get(name, caseless.get(name.casefold()))
+        if place is not None and place not in given:
+            places[role] = place
+    others = {
+        role: place
+        for role, place in header.index.items()
+        if role not in names and place not in places.values()
+    }
+    columns = {role: Column((name,), required=False) for role, name in names.items()}
+    return replace(header, columns={**header.columns, **columns}, index=others | places)

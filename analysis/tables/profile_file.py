@@ -14,6 +14,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
+from math import isclose
 from typing import Any
 
 import pandas as pd
@@ -22,7 +23,7 @@ import xarray as xr
 import hydro
 from analysis.tables.arguments import refuse_arrays
 from analysis.tables.body import SUMMARIES, SUMMARY
-from analysis.tables.frames import CORRELATIONS, ERRORS, FIELDS, checked_profiles
+from analysis.tables.frames import CORRELATIONS, checked_profiles, field_columns
 from analysis.tables.header import Header
 from analysis.tables.header_faults import ambiguous_columns
 from analysis.tables.long_form import long_form
@@ -33,6 +34,7 @@ from analysis.tables.reader import check_length, read_table
 from analysis.tables.replicates import replicate_columns
 from analysis.tables.report import account
 from analysis.tables.sources import Given, check_times, find_tables, open_pages, set_times
+from analysis.tables.species import table_species
 from analysis.tables.stated import stated_scales
 from analysis.tables.table import Table
 from analysis.tables.units import named_unit
@@ -40,6 +42,7 @@ from analysis.tables.wide import LAYOUTS
 from hydro.errors import InputError
 from hydro.io.files import PathLike, require_path
 from hydro.io.sheets import sheets
+from hydro.lattice.grid import FULL_AND_EMPTY, KIND_NAMES, SINK, SOURCE
 from hydro.model.result import result_geometry, result_lattice
 from hydro.validation import checked, choice
 
@@ -107,9 +110,10 @@ def read_profiles(
         One row for each t and x, sorted, in the file's units; t = inf is a steady state. The
         columns are t, x, rho and, where the file has them, C or C0 to C3 and the standard errors
         rho_err, C_err and so on. Replicates give rho as their mean and rho_err as its standard
-        error, and stay as rho_rep1, rho_rep2, ... `attrs` holds `x_unit`, `t_unit`, `lattice`,
-        `lattice_step` and `geometry`, each None unless known, and `read`, the account of the
-        columns and rows that were taken.
+        error, and stay as rho_rep1, rho_rep2, ... A result with several species, or its table,
+        also gives their columns, such as rho_red and C0_red_green. `attrs` holds `x_unit`,
+        `t_unit`, `lattice`, `lattice_step` and `geometry`, each None unless known, and `read`, the
+        account of the columns and rows that were taken.
 
     Raises
     ------
@@ -171,17 +175,39 @@ def read_profiles(
     if count := len(replicate_columns(frame)):
         note = f"rho is the mean of {count} replicates, and rho_err its standard error."
         tables[-1].notes.append(note)
+    if species := table_species(frame.columns):
+        note = f"rho and C are of all cells together. Read too: the species {', '.join(species)}."
+        tables[-1].notes.append(note)
     frame.attrs["read"] = [account(table) for table in tables]
     return frame
 
 
 def result_profiles(result: xr.Dataset) -> pd.DataFrame:
-    """A result's profiles, with the same `attrs` as a table's."""
+    """A result's profiles, with the same `attrs` as a table's.
+
+    If it has `unusual_boundaries`, the attribute `boundaries` says so.
+    """
     frame = hydro.profiles(result).dropna(axis="columns", how="all")
     geometry = "radial" if isinstance(result_geometry(result), hydro.Radial) else "planar"
     frame.attrs.update(lattice_step=1.0, x_unit="lattice step", t_unit="attempt", geometry=geometry)
     frame.attrs["lattice"] = result_lattice(result).name
+    if boundaries := unusual_boundaries(result):
+        frame.attrs["boundaries"] = boundaries
     return frame
+
+
+def unusual_boundaries(result: xr.Dataset) -> str | None:
+    """Words for a result's boundaries, unless they are walls, full sources and empty sinks."""
+    geometry = result_geometry(result)
+    if isinstance(geometry, hydro.Cylinder) and geometry.periodic_ends:
+        return "periodic ends"
+    density = geometry.reservoirs.total_density
+    unusual = [
+        f"a {KIND_NAMES[kind]} at the density {density[kind]:g}"
+        for kind in (SOURCE, SINK)
+        if not isclose(density[kind], FULL_AND_EMPTY.total_density[kind])
+    ]
+    return " and ".join(unusual) or None
 
 
 def is_result(path: PathLike) -> bool:
@@ -265,8 +291,8 @@ def _join(tables: list[Table], scales: dict[str, Any]) -> pd.DataFrame:
     """
     parts = []
     for number, table in enumerate(tables):
-        names = [name for name in ("t", "x", *FIELDS, *ERRORS) if name in table.columns]
-        part = pd.DataFrame({name: table.columns[name] for name in names})
+        fields, errors = field_columns(table.columns)
+        part = pd.DataFrame({name: table.columns[name] for name in ("t", "x", *fields, *errors)})
         part = part.join(row_labels(table))
         part["table"] = number
         parts.append(part.set_index(table.lines))  # so that messages give a row's line

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.typing import DataFrameGroupBy
 
+from analysis.tables.species import species_columns
 from hydro.errors import InputError
 
 #: The most points × replicates that are kept.
@@ -21,7 +22,9 @@ MAX_VALUES = 20_000_000
 
 def replicate_columns(table: pd.DataFrame) -> list[str]:
     """The names rho_rep1, rho_rep2, ... of a profile table's single replicates, if it has any."""
-    return [name for name in table if re.fullmatch(r"rho_rep\d+", str(name))]
+    names = [name for name in table if re.fullmatch(r"rho_rep\d+", str(name))]
+    of_species = species_columns(table.columns)  # which may be called rep1 and rep2
+    return [name for name in names if name not in of_species]
 
 
 def average(rows: pd.DataFrame, fields: list[str]) -> pd.DataFrame:
@@ -39,17 +42,19 @@ def average(rows: pd.DataFrame, fields: list[str]) -> pd.DataFrame:
             f"{len(labels):,} replicates of {points.ngroups:,} points are past the limit of "
             f"{MAX_VALUES:,} values. Check the column of replicates."
         )
-    table = points.head(1)[["t", "x"]].copy()
+    places = points.head(1)[["t", "x"]]
+    means = {}
     for name in fields:
-        table[name] = points[name].mean().to_numpy()
+        means[name] = points[name].mean().to_numpy()
         error = _standard_error(rows, points, name)
         if error is not None:
-            table[f"{name}_err"] = error
+            means[f"{name}_err"] = error
     # The single densities as [point, replicate], with NaN where a replicate lacks the point.
     singles = np.full((points.ngroups, len(labels)), np.nan)
     singles[points.ngroup().to_numpy(), replicate] = rows["rho"]
     names = [f"rho_rep{k + 1}" for k in range(len(labels))]
-    return pd.concat([table, pd.DataFrame(singles, table.index, names)], axis="columns")
+    parts = [places, pd.DataFrame(means, places.index), pd.DataFrame(singles, places.index, names)]
+    return pd.concat(parts, axis="columns")
 
 
 def _standard_error(rows: pd.DataFrame, points: DataFrameGroupBy, name: str) -> np.ndarray | None:

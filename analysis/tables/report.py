@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.tables.names import base_role, excerpt, excerpts, plural
+from analysis.tables.species import species_columns
 from analysis.tables.table import Table
 from analysis.tables.units import UNIT_FLAGS
 from hydro.io.separators import SEPARATORS
@@ -103,7 +104,11 @@ def _item(title: str, text: str) -> str:
 def _columns(entry: dict[str, Any]) -> str:
     """Such as "t = 'Time' (2); rho = 'Dens1' (3), 'Dens2' (4)"."""
     roles: dict[str, list[str]] = {}
+    # Those of single species may be hundreds, and a note names the species instead.
+    of_species = set(species_columns(column["role"] for column in entry["columns"]))
     for column in entry["columns"]:
+        if column["role"].removesuffix("_err") in of_species:
+            continue
         name = column["name"]
         number = column["number"]
         is_unnamed = name == f"column {number}"
