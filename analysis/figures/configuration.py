@@ -1,9 +1,10 @@
-"""Single configurations of the automaton, drawn on their hexagons or squares.
+"""Single configurations of the automaton, drawn on their hexagons or squares, or against time.
 
 The automaton is the stochastic simulation of cells on a lattice, and a replica is one of its
-independent runs. A configuration says which sites of a replica hold a cell at one time. Each site
-is drawn as a tile. `grid.kind` gives its kind, as [column, row]: free for cells to move on, a
-source or a sink that is held at a fixed density, or a wall.
+independent runs. A configuration says which sites of a replica hold a cell at one time, and of
+which species. Each site is drawn as a tile. `grid.kind` gives its kind, as [column, row]: free for
+cells to move on, a source or a sink that is held at a fixed density, or a wall. On the chain, which
+has one dimension, a configuration is one line of the picture (`space_time`).
 """
 
 from __future__ import annotations
@@ -15,13 +16,12 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 from scipy.ndimage import binary_dilation
 
+from analysis.figures.site_colours import add_site_legend, legend_height, site_colours
+from analysis.figures.space_time import space_time_figure
 from analysis.figures.style import (
-    COLOURS,
     middle_slice,
     new_figure,
     slice_caption,
@@ -43,30 +43,18 @@ _MARGIN = 0.7
 #: In inches, the most that a row of panels may measure without its labels.
 _ROW_WIDTH = 10
 _ROW_HEIGHT = 6
-#: In inches, the room for the labels beside a panel, for those above and below it, and for the
-#: legend.
+#: In inches, the room for the labels beside a panel, and for those above and below it.
 _LABELS_WIDTH = 0.7
 _LABELS_HEIGHT = 0.85
-_LEGEND_HEIGHT = 0.4
 #: In inches, the width of the narrowest figure.
 _LEAST_WIDTH = 6
-#: The tiles' colours. The first four are in the order of the kinds of site: FREE, SOURCE, SINK and
-#: WALL. The last is for a free site that holds a cell.
-_FACES = {
-    "empty": "#FFFFFF",
-    "source": "#222222",
-    "sink": COLOURS[4],
-    "wall": "#A0A0A0",
-    "cell": COLOURS[0],
-}
-_CELL = list(_FACES).index("cell")
 
 
 class _Arrangement(NamedTuple):
     """The rows and columns of panels, and the sizes that follow.
 
-    `width` and `height` are the figure's, in inches. `line_width` is that of the tiles' outlines,
-    in points.
+    `width` and `height` are the figure's without its legend, in inches. `line_width` is that of the
+    tiles' outlines, in points.
     """
 
     rows: int
@@ -84,6 +72,7 @@ def configuration_figure(result: xr.Dataset) -> Figure:
     result : xarray.Dataset
         With kept configurations. The first replica is drawn at up to six times or, at a single
         time, up to six replicas. Choose others first, as in `result.sel(replica=2, t=[100, 400])`.
+        Each species has a colour. A chain is drawn against time, for up to three replicas.
 
     Returns
     -------
@@ -100,16 +89,17 @@ def configuration_figure(result: xr.Dataset) -> Figure:
 def draw_configurations(result: xr.Dataset, other_times: Iterable[float]) -> Figure:
     """`configuration_figure`, with enough digits to tell its times from the `other_times` too."""
     kept, grid = kept_configurations(result)  # [time, replica, column, row]
+    all_times = [*other_times, *kept["t"].values]
+    if grid.lattice.dimension == 1:
+        _check_tile_count(grid.kind.size)
+        return space_time_figure(kept, grid, all_times, most_lines=MAX_TILES // grid.kind.size)
+
     kind = middle_slice(grid.kind, grid)
     # Of a sink, only the rim is drawn.
     beside_free = binary_dilation(kind == FREE, np.ones((3, 3)))
     drawn = (kind != SINK) | beside_free
     tile_count = int(drawn.sum())
-    if tile_count > MAX_TILES:
-        raise InputError(
-            f"The lattice has {tile_count:,} sites to draw, past the limit of {MAX_TILES:,} for a "
-            "figure. Plot the table from ca_reference.positions instead."
-        )
+    _check_tile_count(tile_count)
     most_panels = min(_MOST_PANELS, MAX_TILES // tile_count)
     if len(kept) > 1:  # the first replica, at times spread evenly over those kept
         configurations = spread(kept[:, 0], most_panels)
@@ -121,15 +111,12 @@ def draw_configurations(result: xr.Dataset, other_times: Iterable[float]) -> Fig
     left, bottom = centres.min(axis=0) - _MARGIN
     right, top = centres.max(axis=0) + _MARGIN
     arrangement = _arrange(len(configurations), right - left, top - bottom)
-    figure = new_figure(arrangement.width, arrangement.height)
-    palette = to_rgba_array(list(_FACES.values()))
-    all_times = [*other_times, *kept["t"].values]
+    figure = new_figure(arrangement.width, arrangement.height + legend_height(grid))
     for number, configuration in enumerate(configurations, start=1):
-        occupied = (kind == FREE) & (middle_slice(configuration.values, grid) == 1)
-        faces = np.where(occupied, _CELL, kind)[drawn]
+        states = middle_slice(configuration.values, grid)
         tiles = PolyCollection(
             corners,  # type: ignore[arg-type]
-            facecolors=palette[faces],
+            facecolors=site_colours(states[drawn], kind[drawn], grid),
             edgecolors="0.7",
             linewidths=arrangement.line_width,
             rasterized=tile_count > _MOST_VECTOR_TILES,
@@ -141,13 +128,16 @@ def draw_configurations(result: xr.Dataset, other_times: Iterable[float]) -> Fig
         when = time_label(float(configuration["t"]), all_times)
         axes.set_title(f"{when}, replica {int(configuration['replica'])}{slice_caption(grid)}")
 
-    keys = [
-        Patch(facecolor=colour, edgecolor="0.7", label=name)
-        for face, (name, colour) in enumerate(_FACES.items())
-        if face == _CELL or (kind == face).any()
-    ]
-    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
+    add_site_legend(figure, kind, grid)
     return figure
+
+
+def _check_tile_count(count: int) -> None:
+    if count > MAX_TILES:
+        raise InputError(
+            f"The lattice has {count:,} sites to draw, past the limit of {MAX_TILES:,} for a "
+            "figure. Plot the table from ca_reference.positions instead."
+        )
 
 
 def _site_centres(grid: Grid) -> np.ndarray:
@@ -187,7 +177,7 @@ def _arrange(panels: int, x_extent: float, y_extent: float) -> _Arrangement:
 
     panel_width = min(_ROW_WIDTH / columns, _ROW_HEIGHT / aspect)
     width = max(_LEAST_WIDTH, columns * (panel_width + _LABELS_WIDTH))
-    height = rows * (panel_width * aspect + _LABELS_HEIGHT) + _LEGEND_HEIGHT
+    height = rows * (panel_width * aspect + _LABELS_HEIGHT)
 
     # The outlines get thinner with the tiles, and tiny tiles have none.
     inches_per_step = panel_width / max(x_extent, y_extent / aspect)

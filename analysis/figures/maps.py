@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
@@ -35,31 +36,17 @@ def map_figure(result: xr.Dataset, times: np.ndarray, title: str) -> Figure:
     grid = result_grid(result)
     fields = reported_fields(grid.lattice)
     values = style.middle_slice(result_fields(result.sel(t=times)), grid)
-    left, right, bottom, top = _extent(grid)
-    aspect = (top - bottom) / (right - left)
-    row_height = 2.4 * np.clip(aspect, 0.4, 1.6)
+    row_height = 2.4 * np.clip(map_aspect(grid), 0.4, 1.6)
     figure = style.new_figure(2.75 * len(fields), 1.3 + row_height * len(times))
     panels = figure.subplots(len(times), len(fields), sharex=True, sharey=True, squeeze=False)
 
-    largest_C = float(np.nan_to_num(np.abs(result["C"]).max())) or _FALLBACK_C
     density_scale = ScalarMappable(Normalize(0, 1), style.SEQUENTIAL)
-    C_scale = ScalarMappable(Normalize(-largest_C, largest_C), style.DIVERGING)
-    placing: dict[str, Any] = {
-        "origin": "lower",
-        "extent": (left, right, bottom, top),
-        "aspect": 1 if 0.2 < aspect < 3 else "auto",  # a long, thin map is stretched
-    }
-    stagger = grid.frame.stagger
-    is_wall = style.middle_slice(grid.kind, grid) == WALL
-    walls = _picture(np.where(is_wall, 1, np.nan), stagger)
+    C_scale = correlation_scale(result["C"].values)
 
     for row, t, state in zip(panels, times, values, strict=True):
         when = style.time_label(t, result["t"].values)
         for axes, field, plane in zip(row, fields, state, strict=True):
-            scale = density_scale if field.is_density else C_scale
-            axes.imshow(_picture(plane, stagger), cmap=scale.cmap, norm=scale.norm, **placing)
-            grey = ListedColormap([_WALL_COLOUR])
-            axes.imshow(walls, cmap=grey, interpolation="nearest", **placing)
+            draw_map(axes, plane, density_scale if field.is_density else C_scale, grid)
             axes.set_title(f"{style.symbol(field.name)}, {when}", fontsize=10)
         row[0].set_ylabel("y (lattice steps)")
     for axes in panels[-1]:
@@ -76,6 +63,33 @@ def map_figure(result: xr.Dataset, times: np.ndarray, title: str) -> Figure:
     bar.ax.ticklabel_format(axis="x", scilimits=(-2, 2), useMathText=True)  # or they overlap
     figure.suptitle(title + style.slice_caption(grid))
     return figure
+
+
+def correlation_scale(C: np.ndarray) -> ScalarMappable:
+    """Diverging colours, centred on zero, that hold all these values."""
+    largest = float(np.nan_to_num(np.abs(C)).max()) or _FALLBACK_C
+    return ScalarMappable(Normalize(-largest, largest), style.DIVERGING)
+
+
+def map_aspect(grid: Grid) -> float:
+    """A map's height over its width."""
+    left, right, bottom, top = _extent(grid)
+    return (top - bottom) / (right - left)
+
+
+def draw_map(axes: Axes, plane: np.ndarray, scale: ScalarMappable, grid: Grid) -> None:
+    """The values [column, row] in the colours of the `scale`, with the walls in grey."""
+    placing: dict[str, Any] = {
+        "origin": "lower",
+        "extent": _extent(grid),
+        "aspect": 1 if 0.2 < map_aspect(grid) < 3 else "auto",  # a long, thin map is stretched
+    }
+    stagger = grid.frame.stagger
+    colouring: dict[str, Any] = {"cmap": scale.cmap, "norm": scale.norm}
+    axes.imshow(_picture(plane, stagger), **colouring, **placing)
+    is_wall = style.middle_slice(grid.kind, grid) == WALL
+    walls = _picture(np.where(is_wall, 1, np.nan), stagger)
+    axes.imshow(walls, cmap=ListedColormap([_WALL_COLOUR]), interpolation="nearest", **placing)
 
 
 def _extent(grid: Grid) -> tuple[float, float, float, float]:

@@ -22,7 +22,7 @@ from analysis.figures import style
 from analysis.figures.labels import value_labels
 from hydro.errors import InputError
 from hydro.model.profiles import profiles
-from hydro.model.result import result_lattice
+from hydro.model.result import result_lattice, result_species
 from hydro.validation import Finite, checked
 
 #: By default, the places are where the density lies at these fractions of its range.
@@ -33,6 +33,8 @@ _FLAT = 1e-6
 _MOST_PLACES = 6
 #: The profile's axis ends a little beyond the last density above this fraction of the largest.
 _EMPTY = 1e-4
+#: So many characters of the results' titles fit on one line of the legend.
+_LEGEND_CHARACTERS = 115
 #: How the first result and the one laid over it are drawn: as dots if they have errors, as the
 #: automaton's do, and otherwise as lines.
 _DOTS: tuple[dict[str, Any], ...] = (
@@ -58,6 +60,8 @@ def pair_figure(results: Sequence[xr.Dataset], times: np.ndarray, at: Any = None
     figure = style.new_figure(9.5, 1.3 + 2.5 * len(times))
     panels = figure.subplots(len(times), 2, sharex="col", squeeze=False, width_ratios=[1, 1.5])
 
+    several_species = any(len(result_species(result)) > 1 for result in results)
+    of_whom = ", all cells" if several_species else ""
     furthest = 0.0  # the greatest x that must be in view
     for (density, pairs), t in zip(panels, times, strict=True):
         states = [result.sel(t=t, method="nearest") for result in results]
@@ -68,8 +72,9 @@ def pair_figure(results: Sequence[xr.Dataset], times: np.ndarray, at: Any = None
         for table, look in zip(tables, looks, strict=True):
             _draw(density, table["x"], table["rho"], table.get("rho_err"), "0.2", look)
         _mark_places(density, places, symbol, title=style.time_label(t, first["t"].values))
-        density.set_ylabel(r"density $\rho$")
+        density.set_ylabel(rf"density $\rho${of_whom}")
         _draw_pair_correlations(pairs, states, looks, places)
+        pairs.set_ylabel(f"pair correlation{of_whom}")
         occupied = x[rho >= _EMPTY * rho.max()]
         furthest = max(furthest, *occupied, *places)
 
@@ -81,7 +86,8 @@ def pair_figure(results: Sequence[xr.Dataset], times: np.ndarray, at: Any = None
         Line2D([], [], color="0.2", label=style.result_title(result), **look)
         for result, look in zip(results, looks, strict=True)
     ]
-    figure.legend(handles=keys, loc="outside upper center", ncols=2, frameon=False)
+    side_by_side = sum(len(str(key.get_label())) for key in keys) <= _LEGEND_CHARACTERS
+    style.legend(figure, keys, loc="outside upper center", ncols=2 if side_by_side else 1)
     return figure
 
 
@@ -107,7 +113,6 @@ def _draw_pair_correlations(
     if not any(np.size(line.get_xydata()) for line in axes.lines):
         style.note(axes, "no pair of free sites at these distances")
         axes.update_datalim([(distance, 0) for distance in states[0]["distance"].values])
-    axes.set_ylabel("pair correlation")
     axes.axhline(0, color="0.8", lw=0.8, zorder=0)
     axes.ticklabel_format(axis="y", scilimits=(-2, 2), useMathText=True)
 

@@ -22,18 +22,18 @@ from analysis.figures import style
 #: The error bands of C at more times than this would hide one another.
 _MOST_NOISY_CURVES = 3
 #: They tell the directions of C apart, since colour stands for time.
-_DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
+DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
 #: In place of those dashes, for a profile of one point.
-_MARKERS = "os^D"
+MARKERS = "os^D"
 #: The axis ends a little beyond the last density that exceeds this fraction of the largest.
 _EMPTY = 1e-5
 
 
-class _Time(NamedTuple):
+class Time(NamedTuple):
     """One of the times that are drawn, with the table's rows at it."""
 
     rows: pd.DataFrame
-    colour: np.ndarray
+    colour: Any
     label: str
 
 
@@ -43,20 +43,15 @@ def profile_figure(table: pd.DataFrame, times: np.ndarray, x_label: str, title: 
     The scales and colours are those of all the table's times, so that the frames of an animation
     agree.
     """
-    all_times = np.unique(table["t"])
-    colours = dict(zip(all_times, style.time_colours(len(all_times)), strict=True))
-    drawn = [
-        _Time(table[table["t"] == t], colours[t], style.time_label(t, all_times)) for t in times
-    ]
-
+    drawn = drawn_times(table, times)
     correlations = _distinct_correlations(table)
     figure = style.new_figure(9 if correlations else 5, 3.6)
     panels = figure.subplots(1, 2 if correlations else 1, sharex=True, squeeze=False)[0]
 
     density = panels[0]
     for time in drawn:
-        _draw_curve(density, time, "rho", ls="-", marker="o")
-    _scale_to_all_times(density, table, ["rho"])
+        draw_curve(density, time, "rho", ls="-", marker="o")
+    scale_to_all_times(density, table, ["rho"])
     density.set_ylabel(r"density $\rho$")
     # A single time may be a frame of an animation, in which the legend must stay still.
     density.legend(frameon=False, loc="best" if len(times) > 1 else "upper right")
@@ -65,12 +60,30 @@ def profile_figure(table: pd.DataFrame, times: np.ndarray, x_label: str, title: 
 
     for axes in panels:
         axes.set_xlabel(x_label)
-    magnitude = table["rho"].abs()
-    invaded = table["x"][magnitude > _EMPTY * magnitude.max()]
-    if len(invaded) > 1:  # leave out the empty space far ahead of the front
-        density.set_xlim(min(0, table["x"].min()), min(1.1 * invaded.max(), table["x"].max()))
+    leave_out_empty_space(density, table)
     figure.suptitle(title)
     return figure
+
+
+def drawn_times(table: pd.DataFrame, times: np.ndarray) -> list[Time]:
+    """These of the table's times, with colours and labels that tell them from all its others."""
+    all_times = np.unique(table["t"])
+    colours = dict(zip(all_times, style.time_colours(len(all_times)), strict=True))
+    return [Time(table[table["t"] == t], colours[t], style.time_label(t, all_times)) for t in times]
+
+
+def legible_times(table: pd.DataFrame, times: list[Time], correlations: list[str]) -> list[Time]:
+    """The times at which to draw these columns of C: fewer, if they have error bands."""
+    noisy = any(np.any(table.get(f"{name}_err", 0)) for name in correlations)
+    return style.spread(times, _MOST_NOISY_CURVES) if noisy else times
+
+
+def leave_out_empty_space(axes: Axes, table: pd.DataFrame) -> None:
+    """End the axis of positions a little ahead of the furthest front."""
+    magnitude = table["rho"].abs()
+    invaded = table["x"][magnitude > _EMPTY * magnitude.max()]
+    if len(invaded) > 1:
+        axes.set_xlim(min(0, table["x"].min()), min(1.1 * invaded.max(), table["x"].max()))
 
 
 def _distinct_correlations(table: pd.DataFrame) -> dict[str, list[str]]:
@@ -91,17 +104,16 @@ def _distinct_correlations(table: pd.DataFrame) -> dict[str, list[str]]:
 
 
 def _draw_correlations(
-    axes: Axes, table: pd.DataFrame, times: list[_Time], correlations: dict[str, list[str]]
+    axes: Axes, table: pd.DataFrame, times: list[Time], correlations: dict[str, list[str]]
 ) -> None:
     names = list(correlations)
-    dashes = dict(zip(names, cycle(_DASHES)))
-    markers = dict(zip(names, cycle(_MARKERS)))
-    noisy = any(np.any(table.get(f"{name}_err", 0)) for name in names)
-    shown = style.spread(times, _MOST_NOISY_CURVES) if noisy else times
+    dashes = dict(zip(names, cycle(DASHES)))
+    markers = dict(zip(names, cycle(MARKERS)))
+    shown = legible_times(table, times, names)
     for time in shown:
         for name in names:
-            _draw_curve(axes, time, name, ls=dashes[name], marker=markers[name])
-    _scale_to_all_times(axes, table, names)
+            draw_curve(axes, time, name, ls=dashes[name], marker=markers[name])
+    scale_to_all_times(axes, table, names)
 
     axes.set_ylabel("bond correlation $C$")
     if len(shown) < len(times):
@@ -118,14 +130,14 @@ def _draw_correlations(
     axes.legend(handles=keys, frameon=False, loc="best")
 
 
-def _draw_curve(axes: Axes, time: _Time, name: str, **look: Any) -> None:
+def draw_curve(axes: Axes, time: Time, name: str, **look: Any) -> None:
     """The column `name` at one time, in its band of errors if it has any."""
     rows = time.rows
     errors = rows.get(f"{name}_err", 0)
     style.curve(axes, rows["x"], rows[name], errors, time.colour, label=time.label, **look)
 
 
-def _scale_to_all_times(axes: Axes, table: pd.DataFrame, columns: list[str]) -> None:
+def scale_to_all_times(axes: Axes, table: pd.DataFrame, columns: list[str]) -> None:
     """Make the vertical axis hold these columns also at the times that are not drawn."""
     extremes = [(0, np.nanmin(table[columns])), (0, np.nanmax(table[columns]))]
     axes.update_datalim(extremes, updatex=False)

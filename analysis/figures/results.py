@@ -4,7 +4,8 @@ A result is the Dataset that a solver returns, with the density ρ and the corre
 neighbouring sites at each output time. A profile table holds the same against one coordinate x.
 There are four kinds of figure, each with its own module: "profiles" are curves against x, "maps"
 are images of the plane, "configuration" shows the single cells of a stochastic simulation (the
-automaton), and "pairs" shows the correlation of two sites against their distance.
+automaton), and "pairs" shows the correlation of two sites against their distance. With several
+species of cell, the profiles and the maps have a row for each.
 """
 
 from __future__ import annotations
@@ -26,11 +27,14 @@ from analysis.figures.labels import value_labels
 from analysis.figures.maps import map_figure
 from analysis.figures.pairs import pair_figure
 from analysis.figures.profiles import profile_figure
+from analysis.figures.species_maps import species_map_figure
+from analysis.figures.species_profiles import species_profile_figure
 from analysis.tables.scales import position_name
+from analysis.tables.species import table_species
 from hydro.errors import InputError
 from hydro.io.files import PathLike, atomic, check_writable
 from hydro.model.profiles import profiles
-from hydro.model.result import standard_result
+from hydro.model.result import result_lattice, result_species, standard_result
 from hydro.validation import checked, choice
 
 #: The most frames of an animation, and how long each is shown.
@@ -72,12 +76,13 @@ def plot_result(
     Parameters
     ----------
     result : xarray.Dataset or pandas.DataFrame
+        With several species, profiles and maps have a row for all cells and one for each species.
     path : path, optional
         Saves the figure as .png, .pdf or .svg, or an animation over time as .gif.
     kind : {"auto", "profiles", "maps", "configuration", "pairs"}
         "auto" gives the pair correlation against distance if the result holds it, and otherwise
         maps unless the result has one dimension. In three dimensions, maps and configurations show
-        the middle layer.
+        the middle layer. The chain's configurations are drawn against time.
     time : float, optional
         Draws only this output time, in the data's unit.
     over : xarray.Dataset, optional
@@ -140,31 +145,39 @@ def _plotter(result: Any, kind: str, over: Any, at: Any) -> _Plotter:
     if isinstance(result, pd.DataFrame):
         if kind not in ("auto", "profiles"):
             raise InputError(f"A profile table cannot give {kind}. Plot the .nc result instead.")
-        x_label = style.literal(position_name(result))
-        return _Plotter(lambda times: profile_figure(result, times, x_label, ""), _MOST_CURVES)
+        return _profile_plotter(result, style.literal(position_name(result)), title="")
 
     if kind == "pairs":
         results = [result] if over is None else [result, over]
         return _Plotter(lambda times: pair_figure(results, times, at), _MOST_ROWS)
 
+    is_chain = result_lattice(result).dimension == 1
     if kind == "configuration":
         from analysis.figures.configuration import draw_configurations  # loads the automaton
 
         all_times = result["t"].values
+        most_times = len(all_times) if is_chain else _MOST_ROWS  # a chain's are drawn against time
         return _Plotter(
-            lambda times: draw_configurations(result.sel(t=times), all_times), _MOST_ROWS
+            lambda times: draw_configurations(result.sel(t=times), all_times), most_times
         )
 
     has_maps = "row" in result.dims  # a result with one dimension has no rows of sites
+    if kind == "maps" and is_chain:
+        raise InputError("The chain has one dimension, and so no maps. Draw its profiles.")
     if kind == "maps" and not has_maps:
         raise InputError("This result has one dimension. For maps, solve with full_2d = true.")
     title = style.result_title(result)
     if has_maps and kind != "profiles":
-        return _Plotter(lambda times: map_figure(result, times, title), _MOST_ROWS)
+        draw = species_map_figure if len(result_species(result)) > 1 else map_figure
+        return _Plotter(lambda times: draw(result, times, title), _MOST_ROWS)
 
-    table = profiles(result)
     x_label = f"{style.position_symbol(result)} (lattice steps)"
-    return _Plotter(lambda times: profile_figure(table, times, x_label, title), _MOST_CURVES)
+    return _profile_plotter(profiles(result), x_label, title)
+
+
+def _profile_plotter(table: pd.DataFrame, x_label: str, title: str) -> _Plotter:
+    draw = species_profile_figure if table_species(table.columns) else profile_figure
+    return _Plotter(lambda times: draw(table, times, x_label, title), _MOST_CURVES)
 
 
 def _write_animation(plotter: _Plotter, times: np.ndarray, path: Path) -> None:

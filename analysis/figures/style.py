@@ -9,7 +9,7 @@ dimensions.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -17,15 +17,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 
 from analysis.figures.labels import time_labels
 from analysis.outputs import FIGURE_METADATA
 from hydro.io.files import PathLike, atomic, check_writable
+from hydro.lattice.catalogue import lattice_setting
 from hydro.lattice.grid import Grid
 from hydro.model.geometry import Radial
 from hydro.model.result import result_geometry, result_settings
+from hydro.model.rule import Rule
 from hydro.model.rule_section import rule_from_settings
 
 #: The formats in which a figure can be saved.
@@ -50,6 +54,8 @@ _DPI = 130
 _NOTEBOOK_DPI = 90
 #: Times use the colour map up to here, since its light end is hard to see on white.
 _LIGHTEST = 0.85
+#: The most characters that a title spends on the parameters of a user's rule.
+_PARAMETER_CHARACTERS = 32
 
 
 class NotebookFigure(Figure):
@@ -108,11 +114,43 @@ def note(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.6, text, ha="center", color="0.4", transform=axes.transAxes)
 
 
+def legend(parent: Axes | Figure, keys: Sequence[Artist], **options: Any) -> Legend:
+    """A legend of these keys, under their own labels.
+
+    The labels are set afterwards, since matplotlib leaves out any that begins with an underscore.
+    """
+    drawn = parent.legend(keys, ["key"] * len(keys), frameon=False, **options)
+    for text, key in zip(drawn.get_texts(), keys, strict=True):
+        text.set_text(key.get_label())
+    return drawn
+
+
+def result_rule(result: xr.Dataset) -> Rule:
+    return rule_from_settings(result_settings(result)["rule"])
+
+
+def rule_title(rule: Rule) -> str:
+    """A named rule in full, and a user's own by its size and its first parameters."""
+    if rule.name != "events":
+        return literal(str(rule))
+    title = "1 event" if len(rule.events) == 1 else f"{len(rule.events)} events"
+    if len(rule.species) > 1:
+        title += f" of {len(rule.species)} species"
+    details: list[str] = []
+    for name, value in rule.parameters.items():
+        parameter = f"{name} = {value:g}"
+        if len(", ".join([*details, parameter])) > _PARAMETER_CHARACTERS:
+            details.append("…")
+            break
+        details.append(parameter)
+    details += [f"{name} lattice" for name in lattice_setting(rule.lattice).values()]
+    return literal(f"{title} ({', '.join(details)})" if details else title)
+
+
 def result_title(result: xr.Dataset) -> str:
     """The rule and the engine."""
     engine = "cluster" if "clusters" in result.attrs else result.attrs["engine"]
-    rule = rule_from_settings(result_settings(result)["rule"])
-    title = f"{rule}, {ENGINE_LABELS[engine]}"
+    title = f"{rule_title(result_rule(result))}, {ENGINE_LABELS[engine]}"
     if result.attrs["status"] == "partial":
         title += " (partial result)"
     return title
