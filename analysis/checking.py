@@ -21,12 +21,19 @@ import numpy as np
 import xarray as xr
 
 from analysis.comparison import Comparison
+from analysis.comparison.fields import shared_fields
 from analysis.engines import solve
 from analysis.refinements import REFINEMENTS, Finer, Refinement
 from hydro.errors import InputError, SolverError, withheld_warnings
 from hydro.model.problem import Problem, problem_from_settings
 from hydro.model.profiles import profiles
-from hydro.model.result import result_engine, result_geometry, result_settings, standard_result
+from hydro.model.result import (
+    result_engine,
+    result_geometry,
+    result_settings,
+    result_species,
+    standard_result,
+)
 from hydro.pde.validity import MARGIN
 from hydro.validation import check_progress
 
@@ -50,7 +57,9 @@ class Check:
         largest as a share of |C| at its time. `t` (attempts), `x` and perhaps `y` (lattice
         steps) place that of ρ. Against the automaton, `rho_err` and `C_err` are its largest
         standard errors. A `caveat` says why the difference may not be the whole error. If the
-        finer problem was not solved, `skipped` says why.
+        finer problem was not solved, `skipped` says why. With several species, the fields of each
+        count too: `rho_field` and `C_field` name those that differ most, and `C_relative` is that
+        of the latter.
     """
 
     differences: dict[str, dict[str, Any]]
@@ -75,9 +84,11 @@ def _describe(error: str, found: dict[str, Any]) -> list[str]:
     if "skipped" in found:
         return [f"  {error}: not checked. {found['skipped']}"]
     place = ", ".join(f"{key} = {found[key]:.4g}" for key in "txyz" if key in found)
+    density = found.get("rho_field", "ρ")
+    correlation = found.get("C_field", "C")
     summary = (
-        f"  {error}, against {found['against']}: {found['rho']:.2g} in ρ (at {place}), "
-        f"{found['C']:.2g} in C"
+        f"  {error}, against {found['against']}: {found['rho']:.2g} in {density} (at {place}), "
+        f"{found['C']:.2g} in {correlation}"
     )
     if found["C_relative"]:
         summary += f" ({found['C_relative']:.1%} of the largest |C|)"
@@ -104,7 +115,7 @@ def check(
     a round source, against the whole grid. One of either is held against shorter time steps and
     the cluster closure, and that closure against the next larger family of clusters. Where more
     clusters cannot show the error, as with division, the automaton takes their place.
-    The automaton is held against another seed, the `clock` scheme and twice the circumference.
+    The automaton is held against another seed, continuous time and twice the circumference.
     The findings are also stored in `result.attrs["check"]`, as JSON.
 
     Parameters
@@ -173,8 +184,11 @@ def _measure(
             return None
         reference = solve(finer.problem, progress=progress)
     found = {"against": finer.against, **_largest_differences(result, reference)}
+    # Under another scheme, the automaton's noise is not the one that another seed shows.
+    if refinement.error in ("closure", "scheme") and result_engine(reference).noisy:
+        found |= _largest_errors(reference)
     if refinement.error == "closure":
-        found |= _limits_of_reference(finer, reference)
+        found |= _caveat(finer, reference)
     return found
 
 
@@ -220,22 +234,25 @@ def _problem_as_solved(result: xr.Dataset, start: Any) -> Problem:
     return problem_from_settings(settings)
 
 
-def _limits_of_reference(finer: Finer, reference: xr.Dataset) -> dict[str, Any]:
-    """What limits the reference for a closure's error: its noise, and its own warnings."""
-    limits: dict[str, Any] = {}
-    if result_engine(reference).noisy:
-        errors = profiles(reference).filter(like="_err")
-        limits["rho_err"] = float(errors["rho_err"].max())
-        limits["C_err"] = float(errors.drop(columns="rho_err").max(axis=None))
+def _largest_errors(reference: xr.Dataset) -> dict[str, float]:
+    """The automaton's largest standard errors in ρ and C. One or two replicas give none."""
+    largest = profiles(reference).filter(regex=r"^(rho|C\d)_err$").max()
+    if largest.isna().any():
+        return {}
+    return {"rho_err": float(largest["rho_err"]), "C_err": float(largest.drop("rho_err").max())}
+
+
+def _caveat(finer: Finer, reference: xr.Dataset) -> dict[str, str]:
+    """What else limits the reference for a closure's error, such as its own warnings."""
     warnings = json.loads(reference.attrs["warnings"])
     if finer.caveat:
-        limits["caveat"] = finer.caveat
-    elif warnings:
-        limits["caveat"] = f"The finer solution has a warning of its own. {' '.join(warnings)}"
-    return limits
+        return {"caveat": finer.caveat}
+    if warnings:
+        return {"caveat": f"The finer solution has a warning of its own. {' '.join(warnings)}"}
+    return {}
 
 
-def _largest_differences(result: xr.Dataset, reference: xr.Dataset) -> dict[str, float]:
+def _largest_differences(result: xr.Dataset, reference: xr.Dataset) -> dict[str, Any]:
     """The largest differences in ρ and in C, and the time and place of that in ρ.
 
     They are taken site by site. If the reference is noisy, or the result holds no single sites,
@@ -255,14 +272,21 @@ def _largest_differences(result: xr.Dataset, reference: xr.Dataset) -> dict[str,
 
     table = comparison.table
     table["difference"] = table["difference"].abs()
-    rho_rows = table[table["field"] == "rho"]
-    C_rows = table[table["field"] != "rho"].fillna(0.0)  # where C is zero, `relative` is NaN
+    fields = shared_fields(both, "finer")
+    is_density = table["field"].isin([name for name, key in fields.items() if key.is_density])
+    rho_rows = table[is_density]
+    C_rows = table[~is_density].fillna(0.0)  # where C is zero, `relative` is NaN
     worst = rho_rows.loc[rho_rows["difference"].idxmax()]
-    found = {
+    found: dict[str, Any] = {
         "rho": float(worst["difference"]),
         "C": float(C_rows["difference"].max()),
         "C_relative": float(C_rows["relative"].max()),
     }
+    if len(result_species(result)) > 1:
+        # The largest share would be that of some pair of species which is hardly correlated.
+        worst_C = C_rows.loc[C_rows["difference"].idxmax()]
+        found["C_relative"] = float(worst_C["relative"])
+        found |= {"rho_field": worst["field"], "C_field": worst_C["field"]}
     for coordinate in "txyz":
         if coordinate in worst and not np.isnan(worst[coordinate]):
             found[coordinate] = float(worst[coordinate])

@@ -4,11 +4,12 @@
 that kind. `REFINEMENTS`, at the end, lists the kinds and the engines that have them.
 
 An *engine* is a solver for cells on a lattice. "ca" averages replicas of the stochastic automaton,
-whose *scheme* is the way in which cells take turns to attempt a jump. "ode" solves equations for
-the means on the lattice, and "pde" their continuum limit, on a grid whose nodes are `spacing`
-lattice steps apart. The equations need a *closure*. Mean field keeps no correlations, the pair
-closure keeps those of neighbours, and the cluster closure those of a *family* of clusters of sites,
-given as the largest diameters of its clusters of 2, 3, ... sites.
+whose *scheme* is the way in which cells take turns to attempt a jump. "clock" follows the master
+equation, and so does "sliced", which runs many replicas at once. "ode" solves equations for the
+means on the lattice, and "pde" their continuum limit, on a grid whose nodes are `spacing` lattice
+steps apart. The equations need a *closure*. Mean field keeps no correlations, the pair closure
+keeps those of neighbours, and the cluster closure those of a *family* of clusters of sites, given
+as the largest diameters of its clusters of 2, 3, ... sites.
 
 The geometry is a `Cylinder` (a strip that is periodic across), `Radial` (around a round source), or
 a `Mask` (any arrangement of sites).
@@ -20,6 +21,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from ca_reference.tables import CONTINUOUS_SCHEMES
 from hydro.derivation.cluster_choice import larger_family
 from hydro.errors import InputError
 from hydro.lattice.grid import FREE
@@ -29,7 +31,7 @@ from ode_lattice.clusters.convergence import has_room_for, is_exact
 
 #: The search for a steady state cannot be stopped if it is slow, so its sites are limited to this.
 _STEADY_SITES = 30_000
-#: The attempts that the automaton may make on a full lattice: half a minute of one core.
+#: The attempts that the `clock` automaton may make on a full lattice: half a minute of one core.
 _ATTEMPTS = 2e9
 #: With fewer replicas, the noise hides all but gross errors.
 _FEWEST_REPLICAS = 50
@@ -37,6 +39,11 @@ _FEWEST_REPLICAS = 50
 _MOST_REPLICAS = 20_000
 #: In a steady state, each replica is sampled many times, after a wait that is not known before.
 _STEADY_REPLICAS = 200
+#: The sliced scheme takes about as long for _MOST_REPLICAS as `clock` does for so many, and is
+#: hardly quicker for fewer. So a smaller ensemble is left to `clock`.
+_SLICED_COST = 200
+#: Its replicas are correlated, so it needs about so many times as many for the same noise.
+_SLICED_EXCESS = 16
 #: The integrator's tolerances are divided by this, which leaves little of the time steps' error...
 _TIGHTER = 100
 #: ...but they stay above these, which are near the round-off of double precision.
@@ -142,9 +149,13 @@ def _automaton(problem: Problem, circumstance: str) -> Finer:
     if replicas < _FEWEST_REPLICAS:
         raise InputError(
             f"{circumstance}, only the automaton can show this error, and it would take too long "
-            'here. Run it yourself, with engine = "ca" and scheme = "clock".'
+            'here. Run it yourself, with engine = "ca" and scheme = "sliced".'
         )
-    ensemble = _reseeded(problem, engine="ca", scheme="clock", replicas=replicas)
+    scheme = "clock"
+    if problem.scheme != "clock" and replicas >= _SLICED_COST:
+        scheme = "sliced"
+        replicas = _MOST_REPLICAS
+    ensemble = _reseeded(problem, engine="ca", scheme=scheme, replicas=replicas)
     return Finer(f'engine = "ca" with {replicas:,} replicas', ensemble)
 
 
@@ -167,10 +178,14 @@ def _other_replicas(problem: Problem) -> Finer:
 
 
 def _continuous_time(problem: Problem) -> Finer | None:
-    """The scheme `clock`, which alone is the master equation."""
-    if problem.scheme == "clock":
+    """A scheme that follows the master equation. With few replicas, `clock` is the quicker one."""
+    if problem.scheme in CONTINUOUS_SCHEMES:
         return None
-    return Finer('scheme = "clock"', _reseeded(problem, scheme="clock"))
+    if problem.replicas < _SLICED_COST:
+        return Finer('scheme = "clock"', _reseeded(problem, scheme="clock"))
+    with_same_noise = _SLICED_EXCESS * problem.replicas
+    replicas = max(problem.replicas, min(with_same_noise, _MOST_REPLICAS))
+    return Finer('scheme = "sliced"', _reseeded(problem, scheme="sliced", replicas=replicas))
 
 
 def _wider_cylinder(problem: Problem) -> Finer | None:

@@ -55,7 +55,7 @@ def largest_difference(result: xr.Dataset, reference: xr.Dataset, sites: bool) -
     The PDEs are not judged in the margin of a reservoir or of a closed end.
     """
     is_pde = result.attrs["engine"] == "pde"
-    aligned = align(result, reference, MARGIN if is_pde else 0, sites)
+    aligned = align(result, reference, ["rho"], MARGIN if is_pde else 0, sites)
     difference = aligned.difference[:, 0]  # that of ρ, as [time, place]
     if is_pde:
         x = aligned.place["x"]

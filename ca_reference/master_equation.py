@@ -88,11 +88,17 @@ def _pair_correlation(domain: Domain, pairs: Pairs, p: np.ndarray) -> np.ndarray
         return total / (domain.width * pairs.sizes)
 
 
+def most_free_sites(states: int) -> int:
+    """How many free sites the solver takes, if each has so many `states`."""
+    sites = 0
+    while states ** (sites + 1) <= MAX_CONFIGURATIONS:
+        sites += 1
+    return sites
+
+
 def _check_size(sites: int, states: int) -> None:
     """Refuse too many free `sites`, each of which has so many `states`."""
-    most_sites = 0
-    while states ** (most_sites + 1) <= MAX_CONFIGURATIONS:
-        most_sites += 1
+    most_sites = most_free_sites(states)
     if sites > most_sites:
         with_species = f" with {states - 1} species" if states > 2 else ""
         raise InputError(

@@ -1,10 +1,11 @@
 """Two results, read off at the same points: those of the coarser grid.
 
 A *result* is the Dataset that a solver returns. Its *fields* are the density ρ and the correlation
-C of neighbouring sites along each bond direction. The stochastic automaton and the lattice
-equations give them on the lattice itself, and the PDEs on a grid whose nodes may be several lattice
-steps apart. A grid is *reduced* if symmetry lets one row stand for all. Its *free* sites are those
-that are no wall and no *reservoir*, which is a source or a sink.
+C of neighbouring sites along each bond direction, of all cells and perhaps of single species. The
+stochastic automaton and the lattice equations give them on the lattice itself, and the PDEs on a
+grid whose nodes may be several lattice steps apart. A grid is *reduced* if symmetry lets one row
+stand for all. Its *free* sites are those that are no wall and no *reservoir*, which is a source or
+a sink.
 
 The points are either single sites, or the bins of a profile, which average over a column, an
 annulus or a shell. The finer result is interpolated to them. Points within a *margin* of a source
@@ -14,6 +15,7 @@ or a sink can be left out, since the PDEs cannot hold the boundary layer of C th
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
@@ -23,12 +25,19 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from hydro.errors import InputError
-from hydro.lattice.fields import reported_fields
+from hydro.lattice.fields import profile_fields
 from hydro.lattice.grid import FREE, SINK, SOURCE, Grid
 from hydro.lattice.resampling import centre_bonds, resample
 from hydro.model.geometry import Cylinder, Geometry, Radial
 from hydro.model.profiles import profile_bins, profiles
-from hydro.model.result import result_engine, result_fields, result_geometry, result_grid
+from hydro.model.result import (
+    result_engine,
+    result_fields,
+    result_geometry,
+    result_grid,
+    result_species_fields,
+    result_variable,
+)
 
 #: In lattice steps. Positions that differ by less are the same but for round-off.
 _SAME_PLACE = 1e-9
@@ -65,7 +74,7 @@ class Points(NamedTuple):
 
 
 class _Noise(NamedTuple):
-    """The automaton's standard errors [t, field, point], and the occupations averaged per point."""
+    """The automaton's standard errors [t, field, point], and its `_observations` [t, 1, point]."""
 
     errors: np.ndarray
     observations: np.ndarray
@@ -78,8 +87,13 @@ class _Reading(NamedTuple):
     noise: _Noise | None = None
 
 
-def align(result: xr.Dataset, reference: xr.Dataset, margin: float, sites: bool) -> Aligned:
-    """`result` less `reference`, along the profile or site by site."""
+def align(
+    result: xr.Dataset, reference: xr.Dataset, names: Sequence[str], margin: float, sites: bool
+) -> Aligned:
+    """`result` less `reference` in the named fields, along the profile or site by site.
+
+    The first of the `names` must be "rho".
+    """
     geometry = result_geometry(reference)
     grids = [result_grid(reference), result_grid(result)]
     if sites and isinstance(geometry, Radial) and any(grid.reduced for grid in grids):
@@ -89,7 +103,7 @@ def align(result: xr.Dataset, reference: xr.Dataset, margin: float, sites: bool)
     coordinates, kept = points(geometry, grid, margin, sites)
 
     def read(one: xr.Dataset) -> _Reading:
-        return _on_sites(one, grid) if sites else _on_profile(one, coordinates[0])
+        return _on_sites(one, names, grid) if sites else _on_profile(one, names, coordinates[0])
 
     ours = read(result)
     theirs = read(reference)
@@ -103,7 +117,7 @@ def align(result: xr.Dataset, reference: xr.Dataset, margin: float, sites: bool)
             # Where cells are rare, the replicas' own scatter says too little: none may have been
             # seen. A Poisson count that is higher by k has a variance larger by k. For a mean of N
             # observations, k is N·|difference|, and the variance grows by |difference|/N.
-            counting_variance = np.abs(difference) / noise.observations[kept]
+            counting_variance = np.abs(difference) / noise.observations[..., kept]
             variances.append(errors**2 + counting_variance)
             seen |= errors != 0
     return Aligned(
@@ -164,18 +178,36 @@ def _distance_to_reservoir(geometry: Geometry, grid: Grid) -> np.ndarray:
     return np.min(distances, axis=0)
 
 
-def _observations_per_site(result: xr.Dataset) -> float:
-    """How many occupations the automaton averaged for each site of its result."""
+def _observations(
+    result: xr.Dataset, sites: np.ndarray, rho: np.ndarray, rho_err: np.ndarray
+) -> np.ndarray:
+    """How many independent occupations the automaton's mean is worth, as [t, 1, point].
+
+    Each point averages so many `sites` of the result, and has the density `rho` [t, point].
+    """
     statistics = json.loads(result.attrs["statistics"])
     grid = result_grid(result)
     # A cylinder's result may hold one row, which is the mean of all that were simulated.
     simulated_sites = result_geometry(result).grid(lattice=grid.lattice).kind.size
     rows_averaged = simulated_sites // grid.kind.size
     # A replica is sampled once for each output time, but many times in a steady state.
-    return float(statistics["replicas"]) * statistics["samples"] * rows_averaged
+    per_replica = np.broadcast_to(sites * float(statistics["samples"] * rows_averaged), rho.shape)
+    most = statistics["replicas"] * per_replica
+    if "words" not in statistics:  # the replicas are independent
+        return most[:, None]
+
+    # In the sliced scheme only whole words of replicas are independent. The stored errors tell what
+    # the rest is worth, since N independent occupations have a mean with the variance ρ(1 − ρ)/N.
+    varied = rho_err > 0
+    worth = np.divide(rho * (1 - rho), rho_err**2, out=np.zeros_like(rho), where=varied)
+    share = worth / most
+    # Where nothing varied, the replicas are taken to be as alike as anywhere at that time.
+    least_share = share.min(axis=1, keepdims=True, where=varied, initial=1.0)
+    share = np.where(varied, share, least_share)
+    return np.clip(share * most, statistics["words"] * per_replica, most)[:, None]
 
 
-def _on_profile(result: xr.Dataset, x: np.ndarray) -> _Reading:
+def _on_profile(result: xr.Dataset, names: Sequence[str], x: np.ndarray) -> _Reading:
     """The result's profiles at the positions x, interpolated linearly if they are not its own."""
     table = profiles(result)
     grid = result_grid(result)
@@ -192,16 +224,16 @@ def _on_profile(result: xr.Dataset, x: np.ndarray) -> _Reading:
         by_time = table[columns].to_numpy().reshape(-1, len(own_x), len(columns))
         return at_x(by_time.swapaxes(1, 2))
 
-    names = reported_fields(grid.lattice).names
     values = read(list(names))
     if "profile_err" not in result:
         return _Reading(values)
     errors = read([f"{name}_err" for name in names])
     sites_in_bin = np.bincount(bin_of_site[bin_of_site >= 0])
-    return _Reading(values, _Noise(errors, at_x(sites_in_bin * _observations_per_site(result))))
+    observations = _observations(result, at_x(sites_in_bin), values[:, 0], errors[:, 0])
+    return _Reading(values, _Noise(errors, observations))
 
 
-def _on_sites(result: xr.Dataset, grid: Grid) -> _Reading:
+def _on_sites(result: xr.Dataset, names: Sequence[str], grid: Grid) -> _Reading:
     """The result at the free sites of `grid`.
 
     A lattice's C belongs to a bond, and the PDEs' to a site. So the lattice's is replaced by the
@@ -209,18 +241,25 @@ def _on_sites(result: xr.Dataset, grid: Grid) -> _Reading:
     """
     own_grid = result_grid(result)
     same_grid = own_grid.spacing == grid.spacing and own_grid.kind.shape == grid.kind.shape
+    own_names = profile_fields(own_grid.lattice, own_grid.species)
+    chosen = [own_names.index(name) for name in names]
 
     def read(dataset: xr.Dataset) -> np.ndarray:
         by_time = result_fields(dataset)
+        if len(own_grid.species) > 1:
+            by_time = np.concatenate([by_time, result_species_fields(dataset)], axis=1)
         if result_engine(result).on_lattice:
             by_time = np.array([centre_bonds(fields, own_grid) for fields in by_time])
         if not same_grid:
             by_time = np.array([resample(fields, own_grid, grid) for fields in by_time])
-        return by_time[..., grid.kind == FREE]
+        return by_time[:, chosen][..., grid.kind == FREE]
 
     values = read(result)
     if "rho_err" not in result:
         return _Reading(values)
-    errors = read(result.assign(rho=result["rho_err"], C=result["C_err"]))
-    observations = np.full(values.shape[-1], _observations_per_site(result))
+    variables = [name for name in ("rho", "C", "rho_species", "C_species") if name in result]
+    errors = read(
+        result.assign({name: result_variable(result, f"{name}_err") for name in variables})
+    )
+    observations = _observations(result, np.ones(1), values[:, 0], errors[:, 0])
     return _Reading(values, _Noise(errors, observations))

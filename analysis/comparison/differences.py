@@ -3,7 +3,8 @@
 A *result* is the Dataset that an *engine* returns. From the most macroscopic to the most
 microscopic, the engines are the PDEs, the lattice equations, the stochastic automaton and the exact
 solution of the master equation. Only the automaton has standard errors. The *fields* are the
-density ρ and the correlations C0, C1, ... of neighbouring sites along each bond direction.
+density ρ and the correlations C0, C1, ... of neighbouring sites along each bond direction. With
+several species, those of each follow, such as rho_red and C0_red_green.
 
 `align` reads a result and the reference at the same points, and gives their difference and its
 standard error as arrays [t, field, point]. This module finds the worst points in those arrays.
@@ -21,12 +22,13 @@ import pandas as pd
 import xarray as xr
 
 from analysis.comparison.alignment import Aligned, align
+from analysis.comparison.fields import shared_fields, shared_species
 from analysis.comparison.limits import Limits, listed
-from hydro.errors import InputError
-from hydro.lattice.fields import reported_fields
+from hydro.errors import InputError, warn
+from hydro.lattice.grid import ONE_SPECIES
 from hydro.model.engines import ENGINES
 from hydro.model.geometry import Cylinder, Geometry, Radial
-from hydro.model.result import result_geometry, result_lattice, standard_result
+from hydro.model.result import result_geometry, result_lattice, result_species, standard_result
 from hydro.validation import NonNegative, checked, quoted
 
 #: Differences this small are round-off, whatever the tolerance.
@@ -47,7 +49,8 @@ class Comparison:
     Parameters
     ----------
     results : dict of str to xarray.Dataset
-        Two or more, by name.
+        Two or more, by name. If their species differ, the fields that all have are compared, with
+        a warning.
     reference : str, optional
         The run that the others are measured from. By default the most microscopic.
     margin : float
@@ -56,6 +59,8 @@ class Comparison:
         Compare single sites instead of profiles.
     seconds : dict of str to float, optional
         The run times.
+    left_out : dict of str to str, optional
+        Engines that were not run, each with the reason.
 
     Raises
     ------
@@ -71,6 +76,7 @@ class Comparison:
         margin: float = 0.0,
         sites: bool = False,
         seconds: Mapping[str, float] | None = None,
+        left_out: Mapping[str, str] | None = None,
     ) -> None:
         if not isinstance(results, Mapping) or len(results) < 2:
             raise InputError('Give two or more results by name, as in {"pde": one, "ca": other}.')
@@ -86,16 +92,19 @@ class Comparison:
         if seconds is None:
             seconds = {}
         self.seconds = checked("seconds", seconds, dict[Any, NonNegative])
+        self.left_out = {} if left_out is None else checked("left_out", left_out, dict[str, str])
         self.margin = checked("margin", margin, NonNegative)
         self.sites = False if sites is None else checked("sites", sites, bool)
         _require_comparable(results, reference)
         self._times = results[reference]["t"].values
-        self._fields = reported_fields(result_lattice(results[reference]))
+        self._fields = shared_fields(results, reference)
+        self._names = list(self._fields)
         self._aligned = {
-            name: align(result, results[reference], self.margin, self.sites)
+            name: align(result, results[reference], self._names, self.margin, self.sites)
             for name, result in results.items()
             if name != reference
         }
+        _warn_of_unshared_species(results, shared_species(self._fields))
 
     def __repr__(self) -> str:
         table = self.table.dropna(axis="columns", how="all")
@@ -112,8 +121,9 @@ class Comparison:
         """A row for each run, time and field.
 
         `difference` is the run less the reference where they differ most, at `x` (`y`, `z`).
-        `relative` is its size over the reference's largest ρ or |C| at that time. `sigmas_max`
-        and `sigmas_rms` are in the automaton's standard errors, and NaN without it.
+        `relative` is its size over the reference's largest ρ or |C| at that time, of the same
+        species. `sigmas_max` and `sigmas_rms` are in the automaton's standard errors, and NaN
+        without it.
         """
         rows = []
         for name, aligned in self._aligned.items():
@@ -123,7 +133,7 @@ class Comparison:
                 row = {
                     "run": name,
                     "t": self._times[time],
-                    "field": self._fields.names[field],
+                    "field": self._names[field],
                     "difference": difference[worst],
                 }
                 for axis, along in aligned.place.items():
@@ -152,7 +162,8 @@ class Comparison:
         sigmas : float, optional
             So many of the automaton's standard errors are allowed on top, point by point.
         fields : str or list of str
-            The fields that are judged: rho, C, or single directions such as C0.
+            The fields that are judged: rho, C, or single directions such as C0. Each of these
+            covers all species too. rho_red, C_red_green and C0_red_green choose among them.
 
         Returns
         -------
@@ -165,12 +176,11 @@ class Comparison:
             If the limits would judge nothing.
         """
         noisy = any(aligned.error is not None for aligned in self._aligned.values())
-        names = self._fields.names
-        limits = Limits(tolerance, tolerance_c, sigmas, listed(fields), noisy, names)
+        limits = Limits(tolerance, tolerance_c, sigmas, listed(fields), noisy, self._fields)
         sentences = []
         for name, aligned in self._aligned.items():
             for (time, field), scale in np.ndenumerate(self._scales(aligned)):
-                allowed = limits.allowed(names[field], scale)
+                allowed = limits.allowed(self._names[field], scale)
                 if allowed is None:
                     continue
                 miss = self._worst_miss(name, time, field, allowed, limits.sigmas)
@@ -199,15 +209,22 @@ class Comparison:
             amount += f" ({size[worst] / error[worst]:.1f} standard errors)"
         place = ", ".join(f"{axis} = {along[worst]:.4g}" for axis, along in aligned.place.items())
         return (
-            f"{name} differs from {self.reference} in {self._fields.names[field]} by {amount} "
+            f"{name} differs from {self.reference} in {self._names[field]} by {amount} "
             f"at t = {self._times[time]:g}, {place}; {bound[worst]:.3g} is allowed."
         )
 
     def _scales(self, aligned: Aligned) -> np.ndarray:
-        """[t, field]: the reference's largest ρ, and its largest |C| in any direction."""
+        """[t, field]: the reference's largest ρ, and its largest |C| in any direction.
+
+        All cells together, each species and each pair of species have their own.
+        """
         largest = np.abs(aligned.reference).max(axis=2)
-        correlations = self._fields.moments
-        largest[:, correlations] = largest[:, correlations].max(axis=1, keepdims=True)
+        directions_of_pair: dict[tuple[str, ...], list[int]] = {}
+        for field, key in enumerate(self._fields.values()):
+            if not key.is_density:
+                directions_of_pair.setdefault(key.species, []).append(field)
+        for directions in directions_of_pair.values():
+            largest[:, directions] = largest[:, directions].max(axis=1, keepdims=True)
         return largest
 
 
@@ -223,7 +240,8 @@ def _require_comparable(results: Mapping[str, xr.Dataset], reference: str) -> No
                 f"{lattice} one, so their fields differ in meaning. Use one lattice."
             )
         own_geometry = result_geometry(result)
-        if _shape(own_geometry) != _shape(geometry):
+        same_shape = _shape(own_geometry) == _shape(geometry)
+        if not (same_shape and _have_same_reservoirs(result, results[reference])):
             raise InputError(
                 f"{name} is on {own_geometry} and {reference} on {geometry}. "
                 "Compare results on one geometry."
@@ -235,12 +253,41 @@ def _require_comparable(results: Mapping[str, xr.Dataset], reference: str) -> No
 
 
 def _shape(geometry: Geometry) -> Geometry:
-    """What two geometries must share. The circumference and the way of solving may differ."""
+    """What two geometries must share. The circumference and the way of solving may differ.
+
+    The reservoirs' densities are left out too, since equal ones may be written differently.
+    """
     if isinstance(geometry, Cylinder):
-        return replace(geometry, circumference=1, full_2d=False)
+        return replace(geometry, circumference=1, full_2d=False, source=1.0, sink=0.0)
     if isinstance(geometry, Radial):
         return Radial(geometry.r_src, geometry.r_snk)
-    return geometry
+    return replace(geometry, source=1.0, sink=0.0)
+
+
+def _have_same_reservoirs(one: xr.Dataset, other: xr.Dataset) -> bool:
+    """Whether they agree in each species' density or, if their species differ, in the total."""
+    species = sorted(result_species(one))
+    if species != sorted(result_species(other)):
+        species = list(ONE_SPECIES)  # which a geometry takes for all cells together
+
+    def densities(result: xr.Dataset) -> np.ndarray:
+        grid = result_geometry(result).grid(1, True, result_lattice(result), species)
+        return grid.reservoirs.densities
+
+    return np.allclose(densities(one), densities(other), rtol=0, atol=_ROUND_OFF)
+
+
+def _warn_of_unshared_species(results: Mapping[str, xr.Dataset], shared: list[str]) -> None:
+    species = {name: result_species(result) for name, result in results.items()}
+    if all(len(own) in (1, len(shared)) for own in species.values()):
+        return
+    listed = "; ".join(f"{name} has {', '.join(own)}" for name, own in species.items())
+    also = f", and the species {', '.join(shared)}" if shared else ""
+    warn(
+        f"The results differ in their species ({listed}), so only what they share is compared: "
+        f"all cells together{also}.",
+        stacklevel=3,
+    )
 
 
 def _in_standard_errors(aligned: Aligned, time: int, field: int) -> tuple[float, float]:

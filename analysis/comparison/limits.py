@@ -2,7 +2,8 @@
 
 A result of one solver, or *engine*, is compared with a reference from another. Their *fields* are
 the density "rho" and the correlations "C0", "C1", ... of neighbouring sites along each bond
-direction. One engine, the automaton ("ca"), is a stochastic simulation, and has standard errors.
+direction. With several species, they also have fields such as "rho_red" and "C0_red_green". One
+engine, the automaton ("ca"), is a stochastic simulation, and has standard errors.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from analysis.tables.species import FieldKey
 from hydro.errors import InputError
 from hydro.validation import NonNegative, check_fields, choice, quoted
 
@@ -38,11 +40,12 @@ class Limits:
     sigmas : float or None
         So many of the automaton's standard errors are allowed on top.
     fields : list of str
-        The fields that are judged. "C" stands for all of its directions.
+        The fields that are judged. A word without a direction stands for all directions, and one
+        without species for all cells together and for every species.
     noisy : bool
         Whether the automaton is among the engines.
-    names : tuple of str
-        All the fields of the lattice: "rho", "C0", "C1", ...
+    keys : dict
+        All the fields that are compared, by name.
     """
 
     tolerance: NonNegative | None
@@ -50,11 +53,11 @@ class Limits:
     sigmas: NonNegative | None
     fields: list[str]
     noisy: bool
-    names: tuple[str, ...]
+    keys: dict[str, FieldKey]
 
     def __post_init__(self) -> None:
-        check_fields(self)
-        self.fields[:] = [choice("fields", name, ["C", *self.names]) for name in self.fields]
+        check_fields(self, skip=["keys"])
+        self.fields[:] = [self._known_word(word) for word in self.fields]
         if self.tolerance is None and self.tolerance_c is None and self.sigmas is None:
             raise InputError("Nothing would be judged. Give tolerance, tolerance_c or sigmas.")
         if self.sigmas is not None and not self.noisy:
@@ -62,19 +65,34 @@ class Limits:
                 "sigmas counts the automaton's standard errors, and the automaton is not among "
                 "the engines. Add ca, or give a tolerance instead."
             )
-        if all(self.allowed(field, 1.0) is None for field in self.names):
+        if all(self.allowed(field, 1.0) is None for field in self.keys):
             raise InputError("No limit applies to the chosen fields. Add a field, or a tolerance.")
+
+    def _known_word(self, word: str) -> str:
+        if any(word in _words_for(key) for key in self.keys.values()):
+            return word
+        # The correlations of pairs may be hundreds, so a refusal lists one as an example.
+        pairs = [name for name, key in self.keys.items() if len(key.species) == 2]
+        others = [name for name in self.keys if name not in pairs]
+        return choice("fields", word, ["C", *others, *pairs[:1]])
 
     def allowed(self, field: str, largest_C: float) -> float | None:
         """The difference allowed before any noise, or None if this field is not judged."""
-        is_correlation = field != "rho"
-        judged = field in self.fields or (is_correlation and "C" in self.fields)
-        if not judged:
+        key = self.keys[field]
+        if _words_for(key).isdisjoint(self.fields):
             return None
-        if is_correlation and self.tolerance_c is not None:
+        if not key.is_density and self.tolerance_c is not None:
             return self.tolerance_c * largest_C
         if self.tolerance is not None:
             return self.tolerance
         if self.sigmas is not None:  # then noise is all that is allowed
             return 0.0
         return None
+
+
+def _words_for(key: FieldKey) -> set[str]:
+    """The words that choose this field. C0_a_b has also C0, C_a_b and C."""
+    words = {key.name, FieldKey(key.direction).name}
+    if not key.is_density:
+        words |= {"C", "_".join(["C", *key.species])}
+    return words

@@ -21,15 +21,19 @@ import xarray as xr
 from analysis.comparison.alignment import points
 from analysis.comparison.differences import Comparison, most_microscopic
 from analysis.comparison.limits import Limits, listed
-from analysis.engines import solver_of
-from hydro.errors import InputError, SolverError
-from hydro.lattice.fields import reported_fields
+from analysis.engines import solver_of, why_no_equations
+from analysis.tables.species import field_keys
+from hydro.errors import InputError, SolverError, warn
+from hydro.lattice.grid import FREE
 from hydro.model.closures import CLOSURES
 from hydro.model.engines import ENGINES, Engine
 from hydro.model.problem import Problem
 from hydro.validation import NonNegative, check_progress, checked, choice
 
-DEFAULT_ENGINES = ("pde", "ode", "ca")
+#: The engines that are run unless the user names some...
+_USUAL_ENGINES = ("pde", "ode", "ca")
+#: ...and those for a problem that has no closed equations.
+_ENGINES_WITHOUT_CLOSURE = ("ca", "exact")
 #: With fewer replicas, the automaton has no standard errors.
 _FEWEST_REPLICAS = 3
 #: In the report of progress, a run of the automaton counts as this many of the others.
@@ -53,16 +57,16 @@ def _chosen_engines(engines: str | Iterable[str]) -> list[Engine]:
 
 def checked_limits(
     problem: Problem,
-    engines: str | Iterable[str],
+    engines: str | Iterable[str] | None,
     tolerance: float | None,
     tolerance_c: float | None,
     sigmas: float | None,
     fields: str | Iterable[str],
 ) -> Limits:
     """The limits of a comparison, refused before any work if they could not judge it."""
-    noisy = any(engine.noisy for engine in _chosen_engines(engines))
-    names = reported_fields(problem.lattice).names
-    return Limits(tolerance, tolerance_c, sigmas, listed(fields), noisy, names)
+    noisy = engines is None or any(engine.noisy for engine in _chosen_engines(engines))
+    keys = field_keys(problem.species, len(problem.lattice.bonds))
+    return Limits(tolerance, tolerance_c, sigmas, listed(fields), noisy, keys)
 
 
 def _plan(
@@ -85,6 +89,10 @@ def _plan(
 
     runs = {}
     for engine in chosen_engines:
+        if engine.noisy and not problem.states_scheme:
+            # The other engines start from the master equation, which this scheme follows.
+            runs[engine.name] = _Run(engine, replace(problem, scheme="sliced"))
+            continue
         if not engine.closed:
             runs[engine.name] = _Run(engine, problem)
             continue
@@ -104,6 +112,23 @@ def _plan(
             f"{_FEWEST_REPLICAS} or more; hundreds are usual."
         )
     return runs
+
+
+def _require_exact_solver(problem: Problem, no_equations: str) -> None:
+    """Refuse a problem that only the automaton takes. `no_equations` says why of the others."""
+    from ca_reference.master_equation import most_free_sites
+
+    sites = int((problem.grid(reduced=False).kind == FREE).sum())
+    limit = most_free_sites(states=1 + len(problem.species))
+    if sites > limit:
+        across = " and --circumference" if problem.lattice.dimension > 1 else ""
+        raise InputError(
+            f"Only the automaton takes this problem, so there is nothing to compare. "
+            f"{no_equations} "
+            f"The exact solver takes up to {limit} free sites with these species, and the geometry "
+            f"has {sites:,}. Compare on so few (see --length{across}), or estimate the automaton's "
+            "own error with `hydro run --engine ca --check`."
+        )
 
 
 def _solve_each(
@@ -133,7 +158,7 @@ def _solve_each(
 
 def compare(
     problem: Problem,
-    engines: str | Iterable[str] = DEFAULT_ENGINES,
+    engines: str | Iterable[str] | None = None,
     *,
     closures: str | Iterable[str] | None = None,
     reference: str | None = None,
@@ -146,8 +171,10 @@ def compare(
     Parameters
     ----------
     problem : hydro.Problem
-    engines : str or list of str
-        Any of pde, ode, ca and exact.
+        Unless it states a `scheme`, the automaton takes "sliced", which is the master equation.
+    engines : str or list of str, optional
+        Any of pde, ode, ca and exact. By default the first three. If the problem has no closed
+        equations, the default is ca and exact, with a warning.
     closures : str or list of str, optional
         By default the problem's. A run is named after its engine, and after its closure unless that
         is pair: "ode", "ode-cluster". The PDEs have no cluster closure, and take pair instead.
@@ -181,6 +208,10 @@ def compare(
     check_progress(progress)
     if not isinstance(problem, Problem):
         raise InputError("compare takes a hydro.Problem. For finished results, use Comparison.")
+    # A user who names closures asks for the closed engines, as does one who names those.
+    no_equations = why_no_equations(problem) if engines is None and closures is None else None
+    if engines is None:
+        engines = _ENGINES_WITHOUT_CLOSURE if no_equations else _USUAL_ENGINES
     runs = _plan(problem, engines, closures)
     margin = checked("margin", margin, NonNegative)
     if reference is None:
@@ -188,8 +219,19 @@ def compare(
     reference = choice("reference", reference, runs)
     if margin and runs[reference].engine.on_lattice:
         points(problem.geometry, problem.grid(), margin, sites)  # refuses too wide a margin early
+    left_out = {}
+    if no_equations:
+        left_out = {name: no_equations for name in _USUAL_ENGINES if name not in runs}
+        _require_exact_solver(problem, no_equations)
+        warn(
+            f"{' and '.join(left_out)} are left out, and the automaton is compared with the exact "
+            f"solver. {no_equations}",
+            stacklevel=2,
+        )
     results, seconds = _solve_each(runs, progress)
-    return Comparison(results, reference=reference, margin=margin, sites=sites, seconds=seconds)
+    return Comparison(
+        results, reference=reference, margin=margin, sites=sites, seconds=seconds, left_out=left_out
+    )
 
 
 def assert_agreement(
@@ -214,7 +256,8 @@ def assert_agreement(
     sigmas : float, optional
         So many of the automaton's standard errors are allowed on top, point by point.
     fields : str or list of str
-        The fields that are judged: rho, C, or single directions such as C0.
+        The fields that are judged: rho, C, or single directions such as C0. Each of these
+        covers all species too. rho_red, C_red_green and C0_red_green choose among them.
     **options
         The other arguments of `compare`.
 
@@ -232,8 +275,9 @@ def assert_agreement(
     __tracebackhide__ = True  # pytest then shows the caller's line, and not this function
     fields = listed(fields)  # both lists are read twice, which an iterator would not allow
     if isinstance(subject, Problem):
-        options["engines"] = listed(options.get("engines", DEFAULT_ENGINES))
-        checked_limits(subject, options["engines"], tolerance, tolerance_c, sigmas, fields)
+        if options.get("engines") is not None:
+            options["engines"] = listed(options["engines"])
+        checked_limits(subject, options.get("engines"), tolerance, tolerance_c, sigmas, fields)
         subject = compare(subject, **options)
     elif not isinstance(subject, Comparison):
         raise InputError("Give a hydro.Problem or a Comparison. For results, make a Comparison.")

@@ -29,7 +29,14 @@ from hydro_cli.shared_flags import Json, option
 def command(
     changes: dict[str, Any],
     file: ProblemFile = None,
-    engines: Annotated[str, option("LIST", f"Any of {', '.join(ENGINES)}.")] = "pde,ode,ca",
+    engines: Annotated[
+        str | None,
+        option(
+            "LIST",
+            f"Any of {', '.join(ENGINES)}. Default: pde,ode,ca, or ca,exact where the first two "
+            "do not take the problem.",
+        ),
+    ] = None,
     closures: Annotated[
         str | None, option("LIST", "One or more closures. Default: the problem's.")
     ] = None,
@@ -51,7 +58,9 @@ def command(
     sigmas: Annotated[
         float | None, option("VALUE", "Allow this many of the automaton's standard errors.")
     ] = None,
-    fields: Annotated[str, option("LIST", "The fields that the limits apply to.")] = "rho,C",
+    fields: Annotated[
+        str, option("LIST", "The fields that the limits apply to, such as rho, C0 or rho_red.")
+    ] = "rho,C",
     plot: Annotated[Path | None, option("FILE", "Draw the overlay: .png, .pdf or .svg.")] = None,
     as_json: Json = False,
 ) -> None:

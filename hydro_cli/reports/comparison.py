@@ -7,7 +7,8 @@ It leaves out a `margin` beside the *reservoirs*, the sources and sinks at which
 fixed.
 
 The automaton averages over independent *replicas*, and its *scheme* is the way in which its cells
-take turns. Only under "clock", with exponential waiting times, does it follow the master equation.
+take turns. Only under "clock" and "sliced", with exponential waiting times, does it follow the
+master equation.
 """
 
 from __future__ import annotations
@@ -20,6 +21,8 @@ from hydro.model.engines import ENGINES
 from hydro_cli.terminal import print_table
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from analysis.comparison import Comparison
 
 #: The version of the JSON report's layout.
@@ -57,6 +60,7 @@ def comparison_json(comparison: Comparison) -> dict[str, Any]:
         "reference": comparison.reference,
         "margin": comparison.margin,
         "runs": _runs(comparison),
+        "left_out": comparison.left_out,
         "differences": comparison.table.to_dict("records"),
     }
 
@@ -74,11 +78,13 @@ def print_comparison(comparison: Comparison) -> None:
     print(f"\n{heading}:")
     _print_differences(comparison)
     if "ca" in runs:
+        from ca_reference.tables import CONTINUOUS_SCHEMES
+
         scheme = runs["ca"]["statistics"]["scheme"]
-        if scheme != "clock":
+        if scheme not in CONTINUOUS_SCHEMES:
             print(
                 f"\nThe {scheme} scheme is not the master equation, which the other engines start "
-                "from.\nUse --scheme clock to leave that difference out."
+                "from.\nUse --scheme sliced to leave that difference out."
             )
 
 
@@ -105,11 +111,35 @@ def _run_settings(engine: str, run: dict[str, Any]) -> str:
 
 
 def _print_differences(comparison: Comparison) -> None:
-    table = comparison.table.dropna(axis="columns", how="all")
+    whole_table = comparison.table
+    table = _rows_to_print(comparison, whole_table).dropna(axis="columns", how="all")
     rows = [[_COLUMNS[name].heading for name in table.columns]]
     for record in table.to_dict("records"):
         rows.append([_cell(value, _COLUMNS[name]) for name, value in record.items()])
     print_table(rows, keys=3)  # the run, the time and the field
+    if len(table) < len(whole_table):
+        print(
+            "\nOf a species' correlations, these differ most: one with its own kind, and one with "
+            "another.\n--json lists them all."
+        )
+
+
+def _rows_to_print(comparison: Comparison, table: pd.DataFrame) -> pd.DataFrame:
+    """For each run and time, the fields of all cells together and up to three of each species."""
+    from analysis.comparison.fields import fields_to_show, shared_fields, shared_species
+
+    fields = shared_fields(comparison.results, comparison.reference)
+    species = shared_species(fields)
+    if not species:
+        return table
+    printed = []
+    for _, rows in table.groupby(["run", "t"], sort=False):
+        names = [name for name, key in fields.items() if not key.species]
+        for a in species:
+            names += fields_to_show(rows, fields, a)
+        row_of_field = dict(zip(rows["field"], rows.index, strict=True))
+        printed += [row_of_field[name] for name in names]
+    return table.loc[printed]
 
 
 def _cell(value: Any, column: _Column) -> str:

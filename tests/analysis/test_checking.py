@@ -11,6 +11,7 @@ from scipy.special import erfc
 import analysis
 import ca_reference
 import hydro
+from analysis.refinements import REFINEMENTS
 
 
 @pytest.mark.filterwarnings("ignore:.*too steep for spacing = 8:hydro.HydroWarning")
@@ -108,6 +109,25 @@ def test_on_a_cylinder_the_automaton_is_held_against_twice_its_circumference_too
     assert list(found) == ["noise", "scheme", "circumference"]
     assert 0 < found["noise"]["rho"] < 0.016  # four standard errors of a difference
     assert found["circumference"]["against"] == "circumference = 64"
+
+
+@pytest.mark.parametrize(
+    ("settings", "scheme", "replicas"),
+    [
+        ({"times": 100}, "sliced", 20_000),
+        ({"times": 100, "scheme": "clock"}, "clock", 2_000),
+        ({"times": 2_000}, "clock", 100),
+    ],
+)
+def test_the_automaton_is_sliced_unless_clock_is_stated_or_few_replicas_are_affordable(
+    settings, scheme, replicas
+):
+    """2×10⁹ attempts are shared among 10,000 sites, each of which makes one in a unit of time."""
+    rule = hydro.table(np.full((3, 4), 0.5), proliferation=0.5)
+    problem = hydro.Problem(rule, hydro.Cylinder(101, circumference=100), **settings)
+    closure = next(one for one in REFINEMENTS if one.error == "closure")
+    finer = closure.finer(problem).problem
+    assert (finer.engine, finer.scheme, finer.replicas) == ("ca", scheme, replicas)
 
 
 def test_what_cannot_be_afforded_is_named_and_the_rest_is_checked(monkeypatch):

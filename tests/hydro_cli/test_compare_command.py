@@ -15,7 +15,8 @@ def test_compare_prints_times_and_each_fields_difference_and_draws_them(cli):
     assert [(row[0], row[2]) for row in rows[:5]] == [(name, "s") for name in names]
     fields = [row[2] for row in rows if row[:2] == ["ode-mean-field", "100"]]
     assert fields == ["rho", "C0", "C1", "C2"]
-    assert "max/s.e." in done.out and "seed 1" in done.out and "--scheme clock" in done.out
+    assert "max/s.e." in done.out and "300 replicas, sliced, seed 1" in done.out
+    assert "not the master equation" not in done.out
     assert Image.open("overlay.png").width > 1000
 
 
@@ -46,8 +47,9 @@ def test_a_problem_file_is_compared_with_flags_laid_over_it(cli):
         '[run]\nengine = "pde"\ntimes = [5]\nseed = 1\n'
     )
     arguments = "compare tiny.toml --engines exact,ca --replicas 100000 --sigmas 4.5"
-    assert cli(arguments, "--scheme clock").status == 0
-    assert cli(arguments, "--scheme order").status == 1
+    assert cli(arguments).status == 0
+    in_order = cli(arguments, "--scheme order")
+    assert in_order.status == 1 and "order scheme is not the master equation" in in_order.out
 
 
 @pytest.mark.parametrize(
