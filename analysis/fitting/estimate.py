@@ -67,7 +67,7 @@ def fit(
         share all parameters, and each has its own start. They must have the same units.
     rule : str or hydro.Rule
         "exclusion", "gap", "adhesion" or "linear". A `hydro.Rule` keeps its own parameters, and
-        only its speed is fitted.
+        only its speed is fitted. A rule of events is refused.
     proliferation : bool
         Whether to fit the rate of division too.
     fixed : mapping of str to float, optional
@@ -124,6 +124,11 @@ def fit(
     check_progress(progress)
     closure = choice("closure", closure, CLOSURE_ERROR)
     if isinstance(rule, hydro.Rule):
+        if rule.name == "events":
+            raise InputError(
+                "A rule of events cannot be fitted. Fit exclusion, gap, adhesion or linear, or a "
+                "table of rates from hydro.table."
+            )
         if lattice is not None and as_lattice(lattice) != rule.lattice:
             raise InputError(f"The rule is on the {rule.lattice} lattice. Make it on {lattice}.")
         lattice = rule.lattice.name

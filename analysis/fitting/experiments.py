@@ -28,7 +28,7 @@ from analysis.fitting.domain_choice import possible_domains
 from analysis.fitting.forward_model import Experiment
 from analysis.fitting.observations import SAME_STEP, Profiles, as_table, observe, own_lattice
 from hydro.errors import InputError, warn, withheld_warnings
-from hydro.lattice.catalogue import TRIANGULAR, as_lattice
+from hydro.lattice.catalogue import LATTICES_2D_3D, TRIANGULAR, as_lattice
 from hydro.lattice.lattice import Lattice
 from hydro.validation import Positive, checked, choice
 
@@ -93,6 +93,11 @@ def common_lattice(tables: Mapping[str, pd.DataFrame], asked: str | None) -> Lat
                 f"the {lattice} lattice. A step and a full layer differ between the two. Fit it "
                 f"with --lattice {own}, or give a table of cells per unit area, with --capacity."
             )
+    if lattice is not None and lattice.name not in LATTICES_2D_3D:
+        raise InputError(
+            f"A fit solves the PDEs, which the {lattice} lattice does not have. Fit data of two or "
+            f"three dimensions, on one of {', '.join(LATTICES_2D_3D)}."
+        )
     return lattice or TRIANGULAR
 
 

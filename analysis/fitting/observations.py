@@ -25,6 +25,7 @@ import xarray as xr
 from analysis.tables import checked_profiles, mean_correlation, read_profiles, result_profiles
 from analysis.tables.names import UNITS, plural
 from analysis.tables.scales import lattice_step, table_scales
+from analysis.tables.species import table_species
 from analysis.tables.units import area_unit
 from hydro.errors import InputError, warn
 from hydro.io.files import PathLike
@@ -184,6 +185,16 @@ def observe(
     """
     scales = table_scales(table)
     rows = checked_profiles(table)
+    if boundaries := table.attrs.get("boundaries"):
+        raise InputError(
+            f"The result has {boundaries}, and a fit knows only closed ends, a full source and an "
+            "empty sink. Fit a run that has those."
+        )
+    if species := table_species(rows.columns):
+        warn(
+            f"The data have several species ({', '.join(species)}). The density of all cells "
+            "together is fitted, as if they were one."
+        )
     directions = _directions(rows)
     if directions not in (0, len(lattice.bonds)):
         warn(

@@ -23,7 +23,7 @@ def join_positions(parts: list[pd.DataFrame], sources: list[str]) -> pd.DataFram
     """One table t, replicate, x, y of all the `parts`, with the replicates numbered from 0.
 
     Each part has those four columns, with any labels for its replicates, and its units in `attrs`.
-    `sources` name the parts in messages.
+    `sources` name the parts in messages. A column `species` is kept.
 
     A label that recurs in another part at another time is the same replicate, imaged again. If it
     recurs at the same time, it is a further replicate. So four files with no labels, at the times
@@ -44,7 +44,7 @@ def join_positions(parts: list[pd.DataFrame], sources: list[str]) -> pd.DataFram
     table["occurrence"] = table.groupby(["t", "label"])["part"].rank("dense")
     table["replicate"] = table.groupby(["occurrence", "label"]).ngroup()
 
-    table = table[["t", "replicate", "x", "y"]]
+    table = table.filter(["t", "replicate", "x", "y", "species"])
     table.attrs = parts[0].attrs
     return table
 

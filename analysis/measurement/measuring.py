@@ -31,10 +31,12 @@ from analysis.measurement.spacing import guess_step
 from analysis.measurement.warnings import measurement_warnings, varies_across
 from analysis.tables.arguments import refuse_arrays
 from analysis.tables.frames import numeric_columns
+from analysis.tables.names import excerpts, key
 from analysis.tables.scales import lattice_step
 from hydro.errors import InputError, warn
 from hydro.lattice.catalogue import TRIANGULAR
 from hydro.lattice.fields import reported_fields
+from hydro.model.language.words import MAX_SPECIES
 from hydro.validation import Positive, check_progress, checked, choice
 
 #: The limit on the number of images times that of sites, to which the time taken is proportional.
@@ -67,7 +69,8 @@ def measure(
     ----------
     positions : pandas.DataFrame or xarray.Dataset
         A table x, y and optionally t and replicate, as from `read_positions`; or a result of the
-        automaton on the triangular lattice that kept configurations.
+        automaton on the triangular lattice that kept configurations. Cells of several `species` are
+        measured together, with a warning.
     step, capacity : float, optional
         The lattice step, or the number of sites per unit area. Without either, the step is the
         median distance between nearest cells, with a warning.
@@ -121,6 +124,7 @@ def measure(
     if isinstance(positions, xr.Dataset):
         positions = automaton_positions(positions)
     cells = _checked_cells(positions)
+    _warn_of_pooled_species(positions)
     baseline = choice("baseline", baseline, ["auto", "replicates", "image", "sites"])
     if diameter is not None:
         diameter = checked("diameter", diameter, Positive)
@@ -225,6 +229,19 @@ def _checked_cells(positions: pd.DataFrame) -> pd.DataFrame:
             cells["replicate"] = pd.factorize(positions[name], use_na_sentinel=False)[0]
             break
     return cells
+
+
+def _warn_of_pooled_species(positions: pd.DataFrame) -> None:
+    for column in positions:
+        if key(str(column)) == "species" and positions[column].nunique() > 1:
+            names = excerpts(
+                [str(name) for name in positions[column].dropna().unique()], MAX_SPECIES
+            )
+            warn(
+                f"The cells are of several species ({names}), and are measured as one. A result's "
+                "own profiles give each species. To measure one, give only its rows of positions.",
+                stacklevel=3,
+            )
 
 
 def _offsets_to_align(cells: pd.DataFrame, z: np.ndarray, view: View) -> pd.Series:

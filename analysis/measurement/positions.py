@@ -105,8 +105,9 @@ def read_positions(
     Returns
     -------
     pandas.DataFrame
-        The columns t, replicate, x and y. `attrs` holds `x_unit` and `t_unit`, each None unless
-        known, and `read`, the account of the columns and rows that were taken.
+        The columns t, replicate, x and y, and `species` for a result that has several. `attrs`
+        holds `x_unit` and `t_unit`, each None unless known, and `read`, the account of the columns
+        and rows that were taken.
 
     Raises
     ------

@@ -19,7 +19,7 @@ import xarray as xr
 import hydro
 from analysis.measurement.joining import check_cell_count, join_positions
 from analysis.tables.sources import check_times
-from hydro.errors import InputError
+from hydro.errors import InputError, warn
 from hydro.io.files import PathLike
 from hydro.lattice.catalogue import TRIANGULAR
 from hydro.lattice.grid import FREE
@@ -29,6 +29,8 @@ from hydro.validation import Finite, checked
 
 def automaton_positions(result: xr.Dataset) -> pd.DataFrame:
     """A table t, replicate, x, y with a row for each cell of each kept configuration.
+
+    With several species, it has the column `species` too.
 
     `attrs["layout"]` holds the arguments of `measure` that the run's geometry settles. `field` is
     the rectangle (x0, x1, y0, y1) around the sites on which cells move. A radial run adds its
@@ -44,12 +46,17 @@ def automaton_positions(result: xr.Dataset) -> pd.DataFrame:
         raise InputError(
             f"This result is on the {lattice} lattice, and positions are measured on the "
             "triangular one. Its own profiles need no measuring: give the result itself to hydro "
-            "fit or plot."
+            "plot or, unless it is on the chain, to hydro fit."
         )
     table = ca_reference.positions(result).rename(columns={"replica": "replicate"})
 
     geometry = result_geometry(result)
     grid = geometry.grid(lattice=TRIANGULAR)
+    if grid.periodic_ends:
+        warn(
+            "The run has periodic ends, which a measurement does not join. So C in the first and "
+            "the last column lacks the bonds between the two. The result's own profiles have them."
+        )
     column, row = np.nonzero(grid.kind == FREE)
     x = grid.x[column]
     y = grid.y[column, row]

@@ -1,4 +1,4 @@
-"""Recognising data to which √t scaling does not apply: division, death, or no invasion at all.
+"""Recognising data to which √t scaling does not apply: growth, drift, or no invasion at all.
 
 `classify` measures the scaling of an *invasion*: a fixed source of cells at x = 0 fills empty
 space, so that the front and the number of cells both grow as √t. It first asks here whether the
@@ -23,6 +23,7 @@ from analysis.scaling import thresholds
 from analysis.scaling.exponents import power_law
 from analysis.scaling.invasion import Data, Invasion, as_invasion
 from analysis.scaling.window import choose_window
+from hydro.model.contact_rule import why_not_contact_rule
 from hydro.model.model import Model
 from hydro.model.rule_section import rule_from_settings
 
@@ -35,14 +36,14 @@ _FAR_PLACES = np.array([0.4, 0.7])
 
 def why_inapplicable(data: Data, invasion: Invasion, features: pd.DataFrame) -> str | None:
     """The first reason why the data have no class. `features` are those of the times used."""
-    # A misfit is a message that the geometry has no single source.
+    # A misfit is a message that the species, the lattice or the boundaries are not an invasion's.
     if invasion.misfit:
         return invasion.misfit
     if isinstance(data, xr.Dataset):
-        growth = _growth_in_rule(data)
+        obstacle = _obstacle_in_rule(data)
     else:
-        growth = _growth_in_profiles(invasion, features)
-    return growth or _not_an_invasion(invasion)
+        obstacle = _growth_in_profiles(invasion, features)
+    return obstacle or _not_an_invasion(invasion)
 
 
 def grows(table: pd.DataFrame) -> bool:
@@ -53,20 +54,28 @@ def grows(table: pd.DataFrame) -> bool:
 
 def not_conserved(model: Model) -> str:
     """The start of a sentence that says why cells that divide or die have no √t scaling."""
+    if why_not_contact_rule(model):  # then no single rate of division or death describes it
+        return "√t scaling does not apply to these events, since some add or remove cells"
     if model.birth_rate > model.death_rate:
         return f"{_GROWING}: these cells divide at rate {model.birth_rate:g}"
     return f"√t scaling does not apply where cells die: these do so at rate {model.death_rate:g}"
 
 
-def _growth_in_rule(result: xr.Dataset) -> str | None:
-    """A result states its rule. Of the rule's rates, only those of division and death are read."""
+def _obstacle_in_rule(result: xr.Dataset) -> str | None:
+    """A result states its rule, which is only asked whether it conserves cells and is isotropic."""
     model = rule_from_settings(json.loads(result.attrs["problem"])["rule"]).model
-    if model.conserves_cells:
-        return None
-    return (
-        f"{not_conserved(model)}, so the front ends up at rest or at a constant speed. For "
-        "the class of the jumps, run again without proliferation and death."
-    )
+    if not model.conserves_cells:
+        return (
+            f"{not_conserved(model)}, so the front ends up at rest or at a constant speed. For "
+            "the class of the jumps, run again without proliferation and death."
+        )
+    if len(model.symmetries) < len(model.lattice.point_group):
+        return (
+            "The rule's rates depend on the direction, and the classes are defined for cells that "
+            "prefer none: with a drift, the front does not move as √t. For the class of the jumps, "
+            "run again with rates that do not read ex, ey or ez."
+        )
+    return None
 
 
 def _growth_in_profiles(invasion: Invasion, features: pd.DataFrame) -> str | None:

@@ -13,7 +13,7 @@ of its own:
 1. Read the data as profiles against the distance from the source (`invasion`).
 2. Find the front, the peak and the tail at each time (`features`), and choose the times that can
    show scaling (`window`).
-3. Stop if the cells divide or die, or do not invade at all (`applicability`).
+3. Stop if the cells divide, die or drift, or do not invade at all (`applicability`).
 4. Fit power laws (`exponents`), dividing out any correction to scaling (`corrections`).
 5. Decide the class (`verdict`; in special cases `distant` and `radial`).
 6. Withhold it if there are too few times or points (`resolution`).

@@ -30,9 +30,13 @@ from analysis.scaling.smoothing import (
 )
 from analysis.scaling.thresholds import Range
 from analysis.tables import CORRELATIONS, checked_profiles, mean_correlation
+from analysis.tables.profile_file import unusual_boundaries
 from analysis.tables.scales import table_scales
+from analysis.tables.species import table_species
 from hydro.errors import InputError
-from hydro.model.result import result_geometry, result_lattice
+from hydro.lattice.catalogue import LATTICES
+from hydro.lattice.grid import SOURCE
+from hydro.model.result import result_geometry, result_lattice, result_species
 from hydro.validation import Finite, checked, choice
 
 Data: TypeAlias = xr.Dataset | pd.DataFrame
@@ -82,7 +86,8 @@ class Invasion:
     radial : bool
         Whether the source is round.
     misfit : str or None
-        A message, if the geometry is not that of an invasion from one source.
+        A message, if the data are not of one species that invades from one full source, in two or
+        three dimensions.
     x_unit, t_unit, lattice : str or None
         As the data state them.
     """
@@ -128,6 +133,7 @@ def as_invasion(data: Data, field: str = "mean", origin: float | None = None) ->
 
 def _from_result(result: xr.Dataset, field: str, origin: float | None) -> Invasion:
     source = _source(result)
+    lattice = result_lattice(result).name
     snapshots = _snapshots(hydro.profiles(result), field)
     if source.on_right:
         snapshots = [_mirrored(snapshot) for snapshot in snapshots]
@@ -141,13 +147,15 @@ def _from_result(result: xr.Dataset, field: str, origin: float | None) -> Invasi
         snapshots=_from_source(snapshots, -origin if source.on_right else origin),
         field=field,
         origin=origin,
-        source_density=1.0,
+        # An empty source has no density by which to measure others.
+        source_density=float(result_geometry(result).reservoirs.total_density[SOURCE]) or 1.0,
         noise=noise,
         radial=isinstance(result_geometry(result), hydro.Radial),
-        misfit=source.misfit,
+        misfit=_misfit(result_species(result), lattice, unusual_boundaries(result))
+        or source.misfit,
         x_unit="lattice step",
         t_unit="attempt",
-        lattice=result_lattice(result).name,
+        lattice=lattice,
     )
 
 
@@ -178,11 +186,33 @@ def _from_table(table: pd.DataFrame, field: str, origin: float | None) -> Invasi
         source_density=_guess_source_density(snapshots),
         noise=noise,
         radial=radial,
-        misfit=None,
+        misfit=_misfit(
+            table_species(table.columns), scales["lattice"], table.attrs.get("boundaries")
+        ),
         x_unit=scales["x_unit"],
         t_unit=scales["t_unit"],
         lattice=scales["lattice"],
     )
+
+
+def _misfit(species: tuple[str, ...], lattice: str | None, boundaries: str | None) -> str | None:
+    """Why the classes do not apply to such data, if they do not. `boundaries` are unusual ones."""
+    if len(species) > 1:
+        return (
+            f"The data have several species ({', '.join(species)}), and the classes are defined "
+            "for one. For the class of a species' own jumps, run it alone."
+        )
+    if lattice is not None and LATTICES[lattice].dimension == 1:
+        return (
+            f"The classes are defined in two and three dimensions. On the {lattice}, C falls as "
+            "1/√t even under plain exclusion, which would pass for contact. Use another lattice."
+        )
+    if boundaries:
+        return (
+            f"The run has {boundaries}, and the classes are defined for a full source that invades "
+            "empty space. Run it again between a source at the density 1 and a sink at 0."
+        )
+    return None
 
 
 def _source(result: xr.Dataset) -> _Source:

@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 
 import hydro
+from analysis.engines import why_no_equations
 from analysis.scaling.applicability import not_conserved
 from analysis.scaling.evidence import ADHESION, CONTACT, EXCLUSION, UNDETERMINED
 from analysis.scaling.limits import (
@@ -135,16 +136,16 @@ def predict(rule: Rule, axis: str = "perpendicular") -> Prediction:
     Parameters
     ----------
     rule : hydro.Rule
-        On any lattice.
+        On any lattice but the chain.
     axis : {"perpendicular", "parallel"}
         The cylinder's axis. Only the triangular lattice has both.
 
     Returns
     -------
     Prediction
-        "undetermined", with the reason, if cells divide or die, cannot move, or have a negative
-        diffusivity. Where crowded cells cannot move, g and h diverge at the source: they are then
-        NaN below η = 0.001, with a warning.
+        "undetermined", with the reason, if the rule has no PDEs, or cells divide or die, cannot
+        move, or have a negative diffusivity. Where crowded cells cannot move, g and h diverge at
+        the source: they are then NaN below η = 0.001, with a warning.
 
     Raises
     ------
@@ -170,6 +171,8 @@ def predict(rule: Rule, axis: str = "perpendicular") -> Prediction:
         return Prediction(UNDETERMINED, reason, lattice=lattice.name)
 
     model = rule.model
+    if no_equations := why_no_equations(model):
+        return undetermined(f"A prediction comes from the PDEs. {no_equations}")
     if not model.conserves_cells:
         return undetermined(f"{not_conserved(model)}.")
     unstable = instability(rule, "pair")

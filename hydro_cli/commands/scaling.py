@@ -193,14 +193,18 @@ def _predict(data: Any, changes: dict[str, Any]) -> _Predicted | None:
 
     A table holds no rule, so without flags it has no prediction.
     """
-    from analysis import predict
+    from analysis import Prediction, predict
+    from analysis.scaling.evidence import UNDETERMINED
+    from analysis.tables.profile_file import unusual_boundaries
     from hydro.model.result import result_lattice, result_settings
     from hydro.model.rule_section import rule_from_settings
 
     data_lattice: str | None
+    boundaries = None
     if hasattr(data, "data_vars"):  # a result, which is an xarray.Dataset
         settings = changed_settings(result_settings(data), changes)
         data_lattice = result_lattice(data).name
+        boundaries = unusual_boundaries(data)
     elif changes:
         settings = settings_from(None, changes)
         data_lattice = None if data is None else data.attrs.get("lattice")
@@ -211,6 +215,9 @@ def _predict(data: Any, changes: dict[str, Any]) -> _Predicted | None:
     rule = rule_from_settings(settings["rule"])
     if data_lattice is not None and data_lattice != rule.lattice.name:
         raise InputError(f"The data are on the {data_lattice} lattice. Leave --lattice out.")
+    if boundaries:
+        reason = f"The limits are those of a full source in empty space. The run has {boundaries}."
+        return _Predicted(str(rule), Prediction(UNDETERMINED, reason, lattice=rule.lattice.name))
     axis = settings["geometry"].get("axis", "perpendicular")
     return _Predicted(str(rule), predict(rule, axis))
 
