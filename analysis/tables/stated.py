@@ -19,7 +19,7 @@ from analysis.tables.scales import SCALES
 from analysis.tables.table import Table
 from analysis.tables.units import area_unit, named_unit
 from hydro.errors import InputError
-from hydro.lattice.catalogue import LATTICES
+from hydro.lattice.catalogue import CHAIN, LATTICES, LATTICES_2D_3D
 
 #: A warning quotes at most so many characters of the column `varies_along`, an axis's name.
 _LONGEST_AXIS = 20
@@ -32,7 +32,7 @@ def stated_scales(table: Table, length_unit: str | None, time_unit: str | None) 
     gives is the user's `length_unit` or `time_unit`. The table's own `units` are brought up to
     date, and its densities are converted to the unit of x.
     """
-    if "lattice" in table.columns and not any(map(_is_lattice, set(table.columns["lattice"]))):
+    if "lattice" in table.columns and not _names_a_lattice(set(table.columns["lattice"])):
         table.ignore("lattice", f"it names none of the lattices {', '.join(LATTICES)}.")
     stated = {
         role: _only_value(table, role)
@@ -58,8 +58,10 @@ def stated_scales(table: Table, length_unit: str | None, time_unit: str | None) 
     }
 
 
-def _is_lattice(name: str) -> bool:
-    return key(name) in map(key, LATTICES)
+def _names_a_lattice(values: set[str]) -> bool:
+    """Beside other words, "chain" is taken for a label of the user's, such as a shape of colony."""
+    names = set(map(key, values))
+    return names == {key(CHAIN.name)} or not names.isdisjoint(map(key, LATTICES_2D_3D))
 
 
 def _only_value(table: Table, role: str) -> Any:

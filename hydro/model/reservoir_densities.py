@@ -104,6 +104,8 @@ class WithReservoirs:
 
     source: Density
     sink: Density
+    #: Every copy of a problem checks its geometry again, and the solvers make several.
+    _has_been_checked = False
 
     def _present(self) -> Collection[str]:
         """Holds "source" and "sink" if the geometry has such sites."""
@@ -122,16 +124,17 @@ class WithReservoirs:
         return {name: value for name, value in densities if value != DEFAULT_DENSITY[name]}
 
     def _check_densities(self, species: Sequence[str]) -> None:
-        """Refuse densities that do not fit a rule's `species`, and warn of unused ones."""
+        """Refuse densities that do not fit a rule's `species`, and warn once of unused ones."""
         present = self._present()
         for name, density in self._densities().items():
             if name in present:
                 _species_densities(name, density, species)
-            elif density != DEFAULT_DENSITY[name]:
+            elif density != DEFAULT_DENSITY[name] and not self._has_been_checked:
                 warn(
                     f"{name} = {quoted(density)} has no effect, since the geometry has no {name} "
                     f"sites. Leave it out, or give the geometry a {name}."
                 )
+        object.__setattr__(self, "_has_been_checked", True)
 
     def _reservoirs_of(self, species: Sequence[str]) -> Reservoirs:
         """The default `species` stands for all cells together, whatever the rule calls them."""

@@ -17,6 +17,7 @@ TABLE = pd.DataFrame({"t": 5.0, "x": [1.0, 2, 3, 4], "rho": [0.4, 0.3, 0.2, 0.1]
     [
         ("lattice", "hexagonal", "'lattice' is ignored"),
         ("lattice", [1, 2, 3, 4], "'lattice' is ignored"),
+        ("lattice", ["chain", "chain", "loop", "loop"], "'lattice' is ignored"),
         ("C3", "stained", "'C3' is ignored"),
         ("well", ["A1", "", "", ""], "'well' is ignored"),
         ("Tile", [1, 1, 2, 2], "parts of one picture"),

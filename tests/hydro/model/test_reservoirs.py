@@ -101,13 +101,14 @@ def test_several_species_need_no_source_where_there_is_none(geometry):
 @pytest.mark.parametrize(
     ("geometry", "words"),
     [
-        (hydro.Cylinder(5, right="wall", sink=0.2), "sink = 0.2 has no effect"),
+        (hydro.Cylinder(2, circumference=3, right="wall", sink=0.2), "sink = 0.2 has no effect"),
         (hydro.Mask(["...K"], source=0.5), "source = 0.5 has no effect"),
     ],
 )
-def test_a_density_without_its_reservoir_earns_a_warning(geometry, words):
+def test_a_density_without_its_reservoir_earns_one_warning(geometry, words):
     with pytest.warns(hydro.HydroWarning, match=words):
-        hydro.Problem(ONE, geometry, 1)
+        problem = hydro.Problem(ONE, geometry, 1, start=0.5)
+    ca_reference.solve_exact(problem)  # a second warning would be an error
 
 
 def test_each_species_falls_in_its_own_straight_line_if_they_swap_as_they_jump():
