@@ -30,6 +30,7 @@ from ca_reference.sliced.machine_code import compile_circuit, processor
 from ca_reference.sliced.options import make_attempt
 from ca_reference.sliced.places import find_places
 from ca_reference.sliced.words import MAX_LANES
+from hydro.model.problem import Scheme
 
 CYLINDER = hydro.Cylinder(45, circumference=64)
 #: The replicas of `sliced` fill 240 words, and those of `clock` take about as long.
@@ -55,10 +56,11 @@ class Case(NamedTuple):
     target_in_C: float
     target_in_rho: float
 
-    def problem(self, scheme: str, quick: bool) -> hydro.Problem:
+    def problem(self, scheme: Scheme, quick: bool) -> hydro.Problem:
         replicas = _REPLICAS[scheme] // (_QUICK_SHARE if quick else 1)
-        problem = hydro.Problem(self.rule, CYLINDER, [self.t], replicas=replicas, seed=1)
-        return replace(problem, scheme=scheme)  # type: ignore[arg-type]
+        return hydro.Problem(
+            self.rule, CYLINDER, [self.t], replicas=replicas, seed=1, scheme=scheme
+        )
 
 
 GAP = Case("gap p = 0.9", hydro.gap(0.9), 400, 30, 10)
@@ -88,7 +90,7 @@ def _race(contestants: Sequence[tuple[hydro.Problem, int]], rounds: int) -> list
     for problem, _ in contestants:
         ca_reference.solve(replace(problem, times=[1]))  # compiles
     times = np.empty((rounds, len(contestants), 2))
-    results = []
+    results: list[xr.Dataset] = []
     for of_round in times:
         results = []
         for own, (problem, threads) in zip(of_round, contestants, strict=True):
@@ -210,7 +212,7 @@ def _three_species(name: str, rate: str, quick: bool, rounds: int) -> Row:
 def measure(quick: bool = False) -> list[Row]:
     rounds = 1 if quick else 3
     peak = _peak_operations_per_second()
-    rows = []
+    rows: list[Row] = []
     for case in (GAP, ADHESION, DIVISION):
         rows += _against_clock(case, quick, rounds, peak)
     rows.append(_two_cores(quick, rounds))
