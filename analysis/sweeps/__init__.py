@@ -7,8 +7,10 @@ order in which a sweep uses them:
 
     driver       the function `sweep`, which calls the others
     design       reads which settings to vary, and over which values
+    keys         tells which setting or parameter a name stands for
     plan         builds the problem at each point
-    naming       names a point by a hash of its problem
+    naming       names a point by a hash of its problem, with formulas as `formula_text` spells them
+    version      tells which format of folder the points need
     folder       stores the points' results, and knows which are finished
     computation  computes the unfinished points, and estimates the time left
     cluster      starts or reaches a dask cluster
@@ -16,11 +18,12 @@ order in which a sweep uses them:
     dispatch     sends the tasks to the cluster
     worker       runs on a dask worker, and hands each task to a solver process
     solver_main  is the main program of that process
-    tasks        solves and classifies, in that process
+    tasks        solves and classifies, in that process, and takes the means of `densities`
     messages     defines what is sent back
     summary      writes summary.csv
     dataset      reads a folder as an xarray dataset, with the lazy arrays of `fields`
-    figure       draws that dataset, on the axes of `axes`
+    figure       draws that dataset's exponents and classes, and `density_figure` its densities,
+                 from the rows of `point_table` and on the axes of `axes`
 
 Nothing is imported here, so that schedulers and workers load only the little that they need.
 """

@@ -1,18 +1,19 @@
 """A swept setting along an axis of a figure: its scale, its ticks and its cells.
 
 A sweep solves a problem at many combinations of its settings' values, its *points*.
-`analysis.sweeps.figure` draws them as curves against one setting, or as a map over two, in which
+The sweep's figures draw them as curves against one setting, or as a map over two, in which
 each point is a coloured rectangle, a *cell*. Throughout, `side` is "x" or "y", and `column` holds
 the setting's value at each point of the sweep, so a value may occur in it many times.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 
 from analysis.figures.labels import value_labels
 from analysis.figures.style import literal
@@ -22,6 +23,10 @@ _LEAST_LOGARITHMIC_SPAN = 8
 #: The rough size of a panel, in characters across and in lines of text up.
 _PANEL_CHARACTERS = 50
 _PANEL_LINES = 16
+#: Of a label's text, roughly.
+CHARACTERS_PER_INCH = 12
+#: The characters of a number such as -0.25.
+_SHORT_LABEL = 5
 #: The characters left blank between two labels that stand side by side.
 _LABEL_GAP = 2
 
@@ -50,7 +55,16 @@ def place_points(axes: Axes, side: str, column: pd.Series) -> np.ndarray:
     scale = _set_scale(axes, side, column)
     if not is_numeric(column):
         _set_ticks(axes, side, scale)
+    # The axis spans every value, even one at which no curve has a point.
+    corners = np.column_stack([scale.places, scale.places])
+    axes.update_datalim(corners, updatex=side == "x", updatey=side == "y")
     return scale.places[scale.values.get_indexer(column)]
+
+
+def extra_label_inches(column: pd.Series) -> float:
+    """The width that these values need beside a y axis, beyond that of a short number."""
+    longest = max(map(len, value_labels(column.unique(), digits=4).values()))
+    return max(0, longest - _SHORT_LABEL) / CHARACTERS_PER_INCH
 
 
 def cell_edges(axes: Axes, side: str, column: pd.Series, shown: pd.Series) -> np.ndarray:
@@ -71,6 +85,42 @@ def cell_edges(axes: Axes, side: str, column: pd.Series, shown: pd.Series) -> np
     axes.set(**{f"{side}lim": (edges[0], edges[-1])})
     cells = scale.values.get_indexer(shown)
     return np.column_stack([edges[cells], edges[cells + 1]])
+
+
+def mark_failures(axes: Axes, places: np.ndarray) -> None:
+    """Put a cross at each of these places on the x axis itself, where it is not taken for a 0."""
+    if len(places) == 0:
+        return
+    axes.plot(
+        places,
+        np.zeros(len(places)),
+        "x",
+        color="0.4",
+        label="failed",
+        transform=axes.get_xaxis_transform(),  # in which the height 0 is the panel's lower edge
+        clip_on=False,
+    )
+
+
+def draw_cells(axes: Axes, x_edges: np.ndarray, y_edges: np.ndarray, fills: Any) -> None:
+    """Draw a cell in each of the colours `fills`, between edges as `cell_edges` gives them."""
+    # The white borders, in typographic points, are thinner among many cells so as not to hide them.
+    border = min(0.5, 200 / len(fills))
+    rectangles = _rectangles(x_edges, y_edges)
+    axes.add_collection(PolyCollection(rectangles, fc=fills, ec="white", lw=border))
+
+
+def hatch_cells(axes: Axes, x_edges: np.ndarray, y_edges: np.ndarray, hatch: str) -> None:
+    """Lay a pattern over the cells between these edges."""
+    rectangles = _rectangles(x_edges, y_edges)
+    axes.add_collection(PolyCollection(rectangles, fc="none", ec="black", lw=0, hatch=hatch))
+
+
+def _rectangles(x_edges: np.ndarray, y_edges: np.ndarray) -> list[np.ndarray]:
+    return [
+        np.array([(left, bottom), (right, bottom), (right, top), (left, top)])
+        for (left, right), (bottom, top) in zip(x_edges, y_edges, strict=True)
+    ]
 
 
 def _set_scale(axes: Axes, side: str, column: pd.Series) -> _Scale:

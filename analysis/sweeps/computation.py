@@ -75,7 +75,8 @@ def compute(
         name = next(names, None)
         if name is None:
             return None
-        return Job(name, plan.problem(name), folder.seed, threads, time_limit)
+        problem = plan.problem(name)
+        return Job(name, problem, folder.seed, threads, time_limit, folder.has_densities)
 
     with cluster.connect() as client:
         dispatcher = Dispatcher(client, next_job)
@@ -160,8 +161,8 @@ def _warn_if_long(plan: Plan, running: Running, threads: int) -> bool:
         if hours > 1:
             warn(
                 f"At its present pace the automaton needs {hours:,.1f} hours for the point "
-                f"{plan.title(job.name)}. Its cost is replicas × cells × time. Ctrl-C keeps the "
-                "finished points, and --time-limit gives up on slow ones.",
+                f"{plan.title(job.name)}. Its cost grows with the replicas, the lattice and the "
+                "time. Ctrl-C keeps the finished points, and --time-limit gives up on slow ones.",
                 stacklevel=5,
             )
             return True

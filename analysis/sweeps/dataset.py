@@ -7,7 +7,8 @@ other keys, the *explicit points*, each of which is run at every node of that gr
 The sweep's folder (`analysis.sweeps.folder`) holds two files for a solved point: its result, with
 the density ρ and the bond correlations C, and a small *record* of its status, its scaling exponents
 and the class of interaction that they show. The records are read at once, into the same columns as
-summary.csv has. The results are read only on demand.
+summary.csv has. A key's dimension is named as its column is, by its *heading*: the key itself or,
+for a parameter of a rule of events, that parameter's name. The results are read only on demand.
 """
 
 from __future__ import annotations
@@ -20,15 +21,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from analysis.sweeps.design import short_key
 from analysis.sweeps.fields import lazy_fields
-from analysis.sweeps.folder import FORMAT_VERSION, Folder
-from analysis.sweeps.summary import COLUMNS, NUMBERS, outcome
+from analysis.sweeps.folder import Folder
+from analysis.sweeps.keys import parameter_name, short_key
+from analysis.sweeps.summary import (
+    COLUMNS,
+    EXTRA_NUMBERS,
+    NUMBERS,
+    density_headings,
+    key_headings,
+    outcome,
+)
 from hydro.io.files import PathLike
-
-#: The numbers that a point's record holds beyond the summary's columns: its rule's least
-#: diffusivity at any density, the time spent on solving, and how many tasks shared that work.
-_EXTRA_NUMBERS = ("min_diffusivity", "seconds", "parts")
 
 
 class Summary(NamedTuple):
@@ -54,7 +58,7 @@ def open_sweep(path: PathLike) -> xr.Dataset:
         With a dimension for each swept key, and `point` for explicit points. The summary's columns
         are in memory. `rho` and `C` are dask arrays, which read a point's file when it is needed.
         They span the times (attempts) and positions (lattice steps) of all points, and are NaN
-        where a point has no value.
+        where a point has no value. With several species, so are `rho_species` and `C_species`.
 
     Raises
     ------
@@ -65,30 +69,35 @@ def open_sweep(path: PathLike) -> xr.Dataset:
     data, sample_files = read_summary(folder)
     files = data["file"]
     variables, coords = lazy_fields(folder.path, files.values, files.dims, sample_files)
-    return _with_short_keys(data.assign_coords(coords).assign(variables), folder.keys)
+    return _with_second_names(data.assign_coords(coords).assign(variables), folder)
 
 
-def _with_short_keys(data: xr.Dataset, keys: list[str]) -> xr.Dataset:
-    """Add `p` as a coordinate beside `rule.p`, so that `sel(p=0.5)` works."""
-    for key in keys:
-        short = short_key(key)
-        if short in data.variables:
+def _with_second_names(data: xr.Dataset, folder: Folder) -> xr.Dataset:
+    """Add `p` as a coordinate beside `rule.p`, so that `sel(p=0.5)` works.
+
+    A parameter under its own name gets its key instead.
+    """
+    parameters = {parameter_name(key) for key in folder.keys}
+    for key, heading in zip(folder.keys, key_headings(folder), strict=True):
+        second = short_key(key)
+        if second in data.variables or second in data.dims or second in parameters:
             continue
-        data = data.assign_coords({short: (data[key].dims, data[key].values)})
+        data = data.assign_coords({second: (data[heading].dims, data[heading].values)})
         try:
-            data.sel({short: data[short].values[0]})
+            data.sel({second: data[second].values[0]})
         except KeyError:  # an older xarray needs an index, though that hinders `stack`
-            data = data.set_xindex(short)
+            data = data.set_xindex(second)
     return data
 
 
 def read_summary(folder: Folder) -> Summary:
     """Read every point's record. A point that has none gets the status "pending"."""
-    columns: dict[str, list[Any]] = {name: [] for name in (*COLUMNS, *_EXTRA_NUMBERS)}
+    numbers = (*NUMBERS, *density_headings(folder), *EXTRA_NUMBERS)
+    columns: dict[str, list[Any]] = {name: [] for name in (*COLUMNS, *numbers)}
     file_by_layout = {}  # a record's "layout" is a hash of its result's coordinates
     for point in folder.points:
         record = folder.record(point) or {"status": "pending"}
-        row = record | outcome(point, record)
+        row = record | outcome(folder, point, record)
         for name, column in columns.items():
             column.append(row.get(name))
         if row["file"]:
@@ -96,14 +105,14 @@ def read_summary(folder: Folder) -> Summary:
     sizes, coords = _swept_dimensions(folder)
     variables = {}
     for name, column in columns.items():
-        if name in NUMBERS or name in _EXTRA_NUMBERS:
+        if name in numbers:
             values = np.array(column, dtype=float)  # None becomes NaN
         else:
             values = np.array([text or "" for text in column], dtype=object)
         variables[name] = (tuple(sizes), values.reshape(tuple(sizes.values())))
     attrs = {
-        "format_version": FORMAT_VERSION,
-        "keys": json.dumps(folder.keys),
+        "format_version": folder.format_version,
+        "keys": json.dumps(key_headings(folder)),
         "folder": str(folder.path),
     }
     return Summary(xr.Dataset(variables, coords, attrs), list(file_by_layout.values()))
@@ -115,8 +124,10 @@ def _swept_dimensions(folder: Folder) -> tuple[dict[str, int], xr.Coordinates]:
     Each key with a list of values is a dimension. The explicit points, if there are any, share the
     dimension "point", whose index has a level for each key that they set.
     """
-    sizes = {key: len(values) for key, values in folder.axes.items()}
-    coords = xr.Coordinates({key: _coordinate(values) for key, values in folder.axes.items()})
+    headings = dict(zip(folder.keys, key_headings(folder), strict=True))
+    axes = {headings[key]: values for key, values in folder.axes.items()}
+    sizes = {heading: len(values) for heading, values in axes.items()}
+    coords = xr.Coordinates({heading: _coordinate(values) for heading, values in axes.items()})
     point_keys = [key for key in folder.keys if key not in folder.axes]
     if not point_keys:
         return sizes, coords
@@ -127,7 +138,7 @@ def _swept_dimensions(folder: Folder) -> tuple[dict[str, int], xr.Coordinates]:
         _coordinate([point.labels[folder.keys.index(key)] for point in points])
         for key in point_keys
     ]
-    index = pd.MultiIndex.from_arrays(levels, names=point_keys)
+    index = pd.MultiIndex.from_arrays(levels, names=[headings[key] for key in point_keys])
     point_coords = xr.Coordinates.from_pandas_multiindex(index, "point")
     return {"point": len(points)} | sizes, point_coords.assign(coords)
 

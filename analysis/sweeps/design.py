@@ -4,9 +4,10 @@ A *key* is a setting's dotted name, such as "rule.p". An *axis* is a key with a 
 the axes together form a full grid. An *explicit point* gives one value each to some other keys, and
 is run at every node of that grid. Each resulting combination is a *point* of the sweep.
 
-The part of a key before the dot is its section in a problem file: rule, geometry or run. Only the
-keys and the form of their values are checked here. Whether a combination makes a valid problem is
-found out by `analysis.sweeps.plan`.
+The part of a key before the first dot is its section in a problem file: rule, geometry or run. A
+third part names an *entry* of a table, as in "geometry.source.red" (`analysis.sweeps.keys`). Only
+the keys and the form of their values are checked here. Whether a combination makes a valid problem
+is found out by `analysis.sweeps.plan`.
 """
 
 from __future__ import annotations
@@ -21,19 +22,18 @@ from math import isfinite, prod
 from pathlib import Path
 from typing import Any
 
+from analysis.sweeps.keys import BY_SPECIES, PARAMETERS_KEY, TABLES, Names, short_key
 from hydro.errors import InputError
 from hydro.io.ranges import range_values
-from hydro.model.geometry import geometry_keys
-from hydro.model.problem import RUN_KEYS, SECTIONS
-from hydro.model.rule import PARAMETERS
-from hydro.model.rule_section import rule_keys
-from hydro.validation import suggestion, unquoted
+from hydro.model.problem import SECTIONS
+from hydro.validation import unquoted
 
 #: The limits of a sweep's size. Every point is checked before any is computed, and each key is a
 #: dimension of the sweep's dataset.
 MAX_POINTS = 100_000
 MAX_KEYS = 16
-#: A list whose text is longer than this is labelled with its beginning and a hash of the whole.
+#: A list or a table whose text is longer than this is labelled with its beginning and a hash of the
+#: whole.
 _LONGEST_LABEL = 120
 _LABEL_BEGINNING = 40
 _LABEL_HASH_DIGITS = 8
@@ -42,28 +42,6 @@ _WHOLE_NUMBERS = ("length", "circumference", "replicas", "seed", "configurations
 #: Under these keys a text of digits is not turned into a number. It may be a file's name, or a
 #: line of a mask, which draws a geometry with one character for each site.
 _MAY_BE_TEXT = ("rule.file", "rule.rates", "geometry.file", "geometry.layout", "run.start")
-
-
-def _sweepable_keys() -> list[str]:
-    """The keys of every rule, of every geometry and of the run, each once."""
-    keys = []
-    for rule in [*PARAMETERS, "table"]:  # the named rules, and that given by a table of rates
-        keys += [f"rule.{key}" for key in rule_keys(rule)]
-    for geometry in ("cylinder", "radial", "mask"):
-        keys += [f"geometry.{key}" for key in geometry_keys(geometry)]
-    keys += [f"run.{key}" for key in RUN_KEYS]
-    return list(dict.fromkeys(keys))
-
-
-_KEYS = _sweepable_keys()
-#: A key's short name is that of its flag on the command line: the part after the dot, unless two
-#: sections share that.
-_KEY_BY_SHORT_NAME = {
-    **{key.partition(".")[2]: key for key in _KEYS if not key.endswith((".name", ".file"))},
-    "rule": "rule.name",
-    "geometry": "geometry.name",
-    "mask": "geometry.file",
-}
 
 
 @dataclass(frozen=True)
@@ -76,6 +54,8 @@ class Design:
     origins: dict[str, Path] = field(default_factory=dict)
     #: The seconds that a point may solve for, as the problem file gives them. Not yet checked.
     time_limit: Any = None
+    #: What the names mean that a user gives for this problem.
+    names: Names = field(default_factory=Names)
 
     @property
     def point_keys(self) -> list[str]:
@@ -101,9 +81,10 @@ class Design:
         """
         if not isinstance(vary, Mapping | None):
             raise InputError(f"{vary!r} does not say what to vary. Write {{'rule.p': [0.5, 1]}}.")
+        given = _by_full_key(vary or {}, self.names, is_axis=True)
         new = Design(
-            axes={key: _read_axis(key, values) for key, values in _by_full_key(vary or {}).items()},
-            points=[] if points is None else _read_points(points),
+            axes={key: _read_axis(key, values) for key, values in given.items()},
+            points=[] if points is None else _read_points(points, self.names),
         )
         return replace(
             self,
@@ -143,39 +124,39 @@ class Design:
         return self
 
 
-def read_design(section: Mapping[str, Any], origin: Path) -> Design:
-    """The `[sweep]` section of a problem file that lies in the folder `origin`."""
-    axes = dict(section)
-    points = axes.pop("points", None)
-    time_limit = axes.pop("time_limit", None)
-    design = Design(time_limit=time_limit).varied(axes, points)
+def read_design(settings: Mapping[str, Mapping[str, Any]], origin: Path) -> Design:
+    """The `[sweep]` among the sections of a problem file that lies in the folder `origin`."""
+    names = Names.of(settings)
+    axes = dict(settings.get("sweep", {}))
+    points = _pop_option(axes, "points", names)
+    time_limit = _pop_option(axes, "time_limit", names)
+    design = Design(time_limit=time_limit, names=names).varied(axes, points)
     return replace(design, origins=dict.fromkeys(design.keys, origin))
 
 
-def full_key(name: Any) -> str:
-    """A setting's dotted name, from that or from the name of its flag."""
-    key = str(name).strip().lower().replace("-", "_")
-    key = _KEY_BY_SHORT_NAME.get(key, key)
-    if key not in _KEYS:
+def _pop_option(section: dict[str, Any], option: str, names: Names) -> Any:
+    """Take out of `[sweep]` a key that is not swept, in any letter case. It may be absent: None."""
+    spellings = [name for name in section if name.lower() == option]
+    if len(spellings) > 1:
+        raise InputError(f"The sweep gives {option} twice, in different letter case. Remove one.")
+    if not spellings:
+        return None
+    if spellings[0] in (names.parameters or ()):
         raise InputError(
-            f"Cannot sweep {name!r}: there is no such setting. {suggestion(key, _KEYS)}"
+            f"{spellings[0]!r} is both a parameter of the rule and an option of [sweep]. Rename "
+            f'the parameter, or sweep it as "{PARAMETERS_KEY}.{spellings[0]}".'
         )
-    return key
-
-
-def short_key(key: str) -> str:
-    """The name of a setting's flag, such as p for rule.p."""
-    for short, full in _KEY_BY_SHORT_NAME.items():
-        if full == key:
-            return short
-    return key
+    return section.pop(spellings[0])
 
 
 def label(value: Any) -> Any:
-    """A value as it stands in a table: itself or, for a list, a text of limited length."""
-    if not isinstance(value, list):
+    """A value as it stands in a table: itself or, for a list or dict, a text of limited length."""
+    if isinstance(value, list):
+        text = json.dumps(value)
+    elif isinstance(value, Mapping):
+        text = ", ".join(f"{name} = {item}" for name, item in value.items()) or "{}"
+    else:
         return value
-    text = json.dumps(value)
     if len(text) <= _LONGEST_LABEL:
         return text
     digest = hashlib.sha256(text.encode()).hexdigest()
@@ -201,21 +182,58 @@ def _without(entries: Mapping[str, Any], keys: list[str]) -> dict[str, Any]:
     return {key: value for key, value in entries.items() if key not in keys}
 
 
-def _by_full_key(given: Mapping[str, Any]) -> dict[str, Any]:
-    """The same entries under dotted keys, whether their names were dotted, short or nested."""
+def _by_full_key(given: Mapping[Any, Any], names: Names, is_axis: bool) -> dict[str, Any]:
+    """The same values under their keys, whether their names were dotted, short or nested.
+
+    They are those of axes, or else those of one explicit point.
+    """
     found: dict[str, Any] = {}
     for name, value in given.items():
-        if str(name).lower() in SECTIONS and isinstance(value, Mapping):
-            # TOML reads `rule.p = ...` without quotes as a table `rule`.
-            entries = {f"{name}.{inner}": item for inner, item in value.items()}
-        else:
-            entries = {name: value}
-        for entry, item in entries.items():
-            key = full_key(entry)
+        for key, item in _keyed(str(name), value, names, is_axis):
             if key in found:
                 raise InputError(f"The sweep gives {key} twice. Remove one.")
             found[key] = item
     return found
+
+
+def _keyed(
+    name: str, value: Any, names: Names, is_axis: bool, nested: bool = False
+) -> Iterator[tuple[str, Any]]:
+    """The keys under one name, with their values. `nested` says that it stood within a section.
+
+    TOML reads `rule.p = ...` without quotes as a table `rule`, and `source.red = ...` likewise.
+    """
+    if name.lower() in SECTIONS and isinstance(value, Mapping):
+        for inner, item in value.items():
+            yield from _keyed(f"{name}.{inner}", item, names, is_axis, nested=True)
+        return
+    key = names.key(name)
+    has_entries = key in TABLES and isinstance(value, Mapping)
+    if has_entries and is_axis:  # a range is a table too, but of single values
+        has_entries = key not in BY_SPECIES or not all(map(_is_single, value.values()))
+    elif has_entries:  # a point may give the whole table
+        has_entries = nested or key == PARAMETERS_KEY
+        if not has_entries and "." not in name:
+            _refuse_partial_table(name, key, value, names)
+    if not has_entries:
+        yield key, value
+        return
+    for entry, item in value.items():
+        yield names.key(f"{key}.{entry}"), item
+
+
+def _is_single(value: Any) -> bool:
+    return isinstance(value, str) or not isinstance(value, Iterable)
+
+
+def _refuse_partial_table(name: str, key: str, table: Mapping[Any, Any], names: Names) -> None:
+    """In TOML, source = { red = 0.5 } and source.red = 0.5 are alike, and mean different things."""
+    left_out = [species for species in names.entries.get(key, ()) if species not in table]
+    if left_out:
+        raise InputError(
+            f"A point's {name} leaves out {left_out[0]}, which the problem's {name} holds. To keep "
+            f'it, set the others one by one, in quotes, as "{name}.NAME". To drop it, give it 0.'
+        )
 
 
 def _as_list(name: str, values: Any, example: str) -> list[Any]:
@@ -240,7 +258,7 @@ def _read_axis(key: str, values: Any) -> list[Any]:
     return _distinct([_json_value(key, value) for value in _as_list(key, values, example)])
 
 
-def _read_points(points: Any) -> list[dict[str, Any]]:
+def _read_points(points: Any, names: Names) -> list[dict[str, Any]]:
     """The distinct explicit points, each as a dict with dotted keys."""
     example = '[{ "rule.p" = 0.5, "run.engine" = "ode" }, ...]'
     listed = _as_list("points", points, example)
@@ -248,16 +266,19 @@ def _read_points(points: Any) -> list[dict[str, Any]]:
         raise InputError(f"Each point must name its settings. Write the points as {example}.")
     read = []
     for point in listed:
-        read.append({key: _json_value(key, value) for key, value in _by_full_key(point).items()})
+        given = _by_full_key(point, names, is_axis=False)
+        read.append({key: _json_value(key, value) for key, value in given.items()})
     return _distinct(read)
 
 
 def _json_value(key: str, value: Any) -> Any:
-    """One swept value in a form that JSON holds: a finite number, a bool, a text or a list."""
+    """One swept value in a form that JSON holds: a finite number, bool, text, list or dict."""
     if hasattr(value, "tolist"):  # an array or a scalar of numpy's
         value = value.tolist()
     if isinstance(value, list | tuple | range):
         return [_json_value(key, item) for item in value]
+    if isinstance(value, dict) and key in TABLES:
+        return {str(entry): _json_value(key, item) for entry, item in value.items()}
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, str) and key not in _MAY_BE_TEXT:

@@ -5,7 +5,8 @@ builds the problem at each, and *names* it by a hash of that problem. The `Folde
 name the result and a *record*, a dict that says how the point ended, so a sweep that is run again
 finds its finished points. The record also holds the exponents with which the result scales in time,
 and the *class* of interaction that they show (`analysis.scaling.classification`). summary.csv lists
-these, and the two figures draw them.
+these, and two figures draw them. A folder of format version 2 also has the points' mean densities,
+and two figures of those.
 """
 
 from __future__ import annotations
@@ -26,19 +27,23 @@ from analysis.outputs import protect
 from analysis.sweeps.cluster import ClusterOptions
 from analysis.sweeps.computation import SweepStatus, compute
 from analysis.sweeps.dataset import open_sweep, read_summary
+from analysis.sweeps.densities import mean_densities
 from analysis.sweeps.design import read_design
 from analysis.sweeps.folder import (
     CLASS_FIGURE,
+    DENSITIES_FIGURE,
     EXPONENTS_FIGURE,
     MANIFEST,
+    PROFILES_FIGURE,
     SUMMARY,
     Folder,
     Record,
+    figure_names,
     writing,
 )
 from analysis.sweeps.plan import Plan
 from analysis.sweeps.summary import write_summary
-from hydro.errors import InputError, warn
+from hydro.errors import InputError, warn, withheld_warnings
 from hydro.io.files import PathLike, require_path
 from hydro.model.problem import Problem, problem_settings
 from hydro.storage.problem_file import read_settings
@@ -79,7 +84,8 @@ def sweep(
     out : path
         The folder for the results, summary.csv and the figures.
     vary : dict, optional
-        Lists or ranges under keys such as "rule.p" or "p", which form a full grid.
+        Lists or ranges under keys such as "rule.p", "p" or "source.red", or under the name of any
+        of the rule's parameters. They form a full grid.
     points : list of dict, optional
         Explicit combinations of settings. These and `vary` override the file's `[sweep]`.
     workers : int, optional
@@ -93,7 +99,7 @@ def sweep(
     retry_failed : bool
         Run the points that failed earlier again.
     figures : bool
-        Draw the exponents and the class map.
+        Draw the figures.
     progress : callable, optional
         Gets an object with `total`, `done`, `failed`, `reused`, `seconds_left` and `workers`.
 
@@ -122,10 +128,7 @@ def sweep(
     check_progress(progress)
     cluster = ClusterOptions(workers, scheduler, client)
     if isinstance(problem, Problem):
-        # The start, or initial state, may be a function. So it stays the object that it is, and is
-        # not turned into plain data and back like the other settings.
-        settings = problem_settings(replace(problem, start=None))
-        settings["run"]["start"] = problem.start
+        settings = _settings_of(problem)
         origin = Path()
         inputs = []
     elif isinstance(problem, str | os.PathLike):
@@ -134,10 +137,24 @@ def sweep(
         inputs = [Path(problem)]
     else:
         raise InputError(f"{problem!r} is no problem. Give a hydro.Problem or a problem file.")
-    design = read_design(settings.get("sweep", {}), origin).varied(vary, points)
+    design = read_design(settings, origin).varied(vary, points)
     plan = Plan(settings, design)
     run_plan(plan, out, cluster, time_limit, retry_failed, figures, progress, inputs)
     return open_sweep(out)
+
+
+def _settings_of(problem: Problem) -> dict[str, dict[str, Any]]:
+    """The problem's sections, in which whatever the user left unstated still is."""
+    with withheld_warnings():  # the problem gave them when it was made
+        settings = problem_settings(replace(problem, start=None))
+    # The start, or initial state, may be a function. So it stays the object that it is, and is not
+    # turned into plain data and back like the other settings.
+    settings["run"]["start"] = problem.start
+    if not problem.states_scheme:  # each point then takes its own default
+        del settings["run"]["scheme"]
+    if isinstance(problem.geometry, hydro.Cylinder):  # an unstated end gives way to a periodic one
+        settings["geometry"].update(left=problem.geometry.left, right=problem.geometry.right)
+    return settings
 
 
 def run_plan(
@@ -161,15 +178,17 @@ def run_plan(
         time_limit = checked("time_limit", time_limit, Positive)
     report = progress or (lambda _: None)
     inputs = [*inputs, *plan.files]
-    outputs = [Path(out, name) for name in (MANIFEST, SUMMARY, EXPONENTS_FIGURE, CLASS_FIGURE)]
-    protect(outputs, inputs)
+    outputs = [MANIFEST, SUMMARY, *figure_names(plan.format_version)]
+    protect([Path(out, name) for name in outputs], inputs)
     with writing(out, plan) as folder:
         pending, status = _find_pending(folder, time_limit, retry_failed)
         protect([folder.result_path(name) for name in pending], inputs)
         # The figures of an earlier run may show other points than this plan's, so they are removed.
-        for name in (EXPONENTS_FIGURE, CLASS_FIGURE):
+        for name in figure_names(folder.format_version):
             with _warn_if_held_open(name):
                 (folder.path / name).unlink(missing_ok=True)
+        if folder.has_densities:
+            _add_densities(folder)
         written: list[str] = []
         try:
             with suppress(PermissionError):  # the attempt at the end warns of it
@@ -243,16 +262,32 @@ def _needs_rerun(record: Record, time_limit: float | None, retry_failed: bool) -
     return retry_failed and record["status"] == "failed"
 
 
+def _add_densities(folder: Folder) -> None:
+    """Give their mean densities to the points that were solved while the folder had version 1."""
+    for point in folder.points:
+        record = folder.record(point)
+        if point.name and record and record["status"] == "ok" and "densities" not in record:
+            result = hydro.open_result(folder.result_path(point.name))
+            folder.amend(point.name, record | {"densities": mean_densities(result)})
+
+
 def _write_figures(folder: Folder) -> list[str]:
     """Draw each figure that suits the sweep's shape, and return the names of their files."""
     from analysis.figures.style import write_figure
+    from analysis.sweeps.density_figure import densities_figure, profiles_figure
     from analysis.sweeps.figure import class_map_figure, exponents_figure
 
+    drawers: dict[str, Callable[[xr.Dataset], Any]] = {
+        EXPONENTS_FIGURE: exponents_figure,
+        CLASS_FIGURE: class_map_figure,
+        DENSITIES_FIGURE: lambda data: densities_figure(data, folder.species),
+        PROFILES_FIGURE: lambda data: profiles_figure(data, folder.species),
+    }
     data = read_summary(folder).data
     written = []
-    for name, draw in [(EXPONENTS_FIGURE, exponents_figure), (CLASS_FIGURE, class_map_figure)]:
+    for name in figure_names(folder.format_version):
         try:
-            figure = draw(data)
+            figure = drawers[name](data)
         except InputError:  # too few or too many settings vary for this figure
             continue
         with _warn_if_held_open(name):

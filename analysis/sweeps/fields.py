@@ -5,7 +5,8 @@ it are the density `rho`, the correlation `C` of neighbouring sites for each `di
 between them and, from the stochastic automaton, their standard errors. Space has the dimension x,
 and in two or three dimensions also `row` and `layer`, which count the sites along y and z. The
 position y depends on x as well as on the row, since the columns of the triangular lattice are
-staggered.
+staggered. With several species, `rho_species` is the density of each `species`, and `C_species` its
+correlation with each `partner`. Points may differ in their species, which are matched by name.
 
 Points may differ in their output times and their grids. The common t and x are the unions of the
 points' own, and a field is NaN wherever its point has no value. Each field is a dask array with one
@@ -29,6 +30,7 @@ from hydro.model.result import SPACE_DIMS
 
 #: Positions nearer than this, in lattice steps, are one position of two grids.
 _SAME_PLACE = 1e-6
+_SPECIES_DIMS = ("species", "partner")
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,9 @@ class _CommonLayout:
 
     t: np.ndarray
     x: np.ndarray
-    #: The size of each dimension: t, direction, x, and row and layer if any result has them.
+    #: The species of all the results that have several.
+    species: tuple[str, ...]
+    #: The size of each dimension: t, direction, x, and any other that some result has.
     sizes: dict[str, int]
     #: Whether any result has standard errors, as the automaton's do.
     has_errors: bool
@@ -67,11 +71,13 @@ def lazy_fields(
             meta=np.empty((0,) * total_ndim),
         )
         variables[name] = ((*dims, *own_dims), array)
-    coords = {
+    coords: dict[str, Any] = {
         "t": ("t", layout.t, {"units": "attempts"}),
         "x": ("x", layout.x, {"units": "lattice steps"}),
         "direction": np.arange(layout.sizes["direction"]),
     }
+    if layout.species:
+        coords |= dict.fromkeys(_SPECIES_DIMS, list(layout.species))
     return variables, coords
 
 
@@ -81,18 +87,26 @@ def _common_layout(paths: list[Path]) -> _CommonLayout:
     x = np.empty(0)
     sizes = {"direction": 0}
     has_errors = False
+    species: list[str] = []
     for path in paths:
         with _opened(path) as stored:
             t = np.union1d(t, stored["t"][...])
             x = np.union1d(x, stored["x"][...])
             has_errors |= "rho_err" in stored
+            species += [name for name in _species_of(stored) if name not in species]
             for dim in stored.keys() & {"direction", *SPACE_DIMS}:
                 sizes[dim] = max(sizes.get(dim, 0), len(stored[dim]))
     gap_to_previous = np.diff(x, prepend=-np.inf)
     x = x[gap_to_previous > _SAME_PLACE]
     sizes["t"] = len(t)
     sizes["x"] = len(x)
-    return _CommonLayout(t, x, sizes, has_errors)
+    sizes |= dict.fromkeys(_SPECIES_DIMS, len(species))
+    return _CommonLayout(t, x, tuple(species), sizes, has_errors)
+
+
+def _species_of(stored: h5py.File) -> list[str]:
+    """The names of a result's species, or none if it has only one."""
+    return stored["species"].asstr()[...].tolist() if "species" in stored else []
 
 
 def _dimensions_by_variable(layout: _CommonLayout) -> dict[str, tuple[str, ...]]:
@@ -103,11 +117,13 @@ def _dimensions_by_variable(layout: _CommonLayout) -> dict[str, tuple[str, ...]]
     if "layer" in layout.sizes:
         dims["z"] = ("layer",)
     space = [dim for dim in SPACE_DIMS if dim in layout.sizes]
-    dims["rho"] = ("t", *space)
-    dims["C"] = ("t", "direction", *space)
+    fields = {"rho": ("t", *space), "C": ("t", "direction", *space)}
+    if layout.species:
+        fields["rho_species"] = ("t", "species", *space)
+        fields["C_species"] = ("t", "species", "partner", "direction", *space)
+    dims |= fields
     if layout.has_errors:
-        dims["rho_err"] = dims["rho"]
-        dims["C_err"] = dims["C"]
+        dims |= {f"{name}_err": of_field for name, of_field in fields.items()}
     return dims
 
 
@@ -141,11 +157,14 @@ class _Reader:
         values = stored[self.name][...]
         missing_axes = len(self.dims) - values.ndim  # the row and layer that this result lacks
         values = values.reshape(values.shape + (1,) * missing_axes)
-        # Times and positions are looked up. Along any other axis, the values fill the first places.
+        # Times, positions and species are looked up. Along any other axis, the values fill the
+        # first places.
         places = {dim: np.arange(size) for dim, size in zip(self.dims, values.shape, strict=True)}
         places["t"] = np.searchsorted(self.layout.t, stored["t"][...])
         # Of positions that nearly coincide the common x keeps the lowest, so search from below.
         places["x"] = np.searchsorted(self.layout.x, stored["x"][...] - _SAME_PLACE)
+        numbers = [self.layout.species.index(name) for name in _species_of(stored)]
+        places |= dict.fromkeys(_SPECIES_DIMS, np.array(numbers))
         if "y" not in stored:  # a result in one dimension holds in every row and layer
             for dim in ("row", "layer"):
                 if dim in self.dims:

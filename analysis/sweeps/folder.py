@@ -12,6 +12,8 @@ that the present run asks for. The folder holds these files:
     summary.csv       a row for each finished point, written by `analysis.sweeps.summary`
     exponents.png     the points' scaling exponents, and ...
     classes.png       ... the kinds of interaction that they show, drawn by `analysis.sweeps.figure`
+    densities.png     from format version 2 on, the points' mean densities, and ...
+    profiles.png      ... their last profiles, drawn by `analysis.sweeps.density_figure`
 
 Each file appears whole or not at all. A result is written after its record, and a point is
 finished once both are there, or its record says that it failed.
@@ -31,13 +33,13 @@ from typing import Any
 import locket
 
 from analysis.sweeps.design import label
+from analysis.sweeps.keys import split_key
 from analysis.sweeps.naming import LATER_DEFAULTS, setting_text
 from analysis.sweeps.plan import Plan, Point
+from analysis.sweeps.version import LATEST_VERSION
 from hydro.errors import InputError
 from hydro.io.failures import cannot_read, cannot_write
 from hydro.io.files import PathLike, atomic, read_bytes, require_path
-
-FORMAT_VERSION = 1
 
 #: The names of what the folder holds.
 MANIFEST = "sweep.json"
@@ -45,6 +47,8 @@ SUMMARY = "summary.csv"
 POINTS = "points"
 EXPONENTS_FIGURE = "exponents.png"
 CLASS_FIGURE = "classes.png"
+DENSITIES_FIGURE = "densities.png"
+PROFILES_FIGURE = "profiles.png"
 
 #: The size of a seed. Readers of JSON hold a whole number of so many bits exactly.
 SEED_BITS = 53
@@ -69,11 +73,14 @@ class Folder:
         try:
             stored = json.loads(text)
             version = stored["format_version"]
-            if version > FORMAT_VERSION:
+            if version > LATEST_VERSION:
                 raise InputError(
                     f"{path} has format version {version}, and this hydrolimit reads up to "
-                    f"{FORMAT_VERSION}. Upgrade hydrolimit."
+                    f"{LATEST_VERSION}. Upgrade hydrolimit."
                 )
+            self.format_version: int = version
+            #: The species of the points' rules, where those have several.
+            self.species = [str(name) for name in stored.get("species", [])]
             #: The swept settings: those of the explicit points, and then those of the axes.
             self.keys: list[str] = list(stored["keys"])
             #: The values of the keys that form a full grid.
@@ -92,6 +99,11 @@ class Folder:
         except (ArithmeticError, KeyError, TypeError, ValueError):
             file = Path(path) / MANIFEST
             raise InputError(f"{file} is damaged, or is not a sweep's. {_ELSEWHERE}") from None
+
+    @property
+    def has_densities(self) -> bool:
+        """Whether it gives the points' mean densities, as a folder of version 1 does not."""
+        return self.format_version > 1
 
     def result_path(self, name: str) -> Path:
         return self.path / POINTS / f"{name}.nc"
@@ -122,6 +134,16 @@ class Folder:
         if result is not None:
             with atomic(path) as draft:
                 draft.write_bytes(result)
+
+    def amend(self, name: str, record: Record) -> None:
+        """Replace the record of a finished point, and keep its result."""
+        _write_json(self.result_path(name).with_suffix(".json"), record)
+
+
+def figure_names(format_version: int) -> list[str]:
+    """The figures that a sweep may draw into a folder of this version."""
+    later = [DENSITIES_FIGURE, PROFILES_FIGURE] if format_version > 1 else []
+    return [EXPONENTS_FIGURE, CLASS_FIGURE, *later]
 
 
 @contextmanager
@@ -168,14 +190,19 @@ def _write_manifest(path: Path, plan: Plan) -> None:
         earlier = Folder(path)
         _check_same_problem(earlier, plan, path)
         seed = earlier.seed
+        version = max(plan.format_version, earlier.format_version)  # the earlier results stay
+        own_names = [SUMMARY, POINTS, *figure_names(earlier.format_version)]
     else:
-        for name in (SUMMARY, POINTS, EXPONENTS_FIGURE, CLASS_FIGURE):
-            if (path / name).exists():
-                raise InputError(
-                    f"{path} holds no sweep, but has a {name} that one would overwrite. "
-                    + _ELSEWHERE
-                )
         seed = secrets.randbits(SEED_BITS)
+        version = plan.format_version
+        own_names = []
+    for name in (SUMMARY, POINTS, *figure_names(version)):
+        if name not in own_names and (path / name).exists():
+            if own_names:
+                raise InputError(f"The sweep would overwrite {path / name}. Move that file away.")
+            raise InputError(
+                f"{path} holds no sweep, but has a {name} that one would overwrite. {_ELSEWHERE}"
+            )
     # A value's label is the value itself or, for a list, a text of limited length.
     axes = {key: [label(value) for value in values] for key, values in plan.design.axes.items()}
     points = [
@@ -183,13 +210,15 @@ def _write_manifest(path: Path, plan: Plan) -> None:
         for point in plan.points
     ]
     manifest = {
-        "format_version": FORMAT_VERSION,
+        "format_version": version,
         "keys": plan.keys,
         "axes": axes,
         "fixed": plan.fixed,
         "seed": seed,
         "points": points,
     }
+    if plan.species:
+        manifest["species"] = plan.species
     _write_json(path / MANIFEST, manifest)
 
 
@@ -207,10 +236,11 @@ def _check_same_problem(earlier: Folder, plan: Plan, path: Path) -> None:
     the new ones. A swept setting must stay swept.
     """
     # A folder from a release that lacked some setting does not list it, and has its default.
+    swept_there = {split_key(key)[0] for key in earlier.keys}
     fixed_there = {
         key: setting_text(LATER_DEFAULTS[key])
         for key in sorted(LATER_DEFAULTS)
-        if key not in earlier.keys
+        if key not in swept_there
     }
     fixed_there.update(earlier.fixed)
     differences = []

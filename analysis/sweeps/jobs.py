@@ -25,7 +25,7 @@ import hydro
 from analysis.sweeps.folder import SEED_BITS, Record
 from analysis.sweeps.messages import Reply, TaskProgress
 from analysis.sweeps.tasks import Task
-from hydro.errors import InputError
+from hydro.errors import InputError, withheld_warnings
 from hydro.model.engines import ENGINES
 from hydro.model.problem import Problem
 
@@ -39,6 +39,10 @@ _FEWEST_REPLICAS = 64
 #: The same for a steady state. Each part repeats a pilot run, which finds how long the system takes
 #: to settle, and must have enough replicas to be worth that.
 _FEWEST_STEADY_REPLICAS = 256
+#: The sliced automaton runs many replicas at once, as a *word*, for the work of so many alone.
+_REPLICAS_PER_WORD_OF_WORK = 4
+#: The fewest words in a part of a steady state, beside which its pilot run is small.
+_FEWEST_STEADY_WORDS = 64
 #: The most parts: this many for each thread, but on a small cluster up to `_PARTS_ON_ANY_CLUSTER`.
 #: More parts share the work out more evenly, and each adds a tally to send.
 _PARTS_PER_THREAD = 4
@@ -52,20 +56,28 @@ class Job:
 
     `seed` is the sweep's own, `threads` is the size of the cluster, and `time_limit` is the seconds
     that the point may solve for. The dispatcher takes the tasks from `waiting` and gives their
-    replies to `receive`, until the job has a `record`.
+    replies to `receive`, until the job has a `record`. `with_densities` says whether that is to
+    hold the point's mean densities.
     """
 
     def __init__(
-        self, name: str, problem: Problem, seed: int, threads: int, time_limit: float | None
+        self,
+        name: str,
+        problem: Problem,
+        seed: int,
+        threads: int,
+        time_limit: float | None,
+        with_densities: bool = False,
     ) -> None:
         if ENGINES[problem.engine].noisy and problem.seed is None:
-            problem = replace(problem, seed=_point_seed(seed, name))
+            with withheld_warnings():  # the plan has given those of the problem's settings
+                problem = replace(problem, seed=_point_seed(seed, name))
         self.name = name
-        self._problem = problem
+        self._whole = Task(problem, with_densities=with_densities)
         self._time_limit = time_limit
         self._parts = part_count(problem, threads)
         #: The tasks that have yet to be submitted.
-        self.waiting = deque(_first_tasks(problem, self._parts))
+        self.waiting = deque(_first_tasks(self._whole, self._parts))
         #: How the point ended, once it has.
         self.record: Record | None = None
         #: The result as a NetCDF file, if the point succeeded.
@@ -132,7 +144,7 @@ class Job:
         self._tally = merge([self._tally, tally]) if self._parts_merged else tally
         self._parts_merged += 1
         if self._parts_merged == self._parts:
-            self.waiting.append(Task(self._problem, tally=self._tally))
+            self.waiting.append(replace(self._whole, tally=self._tally))
 
     def _end(self, reply: Reply, outcome: Record) -> None:
         self.waiting.clear()
@@ -155,12 +167,12 @@ def _point_seed(sweep_seed: int, name: str) -> int:
     return int.from_bytes(digest, "big") >> surplus_bits
 
 
-def _first_tasks(problem: Problem, parts: int) -> list[Task]:
+def _first_tasks(whole: Task, parts: int) -> list[Task]:
     """One task for the whole problem, or one for each of `parts` nearly equal sets of replicas."""
     if parts == 1:
-        return [Task(problem)]
-    edges = [k * problem.replicas // parts for k in range(parts + 1)]
-    return [Task(problem, replicas=range(start, stop)) for start, stop in pairwise(edges)]
+        return [whole]
+    edges = [k * whole.problem.replicas // parts for k in range(parts + 1)]
+    return [replace(whole, replicas=range(start, stop)) for start, stop in pairwise(edges)]
 
 
 def part_count(problem: Problem, threads: int) -> int:
@@ -183,9 +195,20 @@ def part_count(problem: Problem, threads: int) -> int:
     else:
         duration = problem.times[-1] - problem.start.t
         fewest_replicas = _FEWEST_REPLICAS
-    total_work = problem.replicas * sites * duration
+    runs = problem.replicas
+    most_by_replicas = problem.replicas // fewest_replicas
+    if problem.scheme == "sliced":
+        from ca_reference.sliced.words import share_out
+
+        # A part runs whole blocks of words. Words that are too large for a usual block only make
+        # more blocks, so their size is left out.
+        words = share_out(problem, counts_per_word=1)
+        runs = _REPLICAS_PER_WORD_OF_WORK * words.lanes.count
+        most_by_replicas = words.blocks.count
+        if problem.steady:
+            most_by_replicas = words.lanes.count // _FEWEST_STEADY_WORDS
+    total_work = runs * sites * duration
     least_work = max(PART_WORK, _WORK_PER_OUTPUT * sites * len(problem.output_times))
     most_by_work = int(total_work / least_work)
-    most_by_replicas = problem.replicas // fewest_replicas
     most_by_cluster = max(_PARTS_ON_ANY_CLUSTER, _PARTS_PER_THREAD * threads)
     return max(1, min(most_by_work, most_by_replicas, most_by_cluster))

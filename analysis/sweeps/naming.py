@@ -3,8 +3,12 @@
 A *point* is one combination of the swept settings, and its files are stored under its name. It is
 reused whenever a sweep asks for the same problem, however that was spelled. So the hash covers
 every setting with its default filled in, numbers to 14 digits, and files by their contents. The
-*start*, which is the initial state, may be a uniform density, arrays of ρ and C (its `fields`), or
-a function of position. A function is hashed by its values on a grid.
+*start*, which is the initial state, may be a uniform density, arrays of ρ and C (its `fields`), a
+function of position or a formula. A function is hashed by its values on a grid. A formula is hashed
+by its text in one spelling, and the parameters that it reads are among the rule's settings.
+
+Each entry of a table is a setting of its own, such as "rule.parameters.J" or "run.start.red"
+(`analysis.sweeps.keys`). So a folder can tell which entries are swept and which are fixed.
 
 Users' folders hold points under these names. Any change here that alters a name makes them compute
 those points again.
@@ -14,6 +18,8 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections import defaultdict
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -21,18 +27,25 @@ from typing import Any
 import numpy as np
 
 from analysis.sweeps.design import rounded
+from analysis.sweeps.formula_text import plain_formula, plain_sum
+from analysis.sweeps.keys import EVENTS_KEY, PARAMETERS_KEY
 from hydro.errors import InputError
 from hydro.lattice.catalogue import TRIANGULAR
 from hydro.lattice.grid import Grid, TooLarge
 from hydro.model.engines import ENGINES
 from hydro.model.geometry import Radial, geometry_settings
+from hydro.model.language.rows import plain_event
 from hydro.model.problem import Problem, problem_settings
+from hydro.model.reservoir_densities import DEFAULT_DENSITY
+from hydro.model.rule import Rule
+from hydro.model.start import Start
 
 #: Settings that the first release lacked. At these values they stay out of a point's name, and a
 #: folder that does not mention them has them.
 LATER_DEFAULTS: dict[str, Any] = {
     "rule.lattice": TRIANGULAR.name,
     "rule.death": 0,
+    **{f"geometry.{reservoir}": density for reservoir, density in DEFAULT_DENSITY.items()},
     "run.clusters": "auto",
     "run.pair_distance": None,
 }
@@ -64,37 +77,86 @@ def point_name(settings: dict[str, Any]) -> str:
 def dotted_settings(problem: Problem) -> dict[str, Any]:
     """Every setting under its dotted name, such as "rule.p", defaults included.
 
-    A start that is not a uniform density appears as a hash of its values.
+    A start that is neither a uniform density nor a formula appears as a hash of its values.
     """
-    if problem.start.uniform:
-        sections = problem_settings(problem)
-    else:
-        sections = problem_settings(replace(problem, start=None))
-        sections["run"]["start"] = _start_hash(problem)
+    start = problem.start
+    sections = problem_settings(problem if start.uniform else replace(problem, start=None))
     settings = dict(LATER_DEFAULTS)
     for section_name, section in sections.items():
         for key, value in section.items():
             settings[f"{section_name}.{key}"] = value
-    return settings
+    if EVENTS_KEY in settings:
+        del settings[PARAMETERS_KEY]
+        settings |= _event_settings(problem.rule)
+    for reservoir in DEFAULT_DENSITY:
+        settings |= _reservoir_settings(reservoir, problem)
+    del settings["run.start"]
+    return settings | _start_settings(problem)
 
 
-def _start_hash(problem: Problem) -> str:
-    """A hash of the start's fields, and of where and when they hold.
+def _event_settings(rule: Rule) -> dict[str, Any]:
+    """The list of events, the rate of each, and the parameters. Their bounds change no result."""
+    rates = defaultdict(list)  # those of an event that is written twice add up
+    for event, rate in rule.events.items():
+        rates[plain_event(event)].append(str(rate))
+    return {
+        EVENTS_KEY: sorted(rates),
+        **{f"{EVENTS_KEY}.{event}": plain_sum(formulas) for event, formulas in rates.items()},
+        **{f"{PARAMETERS_KEY}.{name}": value for name, value in rule.parameters.items()},
+    }
+
+
+def _reservoir_settings(reservoir: str, problem: Problem) -> dict[str, Any]:
+    """The density of the "source" or the "sink": of the one species, or of each of several."""
+    key = f"geometry.{reservoir}"
+    density = getattr(problem.geometry, reservoir)
+    is_table = isinstance(density, Mapping)
+    if len(problem.species) == 1:
+        return {key: sum(density.values()) if is_table else density}
+    # With several species, a single number is 0, or else the geometry lacks this reservoir.
+    table = density if is_table else {}
+    entries = {f"{key}.{name}": table.get(name, 0.0) for name in problem.species}
+    return {key: LATER_DEFAULTS[key], **entries}  # at its default, the whole is in no name
+
+
+def _start_settings(problem: Problem) -> dict[str, Any]:
+    """The start of the one species, or of each of several."""
+    start = problem.start
+    if len(problem.species) == 1:
+        return {"run.start": _start_value(problem, start, 0)}
+    if start.fields is not None:  # it has correlations between the species, and so is one whole
+        whole = _start_hash(start, start.fields, *start.species)
+        return {f"run.start.{name}": whole for name in problem.species}
+    parts = start.named_parts
+    return {
+        f"run.start.{name}": _start_value(problem, parts.get(name, Start()), number)
+        for number, name in enumerate(problem.species)
+    }
+
+
+def _start_value(problem: Problem, start: Start, species: int) -> float | str:
+    """What stands for the `start` of the problem's species with this number."""
+    if start.formula is not None:
+        return plain_formula(start.formula.text)
+    if start.uniform:
+        return start.density
+    if start.fields is not None:
+        return _start_hash(start, start.fields)
+    # A function is known by the density that it gives, as its code may change. The sample has the
+    # axes [field, *grid], and the species' densities are the first fields.
+    rho = problem.start.sample(_finest_grid(problem), bonds=True)[species]
+    rho = rho.round(_START_DECIMALS) + 0.0  # the sum turns -0.0, whose bytes differ, into 0.0
+    return _start_hash(start, rho)
+
+
+def _start_hash(start: Start, fields: np.ndarray, *species: str) -> str:
+    """A hash of the start's fields, and of where, when and for which species they hold.
 
     `start.bonds` says whether its C lies on the bonds between sites, or is centred on the sites.
     """
-    start = problem.start
-    fields = _sampled_start(problem) if start.fields is None else start.fields
     geometry = None if start.geometry is None else geometry_settings(start.geometry)
-    header = json.dumps([fields.shape, geometry, start.spacing, start.bonds, start.t])
+    header = json.dumps([fields.shape, geometry, start.spacing, start.bonds, start.t, *species])
     return short_hash(header.encode() + fields.astype("<f8").tobytes())
-
-
-def _sampled_start(problem: Problem) -> np.ndarray:
-    """The density that a start function gives. It is known by that, as its code may change."""
-    # The sample has the axes [field, *grid], and ρ is the first field.
-    rho = problem.start.sample(_finest_grid(problem), bonds=True)[0]
-    return rho.round(_START_DECIMALS) + 0.0  # the sum turns -0.0, whose bytes differ, into 0.0
 
 
 def _finest_grid(problem: Problem) -> Grid:

@@ -27,8 +27,10 @@ import xarray as xr
 
 import hydro
 from analysis.engines import solve
+from analysis.sweeps.densities import mean_densities
 from analysis.sweeps.messages import Reply
 from analysis.sweeps.naming import short_hash
+from hydro.derivation.scope import check_model_in_scope
 from hydro.derivation.transport import closure_diffusivity
 from hydro.errors import HydroWarning, InputError, SolverError
 from hydro.model.closures import CLOSURES
@@ -53,6 +55,8 @@ class Task:
     replicas: range | None = None
     #: If given, the total of the tallies of all replicas, to be turned into the result.
     tally: Any = None
+    #: Whether the point's record is to hold its mean densities.
+    with_densities: bool = False
 
 
 class _TimeLimitPassed(Exception):
@@ -69,7 +73,11 @@ def execute(task: Task, limit: float | None, announce: Callable[..., None]) -> R
     warnings.simplefilter("ignore", HydroWarning)  # a result carries its own warnings
     problem = task.problem
     _warm_up(
-        problem.engine, problem.lattice.name, closure=problem.closure, clusters=problem.clusters
+        problem.engine,
+        problem.lattice.name,
+        closure=problem.closure,
+        clusters=problem.clusters,
+        scheme=_scheme_to_warm_up(problem),
     )
     announce("solving")
     began = time.monotonic()
@@ -93,7 +101,10 @@ def execute(task: Task, limit: float | None, announce: Callable[..., None]) -> R
         announce("solved")
         if task.replicas is not None:
             return {"tally": pickle.dumps(answer), "seconds": seconds}
-        reply = {"record": _analyse(answer), "result": bytes(netcdf_bytes(answer))}
+        record = _analyse(answer)
+        if task.with_densities:
+            record["densities"] = mean_densities(answer)
+        reply = {"record": record, "result": bytes(netcdf_bytes(answer))}
     except Exception as error:
         reply = _failure(error)
         seconds = time.monotonic() - began
@@ -116,18 +127,29 @@ def _compute(task: Task, progress: Callable[[float], None]) -> Any:
     return solve(task.problem, progress=progress)
 
 
+def _scheme_to_warm_up(problem: Problem) -> str:
+    """A scheme by which a named rule runs on the same automaton as this problem."""
+    if ENGINES[problem.engine].noisy:
+        from ca_reference.tables import why_not_in_kernel
+
+        if why_not_in_kernel(problem.model, problem.geometry.reservoirs):
+            return "sliced"
+    return str(problem.scheme)
+
+
 @cache
-def _warm_up(engine: str, lattice: str, **closure: Any) -> None:
+def _warm_up(engine: str, lattice: str, **method: Any) -> None:
     """Solve a tiny problem of this kind, once in each process.
 
     That imports, derives and compiles what is needed, which would otherwise count towards the time
-    of whichever point comes first. `closure` holds the settings that say which correlations the
-    equations keep. The rule, the size and the time are arbitrary, and the result is discarded.
+    of whichever point comes first. `method` holds the settings that say which correlations the
+    equations keep, and which automaton runs. The rule, the size and the time are arbitrary, and the
+    result is discarded.
     """
     rule = hydro.adhesion(0.1, lattice=lattice)
     geometry = hydro.Cylinder(8)
     with suppress(InputError, SolverError):  # the point itself will say why
-        solve(Problem(rule, geometry, [50], engine=engine, replicas=4, seed=0, **closure))
+        solve(Problem(rule, geometry, [50], engine=engine, replicas=4, seed=0, **method))
 
 
 def _failure(error: Exception) -> Reply:
@@ -166,7 +188,8 @@ def _layout_hash(result: xr.Dataset) -> str:
     `open_sweep` finds the coordinates of all points by opening one result for each hash.
     """
     has_errors = "rho_err" in result
-    header = repr([result["C"].shape, has_errors]).encode()
+    species = result["species"].values.tolist() if "species" in result.coords else []
+    header = repr([result["C"].shape, has_errors, *species]).encode()
     return short_hash(header + result["t"].values.tobytes() + result["x"].values.tobytes())
 
 
@@ -179,6 +202,7 @@ def _least_diffusivity(problem: Problem) -> float | None:
     if not CLOSURES[problem.closure].has_pdes:
         return None
     try:
+        check_model_in_scope(problem.model)
         D = closure_diffusivity(problem.rule, np.linspace(0, 1, _DENSITIES), problem.closure)
         least = float(D[np.isfinite(D)].min())
     except ValueError:  # the rule is refused, or D is nowhere finite

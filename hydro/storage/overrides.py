@@ -78,6 +78,11 @@ def start_words(settings: Mapping[str, Mapping[str, Any]]) -> set[str]:
     return _words(part for part in parts if isinstance(part, str) and not os.path.isfile(part))
 
 
+def formula_words(settings: Mapping[str, Mapping[str, Any]]) -> set[str]:
+    """The words of the events' rates and of the start's formulas."""
+    return _words(_table(settings.get("rule", {}), "events").values()) | start_words(settings)
+
+
 def _words(formulas: Iterable[Any]) -> set[str]:
     return {word for text in formulas if isinstance(text, str) for word in _WORD.findall(text)}
 
@@ -179,7 +184,7 @@ def _set_parameter(merged: Settings, key: str, value: Any) -> None:
     name, _, part = key.partition(".")
     parameters = _table(merged["rule"], "parameters")
     if name not in parameters:
-        read = _words(_table(merged["rule"], "events").values()) | start_words(merged)
+        read = formula_words(merged)
         if name not in read and name in VITAL:
             raise InputError(why_not_beside_events(name))
         if name not in read:

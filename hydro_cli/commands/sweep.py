@@ -24,8 +24,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hydro.errors import InputError, SolverError
+from hydro_cli.assignments import assignments, split_at_commas, split_event
 from hydro_cli.command import if_interrupted
-from hydro_cli.flags import ProblemFile, problem_flags, settings_from
+from hydro_cli.flags import ProblemFile, changed_file, problem_flags
 from hydro_cli.json_output import print_json
 from hydro_cli.outputs import problem_inputs
 from hydro_cli.progress import sweep_progress
@@ -39,7 +40,9 @@ if TYPE_CHECKING:
 #: The forms that --vary takes.
 _VARY = "KEY=0.5,0.7,0.9, KEY=FROM:TO:COUNT or KEY=FROM:TO:COUNT:geometric"
 #: The settings of which a single value may be a list.
-_LIST_SETTINGS = ("times", "rates", "start", "layout", "clusters")
+_LIST_SETTINGS = ("times", "rates", "start", "layout", "clusters", "species")
+#: What only values in TOML have: a table, quotes, or a bracket other than that of lost[red].
+_OF_TOML = re.compile(r"""(?<!\w)\[|^\s*[{"']""")
 #: A whole number with a leading zero between commas, as 1,000 or 0,05 leaves one.
 _SPLIT_NUMBER = re.compile(r"(^|,)\s*0\d+\s*(,|$)")
 
@@ -50,7 +53,11 @@ def command(
     out: Annotated[Path, typer.Option(help="The folder for the results and summary.csv.")],
     file: ProblemFile = None,
     vary: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=VALUES", help=f"{_VARY}. May be repeated.")
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUES",
+            help=f"{_VARY}. KEY is a setting, a parameter, or such as source.red. May be repeated.",
+        ),
     ] = None,
     workers: Annotated[
         int | None, typer.Option(help="Local worker processes. Default: one for each core.")
@@ -64,7 +71,7 @@ def command(
     retry_failed: Annotated[
         bool, typer.Option("--retry-failed", help="Run the failed points again.")
     ] = False,
-    figures: Annotated[bool, typer.Option(help="Draw the exponents and the class map.")] = True,
+    figures: Annotated[bool, typer.Option(help="Draw the figures.")] = True,
     as_json: Json = False,
 ) -> None:
     """Run a problem over lists or ranges of its settings, and classify each point.
@@ -80,8 +87,8 @@ def command(
     from analysis.sweeps.plan import Plan
 
     cluster = ClusterOptions(workers, scheduler)
-    settings = settings_from(file, changes)
-    design = read_design(settings.get("sweep", {}), file.parent if file else Path())
+    settings = changed_file(file, changes)  # the plan warns of doubts, once it knows the points
+    design = read_design(settings, file.parent if file else Path())
     plan = Plan(settings, _apply_flags(design, changes, vary or []))
     inputs = problem_inputs(file, changes)
     with (
@@ -101,18 +108,23 @@ def _apply_flags(design: Design, changes: dict[str, Any], vary: list[str]) -> De
     Each text of --vary gives its key new values. An ordinary flag, which is among the `changes`,
     holds a key that the file sweeps at that one value.
     """
-    from analysis.sweeps.design import full_key
+    from analysis.sweeps.keys import split_key
 
-    axes = {key: [value] for key, value in changes.items() if key in design.keys}
-    given = set(changes)
+    values_by_key = {design.names.key(name): value for name, value in changes.items()}
+    axes = {key: [value] for key, value in values_by_key.items() if key in design.keys}
+    given = set(values_by_key)
     for text in vary:
         name, values = _read_vary(text)
-        key = full_key(name)
+        key = design.names.key(name)
         if key in given:
             raise InputError(f"{key} is given twice on the command line. Remove one.")
         given.add(key)
         axes[key] = values
     design = design.varied(axes)
+    for key in values_by_key:
+        whole, entry = split_key(key)
+        if entry and whole in design.keys and key not in design.keys:
+            raise InputError(f"A flag sets {key}, but the whole of {whole} is swept. Remove one.")
     if changes.get("run.steady") and "run.times" in design.keys:
         raise InputError("--steady contradicts a sweep over run.times. Remove one.")
     return design
@@ -123,30 +135,52 @@ def _read_vary(text: str) -> tuple[str, Any]:
     from hydro.io.ranges import parse_range, parse_value
 
     name, _, values = text.partition("=")
+    if ">" in name or "→" in name or values.startswith(">"):  # an event, whose rate is varied
+        name, values = split_event(text)
     if not values.strip():
         raise InputError(f"--vary {text} gives no values. Write {_VARY}.")
     value_range = parse_range(values)
     if value_range:
         return name, value_range
-    if "[" in values:
+    if _OF_TOML.search(values):
         try:
             listed = tomllib.loads(f"values = [{values}]")["values"]
         except tomllib.TOMLDecodeError:
-            raise InputError(f"--vary {text}: write lists as [100,400],[200,800].") from None
+            raise InputError(
+                f"--vary {text}: write lists as [100,400],[200,800], and tables as "
+                "{red=0.7,green=0.1},{red=0.5}."
+            ) from None
         # times=[10,40] is one value, but p=[0.5,1] is two values with brackets around them.
-        takes_lists = name.strip().lower().endswith(_LIST_SETTINGS)
-        if len(listed) == 1 and not takes_lists:
+        takes_lists = name.strip().lower().rpartition(".")[2] in _LIST_SETTINGS
+        if len(listed) == 1 and isinstance(listed[0], list) and not takes_lists:
             return name, listed[0]
         return name, listed
     if _SPLIT_NUMBER.search(values):
         raise InputError(f"--vary {text} is ambiguous. Write 1000, not 1,000, and 0.05, not 0,05.")
-    return name, [parse_value(part) for part in values.split(",") if part.strip()]
+    parts = [part for part in split_at_commas(values) if part.strip()]
+    _refuse_species_among_values(name, parts)
+    return name, [parse_value(part) for part in parts]
+
+
+def _refuse_species_among_values(name: str, values: list[str]) -> None:
+    """--vary source=red=0.5,green=0.2 might be one value or two."""
+    from hydro.storage.problem_file import is_path
+
+    if name.strip().lower().rpartition(".")[2] not in ("source", "sink", "start"):
+        return
+    for value in values:
+        if (pairs := assignments(value)) and not is_path(value):
+            species, _ = pairs[0]
+            raise InputError(
+                f"To vary one species, write --vary {name}.{species}=0.1,0.2. To vary several "
+                f"together, write a table for each value: {name}={{red=0.7,green=0.1}},{{red=0.5}}."
+            )
 
 
 def _print_outcome(outcome: SweepOutcome, out: Path, as_json: bool) -> None:
     """Print the points of the finished sweep in the folder `out`, their counts and its files."""
     from analysis.sweeps.folder import SUMMARY, Folder
-    from analysis.sweeps.summary import summary_rows
+    from analysis.sweeps.summary import density_headings, key_headings, summary_rows
 
     folder = Folder(out)
     rows = list(summary_rows(folder))
@@ -169,7 +203,7 @@ def _print_outcome(outcome: SweepOutcome, out: Path, as_json: bool) -> None:
             }
         )
         return
-    print(points_table(rows, folder.keys), end="\n\n")
+    print(points_table(rows, key_headings(folder), density_headings(folder)), end="\n\n")
     print(f"{status.total} points: {ok} ok, {status.failed} failed, {status.reused} reused.")
     if outcome.written:
         print(f"Wrote {', '.join(str(out / name) for name in outcome.written)}.")

@@ -1,9 +1,10 @@
 """The table with which `hydro sweep` ends: each point's values, and its class or why it failed.
 
 A *point* is one combination of the swept settings, and `keys` are their dotted names, such as
-"rule.p". A point's row holds its value under each key, its "status", "ok" or "failed", and a
-"message" with its warnings or the cause of its failure. Its "class" is the kind of interaction
-between cells that the scaling of its result shows.
+"rule.p", or parameters' own names. A point's row holds its value under each key, its "status", "ok"
+or "failed", and a "message" with its warnings or the cause of its failure. Its "class" is the kind
+of interaction between cells that the scaling of its result shows. Some sweeps also have columns of
+mean *densities* at the last time.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ from __future__ import annotations
 import shutil
 import textwrap
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 from hydro_cli.terminal import COLUMN_GAP, column_widths
@@ -24,12 +26,12 @@ _SHORTEST_MESSAGE = 20
 Row = dict[str, Any]
 
 
-def points_table(rows: list[Row], keys: list[str]) -> str:
+def points_table(rows: list[Row], keys: list[str], densities: Sequence[str] = ()) -> str:
     """The table, with a column for each swept key. A long one has totals but no middle."""
     hidden = len(rows) - 2 * _ROWS_AT_EACH_END
     if hidden <= 0:
-        return "\n".join(_lines(rows, rows, keys))
-    lines = _lines(rows[:_ROWS_AT_EACH_END] + rows[-_ROWS_AT_EACH_END:], rows, keys)
+        return "\n".join(_lines(rows, rows, keys, densities))
+    lines = _lines(rows[:_ROWS_AT_EACH_END] + rows[-_ROWS_AT_EACH_END:], rows, keys, densities)
     lines.insert(1 + _ROWS_AT_EACH_END, f"... {hidden:,} more ...")  # line 0 is the heading
     counts = Counter(_outcome(row) for row in rows)
     totals = ", ".join(f"{count:,} {outcome}" for outcome, count in counts.most_common())
@@ -37,19 +39,23 @@ def points_table(rows: list[Row], keys: list[str]) -> str:
     return "\n".join(lines)
 
 
-def _lines(shown: list[Row], all_rows: list[Row], keys: list[str]) -> list[str]:
+def _lines(
+    shown: list[Row], all_rows: list[Row], keys: list[str], densities: Sequence[str]
+) -> list[str]:
     """The heading, and a line for each of the `shown` rows."""
     from analysis.figures.labels import value_labels
-    from analysis.sweeps.design import short_key
+    from analysis.sweeps.keys import short_key
 
     # A key's floats get enough digits to tell all of them apart, the hidden ones too.
     float_labels = {
         key: value_labels(row[key] for row in all_rows if isinstance(row[key], float))
         for key in keys
     }
-    table = [[short_key(key) for key in keys] + ["class"]]
+    table = [[*map(short_key, keys), *densities, "class"]]
     for row in shown:
-        table.append([_value_text(row[key], float_labels[key]) for key in keys] + [_outcome(row)])
+        values = [_value_text(row[key], float_labels[key]) for key in keys]
+        means = ["-" if row[name] is None else f"{row[name]:.4g}" for name in densities]
+        table.append([*values, *means, _outcome(row)])
     widths = column_widths(table)
     aligned = [
         COLUMN_GAP.join(cell.ljust(width) for cell, width in zip(cells, widths, strict=True))

@@ -82,7 +82,7 @@ def test_a_sweeps_quoted_values_are_numbers_unless_they_name_a_file(tmp_path):
         'sweep = { p = ["0.9"], start = ["0.25", "0.5"] }'
     )
     settings = read_settings(tmp_path / "a.toml")
-    plan = Plan(settings, read_design(settings["sweep"], tmp_path))
+    plan = Plan(settings, read_design(settings, tmp_path))
     number, file = (plan.problem(point.name).start for point in plan.points)
     assert (number.density, file.t) == (0.25, 8)
     assert plan.points[0].labels[0] == 0.9

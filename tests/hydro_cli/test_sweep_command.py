@@ -36,6 +36,28 @@ def test_a_sweep_runs_from_a_file_and_flags_override_it(cli):
     assert other.status == 2 and "different problem" in other.err
 
 
+@pytest.mark.slow
+def test_a_rule_from_flags_reuses_the_points_of_the_same_rule_in_a_file(cli):
+    Path("a.toml").write_text(
+        "[rule]\nparameters = { D = 2, unused = 1 }\n"
+        '[rule.events]\n"cell empty -> empty cell" = "D/2"\n'
+        '[sweep]\nD = [1, 2]\nstart = ["-0 + 0.25*(x>0)"]\n'
+    )
+    box = "--length 8 --left wall --right wall --times 5 --engine ode --out out --no-figures"
+    done = cli("sweep a.toml --workers 1", box)
+    assert done.status == 0 and done.err.count("unused by") == 1
+    heading, first = (line.split() for line in done.out.splitlines()[:2])
+    assert heading == ["D", "start", "mean_rho", "class"] and "0.25" in first
+    summary = Path("out/summary.csv").read_text(encoding="utf-8").splitlines()
+    assert summary[0].startswith("D,run.start,status") and summary[1].startswith("1,'-0 + 0.25")
+
+    held = cli("sweep a.toml --json --set D=1", box)
+    assert [row["D"] for row in json.loads(held.out)["points"]] == [1]
+    flags = "--event cell+empty->empty+cell:(D)/2.0 --vary D=2,1 --vary start=-0+.25*(x>0)"
+    Path("b.toml").write_text("[rule.parameters]\nunused = 1")
+    assert "2 points: 2 ok, 0 failed, 2 reused" in cli("sweep b.toml", flags, box).out
+
+
 def test_a_long_table_keeps_its_ends_and_counts_the_rest():
     rows = [{"rule.p": k, "status": "ok", "class": "contact", "message": ""} for k in range(100)]
     lines = points_table(rows, ["rule.p"]).splitlines()
@@ -60,6 +82,11 @@ def test_a_sweep_in_which_every_point_fails_has_status_1(cli):
         ("times=[10,40]", [[10, 40]]),
         ("clusters=[8,3,2]", [[8, 3, 2]]),
         ("mask=C:/masks/a.txt", ["C:/masks/a.txt"]),
+        ("start=min(x,3)/10,0.4*(x==5),0", ["min(x,3)/10", "0.4*(x==5)", 0]),
+        ("a => b: lost[a],2", ["lost[a]", 2]),
+        ("a -> b=0:1:3", {"from": 0, "to": 1, "count": 3}),
+        ("source={a=0.7,b=0.1}", [{"a": 0.7, "b": 0.1}]),
+        ("restart=[1,2]", [1, 2]),
         ("beta=-0.2:0.2:5", {"from": -0.2, "to": 0.2, "count": 5}),
         ("length=10:80:4:geometric", {"from": 10, "to": 80, "count": 4, "scale": "geometric"}),
     ],
@@ -79,6 +106,9 @@ def test_vary_reads_lists_and_ranges(text, values):
         ("--vary p=0.5 --p 0.7", "given twice"),
         ("--p 0.5 --vary start=0,0.1 --vary run.start=0.2", "given twice"),
         ("--p 0.5 --vary clusters=[1],[2]", "only the cluster closure"),
+        ("--vary p=0.5 --set p=0.7", "given twice"),
+        ("--p 0.5 --vary source=a=0.5,b=0.2", "write --vary source.a="),
+        ("--p 0.5 --vary source=0.5,1 --source cell=0.2", "whole of geometry.source is swept"),
         ("--vary pp=0.5", "no such setting"),
         ("--vary p=2,3", "Every point is refused"),
         ("--vary p=0.5 --time-limit 0", "time_limit"),

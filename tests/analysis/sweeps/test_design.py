@@ -65,7 +65,7 @@ def test_a_file_crosses_its_explicit_points_with_its_lists(tmp_path):
         '[[sweep.points]]\n"rule.p" = 0.5\nLength = 30\n'
         "[[sweep.points]]\nrule.p = 1\n"
     )
-    design = read_design(read_settings(tmp_path / "a.toml")["sweep"], tmp_path)
+    design = read_design(read_settings(tmp_path / "a.toml"), tmp_path)
     plan = Plan(BASE, design)
     assert plan.keys == ["rule.p", "geometry.length", "run.engine"] and design.time_limit == 5
     assert [point.labels for point in plan.points] == [
@@ -108,4 +108,4 @@ def test_a_start_function_is_named_by_its_values():
 def test_the_examples_are_sweeps(example, size):
     path = Path(__file__).parents[3] / "examples" / f"{example}.toml"
     settings = read_settings(path)
-    assert len(Plan(settings, read_design(settings["sweep"], path.parent)).points) == size
+    assert len(Plan(settings, read_design(settings, path.parent)).points) == size

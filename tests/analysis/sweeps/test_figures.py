@@ -32,6 +32,14 @@ def test_exponents_are_drawn_in_order_with_a_curve_for_each_other_value():
     assert figure.axes[0].get_xscale() == "linear" and figure.axes[2].get_xlabel() == "p"
 
 
+def test_the_axis_spans_the_points_whose_exponents_were_not_measured():
+    data = made_up(rule_p=[0.5, 0.7, 1])
+    for name in NUMBERS:
+        data[name][:] = np.nan
+    low, high = analysis.exponents_figure(data).axes[0].get_xlim()
+    assert 0.4 < low < 0.5 and 1 < high < 1.1
+
+
 def test_a_geometric_range_gets_a_logarithmic_axis():
     figure = analysis.exponents_figure(made_up(geometry_length=[10, 100, 1000]))
     assert figure.axes[0].get_xscale() == "log"
