@@ -117,7 +117,7 @@ _FLAGS: dict[str, _Setting] = {
     "rtol": _Setting("run.rtol", str, "pde, ode: relative tolerance. Default 1e-6."),
     "atol": _Setting("run.atol", str, "pde, ode: absolute tolerance. Default 1e-10."),
     "step": _Setting("run.step", str, "RK4: the time step."),
-    "replicas": _Setting("run.replicas", str, "ca: the number of independent runs. Default 1000."),
+    "replicas": _Setting("run.replicas", str, "ca: the number of random runs. Default 1000."),
     "seed": _Setting("run.seed", str, "ca: the random seed."),
     "scheme": _Setting(
         "run.scheme",
@@ -188,6 +188,9 @@ def _changes(given: dict[str, Any]) -> dict[str, Any]:
     changes: dict[str, Any] = {}
     for name in given:
         changes.update(_IMPLIED.get(name, {}))
+        if name in ("left", "right") and given[name].strip().lower() == "periodic":
+            # One flag joins both ends, whatever the file says of the other.
+            changes |= {"geometry.left": "periodic", "geometry.right": "periodic"}
     for name, value in given.items():
         key = _FLAGS[name].key
         whole, entries = _read_flag(name, value)

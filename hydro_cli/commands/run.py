@@ -131,6 +131,7 @@ def _result_json(
 ) -> dict[str, Any]:
     """The answer for --json. It holds the profiles unless they are in the file `out`."""
     import hydro
+    from hydro.model.result import result_species
 
     answer = {key: result.attrs[key] for key in ("engine", "status", "spacing")}
     for key in ("statistics", "warnings", "check"):  # a result holds these as JSON text
@@ -138,6 +139,7 @@ def _result_json(
             answer[key] = json.loads(result.attrs[key])
     if sites:
         answer["sites"] = sites
+    answer["species"] = result_species(result)
     answer["times"] = result["t"].values
     if out:
         answer["out"] = str(out)

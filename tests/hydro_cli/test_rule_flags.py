@@ -1,8 +1,11 @@
 """Rules, species, reservoirs and starts that are given by flags."""
 
+import io
+import json
 import shlex
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import hydro
@@ -76,6 +79,28 @@ def test_flags_change_the_entries_that_they_name_and_keep_the_others(problem_of)
     assert list(problem.rule.events.values()) == ["2*k", "K", "0.5"]
     assert problem.geometry.source == {"go": 0.6, "Grow": 0.25}
     assert problem.start.density == 0.1
+
+
+def test_one_flag_joins_the_ends_that_a_file_states(problem_of):
+    Path("a.toml").write_text('[rule]\nname = "exclusion"\n[geometry]\nright = "wall"')
+    problem, _ = problem_of(f"a.toml --left periodic --lattice chain --scheme sliced {SMALL}")
+    assert problem.geometry == hydro.Cylinder(6, left="periodic", right="periodic")
+    assert (problem.lattice.name, problem.scheme) == ("chain", "sliced")
+    assert "do not fit together" in problem_of(f"a.toml --left periodic --right wall {SMALL}")[1]
+
+
+def test_the_answer_of_a_run_carries_the_species(cli):
+    Path("two.toml").write_text(TWO_SPECIES)
+    for command in ("run two.toml", "equations two.toml"):
+        refused = cli(command)
+        assert refused.status == 2 and "--engine ca" in refused.err
+    # A site holds a cell for certain or not at all, so the start has no noise.
+    command = "run two.toml --engine ca --times 0 --replicas 4 --start go=x<2,Grow=x>4"
+    answer = json.loads(cli(command, "--json").out)
+    table = pd.read_csv(io.StringIO(cli(command).out))
+    assert answer["species"] == ["go", "Grow"]
+    assert answer["profiles"]["rho_go"] == table["rho_go"].tolist() == [1, 1, 0, 0, 0]
+    assert answer["profiles"]["rho_Grow"] == table["rho_Grow"].tolist() == [0, 0, 0, 0, 1]
 
 
 def test_set_reaches_the_parameters_of_a_named_rule(problem_of):
