@@ -34,9 +34,9 @@ from hydro.lattice.catalogue import TRIANGULAR
 from hydro.lattice.grid import Grid, TooLarge
 from hydro.model.engines import ENGINES
 from hydro.model.geometry import Radial, geometry_settings
+from hydro.model.geometry.reservoirs import DEFAULT_DENSITY
 from hydro.model.language.rows import plain_event
 from hydro.model.problem import Problem, problem_settings
-from hydro.model.reservoir_densities import DEFAULT_DENSITY
 from hydro.model.rule import Rule
 from hydro.model.start import Start
 
