@@ -16,6 +16,7 @@ A table of a result with several species has further columns, such as rho_red an
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -179,10 +180,11 @@ def _with_species(header: Header) -> Header:
     If the user has chosen one species' density, the table is of that species alone. Its
     correlations are then those of that species with itself, and not those of all cells.
     """
-    species = table_species(header.cells)
+    cells = _as_written(header.cells)
+    species = table_species(cells)
     if not species:
         return header
-    densities = [header.cells[header.index[role]] for role in roles_of("rho", header.index)]
+    densities = [cells[header.index[role]] for role in roles_of("rho", header.index)]
     of_species = {f"rho_{a}".casefold() for a in species}
     chosen = [cell for cell in densities if cell.casefold() in of_species]
     if chosen and len(densities) > 1:
@@ -195,9 +197,14 @@ def _with_species(header: Header) -> Header:
         _, _, own = chosen[0].partition("_")
         names = {name: f"{name}_{own}_{own}" for name in DIRECTIONS if name in header.columns}
     else:
-        names = {name: name for name in species_columns(header.cells)}
+        names = {name: name for name in species_columns(cells)}
     names |= {f"{role}_err": f"{name}_err" for role, name in names.items()}
     return _with_roles(header, names)
+
+
+def _as_written(names: list[str]) -> list[str]:
+    """The names with the underscores back that a user has made spaces, dashes or dots."""
+    return [re.sub(r"[\s.-]+", "_", name) for name in names]
 
 
 def _with_roles(header: Header, names: dict[str, str]) -> Header:
@@ -205,8 +212,8 @@ def _with_roles(header: Header, names: dict[str, str]) -> Header:
 
     A role that had only guessed at such a column loses it, as rho_err does that of a species "se".
     """
-    exact = {cell: place for place, cell in enumerate(header.cells)}
-    caseless = {cell.casefold(): place for place, cell in enumerate(header.cells)}
+    exact = {cell: place for place, cell in enumerate(_as_written(header.cells))}
+    caseless = {cell.casefold(): place for cell, place in exact.items()}
     given = {header.index[role] for role in header.index if header.columns[role].given}
     places = {}
     for role, name in names.items():

@@ -37,8 +37,11 @@ def test_no_species_is_taken_for_a_replicate_an_error_or_another(species, tmp_pa
     assert replicate_columns(table) == []
 
 
-def test_one_species_comes_with_its_own_correlation_and_errors(path):
-    table = analysis.read_profiles(path, density="rho_green")
+@pytest.mark.parametrize("separator", "_ .")
+def test_one_species_comes_with_its_own_correlation_and_errors(path, separator):
+    retyped = path.with_name("retyped.csv")
+    retyped.write_text(path.read_text().replace("_", separator).upper())
+    table = analysis.read_profiles(retyped, density="rho_green")
     assert list(table) == ["t", "x", "rho", "C0", "rho_err", "C0_err"]
     own = ["t", "x", "rho_green", "C0_green_green", "rho_green_err", "C0_green_green_err"]
     np.testing.assert_allclose(table, pd.read_csv(path)[own])
