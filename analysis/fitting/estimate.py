@@ -23,7 +23,7 @@ from analysis.fitting.experiments import Tables, candidate_experiments
 from analysis.fitting.findings import findings
 from analysis.fitting.forward_model import Experiment, ForwardModel
 from analysis.fitting.outcome import Fit
-from analysis.fitting.parameters import Unknowns, choose_unknowns
+from analysis.fitting.parameters import Unknowns, choose_unknowns, refuse_events
 from analysis.fitting.search import Optimum, search
 from hydro.errors import InputError, warn
 from hydro.lattice.catalogue import as_lattice
@@ -123,12 +123,8 @@ def fit(
         raise InputError(f"{quoted(fixed)} names no parameter. Give a dict such as {{'p': 0.9}}.")
     check_progress(progress)
     closure = choice("closure", closure, CLOSURE_ERROR)
+    refuse_events(rule)
     if isinstance(rule, hydro.Rule):
-        if rule.name == "events":
-            raise InputError(
-                "A rule of events cannot be fitted. Fit exclusion, gap, adhesion or linear, or a "
-                "table of rates from hydro.table."
-            )
         if lattice is not None and as_lattice(lattice) != rule.lattice:
             raise InputError(f"The rule is on the {rule.lattice} lattice. Make it on {lattice}.")
         lattice = rule.lattice.name

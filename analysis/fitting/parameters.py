@@ -236,6 +236,16 @@ def _bounds(name: str, closure: str, lattice: Lattice, extent: float) -> tuple[f
     return -1 / max(most_contacts, 1), _MOST_LINEAR
 
 
+def refuse_events(rule: str | hydro.Rule) -> None:
+    """Refuse a rule of events, or that name."""
+    name = rule.name if isinstance(rule, hydro.Rule) else str(rule)
+    if name.strip().lower() == "events":
+        raise InputError(
+            "A rule of events cannot be fitted. Fit exclusion, gap, adhesion or linear, or a table "
+            "of rates (hydro.table, or --rates)."
+        )
+
+
 def _rule_family(rule: str | hydro.Rule, lattice: Lattice) -> tuple[dict, dict[str, float]]:
     """The settings that all rules of the fit share, and the rule's parameters that are held."""
     if isinstance(rule, hydro.Rule):

@@ -215,6 +215,7 @@ def _fixed_values(texts: list[str]) -> dict[str, float]:
 
 def _rule_names(texts: list[str], rates: Path | None) -> list[str]:
     """The rules that the flags --rule and --rates ask for, each once. By default, exclusion."""
+    from analysis.fitting.parameters import refuse_events
     from hydro.model.rule import PARAMETERS
     from hydro.validation import choice
 
@@ -223,6 +224,8 @@ def _rule_names(texts: list[str], rates: Path | None) -> list[str]:
         words.append("table")
     if not words:
         return ["exclusion"]
+    for word in words:
+        refuse_events(word)
     names = [choice("rule", word, [*PARAMETERS, "table"]) for word in words]
     if "table" in names and rates is None:
         raise InputError("The table rule needs its rates. Give their file with --rates.")

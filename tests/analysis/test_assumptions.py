@@ -66,6 +66,7 @@ def test_the_events_of_a_named_rule_have_its_prediction():
     ("data", "options", "cause"),
     [
         ((SQUARE, {}), {"rule": events({JUMP: 1})}, "rule of events cannot be fitted"),
+        ((SQUARE, {}), {"rule": "Events"}, "rule of events cannot be fitted"),
         ((hydro.exclusion(lattice="chain"), {}), {}, "chain lattice does not have"),
         ((SQUARE, {"source": 0.5}), {"start": "source"}, "source at the density 0.5"),
         ((SQUARE, {"left": "periodic"}), {}, "periodic ends"),
