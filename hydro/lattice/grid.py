@@ -198,7 +198,10 @@ class Grid:
         −1 stands for a site outside the array, among those given too.
         """
         shape = self.kind.shape
-        column, *across = np.unravel_index(sites % self.kind.size, shape)
+        # numpy 2.4 unravels an array of shape (N, 1) wrongly from its 8,193rd entry on, so it is
+        # given a flat one: https://github.com/numpy/numpy/issues/31980
+        indices = np.unravel_index(np.ravel(sites) % self.kind.size, shape)
+        column, *across = (index.reshape(np.shape(sites)) for index in indices)
         # An odd column of a staggered grid begins half a row higher.
         half_rows = column % 2 * self.frame.stagger + offset[..., 1]
         moves = [half_rows // 2, *(offset[..., k] for k in range(2, len(shape)))]

@@ -46,3 +46,10 @@ def test_resampling_is_exact_for_a_linear_field(lattice, axis):
     old = make(lattice, axis, (9, 9, 9), spacing=2.5)
     new = make(lattice, axis, (5, 4, 3), origin=(3.1, 4.2, 1.3)[: lattice.dimension])
     np.testing.assert_allclose(resample(linear(old)[None], old, new)[0], linear(new), atol=1e-7)
+
+
+def test_a_long_column_of_sites_is_shifted_by_each_offset():
+    grid = make(LATTICES_2D_3D["square"], "perpendicular", (2000, 10))
+    sites = np.arange(19_990)[:, None]
+    shifted = grid.shifted(sites, grid.offset([(0, 0), tuple(grid.lattice.bonds[1])]))
+    np.testing.assert_array_equal(shifted, sites + [0, 10])
