@@ -9,6 +9,7 @@ a *profile* is the density averaged at each x or radius. In a map, each point is
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import product
 from math import ceil
 from pathlib import Path
 
@@ -112,17 +113,16 @@ def _maps(table: pd.DataFrame, keys: list[str], names: dict[str, str]) -> Figure
     # In inches: a margin, and so much for each panel with its labels and its colour bar.
     figure = new_figure(0.4 + (3.9 + extra_label_inches(table[y])) * across, 0.5 + 3.1 * down)
     colour_map = colormaps[SEQUENTIAL].with_extremes(bad=_NO_VALUE)
-    for title, rows in slices:
-        for column, name in names.items():
-            axes = figure.add_subplot(down, across, len(figure.axes) // 2 + 1)  # each has a bar
-            # The scale starts at zero, so that noise in a constant density shows no trend.
-            scale = ScalarMappable(Normalize(0, table[column].max() or 1), colour_map)
-            x_edges = cell_edges(axes, "x", table[x], rows[x])
-            y_edges = cell_edges(axes, "y", table[y], rows[y])
-            draw_cells(axes, x_edges, y_edges, scale.to_rgba(rows[column].to_numpy()))
-            axes.set(xlabel=axis_label(x), ylabel=axis_label(y))
-            axes.set_title(", ".join(filter(None, [name, title])))
-            figure.colorbar(scale, ax=axes, label="mean ρ at the last time")
+    for number, ((title, rows), column) in enumerate(product(slices, names), start=1):
+        axes = figure.add_subplot(down, across, number)
+        # The scale starts at zero, so that noise in a constant density shows no trend.
+        scale = ScalarMappable(Normalize(0, table[column].max() or 1), colour_map)
+        x_edges = cell_edges(axes, "x", table[x], rows[x])
+        y_edges = cell_edges(axes, "y", table[y], rows[y])
+        draw_cells(axes, x_edges, y_edges, scale.to_rgba(rows[column].to_numpy()))
+        axes.set(xlabel=axis_label(x), ylabel=axis_label(y))
+        axes.set_title(", ".join(filter(None, [names[column], title])))
+        figure.colorbar(scale, ax=axes, label="mean ρ at the last time")
     if table[list(names)].isna().any(axis=None):
         no_value = Patch(fc=_NO_VALUE, label="failed, or no value")
         legend(figure, [no_value], loc="outside lower center")

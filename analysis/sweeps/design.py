@@ -22,10 +22,19 @@ from math import isfinite, prod
 from pathlib import Path
 from typing import Any
 
-from analysis.sweeps.keys import BY_SPECIES, PARAMETERS_KEY, TABLES, Names, short_key
+from analysis.sweeps.keys import (
+    BY_SPECIES,
+    EVENTS_KEY,
+    PARAMETERS_KEY,
+    TABLES,
+    Names,
+    short_key,
+    split_key,
+)
 from hydro.errors import InputError
 from hydro.io.ranges import range_values
 from hydro.model.problem import SECTIONS
+from hydro.storage.overrides import words_of
 from hydro.validation import unquoted
 
 #: The limits of a sweep's size. Every point is checked before any is computed, and each key is a
@@ -72,6 +81,16 @@ class Design:
         for point in self.points or [{}]:
             for node in product(*self.axes.values()):
                 yield point | dict(zip(self.axes, node, strict=True))
+
+    def formula_words(self) -> set[str]:
+        """The words of the rates and starts that are among the swept values."""
+        swept = [(key, value) for key, values in self.axes.items() for value in values]
+        swept += [pair for point in self.points for pair in point.items()]
+        words = set()
+        for key, value in swept:
+            if split_key(key)[0] in (EVENTS_KEY, "run.start"):
+                words |= words_of(value.values() if isinstance(value, dict) else [value])
+        return words
 
     def varied(self, vary: Mapping[str, Any] | None, points: Any = None) -> Design:
         """This design with a user's lists or ranges, `vary`, and explicit `points` laid over it.

@@ -102,8 +102,6 @@ class Plan:
         self._settings = settings
         #: The schemes by which the automaton runs points that state none.
         self._default_schemes: set[str] = set()
-        #: The words of all the points' formulas, among which are the parameters that are used.
-        self._words: set[str] = set()
         #: The swept settings of each valid point, by its name. Problems are rebuilt from these.
         self._changes: dict[str, dict[str, Any]] = {}
         #: What each reader has returned, by the reader and its arguments.
@@ -157,13 +155,11 @@ class Plan:
     def _add_point(self, changes: dict[str, Any]) -> Point:
         """Check and name the point with these swept settings, and note the values that it has."""
         try:
-            sections = self._point_settings(changes)
-            problem = _checked_problem(sections)
+            problem = _checked_problem(self._point_settings(changes))
             settings = dotted_settings(problem)
         except InputError as error:
             labels = tuple(label(changes.get(key)) for key in self.keys)
             return Point(labels, name=None, refusal=str(error))
-        self._words |= formula_words(sections)
         self.format_version = max(self.format_version, version_of_point(settings, problem.start))
         if len(problem.species) > 1:
             self.species += [name for name in problem.species if name not in self.species]
@@ -183,9 +179,10 @@ class Plan:
 
     def _warn_once(self, messages: list[str]) -> None:
         """Give the first of each kind among the points' `messages`, and any doubts of the whole."""
-        first_changes = next(iter(self._changes.values()))
+        first = self._point_settings(next(iter(self._changes.values())))
+        read_at_any_point = formula_words(first) | self.design.formula_words()
         with withheld_warnings() as doubts:
-            warn_of_doubts(self._point_settings(first_changes)["rule"], self._words)
+            warn_of_doubts(first["rule"], read_at_any_point)
         if len(self._default_schemes) > 1:
             doubts.append(
                 "The points have different default schemes, "

@@ -75,15 +75,15 @@ def start_words(settings: Mapping[str, Mapping[str, Any]]) -> set[str]:
     """The words of the start's formulas, among which may be parameters."""
     start = _start_as_data(settings.get("run", {}).get("start"))
     parts = start.values() if isinstance(start, Mapping) else [start]
-    return _words(part for part in parts if isinstance(part, str) and not os.path.isfile(part))
+    return words_of(part for part in parts if isinstance(part, str) and not os.path.isfile(part))
 
 
 def formula_words(settings: Mapping[str, Mapping[str, Any]]) -> set[str]:
     """The words of the events' rates and of the start's formulas."""
-    return _words(_table(settings.get("rule", {}), "events").values()) | start_words(settings)
+    return words_of(_table(settings.get("rule", {}), "events").values()) | start_words(settings)
 
 
-def _words(formulas: Iterable[Any]) -> set[str]:
+def words_of(formulas: Iterable[Any]) -> set[str]:
     return {word for text in formulas if isinstance(text, str) for word in _WORD.findall(text)}
 
 
@@ -136,7 +136,7 @@ def _events_for(events: Mapping[str, Any], new: str, rate: Any) -> dict[str, Any
     respelt = {new if sides(str(old)) == sides(new) else old: events[old] for old in events}
     mirrored = [words[::-1] for words in sides(new)]
     for old, old_rate in respelt.items():
-        is_directed = not _words([rate, old_rate]).isdisjoint(DIRECTIONS)
+        is_directed = not words_of([rate, old_rate]).isdisjoint(DIRECTIONS)
         if new not in respelt and sides(str(old)) == mirrored and not is_directed:
             raise InputError(
                 f"{new!r} is the mirror image of the rule's {old!r}, which is tried in every "

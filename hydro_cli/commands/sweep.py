@@ -26,7 +26,7 @@ import typer
 from hydro.errors import InputError, SolverError
 from hydro_cli.assignments import assignments, split_at_commas, split_event
 from hydro_cli.command import if_interrupted
-from hydro_cli.flags import ProblemFile, changed_file, problem_flags
+from hydro_cli.flags import ProblemFile, changed_file, changed_settings, problem_flags
 from hydro_cli.json_output import print_json
 from hydro_cli.outputs import problem_inputs
 from hydro_cli.progress import sweep_progress
@@ -81,15 +81,12 @@ def command(
     """
     print("Checking the points ...", file=sys.stderr, flush=True)  # loading dask takes a while
     from analysis.sweeps.cluster import ClusterOptions
-    from analysis.sweeps.design import read_design
     from analysis.sweeps.driver import run_plan
     from analysis.sweeps.folder import SUMMARY
     from analysis.sweeps.plan import Plan
 
     cluster = ClusterOptions(workers, scheduler)
-    settings = changed_file(file, changes)  # the plan warns of doubts, once it knows the points
-    design = read_design(settings, file.parent if file else Path())
-    plan = Plan(settings, _apply_flags(design, changes, vary or []))
+    plan = Plan(*_settings_and_design(file, changes, vary or []))
     inputs = problem_inputs(file, changes)
     with (
         if_interrupted("The same command resumes the sweep."),
@@ -102,6 +99,26 @@ def command(
         raise SolverError(f"Every point failed. The reasons are in {out / SUMMARY}.")
 
 
+def _settings_and_design(
+    file: Path | None, changes: dict[str, Any], vary: list[str]
+) -> tuple[dict[str, dict[str, Any]], Design]:
+    """The problem's sections and what to sweep, each from the file and the flags."""
+    from analysis.sweeps.design import read_design
+    from analysis.sweeps.keys import parameter_name
+
+    # --set comes last, since it refuses a parameter that no formula reads, and the one formula that
+    # does may be among the swept values.
+    of_set = {key: value for key, value in changes.items() if parameter_name(key)}
+    settings = changed_file(file, {key: changes[key] for key in changes if key not in of_set})
+    design = read_design(settings, file.parent if file else Path())
+    design = _apply_flags(design, changes, vary)
+    own = settings["rule"].get("parameters", {})
+    if design.names.parameters is not None and isinstance(own, dict):
+        read_by_sweep = design.formula_words().intersection(map(parameter_name, of_set))
+        settings["rule"]["parameters"] = dict.fromkeys(read_by_sweep) | own
+    return changed_settings(settings, of_set), design
+
+
 def _apply_flags(design: Design, changes: dict[str, Any], vary: list[str]) -> Design:
     """The file's design with the command line laid over it.
 
@@ -110,14 +127,21 @@ def _apply_flags(design: Design, changes: dict[str, Any], vary: list[str]) -> De
     """
     from analysis.sweeps.keys import split_key
 
-    values_by_key = {design.names.key(name): value for name, value in changes.items()}
+    values_by_key = {}
+    for name, value in changes.items():
+        if name.count(".") > 2:  # a parameter's bound, which cannot be swept
+            continue
+        key = design.names.key(name)
+        if key in values_by_key:  # as by --q and --set q
+            raise _given_twice(key)
+        values_by_key[key] = value
     axes = {key: [value] for key, value in values_by_key.items() if key in design.keys}
     given = set(values_by_key)
     for text in vary:
         name, values = _read_vary(text)
         key = design.names.key(name)
         if key in given:
-            raise InputError(f"{key} is given twice on the command line. Remove one.")
+            raise _given_twice(key)
         given.add(key)
         axes[key] = values
     design = design.varied(axes)
@@ -128,6 +152,10 @@ def _apply_flags(design: Design, changes: dict[str, Any], vary: list[str]) -> De
     if changes.get("run.steady") and "run.times" in design.keys:
         raise InputError("--steady contradicts a sweep over run.times. Remove one.")
     return design
+
+
+def _given_twice(key: str) -> InputError:
+    return InputError(f"{key} is given twice on the command line. Remove one.")
 
 
 def _read_vary(text: str) -> tuple[str, Any]:

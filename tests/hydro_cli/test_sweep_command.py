@@ -6,7 +6,8 @@ import psutil
 import pytest
 
 from analysis.sweeps import cluster
-from hydro_cli.commands.sweep import _read_vary
+from analysis.sweeps.plan import Plan
+from hydro_cli.commands.sweep import _read_vary, _settings_and_design
 from hydro_cli.reports.sweep import points_table
 
 SMALL = "--rule gap --length 20 --times 10,40 --out out"
@@ -58,6 +59,12 @@ def test_a_rule_from_flags_reuses_the_points_of_the_same_rule_in_a_file(cli):
     assert "2 points: 2 ok, 0 failed, 2 reused" in cli("sweep b.toml", flags, box).out
 
 
+def test_a_flag_sets_a_parameter_that_only_swept_formulas_read():
+    changes = {"rule.events.cell -> empty": 1, "rule.parameters.w": 0.5, "geometry.length": 8}
+    plan = Plan(*_settings_and_design(None, changes | {"run.times": [1]}, ["start=0.1,w/2"]))
+    assert [plan.problem(point.name).start.density for point in plan.points] == [0.1, 0.25]
+
+
 def test_a_long_table_keeps_its_ends_and_counts_the_rest():
     rows = [{"rule.p": k, "status": "ok", "class": "contact", "message": ""} for k in range(100)]
     lines = points_table(rows, ["rule.p"]).splitlines()
@@ -106,6 +113,8 @@ def test_vary_reads_lists_and_ranges(text, values):
         ("--vary p=0.5 --p 0.7", "given twice"),
         ("--p 0.5 --vary start=0,0.1 --vary run.start=0.2", "given twice"),
         ("--p 0.5 --vary clusters=[1],[2]", "only the cluster closure"),
+        ("--p 0.5 --set p=0.7 --vary seed=1", "given twice"),
+        ("--set pp=0.7 --vary p=0.5", "Did you mean 'p'"),
         ("--vary p=0.5 --set p=0.7", "given twice"),
         ("--p 0.5 --vary source=a=0.5,b=0.2", "write --vary source.a="),
         ("--p 0.5 --vary source=0.5,1 --source cell=0.2", "whole of geometry.source is swept"),
