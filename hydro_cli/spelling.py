@@ -38,6 +38,15 @@ _SIGNS = {
     "∂": "d_",
     "∥": "_par",
     "⊥": "_perp",
+    # A user may write these in an event or a formula, which messages quote.
+    **dict.fromkeys("⟶⇒⟹↦➔➜➝➞⇾", "->"),
+    **dict.fromkeys("←⟵⇐", "<-"),
+    **dict.fromkeys("↔⟷⇔⇌⇋⇄⇆", "<->"),
+    "—": "-",
+    "⋅": "*",
+    "≠": "!=",
+    "∅": "{}",
+    "Ø": "O",
 }
 #: Words are also set apart from a letter or digit beside them. Other Greek letters become words
 #: too, by their names in Unicode.

@@ -145,7 +145,7 @@ def test_a_folder_of_format_1_opens(version_1):
 @pytest.mark.parametrize(
     "change, message",
     [
-        ({"format_version": 2}, "Upgrade hydrolimit"),
+        ({"format_version": 3}, "Upgrade hydrolimit"),
         ({"points": [{"values": [1], "name": "../other", "refusal": None}]}, "damaged"),
         ({"points": [{"values": [1], "name": "0a", "refusal": None}]}, "damaged"),
         ({"keys": None}, "damaged"),
