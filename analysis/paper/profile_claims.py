@@ -9,9 +9,11 @@ correlation of bonds parallel to the front, and C⊥ (C1) that of the oblique on
 
 A run's name begins with its rule, such as "gap_p1", and ends in its *engine*: "ca" for the
 stochastic automaton, "ode" for the equations on the lattice, or "pde" for their continuum limit.
-Its `table` has a row for each time and position. `estimate` evaluates a statistic of such tables,
-and takes its uncertainty from the runs' `variants`: the jackknife's samples, or a less accurate
-solution. The paper gives no tolerances, so each `Accepted` range is our reading of its words.
+The automaton follows the master equation, unless "order" names the paper's own update scheme.
+A run's `table` has a row for each time and position. `estimate` evaluates a statistic of such
+tables, and takes its uncertainty from the runs' `variants`: the jackknife's samples, or a less
+accurate solution. The paper gives no tolerances, so each `Accepted` range is our reading of its
+words.
 """
 
 from __future__ import annotations
@@ -31,6 +33,7 @@ from analysis.paper.readings import (
     before_sink,
     density_at,
     features,
+    highest_mean_C,
     mean_C_at,
     rule_name,
     upward_crossing,
@@ -83,11 +86,11 @@ def profile_claims(runs: Runs) -> list[Claim]:
     ]
 
 
-def _peak_ratio(one: pd.DataFrame, other: pd.DataFrame, t: float, field: str = "C0") -> float:
-    """The height of the peak of a field in one table, over that in the other."""
+def _peak_ratio(one: pd.DataFrame, other: pd.DataFrame, t: float) -> float:
+    """The height of the peak of C∥ in one table, over that in the other."""
 
     def peak(table: pd.DataFrame) -> float:
-        return features(at_time(with_mean_C(table), t), field)["peak"].iloc[0]
+        return features(at_time(table, t))["peak"].iloc[0]
 
     return peak(one) / peak(other)
 
@@ -184,8 +187,8 @@ def _sink_claims(runs: Runs) -> Iterator[Claim]:
         ("gap_p1", 36, "ode", _NEGATIVE),
         ("gap_p1", 4608, "ode", _POSITIVE),
         ("linear_contact", 4608, "ode", _POSITIVE),
-        ("gap_p0.99", 36, "ca", _NEGATIVE),
         ("gap_p0.99", 4608, "ode", _NEGATIVE),
+        ("gap_p0.99", 36, "ca", _NEGATIVE),
     ]:
         yield topic.claim(
             f"ρ(L−1) − ρ(L−2), L = {length}",
@@ -193,6 +196,13 @@ def _sink_claims(runs: Runs) -> Iterator[Claim]:
             partial(_rise_before_sink, length=length),
             of=[f"{rule}-steady-{length}-{engine}"],
         )
+    # The last of those rises is so near zero that the scheme may decide its sign.
+    yield topic.claim(
+        "ρ(L−1) − ρ(L−2), L = 36, under the paper's scheme",
+        _NEGATIVE,
+        partial(_rise_before_sink, length=36),
+        of=["gap_p0.99-steady-36-order-ca"],
+    )
     for spacing, name in [(1, "gap_p1-steady-1152-fine-pde"), (2, "gap_p1-steady-1152-pde")]:
         yield topic.claim(
             f"Largest rise of ρ from node to node, L = 1152, spacing {spacing}",
@@ -238,13 +248,15 @@ def _agreement_claims(runs: Runs) -> Iterator[Claim]:
         lambda pair, mean_field, ca: _distance(pair, ca) / _distance(mean_field, ca),
         of=["adhesion_q0.4-ode", "adhesion_q0.4-mean-field-ode", "adhesion_q0.4-ca"],
     )
-    for name, setting in INVASIONS.items():
-        yield topic.claim(
-            f"Largest difference in ρ from the automaton, t = {setting.last_time}",
-            Accepted("good agreement", high=0.02),
-            _distance,
-            of=[f"{name}-ode", f"{name}-ca"],
-        )
+    # The paper compared its equations with its own scheme, which is not the master equation.
+    for ending, simulation in [("ca", "the automaton"), ("order-ca", "the paper's scheme")]:
+        for name, setting in INVASIONS.items():
+            yield topic.claim(
+                f"Largest difference in ρ from {simulation}, t = {setting.last_time}",
+                Accepted("good agreement", high=0.02),
+                _distance,
+                of=[f"{name}-ode", f"{name}-{ending}"],
+            )
     for name, setting in INVASIONS.items():
         yield topic.claim(
             f"Largest difference in ρ from the lattice, t = {setting.last_time}",
@@ -283,7 +295,7 @@ def _radial_claims(runs: Runs) -> Iterator[Claim]:
         yield topic.claim(
             "Peak of C, radial over cylinder, t = 450",
             Accepted("amplified", low=1),
-            partial(_peak_ratio, t=450, field="C"),
+            lambda radial, cylinder: highest_mean_C(radial, 450) / highest_mean_C(cylinder, 450),
             of=[f"radial-{engine}", f"gap_p1-{engine}"],
         )
     early = _signal_to_noise(runs, 112)

@@ -79,15 +79,28 @@ def mean_C_at(run: Run, t: float) -> pd.DataFrame:
     return rows.assign(C_err=varied.std(axis=0) * sqrt(len(varied) - 1))
 
 
+def highest_mean_C(table: pd.DataFrame, t: float) -> float:
+    """The maximum of a spline through the mean C of this time.
+
+    The table has no errors of that mean. `features` would guess from its scatter whether to smooth
+    it, and a guess that changes between the jackknife's samples would pass for noise.
+    """
+    rows = at_time(with_mean_C(table), t)
+    spline = CubicSpline(rows["x"], rows["C"])
+    turning_points = spline.derivative().roots(extrapolate=False)
+    # A stretch where C is constant, as ahead of the front, gives NaN among the roots.
+    return float(np.nanmax(spline(np.append(rows["x"], turning_points))))
+
+
 def density_at(table: pd.DataFrame, t: float, x: ArrayLike) -> np.ndarray:
     """ρ at the positions x, on a spline through the profile of this time."""
     rows = at_time(table, t)
     return CubicSpline(rows["x"], rows["rho"])(x)
 
 
-def features(table: pd.DataFrame, field: str = "C0") -> pd.DataFrame:
-    """A row for each time: where ρ = 1/2, and the maximum (peak) and minimum (tail) of `field`."""
-    return track(table, field=field, origin=0.0)
+def features(table: pd.DataFrame) -> pd.DataFrame:
+    """A row for each time: where ρ = 1/2, and the maximum (peak) and minimum (tail) of C∥."""
+    return track(table, field="C0", origin=0.0)
 
 
 def upward_crossing(rows: pd.DataFrame) -> float:

@@ -33,7 +33,7 @@ from hydro.errors import InputError
 from hydro.io.files import PathLike, atomic, check_writable, require_path
 from hydro.validation import Positive, check_progress, checked, choice
 
-#: The effort multiplies the automaton's replicas. This gives twenty times as many as the paper's.
+#: The effort multiplies the automaton's replicas. This gives 100 times as many as the paper's.
 MAX_EFFORT = 1000
 #: The version of the JSON that `hydro paper --json` prints.
 FORMAT_VERSION = 1
@@ -56,8 +56,8 @@ def reproduce_paper(
     out : path
         The folder for the figures, claims.md, claims.csv and data/.
     effort : float
-        Multiplies every number of replicas, by at most 1000. 50 gives the paper's statistics.
-        Below 0.1, the cluster closure also keeps only a few clusters.
+        Multiplies every number of replicas, by at most 1000. 50 gives at least the paper's
+        statistics. Below 0.1, the steady states and the cluster closure are only rough.
     seed : int
         The automaton's seed.
     resume : bool

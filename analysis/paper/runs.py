@@ -30,6 +30,7 @@ import xarray as xr
 
 import hydro
 from analysis.engines import solve
+from ca_reference.sliced.words import word_count
 from hydro.errors import InputError, SolverError, withheld_warnings
 from hydro.lattice.fields import reported_fields
 from hydro.model.engines import ENGINES
@@ -48,6 +49,8 @@ _CLUSTER_COST = 10
 #: An invasion makes about this many times t^(3/2) attempts for each site along its source: the
 #: number of cells grows as √t, and each makes one attempt in a unit of time.
 _ATTEMPTS_PREFACTOR = 0.4
+#: The scheme "sliced" runs up to 256 replicas as one *word*, in the time of so many single ones.
+_WORD_COST = 5
 #: A round source counts as having this many sites along it.
 _ROUND_SOURCE_SITES = 32
 #: Cells diffuse along a cylinder of length L in a time of order L². Its steady state counts as an
@@ -147,7 +150,10 @@ def _cost(problem: Problem) -> float:
     else:
         duration = problem.times[-1]
         share = 1.0
-    return problem.replicas * _ATTEMPTS_PREFACTOR * source_sites * duration**1.5 * share
+    replicas = problem.replicas
+    if problem.scheme == "sliced":
+        replicas = _WORD_COST * word_count(replicas)
+    return replicas * _ATTEMPTS_PREFACTOR * source_sites * duration**1.5 * share
 
 
 def _run(problem: Problem, path: Path, resume: bool, progress: Callable[[float], None]) -> Run:

@@ -56,6 +56,17 @@ class Words:
         return np.bincount(words[:-1] % GROUPS, lanes, GROUPS)
 
 
+def word_count(replicas: int, configurations: int = 0) -> int:
+    """The words of the scheme "sliced" for so many replicas, of which some are kept whole."""
+    wanted = max(_FEWEST_WORDS, ceil(replicas / MAX_LANES), configurations)
+    return min(replicas, GROUPS * ceil(wanted / GROUPS))  # so that the groups are alike
+
+
+def in_full_words(replicas: float) -> int:
+    """The fewest replicas, and at least these, that use every lane. They cost little more."""
+    return MAX_LANES * word_count(max(_FEWEST_WORDS, ceil(replicas)))
+
+
 def share_out(problem: Problem, counts_per_word: int) -> Words:
     """The problem's words, if each leaves so many counts, which a block must hold all at once.
 
@@ -65,8 +76,7 @@ def share_out(problem: Problem, counts_per_word: int) -> Words:
     replicas = problem.replicas
     words = replicas
     if problem.scheme == "sliced":
-        wanted = max(_FEWEST_WORDS, ceil(replicas / MAX_LANES), problem.configurations)
-        words = min(replicas, GROUPS * ceil(wanted / GROUPS))  # so that the groups are alike
+        words = word_count(replicas, problem.configurations)
     fitting = MAX_VALUES // counts_per_word
     if fitting < min(words, _SMALLEST_BLOCK):
         raise InputError(

@@ -3,7 +3,7 @@
 The paper is that of Ascolani, Badoual and Deroulers (arXiv:1210.2492), whose model this package
 implements. `reproduce_paper` does the work and writes the files. It returns a table with a row for
 each *claim*: a quantity that the paper states, our value and its error, and the verdict on their
-agreement. The *effort* multiplies the number of independent runs, or replicas, over which the
+agreement. The *effort* multiplies the number of random runs, or replicas, over which the
 stochastic automaton is averaged.
 """
 
@@ -24,7 +24,7 @@ from hydro_cli.terminal import terminal_width
 def command(
     out: Annotated[Path, option("DIR", "The folder to write into.")],
     full: Annotated[
-        bool, typer.Option("--full", help="The paper's statistics: 50 times as long.")
+        bool, typer.Option("--full", help="Effort 50: at least the paper's statistics.")
     ] = False,
     effort: Annotated[float | None, option("VALUE", "Multiply all replicas. Default 1.")] = None,
     seed: Annotated[int, option("VALUE", "The automaton's seed. Default 1.")] = 1,
@@ -36,7 +36,7 @@ def command(
     ] = "png",
     as_json: Json = False,
 ) -> None:
-    """Redraw the paper's figures and test its claims. Takes about five minutes on two cores."""
+    """Redraw the paper's figures and test its claims. Takes a few minutes on two cores."""
     from analysis.paper.problems import FULL_EFFORT
     from analysis.paper.report import FORMAT_VERSION, reproduce_paper
 

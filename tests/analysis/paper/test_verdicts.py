@@ -1,11 +1,14 @@
 from math import nan
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import ca_reference
 import hydro
 from analysis.paper.problems import FULL_EFFORT, problems
+from analysis.paper.readings import highest_mean_C
+from analysis.paper.report import MAX_EFFORT
 from analysis.paper.runs import automaton_run, estimate, solve_all
 from analysis.paper.verdicts import Accepted, Claim, about, exponent
 
@@ -61,11 +64,32 @@ def test_the_uncertainty_of_a_statistic_is_its_scatter_over_seeds():
     assert np.sqrt(np.mean(errors**2)) == pytest.approx(values.std(ddof=1), rel=0.25)
 
 
+def test_the_highest_mean_C_is_found_between_the_columns_and_is_not_smoothed():
+    x = np.arange(1.0, 40)
+    C = np.where(x < 25, np.exp(-((x - 10.5) ** 2) / 8), 0)  # 0.969 in the nearest columns
+    table = pd.DataFrame({"t": 450, "x": x, "C0": 2 * C, "C1": C, "C2": 0.0})
+    assert highest_mean_C(table, 450) == pytest.approx(1, abs=0.002)  # a spline's error
+
+
 def test_full_effort_has_the_papers_replicas_and_no_two_ensembles_share_a_seed():
     plan = problems(FULL_EFFORT, seed=1)
-    assert (plan["radial-ca"].replicas, plan["radial-few-ca"].replicas) == (3_000_000, 1000)
+    # At t = 450 the replicas of a word have about three times the variance of independent ones.
+    assert plan["radial-ca"].replicas > 3 * 3_000_000
     seeds = [problem.seed for problem in plan.values() if problem.engine == "ca"]
     assert len(set(seeds)) == len(seeds) > 10
+
+
+@pytest.mark.parametrize("effort", [0.1, 1, 7.3, MAX_EFFORT])
+def test_means_come_from_full_words_and_the_feasible_experiment_from_independent_replicas(effort):
+    plan = problems(effort, seed=1)
+    few = plan.pop("radial-few-ca")
+    assert (few.scheme, few.replicas) == ("clock", 1000)
+    for name, problem in plan.items():
+        if name.endswith("-order-ca"):
+            assert problem.scheme == "order"
+        elif problem.engine == "ca":
+            assert problem.scheme == "sliced"
+            assert problem.replicas % (20 * 256) == 0 and problem.replicas >= 60 * 256
 
 
 def test_resuming_reads_only_a_whole_ensemble_of_the_same_problem(tmp_path):
