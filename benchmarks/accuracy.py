@@ -14,7 +14,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, partial
-from math import sqrt
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,6 +29,7 @@ import ode_lattice
 from analysis.comparison import Comparison, compare
 from analysis.figures import style
 from benchmarks.markdown import print_header, print_row, scientific
+from ca_reference.sliced.words import in_full_words
 from hydro.lattice.fields import reported_fields
 from hydro.model.geometry import Geometry
 
@@ -52,6 +52,8 @@ CYLINDER = hydro.Cylinder(200)
 MARGIN = 3.0
 #: The share of the automaton's replicas that `--quick` runs.
 _QUICK_SHARE = 0.05
+#: The reference for the stepped schemes has this many times their replicas, and adds little noise.
+_REFERENCE_EXCESS = 10
 
 
 class _Error(NamedTuple):
@@ -127,6 +129,11 @@ def spacing() -> Table:
 # The automaton, run here with `replica_share` of the replicas that the manual's figures have
 
 
+def _sliced(problem: hydro.Problem, replicas: float) -> hydro.Problem:
+    """The problem for the master equation's quickest scheme, with at least so many replicas."""
+    return replace(problem, scheme="sliced", replicas=in_full_words(replicas), seed=1)
+
+
 def _closure_cells(problem: hydro.Problem) -> list[str]:
     """The errors of both closures at the problem's one time, beside the automaton's noise."""
     comparison = compare(problem, "ode,ca", closures="pair,mean-field")
@@ -149,23 +156,22 @@ def closure(replica_share: float) -> Table:
     about_rho = ["ρ, pair", "ρ, mean field", "s.e. of ρ"]
     yield ["Rule", "t", *about_rho, "C, pair", "s.e. of C", "Largest C"]
     for name, rule in RULES.items():
-        replicas_by_time = {80: 100_000}
+        replicas_by_time = {80: 512_000}
         if name in ("gap 1", "adhesion 0.2"):  # the C of the others is too small by then
-            replicas_by_time[400] = 20_000
+            replicas_by_time[400] = 102_400
         for t, all_replicas in replicas_by_time.items():
-            replicas = round(replica_share * all_replicas)
-            problem = hydro.Problem(rule, CYLINDER, [t], scheme="clock", replicas=replicas, seed=1)
+            problem = _sliced(hydro.Problem(rule, CYLINDER, [t]), replica_share * all_replicas)
             yield [name, str(t), *_closure_cells(problem)]
 
 
 def late(replica_share: float) -> Table:
     yield ["Rule", "State", "ρ, pair", "ρ, mean field", "s.e. of ρ"]
     for name in ("gap 0.9", "gap 1", "adhesion 0.2", "adhesion 0.4"):
-        invading = hydro.Problem(RULES[name], CYLINDER, [1600], scheme="clock", seed=1)
+        invading = hydro.Problem(RULES[name], CYLINDER, [1600])
         steady = replace(invading, geometry=hydro.Cylinder(18), times=(), steady=True)
         problems = {
-            "t = 1600": replace(invading, replicas=round(replica_share * 2000)),
-            "steady": replace(steady, replicas=round(replica_share * 500)),
+            "t = 1600": _sliced(invading, replica_share * 30_720),
+            "steady": _sliced(steady, replica_share * 15_360),
         }
         for state, problem in problems.items():
             comparison = compare(problem, "ode,ca", closures="pair,mean-field")
@@ -177,7 +183,7 @@ def late(replica_share: float) -> Table:
 
 def schemes(replica_share: float) -> Table:
     yield ["Rule", "t", "`order`", "`independent`", "s.e."]
-    seed_by_scheme: dict[Any, int] = {"clock": 0, "order": 1, "independent": 2}
+    seed_by_scheme: dict[Any, int] = {"order": 1, "independent": 2}
     replicas_by_time = {40: 50_000, 400: 5_000}
     for name in ("exclusion", "gap 1", "adhesion 0.2"):
         for t, all_replicas in replicas_by_time.items():
@@ -187,12 +193,14 @@ def schemes(replica_share: float) -> Table:
                 scheme: ca_reference.solve(replace(problem, scheme=scheme, seed=seed))
                 for scheme, seed in seed_by_scheme.items()
             }
-            comparison = Comparison(results, reference="clock")
+            reference = _sliced(problem, _REFERENCE_EXCESS * replicas)
+            results["sliced"] = ca_reference.solve(replace(reference, seed=0))
+            comparison = Comparison(results, reference="sliced")
             order = _error(comparison, "order")
             independent = _error(comparison, "independent")
-            # The standard error of the difference between two runs with equal noise.
-            noise = sqrt(2) * float(results["clock"]["rho_err"].max())
-            yield [name, str(t), *_densities(order.rho, independent.rho, noise)]
+            # The largest standard error of a difference between two independent runs.
+            noise = np.hypot(results["sliced"]["rho_err"], results["independent"]["rho_err"])
+            yield [name, str(t), *_densities(order.rho, independent.rho, float(noise.max()))]
 
 
 # The cluster closure against stored long runs of the `clock` automaton
@@ -296,7 +304,7 @@ CAPTIONS = {
     "closure": "Both closures on the lattice against the automaton in continuous time.",
     "late": "The density of both closures against the automaton, late and in the steady state.",
     "clusters": "The cluster closure's default family against stored runs of the automaton.",
-    "schemes": "The density of the stepped schemes against that of `clock`.",
+    "schemes": "The density of the stepped schemes against that of the master equation.",
 }
 
 
@@ -322,7 +330,9 @@ def _print_table(name: str, replica_share: float) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(CAPTIONS))
-    parser.add_argument("--quick", action="store_true", help="a twentieth of the replicas")
+    parser.add_argument(
+        "--quick", action="store_true", help="as few as a twentieth of the replicas"
+    )
     parser.add_argument("--figure", metavar="FILE", help="also draw both closures' C")
     arguments = parser.parse_args()
     if unknown := set(arguments.tables) - set(CAPTIONS):

@@ -1,7 +1,7 @@
 """How often the automaton's data get their class: ten seeds of each of the paper's three rules.
 
-Run `python -m benchmarks.classification_automaton [--replicas N] [--cache DIR]`. It exits with 1
-unless each rule gets its class in nine seeds of ten, and none gets a wrong one.
+Run `python -m benchmarks.classification_automaton [--replicas N] [--scheme NAME] [--cache DIR]`.
+It exits with 1 unless each rule gets its class in nine seeds of ten, and none gets a wrong one.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import sys
 from collections import Counter
 from functools import partial
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import xarray as xr
@@ -20,6 +21,7 @@ import hydro
 from analysis import Scaling, classify
 from benchmarks.markdown import print_header, print_row
 from benchmarks.result_cache import cached
+from hydro.model.problem import Scheme
 
 #: Each class, and the rule that should be found to have it.
 CASES = {
@@ -40,10 +42,12 @@ _EXPONENTS = {
 }
 
 
-def simulate(rule: hydro.Rule, seed: int, replicas: int, cache: Path | None) -> xr.Dataset:
-    problem = hydro.Problem(rule, CYLINDER, TIMES, replicas=replicas, seed=seed)
+def simulate(
+    rule: hydro.Rule, seed: int, replicas: int, scheme: Scheme, cache: Path | None
+) -> xr.Dataset:
+    problem = hydro.Problem(rule, CYLINDER, TIMES, replicas=replicas, seed=seed, scheme=scheme)
     (parameter,) = rule.parameters.values()
-    name = f"{rule.name}-{parameter:g}-{replicas}-{seed}"
+    name = f"{rule.name}-{parameter:g}-{scheme}-{replicas}-{seed}"
     return cached(partial(ca_reference.solve, problem), cache, name)
 
 
@@ -61,6 +65,7 @@ def _spread(scalings: list[Scaling], exponent: str) -> str:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicas", type=int, default=1000)
+    parser.add_argument("--scheme", choices=get_args(Scheme), default="order")
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=1001)
     parser.add_argument("--cache", type=Path, help="keep the runs here, and reuse them")
@@ -69,7 +74,9 @@ def main() -> int:
     print_header(["Rule", "Right", "Undetermined", "Wrong", *_EXPONENTS])
     passed = True
     for true_class, rule in CASES.items():
-        results = (simulate(rule, seed, options.replicas, options.cache) for seed in seeds)
+        results = (
+            simulate(rule, seed, options.replicas, options.scheme, options.cache) for seed in seeds
+        )
         scalings = [classify(result) for result in results]
         classes = Counter(scaling.kind for scaling in scalings)
         right = classes[true_class]

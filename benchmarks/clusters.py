@@ -8,13 +8,12 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from math import ceil
 
 import numpy as np
 
-import ca_reference
 import hydro
 import ode_lattice
+from benchmarks.automaton_time import time_for_error
 from benchmarks.harness import Measurement, fastest, isolated
 from benchmarks.rows import Row, ratio_row, speedup_row
 from hydro.derivation.moment_form import Form
@@ -23,7 +22,7 @@ from hydro.derivation.moment_tables import bond_tables
 #: The closure's cylinder is infinitely wide. The automaton's work for one standard error does not
 #: depend on its circumference.
 INVASION = hydro.Problem(
-    hydro.gap(0.9), hydro.Cylinder(45, circumference=64), [400], closure="cluster", scheme="clock"
+    hydro.gap(0.9), hydro.Cylinder(45, circumference=64), [400], closure="cluster"
 )
 #: The paper's radial problem.
 RADIAL = hydro.Problem(hydro.gap(1), hydro.Radial(3, 27), [112, 450], closure="cluster")
@@ -44,25 +43,13 @@ def _time_closure(problem: hydro.Problem, repeats: int) -> Iterator[Measurement]
     yield Measurement(f"clusters {result.attrs['clusters']}", seconds, answer=result)
 
 
-def _time_automaton(replicas: int) -> Iterator[Measurement]:
-    ca_reference.solve(replace(INVASION, times=[1], replicas=64, seed=0))  # loads the kernel
-    problem = replace(INVASION, replicas=replicas, seed=1)
-    seconds, result = fastest(partial(ca_reference.solve, problem), repeats=1)
-    yield Measurement("", seconds, answer=hydro.profiles(result))
-
-
-def _against_automaton(replicas: int) -> Row:
-    """The automaton is timed on a sample, and scaled to the replicas that NOISE would take."""
+def _against_automaton(sample: int) -> Row:
+    """The automaton is timed on a `sample` of replicas, and scaled to what NOISE would take."""
     (ours,) = isolated(_time_closure, INVASION, 3)
-    (sample,) = isolated(_time_automaton, replicas)
     closure = hydro.profiles(ours.answer)
-    automaton = sample.answer
-
     largest_C = closure["C0"].abs().max()
-    sample_noise = automaton["C0_err"].max() / largest_C
-    needed = ceil(replicas * (sample_noise / NOISE) ** 2)
-    setting = f"our automaton, all cores, {replicas:,} replicas timed and scaled to {needed:,}"
-    theirs = replace(sample, setting=setting, seconds=sample.seconds * needed / replicas)
+    theirs = time_for_error(INVASION, "C0", NOISE * largest_C, sample)
+    automaton = theirs.answer
 
     def agree(field: str, tolerance: float) -> bool:
         allowed = tolerance + _SIGMAS * automaton[f"{field}_err"]
@@ -110,7 +97,7 @@ def measure(quick: bool) -> list[Row]:
     tables = _cached_tables()
     radial = replace(RADIAL, geometry=hydro.Radial(3, 8), times=[20]) if quick else RADIAL
     return [
-        _against_automaton(replicas=500 if quick else 5000),
+        _against_automaton(sample=15_360 if quick else 153_600),
         tables,
         _memory_of_radial(radial),
     ]

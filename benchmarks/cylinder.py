@@ -1,7 +1,7 @@
 """Times the invasion of a cylinder, a problem in x alone, against py-pde and our own automaton.
 
 We meet py-pde twice: on the same number of nodes, and with each on the fewest nodes that give ρ to
-within GOAL. The automaton gets as many replicas as it needs for a noise of AUTOMATON_GOAL.
+within GOAL. The automaton is given the time that it needs for a noise of AUTOMATON_GOAL.
 """
 
 from __future__ import annotations
@@ -9,13 +9,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from math import ceil, sqrt
+from math import sqrt
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-import ca_reference
 import hydro
+from benchmarks.automaton_time import time_for_error
 from benchmarks.cartesian import cartesian_equations
 from benchmarks.harness import Measurement, fastest, isolated
 from benchmarks.rows import Row, speedup_row
@@ -36,12 +36,12 @@ _REFINEMENT = 1.04
 _SECONDS = 8.0
 _MOST_REPEATS = 1000
 
-#: The PDEs describe the `clock` scheme. For the gap rule, the closure alone errs by over 1e-3.
-AUTOMATON_PROBLEM = hydro.Problem(hydro.adhesion(0.2), hydro.Cylinder(200), [1e4], scheme="clock")
+#: This has adhesion, since for the gap rule the closure alone errs by over 1e-3.
+AUTOMATON_PROBLEM = hydro.Problem(hydro.adhesion(0.2), hydro.Cylinder(200), [1e4])
 #: The automaton's largest standard error in ρ, and the most that the PDEs may be off beyond it.
 AUTOMATON_GOAL = 1e-3
-#: The replicas of the short run from which the automaton's noise is foreseen.
-_PILOT_REPLICAS = 256
+#: The replicas on which the automaton is timed: a few more than that error takes.
+_SAMPLE_REPLICAS = 15_360
 #: The standard errors by which the automaton may be off at a single place.
 _SIGMAS = 4
 
@@ -122,23 +122,12 @@ def _time_pde() -> Iterator[Measurement]:
     yield Measurement("defaults", seconds, answer=CubicSpline(result["x"], result["rho"][-1]))
 
 
-def _time_automaton() -> Iterator[Measurement]:
-    """With the replicas that bring the largest standard error of ρ down to AUTOMATON_GOAL."""
-    pilot = ca_reference.solve(replace(AUTOMATON_PROBLEM, replicas=_PILOT_REPLICAS, seed=1))
-    excess_noise = float(pilot["rho_err"].max() / AUTOMATON_GOAL)
-    replicas = ceil(_PILOT_REPLICAS * excess_noise**2)
-    problem = replace(AUTOMATON_PROBLEM, replicas=replicas, seed=2)
-    seconds, result = fastest(partial(ca_reference.solve, problem), repeats=1)
-    yield Measurement(f"our automaton, {replicas:,} replicas, all cores", seconds, answer=result)
-
-
 def _against_automaton() -> Row:
     (ours,) = isolated(_time_pde)
-    (theirs,) = isolated(_time_automaton)
-    simulated = theirs.answer
-    fluctuating = simulated["rho_err"].values[-1] > 0
-    noise = simulated["rho_err"].values[-1][fluctuating]
-    difference = (simulated["rho"].values[-1] - ours.answer(simulated["x"]))[fluctuating]
+    theirs = time_for_error(AUTOMATON_PROBLEM, "rho", AUTOMATON_GOAL, _SAMPLE_REPLICAS)
+    simulated = theirs.answer.query("rho_err > 0")
+    noise = simulated["rho_err"]
+    difference = simulated["rho"] - ours.answer(simulated["x"])
     # The mean square of the difference is that of the bias plus that of the noise.
     bias = sqrt(max(0.0, np.mean(difference**2) - np.mean(noise**2)))
     close_everywhere = (np.abs(difference) < AUTOMATON_GOAL + _SIGMAS * noise).all()

@@ -1,7 +1,8 @@
 """Counts the answers with division that are far from the automaton without a warning, and those
 that are near it with one.
 
-Run `python -m benchmarks.division [--seed N] [--count N] [--cache FOLDER] [--answers NAME ...]`.
+Run `python -m benchmarks.division [--seed N] [--count N] [--cache FOLDER] [--answers NAME ...]
+[--scheme NAME]`.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from functools import partial
 from itertools import islice
 from math import nan
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -25,7 +26,9 @@ import hydro
 from benchmarks.ordinary_problems import growth_problems
 from benchmarks.result_cache import cached
 from benchmarks.validity import Outcome, largest_difference, report
+from ca_reference.sliced.words import in_full_words
 from hydro.errors import withheld_warnings
+from hydro.model.problem import Scheme
 
 #: A larger difference in ρ must be warned of.
 WRONG = 0.05
@@ -35,10 +38,6 @@ RIGHT = 0.015
 _NEEDLESS_SHARE = 0.2
 #: The largest standard error in ρ that the automaton aims at, well below RIGHT.
 _NOISE = 0.004
-#: The replicas of the short run from which the noise is foreseen.
-_PILOT_REPLICAS = 64
-#: This bounds the time of a problem, at the price of more noise.
-_MOST_REPLICAS = 20_000
 #: The answers that are judged, by name, each with the settings that give it.
 ANSWERS: dict[str, dict[str, Any]] = {
     "pde": {},
@@ -47,26 +46,54 @@ ANSWERS: dict[str, dict[str, Any]] = {
 }
 
 
-def _simulate(problem: hydro.Problem) -> xr.Dataset:
-    """The automaton in continuous time, with the replicas that bring its noise down to _NOISE."""
-    problem = replace(problem, scheme="clock")
-    pilot = ca_reference.solve(replace(problem, replicas=_PILOT_REPLICAS, seed=1))
+class _Size(NamedTuple):
+    """The replicas of the `pilot` run from which the noise is foreseen, and the `most` in all.
+
+    The limit bounds the time of a problem, at the price of more noise.
+    """
+
+    pilot: int
+    most: int
+
+
+#: Both schemes are the master equation. "sliced" runs 256 correlated replicas as one word, so its
+#: noise falls as 1/√replicas only from a pilot whose words are full.
+_SIZES = {
+    "sliced": _Size(pilot=in_full_words(1), most=in_full_words(200_000)),
+    "clock": _Size(pilot=64, most=20_000),
+}
+
+
+def _simulate(problem: hydro.Problem, scheme: Scheme) -> xr.Dataset:
+    """The master equation's means, from the replicas that bring their noise down to _NOISE."""
+    problem = replace(problem, scheme=scheme)
+    size = _SIZES[scheme]
+    pilot = ca_reference.solve(replace(problem, replicas=size.pilot, seed=1))
     pilot_noise = hydro.profiles(pilot)["rho_err"].max()
-    needed = _PILOT_REPLICAS * (pilot_noise / _NOISE) ** 2
-    replicas = int(np.clip(needed, _PILOT_REPLICAS, _MOST_REPLICAS))
+    needed = size.pilot * (pilot_noise / _NOISE) ** 2
+    replicas = int(np.clip(needed, size.pilot, size.most))
+    if scheme == "sliced":
+        if replicas == size.pilot:
+            return pilot
+        replicas = in_full_words(replicas)
     return ca_reference.solve(replace(problem, replicas=replicas, seed=2))
 
 
 def outcomes(
-    seed: int, count: int, answers: Iterable[str], cache: Path | None = None
+    seed: int,
+    count: int,
+    answers: Iterable[str],
+    cache: Path | None = None,
+    scheme: Scheme = "sliced",
 ) -> Iterator[tuple[str, Outcome]]:
     """For each problem and each of the `answers`, its name and how far it is from the automaton.
 
     `cache` is a folder for the automaton's results.
     """
     for number, problem in enumerate(islice(growth_problems(seed), count)):
+        simulate = partial(_simulate, problem, scheme)
         with withheld_warnings():
-            simulated = cached(partial(_simulate, problem), cache, f"{seed}_{number}_ca")
+            simulated = cached(simulate, cache, f"{seed}_{number}_{scheme}")
         for name in answers:
             try:
                 with withheld_warnings():
@@ -84,8 +111,13 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--answers", nargs="+", choices=ANSWERS, default=list(ANSWERS))
     parser.add_argument("--cache", type=Path, help="a folder that keeps the automaton's results")
+    parser.add_argument("--scheme", choices=_SIZES, default="sliced", help="the automaton's")
     arguments = parser.parse_args()
-    found = list(outcomes(arguments.seed, arguments.count, arguments.answers, arguments.cache))
+    found = list(
+        outcomes(
+            arguments.seed, arguments.count, arguments.answers, arguments.cache, arguments.scheme
+        )
+    )
     passed = True
     for answer in arguments.answers:
         print(f"\n{answer}")

@@ -1,7 +1,8 @@
 """Simulated experiments, as the tables that a user would give to `hydro fit`.
 
 `recovery.py` fits them. Each function takes the true rule and a seed. The automaton runs with the
-`clock` scheme, which is the one that the PDEs describe.
+`clock` scheme, which is the process that the PDEs describe. Its replicas are independent, as dishes
+are, and those of `sliced` are not.
 """
 
 from __future__ import annotations
