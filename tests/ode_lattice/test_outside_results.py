@@ -27,8 +27,9 @@ def half_full(q, t, **settings):
 
 
 def test_the_automaton_settles_at_onsagers_correlation():
-    """Long waves settle last, and leave a tail in 1/t. The limit's standard error is 0.3%."""
-    table = half_full(0.5, range(100, 601, 20), engine="ca", scheme="clock", replicas=500, seed=1)
+    """Long waves settle last, and leave a tail in 1/t. The limit's standard error is 0.1%."""
+    times = range(100, 601, 20)
+    table = half_full(0.5, times, engine="ca", scheme="sliced", replicas=3840, seed=1)
     _, limit = np.polyfit(1 / table["t"], (table["C0"] + table["C1"]) / 2, 1)
     assert limit == pytest.approx(onsager(0.5), rel=0.01)
 

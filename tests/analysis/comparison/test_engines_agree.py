@@ -55,7 +55,7 @@ def test_the_error_in_rho_falls_as_the_solution_widens(rule):
 
 def test_the_pair_closure_is_closer_to_the_automaton_than_mean_field_at_strong_adhesion():
     problem = hydro.Problem(hydro.adhesion(0.4), hydro.Cylinder(40), [80], replicas=10_000, seed=1)
-    for scheme in ("order", "clock"):
+    for scheme in ("order", "sliced"):
         comparison = compare(replace(problem, scheme=scheme), "ode,ca", closures="pair,mean-field")
         noise = float(comparison.results["ca"]["rho_err"].max())
         assert _largest(comparison, "ode") + 5 * noise < _largest(comparison, "ode-mean-field")
@@ -86,7 +86,7 @@ def test_the_lattice_equations_follow_the_automatons_density(rule, geometry):
 def test_all_engines_agree_site_by_site_from_any_start(start):
     geometry = hydro.Cylinder(36, circumference=24, left="wall", right="wall")
     problem = hydro.Problem(
-        hydro.gap(0.8), geometry, [20], start=start, scheme="clock", replicas=3000, seed=3
+        hydro.gap(0.8), geometry, [20], start=start, scheme="sliced", replicas=15_360, seed=3
     )
     assert_agreement(problem, 0.005, sigmas=4.5, fields="rho", sites=True)
 
