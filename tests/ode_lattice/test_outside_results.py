@@ -27,7 +27,7 @@ def half_full(q, t, **settings):
 
 
 def test_the_automaton_settles_at_onsagers_correlation():
-    """Long waves settle last, and leave a tail in 1/t. The limit's standard error is 0.1%."""
+    """Long waves settle last, and leave a tail in 1/t. The limit's standard error is 0.2%."""
     times = range(100, 601, 20)
     table = half_full(0.5, times, engine="ca", scheme="sliced", replicas=3840, seed=1)
     _, limit = np.polyfit(1 / table["t"], (table["C0"] + table["C1"]) / 2, 1)
