@@ -42,16 +42,16 @@ def test_a_frozen_state_is_the_limit_of_the_master_equation(
     "events",
     [
         {"a -> b": 1, "b -> empty": 1e-4},
-        # The rare event shares its rows with others that the contacts rule out, before or after it.
-        {"a -> b": 1, "b -> a": "neighbours > 2 or neighbours[a] == 2", "b -> empty": 1e-4},
-        {"a -> b": 1, "b -> empty": 1e-4, "b -> a": "neighbours > 2 or neighbours[a] == 2"},
-        {"a -> empty": "1 if neighbours else 1e-4"},
+        # The rare event competes with one that the contacts rule out, in either order.
+        {"b -> a": "neighbours[a]", "b -> empty": 1e-4},
+        {"b -> empty": "neighbours[a]", "b -> a": 1e-4},
+        {"b -> empty": "1 if neighbours else 1e-4"},
     ],
-    ids=["alone", "after another", "before another", "by its contacts"],
+    ids=["alone", "beside a change", "beside a death", "by its contacts"],
 )
 def test_a_rare_event_is_waited_for(events):
-    result = ca_reference.solve(_problem(events, start={"a": 0.5}, replicas=200))
-    assert not result["rho"].any()
+    result = ca_reference.solve(_problem(events, start={"b": 0.5}, replicas=200))
+    assert not result["rho_species"].sel(species="b").any()
 
 
 def test_one_lane_that_can_still_change_keeps_its_word_running():
