@@ -46,7 +46,7 @@ from analysis.sweeps.axes import (
     mark_failures,
     place_points,
 )
-from analysis.sweeps.densities import density_columns
+from analysis.sweeps.densities import density_columns, error_columns
 from analysis.sweeps.point_table import MAX_PANELS, axis_label, groups, map_keys, point_table
 from hydro.errors import InputError
 
@@ -64,7 +64,8 @@ _MARKERS = "osD^vP*Xh"
 def densities_figure(sweep: xr.Dataset, species: Sequence[str]) -> Figure:
     """The mean densities: as curves against the one setting that varies, or as maps over two."""
     names = dict(zip(density_columns(species), _panel_names(species), strict=True))
-    table, keys = point_table(sweep, list(names))
+    errors = [column for column in error_columns(species) if column in sweep]
+    table, keys = point_table(sweep, [*names, *errors])
     if table[list(names)].isna().all(axis=None):
         raise InputError("No point has a mean density.")
     if len(keys) == 1:
@@ -77,7 +78,7 @@ def _panel_names(species: Sequence[str]) -> list[str]:
 
 
 def _curves(table: pd.DataFrame, key: str, names: dict[str, str], species: Sequence[str]) -> Figure:
-    """A curve for each column in `names`, under its name there."""
+    """A curve for each column in `names`, under its name there, with any standard errors."""
     figure = new_figure(6.5, 4)
     axes = figure.subplots()
     places = place_points(axes, "x", table[key])
@@ -94,6 +95,9 @@ def _curves(table: pd.DataFrame, key: str, names: dict[str, str], species: Seque
             linestyle="-" if is_numeric(table[key]) else "none",
             linewidth=1,
         )
+        if f"{column}_err" in table:
+            error = table[f"{column}_err"]
+            axes.vlines(places, table[column] - error, table[column] + error, [colours[number]])
     mark_failures(axes, places[table["status"] == "failed"])
     axes.set(xlabel=axis_label(key), ylabel="mean ρ at the last time")
     axes.set_ylim(bottom=0)

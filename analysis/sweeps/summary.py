@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from math import isnan
 from typing import Any
 
-from analysis.sweeps.densities import density_columns
+from analysis.sweeps.densities import density_columns, error_columns
 from analysis.sweeps.folder import POINTS, SUMMARY, Folder, Record
 from analysis.sweeps.keys import parameter_name, short_key
 from analysis.sweeps.plan import Point
@@ -47,8 +47,10 @@ _FORMULA_SIGNS = ("=", "+", "-", "@")
 
 
 def density_headings(folder: Folder) -> list[str]:
-    """The columns of mean densities, which follow the COLUMNS."""
-    return density_columns(folder.species) if folder.has_densities else []
+    """The columns of mean densities and of their errors, which follow the COLUMNS."""
+    if not folder.has_densities:
+        return []
+    return [*density_columns(folder.species), *error_columns(folder.species)]
 
 
 def key_headings(folder: Folder) -> list[str]:

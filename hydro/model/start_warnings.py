@@ -16,7 +16,7 @@ import numpy as np
 
 from hydro.lattice.grid import FREE, Grid
 from hydro.model.cell_count import cell_counts
-from hydro.model.geometry import Geometry, Radial
+from hydro.model.geometry import Geometry, Mask, Radial
 from hydro.model.problem import Problem
 from hydro.model.start import Start
 from hydro.model.start_arguments import argument_names, arguments_at, goes_by_name
@@ -58,7 +58,11 @@ def start_warnings(problem: Problem, grid: Grid, rho: np.ndarray | float) -> lis
 
 def _stays_empty(problem: Problem, grid: Grid, rho: np.ndarray | float) -> bool:
     """Whether no cell can come from the start, from a reservoir or from the rule itself."""
-    if np.any(rho) or grid.reservoirs.holds_cells[grid.kind].any():
+    if np.any(rho):
+        return False
+    if isinstance(problem.geometry, Mask) and grid.spacing > 1:
+        grid = problem.grid()  # a thin source may lie between the nodes
+    if grid.reservoirs.holds_cells[grid.kind].any():
         return False
     return problem.model.empty_stays_empty
 

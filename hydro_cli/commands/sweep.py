@@ -207,8 +207,9 @@ def _refuse_species_among_values(name: str, values: list[str]) -> None:
 
 def _print_outcome(outcome: SweepOutcome, out: Path, as_json: bool) -> None:
     """Print the points of the finished sweep in the folder `out`, their counts and its files."""
+    from analysis.sweeps.densities import density_columns
     from analysis.sweeps.folder import SUMMARY, Folder
-    from analysis.sweeps.summary import density_headings, key_headings, summary_rows
+    from analysis.sweeps.summary import key_headings, summary_rows
 
     folder = Folder(out)
     rows = list(summary_rows(folder))
@@ -231,7 +232,8 @@ def _print_outcome(outcome: SweepOutcome, out: Path, as_json: bool) -> None:
             }
         )
         return
-    print(points_table(rows, key_headings(folder), density_headings(folder)), end="\n\n")
+    densities = density_columns(folder.species) if folder.has_densities else []
+    print(points_table(rows, key_headings(folder), densities), end="\n\n")
     print(f"{status.total} points: {ok} ok, {status.failed} failed, {status.reused} reused.")
     if outcome.written:
         print(f"Wrote {', '.join(str(out / name) for name in outcome.written)}.")

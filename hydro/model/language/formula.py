@@ -92,7 +92,10 @@ def _unknown(name: str, known: Sequence[str]) -> str:
         return "'e' is unknown. Write exp(...) for a power of e."
     # There are many names such as lost[red], so they are offered only for their like.
     alike = [other for other in known if ("[" in other) == ("[" in name)] or known
-    return f"{name!r} is unknown. {suggestion(name, [*alike, *CONSTANTS])}"
+    message = f"{name!r} is unknown. {suggestion(name, [*alike, *CONSTANTS])}"
+    if "[" in name:
+        return message
+    return f"{message} A parameter needs a value in [rule.parameters], `parameters=` or --set."
 
 
 def _check_powers(tree: Node) -> None:

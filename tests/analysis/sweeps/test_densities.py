@@ -49,6 +49,15 @@ def made_up(values, **axes):
     return xr.Dataset(variables, axes, {"keys": json.dumps(list(axes))})
 
 
+def test_a_mean_density_has_the_standard_error_of_its_independent_sites():
+    problem = replace(TURNING, scheme="clock", replicas=400)
+    found = mean_densities(analysis.solve(problem))
+    for column, rho in [("mean_rho", 0.8), ("mean_rho_red", 0.8 / np.e)]:
+        # An error from 20 groups is itself uncertain by 16%.
+        expected = np.sqrt(rho * (1 - rho) / (400 * 20))
+        assert found[f"{column}_err"] == pytest.approx(expected, rel=0.5)
+
+
 @pytest.mark.slow
 def test_the_summary_dataset_and_figures_carry_the_species(sweep, tmp_path):
     data = sweep(TURNING, {"K": [0.5, 2, -1]})
@@ -58,6 +67,7 @@ def test_the_summary_dataset_and_figures_carry_the_species(sweep, tmp_path):
     np.testing.assert_allclose(summary["mean_rho_red"][:2], red, atol=NOISE)
     np.testing.assert_allclose(summary["mean_rho__blue"][:2], 0.8 - red, atol=NOISE)
     np.testing.assert_allclose(summary["mean_rho"], [0.8, 0.8, np.nan], atol=NOISE)
+    assert summary["mean_rho_red_err"][:2].between(1e-4, NOISE).all()
     assert summary["front_exponent"].isna().all() and summary["reason"][:2].notna().all()
 
     point = data.sel({"rule.parameters.K": 2})

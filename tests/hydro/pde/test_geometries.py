@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import erfc
 
 import hydro
 from hydro.integration.driver import run
@@ -167,3 +168,15 @@ def test_a_uniform_population_grows_logistically_in_mean_field():
         hydro.solve(hydro.Problem(rule, box, t, start=0.1, closure="mean-field"))
     )
     np.testing.assert_allclose(table["rho"], 1 / (1 + 9 * np.exp(-0.03 * table["t"])), rtol=2e-5)
+
+
+def test_a_coarse_mask_of_over_8192_nodes_finds_its_last_source():
+    layout = np.zeros((160, 260), int)
+    layout[:, -1] = 1
+    problem = hydro.Problem(
+        hydro.exclusion(), hydro.Mask(layout), [1600], spacing=2, closure="mean-field"
+    )
+    rho = hydro.solve(problem)["rho"][0, -5:, 40]
+    # Diffusion with D = 1/4 from the last column. A grid step changes ρ by 0.05.
+    distance = 259 * np.sqrt(3) / 2 - rho["x"]
+    np.testing.assert_allclose(rho, erfc(distance / np.sqrt(1600)), atol=0.01)
