@@ -92,7 +92,7 @@ def run_word(
     memory = process.memory
     window = process.window
     work = _new_work(memory, process.density.shape[1], streams)
-    _draw_start(process, counting.free, in_use, work)
+    _draw_start(process, counting.free, in_use, work, shared)
     done_before = shared[DONE]
     made = 0
     now = 0.0
@@ -147,10 +147,14 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @kernel
-def _draw_start(process: Process, free: np.ndarray, in_use: np.ndarray, work: _Work) -> None:
-    """Fill each free site of each replica independently."""
+def _draw_start(
+    process: Process, free: np.ndarray, in_use: np.ndarray, work: _Work, shared: np.ndarray
+) -> None:
+    """Fill each free site of each replica independently, which takes seconds on a large lattice."""
     state = work.state
     for k in range(len(free)):
+        if shared[STOP]:
+            return
         total_density = 0.0
         for species in range(len(state)):
             total_density += process.density[k, species]
