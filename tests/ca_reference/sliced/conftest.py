@@ -141,8 +141,11 @@ def _statistics(result):
 
 
 def _z_values(result, exact):
-    # An event too rare for any replica has no error bar. Three of them is its 95% limit.
-    resolution = 3 / _statistics(result)["replicas"]
+    # The error of a rare event is unreliable, and zero if no replica has had it. So it counts as at
+    # least three such events, or clusters of them, since a word's lanes often have them together.
+    counts = _statistics(result)
+    lanes = counts["replicas"] / counts.get("words", counts["replicas"])
+    resolution = 3 * np.sqrt(lanes) / counts["replicas"]
     found = []
     for name in set(ESTIMATES) & set(exact.data_vars):
         difference = (result[name] - exact[name]).values
