@@ -176,7 +176,8 @@ def test_a_coarse_mask_of_over_8192_nodes_finds_its_last_source():
     problem = hydro.Problem(
         hydro.exclusion(), hydro.Mask(layout), [1600], spacing=2, closure="mean-field"
     )
-    rho = hydro.solve(problem)["rho"][0, -5:, 40]
+    with pytest.warns(hydro.HydroWarning, match="placed to within a grid step"):
+        rho = hydro.solve(problem)["rho"][0, -5:, 40]
     # Diffusion with D = 1/4 from the last column. A grid step changes ρ by 0.05.
     distance = 259 * np.sqrt(3) / 2 - rho["x"]
     np.testing.assert_allclose(rho, erfc(distance / np.sqrt(1600)), atol=0.01)
