@@ -103,6 +103,20 @@ def test_C_is_unbiased_although_lanes_are_alike(alike_lanes, replicas):
     assert float(result["pair_correlation"].mean()) == pytest.approx(C.mean())
 
 
+@pytest.mark.parametrize("replicas", [2, 3])
+@pytest.mark.filterwarnings("ignore:Too few replicas")
+def test_C_is_unbiased_with_two_or_three_replicas(replicas):
+    # One cell in each box of two sites: C = −1/4. The plain covariance gives (R − 1)/R of it.
+    rule = hydro.events({"cell empty -> empty cell": 2}, lattice="chain")
+    boxes = hydro.Mask(["..#" * 3000])
+    start = np.tile([1.0, 0, 0], 3000)
+    result = ca_reference.solve(
+        hydro.Problem(rule, boxes, [10], start=start, replicas=replicas, seed=1)
+    )
+    # The estimate of one box scatters by 0.25 at most.
+    assert float(result["C"].sum()) / 3000 == pytest.approx(-0.25, abs=4.5 * 0.25 / np.sqrt(3000))
+
+
 @pytest.mark.parametrize("replicas", [100, 15_360])
 def test_the_groups_average_to_the_profile_and_scatter_like_its_error(alike_lanes, replicas):
     rule = hydro.events({"cell empty -> empty cell": "0.6**lost"}, lattice="square")
