@@ -139,7 +139,7 @@ def _against_clock(case: Case, quick: bool, rounds: int, peak: float) -> Iterato
 
 def _operations(problem: hydro.Problem) -> int:
     """The operations on words in one attempt, without those that draw the random numbers."""
-    attempt = make_attempt(problem.model, likeliest=0.5)
+    attempt = make_attempt(problem.model, acceptance=0.5)
     places = find_places(attempt, make_domain(problem))
     circuit = wire_up(attempt, places, len(problem.species)).circuit
     return sum(bool(gate.operands) for _, gate in circuit.gates)

@@ -109,7 +109,7 @@ def solve(
         Before any work, if the problem is past a limit of the automaton, or its scheme cannot take
         the rule.
     Interrupted
-        After Ctrl-C. Its `partial` averages the replicas that were finished.
+        After Ctrl-C. Its `partial` averages the blocks of replicas that were finished.
 
     Examples
     --------
@@ -228,7 +228,7 @@ def _watch(progress: Callable[[float], None] | None) -> Callable[[float], None]:
             warn(
                 f"At its present pace the automaton needs {elapsed / fraction / 3600:,.1f} hours. "
                 "Its cost grows with the replicas, the lattice and the time. Ctrl-C keeps the "
-                "finished replicas.",
+                "finished blocks of replicas.",
                 stacklevel=2,
             )
         if progress:

@@ -52,11 +52,13 @@ def run_in_order(
     """
     most = max(1, _TASK_BYTES // job_bytes)
 
-    def timed(first: int, count: int, shared: np.ndarray) -> tuple[Output, float]:
+    def timed(first: int, count: int, own: np.ndarray) -> tuple[Output, float]:
         began = time.perf_counter()
-        return work(first, count, shared), time.perf_counter() - began
+        return work(first, count, own), time.perf_counter() - began
 
     pending: deque[_Task] = deque()
+    # The array of the task that is being handed out. Ctrl-C may come before that is `pending`.
+    shared = np.zeros(_SHARED)
     first = jobs.start
     task_size = 1
     done = 0
@@ -80,6 +82,7 @@ def run_in_order(
                 under_way = [task.shared[DONE] for task in pending]
                 progress(fsum([done, *under_way]) / len(jobs))
         finally:
+            shared[STOP] = 1
             for task in pending:
                 task.future.cancel()
                 task.shared[STOP] = 1

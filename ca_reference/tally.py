@@ -58,6 +58,7 @@ class Tally:
     #: The most replicas in a word.
     lanes: int
     #: For a steady state: the fixed-point sums of each observable's change and of its square.
+    #: Until the first are added, a column of zeros stands for any number of observables.
     drift: np.ndarray = field(default_factory=lambda: np.zeros((2, 1), np.int64))
     ranges: list[range] = field(default_factory=list)
     #: The kept replicas' snapshots [t, byte] or [t, species, byte], by number.

@@ -52,8 +52,10 @@ class SlicedAutomaton:
         self._pairs = find_pairs(problem, domain) if problem.pair_distance else None
         self._counting = make_counting(domain, self._pairs)
         field_counts = len(self._counting.terms.bond) * domain.grid.kind.size
-        self._counts_per_sample = field_counts + self._counting.pairs.sizes.size
-        self._words = share_out(problem, self._counts_per_sample * len(problem.output_times))
+        pair_counts = self._counting.pairs.sizes.size
+        self._counts_per_sample = field_counts + pair_counts
+        times = len(problem.output_times)
+        self._words = share_out(problem, times * field_counts, times * pair_counts)
         self.lanes = self._words.most_lanes
         self.group_sizes = self._words.group_sizes()
 

@@ -112,14 +112,19 @@ def _groups(trials: Sequence[_Trial]) -> list[list[_Trial]]:
     """
     groups: list[list[_Trial]] = []
     for trial in trials:
-        for group in groups if trial.digits else ():
-            is_alike = trial.entries.keys() == group[0].entries.keys()
-            if is_alike and not any(trial.option.may_compete_with(its.option) for its in group):
-                group.append(trial)
-                break
+        suitable = (group for group in groups if _may_join(trial, group))
+        if group := next(suitable, None):
+            group.append(trial)
         else:
             groups.append([trial])
     return groups
+
+
+def _may_join(trial: _Trial, group: Sequence[_Trial]) -> bool:
+    if not trial.digits:
+        return False  # without counts there is no look-up to share
+    is_alike = trial.entries.keys() == group[0].entries.keys()
+    return is_alike and not any(trial.option.may_compete_with(its.option) for its in group)
 
 
 class _Builder:

@@ -24,10 +24,12 @@ from hydro.cache.kernels import kernel
 
 
 class Counting(NamedTuple):
-    """What to count. `free`, `place` and `ahead` are as in `Domain`."""
+    """What to count."""
 
+    #: [free site]: its number in the state, and in the result.
     free: np.ndarray
-    place: np.ndarray
+    in_result: np.ndarray
+    #: [free site, l]: the number of its free neighbour along the bond e_l, or −1.
     ahead: np.ndarray
     terms: Terms
     pairs: Pairs
@@ -85,12 +87,26 @@ def cells_in(state: np.ndarray, species: int, limb: int) -> Any:
     return occupied
 
 
+@njit(inline="always")
+def _together(
+    state: np.ndarray, in_use: np.ndarray, species: int, site: int, partner: int, other: int
+) -> int:
+    """The replicas that have this species at the site, and its partner at the other."""
+    limbs = len(in_use)
+    total = 0
+    for limb in range(limbs):
+        here = cells_in(state, species, site * limbs + limb)
+        there = cells_in(state, partner, other * limbs + limb)
+        total += ones(here & there & in_use[limb])
+    return total
+
+
 @kernel
 def count(
     counting: Counting, state: np.ndarray, in_use: np.ndarray, counts: Counts, sample: int
 ) -> None:
     """Fill in the zeroed counts of this sample."""
-    free, place, ahead, terms, pairs = counting
+    free, in_result, ahead, terms, pairs = counting
     limbs = len(in_use)
     for field in range(len(terms.bond)):
         species = terms.species[field]
@@ -100,23 +116,15 @@ def count(
             other = k if bond < 0 else ahead[k, bond]  # a density pairs each cell with itself
             if other < 0:
                 continue
-            total = 0
-            for limb in range(limbs):
-                here = cells_in(state, species, free[k] * limbs + limb)
-                there = cells_in(state, partner, free[other] * limbs + limb)
-                total += ones(here & there & in_use[limb])
-            counts.fields[sample, field, place[k]] += total
+            total = _together(state, in_use, species, free[k], partner, free[other])
+            counts.fields[sample, field, in_result[k]] += total
 
     for vector in range(len(pairs.shell)):
         for k in range(len(free)):
             other = pairs.partner[vector, k]
             if other < 0:
                 continue
-            total = 0
-            for limb in range(limbs):
-                here = cells_in(state, ALL_CELLS, free[k] * limbs + limb)
-                there = cells_in(state, ALL_CELLS, free[other] * limbs + limb)
-                total += ones(here & there & in_use[limb])
+            total = _together(state, in_use, ALL_CELLS, free[k], ALL_CELLS, free[other])
             counts.distant[sample, pairs.shell[vector], pairs.bins[k]] += total
             counts.distant[sample, pairs.shell[vector], pairs.bins[other]] += total
 

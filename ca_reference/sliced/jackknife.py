@@ -1,9 +1,9 @@
 """Adding a block of independent words to an ensemble's sums, from which means and errors follow.
 
-A *word* is a set of replicas that are correlated with each other, its *lanes*. Each word leaves
-counts (`ca_reference.sliced.counting`). Let a and b be its cells at the two ends of a bond, and P
-its bonds that have both. Each of its n lanes gives w samples of these, such as the rows of a
-cylinder. Over words with R replicas in all, the unbiased connected correlation is
+The replicas that run as the bits of one *word*, its *lanes*, are correlated with each other. Each
+word leaves counts (`ca_reference.sliced.counting`). Let a and b be its cells at the two ends of a
+bond, and P its bonds that have both. Each of its n lanes gives w samples of these, such as the rows
+of a cylinder. Over words with R replicas in all, the unbiased connected correlation is
 
     C = ΣP / (R w) − (Σa Σb − Σab) / ((R² − Σn²) w²),
 
@@ -56,7 +56,8 @@ class Block:
         lanes = self.per_word(values)
         replicas = self.lanes.sum()
         deviations = lanes * (values - (lanes * values).sum(axis=0) / replicas)
-        # With equal words this is B / (B − 1), which makes up for the block's own mean.
+        # With equal words this is B / (B − 1), which makes up for the block's own mean. So the
+        # tally's count of lost degrees of freedom stays zero. A single word has no scatter.
         correction = replicas**2 / max(replicas**2 - (self.lanes**2).sum(), 1)
         return self.fixed(correction * (deviations**2).sum(axis=0))
 
@@ -74,6 +75,7 @@ def covariance_pseudo_values(
     # The sums of a·b over all pairs of different words, and over those without each word.
     of_all = product(total) - own.sum(axis=0)
     without = product(total - rho) - (own.sum(axis=0) - own)
+    # With fewer than three words these mean nothing, and the result's errors are set to NaN.
     return both - of_all / max(words - 1, 1) + without / max(words - 2, 1)
 
 

@@ -34,8 +34,9 @@ from ca_reference.sliced.memory import (
     LIMB_BYTES,
     SUPPLY_STEP,
     Memory,
+    limbs_to_draw,
 )
-from ca_reference.sliced.random_bits import STREAMS, fill, fill_masks, next_bits
+from ca_reference.sliced.random_bits import fill, fill_masks, next_bits
 from ca_reference.sliced.window import Window
 from ca_reference.terms import ALL_CELLS
 from hydro.cache.kernels import kernel
@@ -182,7 +183,7 @@ def _make_batch(process: Process, work: _Work, places: int, size: int) -> None:
         attempts[k] = memory.attempts[choose(attempts[k], uint64(places))[0]]
     if len(memory.supplies):
         _draw_reservoirs(memory, work, size)
-    fill_masks(work.streams, memory.thresholds, work.masks, size // LIMB_BYTES + 1 + memory.limbs)
+    fill_masks(work.streams, memory.thresholds, work.masks, limbs_to_draw(size, memory.limbs))
     _run(process, work, size)
 
 
@@ -223,8 +224,8 @@ def _draw_reservoirs(memory: Memory, work: _Work, size: int) -> None:
     for supply in range(len(used)):
         if used[supply] == 0:
             continue
-        limbs = used[supply] // LIMB_BYTES + 1 + memory.limbs
-        below = np.zeros((len(work.state), limbs + STREAMS), np.uint64)
+        limbs = limbs_to_draw(used[supply], memory.limbs)
+        below = np.zeros((len(work.state), limbs), np.uint64)
         fill_masks(work.streams, memory.supply_thresholds[supply], below, limbs)
         first = memory.supplies[supply] // LIMB_BYTES
         for species in range(len(below)):

@@ -63,7 +63,7 @@ def compile_circuit(circuit: Circuit, limbs: int, target: tuple[str, str]) -> Ma
     machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
         cpu=name, features=features, opt=level, jit=True
     )
-    module = binding.parse_assembly(str(_Writer(circuit, limbs).module), binding.create_context())
+    module = binding.parse_assembly(str(_Writer(circuit, limbs).module))
     module.verify()
     engine = binding.create_mcjit_compiler(module, machine)
     engine.finalize_object()

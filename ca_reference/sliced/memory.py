@@ -8,11 +8,11 @@ species, which holds in turn:
   reservoirs are written, never to be read;
 - for the sources and for the sinks, a *supply* of random bits, with the reservoir's densities.
 
-An attempt is two numbers: the address of its first site, and that of its *line*. A line holds the
-offset from the first site of each site that is read, then of each that is written, and last the
-address of a *case*. That lists where the mask of each threshold begins, a mask being the random
-bits that say whether an event happens (`ca_reference.sliced.random_bits`). Nearly all places share
-a few lines, so these stay in the processor's cache.
+An attempt is two numbers: the address of its first site, and that of its *line* in a table of
+offsets. A line holds the offset from the first site of each site that is read, then of each that is
+written, and last the address of a *case*. That lists where the mask of each threshold begins, a
+mask being the random bits that say whether an event happens (`ca_reference.sliced.random_bits`).
+Nearly all places share a few lines, so these stay in the processor's cache.
 
 A reservoir that is neither full of one species nor empty is drawn afresh whenever it is read. Its
 line points to the beginning of the supply. The kernel gives each attempt there a copy of that line,
@@ -25,6 +25,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numba.extending import register_jitable
 
 from ca_reference.sliced.circuit import Wiring
 from ca_reference.sliced.options import CERTAIN
@@ -32,9 +33,9 @@ from ca_reference.sliced.places import Places
 from ca_reference.sliced.random_bits import STREAMS
 from hydro.lattice.grid import FREE, SINK, SOURCE, WALL, TooLarge
 
-#: The most attempts that are prepared and made at once. Their masks should fit in the cache.
-#: It must be a multiple of STREAMS, since places are drawn so many at a time. So are the limbs of a
-#: mask, of which a batch then takes just under 4 × STREAMS.
+#: The most attempts that are prepared and made at once. Their masks should fit in the cache. Places
+#: are drawn STREAMS at a time, and so are limbs. A batch needs 252 limbs of each mask, and gets
+#: 256.
 BATCH = 31 * STREAMS
 LIMB_BYTES = 8
 ENTRY_BYTES = 4
@@ -42,12 +43,13 @@ ENTRY_BYTES = 4
 ADDRESS_BITS = 32
 #: The most bytes in a state, or in the lines, so that a signed entry holds any offset.
 MAX_BYTES = 2_000_000_000
-#: A read from a supply begins so many bytes after the last one.
+#: A read from a supply begins so many bytes after the last one. So replicas 32 lanes apart get the
+#: same bits, in different reads. The masks step by only one byte, since every attempt reads those.
 SUPPLY_STEP = 4
 
 
 class Memory(NamedTuple):
-    """What is the same for every word of an ensemble."""
+    """The tables that all the runs of an ensemble share."""
 
     limbs: int
     #: The limbs in a plane, and in a mask.
@@ -85,7 +87,7 @@ def lay_out(places: Places, wiring: Wiring, limbs: int, order: np.ndarray) -> Me
 
     probabilities = grid.reservoirs.probabilities
     drawn = [k for k in (SOURCE, SINK) if probabilities[k].max() < 1 and (kind == k).any()]
-    supply_limbs = _limbs_for(BATCH * circuit.read_count * SUPPLY_STEP + word_bytes)
+    supply_limbs = limbs_to_draw(BATCH * circuit.read_count * SUPPLY_STEP, limbs)
     first_supply = discarded + word_bytes
     supplies = first_supply + np.arange(len(drawn)) * supply_limbs * LIMB_BYTES
     plane_limbs = first_supply // LIMB_BYTES + len(drawn) * supply_limbs
@@ -108,7 +110,7 @@ def lay_out(places: Places, wiring: Wiring, limbs: int, order: np.ndarray) -> Me
             offsets[circuit.read_count + number] = written_at[indices] - first_site
 
     thresholds, mask_numbers = np.unique(np.append(wiring.thresholds, 0), return_inverse=True)
-    mask_limbs = _limbs_for(BATCH + word_bytes)
+    mask_limbs = limbs_to_draw(BATCH, limbs)
     cases = mask_numbers[:-1].reshape(wiring.thresholds.shape) * mask_limbs * LIMB_BYTES
     case_addresses = places.case * wiring.thresholds.shape[1] * ENTRY_BYTES
     lines, line, plain_count = _distinct_lines([*offsets, case_addresses], draws)
@@ -142,9 +144,15 @@ def _check_size(what: str, size: int) -> None:
         )
 
 
-def _limbs_for(size: int) -> int:
-    """The limbs that hold so many bytes of random bits, which are drawn STREAMS limbs at a time."""
-    return (size // (STREAMS * LIMB_BYTES) + 1) * STREAMS
+@register_jitable
+def limbs_to_draw(offset: int, limbs: int) -> int:
+    """The limbs of random bits that are drawn, if a word of so many is read at up to this offset.
+
+    They are a multiple of STREAMS. The kernel draws as many as this gives for its own offsets, so
+    an array that is made for the largest offset has room.
+    """
+    needed = (offset + LIMB_BYTES - 1) // LIMB_BYTES + limbs
+    return (needed + STREAMS - 1) // STREAMS * STREAMS
 
 
 def _distinct_lines(

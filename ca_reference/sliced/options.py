@@ -11,7 +11,8 @@ if the row is in the state that it needs, and u lies in its range:
     floor ≤ u < floor + CERTAIN × (its rate at the present contacts) / (the rate of attempts).
 
 Options that could apply to the same state get ranges that do not overlap. So at most one happens,
-and if attempts come at random times, each option happens at exactly its rate.
+and if attempts come at random times, each option happens at exactly its rate. This is known as
+uniformization.
 
 The sites are given for the first axis. A symmetry of the lattice turns them into those of another.
 """
@@ -77,8 +78,8 @@ class Attempt(NamedTuple):
         return option.floor[:, None] + _width(option.rates, self.rate)
 
 
-def make_attempt(model: Model, likeliest: float) -> Attempt:
-    """The model's attempt, in which no replica acts with a higher probability than `likeliest`.
+def make_attempt(model: Model, acceptance: float) -> Attempt:
+    """The model's attempt, which a replica accepts with a probability of at most `acceptance`.
 
     That must be below 1. The lower it is, the more attempts are needed, and the less alike are the
     replicas that share them.
@@ -97,7 +98,7 @@ def make_attempt(model: Model, likeliest: float) -> Attempt:
         return Attempt((), 0.0, turns)
     largest_rates = [option.rates.max(axis=1) for option in options]
     total_rate = np.max(np.add(_floors(options, largest_rates), largest_rates))
-    rate = float(total_rate) / likeliest
+    rate = float(total_rate) / acceptance
     # The floors are added up again as whole numbers, so that a slow event keeps its digits.
     floors = _floors(options, [_width(largest, rate) for largest in largest_rates])
     placed = [replace(option, floor=floor) for option, floor in zip(options, floors, strict=True)]

@@ -29,7 +29,7 @@ _TRAILING = 63 - _LEADING
 
 
 def new_streams(generator: np.random.Generator) -> np.ndarray:
-    """[4, stream]: the three words and the counter of each. One more serves single draws."""
+    """[4, stream]: the state of each. One more serves single draws."""
     return generator.integers(2**64, size=(4, STREAMS + 1), dtype=np.uint64)
 
 

@@ -22,17 +22,17 @@ from ca_reference.sliced.window import make_window
 from hydro.model.model import Model
 
 _LIMB_BITS = 64
-#: The highest probability with which a replica acts in an attempt. Replicas that often act together
-#: grow alike, and those that seldom do need more attempts. For invasions of a cylinder, the error
-#: of ρ for a given work is least between 0.5 and 0.75.
-_LIKELIEST = 0.6
+#: The largest probability that a replica accepts an attempt. Replicas that often accept the same
+#: ones grow alike, and those that seldom do need more attempts. For invasions of a cylinder, the
+#: error of ρ for a given work is least between 0.5 and 0.75.
+_ACCEPTANCE = 0.6
 #: A replica that has a word to itself wastes no attempts. The probability must stay below 1.
-_LIKELIEST_ALONE = 0.99
-#: In a run with fewer events than this, replicas are the most alike, and the attempts cost less
-#: than setting the word up. So it makes as many attempts as a run of this size would, down to a
-#: probability that leaves little correlation to remove.
+_ACCEPTANCE_ALONE = 0.99
+#: In a small run, replicas are the most alike, and the attempts cost less than setting the word up.
+#: So the probability is at most the run's possible events divided by this number. It need not fall
+#: below the second, which leaves little correlation to remove.
 _FEW_EVENTS = 100_000
-_LEAST_LIKELIEST = 0.01
+_LEAST_ACCEPTANCE = 0.01
 
 
 class Sampler:
@@ -55,8 +55,8 @@ class Sampler:
         limbs = 1
         while limbs * _LIMB_BITS < lanes:
             limbs *= 2
-        events = model.fastest_rate * len(domain.free) * times[-1]
-        attempt = make_attempt(model, _likeliest(events, lanes))
+        possible_events = model.fastest_rate * len(domain.free) * times[-1]
+        attempt = make_attempt(model, _largest_acceptance(possible_events, lanes))
         places = find_places(attempt, domain)
         wiring = wire_up(attempt, places, len(domain.grid.species))
         window, order = make_window(model, domain, places, wiring.sites)
@@ -88,8 +88,8 @@ class Sampler:
         return counts, attempts
 
 
-def _likeliest(events: float, lanes: int) -> float:
-    """The highest probability of acting, if a replica can have about so many events in all."""
+def _largest_acceptance(possible_events: float, lanes: int) -> float:
+    """`possible_events` is how many a replica would have at the fastest rate on every free site."""
     if lanes == 1:
-        return _LIKELIEST_ALONE
-    return float(np.clip(events / _FEW_EVENTS, _LEAST_LIKELIEST, _LIKELIEST))
+        return _ACCEPTANCE_ALONE
+    return float(np.clip(possible_events / _FEW_EVENTS, _LEAST_ACCEPTANCE, _ACCEPTANCE))

@@ -8,7 +8,7 @@ front is looked for again after each interval.
 That leaves the process as it is unless a cell crosses the whole margin within one interval. Each
 cell descends from an earlier one by *hops*, such as jumps or divisions. If a cell makes hops at a
 total rate of at most R, its expected number of lines of m hops within a time τ is (Rτ)^m / m!. For
-the numbers below that is 4e-24, so it does not happen.
+the numbers below that is 4e-24 for each cell and interval, so it does not happen in any run.
 """
 
 from __future__ import annotations
@@ -109,7 +109,8 @@ def _hop_lengths(channel: Channel) -> list[int]:
     """
     before = channel.event.before
     cells = [k for k, state in enumerate(before) if state != EMPTY]
-    filled = [k for k, state in enumerate(channel.event.after) if before[k] == EMPTY != state]
+    cells_after = [k for k, state in enumerate(channel.event.after) if state != EMPTY]
+    filled = [k for k in cells_after if before[k] == EMPTY]
     if cells:
         return [min(abs(k - cell) for cell in cells) for k in filled]
     return [_FARTHEST_CONTACT] * (len(filled) * len(channel.strides))

@@ -28,8 +28,10 @@ _FEWEST_WORDS = 60
 #: A block has so many words, or more if it would then have fewer than BLOCK replicas. Its own mean
 #: costs one degree of freedom, and serves to estimate C, so it must not be small.
 _BLOCK_WORDS = 10
-#: Blocks of at most so many words still have the three each that the jackknife needs.
+#: If a block may have 5 words, an even sharing leaves each the 3 or more that the jackknife needs.
 _SMALLEST_BLOCK = 5
+#: The words' sizes are listed so many at a time, since there may be a billion.
+_WORDS_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True)
@@ -51,9 +53,11 @@ class Words:
 
     def group_sizes(self) -> np.ndarray:
         """The number of replicas in each group."""
-        words = np.arange(self.lanes.count + 1)
-        lanes = np.diff(words * self.lanes.items // self.lanes.count)
-        return np.bincount(words[:-1] % GROUPS, lanes, GROUPS)
+        sizes = np.zeros(GROUPS)
+        for first in range(0, self.lanes.count, _WORDS_AT_ONCE):
+            words = np.arange(first, min(first + _WORDS_AT_ONCE, self.lanes.count))
+            sizes += np.bincount(words % GROUPS, self.lanes.size(words), GROUPS)
+        return sizes
 
 
 def word_count(replicas: int, configurations: int = 0) -> int:
@@ -67,22 +71,23 @@ def in_full_words(replicas: float) -> int:
     return MAX_LANES * word_count(max(_FEWEST_WORDS, ceil(replicas)))
 
 
-def share_out(problem: Problem, counts_per_word: int) -> Words:
+def share_out(problem: Problem, field_counts: int, pair_counts: int) -> Words:
     """The problem's words, if each leaves so many counts, which a block must hold all at once.
 
-    With the scheme "clock" each replica has a word to itself. So has each that is kept whole the
-    first lane of one, which makes those independent.
+    With the scheme "clock" each replica has a word to itself. Each replica that is kept whole is
+    the first lane of a different word, which makes those independent.
     """
     replicas = problem.replicas
     words = replicas
     if problem.scheme == "sliced":
         words = word_count(replicas, problem.configurations)
-    fitting = MAX_VALUES // counts_per_word
-    if fitting < min(words, _SMALLEST_BLOCK):
+    # The counts of distant pairs play no part here, so that asking for them changes no error.
+    fitting = max(MAX_VALUES // field_counts, _SMALLEST_BLOCK)
+    block_words = min(words, fitting, max(_BLOCK_WORDS, BLOCK * words // replicas))
+    held = block_words * max(field_counts, pair_counts)
+    if held > MAX_VALUES:
         raise InputError(
-            f"The automaton would hold {counts_per_word:,} counts for each of its words, past the "
-            f"limit of {MAX_VALUES // _SMALLEST_BLOCK:,}. Ask for fewer output times or a smaller "
-            "lattice."
+            f"The automaton would hold {held:,} counts at once, past the limit of {MAX_VALUES:,}. "
+            "Ask for fewer output times, a smaller lattice or a shorter pair_distance."
         )
-    block_words = min(fitting, max(_BLOCK_WORDS, BLOCK * words // replicas))
     return Words(Shares(replicas, words), Shares(words, ceil(words / block_words)))

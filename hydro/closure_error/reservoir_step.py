@@ -15,8 +15,8 @@ from hydro.derivation.settled_density import settled_density
 from hydro.integration.state import reservoir_densities
 
 #: The step that earns a warning, by the closure's reach. Either closure then errs by about 0.02:
-#: under adhesion, the pair closure on the lattice missed the automaton by a fifth of a step of 0.05
-#: to 0.15.
+#: under adhesion, for steps of 0.05 to 0.15, the pair closure on the lattice missed the automaton
+#: by about 20% of the step.
 _LARGE_STEP = {0: 0.02, 1: 0.1}
 
 

@@ -81,7 +81,10 @@ def _refuse_deep_nesting(text: str, path: Path) -> None:
 
 
 def _with_plain_spaces(text: str) -> str:
-    """A no-break space, as copied from a page, becomes a space unless it is within quotes."""
+    """A no-break space, as copied from a page, becomes a space unless it is within quotes.
+
+    Text of many lines is a mask or a formula, where a space is what was meant too.
+    """
     # Quoted text is matched whole and put back, so a no-break space matches only outside it.
     pattern = re.compile(f"{_QUOTED_OR_COMMENT.pattern} | {_NO_BREAK_SPACE}", re.VERBOSE)
     return pattern.sub(lambda match: " " if match[0] == _NO_BREAK_SPACE else match[0], text)
