@@ -202,7 +202,7 @@ def part_count(problem: Problem, threads: int) -> int:
 
         # A part runs whole blocks of words. Words that are too large for a usual block only make
         # more blocks, so their size is left out.
-        words = share_out(problem, counts_per_word=1)
+        words = share_out(problem, field_counts=1, pair_counts=0)
         runs = _REPLICAS_PER_WORD_OF_WORK * words.lanes.count
         most_by_replicas = words.blocks.count
         if problem.steady:

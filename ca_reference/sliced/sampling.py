@@ -33,6 +33,8 @@ _ACCEPTANCE_ALONE = 0.99
 #: below the second, which leaves little correlation to remove.
 _FEW_EVENTS = 100_000
 _LEAST_ACCEPTANCE = 0.01
+#: With more rates than this in all channels, an attempt costs more in proportion.
+_USUAL_RATES = 300
 
 
 class Sampler:
@@ -56,7 +58,7 @@ class Sampler:
         while limbs * _LIMB_BITS < lanes:
             limbs *= 2
         possible_events = model.fastest_rate * len(domain.free) * times[-1]
-        attempt = make_attempt(model, _largest_acceptance(possible_events, lanes))
+        attempt = make_attempt(model, _largest_acceptance(model, possible_events, lanes))
         places = find_places(attempt, domain)
         wiring = wire_up(attempt, places, len(domain.grid.species))
         window, order = make_window(model, domain, places, wiring.sites)
@@ -88,8 +90,10 @@ class Sampler:
         return counts, attempts
 
 
-def _largest_acceptance(possible_events: float, lanes: int) -> float:
+def _largest_acceptance(model: Model, possible_events: float, lanes: int) -> float:
     """`possible_events` is how many a replica would have at the fastest rate on every free site."""
     if lanes == 1:
         return _ACCEPTANCE_ALONE
-    return float(np.clip(possible_events / _FEW_EVENTS, _LEAST_ACCEPTANCE, _ACCEPTANCE))
+    rates = sum(len(channel.possible_entries) for channel in model.channels)
+    work = possible_events * max(1, rates / _USUAL_RATES)
+    return float(np.clip(work / _FEW_EVENTS, _LEAST_ACCEPTANCE, _ACCEPTANCE))

@@ -1,5 +1,6 @@
 """A seed gives the same numbers however the work is shared, and on any processor."""
 
+import gc
 import pickle
 from dataclasses import replace
 
@@ -8,7 +9,8 @@ import pytest
 import ca_reference
 import hydro
 from ca_reference import ensemble
-from ca_reference.sliced import machine_code
+from ca_reference.sliced import machine_code, words
+from ca_reference.sliced.circuit import Circuit
 from ca_reference.tally import finish, merge
 
 RULE = hydro.events(
@@ -59,3 +61,23 @@ def test_a_processor_without_wide_vectors_gives_the_same_numbers(
     monkeypatch.setattr(machine_code, "processor", baseline)
     assert ca_reference.solve(problem).equals(native)
     assert asked
+
+
+def test_distant_pairs_change_no_error_where_memory_limits_the_blocks(monkeypatch):
+    # A word has 2 times × 5 sites × 18 fields, so 6 words fit.
+    monkeypatch.setattr(words, "MAX_VALUES", 6 * 180)
+    with_pairs = ca_reference.solve(BASE)
+    without = ca_reference.solve(replace(BASE, pair_distance=None))
+    assert with_pairs["C_species_err"].equals(without["C_species_err"])
+
+
+def test_machine_code_that_is_collected_from_a_cycle_leaves_later_runs_whole():
+    """Its parts are then freed in any order, which must not crash the interpreter."""
+    first = ca_reference.solve(BASE)
+    circuit = Circuit((), (), read_count=0, written_count=0)
+    cycle = [machine_code.compile_circuit(circuit, 1, machine_code.processor())]
+    cycle.append(cycle)
+    machine_code.compile_circuit.cache_clear()
+    del cycle
+    gc.collect()
+    assert ca_reference.solve(BASE).equals(first)

@@ -65,7 +65,7 @@ def test_too_large_a_circuit_is_refused(monkeypatch):
         ({"configurations": 21}, "more than the 20 replicas"),
         (
             {"geometry": hydro.Cylinder(50, full_2d=True), "times": np.arange(10_000)},
-            "counts for each of its words",
+            "counts at once",
         ),
         ({"geometry": hydro.Cylinder(2, circumference=10**4), "replicas": 10**9}, "sums"),
         (
