@@ -22,7 +22,7 @@ import numpy as np
 from ca_reference.domain import Domain
 from ca_reference.tables import attempt_rate
 from hydro.errors import InputError
-from hydro.lattice.grid import WALL
+from hydro.lattice.grid import SINK, SOURCE, WALL
 from hydro.model.contact_rule import why_not_contact_rule
 from hydro.model.problem import Problem
 
@@ -176,6 +176,21 @@ def find_burn_in(
             return burn_in, True
         burn_in *= 2
     return burn_in / 2, False
+
+
+def extinction_warnings(problem: Problem, domain: Domain, has_cells: bool) -> list[str]:
+    """Warn of a population that lives on by its own births, though it could die out for good."""
+    model = problem.model
+    grid = domain.whole
+    is_fed = grid.reservoirs.holds_cells[grid.kind].any() or not model.empty_stays_empty
+    loses_cells = model.death_rate > 0 or np.isin(grid.kind, (SOURCE, SINK)).any()
+    if is_fed or not (has_cells and loses_cells and model.birth_rate > 0):
+        return []
+    return [
+        "The state may be only quasi-stationary: cells are lost, and with no source a population "
+        "that dies out never returns. That can take far longer than the automaton has waited. The "
+        "exact solver's steady state is the one after it."
+    ]
 
 
 def steady_warnings(

@@ -79,7 +79,7 @@ def why_not_in_kernel(model: Model, reservoirs: Reservoirs) -> str | None:
     if (size := prod(model.lattice.table_shape)) > MAX_TABLE:
         return f"its table holds up to {MAX_TABLE} rates, and on this lattice a rule has {size}"
     if not np.isin(reservoirs.total_density, (0, 1)).all():
-        return "its reservoirs are either full or empty"
+        return "a reservoir is neither full nor empty"
     return None
 
 

@@ -28,7 +28,7 @@ from ca_reference.configurations import configuration_variable
 from ca_reference.domain import Domain, make_domain
 from ca_reference.moments import Sums
 from ca_reference.pairs import PairSums, empty_pair_sums, find_pairs, pair_means
-from ca_reference.steady import SAMPLES, steady_warnings
+from ca_reference.steady import SAMPLES, extinction_warnings, steady_warnings
 from ca_reference.tables import CONTINUOUS_SCHEMES, attempt_rate
 from ca_reference.terms import field_terms, free_bonds
 from hydro.lattice.fields import species_fields
@@ -220,6 +220,7 @@ def _warnings(
         drift = tally.drift * tally.unit
         words = finished - tally.extra_lanes
         warnings += steady_warnings(problem, statistics["burn_in"], tally.settled, drift, words)
+        warnings += extinction_warnings(problem, domain, bool(tally.sums.counts.any()))
     if finished < problem.replicas:
         warnings.append(f"Only {finished:,} of the {problem.replicas:,} replicas were finished.")
     if finished < _FEWEST_REPLICAS:

@@ -240,7 +240,8 @@ def settings_from(file: Path | None, changes: dict[str, Any]) -> dict[str, dict[
 
     settings = changed_file(file, changes)
     is_result = file is not None and file.suffix.lower() == ".nc"
-    if not is_result or _has_events(changes):  # a result's rule was doubted when it was written
+    # A result's rule was doubted when it was written.
+    if not is_result or _has_events(changes) or "rule.lattice" in changes:
         warn_of_doubts(settings["rule"], start_words(settings))
     return settings
 

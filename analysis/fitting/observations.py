@@ -190,6 +190,11 @@ def observe(
             f"The result has {boundaries}, and a fit knows only closed ends, a full source and an "
             "empty sink. Fit a run that has those."
         )
+    if table.attrs.get("drift"):
+        raise InputError(
+            "The result's rates depend on the direction, and a fit knows no drift: it would take "
+            "that for an interaction. Fit a run whose rates do not read ex, ey or ez."
+        )
     if species := table_species(rows.columns):
         warn(
             f"The data have several species ({', '.join(species)}). The density of all cells "

@@ -13,8 +13,6 @@ Each test returns a message for the user, or None if it finds nothing wrong.
 
 from __future__ import annotations
 
-import json
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -25,7 +23,7 @@ from analysis.scaling.invasion import Data, Invasion, as_invasion
 from analysis.scaling.window import choose_window
 from hydro.model.contact_rule import why_not_contact_rule
 from hydro.model.model import Model
-from hydro.model.rule_section import rule_from_settings
+from hydro.model.result import result_rule
 
 _GROWING = "√t scaling does not apply to a growing population"
 _FIT = "Estimate the interaction and the rate of division with `hydro fit --proliferation`."
@@ -63,13 +61,13 @@ def not_conserved(model: Model) -> str:
 
 def _obstacle_in_rule(result: xr.Dataset) -> str | None:
     """A result states its rule, which is only asked whether it conserves cells and is isotropic."""
-    model = rule_from_settings(json.loads(result.attrs["problem"])["rule"]).model
+    model = result_rule(result).model
     if not model.conserves_cells:
         return (
             f"{not_conserved(model)}, so the front ends up at rest or at a constant speed. For "
             "the class of the jumps, run again without proliferation and death."
         )
-    if len(model.symmetries) < len(model.lattice.point_group):
+    if not model.is_isotropic:
         return (
             "The rule's rates depend on the direction, and the classes are defined for cells that "
             "prefer none: with a drift, the front does not move as √t. For the class of the jumps, "

@@ -43,7 +43,7 @@ from hydro.errors import InputError
 from hydro.io.files import PathLike, require_path
 from hydro.io.sheets import sheets
 from hydro.lattice.grid import FULL_AND_EMPTY, KIND_NAMES, SINK, SOURCE
-from hydro.model.result import result_geometry, result_lattice
+from hydro.model.result import result_geometry, result_lattice, result_rule
 from hydro.validation import checked, choice
 
 #: The first bytes of an HDF5 file, which a saved result is.
@@ -185,7 +185,8 @@ def read_profiles(
 def result_profiles(result: xr.Dataset) -> pd.DataFrame:
     """A result's profiles, with the same `attrs` as a table's.
 
-    If it has `unusual_boundaries`, the attribute `boundaries` says so.
+    If it has `unusual_boundaries`, the attribute `boundaries` says so. If its rule prefers a
+    direction, so does `drift`.
     """
     frame = hydro.profiles(result).dropna(axis="columns", how="all")
     geometry = "radial" if isinstance(result_geometry(result), hydro.Radial) else "planar"
@@ -193,6 +194,8 @@ def result_profiles(result: xr.Dataset) -> pd.DataFrame:
     frame.attrs["lattice"] = result_lattice(result).name
     if boundaries := unusual_boundaries(result):
         frame.attrs["boundaries"] = boundaries
+    if not result_rule(result).model.is_isotropic:
+        frame.attrs["drift"] = True
     return frame
 
 

@@ -23,7 +23,7 @@ from hydro.model.problem import Problem
 _EQUATIONS = "The PDEs and the lattice equations"
 _REMEDY = (
     'Simulate it with engine = "ca" (--engine ca) or, on a few sites, solve it with '
-    "ca_reference.solve_exact."
+    "ca_reference.solve_exact (hydro compare --engines ca,exact)."
 )
 
 

@@ -240,6 +240,11 @@ class Model:
         operations = enumerate(self.lattice.point_group)
         return tuple(number for number, operation in operations if self._is_kept_by(operation))
 
+    @property
+    def is_isotropic(self) -> bool:
+        """Whether the rates prefer no direction, and no place."""
+        return len(self.symmetries) == len(self.lattice.point_group)
+
     def _is_kept_by(self, operation: np.ndarray) -> bool:
         for channels in self.mechanism.channels_by_event:
             if not channels[0].event.directed:

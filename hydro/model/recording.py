@@ -122,6 +122,7 @@ def make_result(
         first_density = start[0]
 
     warnings = [
+        *problem.rule.warnings_along(grid.axis),
         *start_warnings(problem, grid, first_density),
         *warnings,
         *_without_distant_pairs(problem, engine),

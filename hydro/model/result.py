@@ -29,6 +29,8 @@ from hydro.lattice.lattice import Lattice
 from hydro.model.engines import ENGINES, Engine
 from hydro.model.geometry import Geometry, geometry_from_settings
 from hydro.model.ordering import DIMS, SPACE_DIMS, ordered
+from hydro.model.rule import Rule
+from hydro.model.rule_section import rule_from_settings
 from hydro.model.start import Start
 from hydro.validation import quoted
 
@@ -148,6 +150,10 @@ def result_lattice(result: xr.Dataset) -> Lattice:
 def result_species(result: xr.Dataset) -> tuple[str, ...]:
     """The names of the rule's species, in its order."""
     return tuple(_stored(result)["rule"].get("species", ONE_SPECIES))
+
+
+def result_rule(result: xr.Dataset) -> Rule:
+    return rule_from_settings(_stored(result)["rule"])
 
 
 def result_engine(result: xr.Dataset) -> Engine:

@@ -152,6 +152,10 @@ class Rule(Readable):
         """The model in a geometry whose x runs along this axis of the lattice."""
         return self.model
 
+    def warnings_along(self, axis: str) -> list[str]:
+        """What is doubtful about the rule in such a geometry. It may change in any release."""
+        return []
+
     def __str__(self) -> str:
         values = self.parameters | {key: getattr(self, key) for key in VITAL if getattr(self, key)}
         listed = [f"{key} = {value:g}" for key, value in values.items()]

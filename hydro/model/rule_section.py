@@ -107,7 +107,9 @@ def warn_of_doubts(settings: Mapping[str, Any], read_elsewhere: Container[str]) 
 
     with suppress(InputError):  # a flag may yet mend it, and if none does it is refused later
         rule = _event_rule(settings)
-        for doubt in doubts(rule.written, rule.parameters, rule.lattice, read_elsewhere):
+        for doubt in doubts(
+            rule.written, rule.parameters, rule.species, rule.lattice, read_elsewhere
+        ):
             warn(doubt, stacklevel=3)  # the caller of `hydro.load`
 
 

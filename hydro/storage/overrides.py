@@ -164,12 +164,13 @@ def _by_species(merged: Settings, name: str, key: str) -> dict[str, Any]:
 def _set_rule_keys(merged: Settings, values: Mapping[str, Any], changes: Collection[str]) -> None:
     """Set the keys of [rule] whose meaning depends on the kind of rule."""
     kind = stated_name(merged["rule"])
+    parameters = [key.removeprefix("parameters.") for key in values]
     for key, value in values.items():
         parameter = key.removeprefix("parameters.")
         if parameter != key and parameter in values and parameter not in rule_keys(EVENTS):
             raise InputError(f"The parameter {parameter} is set twice. Remove one.")
         if kind == EVENTS:
-            _set_parameter(merged, parameter, value)
+            _set_parameter(merged, parameter, value, parameters)
         elif parameter != key and kind in (*PARAMETERS, "table"):
             known = [*PARAMETERS.get(kind, ()), *VITAL]
             if parameter.lower() not in known:
@@ -179,7 +180,7 @@ def _set_rule_keys(merged: Settings, values: Mapping[str, Any], changes: Collect
             _set(merged, "rule", parameter, value, changes)
 
 
-def _set_parameter(merged: Settings, key: str, value: Any) -> None:
+def _set_parameter(merged: Settings, key: str, value: Any, being_set: Collection[str]) -> None:
     """Set a parameter of a rule of events or, with a key such as "q.max", one of its bounds."""
     name, _, part = key.partition(".")
     parameters = _table(merged["rule"], "parameters")
@@ -188,7 +189,9 @@ def _set_parameter(merged: Settings, key: str, value: Any) -> None:
         if name not in read and name in VITAL:
             raise InputError(why_not_beside_events(name))
         if name not in read:
-            raise _no_such_parameter(name, parameters, "The rule")
+            # Others that are being set count too, if a formula reads them.
+            known = [*parameters, *sorted(read.intersection(being_set) - set(parameters))]
+            raise _no_such_parameter(name, known, "The rule")
     old = parameters.get(name)
     if isinstance(value, Mapping) or not (part or isinstance(old, Mapping)):
         parameters[name] = value

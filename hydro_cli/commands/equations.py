@@ -32,7 +32,7 @@ def command(
 ) -> None:
     """Print a rule's PDEs, equilibrium correlation and diffusivity.
 
-    Parameters that are not given stay symbols; so do "--proliferation symbolic" and
+    A named rule's parameters that are not given stay symbols; so do "--proliferation symbolic" and
     "--death symbolic".
     """
     from hydro.derivation.notation import Latex, Text

@@ -70,6 +70,7 @@ def test_the_events_of_a_named_rule_have_its_prediction():
         ((hydro.exclusion(lattice="chain"), {}), {}, "chain lattice does not have"),
         ((SQUARE, {"source": 0.5}), {"start": "source"}, "source at the density 0.5"),
         ((SQUARE, {"left": "periodic"}), {}, "periodic ends"),
+        ((events({JUMP: "1 + ex / 10"}), {}), {}, "knows no drift"),
     ],
 )
 def test_a_fit_refuses_what_its_equations_cannot_describe(data, options, cause):

@@ -198,7 +198,7 @@ def test_the_automaton_refuses_what_its_kernel_would_not_read(uneven_rule, event
 
 def test_the_automaton_refuses_a_reservoir_that_is_partly_full():
     problem = hydro.Problem(hydro.exclusion(), hydro.Cylinder(5, source=0.7), [1], scheme="order")
-    with pytest.raises(hydro.InputError, match="either full or empty"):
+    with pytest.raises(hydro.InputError, match="neither full nor empty"):
         ca_reference.solve(problem)
 
 

@@ -43,6 +43,11 @@ def geometry_name(settings: Mapping[str, Any]) -> str:
 def geometry_from_settings(settings: Mapping[str, Any]) -> Geometry:
     """Build a geometry from the `[geometry]` section of a problem file."""
     name = geometry_name(settings)
+    if name == "cylinder" and "periodic" in settings:
+        raise InputError(
+            "The key 'periodic' belongs to a mask. To join a cylinder's ends, set left = "
+            '"periodic" (--left periodic).'
+        )
     refuse_unknown(settings, geometry_keys(name), f"the {name} geometry")
     values = {key: value for key, value in settings.items() if key != "name"}
     if "file" in values:

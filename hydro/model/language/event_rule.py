@@ -20,7 +20,7 @@ from hydro.lattice.catalogue import as_lattice, lattice_setting
 from hydro.lattice.lattice import Lattice
 from hydro.model.contact_rule import ContactRule, as_contact_rule, why_not_contact_rule
 from hydro.model.display import Facts
-from hydro.model.language.doubts import doubts
+from hydro.model.language.doubts import doubts, impossible_events
 from hydro.model.language.lowering import WrittenEvent, lower, read_event
 from hydro.model.language.parameters import (
     Parameter,
@@ -83,7 +83,7 @@ def events(
       cell empty -> empty cell  (1 - q)^lost
     """
     rule = EventRule(events, parameters, species, lattice)
-    for doubt in doubts(rule.written, rule.parameters, rule.lattice):
+    for doubt in doubts(rule.written, rule.parameters, rule.species, rule.lattice):
         warn(doubt, stacklevel=2)
     return rule
 
@@ -200,6 +200,10 @@ class EventRule(Rule):
 
     def model_along(self, axis: str) -> Model:
         return _model(self, axis)
+
+    def warnings_along(self, axis: str) -> list[str]:
+        found = impossible_events(self.written, self.parameters, self.species, self.lattice, axis)
+        return list(found)
 
     def __str__(self) -> str:
         listed = [f"{name} = {value:g}" for name, value in self.parameters.items()]

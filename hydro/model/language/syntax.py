@@ -216,8 +216,8 @@ class _Parser:
             return self._call(name)
         if self._next == "(":
             raise FormulaError(
-                f"{name!r} is no function. For a product, write {name} * (...). "
-                + suggestion("log" if name == "ln" else name, FUNCTIONS)
+                f"{name!r} is no function. For a product, write {name} * (...), and for a count of "
+                "one species, lost[red]. " + suggestion("log" if name == "ln" else name, FUNCTIONS)
             )
         if self._skip("["):
             if not _is_name(self._next) or self._tokens[self._place + 1] != "]":

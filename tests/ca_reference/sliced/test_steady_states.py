@@ -61,3 +61,11 @@ def test_a_species_that_has_hardly_moved_is_warned_of():
     geometry = hydro.Cylinder(3, source={"a": 0.3, "b": 0.5})
     with pytest.warns(hydro.HydroWarning, match="slowest rate, 1e-12, has hardly acted"):
         ca_reference.solve(_problem({JUMP: 1, "b empty -> empty b": 1e-12}, geometry, None))
+
+
+def test_a_thriving_population_without_a_source_is_called_quasi_stationary():
+    rule = hydro.events({"cell empty -> cell cell": 8, "cell -> empty": 1}, lattice="chain")
+    ring = hydro.Cylinder(14, left="periodic")
+    problem = hydro.Problem(rule, ring, steady=True, start=1, replicas=60, seed=1)
+    with pytest.warns(hydro.HydroWarning, match="only quasi-stationary"):
+        assert ca_reference.solve(problem)["rho"].mean() > 0.5

@@ -247,6 +247,25 @@ def test_an_event_that_is_written_twice_counts_twice_and_warns(second, doubt):
     assert (rule.rates == 0.75).all()
 
 
+def test_mirror_images_that_read_the_direction_warn_only_where_they_overlap():
+    mirrored = "empty cell -> cell empty"
+    hydro.events({HOP: "2 * (ex > 0)", mirrored: "ex > 0"}, lattice="square")  # forth, and back
+    with pytest.warns(hydro.HydroWarning, match="mirror images"):
+        hydro.events({HOP: "1 + ex / 2", mirrored: "1 + ex / 2"}, lattice="square")
+
+
+def test_an_event_that_can_never_happen_warns_unless_a_parameter_turns_it_off():
+    def solve(rule, axis):
+        geometry = hydro.Cylinder(4, circumference=3, axis=axis)
+        return ca_reference.solve_exact(hydro.Problem(rule, geometry, [1]))
+
+    along_x = hydro.events({HOP: "ex == 1"})
+    assert solve(along_x, "parallel")["rho"][0, 2] > 0
+    with pytest.warns(hydro.HydroWarning, match="never happens.* ex > 0"):
+        assert solve(along_x, "perpendicular")["rho"][0, 2] == 0
+    solve(hydro.events({HOP: "b * (ex > 0)"}, parameters={"b": 0}), "perpendicular")
+
+
 def test_kept_warns_on_a_lattice_without_it_unless_it_counts_like_lost():
     with pytest.warns(hydro.HydroWarning, match="kept, which is always 0 on the square"):
         hydro.events({HOP: "1 + kept + lost / 2"}, lattice="square")
