@@ -23,7 +23,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit, uint64
 
-from ca_reference.random_stream import choose, fraction
+from ca_reference.random_stream import choose
 from ca_reference.runner import DONE, STOP
 from ca_reference.sliced.counting import Counting, Counts, cells_in, count
 from ca_reference.sliced.machine_code import run
@@ -36,7 +36,7 @@ from ca_reference.sliced.memory import (
     Memory,
     limbs_to_draw,
 )
-from ca_reference.sliced.random_bits import fill, fill_masks, next_bits
+from ca_reference.sliced.random_bits import draw_limb, fill, fill_masks
 from ca_reference.sliced.window import Window
 from ca_reference.terms import ALL_CELLS
 from hydro.cache.kernels import kernel
@@ -56,8 +56,8 @@ class Process(NamedTuple):
     window: Window
     #: The lowest u at which each event may happen. If none does at any of these, none ever will.
     floors: np.ndarray
-    #: [free site, species]: the start's ρ.
-    density: np.ndarray
+    #: [free site, species]: the start's densities, as `species_thresholds`.
+    start: np.ndarray
 
 
 class _Work(NamedTuple):
@@ -92,7 +92,7 @@ def run_word(
     """
     memory = process.memory
     window = process.window
-    work = _new_work(memory, process.density.shape[1], streams)
+    work = _new_work(memory, process.start.shape[1], streams)
     _draw_start(process, counting.free, in_use, work, shared)
     done_before = shared[DONE]
     made = 0
@@ -151,26 +151,26 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 def _draw_start(
     process: Process, free: np.ndarray, in_use: np.ndarray, work: _Work, shared: np.ndarray
 ) -> None:
-    """Fill each free site of each replica independently, which takes seconds on a large lattice."""
+    """Fill each free site of each replica independently."""
     state = work.state
+    below = np.empty(len(state), np.uint64)
+    tied = np.empty(len(state), np.uint64)
     for k in range(len(free)):
-        if shared[STOP]:
+        if shared[STOP]:  # a large lattice takes seconds
             return
-        total_density = 0.0
-        for species in range(len(state)):
-            total_density += process.density[k, species]
-        if total_density == 0:
+        if process.start[k, -1] == 0:
             continue
         for limb in range(len(in_use)):
-            bit = uint64(1)
-            while bit & in_use[limb]:
-                # The species share the interval from 0 to 1 in turn, and the rest means empty.
-                u = fraction(next_bits(work.streams))
-                for species in range(len(state)):
-                    rho = process.density[k, species]
-                    state[species, free[k] * len(in_use) + limb] |= bit * uint64(0 <= u < rho)
-                    u -= rho
-                bit <<= uint64(1)
+            draw_limb(work.streams, process.start[k], below, tied)
+            for species in range(len(state)):
+                cells = _of_species(below, species) & in_use[limb]
+                state[species, free[k] * len(in_use) + limb] = cells
+
+
+@njit(inline="always")
+def _of_species(below: np.ndarray, species: int) -> Any:
+    """The bits whose random number is below this species' threshold, and not the one before."""
+    return below[species] & ~below[species - 1] if species else below[0]
 
 
 @kernel
@@ -230,8 +230,7 @@ def _draw_reservoirs(memory: Memory, work: _Work, size: int) -> None:
         first = memory.supplies[supply] // LIMB_BYTES
         for species in range(len(below)):
             for limb in range(limbs):
-                earlier_species = below[species - 1, limb] if species else uint64(0)
-                work.state[species, first + limb] = below[species, limb] & ~earlier_species
+                work.state[species, first + limb] = _of_species(below[:, limb], species)
 
 
 @kernel

@@ -28,9 +28,8 @@ import pandas as pd
 from numba.extending import register_jitable
 
 from ca_reference.sliced.circuit import Wiring
-from ca_reference.sliced.options import CERTAIN
 from ca_reference.sliced.places import Places
-from ca_reference.sliced.random_bits import STREAMS
+from ca_reference.sliced.random_bits import STREAMS, species_thresholds
 from hydro.lattice.grid import FREE, SINK, SOURCE, WALL, TooLarge
 
 #: The most attempts that are prepared and made at once. Their masks should fit in the cache. Places
@@ -68,8 +67,7 @@ class Memory(NamedTuple):
     thresholds: np.ndarray
     #: [supply]: where it begins in a plane.
     supplies: np.ndarray
-    #: [supply, species]: a random number that is below this, and not below that of the species
-    #: before, means a cell of this species.
+    #: [supply, species]: the reservoir's densities, as `species_thresholds`.
     supply_thresholds: np.ndarray
     #: [cell, 2]: the species and the site of each cell in a reservoir that is always full.
     fixed_cells: np.ndarray
@@ -118,7 +116,6 @@ def lay_out(places: Places, wiring: Wiring, limbs: int, order: np.ndarray) -> Me
     _check_size("boundaries", lines.nbytes)
     attempts = (line * line_bytes << ADDRESS_BITS | first_site)[order]
 
-    cumulative = np.cumsum(probabilities[drawn, 1:], axis=1) * CERTAIN
     full = np.nonzero(probabilities[kind[:-1], 1:].T == 1)
     return Memory(
         limbs=limbs,
@@ -131,7 +128,7 @@ def lay_out(places: Places, wiring: Wiring, limbs: int, order: np.ndarray) -> Me
         cases=np.ascontiguousarray(cases, dtype=np.int32),
         thresholds=thresholds,
         supplies=supplies,
-        supply_thresholds=np.minimum(cumulative.astype(np.uint64), CERTAIN - 1).astype(np.int64),
+        supply_thresholds=species_thresholds(probabilities[drawn, 1:]),
         fixed_cells=np.column_stack(full).copy(order="C"),
     )
 

@@ -5,8 +5,8 @@ direction (`hydro.model.channels`). A state is 0 for an empty site, or else a sp
 
 An *attempt* is made on a row as long as the rule's longest, along one of the lattice's *axes*, the
 lines that a jump can follow. Its *options* are all the events, each in both senses of that axis and
-on the first sites of the row. A replica draws one whole number u below CERTAIN. An option happens
-if the row is in the state that it needs, and u lies in its range:
+on the first sites of the row. A replica draws one whole number u below CERTAIN, 2⁶³. An option
+happens if the row is in the state that it needs, and u lies in its range:
 
     floor ≤ u < floor + CERTAIN × (its rate at the present contacts) / (the rate of attempts).
 
@@ -25,12 +25,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ca_reference.tables import CERTAIN
 from hydro.lattice.lattice import Site, plus
 from hydro.model.channels import Channel
 from hydro.model.model import Model
-
-#: An attempt's random number is a whole one below this.
-CERTAIN = 2**63
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,18 +19,29 @@ import numpy as np
 from numba import njit, uint64
 
 from ca_reference.random_stream import draw
+from ca_reference.tables import CERTAIN
 from hydro.cache.kernels import kernel
 
 #: The number of streams, and so of the limbs that are drawn at once.
 STREAMS = 64
+#: The number of one more stream, which serves single draws.
+_APART = STREAMS
+#: The binary digits of a number below CERTAIN.
+_DIGITS = 63
 #: The leading digits. Each costs a draw, and each halves the number of ties.
 _LEADING = 11
-_TRAILING = 63 - _LEADING
+_TRAILING = _DIGITS - _LEADING
 
 
 def new_streams(generator: np.random.Generator) -> np.ndarray:
-    """[4, stream]: the state of each. One more serves single draws."""
+    """[4, stream]: the state of each."""
     return generator.integers(2**64, size=(4, STREAMS + 1), dtype=np.uint64)
+
+
+def species_thresholds(densities: np.ndarray) -> np.ndarray:
+    """[..., species]: u means a species if it is below its threshold, and not the one before."""
+    cumulative = (np.cumsum(densities, axis=-1) * CERTAIN).astype(np.uint64)
+    return np.ascontiguousarray(np.minimum(cumulative, CERTAIN - 1), dtype=np.int64)
 
 
 @njit(inline="always")
@@ -42,10 +53,29 @@ def _next(streams: np.ndarray, number: int) -> Any:
     return bits
 
 
-@njit(inline="always")
-def next_bits(streams: np.ndarray) -> Any:
-    """64 bits from the stream that stands apart."""
-    return _next(streams, STREAMS)
+@kernel
+def draw_limb(
+    streams: np.ndarray, thresholds: np.ndarray, below: np.ndarray, tied: np.ndarray
+) -> None:
+    """One limb of each threshold's mask, into `below`. `tied` is room to work in.
+
+    This suits thresholds that change from limb to limb. Digits are drawn from the highest down,
+    until each number differs from each threshold, which takes about eight.
+    """
+    for k in range(len(thresholds)):
+        below[k] = 0
+        tied[k] = ~uint64(0)
+    for digit in range(_DIGITS - 1, -1, -1):
+        bits = _next(streams, _APART)
+        any_tied = uint64(0)
+        for k in range(len(thresholds)):
+            own = uint64(-(thresholds[k] >> digit & 1))  # the threshold's digit, in every bit
+            decided = tied[k] & (bits ^ own)
+            below[k] |= decided & own
+            tied[k] ^= decided
+            any_tied |= tied[k]
+        if not any_tied:
+            return
 
 
 @kernel
@@ -96,7 +126,7 @@ def fill_masks(streams: np.ndarray, thresholds: np.ndarray, masks: np.ndarray, c
                 tied = ties[limb]
                 while tied:
                     others = tied & (tied - uint64(1))  # without its lowest bit
-                    trailing = np.int64(next_bits(streams) >> uint64(64 - _TRAILING))
+                    trailing = np.int64(_next(streams, _APART) >> uint64(64 - _TRAILING))
                     u = leading << _TRAILING | trailing
                     for k in range(low, high):
                         masks[k, first + limb] |= (tied ^ others) * uint64(u < thresholds[k])

@@ -17,7 +17,7 @@ from ca_reference.sliced.kernel import Process, run_word
 from ca_reference.sliced.memory import lay_out
 from ca_reference.sliced.options import make_attempt
 from ca_reference.sliced.places import find_places
-from ca_reference.sliced.random_bits import new_streams
+from ca_reference.sliced.random_bits import new_streams, species_thresholds
 from ca_reference.sliced.window import make_window
 from hydro.model.model import Model
 
@@ -70,7 +70,7 @@ class Sampler:
             memory=lay_out(places, wiring, limbs, order),
             window=window,
             floors=np.unique([option.floor for option in attempt.options]).astype(np.int64),
-            density=np.ascontiguousarray(domain.density),
+            start=species_thresholds(domain.density),
         )
 
     def run(self, number: int, lanes: int, shared: np.ndarray, keep: bool) -> tuple[Counts, int]:
