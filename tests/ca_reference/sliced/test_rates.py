@@ -75,6 +75,7 @@ def test_kept_lost_and_gained_are_counted_apart():
     assert _survival({"a empty -> b empty": formula}, "triangular") == _close_to(expected)
 
 
+@pytest.mark.filterwarnings("ignore:.*are mirror images:hydro.HydroWarning")
 def test_events_that_compete_for_a_row_add_their_rates():
     events = {"a -> b": 0.4, "a empty -> b empty": 0.6, "empty a -> empty b": "0.5 * (ex > 0)"}
     # The empty site on the left serves both rows, and that on the right only the first.
