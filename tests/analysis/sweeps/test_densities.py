@@ -111,6 +111,7 @@ def test_a_sliced_ensemble_is_split_by_its_words_and_not_its_replicas():
     assert 2 <= parts(1000, 1e6) <= parts(16_384, 1e6) <= 8 < parts(1_000_000, 1e6)
 
 
+@pytest.mark.slow
 def test_a_folder_that_gains_a_source_keeps_its_points_and_gives_their_densities(
     sweep, stamps, tmp_path
 ):

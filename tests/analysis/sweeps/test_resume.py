@@ -47,6 +47,7 @@ def launch(tmp_path):
         process.communicate()
 
 
+@pytest.mark.slow
 def test_a_sweep_survives_kill_and_ctrl_c_and_repeats_no_point(
     launch, sweep, cluster, stamps, wait_until, gone, tmp_path
 ):
