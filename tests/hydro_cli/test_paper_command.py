@@ -45,9 +45,11 @@ def test_paper_writes_every_figure_and_a_verdict_on_every_claim(cli):
     assert row("linear 0, 1, 0", "Tail$").value == pytest.approx(-1, abs=0.01)
     # So few replicas cannot settle the automaton's weak features, and must not pretend to.
     assert row("gap 0.99", r"ρ\(L−1\).*36$", "ca").verdict == "undecided"
-    assert row("gap 0.9", "Peak / ln", "ca").verdict == "undecided"
     # Nor can so few clusters, whose short pairs lose the logarithm.
     assert set(claims["verdict"][claims["engine"] == "cluster"]) == {"undecided"}
+    # An invasion has 15,360 replicas at any effort. Long runs of `order` gave −0.72 ± 0.07 here.
+    peak = row("gap 0.9", "Peak / ln", "ca")
+    assert peak.value == pytest.approx(-0.72, abs=0.2) and peak.verdict != "agrees"
     assert row("gap 1", "Position", "ca").verdict == "agrees"
     # The two peaks are each known to about 1%, whatever the smoothing would make of them.
     assert row("gap 1", "Peak of C, radial", "ca").error < 0.025

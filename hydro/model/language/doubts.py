@@ -59,10 +59,11 @@ def impossible_events(
         if not has_condition or may_be_off:
             continue
         if not lower([each], parameters, species, lattice, axis).channels:
-            advice = " A direction's components need not be whole: write ex > 0, not ex == 1."
+            advice = " On this lattice ex and ey are seldom 1: for a sense along x, write ex > 0."
+            is_oblique = each.event.directed and lattice.frame(axis).stagger
             yield (
                 f"{each.text!r} never happens: on the {lattice} lattice its rate, "
-                f"{each.rate.text!r}, is 0 in every case." + (advice if each.event.directed else "")
+                f"{each.rate.text!r}, is 0 in every case." + (advice if is_oblique else "")
             )
 
 

@@ -12,6 +12,9 @@ import pytest
 import ca_reference
 import hydro
 
+# A random rate may have a condition that cannot hold on its lattice.
+pytestmark = pytest.mark.filterwarnings("ignore:.*never happens:hydro.HydroWarning")
+
 WALLS = {"left": "wall", "right": "wall"}
 #: Two species that jump, swap, divide and change, at rates that read their contacts.
 MIXED = hydro.Problem(

@@ -45,6 +45,7 @@ def test_the_steady_state_is_the_master_equations(assert_agreement, name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("number", [100, 101, 102, 107, 109, 111])  # those that settle soon
+@pytest.mark.filterwarnings("ignore:.*only quasi-stationary:hydro.HydroWarning")
 def test_that_of_a_random_rule_is_so_too(random_problem, assert_agreement, number):
     problem, exact = random_problem(number, steady=True, replicas=15_360)
     assert_agreement(ca_reference.solve(problem), exact)
