@@ -87,11 +87,12 @@ def check_progress(progress: Any) -> None:
 def choice(name: str, value: Any, options: Iterable[str]) -> str:
     """Match one of `options`, whatever the letter case and with _ for -."""
     options = list(options)
-    spelling = str(value).strip().lower().replace("_", "-")
+    text = quoted(value) if isinstance(value, int) else str(value)  # `str` refuses a vast integer
+    spelling = text.strip().lower().replace("_", "-")
     for option in options:
         if spelling == option.lower():
             return option
-    raise InputError(f"{name} = {quoted(value)} is unknown. {suggestion(str(value), options)}")
+    raise InputError(f"{name} = {quoted(value)} is unknown. {suggestion(text, options)}")
 
 
 def suggestion(word: str, options: Iterable[str]) -> str:

@@ -56,7 +56,7 @@ LATTICES = LATTICES_2D_3D | {CHAIN.name: CHAIN}
 
 def as_lattice(value: Any) -> Lattice:
     """The lattice of this name."""
-    return LATTICES[choice("lattice", str(value), LATTICES)]
+    return LATTICES[choice("lattice", value, LATTICES)]
 
 
 def lattice_setting(lattice: Lattice) -> dict[str, str]:

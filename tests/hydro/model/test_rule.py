@@ -82,3 +82,8 @@ def test_a_rule_under_a_name_of_the_users_is_stored_as_its_table():
 def test_a_function_that_gives_no_rate_is_refused_by_name(function, words):
     with pytest.raises(hydro.InputError, match=words):
         hydro.table(function)
+
+
+def test_an_integer_too_long_to_print_is_refused_as_a_lattice():
+    with pytest.raises(hydro.InputError, match="lattice = <int> is unknown"):
+        hydro.exclusion(lattice=10**5000)
