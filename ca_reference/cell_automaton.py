@@ -19,7 +19,7 @@ from ca_reference.blocks import BLOCK, GROUPS, Shares, divide_up
 from ca_reference.domain import Domain
 from ca_reference.kernel import SCHEMES, run_replicas
 from ca_reference.moments import add_blocks
-from ca_reference.pairs import add_pairs, find_pairs
+from ca_reference.pairs import Pairs, add_pairs
 from ca_reference.runner import run_in_order
 from ca_reference.steady import position_weights
 from ca_reference.tables import make_tables
@@ -33,13 +33,13 @@ class CellAutomaton:
 
     lanes = 1
 
-    def __init__(self, problem: Problem, domain: Domain, seed: int) -> None:
+    def __init__(self, problem: Problem, domain: Domain, pairs: Pairs | None, seed: int) -> None:
         self._problem = problem
         self._domain = domain
         self._seed = seed
         self._tables = make_tables(domain, problem.model, problem.scheme)
         self._blocks = Shares(problem.replicas, divide_up(problem.replicas, BLOCK))
-        self._pairs = find_pairs(problem, domain) if problem.pair_distance else None
+        self._pairs = pairs
         # Each site's bin of the profile, which is its column or its annulus.
         self._bins = profile_bins(problem.geometry, domain.grid)[0].ravel()
         # Replica r belongs to the group r modulo GROUPS.

@@ -28,7 +28,7 @@ from pydantic import Field
 
 from ca_reference.cell_automaton import CellAutomaton
 from ca_reference.domain import Domain, make_domain
-from ca_reference.pairs import find_pairs
+from ca_reference.pairs import Pairs, find_pairs
 from ca_reference.steady import SAMPLES, find_burn_in, window
 from ca_reference.tables import attempt_rate, why_not_in_kernel
 from ca_reference.tally import Tally, empty_tally, finish
@@ -172,27 +172,32 @@ def _prepare(problem: Problem) -> tuple[Domain, Automaton, Tally]:
             f"The automaton would hold snapshots of {sites:,} sites, past the limit of "
             f"{MAX_VALUES:,}. Ask for fewer output times or configurations, or a smaller lattice."
         )
-    automaton = _choose_automaton(problem, domain, problem.seed)
-    pairs = int(find_pairs(problem, domain).sizes.max()) if problem.pair_distance else 1
+    pairs = find_pairs(problem, domain) if problem.pair_distance else None
+    automaton = _choose_automaton(problem, domain, pairs, problem.seed)
+    pairs_in_bin = int(pairs.sizes.max()) if pairs else 1
     samples = domain.width * (SAMPLES if problem.steady else 1)
     # The largest sum is that of the product of the cells counted at the two ends of a pair, over
     # the words and a bin's pairs. Each count reaches `samples` in each lane if every site is full.
-    largest_sum = samples**2 * automaton.lanes * problem.replicas * pairs
+    largest_sum = samples**2 * automaton.lanes * problem.replicas * pairs_in_bin
     if largest_sum > np.iinfo(np.int64).max:
         raise InputError(
             f"{problem.replicas:,} replicas of {domain.width:,} sites around are past the limit of "
             "the automaton's sums. Use fewer replicas or a smaller circumference."
         )
-    tally = empty_tally(problem, domain, problem.seed, automaton.group_sizes, automaton.lanes)
+    tally = empty_tally(
+        problem, domain, pairs, problem.seed, automaton.group_sizes, automaton.lanes
+    )
     return domain, automaton, tally
 
 
-def _choose_automaton(problem: Problem, domain: Domain, seed: int) -> Automaton:
+def _choose_automaton(
+    problem: Problem, domain: Domain, pairs: Pairs | None, seed: int
+) -> Automaton:
     """The one that follows cells, wherever it can: its seeded runs must stay as they are."""
     if problem.scheme != "sliced":
         reason = why_not_in_kernel(problem.model, domain.padded.reservoirs)
         if reason is None:
-            return CellAutomaton(problem, domain, seed)
+            return CellAutomaton(problem, domain, pairs, seed)
         if problem.scheme != "clock":
             raise InputError(
                 f'scheme = "{problem.scheme}" cannot simulate this problem, because {reason}. Use '
@@ -200,7 +205,7 @@ def _choose_automaton(problem: Problem, domain: Domain, seed: int) -> Automaton:
             )
     from ca_reference.sliced.automaton import SlicedAutomaton
 
-    return SlicedAutomaton(problem, domain, seed)
+    return SlicedAutomaton(problem, domain, pairs, seed)
 
 
 def _snapshot_steps(problem: Problem) -> np.ndarray:

@@ -134,9 +134,8 @@ def _add_products(pairs: Pairs, rows: np.ndarray, total: np.ndarray) -> None:
                 total[row, shell[vector], bins[other * width]] += product
 
 
-def empty_pair_sums(problem: Problem, domain: Domain) -> PairSums:
+def empty_pair_sums(problem: Problem, domain: Domain, pairs: Pairs) -> PairSums:
     times = len(problem.output_times)
-    pairs = find_pairs(problem, domain)
     cells = np.zeros((times, len(domain.free) // domain.width), np.int64)
     both, products, scatter = np.zeros((3, times, *pairs.sizes.shape), np.int64)
     return PairSums(cells, both, products, scatter, np.zeros(2, np.int64))

@@ -27,7 +27,7 @@ from ca_reference.circumference import circumference_warnings
 from ca_reference.configurations import configuration_variable
 from ca_reference.domain import Domain, make_domain
 from ca_reference.moments import Sums
-from ca_reference.pairs import PairSums, empty_pair_sums, find_pairs, pair_means
+from ca_reference.pairs import Pairs, PairSums, empty_pair_sums, find_pairs, pair_means
 from ca_reference.steady import SAMPLES, extinction_warnings, steady_warnings
 from ca_reference.tables import CONTINUOUS_SCHEMES, attempt_rate
 from ca_reference.terms import field_terms, free_bonds
@@ -88,6 +88,11 @@ class Tally:
         """How many replicas the sums hold."""
         return int(self.sums.size[0])
 
+    @property
+    def words(self) -> int:
+        """How many independent words those replicas make. One that ran alone counts as a word."""
+        return self.finished - self.extra_lanes
+
     def add_changes(self, changes: np.ndarray) -> None:
         """Add how much the observables [replica or word, observable] drifted while sampled."""
         in_fixed_point = np.rint(np.stack([changes, changes**2]) / self.unit).astype(np.int64)
@@ -106,7 +111,12 @@ class Tally:
 
 
 def empty_tally(
-    problem: Problem, domain: Domain, seed: int, group_sizes: np.ndarray, lanes: int
+    problem: Problem,
+    domain: Domain,
+    pairs: Pairs | None,
+    seed: int,
+    group_sizes: np.ndarray,
+    lanes: int,
 ) -> Tally:
     times = len(problem.output_times)
     sites = domain.grid.kind.size
@@ -122,8 +132,8 @@ def empty_tally(
         groups=np.zeros((times, GROUPS if grouped else 0, fields, bins), np.int64),
         size=np.zeros(2, np.int64),
     )
-    pairs = empty_pair_sums(problem, domain) if problem.pair_distance else None
-    return Tally(seed, problem.replicas, sums, group_sizes, lanes, pairs=pairs)
+    pair_sums = empty_pair_sums(problem, domain, pairs) if pairs else None
+    return Tally(seed, problem.replicas, sums, group_sizes, lanes, pairs=pair_sums)
 
 
 def merge(tallies: Iterable[Tally]) -> Tally:
@@ -205,7 +215,7 @@ def _statistics(problem: Problem, tally: Tally) -> dict[str, Any]:
         "seconds": tally.seconds,
     }
     if problem.scheme == "sliced":
-        statistics["words"] = tally.finished - tally.extra_lanes
+        statistics["words"] = tally.words
     if problem.steady:
         statistics["burn_in"] = tally.burn_in / rate
     return statistics
@@ -218,8 +228,9 @@ def _warnings(
     warnings = [*domain.warnings, *circumference_warnings(problem, domain)]
     if problem.steady:
         drift = tally.drift * tally.unit
-        words = finished - tally.extra_lanes
-        warnings += steady_warnings(problem, statistics["burn_in"], tally.settled, drift, words)
+        warnings += steady_warnings(
+            problem, statistics["burn_in"], tally.settled, drift, tally.words
+        )
         warnings += extinction_warnings(problem, domain, bool(tally.sums.counts.any()))
     if finished < problem.replicas:
         warnings.append(f"Only {finished:,} of the {problem.replicas:,} replicas were finished.")

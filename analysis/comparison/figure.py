@@ -33,7 +33,6 @@ from analysis.figures.style import (
     literal,
     lone_markers,
     new_figure,
-    result_rule,
     rule_title,
     spread,
     symbol,
@@ -45,7 +44,7 @@ from hydro.errors import InputError
 from hydro.lattice.grid import Grid
 from hydro.model.geometry import Radial
 from hydro.model.profiles import profiles
-from hydro.model.result import result_geometry, result_grid
+from hydro.model.result import result_geometry, result_grid, result_rule
 from hydro.validation import quoted
 
 #: The runs without noise get these line styles in turn. The automaton gets dots.
@@ -144,7 +143,7 @@ def _is_noisy(result: xr.Dataset) -> bool:
 def _rows_of_fields(comparison: Comparison) -> dict[str, dict[str, str]]:
     """For each row of the figure, by its title, the label of each field that it shows, by name."""
     rules = [result_rule(result) for result in comparison.results.values()]
-    isotropic = all(len(rule.model.symmetries) == len(rule.lattice.point_group) for rule in rules)
+    isotropic = all(rule.model.is_isotropic for rule in rules)
     totals = _distinct_fields(result_grid(comparison.results[comparison.reference]), isotropic)
     rows = {"All cells": {name: symbol(name) for name in totals}}
 

@@ -28,9 +28,8 @@ from hydro.io.files import PathLike, atomic, check_writable
 from hydro.lattice.catalogue import lattice_setting
 from hydro.lattice.grid import Grid
 from hydro.model.geometry import Radial
-from hydro.model.result import result_geometry, result_settings
+from hydro.model.result import result_geometry, result_rule
 from hydro.model.rule import Rule
-from hydro.model.rule_section import rule_from_settings
 
 #: The formats in which a figure can be saved.
 SUFFIXES = (".png", ".pdf", ".svg")
@@ -123,10 +122,6 @@ def legend(parent: Axes | Figure, keys: Sequence[Artist], **options: Any) -> Leg
     for text, key in zip(drawn.get_texts(), keys, strict=True):
         text.set_text(key.get_label())
     return drawn
-
-
-def result_rule(result: xr.Dataset) -> Rule:
-    return rule_from_settings(result_settings(result)["rule"])
 
 
 def rule_title(rule: Rule) -> str:

@@ -25,8 +25,7 @@ from analysis.paper.runs import Run
 from analysis.scaling.features import track
 from hydro.lattice.catalogue import TRIANGULAR
 from hydro.lattice.fields import reported_fields
-from hydro.model.result import result_settings
-from hydro.model.rule_section import rule_from_settings
+from hydro.model.result import result_rule
 
 #: The distance between two columns of the cylinder, in lattice steps.
 _COLUMN_WIDTH = TRIANGULAR.frame("perpendicular").pitch[0]
@@ -38,7 +37,7 @@ def replicas(run: Run) -> int:
 
 def rule_name(run: Run) -> str:
     """The rule's name and the values of its parameters, such as "gap 0.9"."""
-    rule = rule_from_settings(result_settings(run.result)["rule"])
+    rule = result_rule(run.result)
     values = ", ".join(f"{value:g}" for value in rule.parameters.values())
     return f"{rule.name} {values}".strip().replace("-", "−")
 

@@ -22,13 +22,11 @@ from hydro.model.language.words import RESERVED
 from hydro.model.problem import RUN_KEYS
 from hydro.model.rule import PARAMETERS
 from hydro.model.rule_section import EVENTS, rule_keys, stated_name
-from hydro.storage.overrides import formula_words
+from hydro.storage.overrides import BY_SPECIES, formula_words
 from hydro.validation import suggestion
 
 PARAMETERS_KEY = "rule.parameters"
 EVENTS_KEY = "rule.events"
-#: The settings that may have an entry for each species.
-BY_SPECIES = ("geometry.source", "geometry.sink", "run.start")
 #: All the settings that may have entries.
 TABLES = (PARAMETERS_KEY, EVENTS_KEY, *BY_SPECIES)
 

@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from analysis.sweeps.design import Design, label
-from analysis.sweeps.keys import BY_SPECIES, split_key
+from analysis.sweeps.keys import split_key
 from analysis.sweeps.naming import dotted_settings, point_name, setting_text, short_hash
 from analysis.sweeps.version import version_of_keys, version_of_point
 from hydro.derivation.scope import check_problem_in_scope
@@ -33,7 +33,7 @@ from hydro.model.engines import ENGINES
 from hydro.model.geometry import Mask
 from hydro.model.problem import Problem, problem_from_settings
 from hydro.model.rule_section import warn_of_doubts
-from hydro.storage.overrides import Settings, formula_words
+from hydro.storage.overrides import BY_SPECIES, Settings, formula_words
 from hydro.storage.problem_file import is_path, override
 from hydro.validation import unquoted
 

@@ -15,7 +15,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ca_reference.domain import Domain
-from ca_reference.pairs import find_pairs
+from ca_reference.pairs import Pairs
 from ca_reference.runner import run_in_order
 from ca_reference.sliced.counting import Counts, make_counting
 from ca_reference.sliced.jackknife import Block, FieldSummer, add_distant_pairs
@@ -45,11 +45,11 @@ class _Finished(NamedTuple):
 class SlicedAutomaton:
     """An `ensemble.Automaton` for any rule."""
 
-    def __init__(self, problem: Problem, domain: Domain, seed: int) -> None:
+    def __init__(self, problem: Problem, domain: Domain, pairs: Pairs | None, seed: int) -> None:
         self._problem = problem
         self._domain = domain
         self._seed = seed
-        self._pairs = find_pairs(problem, domain) if problem.pair_distance else None
+        self._pairs = pairs
         self._counting = make_counting(domain, self._pairs)
         field_counts = len(self._counting.terms.bond) * domain.grid.kind.size
         pair_counts = self._counting.pairs.sizes.size

@@ -33,7 +33,7 @@ _ALTERNATIVES = {
     "file": ("rates", "layout"),
 }
 #: The settings that may have an entry for each species.
-_BY_SPECIES = ("geometry.source", "geometry.sink", "run.start")
+BY_SPECIES = ("geometry.source", "geometry.sink", "run.start")
 #: A word of a formula. Neither the e of 1e-3 nor the species in lost[red] is one.
 _WORD = re.compile(r"(?<![\w.\[])[^\W\d]\w*")
 
@@ -115,12 +115,12 @@ def _table(section: Mapping[str, Any], key: str) -> dict[str, Any]:
 def _set_entry(merged: Settings, dotted: str, value: Any) -> None:
     """Set an event's rate, or one species' density."""
     name, key, entry = dotted.split(".", 2)
-    if f"{name}.{key}" in _BY_SPECIES:
+    if f"{name}.{key}" in BY_SPECIES:
         table = _by_species(merged, name, key)
     elif (name, key) == ("rule", "events"):
         table = _events_for(_table(merged[name], key), entry, value)
     else:
-        tables = ["rule.parameters", "rule.events", *_BY_SPECIES]
+        tables = ["rule.parameters", "rule.events", *BY_SPECIES]
         raise InputError(
             f"{dotted!r} is refused: {name}.{key} has no entries. "
             + suggestion(f"{name}.{key}", tables)

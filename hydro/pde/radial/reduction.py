@@ -82,7 +82,7 @@ def why_not_reduced(reduction: Reduction) -> str | None:
         return "the rule has several species"
     if model.varies_in_space:
         return "the rule's rates vary in space"
-    if len(model.symmetries) < len(model.lattice.point_group):
+    if not model.is_isotropic:
         return "the rule lacks some of the lattice's symmetries"
     # The grid's scheme has a damping term only if lone cells hardly move, so it serves as the sign.
     is_damped = problem.closure != "mean-field" and damping(model) > 0
